@@ -1,0 +1,121 @@
+"""Boolean automata: synchronous, waiting for some of their inputs, or driven by clocks.
+
+States are uint8, (cells, members). A history is (cycles + 1, cells, members), of times or of states.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .graph import Systems
+from .status import UNKNOWN
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Cell i's next state is entries[offsets[i] + the sum of place[a] over its arcs a that carry a 1].
+
+    `entries` is (size,), or (size, members) when each member has its own rule.
+    """
+
+    place: np.ndarray
+    offsets: np.ndarray
+    entries: np.ndarray
+
+    def take(self, members: np.ndarray) -> "Tables":
+        return self if self.entries.ndim == 1 else replace(self, entries=self.entries[:, members])
+
+    def look_up(self, index: np.ndarray) -> np.ndarray:
+        if self.entries.ndim == 1:
+            return self.entries[index]
+        return np.take_along_axis(self.entries, index, axis=0)
+
+    def apply(self, systems: Systems, carried: np.ndarray) -> np.ndarray:
+        """Every cell's next state, from the bit that each arc carries."""
+        index = np.repeat(self.offsets[:, None].astype(np.int32), carried.shape[1], axis=1)
+        for cells, arcs in systems.by_degree:
+            index[cells] += sum(carried[slot] * self.place[slot, None].astype(np.int32) for slot in arcs)
+        return self.look_up(index)
+
+    def step(self, systems: Systems, state: np.ndarray) -> np.ndarray:
+        return self.apply(systems, systems.send(state))
+
+
+def synchronous(systems: Systems, tables: Tables, state: np.ndarray, cycles: int) -> np.ndarray:
+    states = np.empty((cycles + 1, *state.shape), dtype=np.uint8)
+    states[0] = state
+    for k in range(cycles):
+        states[k + 1] = tables.step(systems, states[k])
+    return states
+
+
+def waiting(
+    cycle: Callable[[int], Systems], tables: Tables, x0: np.ndarray, state: np.ndarray, cycles: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times and states when each cell applies its rule to the inputs that have arrived; others read 0."""
+    times = np.empty((cycles + 1, *state.shape), dtype=np.int64)
+    states = np.empty(times.shape, dtype=np.uint8)
+    times[0], states[0] = x0[:, None], state
+    for k in range(cycles):
+        systems = cycle(k)
+        times[k + 1], carried = systems.step(times[k]), systems.send(states[k])
+        if systems.ranks is not None:
+            carried = carried & (systems.arrivals(times[k]) <= times[k + 1][systems.targets])
+        states[k + 1] = tables.apply(systems, carried)
+    return times, states
+
+
+def clocked(systems: Systems, tables: Tables, times: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """States when cell i's update k reads its inputs as they stand just before times[k, i].
+
+    Each cell's times rise strictly. States later than the earliest time of the last row mean nothing.
+    """
+    cells, members = state.shape
+    every = np.arange(members)
+    states = np.zeros(times.shape, dtype=np.uint8)
+    states[0] = state
+    sources = np.broadcast_to(systems.sources.reshape(len(systems.sources), -1), systems.weights.shape)
+    done = np.zeros(state.shape, dtype=np.int64)
+    slots = np.arange(np.diff(systems.starts).max())[:, None]
+    for event in np.argsort(times[1:].reshape(-1, members), axis=0, kind="stable"):
+        k, cell = event // cells + 1, event % cells
+        arcs = np.minimum(systems.starts[cell] + slots, len(sources) - 1)
+        inputs = sources[arcs, every]
+        latest = done[inputs, every]
+        latest -= times[latest, inputs, every] == times[k, cell, every]
+        carried = states[latest, inputs, every] * (systems.starts[cell] + slots < systems.starts[cell + 1])
+        index = tables.offsets[cell] + (carried * tables.place[arcs]).sum(axis=0)
+        states[k, cell, every], done[cell, every] = tables.look_up(index[None])[0], k
+    return states
+
+
+def attractor(
+    systems: Systems, tables: Tables, state: np.ndarray, max_steps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The transient and period of the synchronous orbit; UNKNOWN where their sum passes `max_steps`."""
+    transient, period = np.full((2, state.shape[1]), UNKNOWN)
+    # Brent: compare with a mark that moves at each power of two.
+    waiting, mark, window = np.arange(state.shape[1]), state, 1
+    while len(waiting) and window < 2 * max_steps + 2:
+        part, rules, now = systems.take(waiting), tables.take(waiting), mark
+        found = np.zeros(len(waiting), dtype=np.int64)
+        for span in range(1, min(window, max_steps) + 1):
+            now = rules.step(part, now)
+            found[(found == 0) & (now == mark).all(axis=0)] = span
+            if found.all():
+                break
+        period[waiting[found > 0]] = found[found > 0]
+        waiting, mark, window = waiting[found == 0], now[:, found == 0], 2 * window
+    known = np.flatnonzero(period > 0)
+    if len(known):
+        part, rules = systems.take(known), tables.take(known)
+        behind = ahead = state[:, known]
+        for k in range(period.max()):
+            ahead = np.where(k < period[known], rules.step(part, ahead), ahead)
+        transient[known] = 0
+        while (apart := (behind != ahead).any(axis=0)).any():
+            transient[known] += apart
+            behind, ahead = rules.step(part, behind), rules.step(part, ahead)
+    over = transient + period > max_steps
+    return np.where(over, UNKNOWN, transient), np.where(over, UNKNOWN, period)

@@ -1,0 +1,144 @@
+"""Largest circuit means and ratios, as exact fractions. With no circuit the fraction is -1 / 0."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from . import paths
+from .graph import Digraph, Systems
+
+
+def lowest_terms(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    common = np.maximum(np.gcd(num, den), 1)
+    return num // common, den // common
+
+
+def ranking(num: np.ndarray, den: np.ndarray) -> np.ndarray:
+    """Ranks from 0, in the exact order of fractions in lowest terms. Equal fractions share a rank."""
+    whole, rest = np.divmod(num, np.maximum(den, 1))
+    if den.max(initial=0) < 2**26:  # then distinct remainders differ by over 2**-52, and floats order them
+        order = np.lexsort((rest / np.maximum(den, 1), whole, den > 0))
+    else:
+        keys = [(q > 0, Fraction(p, max(q, 1))) for p, q in zip(num.tolist(), den.tolist())]
+        order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
+    rank = np.zeros(len(num), dtype=np.int64)
+    rank[order[1:]] = np.cumsum((np.diff(num[order]) != 0) | (np.diff(den[order]) != 0))
+    return rank
+
+
+def karp(systems: Systems) -> tuple[np.ndarray, np.ndarray]:
+    """λ = max over i of min over k of (x_i(n) - x_i(k)) / (n - k), for irreducible systems from zeros."""
+    n = systems.cells
+    x = systems.orbit(np.zeros(n, dtype=np.int64), n)
+    num, den = x[n] - x[0], np.full(x[0].shape, n)
+    for k in range(1, n):
+        gain = x[n] - x[k]
+        less = gain * den < num * (n - k)
+        num, den = np.where(less, gain, num), np.where(less, n - k, den)
+    best_num, best_den = num[0], den[0]
+    for i in range(1, n):
+        more = num[i] * best_den > best_num * den[i]
+        best_num, best_den = np.where(more, num[i], best_num), np.where(more, den[i], best_den)
+    return lowest_terms(best_num, best_den)
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """For each node of `graph`: num / den, the largest ratio within its component, and a potential.
+
+    On each arc j → i within a component, den * weight - num * length + potential[j] <= potential[i].
+    """
+
+    graph: Digraph
+    num: np.ndarray
+    den: np.ndarray
+    potential: np.ndarray
+
+    @cached_property
+    def rank(self) -> np.ndarray:
+        return ranking(self.num, self.den)
+
+    @cached_property
+    def pacemaker(self) -> np.ndarray:
+        """For each node, a node whose ratio is its cycletime: the largest among those that reach it."""
+        holder = np.unique(self.rank, return_index=True)[1]
+        if (self.rank[self.graph.sources] <= self.rank[self.graph.targets]).all():
+            return holder[self.rank]
+        return holder[paths.highest_upstream(self.graph, self.rank)]
+
+    @cached_property
+    def critical(self) -> np.ndarray:
+        """Which arcs lie on a circuit that attains the ratio of its own component."""
+        graph, at = self.graph, self.graph.targets
+        reach = self.den[at] * graph.weights - self.num[at] * graph.lengths + self.potential[graph.sources]
+        tight = reach == self.potential[at]
+        tight[tight] = paths.on_circuits(graph.only(tight))
+        return tight
+
+
+def howard(graph: Digraph) -> Means:
+    """Howard's policy iteration on every component at once. Every circuit must hold a token.
+
+    A policy picks one input for each node. Each round either finds a strictly better circuit or keeps
+    the circuit and raises some potential, all in integers, so no policy comes twice and the loop ends.
+    """
+    label = paths.components(graph)
+    inner = graph.only(label[graph.sources] == label[graph.targets])
+    num, den, potential = np.full(graph.nodes, -1), *np.zeros((2, graph.nodes), dtype=np.int64)
+    busy = np.flatnonzero(np.diff(inner.starts))
+    policy = _best_arcs(inner, inner.weights, busy)
+    while len(busy):
+        # Work on the unfinished components alone, with their nodes numbered afresh.
+        place = np.zeros(graph.nodes, dtype=np.int64)
+        place[busy] = np.arange(len(busy))
+        part = Digraph(len(busy), place[inner.sources], place[inner.targets], inner.weights, inner.tokens)
+        p, q, value = _evaluate(part, policy, label[busy])
+        num[busy], den[busy], potential[busy] = p, q, value
+        offers = q[part.targets] * part.weights - p[part.targets] * part.lengths + value[part.sources]
+        best = _best_arcs(part, offers, np.arange(part.nodes))
+        better = offers[best] > value
+        going = np.isin(label[busy], label[busy[better]], kind="table")
+        kept = going[part.targets]
+        policy = (np.cumsum(kept) - 1)[np.where(better, best, policy)[going]]
+        busy, inner = busy[going], inner.only(kept)
+    return Means(graph, num, den, potential)
+
+
+def _best_arcs(graph: Digraph, offers: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """The first arc with the highest offer into each of `nodes`, which are those that have inputs."""
+    highest = np.full(graph.nodes, np.iinfo(np.int64).min)
+    np.maximum.at(highest, graph.targets, offers)
+    winners = np.flatnonzero(offers == highest[graph.targets])
+    return winners[np.searchsorted(winners, graph.starts[nodes])]
+
+
+def _evaluate(graph: Digraph, policy: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Lead every node to the best circuit of `policy` in its component, changing `policy` in place.
+
+    Returns that circuit's ratio, and potentials that are 0 at its least node.
+    """
+    every = np.arange(graph.nodes)
+    ahead, least = graph.sources[policy], every
+    for _ in range(int(np.bincount(label).max()).bit_length()):
+        least, ahead = np.minimum(least, least[ahead]), ahead[ahead]
+    circuit = least[ahead]  # the least node of the circuit that each node leads to
+    cyclic = np.flatnonzero(np.bincount(ahead, minlength=graph.nodes))
+    weight, length = np.zeros((2, graph.nodes), dtype=np.int64)
+    np.add.at(weight, circuit[cyclic], graph.weights[policy[cyclic]])
+    np.add.at(length, circuit[cyclic], graph.lengths[policy[cyclic]])
+    roots = np.flatnonzero(circuit == every)
+    weight[roots], length[roots] = lowest_terms(weight[roots], length[roots])
+    roots = roots[np.lexsort((ranking(weight[roots], length[roots]), label[roots]))]
+    roots = roots[np.append(np.diff(label[roots]) != 0, True)]
+    root = np.zeros(label.max() + 1, dtype=np.int64)
+    root[label[roots]] = roots
+    root = root[label]
+    if (stray := circuit != root).any():
+        before = paths.search_tree(graph, np.flatnonzero(~stray))
+        arcs = np.flatnonzero(graph.sources == before[graph.targets])
+        policy[graph.targets[arcs]] = arcs
+    p, q = weight[root], length[root]
+    gain = np.where(every == root, 0, q * graph.weights[policy] - p * graph.lengths[policy])
+    return p, q, paths.sum_to_root(np.where(every == root, every, graph.sources[policy]), gain)

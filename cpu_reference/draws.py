@@ -1,0 +1,151 @@
+"""The random stream. It is part of the stored format (docs/format.md): nothing here may change a value."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .philox import LOW, philox
+
+
+class Stream(IntEnum):
+    """Each kind of draw has its own counters, so that changing one distribution leaves the rest alone."""
+
+    XI = 0
+    TAU = 1
+    TAU_SELF = 2
+    NETWORK = 3
+    STATE = 4
+    RULE = 5
+    SCHEME = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Integers:
+    """low + step * r, with r uniform on 0 .. count - 1."""
+
+    low: int
+    count: int = 1
+    step: int = 1
+
+    @property
+    def high(self) -> int:
+        return self.low + (self.count - 1) * self.step
+
+    @property
+    def per_word(self) -> int:
+        """Draws cut from one word. Their joint range stays within 2**20, so rejection is rare."""
+        return max(digits for digits in range(1, 9) if digits == 1 or self.count**digits <= 2**20)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """values[i], in rising order, with probability weights[i] / 2**32."""
+
+    values: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def low(self) -> int:
+        return int(self.values[0])
+
+    @property
+    def high(self) -> int:
+        return int(self.values[-1])
+
+    @cached_property
+    def alias(self) -> np.ndarray:
+        """Walker's alias table: a power of two of rows (threshold, value below it, value from it on)."""
+        size = max(4, 1 << (len(self.values) - 1).bit_length())
+        room = 2**32 // size
+        values = np.pad(self.values, (0, size - len(self.values)), mode="edge")
+        weights = np.pad(self.weights, (0, size - len(self.values)))
+        light, heavy = np.flatnonzero(weights < room), np.flatnonzero(weights >= room)
+        wanted = np.concatenate([[0], np.cumsum(room - weights[light])])
+        spare = np.cumsum(weights[heavy] - room)
+        # Heavy rows fill light rows in order. One that gives too much is topped up by the next heavy row.
+        threshold, other = weights.copy(), values.copy()
+        other[light] = values[heavy[np.searchsorted(spare, wanted[:-1], side="right")]]
+        threshold[heavy] = room - (wanted[np.searchsorted(wanted, spare)] - spare)
+        other[heavy[:-1]] = values[heavy[1:]]
+        return np.stack([threshold, values, other], axis=1)
+
+
+Sampler = Integers | Table
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The random numbers of some members under one seed."""
+
+    seed: int
+    members: np.ndarray
+
+    def blocks(self, stream: Stream, block: ArrayLike, cycle: int, attempt: int = 0) -> np.ndarray:
+        """(4, blocks, members) words."""
+        members = self.members.astype(np.uint64)
+        tag = (members >> 32) | (int(stream) << 16) | (attempt << 24)
+        return philox((members & LOW, tag, np.reshape(block, (-1, 1)), cycle), self.seed)
+
+    def words(self, stream: Stream, count: int, cycle: int = 0, attempt: int = 0) -> np.ndarray:
+        """The first `count` words of a stream, (count, members)."""
+        blocks = self.blocks(stream, np.arange(-(-count // 4)), cycle, attempt)
+        return blocks.swapaxes(0, 1).reshape(-1, len(self.members))[:count]
+
+    def draw(self, sampler: Sampler, stream: Stream, count: int, cycle: int = 0) -> np.ndarray:
+        """`count` independent draws for each member, (count, members)."""
+        if isinstance(sampler, Table):
+            row, rest = np.divmod(self.words(stream, count, cycle), 2**32 // len(sampler.alias))
+            threshold, below, above = np.moveaxis(sampler.alias[row], -1, 0)
+            return np.where(rest.astype(np.int64) < threshold, below, above)
+        if sampler.count == 1:
+            return np.full((count, len(self.members)), sampler.low, dtype=np.int64)
+        span, needed = sampler.count**sampler.per_word, -(-count // sampler.per_word)
+        words, attempt = self.words(stream, needed, cycle), 0
+        while (biased := _biased(words, span)).any():
+            attempt += 1
+            some = biased.any(axis=0)
+            again = Source(self.seed, self.members[some]).words(stream, needed, cycle, attempt)
+            words[:, some] = np.where(biased[:, some], again, words[:, some])
+        digits = np.empty((needed, sampler.per_word, len(self.members)), dtype=np.int64)
+        for place in range(sampler.per_word):
+            words = words * np.uint64(sampler.count)
+            digits[:, place], words = words >> 32, words & LOW
+        return sampler.low + sampler.step * digits.reshape(-1, len(self.members))[:count]
+
+    def below(self, bound: ArrayLike, stream: Stream, count: int, cycle: int) -> np.ndarray:
+        """Uniform on 0 .. bound - 1, (count, members), from word 0 of each of `count` blocks."""
+        span, block, attempt = np.asarray(bound, dtype=np.uint64), np.arange(count), 0
+        words = self.blocks(stream, block, cycle)[0]
+        while (biased := _biased(words, span)).any():
+            attempt += 1
+            words = np.where(biased, self.blocks(stream, block, cycle, attempt)[0], words)
+        return ((words * span) >> 32).astype(np.int64)
+
+    def bits(self, chance: int, stream: Stream, count: int) -> np.ndarray:
+        """Ones with probability chance / 2**32, (count, members)."""
+        return (self.words(stream, count) < chance).astype(np.uint8)
+
+    def inputs(self, cells: int, degree: int, connected: bool) -> np.ndarray:
+        """`degree` distinct inputs for each cell, as arcs' sources: (cells * degree, members).
+
+        With `connected`, one input of cell i is cell i - 1.
+        """
+        chosen = np.empty((0, cells, len(self.members)), dtype=np.int64)
+        for slot in range(degree):
+            if connected and slot == 0:
+                pick = np.broadcast_to((np.arange(cells)[:, None] - 1) % cells, chosen.shape[1:])
+            else:
+                pick = self.below(cells - slot, Stream.NETWORK, cells, slot)
+                for taken in chosen:
+                    pick += pick >= taken
+            chosen = np.sort(np.concatenate([chosen, pick[None]]), axis=0)
+        return chosen.swapaxes(0, 1).reshape(cells * degree, -1)
+
+
+def _biased(words: np.ndarray, span: int | np.ndarray) -> np.ndarray:
+    """Lemire's test: with these words thrown away, floor(word * span / 2**32) is exactly uniform."""
+    size = np.asarray(span, dtype=np.uint64)
+    return (words * size) & LOW < np.uint64(2**32) % size

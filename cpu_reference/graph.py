@@ -1,0 +1,115 @@
+"""A batch of timing systems on sorted arcs, and one step of their recurrence."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+# Finite ticks stay within ±2**60, so a sum is below EPS / 2 exactly when a term is ε, and ε + ε fits.
+EPS = -(2**62)
+
+
+def finite(ticks: np.ndarray) -> np.ndarray:
+    return ticks > EPS // 2
+
+
+@dataclass(frozen=True, eq=False)
+class Systems:
+    """Cell i waits for the arcs starts[i] .. starts[i + 1] - 1.
+
+    `sources` is (arcs,), or (arcs, members) when each member has its own network. `weights` is
+    (arcs, members). With `ranks`, cell i goes on after ranks[i] arrivals, not after all of them.
+    """
+
+    starts: np.ndarray
+    sources: np.ndarray
+    weights: np.ndarray
+    ranks: np.ndarray | None = None
+
+    @property
+    def cells(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def members(self) -> int:
+        return self.weights.shape[1]
+
+    @cached_property
+    def targets(self) -> np.ndarray:
+        return np.repeat(np.arange(self.cells), np.diff(self.starts))
+
+    @cached_property
+    def by_degree(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each number of inputs but 0: the cells that have it, and their arcs as (inputs, cells)."""
+        degrees = np.diff(self.starts)
+        groups = [(np.flatnonzero(degrees == degree), degree) for degree in np.unique(degrees) if degree]
+        return [(cells, self.starts[cells] + np.arange(degree)[:, None]) for cells, degree in groups]
+
+    @cached_property
+    def _has_eps(self) -> bool:
+        return bool((np.diff(self.starts) == 0).any() or not finite(self.weights).all())
+
+    def take(self, members: np.ndarray | slice) -> "Systems":
+        sources = self.sources if self.sources.ndim == 1 else self.sources[:, members]
+        return replace(self, sources=sources, weights=np.ascontiguousarray(self.weights[:, members]))
+
+    def send(self, values: np.ndarray) -> np.ndarray:
+        """Each arc's copy of its source's value."""
+        if self.sources.ndim == 1:
+            return values[self.sources]
+        return np.take_along_axis(values, self.sources, axis=0)
+
+    def arrivals(self, x: np.ndarray) -> np.ndarray:
+        return self.send(x) + self.weights
+
+    def step(self, x: np.ndarray) -> np.ndarray:
+        """P ⊗ x: each cell's last arrival, or the arrival of its rank."""
+        arrivals = self.arrivals(x)
+        after = np.full(x.shape, EPS)
+        for cells, arcs in self.by_degree:
+            whole = len(cells) == self.cells
+            group = arrivals.reshape(self.cells, len(arcs), -1).swapaxes(0, 1) if whole else arrivals[arcs]
+            if self.ranks is None:
+                after[cells] = group.max(axis=0)
+            else:
+                after[cells] = np.sort(group, axis=0)[self.ranks[cells] - 1, np.arange(len(cells))]
+        return np.where(finite(after), after, EPS) if self._has_eps else after
+
+    def orbit(self, x0: np.ndarray, steps: int) -> np.ndarray:
+        """x(0) .. x(steps), as (steps + 1, cells, members)."""
+        x = np.empty((steps + 1, self.cells, self.members), dtype=np.int64)
+        x[0] = x0.reshape(self.cells, -1)
+        for k in range(steps):
+            x[k + 1] = self.step(x[k])
+        return x
+
+    def side_by_side(self) -> "Digraph":
+        """All members as one graph without ε, in which node m * cells + i is cell i of member m."""
+        offset = np.arange(self.members)[:, None] * self.cells
+        present = finite(self.weights.T)
+        sources, targets = (self.sources.T + offset)[present], (self.targets + offset)[present]
+        return Digraph(self.cells * self.members, sources, targets, self.weights.T[present])
+
+
+@dataclass(frozen=True, eq=False)
+class Digraph:
+    """One weighted graph, with arcs sorted by target. Arcs may be parallel, and may carry tokens."""
+
+    nodes: int
+    sources: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray
+    tokens: np.ndarray | None = None
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return np.concatenate([[0], np.cumsum(np.bincount(self.targets, minlength=self.nodes))])
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """What each arc adds to the denominator of a circuit's mean."""
+        return np.ones_like(self.weights) if self.tokens is None else self.tokens
+
+    def only(self, arcs: np.ndarray) -> "Digraph":
+        tokens = None if self.tokens is None else self.tokens[arcs]
+        return Digraph(self.nodes, self.sources[arcs], self.targets[arcs], self.weights[arcs], tokens)

@@ -1,0 +1,75 @@
+"""Questions about a graph's shape, answered by scipy.sparse.csgraph."""
+
+from typing import Any
+
+import numpy as np
+
+from .graph import Digraph
+
+
+def _sparse(nodes: int, sources: np.ndarray, targets: np.ndarray, lengths: np.ndarray | None = None) -> Any:
+    from scipy.sparse import csr_array
+
+    data = np.ones(len(sources)) if lengths is None else lengths
+    return csr_array((data, (sources.astype(np.int32), targets.astype(np.int32))), shape=(nodes, nodes))
+
+
+def components(graph: Digraph) -> np.ndarray:
+    """A label for each node, shared by the nodes of a strongly connected component."""
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = _sparse(graph.nodes, graph.targets, graph.sources)
+    return connected_components(matrix, connection="strong")[1].astype(np.int64)
+
+
+def on_circuits(graph: Digraph) -> np.ndarray:
+    """Which arcs lie on a circuit."""
+    label = components(graph)
+    return label[graph.sources] == label[graph.targets]
+
+
+def search_tree(graph: Digraph, roots: np.ndarray) -> np.ndarray:
+    """Each node's predecessor in a breadth-first search from `roots`; -1 for roots and the unreached."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    top = graph.nodes
+    sources = np.concatenate([graph.sources, np.full(len(roots), top)])
+    matrix = _sparse(top + 1, sources, np.concatenate([graph.targets, roots]))
+    before = breadth_first_order(matrix, top)[1][:top].astype(np.int64)
+    return np.where((before < 0) | (before == top), -1, before)
+
+
+def sum_to_root(parent: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """Sums of `amounts` along each path to a root, by doubling. A root is its own parent, with amount 0."""
+    while True:
+        amounts, above = amounts + amounts[..., parent], parent[parent]
+        if np.array_equal(above, parent):
+            return amounts
+        parent = above
+
+
+def component_periods(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
+    """The least node of each component that has a circuit, and the gcd of its circuit lengths."""
+    label = components(graph)
+    inner = graph.only(label[graph.sources] == label[graph.targets])
+    cyclic = np.flatnonzero(np.diff(inner.starts))
+    roots = np.sort(cyclic[np.unique(label[cyclic], return_index=True)[1]])
+    before = search_tree(inner, roots)
+    depth = sum_to_root(np.where(before < 0, np.arange(graph.nodes), before), (before >= 0).astype(np.int64))
+    # Round a circuit the depths cancel, so its length is the sum of these terms.
+    period = np.zeros(graph.nodes, dtype=np.int64)
+    np.gcd.at(period, label[inner.targets], depth[inner.sources] + 1 - depth[inner.targets])
+    return roots, period[label[roots]]
+
+
+def highest_upstream(graph: Digraph, rank: np.ndarray) -> np.ndarray:
+    """For each node, the highest `rank` (0 or more) among the nodes that reach it, itself included."""
+    from scipy.sparse.csgraph import dijkstra
+
+    # One rank costs more to enter than any path is long, so the shortest path comes from the highest.
+    top, ceiling, toll = graph.nodes, int(rank.max()) + 1, len(graph.sources) + 1
+    sources = np.concatenate([graph.sources, np.full(top, top)])
+    targets = np.concatenate([graph.targets, np.arange(top)])
+    lengths = np.concatenate([np.ones(len(graph.sources)), (ceiling - rank) * float(toll)])
+    distance = dijkstra(_sparse(top + 1, sources, targets, lengths), indices=top)[:top]
+    return ceiling - distance.astype(np.int64) // toll

@@ -1,0 +1,24 @@
+"""The max-plus and min-plus matrix product."""
+
+from typing import Any
+
+import numpy as np
+
+
+def epsilon(dtype: np.dtype, min_plus: bool = False) -> Any:
+    """The semiring's zero: an infinity, or for integers the end of their range."""
+    if dtype.kind == "f":
+        return dtype.type(np.inf if min_plus else -np.inf)
+    return dtype.type(np.iinfo(dtype).max if min_plus else np.iinfo(dtype).min)
+
+
+def matmul(a: np.ndarray, b: np.ndarray, min_plus: bool = False) -> np.ndarray:
+    """c[..., i, j] = the max (or min) over k of a[..., i, k] + b[..., k, j], where ε absorbs."""
+    eps, best = epsilon(a.dtype, min_plus), np.minimum if min_plus else np.maximum
+    batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+    c = np.full((*batch, a.shape[-2], b.shape[-1]), eps)
+    for k in range(a.shape[-1]):
+        left, right = a[..., :, k, None], b[..., None, k, :]
+        terms = left + right
+        best(c, terms if a.dtype.kind == "f" else np.where((left == eps) | (right == eps), eps, terms), out=c)
+    return c + a.dtype.type(0)  # turns -0.0 into 0.0, which max leaves to the order of its terms

@@ -1,0 +1,37 @@
+"""What every back end does."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from cpu_reference.cycles import Means
+from cpu_reference.graph import Digraph
+
+from ..model.experiment import Experiment
+
+Columns = dict[str, np.ndarray]
+Tally = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their counts, and the first member with each
+
+
+class Backend(Protocol):
+    name: str
+    workers: int  # how many batches are worth running at once, each from a thread of its own
+
+    def batch_size(self, experiment: Experiment) -> int:
+        """How many members one call should take to be efficient. Any number works."""
+
+    def run(self, experiment: Experiment, first: int, out: Columns) -> None:
+        """Fill zeroed columns with the results of the members from `first` on."""
+
+    def tally(self, experiment: Experiment, first: int, count: int) -> dict[str, Tally]:
+        """Each measure's histogram over `count` members. A value may be listed more than once."""
+
+    def matmul(self, a: Any, b: Any, min_plus: bool) -> Any:
+        """Products of contiguous stacks (B or 1, M, K) and (B or 1, K, N), left where their inputs are."""
+
+    def means(self, graph: Digraph) -> Means:
+        """The largest circuit ratio of each component."""
+
+
+def power_of_two_below(number: int) -> int:
+    return 1 << (max(number, 1).bit_length() - 1)

@@ -1,0 +1,89 @@
+"""Builds kernel sources with the host's C++ compiler, and keeps the builds in a cache for each user."""
+
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from ..errors import BackendError
+
+# Contraction would fuse a multiply with an add, and change last bits.
+FLAGS = ("-std=c++17", "-O2", "-ftree-vectorize", "-fPIC", "-shared", "-ffp-contract=off", "-fno-exceptions", "-w")
+
+
+def find_compiler() -> tuple[str, ...]:
+    named = shlex.split(os.environ.get("CXX", ""))
+    for name in named[:1] or ("g++", "clang++", "c++"):
+        if path := shutil.which(name):
+            return (path, *named[1:])
+    cause = f"CXX names {named[0]!r}, which was not found" if named else "none of g++, clang++ and c++ is on the PATH"
+    raise BackendError(
+        f"the native back end needs a C++ compiler, and {cause}. Install one (apt install g++, or "
+        'xcode-select --install), or set CXX to one, or use backend="numpy"'
+    )
+
+
+def target_flags() -> tuple[str, ...]:
+    usual = "-mcpu=native" if platform.machine().lower() in ("arm64", "aarch64", "ppc64le") else "-march=native"
+    return tuple(shlex.split(os.environ.get("GPU_MAXPLUS_CXXFLAGS", usual)))
+
+
+def cache_folder() -> Path:
+    if named := os.environ.get("GPU_MAXPLUS_CACHE"):
+        return Path(named)
+    from platformdirs import user_cache_path
+
+    return user_cache_path("gpu-maxplus")
+
+
+def _run(command: list[str], text: str) -> str:
+    try:
+        done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise BackendError(f"cannot start the compiler {command[0]}: {error}; set CXX to another") from None
+    if done.returncode:
+        raise BackendError(
+            f"the compiler {command[0]} failed. It must be GCC 9, Clang 10 or later; set CXX to one, "
+            f'or use backend="numpy". It said:\n{done.stderr[:2000]}'
+        )
+    return done.stdout
+
+
+@cache
+def macros(command: tuple[str, ...]) -> str:
+    """The predefined macros, which tell the compiler's version and the processor's features."""
+    return _run([*command, "-dM", "-E", "-x", "c++", "-"], "")
+
+
+@cache
+def _private_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="gpu-maxplus-")
+
+
+def build(source: str, command: tuple[str, ...]) -> Path:
+    """The shared library made of `source`. Processes may race to build it: each publishes by rename."""
+    key = hashlib.sha256("\0".join([source, *command, macros(command)]).encode()).hexdigest()[:32]
+    folder = cache_folder()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        writable = os.access(folder, os.W_OK)
+    except OSError:
+        writable = False
+    folder = folder if writable else Path(_private_folder().name)
+    # A library's name ends with its checksum, since loading a truncated one would crash the process.
+    for library in folder.glob(f"{key}-*.so"):
+        if library.stem == f"{key}-{_checksum(library)}":
+            return library
+    with tempfile.TemporaryDirectory(dir=folder) as workshop:
+        draft = Path(workshop, "kernel.so")
+        _run([*command, "-x", "c++", "-", "-o", str(draft)], source)
+        return draft.replace(folder / f"{key}-{_checksum(draft)}.so")
+
+
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]

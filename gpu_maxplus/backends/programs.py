@@ -1,0 +1,119 @@
+"""Which kernel runs an experiment, and how it is specialised. The kernels' headers explain each setting."""
+
+import numpy as np
+
+from cpu_reference.draws import Integers, Sampler, Table
+from cpu_reference.graph import Digraph
+
+from ..kernels import Program
+from ..model import measures
+from ..model.experiment import Experiment
+
+VALUE_TYPES = (np.dtype("i4"), np.dtype("i8"), np.dtype("f4"), np.dtype("f8"))
+REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
+DRIFT_STEPS = 64
+_NARROW = 2**31 - 1
+
+
+def value_type(program: Program) -> np.dtype:
+    return VALUE_TYPES[dict(program.settings)["VALUE"][0]]
+
+
+def _room(size: int) -> int:
+    """Sizes are rounded up so that similar jobs share a build, but off powers of two, which thrash caches."""
+    return max(32, 1 << (size - 1).bit_length()) + 8
+
+
+def _kind(sampler: Sampler | None) -> int:
+    if sampler is None:
+        return -1
+    return 9 if isinstance(sampler, Table) else 0 if sampler.count == 1 else sampler.per_word
+
+
+def _settings(e: Experiment, *, simd: bool = False, narrow: bool = False, rows: int = 0) -> dict[str, int | list[int]]:
+    """`rows` is how many rows of cells the kernel holds beside the weights, if it can unroll."""
+    net = e.network
+    words = (net.arcs + rows * net.cells) * (1 if narrow else 2)
+    unrolled = bool(rows) and net.cells <= 30 and words <= REGISTERS
+    settings: dict[str, int | list[int]] = {
+        "VALUE": int(not narrow),
+        "SIMD": simd,
+        "SOLITARY": 0,
+        "UNROLLED": unrolled,
+        "CELL_ROOM": net.cells if unrolled else _room(net.cells),
+        "ARC_ROOM": net.arcs if unrolled else _room(max(net.arcs, 4 * net.cells)),
+        "DEGREE": net._degree if simd or net._sources is None or e.rule else 0,
+        "DRAWN": 0 if net._sources is not None else 1 + net._backbone,
+        "XI": _kind(e.xi),
+        "TAU": _kind(e.tau),
+        "TAU_SELF": _kind(e.tau_self),
+        "STEPPED": not simd or any(isinstance(s, Integers) and s.step > 1 for s in (e.xi, e.tau, e.tau_self)),
+        "FIXED": e.fixed is not None,
+        "GIVEN": e.given is not None,
+        "RANKED": e.ranks is not None,
+        "DEGREE_ROOM": 1 if e.ranks is None else _room(int(net._degrees.max())),
+        "HOLES": 0,
+    }
+    if unrolled:
+        settings |= {"STARTS": net._starts.tolist(), "SOURCES": net._fixed_sources.tolist()}
+    return settings
+
+
+def ensemble(e: Experiment) -> Program | None:
+    """The kernel with one member a lane, if it applies."""
+    if not e.irreducible or e.ranks is not None:
+        return None
+    cells = e.network.cells
+    depth = 2 if e.wants("transient", "period") else int(e.wants("cyclicity"))
+    ring = e.network._degree == 3 and e.network._ring_slots is not None
+    reach = 4 * cells * e.heaviest if ring and not depth else 16 * cells**2 * e.heaviest + 4 * cells * e.latest_start
+    settings = _settings(e, simd=True, narrow=reach <= _NARROW, rows=5)
+    return Program.of("ensemble", **settings, DEPTH=depth, RING=ring)
+
+
+def general(e: Experiment) -> Program:
+    return Program.of("general", **_settings(e) | {"HOLES": e.ranks is None})
+
+
+def lyapunov(e: Experiment) -> Program:
+    net = e.network
+    shared, plain = net._sources is not None, e.ranks is None
+    # With self-loops and a strongly connected network, no cell falls more than N weights behind another.
+    tied = plain and e.irreducible and np.count_nonzero(net._sources == net._targets) == net.cells
+    behind = net.cells + DRIFT_STEPS if tied else e.burn_in + e.steps
+    narrow = shared and 2 * ((behind + 1) * e.heaviest + 2 * e.latest_start) <= _NARROW
+    settings = _settings(e, simd=shared, narrow=narrow, rows=4 * (shared and plain))
+    return Program.of("lyapunov", **settings, DRIFT_STEPS=DRIFT_STEPS)
+
+
+def automaton(e: Experiment) -> Program:
+    net, rule, contours = e.network, e.rule, e.burn_in + e.steps + 1
+    assert rule is not None
+    one_table = rule.entries is not None and not rule.offsets.any() and rule.size == 2**net._degree
+    binary = one_table and (net._degree == 1 or rule.place.max() > 1)
+    return Program.of(
+        "automaton",
+        **_settings(e),
+        REDRAW=e.redraw,
+        CLOCK=e.clock or 0,
+        RULE_ROOM=_room(rule.size) if rule.entries is None else 0,
+        RING_RULE=net._degree if binary and net._ring_slots is not None and net._degree <= 5 else 0,
+        CYCLE_ROOM=_room(max(contours, 256)),
+        TIME_ROOM=_room(max(contours * net.cells if e.wants(*measures.REAL_TIME) else 1, 4096)),
+        STATE_ROOM=_room(max(contours * -(-net.cells // 64), 256)),
+    )
+
+
+def graph(digraph: Digraph) -> Program:
+    cells = _room(max(digraph.nodes, 1024))
+    arcs = _room(max(len(digraph.sources), 4 * (cells - 8)))
+    shape = {"UNROLLED": 0, "SOLITARY": 1, "DEGREE": 0, "DRAWN": 0, "CELL_ROOM": cells, "ARC_ROOM": arcs}
+    return Program.of("graph", VALUE=1, SIMD=0, TOKENS=digraph.tokens is not None, **shape)
+
+
+def matmul(dtype: np.dtype, min_plus: bool) -> Program:
+    return Program.of("matmul", VALUE=VALUE_TYPES.index(dtype), SIMD=1, MIN_PLUS=min_plus)
+
+
+def histogram() -> Program:
+    return Program.of("histogram", VALUE=1, SIMD=0)

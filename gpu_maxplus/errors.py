@@ -1,0 +1,60 @@
+"""The package's own exceptions, and the checks that many arguments share."""
+
+import difflib
+import operator
+import os
+from collections.abc import Collection
+from typing import Any
+
+
+class BackendError(RuntimeError):
+    """A back end cannot run here, or gave a wrong answer."""
+
+
+class StoreError(ValueError):
+    """A store is damaged, in use, or holds something else."""
+
+
+class RangeError(ValueError, OverflowError):
+    """Values are too large, or too fine, to be computed with exactly."""
+
+
+def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """`value` as an int within limits. A float such as 1e6 will do."""
+    try:
+        number = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool):
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    if number < least or (most is not None and number > most):
+        limits = f"at least {least}" if most is None else f"from {least} to {most:,}"
+        raise ValueError(f"{name} must be {limits}, not {number:,}")
+    return number
+
+
+def one_of(kind: str, name: Any, known: Collection[str]) -> str:
+    """`name` if it is known; otherwise an error that suggests the nearest."""
+    if isinstance(name, str) and name in known:
+        return name
+    near = difflib.get_close_matches(str(name).lower(), list(known), n=1)
+    hint = f"did you mean {near[0]!r}? The" if near else "the"
+    raise ValueError(f"unknown {kind} {name!r}; {hint} choices are {', '.join(known)}")
+
+
+def memory_bytes() -> int:
+    """The machine's memory, or its container's limit if that is less."""
+    try:
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        return 2**40
+    try:
+        with open("/sys/fs/cgroup/memory.max") as limit:
+            return min(total, int(limit.read()))
+    except (OSError, ValueError):
+        return total
+
+
+def check_memory(what: str, needed: int, remedy: str) -> None:
+    if needed > 2**27 and needed > 0.8 * (total := memory_bytes()):
+        raise MemoryError(f"{what} would take {needed / 1e9:,.1f} GB of this machine's {total / 1e9:.1f}; {remedy}")

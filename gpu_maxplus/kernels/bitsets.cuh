@@ -1,0 +1,74 @@
+// The cyclicity of small systems, on all lanes at once. A set of cells is one bit a cell, so N <= 30.
+#include "draws.cuh"
+
+struct TightGraph {
+    CellRow inputs;
+
+    // The arcs that longest paths use, for weights whose heaviest circuit weighs 0. Critical arcs are the
+    // ones among them that lie on a circuit.
+    INLINE TightGraph(const Net& net, Weights& w) {
+        CellRow potential;
+        each_cell(net, [&](int i) { potential[i] = Lane{}; });
+        for (Lane rise = splat(1); any(rise != 0);) {
+            rise = Lane{};
+            each_cell(net, [&](auto i) {
+                Lane best = potential[i];
+                each_input(net, i, [&](int a, int j, bool) {
+                    if (j != i) best = larger(best, w[a] + potential[j]);
+                });
+                rise |= best ^ potential[i], potential[i] = best;
+            });
+        }
+        each_cell(net, [&](auto i) {
+            Lane bits{};
+            each_input(net, i, [&](int a, int j, bool) {
+                bits = select(w[a] + potential[j] == potential[i], bits | Value(1 << j), bits);
+            });
+            inputs[i] = bits;
+        });
+    }
+
+    INLINE Lane after(const Net& net, Lane cells) {
+        Lane found{};
+        each_cell(net, [&](int i) { found = select((inputs[i] & cells) != 0, found | Value(1 << i), found); });
+        return found;
+    }
+
+    INLINE Lane before(const Net& net, Lane cells) {
+        Lane found{};
+        each_cell(net, [&](int i) { found = select((cells & Value(1 << i)) != 0, found | inputs[i], found); });
+        return found;
+    }
+
+    template <class F>
+    static INLINE Lane settle(Lane cells, F&& next) {
+        for (;;) {
+            const Lane changed = next(cells);
+            if (all(changed == cells)) return cells;
+            cells = changed;
+        }
+    }
+
+    INLINE Lane cyclicity(const Net& net) {
+        // Drop the cells that lie neither on a circuit nor between two, then take one component at a time.
+        Lane left = settle(splat((1 << CELL_ROOM) - 1), [&](Lane s) { return s & after(net, s) & before(net, s); });
+        Lane lcm = splat(1);
+        while (any(left != 0)) {
+            const Lane root = left & -left;
+            const Lane feeding = settle(root, [&](Lane s) { return s | (before(net, s) & left); });
+            // The cells exactly k arcs after the root, within its component, repeat with its period (Brent).
+            Lane front = root, mark = root, component = root, period{};
+            for (Value length = 1, window = 2; any(period == 0); ++length) {
+                front = after(net, front) & feeding, component |= front;
+                period = select((period == 0) & (front == mark), splat(length), period);
+                if (length == window) mark = front, length = 0, window *= 2;
+            }
+            left &= ~component;
+            for (Lane once = lcm, other = period; any(lcm != other);) {
+                const auto short_of = lcm < other, past = lcm > other;
+                lcm = select(short_of, lcm + once, lcm), other = select(past, other + period, other);
+            }
+        }
+        return lcm;
+    }
+};

@@ -1,0 +1,210 @@
+// All that differs between NVRTC and a host compiler.
+//
+// A Lane holds one value for each member in flight: a scalar in a CUDA thread, a SIMD vector on the host.
+// Comparisons give masks. Combine them with & | ! only, and use them through select() and any().
+//
+// Settings: VALUE (0 int32, 1 int64, 2 float, 3 double), SIMD (0 keeps one lane on the host as well).
+
+typedef unsigned char u8;
+typedef int i32;
+typedef unsigned u32;
+typedef long long i64;
+typedef unsigned long long u64;
+
+#if VALUE == 0
+typedef i32 Value;
+#elif VALUE == 1
+typedef i64 Value;
+#elif VALUE == 2
+typedef float Value;
+#else
+typedef double Value;
+#endif
+
+#ifdef __CUDACC__
+
+#define INLINE __device__ __forceinline__
+#define ROUTINE __device__
+#define KERNEL extern "C" __global__ void
+#define SHARED __shared__
+#define UNROLL _Pragma("unroll")
+#define VECTOR_BYTES 0
+
+constexpr int WARP = 32;
+constexpr int BLOCK = 256;  // threads in a block of the kernels that share memory
+
+INLINE int thread_in_block() { return threadIdx.x; }
+INLINE i64 block_index() { return blockIdx.x; }
+INLINE i64 block_count() { return gridDim.x; }
+INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
+INLINE i64 thread_count() { return i64(gridDim.x) * blockDim.x; }
+INLINE void barrier() { __syncthreads(); }
+INLINE i32 fetch_add(i32* at, i32 amount) { return atomicAdd(at, amount); }
+INLINE void lower_to(i32* at, i32 value) { atomicMin(at, value); }
+INLINE u64 claim(u64* at, u64 vacant, u64 value) { return atomicCAS(at, vacant, value); }
+INLINE int count_ones(u64 bits) { return __popcll(bits); }
+INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
+INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
+    high = __umulhi(a, b);
+    low = a * b;
+}
+
+// Products: the rows and lanes that a thread keeps in registers, and the tile that a block stages.
+constexpr int PATCH_ROWS = 8, PATCH_LANES = sizeof(Value) == 4 ? 8 : 4;
+constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE_DEPTH = 16;
+
+#else  // The host runs a launch as one block of one thread, and gives each core a launch of its own.
+
+#define INLINE inline __attribute__((always_inline))
+#define ROUTINE inline
+#define KERNEL extern "C" __attribute__((flatten, visibility("default"))) void
+#define SHARED alignas(64)
+#define UNROLL _Pragma("GCC unroll 16")
+#if !SIMD
+#define VECTOR_BYTES 0
+#elif defined(__AVX512F__) && defined(__AVX512DQ__)
+#define VECTOR_BYTES 64
+#elif defined(__AVX2__)
+#define VECTOR_BYTES 32
+#else
+#define VECTOR_BYTES 16
+#endif
+
+constexpr int WARP = 1;
+constexpr int BLOCK = 1;
+
+INLINE int thread_in_block() { return 0; }
+INLINE i64 block_index() { return 0; }
+INLINE i64 block_count() { return 1; }
+INLINE i64 thread_index() { return 0; }
+INLINE i64 thread_count() { return 1; }
+INLINE void barrier() {}
+INLINE i32 fetch_add(i32* at, i32 amount) { return (*at += amount) - amount; }
+INLINE void lower_to(i32* at, i32 value) { *at = value < *at ? value : *at; }
+INLINE u64 claim(u64* at, u64 vacant, u64 value) { return *at == vacant ? (*at = value, vacant) : *at; }
+INLINE int count_ones(u64 bits) { return __builtin_popcountll(bits); }
+INLINE double from_bits(i64 bits) {
+    double value;
+    __builtin_memcpy(&value, &bits, sizeof value);
+    return value;
+}
+INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
+    high = u64(a) * b >> 32;
+    low = a * b;
+}
+
+constexpr int PATCH_ROWS = 4, PATCH_LANES = VECTOR_BYTES == 64 ? 4 : 2;
+constexpr int TILE_ROWS = 128, TILE_COLUMNS = 512 / sizeof(Value), TILE_DEPTH = 256 / sizeof(Value);
+
+#endif
+
+template <class Mask, class T>
+INLINE T select(Mask mask, T yes, T no) { return mask ? yes : no; }
+template <class T>
+INLINE T larger(T a, T b) { return a > b ? a : b; }
+template <class T>
+INLINE T smaller(T a, T b) { return a < b ? a : b; }
+template <class T>
+INLINE T add(T a, T b) { return a + b; }
+
+#ifdef __CUDA_ARCH__
+// CuPy compiles with -ftz=true, which would flush the subnormal floats that NumPy keeps.
+INLINE float larger(float a, float b) { asm("max.f32 %0, %0, %1;" : "+f"(a) : "f"(b)); return a; }
+INLINE float smaller(float a, float b) { asm("min.f32 %0, %0, %1;" : "+f"(a) : "f"(b)); return a; }
+INLINE float add(float a, float b) { asm("add.rn.f32 %0, %0, %1;" : "+f"(a) : "f"(b)); return a; }
+#endif
+
+#if VECTOR_BYTES == 0
+
+constexpr int LANES = 1;
+typedef Value Lane;
+typedef u32 Word;  // 32 bits for each lane
+
+INLINE bool any(bool mask) { return mask; }
+template <class T>
+INLINE T get(const T& lanes, int) { return lanes; }
+template <class T, class U>
+INLINE void set(T& lanes, int, U value) { lanes = value; }
+INLINE Lane to_lane(Word word) { return word; }
+INLINE Lane gather(const Value* table, Word index) { return table[index]; }
+INLINE Lane load(const Value* from) { return *from; }
+template <class T>
+INLINE void store(T* to, Lane lanes) { *to = lanes; }
+
+#else
+
+#if VECTOR_BYTES > 16 && VALUE < 2
+#include <immintrin.h>
+#define INTRINSICS 1
+#endif
+
+constexpr int LANES = VECTOR_BYTES / sizeof(Value);
+typedef Value Lane __attribute__((vector_size(VECTOR_BYTES)));
+typedef u32 Word __attribute__((vector_size(4 * LANES)));
+
+template <class Mask>
+INLINE bool any(Mask mask) {
+#ifdef INTRINSICS
+    if constexpr (sizeof mask == 64) return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask);
+    if constexpr (sizeof mask == 32) return !_mm256_testz_si256((__m256i)mask, (__m256i)mask);
+#endif
+    u64 parts[sizeof mask / 8], all = 0;
+    __builtin_memcpy(parts, &mask, sizeof mask);
+    for (u64 part : parts) all |= part;
+    return all;
+}
+INLINE bool any(bool mask) { return mask; }
+template <class T>
+INLINE auto get(const T& lanes, int lane) { return lanes[lane]; }
+template <class T, class U>
+INLINE void set(T& lanes, int lane, U value) { lanes[lane] = value; }
+INLINE Lane to_lane(Word word) { return __builtin_convertvector(word, Lane); }
+
+INLINE void multiply(Word a, u32 b, Word& high, Word& low) {
+#if VECTOR_BYTES == 64 && VALUE == 0
+    const __m512i by = _mm512_set1_epi32(b), even = _mm512_mul_epu32((__m512i)a, by);
+    const __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64((__m512i)a, 32), by);
+    high = (Word)_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_DDBB);
+    low = (Word)_mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CCAA);
+#elif (VECTOR_BYTES == 32 && VALUE == 0) || (VECTOR_BYTES == 64 && VALUE == 1)
+    const __m256i by = _mm256_set1_epi32(b), even = _mm256_mul_epu32((__m256i)a, by);
+    const __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)a, 32), by);
+    high = (Word)_mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xAA);
+    low = (Word)_mm256_blend_epi32(even, _mm256_shuffle_epi32(odd, 0xA0), 0xAA);
+#else
+    typedef u64 Wide __attribute__((vector_size(8 * LANES)));
+    const Wide product = __builtin_convertvector(a, Wide) * u64(b);
+    high = __builtin_convertvector(product >> 32, Word);
+    low = __builtin_convertvector(product, Word);
+#endif
+}
+
+INLINE Lane gather(const Value* table, Word index) {
+#if VECTOR_BYTES == 64 && VALUE == 0
+    return (Lane)_mm512_i32gather_epi32((__m512i)index, table, 4);
+#else
+    Lane lanes;
+    UNROLL
+    for (int lane = 0; lane < LANES; ++lane) lanes[lane] = table[index[lane]];
+    return lanes;
+#endif
+}
+
+INLINE Lane load(const Value* from) {
+    Lane lanes;
+    __builtin_memcpy(&lanes, from, sizeof lanes);
+    return lanes;
+}
+
+template <class T>
+INLINE void store(T* to, Lane lanes) {
+    typedef T Converted __attribute__((vector_size(sizeof(T) * LANES), aligned(sizeof(T)), may_alias));
+    *(Converted*)to = __builtin_convertvector(lanes, Converted);
+}
+
+#endif
+
+INLINE Lane splat(Value value) { return value - Lane{}; }  // x - 0 is x even for -0.0, so it folds away
+
+template <class Mask>
+INLINE bool all(Mask mask) { return !any(!mask); }

@@ -1,0 +1,58 @@
+// The arguments that every kernel over members takes, and the members that a thread has in flight.
+#include "network.cuh"
+#include "philox.cuh"
+
+// These two structures mirror `pack_numbers` in backends/arguments.py.
+struct Sampler {
+    i64 low, count, step;
+    i64 span, reject;  // integers: the joint range of one word's draws, and 2^32 mod span
+    i64 table, shift;  // a table: where it starts, and how many bits of a word lie below its row number
+};
+
+struct Numbers {
+    i64 cells, arcs, scale, odd_scale, burn_in, steps, state_chance, rule_chance, rule_size;
+    Sampler xi, tau, tau_self;
+};
+
+// The launch covers members first .. first + count - 1, or first + todo[0 .. count - 1].
+#define MODEL_PARAMETERS                                                                              \
+    const i64 *numbers, const i32 *starts, const i32 *sources, const i32 *ranks, const Value *fixed,  \
+        const Value *x0, const Value *tables, const i64 *given, u64 seed, u64 first, const i32 *todo, \
+        i32 count, i64 budget, u8 *scratch
+#define MODEL_ARGUMENTS                                                                                   \
+    {*(const Numbers*)numbers, {i32(numbers[0]), i32(numbers[1]), starts, sources, ranks}, fixed, x0, tables, \
+     given}
+
+struct Model {
+    const Numbers& numbers;
+    Net net;
+    const Value *fixed, *x0, *tables;
+    const i64* given;
+};
+
+struct Flight {
+    Source source;
+    Word slot;  // each lane's row in the results; spare lanes repeat the last
+    int used;
+    bool whole;  // all lanes are in use, on consecutive rows
+
+    INLINE Flight(u64 seed, u64 first, const i32* todo, int count, int base) {
+        used = smaller(count - base, int(LANES)), whole = !todo && used == LANES;
+        UNROLL
+        for (int lane = 0; lane < LANES; ++lane) set(slot, lane, lane);
+        slot = smaller(slot + u32(base), Word{} + u32(count - 1));
+        if (todo)
+            for (int lane = 0; lane < LANES; ++lane) set(slot, lane, todo[get(slot, lane)]);
+        const Word low = slot + u32(first), high = Word{} + u32(first >> 32);
+        source = {seed, low, select(low < slot, high + 1u, high)};
+    }
+
+    template <class T>
+    INLINE void write(T* column, Lane values) const {
+        if (!column) return;
+        if (whole) return store(column + get(slot, 0), values);
+        for (int lane = 0; lane < used; ++lane) column[get(slot, lane)] = get(values, lane);
+    }
+};
+
+#define EACH_FLIGHT(base) for (i64 base = thread_index() * LANES; base < count; base += thread_count() * LANES)

@@ -1,0 +1,48 @@
+// Result columns. A null column is not wanted. `status` starts as zeros; its bits are cpu_reference/status.py's.
+#include "fractions.cuh"
+#include "model.cuh"
+
+enum Status { NO_REGIME = 1, HUGE_CYCLICITY = 2, NO_ATTRACTOR = 4, NO_WINDOW = 8 };
+constexpr i64 UNKNOWN = -1;
+
+INLINE double not_a_number() { return from_bits(0x7FF8000000000000LL); }
+
+// From ticks to the user's units, both in lowest terms. The scale is 2^a 5^b odd_scale.
+INLINE Fraction in_units(const Numbers& numbers, Fraction ticks) {
+    i64 num = ticks.num, scale = numbers.scale;
+    if (scale == 1 || !ticks.den) return ticks;
+    if (numbers.odd_scale > 1) {
+        const i64 common = gcd(num, scale);
+        return {num / common, ticks.den * (scale / common)};
+    }
+    while (!((num | scale) & 1)) num >>= 1, scale >>= 1;
+    while (num % 5 == 0 && scale % 5 == 0) num /= 5, scale /= 5;
+    return {num, ticks.den * scale};
+}
+
+INLINE double to_double(Fraction f) { return f.num || f.den ? double(f.num) / double(f.den) : not_a_number(); }
+
+#define CYCLETIME_PARAMETERS double *cycletime, i64 *cycletime_num, i64 *cycletime_den
+
+struct Cycletimes {
+    double* value;
+    i64 *num, *den;
+
+    INLINE void write(const Numbers& numbers, u32 slot, Fraction ticks) const {
+        const Fraction f = in_units(numbers, ticks);
+        value[slot] = to_double(f), num[slot] = f.num, den[slot] = f.den;
+    }
+
+    INLINE void write(const Numbers& numbers, const Flight& flight, const Mean& mean) const {
+        if (!value) return;
+        if (flight.whole && numbers.scale == 1 && !any(mean.den > 2)) {  // most members need no division
+            flight.write(num, mean.num), flight.write(den, mean.den);
+            double halves[LANES];
+            store(halves, select(mean.den == 1, mean.num + mean.num, mean.num));
+            for (int lane = 0; lane < LANES; ++lane) value[i64(get(flight.slot, 0)) + lane] = halves[lane] * 0.5;
+            return;
+        }
+        for (int lane = 0; lane < flight.used; ++lane)
+            write(numbers, get(flight.slot, lane), {get(mean.num, lane), get(mean.den, lane)});
+    }
+};

@@ -1,0 +1,135 @@
+"""Every form of delay, read into a sampler of ticks."""
+
+import re
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.draws import Integers, Sampler, Table
+
+from . import distributions
+from .distributions import Continuous
+from .ticks import MOST_TICKS, as_fraction, check_range, on_device, quantise
+
+FORMS = 'a number, an array, a frozen scipy.stats distribution, "1..30", "uniform(0,1)" or "exponential(2)"'
+MOST_INTEGERS = 2**31
+
+
+@dataclass(frozen=True, eq=False)
+class Delay:
+    """A draw from `sampler`, or else the fixed `array`, in ticks of 1 / scale."""
+
+    sampler: Sampler
+    scale: int = 1
+    array: np.ndarray | None = None
+    resolution: Fraction | None = None
+
+    def at(self, scale: int) -> "Delay":
+        factor, sampler = scale // self.scale, self.sampler
+        if factor == 1:
+            return self
+        top = sampler.high if self.array is None else int(self.array.max(initial=0))
+        check_range(max(top, 1) * factor, MOST_TICKS, scale)
+        if isinstance(sampler, Table):
+            sampler = Table(sampler.values * factor, sampler.weights)
+        else:
+            sampler = Integers(sampler.low * factor, sampler.count, factor if sampler.count > 1 else 1)
+        return replace(self, sampler=sampler, scale=scale, array=None if self.array is None else self.array * factor)
+
+
+def split_call(text: str) -> tuple[str, list[str]]:
+    """ "uniform(0, 1)" as ("uniform", ["0", "1"]); a bare word has no arguments."""
+    match = re.fullmatch(r"\s*([A-Za-z][\w-]*)\s*\(([^()]*)\)\s*", text)
+    return (match[1].lower(), [part.strip() for part in match[2].split(",")]) if match else (text.strip(), [])
+
+
+def label(delay: Any) -> str:
+    """A short text for a delay, for attributes and coordinates."""
+    if hasattr(delay, "cdf"):
+        arguments = [*map(str, getattr(delay, "args", ())), *(f"{k}={v}" for k, v in getattr(delay, "kwds", {}).items())]
+        return f"{getattr(getattr(delay, 'dist', delay), 'name', 'distribution')}({', '.join(arguments)})"
+    return str(delay).replace(" ", "") if isinstance(delay, str) or np.ndim(delay) == 0 else "array"
+
+
+def parse(name: str, delay: Any) -> Delay | Continuous | np.ndarray:
+    """A delay, or what becomes one in `realise`, once the resolution is known."""
+    if isinstance(delay, str):
+        return _parse_text(name, delay)
+    if hasattr(delay, "cdf"):
+        return _parse_scipy(name, delay)
+    try:
+        array = delay.get() if on_device(delay) else np.asarray(delay)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array; its rows differ in length") from None
+    if delay is None or array.dtype.kind not in "iufO":
+        raise ValueError(f"{name} must be {FORMS}, not {delay!r}")
+    return array
+
+
+def realise(name: str, parsed: Delay | Continuous | np.ndarray, resolution: Fraction | None, room: int) -> Delay:
+    if isinstance(parsed, Delay):
+        return parsed
+    if isinstance(parsed, Continuous):
+        step = resolution or parsed.resolution
+        return Delay(_table(parsed, name, step), step.denominator, resolution=step)
+    ticks = quantise(name, parsed, resolution, room)
+    if (ticks.values < 0).any():
+        raise ValueError(f"{name} must be finite and not negative, but holds {parsed[ticks.values < 0].flat[0]}")
+    if parsed.ndim == 0:
+        return Delay(Integers(int(ticks.values)), ticks.scale, resolution=ticks.resolution)
+    return Delay(Integers(0), ticks.scale, ticks.values, ticks.resolution)
+
+
+_table = lru_cache(maxsize=8)(Continuous.table)
+
+
+def _integers(name: str, low: int, high: int) -> Delay:
+    if low < 0:
+        raise ValueError(f"{name} starts at {low}, and a delay cannot be negative")
+    if high < low:
+        raise ValueError(f"{name} is the empty range {low}..{high}; did you mean {high}..{low}?")
+    check_range(high, MOST_TICKS, 1)
+    if high - low >= MOST_INTEGERS:
+        raise ValueError(f"{name} spans more than 2**31 integers, which would overflow a draw; use larger units")
+    return Delay(Integers(low, high - low + 1))
+
+
+@lru_cache(maxsize=64)
+def _parse_text(name: str, text: str) -> Delay | Continuous | np.ndarray:
+    if match := re.fullmatch(r"\s*(-?\d{1,30})\s*\.\.\s*(-?\d{1,30})\s*", text):
+        return _integers(name, int(match[1]), int(match[2]))
+    family, arguments = split_call(text)
+    numbers = [float(as_fraction(f"each number in {name}={text!r}", argument)) for argument in arguments]
+    if family == "uniform" and len(numbers) == 2:
+        if not 0 <= numbers[0] < numbers[1]:
+            raise ValueError(f"{name}={text!r} is empty or negative; uniform(a,b) needs 0 <= a < b")
+        return distributions.uniform(*numbers)
+    if family == "exponential" and len(numbers) == 1:
+        if numbers[0] <= 0:
+            raise ValueError(f"{name}={text!r} needs a positive mean")
+        return distributions.exponential(*numbers)
+    try:
+        exact = as_fraction(name, text)
+    except ValueError:
+        hint = "; a range has whole ends, so use uniform(a,b)" if ".." in text else ""
+        raise ValueError(f"cannot read {name}={text!r}{hint}. A delay is finite: {FORMS}") from None
+    return np.array(exact if "/" in text or exact.denominator == 1 else float(exact))
+
+
+def _parse_scipy(name: str, frozen: Any) -> Delay | Continuous:
+    family = getattr(frozen, "dist", frozen)
+    if not hasattr(frozen, "ppf") or (family is frozen and family.numargs):
+        raise ValueError(f"{name} must be a frozen scipy.stats distribution, such as scipy.stats.gamma(2, scale=3)")
+    if np.ndim(frozen.support()[0]):
+        raise ValueError(f"{name} must be one distribution for all cells; its parameters are arrays")
+    if not hasattr(family, "pmf"):
+        return distributions.continuous(name, frozen)
+    if family.name == "randint" and all(float(end).is_integer() for end in frozen.support()):
+        return _integers(name, *map(int, frozen.support()))
+    values, cumulative = distributions.discrete(name, frozen)
+    fixed = realise(name, values, None, MOST_TICKS)
+    assert fixed.array is not None
+    return Delay(distributions.table_of(fixed.array, cumulative), fixed.scale, resolution=fixed.resolution)

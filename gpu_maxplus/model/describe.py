@@ -1,0 +1,244 @@
+"""From the user's arguments to an Experiment. Input is checked here, before any work."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.graph import finite
+
+from ..errors import check_memory, whole
+from . import delays, rules, schemes
+from . import measures as names
+from .distributions import Continuous
+from .experiment import Experiment
+from .matrices import stack_arcs
+from .network import Network
+from .ticks import MOST_TICKS, Ticks, as_fraction, as_resolution, check_range, on_device, quantise
+
+MOST_CYCLES = 2**32 - 1  # the counter's last word
+
+
+def describe(
+    network: Any,
+    *,
+    xi: Any = "1..30",
+    tau: Any = "1..10",
+    tau_self: Any = None,
+    x0: Any = None,
+    seed: Any = 0,
+    measures: Any = None,
+    resolution: Any = None,
+    wait_for: Any = None,
+    omega: Any = None,
+    redraw: bool = False,
+    steps: Any = None,
+    burn_in: Any = None,
+    rule: Any = None,
+    state: Any = None,
+    scheme: Any = None,
+    max_steps: Any = None,
+) -> Experiment:
+    """The arguments are `simulate`'s."""
+    if not isinstance(network, Network):
+        raise TypeError(
+            f"network must be a Network, not {type(network).__name__}; "
+            "make one with ring, Network.from_adjacency or Network.from_networkx"
+        )
+    if not isinstance(redraw, bool | np.bool_):
+        raise ValueError(f"redraw must be True or False, not {redraw!r}")
+    step = as_resolution(resolution)
+    clock = schemes.parse_scheme(scheme, network.cells, step)
+    ranks = as_ranks(network, wait_for, omega)
+    if rule is None and (state is not None or clock):
+        raise ValueError("state and scheme belong to an automaton; pass rule= too")
+    if rule is None and not redraw and (steps is not None or burn_in is not None):
+        raise ValueError("steps and burn_in need rule= or redraw=True; with fixed delays the timing is exact")
+    if clock and (ranks is not None or redraw or x0 is not None):
+        raise ValueError(f"no cell waits under scheme={scheme!r}, so leave out wait_for, omega, redraw and x0")
+    chosen = names.choose(
+        measures, rule=rule is not None, ranked=ranks is not None, redraw=redraw, clocked=bool(clock)
+    )
+    labels = {"network": network._label, "wait_for": wait_for, "omega": omega, "rule": rule, "scheme": scheme}
+    if clock:
+        timing = {"clock": clock[0], "xi": clock[1].sampler, "x0": np.zeros(network.cells, dtype=np.int64)}
+        timing |= _units(clock[1].scale, [clock[1].resolution])
+    else:
+        given = {"xi": xi, "tau": tau} | ({} if tau_self is None else {"tau_self": tau_self})
+        timing = _timing(network, given, x0, step)
+        labels |= given
+    experiment = Experiment(
+        network=network,
+        measures=chosen,
+        max_steps=_max_steps(max_steps, network.cells, rule is not None),
+        seed=whole("seed", seed, 0, 2**64 - 1),
+        ranks=ranks,
+        redraw=bool(redraw),
+        labels={key: _label(value) for key, value in labels.items() if value is not None},
+        **timing,
+    )
+    if rule is not None or redraw:
+        experiment = _over_cycles(experiment, steps, burn_in, rule, state)
+    return _within_range(experiment)
+
+
+def describe_stack(
+    stack: Any,
+    *,
+    x0: Any = None,
+    measures: Any = None,
+    resolution: Any = None,
+    wait_for: Any = None,
+    omega: Any = None,
+    max_steps: Any = None,
+) -> Experiment:
+    """The arguments are `evaluate`'s."""
+    step = as_resolution(resolution)
+    network, values = stack_arcs(stack)
+    weights, start = quantise("the stack", values, step, room(network.cells)), as_start(x0, network.cells, step)
+    units = _units(math.lcm(weights.scale, start.scale), [weights.resolution, start.resolution])
+    ranks = as_ranks(network, wait_for, omega)
+    if ranks is not None and not finite(weights.values).all():
+        raise ValueError("wait_for and omega need all matrices of the stack to have the same arcs")
+    experiment = Experiment(
+        network=network,
+        x0=start.at(units["scale"]),
+        measures=names.choose(measures, rule=False, ranked=ranks is not None, redraw=False, clocked=False),
+        max_steps=_max_steps(max_steps, network.cells, False),
+        given=weights.at(units["scale"]),
+        ranks=ranks,
+        **units,
+    )
+    return _within_range(experiment)
+
+
+def room(cells: int) -> int:
+    """The largest weight, in ticks, for which no circuit mean or potential overflows."""
+    return MOST_TICKS // cells**2
+
+
+def regime_room(max_steps: int) -> int:
+    """The largest weight plus spread of x0, in ticks, for which the search for a regime does not overflow."""
+    return MOST_TICKS // max_steps
+
+
+def _max_steps(max_steps: Any, cells: int, automaton: bool) -> int:
+    usual = 10**5 if automaton else 10**6
+    return whole("max_steps", max(usual, usual * cells // 1000) if max_steps is None else max_steps, 16, 2**40)
+
+
+def _label(value: Any) -> str:
+    if callable(value) and not hasattr(value, "cdf"):
+        return "function"
+    return "array" if isinstance(value, list | tuple) else delays.label(value)[:80]
+
+
+def _units(scale: int, resolutions: list[Fraction | None]) -> dict[str, Any]:
+    return {"scale": scale, "resolution": float(max(filter(None, resolutions), default=Fraction(1, scale)))}
+
+
+def as_start(x0: Any, cells: int, resolution: Fraction | None, eps: bool = False) -> Ticks:
+    start = quantise("x0", 0 if x0 is None else x0.get() if on_device(x0) else x0, resolution, room(cells))
+    if start.values.shape not in ((), (cells,)):
+        raise ValueError(f"x0 must hold one time for each of {cells} cells, but its shape is {start.values.shape}")
+    if not eps and not finite(start.values).all():
+        raise ValueError("x0 must be finite; for a cell that starts long before the rest, use a low number")
+    return replace(start, values=np.broadcast_to(start.values, cells).copy())
+
+
+def as_ranks(network: Network, wait_for: Any, omega: Any) -> np.ndarray | None:
+    """How many arrivals each cell waits for, if that is given."""
+    degrees = network._degrees
+    if wait_for is None and omega is None:
+        return None
+    if wait_for is not None and omega is not None:
+        raise ValueError("give wait_for or omega, not both")
+    need_inputs(network, "wait_for and omega")
+    if omega is not None:
+        share = as_fraction("omega", omega)
+        if not 0 < share <= 1:
+            raise ValueError(f"omega must be above 0 and at most 1, not {omega}")
+        share = share.limit_denominator(10**9)  # the float 2/3 stands for two thirds
+        return np.maximum(-(-degrees * share.numerator // share.denominator), 1)
+    if np.ndim(wait_for) == 0:
+        return np.minimum(whole("wait_for", wait_for, 1, int(degrees.max())), degrees)
+    if np.shape(wait_for) != degrees.shape:
+        raise ValueError(f"wait_for must be one number, or one for each of {network.cells} cells")
+    return np.array([whole(f"wait_for[{i}]", m, 1, int(degrees[i])) for i, m in enumerate(wait_for)])
+
+
+def need_inputs(network: Network, purpose: str) -> None:
+    if not network._degrees.all():
+        raise ValueError(
+            f"cell {int(network._degrees.argmin())} has no input, so it never updates; "
+            f"for {purpose}, give it a self-loop"
+        )
+
+
+def _timing(network: Network, given: dict[str, Any], x0: Any, resolution: Fraction | None) -> dict[str, Any]:
+    """The fields of an Experiment that hold delays, all in one tick."""
+    parsed = {name: delays.parse(name, delay) for name, delay in given.items()}
+    resolution = resolution or min((p.resolution for p in parsed.values() if isinstance(p, Continuous)), default=None)
+    real = {
+        name: delays.realise(name, _on_arcs(name, p, network), resolution, room(network.cells) // 4)
+        for name, p in parsed.items()
+    }
+    start = as_start(x0, network.cells, resolution)
+    scale = math.lcm(start.scale, *(delay.scale for delay in real.values()))
+    real = {name: delay.at(scale) for name, delay in real.items()}
+    if "tau_self" in real and (array := real["tau"].array) is not None:
+        real["tau"] = replace(real["tau"], array=array * (network._fixed_sources != network._targets))
+    arrays = [delay.array for delay in real.values() if delay.array is not None]
+    return {
+        **{name: delay.sampler for name, delay in real.items()},
+        **_units(scale, [start.resolution, *(delay.resolution for delay in real.values())]),
+        "fixed": sum(arrays) if arrays else None,
+        "x0": start.at(scale),
+    }
+
+
+def _on_arcs(name: str, delay: Any, network: Network) -> Any:
+    """An array of delays as one for each arc. Entries where there is no arc are not looked at."""
+    if not isinstance(delay, np.ndarray) or not delay.ndim:
+        return delay
+    cells = network.cells
+    if delay.shape != ((cells, cells) if name == "tau" else (cells,)):
+        wanted = f"({cells}, {cells}), with [i, j] for the arc j → i" if name == "tau" else f"({cells},)"
+        raise ValueError(f"an array for {name} must have the shape {wanted}, not {delay.shape}")
+    if name == "xi":
+        return delay[network._targets]
+    if network._sources is None:
+        raise ValueError(f"an array for {name} needs a fixed network, and each member draws this one anew")
+    if name == "tau":
+        return delay[network._targets, network._sources]
+    return np.where(network._sources == network._targets, delay[network._targets], 0)
+
+
+def _over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, state: Any) -> Experiment:
+    """Add what is run for a set number of cycles: an automaton, or delays that are redrawn."""
+    network = experiment.network
+    need_inputs(network, "an automaton or redrawn delays")
+    steps = whole("steps", (1000 if rule is None else 100) if steps is None else steps, 1, MOST_CYCLES)
+    # A ring forgets its start in some N^1.5 cycles (it is a growing interface), and other networks sooner.
+    usual = 0 if rule is not None else max(100, steps // 10, math.ceil(2 * network.cells**1.5))
+    burn_in = whole("burn_in", usual if burn_in is None else burn_in, 0, MOST_CYCLES - steps)
+    experiment = replace(experiment, steps=steps, burn_in=burn_in)
+    if rule is None:
+        return experiment
+    if steps + burn_in >= 2**30:
+        raise ValueError("an automaton runs for fewer than 2**30 cycles; lower steps")
+    check_memory("one automaton's history", 100 * (steps + burn_in) * network.cells, "lower steps")
+    return replace(experiment, rule=rules.parse_rule(rule, network), state=rules.parse_state(state, network.cells))
+
+
+def _within_range(e: Experiment) -> Experiment:
+    """Check the bounds that the kernels' comments rely on."""
+    cells, reach = e.network.cells, e.heaviest + 2 * e.latest_start
+    limits = [room(cells), MOST_TICKS // max(1, (e.burn_in + e.steps) * (cells**2 if e.clock else cells))]
+    if not e.redraw and (e.wants("transient", "period") or e.ranks is not None):
+        limits.append(regime_room(e.max_steps))
+    check_range(reach, min(limits), e.scale)
+    check_range(e.scale, 2**62 // max(cells, e.steps, 1 if e.ranks is None else e.max_steps), e.scale)
+    return e

@@ -1,0 +1,150 @@
+"""One ensemble, wholly in integers: all that a back end needs, and all that a store records."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cpu_reference import automata, clocks
+from cpu_reference.clocks import Clock
+from cpu_reference.draws import Integers, Sampler, Source, Stream
+from cpu_reference.graph import Systems, finite
+
+from . import measures as names
+from .network import Network
+from .rules import Rule
+
+MOST_MEMBERS = 2**48  # the rest of the counter's first two words tells streams apart
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    network: Network
+    x0: np.ndarray
+    scale: int  # ticks in one of the user's units
+    resolution: float
+    measures: tuple[str, ...]
+    max_steps: int
+    seed: int = 0
+    xi: Sampler = Integers(0)  # under a clock, the gap or the period
+    tau: Sampler = Integers(0)
+    tau_self: Sampler | None = None
+    fixed: np.ndarray | None = None  # added to each arc
+    given: Any = None  # the user's own weights, (members, arcs), in place of all draws; maybe on a GPU
+    ranks: np.ndarray | None = None
+    redraw: bool = False
+    burn_in: int = 0
+    steps: int = 0
+    rule: Rule | None = None
+    state: np.ndarray | int | None = None  # or the chance out of 2**32 that a cell starts at 1
+    clock: Clock | None = None
+    labels: dict[str, Any] = field(default_factory=dict)  # the arguments, in the user's words
+
+    @cached_property
+    def columns(self) -> dict[str, np.dtype]:
+        return names.columns(self.measures)
+
+    def wants(self, *measures: str) -> bool:
+        return any(name in self.measures for name in measures)
+
+    def allocate(self, members: int, zeros: Any = np.zeros) -> dict[str, Any]:
+        return {
+            name: zeros((members, self.network.cells) if name in names.PER_CELL else (members,), dtype)
+            for name, dtype in self.columns.items()
+        }
+
+    @cached_property
+    def member_bytes(self) -> int:
+        return sum(column.nbytes for column in self.allocate(1).values())
+
+    @cached_property
+    def heaviest(self) -> int:
+        """A bound on |weight|, in ticks."""
+        if self.given is not None:
+            return int(abs(np.where(finite(self.given), self.given, 0)).max()) if self.given.size else 0
+        drawn = self.xi.high + max(self.tau.high, self.tau_self.high if self.tau_self else 0)
+        return drawn + (0 if self.fixed is None else int(self.fixed.max(initial=0)))
+
+    @cached_property
+    def latest_start(self) -> int:
+        return int(abs(self.x0).max())
+
+    @cached_property
+    def irreducible(self) -> bool:
+        return self.network._irreducible and (self.given is None or bool(finite(self.given).all()))
+
+    @cached_property
+    def work(self) -> int:
+        """A rough count of one member's arc visits, by which batches are sized."""
+        cells, cycles = self.network.cells, self.burn_in + self.steps
+        sweeps = min(cells, 40) + 2 * cycles * (1 + 4 * self.redraw)
+        if self.wants("transient", "period") or self.ranks is not None:
+            sweeps += 40 + 8 * cells
+        if not self.irreducible or self.ranks is not None or self.rule is not None:
+            sweeps *= 8
+        return sweeps * (self.network.arcs + cells)
+
+    def batch(self, members: np.ndarray) -> "Batch":
+        return Batch(self, Source(self.seed, members))
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some members of an experiment, drawn by the reference."""
+
+    experiment: Experiment
+    source: Source
+
+    @cached_property
+    def _sources(self) -> np.ndarray:
+        return self.experiment.network._sources_of(self.source)
+
+    @cached_property
+    def _first(self) -> Systems:
+        return self._draw(0)
+
+    def systems(self, cycle: int = 0) -> Systems:
+        return self._draw(cycle) if cycle and self.experiment.redraw else self._first
+
+    def _draw(self, cycle: int) -> Systems:
+        e, net, source = self.experiment, self.experiment.network, self.source
+        if e.given is not None:
+            weights = np.ascontiguousarray(e.given[source.members].T)
+        else:
+            weights = source.draw(e.tau, Stream.TAU, net.arcs, cycle)
+            if e.tau_self is not None:
+                loops = (self._sources.T == net._targets).T
+                own = source.draw(e.tau_self, Stream.TAU_SELF, net.cells, cycle)[net._targets]
+                weights = np.where(loops if loops.ndim == 2 else loops[:, None], own, weights)
+            weights += source.draw(e.xi, Stream.XI, net.cells, cycle)[net._targets]
+            if e.fixed is not None:
+                weights += e.fixed[:, None]
+        return Systems(net._starts, self._sources, weights, e.ranks)
+
+    @cached_property
+    def tables(self) -> automata.Tables:
+        rule = self.experiment.rule
+        assert rule is not None
+        entries = self.source.bits(rule.chance, Stream.RULE, rule.size) if rule.entries is None else rule.entries
+        return automata.Tables(rule.place, rule.offsets, entries)
+
+    @cached_property
+    def state(self) -> np.ndarray:
+        state = self.experiment.state
+        assert state is not None
+        if isinstance(state, int):
+            return self.source.bits(state, Stream.STATE, self.experiment.network.cells)
+        return np.repeat(state[:, None], len(self.source.members), axis=1)
+
+    def schedule(self, cycles: int) -> np.ndarray:
+        e = self.experiment
+        assert e.clock is not None
+        return clocks.schedule(e.clock, e.xi, self.source, e.network.cells, cycles)
+
+    def history(self, cycles: int) -> tuple[np.ndarray, np.ndarray]:
+        """Update times and states."""
+        if self.experiment.clock is None:
+            return automata.waiting(self.systems, self.tables, self.experiment.x0, self.state, cycles)
+        times = self.schedule(cycles)
+        return times, automata.clocked(self.systems(), self.tables, times, self.state)

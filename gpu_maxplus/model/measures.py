@@ -1,0 +1,66 @@
+"""The measures that a member can have, and the result columns that hold them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.status import UNFINISHED, UNKNOWN
+
+from ..errors import one_of
+
+TIMING = ("cycletime", "cyclicity", "transient", "period", "cycletimes")
+ATTRACTOR = ("state_transient", "state_period")
+REAL_TIME = ("density", "entropy", "word_entropy", "interim_share")
+SYNCHRONOUS = ("sync_density", "sync_entropy", "sync_word_entropy")
+AUTOMATON = ATTRACTOR + REAL_TIME + SYNCHRONOUS
+ALL = TIMING + AUTOMATON
+PER_CELL = ("cycletimes",)
+_COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)
+
+
+def choose(measures: Any, *, rule: bool, ranked: bool, redraw: bool, clocked: bool) -> tuple[str, ...]:
+    """The measures asked for in their standard order, or by default those that suit the model."""
+    barred: dict[str, str] = {}
+    if ranked:
+        barred["cyclicity"] = "belongs to the critical graph of max-plus timing, which wait_for and omega replace"
+    if ranked or clocked:
+        barred |= dict.fromkeys(ATTRACTOR, "needs max-plus timing, in which the contours follow one orbit")
+    if redraw:
+        barred |= dict.fromkeys(TIMING[1:], "needs fixed delays, and these are redrawn every cycle")
+    if clocked:
+        barred |= dict.fromkeys(TIMING, "needs cells that wait for each other, and in this scheme none does")
+    if not rule:
+        barred |= dict.fromkeys(AUTOMATON, "needs an automaton; pass rule=")
+    if measures is None:
+        usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked else TIMING[:4]
+        return tuple(name for name in usual if name not in barred)
+    if isinstance(measures, str):
+        measures = measures.replace(",", " ").split()
+    names = {one_of("measure", name, ALL) for name in (measures if isinstance(measures, Iterable) else [measures])}
+    if not names:
+        raise ValueError(f"measures is empty; choose from {', '.join(ALL)}")
+    for name in sorted(names & barred.keys()):
+        raise ValueError(f"the measure {name!r} {barred[name]}")
+    return tuple(name for name in ALL if name in names or (name == "cycletime" and "cycletimes" in names))
+
+
+def columns(measures: Iterable[str]) -> dict[str, np.dtype]:
+    names = [
+        column
+        for name in measures
+        for column in ((name, "cycletime_num", "cycletime_den") if name == "cycletime" else (name,))
+    ]
+    return {name: np.dtype(np.int64 if name in _COUNTS else np.float64) for name in names} | {"status": np.dtype("u1")}
+
+
+def blank(column: str) -> float:
+    """What a column holds for a member that has not been run."""
+    if column == "status":
+        return UNFINISHED
+    return 0 if column.startswith("cycletime_") else UNKNOWN if column in _COUNTS else np.nan
+
+
+def known(values: np.ndarray) -> np.ndarray:
+    """Which values of a measure are results, not marks of a limit that was passed."""
+    return ~np.isnan(values) if values.dtype.kind == "f" else values != UNKNOWN

@@ -1,0 +1,126 @@
+"""Every form of rule and start state, read into tables."""
+
+import itertools
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..errors import one_of, whole
+from .delays import split_call
+from .network import Network
+from .ticks import as_fraction
+
+MOST_INPUTS = 20  # of a cell with a full truth table
+MOST_ENTRIES = 2**26
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """As `cpu_reference.automata.Tables`. With no entries, each member draws `size` of them."""
+
+    place: np.ndarray
+    offsets: np.ndarray
+    entries: np.ndarray | None
+    size: int
+    chance: int = 0  # of a drawn entry's being 1, out of 2**32
+
+
+def as_chance(name: str, value: Any) -> int:
+    chance = as_fraction(name, value)
+    if not 0 <= chance <= 1:
+        raise ValueError(f"{name} is a probability, from 0 to 1, not {value}")
+    return round(chance * 2**32)
+
+
+def parse_rule(rule: Any, network: Network) -> Rule:
+    degrees = network._degrees
+    if isinstance(rule, str) and rule.strip().isdecimal():
+        rule = int(rule)
+    if isinstance(rule, str):
+        family, arguments = split_call(rule)
+        if one_of("rule", family, ("parity", "majority", "totalistic", "random")) == "random":
+            place, sizes = _binary_places(network), 1 << degrees
+            chance = as_chance("the bias of a random rule", ",".join(arguments) or "0.5")
+            return Rule(place, np.cumsum(sizes) - sizes, None, _total(sizes), chance)
+        return _shared(np.ones(network.arcs, dtype=np.int64), degrees, lambda n: _by_count(family, arguments, n))
+    place = _binary_places(network)
+    if callable(rule):
+        return _shared(place, degrees, lambda n: [rule(inputs) for inputs in itertools.product((0, 1), repeat=n)])
+    if isinstance(rule, Integral) and not isinstance(rule, bool):
+        if not network._degree:
+            raise ValueError('a rule number needs every cell to have as many inputs; use "parity" or tables')
+        if not 0 <= int(rule) < 1 << 2**network._degree:
+            raise ValueError(f"rule {rule} is not from 0 to 2**{2**network._degree} - 1, for {network._degree} inputs")
+        return _shared(place, degrees, lambda n: [int(rule) >> index & 1 for index in range(2**n)])
+    if not hasattr(rule, "__len__") or not len(rule):
+        raise ValueError(f"rule must be a number, a name, a function or truth tables, not {rule!r}")
+    if not hasattr(rule[0], "__len__"):
+        return _shared(place, degrees, lambda n: _table("the truth table", rule, n))
+    if len(rule) != network.cells:
+        raise ValueError(f"the rule has {len(rule)} truth tables for {network.cells} cells")
+    entries = np.concatenate([_table(f"cell {i}'s truth table", rule[i], n) for i, n in enumerate(degrees)])
+    return Rule(place, np.cumsum(1 << degrees) - (1 << degrees), entries, _total(1 << degrees))
+
+
+def _binary_places(network: Network) -> np.ndarray:
+    """The first input is the most significant bit."""
+    if network._degrees.max() > MOST_INPUTS:
+        raise ValueError(f'a truth table takes at most {MOST_INPUTS} inputs; use "parity" or "totalistic(code)"')
+    return 1 << (network._degrees[network._targets] - 1 - network._slots)
+
+
+def _total(sizes: np.ndarray) -> int:
+    if sizes.sum() > MOST_ENTRIES:
+        raise ValueError(f"the truth tables would pass {MOST_ENTRIES:,} entries; use fewer cells or inputs")
+    return int(sizes.sum())
+
+
+def _shared(place: np.ndarray, degrees: np.ndarray, tabulate: Any) -> Rule:
+    """One table for each number of inputs."""
+    distinct, which = np.unique(degrees, return_inverse=True)
+    tables = [as_bits("the rule's results", tabulate(int(n))) for n in distinct]
+    ends = np.cumsum([0, *map(len, tables)])
+    return Rule(place, ends[which], np.concatenate(tables), int(ends[-1]))
+
+
+def _by_count(family: str, arguments: list[str], inputs: int) -> list[int]:
+    if family == "totalistic":
+        if len(arguments) != 1 or not arguments[0].isdecimal():
+            raise ValueError('a totalistic rule needs its code, as in "totalistic(20)"')
+        code = whole(f"the totalistic code for {inputs} inputs", int(arguments[0]), 0, 2 ** (inputs + 1) - 1)
+        return [code >> ones & 1 for ones in range(inputs + 1)]
+    return [ones % 2 if family == "parity" else int(2 * ones > inputs) for ones in range(inputs + 1)]
+
+
+def _table(name: str, table: Any, inputs: int) -> np.ndarray:
+    bits = as_bits(name, table)
+    if len(bits) != 2**inputs:
+        raise ValueError(f"{name} has {len(bits)} entries, but {inputs} inputs need {2**inputs}")
+    return bits
+
+
+def as_bits(name: str, bits: Any) -> np.ndarray:
+    array = np.array([ord(c) - ord("0") for c in bits.strip()]) if isinstance(bits, str) else np.asarray(bits)
+    if array.ndim != 1 or array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
+        raise ValueError(f"{name} must be a row of 0s and 1s, not {str(bits)[:60]!r}")
+    return array.astype(np.uint8)
+
+
+def parse_state(state: Any, cells: int) -> np.ndarray | int:
+    """Each cell's state, or the chance out of 2**32 that a drawn one is 1."""
+    if state is None:
+        return 2**31
+    if isinstance(state, str):
+        family, arguments = split_call(state)
+        if family == "random":
+            return as_chance("the density of a random state", ",".join(arguments) or "0.5")
+        if family == "single":
+            return (np.arange(cells) == (cells - 1) // 2).astype(np.uint8)
+    elif isinstance(state, Real):
+        raise ValueError(f'state must be bits such as "0010", or "single", or "random(0.3)", not {state!r}')
+    bits = as_bits("state", state)
+    if len(bits) != cells:
+        raise ValueError(f"state has {len(bits)} cells, but the network has {cells}")
+    return bits

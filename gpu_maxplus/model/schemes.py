@@ -1,0 +1,42 @@
+"""The update schemes in which no cell waits for another."""
+
+from fractions import Fraction
+from typing import Any
+
+from cpu_reference.clocks import Clock
+from cpu_reference.draws import Integers
+
+from ..errors import one_of
+from . import delays, distributions
+from .delays import Delay
+from .ticks import MOST_TICKS, as_fraction
+
+SCHEMES = ("max-plus", "synchronous", "random-order", "independent", "clocks", "periodic", "periodic-ordered")
+EXAMPLES = {"independent": "0.5", "clocks": "1", "periodic": "1..5", "periodic-ordered": "1..5"}
+
+
+def parse_scheme(scheme: Any, cells: int, resolution: Fraction | None) -> tuple[Clock, Delay] | None:
+    """The kind of clock and the delay that it draws, whose scale is the scheme's. None for max-plus."""
+    family, arguments = delays.split_call("max-plus" if scheme is None else str(scheme))
+    one_of("scheme", family, SCHEMES)
+    if len(arguments) != (family in EXAMPLES):
+        form = f"{family}({EXAMPLES[family]})" if family in EXAMPLES else family
+        raise ValueError(f"cannot read scheme={scheme!r}; write it as in {form!r}")
+    if family == "max-plus":
+        return None
+    if family == "synchronous":
+        return Clock.RANDOM_GAPS, Delay(Integers(1))
+    if family == "random-order":
+        return Clock.RANDOM_ORDER, Delay(Integers(cells), cells)
+    if family == "independent":
+        alpha = as_fraction("the scheme's probability", arguments[0])
+        if not Fraction(1, 10_000) <= alpha <= 1:
+            raise ValueError(f"the probability in {scheme!r} must be from 0.0001 to 1")
+        return Clock.RANDOM_GAPS, Delay(distributions.geometric(float(alpha)))
+    text = f"exponential({arguments[0]})" if family == "clocks" else arguments[0]
+    delay = delays.realise("the scheme's delay", delays.parse("the scheme's delay", text), resolution, MOST_TICKS)
+    if family == "clocks":
+        return Clock.RANDOM_GAPS, delay
+    if delay.scale != 1 or not 1 <= delay.sampler.low <= delay.sampler.high < 2**31:
+        raise ValueError(f"the periods in {scheme!r} must be whole numbers from 1 to 2**31 - 1")
+    return (Clock.PERIODIC, delay) if family == "periodic" else (Clock.PERIODIC_ORDERED, Delay(delay.sampler, cells))

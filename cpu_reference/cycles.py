@@ -28,10 +28,9 @@ def ranking(num: np.ndarray, den: np.ndarray) -> np.ndarray:
     return rank
 
 
-def karp(systems: Systems) -> tuple[np.ndarray, np.ndarray]:
-    """λ = max over i of min over k of (x_i(n) - x_i(k)) / (n - k), for irreducible systems from zeros."""
-    n = systems.cells
-    x = systems.orbit(np.zeros(n, dtype=np.int64), n)
+def karp(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """λ = max over i of min over k of (x_i(n) - x_i(k)) / (n - k), from an irreducible orbit of n cells."""
+    n = len(x) - 1
     num, den = x[n] - x[0], np.full(x[0].shape, n)
     for k in range(1, n):
         gain = x[n] - x[k]

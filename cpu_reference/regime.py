@@ -42,37 +42,43 @@ def _gain(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return np.where(finite(after), after - before, EPS)
 
 
-def settle(systems: Systems, x0: np.ndarray, max_steps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def settle(systems: Systems, x0: np.ndarray, max_steps: int, irreducible: bool) -> tuple[np.ndarray, ...]:
     """Each member's transient, period, and gain ρχ over one period; UNKNOWN where `search` gives up."""
     transient, period = np.full((2, systems.members), UNKNOWN)
     gain = np.zeros((systems.cells, systems.members), dtype=np.int64)
-    for steps in (32, 128, 512, 2048):  # `search` would find all that these passes find
+    for steps in (24, 72, 256, 1024, 4096):  # `search` would find all that these passes find
         waiting, room = np.flatnonzero(period < 0), 2**21 // (steps * systems.cells)
-        if steps > max_steps // 16 or not room or len(waiting) < 3:
+        if steps > max_steps // 16 or not room or not len(waiting):
             break
         for part in np.array_split(waiting, -(-len(waiting) // room)):
-            transient[part], period[part], gain[:, part] = _watch(systems.take(part), x0, steps)
+            transient[part], period[part], gain[:, part] = _watch(systems.take(part), x0, steps, irreducible)
     for member in np.flatnonzero(period < 0):
         if regime := search(systems.take(slice(member, member + 1)), x0, max_steps):
             transient[member], period[member], gain[:, member] = regime.transient, regime.period, regime.gain
     return transient, period, gain
 
 
-def _watch(systems: Systems, x0: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`settle` for the members whose regime shows within `steps` steps."""
+def _watch(systems: Systems, x0: np.ndarray, steps: int, irreducible: bool) -> tuple[np.ndarray, ...]:
+    """`settle` for the members whose regime shows within `steps` steps. Irreducible ones gain evenly."""
     x = systems.orbit(x0, steps)
     transient, period = np.full((2, systems.members), UNKNOWN)
     gain = np.zeros_like(x[0])
+    waiting = np.arange(systems.members)
     for span in range(1, min(steps // 4, 64) + 1):
-        a, b, c = x[-1 - 2 * span], x[-1 - span], x[-1]
-        found = np.flatnonzero((period < 0) & (c - b == b - a).all(axis=0))
-        if len(found):
-            found = found[horizon(systems.take(found), a[:, found], b[:, found], span) == FOREVER]
+        a, b, c = (x[-1 - back * span].take(waiting, axis=1) for back in (2, 1, 0))
+        # Adding one number to all times adds it to all later ones, so an even gain lasts.
+        lasts = (c - b == c[0] - b[0]).all(axis=0) & finite(c).all(axis=0)
+        if not irreducible and (maybe := ~lasts & (c - b == b - a).all(axis=0)).any():
+            lasts[maybe] = horizon(systems.take(waiting[maybe]), a[:, maybe], b[:, maybe], span) == FOREVER
+        if lasts.any():
+            found, waiting = waiting[lasts], waiting[~lasts]
             seen = x.take(found, axis=2)
-            gains = _gain(seen[:-span], seen[span:])
+            gains = seen[span:] - seen[:-span] if irreducible else _gain(seen[:-span], seen[span:])
             off = (gains != gains[-1]).any(axis=1)
             transient[found] = (off * np.arange(1, len(off) + 1)[:, None]).max(axis=0)
             period[found], gain[:, found] = span, gains[-1]
+        if not len(waiting):
+            break
     return transient, period, gain
 
 

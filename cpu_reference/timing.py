@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable, Collection
+from dataclasses import replace
 
 import numpy as np
 
 from . import cycles, paths, regime, status
-from .graph import Systems
+from .graph import EPS, Digraph, Systems
 
 KARP_CELLS = 48  # above this, Howard's method is the quicker
+
+# Cycletime columns and, if the cyclicity is wanted, a graph whose circuits are just the critical ones.
+Solved = tuple[dict[str, np.ndarray], Digraph | None]
 
 
 def cycletime_columns(num: np.ndarray, den: np.ndarray, scale: int) -> dict[str, np.ndarray]:
@@ -23,38 +27,55 @@ def measure(
     systems: Systems, x0: np.ndarray, wanted: Collection[str], scale: int, max_steps: int, irreducible: bool
 ) -> dict[str, np.ndarray]:
     """At least the `wanted` ones of cycletime, cycletimes, cyclicity, transient and period, and status."""
-    shape = (systems.members, systems.cells)
     columns: dict[str, np.ndarray] = {"status": np.zeros(systems.members, dtype=np.uint8)}
     if systems.ranks is not None or "transient" in wanted or "period" in wanted:
-        transient, period, gain = regime.settle(systems, x0, max_steps)
+        transient, period, gain = regime.settle(systems, x0, max_steps, irreducible and systems.ranks is None)
         columns.update(transient=transient, period=period)
         columns["status"][period < 0] |= status.NO_REGIME
         if systems.ranks is not None:
             rounds = np.maximum(period, 0)
             columns["cycletimes"] = cycletime_columns(gain.T, rounds[:, None], scale)["cycletime"]
             return columns | cycletime_columns(gain.max(axis=0), rounds, scale)
-    if "cyclicity" in wanted or "cycletimes" in wanted or not irreducible or systems.cells > KARP_CELLS:
-        means = cycles.howard(systems.side_by_side())
-        fastest = means.rank.reshape(shape).argmax(axis=1) + np.arange(systems.members) * systems.cells
-        columns |= cycletime_columns(means.num[fastest], means.den[fastest], scale)
-        if "cycletimes" in wanted:
-            at = means.pacemaker.reshape(shape)
-            columns["cycletimes"] = cycletime_columns(means.num[at], means.den[at], scale)["cycletime"]
-        if "cyclicity" in wanted:
-            columns["cyclicity"] = _cyclicity(means, fastest, systems.cells)
-            columns["status"][columns["cyclicity"] < 0] |= status.HUGE_CYCLICITY
-    elif "cycletime" in wanted:
-        columns |= cycletime_columns(*cycles.karp(systems), scale)
-    return columns
+    if not {"cycletime", "cyclicity"} & set(wanted):
+        return columns
+    solve = _by_karp if irreducible and systems.cells <= KARP_CELLS else _by_howard
+    found, tight = solve(systems, wanted, scale)
+    if tight is not None:
+        found["cyclicity"] = _cyclicity(tight, systems.cells)
+        columns["status"][found["cyclicity"] < 0] |= status.HUGE_CYCLICITY
+    return columns | found
 
 
-def _cyclicity(means: cycles.Means, fastest: np.ndarray, cells: int) -> np.ndarray:
-    """The lcm, over the components of each member's critical graph, of the gcd of their circuit lengths."""
+def _by_karp(systems: Systems, wanted: Collection[str], scale: int) -> Solved:
+    x = systems.orbit(np.zeros(systems.cells, dtype=np.int64), systems.cells)
+    num, den = cycles.karp(x)
+    found = cycletime_columns(num, den, scale)
+    found["cycletimes"] = found["cycletime"][:, None]
+    if "cyclicity" not in wanted:
+        return found, None
+    potential = (den * x - num * np.arange(len(x))[:, None, None]).max(axis=0)
+    tight = den * systems.weights - num + systems.send(potential) == potential[systems.targets]
+    return found, replace(systems, weights=np.where(tight, 0, EPS)).side_by_side()
+
+
+def _by_howard(systems: Systems, wanted: Collection[str], scale: int) -> Solved:
+    means, shape = cycles.howard(systems.side_by_side()), (systems.members, systems.cells)
+    fastest = means.rank.reshape(shape).argmax(axis=1) + np.arange(systems.members) * systems.cells
+    found = cycletime_columns(means.num[fastest], means.den[fastest], scale)
+    if "cycletimes" in wanted:
+        at = means.pacemaker.reshape(shape)
+        found["cycletimes"] = cycletime_columns(means.num[at], means.den[at], scale)["cycletime"]
+    if "cyclicity" not in wanted:
+        return found, None
     at = means.graph.targets
-    critical = means.graph.only(means.critical & (means.rank[at] == means.rank[fastest[at // cells]]))
+    return found, means.graph.only(means.critical & (means.rank[at] == means.rank[fastest[at // systems.cells]]))
+
+
+def _cyclicity(critical: Digraph, cells: int) -> np.ndarray:
+    """The lcm, over the components of each member's critical graph, of the gcd of their circuit lengths."""
     roots, periods = paths.component_periods(critical)
     members = roots // cells
-    cyclicity = np.ones(len(fastest), dtype=np.int64)
+    cyclicity = np.ones(critical.nodes // cells, dtype=np.int64)
     np.lcm.at(cyclicity, members, periods)
     for member in np.flatnonzero(np.bincount(members, np.log2(periods)) > 60):  # int64 may have wrapped
         exact = math.lcm(*periods[members == member].tolist())

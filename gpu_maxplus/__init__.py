@@ -1,0 +1,80 @@
+"""Exact statistics of random max-plus systems, x(k+1) = P ⊗ x(k).
+
+P[i, j] weighs the arc j → i, and is -inf (ε) where there is none. Indices start at 0.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__ as __version__
+
+# Names are imported when first used, so that the command line starts at once.
+_HOMES = {
+    "model.network": ("Network", "ring", "torus", "complete", "random_network"),
+    "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
+    "ensemble.sweeps": ("sweep",),
+    "ensemble.statistics": ("summary",),
+    "ensemble.reading": ("open_runs",),
+    "algebra.semiring": ("add", "matmul", "power", "star", "plus", "residual", "identity"),
+    "algebra.analysis": ("analyse",),
+    "algebra.ratios": ("cycle_ratio",),
+    "algebra.orbits": ("orbit",),
+    "automata.history": ("automaton",),
+    "automata.transitions": ("transition_graph", "attractor"),
+    "automata.events": ("hasse",),
+    "files.systems": ("read_system", "read_network"),
+    "files.bnet": ("read_bnet",),
+    "errors": ("BackendError", "StoreError", "RangeError", "CircuitError"),
+}
+_SUBMODULES = ("plot", "testing")
+__all__ = [name for names in _HOMES.values() for name in names]
+
+if TYPE_CHECKING:
+    from . import plot as plot
+    from . import testing as testing
+    from .algebra.analysis import analyse as analyse
+    from .algebra.orbits import orbit as orbit
+    from .algebra.ratios import cycle_ratio as cycle_ratio
+    from .algebra.semiring import add as add
+    from .algebra.semiring import identity as identity
+    from .algebra.semiring import matmul as matmul
+    from .algebra.semiring import plus as plus
+    from .algebra.semiring import power as power
+    from .algebra.semiring import residual as residual
+    from .algebra.semiring import star as star
+    from .automata.events import hasse as hasse
+    from .automata.history import automaton as automaton
+    from .automata.transitions import attractor as attractor
+    from .automata.transitions import transition_graph as transition_graph
+    from .ensemble.api import evaluate as evaluate
+    from .ensemble.api import lyapunov as lyapunov
+    from .ensemble.api import simulate as simulate
+    from .ensemble.api import timing_matrix as timing_matrix
+    from .ensemble.reading import open_runs as open_runs
+    from .ensemble.statistics import summary as summary
+    from .ensemble.sweeps import sweep as sweep
+    from .errors import BackendError as BackendError
+    from .errors import CircuitError as CircuitError
+    from .errors import RangeError as RangeError
+    from .errors import StoreError as StoreError
+    from .files.bnet import read_bnet as read_bnet
+    from .files.systems import read_network as read_network
+    from .files.systems import read_system as read_system
+    from .model.network import Network as Network
+    from .model.network import complete as complete
+    from .model.network import random_network as random_network
+    from .model.network import ring as ring
+    from .model.network import torus as torus
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f".{name}", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f".{home}", __name__), name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES]

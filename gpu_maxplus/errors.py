@@ -19,8 +19,17 @@ class RangeError(ValueError, OverflowError):
     """Values are too large, or too fine, to be computed with exactly."""
 
 
+class CircuitError(ValueError):
+    """A circuit makes the answer infinite. `circuit` lists its cells, in the direction of the arcs."""
+
+    def __init__(self, message: str, circuit: list[Any] | None = None) -> None:
+        super().__init__(message)
+        self.circuit = circuit or []
+
+
 def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
     """`value` as an int within limits. A float such as 1e6 will do."""
+    value = value.item() if getattr(value, "shape", None) == () else value
     try:
         number = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
     except TypeError:

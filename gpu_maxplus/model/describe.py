@@ -81,7 +81,7 @@ def describe(
     )
     if rule is not None or redraw:
         experiment = _over_cycles(experiment, steps, burn_in, rule, state)
-    return _within_range(experiment)
+    return within_range(experiment)
 
 
 def describe_stack(
@@ -111,7 +111,7 @@ def describe_stack(
         ranks=ranks,
         **units,
     )
-    return _within_range(experiment)
+    return within_range(experiment)
 
 
 def room(cells: int) -> int:
@@ -233,7 +233,7 @@ def _over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, st
     return replace(experiment, rule=rules.parse_rule(rule, network), state=rules.parse_state(state, network.cells))
 
 
-def _within_range(e: Experiment) -> Experiment:
+def within_range(e: Experiment) -> Experiment:
     """Check the bounds that the kernels' comments rely on."""
     cells, reach = e.network.cells, e.heaviest + 2 * e.latest_start
     limits = [room(cells), MOST_TICKS // max(1, (e.burn_in + e.steps) * (cells**2 if e.clock else cells))]

@@ -61,6 +61,6 @@ def blank(column: str) -> float:
     return 0 if column.startswith("cycletime_") else UNKNOWN if column in _COUNTS else np.nan
 
 
-def known(values: np.ndarray) -> np.ndarray:
+def known(measure: str, values: np.ndarray) -> np.ndarray:
     """Which values of a measure are results, not marks of a limit that was passed."""
-    return ~np.isnan(values) if values.dtype.kind == "f" else values != UNKNOWN
+    return values >= 0 if measure in _COUNTS else ~np.isnan(values)

@@ -1,0 +1,1 @@
+"""Speed against peers, with answers compared: python -m benchmarks"""

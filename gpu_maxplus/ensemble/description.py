@@ -1,0 +1,173 @@
+"""A study as JSON text, which every result carries. docs/format.md specifies it."""
+
+import base64
+import hashlib
+import json
+import zlib
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.clocks import Clock
+from cpu_reference.draws import Integers, Sampler, Table
+
+from ..errors import StoreError
+from ..model import measures
+from ..model.describe import within_range
+from ..model.experiment import Experiment
+from ..model.network import Network
+from ..model.rules import Rule
+from .study import Study
+
+_PLAIN = ("seed", "scale", "resolution", "max_steps", "redraw", "burn_in", "steps", "labels")
+_SAMPLERS = ("xi", "tau", "tau_self")
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _point(e: Experiment, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    """An experiment, with each array put in `arrays` under a hash of its contents."""
+
+    def pool(array: Any) -> Any:
+        if not isinstance(array, np.ndarray):
+            return array
+        values = np.ascontiguousarray(array, "<i8")
+        key = hashlib.sha256(values).hexdigest()[:16]
+        arrays[key] = values
+        return key
+
+    def sampler(s: Sampler | None) -> dict[str, Any] | None:
+        if isinstance(s, Table):
+            return {"values": pool(s.values), "weights": pool(s.weights)}
+        return s and {"low": s.low, "count": s.count, "step": s.step}
+
+    net, rule = e.network, e.rule
+    return {
+        "network": {"starts": pool(net._starts), "sources": pool(net._sources), "backbone": net._backbone},
+        **{name: sampler(getattr(e, name)) for name in _SAMPLERS},
+        **{name: pool(getattr(e, name)) for name in ("fixed", "x0", "ranks", "state")},
+        "rule": rule and {name: pool(getattr(rule, name)) for name in ("place", "offsets", "entries", "size", "chance")},
+        "clock": e.clock and int(e.clock),
+        "measures": list(e.measures),
+        **{name: getattr(e, name) for name in _PLAIN},
+    }
+
+
+def encode(study: Study) -> str:
+    arrays: dict[str, np.ndarray] = {}
+    points = [_point(e, arrays) for e in study.experiments]
+    packed = {key: zlib.compress(np.diff(a, prepend=0).astype("<i8").tobytes(), 1) for key, a in arrays.items()}
+    texts = {key: base64.b64encode(data).decode() for key, data in packed.items()}
+    return json.dumps({"axes": study.axes, "points": points, "arrays": texts}, separators=(",", ":"))
+
+
+@lru_cache(maxsize=4)
+def decode(text: str) -> Study:
+    try:
+        data = json.loads(text)
+        arrays = {
+            key: np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(packed)), "<i8"))
+            for key, packed in data["arrays"].items()
+        }
+        study = Study(data["axes"], [_experiment(point, arrays) for point in data["points"]])
+        if len(study.experiments) != np.prod(study.shape) or not all(map(_sound, study.experiments)):
+            raise ValueError("its parts do not fit together")
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError, zlib.error) as error:
+        raise StoreError(f"the description of these runs is damaged ({error}); run them again") from None
+    return study
+
+
+def _experiment(point: dict[str, Any], arrays: dict[str, np.ndarray]) -> Experiment:
+    def fetch(fields: dict[str, Any]) -> dict[str, Any]:
+        return {name: arrays[value] if isinstance(value, str) else value for name, value in fields.items()}
+
+    def sampler(fields: dict[str, Any] | None) -> Any:
+        return fields and (Table if "values" in fields else Integers)(**fetch(fields))
+
+    net, rule = fetch(point["network"]), point["rule"] and Rule(**fetch(point["rule"]))
+    found = fetch({name: point[name] for name in ("fixed", "x0", "ranks", "state")})
+    if rule and rule.entries is not None:
+        rule = replace(rule, entries=rule.entries.astype(np.uint8))
+    if isinstance(found["state"], np.ndarray):
+        found["state"] = found["state"].astype(np.uint8)
+    return Experiment(
+        network=Network(net["starts"], net["sources"], point["labels"]["network"], None, bool(net["backbone"])),
+        rule=rule,
+        clock=point["clock"] and Clock(point["clock"]),
+        measures=tuple(point["measures"]),
+        **found,
+        **{name: sampler(point[name]) for name in _SAMPLERS},
+        **{name: point[name] for name in _PLAIN},
+    )
+
+
+def _sound(e: Experiment) -> bool:
+    """Whether every index that a kernel would follow stays in bounds. A store may come from anywhere."""
+    net, rule = e.network, e.rule
+
+    def spans(array: Any, length: int, low: Any, high: Any) -> bool:
+        return array is None or (len(array) == length and bool(((low <= array) & (array <= high)).all()))
+
+    def drawable(s: Sampler | None) -> bool:
+        if isinstance(s, Table):
+            return spans(s.weights, len(s.values), 1, 2**32) and s.weights.sum() == 2**32 and spans(
+                s.values, len(s.values), 0, s.high)  # fmt: skip
+        return s is None or (s.low >= 0 and 1 <= s.count <= 2**31 and s.step >= 1)
+
+    shape = net._starts[0] == 0 and spans(net._degrees, net.cells, int(e.steps > 0), net.cells)
+    return bool(
+        shape
+        and (net._degree if net._sources is None else spans(net._sources, net.arcs, 0, net.cells - 1))
+        and len(e.x0) == net.cells
+        and spans(e.ranks, net.cells, 1, net._degrees)
+        and spans(e.fixed, net.arcs, 0, 2**58)
+        and all(drawable(getattr(e, name)) for name in _SAMPLERS)
+        and min(e.scale, e.max_steps, e.burn_in + 1, e.steps + (not e.redraw and rule is None)) >= 1
+        and e.measures == measures.choose(e.measures, rule=bool(rule), ranked=e.ranks is not None,
+                                          redraw=e.redraw, clocked=bool(e.clock))  # fmt: skip
+        and (
+            rule is None
+            or spans(rule.place, net.arcs, 0, rule.size)
+            and spans(rule.offsets, net.cells, 0, rule.size - 1 - np.bincount(net._targets, rule.place))
+            and spans(rule.entries, rule.size, 0, 1)
+            and (isinstance(e.state, int) or spans(e.state, net.cells, 0, 1))
+        )
+        and within_range(e)
+    )
+
+
+def difference(stored: Study, asked: Study) -> str | None:
+    """The first way in which two studies would give different members, in words."""
+    if list(stored.axes.items()) != list(asked.axes.items()):
+        return f"it sweeps {stored.axes or 'nothing'}, and this call {asked.axes or 'nothing'}"
+    for old, new in zip(stored.experiments, asked.experiments):
+        one, other = _point(old, {}), _point(new, {})
+        fields = [
+            name
+            for name in one
+            if name != "labels" and one[name] != other[name] and not _same_table(*(getattr(e, name) for e in (old, new)))
+        ]
+        if not fields:
+            continue
+        said = [name for name in {**old.labels, **new.labels} if old.labels.get(name) != new.labels.get(name)]
+        plain = [name for name in fields if name in (*_PLAIN, "measures") and name != "scale"]
+        changes = [(name, old.labels.get(name), new.labels.get(name)) for name in said]
+        changes += [(name, one[name], other[name]) for name in plain if name != "max_steps" or not said]
+        if changes:
+            return "; ".join(f"{name} is {was} there and {now} here" for name, was, now in changes)
+        words = {"fixed": "the array for xi or tau", "ranks": "wait_for", "clock": "scheme", "scale": "the tick"}
+        return f"{words.get(fields[0], fields[0])} differs"
+    return None
+
+
+def _same_table(one: Any, other: Any) -> bool:
+    """Two versions of SciPy may round one distribution's table differently, by a few parts in 2**32."""
+    if not (isinstance(one, Table) and isinstance(other, Table)):
+        return False
+    at = np.union1d(one.values, other.values)
+    cdf = [np.append(0, np.cumsum(t.weights))[np.searchsorted(t.values, at, side="right")] for t in (one, other)]
+    return bool(abs(cdf[0] - cdf[1]).max() <= 8)

@@ -1,0 +1,71 @@
+"""A grid of experiments. A single run is the grid with no axes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._version import __version__
+from ..model import measures
+from ..model.experiment import Experiment
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    axes: dict[str, list[Any]]  # each axis's labels: all numbers, or all text
+    experiments: list[Experiment]  # in row-major order; all have the same measures
+
+    @property
+    def shape(self) -> Index:
+        return tuple(map(len, self.axes.values()))
+
+    @cached_property
+    def points(self) -> dict[Index, Experiment]:
+        return dict(zip(np.ndindex(self.shape), self.experiments))
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return self.experiments[0].measures
+
+    @property
+    def columns(self) -> dict[str, np.dtype]:
+        return self.experiments[0].columns
+
+    def dimensions(self, column: str) -> tuple[str, ...]:
+        return (*self.axes, "member", *(["cell"] if column in measures.PER_CELL else []))
+
+    def column_shape(self, column: str, members: int) -> Index:
+        per_cell = column in measures.PER_CELL
+        return (*self.shape, members, *([max(e.network.cells for e in self.experiments)] if per_cell else []))
+
+    def attributes(self) -> dict[str, Any]:
+        """What all points have in common, for people to read."""
+        facts = [
+            {"cells": e.network.cells, **e.labels, "seed": e.seed, "resolution": e.resolution, "max_steps": e.max_steps}
+            | ({"steps": e.steps, "burn_in": e.burn_in} if e.steps else {})
+            for e in self.experiments
+        ]
+        common = {key: value for key, value in facts[0].items() if all(f.get(key) == value for f in facts)}
+        return common | {"gpu_maxplus_version": __version__}
+
+    def dataset(self, columns: dict[str, Any], members: int, attributes: dict[str, Any]) -> "xr.Dataset":
+        import pandas as pd
+        import xarray as xr
+
+        variables = {name: xr.Variable(self.dimensions(name), data) for name, data in columns.items()}
+        return xr.Dataset(variables, {**self.axes, "member": pd.RangeIndex(members)}, attributes)
+
+    def point_of(self, runs: "xr.Dataset") -> Experiment:
+        """The experiment that a selection from this study's results has narrowed down to."""
+        index = []
+        for axis, labels in self.axes.items():
+            if axis not in runs.coords or runs[axis].size != 1:
+                raise ValueError(f"choose one point of the sweep first, as in runs.sel({axis}={labels[0]!r})")
+            index.append(labels.index(runs[axis].item()))
+        return self.points[tuple(index)]

@@ -1,0 +1,98 @@
+"""Who runs the jobs: threads of this process, or the workers of a Dask cluster."""
+
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from .. import backends
+from ..errors import one_of, whole
+from . import description
+from .sinks import Job, Task
+from .study import Index, Study
+
+
+class Threads:
+    local = True
+
+    def __init__(self, backend: str, threads: int | None) -> None:
+        self.backend = backends.choose(backend, threads)
+
+    @contextmanager
+    def working_on(self, study: Study) -> Iterator[None]:
+        self.study, self.pool = study, ThreadPoolExecutor(self.backend.workers)
+        try:
+            yield
+        finally:  # no job may still be writing when the store is let go
+            self.pool.shutdown(cancel_futures=True)
+
+    def width(self) -> int:
+        return self.backend.workers
+
+    def batch_size(self, point: Index) -> int:
+        return self.backend.batch_size(self.study.points[point])
+
+    def submit(self, job: Job, task: Task) -> Any:
+        def run() -> tuple[str, Any]:
+            return self.backend.name, job(self.backend, self.study.points[task.point], task.first, task.size)
+
+        if self.backend.workers > 1:
+            return self.pool.submit(run)
+        done: Future[tuple[str, Any]] = Future()
+        done.set_result(run())
+        return done
+
+    def wait(self, future: Any) -> tuple[str, Any]:
+        return future.result()
+
+
+class Cluster:
+    """Each worker chooses its own back end. Dask runs a lost worker's tasks again, with the same result."""
+
+    local = False
+
+    def __init__(self, client: Any, backend: str, threads: int | None) -> None:
+        if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
+            raise TypeError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
+        self.client = client
+        self.choice = one_of("backend", backend, backends.NAMES), whole("threads", threads or 1, 1)
+
+    @contextmanager
+    def working_on(self, study: Study) -> Iterator[None]:
+        # A task, unlike scattered data, outlives the workers that hold it.
+        self.text = self.client.submit(_identity, description.encode(study).encode())
+        self.flying: set[Any] = set()
+        try:
+            yield
+        finally:
+            self.client.cancel(list(self.flying))
+
+    def width(self) -> int:
+        return max(1, sum(self.client.nthreads().values()))
+
+    def batch_size(self, point: Index) -> int:
+        return self.client.submit(_batch_size, self.text, self.choice, point, pure=False).result()
+
+    def submit(self, job: Job, task: Task) -> Any:
+        future = self.client.submit(_run, self.text, self.choice, job, *task, pure=False)
+        self.flying.add(future)
+        return future
+
+    def wait(self, future: Any) -> tuple[str, Any]:
+        result = future.result()
+        self.flying.discard(future)
+        return result
+
+
+def _identity(text: bytes) -> bytes:
+    return text
+
+
+def _batch_size(text: bytes, choice: tuple[str, int], point: Index) -> int:
+    """Several of the back end's own batches, since a task costs the scheduler milliseconds."""
+    return 4 * backends.choose(*choice).batch_size(description.decode(text.decode()).points[point])
+
+
+def _run(text: bytes, choice: tuple[str, int], job: Job, point: Index, first: int, size: int) -> tuple[str, Any]:
+    backend = backends.choose(*choice)
+    return backend.name, job(backend, description.decode(text.decode()).points[point], first, size)

@@ -1,0 +1,134 @@
+"""Regression checks between back ends, for your own test suites and for `gpu-maxplus verify`."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cpu_reference.status import UNFINISHED
+
+from . import backends
+from .backends import parity
+from .ensemble.api import member_matrices, study_of
+from .ensemble.statistics import as_runs, sweep_axes
+from .errors import BackendError, whole
+from .model.describe import describe
+from .model.experiment import Experiment
+from .model.network import Network
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = ["assert_backends_agree", "assert_reproducible", "available_backends"]
+
+RUN_LENGTH = 16  # a sample is made of runs of consecutive members, which back ends do far faster
+
+
+def available_backends() -> list[str]:
+    """The names of the back ends that work here, for `pytest.mark.parametrize`."""
+    names = []
+    for name in backends.NAMES[1:]:
+        try:
+            names.append(backends.choose(name).name)
+        except BackendError:
+            continue
+    return names
+
+
+def assert_backends_agree(
+    network: Network | None = None, *, backend: str, members: int = 1000, reference: str = "numpy", **model: Any
+) -> int:
+    """Run the same members on two back ends, and return how many were compared.
+
+    `model` holds `simulate`'s options. With no network, a standard set of models is run.
+
+    Raises
+    ------
+    AssertionError
+        Naming the first member that differs, with its matrix.
+    """
+    if network is None and model:
+        raise ValueError(f"{', '.join(model)} would describe a model, so pass a network too")
+    experiments = parity.standard_experiments() if network is None else {repr(network): describe(network, **model)}
+    one, other, members = backends.choose(backend), backends.choose(reference), whole("members", members, 1)
+    if one.name == other.name:
+        raise ValueError(f"{one.name} would be compared with itself; name another back end")
+    for title, experiment in experiments.items():
+        results = {side.name: parity.run(side, experiment, 0, members) for side in (one, other)}
+        _assert_same(experiment, np.arange(members), results, title)
+    return members * len(experiments)
+
+
+def assert_reproducible(runs: "xr.Dataset | str", backend: str | None = None, sample: int = 1000, seed: int = 0) -> int:
+    """Compute a sample of a result's members again, and return how many were compared.
+
+    Parameters
+    ----------
+    runs
+        A Dataset from `simulate`, `sweep` or `lyapunov`, or the path of a store.
+    backend
+        By default one that did not make the runs, or NumPy if there is no other.
+    sample
+        About how many members of each point. The first and the last are always among them. Where only
+        histograms were kept, their extreme members are checked.
+
+    Raises
+    ------
+    AssertionError
+        Naming the first member that differs, with its matrix.
+    """
+    runs = as_runs(runs)
+    study, axes = study_of(runs), sweep_axes(runs)
+    again, sample = backends.choose(backend or other_backend(runs)), whole("sample", sample, 1)
+    compared = 0
+    for index in np.ndindex(*(runs.sizes[axis] for axis in axes)):
+        point = runs.isel(dict(zip(axes, index)))
+        experiment = study.point_of(point)
+        title = ", ".join(f"{axis}={point[axis].item()}" for axis in axes) or "the runs"
+        for members, held in _sample(point, experiment, sample, seed):
+            parts = np.split(members, np.flatnonzero(np.diff(members) != 1) + 1)
+            found = [parity.run(again, experiment, int(part[0]), len(part)) for part in parts]
+            fresh = {name: np.concatenate([columns[name] for columns in found]) for name in held}
+            _assert_same(experiment, members, {"the stored run": held, again.name: fresh}, title)
+            compared += len(members)
+    if not compared:
+        raise ValueError("these runs have no finished member to check")
+    return compared
+
+
+def other_backend(runs: "xr.Dataset") -> str:
+    used = runs.attrs.get("backend", "").split("+")
+    return "numpy" if "numpy" not in used else next((n for n in available_backends() if n not in used), "numpy")
+
+
+def _sample(
+    point: "xr.Dataset", experiment: Experiment, size: int, seed: int
+) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+    """Members' numbers, and what the runs hold for them."""
+    if "member" not in point.dims:
+        for name in (f"{measure}_{end}" for measure in experiment.measures for end in ("lowest", "highest")):
+            if (real := point[f"{name}_member"].values >= 0).any():
+                yield point[f"{name}_member"].values[real], {name.rpartition("_")[0]: point[name].values[real]}
+        return
+    total = point.sizes["member"]
+    starts = [0, total - RUN_LENGTH, *np.random.default_rng(seed).integers(total + 1, size=size // RUN_LENGTH)]
+    rows = np.arange(total) if size >= total else np.unique(np.add.outer(starts, np.arange(RUN_LENGTH)) % total)
+    chosen = point.isel(member=rows, cell=slice(experiment.network.cells), missing_dims="ignore")
+    held = {name: chosen[name].values for name in experiment.columns if name in chosen}
+    done = held["status"] != UNFINISHED if "status" in held else np.ones(len(rows), dtype=bool)
+    members = chosen["member"].values if "member" in chosen.coords else rows
+    if done.any():
+        yield members[done], {name: column[done] for name, column in held.items()}
+
+
+def _assert_same(
+    experiment: Experiment, members: np.ndarray, results: Mapping[str, Mapping[str, np.ndarray]], title: str
+) -> None:
+    if difference := parity.first_difference(*results.values()):
+        row, name = difference
+        values = " but ".join(f"{columns[name][row]} in {side}" for side, columns in results.items())
+        message = f"member {members[row]} of {title} differs: {name} is {values}"
+        if experiment.clock is None and experiment.network.cells <= 2000:
+            matrix = np.array2string(member_matrices(experiment, int(members[row]), 1)[0], 160, threshold=2500)
+            message += f". Its matrix{' in cycle 0' * experiment.redraw} is\n{matrix}"
+        raise AssertionError(message)

@@ -40,13 +40,18 @@ def lemon(network: gm.Network, members: int) -> tuple[float, np.ndarray]:
     arrays = [np.ascontiguousarray(a, np.int32) for a in (network._targets, network._sources, weights)]
     num, den = np.zeros((2, members), dtype=np.int64)
     tails, heads, weights, *out = (ctypes.c_void_p(a.ctypes.data) for a in (*arrays, num, den))
-    seconds = min(_library()(network.cells, network.arcs, tails, heads, members, weights, *out) for _ in range(3))
+    seconds = min(
+        _library()(network.cells, network.arcs, tails, heads, members, weights, *out) for _ in range(3)
+    )
     return seconds / members, num / den
 
 
 def shuffled(cells: int, inputs: int) -> gm.Network:
     """Random and strongly connected, numbered so that no order of sweeping is favoured."""
-    network, order = gm.random_network(cells, inputs, connected=True), np.random.default_rng(0).permutation(cells)
+    network, order = (
+        gm.random_network(cells, inputs, connected=True),
+        np.random.default_rng(0).permutation(cells),
+    )
     ends = (order[network._targets], order[network._sources])
     return gm.Network.from_adjacency(sparse.coo_array((np.ones(network.arcs), ends), shape=(cells, cells)))
 
@@ -67,7 +72,9 @@ def against_lemon() -> Iterator[Row]:
     for backend, name, network, measures, members, target in jobs:
         job = f"{backend}, {'cycletime' if measures == 'cycletime' else 'all four measures'}, {name}"
         peer, answers = lemon(network, min(members, 2_000_000 // network.arcs))
-        seconds, runs = best(partial(gm.simulate, network, members=members, measures=measures, backend=backend, threads=1))
+        seconds, runs = best(
+            partial(gm.simulate, network, members=members, measures=measures, backend=backend, threads=1)
+        )
         require_equal(job, runs.cycletime[: len(answers)], answers)
         yield Row(job, seconds / members, peer, target)
 
@@ -83,7 +90,9 @@ def one_graph() -> Iterator[Row]:
         yield Row(f"{backend}, analyse, one random graph of 100,000 cells", seconds, peer, target)
 
 
-def _simulate(network: gm.Network, members: int, measures: Any, threads: int = 1, **more: Any) -> tuple[float, Any]:
+def _simulate(
+    network: gm.Network, members: int, measures: Any, threads: int = 1, **more: Any
+) -> tuple[float, Any]:
     options = {"measures": measures, "backend": "native", "threads": threads, **more}
     return best(partial(gm.simulate, network, members=members, **options), 3)
 
@@ -114,7 +123,9 @@ def start_up() -> Iterator[str]:
     def python(code: str) -> str:
         with tempfile.TemporaryDirectory() as folder:
             environment = os.environ | {"GPU_MAXPLUS_CACHE": folder}
-            return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True, cwd=folder)
+            return subprocess.check_output(
+                [sys.executable, "-c", code], env=environment, text=True, cwd=folder
+            )
 
     def command(*words: str) -> str:
         line = [sys.executable, "-m", "gpu_maxplus", *words]

@@ -23,7 +23,8 @@ class Row:
 
     def __str__(self) -> str:
         target = "" if self.target is None else f"{self.target:g}{' MISSED' * self.missed}"
-        return f"| {self.job} | {duration(self.ours)} | {duration(self.peer)} | {figure(self.peer / self.ours)} | {target} |"
+        fields = (self.job, duration(self.ours), duration(self.peer), figure(self.peer / self.ours), target)
+        return f"| {' | '.join(fields)} |"
 
 
 def figure(value: float) -> str:

@@ -71,22 +71,22 @@ def clocked(systems: Systems, tables: Tables, times: np.ndarray, state: np.ndarr
 
     Each cell's times rise strictly. States later than the earliest time of the last row mean nothing.
     """
-    cells, members = state.shape
-    every = np.arange(members)
+    last, every = len(times) - 1, np.arange(state.shape[1])
+    cells, sources = np.arange(systems.cells)[:, None], systems.sources.reshape(len(systems.sources), -1)
     states = np.zeros(times.shape, dtype=np.uint8)
     states[0] = state
-    sources = np.broadcast_to(systems.sources.reshape(len(systems.sources), -1), systems.weights.shape)
-    done = np.zeros(state.shape, dtype=np.int64)
-    slots = np.arange(np.diff(systems.starts).max())[:, None]
-    for event in np.argsort(times[1:].reshape(-1, members), axis=0, kind="stable"):
-        k, cell = event // cells + 1, event % cells
-        arcs = np.minimum(systems.starts[cell] + slots, len(sources) - 1)
-        inputs = sources[arcs, every]
-        latest = done[inputs, every]
-        latest -= times[latest, inputs, every] == times[k, cell, every]
-        carried = states[latest, inputs, every] * (systems.starts[cell] + slots < systems.starts[cell + 1])
-        index = tables.offsets[cell] + (carried * tables.place[arcs]).sum(axis=0)
-        states[k, cell, every], done[cell, every] = tables.look_up(index[None])[0], k
+    done = np.zeros(state.shape, dtype=np.int64)  # each cell's latest update that has been worked out
+    read = np.zeros(
+        systems.weights.shape, dtype=np.int64
+    )  # the update of its source that each arc will carry
+    while (done < last).any():
+        due = times[np.minimum(done + 1, last), cells, every][systems.targets]
+        while (stale := (read < last) & (times[np.minimum(read + 1, last), sources, every] < due)).any():
+            read += stale
+        blocked = np.logical_or.reduceat(systems.send(done) < read, systems.starts[:-1], axis=0)
+        i, member = np.nonzero((done < last) & ~blocked)
+        done[i, member] += 1
+        states[done[i, member], i, member] = tables.apply(systems, states[read, sources, every])[i, member]
     return states
 
 

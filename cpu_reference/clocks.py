@@ -20,7 +20,9 @@ def schedule(clock: Clock, gaps: Sampler, source: Source, cells: int, cycles: in
         every = np.arange(len(source.members))
         for k in range(cycles):
             turn = times[k + 1]  # Fisher and Yates, inside out
-            for i, other in enumerate(source.below(np.arange(1, cells + 1)[:, None], Stream.SCHEME, cells, k)):
+            for i, other in enumerate(
+                source.below(np.arange(1, cells + 1)[:, None], Stream.SCHEME, cells, k)
+            ):
                 turn[i] = turn[other, every]
                 turn[other, every] = k * cells + i + 1
     elif clock == Clock.RANDOM_GAPS:
@@ -28,7 +30,9 @@ def schedule(clock: Clock, gaps: Sampler, source: Source, cells: int, cycles: in
             times[k + 1] = times[k] + np.maximum(source.draw(gaps, Stream.XI, cells, k), 1)
     else:
         period = source.draw(gaps, Stream.XI, cells)
-        times[1:] = 1 + source.below(period, Stream.SCHEME, cells, 0) + np.arange(cycles)[:, None, None] * period
+        times[1:] = (
+            1 + source.below(period, Stream.SCHEME, cells, 0) + np.arange(cycles)[:, None, None] * period
+        )
         if clock == Clock.PERIODIC_ORDERED:
             times[1:] = times[1:] * cells + np.arange(cells)[:, None]
     return times

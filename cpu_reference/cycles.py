@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from . import paths
-from .graph import Digraph, Systems
+from .graph import EPS, Digraph, Systems, finite
 
 
 def lowest_terms(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,6 +75,21 @@ class Means:
         tight = reach == self.potential[at]
         tight[tight] = paths.on_circuits(graph.only(tight))
         return tight
+
+
+def longest_walks(graph: Digraph, roots: np.ndarray, classes: int = 1) -> np.ndarray:
+    """(nodes, classes): the heaviest walk from a root to each node, by its length modulo `classes`.
+
+    No circuit that the roots reach may weigh more than 0.
+    """
+    systems = Systems(graph.starts, graph.sources, graph.weights[:, None])
+    walks = np.full((graph.nodes, classes), EPS)
+    walks[roots, 0] = 0
+    while True:
+        longer = np.roll(systems.step(walks), 1, axis=1)
+        if not (better := finite(longer) & (longer > walks)).any():
+            return walks
+        walks[better] = longer[better]
 
 
 def howard(graph: Digraph) -> Means:

@@ -98,7 +98,7 @@ class Source:
         """`count` independent draws for each member, (count, members)."""
         if isinstance(sampler, Table):
             row, rest = np.divmod(self.words(stream, count, cycle), 2**32 // len(sampler.alias))
-            threshold, below, above = np.moveaxis(sampler.alias[row], -1, 0)
+            threshold, below, above = (column[row] for column in sampler.alias.T)
             return np.where(rest.astype(np.int64) < threshold, below, above)
         if sampler.count == 1:
             return np.full((count, len(self.members)), sampler.low, dtype=np.int64)

@@ -28,6 +28,20 @@ def on_circuits(graph: Digraph) -> np.ndarray:
     return label[graph.sources] == label[graph.targets]
 
 
+def first_circuit(graph: Digraph) -> list[int]:
+    """The arcs of one circuit, in order from its least node. Every arc of `graph` must lie on a circuit."""
+    seen: dict[int, int] = {}
+    arcs: list[int] = []
+    node = int(graph.targets[0])
+    while node not in seen:
+        seen[node] = len(arcs)
+        arcs.append(int(graph.starts[node]))
+        node = int(graph.sources[arcs[-1]])
+    arcs = arcs[seen[node] :][::-1]
+    start = int(graph.sources[arcs].argmin())
+    return arcs[start:] + arcs[:start]
+
+
 def search_tree(graph: Digraph, roots: np.ndarray) -> np.ndarray:
     """Each node's predecessor in a breadth-first search from `roots`; -1 for roots and the unreached."""
     from scipy.sparse.csgraph import breadth_first_order

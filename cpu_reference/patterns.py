@@ -43,8 +43,10 @@ def synchronous(states: np.ndarray, first: int, wanted: Collection[str]) -> dict
     seen = states[first:-1]
     found = _cell_measures(seen.sum(axis=0, dtype=np.int64), len(seen))
     if "sync_word_entropy" in wanted:
-        words = sum(np.roll(seen, -shift, axis=1) << shift for shift in range(WORD))
-        found["word_entropy"] = _word_entropy(np.stack([(words == w).sum(axis=(0, 1)) for w in range(2**WORD)]))
+        words = np.bitwise_or.reduce([np.roll(seen, -shift, axis=1) << shift for shift in range(WORD)])
+        found["word_entropy"] = _word_entropy(
+            np.stack([(words == w).sum(axis=(0, 1)) for w in range(2**WORD)])
+        )
     return {f"sync_{name}": column for name, column in found.items()}
 
 
@@ -68,7 +70,7 @@ def real_time(
 
 def _time_in_words(held: np.ndarray, states: np.ndarray) -> np.ndarray:
     """How long each word stands, summed over all places. Merges the updates of each word's cells."""
-    changes = np.diff(states.astype(np.int8), axis=0, prepend=np.int8(0))
+    changes: np.ndarray = np.diff(states.astype(np.int8), axis=0, prepend=np.int8(0))
     when = np.concatenate([np.roll(held, -shift, axis=1) for shift in range(WORD)])
     what = np.concatenate([np.roll(changes, -shift, axis=1) << shift for shift in range(WORD)])
     order = np.argsort(when, axis=0, kind="stable")

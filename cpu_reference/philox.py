@@ -11,7 +11,8 @@ def philox(counter: tuple[ArrayLike, ...], key: int) -> np.ndarray:
 
     The low half of `key` is key word 0.
     """
-    a, b, c, d = (np.asarray(word, dtype=np.uint64) for word in counter)
+    words: list[np.ndarray] = [np.asarray(word, dtype=np.uint64) for word in counter]
+    a, b, c, d = words
     key0, key1 = key & LOW, key >> 32
     for _ in range(10):
         left, right = a * np.uint64(0xD2511F53), c * np.uint64(0xCD9E8D57)

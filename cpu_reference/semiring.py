@@ -1,4 +1,4 @@
-"""The max-plus and min-plus matrix product."""
+"""The matrix product, and the Kleene star."""
 
 from typing import Any
 
@@ -22,3 +22,20 @@ def matmul(a: np.ndarray, b: np.ndarray, min_plus: bool = False) -> np.ndarray:
         terms = left + right
         best(c, terms if a.dtype.kind == "f" else np.where((left == eps) | (right == eps), eps, terms), out=c)
     return c + a.dtype.type(0)  # turns -0.0 into 0.0, which max leaves to the order of its terms
+
+
+class PositiveCircuit(ArithmeticError):
+    """Its argument is the place in the batch of a matrix that has no star."""
+
+
+def star(a: np.ndarray) -> np.ndarray:
+    """The heaviest walks of any length in a stack (B, N, N) of int64, by Floyd and Warshall."""
+    eps, diagonal = epsilon(a.dtype), np.arange(a.shape[-1])
+    walks = a.copy()
+    walks[:, diagonal, diagonal] = np.maximum(a[:, diagonal, diagonal], 0)
+    for k in range(a.shape[-1]):
+        if (positive := walks[:, k, k] > 0).any():
+            raise PositiveCircuit(int(positive.argmax()))
+        into, out_of = walks[:, k, None, :], walks[:, :, k, None]
+        walks = np.maximum(walks, np.where((into == eps) | (out_of == eps), eps, into + out_of))
+    return walks

@@ -68,7 +68,9 @@ def _by_howard(systems: Systems, wanted: Collection[str], scale: int) -> Solved:
     if "cyclicity" not in wanted:
         return found, None
     at = means.graph.targets
-    return found, means.graph.only(means.critical & (means.rank[at] == means.rank[fastest[at // systems.cells]]))
+    return found, means.graph.only(
+        means.critical & (means.rank[at] == means.rank[fastest[at // systems.cells]])
+    )
 
 
 def _cyclicity(critical: Digraph, cells: int) -> np.ndarray:

@@ -66,4 +66,6 @@ def memory_bytes() -> int:
 
 def check_memory(what: str, needed: int, remedy: str) -> None:
     if needed > 2**27 and needed > 0.8 * (total := memory_bytes()):
-        raise MemoryError(f"{what} would take {needed / 1e9:,.1f} GB of this machine's {total / 1e9:.1f}; {remedy}")
+        raise MemoryError(
+            f"{what} would take {needed / 1e9:,.1f} GB of this machine's {total / 1e9:.1f}; {remedy}"
+        )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cpu_reference.philox import philox
 from cpu_reference.status import UNFINISHED
 
 from . import backends
@@ -12,7 +13,7 @@ from .backends import parity
 from .ensemble.api import member_matrices, study_of
 from .ensemble.statistics import as_runs, sweep_axes
 from .errors import BackendError, whole
-from .model.describe import describe
+from .model.describe import describe, describe_stack
 from .model.experiment import Experiment
 from .model.network import Network
 
@@ -36,7 +37,12 @@ def available_backends() -> list[str]:
 
 
 def assert_backends_agree(
-    network: Network | None = None, *, backend: str, members: int = 1000, reference: str = "numpy", **model: Any
+    network: Network | None = None,
+    *,
+    backend: str,
+    members: int = 1000,
+    reference: str = "numpy",
+    **model: Any,
 ) -> int:
     """Run the same members on two back ends, and return how many were compared.
 
@@ -49,17 +55,37 @@ def assert_backends_agree(
     """
     if network is None and model:
         raise ValueError(f"{', '.join(model)} would describe a model, so pass a network too")
-    experiments = parity.standard_experiments() if network is None else {repr(network): describe(network, **model)}
+    experiments = (
+        parity.standard_experiments() if network is None else {repr(network): describe(network, **model)}
+    )
     one, other, members = backends.choose(backend), backends.choose(reference), whole("members", members, 1)
     if one.name == other.name:
         raise ValueError(f"{one.name} would be compared with itself; name another back end")
     for title, experiment in experiments.items():
         results = {side.name: parity.run(side, experiment, 0, members) for side in (one, other)}
         _assert_same(experiment, np.arange(members), results, title)
+    if network is None:
+        for shape in ((33, 5, 5), (1, 130, 130)):  # one for each product kernel
+            a = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+            if not np.array_equal(one.matmul(a, a, False), other.matmul(a, a, False)):
+                raise AssertionError(
+                    f"products of the shape {shape} differ between {one.name} and {other.name}"
+                )
     return members * len(experiments)
 
 
-def assert_reproducible(runs: "xr.Dataset | str", backend: str | None = None, sample: int = 1000, seed: int = 0) -> int:
+def assert_known_answers() -> None:
+    """Check the NumPy reference itself, against Random123's Philox and Example 2.41 of Stańczyk's toolbox."""
+    words = philox((0, 0, 0, 0), 0).tolist()
+    found = parity.run(backends.choose("numpy"), describe_stack([[3, 7], [2, 4]]), 0, 1)
+    answers = [found[name][0] for name in ("cycletime", "cyclicity", "transient", "period")]
+    if words != [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8] or answers != [4.5, 2, 1, 2]:
+        raise AssertionError(f"the NumPy reference misses its known answers: it gives {words} and {answers}")
+
+
+def assert_reproducible(
+    runs: "xr.Dataset | str", backend: str | None = None, sample: int = 1000, seed: int = 0
+) -> int:
     """Compute a sample of a result's members again, and return how many were compared.
 
     Parameters
@@ -98,7 +124,9 @@ def assert_reproducible(runs: "xr.Dataset | str", backend: str | None = None, sa
 
 def other_backend(runs: "xr.Dataset") -> str:
     used = runs.attrs.get("backend", "").split("+")
-    return "numpy" if "numpy" not in used else next((n for n in available_backends() if n not in used), "numpy")
+    return (
+        "numpy" if "numpy" not in used else next((n for n in available_backends() if n not in used), "numpy")
+    )
 
 
 def _sample(
@@ -108,11 +136,20 @@ def _sample(
     if "member" not in point.dims:
         for name in (f"{measure}_{end}" for measure in experiment.measures for end in ("lowest", "highest")):
             if (real := point[f"{name}_member"].values >= 0).any():
-                yield point[f"{name}_member"].values[real], {name.rpartition("_")[0]: point[name].values[real]}
+                yield (
+                    point[f"{name}_member"].values[real],
+                    {name.rpartition("_")[0]: point[name].values[real]},
+                )
         return
     total = point.sizes["member"]
-    starts = [0, total - RUN_LENGTH, *np.random.default_rng(seed).integers(total + 1, size=size // RUN_LENGTH)]
-    rows = np.arange(total) if size >= total else np.unique(np.add.outer(starts, np.arange(RUN_LENGTH)) % total)
+    starts = [
+        0,
+        total - RUN_LENGTH,
+        *np.random.default_rng(seed).integers(total + 1, size=size // RUN_LENGTH),
+    ]
+    rows = (
+        np.arange(total) if size >= total else np.unique(np.add.outer(starts, np.arange(RUN_LENGTH)) % total)
+    )
     chosen = point.isel(member=rows, cell=slice(experiment.network.cells), missing_dims="ignore")
     held = {name: chosen[name].values for name in experiment.columns if name in chosen}
     done = held["status"] != UNFINISHED if "status" in held else np.ones(len(rows), dtype=bool)
@@ -129,6 +166,8 @@ def _assert_same(
         values = " but ".join(f"{columns[name][row]} in {side}" for side, columns in results.items())
         message = f"member {members[row]} of {title} differs: {name} is {values}"
         if experiment.clock is None and experiment.network.cells <= 2000:
-            matrix = np.array2string(member_matrices(experiment, int(members[row]), 1)[0], 160, threshold=2500)
+            matrix = np.array2string(
+                member_matrices(experiment, int(members[row]), 1)[0], 160, threshold=2500
+            )
             message += f". Its matrix{' in cycle 0' * experiment.redraw} is\n{matrix}"
         raise AssertionError(message)

@@ -39,6 +39,11 @@ def choose(name: str = "auto", threads: int | None = None) -> Backend:
     return NumpyBackend(threads)
 
 
+def for_one_graph(name: str) -> Backend:
+    """One graph keeps one thread busy, so "auto" never gives it to a GPU."""
+    return NumpyBackend() if requested(name) == "auto" else choose(name)
+
+
 @cache
 def _native(command: tuple[str, ...], threads: int | None) -> Backend:
     from .launcher import KernelBackend

@@ -20,7 +20,10 @@ def pack_numbers(e: Experiment) -> tuple[np.ndarray, np.ndarray]:
         while odd_scale % prime == 0:
             odd_scale //= prime
     numbers = [e.network.cells, e.network.arcs, e.scale, odd_scale, e.burn_in, e.steps]
-    numbers += [e.state if isinstance(e.state, int) else 0, *((e.rule.chance, e.rule.size) if e.rule else (0, 0))]
+    numbers += [
+        e.state if isinstance(e.state, int) else 0,
+        *((e.rule.chance, e.rule.size) if e.rule else (0, 0)),
+    ]
     tables = np.zeros(0, dtype=np.int64)
     for sampler in (e.xi, e.tau, e.tau_self or Integers(0)):
         if isinstance(sampler, Table):

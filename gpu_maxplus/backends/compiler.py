@@ -13,7 +13,17 @@ from pathlib import Path
 from ..errors import BackendError
 
 # Contraction would fuse a multiply with an add, and change last bits.
-FLAGS = ("-std=c++17", "-O2", "-ftree-vectorize", "-fPIC", "-shared", "-ffp-contract=off", "-fno-exceptions", "-w")
+FLAGS = (
+    "-std=c++17",
+    "-O2",
+    "-ftree-vectorize",
+    "-fPIC",
+    "-shared",
+    "-fvisibility=hidden",
+    "-ffp-contract=off",
+    "-fno-exceptions",
+    "-w",
+)
 
 
 def find_compiler() -> tuple[str, ...]:
@@ -21,7 +31,11 @@ def find_compiler() -> tuple[str, ...]:
     for name in named[:1] or ("g++", "clang++", "c++"):
         if path := shutil.which(name):
             return (path, *named[1:])
-    cause = f"CXX names {named[0]!r}, which was not found" if named else "none of g++, clang++ and c++ is on the PATH"
+    cause = (
+        f"CXX names {named[0]!r}, which was not found"
+        if named
+        else "none of g++, clang++ and c++ is on the PATH"
+    )
     raise BackendError(
         f"the native back end needs a C++ compiler, and {cause}. Install one (apt install g++, or "
         'xcode-select --install), or set CXX to one, or use backend="numpy"'
@@ -29,7 +43,9 @@ def find_compiler() -> tuple[str, ...]:
 
 
 def target_flags() -> tuple[str, ...]:
-    usual = "-mcpu=native" if platform.machine().lower() in ("arm64", "aarch64", "ppc64le") else "-march=native"
+    usual = (
+        "-mcpu=native" if platform.machine().lower() in ("arm64", "aarch64", "ppc64le") else "-march=native"
+    )
     return tuple(shlex.split(os.environ.get("GPU_MAXPLUS_CXXFLAGS", usual)))
 
 

@@ -36,6 +36,10 @@ class CudaDevice:
         self._building = threading.Lock()
         self._own = threading.local()
 
+    def __str__(self) -> str:
+        name = self.cupy.cuda.runtime.getDeviceProperties(self.number)["name"].decode()
+        return f"{name}, CuPy {self.cupy.__version__}{', with a display watchdog' * bool(self.thread_work)}"
+
     @contextmanager
     def session(self) -> Iterator[None]:
         cuda = self.cupy.cuda
@@ -60,7 +64,9 @@ class CudaDevice:
     def launch_blocks(self, program: Program, kernel: str, blocks: int, arguments: Sequence[Any]) -> None:
         self._start(program, kernel, blocks, SHARING_BLOCK, arguments)
 
-    def _start(self, program: Program, kernel: str, blocks: int, block: int, arguments: Sequence[Any]) -> None:
+    def _start(
+        self, program: Program, kernel: str, blocks: int, block: int, arguments: Sequence[Any]
+    ) -> None:
         with self._building:
             if program not in self._modules:
                 self._modules[program] = self.cupy.RawModule(code=program.source, options=OPTIONS)

@@ -43,6 +43,9 @@ class KernelBackend:
         self._most_members = device.batch_members
         self._numbers: dict[tuple[Program, str], list[int]] = {}
 
+    def __str__(self) -> str:
+        return str(self.device)
+
     def batch_size(self, experiment: Experiment) -> int:
         moved = experiment.member_bytes + (0 if experiment.given is None else 8 * experiment.network.arcs)
         by_work = max(self.device.batch_work // experiment.work, 16, self.device.warp)
@@ -77,7 +80,9 @@ class KernelBackend:
                     start += size
                 except MemoryError as error:
                     if size == 1:
-                        raise MemoryError(f"one member does not fit in the {self.name} device's memory") from error
+                        raise MemoryError(
+                            f"one member does not fit in the {self.name} device's memory"
+                        ) from error
                     self._most_members = size // 2
 
     def _compute(self, e: Experiment, first: int, count: int, columns: dict[str, Any]) -> None:
@@ -86,16 +91,30 @@ class KernelBackend:
         budget = e.max_steps if limit is None else min(e.max_steps, limit // (4 * e.network.arcs + 4))
         if limit is not None and (budget < 16 or (e.burn_in + e.steps) * e.network.arcs * 8 > limit):
             raise BackendError(f"one member is too much work for a launch: {WATCHDOG}")
-        given = None if e.given is None or not e.given.size else self.device.upload(e.given[first : first + count])
+        given = (
+            None
+            if e.given is None or not e.given.size
+            else self.device.upload(e.given[first : first + count])
+        )
 
         def launch(job: Prepared | None, names: Sequence[str | None], count: int = count, budget: int = budget,
                    todo: Any = None, extra: Sequence[Any] = ()) -> None:  # fmt: skip
             assert job is not None
             threads = self.device.threads(count, job.scratch_bytes)
             scratch = self.device.scratch(-(-threads // self.device.warp) * job.scratch_bytes)
-            batch = [given, np.uint64(e.seed), np.uint64(first), todo, np.int32(count), np.int64(budget), scratch]
+            batch = [
+                given,
+                np.uint64(e.seed),
+                np.uint64(first),
+                todo,
+                np.int32(count),
+                np.int64(budget),
+                scratch,
+            ]
             outputs = [columns.get(name or "") for name in names]
-            self.device.launch(job.program, job.program.name, threads, [*job.model, *batch, *job.rule, *outputs, *extra])
+            self.device.launch(
+                job.program, job.program.name, threads, [*job.model, *batch, *job.rule, *outputs, *extra]
+            )
 
         if e.wants(*measures.AUTOMATON):
             launch(self._prepare(e, programs.automaton), (*measures.AUTOMATON, "status"))
@@ -112,7 +131,14 @@ class KernelBackend:
             for steps in (96 + 10 * e.network.cells, 1024 + 100 * e.network.cells):
                 later = (self.device.empty((left,), np.int32), self.device.zeros((1,), np.int32))
                 steps = min(steps, budget // 16, 2**30)
-                launch(lanes, (*CYCLETIME, "cyclicity", *REGIME), left, steps, todo, later if searching else (None, None))
+                launch(
+                    lanes,
+                    (*CYCLETIME, "cyclicity", *REGIME),
+                    left,
+                    steps,
+                    todo,
+                    later if searching else (None, None),
+                )
                 todo, left = later[0], int(self.device.download(later[1])[0]) if searching else 0
                 if not left:
                     break
@@ -128,7 +154,9 @@ class KernelBackend:
         if specialise not in jobs:
             job = None
             if program := specialise(e):
-                job = Prepared(program, 0, self._upload(arguments.model_arrays(e, programs.value_type(program))))
+                job = Prepared(
+                    program, 0, self._upload(arguments.model_arrays(e, programs.value_type(program)))
+                )
                 job.rule = self._upload(arguments.rule_arrays(e)) if program.name == "automaton" else []
                 job.scratch_bytes = self._ask(program, "scratch_size", 1)[0]
                 self.device.download(job.model[0])  # other threads' streams may read the uploads from here on
@@ -152,7 +180,10 @@ class KernelBackend:
         entries = device.zeros((1,), np.int32)
         blocks = min(256, -(-count // 2**13))
         device.launch_blocks(
-            programs.histogram(), "histogram", blocks, [column.view(np.uint64), np.int32(count), *lists, entries]
+            programs.histogram(),
+            "histogram",
+            blocks,
+            [column.view(np.uint64), np.int32(count), *lists, entries],
         )
         used = int(device.download(entries)[0])
         values, counts, members = (device.download(array[:used]) for array in lists)
@@ -161,7 +192,7 @@ class KernelBackend:
     def matmul(self, a: Any, b: Any, min_plus: bool) -> Any:
         device, program = self.device, programs.matmul(a.dtype, min_plus)
         stays = on_device(a)
-        (batch, rows, depth), columns = (max(len(a), len(b)), *a.shape[1:]), b.shape[2]
+        batch, (rows, depth), columns = max(len(a), len(b)), a.shape[1:], b.shape[2]
         a, b = device.upload(a), device.upload(b)  # on the caller's stream, in order with the caller's work
         c = device.empty((batch, rows, columns), a.dtype)
         shapes = self._ask(program, "piece_shapes", 4)
@@ -195,7 +226,9 @@ class KernelBackend:
         if device.thread_work is not None and 256 * len(graph.sources) > device.thread_work:
             raise BackendError(f"the graph is too much work for a launch: {WATCHDOG}")
         with device.session():
-            arrays = self._upload([graph.starts.astype(np.int32), graph.sources.astype(np.int32), graph.weights, graph.tokens])
+            arrays = self._upload(
+                [graph.starts.astype(np.int32), graph.sources.astype(np.int32), graph.weights, graph.tokens]
+            )
             results = [device.empty((graph.nodes,), np.int64) for _ in range(3)]
             scratch = device.scratch(self._ask(program, "scratch_size", 1)[0])
             sizes = [np.int32(graph.nodes), np.int32(len(graph.sources))]

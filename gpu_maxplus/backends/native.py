@@ -28,13 +28,16 @@ class NativeDevice:
     warp = 1
     batch_work = 2**28  # some tens of milliseconds, so that Ctrl-C and the progress bar answer at once
     batch_members = 2**17
-    thread_work = None
+    thread_work: int | None = None
 
     def __init__(self, command: tuple[str, ...], threads: int | None) -> None:
         self.command, self.workers = command, threads or cores()
         self._own = threading.local()
         macros = compiler.macros(command)
         self.vector_bits = 512 if "__AVX512DQ__" in macros else 256 if "__AVX2__" in macros else 128
+
+    def __str__(self) -> str:
+        return f"{self.command[0]}, {self.vector_bits}-bit vectors, {self.workers} threads"
 
     def session(self) -> AbstractContextManager[Any]:
         return nullcontext()
@@ -69,7 +72,7 @@ class NativeDevice:
         return held[-held.ctypes.data % 64 :][:size]
 
     def upload(self, array: Any) -> np.ndarray:
-        return np.require(array.get() if on_device(array) else array, requirements="CA")
+        return np.require(array.get() if on_device(array) else array, requirements=("C", "A"))
 
     def download(self, array: np.ndarray) -> np.ndarray:
         return array

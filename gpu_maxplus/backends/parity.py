@@ -16,11 +16,15 @@ def run(backend: Backend, experiment: Experiment, first: int, count: int) -> Col
     return out
 
 
-def first_difference(one: Mapping[str, np.ndarray], other: Mapping[str, np.ndarray]) -> tuple[int, str] | None:
+def first_difference(
+    one: Mapping[str, np.ndarray], other: Mapping[str, np.ndarray]
+) -> tuple[int, str] | None:
     """The first row in which two sets of columns differ, and the column that shows it."""
     found = []
     for name, column in one.items():
-        differs = (column != other[name]) & ((column == column) | (other[name] == other[name]))  # NaN equals NaN
+        differs = (column != other[name]) & (
+            (column == column) | (other[name] == other[name])
+        )  # NaN equals NaN
         found += [(int(row), name) for row in np.nonzero(differs)[0][:1]]
     return min(found, key=lambda item: item[0], default=None)
 
@@ -29,7 +33,9 @@ def standard_experiments() -> dict[str, Experiment]:
     """Small jobs that between them pass through every kernel over members. The first is the paper's."""
     return {
         "ring of 10": describe(ring(10)),
-        "ring of 12, 5 neighbours, continuous delays": describe(ring(12, 5), xi="exponential(2)", tau="uniform(0,1)"),
+        "ring of 12, 5 neighbours, continuous delays": describe(
+            ring(12, 5), xi="exponential(2)", tau="uniform(0,1)"
+        ),
         "40 cells, 64-bit ticks": describe(random_network(40, 3, connected=True), xi="1..3000000"),
         "reducible networks": describe(random_network(12, 2, per_member=True)),
         "3 of 5 inputs": describe(ring(9, 5), wait_for=3),

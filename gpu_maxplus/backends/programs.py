@@ -30,7 +30,9 @@ def _kind(sampler: Sampler | None) -> int:
     return 9 if isinstance(sampler, Table) else 0 if sampler.count == 1 else sampler.per_word
 
 
-def _settings(e: Experiment, *, simd: bool = False, narrow: bool = False, rows: int = 0) -> dict[str, int | list[int]]:
+def _settings(
+    e: Experiment, *, simd: bool = False, narrow: bool = False, rows: int = 0
+) -> dict[str, int | list[int]]:
     """`rows` is how many rows of cells the kernel holds beside the weights, if it can unroll."""
     net = e.network
     words = (net.arcs + rows * net.cells) * (1 if narrow else 2)
@@ -66,7 +68,11 @@ def ensemble(e: Experiment) -> Program | None:
     cells = e.network.cells
     depth = 2 if e.wants("transient", "period") else int(e.wants("cyclicity"))
     ring = e.network._degree == 3 and e.network._ring_slots is not None
-    reach = 4 * cells * e.heaviest if ring and not depth else 16 * cells**2 * e.heaviest + 4 * cells * e.latest_start
+    reach = (
+        4 * cells * e.heaviest
+        if ring and not depth
+        else 16 * cells**2 * e.heaviest + 4 * cells * e.latest_start
+    )
     settings = _settings(e, simd=True, narrow=reach <= _NARROW, rows=5)
     return Program.of("ensemble", **settings, DEPTH=depth, RING=ring)
 

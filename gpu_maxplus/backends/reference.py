@@ -19,6 +19,9 @@ class NumpyBackend:
     def __init__(self, threads: int | None = None) -> None:
         self.workers = threads or 1
 
+    def __str__(self) -> str:
+        return "the reference, vectorised over members"
+
     def batch_size(self, experiment: Experiment) -> int:
         network = experiment.network
         size = network.arcs + network.cells + (experiment.rule.size // 8 if experiment.rule else 0)
@@ -46,8 +49,6 @@ class NumpyBackend:
         return {name: (values, counts, first + members) for name, (values, counts, members) in found.items()}
 
     def matmul(self, a: np.ndarray, b: np.ndarray, min_plus: bool) -> np.ndarray:
-        if on_device(a):
-            raise ValueError('CuPy arrays are multiplied on their device; use backend="cuda", or pass array.get()')
         return semiring.matmul(a, b, min_plus)
 
     def means(self, graph: Digraph) -> cycles.Means:
@@ -66,8 +67,14 @@ def _timing(batch: Batch) -> Columns:
 def _attractor(batch: Batch) -> Columns:
     if not batch.experiment.wants(*measures.ATTRACTOR):
         return {}
-    transient, period = automata.attractor(batch.systems(), batch.tables, batch.state, batch.experiment.max_steps)
-    return {"state_transient": transient, "state_period": period, "status": _flag(period < 0, status.NO_ATTRACTOR)}
+    transient, period = automata.attractor(
+        batch.systems(), batch.tables, batch.state, batch.experiment.max_steps
+    )
+    return {
+        "state_transient": transient,
+        "state_period": period,
+        "status": _flag(period < 0, status.NO_ATTRACTOR),
+    }
 
 
 def _patterns(batch: Batch) -> Columns:

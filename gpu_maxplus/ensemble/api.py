@@ -167,14 +167,24 @@ def evaluate(
     array([4.5])
     """
     experiment = describe_stack(
-        stack, x0=x0, measures=measures, resolution=resolution, wait_for=wait_for, omega=omega, max_steps=max_steps
+        stack,
+        x0=x0,
+        measures=measures,
+        resolution=resolution,
+        wait_for=wait_for,
+        omega=omega,
+        max_steps=max_steps,
     )
-    return run(Study({}, [experiment]), len(experiment.given), backend=backend, threads=threads, progress=progress)
+    return run(
+        Study({}, [experiment]), len(experiment.given), backend=backend, threads=threads, progress=progress
+    )
 
 
 def study_of(runs: "xr.Dataset") -> Study:
     if "description" not in runs.attrs:
-        raise ValueError("these runs do not say how they were drawn: they come from evaluate, or have lost their attrs")
+        raise ValueError(
+            "these runs do not say how they were drawn: they come from evaluate, or have lost their attrs"
+        )
     return description.decode(runs.attrs["description"])
 
 
@@ -204,7 +214,9 @@ def timing_matrix(runs: "xr.Dataset | str", member: int, steps: int | None = Non
 
 def member_matrices(experiment: Experiment, member: int, steps: int) -> np.ndarray:
     cells = experiment.network.cells
-    check_memory("the dense matrices", 17 * steps * cells**2, "use orbit or automaton with the network and member=")
+    check_memory(
+        "the dense matrices", 17 * steps * cells**2, "use orbit or automaton with the network and member="
+    )
     batch, stack = experiment.batch(np.array([member])), np.full((steps, cells, cells), EPS)
     for k in range(steps):
         systems = batch.systems(k)

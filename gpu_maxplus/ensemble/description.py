@@ -36,21 +36,22 @@ def _point(e: Experiment, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         if not isinstance(array, np.ndarray):
             return array
         values = np.ascontiguousarray(array, "<i8")
-        key = hashlib.sha256(values).hexdigest()[:16]
+        key = hashlib.sha256(values.tobytes()).hexdigest()[:16]
         arrays[key] = values
         return key
 
     def sampler(s: Sampler | None) -> dict[str, Any] | None:
         if isinstance(s, Table):
             return {"values": pool(s.values), "weights": pool(s.weights)}
-        return s and {"low": s.low, "count": s.count, "step": s.step}
+        return None if s is None else {"low": s.low, "count": s.count, "step": s.step}
 
     net, rule = e.network, e.rule
     return {
         "network": {"starts": pool(net._starts), "sources": pool(net._sources), "backbone": net._backbone},
         **{name: sampler(getattr(e, name)) for name in _SAMPLERS},
         **{name: pool(getattr(e, name)) for name in ("fixed", "x0", "ranks", "state")},
-        "rule": rule and {name: pool(getattr(rule, name)) for name in ("place", "offsets", "entries", "size", "chance")},
+        "rule": rule
+        and {name: pool(getattr(rule, name)) for name in ("place", "offsets", "entries", "size", "chance")},
         "clock": e.clock and int(e.clock),
         "measures": list(e.measures),
         **{name: getattr(e, name) for name in _PLAIN},
@@ -60,7 +61,9 @@ def _point(e: Experiment, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
 def encode(study: Study) -> str:
     arrays: dict[str, np.ndarray] = {}
     points = [_point(e, arrays) for e in study.experiments]
-    packed = {key: zlib.compress(np.diff(a, prepend=0).astype("<i8").tobytes(), 1) for key, a in arrays.items()}
+    packed = {
+        key: zlib.compress(np.diff(a, prepend=0).astype("<i8").tobytes(), 1) for key, a in arrays.items()
+    }
     texts = {key: base64.b64encode(data).decode() for key, data in packed.items()}
     return json.dumps({"axes": study.axes, "points": points, "arrays": texts}, separators=(",", ":"))
 
@@ -95,7 +98,9 @@ def _experiment(point: dict[str, Any], arrays: dict[str, np.ndarray]) -> Experim
     if isinstance(found["state"], np.ndarray):
         found["state"] = found["state"].astype(np.uint8)
     return Experiment(
-        network=Network(net["starts"], net["sources"], point["labels"]["network"], None, bool(net["backbone"])),
+        network=Network(
+            net["starts"], net["sources"], point["labels"]["network"], None, bool(net["backbone"])
+        ),
         rule=rule,
         clock=point["clock"] and Clock(point["clock"]),
         measures=tuple(point["measures"]),
@@ -127,8 +132,10 @@ def _sound(e: Experiment) -> bool:
         and spans(e.fixed, net.arcs, 0, 2**58)
         and all(drawable(getattr(e, name)) for name in _SAMPLERS)
         and min(e.scale, e.max_steps, e.burn_in + 1, e.steps + (not e.redraw and rule is None)) >= 1
-        and e.measures == measures.choose(e.measures, rule=bool(rule), ranked=e.ranks is not None,
-                                          redraw=e.redraw, clocked=bool(e.clock))  # fmt: skip
+        and e.measures
+        == measures.choose(
+            e.measures, rule=bool(rule), ranked=e.ranks is not None, redraw=e.redraw, clocked=bool(e.clock)
+        )  # fmt: skip
         and (
             rule is None
             or spans(rule.place, net.arcs, 0, rule.size)
@@ -149,7 +156,9 @@ def difference(stored: Study, asked: Study) -> str | None:
         fields = [
             name
             for name in one
-            if name != "labels" and one[name] != other[name] and not _same_table(*(getattr(e, name) for e in (old, new)))
+            if name != "labels"
+            and one[name] != other[name]
+            and not _same_table(*(getattr(e, name) for e in (old, new)))
         ]
         if not fields:
             continue
@@ -159,7 +168,12 @@ def difference(stored: Study, asked: Study) -> str | None:
         changes += [(name, one[name], other[name]) for name in plain if name != "max_steps" or not said]
         if changes:
             return "; ".join(f"{name} is {was} there and {now} here" for name, was, now in changes)
-        words = {"fixed": "the array for xi or tau", "ranks": "wait_for", "clock": "scheme", "scale": "the tick"}
+        words = {
+            "fixed": "the array for xi or tau",
+            "ranks": "wait_for",
+            "clock": "scheme",
+            "scale": "the tick",
+        }
         return f"{words.get(fields[0], fields[0])} differs"
     return None
 
@@ -169,5 +183,7 @@ def _same_table(one: Any, other: Any) -> bool:
     if not (isinstance(one, Table) and isinstance(other, Table)):
         return False
     at = np.union1d(one.values, other.values)
-    cdf = [np.append(0, np.cumsum(t.weights))[np.searchsorted(t.values, at, side="right")] for t in (one, other)]
+    cdf = [
+        np.append(0, np.cumsum(t.weights))[np.searchsorted(t.values, at, side="right")] for t in (one, other)
+    ]
     return bool(abs(cdf[0] - cdf[1]).max() <= 8)

@@ -27,17 +27,23 @@ def read_attributes(location: Location) -> dict[str, Any] | None:
     except (FileNotFoundError, NotADirectoryError):
         return None
     except (ValueError, AttributeError):
-        raise StoreError(f"{location}/zarr.json, which describes the runs, is damaged; restore it from a copy") from None
+        raise StoreError(
+            f"{location}/zarr.json, which describes the runs, is damaged; restore it from a copy"
+        ) from None
     if MARK not in attributes:
         raise StoreError(f"{location} is a Zarr store that gpu-maxplus did not write; choose another path")
     if attributes[MARK] != FORMAT:
-        raise StoreError(f"{location} has format {attributes[MARK]}, and this release reads {FORMAT}; upgrade gpu-maxplus")
+        raise StoreError(
+            f"{location} has format {attributes[MARK]}, and this release reads {FORMAT}; upgrade gpu-maxplus"
+        )
     return attributes
 
 
 def seal(attributes: dict[str, Any]) -> str:
     """The checksum of the attributes that give the data their meaning."""
-    return description.digest("\n".join(str(attributes.get(name)) for name in ("description", "batch", "kept")))
+    return description.digest(
+        "\n".join(str(attributes.get(name)) for name in ("description", "batch", "kept"))
+    )
 
 
 def chunk_key(name: str, index: Sequence[int]) -> str:
@@ -48,11 +54,19 @@ def open_array(location: Location, name: str, mode: Any = "r") -> Any:
     import zarr
 
     # By default a chunk that equals the fill value is left out, and could not be told from a lost one.
-    return zarr.open_array(location.url, path=name, mode=mode, zarr_format=3).with_config({"write_empty_chunks": True})
+    return zarr.open_array(location.url, path=name, mode=mode, zarr_format=3).with_config(
+        {"write_empty_chunks": True}
+    )
 
 
 def create_array(
-    location: Location, name: str, shape: Index, chunks: Index, dtype: Any, fill: Any, dimensions: Sequence[str]
+    location: Location,
+    name: str,
+    shape: Index,
+    chunks: Index,
+    dtype: Any,
+    fill: Any,
+    dimensions: Sequence[str],
 ) -> Any:
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec
@@ -75,7 +89,9 @@ class Layout:
 
     def __post_init__(self) -> None:
         if seal(self.attributes) != self.attributes.get("seal"):
-            raise StoreError(f"the description in {self.location}/zarr.json fails its checksum; restore it from a copy")
+            raise StoreError(
+                f"the description in {self.location}/zarr.json fails its checksum; restore it from a copy"
+            )
 
     @property
     def study(self) -> Study:
@@ -132,14 +148,20 @@ class Layout:
         if not finished:
             return {name: Histogram(name) for name in names}
         packed = self.chunk(checkpoint_name(point, finished), [0])
-        return dict(zip(names, map(Histogram.unpack, names, np.split(packed[len(names) :], packed[: len(names) - 1]))))
+        return dict(
+            zip(names, map(Histogram.unpack, names, np.split(packed[len(names) :], packed[: len(names) - 1])))
+        )
 
 
 def checkpoint_name(point: Index, finished: int) -> str:
     return "record/" + "_".join(["histograms", *map(str, point), str(finished)])
 
 
-def write_checkpoint(location: Location, point: Index, finished: int, histograms: dict[str, Histogram]) -> None:
+def write_checkpoint(
+    location: Location, point: Index, finished: int, histograms: dict[str, Histogram]
+) -> None:
     parts = [histogram.pack() for histogram in histograms.values()]
     packed = np.concatenate([np.cumsum([len(part) for part in parts]), *parts])
-    create_array(location, checkpoint_name(point, finished), packed.shape, packed.shape, "i8", 0, ["entry"])[:] = packed
+    create_array(location, checkpoint_name(point, finished), packed.shape, packed.shape, "i8", 0, ["entry"])[
+        :
+    ] = packed

@@ -93,7 +93,9 @@ class Location:
                 try:
                     fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 except BlockingIOError:
-                    raise StoreError(f"{self} is in use by another run; wait for it, or use another store") from None
+                    raise StoreError(
+                        f"{self} is in use by another run; wait for it, or use another store"
+                    ) from None
                 except OSError:  # some network file systems have no such locks
                     pass
                 else:

@@ -11,7 +11,9 @@ PATIENCE = 1.0  # seconds
 class Progress:
     def __init__(self, total: int, wanted: bool | None) -> None:
         self.notebook = "ipykernel" in sys.modules
-        self.wanted = (self.notebook or bool(sys.stderr and sys.stderr.isatty())) if wanted is None else wanted
+        self.wanted = (
+            (self.notebook or bool(sys.stderr and sys.stderr.isatty())) if wanted is None else wanted
+        )
         self.due = time.monotonic() + (0 if wanted else PATIENCE)
         self.total, self.done = total, 0
         self.bar: Any = None

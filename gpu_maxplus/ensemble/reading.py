@@ -32,7 +32,9 @@ def open_runs(store: Any) -> xr.Dataset:
     location = Location.of(store)
     attributes = read_attributes(location)
     if attributes is None:
-        raise FileNotFoundError(f"there is no store at {location}; simulate(store=...) and run --out make one")
+        raise FileNotFoundError(
+            f"there is no store at {location}; simulate(store=...) and run --out make one"
+        )
     layout = Layout(location, attributes)
     study, finished = layout.study, layout.finished()
     if finished.min() < attributes["members"]:
@@ -54,12 +56,17 @@ def open_runs(store: Any) -> xr.Dataset:
 
 
 def _public(attributes: dict[str, Any], members: int) -> dict[str, Any]:
-    return {name: value for name, value in attributes.items() if name not in ("seal", "kept")} | {"members": members}
+    return {name: value for name, value in attributes.items() if name not in ("seal", "kept")} | {
+        "members": members
+    }
 
 
 def stored_members(layout: Layout, finished: np.ndarray, members: int) -> xr.Dataset:
     study = layout.study
-    columns = {name: indexing.LazilyIndexedArray(_Column(layout, name, finished.copy(), members)) for name in study.columns}
+    columns = {
+        name: indexing.LazilyIndexedArray(_Column(layout, name, finished.copy(), members))
+        for name in study.columns
+    }
     return study.dataset(columns, members, _public(layout.attributes, members))
 
 
@@ -74,8 +81,13 @@ class _Column(BackendArray):
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         layout, along = self.layout, self.finished.ndim
         if (read_attributes(layout.location) or {}).get("seal") != layout.attributes["seal"]:
-            raise StoreError(f"{layout.location} was removed or overwritten after it was opened; open it again")
-        picks = [np.arange(*k.indices(n)) if isinstance(k, slice) else np.atleast_1d(k) for k, n in zip(key, self.shape)]
+            raise StoreError(
+                f"{layout.location} was removed or overwritten after it was opened; open it again"
+            )
+        picks = [
+            np.arange(*k.indices(n)) if isinstance(k, slice) else np.atleast_1d(k)
+            for k, n in zip(key, self.shape)
+        ]
         members = picks[along]  # xarray gives them in rising order
         out = np.full([len(pick) for pick in picks], measures.blank(self.name), self.dtype)
         for place in np.ndindex(out.shape[:along]):
@@ -83,7 +95,7 @@ class _Column(BackendArray):
             start, end = 0, np.searchsorted(members, self.finished[point])
             while start < end:
                 batch = int(members[start]) // layout.batch
-                stop = min(end, np.searchsorted(members, (batch + 1) * layout.batch))
+                stop = int(min(end, np.searchsorted(members, (batch + 1) * layout.batch)))
                 chunk = layout.chunk(self.name, layout.chunk_index(self.name, point, batch))[(0,) * along]
                 rows = chunk[members[start:stop] - batch * layout.batch]
                 out[place][start:stop], start = rows if rows.ndim == 1 else rows[:, picks[-1]], stop

@@ -58,7 +58,9 @@ def run(
             if not goals or (needed := _needed(sink.dataset(), goals)) <= members:
                 break
             if members == most:
-                warnings.warn(f"until_se is not reached with {most:,} members; it needs about {needed:,}", stacklevel=3)
+                warnings.warn(
+                    f"until_se is not reached with {most:,} members; it needs about {needed:,}", stacklevel=3
+                )
                 break
             members = min(most, 16 * members, math.ceil(1.05 * needed))
     return sink.dataset()
@@ -85,7 +87,9 @@ def _tasks(gaps: list[Task], grain: int, workers: Threads | Cluster) -> Iterator
     for point, first, count in gaps:
         share = max(64, -(-count // workers.width() // 64) * 64)  # no worker is left idle by a short run
         size = max(1, min(workers.batch_size(point), share) // grain) * grain
-        yield from (Task(point, at, min(size, first + count - at)) for at in range(first, first + count, size))
+        yield from (
+            Task(point, at, min(size, first + count - at)) for at in range(first, first + count, size)
+        )
 
 
 def _goals(until_se: Any, study: Study) -> dict[str, float]:
@@ -96,11 +100,16 @@ def _goals(until_se: Any, study: Study) -> dict[str, float]:
     for name, goal in goals.items():
         one_of("measure in until_se", name, names)
         if not (isinstance(goal, Real) and 0 < float(goal) < math.inf):
-            raise ValueError(f"until_se must be a positive number, or a dict of them by measure, not {goal!r}")
+            raise ValueError(
+                f"until_se must be a positive number, or a dict of them by measure, not {goal!r}"
+            )
     return goals
 
 
 def _needed(runs: "xr.Dataset", goals: dict[str, float]) -> int:
     """How many members the slowest point needs, judged by those so far."""
     errors = statistics.summary(runs)["se"].groupby(level="measure").max().fillna(0)
-    return max(math.ceil(min(runs.attrs["members"] * (errors[name] / goal) ** 2, 1e30)) for name, goal in goals.items())
+    return max(
+        math.ceil(min(runs.attrs["members"] * (errors[name] / goal) ** 2, 1e30))
+        for name, goal in goals.items()
+    )

@@ -59,7 +59,11 @@ class Sink:
         self.finished[task.point] = max(self.finished[task.point], task.first + task.size)
 
     def attributes(self) -> dict[str, Any]:
-        found = {"backend": "+".join(sorted(self.backends)), "members": self.members, **self.study.attributes()}
+        found = {
+            "backend": "+".join(sorted(self.backends)),
+            "members": self.members,
+            **self.study.attributes(),
+        }
         if self.study.experiments[0].given is not None:
             return {name: value for name, value in found.items() if name != "seed"}
         return found | {"description": description.encode(self.study)}
@@ -68,7 +72,9 @@ class Sink:
         raise NotImplementedError
 
 
-def compute(backend: Backend, experiment: Experiment, first: int, count: int, out: Columns | None = None) -> Columns:
+def compute(
+    backend: Backend, experiment: Experiment, first: int, count: int, out: Columns | None = None
+) -> Columns:
     out = experiment.allocate(count) if out is None else out
     backend.run(experiment, first, out)
     return out
@@ -85,7 +91,9 @@ class MemorySink(Sink):
 
     def grow(self, members: int) -> None:
         study = self.study
-        size = sum(math.prod(study.column_shape(name, members)) * d.itemsize for name, d in study.columns.items())
+        size = sum(
+            math.prod(study.column_shape(name, members)) * d.itemsize for name, d in study.columns.items()
+        )
         check_memory(f"{members:,} members", size, "pass store= (--out), or keep=False for statistics alone")
         for name, dtype in study.columns.items():
             column = np.zeros(study.column_shape(name, members), dtype)
@@ -97,8 +105,11 @@ class MemorySink(Sink):
         self.members = members
 
     def _views(self, task: Task) -> Columns:
-        rows, cells = slice(task.first, task.first + task.size), slice(self.study.points[task.point].network.cells)
-        views = {name: column[(*task.point, rows)] for name, column in self.columns.items()}
+        rows, cells = (
+            slice(task.first, task.first + task.size),
+            slice(self.study.points[task.point].network.cells),
+        )
+        views = {name: column[task.point][rows] for name, column in self.columns.items()}
         return {name: view[:, cells] if view.ndim == 2 else view for name, view in views.items()}
 
     def job(self, task: Task, local: bool) -> Job:
@@ -121,7 +132,9 @@ class HistogramSink(Sink):
         super().__init__(study)
         if any(name in measures.PER_CELL for name in study.measures):
             raise ValueError("keep=False has no histogram for each cell; leave 'cycletimes' out of measures")
-        self.histograms = {point: {name: Histogram(name) for name in study.measures} for point in study.points}
+        self.histograms = {
+            point: {name: Histogram(name) for name in study.measures} for point in study.points
+        }
 
     def job(self, task: Task, local: bool) -> Job:
         return count_values
@@ -149,8 +162,12 @@ def histogram_dataset(
             if name in ("error", "flagged"):
                 variables[f"{measure}_{name}"] = xr.Variable(tuple(study.axes), np.reshape(rows, study.shape))
                 continue
-            last, size = (f"{measure}_bin", max(map(len, rows))) if name in ("value", "count") else ("rank", EXTREMES)
+            last, size = (
+                (f"{measure}_bin", max(map(len, rows))) if name in ("value", "count") else ("rank", EXTREMES)
+            )
             pad = 0 if name == "count" else -1 if name.endswith("member") else np.nan
             padded = np.stack([np.pad(row, (0, size - len(row)), constant_values=pad) for row in rows])
-            variables[f"{measure}_{name}"] = xr.Variable((*study.axes, last), padded.reshape(*study.shape, size))
+            variables[f"{measure}_{name}"] = xr.Variable(
+                (*study.axes, last), padded.reshape(*study.shape, size)
+            )
     return xr.Dataset(variables, study.axes, attributes)

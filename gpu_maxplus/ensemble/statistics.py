@@ -68,7 +68,9 @@ def as_runs(runs: Any) -> "xr.Dataset":
 
         return open_runs(runs)
     if not hasattr(runs, "data_vars"):
-        raise TypeError(f"expected the Dataset that simulate returns or the path of a store, not {type(runs).__name__}")
+        raise TypeError(
+            f"expected the Dataset that simulate returns or the path of a store, not {type(runs).__name__}"
+        )
     return runs
 
 
@@ -95,7 +97,11 @@ def histogram_of(point: "xr.Dataset", measure: str) -> dict[str, Any]:
     for first in range(0, total, BLOCK):
         block = point.isel(member=slice(first, first + BLOCK))
         values = block[measure].values
-        rows = np.flatnonzero(block["status"].values < UNFINISHED) if "status" in block else np.arange(len(values))
+        rows = (
+            np.flatnonzero(block["status"].values < UNFINISHED)
+            if "status" in block
+            else np.arange(len(values))
+        )
         values, counts, firsts = tally(values[rows])
         numbers = block.indexes["member"][rows[firsts]] if "member" in block.indexes else first + rows[firsts]
         histogram.add(values, counts, np.asarray(numbers))
@@ -109,7 +115,11 @@ def moments(fields: dict[str, Any]) -> tuple[int, float, float]:
     if not total or np.isinf(values[0]):
         return total, values[0] if total else math.nan, math.nan
     mean = float(values[0] + ((values - values[0]) * counts).sum() / total)
-    return total, mean, math.sqrt(((values - mean) ** 2 * counts).sum() / (total - 1)) if total > 1 else math.nan
+    return (
+        total,
+        mean,
+        math.sqrt(((values - mean) ** 2 * counts).sum() / (total - 1)) if total > 1 else math.nan,
+    )
 
 
 def describe(fields: dict[str, Any], confidence: float) -> dict[str, Any]:
@@ -123,7 +133,9 @@ def describe(fields: dict[str, Any], confidence: float) -> dict[str, Any]:
     def quantile(share: float) -> float:
         """Linear between order statistics, as NumPy's default."""
         place = share * (total - 1)
-        low, high = fields["value"][np.searchsorted(ends, [math.floor(place), math.ceil(place)], side="right")]
+        low, high = fields["value"][
+            np.searchsorted(ends, [math.floor(place), math.ceil(place)], side="right")
+        ]
         return float(low if low == high or np.isinf(low) else low + (high - low) * (place % 1))
 
     def outermost(name: str, otherwise: float) -> Any:

@@ -47,7 +47,13 @@ class Study:
     def attributes(self) -> dict[str, Any]:
         """What all points have in common, for people to read."""
         facts = [
-            {"cells": e.network.cells, **e.labels, "seed": e.seed, "resolution": e.resolution, "max_steps": e.max_steps}
+            {
+                "cells": e.network.cells,
+                **e.labels,
+                "seed": e.seed,
+                "resolution": e.resolution,
+                "max_steps": e.max_steps,
+            }
             | ({"steps": e.steps, "burn_in": e.burn_in} if e.steps else {})
             for e in self.experiments
         ]

@@ -71,7 +71,9 @@ def _axis(name: str, value: Any) -> dict[Any, Any] | None:
     """The values of an option by their labels, if it is swept."""
     if isinstance(value, np.ndarray) and value.ndim == 1 and name not in (*ARRAY_VALUED, *NEVER_AXES):
         value = value.tolist()
-    if name == "measures" or not isinstance(value, dict if name in NEVER_AXES else list | tuple | range | dict):
+    if name == "measures" or not isinstance(
+        value, dict if name in NEVER_AXES else list | tuple | range | dict
+    ):
         return None
     keys, values = list(value), list(value.values() if isinstance(value, dict) else value)
     if not values:
@@ -79,7 +81,10 @@ def _axis(name: str, value: Any) -> dict[Any, Any] | None:
     if all(isinstance(key, Real | np.bool_) for key in keys):
         labels = np.array(keys).tolist() if np.array(keys).dtype.kind in "bif" else list(map(str, keys))
     else:
-        labels = [key if isinstance(key, str) else key._label if isinstance(key, Network) else delays.label(key) for key in keys]
+        labels = [
+            key if isinstance(key, str) else key._label if isinstance(key, Network) else delays.label(key)
+            for key in keys
+        ]
     if len(set(labels)) < len(labels):
         raise ValueError(f"two values of {name} have the same label in {labels}; name them with a dict")
     return dict(zip(labels, values))
@@ -94,5 +99,7 @@ def _experiment(options: dict[str, Any], networks: dict[Any, Network]) -> Experi
             networks[key] = of_family(family, cells, neighbours, seed)
         network = networks[key]
     elif cells is not None or neighbours is not None:
-        raise ValueError("cells and neighbours shape a family such as 'ring', but this network is already made")
+        raise ValueError(
+            "cells and neighbours shape a family such as 'ring', but this network is already made"
+        )
     return describe(network, **options)

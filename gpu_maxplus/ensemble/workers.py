@@ -93,6 +93,8 @@ def _batch_size(text: bytes, choice: tuple[str, int], point: Index) -> int:
     return 4 * backends.choose(*choice).batch_size(description.decode(text.decode()).points[point])
 
 
-def _run(text: bytes, choice: tuple[str, int], job: Job, point: Index, first: int, size: int) -> tuple[str, Any]:
+def _run(
+    text: bytes, choice: tuple[str, int], job: Job, point: Index, first: int, size: int
+) -> tuple[str, Any]:
     backend = backends.choose(*choice)
     return backend.name, job(backend, description.decode(text.decode()).points[point], first, size)

@@ -62,7 +62,9 @@ class Stored(Sink):
         location = self.location
         attributes = layout.read_attributes(location)
         if attributes is None and any(n != LEASE and not n.endswith(".partial") for n in location.files()):
-            raise StoreError(f"{location} exists and is not a store, so it is never replaced; choose another path")
+            raise StoreError(
+                f"{location} exists and is not a store, so it is never replaced; choose another path"
+            )
         if attributes is not None and self.overwrite:
             # The description is emptied first and removed last, so an interruption leaves an empty store.
             zarr.open_group(location.url, mode="r+", use_consolidated=False).attrs["backend"] = ""
@@ -71,16 +73,27 @@ class Stored(Sink):
                     location.remove(name if name.startswith("record/") else name.partition("/")[0])
             attributes = None
         if attributes is None:
-            attributes = {MARK: layout.FORMAT, **self.attributes(), "batch": batch_size(self.study), "kept": self.kept}
+            attributes = {
+                MARK: layout.FORMAT,
+                **self.attributes(),
+                "batch": batch_size(self.study),
+                "kept": self.kept,
+            }
             attributes["seal"] = layout.seal(attributes)
             zarr.create_group(location.url, attributes=attributes, zarr_format=3)
         self.layout = Layout(location, attributes)
         differs = description.difference(self.layout.study, self.study)
-        if differs := differs or (attributes["kept"] != self.kept and f"it keeps {attributes['kept']}, not {self.kept}"):
+        if differs := differs or (
+            attributes["kept"] != self.kept and f"it keeps {attributes['kept']}, not {self.kept}"
+        ):
             raise StoreError(
-                f"{location} holds other runs: {differs}. Use another path, or overwrite=True (--overwrite) to replace them"
+                f"{location} holds other runs: {differs}. Use another path, "
+                "or overwrite=True (--overwrite) to replace them"
             )
-        self.study, self.members = self.layout.study, attributes["members"]  # the stored tables, not this SciPy's
+        self.study, self.members = (
+            self.layout.study,
+            attributes["members"],
+        )  # the stored tables, not this SciPy's
         self.backends = set(filter(None, attributes["backend"].split("+")))
         self.group = zarr.open_group(location.url, mode="r+", use_consolidated=False)
         self._note()  # which also drops the consolidated metadata, before it goes stale
@@ -97,7 +110,7 @@ class Stored(Sink):
                 if self.layout.chunk(axis, [0]).tolist() == labels:
                     continue
             dtype = str if isinstance(labels[0], str) else np.array(labels).dtype
-            shape = (len(labels),)
+            shape: Index = (len(labels),)
             layout.create_array(self.location, axis, shape, shape, dtype, None, [axis])[:] = np.array(labels)
         if not self.location.exists("record/zarr.json"):
             zarr.create_group(self.location.url, path="record", zarr_format=3)
@@ -107,7 +120,9 @@ class Stored(Sink):
             self.record = layout.open_array(self.location, RECORD, "r+")
         else:
             shape = self.study.shape
-            self.record = layout.create_array(self.location, RECORD, shape, shape, "i8", 0, list(self.study.axes))
+            self.record = layout.create_array(
+                self.location, RECORD, shape, shape, "i8", 0, list(self.study.axes)
+            )
             self.record[...] = self.finished
 
     def _note(self, **changes: Any) -> None:
@@ -118,7 +133,9 @@ class Stored(Sink):
         import zarr
 
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Zarr 3's specification has not adopted it, but xarray expects it
+            warnings.simplefilter(
+                "ignore"
+            )  # Zarr 3's specification has not adopted it, but xarray expects it
             zarr.consolidate_metadata(self.location.url)
 
     def grow(self, members: int) -> None:
@@ -153,7 +170,9 @@ class MemberStore(Stored):
 
     def _finished_batches(self) -> Iterator[Task]:
         for point, batch in self.layout.batches(self.finished):
-            yield Task(point, batch * self.grain, min(self.grain, int(self.finished[point]) - batch * self.grain))
+            yield Task(
+                point, batch * self.grain, min(self.grain, int(self.finished[point]) - batch * self.grain)
+            )
 
     def _sound(self, task: Task) -> bool:
         """Whether a batch's chunks read back. Those that do not are removed, to be written afresh."""
@@ -175,7 +194,9 @@ class MemberStore(Stored):
                 array = layout.open_array(self.location, name, "r+")
             except (FileNotFoundError, ValueError, TypeError, KeyError):
                 chunks = (*[1] * along, self.grain, *shape[along + 1 :])
-                layout.create_array(self.location, name, shape, chunks, dtype, measures.blank(name), study.dimensions(name))
+                layout.create_array(
+                    self.location, name, shape, chunks, dtype, measures.blank(name), study.dimensions(name)
+                )
                 continue
             if array.shape[along] < members:
                 array.resize(shape)
@@ -205,7 +226,9 @@ class MemberStore(Stored):
         self.record[...] = self.finished
 
     def dataset(self) -> "xr.Dataset":
-        return reading.stored_members(Layout(self.location, dict(self.layout.attributes)), self.finished, self.members)
+        return reading.stored_members(
+            Layout(self.location, dict(self.layout.attributes)), self.finished, self.members
+        )
 
 
 class HistogramStore(Stored, HistogramSink):

@@ -24,7 +24,9 @@ class Program:
 
     @property
     def source(self) -> str:
-        defines = (f"#define {key} {', '.join(f'{n:d}' for n in numbers)}\n" for key, numbers in self.settings)
+        defines = (
+            f"#define {key} {', '.join(f'{n:d}' for n in numbers)}\n" for key, numbers in self.settings
+        )
         return "".join(defines) + _joined(f"{self.name}.cu")
 
 

@@ -9,7 +9,7 @@ struct TightGraph {
     INLINE TightGraph(const Net& net, Weights& w) {
         CellRow potential;
         each_cell(net, [&](int i) { potential[i] = Lane{}; });
-        for (Lane rise = splat(1); any(rise != 0);) {
+        for (Lane rise = splat(1); any_of(rise != 0);) {
             rise = Lane{};
             each_cell(net, [&](auto i) {
                 Lane best = potential[i];
@@ -44,7 +44,7 @@ struct TightGraph {
     static INLINE Lane settle(Lane cells, F&& next) {
         for (;;) {
             const Lane changed = next(cells);
-            if (all(changed == cells)) return cells;
+            if (all_of(changed == cells)) return cells;
             cells = changed;
         }
     }
@@ -53,18 +53,18 @@ struct TightGraph {
         // Drop the cells that lie neither on a circuit nor between two, then take one component at a time.
         Lane left = settle(splat((1 << CELL_ROOM) - 1), [&](Lane s) { return s & after(net, s) & before(net, s); });
         Lane lcm = splat(1);
-        while (any(left != 0)) {
+        while (any_of(left != 0)) {
             const Lane root = left & -left;
             const Lane feeding = settle(root, [&](Lane s) { return s | (before(net, s) & left); });
             // The cells exactly k arcs after the root, within its component, repeat with its period (Brent).
             Lane front = root, mark = root, component = root, period{};
-            for (Value length = 1, window = 2; any(period == 0); ++length) {
+            for (Value length = 1, window = 2; any_of(period == 0); ++length) {
                 front = after(net, front) & feeding, component |= front;
                 period = select((period == 0) & (front == mark), splat(length), period);
                 if (length == window) mark = front, length = 0, window *= 2;
             }
             left &= ~component;
-            for (Lane once = lcm, other = period; any(lcm != other);) {
+            for (Lane once = lcm, other = period; any_of(lcm != other);) {
                 const auto short_of = lcm < other, past = lcm > other;
                 lcm = select(short_of, lcm + once, lcm), other = select(past, other + period, other);
             }

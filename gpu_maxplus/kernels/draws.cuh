@@ -19,7 +19,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         const u32 range = sampler.count, span = sampler.span, reject = sampler.reject, shift = sampler.shift;
         const Value step = sampler.step;
         const Value* table = model.tables + sampler.table;
-        count_to<(COUNT + PER_BLOCK - 1) / PER_BLOCK>((count + PER_BLOCK - 1) / PER_BLOCK, [&](int index) {
+        auto draw_block = [&](int index) {
             Word words[4];
             source.block(words, stream, index, cycle);
             if constexpr (KIND != TABLE) {
@@ -28,7 +28,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
                     repeat<1, 4>([&](int j) {
                         if (index * PER_BLOCK + j * PER_WORD < count) least = smaller(least, words[j] * span);
                     });
-                    return any(least < reject);
+                    return any_of(least < reject);
                 };
                 for (u32 attempt = 1; __builtin_expect(biased(), 0); ++attempt) {
                     Word again[4];
@@ -51,7 +51,13 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
                     put(i, STEPPED ? to_lane(digit) * step : to_lane(digit));
                 }
             });
-        });
+        };
+        // A GPU's registers need constant indices. On the host, unrolling many blocks only slows the build.
+        constexpr int BLOCKS = (COUNT + PER_BLOCK - 1) / PER_BLOCK;
+        if constexpr (UNROLLED && (WARP > 1 || BLOCKS <= 2))
+            repeat<0, BLOCKS>(draw_block);
+        else
+            for (int index = 0; index * PER_BLOCK < count; ++index) draw_block(index);
     }
 }
 

@@ -73,7 +73,7 @@ KERNEL ensemble(MODEL_PARAMETERS, CYCLETIME_PARAMETERS, i64* cyclicity, i64* tra
         each_cell(net, [&](int i) { work.orbit.x[i] = mean.den * x0[i]; });
         work.orbit.follow(net, w, work.stepper, sigma, budget, onset, length);
         flight.write(transient, onset), flight.write(period, length);
-        if (any(length == 0))
+        if (any_of(length == 0))
             for (int lane = 0; lane < flight.used; ++lane)
                 if (!get(length, lane)) later[fetch_add(later_count, 1)] = get(flight.slot, lane);
 #endif

@@ -37,7 +37,7 @@ struct Mean {
     INLINE void reduce() {
         const auto even = ((num | den) & 1) == 0;
         num = select(even, num >> 1, num), den = select(even, den >> 1, den);
-        if (!any(den > 2 || (den == 2 && (num & 1) == 0))) return;
+        if (!any_of(den > 2 || (den == 2 && (num & 1) == 0))) return;
         for (int lane = 0; lane < LANES; ++lane) {
             const Value p = get(num, lane), q = get(den, lane), common = gcd(p, q);
             if (common > 1) set(num, lane, p / common), set(den, lane, q / common);

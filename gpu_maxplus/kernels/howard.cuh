@@ -27,6 +27,7 @@ struct Howard {
                     if (parts.label[i] == label) parts.stack[place++] = i;
             }
             auto each = [&](auto&& f) {
+                ROLLED
                 for (int place = begin; place < end; ++place) f(parts.stack[place]);
             };
             each([&](int i) { value[i] = 0, policy[i] = -1; });

@@ -1,7 +1,8 @@
 // All that differs between NVRTC and a host compiler.
 //
 // A Lane holds one value for each member in flight: a scalar in a CUDA thread, a SIMD vector on the host.
-// Comparisons give masks. Combine them with & | ! only, and use them through select() and any().
+// Comparisons give masks. Combine them with & | ! only, and use them through select() and any_of().
+// (CUDA has its own any() and all(), which poll a whole warp.)
 //
 // Settings: VALUE (0 int32, 1 int64, 2 float, 3 double), SIMD (0 keeps one lane on the host as well).
 
@@ -24,10 +25,16 @@ typedef double Value;
 #ifdef __CUDACC__
 
 #define INLINE __device__ __forceinline__
-#define ROUTINE __device__
 #define KERNEL extern "C" __global__ void
+#define BULKY INLINE
+#define ROUTINE __device__ __noinline__
 #define SHARED __shared__
 #define UNROLL _Pragma("unroll")
+#if SIMD
+#define ROLLED
+#else  // unrolling every loop of the scalar kernels multiplies their build time
+#define ROLLED _Pragma("unroll 1")
+#endif
 #define VECTOR_BYTES 0
 
 constexpr int WARP = 32;
@@ -55,11 +62,27 @@ constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE
 
 #else  // The host runs a launch as one block of one thread, and gives each core a launch of its own.
 
-#define INLINE inline __attribute__((always_inline))
-#define ROUTINE inline
+// Vectors stay in registers only if everything is inlined, lambdas too. Scalar kernels build faster without.
+#if SIMD && defined(__clang__)
+#define INLINE inline __attribute__((always_inline, flatten))
+#else
+#define INLINE inline
+#endif
+#if SIMD
 #define KERNEL extern "C" __attribute__((flatten, visibility("default"))) void
+#else
+#define KERNEL extern "C" __attribute__((visibility("default"))) void
+#endif
+// For a step that outgrows the host's registers: one copy is as fast as many, and builds far sooner.
+#if SIMD && ARC_ROOM > 40
+#define BULKY __attribute__((noinline, flatten))
+#else
+#define BULKY INLINE
+#endif
+#define ROUTINE inline
+#define ROLLED
 #define SHARED alignas(64)
-#define UNROLL _Pragma("GCC unroll 16")
+#define UNROLL _Pragma("GCC unroll 32")
 #if !SIMD
 #define VECTOR_BYTES 0
 #elif defined(__AVX512F__) && defined(__AVX512DQ__)
@@ -120,7 +143,7 @@ constexpr int LANES = 1;
 typedef Value Lane;
 typedef u32 Word;  // 32 bits for each lane
 
-INLINE bool any(bool mask) { return mask; }
+INLINE bool any_of(bool mask) { return mask; }
 template <class T>
 INLINE T get(const T& lanes, int) { return lanes; }
 template <class T, class U>
@@ -133,27 +156,30 @@ INLINE void store(T* to, Lane lanes) { *to = lanes; }
 
 #else
 
-#if VECTOR_BYTES > 16 && VALUE < 2
-#include <immintrin.h>
-#define INTRINSICS 1
-#endif
-
+// x86 instructions that compilers do not find are written out. <immintrin.h> would add a second to each build.
 constexpr int LANES = VECTOR_BYTES / sizeof(Value);
 typedef Value Lane __attribute__((vector_size(VECTOR_BYTES)));
 typedef u32 Word __attribute__((vector_size(4 * LANES)));
 
 template <class Mask>
-INLINE bool any(Mask mask) {
-#ifdef INTRINSICS
-    if constexpr (sizeof mask == 64) return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask);
-    if constexpr (sizeof mask == 32) return !_mm256_testz_si256((__m256i)mask, (__m256i)mask);
+INLINE bool any_of(Mask mask) {
+#if VECTOR_BYTES > 16
+    if constexpr (sizeof mask == 64) {
+        unsigned short found;
+        asm("vptestmd %1, %1, %0" : "=k"(found) : "v"(mask));
+        return found;
+    } else {
+        bool found;
+        asm("vptest %1, %1" : "=@ccnz"(found) : "x"(mask));
+        return found;
+    }
 #endif
     u64 parts[sizeof mask / 8], all = 0;
     __builtin_memcpy(parts, &mask, sizeof mask);
     for (u64 part : parts) all |= part;
     return all;
 }
-INLINE bool any(bool mask) { return mask; }
+INLINE bool any_of(bool mask) { return mask; }
 template <class T>
 INLINE auto get(const T& lanes, int lane) { return lanes[lane]; }
 template <class T, class U>
@@ -161,16 +187,24 @@ INLINE void set(T& lanes, int lane, U value) { lanes[lane] = value; }
 INLINE Lane to_lane(Word word) { return __builtin_convertvector(word, Lane); }
 
 INLINE void multiply(Word a, u32 b, Word& high, Word& low) {
-#if VECTOR_BYTES == 64 && VALUE == 0
-    const __m512i by = _mm512_set1_epi32(b), even = _mm512_mul_epu32((__m512i)a, by);
-    const __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64((__m512i)a, 32), by);
-    high = (Word)_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_DDBB);
-    low = (Word)_mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CCAA);
-#elif (VECTOR_BYTES == 32 && VALUE == 0) || (VECTOR_BYTES == 64 && VALUE == 1)
-    const __m256i by = _mm256_set1_epi32(b), even = _mm256_mul_epu32((__m256i)a, by);
-    const __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)a, 32), by);
-    high = (Word)_mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xAA);
-    low = (Word)_mm256_blend_epi32(even, _mm256_shuffle_epi32(odd, 0xA0), 0xAA);
+#if defined(__x86_64__) && (VECTOR_BYTES > 16 || VALUE == 0)
+    typedef u64 Pairs __attribute__((vector_size(sizeof(Word))));
+    auto of_even_lanes = [by = Pairs{} + b](Pairs pairs) {
+#ifdef __AVX__
+        asm("vpmuludq %2, %1, %0" : "=v"(pairs) : "v"(pairs), "v"(by));
+#else
+        asm("pmuludq %1, %0" : "+x"(pairs) : "x"(by));
+#endif
+        return pairs;
+    };
+    const Pairs even = of_even_lanes((Pairs)a), odd = of_even_lanes((Pairs)a >> 32);
+#if VECTOR_BYTES == 64
+    high = (Word)odd, low = (Word)even;
+    asm("vpshufd $0xF5, %1, %0%{%2%}" : "+v"(high) : "v"(even), "Yk"((unsigned short)0x5555));
+    asm("vpshufd $0xA0, %1, %0%{%2%}" : "+v"(low) : "v"(odd), "Yk"((unsigned short)0xAAAA));
+#else
+    high = (Word)(even >> 32 | (odd & ~0ULL << 32)), low = (Word)(odd << 32 | (even & ~0ULL >> 32));
+#endif
 #else
     typedef u64 Wide __attribute__((vector_size(8 * LANES)));
     const Wide product = __builtin_convertvector(a, Wide) * u64(b);
@@ -181,7 +215,10 @@ INLINE void multiply(Word a, u32 b, Word& high, Word& low) {
 
 INLINE Lane gather(const Value* table, Word index) {
 #if VECTOR_BYTES == 64 && VALUE == 0
-    return (Lane)_mm512_i32gather_epi32((__m512i)index, table, 4);
+    Lane lanes{};
+    unsigned short wanted = 0xFFFF;
+    asm("vpgatherdd (%2, %3, 4), %0%{%1%}" : "+&v"(lanes), "+Yk"(wanted) : "r"(table), "v"(index));
+    return lanes;
 #else
     Lane lanes;
     UNROLL
@@ -207,4 +244,4 @@ INLINE void store(T* to, Lane lanes) {
 INLINE Lane splat(Value value) { return value - Lane{}; }  // x - 0 is x even for -0.0, so it folds away
 
 template <class Mask>
-INLINE bool all(Mask mask) { return !any(!mask); }
+INLINE bool all_of(Mask mask) { return !any_of(!mask); }

@@ -72,6 +72,7 @@ INLINE void each_input(const Net&, At<I>, F&& f) {
 
 template <int COUNT, class F>
 INLINE void count_to(int count, F&& f) {
+    ROLLED
     for (int i = 0; i < count; ++i) f(i);
 }
 
@@ -80,6 +81,7 @@ INLINE void each_input(const Net& net, int i, F&& f) {
     const int first = net.start(i), end = DEGREE ? first + DEGREE : net.start(i + 1);
     if (first == end) return;
     f(first, net.source(first), true);
+    ROLLED
     for (int a = first + 1; a < end; ++a) f(a, net.source(a), false);
 }
 

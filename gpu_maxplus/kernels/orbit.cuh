@@ -14,31 +14,32 @@ struct Orbit {
                        Lane& period) {
         // Only the first steps of each block are compared with its start, so most steps cost no more.
         int block = smaller(budget, SHORTEST_BLOCK + net.cells / 4);
-        while (block < budget && any(cyclicity > block)) block = smaller(2 * block, budget);
+        while (block < budget && any_of(cyclicity > block)) block = smaller(2 * block, budget);
         transient = period = Lane{};
         copy(net, earlier, x);
-        for (int k = 0; k < budget && any(period == 0); k += block) {
+        for (int k = 0; k < budget && any_of(period == 0); k += block) {
             copy(net, mark, x);
             bool comparing = true;
             for (Value t = 1; t <= block; ++t) {
                 stepper.advance(net, w, x);
                 if (!comparing) continue;
                 period = select((period == 0) & same(net, x, mark), splat(t), period);
-                if (!any(period == 0)) break;
-                comparing = any((period == 0) & (cyclicity > t));
+                if (!any_of(period == 0)) break;
+                comparing = any_of((period == 0) & (cyclicity > t));
             }
             transient = select(period == 0, splat(k), transient);
             each_cell(net, [&](int i) { earlier[i] = select(period == 0, mark[i], earlier[i]); });
         }
         // `earlier` is the last mark outside the regime. Step it beside its own future until they meet.
         copy(net, x, earlier);
-        for (Value t = 0; any(period > t); ++t) {
-            stepper.step(net, w, x, stepper.next);
-            each_cell(net, [&](int i) { x[i] = select(period > t, stepper.next[i], x[i]); });
+        for (Value t = 0; any_of(period > t); ++t) {
+            copy(net, mark, x);
+            stepper.advance(net, w, x);
+            each_cell(net, [&](int i) { x[i] = select(period > t, x[i], mark[i]); });
         }
         for (;;) {
             const auto apart = !same(net, x, earlier);
-            if (!any(apart)) return;
+            if (!any_of(apart)) return;
             transient = select(apart, transient + 1, transient);
             stepper.advance(net, w, x), stepper.advance(net, w, earlier);
         }

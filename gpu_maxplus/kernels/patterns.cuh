@@ -5,7 +5,7 @@
 constexpr int WORD_CELLS = 3, WORD_KINDS = 1 << WORD_CELLS;
 
 // -p log2 p, for p = part / whole.
-INLINE double information(i64 part, i64 whole) {
+ROUTINE double information(i64 part, i64 whole) {
     const double p = double(part) / double(whole);
     double mantissa = part ? p : 1.0, exponent = 0, series = 0;
     for (; mantissa < 0.75; exponent -= 1) mantissa *= 2;

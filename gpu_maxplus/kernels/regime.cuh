@@ -28,7 +28,7 @@ struct Regime {
 
     static INLINE i64 gained(i64 before, i64 after) { return is_finite(after) ? after - before : EPS; }
 
-    INLINE void advance(CellRow& x) { r.stepper.advance(model.net, w, x); }
+    ROUTINE void advance(CellRow& x) { r.stepper.advance(model.net, w, x); }
 
     INLINE void drop_drift(CellRow& x) {
         const i64 top = latest(model.net, x);
@@ -84,7 +84,7 @@ struct Regime {
     }
 
     // Follows the orbit to a stretch `last` that lasts for ever, or stops after `most_leaps` leaps.
-    INLINE bool travel(i64 most_leaps) {
+    ROUTINE bool travel(i64 most_leaps) {
         const Net& net = model.net;
         start();
         leaps = 0;

@@ -42,14 +42,14 @@ struct Relaxer {
                 const Lane risen = select(best > before, best, Lane{});
                 summit = select(risen > highest, splat(i), summit), highest = larger(highest, risen);
             });
-            if (!any(highest > 0)) return mean;
+            if (!any_of(highest > 0)) return mean;
             Lane restart{};
             for (int lane = 0; lane < LANES; ++lane) {
                 if (!get(highest, lane)) continue;
                 const Fraction better = circuit_behind(net, w, lane, get(summit, lane));
                 if (better.den) set(mean.num, lane, better.num), set(mean.den, lane, better.den), set(restart, lane, 1);
             }
-            if (any(restart != 0))
+            if (any_of(restart != 0))
                 each_cell(net, [&](int i) {
                     potential[i] = select(restart != 0, Lane{}, potential[i]);
                     arc[i] = select(restart != 0, splat(-1), arc[i]);

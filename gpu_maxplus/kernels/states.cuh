@@ -51,7 +51,7 @@ struct Rule {
     }
 
     // The synchronous step, into another lattice.
-    INLINE void step(Lattice from, Lattice to) const {
+    ROUTINE void step(Lattice from, Lattice to) const {
         auto alone = [&](int i) { return cell(i, [&](int, int j) { return from[j]; }); };
 #if RING_RULE
         // All cells of a word at once: each neighbour halves the truth table. The seam is put right after.

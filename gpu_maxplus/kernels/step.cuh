@@ -4,7 +4,9 @@
 #include "network.cuh"
 
 struct Stepper {
+#if !UNROLLED
     CellRow next;
+#endif
     Row<Lane, RANKED ? DEGREE_ROOM : 1> earliest;
 
     template <class W, class X, class Y>
@@ -37,7 +39,10 @@ struct Stepper {
     }
 
     template <class W>
-    INLINE void advance(const Net& net, W& w, CellRow& x) {
+    BULKY void advance(const Net& net, W& w, CellRow& x) {
+#if UNROLLED
+        CellRow next;
+#endif
         step(net, w, x, next);
         copy(net, x, next);
     }

@@ -37,7 +37,9 @@ class Delay:
             sampler = Table(sampler.values * factor, sampler.weights)
         else:
             sampler = Integers(sampler.low * factor, sampler.count, factor if sampler.count > 1 else 1)
-        return replace(self, sampler=sampler, scale=scale, array=None if self.array is None else self.array * factor)
+        return replace(
+            self, sampler=sampler, scale=scale, array=None if self.array is None else self.array * factor
+        )
 
 
 def split_call(text: str) -> tuple[str, list[str]]:
@@ -49,9 +51,12 @@ def split_call(text: str) -> tuple[str, list[str]]:
 def label(delay: Any) -> str:
     """A short text for a delay, for attributes and coordinates."""
     if hasattr(delay, "cdf"):
-        arguments = [*map(str, getattr(delay, "args", ())), *(f"{k}={v}" for k, v in getattr(delay, "kwds", {}).items())]
+        arguments = [
+            *map(str, getattr(delay, "args", ())),
+            *(f"{k}={v}" for k, v in getattr(delay, "kwds", {}).items()),
+        ]
         return f"{getattr(getattr(delay, 'dist', delay), 'name', 'distribution')}({', '.join(arguments)})"
-    return str(delay).replace(" ", "") if isinstance(delay, str) or np.ndim(delay) == 0 else "array"
+    return "array" if isinstance(delay, list | tuple) or getattr(delay, "ndim", 0) > 0 else str(delay).strip()
 
 
 def parse(name: str, delay: Any) -> Delay | Continuous | np.ndarray:
@@ -69,7 +74,9 @@ def parse(name: str, delay: Any) -> Delay | Continuous | np.ndarray:
     return array
 
 
-def realise(name: str, parsed: Delay | Continuous | np.ndarray, resolution: Fraction | None, room: int) -> Delay:
+def realise(
+    name: str, parsed: Delay | Continuous | np.ndarray, resolution: Fraction | None, room: int
+) -> Delay:
     if isinstance(parsed, Delay):
         return parsed
     if isinstance(parsed, Continuous):
@@ -77,7 +84,9 @@ def realise(name: str, parsed: Delay | Continuous | np.ndarray, resolution: Frac
         return Delay(_table(parsed, name, step), step.denominator, resolution=step)
     ticks = quantise(name, parsed, resolution, room)
     if (ticks.values < 0).any():
-        raise ValueError(f"{name} must be finite and not negative, but holds {parsed[ticks.values < 0].flat[0]}")
+        raise ValueError(
+            f"{name} must be finite and not negative, but holds {parsed[ticks.values < 0].flat[0]}"
+        )
     if parsed.ndim == 0:
         return Delay(Integers(int(ticks.values)), ticks.scale, resolution=ticks.resolution)
     return Delay(Integers(0), ticks.scale, ticks.values, ticks.resolution)
@@ -93,7 +102,9 @@ def _integers(name: str, low: int, high: int) -> Delay:
         raise ValueError(f"{name} is the empty range {low}..{high}; did you mean {high}..{low}?")
     check_range(high, MOST_TICKS, 1)
     if high - low >= MOST_INTEGERS:
-        raise ValueError(f"{name} spans more than 2**31 integers, which would overflow a draw; use larger units")
+        raise ValueError(
+            f"{name} spans more than 2**31 integers, which would overflow a draw; use larger units"
+        )
     return Delay(Integers(low, high - low + 1))
 
 
@@ -122,7 +133,9 @@ def _parse_text(name: str, text: str) -> Delay | Continuous | np.ndarray:
 def _parse_scipy(name: str, frozen: Any) -> Delay | Continuous:
     family = getattr(frozen, "dist", frozen)
     if not hasattr(frozen, "ppf") or (family is frozen and family.numargs):
-        raise ValueError(f"{name} must be a frozen scipy.stats distribution, such as scipy.stats.gamma(2, scale=3)")
+        raise ValueError(
+            f"{name} must be a frozen scipy.stats distribution, such as scipy.stats.gamma(2, scale=3)"
+        )
     if np.ndim(frozen.support()[0]):
         raise ValueError(f"{name} must be one distribution for all cells; its parameters are arrays")
     if not hasattr(family, "pmf"):

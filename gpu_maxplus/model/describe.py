@@ -57,13 +57,19 @@ def describe(
     if rule is None and not redraw and (steps is not None or burn_in is not None):
         raise ValueError("steps and burn_in need rule= or redraw=True; with fixed delays the timing is exact")
     if clock and (ranks is not None or redraw or x0 is not None):
-        raise ValueError(f"no cell waits under scheme={scheme!r}, so leave out wait_for, omega, redraw and x0")
+        raise ValueError(
+            f"no cell waits under scheme={scheme!r}, so leave out wait_for, omega, redraw and x0"
+        )
     chosen = names.choose(
         measures, rule=rule is not None, ranked=ranks is not None, redraw=redraw, clocked=bool(clock)
     )
     labels = {"network": network._label, "wait_for": wait_for, "omega": omega, "rule": rule, "scheme": scheme}
     if clock:
-        timing = {"clock": clock[0], "xi": clock[1].sampler, "x0": np.zeros(network.cells, dtype=np.int64)}
+        timing: dict[str, Any] = {
+            "clock": clock[0],
+            "xi": clock[1].sampler,
+            "x0": np.zeros(network.cells, dtype=np.int64),
+        }
         timing |= _units(clock[1].scale, [clock[1].resolution])
     else:
         given = {"xi": xi, "tau": tau} | ({} if tau_self is None else {"tau_self": tau_self})
@@ -80,7 +86,7 @@ def describe(
         **timing,
     )
     if rule is not None or redraw:
-        experiment = _over_cycles(experiment, steps, burn_in, rule, state)
+        experiment = over_cycles(experiment, steps, burn_in, rule, state)
     return within_range(experiment)
 
 
@@ -97,7 +103,10 @@ def describe_stack(
     """The arguments are `evaluate`'s."""
     step = as_resolution(resolution)
     network, values = stack_arcs(stack)
-    weights, start = quantise("the stack", values, step, room(network.cells)), as_start(x0, network.cells, step)
+    weights, start = (
+        quantise("the stack", values, step, room(network.cells)),
+        as_start(x0, network.cells, step),
+    )
     units = _units(math.lcm(weights.scale, start.scale), [weights.resolution, start.resolution])
     ranks = as_ranks(network, wait_for, omega)
     if ranks is not None and not finite(weights.values).all():
@@ -126,13 +135,15 @@ def regime_room(max_steps: int) -> int:
 
 def _max_steps(max_steps: Any, cells: int, automaton: bool) -> int:
     usual = 10**5 if automaton else 10**6
-    return whole("max_steps", max(usual, usual * cells // 1000) if max_steps is None else max_steps, 16, 2**40)
+    return whole(
+        "max_steps", max(usual, usual * cells // 1000) if max_steps is None else max_steps, 16, 2**40
+    )
 
 
 def _label(value: Any) -> str:
     if callable(value) and not hasattr(value, "cdf"):
         return "function"
-    return "array" if isinstance(value, list | tuple) else delays.label(value)[:80]
+    return delays.label(value)[:80]
 
 
 def _units(scale: int, resolutions: list[Fraction | None]) -> dict[str, Any]:
@@ -142,7 +153,9 @@ def _units(scale: int, resolutions: list[Fraction | None]) -> dict[str, Any]:
 def as_start(x0: Any, cells: int, resolution: Fraction | None, eps: bool = False) -> Ticks:
     start = quantise("x0", 0 if x0 is None else x0.get() if on_device(x0) else x0, resolution, room(cells))
     if start.values.shape not in ((), (cells,)):
-        raise ValueError(f"x0 must hold one time for each of {cells} cells, but its shape is {start.values.shape}")
+        raise ValueError(
+            f"x0 must hold one time for each of {cells} cells, but its shape is {start.values.shape}"
+        )
     if not eps and not finite(start.values).all():
         raise ValueError("x0 must be finite; for a cell that starts long before the rest, use a low number")
     return replace(start, values=np.broadcast_to(start.values, cells).copy())
@@ -180,7 +193,9 @@ def need_inputs(network: Network, purpose: str) -> None:
 def _timing(network: Network, given: dict[str, Any], x0: Any, resolution: Fraction | None) -> dict[str, Any]:
     """The fields of an Experiment that hold delays, all in one tick."""
     parsed = {name: delays.parse(name, delay) for name, delay in given.items()}
-    resolution = resolution or min((p.resolution for p in parsed.values() if isinstance(p, Continuous)), default=None)
+    resolution = resolution or min(
+        (p.resolution for p in parsed.values() if isinstance(p, Continuous)), default=None
+    )
     real = {
         name: delays.realise(name, _on_arcs(name, p, network), resolution, room(network.cells) // 4)
         for name, p in parsed.items()
@@ -216,7 +231,7 @@ def _on_arcs(name: str, delay: Any, network: Network) -> Any:
     return np.where(network._sources == network._targets, delay[network._targets], 0)
 
 
-def _over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, state: Any) -> Experiment:
+def over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, state: Any) -> Experiment:
     """Add what is run for a set number of cycles: an automaton, or delays that are redrawn."""
     network = experiment.network
     need_inputs(network, "an automaton or redrawn delays")
@@ -230,7 +245,9 @@ def _over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, st
     if steps + burn_in >= 2**30:
         raise ValueError("an automaton runs for fewer than 2**30 cycles; lower steps")
     check_memory("one automaton's history", 100 * (steps + burn_in) * network.cells, "lower steps")
-    return replace(experiment, rule=rules.parse_rule(rule, network), state=rules.parse_state(state, network.cells))
+    return replace(
+        experiment, rule=rules.parse_rule(rule, network), state=rules.parse_state(state, network.cells)
+    )
 
 
 def within_range(e: Experiment) -> Experiment:

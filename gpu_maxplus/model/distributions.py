@@ -31,7 +31,9 @@ class Continuous:
     def table(self, name: str, resolution: Fraction) -> Table:
         """Rounded to the nearest multiple of `resolution`, in ticks of 1 / its denominator."""
         first, last = (round(Fraction(end) / resolution) for end in (self.low, self.high))
-        check_range(max(last * resolution.numerator, resolution.denominator), MOST_TICKS, resolution.denominator)
+        check_range(
+            max(last * resolution.numerator, resolution.denominator), MOST_TICKS, resolution.denominator
+        )
         steps = first + np.arange(min(last - first + 1, MOST_ROWS))
         if steps[-1] < last:  # a long tail: keep half the rows exact, and space the rest geometrically
             if self.cdf(np.array(float(int(steps[MOST_ROWS // 2]) * resolution))) < 0.99:
@@ -39,7 +41,9 @@ class Continuous:
                     f"{name} needs more than {MOST_ROWS:,} table rows at resolution {float(resolution):g}; "
                     f"set a coarser one, such as resolution={float(self.resolution):g}"
                 )
-            steps[MOST_ROWS // 2 :] = first + np.rint(np.geomspace(MOST_ROWS // 2, last - first, MOST_ROWS // 2))
+            steps[MOST_ROWS // 2 :] = first + np.rint(
+                np.geomspace(MOST_ROWS // 2, last - first, MOST_ROWS // 2)
+            )
             steps = np.unique(steps)
         edges = (steps[:-1] + steps[1:]) / 2 * resolution.numerator / resolution.denominator
         return table_of(steps * resolution.numerator, self.cdf(edges))
@@ -93,7 +97,11 @@ def discrete(name: str, frozen: Any) -> tuple[np.ndarray, np.ndarray]:
     for size in (2**8, 2**14, MOST_ROWS):  # some families' isf searches without end, so sum instead
         values = low + np.arange(size)
         cumulative = np.cumsum(frozen.pmf(values)) + float(frozen.cdf(low - 1))
-        if cumulative[-1] >= 1 - TAIL or (size == MOST_ROWS and cumulative[-1] > 0.99 and frozen.sf(values[-1]) <= TAIL):
+        if cumulative[-1] >= 1 - TAIL or (
+            size == MOST_ROWS and cumulative[-1] > 0.99 and frozen.sf(values[-1]) <= TAIL
+        ):
             end = int(np.searchsorted(cumulative, min(1 - TAIL, cumulative[-1])))
             return values[: end + 1], cumulative[:end]
-    raise ValueError(f"{name} spreads over more than {MOST_ROWS:,} values; truncate it or use a continuous one")
+    raise ValueError(
+        f"{name} spreads over more than {MOST_ROWS:,} values; truncate it or use a continuous one"
+    )

@@ -31,7 +31,7 @@ class Experiment:
     tau: Sampler = Integers(0)
     tau_self: Sampler | None = None
     fixed: np.ndarray | None = None  # added to each arc
-    given: Any = None  # the user's own weights, (members, arcs), in place of all draws; maybe on a GPU
+    given: Any = None  # the user's weights, a row for each member (or cycle, with redraw); maybe on a GPU
     ranks: np.ndarray | None = None
     redraw: bool = False
     burn_in: int = 0
@@ -110,11 +110,11 @@ class Batch:
     def _draw(self, cycle: int) -> Systems:
         e, net, source = self.experiment, self.experiment.network, self.source
         if e.given is not None:
-            weights = np.ascontiguousarray(e.given[source.members].T)
+            weights = np.ascontiguousarray(e.given[[cycle] if e.redraw else source.members].T)
         else:
             weights = source.draw(e.tau, Stream.TAU, net.arcs, cycle)
             if e.tau_self is not None:
-                loops = (self._sources.T == net._targets).T
+                loops = (net._targets == self._sources.T).T
                 own = source.draw(e.tau_self, Stream.TAU_SELF, net.cells, cycle)[net._targets]
                 weights = np.where(loops if loops.ndim == 2 else loops[:, None], own, weights)
             weights += source.draw(e.xi, Stream.XI, net.cells, cycle)[net._targets]
@@ -126,7 +126,9 @@ class Batch:
     def tables(self) -> automata.Tables:
         rule = self.experiment.rule
         assert rule is not None
-        entries = self.source.bits(rule.chance, Stream.RULE, rule.size) if rule.entries is None else rule.entries
+        entries = (
+            self.source.bits(rule.chance, Stream.RULE, rule.size) if rule.entries is None else rule.entries
+        )
         return automata.Tables(rule.place, rule.offsets, entries)
 
     @cached_property

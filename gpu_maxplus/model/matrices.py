@@ -1,7 +1,9 @@
 """The user's own matrices and graphs, read into arcs."""
 
+import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,12 @@ class Arcs:
         tokens = "" if self.tokens is None else ", with tokens"
         return f"<Arcs: {self.cells} cells, {len(self.sources)} arcs{tokens}>"
 
+    def plain(self) -> "Arcs":
+        """As the arcs of a matrix, each of which spans one cycle."""
+        if self.tokens is not None and (self.tokens != 1).any():
+            raise ValueError("this graph's arcs carry tokens, so it is no matrix; use cycle_ratio")
+        return replace(self, tokens=None)
+
     def network(self) -> Network:
         return from_arcs(self.cells, self.sources, self.targets, names=self.names)
 
@@ -41,6 +49,13 @@ class Weighted:
     scale: int
     resolution: float
     names: tuple[Hashable, ...] | None
+
+    def name(self, cell: int) -> str:
+        return str(cell if self.names is None else self.names[cell])
+
+    def fraction(self, num: int, den: int) -> Fraction | float:
+        """In the user's units; -inf for the mean of no circuit."""
+        return Fraction(int(num), int(den) * self.scale) if den else -math.inf
 
 
 def present(array: Any) -> Any:
@@ -63,7 +78,9 @@ def stack_arcs(stack: Any) -> tuple[Network, Any]:
     check_square("the stack", array.shape, 3)
     pattern = present(array).any(axis=0)
     targets, sources = np.nonzero(pattern.get() if on_device(pattern) else pattern)
-    return from_arcs(array.shape[1], sources, targets), array[:, pattern]
+    return from_arcs(array.shape[1], sources, targets), array.reshape(len(array), -1)[
+        :, targets * array.shape[1] + sources
+    ]
 
 
 def as_arcs(system: Any, tokens: Any = None) -> Arcs:
@@ -92,7 +109,9 @@ def as_arcs(system: Any, tokens: Any = None) -> Arcs:
         return arcs
     counts = tokens.tocsr() if is_sparse(tokens) else np.asarray(tokens)
     if counts.shape != (arcs.cells, arcs.cells):
-        raise ValueError(f"tokens must be a matrix of the shape {(arcs.cells, arcs.cells)}, not {counts.shape}")
+        raise ValueError(
+            f"tokens must be a matrix of the shape {(arcs.cells, arcs.cells)}, not {counts.shape}"
+        )
     on_arcs = np.asarray(counts[arcs.targets, arcs.sources]).ravel() if len(arcs.sources) else arcs.sources
     return Arcs(arcs.cells, arcs.sources, arcs.targets, arcs.weights, on_arcs, arcs.names)
 
@@ -109,8 +128,12 @@ def _from_networkx(graph: Any, tokens: str | None) -> Arcs:
                 raise ValueError(f"the edge {u!r} → {v!r} has no {attribute!r}; give every edge one")
         return np.array([data[attribute] for _, _, data in edges])
 
-    sources, targets = np.array([(number[u], number[v]) for u, v, _ in edges], dtype=np.int64).reshape(-1, 2).T
-    return Arcs(len(number), sources, targets, column("weight"), None if key is None else column(key), tuple(number))
+    sources, targets = (
+        np.array([(number[u], number[v]) for u, v, _ in edges], dtype=np.int64).reshape(-1, 2).T
+    )
+    return Arcs(
+        len(number), sources, targets, column("weight"), None if key is None else column(key), tuple(number)
+    )
 
 
 def weighted(arcs: Arcs, resolution: Any = None) -> Weighted:
@@ -118,7 +141,10 @@ def weighted(arcs: Arcs, resolution: Any = None) -> Weighted:
     cells = whole("the number of cells", arcs.cells, 1, MOST_CELLS)
     tokens = arcs.tokens
     if tokens is not None:
-        if tokens.dtype.kind not in "iuf" or not ((tokens >= 0) & (tokens < 2**31) & (np.rint(tokens) == tokens)).all():
+        if (
+            tokens.dtype.kind not in "iuf"
+            or not ((tokens >= 0) & (tokens < 2**31) & (np.rint(tokens) == tokens)).all()
+        ):
             raise ValueError("tokens must be whole numbers from 0 to 2**31 - 1 on every arc")
         tokens = tokens.astype(np.int64)
     longest = cells * (1 if tokens is None else max(1, int(tokens.max(initial=1))))

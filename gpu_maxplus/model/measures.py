@@ -23,7 +23,9 @@ def choose(measures: Any, *, rule: bool, ranked: bool, redraw: bool, clocked: bo
     """The measures asked for in their standard order, or by default those that suit the model."""
     barred: dict[str, str] = {}
     if ranked:
-        barred["cyclicity"] = "belongs to the critical graph of max-plus timing, which wait_for and omega replace"
+        barred["cyclicity"] = (
+            "belongs to the critical graph of max-plus timing, which wait_for and omega replace"
+        )
     if ranked or clocked:
         barred |= dict.fromkeys(ATTRACTOR, "needs max-plus timing, in which the contours follow one orbit")
     if redraw:
@@ -37,7 +39,9 @@ def choose(measures: Any, *, rule: bool, ranked: bool, redraw: bool, clocked: bo
         return tuple(name for name in usual if name not in barred)
     if isinstance(measures, str):
         measures = measures.replace(",", " ").split()
-    names = {one_of("measure", name, ALL) for name in (measures if isinstance(measures, Iterable) else [measures])}
+    names = {
+        one_of("measure", name, ALL) for name in (measures if isinstance(measures, Iterable) else [measures])
+    }
     if not names:
         raise ValueError(f"measures is empty; choose from {', '.join(ALL)}")
     for name in sorted(names & barred.keys()):
@@ -51,7 +55,9 @@ def columns(measures: Iterable[str]) -> dict[str, np.dtype]:
         for name in measures
         for column in ((name, "cycletime_num", "cycletime_den") if name == "cycletime" else (name,))
     ]
-    return {name: np.dtype(np.int64 if name in _COUNTS else np.float64) for name in names} | {"status": np.dtype("u1")}
+    return {name: np.dtype(np.int64 if name in _COUNTS else np.float64) for name in names} | {
+        "status": np.dtype("u1")
+    }
 
 
 def blank(column: str) -> float:

@@ -49,8 +49,12 @@ class Network:
         if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
             raise ValueError(f"an adjacency matrix must be square and not empty, but its shape is {shape}")
         if values.dtype.kind not in "biuf" or not ((values == 0) | (values == 1)).all():
-            raise ValueError("an adjacency matrix holds only True and False; for weights P, pass np.isfinite(P)")
-        rows, columns = np.nonzero(values) if entries is None else (entries.row[values != 0], entries.col[values != 0])
+            raise ValueError(
+                "an adjacency matrix holds only True and False; for weights P, pass np.isfinite(P)"
+            )
+        rows, columns = (
+            np.nonzero(values) if entries is None else (entries.row[values != 0], entries.col[values != 0])
+        )
         return from_arcs(shape[0], columns, rows)
 
     @classmethod
@@ -101,7 +105,11 @@ class Network:
         return self._sources
 
     def _sources_of(self, source: Source) -> np.ndarray:
-        return source.inputs(self.cells, self._degree, self._backbone) if self._sources is None else self._sources
+        return (
+            source.inputs(self.cells, self._degree, self._backbone)
+            if self._sources is None
+            else self._sources
+        )
 
     @cached_property
     def _degrees(self) -> np.ndarray:
@@ -127,7 +135,11 @@ class Network:
     @cached_property
     def _slots(self) -> np.ndarray:
         """Each arc's place among its cell's inputs."""
-        return np.arange(self.arcs) - self._starts[self._targets] if self._ring_slots is None else self._ring_slots
+        return (
+            np.arange(self.arcs) - self._starts[self._targets]
+            if self._ring_slots is None
+            else self._ring_slots
+        )
 
     @cached_property
     def _irreducible(self) -> bool:
@@ -145,7 +157,11 @@ def is_sparse(matrix: Any) -> bool:
 
 
 def from_arcs(
-    cells: int, sources: np.ndarray, targets: np.ndarray, label: str = "", names: Sequence[Hashable] | None = None
+    cells: int,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    label: str = "",
+    names: Sequence[Hashable] | None = None,
 ) -> Network:
     """Arcs may come in any order, and more than once."""
     cells = whole("the number of cells", cells, 1, MOST_CELLS)
@@ -171,7 +187,9 @@ def ring(cells: int, neighbours: int = 3) -> Network:
     """
     cells, neighbours = whole("cells", cells, 1, MOST_CELLS), whole("neighbours", neighbours, 1)
     if neighbours > cells:
-        raise ValueError(f"a ring of {cells} cells has no room for {neighbours} neighbours; use at most {cells}")
+        raise ValueError(
+            f"a ring of {cells} cells has no room for {neighbours} neighbours; use at most {cells}"
+        )
     _check_size(cells, neighbours)
     targets = np.arange(cells)[:, None]
     sources = (targets + np.arange(neighbours) - neighbours // 2) % cells
@@ -235,4 +253,6 @@ def of_family(family: str, cells: int | None, neighbours: int | None, seed: int)
     neighbours = 3 if neighbours is None else neighbours
     if family == "ring":
         return ring(cells, neighbours)
-    return random_network(cells, neighbours, seed, connected="connected" in family, per_member="each" in family)
+    return random_network(
+        cells, neighbours, seed, connected="connected" in family, per_member="each" in family
+    )

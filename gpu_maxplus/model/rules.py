@@ -44,15 +44,21 @@ def parse_rule(rule: Any, network: Network) -> Rule:
             place, sizes = _binary_places(network), 1 << degrees
             chance = as_chance("the bias of a random rule", ",".join(arguments) or "0.5")
             return Rule(place, np.cumsum(sizes) - sizes, None, _total(sizes), chance)
-        return _shared(np.ones(network.arcs, dtype=np.int64), degrees, lambda n: _by_count(family, arguments, n))
+        return _shared(
+            np.ones(network.arcs, dtype=np.int64), degrees, lambda n: _by_count(family, arguments, n)
+        )
     place = _binary_places(network)
     if callable(rule):
-        return _shared(place, degrees, lambda n: [rule(inputs) for inputs in itertools.product((0, 1), repeat=n)])
+        return _shared(
+            place, degrees, lambda n: [rule(inputs) for inputs in itertools.product((0, 1), repeat=n)]
+        )
     if isinstance(rule, Integral) and not isinstance(rule, bool):
         if not network._degree:
             raise ValueError('a rule number needs every cell to have as many inputs; use "parity" or tables')
         if not 0 <= int(rule) < 1 << 2**network._degree:
-            raise ValueError(f"rule {rule} is not from 0 to 2**{2**network._degree} - 1, for {network._degree} inputs")
+            raise ValueError(
+                f"rule {rule} is not from 0 to 2**{2**network._degree} - 1, for {network._degree} inputs"
+            )
         return _shared(place, degrees, lambda n: [int(rule) >> index & 1 for index in range(2**n)])
     if not hasattr(rule, "__len__") or not len(rule):
         raise ValueError(f"rule must be a number, a name, a function or truth tables, not {rule!r}")
@@ -67,7 +73,9 @@ def parse_rule(rule: Any, network: Network) -> Rule:
 def _binary_places(network: Network) -> np.ndarray:
     """The first input is the most significant bit."""
     if network._degrees.max() > MOST_INPUTS:
-        raise ValueError(f'a truth table takes at most {MOST_INPUTS} inputs; use "parity" or "totalistic(code)"')
+        raise ValueError(
+            f'a truth table takes at most {MOST_INPUTS} inputs; use "parity" or "totalistic(code)"'
+        )
     return 1 << (network._degrees[network._targets] - 1 - network._slots)
 
 

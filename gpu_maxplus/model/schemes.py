@@ -34,9 +34,15 @@ def parse_scheme(scheme: Any, cells: int, resolution: Fraction | None) -> tuple[
             raise ValueError(f"the probability in {scheme!r} must be from 0.0001 to 1")
         return Clock.RANDOM_GAPS, Delay(distributions.geometric(float(alpha)))
     text = f"exponential({arguments[0]})" if family == "clocks" else arguments[0]
-    delay = delays.realise("the scheme's delay", delays.parse("the scheme's delay", text), resolution, MOST_TICKS)
+    delay = delays.realise(
+        "the scheme's delay", delays.parse("the scheme's delay", text), resolution, MOST_TICKS
+    )
     if family == "clocks":
         return Clock.RANDOM_GAPS, delay
     if delay.scale != 1 or not 1 <= delay.sampler.low <= delay.sampler.high < 2**31:
         raise ValueError(f"the periods in {scheme!r} must be whole numbers from 1 to 2**31 - 1")
-    return (Clock.PERIODIC, delay) if family == "periodic" else (Clock.PERIODIC_ORDERED, Delay(delay.sampler, cells))
+    return (
+        (Clock.PERIODIC, delay)
+        if family == "periodic"
+        else (Clock.PERIODIC_ORDERED, Delay(delay.sampler, cells))
+    )

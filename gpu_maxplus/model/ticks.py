@@ -60,11 +60,13 @@ def as_array(name: str, values: Any) -> Any:
     if on_device(values):
         return values
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(-np.inf)
+        return np.ma.filled(values.astype(float), -np.inf)
     try:
         return np.asarray(values)
     except ValueError:
-        raise ValueError(f"{name} must be a rectangular array of numbers; its rows differ in length") from None
+        raise ValueError(
+            f"{name} must be a rectangular array of numbers; its rows differ in length"
+        ) from None
 
 
 def as_fraction(name: str, value: Any) -> Fraction:
@@ -100,7 +102,11 @@ def quantise(name: str, values: Any, resolution: Fraction | None = None, room: i
     if array.dtype.kind == "O":
         return _from_objects(name, array, resolution, room)
     if array.dtype.kind in "iu":
-        eps = array == np.iinfo(array.dtype).min if array.dtype.kind == "i" else np.zeros_like(array, dtype=bool)
+        eps = (
+            array == np.iinfo(array.dtype).min
+            if array.dtype.kind == "i"
+            else np.zeros_like(array, dtype=bool)
+        )
         if array.size:
             check_range(int(np.where(eps, 0, abs(array)).max()), MOST_TICKS, 1)
         return Ticks(np.where(eps, EPS, array.astype(np.int64)))
@@ -121,7 +127,9 @@ def quantise(name: str, values: Any, resolution: Fraction | None = None, room: i
         resolution = Fraction(10) ** min(0, math.ceil(math.log10(top)) - digits)
     check_range(max(int(Fraction(top) * resolution.denominator), resolution.denominator), MOST_TICKS,
                 resolution.denominator)  # fmt: skip
-    ticks = np.rint(plain * resolution.denominator / resolution.numerator).astype(np.int64) * resolution.numerator
+    ticks = (
+        np.rint(plain * resolution.denominator / resolution.numerator).astype(np.int64) * resolution.numerator
+    )
     scale = resolution.denominator
     while scale % 10 == 0 and not (ticks % 10).any():  # 0.1 + 0.2 needs no more than tenths
         ticks, scale = ticks // 10, scale // 10
@@ -148,7 +156,9 @@ def _widened(values: Any) -> Any:
     typed, most = wide, 10.0 ** np.finfo(values.dtype).precision
     for places in range(12, 0, -1):
         near = np.rint(wide * 10.0**places) / 10.0**places
-        typed = np.where((near.astype(values.dtype) == values) & (abs(wide) * 10.0**places < most), near, typed)
+        typed = np.where(
+            (near.astype(values.dtype) == values) & (abs(wide) * 10.0**places < most), near, typed
+        )
     return typed
 
 
@@ -158,6 +168,6 @@ def _from_objects(name: str, array: np.ndarray, resolution: Fraction | None, roo
         return quantise(name, np.array(items, dtype=float).reshape(array.shape), resolution, room)
     exact = [None if item == -np.inf else as_fraction(f"each entry of {name}", item) for item in items]
     scale = math.lcm(*(item.denominator for item in exact if item is not None))
-    check_range(int(max(1, *(abs(item or 0) for item in exact)) * scale), MOST_TICKS, scale)
+    check_range(max([scale, *(abs(int(item * scale)) for item in exact if item)]), MOST_TICKS, scale)
     ticks = [EPS if item is None else int(item * scale) for item in exact]
     return Ticks(np.array(ticks, dtype=np.int64).reshape(array.shape), scale)

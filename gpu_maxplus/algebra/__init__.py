@@ -1,0 +1,1 @@
+"""Max-plus algebra on the matrices and graphs that users bring."""

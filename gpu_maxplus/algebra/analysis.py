@@ -1,0 +1,254 @@
+"""The spectral theory of one matrix."""
+
+import html
+import math
+from collections.abc import Hashable
+from contextlib import suppress
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cpu_reference import paths, regime
+from cpu_reference.graph import Digraph, Systems, finite
+
+from .. import backends
+from ..errors import RangeError, whole
+from ..model.describe import as_start, regime_room
+from ..model.matrices import Weighted, as_arcs, weighted
+from ..model.ticks import Ticks, as_resolution, check_range
+from . import spectrum
+from .operands import convert
+
+QUICK_ARCS, QUICK_STEPS = 5000, 4000  # printing works out the transient only if that takes a moment
+
+
+def analyse(
+    system: Any, x0: Any = None, *, resolution: Any = None, max_steps: int = 1_000_000, backend: str = "auto"
+) -> "Analysis":
+    """Eigenvalues, critical graph, eigenvectors and regime of x(k+1) = P ⊗ x(k), all exact.
+
+    Only the circuit means are computed at once, by Howard's method in memory that grows with the arcs.
+    Every other attribute of the result is computed when it is first asked for.
+
+    Parameters
+    ----------
+    system
+        A square matrix with -inf for ε; a SciPy sparse one, whose stored entries (0 too) are the arcs;
+        a networkx graph with a "weight" on each edge; or what `read_system` returns. It may be reducible.
+    x0
+        The start for `transient`, `period` and `limiting_contours`; zeros unless given.
+    resolution
+        What computed floats are rounded to. Integers, fractions and decimals as typed are never rounded.
+    max_steps
+        How long to search for the regime. Stretches that repeat are leapt over, and do not count.
+
+    Examples
+    --------
+    >>> s = analyse([[3, 7], [2, 4]])
+    >>> s.cycletime, s.cyclicity, s.transient, s.period
+    (Fraction(9, 2), 2, 1, 2)
+    """
+    graph = weighted(as_arcs(system).plain(), resolution)
+    start = as_start(x0, graph.graph.nodes, as_resolution(resolution))
+    return Analysis(graph, start, whole("max_steps", max_steps, 16, 2**40), backend)
+
+
+class Analysis:
+    """What `analyse` returns. Cells are numbered from 0; `names` holds their names, if they have any."""
+
+    def __init__(self, system: Weighted, start: Ticks, max_steps: int, backend: str) -> None:
+        self._system, self._graph, self._start, self._max_steps = system, system.graph, start, max_steps
+        self._backend = backends.for_one_graph(backend)
+        self._means = self._backend.means(system.graph)
+        self.cells: int = system.graph.nodes
+        self.names: tuple[Hashable, ...] | None = system.names
+        self.resolution: float = system.resolution
+
+    def _mean(self, cell: int) -> Fraction | float:
+        return self._system.fraction(self._means.num[cell], self._means.den[cell])
+
+    @cached_property
+    def _slowest(self) -> int:
+        return int(self._means.rank.argmax())
+
+    @cached_property
+    def cycletime(self) -> Fraction | float:
+        """λ, the largest circuit mean; -inf if there is no circuit."""
+        return self._mean(self._slowest)
+
+    @cached_property
+    def cycletimes(self) -> list[Fraction | float]:
+        """χ, each cell's cycletime; -inf for a cell that no circuit reaches."""
+        distinct = {cell: self._mean(cell) for cell in np.unique(self._means.pacemaker).tolist()}
+        return [distinct[cell] for cell in self._means.pacemaker.tolist()]
+
+    @cached_property
+    def components(self) -> list[list[int]]:
+        """The strongly connected components, in the order of their least cells."""
+        found: dict[int, list[int]] = {}
+        for cell, label in enumerate(paths.components(self._graph).tolist()):
+            found.setdefault(label, []).append(cell)
+        return list(found.values())
+
+    @property
+    def irreducible(self) -> bool:
+        return len(self.components) == 1
+
+    @cached_property
+    def _critical(self) -> Digraph:
+        rank = self._means.rank
+        return self._graph.only(self._means.critical & (rank[self._graph.targets] == rank[self._slowest]))
+
+    @cached_property
+    def critical_nodes(self) -> list[int]:
+        """The cells on circuits of mean λ."""
+        return np.unique(self._critical.targets).tolist()
+
+    @cached_property
+    def critical_arcs(self) -> list[tuple[int, int]]:
+        """The arcs on circuits of mean λ, each as (from, to): (j, i) for the entry P[i, j]."""
+        return sorted(set(zip(self._critical.sources.tolist(), self._critical.targets.tolist())))
+
+    @cached_property
+    def _roots(self) -> tuple[np.ndarray, np.ndarray]:
+        return paths.component_periods(self._critical)
+
+    @cached_property
+    def cyclicity(self) -> int:
+        """σ: the lcm, over the components of the critical graph, of the gcd of their circuit lengths."""
+        return math.lcm(*self._roots[1].tolist())
+
+    @cached_property
+    def _spectral_roots(self) -> np.ndarray:
+        return spectrum.spectral_roots(self._means)[0]
+
+    @cached_property
+    def _unheard(self) -> np.ndarray:
+        return np.flatnonzero(np.bincount(self._graph.sources, minlength=self.cells) == 0)
+
+    @cached_property
+    def eigenvalues(self) -> list[Fraction | float]:
+        """Every eigenvalue, largest first. -inf is one if some cell is nobody's input."""
+        values = sorted({self._mean(root) for root in self._spectral_roots}, reverse=True)
+        return values + [-math.inf] * bool(len(self._unheard))
+
+    def eigenspace(self, eigenvalue: Fraction | float) -> np.ndarray:
+        """A basis for one of the `eigenvalues`, a row each. Each row is 0 at a critical cell."""
+        matches = [value for value in self.eigenvalues if value == eigenvalue or float(value) == eigenvalue]
+        if not matches:
+            raise ValueError(f"{eigenvalue} is no eigenvalue; they are {_listed(self.eigenvalues)}")
+        if matches[0] == -math.inf:
+            return np.where(np.arange(self.cells) == self._unheard[:, None], 0, -np.inf)
+        roots = np.array([root for root in self._spectral_roots if self._mean(root) == matches[0]])
+        return spectrum.walks_from(self._means, roots, np.ones_like(roots), self._system.scale)
+
+    @cached_property
+    def eigenvectors(self) -> np.ndarray:
+        """A basis of the eigenspace of λ, a row each."""
+        return self.eigenspace(self.cycletime)
+
+    @cached_property
+    def generalised_eigenvector(self) -> np.ndarray:
+        """v with P ⊗ (v + kχ) = v + (k + 1)χ for all k >= 0."""
+        return spectrum.generalised_eigenvector(self._means, self._system.scale)
+
+    @cached_property
+    def regime_generators(self) -> np.ndarray:
+        """A basis of the eigenspace of P^σ for σλ, a row each. It spans all periodic regimes of cycletime λ."""
+        return spectrum.walks_from(self._means, *self._roots, self._system.scale)
+
+    def _normalised_ticks(self, copies: int) -> np.ndarray:
+        num, den = self._means.num[self._slowest], self._means.den[self._slowest]
+        return spectrum.dense(spectrum.normalised(self._graph, num, den), copies)
+
+    @cached_property
+    def normalised(self) -> np.ndarray | None:
+        """P - λ, dense; None if there is no circuit."""
+        den = int(self._means.den[self._slowest]) * self._system.scale
+        return convert(self._normalised_ticks(3), np.dtype("f8"), False) / den if den else None
+
+    @cached_property
+    def coupling_time(self) -> int | None:
+        """k*, the least k with P^(k + σ) = σλ + P^k. None unless all components with a circuit have mean λ."""
+        if len(np.unique(self._means.rank[self._means.den > 0])) != 1:
+            return None
+        return spectrum.coupling_time(self._normalised_ticks(24), self.cyclicity, self._backend)
+
+    @cached_property
+    def _from_start(self) -> tuple[Systems, np.ndarray, int]:
+        scale = math.lcm(self._system.scale, self._start.scale)
+        weights, x0 = Ticks(self._graph.weights, self._system.scale).at(scale), self._start.at(scale)
+        check_range(Ticks(weights).largest + 2 * Ticks(x0).largest, regime_room(self._max_steps), scale)
+        return Systems(self._graph.starts, self._graph.sources, weights[:, None]), x0, scale
+
+    @cached_property
+    def _regime(self) -> regime.Regime | None:
+        return regime.search(*self._from_start[:2], self._max_steps)
+
+    @property
+    def transient(self) -> int | None:
+        """The least k from which x(k + ρ) = x(k) + ρχ; None if `max_steps` did not prove a regime."""
+        return None if self._regime is None else self._regime.transient
+
+    @property
+    def period(self) -> int | None:
+        """The least such ρ; None if `max_steps` did not prove a regime."""
+        return None if self._regime is None else self._regime.period
+
+    @cached_property
+    def limiting_contours(self) -> np.ndarray | None:
+        """x(k) - kχ for the `period` cycles from k = `transient` on, a row each."""
+        if (found := self._regime) is None:
+            return None
+        system, _, scale = self._from_start
+        point, period = found.point, found.period
+        x = system.orbit(point.x, period - 1)[:, :, 0]
+        k = point.k + np.arange(period, dtype=object)[:, None]
+        exact = ((x.astype(object) + point.drift) * period - k * found.gain.astype(object)) / (period * scale)
+        return np.roll(
+            np.where(finite(x), exact.astype(float), -np.inf), (point.k - found.transient) % period, axis=0
+        )
+
+    def _facts(self) -> dict[str, str]:
+        name = self._system.name
+        kind = "irreducible" if self.irreducible else f"reducible, {len(self.components):,} components"
+        facts = {"system": f"{self.cells:,} cells, {len(self._graph.sources):,} arcs, {kind}"}
+        facts["cycletime"] = show(self.cycletime)
+        if not self.irreducible:
+            facts |= {"cycletimes": _listed(self.cycletimes), "eigenvalues": _listed(self.eigenvalues)}
+        facts["cyclicity"] = str(self.cyclicity)
+        facts["critical nodes"] = _listed([name(cell) for cell in self.critical_nodes])
+        facts["critical arcs"] = _listed([f"{name(j)} → {name(i)}" for j, i in self.critical_arcs])
+        found = self.__dict__.get("_regime")
+        if found is None and len(self._graph.sources) <= QUICK_ARCS:
+            with suppress(RangeError):
+                found = regime.search(*self._from_start[:2], min(QUICK_STEPS, self._max_steps))
+        return facts | ({"transient": f"{found.transient:,}", "period": str(found.period)} if found else {})
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:<16}{text}" for name, text in self._facts().items())
+
+    def _repr_html_(self) -> str:
+        cell = '<t{0} style="text-align:left">{1}</t{0}>'
+        rows = (
+            cell.format("h", name) + cell.format("d", html.escape(text))
+            for name, text in self._facts().items()
+        )
+        return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+
+def show(value: Fraction | float) -> str:
+    return (
+        f"{value} = {float(value):.10g}"
+        if isinstance(value, Fraction) and value.denominator > 1
+        else str(value)
+    )
+
+
+def _listed(items: list[Any], most: int = 12) -> str:
+    return (
+        ", ".join([*map(str, items[:most]), *[f"... ({len(items):,} in all)"] * (len(items) > most)])
+        or "none"
+    )

@@ -1,0 +1,85 @@
+"""Operands of the semiring: their types, their ε and their range. They may be NumPy's arrays or CuPy's."""
+
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.semiring import epsilon
+
+from ..errors import RangeError
+from ..model.ticks import as_array, on_device
+
+
+def operands(min_plus: bool, **named: Any) -> list[Any]:
+    """Checked arrays of one type (float32, float64, int32 or int64), all on the GPU if any is."""
+    arrays = [_numeric(name, value, min_plus) for name, value in named.items()]
+    dtype = np.result_type(*(array.dtype for array in arrays))
+    if any(map(on_device, arrays)):
+        import cupy
+
+        arrays = [cupy.asarray(array) for array in arrays]
+    return [convert(array, dtype, min_plus) for array in arrays]
+
+
+def _numeric(name: str, value: Any, min_plus: bool) -> Any:
+    array = as_array(name, value)
+    if array.dtype.kind == "O":
+        try:
+            array = np.where(
+                np.equal(array, np.array(None)), epsilon(np.dtype(float), min_plus), array
+            ).astype(float)
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError(f"{name} must be a dense array of real numbers") from None
+    kind, size = array.dtype.kind, array.dtype.itemsize
+    if kind not in "iuf":
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
+    if kind == "u" and size == 8 and array.size and int(array.max()) >= 2**63:
+        raise RangeError(f"{name} would overflow int64; use floats")
+    return convert(
+        array,
+        np.dtype(f"f{min(max(size, 4), 8)}" if kind == "f" else "i4" if size + (kind == "u") <= 4 else "i8"),
+        min_plus,
+    )
+
+
+def convert(array: Any, dtype: np.dtype, min_plus: bool) -> Any:
+    """In another type, with ε still ε."""
+    if array.dtype == dtype:
+        return array
+    if array.dtype.kind == "u" or array.dtype.kind == dtype.kind == "f":
+        return array.astype(dtype)
+    eps = array == epsilon(array.dtype, min_plus)
+    return np.where(eps, epsilon(dtype, min_plus), np.where(eps, 0, array).astype(dtype))
+
+
+def reach(name: str, array: Any, min_plus: bool) -> float:
+    """Of floats, how far they go towards the infinity that is not ε; of integers, the largest magnitude."""
+    if not array.size:
+        return 0
+    if array.dtype.kind == "i":
+        finite = np.where(array == epsilon(array.dtype, min_plus), 0, array)
+        return max(int(finite.max()), -int(finite.min()))
+    far = -float(array.min()) if min_plus else float(array.max())
+    if not far < np.inf:
+        wrong, eps = ("-inf", "+inf") if min_plus else ("+inf", "-inf")
+        raise ValueError(f"{name} holds {'NaN' if far != far else wrong}; entries are finite, or {eps} for ε")
+    return far
+
+
+def narrowed(array: Any, dtype: np.dtype, min_plus: bool) -> Any:
+    """An int64 result in the operands' own type, if it fits."""
+    if dtype.itemsize < 8 and reach("the result", array, min_plus) >= np.iinfo(dtype).max:
+        raise RangeError(f"the result would overflow {dtype}; use int64")
+    return convert(array, dtype, min_plus)
+
+
+def negated(array: Any, min_plus: bool) -> Any:
+    """From one semiring to the other; `min_plus` tells which the array is in."""
+    eps = array == epsilon(array.dtype, min_plus)
+    return np.where(eps, epsilon(array.dtype, not min_plus), 0 - array)
+
+
+def check_square(array: Any) -> int:
+    if array.ndim < 2 or array.shape[-1] != array.shape[-2]:
+        raise ValueError(f"A must be square in its last two axes, but its shape is {array.shape}")
+    return array.shape[-1]

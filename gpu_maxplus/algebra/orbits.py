@@ -1,0 +1,71 @@
+"""Update times, cycle by cycle."""
+
+from typing import Any
+
+import numpy as np
+
+from cpu_reference import cycles, regime
+from cpu_reference.graph import EPS, finite
+
+from ..model.describe import regime_room
+from ..model.experiment import Batch
+from ..model.matrices import Arcs, weighted
+from ..model.single import single
+from ..model.ticks import check_range, to_floats
+
+MAX_STEPS = 1_000_000
+
+
+def orbit(system: Any, steps: int | None = None, *, moving_frame: bool = False, **timing: Any) -> np.ndarray:
+    """The update times x(0) .. x(steps), as (steps + 1, N). Decimals as typed are summed exactly.
+
+    Parameters
+    ----------
+    system
+        A matrix or graph as for `analyse`; a stack (K, N, N) with a matrix for each cycle; or a Network.
+    steps
+        30 unless given, or all of a stack.
+    moving_frame
+        Give x(k) - kχ, in which the regime stands still.
+    **timing
+        `x0`, `wait_for`, `omega` and `resolution`, as in `simulate`. With a Network also `xi`, `tau`,
+        `tau_self`, `redraw`, `seed` and `member`, which pick that member of the ensemble.
+
+    Examples
+    --------
+    >>> orbit([[3, 7], [2, 4]], 3).tolist()
+    [[0.0, 0.0], [7.0, 4.0], [11.0, 9.0], [16.0, 13.0]]
+    """
+    batch, steps = single(system, steps, timing)
+    x, scale = update_ticks(batch, steps), batch.experiment.scale
+    if not moving_frame:
+        return to_floats(x, scale)
+    num, den = _cycletimes(batch)
+    check_range(int(den.max()) * 2 * int(abs(np.where(finite(x), x, 0)).max()), 2**62, scale)
+    shifted = (np.where(finite(x), x, 0) * den - np.arange(steps + 1)[:, None] * num) / (den * scale)
+    return np.where(finite(x), shifted, -np.inf)
+
+
+def update_ticks(batch: Batch, steps: int) -> np.ndarray:
+    x = np.empty((steps + 1, batch.experiment.network.cells, 1), dtype=np.int64)
+    x[0, :, 0] = batch.experiment.x0
+    for k in range(steps):
+        after = batch.systems(k).step(x[k])
+        x[k + 1] = np.where(finite(after), after, EPS)
+    return x[:, :, 0]
+
+
+def _cycletimes(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's χ in ticks, and 0 for a cell that stops updating."""
+    e, systems = batch.experiment, batch.systems()
+    if e.redraw:
+        raise ValueError("a moving frame needs fixed delays; subtract k times lyapunov's estimate instead")
+    if e.ranks is None:
+        graph = systems.side_by_side()
+        means = cycles.howard(weighted(Arcs(graph.nodes, graph.sources, graph.targets, graph.weights)).graph)
+        num, den = means.num[means.pacemaker], means.den[means.pacemaker]
+        return np.where(den > 0, num, 0), np.maximum(den, 1)
+    check_range(e.heaviest, regime_room(MAX_STEPS), e.scale)
+    if (found := regime.search(systems, np.zeros_like(e.x0), MAX_STEPS)) is None:
+        raise ValueError(f"no regime shows in {MAX_STEPS:,} steps, so there is no moving frame; leave it out")
+    return found.gain, np.full(systems.cells, found.period)

@@ -1,0 +1,65 @@
+"""Products of checked operands: broadcasting and range, then a back end."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.semiring import epsilon
+
+from .. import backends
+from ..backends.base import Backend
+from ..errors import RangeError, check_memory
+from ..model.ticks import on_device
+from .operands import convert, narrowed, reach
+
+
+def backend_for(array: Any, name: str, threads: int | None) -> Backend:
+    if not on_device(array):
+        return backends.choose(name, threads)
+    if name not in ("auto", "cuda"):
+        raise ValueError(
+            f'CuPy arrays are multiplied on their device, not by backend="{name}"; pass array.get()'
+        )
+    return backends.choose("cuda")
+
+
+def product(a: Any, b: Any, min_plus: bool, backend: Backend) -> Any:
+    """a ⊗ b, for operands of one type with two axes or more."""
+    try:
+        batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+    except ValueError:
+        raise ValueError(f"the batch axes of the shapes {a.shape} and {b.shape} do not broadcast") from None
+    shape, dtype = (*batch, a.shape[-2], b.shape[-1]), a.dtype
+    check_memory("the product", math.prod(shape) * dtype.itemsize, "multiply the batch in parts")
+    if max(a.shape[-2:] + b.shape[-2:]) >= 2**31:
+        raise ValueError("a matrix has fewer than 2**31 rows and columns; multiply it in parts")
+    reaches = reach("A", a, min_plus), reach("B", b, min_plus)
+    if dtype.kind == "f" and sum(reaches) > float(np.finfo(dtype).max):
+        raise RangeError(f"the product would overflow {dtype}; use larger units")
+    if dtype.kind == "i" and max(reaches) > 2 ** (8 * dtype.itemsize - 4):
+        if dtype.itemsize == 8:
+            raise RangeError("int64 entries beyond ±2**60 could overflow; use larger units, or floats")
+        wide = [convert(m, np.dtype("i8"), min_plus) for m in (a, b)]
+        return narrowed(product(wide[0], wide[1], min_plus, backend), dtype, min_plus)
+    if not a.size or not b.size:
+        return np.full_like(a, epsilon(dtype, min_plus), shape=shape)
+    stacks = [m if math.prod(m.shape[:-2]) == 1 else np.broadcast_to(m, batch + m.shape[-2:]) for m in (a, b)]
+    a, b = (m.reshape(-1, *m.shape[-2:]) for m in stacks)
+    return backend.matmul(a, b, min_plus).reshape(shape)
+
+
+def unit_like(a: Any, min_plus: bool) -> Any:
+    """Identity matrices of the same shape, type and place."""
+    unit, diagonal = np.full_like(a, epsilon(a.dtype, min_plus)), np.arange(a.shape[-1])
+    unit[..., diagonal, diagonal] = 0
+    return unit
+
+
+def raised(a: Any, k: int, min_plus: bool, backend: Backend) -> Any:
+    result = unit_like(a, min_plus) if k == 0 else a.copy()
+    for digit in f"{k:b}"[1:]:
+        result = product(result, result, min_plus, backend)
+        if digit == "1":
+            result = product(result, a, min_plus, backend)
+    return result

@@ -1,0 +1,144 @@
+"""The operations of the max-plus semiring, and with `min_plus=True` of the min-plus one.
+
+Leading axes are a batch, and broadcast as in NumPy. Types are float32, float64, int32 and int64. ε is -inf
+or the least integer of the type; in min-plus it is +inf or the greatest. Integers never wrap: a result that
+does not fit raises RangeError. NumPy arrays give NumPy arrays, and CuPy arrays stay on their device.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.semiring import epsilon
+
+from ..errors import check_memory, whole
+from ..model.ticks import MOST_TICKS
+from .closure import closure, typed_ticks
+from .operands import check_square, convert, negated, operands, reach
+from .products import backend_for, product, raised, unit_like
+
+
+def identity(n: int, dtype: Any = float, *, min_plus: bool = False) -> np.ndarray:
+    """0 on the diagonal and ε elsewhere.
+
+    >>> identity(2).tolist()
+    [[0.0, -inf], [-inf, 0.0]]
+    """
+    if np.dtype(dtype).kind not in "if":
+        raise ValueError(f"dtype must be a float or a signed integer, to hold ε, not {np.dtype(dtype)}")
+    check_memory("the identity", 8 * whole("n", n, 0) ** 2, "use a smaller n")
+    return unit_like(np.empty((int(n), int(n)), dtype), min_plus)
+
+
+def add(A: Any, B: Any, *, min_plus: bool = False) -> Any:
+    """A ⊕ B, the entrywise maximum.
+
+    >>> add([1, 5], [3, 2]).tolist()
+    [3, 5]
+    """
+    a, b = operands(min_plus, A=A, B=B)
+    reach("A", a, min_plus)
+    reach("B", b, min_plus)
+    return np.minimum(a, b) if min_plus else np.maximum(a, b)
+
+
+def matmul(
+    A: Any, B: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None
+) -> Any:
+    """A ⊗ B, whose entry [i, j] is the maximum over k of A[i, k] + B[k, j].
+
+    An operand with one axis is a vector, as in `numpy.matmul`. Floats are added as floats.
+
+    >>> matmul([[3, 7], [2, 4]], [0, 0], backend="numpy").tolist()
+    [7, 4]
+    """
+    a, b = operands(min_plus, A=A, B=B)
+    if not a.ndim or not b.ndim or a.shape[-1] != b.shape[max(-2, -b.ndim)]:
+        raise ValueError(
+            f"cannot multiply the shapes {a.shape} and {b.shape}: A needs a column for each row of B"
+        )
+    left, right = a[None] if a.ndim == 1 else a, b[:, None] if b.ndim == 1 else b
+    c = product(left, right, min_plus, backend_for(a, backend, threads))
+    return c[..., 0 if a.ndim == 1 else slice(None), 0 if b.ndim == 1 else slice(None)][()]
+
+
+def power(
+    A: Any, k: int, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None
+) -> Any:
+    """A ⊗ ... ⊗ A with k factors, in about log2(k) products. The identity for k = 0.
+
+    >>> power([[1, 0], [0, -5]], 10, backend="numpy").tolist()
+    [[10, 9], [9, 8]]
+    """
+    (a,) = operands(min_plus, A=A)
+    check_square(a)
+    reach("A", a, min_plus)
+    return raised(a, whole("k", k, 0), min_plus, backend_for(a, backend, threads))
+
+
+def star(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None) -> Any:
+    """A* = I ⊕ A ⊕ A² ⊕ ..., the heaviest walks of any length. Decimals as typed are summed exactly.
+
+    Raises
+    ------
+    CircuitError
+        Naming a circuit of positive weight (negative, in min-plus), which makes the star infinite.
+
+    Examples
+    --------
+    >>> star([[-1, 2], [-4, -3]], backend="numpy").tolist()
+    [[0, 2], [-4, 0]]
+    """
+    (a,) = operands(min_plus, A=A)
+    return closure(a, False, min_plus, backend_for(a, backend, threads))
+
+
+def plus(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None) -> Any:
+    """A⁺ = A ⊗ A*, the heaviest walks of at least one arc. Otherwise as `star`.
+
+    >>> plus([[-1]], backend="numpy").tolist()
+    [[-1]]
+    """
+    (a,) = operands(min_plus, A=A)
+    return closure(a, True, min_plus, backend_for(a, backend, threads))
+
+
+def residual(
+    A: Any, B: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None
+) -> Any:
+    """A \\ B, the greatest X with A ⊗ X <= B (in min-plus, the least with A ⊗ X >= B).
+
+    Where nothing bounds an entry, it is +inf or the greatest integer. Decimals as typed are exact.
+
+    >>> residual([[3, 4], [5, 6]], [0, 2], backend="numpy").tolist()
+    [-3, -4]
+    """
+    a, b = operands(min_plus, A=A, B=B)
+    if a.ndim < 2 or not b.ndim or a.shape[-2] != b.shape[max(-2, -b.ndim)]:
+        raise ValueError(f"cannot divide the shape {b.shape} by {a.shape}: A and B need as many rows")
+    reach("A", a, min_plus)
+    reach("B", b, min_plus)
+    if min_plus:
+        x = residual(negated(a, True), negated(b, True), backend=backend, threads=threads)
+        return (
+            0 - x
+            if x.dtype.kind == "f"
+            else np.where(x == epsilon(x.dtype, True), epsilon(x.dtype), negated(x, False))
+        )
+    chosen, dtype, scale = backend_for(a, backend, threads), a.dtype, None
+    left, right = np.swapaxes(a, -1, -2), b[:, None] if b.ndim == 1 else b
+    if dtype.kind == "f" and (one := typed_ticks(left, 2**40)) and (other := typed_ticks(right, 2**40)):
+        common = math.lcm(one[1], other[1])
+        if 2**40 * common // min(one[1], other[1]) <= MOST_TICKS:
+            left, right = (np.where(m == epsilon(m.dtype), m, m * (common // s)) for m, s in (one, other))
+            scale = common
+    eps = epsilon(left.dtype)
+    # X = -(Aᵀ ⊗ -B) over the finite entries of B, but ε wherever a finite entry of A meets an ε of B.
+    x = negated(product(left, np.where(right == eps, eps, 0 - right), False, chosen), False)
+    if scale:
+        x = (convert(x, np.dtype("f8"), True) / scale).astype(dtype)
+    if (right == eps).any():
+        met = product(left, np.where(right == eps, left.dtype.type(0), eps), False, chosen) != eps
+        x = np.where(met, epsilon(dtype), x)
+    return x[..., 0] if b.ndim == 1 else x

@@ -1,0 +1,128 @@
+"""Send and receive events, ordered by "happened before"."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpu_reference.graph import finite
+
+from ..algebra.orbits import update_ticks
+from ..errors import check_memory
+from ..model.describe import need_inputs
+from ..model.experiment import Batch
+from ..model.network import Network
+from ..model.single import single
+
+
+class Event(NamedTuple):
+    kind: str  # "send" or "receive"
+    cell: int
+    cycle: int
+
+
+def hasse(system: Any, steps: int = 3, **timing: Any) -> "HasseDiagram":
+    """The Hasse diagram of the events in `steps` cycles.
+
+    ("send", i, k) is cell i's update at x_i(k). ("receive", i, k), for k >= 1, comes ξ_i earlier, when the
+    cell has the inputs that it waits for. The arguments are `orbit`'s. A matrix does not tell how much of
+    each entry is processing, so with one `xi` says that, and is 0 unless given.
+
+    >>> import gpu_maxplus as gm
+    >>> events = gm.hasse(gm.ring(10), steps=2)
+    >>> events.happened_before(("send", 0, 0), ("send", 2, 2)), events.concurrent(("send", 0, 0), ("send", 3, 2))
+    (True, True)
+    """
+    drawn = isinstance(system, Network)
+    xi = timing.get("xi", "1..30") if drawn else timing.pop("xi", 0)
+    batch, steps = single(system, steps, timing)
+    network = batch.experiment.network
+    need_inputs(network, "a Hasse diagram")
+    check_memory("the Hasse diagram", 500 * steps * (network.arcs + 3 * network.cells), "lower steps")
+    # ξ has a stream of its own, so the same member with τ = 0 shows it.
+    same = {name: timing[name] for name in ("seed", "member", "redraw") if name in timing}
+    alone, _ = single(
+        network,
+        steps,
+        same | {"xi": xi, "tau": 0, "resolution": batch.experiment.resolution if drawn else None},
+    )
+    processing = [
+        alone.systems(k).weights[network._starts[:-1], 0] / alone.experiment.scale for k in range(steps)
+    ]
+    return HasseDiagram(batch, np.reshape(processing, (steps, network.cells)))
+
+
+class HasseDiagram:
+    """`graph` is a networkx DiGraph with an arc for each covering pair, and a `time` on each event.
+
+    An event is a tuple (kind, cell, cycle).
+    """
+
+    def __init__(self, batch: Batch, processing: np.ndarray) -> None:
+        import networkx as nx
+
+        scale, ticks = batch.experiment.scale, update_ticks(batch, len(processing))
+        if not finite(ticks).all():
+            raise ValueError(
+                "some cell never updates, so its events have no time; give it an input and a finite x0"
+            )
+        graph, cells = nx.DiGraph(), range(ticks.shape[1])
+        graph.add_nodes_from((Event("send", i, 0), {"time": float(ticks[0, i] / scale)}) for i in cells)
+        self._cause: dict[Event, Event] = {}
+        for k, xi in enumerate(processing, start=1):
+            systems, lead = batch.systems(k - 1), np.round(xi * scale, 6)
+            if (finite(systems.weights[:, 0]) & (systems.weights[:, 0] < lead[systems.targets])).any():
+                raise ValueError(
+                    "a message would arrive before it is sent: each entry of row i must be at least xi[i]"
+                )
+            for i in cells:
+                receive, send = Event("receive", i, k), Event("send", i, k)
+                graph.add_node(receive, time=float((ticks[k, i] - lead[i]) / scale))
+                graph.add_node(send, time=float(ticks[k, i] / scale))
+                graph.add_edge(receive, send)
+                self._cause[send] = receive
+            arrivals = systems.arrivals(ticks[k - 1, :, None])[:, 0]
+            for j, i, arrival in zip(systems.sources.ravel().tolist(), systems.targets.tolist(), arrivals):
+                if finite(arrival) and arrival <= ticks[k, i]:
+                    graph.add_edge(Event("send", j, k - 1), Event("receive", i, k))
+                if arrival == ticks[k, i]:
+                    self._cause.setdefault(Event("receive", i, k), Event("send", j, k - 1))
+        # A cell's own events are ordered by time. Its self-loop says so already, if it has one and waits for it.
+        messages, own = (
+            graph.number_of_edges(),
+            sorted(graph, key=lambda e: (e.cell, graph.nodes[e]["time"], e.cycle, e.kind)),
+        )
+        graph.add_edges_from((a, b) for a, b in zip(own, own[1:]) if a.cell == b.cell)
+        if graph.number_of_edges() > messages:
+            graph.remove_edges_from(graph.edges - nx.transitive_reduction(graph).edges)
+        self.graph: Any = graph
+
+    def _event(self, event: Any) -> Event:
+        if tuple(event) not in self.graph:
+            raise ValueError(
+                f"{event!r} is not in the diagram; an event is ('send' or 'receive', cell, cycle)"
+            )
+        return Event(*event)
+
+    def time(self, event: Any) -> float:
+        return self.graph.nodes[self._event(event)]["time"]
+
+    def happened_before(self, first: Any, second: Any) -> bool:
+        import networkx as nx
+
+        first, second = self._event(first), self._event(second)
+        return first != second and nx.has_path(self.graph, first, second)
+
+    def concurrent(self, one: Any, other: Any) -> bool:
+        """Whether two distinct events are unordered."""
+        ordered = self.happened_before(one, other) or self.happened_before(other, one)
+        return not ordered and tuple(one) != tuple(other)
+
+    def critical_chain(self, cell: int, cycle: int) -> list[Event]:
+        """The events, from cycle 0 on, whose delays add up to this update's time. Ties go to the lowest cell."""
+        chain = [self._event(("send", cell, cycle))]
+        while chain[-1] in self._cause:
+            chain.append(self._cause[chain[-1]])
+        return chain[::-1]
+
+    def __repr__(self) -> str:
+        return f"<HasseDiagram of {len(self.graph):,} events and {self.graph.number_of_edges():,} covering pairs>"

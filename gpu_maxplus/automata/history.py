@@ -1,0 +1,142 @@
+"""One automaton in real time."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpu_reference import automata, patterns
+
+from ..errors import whole
+from ..model import measures
+from ..model.experiment import Batch
+from ..model.single import check_steps, single
+from ..model.ticks import to_floats
+
+FURTHEST = 2**24  # updates that `at` may add to a history
+
+
+def automaton(
+    system: Any, rule: Any = 150, state: Any = "single", steps: int | None = None, **timing: Any
+) -> "History":
+    """Run a Boolean automaton in max-plus time, or under another scheme.
+
+    Parameters
+    ----------
+    system, steps, **timing
+        As for `orbit`. A Network also takes `scheme`: "synchronous", "random-order", "independent(0.5)",
+        "clocks(1)", "periodic(1..5)" or "periodic-ordered(1..5)".
+    rule
+        Wolfram's number, for any neighbourhood; "parity", "majority", "totalistic(code)" or "random(p)";
+        a truth table, or one for each cell; or a function from a tuple of inputs to 0 or 1.
+        Inputs come in the order of `Network.inputs`, and the first is the most significant bit.
+    state
+        Bits such as "0000100000", or "single" for one cell in the middle, or "random(0.5)".
+
+    Examples
+    --------
+    >>> import gpu_maxplus as gm
+    >>> h = gm.automaton(gm.ring(5), rule=150, state="00100", steps=2, xi=[1, 1, 5, 1, 1], tau=0)
+    >>> h.states[1].tolist(), h.at(1).tolist()
+    ([0, 1, 1, 1, 0], [0, 1, 1, 1, 0])
+    """
+    if rule is None:
+        raise ValueError("an automaton needs a rule; for update times alone, use orbit")
+    return History(*single(system, steps, timing, rule, state))
+
+
+class Interim(NamedTuple):
+    times: np.ndarray
+    states: np.ndarray
+
+
+class History:
+    """Cell i holds states[k, i] from times[k, i] until just before times[k + 1, i]."""
+
+    def __init__(self, batch: Batch, steps: int) -> None:
+        self._batch, self._experiment = batch, batch.experiment
+        cycles = steps
+        if self._experiment.clock:  # slow cells read updates of quick ones that come after contour `steps`
+            cycles, end = steps + 1, batch.schedule(steps + 1)[steps].max()
+            while batch.schedule(cycles)[-1].min() < end:
+                cycles = self._longer(cycles, "the cells' rates differ too much for one history; lower steps")
+        self._run(cycles)
+        self.times: np.ndarray = self._times[: steps + 1].copy()
+        self.states: np.ndarray = self._states[: steps + 1].copy()
+
+    def _run(self, cycles: int) -> None:
+        check_steps(self._experiment, cycles)
+        ticks, states = (array[:, :, 0] for array in self._batch.history(cycles))
+        for k, i in np.argwhere(np.diff(ticks, axis=0) < 0)[:1]:
+            raise ValueError(
+                f"update {k + 1} of cell {i} comes before its update {k}, so its state in real time is undefined; "
+                "give the cell a self-loop that is not negative"
+            )
+        self._ticks, self._times, self._states = ticks, to_floats(ticks, self._experiment.scale), states
+
+    def _longer(self, cycles: int, otherwise: str) -> int:
+        e = self._experiment
+        most = (
+            len(e.given)
+            if e.given is not None and e.redraw
+            else min(FURTHEST // e.network.cells, 2**15) + 2 * e.steps
+        )
+        if cycles >= most:
+            raise ValueError(otherwise)
+        return min(cycles + cycles // 2 + 1, most)
+
+    def at(self, t: Any) -> np.ndarray:
+        """The lattice at the real time t, or a row for each of several times.
+
+        A cell holds its first state before it starts. For a time past some cell's last update, the
+        automaton is run on.
+        """
+        t = np.asarray(t, dtype=float)
+        if not np.isfinite(t).all():
+            raise ValueError("t must be finite")
+        while t.size and t.max() > (end := self._times[-1].min()):
+            self._run(
+                self._longer(
+                    len(self._times) - 1, f"t lies past {end:g}, where this history ends; raise steps"
+                )
+            )
+        return held_at(self._times, self._states, t)
+
+    def interim(self, k: int | None = None) -> Interim:
+        """The distinct times at which cells cross from contour k to k + 1, and the lattice from each on.
+
+        With no k, the same for all updates until the first cell reaches the last contour.
+        """
+        if k is None:
+            times = np.unique(self.times[self.times <= self.times[-1].min()])
+        else:
+            times = np.unique(self.times[whole("k", k, 0, len(self.times) - 2) + 1])
+        return Interim(times, self.at(times))
+
+    @cached_property
+    def synchronous(self) -> np.ndarray:
+        """The states of the synchronous automaton. In max-plus time they equal `states`."""
+        batch = self._batch
+        return automata.synchronous(batch.systems(), batch.tables, batch.state, len(self.times) - 1)[:, :, 0]
+
+    @cached_property
+    def measures(self) -> dict[str, float]:
+        """The measures of the pattern that `simulate` gives for an ensemble."""
+        if len(self.times) < 2:
+            raise ValueError("a pattern needs at least one step; raise steps")
+        ticks, states, contours = (
+            a[: len(self.times), :, None] for a in (self._ticks, self.states, self.synchronous)
+        )
+        found = patterns.real_time(ticks, states, contours, 0, measures.ALL) | patterns.synchronous(
+            contours, 0, measures.ALL
+        )
+        return {name: float(column[0]) for name, column in found.items()}
+
+    def __repr__(self) -> str:
+        steps, cells = self.times.shape
+        return f"<History of {cells} cells over {steps - 1} cycles, until time {self.times[-1].max():g}>"
+
+
+def held_at(times: np.ndarray, states: np.ndarray, t: np.ndarray) -> np.ndarray:
+    latest = [np.maximum(np.searchsorted(column, t, side="right") - 1, 0) for column in times.T]
+    return states[np.stack(latest, axis=-1), np.arange(times.shape[1])]

@@ -1,0 +1,168 @@
+"""Orbits of states on the contours, which in max-plus time are those of the synchronous automaton."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpu_reference.paths import sum_to_root
+
+from .. import backends
+from ..backends.parity import run
+from ..errors import check_memory
+from ..model import measures
+from ..model.describe import describe
+from ..model.single import as_network, single
+
+MOST_CELLS = 28
+MOST_EXPORTED = 2**20  # states
+
+
+class Attractor(NamedTuple):
+    transient: int | None
+    period: int | None
+
+
+def attractor(
+    system: Any,
+    rule: Any = 150,
+    state: Any = "single",
+    *,
+    seed: int = 0,
+    max_steps: int = 100_000,
+    backend: str = "auto",
+) -> Attractor:
+    """The transient and period of one orbit of states, on a lattice of any size, in constant memory.
+
+    `system` is a Network or a timing matrix. Both results are None if their sum passes `max_steps`.
+
+    >>> import gpu_maxplus as gm
+    >>> gm.attractor(gm.ring(10), 150, "0000100000")
+    Attractor(transient=0, period=6)
+    """
+    options = {"rule": rule, "state": state, "seed": seed, "max_steps": max_steps, "steps": 1}
+    found = run(
+        backends.for_one_graph(backend),
+        describe(as_network(system), measures=measures.ATTRACTOR, **options),
+        0,
+        1,
+    )
+    return Attractor(*(None if found["status"][0] else int(found[name][0]) for name in measures.ATTRACTOR))
+
+
+def transition_graph(system: Any, rule: Any = 150, *, seed: int = 0, member: int = 0) -> "TransitionGraph":
+    """The successor of each of the 2**N states, with attractors, basins and transients. N is at most 28.
+
+    `system` is a Network or a timing matrix. `seed` and `member` pick a random rule or network.
+
+    >>> import gpu_maxplus as gm
+    >>> gm.transition_graph(gm.ring(3), 254).attractors
+    [['000'], ['111']]
+    """
+    network = as_network(system)
+    if network.cells > MOST_CELLS:
+        raise ValueError(
+            f"a state transition graph has at most {MOST_CELLS} cells; for one orbit, use attractor"
+        )
+    check_memory("the state transition graph", 40 << network.cells, "for one orbit, use attractor")
+    batch, _ = single(network, 1, {"seed": seed, "member": member}, rule)
+    systems, tables, cells = batch.systems(), batch.tables, network.cells
+    # A cell's place in its table is a sum over its inputs, so it splits over a state's two halves.
+    low_bits = min(cells, 14)
+    halves = np.arange(1 << cells - low_bits) << low_bits, np.arange(1 << low_bits)
+    successor = np.zeros((len(halves[0]), len(halves[1])), dtype=np.int32)
+    for i in range(cells):
+        arcs = slice(systems.starts[i], systems.starts[i + 1])
+        shifts = cells - 1 - systems.sources.ravel()[arcs]
+        high, low = (((half[:, None] >> shifts) & 1) @ tables.place[arcs] for half in halves)
+        bits = (
+            tables.entries.ravel()[tables.offsets[i] :][: high.max() + low.max() + 1].astype(np.int32)
+            << cells - 1 - i
+        )
+        for part in np.unique(high):
+            successor[high == part] |= bits[part + low]
+    return TransitionGraph(cells, successor.ravel())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TransitionGraph:
+    """States are numbered by their strings of bits, so cell 0 is the most significant.
+
+    Attractors are numbered in the order of their least states.
+    """
+
+    cells: int
+    successor: np.ndarray
+
+    def _text(self, state: int) -> str:
+        return f"{state:0{self.cells}b}"
+
+    @cached_property
+    def _settled(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which states lie on attractors, and one on its own attractor for each state."""
+        ahead, count = self.successor, len(self.successor)
+        while True:
+            reached = np.zeros(len(ahead), dtype=bool)
+            reached[ahead] = True
+            if count == (count := int(np.count_nonzero(reached))):
+                return reached, ahead
+            ahead = ahead[ahead]
+
+    @cached_property
+    def basin(self) -> np.ndarray:
+        """For each state, the number of the attractor that it ends in."""
+        cyclic, landing = self._settled
+        place = np.cumsum(cyclic, dtype=np.int32) - 1
+        ahead = place[self.successor[cyclic]]
+        least = every = np.arange(len(ahead), dtype=np.int32)
+        while ((further := least[ahead]) < least).any():
+            least, ahead = np.minimum(least, further), ahead[ahead]
+        return (np.cumsum(least == every, dtype=np.int32) - 1)[least][place[landing]]
+
+    @cached_property
+    def transients(self) -> np.ndarray:
+        """For each state, the steps until it is on its attractor."""
+        cyclic = self._settled[0]
+        parent = np.where(cyclic, np.arange(len(cyclic), dtype=np.int32), self.successor)
+        return sum_to_root(parent, (~cyclic).astype(np.int32))
+
+    @cached_property
+    def periods(self) -> np.ndarray:
+        return np.bincount(self.basin[self._settled[0]])
+
+    @cached_property
+    def basin_sizes(self) -> np.ndarray:
+        """How many states end in each attractor, its own included."""
+        return np.bincount(self.basin)
+
+    @cached_property
+    def attractors(self) -> list[list[str]]:
+        """Each attractor's states in the order of their visits, from its least."""
+        cyclic, orbits = np.flatnonzero(self._settled[0]), []
+        for state, period in zip(cyclic[np.unique(self.basin[cyclic], return_index=True)[1]], self.periods):
+            orbit = [state]
+            while len(orbit) < period:
+                orbit.append(self.successor[orbit[-1]])
+            orbits.append([self._text(visited) for visited in orbit])
+        return orbits
+
+    def to_networkx(self) -> Any:
+        """A DiGraph on strings of bits, whose nodes have `attractor` and `transient`."""
+        import networkx as nx
+
+        if len(self.successor) > MOST_EXPORTED:
+            raise ValueError(
+                f"networkx would need gigabytes for over {MOST_EXPORTED:,} states; use `successor`"
+            )
+        names, graph = [self._text(state) for state in range(len(self.successor))], nx.DiGraph()
+        facts = zip(names, self.basin.tolist(), self.transients.tolist())
+        graph.add_nodes_from((name, {"attractor": basin, "transient": steps}) for name, basin, steps in facts)
+        graph.add_edges_from(zip(names, (names[state] for state in self.successor.tolist())))
+        return graph
+
+    def __repr__(self) -> str:
+        return (
+            f"<TransitionGraph of {len(self.successor):,} states: {len(self.periods):,} attractors, "
+            f"periods up to {self.periods.max():,}, transients up to {self.transients.max():,}>"
+        )

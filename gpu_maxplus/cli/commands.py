@@ -1,0 +1,252 @@
+"""What each command does with its options."""
+
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpu_maxplus as gm
+
+from .. import backends
+from ..errors import BackendError, one_of
+from ..files.studies import network_options, read_options
+from ..model.network import FAMILIES, of_family
+from ..model.ticks import as_fraction
+from . import output
+
+Options = dict[str, Any]
+# Above so many cells, `analyse` leaves these out unless asked.
+COSTLY = {"transient": 2000, "period": 2000, "eigenvectors": 500, "coupling_time": 100}
+
+
+def _take(options: Options, *names: str) -> Options:
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def _reading(options: Options) -> Options:
+    found = _take(options, "format", "labels", "decimal")
+    return found | ({"labels": found["labels"] == "yes"} if "labels" in found else {})
+
+
+def _read_start(options: Options) -> None:
+    if "x0" in options:
+        times = [as_fraction("each time in --x0", text) for text in options["x0"].replace(",", " ").split()]
+        options["x0"] = times[0] if len(times) == 1 else np.array(times)
+
+
+def _network(options: Options) -> Any:
+    """Takes the options that make the network. A .bnet file adds its rule."""
+    options |= network_options(
+        options.pop("network", "ring"), Path(), options.get("rule"), **_reading(options)
+    )
+    network, cells, neighbours = (options.pop(name, None) for name in ("network", "cells", "neighbours"))
+    if isinstance(network, str):
+        return of_family(
+            one_of("network (or a file's name)", network, FAMILIES), cells, neighbours, options.get("seed", 0)
+        )
+    if cells is not None or neighbours is not None:
+        raise ValueError("--cells and --neighbours do not apply to a network from a file; leave them out")
+    return network
+
+
+@contextmanager
+def _client(options: Options) -> Iterator[Any]:
+    if "scheduler" not in options:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BackendError('--scheduler needs Dask: pip install ".[dask]"') from None
+    address = options.pop("scheduler")
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise BackendError(
+            f"no Dask scheduler answers at {address} ({error}); start one with 'dask scheduler'"
+        ) from None
+    with client:
+        yield client
+
+
+def run(options: Options) -> None:
+    as_json, network = options.pop("json", False), _network(options)
+    _read_start(options)
+    with _client(options) as client:
+        output.print_summary(gm.simulate(network, client=client, **options), as_json)
+
+
+def sweep(options: Options) -> None:
+    as_json, options = options.pop("json", False), read_options(options.pop("file")) | options
+    with _client(options) as client:
+        output.print_summary(gm.sweep(**{"client": client} | options), as_json)
+
+
+def summary(options: Options) -> None:
+    output.print_summary(gm.open_runs(options["store"]), options.get("json", False))
+
+
+def analyse(options: Options) -> None:
+    from ..algebra.analysis import show
+
+    as_json, everything, minimum = (options.pop(name, False) for name in ("json", "all", "minimum"))
+    system, record, facts = gm.read_system(options.pop("file"), **_reading(options)), {}, {}
+    _read_start(options)
+    if system.tokens is not None or minimum:
+        found = gm.cycle_ratio(
+            system, minimum=minimum, **{k: options[k] for k in ("resolution", "backend") if k in options}
+        )
+        record = output.exact("cycle_ratio", found.ratio) | {"critical_circuit": found.circuit}
+        facts = {
+            "cycle ratio": show(found.ratio),
+            "circuit": found.route,
+            "its weight": found.weight,
+            "its tokens": found.tokens,
+        }
+    if not minimum and (system.tokens is None or (system.tokens == 1).all()):
+        analysis = gm.analyse(system, **options)
+        costly = {
+            name: getattr(analysis, name)
+            for name, most in COSTLY.items()
+            if everything or system.cells <= most
+        }
+        if len(costly) < len(COSTLY):
+            output.notice(
+                f"a large system: --all adds {', '.join(name for name in COSTLY if name not in costly)}"
+            )
+        if costly.get("period", 1) is None:
+            output.notice("no lasting regime was proved; raise --max-steps")
+        cheap = (
+            "cycletimes",
+            "eigenvalues",
+            "cyclicity",
+            "critical_nodes",
+            "critical_arcs",
+            "irreducible",
+            "resolution",
+        )
+        record |= (
+            output.exact("cycletime", analysis.cycletime)
+            | {name: getattr(analysis, name) for name in cheap}
+            | costly
+        )
+        facts |= analysis._facts()
+        if costly.get("coupling_time") is not None:
+            facts["coupling time"] = f"{costly['coupling_time']:,}"
+        if "eigenvectors" in costly:
+            facts["eigenvectors"] = np.array2string(
+                analysis.eigenvectors, 100, 6, True, prefix=" " * 16, threshold=200
+            )
+    if as_json:
+        output.print_json({"cells": system.cells, **record, "names": system.names})
+    else:
+        output.print_facts(facts)
+
+
+def plot(options: Options) -> None:
+    from ..ensemble.statistics import sweep_axes
+
+    save, source = output.picture_saver(options.pop("out")), options.pop("source")
+    if "://" in source or source.rstrip("/").endswith(".zarr") or Path(source).is_dir():
+        runs = gm.open_runs(source)
+        draw: Any = gm.plot.sweep if sweep_axes(runs) else gm.plot.distribution
+        chosen = _take(options, "measure", *["x"] * bool(sweep_axes(runs)))
+    else:
+        system, kind = gm.read_system(source, **_reading(options)), options.pop("kind", "graph")
+        steps = _take(options, "steps") if kind in ("contours", "hasse") else {}
+        draw, make = {
+            "graph": (gm.plot.timing_graph, gm.analyse),
+            "limiting": (gm.plot.limiting_contours, gm.analyse),
+            "contours": (gm.plot.contours, gm.orbit),
+            "hasse": (gm.plot.hasse, gm.hasse),
+        }[kind]
+        runs, chosen = make(system, **steps), {}  # type: ignore[operator]
+    for name in options:
+        raise ValueError(f"--{name} does not apply to this picture of {source}; leave it out")
+    save(draw(runs, **chosen))
+
+
+def ca(options: Options) -> None:
+    as_json, kind, name = options.pop("json", False), options.pop("kind", None), options.pop("out", None)
+    if kind and not name:
+        raise ValueError("--kind chooses a picture; name its file with --out")
+    save = output.picture_saver(name, animated=kind is None) if name else None
+    system = (
+        gm.read_system(options.pop("matrix"), **_reading(options))
+        if "matrix" in options
+        else _network(options)
+    )
+    for clash in _take(options, "cells", "neighbours", "network"):
+        raise ValueError(f"--{clash} does not apply with --matrix, which gives the network; leave it out")
+    _read_start(options)
+    if save and kind == "transitions":
+        return save(
+            gm.plot.transition_graph(gm.transition_graph(system, **_take(options, "rule", "seed", "member")))
+        )
+    history = gm.automaton(system, **options)
+    if save:
+        save(getattr(gm.plot, "animation" if name.lower().endswith(".gif") else kind or "stages")(history))
+    if as_json:
+        output.print_json({"times": history.times, "states": history.states})
+    elif not save:
+        for k, (times, states) in enumerate(zip(history.times, history.states)):
+            print(f"{k:>4}  {''.join(map(str, states))}  t = {times.min():g} to {times.max():g}")
+    return None
+
+
+def verify(options: Options) -> int:
+    store, sample, backend = options["store"], options["sample"], options.get("backend")
+    try:
+        if store:
+            runs = gm.open_runs(store)
+            gm.summary(runs)  # reads every chunk of the measures, and so checks its checksum
+            backend = backend or gm.testing.other_backend(runs)
+            compared = gm.testing.assert_reproducible(runs, backend, sample)
+            print(
+                f"ok: {compared:,} members of {store}, made by {runs.attrs['backend']}, are the same on {backend}"
+            )
+            return 0
+        gm.testing.assert_known_answers()
+        print("ok: numpy gives the known answers")
+        names = [backends.choose(backend).name] if backend else gm.testing.available_backends()
+        for name in (name for name in names if name != "numpy"):
+            compared = gm.testing.assert_backends_agree(backend=name, members=sample)
+            print(f"ok: {name} equals numpy on {compared:,} members of the standard models, and on products")
+        for name in (name for name in ("cuda", "native") if name not in names and not backend):
+            print(f"not checked: {name} does not work here; 'gpu-maxplus info' says why")
+    except AssertionError as difference:
+        print(f"DIFFERENT: {difference}")
+        return 1
+    return 0
+
+
+def info(options: Options) -> None:
+    from ..backends.compiler import cache_folder
+
+    facts = {
+        "gpu-maxplus": gm.__version__,
+        "python": platform.python_version(),
+        "platform": platform.platform(),
+    }
+    facts |= {name: metadata.version(name) for name in ("numpy", "scipy", "xarray", "zarr")}
+    states = {}
+    for name in backends.NAMES[1:]:
+        try:
+            states[name] = {"works": True, "detail": str(backends.choose(name))}
+        except BackendError as error:
+            states[name] = {"works": False, "detail": str(error)}
+    automatic = backends.requested("auto").replace("auto", "cuda" if states["cuda"]["works"] else "numpy")
+    facts |= {"build cache": str(cache_folder()), "auto chooses": automatic}
+    if options.get("json"):
+        return output.print_json(
+            {name.replace(" ", "_"): text for name, text in facts.items()} | {"backends": states}
+        )
+    lines = {
+        f"{name} back end": f"{'works' if s['works'] else 'unavailable'}: {s['detail']}"
+        for name, s in states.items()
+    }
+    return output.print_facts(facts | lines)

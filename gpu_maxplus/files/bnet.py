@@ -1,0 +1,111 @@
+"""Boolean networks in the .bnet format: a line `gene, expression` for each gene."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.network import Network, from_arcs
+from ..model.rules import MOST_INPUTS
+from .text import FormatError, Line, read_lines
+
+_NAME = re.compile(r"\w[\w.]*")
+_TOKEN = re.compile(r"\w[\w.]*|&&?|\|\|?|\S")
+_CONSTANTS = {"0": False, "1": True, "false": False, "true": True}
+_BINDING = {"(": 0, "|": 1, "&": 2, "!": 3}
+
+
+class BooleanNetwork(NamedTuple):
+    network: Network
+    rule: np.ndarray  # a truth table for each gene; not a list, which a sweep would take for an axis
+
+
+def read_bnet(path: Any) -> BooleanNetwork:
+    """A network with the genes as its `names`, and its rule.
+
+    Expressions have names, 0, 1, parentheses, and ! & | in falling order of precedence. A gene that is used
+    but not defined keeps its state. It gets a self-loop, as does a constant one, so that it has update times.
+    """
+    try:
+        programs = _definitions(read_lines(Path(path).expanduser()))
+    except ValueError as error:
+        raise ValueError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None
+    for gene in [gene for program in programs.values() for gene in _genes(program)]:
+        programs.setdefault(gene, [gene])
+    number = {gene: i for i, gene in enumerate(programs)}
+    arcs = [
+        (number[j], number[gene]) for gene, program in programs.items() for j in _genes(program) or [gene]
+    ]
+    sources, targets = np.array(arcs).T
+    network = from_arcs(len(number), sources, targets, Path(path).name, list(number))
+    genes = list(number)
+    inputs = ([genes[j] for j in network.inputs(i)] for i in range(network.cells))
+    return BooleanNetwork(network, np.fromiter(map(_tabulate, programs.values(), inputs), dtype=object))
+
+
+def _definitions(lines: list[Line]) -> dict[str, list[str]]:
+    programs: dict[str, list[str]] = {}
+    for number, text in lines:
+        gene, *rest = (
+            part.strip().strip('"').strip()
+            for part in re.split("[,;]|(?<=\\w)\t(?=[^,;]*$)", text.partition("#")[0].strip(), maxsplit=1)
+        )
+        expression = rest[0].rstrip(',;" \t') if rest else ""
+        if not (gene or expression.strip(",;")) or (gene.lower() == "targets" and not programs):
+            continue
+        if not _NAME.fullmatch(gene) or gene.lower() in _CONSTANTS or not expression:
+            raise FormatError(number, "expected 'gene, expression', or a comment after #")
+        if gene in programs:
+            raise FormatError(number, f"{gene} is defined twice; keep one rule")
+        programs[gene] = _postfix(number, expression)
+        if len(_genes(programs[gene])) > MOST_INPUTS:
+            raise FormatError(number, f"{gene} has more than {MOST_INPUTS} inputs; split its rule")
+    if not programs:
+        raise FormatError(None, "no gene is defined")
+    return programs
+
+
+def _postfix(line: int, expression: str) -> list[str]:
+    """Dijkstra's shunting yard. It has no recursion, so no depth of parentheses is too much."""
+    output: list[str] = []
+    pending, operand_due = [], True
+    for token in _TOKEN.findall(expression):
+        if operand_due and token in ("!", "("):
+            pending.append(token)
+        elif operand_due and _NAME.fullmatch(token):
+            output.append(token)
+            operand_due = False
+        elif not operand_due and token[0] in "&|)":
+            while pending and _BINDING[pending[-1]] >= _BINDING.get(token[0], 1):
+                output.append(pending.pop())
+            if token != ")":
+                pending.append(token[0])
+                operand_due = True
+            elif not pending or pending.pop() != "(":
+                raise FormatError(line, "a ')' closes nothing")
+        else:
+            raise FormatError(line, f"{token!r} stands where {'a name' if operand_due else '& or |'} is due")
+    if operand_due or "(" in pending:
+        raise FormatError(line, "the expression is unfinished" if operand_due else "a '(' is never closed")
+    return output + pending[::-1]
+
+
+def _genes(program: list[str]) -> list[str]:
+    return list(
+        dict.fromkeys(item for item in program if item not in _BINDING and item.lower() not in _CONSTANTS)
+    )
+
+
+def _tabulate(program: list[str], inputs: list[str]) -> np.ndarray:
+    rows = np.arange(2 ** len(inputs))
+    columns = {gene: (rows >> place & 1).astype(bool) for place, gene in enumerate(reversed(inputs))}
+    stack: list[np.ndarray] = []
+    for item in program:
+        if item == "!":
+            stack.append(~stack.pop())
+        elif item in ("&", "|"):
+            stack.append((np.logical_and if item == "&" else np.logical_or)(stack.pop(), stack.pop()))
+        else:
+            stack.append(columns[item] if item in columns else np.full(len(rows), _CONSTANTS[item.lower()]))
+    return stack[0].astype(np.uint8)

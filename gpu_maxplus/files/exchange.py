@@ -1,0 +1,118 @@
+"""Formats whose header gives a size: Dasdan's .d, Matrix Market and .npy."""
+
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+
+from ..model.matrices import Arcs, as_arcs, present
+from ..model.network import MOST_ARCS, MOST_CELLS
+from .text import Field, FormatError, Line, count, numbers
+
+MOST_ISOLATED = 10**6  # nodes that a header may claim beyond those that its arcs could touch
+
+
+def _fields(line: Line) -> list[Field]:
+    return [Field(line.number, text) for text in line.text.split()]
+
+
+def _check_claims(header: int, nodes: int, claimed: int, found: int) -> None:
+    if claimed != found:
+        raise FormatError(
+            header, f"the header claims {claimed:,} entries, but {found:,} follow; is the file whole?"
+        )
+    if nodes > 2 * found + MOST_ISOLATED:
+        raise FormatError(header, f"the header claims {nodes:,} nodes for {found:,} entries; correct it")
+
+
+def _ends(rows: list[list[Field]], place: int, nodes: int) -> np.ndarray:
+    return np.array([count(row[place], "a node", 1, nodes) - 1 for row in rows], dtype=np.int64)
+
+
+def read_d(lines: list[Line], decimal: str | None) -> Arcs:
+    """`p NAME NODES ARCS`, then `a FROM TO WEIGHT TRANSIT` with nodes from 1. `c` starts a comment."""
+    rows = [
+        row
+        for row in map(_fields, lines)
+        if row and row[0].text.lower() != "c" and row[0].text[0] not in "#%"
+    ]
+    start = next((place for place, row in enumerate(rows) if row[0].text.lower() in ("p", "a")), 0)
+    if not rows or rows[start][0].text.lower() != "p" or len(rows[start]) < 3:
+        raise FormatError(rows[start][0].line if rows else None, "expected the header 'p NAME NODES ARCS'")
+    header, rows = rows[start], rows[start + 1 :]
+    nodes, claimed = (
+        count(header[-2], "the number of nodes", 1, MOST_CELLS),
+        count(header[-1], "the number of arcs", 0, MOST_ARCS),
+    )
+    for row in rows:
+        if row[0].text.lower() != "a" or len(row) not in (4, 5) or len(row) != len(rows[0]):
+            raise FormatError(row[0].line, "expected an arc, 'a FROM TO WEIGHT TRANSIT'")
+    _check_claims(header[0].line, nodes, claimed, len(rows))
+    weights = numbers([row[3] for row in rows], decimal)
+    kept = present(weights)
+    tokens = (
+        np.array([count(row[4], "a transit time", 0, 2**31 - 1) for row in rows])[kept]
+        if rows and len(rows[0]) == 5
+        else None
+    )
+    names = tuple(range(1, nodes + 1))
+    return Arcs(nodes, _ends(rows, 1, nodes)[kept], _ends(rows, 2, nodes)[kept], weights[kept], tokens, names)
+
+
+def read_matrix_market(lines: list[Line], decimal: str | None) -> tuple[Arcs, bool]:
+    """The arcs, and whether they have weights. SciPy's reader knows neither ε nor the encodings."""
+    banner = lines[0].text.lower().split()
+    known = (
+        ["%%matrixmarket"],
+        ["matrix"],
+        ["coordinate", "array"],
+        ["real", "double", "integer", "pattern"],
+        ["general", "symmetric"],
+    )
+    if len(banner) != 5 or any(word not in choices for word, choices in zip(banner, known)):
+        raise FormatError(
+            lines[0].number, f"expected the banner {' '.join('|'.join(choices) for choices in known)}"
+        )
+    listed, weighted, symmetric = banner[2] == "coordinate", banner[3] != "pattern", banner[4] == "symmetric"
+    rows = [row for row in map(_fields, lines) if row and not row[0].text.startswith("%")]
+    if not rows or len(rows[0]) != 2 + listed or not (listed or weighted):
+        raise FormatError(rows[0][0].line if rows else lines[0].number, "expected the size of the matrix")
+    header, rows = rows[0], rows[1:]
+    size = count(header[0], "the number of rows", 1, MOST_CELLS)
+    count(header[1], "the number of columns of a square matrix", size, size)
+    full = size * (size + 1) // 2 if symmetric else size * size
+    _check_claims(
+        header[0].line,
+        size,
+        count(header[2], "the number of entries", 0, MOST_ARCS) if listed else full,
+        len(rows),
+    )
+    for row in rows:
+        if len(row) != 2 * listed + weighted:
+            raise FormatError(row[0].line, f"expected {2 * listed + weighted} fields, not {len(row)}")
+    if listed:
+        targets, sources = _ends(rows, 0, size), _ends(rows, 1, size)
+    else:  # column by column
+        sources, targets = np.triu_indices(size) if symmetric else np.divmod(np.arange(full), size)
+    weights = numbers([row[-1] for row in rows], decimal) if weighted else np.zeros(len(rows))
+    sources, targets, weights = (array[present(weights)] for array in (sources, targets, weights))
+    if symmetric:
+        off = sources != targets
+        sources, targets, weights = (
+            np.append(sources, targets[off]),
+            np.append(targets, sources[off]),
+            np.append(weights, weights[off]),
+        )
+    return Arcs(size, sources, targets, weights), weighted
+
+
+def read_npy(path: Path) -> tuple[Arcs, bool]:
+    """The arcs, and whether they have weights: a Boolean array is an adjacency matrix."""
+    try:  # mapping checks the header's size against the file's, and reads nothing
+        with np.errstate(over="ignore"):
+            matrix = np.lib.format.open_memmap(path, mode="r")
+    except (ValueError, OverflowError, EOFError, SyntaxError, TokenError) as error:
+        raise FormatError(None, f"not a whole .npy file of numbers, as its header claims ({error})") from None
+    if matrix.dtype.kind == "b":
+        return as_arcs(np.where(matrix, 0, -np.inf)), False
+    return as_arcs(np.asarray(matrix)), True

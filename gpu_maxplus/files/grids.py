@@ -1,0 +1,134 @@
+"""A matrix in a table, which may have a title, labels and empty margins."""
+
+from collections import Counter
+
+import numpy as np
+
+from ..model.matrices import Arcs, present
+from .tables import Row
+from .text import Field, FormatError, is_value, numbers
+
+
+def read_grid(rows: list[Row], labels: bool | None, decimal: str | None, continental: bool) -> Arcs:
+    rows, header = _without_titles(rows)
+    width = Counter(len(row.fields) for row in rows).most_common(1)[0][0]
+    for row in rows:
+        if any(row.fields[width:]) or (len(row.fields) < width and any(row.fields)):
+            raise FormatError(
+                row.line, f"{len(row.fields)} fields, where other rows have {width}; write -inf for no arc"
+            )
+    rows = [Row(row.line, (row.fields + [""] * width)[:width]) for row in rows]
+    if labels is not False and header is None and _numbered_header(rows, labels):
+        header, rows, labels = rows[0], rows[1:], labels or not rows[0].fields[0]
+    rows, names = _without_row_labels(rows, header, labels)
+    columns = [field for field in header.fields if field] if header else None
+    rows = _squared(rows, len(names) if names else None, columns)
+    size = len(rows)
+    matrix = numbers([Field(row.line, text) for row in rows for text in row.fields], decimal, continental)
+    matrix = matrix.reshape(size, size)
+    if header and columns:
+        if len(columns) not in (size, size + 1):
+            columns = None  # a title, after all
+        elif names and sorted(columns[-size:]) == sorted(names):
+            matrix = matrix[:, [columns[-size:].index(name) for name in names]]
+        elif names and set(columns[-size:]) & set(names):
+            odd = min(set(columns[-size:]) ^ set(names))
+            raise FormatError(
+                header.line, f"the label {odd!r} is not on both a row and a column; make them match"
+            )
+    names = names or (columns[-size:] if columns else None)
+    targets, sources = np.nonzero(present(matrix))
+    return Arcs(size, sources, targets, matrix[targets, sources], names=tuple(names) if names else None)
+
+
+def _without_titles(rows: list[Row]) -> tuple[list[Row], Row | None]:
+    """The rows of entries, and the labels of the columns."""
+    width = max(len(row.fields) for row in rows if not row.wordy) if not all(row.wordy for row in rows) else 0
+    filled = [row for row in rows if any(row.fields) and not row.wordy]
+    labelled = bool(filled) and all(row.words for row in filled[1:] or filled)
+
+    def prose(row: Row) -> bool:
+        if row.wordy:  # a label with an empty row after it is part of the matrix
+            return not (labelled and len(row.words) == 1 and len(row.fields) == width and row.fields[0])
+        return len(row.words) > labelled and len(row.fields) != width and not is_value(row.fields[0])
+
+    entries = [place for place, row in enumerate(rows) if any(row.fields) and not prose(row)]
+    if not entries and any(any(row.fields) for row in rows):
+        raise FormatError(rows[0].line, "no row of numbers follows")
+    first, last = (entries[0], entries[-1]) if entries else (0, len(rows))
+    above = [place for place in range(first) if prose(rows[place])]
+    heads = [
+        place for place in range(last) if rows[place].wordy and len(rows[place].words) >= max(2, width - 2)
+    ]
+    start = max(above[-1:] + heads[:1], default=-1) + 1
+    end = next((place for place in range(last + 1, len(rows)) if prose(rows[place])), len(rows))
+    return rows[start:end], rows[start - 1] if start and rows[start - 1].wordy else None
+
+
+def _counts_up(texts: list[str]) -> bool:
+    return len(texts) > 1 and any(texts == [str(start + n) for n in range(len(texts))] for start in (0, 1))
+
+
+def _numbered_header(rows: list[Row], labels: bool | None) -> bool:
+    top, side = rows[0].fields, [row.fields[0] for row in rows[1:]]
+    if labels or (len(rows) == len(top) + 1 and _counts_up(top)):
+        return True
+    if not _counts_up(top[1:]) or len(rows) != len(top):
+        return False
+    if is_value(top[0]) and not top[0] and top[1:] == side:
+        raise FormatError(
+            rows[0].line,
+            "the first row and column may be labels or entries; say which with labels= (--labels yes or no)",
+        )
+    return not is_value(top[0]) and top[1:] == side or not top[0] and not any(map(is_value, side))
+
+
+def _without_row_labels(
+    rows: list[Row], header: Row | None, labels: bool | None
+) -> tuple[list[Row], list[str] | None]:
+    filled = [row for row in rows if any(row.fields)]
+    if not filled:
+        return rows, None
+    column = min(next(place for place, text in enumerate(row.fields) if text) for row in filled)
+    side = [row.fields[column] for row in filled]
+    beside = len(filled[0].fields) == len(filled) + 1 and (
+        _counts_up(side) or header and header.fields[-len(side) :] == side
+    )
+    if labels is False or not (labels or beside or 2 * sum(map(is_value, side)) < len(side)):
+        return rows, None
+    if len(set(side)) < len(side):
+        again = next(row for place, row in enumerate(filled) if side[place] in side[:place])
+        raise FormatError(
+            again.line, f"the label {again.fields[column]!r} is on two rows; give each cell its own"
+        )
+    return [Row(row.line, row.fields[column + 1 :]) for row in filled], side
+
+
+def _squared(rows: list[Row], size: int | None, columns: list[str] | None) -> list[Row]:
+    """An empty row or column may be a margin, or have no arcs. Drop just as many as make the matrix square."""
+    if not rows:
+        raise FormatError(None, "there is no row of numbers")
+    width, empty = len(rows[0].fields), [place for place, row in enumerate(rows) if not any(row.fields)]
+    if (
+        size is None
+        and (surplus := len(rows) - (len(columns) if columns and len(columns) == width - 1 else width)) > 0
+    ):
+        if surplus < len(empty) and empty[-1] - empty[0] >= len(empty):
+            raise FormatError(
+                rows[empty[0]].line, "an empty row may be a gap or a cell with no input; write -inf in it"
+            )
+        rows = [row for place, row in enumerate(rows) if place not in empty[-surplus:]]
+    used = [place for place in range(width) if any(row.fields[place] for row in rows)] or [0]
+    if width > len(rows) and used[-1] - used[0] < len(rows):
+        if used[0] and used[-1] < width - 1 and used[-1] - used[0] + 1 < len(rows):
+            raise FormatError(
+                rows[0].line, "an empty column may be a margin or have no arcs; write -inf in it"
+            )
+        first = max(0, used[-1] + 1 - len(rows))
+        rows, width = [Row(row.line, row.fields[first : first + len(rows)]) for row in rows], len(rows)
+    if width != len(rows):
+        hint = '; for an edge list of numbered nodes, set format="edges" (--format edges)' * (2 <= width <= 4)
+        raise FormatError(
+            rows[0].line, f"a matrix is square, but {len(rows)} rows of {width} entries start here{hint}"
+        )
+    return rows

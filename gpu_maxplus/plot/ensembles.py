@@ -1,0 +1,97 @@
+"""Distributions and sweeps."""
+
+from typing import Any
+
+import numpy as np
+
+from ..ensemble import statistics
+from ..errors import one_of, whole
+from .style import BLUE, MARKERS, SERIES, VERMILION, axes, whole_ticks
+
+
+def lattice_edges(values: np.ndarray, counts: np.ndarray, bins: int) -> np.ndarray:
+    """Edges of at most about `bins` equal bins, each of which holds as many points of the values' lattice.
+
+    The lattice is the coarsest that holds nearly all members. Other bins would show a comb that is only
+    their own aliasing.
+    """
+    low, span = values[0], values[-1] - values[0]
+    steps = sorted(
+        {1 / (parts * 10**places) for places in range(7) for parts in (1, 2, 3, 4, 6, 12, 60)}, reverse=True
+    )
+    fits = (
+        s for s in steps if counts[abs(values / s - np.rint(values / s)) < 1e-6].sum() >= 0.99 * counts.sum()
+    )
+    step = next(fits, span / bins or 1)
+    width = step * max(1, np.ceil(span / bins / step))
+    if (
+        step < width < 1
+    ):  # the denominators are uneven in weight, so a bin should hold a whole unit or a share
+        width = min(s for s in (1, *steps) if s >= width and abs(s / step - round(s / step)) < 1e-6)
+    elif width > 1:
+        width = np.ceil(width)
+    first = np.floor((low + step / 2) / width) * width - step / 2
+    return first + width * np.arange(int((values[-1] - first) / width) + 2)
+
+
+def distribution(runs: Any, measure: str | None = None, ax: Any = None, *, bins: int = 60) -> Any:
+    """The histogram of one measure, the first unless given, from a Dataset or a store."""
+    runs = statistics.as_runs(runs)
+    if swept := statistics.sweep_axes(runs):
+        raise ValueError(
+            f"choose one point of the sweep first, with runs.sel({swept[0]}=...), or use plot.sweep"
+        )
+    measure = measure or statistics.summarised(runs)[0]
+    fields = statistics.histogram_of(runs, measure)
+    values, counts = (fields[name][np.isfinite(fields["value"])] for name in ("value", "count"))
+    if not len(values):
+        raise ValueError(f"no member has a finite {measure}")
+    # A heavy tail would squeeze the bulk into one bin, so it is cut, and the picture says so.
+    cut = values[np.searchsorted(np.cumsum(counts), 0.995 * counts.sum())]
+    shown = values <= (cut if values[-1] - values[0] > 3 * (cut - values[0]) > 0 else values[-1])
+    edges = lattice_edges(values[shown], counts[shown], whole("bins", bins, 1))
+    shares = np.histogram(values[shown], edges, weights=counts[shown])[0] / counts.sum()
+    ax, mean = axes(ax, (6, 4)), statistics.moments(fields)[1]
+    ax.bar(edges[:-1], shares, np.diff(edges), align="edge", color=BLUE, edgecolor="white", linewidth=0.4)
+    ax.axvline(mean, color=VERMILION, linestyle="--", label=f"mean {mean:.5g}")
+    notes = [f"{counts.sum():,} members"]
+    notes += [f"{counts[~shown].sum():,} lie further right"] * (not shown.all())
+    notes += [f"{fields['flagged']:,} flagged"] * bool(fields["flagged"])
+    ax.legend(title="\n".join(notes), frameon=False, alignment="left")
+    ax.set(xlabel=measure.replace("_", " "), ylabel="share of members")
+    if (values == np.rint(values)).all():
+        whole_ticks(ax.xaxis)
+    return ax
+
+
+def sweep(
+    runs: Any, measure: str | None = None, ax: Any = None, *, x: str | None = None, confidence: float = 0.95
+) -> Any:
+    """A measure's mean with its confidence band along the axis `x`, with a line for each value of the others."""
+    runs = statistics.as_runs(runs)
+    if not (swept := statistics.sweep_axes(runs)):
+        raise ValueError("these runs are not a sweep; use plot.distribution")
+    names = statistics.summarised(runs)
+    measure, x = (
+        one_of("measure of these runs", measure or names[0], names),
+        one_of("axis", x or swept[0], swept),
+    )
+    table = statistics.summary(runs, confidence).xs(measure, level="measure").reset_index()
+    ax, others = axes(ax, (6, 4)), [axis for axis in swept if axis != x]
+    numeric = runs[x].dtype.kind in "iuf"
+    for line, (labels, rows) in enumerate(table.groupby(others, sort=False) if others else [((), table)]):
+        rows, colour = rows.sort_values(x) if numeric else rows, SERIES[line % len(SERIES)]
+        along = rows[x] if numeric else rows[x].astype(str)
+        label = ", ".join(f"{axis} = {value}" for axis, value in zip(others, labels))
+        ax.plot(
+            along, rows["mean"], color=colour, marker=MARKERS[line % len(MARKERS)], markersize=4, label=label
+        )
+        ax.fill_between(along, rows["ci_low"], rows["ci_high"], color=colour, alpha=0.25, linewidth=0)
+    if others:
+        ax.legend(frameon=False)
+    if runs[x].dtype.kind == "i":
+        whole_ticks(ax.xaxis)
+    ax.set(
+        xlabel=x.replace("_", " "), ylabel=f"mean {measure.replace('_', ' ')} ({100 * confidence:g}% band)"
+    )
+    return ax

@@ -1,0 +1,174 @@
+"""Timing graphs, state transition graphs and Hasse diagrams."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..algebra.analysis import show
+from ..automata.events import HasseDiagram
+from ..automata.transitions import TransitionGraph
+from .style import BLUE, GREY, ORANGE, SKY, VERMILION, as_analysis, axes, frame
+
+MOST_TIMING_ARCS = 3000
+MOST_STATES = 2**14
+MOST_LABELS = 64
+
+
+def _arrow(
+    ax: Any, start: Any, end: Any, colour: str, width: float, bend: float = 0, gap: float = 11
+) -> None:
+    from matplotlib.patches import FancyArrowPatch
+
+    shape: dict[str, Any] = {
+        "arrowstyle": "-|>",
+        "mutation_scale": 8 + 2 * width,
+        "connectionstyle": f"arc3,rad={bend}",
+    }
+    ax.add_patch(
+        FancyArrowPatch(start, end, color=colour, linewidth=width, shrinkA=gap, shrinkB=gap, **shape)
+    )
+
+
+def _loop(ax: Any, centre: Any, radius: float, colour: str, width: float) -> None:
+    from matplotlib.patches import Circle
+
+    ax.add_patch(Circle(centre, radius, fill=False, color=colour, linewidth=width))
+
+
+def timing_graph(system: Any, ax: Any = None) -> Any:
+    """The timing dependency graph of a matrix, or of the result of `analyse`, with its critical circuits marked."""
+    analysis = as_analysis(system)
+    graph, cells, critical = analysis._graph, analysis.cells, set(analysis.critical_arcs)
+    if max(len(graph.sources), cells) > MOST_TIMING_ARCS:
+        raise ValueError(
+            f"a picture of over {MOST_TIMING_ARCS:,} arcs shows nothing; list critical_arcs instead"
+        )
+    ax, angle = axes(ax, (5.5, 5.5)), np.pi / 2 - 2 * np.pi * np.arange(cells) / cells
+    at, small = np.stack([np.cos(angle), np.sin(angle)], axis=1), min(1, 16 / cells)
+    arcs = sorted(zip(graph.weights.tolist(), graph.sources.tolist(), graph.targets.tolist()))
+    for (j, i), weight in {(j, i): weight for weight, j, i in arcs}.items():
+        colour, width = (VERMILION, 2.6) if (j, i) in critical else (GREY, 0.8)
+        if i == j:
+            _loop(ax, at[i] * (1 + 0.12 * small), 0.1 * small, colour, width)
+            place = at[i] * (1 + 0.3 * small)
+        else:
+            _arrow(ax, at[j], at[i], colour, width, bend=0.18, gap=11 * small)
+            along = at[i] - at[j]
+            place = (at[i] + at[j]) / 2 + (0.09 + 0.06 / np.hypot(*along)) * np.array([along[1], -along[0]])
+        if len(graph.sources) <= MOST_LABELS:
+            text = {"color": VERMILION if (j, i) in critical else "#444444", "ha": "center", "va": "center"}
+            ax.text(*place, f"{weight / analysis._system.scale:.4g}", fontsize=8, **text)
+    colours = [ORANGE if cell in analysis.critical_nodes else "white" for cell in range(cells)]
+    ax.scatter(*at.T, 380 * small**2, colours, edgecolors="black", linewidths=0.8, zorder=3)
+    for cell in range(cells if cells <= 40 else 0):
+        ax.text(
+            *at[cell],
+            analysis._system.name(cell),
+            ha="center",
+            va="center",
+            fontsize=9 * small**0.5,
+            parse_math=False,
+        )
+    ax.set(xlim=(-1.42, 1.42), ylim=(-1.42, 1.42), aspect="equal")
+    ax.set_title(f"cycletime {show(analysis.cycletime)}; critical arcs are thick", fontsize="medium")
+    ax.set_axis_off()
+    return ax
+
+
+def _basin_layout(graph: TransitionGraph) -> np.ndarray:
+    """Each attractor as a ring with its trees around it, in rows from the largest basin down."""
+    successor, depth = graph.successor, graph.transients
+    order, leaves = np.argsort(depth, kind="stable"), np.zeros(len(successor))
+    for state in order[::-1]:
+        leaves[state] = max(leaves[state], 1)
+        leaves[successor[state]] += leaves[state] * (depth[state] > 0)
+    sector, start = np.zeros((2, len(successor)))
+    for orbit in graph.attractors:
+        states = [int(bits, 2) for bits in orbit]
+        sector[states] = 2 * np.pi / len(states)
+        start[states] = sector[states] * np.arange(len(states))
+    free = start.copy()
+    for state in order[depth[order] > 0]:
+        parent = successor[state]
+        sector[state] = sector[parent] * leaves[state] / leaves[parent]
+        start[state] = free[state] = free[parent]
+        free[parent] += sector[state]
+    radius = np.where(graph.periods > 1, 0.5 * np.sqrt(graph.periods), 0)[graph.basin] + depth
+    reach, centres = np.zeros(len(graph.periods)), np.zeros((len(graph.periods), 2))
+    np.maximum.at(reach, graph.basin, radius + 0.7)
+    width, x, y, height = max(2.3 * math.sqrt((reach**2).sum()), 2 * reach.max()), 0.0, 0.0, 0.0
+    for basin in np.argsort(-reach, kind="stable"):
+        if x + 2 * reach[basin] > width:
+            x, y, height = 0, y + height, 0
+        height = max(height, 2 * reach[basin])
+        centres[basin], x = (x + reach[basin], -y - height / 2), x + 2 * reach[basin]
+    angle = start + sector / 2
+    return centres[graph.basin] + radius[:, None] * np.stack([np.sin(angle), np.cos(angle)], axis=1)
+
+
+def transition_graph(graph: TransitionGraph, ax: Any = None) -> Any:
+    """The state transition graph, with each attractor in the middle of its basin."""
+    from matplotlib.collections import LineCollection
+
+    if len(graph.successor) > MOST_STATES:
+        raise ValueError(f"a picture of over {MOST_STATES:,} states shows nothing; use at most 14 cells")
+    ax, at, cyclic = axes(ax, (7, 6)), _basin_layout(graph), graph.transients == 0
+    if len(at) <= MOST_LABELS // 2:
+        for state, after in enumerate(graph.successor):
+            colour = VERMILION if cyclic[state] else GREY
+            if state == after:
+                _loop(ax, at[state] + [0, 0.2], 0.17, colour, 1.4)
+            else:
+                _arrow(
+                    ax, at[state], at[after], colour, 1.4 if cyclic[state] else 1, 0.15 * cyclic[state], 14
+                )
+            box = {"boxstyle": "round", "facecolor": ORANGE if cyclic[state] else "white", "linewidth": 0.6}
+            ax.text(
+                *at[state],
+                graph._text(state),
+                ha="center",
+                va="center",
+                fontsize=8,
+                family="monospace",
+                bbox=box,
+            )
+        ax.update_datalim([at.min(axis=0) - 0.4, at.max(axis=0) + 0.4])
+    else:
+        lines = list(np.stack([at, at[graph.successor]], axis=1))
+        ax.add_collection(
+            LineCollection(lines, colors=np.where(cyclic, VERMILION, GREY).tolist(), linewidths=0.5)
+        )
+        for which, colour, label in ((~cyclic, SKY, "transient"), (cyclic, VERMILION, "on an attractor")):
+            ax.scatter(
+                *at[which].T, max(1, 250 / len(at) ** 0.5), colour, linewidths=0, zorder=3, label=label
+            )
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, markerscale=2)
+    ax.autoscale_view()
+    ax.set_aspect("equal")
+    ax.set_title(f"{len(at):,} states, {len(graph.periods):,} attractors", fontsize="medium")
+    ax.set_axis_off()
+    return ax
+
+
+def hasse(diagram: HasseDiagram, ax: Any = None, *, chain: tuple[int, int] | None = None) -> Any:
+    """The Hasse diagram in real time. `chain=(cell, cycle)` marks the critical chain behind that update."""
+    from matplotlib.collections import LineCollection
+
+    ax, at = (
+        axes(ax, (6.5, 5.5)),
+        {event: (event.cell, time) for event, time in diagram.graph.nodes(data="time")},
+    )
+    ax.add_collection(
+        LineCollection([(at[a], at[b]) for a, b in diagram.graph.edges], colors=GREY, linewidths=0.7)
+    )
+    if chain is not None:
+        points = np.array([at[event] for event in diagram.critical_chain(*chain)])
+        ax.plot(*points.T, color=VERMILION, linewidth=2.6, label="critical chain")
+    for kind, marker, colour in (("send", "o", BLUE), ("receive", "s", "white")):
+        points = np.array([place for event, place in at.items() if event.kind == kind]).reshape(-1, 2)
+        ax.scatter(*points.T, 28, colour, marker, edgecolors=BLUE, zorder=3, label=kind)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    cells, times = np.array(list(at.values())).T
+    margin = 0.04 * np.ptp(times)
+    return frame(ax, int(cells.max()) + 1, times.min() - margin, times.max() + margin)

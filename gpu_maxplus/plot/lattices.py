@@ -1,0 +1,172 @@
+"""Contours and space-time patterns."""
+
+from typing import Any
+
+import numpy as np
+
+from ..automata.history import History, held_at
+from ..errors import whole
+from .style import BLUE, GREY, MARKERS, SERIES, STATES, as_analysis, axes, frame, whole_ticks
+
+MOST_BLOCKS = 20_000  # updates drawn as shapes; more are drawn as an image
+IMAGE_ROWS = 2000
+
+
+def _history(history: Any) -> History:
+    if not isinstance(history, History):
+        raise TypeError(f"expected what automaton returns, not {type(history).__name__}")
+    return history
+
+
+def _colour_map() -> Any:
+    from matplotlib.colors import ListedColormap
+
+    return ListedColormap(STATES)
+
+
+def contours(times: Any, ax: Any = None, *, states: bool = False) -> Any:
+    """The contour plot of a history from `automaton`, or of the times from `orbit`.
+
+    With `states`, each update of a history is marked with its state.
+    """
+    from matplotlib.collections import LineCollection
+
+    x = times.times if isinstance(times, History) else np.asarray(times, dtype=float)
+    if x.ndim != 2 or not np.isfinite(x).any():
+        raise ValueError(f"expected update times of the shape (steps + 1, N) from orbit, not {x.shape}")
+    ax, x = axes(ax), np.where(np.isfinite(x), x, np.nan)
+    cells = np.broadcast_to(np.arange(x.shape[1]), x.shape)
+    thin = len(x) > 100
+    lines = np.stack([cells, x], axis=-1)
+    ax.add_collection(
+        LineCollection(list(lines), colors=GREY if states else BLUE, linewidths=0.3 if thin else 1),
+        autolim=False,
+    )
+    if states:
+        size = min(26, 9000 / max(x.shape) ** 2 + 1)
+        marks = {
+            "c": _history(times).states,
+            "cmap": _colour_map(),
+            "vmin": 0,
+            "vmax": 1,
+            "edgecolors": STATES[0],
+        }
+        ax.scatter(
+            cells,
+            x,
+            size,
+            linewidths=size / 50,
+            zorder=3,
+            clip_on=False,
+            rasterized=x.size > MOST_BLOCKS,
+            **marks,
+        )
+    return frame(ax, x.shape[1], np.nanmin(x), np.nanmax(x))
+
+
+def limiting_contours(system: Any, ax: Any = None) -> Any:
+    """The contours of the regime in the moving frame, for a matrix or the result of `analyse`."""
+    analysis = as_analysis(system)
+    shapes, transient = analysis.limiting_contours, analysis.transient
+    if shapes is None or transient is None or not np.isfinite(shapes).any():
+        raise ValueError(
+            "this system has no circuit, or shows no regime within max_steps, so it has no limiting contour"
+        )
+    ax, shapes = axes(ax), np.where(np.isfinite(shapes), shapes, np.nan)
+    for k, shape in enumerate(shapes):
+        marker = MARKERS[k % len(MARKERS)] if analysis.cells <= 40 else None
+        ax.plot(
+            shape, color=SERIES[k % len(SERIES)], marker=marker, markersize=4, label=f"k = {transient + k}"
+        )
+    if len(shapes) <= len(SERIES):
+        ax.legend(title=f"period {len(shapes)}")
+    margin = 0.05 * (np.nanmax(shapes) - np.nanmin(shapes)) or 1
+    return frame(
+        ax, analysis.cells, np.nanmin(shapes) - margin, np.nanmax(shapes) + margin, "time in the moving frame"
+    )
+
+
+def _pattern(ax: Any, times: np.ndarray, states: np.ndarray, width: float = 1) -> None:
+    """Each state as a block from its update to the next."""
+    from matplotlib.collections import PolyCollection
+
+    cells, start, end = times.shape[1], times.min(), times.max()
+    if times.size > MOST_BLOCKS:
+        t = start + (end - start) * (np.arange(IMAGE_ROWS) + 0.5) / IMAGE_ROWS
+        image = np.ma.array(
+            held_at(times, states, t), mask=(t[:, None] < times[0]) | (t[:, None] >= times[-1])
+        )
+        ax.imshow(image, _colour_map(), vmin=0, vmax=1, aspect="auto", extent=(-0.5, cells - 0.5, end, start))
+        return
+    # The dark columns go first and light runs over them, so that no seam shows between equal states.
+    edges = np.diff(states[:-1].T.astype(np.int8), prepend=0, append=0)
+    (lit, rises), falls = np.nonzero(edges > 0), np.nonzero(edges < 0)[1]
+    runs = (np.arange(cells), times[0], times[-1]), (lit, times[rises, lit], times[falls, lit])
+    for colour, (cell, top, bottom) in zip(STATES, runs):
+        left, right = cell - width / 2, cell + width / 2
+        corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]]).transpose(2, 0, 1)
+        ax.add_collection(
+            PolyCollection(list(corners), facecolors=colour, linewidths=0, antialiased=False), autolim=False
+        )
+
+
+def spacetime(history: History, ax: Any = None, *, synchronous: bool = False) -> Any:
+    """The space-time pattern in real time, or that of the synchronous automaton. State 1 is light."""
+    history, ax = _history(history), axes(ax)
+    steps, cells = history.times.shape
+    times = np.repeat(np.arange(steps)[:, None], cells, axis=1) if synchronous else history.times
+    _pattern(ax, times, history.synchronous if synchronous else history.states)
+    if synchronous:
+        whole_ticks(ax.yaxis)
+    return frame(ax, cells, times.min(), times.max(), "cycle" if synchronous else "time")
+
+
+def stages(history: History, ax: Any = None) -> Any:
+    """The paper's four stages, on four axes: contours, memory, the pattern, and the synchronous pattern."""
+    history = _history(history)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(1, 4, figsize=(11, 4.6), layout="constrained")[1]
+    if np.size(ax) != 4:
+        raise ValueError("stages draws on four axes, as from plt.subplots(1, 4)")
+    first, second, third, fourth = np.ravel(ax)
+    contours(history, first, states=True)
+    _pattern(second, history.times, history.states, width=0.55)
+    contours(history, second).collections[-1].set_color(GREY)
+    spacetime(history, third)
+    spacetime(history, fourth, synchronous=True)
+    for panel, title in zip(
+        np.ravel(ax), ("(a) states on contours", "(b) with memory", "(c) in real time", "(d) synchronous")
+    ):
+        panel.set_title(title, fontsize="medium")
+    return ax
+
+
+def animation(history: History, ax: Any = None, *, frames: int = 100) -> Any:
+    """The pattern as it unfolds in real time, with the present lattice at its edge.
+
+    Returns a matplotlib FuncAnimation: call its `save("run.gif")`, or `to_jshtml()` in a notebook.
+    """
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.patches import Rectangle
+
+    ax = spacetime(history, ax)
+    cells, start, end = history.times.shape[1], history.times.min(), history.times[-1].min()
+    moments, depth = np.linspace(start, end, whole("frames", frames, 2)), 0.06 * (end - start or 1)
+    lattices = history.at(moments)
+    future = ax.add_patch(Rectangle((-0.5, start), cells, 2 * (end - start) + 2, color="white", zorder=3))
+    present = ax.imshow(
+        lattices[:1], _colour_map(), vmin=0, vmax=1, aspect="auto", interpolation="nearest", zorder=4
+    )
+
+    def draw(index: int) -> tuple[Any, ...]:
+        now = moments[index]
+        future.set_y(now)
+        present.set(
+            data=lattices[index : index + 1], extent=(-0.5, cells - 0.5, now + 1.3 * depth, now + 0.3 * depth)
+        )
+        frame(ax, cells, start, end + 1.5 * depth).set_title(f"t = {now:.4g}")
+        return future, present
+
+    return FuncAnimation(ax.figure, draw, frames=len(moments), interval=60)

@@ -1,0 +1,69 @@
+"""Models that between them reach every kernel, and every value of every setting."""
+
+import numpy as np
+from scipy import stats
+
+import gpu_maxplus as gm
+from gpu_maxplus.backends import programs
+from gpu_maxplus.model import measures
+from gpu_maxplus.model.describe import describe, describe_stack
+
+EVERY_TIMING = measures.TIMING
+rng = np.random.default_rng(0)
+
+
+def holed(members, cells, density, low=-9, high=9, seed=0):
+    """Matrices that each have their own arcs."""
+    rng = np.random.default_rng(seed)
+    shape = (members, cells, cells)
+    return np.where(rng.random(shape) < density, rng.integers(low, high + 1, shape), -np.inf)
+
+
+UNEVEN = gm.Network.from_adjacency(np.isfinite(holed(1, 37, 0.06)[0]) | np.roll(np.eye(37, dtype=bool), 1, axis=0))
+
+# simulate's arguments, or evaluate's if there is a stack
+MODELS = {
+    "paper": {"network": gm.ring(10)},
+    "ring of 20, 5": {"network": gm.ring(20, 5)},
+    "tables, stragglers": {
+        "network": gm.ring(4), "xi": "uniform(0,3)", "tau": "exponential(0.5)", "tau_self": stats.poisson(0.2),
+        "x0": [0, 5.5, -3, 1000],
+    },
+    "long ring, cycletime": {"network": gm.ring(70), "measures": "cycletime", "xi": "0..2000000", "tau": "1/3"},
+    "long ring, cyclicity": {"network": gm.ring(40), "measures": ["cyclicity", "cycletimes"], "xi": "1..3", "tau": "0..1"},
+    "uneven, 64-bit": {"network": UNEVEN, "xi": "0..1500000000", "tau": rng.integers(0, 10**9, (37, 37)), "seed": 2**64 - 1},
+    "given, irreducible": {"stack": rng.integers(-4, 5, (300, 3, 3))},
+    "given, reducible": {"stack": holed(300, 6, 0.3, -300, 300), "measures": EVERY_TIMING, "x0": [9, 0, 0, -700, 0, 0.5]},
+    "drawn networks": {"network": gm.random_network(12, 2, per_member=True), "measures": EVERY_TIMING, "tau_self": 40},
+    "ranked": {"network": gm.random_network(9, 4, connected=True, per_member=True), "wait_for": 2},
+    "redrawn": {"network": gm.complete(2), "xi": 0, "tau": "exponential(1)", "redraw": True, "steps": 70, "burn_in": 3},
+    "redrawn, ranked": {"network": UNEVEN, "omega": 0.5, "redraw": True, "steps": 70, "burn_in": 0, "xi": "0..99999999"},
+    "elementary rule": {"network": gm.ring(67), "rule": 110, "steps": 30, "max_steps": 150, "measures": measures.AUTOMATON},
+    "Kauffman, ranked": {
+        "network": gm.random_network(8, 3, per_member=True), "rule": "random(0.4)", "wait_for": 2, "redraw": True,
+        "steps": 12, "burn_in": 2, "measures": measures.REAL_TIME,
+    },
+    "random order": {"network": gm.ring(7, 4), "rule": 27030, "scheme": "random-order", "steps": 12},
+    "clocks": {"network": UNEVEN, "rule": "parity", "scheme": "independent(0.4)", "steps": 12, "state": "single"},
+    "periods": {"network": gm.ring(5, 5), "rule": "majority", "scheme": "periodic-ordered(1..4)", "steps": 12},
+}  # fmt: skip
+PRODUCTS = [("f4", False), ("f8", True), ("i4", False), ("i8", True)]
+
+
+def run(name, members, backend, **more):
+    model = MODELS[name]
+    if "stack" in model:
+        return gm.evaluate(**model | {"stack": model["stack"][:members]}, backend=backend, **more)
+    return gm.simulate(**model, members=members, backend=backend, **more)
+
+
+def experiment(name):
+    return (describe_stack if "stack" in MODELS[name] else describe)(**MODELS[name])
+
+
+def program(name):
+    """The first kernel that a model launches."""
+    e = experiment(name)
+    if e.rule:
+        return programs.automaton(e)
+    return programs.lyapunov(e) if e.redraw else programs.ensemble(e) or programs.general(e)

@@ -1,0 +1,1 @@
+"""Runs the CUDA path without a GPU: real NVRTC, and a stand-in for CuPy that runs kernels on the host."""

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cpu_reference.histogram import tally
 from cpu_reference.status import UNFINISHED
 
 from ..errors import one_of
@@ -102,9 +101,12 @@ def histogram_of(point: "xr.Dataset", measure: str) -> dict[str, Any]:
             if "status" in block
             else np.arange(len(values))
         )
-        values, counts, firsts = tally(values[rows])
-        numbers = block.indexes["member"][rows[firsts]] if "member" in block.indexes else first + rows[firsts]
-        histogram.add(values, counts, np.asarray(numbers))
+        numbers = block.indexes["member"] if "member" in block.indexes else range(first, first + BLOCK)
+        distinct, counts = np.unique(values[rows], return_counts=True)
+        members = np.full(len(distinct), -1)  # only the two extremes' are needed, and finding all is slow
+        if len(good := np.flatnonzero(measures.known(measure, distinct))):
+            members[good[[0, -1]]] = [numbers[rows[(values[rows] == v).argmax()]] for v in distinct[good[[0, -1]]]]
+        histogram.add(distinct, counts, members)
     return histogram.fields()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.network import Network, from_arcs
 from ..model.rules import MOST_INPUTS
-from .text import FormatError, Line, read_lines
+from .text import FormatError, Line, read_lines, warn_of_twins
 
 _NAME = re.compile(r"\w[\w.]*")
 _TOKEN = re.compile(r"\w[\w.]*|&&?|\|\|?|\S")
@@ -33,6 +33,7 @@ def read_bnet(path: Any) -> BooleanNetwork:
         raise ValueError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None
     for gene in [gene for program in programs.values() for gene in _genes(program)]:
         programs.setdefault(gene, [gene])
+    warn_of_twins(programs)
     number = {gene: i for i, gene in enumerate(programs)}
     arcs = [
         (number[j], number[gene]) for gene, program in programs.items() for j in _genes(program) or [gene]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..model.matrices import Arcs, present
 from .tables import Row
-from .text import Field, FormatError, count, is_value, numbers
+from .text import Field, FormatError, count, is_value, numbers, warn_of_twins
 
 HEADINGS = {
     **dict.fromkeys(("from", "source", "src", "tail", "origin"), "from"),
@@ -61,6 +61,7 @@ def read_edges(rows: list[Row], decimal: str | None, continental: bool) -> tuple
             raise FormatError(row.line, f"an arc needs these fields: {', '.join(columns)}")
         for end in ("from", "to"):
             number.setdefault(row.fields[columns[end]], len(number))
+    warn_of_twins(number)
     if all(name.isdecimal() for name in number):
         number = {name: i for i, name in enumerate(sorted(number, key=int))}
     fields = {role: [Field(row.line, row.fields[place]) for row in rows] for role, place in columns.items()}

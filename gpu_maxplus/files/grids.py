@@ -127,7 +127,9 @@ def _squared(rows: list[Row], size: int | None, columns: list[str] | None) -> li
         first = max(0, used[-1] + 1 - len(rows))
         rows, width = [Row(row.line, row.fields[first : first + len(rows)]) for row in rows], len(rows)
     if width != len(rows):
-        hint = '; for an edge list of numbered nodes, set format="edges" (--format edges)' * (2 <= width <= 4)
+        hint = '; for an edge list of numbered nodes, set format="edges" (--format edges)' * (
+ 2 <= width <= 4 and size is None
+)
         raise FormatError(
             rows[0].line, f"a matrix is square, but {len(rows)} rows of {width} entries start here{hint}"
         )

@@ -3,8 +3,9 @@
 import codecs
 import math
 import re
+import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +17,8 @@ NOT_FINITE = frozenset(
     {"nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "+inf", "infinity", "∞", "+∞", "-", "?"}
 )
 _PLAIN = {
-    **dict.fromkeys(map(ord, "−‐‑‒–—﹣－"), "-"),
+    **dict.fromkeys(map(ord, "−‐‑‒–—﹣"), "-"),
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
     **dict.fromkeys((0xA0, 0x2009, 0x202F, 0x3000), " "),
     **dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F, 0x1A), None),
 }
@@ -48,7 +50,7 @@ def read_text(path: Path) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise FormatError(None, "this is a workbook or an archive; save it as CSV, or unpack it")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:64]:
+    if encoding == "utf-8" and 4 * data[:64].count(0) > len(data[:64]):
         encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding)
@@ -60,16 +62,28 @@ def read_text(path: Path) -> str:
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; check the names", stacklevel=2
         )
         text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise FormatError(text.partition("\0")[0].count("\n") + 1, "a NUL character: this is not plain text")
     return text
 
 
 def read_lines(path: Path) -> list[Line]:
     """The lines that hold more than spaces, numbered as an editor numbers them."""
-    lines = re.split(r"\r\r?\n|\r|\n", read_text(path).translate(_PLAIN))
+    lines = re.split(r"\r\r?\n|\r|\n", unicodedata.normalize("NFC", read_text(path)).translate(_PLAIN))
     kept = [Line(number, text) for number, text in enumerate(lines, start=1) if text.strip(" ")]
     if not kept:
         raise FormatError(None, "the file is empty")
     return kept
+
+
+def warn_of_twins(names: Iterable[str]) -> None:
+    """Names that differ only in case, spaces or punctuation are more often a slip than two cells."""
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = re.sub(r"[\W_]+", "", name.casefold())
+        if len(plain) > 1 and not any(map(str.isdigit, plain)) and seen.setdefault(plain, name) != name:
+            return warnings.warn(f"{seen[plain]!r} and {name!r} are read as two cells; if they are one, spell them alike", stacklevel=2)
+    return None
 
 
 def is_value(text: str) -> bool:

@@ -1,0 +1,58 @@
+"""Real NVRTC, with CuPy's options, on every kernel variant for every architecture."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from gpu_maxplus.backends import cuda, programs
+from gpu_maxplus.kernels import Program
+from gpu_maxplus.model.matrices import as_arcs, weighted
+
+from . import cases
+from .conftest import need
+from .harness import nvrtc
+
+PROGRAMS = {
+    **{name: cases.program(name) for name in cases.MODELS},
+    **{f"product {dtype}": programs.matmul(np.dtype(dtype), min_plus) for dtype, min_plus in cases.PRODUCTS},
+    "histogram": programs.histogram(),
+    "graph": programs.graph(weighted(as_arcs([[1]])).graph),
+    "graph with tokens": programs.graph(weighted(as_arcs([[1]], [[2]])).graph),
+}
+IN_REGISTERS = ("paper", "ring of 20, 5")
+
+
+@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_compiles(name, architecture):
+    need(nvrtc.available(), "NVRTC")
+    build = nvrtc.compile_source(PROGRAMS[name].source, f"sm_{architecture}")
+    assert build.cubin.startswith(b"\x7fELF")
+    # The harness runs threads one by one, and the host's arithmetic is IEEE's: neither would show these.
+    assert not re.search(r"\b(vote|shfl|fma)\.|\b(add|max|min)\S*\.ftz\.f32", build.ptx)
+    for kernel in nvrtc.entries(build.ptx):
+        usage = build.usage(kernel)
+        assert usage["shared"] <= 48 * 1024 and usage["registers"] * cuda.SHARING_BLOCK <= 65_536
+        if name in IN_REGISTERS or name.startswith("product"):
+            assert usage["spills"] == usage["stack"] == 0
+    assert name not in IN_REGISTERS or dict(PROGRAMS[name].settings)["UNROLLED"] == (1,)
+
+
+def test_the_variants_cover_every_switch():
+    seen = defaultdict(set)
+    for program in PROGRAMS.values():
+        for key, numbers in program.settings:
+            seen[key].add(numbers[0])
+    for key in ("SIMD", "SOLITARY", "UNROLLED", "STEPPED", "FIXED", "GIVEN", "RANKED", "HOLES", "RING", "REDRAW",
+                "TOKENS", "MIN_PLUS"):  # fmt: skip
+        assert seen[key] == {0, 1}, key
+    assert seen["VALUE"] == {0, 1, 2, 3} and seen["DEPTH"] == seen["DRAWN"] == {0, 1, 2}
+    assert seen["CLOCK"] >= {0, 1, 2, 4} and seen["XI"] >= {0, 1, 4, 8, 9} and seen["TAU_SELF"] >= {-1, 0, 9}
+
+
+def test_only_numbers_reach_the_source():
+    for text in ("1; #include <x>", 1.5):
+        with pytest.raises(TypeError):
+            Program.of("ensemble", VALUE=text)

@@ -1,0 +1,54 @@
+"""A real cluster of processes on loopback."""
+
+import json
+import os
+import signal
+
+import pytest
+import xarray as xr
+
+import gpu_maxplus as gm
+from gpu_maxplus.cli import main
+from gpu_maxplus.ensemble import workers, writing
+
+distributed = pytest.importorskip("distributed")
+
+
+def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(writing, "batch_size", lambda study: 1024)
+    monkeypatch.setattr(workers.Cluster, "batch_size", lambda self, point: 1024)
+    place = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "worker_dashboard_address": None}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **place) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        victim, in_flight, wait = min(client.run(os.getpid).values()), [], workers.Cluster.wait
+
+        def wait_and_kill(self, future):
+            in_flight.append(len(self.flying))
+            if len(in_flight) == 5:
+                os.kill(victim, signal.SIGKILL)
+            return wait(self, future)
+
+        with monkeypatch.context() as watched:
+            watched.setattr(workers.Cluster, "wait", wait_and_kill)
+            watched.setattr(writing, "compute", None)  # only the workers compute and write
+            runs = gm.simulate(gm.ring(10), members=20_000, backend="numpy", client=client, store=tmp_path / "runs.zarr")
+        xr.testing.assert_equal(runs, gm.simulate(gm.ring(10), members=20_000, backend="native"))
+        assert len(in_flight) == 20 and 1 < max(in_flight) <= 5 and victim not in client.run(os.getpid).values()
+
+        monkeypatch.undo()
+        for function, options in [
+            (gm.sweep, {"cells": [4, 5], "members": 300, "backend": "numpy", "store": None}),
+            (gm.lyapunov, {"network": gm.ring(4), "members": 200, "steps": 20, "backend": "numpy"}),
+            (gm.simulate, {"network": gm.ring(10), "members": 9000, "keep": False, "backend": "native"}),
+        ]:
+            found = function(**options, client=client)
+            xr.testing.assert_equal(found, function(**options))
+            assert found.attrs["backend"] == options["backend"]
+        with pytest.raises(gm.StoreError, match="a worker cannot see"):
+            gm.simulate(gm.ring(4), members=5, backend="numpy", client=client, store="memory://only-here.zarr")
+
+        assert main(["run", "--members", "99", "--backend", "numpy", "--scheduler", cluster.scheduler_address, "--json"]) == 0
+        mean = json.loads(capsys.readouterr().out)["summary"]["cycletime"]["mean"]
+        assert mean == pytest.approx(runs.cycletime[:99].mean().item())

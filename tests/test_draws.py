@@ -1,0 +1,126 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gpu_maxplus as gm
+from cpu_reference.draws import Integers, Source, Stream, Table
+from cpu_reference.philox import philox
+from gpu_maxplus.model.describe import describe
+
+ONES = 0xFFFFFFFF
+
+
+@pytest.mark.parametrize(
+    ("counter", "key", "words"),
+    [  # Random123's known answers
+        ((0, 0, 0, 0), 0, "6627e8d5 e169c58d bc57ac4c 9b00dbd8"),
+        ((ONES,) * 4, 2**64 - 1, "408f276d 41c83b0e a20bc7c6 6d5451fd"),
+        ((0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344), 0x299F31D0_A4093822, "d16cfe09 94fdcceb 5001e420 24126ea1"),
+    ],
+)
+def test_philox(counter, key, words):
+    assert " ".join(f"{word:08x}" for word in philox(counter, key)) == words
+
+
+@pytest.mark.parametrize("count", [2, 10, 30, 1024, 1025, 1_500_000_000])
+def test_integers_follow_the_documented_stream(count):
+    seed, member, cycle = 2**40 + 5, 2**33 + 9, 7
+    digits = max(d for d in range(1, 9) if d == 1 or count**d <= 2**20)
+    span = count**digits
+
+    def draw(index):
+        word, place = divmod(index, digits)
+        for attempt in range(256):
+            bits = int(philox((member % 2**32, member >> 32 | 1 << 16 | attempt << 24, word // 4, cycle), seed)[word % 4])
+            if bits * span % 2**32 >= 2**32 % span:
+                return (bits * span >> 32) // count ** (digits - 1 - place) % count
+
+    found = Source(seed, np.array([member])).draw(Integers(3, count, 2), Stream.TAU, 40, cycle)
+    assert found[:, 0].tolist() == [3 + 2 * draw(index) for index in range(40)]
+
+
+def test_wide_ranges_have_no_modulo_bias():
+    draws = Source(0, np.arange(60_000)).draw(Integers(0, 3 * 2**29), Stream.XI, 1)[0]
+    assert stats.chisquare(np.bincount(draws % 3)).pvalue > 0.001  # without rejection: 3/8, 3/8, 1/4
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 64, 1000])
+def test_an_alias_table_keeps_every_weight_exactly(size):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        weights = 1 + rng.multinomial(2**32 - size, rng.dirichlet(np.full(size, 0.2 if seed else 1e12)))
+        threshold, below, above = Table(np.arange(size), weights).alias.T
+        room = 2**32 // len(threshold)
+        assert 0 <= threshold.min() <= threshold.max() <= room
+        assert np.array_equal(np.bincount(below, threshold, size) + np.bincount(above, room - threshold, size), weights)
+
+
+def test_the_papers_experiment():
+    runs = gm.simulate(gm.ring(10), members=400_000, measures="cycletime", backend="numpy")
+    row = gm.summary(runs).loc["cycletime"]  # the exact values come from a transfer matrix
+    assert abs(row["mean"] - 34.491) < 4 * row["se"] and abs(row["sd"] - 3.279) < 0.02
+    runs = gm.simulate(gm.ring(10), members=10_000, backend="numpy")
+    assert abs((runs.period == 1).mean() - 0.89) < 0.015 and abs(runs.transient.mean() - 17) < 0.7
+
+
+def draws_of(delay, **options):
+    runs = gm.simulate(gm.ring(1, 1), delay, 0, 40_000, measures="cycletime", backend="numpy", **options)
+    return runs.cycletime.values, runs.attrs["resolution"]
+
+
+@pytest.mark.parametrize(
+    ("delay", "law"),
+    [
+        ("uniform(2, 3.5)", stats.uniform(2, 1.5)),
+        ("exponential(2)", stats.expon(scale=2)),
+        *[(law, law) for law in (stats.gamma(2, scale=3), stats.norm(100, 1), stats.pareto(1.2), stats.lognorm(1))],
+    ],
+)
+def test_continuous_delays(delay, law):
+    values, resolution = draws_of(delay)
+    assert stats.kstest(values, law.cdf).pvalue > 0.001
+    assert np.allclose(values / resolution, np.rint(values / resolution), rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize("law", [stats.poisson(3), stats.randint(2, 9), stats.binom(5, 0.3, loc=0.5),
+                                 stats.rv_discrete(values=([0.1, 2, 7.25], [0.2, 0.5, 0.3]))])  # fmt: skip
+def test_discrete_delays(law):
+    values, counts = np.unique(draws_of(law)[0], return_counts=True)
+    assert abs(counts / counts.sum() - law.pmf(values)).max() < 0.01 and law.pmf(values).all()
+
+
+def test_rounding_is_to_the_nearest_and_the_tail_is_cut_as_documented():
+    values, resolution = draws_of("uniform(0,1)", resolution=0.25)
+    assert resolution == 0.25
+    assert np.allclose(np.bincount((4 * values).astype(int)) / len(values), [1 / 8, 1 / 4, 1 / 4, 1 / 4, 1 / 8], atol=0.01)
+    experiment = describe(gm.ring(3), xi="exponential(1)")
+    assert experiment.resolution == 0.001 and abs(experiment.xi.high / 1000 - 33 * np.log(2)) < 0.01
+    assert abs(experiment.xi.values @ experiment.xi.weights / 2**32 / 1000 - 1) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("xi", "tau", "answer"),
+    [(0.1, 0.2, "3/10"), ("5.8", 2, "39/5"), ("1/3", Fraction(1, 2), "5/6"), (np.float32(0.1), 0, "1/10"),
+     (0.1 + 0.2, 0, "3/10"), (np.pi, 0, "62831853/20000000"), ("7..7", "0", "7"), (0, 0, "0"), (1e-12, 0, "1e-12")],
+)  # fmt: skip
+def test_numbers_are_exact(xi, tau, answer):
+    runs, answer = gm.simulate(gm.ring(3), xi, tau, 1, backend="numpy"), Fraction(answer)
+    assert (runs.cycletime_num.item(), runs.cycletime_den.item()) == (answer.numerator, answer.denominator)
+    assert runs.cycletime.item() == float(answer)
+
+
+def test_arrays_and_self_loops():
+    network = gm.Network.from_adjacency([[1, 1], [1, 0]])
+    runs = gm.simulate(network, [1, 2.5], [[9, 20], [30, np.nan]], 1, tau_self=[0.25, 7], backend="numpy")
+    assert gm.timing_matrix(runs, 0).tolist() == [[1.25, 21], [32.5, -np.inf]]
+    plain, own = (gm.timing_matrix(gm.simulate(gm.ring(5), 0, members=1, backend="numpy", **o), 0) for o in ({}, {"tau_self": 99}))
+    np.testing.assert_array_equal(own, np.where(np.eye(5), 99, plain))
+
+
+def test_random_inputs_are_distinct_and_even():
+    sources = Source(1, np.arange(30_000)).inputs(5, 3, False)[:3]
+    assert (np.diff(sources, axis=0) > 0).all()
+    counts = np.unique(sources, axis=1, return_counts=True)[1]
+    assert len(counts) == 10 and stats.chisquare(counts).pvalue > 0.001

@@ -1,0 +1,138 @@
+"""One suite for all back ends: every kernel equals the reference, bit for bit."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import gpu_maxplus as gm
+from gpu_maxplus import backends
+from gpu_maxplus.backends import parity
+
+from . import cases
+
+
+@cache
+def reference(name, members):
+    return cases.run(name, members, "numpy")
+
+
+def assert_same(runs, expected):
+    assert list(runs) == list(expected)
+    for name in runs:
+        assert (runs[name].dtype, runs[name].shape) == (expected[name].dtype, expected[name].shape)
+        np.testing.assert_array_equal(runs[name], expected[name], name)
+
+
+@pytest.mark.parametrize("name", cases.MODELS)
+def test_every_kernel_variant(kernels, name):
+    runs = cases.run(name, 300, kernels)
+    assert runs.attrs["backend"] == kernels
+    assert_same(runs, reference(name, 300))
+    assert_same(cases.run(name, 1, kernels), reference(name, 300).isel(member=[0]))
+
+
+def test_the_cases_reach_the_hard_paths():
+    assert reference("tables, stragglers", 300).transient.max() > 2000  # past both passes over lanes
+    assert 0 < np.count_nonzero(reference("elementary rule", 300).status) < 300
+    assert np.isinf(reference("given, reducible", 300).cycletime).any()
+    assert reference("given, reducible", 300).transient.max() > 500
+    assert reference("ranked", 300).period.max() > 3
+
+
+@pytest.mark.parametrize("members", [33, 65_537])
+def test_awkward_sizes(kernels, members):
+    assert_same(cases.run("paper", members, kernels), reference("paper", 65_537).isel(member=slice(members)))
+
+
+@pytest.mark.parametrize("first", [2**32 - 20, 2**48 - 40])
+def test_member_numbers_past_32_bits(kernels, first):
+    experiment = cases.experiment("paper")
+    found, expected = (parity.run(backends.choose(name), experiment, first, 40) for name in (kernels, "numpy"))
+    assert parity.first_difference(found, expected) is None
+    assert not np.array_equal(found["cycletime"][20:], reference("paper", 300).cycletime[:20])
+
+
+@pytest.mark.parametrize("max_steps", [16, 40, 300])
+@pytest.mark.parametrize("name", ["tables, stragglers", "given, reducible", "ranked"])
+def test_the_same_members_pass_a_limit(kernels, name, max_steps):
+    runs, full = cases.run(name, 60, kernels, max_steps=max_steps), reference(name, 300).isel(member=slice(60))
+    assert_same(runs, cases.run(name, 60, "numpy", max_steps=max_steps))
+    flagged = runs.status.values != 0
+    assert flagged.any() or max_steps > 16
+    assert (runs.transient[flagged] == -1).all() and (runs.period[flagged] == -1).all()
+    np.testing.assert_array_equal(runs.transient[~flagged], full.transient[~flagged])
+    assert gm.summary(runs).loc["period", "flagged"] == flagged.sum()
+
+
+@pytest.mark.parametrize(("name", "members"), [("paper", 20_000), ("redrawn", 6000), ("elementary rule", 300)])
+def test_histograms_from_the_kernel(kernels, name, members):
+    counted = cases.run(name, members, kernels, keep=False)
+    xr.testing.assert_equal(counted, cases.run(name, members, "numpy", keep=False))
+
+
+def test_a_member_does_not_depend_on_threads_or_measures(host):
+    expected = reference("paper", 65_537).isel(member=slice(5000))
+    assert_same(cases.run("paper", 5000, host, threads=3), expected)
+    for measure in ("cycletime", "period"):
+        xr.testing.assert_equal(cases.run("paper", 5000, host, measures=measure)[measure], expected[measure])
+
+
+@pytest.mark.parametrize(("flags", "bits"), [("-march=haswell", 256), ("-march=x86-64", 128)])
+def test_builds_without_avx512(compiler, monkeypatch, flags, bits):
+    if backends.choose("native").device.vector_bits <= bits:
+        pytest.skip("this is no narrower than the usual build here")
+    monkeypatch.setenv("GPU_MAXPLUS_CXXFLAGS", flags)
+    assert backends.choose("native").device.vector_bits == bits
+    for name in ("paper", "uneven, 64-bit", "redrawn"):
+        assert_same(cases.run(name, 300, "native"), reference(name, 300))
+    a = operand((70, 70), "f4", False, 0)
+    np.testing.assert_array_equal(gm.matmul(a, a, backend="native"), gm.matmul(a, a, backend="numpy"))
+
+
+def operand(shape, dtype, min_plus, seed):
+    rng, dtype = np.random.default_rng(seed), np.dtype(dtype)
+    if dtype.kind == "f":
+        tiny = np.finfo(dtype).smallest_subnormal
+        values = np.where(rng.random(shape) < 0.3, rng.choice([0.0, -0.0, tiny], shape), rng.normal(size=shape))
+        return np.where(rng.random(shape) < 0.5, np.inf if min_plus else -np.inf, values).astype(dtype)
+    most, ends = 2 ** (8 * dtype.itemsize - 4), np.iinfo(dtype)
+    values = np.where(rng.random(shape) < 0.3, rng.choice([-most, most], shape), rng.integers(-most, most, shape))
+    return np.where(rng.random(shape) < 0.5, ends.max if min_plus else ends.min, values).astype(dtype)
+
+
+SHAPES = [
+    ((1, 1), (1, 1)),
+    ((33, 3, 2), (33, 2, 5)),
+    ((5, 16, 16), (16, 16)),
+    ((3, 1, 9, 40), (2, 40, 17)),
+    ((200, 3), (3,)),
+    ((129, 70), (2, 70, 131)),
+]
+
+
+@pytest.mark.parametrize(("dtype", "min_plus"), cases.PRODUCTS)
+def test_products(kernels, dtype, min_plus):
+    for left, right in SHAPES:
+        a, b = operand(left, dtype, min_plus, 1), operand(right, dtype, min_plus, 2)
+        found, expected = (gm.matmul(a, b, min_plus=min_plus, backend=name) for name in (kernels, "numpy"))
+        assert (found.dtype, found.shape, found.tobytes()) == (expected.dtype, expected.shape, expected.tobytes())
+
+
+def test_more_products_than_a_grid_axis_holds(backend):
+    ones = np.ones((131_072, 1, 1), dtype=np.float32)
+    assert (gm.power(ones, 2, backend=backend) == 2).all()
+
+
+def test_products_of_strided_arrays_on_several_threads(kernels):
+    a = operand((300, 600), "f4", False, 3)[:, ::2].T
+    np.testing.assert_array_equal(gm.matmul(a, a, backend=kernels, threads=3), gm.matmul(a, a, backend="numpy"))
+
+
+def test_one_graph(kernels):
+    for seed, matrix in enumerate(cases.holed(12, 60, 0.03)):
+        found, expected = (gm.analyse(matrix, backend=name) for name in (kernels, "numpy"))
+        assert (found.cycletimes, found.critical_arcs) == (expected.cycletimes, expected.critical_arcs)
+        tokens = np.random.default_rng(seed).integers(1, 5, matrix.shape)
+        assert gm.cycle_ratio(matrix, tokens, backend=kernels) == gm.cycle_ratio(matrix, tokens, backend="numpy")

@@ -106,7 +106,7 @@ def two_threads() -> Iterator[Row]:
 
 
 def growth() -> Iterator[str]:
-    yield "| job | cost | ten times as large | factor |\n| --- | --- | --- | --- |"
+    yield "| job | cost | ten times as large | factor | LEMON's factor |\n| --- | --- | --- | --- | --- |"
     jobs = {
         "members, ring 10, from 2,000,000": [(gm.ring(10), n, "cycletime") for n in (2_000_000, 20_000_000)],
         "cells, cycletime, ring of 3 from 1,000": [(gm.ring(n), 8192, "cycletime") for n in (1000, 10_000)],
@@ -116,7 +116,11 @@ def growth() -> Iterator[str]:
     }
     for name, pair in jobs.items():
         small, large = (_simulate(*job)[0] for job in pair)
-        yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.1f} |"
+        peer = (
+            [lemon(network, 32)[0] for network, *_ in pair] if name.startswith("cells, cycletime") else None
+        )
+        theirs = f"{peer[1] / peer[0]:.1f}" if peer else ""
+        yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.1f} | {theirs} |"
 
 
 def start_up() -> Iterator[str]:

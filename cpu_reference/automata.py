@@ -5,6 +5,7 @@ States are uint8, (cells, members). A history is (cycles + 1, cells, members), o
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,17 +27,18 @@ class Tables:
     def take(self, members: np.ndarray) -> "Tables":
         return self if self.entries.ndim == 1 else replace(self, entries=self.entries[:, members])
 
-    def look_up(self, index: np.ndarray) -> np.ndarray:
-        if self.entries.ndim == 1:
-            return self.entries[index]
-        return np.take_along_axis(self.entries, index, axis=0)
+    @cached_property
+    def _narrow(self) -> tuple[np.ndarray, np.ndarray]:
+        dtype = np.min_scalar_type(len(self.entries))
+        return self.place.astype(dtype)[:, None], self.offsets.astype(dtype)[:, None]
 
     def apply(self, systems: Systems, carried: np.ndarray) -> np.ndarray:
         """Every cell's next state, from the bit that each arc carries."""
-        index = np.repeat(self.offsets[:, None].astype(np.int32), carried.shape[1], axis=1)
-        for cells, arcs in systems.by_degree:
-            index[cells] += sum(carried[slot] * self.place[slot, None].astype(np.int32) for slot in arcs)
-        return self.look_up(index)
+        place, offsets = self._narrow
+        index = offsets + systems.over_inputs(carried * place, lambda group, _: group.sum(0, place.dtype), 0)
+        return (
+            self.entries.take(index) if self.entries.ndim == 1 else np.take_along_axis(self.entries, index, 0)
+        )
 
     def step(self, systems: Systems, state: np.ndarray) -> np.ndarray:
         return self.apply(systems, systems.send(state))

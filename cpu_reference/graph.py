@@ -1,5 +1,6 @@
 """A batch of timing systems on sorted arcs, and one step of their recurrence."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -56,28 +57,43 @@ class Systems:
     def send(self, values: np.ndarray) -> np.ndarray:
         """Each arc's copy of its source's value."""
         if self.sources.ndim == 1:
-            return values[self.sources]
+            return values.take(self.sources, axis=0)
         return np.take_along_axis(values, self.sources, axis=0)
 
     def arrivals(self, x: np.ndarray) -> np.ndarray:
-        return self.send(x) + self.weights
+        arrivals = self.send(x)
+        arrivals += self.weights
+        return arrivals
+
+    def over_inputs(
+        self, values: np.ndarray, combine: Callable[..., np.ndarray], no_input: int
+    ) -> np.ndarray:
+        """From a value on each arc to one at each cell, by combine(values as (inputs, cells, members), cells)."""
+        if len(self.by_degree) == 1 and len(cells := self.by_degree[0][0]) == self.cells:
+            return combine(values.reshape(self.cells, -1, values.shape[1]).swapaxes(0, 1), cells)
+        combined = np.empty((self.cells, values.shape[1]), values.dtype)
+        if (deaf := np.diff(self.starts) == 0).any():
+            combined[deaf] = no_input
+        for cells, arcs in self.by_degree:
+            combined[cells] = combine(values[arcs], cells)
+        return combined
 
     def step(self, x: np.ndarray) -> np.ndarray:
         """P ⊗ x: each cell's last arrival, or the arrival of its rank."""
         arrivals = self.arrivals(x)
-        after = np.full(x.shape, EPS)
-        for cells, arcs in self.by_degree:
-            whole = len(cells) == self.cells
-            group = arrivals.reshape(self.cells, len(arcs), -1).swapaxes(0, 1) if whole else arrivals[arcs]
-            if self.ranks is None:
-                after[cells] = group.max(axis=0)
-            else:
-                after[cells] = np.sort(group, axis=0)[self.ranks[cells] - 1, np.arange(len(cells))]
+        if (ranks := self.ranks) is None:
+            after = self.over_inputs(arrivals, lambda group, cells: group.max(axis=0), EPS)
+        else:
+            after = self.over_inputs(
+                arrivals,
+                lambda group, cells: np.sort(group, axis=0)[ranks[cells] - 1, np.arange(len(cells))],
+                EPS,
+            )
         return np.where(finite(after), after, EPS) if self._has_eps else after
 
     def orbit(self, x0: np.ndarray, steps: int) -> np.ndarray:
         """x(0) .. x(steps), as (steps + 1, cells, members)."""
-        x = np.empty((steps + 1, self.cells, self.members), dtype=np.int64)
+        x = np.empty((steps + 1, self.cells, self.members), dtype=self.weights.dtype)
         x[0] = x0.reshape(self.cells, -1)
         for k in range(steps):
             x[k + 1] = self.step(x[k])

@@ -55,12 +55,17 @@ def real_time(
 ) -> dict[str, np.ndarray]:
     """The time-weighted measures; NaN where there is no window. `contours` is the synchronous orbit."""
     opens, closes = times[first].max(axis=0), times[-1].min(axis=0)
-    good = (closes > opens) & (times[1:] >= times[:-1]).all(axis=(0, 1))
+    good = (closes > opens) & (times[1:] >= times[:-1]).all(axis=0).all(axis=0)
     # A member without a window gets a harmless one here, and NaN at the end.
-    held = np.clip(times, opens, closes) - opens
-    held[:, :, ~good] = (np.arange(len(times)) > 0)[:, None, None]
-    length = held[-1, 0]
-    found = _cell_measures((np.diff(held, axis=0) * states[:-1]).sum(axis=0), length)
+    length = np.where(good, closes - opens, 1)
+    spans = (np.minimum(end, closes) - np.maximum(start, opens) for start, end in zip(times, times[1:]))
+    found = _cell_measures(
+        good * sum(np.maximum(span, 0) * state for span, state in zip(spans, states)), length
+    )
+    if "word_entropy" in wanted or "interim_share" in wanted:
+        held = np.where(
+            good, np.clip(times, opens, closes) - opens, (np.arange(len(times)) > 0)[:, None, None]
+        )
     if "word_entropy" in wanted:
         found["word_entropy"] = _word_entropy(_time_in_words(held, states))
     if "interim_share" in wanted:

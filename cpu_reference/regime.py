@@ -4,7 +4,7 @@ A pattern that repeats is not yet a regime, since a faster input may overtake it
 long a pattern lasts. Only one that lasts for ever is reported, and the others are leapt over.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,10 +47,10 @@ def settle(systems: Systems, x0: np.ndarray, max_steps: int, irreducible: bool) 
     transient, period = np.full((2, systems.members), UNKNOWN)
     gain = np.zeros((systems.cells, systems.members), dtype=np.int64)
     for steps in (24, 72, 256, 1024, 4096):  # `search` would find all that these passes find
-        waiting, room = np.flatnonzero(period < 0), 2**21 // (steps * systems.cells)
-        if steps > max_steps // 16 or not room or not len(waiting):
+        waiting, size = np.flatnonzero(period < 0), steps * systems.cells
+        if steps > max_steps // 16 or size > 2**21 or len(waiting) < (1 if steps < 100 else 3):
             break
-        for part in np.array_split(waiting, -(-len(waiting) // room)):
+        for part in np.array_split(waiting, -(-len(waiting) // max(2**19 // size, min(2**21 // size, 256)))):
             transient[part], period[part], gain[:, part] = _watch(systems.take(part), x0, steps, irreducible)
     for member in np.flatnonzero(period < 0):
         if regime := search(systems.take(slice(member, member + 1)), x0, max_steps):
@@ -60,6 +60,8 @@ def settle(systems: Systems, x0: np.ndarray, max_steps: int, irreducible: bool) 
 
 def _watch(systems: Systems, x0: np.ndarray, steps: int, irreducible: bool) -> tuple[np.ndarray, ...]:
     """`settle` for the members whose regime shows within `steps` steps. Irreducible ones gain evenly."""
+    if irreducible and steps * int(abs(systems.weights).max()) + int(abs(x0).max()) < 2**29:
+        systems = replace(systems, weights=systems.weights.astype(np.int32))  # half the memory to go through
     x = systems.orbit(x0, steps)
     transient, period = np.full((2, systems.members), UNKNOWN)
     gain = np.zeros_like(x[0])

@@ -12,6 +12,15 @@ def epsilon(dtype: np.dtype, min_plus: bool = False) -> Any:
     return dtype.type(np.iinfo(dtype).max if min_plus else np.iinfo(dtype).min)
 
 
+def in_range(a: np.ndarray, min_plus: bool = False) -> bool:
+    """Whether no sum of two entries can overflow or be NaN. `matmul` takes only such operands."""
+    if a.dtype.kind == "f":
+        most = 2.0 ** (np.finfo(a.dtype).maxexp - 2)
+        return bool(a.min() >= -most if min_plus else a.max() <= most)
+    most = 2 ** (8 * a.dtype.itemsize - 4)
+    return bool(((a == epsilon(a.dtype, min_plus)) | ((-most <= a) & (a <= most))).all())
+
+
 def matmul(a: np.ndarray, b: np.ndarray, min_plus: bool = False) -> np.ndarray:
     """c[..., i, j] = the max (or min) over k of a[..., i, k] + b[..., k, j], where ε absorbs."""
     eps, best = epsilon(a.dtype, min_plus), np.minimum if min_plus else np.maximum
@@ -19,7 +28,8 @@ def matmul(a: np.ndarray, b: np.ndarray, min_plus: bool = False) -> np.ndarray:
     c = np.full((*batch, a.shape[-2], b.shape[-1]), eps)
     for k in range(a.shape[-1]):
         left, right = a[..., :, k, None], b[..., None, k, :]
-        terms = left + right
+        with np.errstate(over="ignore"):  # only towards ε
+            terms = left + right
         best(c, terms if a.dtype.kind == "f" else np.where((left == eps) | (right == eps), eps, terms), out=c)
     return c + a.dtype.type(0)  # turns -0.0 into 0.0, which max leaves to the order of its terms
 

@@ -65,7 +65,11 @@ def regime(x, rates=None):
     for period in range(1, len(x) // 6):
         chi = rates or [Fraction(b - a, period) for a, b in zip(x[-1 - period], x[-1])]
         if all(holds(k, period, chi) for k in range(2 * len(x) // 3, len(x) - period)):
-            return next((k + 1 for k in reversed(range(len(x) - period)) if not holds(k, period, chi)), 0), period, chi
+            return (
+                next((k + 1 for k in reversed(range(len(x) - period)) if not holds(k, period, chi)), 0),
+                period,
+                chi,
+            )
     raise AssertionError("the orbit is too short")
 
 

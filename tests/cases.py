@@ -19,7 +19,9 @@ def holed(members, cells, density, low=-9, high=9, seed=0):
     return np.where(rng.random(shape) < density, rng.integers(low, high + 1, shape), -np.inf)
 
 
-UNEVEN = gm.Network.from_adjacency(np.isfinite(holed(1, 37, 0.06)[0]) | np.roll(np.eye(37, dtype=bool), 1, axis=0))
+UNEVEN = gm.Network.from_adjacency(
+    np.isfinite(holed(1, 37, 0.06)[0]) | np.roll(np.eye(37, dtype=bool), 1, axis=0)
+)
 
 # simulate's arguments, or evaluate's if there is a stack
 MODELS = {

@@ -15,7 +15,9 @@ from . import brute, cases
 
 e = -np.inf
 PUBLISHED = json.loads(Path(__file__).with_name("data").joinpath("published.json").read_text())
-RANDOM = [m for n, density in ((2, 0.6), (4, 0.4), (6, 0.3), (5, 0.7)) for m in cases.holed(25, n, density, -3, 3)]
+RANDOM = [
+    m for n, density in ((2, 0.6), (4, 0.4), (6, 0.3), (5, 0.7)) for m in cases.holed(25, n, density, -3, 3)
+]
 
 
 def floats(rows):
@@ -48,17 +50,25 @@ def test_published_answers(case):
     checks = {
         "eigenvalue": lambda value: float(s.cycletime) == floats(value),
         "cycletime_vector": lambda vector: chi.tolist() == vector,
-        "eigenvectors": lambda rows: len(rows) == len(s.eigenvectors) and parallel(s.eigenvectors[0], floats(rows[0])),
-        "eigenpairs": lambda pairs: sorted(s.eigenvalues) == [value for value, _ in pairs]
-        and all(parallel(s.eigenspace(value)[0], floats(vector)) for value, vector in pairs),
+        "eigenvectors": lambda rows: (
+            len(rows) == len(s.eigenvectors) and parallel(s.eigenvectors[0], floats(rows[0]))
+        ),
+        "eigenpairs": lambda pairs: (
+            sorted(s.eigenvalues) == [value for value, _ in pairs]
+            and all(parallel(s.eigenspace(value)[0], floats(vector)) for value, vector in pairs)
+        ),
         "generalized_eigenvector": lambda v: all(
             is_generalised_eigenvector(p, each, chi) for each in (floats(v), s.generalised_eigenvector)
         ),
         "star": lambda expected: closure(gm.star, expected),
         "plus": lambda expected: closure(gm.plus, expected),
-        "left_residual": lambda pair: np.array_equal(gm.residual(p, floats(pair["B"]), backend="numpy"), floats(pair["X"])),
+        "left_residual": lambda pair: np.array_equal(
+            gm.residual(p, floats(pair["B"]), backend="numpy"), floats(pair["X"])
+        ),
         "critical_cycle": lambda cells: s.critical_nodes == sorted(cells),
-        "orbit": lambda orbit: {"x": gm.orbit(p, 3).tolist(), "transient": s.transient, "period": s.period} == orbit,
+        "orbit": lambda orbit: (
+            {"x": gm.orbit(p, 3).tolist(), "transient": s.transient, "period": s.period} == orbit
+        ),
     }
     for key in case.keys() - {"name", "source", "matrix"}:
         assert checks[key](case[key]), key
@@ -91,7 +101,9 @@ def test_other_derived_cases():
 
 
 def test_a_stored_zero_is_an_arc_in_every_form():
-    graph = nx.MultiDiGraph([("a", "b", {"weight": 0}), ("b", "a", {"weight": -3}), ("b", "a", {"weight": -7})])
+    graph = nx.MultiDiGraph(
+        [("a", "b", {"weight": 0}), ("b", "a", {"weight": -3}), ("b", "a", {"weight": -7})]
+    )
     stored = sparse.coo_array(([0, -3], ([1, 0], [0, 1])))
     for system in ([[e, -3], [0, e]], [[None, Fraction(-3)], [0, None]], stored, stored.tocsr(), graph):
         assert gm.analyse(system).cycletime == Fraction(-3, 2)
@@ -103,7 +115,9 @@ def test_a_stored_zero_is_an_arc_in_every_form():
 def test_circuits_against_brute_force():
     for p in RANDOM:
         s = gm.analyse(p / 10)
-        assert (s.cycletime, s.cycletimes, s.critical_arcs, s.cyclicity) == brute.spectrum(brute.exact(p / 10))
+        assert (s.cycletime, s.cycletimes, s.critical_arcs, s.cyclicity) == brute.spectrum(
+            brute.exact(p / 10)
+        )
         assert s.components == sorted(map(sorted, nx.strongly_connected_components(brute.digraph(p))))
 
 
@@ -125,7 +139,9 @@ def test_eigenvalues_and_eigenvectors():
         assert set(s.eigenvalues) == {brute.spectrum(brute.exact(p[np.ix_(c, c)]))[0] for c in closed}
         for value in s.eigenvalues:
             basis = s.eigenspace(value)
-            assert len(basis) and independent(basis) and np.allclose(times(p, basis.T).T, basis + float(value))
+            assert (
+                len(basis) and independent(basis) and np.allclose(times(p, basis.T).T, basis + float(value))
+            )
         assert is_generalised_eigenvector(p, s.generalised_eigenvector, np.array(s.cycletimes, dtype=float))
         assert np.isfinite(s.generalised_eigenvector).tolist() == [chi > e for chi in s.cycletimes]
 
@@ -177,14 +193,20 @@ def test_cycle_ratios_against_brute_force(minimum):
     deadlocks = 0
     for seed, p in enumerate(RANDOM):
         tokens = np.random.default_rng(seed).choice(4, p.shape, p=[0.15, 0.35, 0.25, 0.25])
-        found = [(arcs, weight, sum(int(tokens[i, j]) for j, i in arcs)) for arcs, weight in brute.circuits(brute.exact(p))]
+        found = [
+            (arcs, weight, sum(int(tokens[i, j]) for j, i in arcs))
+            for arcs, weight in brute.circuits(brute.exact(p))
+        ]
         if any(count == 0 for *_, count in found):
             with pytest.raises(gm.CircuitError, match="deadlock") as stuck:
                 gm.cycle_ratio(p, tokens, minimum=minimum)
             assert not tokens[np.roll(stuck.value.circuit, -1), stuck.value.circuit].any()
             deadlocks += 1
             continue
-        ratios, result = [Fraction(weight, count) for _, weight, count in found], gm.cycle_ratio(p, tokens, minimum=minimum)
+        ratios, result = (
+            [Fraction(weight, count) for _, weight, count in found],
+            gm.cycle_ratio(p, tokens, minimum=minimum),
+        )
         assert result.ratio == (min(ratios, default=-e) if minimum else max(ratios, default=e))
         arcs = np.roll(result.circuit, -1), result.circuit
         assert not ratios or Fraction(int(p[arcs].sum()), int(tokens[arcs].sum())) == result.ratio

@@ -11,7 +11,9 @@ from gpu_maxplus.model import measures
 from . import brute
 
 PAPER = ["0000100000", "0001110000", "0010101000", "0110101100", "1000100010", "1101110110"]
-FOUR_CELLS = gm.Network.from_adjacency([[int(bit) for bit in row] for row in ("1010", "0110", "1011", "0111")])
+FOUR_CELLS = gm.Network.from_adjacency(
+    [[int(bit) for bit in row] for row in ("1010", "0110", "1011", "0111")]
+)
 
 
 def strings(states):
@@ -20,13 +22,23 @@ def strings(states):
 
 def test_the_papers_orbit():
     history = gm.automaton(gm.ring(10), 150, PAPER[0], 6)
-    assert strings(history.states) == [*PAPER, PAPER[0]] and gm.attractor(gm.ring(10), 150, PAPER[0]) == (0, 6)
-    assert strings(gm.automaton(gm.timing_matrix(gm.simulate(gm.ring(10), members=1), 0), steps=5).states) == PAPER
+    assert strings(history.states) == [*PAPER, PAPER[0]] and gm.attractor(gm.ring(10), 150, PAPER[0]) == (
+        0,
+        6,
+    )
+    assert (
+        strings(gm.automaton(gm.timing_matrix(gm.simulate(gm.ring(10), members=1), 0), steps=5).states)
+        == PAPER
+    )
 
 
 def test_the_papers_four_cells():
     graph = gm.transition_graph(FOUR_CELLS, "parity")
-    assert sorted(graph.periods) == [1, 1, 3, 3] and ["0000"] in graph.attractors and ["1001"] in graph.attractors
+    assert (
+        sorted(graph.periods) == [1, 1, 3, 3]
+        and ["0000"] in graph.attractors
+        and ["1001"] in graph.attractors
+    )
 
 
 def test_rules_against_cellpylib():
@@ -47,18 +59,30 @@ def test_every_form_of_one_rule():
         calls.append(inputs)
         return inputs[0] ^ (inputs[1] | inputs[2])
 
-    found = [gm.automaton(gm.ring(7), rule, steps=9).states for rule in (30, "30", table, [table] * 7, function)]
+    found = [
+        gm.automaton(gm.ring(7), rule, steps=9).states for rule in (30, "30", table, [table] * 7, function)
+    ]
     assert all(np.array_equal(states, found[0]) for states in found) and len(calls) == 8
-    assert strings(gm.automaton(gm.ring(3), [[0] * 8, [1] * 8, "00001111"], "010", 1).states) == ["010", "011"]
+    assert strings(gm.automaton(gm.ring(3), [[0] * 8, [1] * 8, "00001111"], "010", 1).states) == [
+        "010",
+        "011",
+    ]
     assert gm.automaton(gm.complete(51), "parity", steps=1).states[1].all()
 
 
 def by_messages(seed, wait_for=None, redraw=False):
     """A random automaton, from the product and from an event-driven simulation."""
     rng, steps = np.random.default_rng(seed), 8
-    network = gm.ring(6, 4) if seed % 2 else gm.Network.from_adjacency((rng.random((6, 6)) < 0.4) | np.eye(6, dtype=bool))
+    network = (
+        gm.ring(6, 4)
+        if seed % 2
+        else gm.Network.from_adjacency((rng.random((6, 6)) < 0.4) | np.eye(6, dtype=bool))
+    )
     inputs = [network.inputs(i) for i in range(6)]
-    tables, state = [rng.integers(2, size=2 ** len(heard)) for heard in inputs], rng.integers(2, size=6).tolist()
+    tables, state = (
+        [rng.integers(2, size=2 ** len(heard)) for heard in inputs],
+        rng.integers(2, size=6).tolist(),
+    )
     xi, tau = rng.integers(1, 5, (steps, 6)), rng.integers(0, 4, (steps, 6, 6))
     if not redraw:
         xi[:], tau[:] = xi[0], tau[0]
@@ -71,7 +95,9 @@ def by_messages(seed, wait_for=None, redraw=False):
     return gm.automaton(stack if redraw else stack[0], tables, state, steps, **waiting), updates
 
 
-@pytest.mark.parametrize(("wait_for", "redraw"), [(None, False), (None, True), (1, False), (2, False), (3, False)])
+@pytest.mark.parametrize(
+    ("wait_for", "redraw"), [(None, False), (None, True), (1, False), (2, False), (3, False)]
+)
 def test_against_passing_messages(wait_for, redraw):
     bijective = []
     for seed in range(20):
@@ -79,7 +105,9 @@ def test_against_passing_messages(wait_for, redraw):
         times, states = np.transpose(updates)
         assert np.array_equal(history.times, times) and np.array_equal(history.states, states)
         for t in np.arange(0, times[-1].min(), 0.5):
-            assert history.at(t).tolist() == [[bit for time, bit in cell if time <= t][-1] for cell in updates]
+            assert history.at(t).tolist() == [
+                [bit for time, bit in cell if time <= t][-1] for cell in updates
+            ]
         bijective.append(np.array_equal(states, history.synchronous))
     assert all(bijective) if wait_for is None else sum(bijective) < 10
 
@@ -88,7 +116,10 @@ def test_real_time():
     history = gm.automaton([[5.8, 1], [1, 2]], [1, 0, 1, 0], "01", 2)  # each update flips the cell
     assert history.times.tolist() == [[0, 0], [5.8, 2], [11.6, 6.8]]
     assert strings(history.at([-1, 1.99, 2, 5.79, 5.8])) == ["01", "01", "00", "00", "10"]
-    assert history.interim(1).times.tolist() == [6.8, 11.6] and strings(history.interim(1).states) == ["11", "01"]
+    assert history.interim(1).times.tolist() == [6.8, 11.6] and strings(history.interim(1).states) == [
+        "11",
+        "01",
+    ]
     assert history.interim().times.tolist() == [0, 2, 5.8, 6.8]
     assert np.array_equal(history.at(100), gm.automaton([[5.8, 1], [1, 2]], [1, 0, 1, 0], "01", 40).at(100))
     with pytest.raises(ValueError, match="raise steps"):
@@ -98,9 +129,15 @@ def test_real_time():
 
 
 def test_the_synchronous_special_case():
-    for history in (gm.automaton(gm.ring(9), 30, xi=1, tau=0), gm.automaton(gm.ring(9), 30, scheme="synchronous")):
+    for history in (
+        gm.automaton(gm.ring(9), 30, xi=1, tau=0),
+        gm.automaton(gm.ring(9), 30, scheme="synchronous"),
+    ):
         assert np.array_equal(history.at(np.arange(31) + 0.5), history.synchronous)
-        assert history.measures["interim_share"] == 0 and history.measures["entropy"] == history.measures["sync_entropy"]
+        assert (
+            history.measures["interim_share"] == 0
+            and history.measures["entropy"] == history.measures["sync_entropy"]
+        )
 
 
 SCHEMES = ["random-order", "independent(0.4)", "clocks(2)", "periodic(1..4)", "periodic-ordered(1..4)"]
@@ -116,13 +153,22 @@ def test_schemes_read_the_lattice_as_it_stands(scheme):
 
 
 def test_the_schemes_clocks():
-    order, alpha, clocks, periodic, ordered = (gm.automaton(gm.ring(12), steps=200, scheme=s).times[1:] for s in SCHEMES)
+    order, alpha, clocks, periodic, ordered = (
+        gm.automaton(gm.ring(12), steps=200, scheme=s).times[1:] for s in SCHEMES
+    )
     turns = np.rint((order - np.arange(200)[:, None]) * 12)
     assert (np.sort(turns) == np.arange(1, 13)).all() and abs(turns.mean(axis=0) - 6.5).max() < 0.9
-    assert abs((np.diff(alpha, axis=0) == 1).mean() - 0.4) < 0.03 and abs(np.diff(alpha, axis=0).mean() - 2.5) < 0.12
+    assert (
+        abs((np.diff(alpha, axis=0) == 1).mean() - 0.4) < 0.03
+        and abs(np.diff(alpha, axis=0).mean() - 2.5) < 0.12
+    )
     assert abs(np.diff(clocks, axis=0).mean() - 2) < 0.12 and abs(np.diff(clocks, axis=0).std() - 2) < 0.2
     periods = np.diff(periodic, axis=0)
-    assert (periods == periods[0]).all() and set(periods[0]) == {1, 2, 3, 4} and (periodic[0] <= periods[0]).all()
+    assert (
+        (periods == periods[0]).all()
+        and set(periods[0]) == {1, 2, 3, 4}
+        and (periodic[0] <= periods[0]).all()
+    )
     assert np.allclose(ordered, periodic + np.arange(12) / 12)
 
 
@@ -145,7 +191,10 @@ def test_measures_against_looking_at_every_tick(network, timing):
         contours = history.synchronous.tolist()
         even = np.repeat(np.arange(12)[:, None], network.cells, axis=1)
         expected = brute.pattern_measures(history.times, history.states, contours, 2)
-        expected |= {f"sync_{name}": value for name, value in brute.pattern_measures(even, contours, contours, 2).items()}
+        expected |= {
+            f"sync_{name}": value
+            for name, value in brute.pattern_measures(even, contours, contours, 2).items()
+        }
         for name in measures.REAL_TIME + measures.SYNCHRONOUS:
             assert runs[name][member].item() == pytest.approx(expected[name], abs=1e-14), name
 
@@ -155,13 +204,17 @@ def test_a_member_without_a_window_is_flagged(host):
     assert set(runs.status.values) == {0, 8} and np.array_equal(np.isnan(runs.density), runs.status == 8)
 
 
-@pytest.mark.parametrize(("cells", "neighbours", "rule"), [(1, 1, 1), (64, 2, 6), (65, 5, 0x1E2D4B87), (128, 4, 0x9A6C)])
+@pytest.mark.parametrize(
+    ("cells", "neighbours", "rule"), [(1, 1, 1), (64, 2, 6), (65, 5, 0x1E2D4B87), (128, 4, 0x9A6C)]
+)
 def test_packed_rings_at_word_boundaries(compiler, cells, neighbours, rule):
     options = {"rule": rule, "members": 20, "steps": 40, "measures": measures.SYNCHRONOUS}
     assert gm.testing.assert_backends_agree(gm.ring(cells, neighbours), backend="native", **options) == 20
 
 
-@pytest.mark.parametrize(("network", "rule"), [(gm.ring(8), 110), (gm.ring(7), 45), (gm.random_network(8, 2), "random(0.5)")])
+@pytest.mark.parametrize(
+    ("network", "rule"), [(gm.ring(8), 110), (gm.ring(7), 45), (gm.random_network(8, 2), "random(0.5)")]
+)
 def test_transition_graphs_against_following_each_state(network, rule):
     graph = gm.transition_graph(network, rule)
     exported = graph.to_networkx()
@@ -192,12 +245,18 @@ def test_a_gene_network():
     network, rule = gm.read_bnet(Path(__file__).parents[1] / "docs/examples/cell_cycle.bnet")
     graph = gm.transition_graph(network, rule)
     assert graph.periods.tolist() == [1, 7] and graph.basin_sizes.tolist() == [512, 512]
-    assert [gene for gene, bit in zip(network.names, graph.attractors[0][0]) if bit == "1"] == ["Rb", "p27", "Cdh1"]
+    assert [gene for gene, bit in zip(network.names, graph.attractors[0][0]) if bit == "1"] == [
+        "Rb",
+        "p27",
+        "Cdh1",
+    ]
     runs = gm.sweep(network=network, rule=rule, members=40, steps=5, backend="numpy")
     assert set(runs.state_period.values) == {1, 7} and not gm.analyse(gm.timing_matrix(runs, 0)).irreducible
 
 
 def test_kauffman_networks_have_their_bias():
     network = gm.random_network(20, 2, per_member=True)
-    runs = gm.simulate(network, rule="random(0.2)", members=400, steps=1, burn_in=1, measures="sync_density", backend="numpy")
+    runs = gm.simulate(
+        network, rule="random(0.2)", members=400, steps=1, burn_in=1, measures="sync_density", backend="numpy"
+    )
     assert abs(runs.sync_density.mean() - 0.2) < 0.015

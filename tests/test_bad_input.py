@@ -87,7 +87,11 @@ def test_simulate(options, message, tmp_path):
         (lambda: gm.orbit([[10**15]], 10**4), OverflowError, "overflow"),
         (lambda: gm.orbit([[1]], 3, xi=2), ValueError, "for a Network"),
         (lambda: gm.orbit([[1]], 3, x1=2), ValueError, "unknown option 'x1'"),
-        (lambda: gm.timing_matrix(gm.simulate(gm.ring(3), members=2, backend="numpy"), 2), ValueError, "from 0 to 1"),
+        (
+            lambda: gm.timing_matrix(gm.simulate(gm.ring(3), members=2, backend="numpy"), 2),
+            ValueError,
+            "from 0 to 1",
+        ),
         (lambda: gm.timing_matrix(gm.evaluate([[1]], backend="numpy"), 0), ValueError, "evaluate"),
         (lambda: gm.open_runs("no such store"), FileNotFoundError, "no store"),
     ],

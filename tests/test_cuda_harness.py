@@ -89,9 +89,15 @@ def sanitised(code):
     library = subprocess.check_output([find_compiler()[0], "-print-file-name=libasan.so"], text=True).strip()
     need(os.path.isabs(library), "GCC's AddressSanitizer")
     prelude = "import sys, numpy as np; from tests.harness import standin; sys.modules['cupy'] = cupy = standin.make()\n"
-    environment = os.environ | {"LD_PRELOAD": library, "HARNESS_SANITIZE": "1", "ASAN_OPTIONS": "detect_leaks=0"}
+    environment = os.environ | {
+        "LD_PRELOAD": library,
+        "HARNESS_SANITIZE": "1",
+        "ASAN_OPTIONS": "detect_leaks=0",
+    }
     root = Path(__file__).parents[1]
-    return subprocess.run([sys.executable, "-c", prelude + code], env=environment, cwd=root, capture_output=True, text=True)
+    return subprocess.run(
+        [sys.executable, "-c", prelude + code], env=environment, cwd=root, capture_output=True, text=True
+    )
 
 
 def test_address_sanitizer_catches_a_write_out_of_bounds(gpu):
@@ -146,7 +152,9 @@ def test_out_of_memory_halves_the_batch(install_gpu):
 
 def test_scratch_memory_is_sized_to_the_device(install_gpu):
     cupy = install_gpu(memory=2**20)
-    xr.testing.assert_equal(cases.run("uneven, 64-bit", 300, "cuda"), cases.run("uneven, 64-bit", 300, "numpy"))
+    xr.testing.assert_equal(
+        cases.run("uneven, 64-bit", 300, "cuda"), cases.run("uneven, 64-bit", 300, "numpy")
+    )
     scratch = [launch.arguments[13].size for launch in cupy.launches if launch.name == "ensemble"]
     assert 2**16 < max(scratch) <= 2**18
 
@@ -164,7 +172,9 @@ def test_launches_stay_short_under_a_watchdog(install_gpu):
     usual = backends.choose("cuda").batch_size(cases.experiment("paper"))
     install_gpu(watchdog=True)
     assert backends.choose("cuda").batch_size(cases.experiment("paper")) < usual
-    xr.testing.assert_equal(cases.run("given, reducible", 50, "cuda"), cases.run("given, reducible", 50, "numpy"))
+    xr.testing.assert_equal(
+        cases.run("given, reducible", 50, "cuda"), cases.run("given, reducible", 50, "numpy")
+    )
     with pytest.raises(gm.BackendError, match="drives a display"):
         gm.lyapunov(gm.ring(10), steps=10**7, backend="cuda")
     backends.choose("cuda").device.thread_work = 16 * 4 * 37  # so that some member needs a longer launch
@@ -183,7 +193,13 @@ def test_device_arrays(kernels, request):
         with pytest.raises(ValueError, match="on their device"):
             gm.matmul(cupy.asarray(a), a, backend="native")
         return
-    for function, more in [(gm.matmul, [a[0]]), (gm.power, [3]), (gm.star, []), (gm.plus, []), (gm.residual, [a])]:
+    for function, more in [
+        (gm.matmul, [a[0]]),
+        (gm.power, [3]),
+        (gm.star, []),
+        (gm.plus, []),
+        (gm.residual, [a]),
+    ]:
         found = function(cupy.asarray(a), *more)
         assert isinstance(found, cupy.ndarray)
         np.testing.assert_array_equal(found.get(), function(a, *more, backend="numpy"))

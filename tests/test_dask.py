@@ -17,9 +17,16 @@ distributed = pytest.importorskip("distributed")
 def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(writing, "batch_size", lambda study: 1024)
     monkeypatch.setattr(workers.Cluster, "batch_size", lambda self, point: 1024)
-    place = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "worker_dashboard_address": None}
+    place = {
+        "host": "127.0.0.1",
+        "scheduler_port": 0,
+        "dashboard_address": None,
+        "worker_dashboard_address": None,
+    }
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **place) as cluster,
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, local_directory=tmp_path, **place
+        ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         victim, in_flight, wait = min(client.run(os.getpid).values()), [], workers.Cluster.wait
@@ -33,9 +40,13 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
         with monkeypatch.context() as watched:
             watched.setattr(workers.Cluster, "wait", wait_and_kill)
             watched.setattr(writing, "compute", None)  # only the workers compute and write
-            runs = gm.simulate(gm.ring(10), members=20_000, backend="numpy", client=client, store=tmp_path / "runs.zarr")
+            runs = gm.simulate(
+                gm.ring(10), members=20_000, backend="numpy", client=client, store=tmp_path / "runs.zarr"
+            )
         xr.testing.assert_equal(runs, gm.simulate(gm.ring(10), members=20_000, backend="native"))
-        assert len(in_flight) == 20 and 1 < max(in_flight) <= 5 and victim not in client.run(os.getpid).values()
+        assert (
+            len(in_flight) == 20 and 1 < max(in_flight) <= 5 and victim not in client.run(os.getpid).values()
+        )
 
         monkeypatch.undo()
         for function, options in [
@@ -47,8 +58,24 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
             xr.testing.assert_equal(found, function(**options))
             assert found.attrs["backend"] == options["backend"]
         with pytest.raises(gm.StoreError, match="a worker cannot see"):
-            gm.simulate(gm.ring(4), members=5, backend="numpy", client=client, store="memory://only-here.zarr")
+            gm.simulate(
+                gm.ring(4), members=5, backend="numpy", client=client, store="memory://only-here.zarr"
+            )
 
-        assert main(["run", "--members", "99", "--backend", "numpy", "--scheduler", cluster.scheduler_address, "--json"]) == 0
+        assert (
+            main(
+                [
+                    "run",
+                    "--members",
+                    "99",
+                    "--backend",
+                    "numpy",
+                    "--scheduler",
+                    cluster.scheduler_address,
+                    "--json",
+                ]
+            )
+            == 0
+        )
         mean = json.loads(capsys.readouterr().out)["summary"]["cycletime"]["mean"]
         assert mean == pytest.approx(runs.cycletime[:99].mean().item())

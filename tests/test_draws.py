@@ -17,7 +17,11 @@ ONES = 0xFFFFFFFF
     [  # Random123's known answers
         ((0, 0, 0, 0), 0, "6627e8d5 e169c58d bc57ac4c 9b00dbd8"),
         ((ONES,) * 4, 2**64 - 1, "408f276d 41c83b0e a20bc7c6 6d5451fd"),
-        ((0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344), 0x299F31D0_A4093822, "d16cfe09 94fdcceb 5001e420 24126ea1"),
+        (
+            (0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344),
+            0x299F31D0_A4093822,
+            "d16cfe09 94fdcceb 5001e420 24126ea1",
+        ),
     ],
 )
 def test_philox(counter, key, words):
@@ -33,7 +37,11 @@ def test_integers_follow_the_documented_stream(count):
     def draw(index):
         word, place = divmod(index, digits)
         for attempt in range(256):
-            bits = int(philox((member % 2**32, member >> 32 | 1 << 16 | attempt << 24, word // 4, cycle), seed)[word % 4])
+            bits = int(
+                philox((member % 2**32, member >> 32 | 1 << 16 | attempt << 24, word // 4, cycle), seed)[
+                    word % 4
+                ]
+            )
             if bits * span % 2**32 >= 2**32 % span:
                 return (bits * span >> 32) // count ** (digits - 1 - place) % count
 
@@ -54,7 +62,9 @@ def test_an_alias_table_keeps_every_weight_exactly(size):
         threshold, below, above = Table(np.arange(size), weights).alias.T
         room = 2**32 // len(threshold)
         assert 0 <= threshold.min() <= threshold.max() <= room
-        assert np.array_equal(np.bincount(below, threshold, size) + np.bincount(above, room - threshold, size), weights)
+        assert np.array_equal(
+            np.bincount(below, threshold, size) + np.bincount(above, room - threshold, size), weights
+        )
 
 
 def test_the_papers_experiment():
@@ -75,7 +85,10 @@ def draws_of(delay, **options):
     [
         ("uniform(2, 3.5)", stats.uniform(2, 1.5)),
         ("exponential(2)", stats.expon(scale=2)),
-        *[(law, law) for law in (stats.gamma(2, scale=3), stats.norm(100, 1), stats.pareto(1.2), stats.lognorm(1))],
+        *[
+            (law, law)
+            for law in (stats.gamma(2, scale=3), stats.norm(100, 1), stats.pareto(1.2), stats.lognorm(1))
+        ],
     ],
 )
 def test_continuous_delays(delay, law):
@@ -94,7 +107,9 @@ def test_discrete_delays(law):
 def test_rounding_is_to_the_nearest_and_the_tail_is_cut_as_documented():
     values, resolution = draws_of("uniform(0,1)", resolution=0.25)
     assert resolution == 0.25
-    assert np.allclose(np.bincount((4 * values).astype(int)) / len(values), [1 / 8, 1 / 4, 1 / 4, 1 / 4, 1 / 8], atol=0.01)
+    assert np.allclose(
+        np.bincount((4 * values).astype(int)) / len(values), [1 / 8, 1 / 4, 1 / 4, 1 / 4, 1 / 8], atol=0.01
+    )
     experiment = describe(gm.ring(3), xi="exponential(1)")
     assert experiment.resolution == 0.001 and abs(experiment.xi.high / 1000 - 33 * np.log(2)) < 0.01
     assert abs(experiment.xi.values @ experiment.xi.weights / 2**32 / 1000 - 1) < 1e-7
@@ -115,7 +130,10 @@ def test_arrays_and_self_loops():
     network = gm.Network.from_adjacency([[1, 1], [1, 0]])
     runs = gm.simulate(network, [1, 2.5], [[9, 20], [30, np.nan]], 1, tau_self=[0.25, 7], backend="numpy")
     assert gm.timing_matrix(runs, 0).tolist() == [[1.25, 21], [32.5, -np.inf]]
-    plain, own = (gm.timing_matrix(gm.simulate(gm.ring(5), 0, members=1, backend="numpy", **o), 0) for o in ({}, {"tau_self": 99}))
+    plain, own = (
+        gm.timing_matrix(gm.simulate(gm.ring(5), 0, members=1, backend="numpy", **o), 0)
+        for o in ({}, {"tau_self": 99})
+    )
     np.testing.assert_array_equal(own, np.where(np.eye(5), 99, plain))
 
 

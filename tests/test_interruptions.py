@@ -22,7 +22,9 @@ def simulate(store=None, members=MEMBERS):
 
 def start(store, members=10**9, **options):
     words = ["run", "--members", str(members), "--backend", "native", "--out", str(store)]
-    return subprocess.Popen([sys.executable, "-m", "gpu_maxplus", *words], stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        [sys.executable, "-m", "gpu_maxplus", *words], stderr=subprocess.PIPE, text=True, **options
+    )
 
 
 def finished(store):
@@ -97,7 +99,9 @@ def test_a_full_disk(compiler, tmp_path):
     """A limit on the size of files makes real writes fail, without the right to mount a small disk."""
     store = tmp_path / "runs.zarr"
     simulate(store, 40_000)
-    process = start(store, 200_000, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)))
+    process = start(
+        store, 200_000, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+    )
     message = process.communicate(timeout=120)[1]
     assert process.returncode == 2 and "no room to write" in message and "Traceback" not in message
     xr.testing.assert_equal(finished(store), simulate(members=40_000))

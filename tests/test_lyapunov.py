@@ -26,7 +26,9 @@ def test_the_burn_in_removes_the_bias_of_the_start():
         return gm.summary(gm.lyapunov(gm.ring(10), members=1500, steps=5, backend="numpy", **options)).iloc[0]
 
     cold, usual, long = mean(burn_in=0), mean(), mean(burn_in=600)
-    assert cold["mean"] - long["mean"] > 10 * long["se"] and abs(usual["mean"] - long["mean"]) < 5 * long["se"]
+    assert (
+        cold["mean"] - long["mean"] > 10 * long["se"] and abs(usual["mean"] - long["mean"]) < 5 * long["se"]
+    )
 
 
 def test_a_member_is_the_product_of_its_own_matrices():

@@ -1,6 +1,5 @@
 import networkx as nx
 import numpy as np
-import pytest
 import xarray as xr
 from scipy import sparse
 
@@ -33,7 +32,11 @@ def test_an_edge_points_at_the_cell_that_waits():
 def test_random_networks():
     network = gm.random_network(30, 2, seed=4, connected=True)
     assert nx.is_strongly_connected(nx.DiGraph(network.to_adjacency())) and network.arcs == 60
-    assert not np.array_equal(network.to_adjacency(), gm.random_network(30, 2, seed=5, connected=True).to_adjacency())
-    runs = gm.simulate(gm.random_network(30, 2, connected=True, per_member=True), members=2, seed=4, backend="numpy")
+    assert not np.array_equal(
+        network.to_adjacency(), gm.random_network(30, 2, seed=5, connected=True).to_adjacency()
+    )
+    runs = gm.simulate(
+        gm.random_network(30, 2, connected=True, per_member=True), members=2, seed=4, backend="numpy"
+    )
     first, second = (np.isfinite(gm.timing_matrix(runs, member)) for member in (0, 1))
     assert np.array_equal(first, network.to_adjacency()) and not np.array_equal(first, second)

@@ -1,5 +1,6 @@
 """One suite for all back ends: every kernel equals the reference, bit for bit."""
 
+import itertools
 from functools import cache
 
 import numpy as np
@@ -49,7 +50,9 @@ def test_awkward_sizes(kernels, members):
 @pytest.mark.parametrize("first", [2**32 - 20, 2**48 - 40])
 def test_member_numbers_past_32_bits(kernels, first):
     experiment = cases.experiment("paper")
-    found, expected = (parity.run(backends.choose(name), experiment, first, 40) for name in (kernels, "numpy"))
+    found, expected = (
+        parity.run(backends.choose(name), experiment, first, 40) for name in (kernels, "numpy")
+    )
     assert parity.first_difference(found, expected) is None
     assert not np.array_equal(found["cycletime"][20:], reference("paper", 300).cycletime[:20])
 
@@ -57,7 +60,10 @@ def test_member_numbers_past_32_bits(kernels, first):
 @pytest.mark.parametrize("max_steps", [16, 40, 300])
 @pytest.mark.parametrize("name", ["tables, stragglers", "given, reducible", "ranked"])
 def test_the_same_members_pass_a_limit(kernels, name, max_steps):
-    runs, full = cases.run(name, 60, kernels, max_steps=max_steps), reference(name, 300).isel(member=slice(60))
+    runs, full = (
+        cases.run(name, 60, kernels, max_steps=max_steps),
+        reference(name, 300).isel(member=slice(60)),
+    )
     assert_same(runs, cases.run(name, 60, "numpy", max_steps=max_steps))
     flagged = runs.status.values != 0
     assert flagged.any() or max_steps > 16
@@ -66,7 +72,9 @@ def test_the_same_members_pass_a_limit(kernels, name, max_steps):
     assert gm.summary(runs).loc["period", "flagged"] == flagged.sum()
 
 
-@pytest.mark.parametrize(("name", "members"), [("paper", 20_000), ("redrawn", 6000), ("elementary rule", 300)])
+@pytest.mark.parametrize(
+    ("name", "members"), [("paper", 20_000), ("redrawn", 6000), ("elementary rule", 300)]
+)
 def test_histograms_from_the_kernel(kernels, name, members):
     counted = cases.run(name, members, kernels, keep=False)
     xr.testing.assert_equal(counted, cases.run(name, members, "numpy", keep=False))
@@ -95,10 +103,14 @@ def operand(shape, dtype, min_plus, seed):
     rng, dtype = np.random.default_rng(seed), np.dtype(dtype)
     if dtype.kind == "f":
         tiny = np.finfo(dtype).smallest_subnormal
-        values = np.where(rng.random(shape) < 0.3, rng.choice([0.0, -0.0, tiny], shape), rng.normal(size=shape))
+        values = np.where(
+            rng.random(shape) < 0.3, rng.choice([0.0, -0.0, tiny], shape), rng.normal(size=shape)
+        )
         return np.where(rng.random(shape) < 0.5, np.inf if min_plus else -np.inf, values).astype(dtype)
     most, ends = 2 ** (8 * dtype.itemsize - 4), np.iinfo(dtype)
-    values = np.where(rng.random(shape) < 0.3, rng.choice([-most, most], shape), rng.integers(-most, most, shape))
+    values = np.where(
+        rng.random(shape) < 0.3, rng.choice([-most, most], shape), rng.integers(-most, most, shape)
+    )
     return np.where(rng.random(shape) < 0.5, ends.max if min_plus else ends.min, values).astype(dtype)
 
 
@@ -117,7 +129,25 @@ def test_products(kernels, dtype, min_plus):
     for left, right in SHAPES:
         a, b = operand(left, dtype, min_plus, 1), operand(right, dtype, min_plus, 2)
         found, expected = (gm.matmul(a, b, min_plus=min_plus, backend=name) for name in (kernels, "numpy"))
-        assert (found.dtype, found.shape, found.tobytes()) == (expected.dtype, expected.shape, expected.tobytes())
+        assert (found.dtype, found.shape, found.tobytes()) == (
+            expected.dtype,
+            expected.shape,
+            expected.tobytes(),
+        )
+
+
+@pytest.mark.parametrize(("dtype", "min_plus"), cases.PRODUCTS)
+def test_an_entry_out_of_range_is_noticed_wherever_it_is(backend, dtype, min_plus):
+    sign, multiply = -1 if min_plus else 1, backends.choose(backend).matmul
+    edge = {"f4": 2.0**126, "f8": 2.0**1022, "i4": 2**28, "i8": 2**60}[dtype]
+    wrong = [np.nan, sign * np.inf, sign * 1.5 * edge] if dtype[0] == "f" else [edge + 1, -edge - 1]
+    for shape, value in itertools.product([(3, 11, 11), (1, 67, 67)], wrong):
+        good = np.full(shape, sign * edge, dtype)
+        assert multiply(good, good, min_plus) is not None
+        for place in (0, good.size // 2, good.size - 1):
+            bad = good.copy()
+            bad.flat[place] = value
+            assert multiply(bad, good, min_plus) is None and multiply(good, bad, min_plus) is None
 
 
 def test_more_products_than_a_grid_axis_holds(backend):
@@ -127,7 +157,9 @@ def test_more_products_than_a_grid_axis_holds(backend):
 
 def test_products_of_strided_arrays_on_several_threads(kernels):
     a = operand((300, 600), "f4", False, 3)[:, ::2].T
-    np.testing.assert_array_equal(gm.matmul(a, a, backend=kernels, threads=3), gm.matmul(a, a, backend="numpy"))
+    np.testing.assert_array_equal(
+        gm.matmul(a, a, backend=kernels, threads=3), gm.matmul(a, a, backend="numpy")
+    )
 
 
 def test_one_graph(kernels):
@@ -135,4 +167,6 @@ def test_one_graph(kernels):
         found, expected = (gm.analyse(matrix, backend=name) for name in (kernels, "numpy"))
         assert (found.cycletimes, found.critical_arcs) == (expected.cycletimes, expected.critical_arcs)
         tokens = np.random.default_rng(seed).integers(1, 5, matrix.shape)
-        assert gm.cycle_ratio(matrix, tokens, backend=kernels) == gm.cycle_ratio(matrix, tokens, backend="numpy")
+        assert gm.cycle_ratio(matrix, tokens, backend=kernels) == gm.cycle_ratio(
+            matrix, tokens, backend="numpy"
+        )

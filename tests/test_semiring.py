@@ -43,28 +43,47 @@ def test_against_the_definitions(dtype, sign):
             same(gm.power(x, k, **kind), powers[k])
         same(gm.star(x, **kind), np.max(powers, axis=0))
         same(gm.plus(x, **kind), np.max(powers[1:], axis=0))
-        bounds = [[min([b[k, j] - a[k, i] for k in range(4) if a[k, i] > e], default=-e) for j in range(4)] for i in range(4)]
+        bounds = [
+            [min([b[k, j] - a[k, i] for k in range(4) if a[k, i] > e], default=-e) for j in range(4)]
+            for i in range(4)
+        ]
         same(gm.residual(x, y, **kind), bounds)
         same(gm.residual(x, y[:, 0], **kind), np.array(bounds)[:, 0])
 
 
 @pytest.mark.parametrize(
     ("left", "right"),
-    [((3,), (3,)), ((2, 3), (3,)), ((3,), (5, 3, 2)), ((4, 1, 2, 3), (5, 3, 1)), ((0, 2, 3), (3, 2)), ((2, 0), (0, 2))],
+    [
+        ((3,), (3,)),
+        ((2, 3), (3,)),
+        ((3,), (5, 3, 2)),
+        ((4, 1, 2, 3), (5, 3, 1)),
+        ((0, 2, 3), (3, 2)),
+        ((2, 0), (0, 2)),
+    ],
 )
 def test_shapes_are_numpys(left, right):
-    assert np.shape(gm.matmul(np.zeros(left), np.zeros(right))) == np.matmul(np.zeros(left), np.zeros(right)).shape
+    assert (
+        np.shape(gm.matmul(np.zeros(left), np.zeros(right)))
+        == np.matmul(np.zeros(left), np.zeros(right)).shape
+    )
 
 
 def test_broadcasting_pairs_the_right_matrices():
     a, b = cases.holed(2, 3, 0.8), cases.holed(4, 3, 0.8, seed=1)
-    assert gm.matmul(a[:, None], b).tolist() == [[brute.product(x, y) for y in b.tolist()] for x in a.tolist()]
+    assert gm.matmul(a[:, None], b).tolist() == [
+        [brute.product(x, y) for y in b.tolist()] for x in a.tolist()
+    ]
 
 
 def test_epsilon_absorbs_and_nothing_wraps(backend):
     for dtype in ("i4", "f4"):
         eps = typed([[e]], dtype)
-        assert gm.matmul(eps, typed([[-3]], dtype), backend=backend) == gm.matmul(eps, eps, backend=backend) == eps
+        assert (
+            gm.matmul(eps, typed([[-3]], dtype), backend=backend)
+            == gm.matmul(eps, eps, backend=backend)
+            == eps
+        )
     with pytest.raises(OverflowError, match="use int64"):
         gm.power(np.int32([[2**30]]), 2, backend="numpy")
     assert gm.matmul(np.int32([[2**30]]), np.int32([[2**30 - 5]])).item() == 2**31 - 5
@@ -102,7 +121,9 @@ def test_a_large_star(host):
 def test_a_positive_circuit_is_named():
     a = np.full((2, 40, 40), e)
     a[:, [35, 3, 20], [3, 20, 35]] = [[1, 1, -2], [1, 1, -1.5]]
-    with pytest.raises(gm.CircuitError, match=r"3 → 35 → 20 → 3 of matrix \[1\] has the positive weight 0.5") as found:
+    with pytest.raises(
+        gm.CircuitError, match=r"3 → 35 → 20 → 3 of matrix \[1\] has the positive weight 0.5"
+    ) as found:
         gm.star(a)
     assert found.value.circuit == [3, 35, 20]
     with pytest.raises(gm.CircuitError, match="negative weight -1"):

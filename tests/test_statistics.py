@@ -19,7 +19,13 @@ def test_the_summary_equals_numpy_and_scipy(runs):
     for name, row in table.iterrows():
         x = runs[name].values
         interval = stats.t.interval(0.95, len(x) - 1, x.mean(), stats.sem(x))
-        expected = [x.mean(), stats.sem(x), *interval, x.std(ddof=1), *np.quantile(x, [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1])]
+        expected = [
+            x.mean(),
+            stats.sem(x),
+            *interval,
+            x.std(ddof=1),
+            *np.quantile(x, [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]),
+        ]
         assert row.tolist() == pytest.approx([*expected, x.argmin(), x.argmax(), len(x), 0, 0], rel=1e-12)
 
 
@@ -35,7 +41,9 @@ def test_selections(runs):
 
 def test_no_circuit_and_nothing_known():
     assert gm.summary(gm.evaluate([[[-np.inf]], [[2]]], backend="numpy")).loc["cycletime", "mean"] == -np.inf
-    row = gm.summary(gm.simulate(gm.ring(30), rule=30, members=4, max_steps=16, backend="numpy")).loc["state_period"]
+    row = gm.summary(gm.simulate(gm.ring(30), rule=30, members=4, max_steps=16, backend="numpy")).loc[
+        "state_period"
+    ]
     assert np.isnan(row["mean"]) and (row["members"], row["flagged"]) == (0, 4)
 
 
@@ -58,7 +66,9 @@ def test_coarse_bins_keep_their_stated_error_in_any_order():
     np.testing.assert_equal(*found)
     fields = found[0]
     assert 500 <= len(fields["value"]) <= 1000 and 0 < fields["error"] < 0.1
-    assert np.allclose(np.repeat(fields["value"], fields["count"]), np.sort(values), rtol=fields["error"], atol=0)
+    assert np.allclose(
+        np.repeat(fields["value"], fields["count"]), np.sort(values), rtol=fields["error"], atol=0
+    )
     assert (fields["lowest"][0], fields["highest_member"][0]) == (values.min(), values.argmax())
 
 

@@ -52,7 +52,9 @@ def ran(monkeypatch):
 
 
 def simulate(store=None, **options):
-    return gm.simulate(**{"network": gm.ring(10), "members": 200, "backend": "numpy", "store": store} | options)
+    return gm.simulate(
+        **{"network": gm.ring(10), "members": 200, "backend": "numpy", "store": store} | options
+    )
 
 
 def contents(store):
@@ -64,7 +66,9 @@ def test_round_trip_and_plain_xarray(store):
     xr.testing.assert_identical(returned, opened)
     xr.testing.assert_equal(opened, expected)
     xr.testing.assert_equal(opened.isel(member=[199, 3, 3, 64]), expected.isel(member=[199, 3, 3, 64]))
-    xr.testing.assert_equal(opened.isel(member=slice(None, None, -7)), expected.isel(member=slice(None, None, -7)))
+    xr.testing.assert_equal(
+        opened.isel(member=slice(None, None, -7)), expected.isel(member=slice(None, None, -7))
+    )
     assert opened.period[70].item() == expected.period[70].item() and opened.attrs["gpu_maxplus_format"] == 1
     assert np.array_equal(gm.timing_matrix(store, 17), gm.timing_matrix(expected, 17))
     with warnings.catch_warnings():
@@ -116,7 +120,9 @@ def test_other_runs_are_refused_and_nothing_is_touched(store, change, message):
     with pytest.raises(gm.StoreError, match=message):
         simulate(store, **change)
     assert contents(store) == before
-    xr.testing.assert_equal(simulate(store, **change, members=70, overwrite=True), simulate(**change, members=70))
+    xr.testing.assert_equal(
+        simulate(store, **change, members=70, overwrite=True), simulate(**change, members=70)
+    )
 
 
 def test_only_our_own_stores_are_ever_replaced(tmp_path):
@@ -171,7 +177,10 @@ def test_damage_is_named_and_repaired(store, ran, harm, name, again):
 def test_a_changed_description_or_a_later_format_is_refused(store):
     simulate(store, members=5)
     text = (store / "zarr.json").read_text()
-    for old, new, message in [(r"\"seed\":0", r"\"seed\":1", "checksum"), ('format": 1', 'format": 2', "upgrade")]:
+    for old, new, message in [
+        (r"\"seed\":0", r"\"seed\":1", "checksum"),
+        ('format": 1', 'format": 2', "upgrade"),
+    ]:
         assert old in text
         (store / "zarr.json").write_text(text.replace(old, new))
         with pytest.raises(gm.StoreError, match=message):
@@ -190,7 +199,9 @@ def test_the_stored_table_outlives_a_change_in_scipy(store):
     law, later = stats.gamma(2), stats.gamma(2)
     later.cdf = lambda x: law.cdf(x) * (1 + 1e-9 * np.sin(x))
     simulate(store, xi=law, members=64)
-    assert simulate(xi=later, members=1).attrs["description"] != simulate(xi=law, members=1).attrs["description"]
+    assert (
+        simulate(xi=later, members=1).attrs["description"] != simulate(xi=law, members=1).attrs["description"]
+    )
     resumed = simulate(store, xi=later)
     assert resumed.attrs["description"] == simulate(xi=law).attrs["description"]
     xr.testing.assert_equal(resumed, simulate(xi=law))
@@ -199,7 +210,13 @@ def test_the_stored_table_outlives_a_change_in_scipy(store):
 
 
 def test_an_unfinished_sweep(store, ran):
-    options = {"cells": [4, 6], "tau": ["1..3", 2], "members": 100, "measures": "cycletimes", "backend": "numpy"}
+    options = {
+        "cells": [4, 6],
+        "tau": ["1..3", 2],
+        "members": 100,
+        "measures": "cycletimes",
+        "backend": "numpy",
+    }
     ran.stop = 64
     with pytest.raises(KeyboardInterrupt):
         gm.sweep(**options, store=store)
@@ -251,7 +268,9 @@ def test_verify_names_a_member_that_differs(store, compiler):
     assert gm.testing.assert_reproducible(store, "native") == 200
     assert 32 <= gm.testing.assert_reproducible(store, "native", sample=20) <= 48
     layout.open_array(location.Location.of(store), "transient", "r+")[131] = 999
-    with pytest.raises(AssertionError, match=r"member 131 .* transient is 999 in the stored run but \d+ in native") as found:
+    with pytest.raises(
+        AssertionError, match=r"member 131 .* transient is 999 in the stored run but \d+ in native"
+    ) as found:
         gm.testing.assert_reproducible(store, "native")
     assert np.array2string(gm.timing_matrix(store, 131), 160) in str(found.value)
 
@@ -264,7 +283,9 @@ def test_format_1(tmp_path, name):
     store, call = tmp_path / f"{name}.zarr", calls[name] | {"backend": "numpy"}
     xr.testing.assert_equal(gm.open_runs(store), gm.sweep(**call))
     assert gm.testing.assert_reproducible(store, "numpy")
-    xr.testing.assert_equal(gm.sweep(**call | {"members": 90}, store=store), gm.sweep(**call | {"members": 90}))
+    xr.testing.assert_equal(
+        gm.sweep(**call | {"members": 90}, store=store), gm.sweep(**call | {"members": 90})
+    )
 
 
 def test_format_1_keeps_every_stream(tmp_path):

@@ -11,8 +11,14 @@ def sweep(**options):
 
 def test_each_point_is_a_simulate():
     runs = sweep(cells=np.array([5, 8]), neighbours=(3, 5), xi=["1..30", 2.5], tau="1..4", seed=3)
-    assert dict(runs.sizes) == {"cells": 2, "neighbours": 2, "xi": 2, "member": 30} and runs.attrs["tau"] == "1..4"
-    point, alone = runs.sel(cells=8, neighbours=5, xi="2.5"), gm.simulate(gm.ring(8, 5), 2.5, "1..4", 30, 3, backend="numpy")
+    assert (
+        dict(runs.sizes) == {"cells": 2, "neighbours": 2, "xi": 2, "member": 30}
+        and runs.attrs["tau"] == "1..4"
+    )
+    point, alone = (
+        runs.sel(cells=8, neighbours=5, xi="2.5"),
+        gm.simulate(gm.ring(8, 5), 2.5, "1..4", 30, 3, backend="numpy"),
+    )
     xr.testing.assert_equal(point.reset_coords(drop=True), alone)
     assert np.array_equal(gm.timing_matrix(point, 4), gm.timing_matrix(alone, 4))
     assert gm.summary(runs).loc[8, 5, "2.5", "period"].equals(gm.summary(alone).loc["period"])
@@ -21,7 +27,9 @@ def test_each_point_is_a_simulate():
 
 
 def test_networks_by_name_and_by_label():
-    runs = sweep(network=["ring", "torus", "complete", "random", "random-connected-each"], cells=9, neighbours=5)
+    runs = sweep(
+        network=["ring", "torus", "complete", "random", "random-connected-each"], cells=9, neighbours=5
+    )
     assert runs.cycletime.sel(network="complete").mean() > runs.cycletime.sel(network="ring").mean()
     mine = sweep(network={"mine": gm.torus(3), "small": gm.ring(3)})
     assert np.array_equal(mine.transient.sel(network="mine"), runs.transient.sel(network="torus"))

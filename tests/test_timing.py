@@ -22,7 +22,12 @@ def check(member, matrix, x0, steps=400):
     fraction = (-1, 0) if top == e else (top.numerator, top.denominator)
     assert (member["cycletime_num"], member["cycletime_den"]) == fraction
     assert (member["cycletime"], member["cycletimes"].tolist()) == (float(top), list(map(float, each)))
-    assert (member["cyclicity"], member["transient"], member["period"], member["status"]) == (sigma, transient, period, 0)
+    assert (member["cyclicity"], member["transient"], member["period"], member["status"]) == (
+        sigma,
+        transient,
+        period,
+        0,
+    )
 
 
 def members(runs):
@@ -30,14 +35,19 @@ def members(runs):
     return [{name: column[m] for name, column in columns.items()} for m in range(runs.sizes["member"])]
 
 
-@pytest.mark.parametrize(("cells", "density", "high"), [(1, 0.5, 3), (3, 1, 4), (4, 0.4, 9), (7, 0.25, 1), (6, 0.35, 3)])
+@pytest.mark.parametrize(
+    ("cells", "density", "high"), [(1, 0.5, 3), (3, 1, 4), (4, 0.4, 9), (7, 0.25, 1), (6, 0.35, 3)]
+)
 def test_any_matrices(host, cells, density, high):
-    stack, x0 = cases.holed(60, cells, density, -high, high), np.random.default_rng(1).integers(-9, 9, cells).tolist()
+    stack, x0 = (
+        cases.holed(60, cells, density, -high, high),
+        np.random.default_rng(1).integers(-9, 9, cells).tolist(),
+    )
     for member, matrix in zip(members(gm.evaluate(stack, cases.EVERY_TIMING, x0=x0, backend=host)), stack):
         check(member, matrix, x0)
 
 
-@pytest.mark.parametrize("network", [gm.ring(1, 1), gm.ring(3), gm.ring(6), gm.ring(5, 2), gm.ring(4, 1),
+@pytest.mark.parametrize("network", [gm.ring(1, 1), gm.ring(3), gm.ring(6), gm.ring(5, 2), gm.ring(4, 1), gm.Network.from_adjacency([[1, 1, 1], [1, 0, 0], [0, 1, 1]]),
                                      gm.random_network(6, 2, per_member=True)], ids=repr)  # fmt: skip
 def test_drawn_members(network):
     runs = gm.simulate(network, "1..3", "0..2", 40, measures=cases.EVERY_TIMING, backend="numpy")
@@ -49,20 +59,26 @@ def test_leaping_agrees_with_stepping():
     for seed, matrix in enumerate(cases.holed(40, 5, 0.35, -3, 3, seed=5)):
         x0 = np.random.default_rng(seed).integers(-150, 150, 5).tolist()
         p, found = brute.exact(matrix), gm.analyse(matrix, x0)
-        assert (found.transient, found.period) == brute.regime(brute.orbit(p, x0, 1800), brute.spectrum(p)[1])[:2]
+        assert (found.transient, found.period) == brute.regime(
+            brute.orbit(p, x0, 1800), brute.spectrum(p)[1]
+        )[:2]
 
 
 def test_a_straight_stretch_inside_the_regime_is_not_taken_for_a_transient(host):
     turning = np.where(np.roll(np.eye(40), 1, axis=0), 0, e)
     x0 = np.arange(40) % 20
-    found = regime.search(Systems(np.arange(41), np.roll(np.arange(40), 1), np.zeros((40, 1), dtype=np.int64)), x0, 10**4)
+    found = regime.search(
+        Systems(np.arange(41), np.roll(np.arange(40), 1), np.zeros((40, 1), dtype=np.int64)), x0, 10**4
+    )
     assert (found.transient, found.period) == (0, 20)
     runs = gm.evaluate([turning, np.where(np.eye(40), 0, e)], x0=x0, backend=host)
     assert runs.transient.values.tolist() == [0, 0] and runs.period.values.tolist() == [20, 1]
 
 
 def test_derived_cases(host):
-    runs = gm.evaluate([[[0, -1e9], [-1e9, -1]], [[1, e], [-1000, 0]], [[1, e], [e, 2]]], cases.EVERY_TIMING, backend=host)
+    runs = gm.evaluate(
+        [[[0, -1e9], [-1e9, -1]], [[1, e], [-1000, 0]], [[1, e], [e, 2]]], cases.EVERY_TIMING, backend=host
+    )
     assert runs.transient.values.tolist() == [10**9, 1001, 0] and runs.period.values.tolist() == [1, 1, 1]
     assert runs.cycletimes.values.tolist() == [[0, 0], [1, 1], [1, 2]]
     assert gm.evaluate([[0, -1e9], [-1e9, -1]], backend=host).transient.item() == 10**9
@@ -80,7 +96,9 @@ def test_the_ring_formula_equals_the_general_path(compiler):
 @pytest.mark.parametrize("network", [gm.ring(10_000), gm.random_network(10_000, 3, connected=True)], ids=repr)
 def test_ten_thousand_cells(compiler, network):
     wanted = ["cycletime", "cyclicity"] if network._ring_slots is not None else None
-    found, expected = (gm.simulate(network, members=2, measures=wanted, backend=name) for name in ("native", "numpy"))
+    found, expected = (
+        gm.simulate(network, members=2, measures=wanted, backend=name) for name in ("native", "numpy")
+    )
     xr.testing.assert_equal(found, expected)
     assert not found.status.any()
 
@@ -88,7 +106,9 @@ def test_ten_thousand_cells(compiler, network):
 def test_the_largest_values_that_are_accepted_stay_exact(host):
     small = cases.holed(40, 4, 0.6, -1, 1)
     for factor, wanted in [(2**58 // 16, ["cycletime", "cyclicity"]), (2**58 // 10**6, None)]:
-        stack = np.where(np.isfinite(small), np.nan_to_num(small, neginf=0).astype(int) * factor, np.iinfo(int).min)
+        stack = np.where(
+            np.isfinite(small), np.nan_to_num(small, neginf=0).astype(int) * factor, np.iinfo(int).min
+        )
         found, unit = gm.evaluate(stack, wanted, backend=host), gm.evaluate(small, wanted, backend="numpy")
         for big, little in zip(members(found), members(unit)):
             if little["cycletime_den"]:
@@ -100,7 +120,9 @@ def test_the_largest_values_that_are_accepted_stay_exact(host):
 def test_either_side_of_the_switch_to_64_bits(compiler):
     for top in (2**31 // 1600, 2**31 // 1600 + 1):
         options = {"xi": f"0..{top}", "tau": 0, "members": 200}
-        xr.testing.assert_equal(*(gm.simulate(gm.ring(10), **options, backend=name) for name in ("native", "numpy")))
+        xr.testing.assert_equal(
+            *(gm.simulate(gm.ring(10), **options, backend=name) for name in ("native", "numpy"))
+        )
 
 
 def test_a_cyclicity_past_int64_is_flagged(host):
@@ -109,18 +131,25 @@ def test_a_cyclicity_past_int64_is_flagged(host):
     for start, prime in zip(np.cumsum([0, *primes]), primes):
         stack[:, start + np.arange(prime), start + (np.arange(prime) + 1) % prime] = [[0], [-(prime == 53)]]
     runs = gm.evaluate(stack, "cyclicity", backend=host)
-    assert runs.cyclicity.values.tolist() == [-1, 614889782588491410] and runs.status.values.tolist() == [2, 0]
+    assert runs.cyclicity.values.tolist() == [-1, 614889782588491410] and runs.status.values.tolist() == [
+        2,
+        0,
+    ]
     assert gm.analyse(stack[0]).cyclicity == 53 * 614889782588491410
 
 
 @pytest.mark.parametrize("wait_for", [1, 2, 3, 4])
 def test_waiting_for_some_inputs(host, wait_for):
-    runs = gm.simulate(gm.ring(6, 4), "1..6", "0..4", 40, wait_for=wait_for, x0=[0, 9, 0, 30, 0, 1], backend=host)
+    runs = gm.simulate(
+        gm.ring(6, 4), "1..6", "0..4", 40, wait_for=wait_for, x0=[0, 9, 0, 30, 0, 1], backend=host
+    )
     for number, member in enumerate(members(runs)):
         x = brute.orbit(brute.exact(gm.timing_matrix(runs, number)), [0, 9, 0, 30, 0, 1], 600, wait_for)
         transient, period, rates = brute.regime(x)
         assert (member["transient"], member["period"]) == (transient, period)
-        assert member["cycletimes"].tolist() == list(map(float, rates)) and member["cycletime"] == float(max(rates))
+        assert member["cycletimes"].tolist() == list(map(float, rates)) and member["cycletime"] == float(
+            max(rates)
+        )
 
 
 def test_waiting_for_all_is_max_plus_and_for_one_is_min_plus(host):
@@ -128,7 +157,9 @@ def test_waiting_for_all_is_max_plus_and_for_one_is_min_plus(host):
     network = gm.ring(8, 5)
     plain = gm.simulate(network, **options | {"backend": "numpy"})
     xr.testing.assert_equal(gm.simulate(network, wait_for=5, **options), plain)
-    xr.testing.assert_equal(gm.simulate(network, omega=0.6, **options), gm.simulate(network, wait_for=3, **options))
+    xr.testing.assert_equal(
+        gm.simulate(network, omega=0.6, **options), gm.simulate(network, wait_for=3, **options)
+    )
     first = gm.simulate(network, wait_for=1, **options)
     stack = np.array([gm.timing_matrix(plain, member) for member in range(100)])
     mirrored = gm.evaluate(np.where(np.isfinite(stack), -stack, e), backend="numpy")

@@ -34,19 +34,17 @@ def product(a: Any, b: Any, min_plus: bool, backend: Backend) -> Any:
     check_memory("the product", math.prod(shape) * dtype.itemsize, "multiply the batch in parts")
     if max(a.shape[-2:] + b.shape[-2:]) >= 2**31:
         raise ValueError("a matrix has fewer than 2**31 rows and columns; multiply it in parts")
-    reaches = reach("A", a, min_plus), reach("B", b, min_plus)
-    if dtype.kind == "f" and sum(reaches) > float(np.finfo(dtype).max):
-        raise RangeError(f"the product would overflow {dtype}; use larger units")
-    if dtype.kind == "i" and max(reaches) > 2 ** (8 * dtype.itemsize - 4):
-        if dtype.itemsize == 8:
-            raise RangeError("int64 entries beyond ±2**60 could overflow; use larger units, or floats")
-        wide = [convert(m, np.dtype("i8"), min_plus) for m in (a, b)]
-        return narrowed(product(wide[0], wide[1], min_plus, backend), dtype, min_plus)
     if not a.size or not b.size:
         return np.full_like(a, epsilon(dtype, min_plus), shape=shape)
     stacks = [m if math.prod(m.shape[:-2]) == 1 else np.broadcast_to(m, batch + m.shape[-2:]) for m in (a, b)]
-    a, b = (m.reshape(-1, *m.shape[-2:]) for m in stacks)
-    return backend.matmul(a, b, min_plus).reshape(shape)
+    left, right = (m.reshape(-1, *m.shape[-2:]) for m in stacks)
+    if (c := backend.matmul(left, right, min_plus)) is not None:
+        return c.reshape(shape)
+    largest = max(reach("A", a, min_plus), reach("B", b, min_plus))  # which names a NaN or a wrong infinity
+    if dtype != np.int32:
+        raise RangeError(f"an entry of size {largest:.3g} could overflow {dtype}; use larger units")
+    left, right = (convert(m, np.dtype("i8"), min_plus) for m in (a, b))
+    return narrowed(product(left, right, min_plus, backend), dtype, min_plus)
 
 
 def unit_like(a: Any, min_plus: bool) -> Any:

@@ -27,7 +27,10 @@ class Backend(Protocol):
         """Each measure's histogram over `count` members. A value may be listed more than once."""
 
     def matmul(self, a: Any, b: Any, min_plus: bool) -> Any:
-        """Products of contiguous stacks (B or 1, M, K) and (B or 1, K, N), left where their inputs are."""
+        """Products of stacks (B or 1, M, K) and (B or 1, K, N), left where their inputs are.
+
+        None if an operand fails `cpu_reference.semiring.in_range`.
+        """
 
     def means(self, graph: Digraph) -> Means:
         """The largest circuit ratio of each component."""

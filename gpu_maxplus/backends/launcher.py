@@ -194,13 +194,13 @@ class KernelBackend:
         stays = on_device(a)
         batch, (rows, depth), columns = max(len(a), len(b)), a.shape[1:], b.shape[2]
         a, b = device.upload(a), device.upload(b)  # on the caller's stream, in order with the caller's work
-        c = device.empty((batch, rows, columns), a.dtype)
+        c, out_of_range = device.empty((batch, rows, columns), a.dtype), device.zeros((1,), np.int32)
         shapes = self._ask(program, "piece_shapes", 4)
         tiled = min(rows, columns) > 64 and depth > 16
         height, width = shapes[:2] if tiled else shapes[2:]
         pieces = batch * -(-rows // height) * -(-columns // width)
         strides = [np.int64(0 if len(m) == 1 else m.shape[1] * m.shape[2]) for m in (a, b)]
-        shared = [a, b, c, *strides, np.int32(rows), np.int32(depth), np.int32(columns)]
+        shared = [a, b, c, out_of_range, *strides, np.int32(rows), np.int32(depth), np.int32(columns)]
         step = max(1, 64 * device.batch_work // (height * width * depth))
         parallel = device.warp == 1 and device.workers > 1 and c.size * depth > 2**23
         step = min(step, -(-pieces // device.workers)) if parallel else step
@@ -219,6 +219,8 @@ class KernelBackend:
         else:
             for begin in range(0, pieces, step):
                 part(begin)
+        if device.download(out_of_range)[0]:
+            return None
         return c if stays else device.download(c)
 
     def means(self, graph: Digraph) -> Means:

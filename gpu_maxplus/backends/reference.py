@@ -25,8 +25,10 @@ class NumpyBackend:
     def batch_size(self, experiment: Experiment) -> int:
         network = experiment.network
         size = network.arcs + network.cells + (experiment.rule.size // 8 if experiment.rule else 0)
+        if experiment.wants("transient", "period"):
+            size = -(-size // 4)  # the few members with long transients are best followed together
         if experiment.wants(*measures.REAL_TIME, *measures.SYNCHRONOUS):
-            size = max(size, (experiment.burn_in + experiment.steps) * network.cells // 16)
+            size = max(size, (experiment.burn_in + experiment.steps) * network.cells // 32)
         return min(2**13, power_of_two_below(2**17 // size))
 
     def run(self, experiment: Experiment, first: int, out: Columns) -> None:
@@ -48,8 +50,9 @@ class NumpyBackend:
         found = {name: histogram.tally(out[name]) for name in experiment.measures}
         return {name: (values, counts, first + members) for name, (values, counts, members) in found.items()}
 
-    def matmul(self, a: np.ndarray, b: np.ndarray, min_plus: bool) -> np.ndarray:
-        return semiring.matmul(a, b, min_plus)
+    def matmul(self, a: np.ndarray, b: np.ndarray, min_plus: bool) -> np.ndarray | None:
+        fit = semiring.in_range(a, min_plus) and semiring.in_range(b, min_plus)
+        return semiring.matmul(a, b, min_plus) if fit else None
 
     def means(self, graph: Digraph) -> cycles.Means:
         return cycles.howard(graph)

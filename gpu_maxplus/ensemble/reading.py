@@ -84,7 +84,8 @@ class _Column(BackendArray):
             raise StoreError(
                 f"{layout.location} was removed or overwritten after it was opened; open it again"
             )
-        picks = [np.arange(*k.indices(n)) if isinstance(k, slice) else np.atleast_1d(k)
+        picks = [
+            np.arange(*k.indices(n)) if isinstance(k, slice) else np.atleast_1d(k)
             for k, n in zip(key, self.shape)
         ]
         members = picks[along]  # xarray gives them in rising order

@@ -42,7 +42,7 @@ def summary(runs: "xr.Dataset | str", confidence: float = 0.95) -> "pd.DataFrame
     Examples
     --------
     >>> import gpu_maxplus as gm
-    >>> runs = gm.simulate(gm.ring(10), members=1000, backend="numpy")
+    >>> runs = gm.simulate(gm.ring(10), members=5000, backend="numpy")
     >>> float(gm.summary(runs).loc["cycletime", "mean"].round(1))
     34.5
     """
@@ -105,7 +105,9 @@ def histogram_of(point: "xr.Dataset", measure: str) -> dict[str, Any]:
         distinct, counts = np.unique(values[rows], return_counts=True)
         members = np.full(len(distinct), -1)  # only the two extremes' are needed, and finding all is slow
         if len(good := np.flatnonzero(measures.known(measure, distinct))):
-            members[good[[0, -1]]] = [numbers[rows[(values[rows] == v).argmax()]] for v in distinct[good[[0, -1]]]]
+            members[good[[0, -1]]] = [
+                numbers[rows[(values[rows] == v).argmax()]] for v in distinct[good[[0, -1]]]
+            ]
         histogram.add(distinct, counts, members)
     return histogram.fields()
 

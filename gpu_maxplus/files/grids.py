@@ -43,14 +43,15 @@ def read_grid(rows: list[Row], labels: bool | None, decimal: str | None, contine
 
 def _without_titles(rows: list[Row]) -> tuple[list[Row], Row | None]:
     """The rows of entries, and the labels of the columns."""
-    width = max(len(row.fields) for row in rows if not row.wordy) if not all(row.wordy for row in rows) else 0
     filled = [row for row in rows if any(row.fields) and not row.wordy]
-    labelled = bool(filled) and all(row.words for row in filled[1:] or filled)
+    width = max(len(row.fields) for row in filled or rows)
+    labelled = all(row.words for row in filled[1:] or filled)
 
     def prose(row: Row) -> bool:
         if row.wordy:  # a label with an empty row after it is part of the matrix
-            return not (labelled and len(row.words) == 1 and len(row.fields) == width and row.fields[0])
-        return len(row.words) > labelled and len(row.fields) != width and not is_value(row.fields[0])
+            return not (labelled and len(row.words) == 1 and len(row.fields) == width > 1 and row.fields[0])
+        odd = len(row.fields) != width or 2 * len(row.words) > width
+        return odd and len(row.words) > labelled and not is_value(row.fields[0])
 
     entries = [place for place, row in enumerate(rows) if any(row.fields) and not prose(row)]
     if not entries and any(any(row.fields) for row in rows):
@@ -128,8 +129,8 @@ def _squared(rows: list[Row], size: int | None, columns: list[str] | None) -> li
         rows, width = [Row(row.line, row.fields[first : first + len(rows)]) for row in rows], len(rows)
     if width != len(rows):
         hint = '; for an edge list of numbered nodes, set format="edges" (--format edges)' * (
- 2 <= width <= 4 and size is None
-)
+            2 <= width <= 4 and size is None
+        )
         raise FormatError(
             rows[0].line, f"a matrix is square, but {len(rows)} rows of {width} entries start here{hint}"
         )

@@ -44,7 +44,7 @@ def _delimiter(lines: list[Line]) -> str:
     def usual(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, text)) for text in sample) > len(sample)
 
-    if usual(r";.*\S") or (usual(";") and not usual(r"\S[\s,]+\S")):
+    if usual(";") and (any(re.search(r"^;|;.*\S", text) for text in bare) or not usual(r"\S[\s,]+\S")):
         return ";"
     if usual(r"\|"):
         return "|"

@@ -82,7 +82,10 @@ def warn_of_twins(names: Iterable[str]) -> None:
     for name in names:
         plain = re.sub(r"[\W_]+", "", name.casefold())
         if len(plain) > 1 and not any(map(str.isdigit, plain)) and seen.setdefault(plain, name) != name:
-            return warnings.warn(f"{seen[plain]!r} and {name!r} are read as two cells; if they are one, spell them alike", stacklevel=2)
+            return warnings.warn(
+                f"{seen[plain]!r} and {name!r} are read as two cells; if they are one, spell them alike",
+                stacklevel=2,
+            )
     return None
 
 
@@ -92,9 +95,12 @@ def is_value(text: str) -> bool:
 
 
 def count(field: Field, what: str, least: int, most: int) -> int:
+    digits, _, decimals = field.text.removeprefix("+").partition(".")
     if (
-        not re.fullmatch(r"\+?\d{1,30}(\.0*)?", field.text)
-        or not least <= (n := int(field.text.partition(".")[0])) <= most
+        not digits.isdecimal()
+        or len(digits) > 30
+        or decimals.strip("0")
+        or not least <= (n := int(digits)) <= most
     ):
         raise FormatError(
             field.line, f"{what} must be a whole number from {least} to {most:,}, not {field.text[:40]!r}"

@@ -50,7 +50,7 @@ struct Components {
         i64 lcm = 1;
         each(net, keep, [&](int begin, int end) {
             if (end - begin == 1 || lcm < 0) return;
-            i64 period = 0;
+            int period = 0;
             for (int place = begin; place < end && period != 1; ++place) {
                 const int i = stack[place];
                 for (int a = net.start(i); a < net.start(i + 1); ++a) {
@@ -58,7 +58,7 @@ struct Components {
                     if (label[j] == label[i] && keep(i, a)) period = gcd(depth[i] + 1 - depth[j], period);
                 }
             }
-            const i64 factor = period / gcd(lcm, period);
+            const i64 factor = period / gcd(lcm, i64(period));
             if (factor > 1) lcm = lcm > (1LL << 62) / factor ? -1 : lcm * factor;
         });
         return lcm;

@@ -4,20 +4,24 @@
 template <class T>
 INLINE T magnitude(T x) { return x < 0 ? -x : x; }
 
-// For b >= 0. Division is far cheaper in 32 bits on every target.
-INLINE i64 gcd(i64 a, i64 b) {
-    a = magnitude(a);
-    while (b && (a | b) >> 32) {
-        const i64 rest = a % b;
-        a = b, b = rest;
-    }
-    if (!b) return a;
-    u32 x = a, y = b;
+// For b >= 0.
+INLINE i32 gcd(i32 a, i32 b) {
+    u32 x = magnitude(a), y = b;
     while (y) {
         const u32 rest = x % y;
         x = y, y = rest;
     }
     return x;
+}
+
+// Division is far cheaper in 32 bits on every target.
+INLINE i64 gcd(i64 a, i64 b) {
+    a = magnitude(a);
+    while (b && (a | b) >> 31) {
+        const i64 rest = a % b;
+        a = b, b = rest;
+    }
+    return b ? gcd(i32(a), i32(b)) : a;
 }
 
 struct Fraction {

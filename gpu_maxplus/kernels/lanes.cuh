@@ -46,6 +46,7 @@ INLINE i64 block_count() { return gridDim.x; }
 INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_count() { return i64(gridDim.x) * blockDim.x; }
 INLINE void barrier() { __syncthreads(); }
+INLINE void prefetch(const void*) {}  // other warps hide the wait
 INLINE i32 fetch_add(i32* at, i32 amount) { return atomicAdd(at, amount); }
 INLINE void lower_to(i32* at, i32 value) { atomicMin(at, value); }
 INLINE u64 claim(u64* at, u64 vacant, u64 value) { return atomicCAS(at, vacant, value); }
@@ -102,6 +103,7 @@ INLINE i64 block_count() { return 1; }
 INLINE i64 thread_index() { return 0; }
 INLINE i64 thread_count() { return 1; }
 INLINE void barrier() {}
+INLINE void prefetch(const void* at) { __builtin_prefetch(at); }
 INLINE i32 fetch_add(i32* at, i32 amount) { return (*at += amount) - amount; }
 INLINE void lower_to(i32* at, i32 value) { *at = value < *at ? value : *at; }
 INLINE u64 claim(u64* at, u64 vacant, u64 value) { return *at == vacant ? (*at = value, vacant) : *at; }
@@ -117,7 +119,7 @@ INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
 }
 
 constexpr int PATCH_ROWS = 4, PATCH_LANES = VECTOR_BYTES == 64 ? 4 : 2;
-constexpr int TILE_ROWS = 128, TILE_COLUMNS = 512 / sizeof(Value), TILE_DEPTH = 256 / sizeof(Value);
+constexpr int TILE_ROWS = 256, TILE_COLUMNS = 256 / sizeof(Value), TILE_DEPTH = 64;  // b's part: half of L1
 
 #endif
 

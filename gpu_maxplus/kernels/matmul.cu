@@ -1,7 +1,8 @@
 // Max-plus products c[n] = a[n] ⊗ b[n] of row-major matrices. Setting: MIN_PLUS.
 //
 // An integer ε is the end of the type's range. Inside a kernel it stands at HALF of that, where ε + ε fits.
-// The launcher keeps finite entries within HALF / 4, so a sum passes 5/8 of HALF only if a term is ε.
+// With finite entries within HALF / 4, a sum passes 5/8 of HALF only if a term is ε. The kernels check that as
+// they read (cpu_reference.semiring.in_range), since a separate pass would cost as much as many small products.
 #include "lanes.cuh"
 
 constexpr bool INTEGER = VALUE < 2;
@@ -13,21 +14,42 @@ template <class T>
 INLINE T best(T a, T b) { return MIN_PLUS ? smaller(a, b) : larger(a, b); }
 
 INLINE Value enter(Value x) { return INTEGER ? best(x, inner_eps()) : x; }
-INLINE Lane enter_lanes(Lane x) { return INTEGER ? best(x, splat(inner_eps())) : x; }
+
+INLINE Value outer_eps() { return INTEGER ? Value(MIN_PLUS ? (HALF - 1) + HALF : -HALF - HALF) : inner_eps(); }
+
+INLINE auto in_range(Lane x) {
+    if constexpr (INTEGER) {
+        return (x == outer_eps()) | ((x <= Value(HALF / 4)) & (x >= Value(-HALF / 4)));
+    } else {
+        const Value most = from_bits(sizeof(Value) == 4 ? 0x47D0000000000000LL : 0x7FD0000000000000LL);
+        return MIN_PLUS ? x >= -most : x <= most;
+    }
+}
 
 INLINE Lane leave(Lane x) {
     if (!INTEGER) return add(x, Lane{});  // -0.0 becomes 0.0, whichever of them came first
-    const Value edge = SIGN * (HALF / 8 * 5), eps = MIN_PLUS ? (HALF - 1) + HALF : -HALF - HALF;
-    return select(MIN_PLUS ? x > edge : x < edge, splat(eps), x);
+    const Value edge = SIGN * (HALF / 8 * 5);
+    return select(MIN_PLUS ? x > edge : x < edge, splat(outer_eps()), x);
 }
 
-// The `room` entries that a row has left, and ε after them.
-INLINE Lane read(const Value* from, i64 room) {
-    if (room >= LANES) return enter_lanes(load(from));
-    Lane lanes = splat(inner_eps());
-    for (int lane = 0; lane < room; ++lane) set(lanes, lane, enter(from[lane]));
-    return lanes;
-}
+struct Reader {
+    Lane faults{};
+
+    // The `room` entries that are left from here, and ε after them.
+    INLINE Lane operator()(const Value* from, i64 room) {
+        Lane lanes = splat(outer_eps());
+        if (room >= LANES)
+            lanes = load(from);
+        else
+            for (int lane = 0; lane < room; ++lane) set(lanes, lane, from[lane]);
+        faults = select(in_range(lanes), faults, splat(1));
+        return INTEGER ? best(lanes, splat(inner_eps())) : lanes;
+    }
+
+    INLINE void report(i32* out_of_range) const {
+        if (any_of(faults != 0)) *out_of_range = 1;
+    }
+};
 
 INLINE void write(Value* to, i64 room, Lane lanes) {
     lanes = leave(lanes);
@@ -37,8 +59,9 @@ INLINE void write(Value* to, i64 room, Lane lanes) {
 
 // A stride is the distance between matrices: 0 if all products share one. A launch does the pieces
 // begin .. end - 1, numbered through the whole batch.
-#define PRODUCT_PARAMETERS \
-    const Value *a, const Value *b, Value *c, i64 a_stride, i64 b_stride, i32 rows, i32 depth, i32 columns, i64 begin, i64 end
+#define PRODUCT_PARAMETERS                                                                                  \
+    const Value *a, const Value *b, Value *c, i32 *out_of_range, i64 a_stride, i64 b_stride, i32 rows, i32 depth, \
+        i32 columns, i64 begin, i64 end
 
 // For large matrices. A piece is a tile of c, whose inputs a block stages in shared memory.
 KERNEL tiled(PRODUCT_PARAMETERS) {
@@ -46,6 +69,7 @@ KERNEL tiled(PRODUCT_PARAMETERS) {
     constexpr int DOWN = TILE_ROWS / PATCH_ROWS, OWN_PATCHES = ACROSS * DOWN / BLOCK;
     SHARED Value left[TILE_ROWS][TILE_DEPTH + LANES];  // padded, to keep rows in different banks
     SHARED Lane right[TILE_DEPTH][TILE_LANES];
+    Reader read;
     const i64 tiles_across = (columns + TILE_COLUMNS - 1) / TILE_COLUMNS;
     const i64 tiles = tiles_across * ((rows + TILE_ROWS - 1) / TILE_ROWS);
     for (i64 piece = begin + block_index(); piece < end; piece += block_count()) {
@@ -97,12 +121,14 @@ KERNEL tiled(PRODUCT_PARAMETERS) {
             });
         });
     }
+    read.report(out_of_range);
 }
 
 // For many small or thin matrices. A piece is PATCH_HEIGHT rows of one lane's width, done by one thread.
-constexpr int PATCH_HEIGHT = 8;
+constexpr int PATCH_HEIGHT = 8, AHEAD = 2048 / sizeof(Value);
 
 KERNEL strips(PRODUCT_PARAMETERS) {
+    Reader read;
     const u32 across = (columns + LANES - 1) / LANES, down = (rows + PATCH_HEIGHT - 1) / PATCH_HEIGHT;
     for (i64 piece = begin + thread_index(); piece < end; piece += thread_count()) {
         const i64 strip = across == 1 ? piece : piece / across, side = (piece - strip * across) * LANES;
@@ -112,7 +138,10 @@ KERNEL strips(PRODUCT_PARAMETERS) {
         UNROLL
         for (int r = 0; r < PATCH_HEIGHT; ++r)
             sums[r] = splat(inner_eps()), a_rows[r] = a + n * a_stride + smaller(top + r, rows - 1LL) * depth;
+        const i64 own = side ? 0 : smaller(rows - top, i64(PATCH_HEIGHT)) * depth;  // entries of a to check
+        for (i64 at = 0; at < own; at += LANES) prefetch(a_rows[0] + at + AHEAD), read(a_rows[0] + at, own - at);
         for (int k = 0; k < depth; ++k, b_row += columns) {
+            prefetch(b_row + AHEAD);
             // Lanes past the row's end are never written, so they may hold the next rows' entries.
             const Lane entries = read(b_row, i64(depth - k) * columns - side);
             UNROLL
@@ -120,8 +149,10 @@ KERNEL strips(PRODUCT_PARAMETERS) {
         }
         UNROLL
         for (int r = 0; r < PATCH_HEIGHT; ++r)
-            if (top + r < rows) write(c + (n * rows + top + r) * columns + side, columns - side, sums[r]);
+            if (Value* to = c + (n * rows + top + r) * columns + side; top + r < rows)
+                prefetch(to + AHEAD), write(to, columns - side, sums[r]);
     }
+    read.report(out_of_range);
 }
 
 // What the launcher needs to count pieces.

@@ -28,9 +28,14 @@ struct Cycletimes {
     double* value;
     i64 *num, *den;
 
-    INLINE void write(const Numbers& numbers, u32 slot, Fraction ticks) const {
+    // Its divisions are long code, which would crowd a GPU's loop over members.
+    static ROUTINE void convert(const Numbers& numbers, Fraction ticks, double* value, i64* num, i64* den) {
         const Fraction f = in_units(numbers, ticks);
-        value[slot] = to_double(f), num[slot] = f.num, den[slot] = f.den;
+        *value = to_double(f), *num = f.num, *den = f.den;
+    }
+
+    INLINE void write(const Numbers& numbers, u32 slot, Fraction ticks) const {
+        convert(numbers, ticks, value + slot, num + slot, den + slot);
     }
 
     INLINE void write(const Numbers& numbers, const Flight& flight, const Mean& mean) const {

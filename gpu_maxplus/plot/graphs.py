@@ -50,26 +50,26 @@ def timing_graph(system: Any, ax: Any = None) -> Any:
     for (j, i), weight in {(j, i): weight for weight, j, i in arcs}.items():
         colour, width = (VERMILION, 2.6) if (j, i) in critical else (GREY, 0.8)
         if i == j:
-            _loop(ax, at[i] * (1 + 0.12 * small), 0.1 * small, colour, width)
-            place = at[i] * (1 + 0.3 * small)
+            _loop(ax, at[i] * (1 + 0.15 * small), 0.12 * small, colour, width)
+            place = at[i] * (1 + 0.35 * small)
         else:
-            _arrow(ax, at[j], at[i], colour, width, bend=0.18, gap=11 * small)
+            _arrow(
+                ax, at[j], at[i], colour, width, bend=0.18, gap=(11 if analysis.names is None else 22) * small
+            )
             along = at[i] - at[j]
             place = (at[i] + at[j]) / 2 + (0.09 + 0.06 / np.hypot(*along)) * np.array([along[1], -along[0]])
         if len(graph.sources) <= MOST_LABELS:
             text = {"color": VERMILION if (j, i) in critical else "#444444", "ha": "center", "va": "center"}
             ax.text(*place, f"{weight / analysis._system.scale:.4g}", fontsize=8, **text)
     colours = [ORANGE if cell in analysis.critical_nodes else "white" for cell in range(cells)]
-    ax.scatter(*at.T, 380 * small**2, colours, edgecolors="black", linewidths=0.8, zorder=3)
+    ax.scatter(*at.T, 330 * small**2, colours, edgecolors="black", linewidths=0.8, zorder=3)
     for cell in range(cells if cells <= 40 else 0):
-        ax.text(
-            *at[cell],
+        name, box = (
             analysis._system.name(cell),
-            ha="center",
-            va="center",
-            fontsize=9 * small**0.5,
-            parse_math=False,
+            {"boxstyle": "round,pad=0.55", "facecolor": colours[cell], "linewidth": 0.8},
         )
+        look = {"fontsize": 9 * small**0.5, "bbox": box if len(name) > 2 else None, "parse_math": False}
+        ax.text(*at[cell], name, ha="center", va="center", **look)
     ax.set(xlim=(-1.42, 1.42), ylim=(-1.42, 1.42), aspect="equal")
     ax.set_title(f"cycletime {show(analysis.cycletime)}; critical arcs are thick", fontsize="medium")
     ax.set_axis_off()
@@ -95,9 +95,10 @@ def _basin_layout(graph: TransitionGraph) -> np.ndarray:
         start[state] = free[state] = free[parent]
         free[parent] += sector[state]
     radius = np.where(graph.periods > 1, 0.5 * np.sqrt(graph.periods), 0)[graph.basin] + depth
+    spare = 0.35 if len(successor) <= MOST_LABELS // 2 else 0.7
     reach, centres = np.zeros(len(graph.periods)), np.zeros((len(graph.periods), 2))
-    np.maximum.at(reach, graph.basin, radius + 0.7)
-    width, x, y, height = max(2.3 * math.sqrt((reach**2).sum()), 2 * reach.max()), 0.0, 0.0, 0.0
+    np.maximum.at(reach, graph.basin, radius + spare)
+    width, x, y, height = max(2.7 * math.sqrt((reach**2).sum()), 2 * reach.max()), 0.0, 0.0, 0.0
     for basin in np.argsort(-reach, kind="stable"):
         if x + 2 * reach[basin] > width:
             x, y, height = 0, y + height, 0
@@ -113,12 +114,12 @@ def transition_graph(graph: TransitionGraph, ax: Any = None) -> Any:
 
     if len(graph.successor) > MOST_STATES:
         raise ValueError(f"a picture of over {MOST_STATES:,} states shows nothing; use at most 14 cells")
-    ax, at, cyclic = axes(ax, (7, 6)), _basin_layout(graph), graph.transients == 0
+    ax, at, cyclic = axes(ax, (7.5, 5.5)), _basin_layout(graph), graph.transients == 0
     if len(at) <= MOST_LABELS // 2:
         for state, after in enumerate(graph.successor):
             colour = VERMILION if cyclic[state] else GREY
             if state == after:
-                _loop(ax, at[state] + [0, 0.2], 0.17, colour, 1.4)
+                _loop(ax, at[state] + [0, 0.24], 0.22, colour, 1.4)
             else:
                 _arrow(
                     ax, at[state], at[after], colour, 1.4 if cyclic[state] else 1, 0.15 * cyclic[state], 14

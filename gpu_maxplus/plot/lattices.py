@@ -9,7 +9,8 @@ from ..errors import whole
 from .style import BLUE, GREY, MARKERS, SERIES, STATES, as_analysis, axes, frame, whole_ticks
 
 MOST_BLOCKS = 20_000  # updates drawn as shapes; more are drawn as an image
-IMAGE_ROWS = 2000
+IMAGE_ROWS = 1200
+MOST_CONTOURS = 101
 
 
 def _history(history: Any) -> History:
@@ -36,30 +37,23 @@ def contours(times: Any, ax: Any = None, *, states: bool = False) -> Any:
         raise ValueError(f"expected update times of the shape (steps + 1, N) from orbit, not {x.shape}")
     ax, x = axes(ax), np.where(np.isfinite(x), x, np.nan)
     cells = np.broadcast_to(np.arange(x.shape[1]), x.shape)
-    thin = len(x) > 100
-    lines = np.stack([cells, x], axis=-1)
-    ax.add_collection(
-        LineCollection(list(lines), colors=GREY if states else BLUE, linewidths=0.3 if thin else 1),
-        autolim=False,
-    )
-    if states:
-        size = min(26, 9000 / max(x.shape) ** 2 + 1)
-        marks = {
-            "c": _history(times).states,
-            "cmap": _colour_map(),
-            "vmin": 0,
-            "vmax": 1,
-            "edgecolors": STATES[0],
-        }
-        ax.scatter(
-            cells,
-            x,
-            size,
-            linewidths=size / 50,
-            zorder=3,
+    every = -(-len(x) // MOST_CONTOURS)  # more would merge into one colour
+    lines = list(np.stack([cells, x], axis=-1)[::every])
+    look: dict[str, Any] = {"colors": GREY if states else BLUE, "linewidths": 0.4 if len(lines) > 50 else 1}
+    ax.add_collection(LineCollection(lines, **look), autolim=False)
+    if every > 1:
+        ax.set_title(f"one contour in {every}", fontsize="medium")
+    for state, colour in enumerate(STATES if states else ()):
+        size, at = min(5, 0.4 + 90 / max(x.shape)), _history(times).states[::every] == state
+        look = {"color": colour, "markeredgecolor": STATES[0], "markeredgewidth": size / 10 * (size > 2)}
+        ax.plot(
+            cells[::every][at],
+            x[::every][at],
+            "o",
+            markersize=size,
             clip_on=False,
             rasterized=x.size > MOST_BLOCKS,
-            **marks,
+            **look,
         )
     return frame(ax, x.shape[1], np.nanmin(x), np.nanmax(x))
 
@@ -139,7 +133,7 @@ def stages(history: History, ax: Any = None) -> Any:
     for panel, title in zip(
         np.ravel(ax), ("(a) states on contours", "(b) with memory", "(c) in real time", "(d) synchronous")
     ):
-        panel.set_title(title, fontsize="medium")
+        panel.set_title("\n".join(filter(None, [title, panel.get_title()])), fontsize="medium")
     return ax
 
 
@@ -155,9 +149,9 @@ def animation(history: History, ax: Any = None, *, frames: int = 100) -> Any:
     cells, start, end = history.times.shape[1], history.times.min(), history.times[-1].min()
     moments, depth = np.linspace(start, end, whole("frames", frames, 2)), 0.06 * (end - start or 1)
     lattices = history.at(moments)
-    future = ax.add_patch(Rectangle((-0.5, start), cells, 2 * (end - start) + 2, color="white", zorder=3))
+    future = ax.add_patch(Rectangle((-0.5, start), cells, 2 * (end - start) + 2, color="white", zorder=2))
     present = ax.imshow(
-        lattices[:1], _colour_map(), vmin=0, vmax=1, aspect="auto", interpolation="nearest", zorder=4
+        lattices[:1], _colour_map(), vmin=0, vmax=1, aspect="auto", interpolation="nearest", zorder=2.2
     )
 
     def draw(index: int) -> tuple[Any, ...]:

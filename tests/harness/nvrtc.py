@@ -24,7 +24,12 @@ class Build:
     def usage(self, kernel):
         """What ptxas reports: registers, and bytes of stack, spills and shared memory."""
         report = self.log.split(f"entry function '{kernel}'")[1].split("Compiling entry")[0]
-        words = {"registers": "registers", "stack": "bytes stack frame", "spills": "bytes spill stores", "shared": "bytes smem"}
+        words = {
+            "registers": "registers",
+            "stack": "bytes stack frame",
+            "spills": "bytes spill stores",
+            "shared": "bytes smem",
+        }
         found = {name: re.search(rf"(\d+) {text}", report) for name, text in words.items()}
         return {name: int(match[1]) if match or name != "shared" else 0 for name, match in found.items()}
 
@@ -48,7 +53,10 @@ def compile_source(source, target, options=cuda.OPTIONS):
             getattr(nvrtc, f"nvrtcGet{what}")(program, buffer)
         return buffer
 
-    flags = [flag.encode() for flag in (*options, *ADDED_BY_CUPY, f"-arch={target}", "--ptxas-options=-v", "--no-cache")]
+    flags = [
+        flag.encode()
+        for flag in (*options, *ADDED_BY_CUPY, f"-arch={target}", "--ptxas-options=-v", "--no-cache")
+    ]
     program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernel.cu", 0, [], [])[1]
     try:
         (status,) = nvrtc.nvrtcCompileProgram(program, len(flags), flags)
@@ -62,7 +70,9 @@ def compile_source(source, target, options=cuda.OPTIONS):
 
 def ptx(source, options):
     """Kept in the build cache, since several test processes need the same."""
-    path = compiler.cache_folder() / f"{hashlib.sha256(repr((source, options)).encode()).hexdigest()[:32]}.ptx"
+    path = (
+        compiler.cache_folder() / f"{hashlib.sha256(repr((source, options)).encode()).hexdigest()[:32]}.ptx"
+    )
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}")

@@ -28,9 +28,17 @@ class OutOfMemoryError(MemoryError):
 @cache
 def _build(code, options):
     entries = nvrtc.entries(nvrtc.ptx(code, options))
-    source = Path(__file__).with_name("cuda_host.h").read_text() + code + "".join(f"\nEXPORT({name})" for name in entries)
+    source = (
+        Path(__file__).with_name("cuda_host.h").read_text()
+        + code
+        + "".join(f"\nEXPORT({name})" for name in entries)
+    )
     flags = ["-std=c++17", "-fPIC", "-shared", "-w", "-Wl,-Bsymbolic", "-ffp-contract=off"]
-    sanitised = ["-O0", "-fsanitize=address,signed-integer-overflow,bounds,integer-divide-by-zero", "-fno-sanitize-recover=all"]
+    sanitised = [
+        "-O0",
+        "-fsanitize=address,signed-integer-overflow,bounds,integer-divide-by-zero",
+        "-fno-sanitize-recover=all",
+    ]
     flags += sanitised if os.environ.get("HARNESS_SANITIZE") else ["-Og"]
     return entries, ctypes.CDLL(str(compiler.build(source, (*compiler.find_compiler(), *flags))))
 
@@ -63,7 +71,9 @@ class Kernel:
         elif (argument.dtype != np.uint64 or argument != 0) if pointer else argument.dtype != dtype:
             self._refuse(f"{wanted}, not {argument.dtype}")
         if argument.nbytes != self.widths[place]:
-            self._refuse(f"argument {place} has {argument.nbytes} bytes, and its PTX parameter {self.widths[place]}")
+            self._refuse(
+                f"argument {place} has {argument.nbytes} bytes, and its PTX parameter {self.widths[place]}"
+            )
         return ctypes.create_string_buffer(argument.tobytes(), 8)
 
     def __call__(self, grid, block, arguments):
@@ -101,7 +111,11 @@ def make(memory=2**30, watchdog=False, devices=1):
         return array
 
     class Device(nullcontext):
-        attributes = {"MultiProcessorCount": 1, "MaxThreadsPerMultiProcessor": 256, "KernelExecTimeout": watchdog}
+        attributes = {
+            "MultiProcessorCount": 1,
+            "MaxThreadsPerMultiProcessor": 256,
+            "KernelExecTimeout": watchdog,
+        }
         id = 0
 
     def raw_module(code, options=()):

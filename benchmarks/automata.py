@@ -1,0 +1,87 @@
+"""Cell updates against CellPyLib, and redrawn delays against a NumPy loop."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import gpu_maxplus as gm
+from gpu_maxplus.model import measures
+from gpu_maxplus.model.describe import describe
+
+from .harness import Row, best, require_equal
+
+CELLS, STEPS, RULE = 200, 200, 110
+
+
+def against_cellpylib() -> Iterator[Row]:
+    """CellPyLib has no real time, so the first job is the same work and the others are more."""
+    import cellpylib as cpl
+
+    starts = describe(gm.ring(CELLS), rule=RULE).batch(np.arange(4)).state.T.astype(int)
+
+    def evolve(memoize: bool | str) -> list[float]:
+        patterns = (
+            cpl.evolve(s[None], STEPS + 1, lambda n, c, t: cpl.nks_rule(n, RULE), memoize=memoize)
+            for s in starts
+        )
+        return [pattern[:-1].mean() for pattern in patterns]
+
+    seconds, densities = min(
+        (best(partial(evolve, way), 2) for way in (True, "recursive")), key=lambda found: found[0]
+    )
+    peer = seconds / (len(starts) * CELLS * STEPS)
+    jobs = [
+        ("states", ("sync_density",), 20_000, True),
+        ("states, times and density in real time", ("sync_density", "density"), 1000, True),
+        ("all seven measures of the pattern", measures.REAL_TIME + measures.SYNCHRONOUS, 100, False),
+    ]
+    backends = {"native": (1, 200), "numpy": (1 / 16, 20), "cuda": (50, None)}
+    for backend in (name for name in backends if name in gm.testing.available_backends()):
+        for name, wanted, members, targeted in jobs:
+            members, target = int(members * backends[backend][0]), backends[backend][1] if targeted else None
+            options = {"rule": RULE, "steps": STEPS, "members": members, "measures": wanted, "threads": 1}
+            seconds, runs = best(partial(gm.simulate, gm.ring(CELLS), backend=backend, **options), 3)
+            require_equal(name, runs.sync_density[: len(starts)], densities)
+            yield Row(f"{backend}, {name}", seconds / (members * CELLS * STEPS), peer, target)
+
+
+def numpy_loop(network: gm.Network, members: int, steps: int, draw: object = None) -> np.ndarray:
+    """What a careful NumPy user would write: int32, members last, and NumPy's quickest generator."""
+    rng, sources = (
+        np.random.Generator(np.random.SFC64(0)),
+        network._fixed_sources.reshape(network.cells, -1).T,
+    )
+    x = np.zeros((network.cells, members), dtype=np.int32)
+    for k in range(steps):
+        if callable(draw):
+            tau, xi = draw(k)
+        else:
+            tau, xi = (
+                rng.integers(1, top + 1, shape, np.uint16)
+                for top, shape in ((10, (*sources.shape, members)), (30, x.shape))
+            )
+        arrivals = x[sources]
+        arrivals += tau
+        x = arrivals.max(axis=0)
+        x += xi
+    return x.max(axis=0) / steps
+
+
+def against_numpy_loop() -> Iterator[Row]:
+    """The loop is timed with its own generator, and compared exactly when it is fed the same delays."""
+    network, steps = gm.ring(10), 500
+    batch = describe(network, redraw=True).batch(np.arange(16))
+    answers = numpy_loop(
+        network, 16, steps, lambda k: (batch.systems(k).weights.reshape(10, 3, -1).swapaxes(0, 1), 0)
+    )
+    peer = min(best(partial(numpy_loop, network, size, steps), 3)[0] / size for size in (1024, 4096)) / steps
+    for backend in (name for name in gm.testing.available_backends() if name != "numpy"):
+        members = 2**14 if backend == "native" else 2**20
+        seconds, runs = best(
+            partial(gm.lyapunov, network, members=members, steps=steps, burn_in=0, backend=backend, threads=1)
+        )
+        require_equal("lyapunov", runs.cycletime[:16], answers)
+        yield Row(
+            f"{backend}, ring 10, 3", seconds / members / steps, peer, 5 if backend == "native" else None
+        )

@@ -1,0 +1,80 @@
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpu_maxplus as gm
+
+from .conftest import need
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["_version", "errors", "model", "kernels", "backends", "ensemble", "algebra", "automata", "files", "testing",
+          "plot", "cli", "__main__", "__init__"]  # fmt: skip
+CHECK = """
+import sys, numpy as np, gpu_maxplus, cpu_reference
+from gpu_maxplus import backends
+from gpu_maxplus.backends import parity
+assert all(package.__file__.startswith(sys.argv[1]) for package in (gpu_maxplus, cpu_reference))
+sys.path.append(sys.argv[2])
+from tests.harness import standin
+sys.modules["cupy"] = standin.make()
+paper = parity.standard_experiments()["ring of 10"]
+print(len({parity.run(backends.choose(name), paper, 0, 9)["cycletime"].tobytes() for name in ("numpy", "native", "cuda")}))
+"""
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_finds_its_kernels(install_gpu, tmp_path, source):
+    project, target = tmp_path / "project", tmp_path / "installed"
+    for package in ("gpu_maxplus", "cpu_reference"):
+        shutil.copytree(ROOT / package, project / package, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, project)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", project)
+        (what,) = project.glob("dist/*-py3-none-any.whl")
+    else:
+        need(shutil.which("git"), "git")
+        for words in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m."],
+        ):
+            run("git", *words, cwd=project)
+        what = f"git+{project.as_uri()}"
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--no-compile",
+        "--target", target, what)  # fmt: skip
+    shutil.rmtree(project)
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}}
+    assert run(sys.executable, "-c", CHECK, target, ROOT, **outside) == "1\n"
+    assert run(target / "bin/gpu-maxplus", "--version", **outside).strip() == gm.__version__
+    names = [{path.name for path in (root / "gpu_maxplus/kernels").glob("*.cu*")} for root in (ROOT, target)]
+    assert names[0] == names[1]
+
+
+def test_imports_point_one_way():
+    for path in ROOT.glob("gpu_maxplus/**/*.py"):
+        parts = path.relative_to(ROOT / "gpu_maxplus").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for name in (
+                    [node.module.partition(".")[0]] if node.module else [alias.name for alias in node.names]
+                ):
+                    assert LAYERS.index(name) <= LAYERS.index(parts[0]), f"{path} imports {name}"
+    assert not any("import gpu_maxplus" in p.read_text("utf-8") or "from gpu_maxplus" in p.read_text("utf-8")
+                   for p in ROOT.glob("cpu_reference/*.py"))  # fmt: skip
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, gpu_maxplus.cli as cli; cli.build_parser(); print('numpy' in sys.modules)"
+    assert run(sys.executable, "-c", code) == "False\n"

@@ -1,0 +1,92 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex, to_rgb
+
+import gpu_maxplus as gm
+from gpu_maxplus.plot.ensembles import lattice_edges
+from gpu_maxplus.plot.style import STATES, VERMILION
+
+P = [[3, 7], [2, 4]]
+
+
+@pytest.fixture
+def ax():
+    yield plt.subplots(figsize=(12, 8))[1]
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax: gm.plot.contours(gm.orbit(P), ax),
+        lambda ax: gm.plot.contours(gm.automaton(gm.ring(5), steps=300), ax, states=True),
+        lambda ax: gm.plot.limiting_contours(P, ax),
+        lambda ax: gm.plot.spacetime(gm.automaton(gm.ring(5)), ax, synchronous=True),
+        lambda ax: gm.plot.hasse(gm.hasse(P), ax, chain=(0, 3)),
+    ],
+)
+def test_time_runs_down_on_labelled_axes(ax, draw):
+    assert (
+        draw(ax) is ax
+        and ax.yaxis_inverted()
+        and ax.get_xlabel() == "cell"
+        and ax.get_ylabel()
+        and ax.has_data()
+    )
+
+
+@pytest.mark.parametrize(("cells", "steps"), [(9, 8), (150, 140)])
+def test_the_pattern_shows_the_state_at_each_time(ax, cells, steps):
+    history = gm.automaton(gm.ring(cells), 30, "random", steps, xi="20..30")
+    gm.plot.spacetime(history, ax).figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, :3] / 255
+    middles = (history.times[1:] + history.times[:-1]) / 2
+    points = np.stack(np.broadcast_arrays(np.arange(cells), middles), axis=-1).reshape(-1, 2)
+    x, y = ax.transData.transform(points).astype(int).T
+    nearest = np.argmin([abs(pixels[y, x] - to_rgb(colour)).sum(axis=1) for colour in STATES], axis=0)
+    assert np.array_equal(nearest, history.states[:-1].ravel())
+
+
+def test_stages_and_animation(ax, tmp_path):
+    history = gm.automaton(gm.ring(7), steps=5)
+    assert [panel.get_ylabel() for panel in gm.plot.stages(history)] == ["time", "time", "time", "cycle"]
+    gm.plot.animation(history, ax, frames=3).save(tmp_path / "run.gif", writer="pillow")
+    assert np.array_equal(ax.images[-1].get_array()[0], history.at(history.times[-1].min()))
+
+
+def test_critical_arcs_and_attractors_are_marked(ax):
+    gm.plot.timing_graph(P, ax)
+    assert sorted(text.get_text() for text in ax.texts if to_hex(text.get_color()) == VERMILION.lower()) == [
+        "2",
+        "7",
+    ]
+    ax.clear()
+    graph = gm.transition_graph(gm.ring(8), 110)
+    marks = {
+        points.get_label(): points.get_offsets() for points in gm.plot.transition_graph(graph, ax).collections
+    }
+    assert len(marks["on an attractor"]) == graph.periods.sum()
+    assert len(np.unique(np.vstack([marks["on an attractor"], marks["transient"]]).round(6), axis=0)) == 256
+
+
+@pytest.mark.parametrize(
+    ("step", "count"), [(1, 1), (1, 7), (1, 1000), (0.5, 41), (0.5, 333), (1 / 3, 200), (0.001, 7919)]
+)
+def test_bins_respect_the_lattice(step, count):
+    values = 17 + step * np.arange(count)
+    filled = np.histogram(values, lattice_edges(values, np.ones(count), 60))[0]
+    assert filled.sum() == count and len(filled) <= 62 and len(set(filled[1:-1])) <= 1
+
+
+def test_distributions_and_bands(ax):
+    runs = gm.sweep(cells=[9, 4], tau=[1, 5], members=300, measures="cycletime", backend="numpy")
+    gm.plot.distribution(runs.sel(cells=9, tau=1), ax=ax)
+    assert sum(bar.get_height() for bar in ax.patches) == pytest.approx(1)
+    ax.clear()
+    table = gm.summary(runs).xs(5, level="tau").sort_index()
+    gm.plot.sweep(runs, ax=ax)
+    assert ax.lines[1].get_xydata().tolist() == [[4, table["mean"].iloc[0]], [9, table["mean"].iloc[1]]]
+    assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {*table["ci_low"], *table["ci_high"]}
+    with pytest.raises(ValueError, match="choose one point"):
+        gm.plot.distribution(runs)

@@ -87,4 +87,5 @@ def estimates() -> Iterator[str]:
                     f"{once:,}",
                     f"{each:.0f}" if each else "",
                 )
-                yield f"| {' | '.join(map(str, fields))} | {figure(total)} | {figure(rate / total / 1e6)} million ({gpu}) |"
+                estimate = f"{figure(rate / total / 1e9)} billion ({gpu})"
+                yield f"| {' | '.join(map(str, fields))} | {figure(total)} | {estimate} |"

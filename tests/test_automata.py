@@ -88,9 +88,14 @@ def by_messages(seed, wait_for=None, redraw=False):
         xi[:], tau[:] = xi[0], tau[0]
     stack = np.where(network.to_adjacency(), xi[:, :, None] + tau, -np.inf)
     updates = brute.pass_messages(
-        lambda i, k: xi[k, i], lambda i, j, k: tau[k, i, j], inputs,
-        lambda i, bits: tables[i][int("".join(map(str, bits)), 2)], state, steps, wait_for,
-    )  # fmt: skip
+        lambda i, k: xi[k, i],
+        lambda i, j, k: tau[k, i, j],
+        inputs,
+        lambda i, bits: tables[i][int("".join(map(str, bits)), 2)],
+        state,
+        steps,
+        wait_for,
+    )
     waiting = {} if wait_for is None else {"wait_for": np.minimum(wait_for, list(map(len, inputs)))}
     return gm.automaton(stack if redraw else stack[0], tables, state, steps, **waiting), updates
 

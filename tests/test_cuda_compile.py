@@ -45,8 +45,20 @@ def test_the_variants_cover_every_switch():
     for program in PROGRAMS.values():
         for key, numbers in program.settings:
             seen[key].add(numbers[0])
-    for key in ("SIMD", "SOLITARY", "UNROLLED", "STEPPED", "FIXED", "GIVEN", "RANKED", "HOLES", "RING", "REDRAW",
-                "TOKENS", "MIN_PLUS"):  # fmt: skip
+    for key in (
+        "SIMD",
+        "SOLITARY",
+        "UNROLLED",
+        "STEPPED",
+        "FIXED",
+        "GIVEN",
+        "RANKED",
+        "HOLES",
+        "RING",
+        "REDRAW",
+        "TOKENS",
+        "MIN_PLUS",
+    ):
         assert seen[key] == {0, 1}, key
     assert seen["VALUE"] == {0, 1, 2, 3} and seen["DEPTH"] == seen["DRAWN"] == {0, 1, 2}
     assert seen["CLOCK"] >= {0, 1, 2, 4} and seen["XI"] >= {0, 1, 4, 8, 9} and seen["TAU_SELF"] >= {-1, 0, 9}

@@ -88,7 +88,8 @@ def test_catches_a_wrong_type_in_the_real_launch_code(install_gpu, monkeypatch):
 def sanitised(code):
     library = subprocess.check_output([find_compiler()[0], "-print-file-name=libasan.so"], text=True).strip()
     need(os.path.isabs(library), "GCC's AddressSanitizer")
-    prelude = "import sys, numpy as np; from tests.harness import standin; sys.modules['cupy'] = cupy = standin.make()\n"
+    prelude = "import sys, numpy as np\nfrom tests.harness import standin\n"
+    prelude += "sys.modules['cupy'] = cupy = standin.make()\n"
     environment = os.environ | {
         "LD_PRELOAD": library,
         "HARNESS_SANITIZE": "1",

@@ -97,8 +97,15 @@ def test_continuous_delays(delay, law):
     assert np.allclose(values / resolution, np.rint(values / resolution), rtol=0, atol=1e-3)
 
 
-@pytest.mark.parametrize("law", [stats.poisson(3), stats.randint(2, 9), stats.binom(5, 0.3, loc=0.5),
-                                 stats.rv_discrete(values=([0.1, 2, 7.25], [0.2, 0.5, 0.3]))])  # fmt: skip
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.poisson(3),
+        stats.randint(2, 9),
+        stats.binom(5, 0.3, loc=0.5),
+        stats.rv_discrete(values=([0.1, 2, 7.25], [0.2, 0.5, 0.3])),
+    ],
+)
 def test_discrete_delays(law):
     values, counts = np.unique(draws_of(law)[0], return_counts=True)
     assert abs(counts / counts.sum() - law.pmf(values)).max() < 0.01 and law.pmf(values).all()
@@ -117,9 +124,18 @@ def test_rounding_is_to_the_nearest_and_the_tail_is_cut_as_documented():
 
 @pytest.mark.parametrize(
     ("xi", "tau", "answer"),
-    [(0.1, 0.2, "3/10"), ("5.8", 2, "39/5"), ("1/3", Fraction(1, 2), "5/6"), (np.float32(0.1), 0, "1/10"),
-     (0.1 + 0.2, 0, "3/10"), (np.pi, 0, "62831853/20000000"), ("7..7", "0", "7"), (0, 0, "0"), (1e-12, 0, "1e-12")],
-)  # fmt: skip
+    [
+        (0.1, 0.2, "3/10"),
+        ("5.8", 2, "39/5"),
+        ("1/3", Fraction(1, 2), "5/6"),
+        (np.float32(0.1), 0, "1/10"),
+        (0.1 + 0.2, 0, "3/10"),
+        (np.pi, 0, "62831853/20000000"),
+        ("7..7", "0", "7"),
+        (0, 0, "0"),
+        (1e-12, 0, "1e-12"),
+    ],
+)
 def test_numbers_are_exact(xi, tau, answer):
     runs, answer = gm.simulate(gm.ring(3), xi, tau, 1, backend="numpy"), Fraction(answer)
     assert (runs.cycletime_num.item(), runs.cycletime_den.item()) == (answer.numerator, answer.denominator)

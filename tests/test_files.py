@@ -43,8 +43,11 @@ def dense(path, **options):
         *(CLEAN.replace(",", mark).replace(".", ",") for mark in (";", "\t", " ")),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", " \n", "\n,,\n")),
         *(CLEAN.encode(codec) for codec in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
-        *(f"{title}\n{body}" for title in ("Line 4 timetable", "Times, in minutes; 2024", "Delays,,", "# 1,2,3", "sep=,")
-          for body in (CLEAN, LABELLED)),
+        *(
+            f"{title}\n{body}"
+            for title in ("Line 4 timetable", "Times, in minutes; 2024", "Delays,,", "# 1,2,3", "sep=,")
+            for body in (CLEAN, LABELLED)
+        ),
         "Line 4 timetable\n" + CLEAN.replace(",", " "),
         CLEAN.replace("-inf", "").replace(",", "\t"),
         CLEAN.replace("-", "−"),
@@ -61,13 +64,15 @@ def dense(path, **options):
         EDGES,
         "Arcs of line four\n" + EDGES,
         "from;to;weight\n" + EDGES.replace(" ", ";").replace(".", ","),
-        "Minutes,Target,Source\n" + "".join(",".join(line.split()[::-1]) + "\n" for line in EDGES.splitlines()),
+        "Minutes,Target,Source\n"
+        + "".join(",".join(line.split()[::-1]) + "\n" for line in EDGES.splitlines()),
         "von nach Zeit\n" + EDGES + "b c eps\n",
         "source,target,weight\n" + EDGES.translate(str.maketrans("abc ", "123,")),
-        "c a comment\np name 3 7\n" + "".join(f"a {line} 1\n" for line in EDGES.translate(str.maketrans("abc", "123")).splitlines()),
+        "c a comment\np name 3 7\n"
+        + "".join(f"a {line} 1\n" for line in EDGES.translate(str.maketrans("abc", "123")).splitlines()),
         "%%MatrixMarket matrix array real general\n3 3\n3\n-2\n1200\n7.5\n4\n-inf\neps\n0\n1.25\n",
     ],
-)  # fmt: skip
+)
 def test_one_matrix_as_people_save_it(write, content):
     assert dense(write(content)) == MATRIX
 

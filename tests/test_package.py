@@ -12,8 +12,22 @@ import gpu_maxplus as gm
 from .conftest import need
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["_version", "errors", "model", "kernels", "backends", "ensemble", "algebra", "automata", "files", "testing",
-          "plot", "cli", "__main__", "__init__"]  # fmt: skip
+LAYERS = [
+    "_version",
+    "errors",
+    "model",
+    "kernels",
+    "backends",
+    "ensemble",
+    "algebra",
+    "automata",
+    "files",
+    "testing",
+    "plot",
+    "cli",
+    "__main__",
+    "__init__",
+]
 CHECK = """
 import sys, numpy as np, gpu_maxplus, cpu_reference
 from gpu_maxplus import backends
@@ -23,7 +37,8 @@ sys.path.append(sys.argv[2])
 from tests.harness import standin
 sys.modules["cupy"] = standin.make()
 paper = parity.standard_experiments()["ring of 10"]
-print(len({parity.run(backends.choose(name), paper, 0, 9)["cycletime"].tobytes() for name in ("numpy", "native", "cuda")}))
+runs = [parity.run(backends.choose(name), paper, 0, 9) for name in ("numpy", "native", "cuda")]
+print(len({found["cycletime"].tobytes() for found in runs}))
 """
 
 
@@ -52,8 +67,19 @@ def test_an_installed_copy_finds_its_kernels(install_gpu, tmp_path, source):
         ):
             run("git", *words, cwd=project)
         what = f"git+{project.as_uri()}"
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--no-compile",
-        "--target", target, what)  # fmt: skip
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--no-compile",
+        "--target",
+        target,
+        what,
+    )
     shutil.rmtree(project)
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}}
     assert run(sys.executable, "-c", CHECK, target, ROOT, **outside) == "1\n"
@@ -71,8 +97,10 @@ def test_imports_point_one_way():
                     [node.module.partition(".")[0]] if node.module else [alias.name for alias in node.names]
                 ):
                     assert LAYERS.index(name) <= LAYERS.index(parts[0]), f"{path} imports {name}"
-    assert not any("import gpu_maxplus" in p.read_text("utf-8") or "from gpu_maxplus" in p.read_text("utf-8")
-                   for p in ROOT.glob("cpu_reference/*.py"))  # fmt: skip
+    assert not any(
+        "import gpu_maxplus" in p.read_text("utf-8") or "from gpu_maxplus" in p.read_text("utf-8")
+        for p in ROOT.glob("cpu_reference/*.py")
+    )
 
 
 def test_help_loads_nothing_heavy():

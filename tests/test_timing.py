@@ -47,8 +47,19 @@ def test_any_matrices(host, cells, density, high):
         check(member, matrix, x0)
 
 
-@pytest.mark.parametrize("network", [gm.ring(1, 1), gm.ring(3), gm.ring(6), gm.ring(5, 2), gm.ring(4, 1), gm.Network.from_adjacency([[1, 1, 1], [1, 0, 0], [0, 1, 1]]),
-                                     gm.random_network(6, 2, per_member=True)], ids=repr)  # fmt: skip
+@pytest.mark.parametrize(
+    "network",
+    [
+        gm.ring(1, 1),
+        gm.ring(3),
+        gm.ring(6),
+        gm.ring(5, 2),
+        gm.ring(4, 1),
+        gm.Network.from_adjacency([[1, 1, 1], [1, 0, 0], [0, 1, 1]]),
+        gm.random_network(6, 2, per_member=True),
+    ],
+    ids=repr,
+)
 def test_drawn_members(network):
     runs = gm.simulate(network, "1..3", "0..2", 40, measures=cases.EVERY_TIMING, backend="numpy")
     for number, member in enumerate(members(runs)):

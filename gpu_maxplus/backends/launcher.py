@@ -97,8 +97,14 @@ class KernelBackend:
             else self.device.upload(e.given[first : first + count])
         )
 
-        def launch(job: Prepared | None, names: Sequence[str | None], count: int = count, budget: int = budget,
-                   todo: Any = None, extra: Sequence[Any] = ()) -> None:  # fmt: skip
+        def launch(
+            job: Prepared | None,
+            names: Sequence[str | None],
+            count: int = count,
+            budget: int = budget,
+            todo: Any = None,
+            extra: Sequence[Any] = (),
+        ) -> None:
             assert job is not None
             threads = self.device.threads(count, job.scratch_bytes)
             scratch = self.device.scratch(-(-threads // self.device.warp) * job.scratch_bytes)

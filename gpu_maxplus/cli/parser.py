@@ -34,8 +34,12 @@ def _model(parser: Any) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--cells", type=count, help="default 10")
     add("--neighbours", "--neighbors", type=count, help="inputs of a cell, itself included (default 3)")
-    add("--network", metavar="NAME|FILE", help="ring (default), complete, torus, random, random-connected, either of "
-        "the last two with -each for a new one in each member; or a file, also .bnet")  # fmt: skip
+    add(
+        "--network",
+        metavar="NAME|FILE",
+        help="ring (default), complete, torus, random, random-connected, either of "
+        "the last two with -each for a new one in each member; or a file, also .bnet",
+    )
     add(
         "--xi",
         metavar="DELAY",
@@ -51,8 +55,11 @@ def _model(parser: Any) -> None:
     add("--redraw", action="store_true", help="draw the delays again for every cycle")
     add("--rule", help='an automaton: Wolfram\'s number, parity, majority, "totalistic(code)" or "random(p)"')
     add("--state", help='the start: bits such as 0000100000, single, or "random(0.5)"')
-    add("--scheme", help='instead of waiting: synchronous, random-order, "independent(0.5)", "clocks(1)", '
-        '"periodic(1..5)" or "periodic-ordered(1..5)"')  # fmt: skip
+    add(
+        "--scheme",
+        help='instead of waiting: synchronous, random-order, "independent(0.5)", "clocks(1)", '
+        '"periodic(1..5)" or "periodic-ordered(1..5)"',
+    )
     add("--steps", type=count, help="cycles of an automaton or of redrawn delays")
     _reading(parser)
 
@@ -83,9 +90,13 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str, example: str, json: bool = True) -> Any:
         sub = commands.add_parser(
-            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False,
-            epilog=f"example: gpu-maxplus {name} {example}", argument_default=argparse.SUPPRESS,
-        )  # fmt: skip
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            allow_abbrev=False,
+            epilog=f"example: gpu-maxplus {name} {example}",
+            argument_default=argparse.SUPPRESS,
+        )
         if json:
             sub.add_argument(
                 "--json", action="store_true", help="print JSON, with null for -inf and the unknown"

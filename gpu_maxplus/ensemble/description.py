@@ -119,8 +119,11 @@ def _sound(e: Experiment) -> bool:
 
     def drawable(s: Sampler | None) -> bool:
         if isinstance(s, Table):
-            return spans(s.weights, len(s.values), 1, 2**32) and s.weights.sum() == 2**32 and spans(
-                s.values, len(s.values), 0, s.high)  # fmt: skip
+            return (
+                spans(s.weights, len(s.values), 1, 2**32)
+                and s.weights.sum() == 2**32
+                and spans(s.values, len(s.values), 0, s.high)
+            )
         return s is None or (s.low >= 0 and 1 <= s.count <= 2**31 and s.step >= 1)
 
     shape = net._starts[0] == 0 and spans(net._degrees, net.cells, int(e.steps > 0), net.cells)
@@ -135,7 +138,7 @@ def _sound(e: Experiment) -> bool:
         and e.measures
         == measures.choose(
             e.measures, rule=bool(rule), ranked=e.ranks is not None, redraw=e.redraw, clocked=bool(e.clock)
-        )  # fmt: skip
+        )
         and (
             rule is None
             or spans(rule.place, net.arcs, 0, rule.size)

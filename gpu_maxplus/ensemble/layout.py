@@ -74,9 +74,17 @@ def create_array(
     location.remove(name)
     codecs = [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()]
     return zarr.create_array(
-        location.url, name=name, shape=shape, chunks=chunks, dtype=dtype, fill_value=fill, compressors=codecs,
-        dimension_names=dimensions, zarr_format=3, config={"write_empty_chunks": True},
-    )  # fmt: skip
+        location.url,
+        name=name,
+        shape=shape,
+        chunks=chunks,
+        dtype=dtype,
+        fill_value=fill,
+        compressors=codecs,
+        dimension_names=dimensions,
+        zarr_format=3,
+        config={"write_empty_chunks": True},
+    )
 
 
 @dataclass

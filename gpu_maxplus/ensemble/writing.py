@@ -52,9 +52,10 @@ class Stored(Sink):
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
             raise OSError(
-                error.errno, f"no room to write {self.location} ({error.strerror}). Finished batches are kept: "
+                error.errno,
+                f"no room to write {self.location} ({error.strerror}). Finished batches are kept: "
                 "make room and repeat the call to resume",
-            ) from None  # fmt: skip
+            ) from None
 
     def _open(self) -> None:
         import zarr

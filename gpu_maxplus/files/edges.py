@@ -28,9 +28,16 @@ def is_edge_list(rows: list[Row]) -> bool:
     """Whether it has headings, or two names on most rows. A matrix has them on its first row at most."""
     filled = [row for row in rows if any(row.fields)]
     named = [row for row in filled if len(row.words) >= 2]
-    return any(map(_heading, rows[:10])) or 2 * len(named) > len(filled) + 1 or (
-        bool(named) and named[-1] is filled[-1] and 2 * len(named) > len(filled) and not is_value(filled[-1].fields[0])
-    )  # fmt: skip
+    return (
+        any(map(_heading, rows[:10]))
+        or 2 * len(named) > len(filled) + 1
+        or (
+            bool(named)
+            and named[-1] is filled[-1]
+            and 2 * len(named) > len(filled)
+            and not is_value(filled[-1].fields[0])
+        )
+    )
 
 
 def read_edges(rows: list[Row], decimal: str | None, continental: bool) -> tuple[Arcs, bool]:

@@ -93,6 +93,13 @@ def _of_matrices(
     start = as_start(x0, network.cells, step, eps=eps_start)
     scale = math.lcm(weights.scale, start.scale)
     return Experiment(
-        network, start.at(scale), scale, 1 / scale, (), 16, given=weights.at(scale), redraw=is_stack(system),
+        network,
+        start.at(scale),
+        scale,
+        1 / scale,
+        (),
+        16,
+        given=weights.at(scale),
+        redraw=is_stack(system),
         ranks=as_ranks(network, wait_for, omega),
-    )  # fmt: skip
+    )

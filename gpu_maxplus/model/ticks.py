@@ -114,8 +114,10 @@ def quantise(name: str, values: Any, resolution: Fraction | None = None, room: i
         hint = "; for a network, use Network.from_adjacency" if array.dtype.kind == "b" else ""
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}{hint}")
     if array.size and not array.max() < np.inf:
-        raise ValueError(f"{name} holds {'NaN' if np.isnan(array).any() else '+inf'}; use finite numbers"
-                         " (in a matrix, -inf means no arc)")  # fmt: skip
+        raise ValueError(
+            f"{name} holds {'NaN' if np.isnan(array).any() else '+inf'}; use finite numbers"
+            " (in a matrix, -inf means no arc)"
+        )
     eps = array == -np.inf
     plain = _widened(np.where(eps, 0, array))
     top = float(abs(plain).max()) if plain.size else 0.0
@@ -125,8 +127,11 @@ def quantise(name: str, values: Any, resolution: Fraction | None = None, room: i
     if resolution is None:
         digits = min(ROUNDED_DIGITS, len(str(room)) - 1)
         resolution = Fraction(10) ** min(0, math.ceil(math.log10(top)) - digits)
-    check_range(max(int(Fraction(top) * resolution.denominator), resolution.denominator), MOST_TICKS,
-                resolution.denominator)  # fmt: skip
+    check_range(
+        max(int(Fraction(top) * resolution.denominator), resolution.denominator),
+        MOST_TICKS,
+        resolution.denominator,
+    )
     ticks = (
         np.rint(plain * resolution.denominator / resolution.numerator).astype(np.int64) * resolution.numerator
     )

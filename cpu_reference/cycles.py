@@ -31,16 +31,16 @@ def ranking(num: np.ndarray, den: np.ndarray) -> np.ndarray:
 def karp(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """λ = max over i of min over k of (x_i(n) - x_i(k)) / (n - k), from an irreducible orbit of n cells."""
     n = len(x) - 1
-    num, den = x[n] - x[0], np.full(x[0].shape, n)
+    num, den = x[n] - x[0], np.full_like(x[0], n)
     for k in range(1, n):
         gain = x[n] - x[k]
         less = gain * den < num * (n - k)
-        num, den = np.where(less, gain, num), np.where(less, n - k, den)
+        num, den = num + less * (gain - num), den + less * (n - k - den)  # np.where is slow on random masks
     best_num, best_den = num[0], den[0]
     for i in range(1, n):
         more = num[i] * best_den > best_num * den[i]
         best_num, best_den = np.where(more, num[i], best_num), np.where(more, den[i], best_den)
-    return lowest_terms(best_num, best_den)
+    return lowest_terms(best_num.astype(np.int64), best_den.astype(np.int64))
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,11 @@ class Systems:
         sources = self.sources if self.sources.ndim == 1 else self.sources[:, members]
         return replace(self, sources=sources, weights=np.ascontiguousarray(self.weights[:, members]))
 
+    def narrowed(self, reach: int) -> "Systems":
+        """In int32, which halves the memory to go through, if `reach` times any weight fits. No ε."""
+        fits = reach * int(abs(self.weights).max()) < 2**29
+        return replace(self, weights=self.weights.astype(np.int32)) if fits else self
+
     def send(self, values: np.ndarray) -> np.ndarray:
         """Each arc's copy of its source's value."""
         if self.sources.ndim == 1:

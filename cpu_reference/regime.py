@@ -4,7 +4,7 @@ A pattern that repeats is not yet a regime, since a faster input may overtake it
 long a pattern lasts. Only one that lasts for ever is reported, and the others are leapt over.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -60,8 +60,8 @@ def settle(systems: Systems, x0: np.ndarray, max_steps: int, irreducible: bool) 
 
 def _watch(systems: Systems, x0: np.ndarray, steps: int, irreducible: bool) -> tuple[np.ndarray, ...]:
     """`settle` for the members whose regime shows within `steps` steps. Irreducible ones gain evenly."""
-    if irreducible and steps * int(abs(systems.weights).max()) + int(abs(x0).max()) < 2**29:
-        systems = replace(systems, weights=systems.weights.astype(np.int32))  # half the memory to go through
+    if irreducible and abs(x0).max() < 2**29:
+        systems = systems.narrowed(steps)
     x = systems.orbit(x0, steps)
     transient, period = np.full((2, systems.members), UNKNOWN)
     gain = np.zeros_like(x[0])

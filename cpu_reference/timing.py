@@ -47,7 +47,7 @@ def measure(
 
 
 def _by_karp(systems: Systems, wanted: Collection[str], scale: int) -> Solved:
-    x = systems.orbit(np.zeros(systems.cells, dtype=np.int64), systems.cells)
+    x = systems.narrowed(systems.cells**2).orbit(np.zeros(systems.cells, dtype=np.int64), systems.cells)
     num, den = cycles.karp(x)
     found = cycletime_columns(num, den, scale)
     found["cycletimes"] = found["cycletime"][:, None]

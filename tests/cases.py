@@ -131,4 +131,6 @@ def program(name):
     e = experiment(name)
     if e.rule:
         return programs.automaton(e)
-    return programs.lyapunov(e) if e.redraw else programs.ensemble(e) or programs.general(e)
+    if e.redraw:
+        return programs.lyapunov(e)
+    return programs.ensemble(e) if e.irreducible and e.ranks is None else programs.general(e)

@@ -145,7 +145,8 @@ def test_out_of_memory_halves_the_batch(install_gpu):
     backends.choose("cuda")
     cupy.largest_allocation = 8 * 600
     xr.testing.assert_equal(cases.run("paper", 5000, "cuda"), cases.run("paper", 5000, "numpy"))
-    assert backends.choose("cuda").batch_size(cases.experiment("paper")) <= 600
+    assert max(launch.arguments[11] for launch in cupy.launches if launch.name == "ensemble") <= 600
+    assert backends.choose("cuda").batch_size(cases.experiment("paper")) > 5000  # the next job starts afresh
     cupy.largest_allocation = 4
     with pytest.raises(MemoryError, match="one member does not fit"):
         cases.run("paper", 5, "cuda")

@@ -1,5 +1,6 @@
 import io
 import itertools
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -41,7 +42,7 @@ def dense(path, **options):
         *(CLEAN.replace("-inf", word) for word in ("-inf", "-Inf", "eps", "ε", ".", "", " ", "−∞")),
         *(CLEAN.replace(",", mark) for mark in ("\t", " ", "   ", ";", " , ", "|")),
         *(CLEAN.replace(",", mark).replace(".", ",") for mark in (";", "\t", " ")),
-        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", " \n", "\n,,\n")),
+        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", " \n", "\n,,\n", ";\n")),
         *(CLEAN.encode(codec) for codec in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         *(
             f"{title}\n{body}"
@@ -86,7 +87,8 @@ def test_matrices_with_empty_rows_and_columns_round_trip(write, separator):
             text = table.to_csv(
                 sep=separator, header=labelled, index=labelled, decimal="," if separator == ";" else "."
             )
-            assert dense(write(text)) == matrix.tolist(), text
+            if not re.fullmatch(r"(\d+,\d+;\n){2}", text):  # which may be MATLAB's rows, and is refused
+                assert dense(write(text)) == matrix.tolist(), text
 
 
 def test_what_scipy_and_numpy_write(write, tmp_path):
@@ -121,6 +123,7 @@ def npy(shape, dtype="<f8"):
     ("content", "name", "message"),
     [
         ("", "a.csv", "empty"),
+        ("1,5;\n2,5;\n", "a.csv", "line 1: the ';' may end a row"),
         ("1,2\n\n3,x\n", "a.csv", "line 3: 'x' is not a finite number"),
         ("x,2\n3,4\n", "a.csv", "line 1: 'x'"),
         ("1,NaN\n3,4\n", "a.csv", "line 1: 'NaN'"),

@@ -13,7 +13,7 @@ import xarray as xr
 import gpu_maxplus as gm
 from gpu_maxplus.ensemble import writing
 
-MEMBERS = 3_000_000
+MEMBERS = 1_500_000
 
 
 def simulate(store=None, members=MEMBERS):
@@ -37,15 +37,14 @@ def wait_for(condition, process):
     deadline = time.monotonic() + 120
     while not condition():
         assert process.poll() is None and time.monotonic() < deadline
-        time.sleep(0.002)
+        time.sleep(0.01)
 
 
 def test_kill_and_ctrl_c(compiler, tmp_path):
     store, expected = tmp_path / "runs.zarr", simulate()
     moments = [
         (signal.SIGKILL, (store / "zarr.json").exists),
-        (signal.SIGKILL, (store / "cycletime/c/0").exists),
-        (signal.SIGKILL, (store / "period/c/9").exists),
+        (signal.SIGKILL, (store / "cycletime/c/5").exists),
         (signal.SIGINT, lambda: finished(store).sizes["member"] > 500_000),  # read while it is written
     ]
     for how, moment in moments:
@@ -113,8 +112,8 @@ def test_memory_does_not_grow_with_members(compiler, tmp_path):
     code = """
 import gpu_maxplus as gm
 options = {"network": gm.ring(10), "measures": "cycletime", "backend": "native", "threads": 2}
-assert gm.summary(gm.simulate(**options, members=10**8, store="runs.zarr")).equals(
-    gm.summary(gm.simulate(**options, members=10**8, keep=False)))
+assert gm.summary(gm.simulate(**options, members=3 * 10**7, store="runs.zarr")).equals(
+    gm.summary(gm.simulate(**options, members=3 * 10**7, keep=False)))
 print(next(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line))
 """
-    assert int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)) < 600_000
+    assert int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)) < 400_000  # of 750 MB

@@ -31,6 +31,7 @@ class CudaDevice:
         # A display's watchdog allows about 2 s. These are estimates for a few tenths of a second, when a
         # processor visits 2**30 arcs a second from memory and a lone thread 2**24.
         self.batch_work = processors * 2 ** (27 if watchdog else 31)
+        self.batch_bytes = min(2**28, cupy.cuda.runtime.memGetInfo()[0] // 16)
         self.thread_work = 2**23 if watchdog else None
         self._modules: dict[Program, Any] = {}
         self._building = threading.Lock()

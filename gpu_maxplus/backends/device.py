@@ -17,6 +17,7 @@ class Device(Protocol):
     warp: int  # threads that share one piece of scratch memory
     batch_work: int  # how much of Experiment.work one launch should do
     batch_members: int
+    batch_bytes: int  # of a batch's matrices and results
     thread_work: int | None  # the most that one thread may do in a launch, if a watchdog limits it
 
     def session(self) -> AbstractContextManager[Any]:

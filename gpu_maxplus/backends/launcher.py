@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,25 +21,36 @@ from .base import Columns, Tally, power_of_two_below
 from .device import Device
 
 CYCLETIME = ("cycletime", "cycletime_num", "cycletime_den")
-REGIME = ("transient", "period", "status")
+TIMING = (*CYCLETIME, "cyclicity", "transient", "period", "status")
 WATCHDOG = 'this GPU drives a display, which ends long launches; use a GPU without one, or backend="native"'
 
 
-@dataclass
-class Prepared:
+class Prepared(NamedTuple):
     """A program with the arguments that all its launches for one experiment share."""
 
     program: Program
     scratch_bytes: int
     model: list[Any]
-    rule: list[Any] = field(default_factory=list)
+    rule: list[Any]
+
+
+class Launch(NamedTuple):
+    """The rest of MODEL_PARAMETERS (kernels/model.cuh), and the columns to fill."""
+
+    given: Any
+    seed: int
+    first: int
+    todo: Any
+    size: int
+    budget: int
+    columns: dict[str, Any]
 
 
 class KernelBackend:
     def __init__(self, device: Device) -> None:
         self.device, self.name, self.workers = device, device.name, device.workers
-        self._prepared: WeakKeyDictionary[Experiment, dict[Any, Prepared | None]] = WeakKeyDictionary()
-        self._most_members = device.batch_members
+        self._prepared: WeakKeyDictionary[Experiment, dict[Any, Prepared]] = WeakKeyDictionary()
+        self._halved: WeakKeyDictionary[Experiment, int] = WeakKeyDictionary()  # after memory ran out
         self._numbers: dict[tuple[Program, str], list[int]] = {}
 
     def __str__(self) -> str:
@@ -49,7 +59,8 @@ class KernelBackend:
     def batch_size(self, experiment: Experiment) -> int:
         moved = experiment.member_bytes + (0 if experiment.given is None else 8 * experiment.network.arcs)
         by_work = max(self.device.batch_work // experiment.work, 16, self.device.warp)
-        return power_of_two_below(min(by_work, 2**28 // moved, self._most_members))
+        most = self._halved.get(experiment, self.device.batch_members)
+        return power_of_two_below(min(by_work, self.device.batch_bytes // moved, most))
 
     def run(self, experiment: Experiment, first: int, out: Columns) -> None:
         def part(start: int, end: int) -> None:
@@ -81,9 +92,9 @@ class KernelBackend:
                 except MemoryError as error:
                     if size == 1:
                         raise MemoryError(
-                            f"one member does not fit in the {self.name} device's memory"
+                            f"one member does not fit in the {self.name} back end's memory: {error}"
                         ) from error
-                    self._most_members = size // 2
+                    self._halved[experiment] = size // 2
 
     def _compute(self, e: Experiment, first: int, count: int, columns: dict[str, Any]) -> None:
         """Launch the kernels that fill `columns`."""
@@ -91,82 +102,64 @@ class KernelBackend:
         budget = e.max_steps if limit is None else min(e.max_steps, limit // (4 * e.network.arcs + 4))
         if limit is not None and (budget < 16 or (e.burn_in + e.steps) * e.network.arcs * 8 > limit):
             raise BackendError(f"one member is too much work for a launch: {WATCHDOG}")
-        given = (
-            None
-            if e.given is None or not e.given.size
-            else self.device.upload(e.given[first : first + count])
-        )
-
-        def launch(
-            job: Prepared | None,
-            names: Sequence[str | None],
-            count: int = count,
-            budget: int = budget,
-            todo: Any = None,
-            extra: Sequence[Any] = (),
-        ) -> None:
-            assert job is not None
-            threads = self.device.threads(count, job.scratch_bytes)
-            scratch = self.device.scratch(-(-threads // self.device.warp) * job.scratch_bytes)
-            batch = [
-                given,
-                np.uint64(e.seed),
-                np.uint64(first),
-                todo,
-                np.int32(count),
-                np.int64(budget),
-                scratch,
-            ]
-            outputs = [columns.get(name or "") for name in names]
-            self.device.launch(
-                job.program, job.program.name, threads, [*job.model, *batch, *job.rule, *outputs, *extra]
-            )
-
+        (given,) = self._upload([None if e.given is None else e.given[first : first + count]])
+        work = Launch(given, e.seed, first, None, count, budget, columns)
         if e.wants(*measures.AUTOMATON):
-            launch(self._prepare(e, programs.automaton), (*measures.AUTOMATON, "status"))
-        if not e.wants(*measures.TIMING):
-            pass
-        elif e.redraw:
-            launch(self._prepare(e, programs.lyapunov), CYCLETIME)
-        elif (lanes := self._prepare(e, programs.ensemble)) is None:
-            launch(self._prepare(e, programs.general), (*CYCLETIME, "cyclicity", *REGIME, "cycletimes"))
-        else:
-            # Members with long transients are packed together for a second pass, and the few left after
-            # that go to the kernel that leaps. It would find all that these passes find.
-            todo, left, searching = None, count, e.wants("transient", "period")
-            for steps in (96 + 10 * e.network.cells, 1024 + 100 * e.network.cells):
-                later = (self.device.empty((left,), np.int32), self.device.zeros((1,), np.int32))
-                steps = min(steps, budget // 16, 2**30)
-                launch(
-                    lanes,
-                    (*CYCLETIME, "cyclicity", *REGIME),
-                    left,
-                    steps,
-                    todo,
-                    later if searching else (None, None),
-                )
-                todo, left = later[0], int(self.device.download(later[1])[0]) if searching else 0
-                if not left:
-                    break
+            self._launch(self._prepare(e, programs.automaton), work, (*measures.AUTOMATON, "status"))
+        if e.wants(*measures.TIMING):
+            if e.redraw:
+                self._launch(self._prepare(e, programs.lyapunov), work, CYCLETIME)
+            elif e.irreducible and e.ranks is None:
+                self._on_lanes(e, work)
             else:
-                launch(self._prepare(e, programs.general), (None,) * 4 + (*REGIME, None), left, todo=todo)
-            if "cycletimes" in columns:
-                columns["cycletimes"][...] = columns["cycletime"][:, None]
+                self._launch(self._prepare(e, programs.general), work, (*TIMING, "cycletimes"))
         if budget < e.max_steps and (columns["status"] & (status.NO_REGIME | status.NO_ATTRACTOR)).any():
             raise BackendError(f"a member needs more than {budget:,} steps in one launch: {WATCHDOG}")
 
-    def _prepare(self, e: Experiment, specialise: Callable[[Experiment], Program | None]) -> Prepared | None:
+    def _on_lanes(self, e: Experiment, work: Launch) -> None:
+        """Members with long transients are packed together for a second pass, and any left after that go
+        to the kernel that leaps. It would find all that these passes find, since they take a 16th of its steps.
+        """
+        device, searching = self.device, e.wants("transient", "period")
+        for steps in (96 + 10 * e.network.cells, 1024 + 100 * e.network.cells):
+            later = (
+                (device.empty((work.size,), np.int32), device.zeros((1,), np.int32))
+                if searching
+                else (None, None)
+            )
+            this_pass = work._replace(budget=min(steps, work.budget // 16, 2**30))
+            self._launch(self._prepare(e, programs.ensemble), this_pass, TIMING, later)
+            work = work._replace(todo=later[0], size=int(device.download(later[1])[0]) if searching else 0)
+            if not work.size:
+                break
+        else:
+            regime = {name: work.columns.get(name) for name in ("transient", "period", "status")}
+            self._launch(
+                self._prepare(e, programs.general), work._replace(columns=regime), (*TIMING, "cycletimes")
+            )
+        if "cycletimes" in work.columns:
+            work.columns["cycletimes"][...] = work.columns["cycletime"][:, None]
+
+    def _launch(self, job: Prepared, work: Launch, outputs: Sequence[str], last: Sequence[Any] = ()) -> None:
+        device, program = self.device, job.program
+        threads = device.threads(work.size, job.scratch_bytes)
+        scratch = device.scratch(-(-threads // device.warp) * job.scratch_bytes)
+        members = [np.uint64(work.seed), np.uint64(work.first), work.todo, np.int32(work.size)]
+        common = [*job.model, work.given, *members, np.int64(work.budget), scratch]
+        device.launch(
+            program, program.name, threads, [*common, *job.rule, *map(work.columns.get, outputs), *last]
+        )
+
+    def _prepare(self, e: Experiment, specialise: Callable[[Experiment], Program]) -> Prepared:
         jobs = self._prepared.setdefault(e, {})
         if specialise not in jobs:
-            job = None
-            if program := specialise(e):
-                job = Prepared(
-                    program, 0, self._upload(arguments.model_arrays(e, programs.value_type(program)))
-                )
-                job.rule = self._upload(arguments.rule_arrays(e)) if program.name == "automaton" else []
-                job.scratch_bytes = self._ask(program, "scratch_size", 1)[0]
-                self.device.download(job.model[0])  # other threads' streams may read the uploads from here on
-            jobs.setdefault(specialise, job)
+            program = specialise(e)
+            model = self._upload(arguments.model_arrays(e, programs.value_type(program)))
+            rule = self._upload(arguments.rule_arrays(e)) if program.name == "automaton" else []
+            self.device.download(model[0])  # waits for the uploads, which other threads' streams will read
+            jobs.setdefault(
+                specialise, Prepared(program, self._ask(program, "scratch_size", 1)[0], model, rule)
+            )
         return jobs[specialise]
 
     def _upload(self, arrays: Sequence[np.ndarray | None]) -> list[Any]:

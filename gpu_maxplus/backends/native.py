@@ -27,7 +27,8 @@ class NativeDevice:
     name = "native"
     warp = 1
     batch_work = 2**28  # some tens of milliseconds, so that Ctrl-C and the progress bar answer at once
-    batch_members = 2**17
+    batch_members = 2**19  # so that threads seldom wait for each other to clear one huge page of results
+    batch_bytes = 2**26
     thread_work: int | None = None
 
     def __init__(self, command: tuple[str, ...], threads: int | None) -> None:

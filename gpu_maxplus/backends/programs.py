@@ -61,10 +61,8 @@ def _settings(
     return settings
 
 
-def ensemble(e: Experiment) -> Program | None:
-    """The kernel with one member a lane, if it applies."""
-    if not e.irreducible or e.ranks is not None:
-        return None
+def ensemble(e: Experiment) -> Program:
+    """For irreducible max-plus systems only."""
     cells = e.network.cells
     depth = 2 if e.wants("transient", "period") else int(e.wants("cyclicity"))
     ring = e.network._degree == 3 and e.network._ring_slots is not None

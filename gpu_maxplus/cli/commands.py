@@ -59,7 +59,7 @@ def _client(options: Options) -> Iterator[Any]:
         yield None
         return
     try:
-        from distributed import Client
+        from distributed import CancelledError, Client, KilledWorker
     except ImportError:
         raise BackendError('--scheduler needs Dask: pip install ".[dask]"') from None
     address = options.pop("scheduler")
@@ -69,8 +69,11 @@ def _client(options: Options) -> Iterator[Any]:
         raise BackendError(
             f"no Dask scheduler answers at {address} ({error}); start one with 'dask scheduler'"
         ) from None
-    with client:
-        yield client
+    try:
+        with client:
+            yield client
+    except (CancelledError, KilledWorker) as error:
+        raise BackendError(f"the cluster gave up ({error}). With a store, the same command resumes") from None
 
 
 def run(options: Options) -> None:

@@ -5,6 +5,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +44,9 @@ def run(
         if flag not in (True, False):
             raise ValueError(f"{name} must be True or False, not {flag!r}")
     workers = Threads(backend, threads) if client is None else Cluster(client, backend, threads)
+    if not keep:  # there is no histogram for each cell
+        whole_members = tuple(name for name in study.measures if name not in measures.PER_CELL)
+        study = Study(study.axes, [replace(e, measures=whole_members) for e in study.experiments])
     sink: Sink
     if store is None:
         sink = MemorySink(study) if keep else HistogramSink(study)

@@ -130,8 +130,6 @@ class MemorySink(Sink):
 class HistogramSink(Sink):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        if any(name in measures.PER_CELL for name in study.measures):
-            raise ValueError("keep=False has no histogram for each cell; leave 'cycletimes' out of measures")
         self.histograms = {
             point: {name: Histogram(name) for name in study.measures} for point in study.points
         }

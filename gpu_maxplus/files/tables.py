@@ -31,6 +31,15 @@ def split(lines: list[Line]) -> tuple[list[Row], str]:
     ]
     if not lines:
         raise FormatError(None, "the file holds only comments")
+    if not declared and all(
+        line.text.count(";") == 1 and re.search(r"\S[\s,]+\S.*;\s*$", line.text) for line in lines
+    ):
+        if all(re.fullmatch(r"\s*-?\d+,\d+;\s*", line.text) for line in lines):
+            raise FormatError(
+                lines[0].number,
+                "the ';' may end a row or part its fields; remove it, or add a first line 'sep=;'",
+            )
+        lines = [Line(number, text.rstrip("; \t")) for number, text in lines]  # as MATLAB ends its rows
     delimiter = declared[1] if declared else _delimiter(lines)
     rows = [Row(line.number, _fields(line, delimiter)) for line in lines]
     return [row for row in rows if len(row.fields) > 1 or any(row.fields)], delimiter
@@ -44,7 +53,7 @@ def _delimiter(lines: list[Line]) -> str:
     def usual(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, text)) for text in sample) > len(sample)
 
-    if usual(";") and (any(re.search(r"^;|;.*\S", text) for text in bare) or not usual(r"\S[\s,]+\S")):
+    if usual(";"):
         return ";"
     if usual(r"\|"):
         return "|"

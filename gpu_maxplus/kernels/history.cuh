@@ -99,10 +99,10 @@ struct History {
                     after[other] = i64(k) * cells + i + 1;
                 }
             } else if (CLOCK == RANDOM_GAPS || !k) {
-                sample<XI, CELL_ROOM>(model, gaps, source, XI_STREAM, k, cells, [&](int i, i64 gap) {
-                    r.w.xi[i] = gap += gaps.low;
-                    after[i] = CLOCK == RANDOM_GAPS ? x[i] + larger(gap, 1LL)
-                                                    : (1LL + source.below(gap, SCHEME_STREAM, i, 0)) * unit + i % unit;
+                sample<XI, CELL_ROOM>(model, gaps, source, XI_STREAM, k, cells, [&](int i, i64 gap) { r.w.xi[i] = gap + gaps.low; });
+                each_cell(model.net, [&](int i) {
+                    after[i] = CLOCK == RANDOM_GAPS ? x[i] + larger(r.w.xi[i], 1LL)
+                                                    : (1LL + source.below(r.w.xi[i], SCHEME_STREAM, i, 0)) * unit + i % unit;
                 });
             } else {
                 for (int i = 0; i < cells; ++i) after[i] = x[i] + r.w.xi[i] * unit;

@@ -168,7 +168,7 @@ def hasse(diagram: HasseDiagram, ax: Any = None, *, chain: tuple[int, int] | Non
         ax.plot(*points.T, color=VERMILION, linewidth=2.6, label="critical chain")
     for kind, marker, colour in (("send", "o", BLUE), ("receive", "s", "white")):
         points = np.array([place for event, place in at.items() if event.kind == kind]).reshape(-1, 2)
-        ax.scatter(*points.T, 28, colour, marker, edgecolors=BLUE, zorder=3, label=kind)
+        ax.scatter(*points.T, 28, colour, marker=marker, edgecolors=BLUE, zorder=3, label=kind)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     cells, times = np.array(list(at.values())).T
     margin = 0.04 * np.ptp(times)

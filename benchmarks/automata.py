@@ -9,7 +9,7 @@ import gpu_maxplus as gm
 from gpu_maxplus.model import measures
 from gpu_maxplus.model.describe import describe
 
-from .harness import Row, best, require_equal
+from .harness import Row, race, require_equal
 
 CELLS, STEPS, RULE = 200, 200, 110
 
@@ -20,17 +20,13 @@ def against_cellpylib() -> Iterator[Row]:
 
     starts = describe(gm.ring(CELLS), rule=RULE).batch(np.arange(4)).state.T.astype(int)
 
-    def evolve(memoize: bool | str) -> list[float]:
+    def evolve() -> list[float]:
         patterns = (
-            cpl.evolve(s[None], STEPS + 1, lambda n, c, t: cpl.nks_rule(n, RULE), memoize=memoize)
+            cpl.evolve(s[None], STEPS + 1, lambda n, c, t: cpl.nks_rule(n, RULE), memoize=True)
             for s in starts
         )
         return [pattern[:-1].mean() for pattern in patterns]
 
-    seconds, densities = min(
-        (best(partial(evolve, way), 2) for way in (True, "recursive")), key=lambda found: found[0]
-    )
-    peer = seconds / (len(starts) * CELLS * STEPS)
     jobs = [
         ("states", ("sync_density",), 20_000, True),
         ("states, times and density in real time", ("sync_density", "density"), 1000, True),
@@ -41,9 +37,15 @@ def against_cellpylib() -> Iterator[Row]:
         for name, wanted, members, targeted in jobs:
             members, target = int(members * backends[backend][0]), backends[backend][1] if targeted else None
             options = {"rule": RULE, "steps": STEPS, "members": members, "measures": wanted, "threads": 1}
-            seconds, runs = best(partial(gm.simulate, gm.ring(CELLS), backend=backend, **options), 3)
+            ours = partial(gm.simulate, gm.ring(CELLS), backend=backend, **options)
+            (seconds, runs), (peer, densities) = race(ours, evolve, rounds=3)
             require_equal(name, runs.sync_density[: len(starts)], densities)
-            yield Row(f"{backend}, {name}", seconds / (members * CELLS * STEPS), peer, target)
+            yield Row(
+                f"{backend}, {name}",
+                seconds / (members * CELLS * STEPS),
+                peer / (len(starts) * CELLS * STEPS),
+                target,
+            )
 
 
 def numpy_loop(network: gm.Network, members: int, steps: int, draw: object = None) -> np.ndarray:
@@ -75,13 +77,20 @@ def against_numpy_loop() -> Iterator[Row]:
     answers = numpy_loop(
         network, 16, steps, lambda k: (batch.systems(k).weights.reshape(10, 3, -1).swapaxes(0, 1), 0)
     )
-    peer = min(best(partial(numpy_loop, network, size, steps), 3)[0] / size for size in (1024, 4096)) / steps
+    sizes = (1024, 4096)
     for backend in (name for name in gm.testing.available_backends() if name != "numpy"):
         members = 2**14 if backend == "native" else 2**20
-        seconds, runs = best(
-            partial(gm.lyapunov, network, members=members, steps=steps, burn_in=0, backend=backend, threads=1)
+        ours = partial(
+            gm.lyapunov, network, members=members, steps=steps, burn_in=0, backend=backend, threads=1
+        )
+        (seconds, runs), *peers = race(
+            ours, *(partial(numpy_loop, network, size, steps) for size in sizes), rounds=3
         )
         require_equal("lyapunov", runs.cycletime[:16], answers)
+        peer = min(found[0] / size for found, size in zip(peers, sizes))
         yield Row(
-            f"{backend}, ring 10, 3", seconds / members / steps, peer, 5 if backend == "native" else None
+            f"{backend}, ring 10, 3",
+            seconds / members / steps,
+            peer / steps,
+            5 if backend == "native" else None,
         )

@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ import gpu_maxplus as gm
 from gpu_maxplus.backends import compiler
 from gpu_maxplus.model.describe import describe
 
-from .harness import Row, best, duration, require_equal
+from .harness import Row, duration, race, require_equal
 
 ALL_FOUR = ("cycletime", "cyclicity", "transient", "period")
 
@@ -27,23 +27,27 @@ def _library() -> Any:
     source = Path(__file__).with_name("lemon.cpp").read_text()
     flags = ("-O3", *compiler.target_flags(), "-DNDEBUG", "-fPIC", "-shared", "-w")
     try:
-        howard = ctypes.CDLL(str(compiler.build(source, (*compiler.find_compiler(), *flags)))).howard
+        library = ctypes.CDLL(str(compiler.build(source, (*compiler.find_compiler(), *flags))))
     except gm.BackendError as error:
         raise SystemExit(f"the peer needs LEMON (apt install liblemon-dev): {error}") from None
-    howard.restype = ctypes.c_double
-    return howard
+    library.prepare.restype = ctypes.c_void_p
+    return library
 
 
-def lemon(network: gm.Network, members: int) -> tuple[float, np.ndarray]:
-    """Seconds a member and the cycletimes, on the members that seed 0 draws. Reversed arcs keep every mean."""
+def lemon(network: gm.Network, members: int) -> Callable[[], np.ndarray]:
+    """A call that gives the cycletimes of the members that seed 0 draws. Reversing arcs keeps every mean."""
     weights = describe(network).batch(np.arange(members)).systems().weights.T
-    arrays = [np.ascontiguousarray(a, np.int32) for a in (network._targets, network._sources, weights)]
-    num, den = np.zeros((2, members), dtype=np.int64)
-    tails, heads, weights, *out = (ctypes.c_void_p(a.ctypes.data) for a in (*arrays, num, den))
-    seconds = min(
-        _library()(network.cells, network.arcs, tails, heads, members, weights, *out) for _ in range(3)
+    tails, heads, weights = (
+        np.ascontiguousarray(a, np.int32) for a in (network._targets, network._sources, weights)
     )
-    return seconds / members, num / den
+    library, means = _library(), np.zeros(members)
+    solver = ctypes.c_void_p(library.prepare(network.cells, network.arcs, tails.ctypes, heads.ctypes))
+
+    def solve() -> np.ndarray:
+        library.solve(solver, members, weights.ctypes, means.ctypes)
+        return means
+
+    return solve
 
 
 def shuffled(cells: int, inputs: int) -> gm.Network:
@@ -71,56 +75,58 @@ def against_lemon() -> Iterator[Row]:
         jobs += [("cuda", *job[1:4], 20 * job[4], None) for job in jobs[:-1]]  # type: ignore[misc]
     for backend, name, network, measures, members, target in jobs:
         job = f"{backend}, {'cycletime' if measures == 'cycletime' else 'all four measures'}, {name}"
-        peer, answers = lemon(network, min(members, 2_000_000 // network.arcs))
-        seconds, runs = best(
-            partial(gm.simulate, network, members=members, measures=measures, backend=backend, threads=1)
-        )
+        ours = _simulate(network, members, measures, backend=backend)
+        (seconds, runs), (peer, answers) = race(ours, lemon(network, min(members, 1_000_000 // network.arcs)))
         require_equal(job, runs.cycletime[: len(answers)], answers)
-        yield Row(job, seconds / members, peer, target)
+        yield Row(job, seconds / members, peer / len(answers), target)
 
 
 def one_graph() -> Iterator[Row]:
     network = shuffled(100_000, 4)
-    peer, answer = lemon(network, 1)
     weights = describe(network).batch(np.arange(1)).systems().weights[:, 0]
     matrix = sparse.csr_array((weights, network._sources, network._starts))
-    for backend, target in (("native", 0.5), ("numpy", None)):
-        seconds, value = best(lambda b=backend: gm.analyse(matrix, backend=b).cycletime, 3)
-        require_equal("one graph", float(value), answer[0])
-        yield Row(f"{backend}, analyse, one random graph of 100,000 cells", seconds, peer, target)
+    ours = (
+        lambda name=name: float(gm.analyse(matrix, backend=name).cycletime) for name in ("native", "numpy")
+    )
+    (peer, answer), *found = race(lemon(network, 1), *ours, rounds=3)
+    for (seconds, value), backend, target in zip(found, ("native", "numpy"), (0.5, None)):
+        require_equal("one graph", value, answer[0])
+        yield Row(f"{backend}, analyse, random 100,000, 4", seconds, peer, target)
 
 
-def _simulate(
-    network: gm.Network, members: int, measures: Any, threads: int = 1, **more: Any
-) -> tuple[float, Any]:
-    options = {"measures": measures, "backend": "native", "threads": threads, **more}
-    return best(partial(gm.simulate, network, members=members, **options), 3)
+def _simulate(network: gm.Network, members: int, measures: Any, **more: Any) -> Callable[[], Any]:
+    options = {"measures": measures, "backend": "native", "threads": 1} | more
+    return partial(gm.simulate, network, members=members, **options)
 
 
 def two_threads() -> Iterator[Row]:
     for measures, members in (("cycletime", 20_000_000), (ALL_FOUR, 4_000_000)):
-        (one, runs), (two, again) = (_simulate(gm.ring(10), members, measures, threads) for threads in (1, 2))
+        (one, runs), (two, again) = race(
+            *(_simulate(gm.ring(10), members, measures, threads=n) for n in (1, 2))
+        )
         require_equal("two threads", runs.cycletime, again.cycletime)
         name = "cycletime" if measures == "cycletime" else "all four measures"
         yield Row(f"native, {name}, ring 10, 3", two / members, one / members, 1.7)
 
 
 def growth() -> Iterator[str]:
-    yield "| job | cost | ten times as large | factor | LEMON's factor |\n| --- | --- | --- | --- | --- |"
+    yield "| ten times the | cost | then | factor | LEMON's factor |\n| --- | --- | --- | --- | --- |"
     jobs = {
-        "members, ring 10, from 2,000,000": [(gm.ring(10), n, "cycletime") for n in (2_000_000, 20_000_000)],
-        "cells, cycletime, ring of 3 from 1,000": [(gm.ring(n), 8192, "cycletime") for n in (1000, 10_000)],
-        "cells, cycletime, ring of 5 from 1,000": [(gm.ring(n, 5), 512, "cycletime") for n in (1000, 10_000)],
-        "cells, cycletime, random from 1,000": [(shuffled(n, 4), 256, "cycletime") for n in (1000, 10_000)],
-        "cells, all four measures, ring of 3 from 100": [(gm.ring(n), 512, ALL_FOUR) for n in (100, 1000)],
+        "members, cycletime, from 2,000,000": [
+            (gm.ring(10), n, "cycletime") for n in (2_000_000, 20_000_000)
+        ],
+        "cells, cycletime, from ring 1000, 3": [(gm.ring(n), 8192, "cycletime") for n in (1000, 10_000)],
+        "cells, cycletime, from ring 1000, 5": [(gm.ring(n, 5), 512, "cycletime") for n in (1000, 10_000)],
+        "cells, cycletime, from random 1000, 4": [(shuffled(n, 4), 256, "cycletime") for n in (1000, 10_000)],
+        "cells, all four measures, from ring 100, 3": [(gm.ring(n), 256, ALL_FOUR) for n in (100, 1000)],
     }
     for name, pair in jobs.items():
-        small, large = (_simulate(*job)[0] for job in pair)
-        peer = (
-            [lemon(network, 32)[0] for network, *_ in pair] if name.startswith("cells, cycletime") else None
+        peers = [lemon(network, 32) for network, *_ in pair if name.startswith("cells, cycletime")]
+        small, large, *peer = (
+            seconds for seconds, _ in race(*(_simulate(*job) for job in pair), *peers, rounds=3)
         )
-        theirs = f"{peer[1] / peer[0]:.1f}" if peer else ""
-        yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.1f} | {theirs} |"
+        theirs = f"{peer[1] / peer[0]:.0f}" if peer else ""
+        yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.0f} | {theirs} |"
 
 
 def start_up() -> Iterator[str]:
@@ -133,7 +139,7 @@ def start_up() -> Iterator[str]:
 
     def command(*words: str) -> str:
         line = [sys.executable, "-m", "gpu_maxplus", *words]
-        return duration(best(partial(subprocess.run, line, check=True, capture_output=True), 3)[0])
+        return duration(race(partial(subprocess.run, line, check=True, capture_output=True), rounds=3)[0][0])
 
     yield "| job | measured | target |\n| --- | --- | --- |"
     for shape in ("10, 3", "20, 5", "64, 9"):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-REPEATS = 5
+ROUNDS = 7
 
 
 @dataclass
@@ -36,15 +36,17 @@ def duration(seconds: float) -> str:
     return f"{figure(seconds / size)} {unit}"
 
 
-def best(call: Callable[[], Any], repeats: int = REPEATS) -> tuple[float, Any]:
-    """The shortest of some timings after one untimed call, which fills caches; and the result."""
-    result, times = call(), []
-    for _ in range(repeats):
-        del result
-        start = time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+def race(*calls: Callable[[], Any], rounds: int = ROUNDS) -> list[tuple[float, Any]]:
+    """Each call's shortest time and its result. They take turns, so that a busy spell slows all alike.
+
+    A first round fills caches, and is not counted.
+    """
+    times, results = np.zeros((rounds + 1, len(calls))), [None] * len(calls)
+    for turn, place in np.ndindex(times.shape):
+        results[place], start = None, time.perf_counter()
+        results[place] = calls[place]()
+        times[turn, place] = time.perf_counter() - start
+    return list(zip(times[1:].min(axis=0).tolist(), results))
 
 
 def require_equal(job: str, ours: Any, theirs: Any) -> None:

@@ -2,25 +2,30 @@
 #include <lemon/howard_mmc.h>
 #include <lemon/static_graph.h>
 
-#include <chrono>
 #include <utility>
 #include <vector>
 
-// Arcs are sorted by `tails`. Returns the seconds spent on the members, and writes each one's largest mean.
-extern "C" double howard(int nodes, int arcs, const int* tails, const int* heads, int members, const int* weights,
-                         long long* num, long long* den) {
-    typedef lemon::StaticDigraph Graph;
+typedef lemon::StaticDigraph Graph;
+
+struct Solver {
+    Graph graph;
+    Graph::ArcMap<int> cost{graph};
+    lemon::HowardMmc<Graph, Graph::ArcMap<int>> howard{graph, cost};
+};
+
+// Arcs are sorted by `tails`. The solver lives until the process ends.
+extern "C" Solver* prepare(int nodes, int arcs, const int* tails, const int* heads) {
     std::vector<std::pair<int, int>> list;
     for (int a = 0; a < arcs; ++a) list.emplace_back(tails[a], heads[a]);
-    Graph graph;
-    graph.build(nodes, list.begin(), list.end());
-    Graph::ArcMap<int> cost(graph);
-    lemon::HowardMmc<Graph, Graph::ArcMap<int>> solver(graph, cost);
-    const auto start = std::chrono::steady_clock::now();
-    for (long long m = 0; m < members; ++m) {
-        for (int a = 0; a < arcs; ++a) cost[graph.arc(a)] = -weights[m * arcs + a];  // LEMON minimises
-        solver.findCycleMean();
-        num[m] = -solver.cycleCost(), den[m] = solver.cycleSize();
+    Solver* solver = new Solver;
+    solver->graph.build(nodes, list.begin(), list.end());
+    return solver;
+}
+
+extern "C" void solve(Solver* solver, int members, const int* weights, double* means) {
+    for (int member = 0; member < members; ++member) {
+        for (int a = 0; a < solver->graph.arcNum(); ++a) solver->cost[Graph::arc(a)] = -*weights++;  // it minimises
+        solver->howard.findCycleMean();
+        means[member] = -solver->howard.cycleMean();
     }
-    return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }

@@ -2,7 +2,7 @@
 
 import ctypes
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ import gpu_maxplus as gm
 from gpu_maxplus.backends import compiler
 from gpu_maxplus.kernels import Program
 
-from .harness import Row, best, require_equal
+from .harness import Row, race, require_equal
 
 # Twelve independent chains of add and max, all in registers.
 PEAK = """
@@ -31,14 +31,13 @@ extern "C" __attribute__((visibility("default"))) double peak(long rounds, float
 """
 
 
-def peak() -> float:
-    """Seconds for one add-and-max."""
+def peak() -> Callable[[], float]:
+    """A call that does nothing but add and max, and returns how many of each."""
     source = Program.of("matmul", VALUE=2, SIMD=1, MIN_PLUS=0).source + PEAK
     command = (*compiler.find_compiler(), *compiler.FLAGS, *compiler.target_flags())
     function = ctypes.CDLL(str(compiler.build(source, command))).peak
     function.restype = ctypes.c_double
-    seconds, count = best(partial(function, ctypes.c_long(10**6), ctypes.c_float(1)), 20)
-    return seconds / count
+    return partial(function, ctypes.c_long(10**6), ctypes.c_float(1))
 
 
 def against_tropical_gemm() -> Iterator[Row]:
@@ -54,16 +53,15 @@ def against_tropical_gemm() -> Iterator[Row]:
     gpu = "cuda" in gm.testing.available_backends()
     for batch, n, target in ((1, 256, 1.5), (1, 1024, 1.5), (4096, 16, 5)):
         a, b = np.random.default_rng(0).random((2, batch, n, n), dtype=np.float32)
-        theirs, answer = min(
-            (best(partial(way, a, b)) for way in (one_by_one, batched)), key=lambda found: found[0]
-        )
         for backend in ("native", *["cuda"] * gpu):
-            ours, found = best(partial(gm.matmul, a, b, backend=backend, threads=1), 15)
-            require_equal(f"products of {n}", found, np.reshape(answer, found.shape))
-            share = f", {peak() * batch * n**3 / ours:.0%} of peak" if backend == "native" else ""
-            yield Row(
-                f"{backend}, {batch:,} × {n}×{n}{share}",
-                ours,
-                theirs,
-                target if backend == "native" else None,
-            )
+            calls = [
+                partial(gm.matmul, a, b, backend=backend, threads=1),
+                partial(one_by_one, a, b),
+                partial(batched, a, b),
+            ]
+            (ours, found), *peers, (idle, count) = race(*calls, peak())
+            for _, answer in peers:
+                require_equal(f"products of {n}", found, np.reshape(answer, found.shape))
+            native, theirs = backend == "native", min(seconds for seconds, _ in peers)
+            share = f", {idle / count * batch * n**3 / ours:.0%} of peak" if native else ""
+            yield Row(f"{backend}, {batch:,} × {n}×{n}{share}", ours, theirs, target if native else None)

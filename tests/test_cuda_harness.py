@@ -190,6 +190,8 @@ def test_device_arrays(kernels, request):
     cupy, model = sys.modules["cupy"], cases.MODELS["given, reducible"]
     runs = gm.evaluate(**model | {"stack": cupy.asarray(model["stack"])}, backend=kernels)
     xr.testing.assert_equal(runs, cases.run("given, reducible", 300, "numpy"))
+    ring = np.where(gm.ring(4).to_adjacency(), np.float32(0.1) * np.ones((3, 4, 4), "f4"), -np.inf)
+    assert (gm.evaluate(cupy.asarray(ring), backend="numpy").cycletime == 0.1).all()
     a = -abs(cases.holed(2, 40, 0.3)).astype(np.float32) / 4
     if kernels == "native":
         with pytest.raises(ValueError, match="on their device"):

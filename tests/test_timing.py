@@ -95,13 +95,17 @@ def test_derived_cases(host):
     assert gm.evaluate([[0, -1e9], [-1e9, -1]], backend=host).transient.item() == 10**9
 
 
-def test_the_ring_formula_equals_the_general_path(compiler):
-    """With no processing time the full turns often win. Renumbering the cells hides the ring from the kernel."""
-    runs = gm.simulate(gm.ring(5), 0, "0..9", 400, tau_self=0, measures="cycletime", backend="native")
-    order = [0, 2, 4, 1, 3]
-    stack = np.array([gm.timing_matrix(runs, member)[order][:, order] for member in range(400)])
-    xr.testing.assert_equal(gm.evaluate(stack, "cycletime", backend="native"), runs)
-    assert (runs.cycletime_den == 5).any()
+@pytest.mark.parametrize("cells", [5, 6])
+def test_the_ring_formulas_equal_the_general_path(compiler, cells):
+    """With few values there are many ties, and the full turns often win. Renumbering hides the ring."""
+    weights = np.random.default_rng(0).integers(0, 3, (20_000, cells, cells)) - np.eye(cells)
+    stack, order = np.where(gm.ring(cells).to_adjacency(), weights, e), [1, 0, *range(2, cells)]
+    runs = gm.evaluate(stack, ["cycletime", "cyclicity"], backend="native")
+    xr.testing.assert_equal(
+        gm.evaluate(stack[:, order][:, :, order], ["cycletime", "cyclicity"], backend="native"), runs
+    )
+    xr.testing.assert_equal(gm.evaluate(stack, ["cycletime", "cyclicity"], backend="numpy"), runs)
+    assert set(runs.cyclicity.values) == {1, 2, cells}
 
 
 @pytest.mark.parametrize("network", [gm.ring(10_000), gm.random_network(10_000, 3, connected=True)], ids=repr)

@@ -17,7 +17,7 @@ from .. import backends
 from ..errors import RangeError, whole
 from ..model.describe import as_start, regime_room
 from ..model.matrices import Weighted, as_arcs, weighted
-from ..model.ticks import Ticks, as_resolution, check_range
+from ..model.ticks import Ticks, as_resolution, check_range, largest
 from . import spectrum
 from .operands import convert
 
@@ -180,7 +180,7 @@ class Analysis:
     def _from_start(self) -> tuple[Systems, np.ndarray, int]:
         scale = math.lcm(self._system.scale, self._start.scale)
         weights, x0 = Ticks(self._graph.weights, self._system.scale).at(scale), self._start.at(scale)
-        check_range(Ticks(weights).largest + 2 * Ticks(x0).largest, regime_room(self._max_steps), scale)
+        check_range(largest(weights) + 2 * largest(x0), regime_room(self._max_steps), scale)
         return Systems(self._graph.starts, self._graph.sources, weights[:, None]), x0, scale
 
     @cached_property

@@ -11,7 +11,7 @@ from ..model.describe import regime_room
 from ..model.experiment import Batch
 from ..model.matrices import Arcs, weighted
 from ..model.single import single
-from ..model.ticks import check_range, to_floats
+from ..model.ticks import check_range, largest, to_floats
 
 MAX_STEPS = 1_000_000
 
@@ -41,7 +41,7 @@ def orbit(system: Any, steps: int | None = None, *, moving_frame: bool = False, 
     if not moving_frame:
         return to_floats(x, scale)
     num, den = _cycletimes(batch)
-    check_range(int(den.max()) * 2 * int(abs(np.where(finite(x), x, 0)).max()), 2**62, scale)
+    check_range(int(den.max()) * 2 * largest(x), 2**62, scale)
     shifted = (np.where(finite(x), x, 0) * den - np.arange(steps + 1)[:, None] * num) / (den * scale)
     return np.where(finite(x), shifted, -np.inf)
 

@@ -5,8 +5,9 @@
 // other lane for long.
 #include "orbit.cuh"
 #include "results.cuh"
+#if RING
 #include "ring.cuh"
-#if UNROLLED
+#elif UNROLLED
 #include "bitsets.cuh"
 #include "karp.cuh"
 #else
@@ -20,7 +21,7 @@ struct Work {
     Stepper stepper;
     Orbit orbit;
 #endif
-#if !UNROLLED && (DEPTH || !RING)
+#if !UNROLLED && !RING
     Relaxer relaxer;
     Components components;
 #endif
@@ -37,20 +38,20 @@ KERNEL ensemble(MODEL_PARAMETERS, CYCLETIME_PARAMETERS, i64* cyclicity, i64* tra
         const Flight flight(seed, first, todo, count, base);
         w.draw(model, flight, 0);
 #if RING
-        const Mean mean = ring_mean(net, w);
+        const Mean mean = Ring{net, w}.mean();
 #elif UNROLLED
         const Mean mean = karp_mean(net, w, work.stepper);
 #else
-        const Mean mean = work.relaxer.solve(net, w, work.relaxer.first_guess(net, w));
+        const Mean mean = work.relaxer.solve(net, w);
 #endif
         Cycletimes{cycletime, cycletime_num, cycletime_den}.write(model.numbers, flight, mean);
 
 #if DEPTH
-#if RING && !UNROLLED
-        work.relaxer.solve(net, w, mean);
-#endif
         count_to<ARC_ROOM>(net.arcs, [&](int a) { w[a] = mean.den * w[a] - mean.num; });
-#if UNROLLED
+#if RING
+        const Lane sigma = Ring{net, w}.cyclicity();
+        flight.write(cyclicity, sigma);
+#elif UNROLLED
         const Lane sigma = TightGraph(net, w).cyclicity(net);
         flight.write(cyclicity, sigma);
 #else

@@ -13,15 +13,20 @@ struct At {
     INLINE constexpr operator int() const { return V; }
 };
 
+// Upto<N>::List is Indices<0, ..., N - 1>. NVRTC has no <utility>.
+template <int... I>
+struct Indices {};
+template <int N, int... I>
+struct Upto : Upto<N - 1, N - 1, I...> {};
+template <int... I>
+struct Upto<0, I...> {
+    typedef Indices<I...> List;
+};
+
+template <int FROM, class F, int... I>
+INLINE void repeat(Indices<I...>, F& f) { (f(At<FROM + I>{}), ...); }
 template <int FROM, int TO, class F>
-INLINE void repeat(F&& f) {
-    if constexpr (TO - FROM == 1) {
-        f(At<FROM>{});
-    } else if constexpr (TO > FROM) {
-        repeat<FROM, (FROM + TO) / 2>(f);
-        repeat<(FROM + TO) / 2, TO>(f);
-    }
-}
+INLINE void repeat(F&& f) { repeat<FROM>(typename Upto<TO - FROM>::List{}, f); }
 
 // The threads of a warp interleave their rows, so that their accesses coalesce.
 constexpr int STRIDE = UNROLLED || SOLITARY ? 1 : WARP;
@@ -57,13 +62,13 @@ constexpr int START_OF[] = {STARTS}, SOURCE_OF[] = {SOURCES};
 template <int COUNT, class F>
 INLINE void count_to(int, F&& f) { repeat<0, COUNT>(f); }
 
-template <int A, class F>
-INLINE void visit_arc(At<A>, bool first, F&& f) { f(A, int(At<SOURCE_OF[A]>{}), first); }
+template <int FIRST, class F, int... K>
+INLINE void each_arc(Indices<K...>, F& f) { (f(FIRST + K, At<SOURCE_OF[FIRST + K]>{}, K == 0), ...); }
 
 // f(arc, source, is it the first?) for the inputs of a cell.
 template <int I, class F>
 INLINE void each_input(const Net&, At<I>, F&& f) {
-    repeat<START_OF[I], START_OF[I + 1]>([&](auto a) { visit_arc(a, a == At<START_OF[I]>{}, f); });
+    each_arc<START_OF[I]>(typename Upto<START_OF[I + 1] - START_OF[I]>::List{}, f);
 }
 
 #else

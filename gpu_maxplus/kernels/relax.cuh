@@ -25,7 +25,8 @@ struct Relaxer {
         return {guess, splat(1)};
     }
 
-    INLINE Mean solve(const Net& net, Weights& w, Mean mean) {
+    INLINE Mean solve(const Net& net, Weights& w) {
+        Mean mean = first_guess(net, w);
         each_cell(net, [&](int i) { potential[i] = Lane{}, arc[i] = splat(-1); });
         for (bool forward = true;; forward = !forward) {
             Lane highest{}, summit{};

@@ -14,6 +14,7 @@ from cpu_reference.graph import Systems, finite
 from . import measures as names
 from .network import Network
 from .rules import Rule
+from .ticks import largest
 
 MOST_MEMBERS = 2**48  # the rest of the counter's first two words tells streams apart
 
@@ -62,13 +63,13 @@ class Experiment:
     def heaviest(self) -> int:
         """A bound on |weight|, in ticks."""
         if self.given is not None:
-            return int(abs(np.where(finite(self.given), self.given, 0)).max()) if self.given.size else 0
+            return largest(self.given)
         drawn = self.xi.high + max(self.tau.high, self.tau_self.high if self.tau_self else 0)
         return drawn + (0 if self.fixed is None else int(self.fixed.max(initial=0)))
 
     @cached_property
     def latest_start(self) -> int:
-        return int(abs(self.x0).max())
+        return largest(self.x0)
 
     @cached_property
     def irreducible(self) -> bool:

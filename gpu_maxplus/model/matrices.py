@@ -78,9 +78,10 @@ def stack_arcs(stack: Any) -> tuple[Network, Any]:
     check_square("the stack", array.shape, 3)
     pattern = present(array).any(axis=0)
     targets, sources = np.nonzero(pattern.get() if on_device(pattern) else pattern)
-    return from_arcs(array.shape[1], sources, targets), array.reshape(len(array), -1)[
-        :, targets * array.shape[1] + sources
-    ]
+    entries = array.reshape(len(array), -1)
+    if len(sources) < entries.shape[1]:
+        entries = entries.compress(pattern.ravel(), axis=1)
+    return from_arcs(array.shape[1], sources, targets), entries
 
 
 def as_arcs(system: Any, tokens: Any = None) -> Arcs:

@@ -63,8 +63,7 @@ def single(
 
 def check_steps(experiment: Experiment, steps: int) -> None:
     check_memory(f"{steps:,} steps", 26 * steps * experiment.network.cells, "lower steps")
-    start = int(abs(np.where(finite(experiment.x0), experiment.x0, 0)).max())
-    check_range(steps * experiment.heaviest + start, MOST_TICKS, experiment.scale)
+    check_range(steps * experiment.heaviest + experiment.latest_start, MOST_TICKS, experiment.scale)
 
 
 def _of_matrices(

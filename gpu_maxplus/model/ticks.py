@@ -28,7 +28,7 @@ class Ticks:
 
     @property
     def largest(self) -> int:
-        return int(abs(np.where(finite(self.values), self.values, 0)).max()) if self.values.size else 0
+        return largest(self.values)
 
     def at(self, scale: int) -> Any:
         """The values at a multiple of their own scale."""
@@ -36,6 +36,16 @@ class Ticks:
             return self.values
         check_range(max(self.largest, 1) * (scale // self.scale), MOST_TICKS, scale)
         return np.where(finite(self.values), self.values * (scale // self.scale), EPS)
+
+
+def largest(ticks: Any) -> int:
+    """The largest magnitude, ε aside."""
+    if not ticks.size:
+        return 0
+    low = int(ticks.min())
+    return max(
+        int(ticks.max()), -(low if low > EPS // 2 else int(np.where(finite(ticks), ticks, 0).min())), 0
+    )
 
 
 def check_range(ticks: int, limit: int, scale: int) -> None:
@@ -119,11 +129,13 @@ def quantise(name: str, values: Any, resolution: Fraction | None = None, room: i
             " (in a matrix, -inf means no arc)"
         )
     eps = array == -np.inf
-    plain = _widened(np.where(eps, 0, array))
-    top = float(abs(plain).max()) if plain.size else 0.0
+    holes = bool(eps.any())  # stacks are large, so passes over them are spared where possible
+    plain = _widened(np.where(eps, 0, array) if holes else array)
+    top = max(float(plain.max()), -float(plain.min())) if plain.size else 0.0
     if scale := _decimal_scale(plain):
         check_range(int(Fraction(top) * scale), MOST_TICKS if scale == 1 else 10**15, scale)
-        return Ticks(np.where(eps, EPS, np.rint(plain * scale).astype(np.int64)), scale)
+        ticks = (plain if scale == 1 else np.rint(plain * scale)).astype(np.int64)
+        return Ticks(np.where(eps, EPS, ticks) if holes else ticks, scale)
     if resolution is None:
         digits = min(ROUNDED_DIGITS, len(str(room)) - 1)
         resolution = Fraction(10) ** min(0, math.ceil(math.log10(top)) - digits)
@@ -145,7 +157,7 @@ def _decimal_scale(values: Any) -> int | None:
     """The least power of ten that makes all values whole, if they look typed."""
     rest = values.ravel()
     for places in range(19):
-        rest = rest[np.rint(rest * 10.0**places) / 10.0**places != rest]
+        rest = rest[(np.rint(rest * 10.0**places) / 10.0**places if places else np.rint(rest)) != rest]
         if not rest.size:
             return 10**places
         if float(abs(rest).max()) * 10.0 ** (places + 1) >= 10.0**TYPED_DIGITS:
@@ -155,8 +167,8 @@ def _decimal_scale(values: Any) -> int | None:
 
 def _widened(values: Any) -> Any:
     """As float64, with the float32 nearest to 0.1 read as 0.1."""
-    wide = values.astype(np.float64)
-    if values.dtype.itemsize >= 8:
+    wide = values.astype(np.float64, copy=False)
+    if values.dtype.itemsize >= 8 or (np.rint(values) == values).all():
         return wide
     typed, most = wide, 10.0 ** np.finfo(values.dtype).precision
     for places in range(12, 0, -1):

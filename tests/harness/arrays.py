@@ -8,7 +8,7 @@ own = threading.local()  # each thread's current stream
 
 # The functions that the product calls on device arrays. CuPy has each of them.
 FUNCTIONS = {np.where, np.full_like, np.empty_like, np.zeros_like, np.ones_like, np.broadcast_to, np.swapaxes}
-METHODS = {"max", "min", "any", "all", "argmax", "astype", "reshape", "ravel", "copy", "view"}
+METHODS = {"max", "min", "any", "all", "argmax", "astype", "reshape", "ravel", "copy", "view", "compress"}
 
 
 class Stream:
@@ -64,7 +64,9 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __getattr__(self, name):
         if name in METHODS:
-            return lambda *arguments, **options: wrap(getattr(self.memory, name)(*arguments, **options))
+            return lambda *arguments, **options: wrap(
+                getattr(self.memory, name)(*unwrap(arguments), **options)
+            )
         if name in ("shape", "dtype", "ndim", "size", "nbytes"):
             return getattr(self.memory, name)
         raise AttributeError(name)

@@ -144,7 +144,8 @@ def start_up() -> Iterator[str]:
     yield "| job | measured | target |\n| --- | --- | --- |"
     for shape in ("10, 3", "20, 5", "64, 9"):
         timed = f"gm.simulate(gm.ring({shape}), members=16, backend='native')"
-        code = f"import time, xarray, gpu_maxplus as gm; t = time.time(); {timed}; print(time.time() - t)"
+        imports = "import time, gpu_maxplus as gm; gm.simulate(gm.ring(3), members=1, backend='numpy')"
+        code = f"{imports}; t = time.time(); {timed}; print(time.time() - t)"
         yield f"| first native build, all four measures, ring {shape} | {duration(float(python(code)))} | 5 s |"
     yield f"| `gpu-maxplus run --backend numpy` | {command('run', '--backend', 'numpy')} | 10 s |"
     yield f"| `gpu-maxplus run --help` | {command('run', '--help')} | 0.3 s |"

@@ -34,8 +34,7 @@ extern "C" __attribute__((visibility("default"))) double peak(long rounds, float
 def peak() -> Callable[[], float]:
     """A call that does nothing but add and max, and returns how many of each."""
     source = Program.of("matmul", VALUE=2, SIMD=1, MIN_PLUS=0).source + PEAK
-    command = (*compiler.find_compiler(), *compiler.FLAGS, *compiler.target_flags())
-    function = ctypes.CDLL(str(compiler.build(source, command))).peak
+    function = ctypes.CDLL(str(compiler.build(source, compiler.usual_command()))).peak
     function.restype = ctypes.c_double
     return partial(function, ctypes.c_long(10**6), ctypes.c_float(1))
 

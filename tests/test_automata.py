@@ -210,10 +210,15 @@ def test_a_member_without_a_window_is_flagged(host):
 
 
 @pytest.mark.parametrize(
-    ("cells", "neighbours", "rule"), [(1, 1, 1), (64, 2, 6), (65, 5, 0x1E2D4B87), (128, 4, 0x9A6C)]
+    ("cells", "neighbours", "rule"), [(1, 1, 1), (2, 2, 9), (64, 2, 6), (65, 5, 0x1E2D4B87), (128, 4, 0x9A6C)]
 )
 def test_packed_rings_at_word_boundaries(compiler, cells, neighbours, rule):
-    options = {"rule": rule, "members": 20, "steps": 40, "measures": measures.SYNCHRONOUS}
+    options = {
+        "rule": rule,
+        "members": 20,
+        "steps": 40,
+        "measures": measures.REAL_TIME + measures.SYNCHRONOUS,
+    }
     assert gm.testing.assert_backends_agree(gm.ring(cells, neighbours), backend="native", **options) == 20
 
 

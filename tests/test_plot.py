@@ -52,7 +52,8 @@ def test_stages_and_animation(ax, tmp_path):
     history = gm.automaton(gm.ring(7), steps=5)
     assert [panel.get_ylabel() for panel in gm.plot.stages(history)] == ["time", "time", "time", "cycle"]
     gm.plot.animation(history, ax, frames=3).save(tmp_path / "run.gif", writer="pillow")
-    assert np.array_equal(ax.images[-1].get_array()[0], history.at(history.times[-1].min()))
+    shown = [to_hex(pixel / 255).upper() for pixel in ax.images[-1].get_array()[0]]
+    assert shown == [STATES[state] for state in history.at(history.times[-1].min())]
 
 
 def test_critical_arcs_and_attractors_are_marked(ax):

@@ -35,7 +35,7 @@ def choose(name: str = "auto", threads: int | None = None) -> Backend:
         if name == "native":
             from . import compiler
 
-            return _native((*compiler.find_compiler(), *compiler.FLAGS, *compiler.target_flags()), threads)
+            return _native(compiler.usual_command(), threads)
     return NumpyBackend(threads)
 
 

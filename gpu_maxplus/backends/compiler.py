@@ -26,6 +26,23 @@ FLAGS = (
 )
 
 
+# Everything is inlined anyway, and GCC spends a third of a build on these passes.
+GCC_FLAGS = (
+    "-fvect-cost-model=dynamic",
+    "-fno-ipa-sra",
+    "-fno-ipa-cp",
+    "-fno-partial-inlining",
+    "-fno-gcse",
+    "-fno-tree-pre",
+)
+
+
+def usual_command() -> tuple[str, ...]:
+    """The compiler with its flags."""
+    usual = (*find_compiler(), *FLAGS, *target_flags())
+    return usual if "__clang__" in macros(usual) else (*usual, *GCC_FLAGS)
+
+
 def find_compiler() -> tuple[str, ...]:
     named = shlex.split(os.environ.get("CXX", ""))
     for name in named[:1] or ("g++", "clang++", "c++"):

@@ -67,10 +67,10 @@ def ensemble(e: Experiment) -> Program:
     depth = 2 if e.wants("transient", "period") else int(e.wants("cyclicity"))
     ring = e.network._degree == 3 and e.network._ring_slots is not None
     reach = (
-        4 * cells * e.heaviest
-        if ring and not depth
-        else 16 * cells**2 * e.heaviest + 4 * cells * e.latest_start
-    )
+        4 * cells * e.heaviest * (1 if ring and not depth else cells)
+    )  # the bounds in the kernels' headers
+    if depth == 2:
+        reach = 4 * (reach + cells * e.latest_start)
     settings = _settings(e, simd=True, narrow=reach <= _NARROW, rows=5)
     return Program.of("ensemble", **settings, DEPTH=depth, RING=ring)
 

@@ -11,7 +11,7 @@ constexpr i64 NEVER = 1LL << 62;
 
 struct Contour {
     i64* times;
-    INLINE i64& operator[](int i) const { return times[i64(i) * STRIDE]; }
+    INLINE i64& operator[](i64 i) const { return times[i * STRIDE]; }
 };
 
 struct HistoryRows {
@@ -60,6 +60,26 @@ struct History {
         }
     }
 
+    INLINE void step(Contour x, Contour after) const {
+#if RING_RULE && !RANKED
+        // Away from the seam a ring's sources need no look-up, so the host's compiler can use vectors.
+        constexpr int LEFT = RING_RULE / 2, RIGHT = RING_RULE - 1 - LEFT;
+        const i64 cells = model.net.cells;
+        for (i64 i = LEFT; i < cells - RIGHT; ++i) {
+            i64 time = EPS;
+            repeat<0, RING_RULE>([&](i64 k) { time = larger(time, r.w.arcs[i * RING_RULE + k] + x[i + k - LEFT]); });
+            after[i] = time;
+        }
+        for (int seam = -RIGHT; seam < LEFT; ++seam) {
+            const int i = seam < 0 ? cells + seam : seam;
+            after[i] = EPS;
+            each_input(model.net, i, [&](int a, int j, bool) { after[i] = larger(after[i], r.w[a] + x[j]); });
+        }
+#else
+        r.stepper.step(model.net, r.w, x, after);
+#endif
+    }
+
     INLINE void record(const Flight& flight) const {
         const Net& net = model.net;
         each_cell(net, [&](int i) { times(0)[i] = model.x0[i]; });
@@ -77,7 +97,7 @@ struct History {
         for (int k = 0; k < cycles; ++k) {
             if (REDRAW || !k) r.w.draw(model, flight, k);
             const Contour x = times(k), after = times(k + 1);
-            r.stepper.step(net, r.w, x, after);
+            step(x, after);
             if (RANKED)
                 rule.fill(states(k + 1), [&](int i) {
                     return rule.cell(i, [&](int a, int j) { return states(k)[j] & (r.w[a] + x[j] <= after[i]); });

@@ -33,9 +33,10 @@ struct Patterns {
     PatternRows& r;
     int cells, first;
 
+    template <int LENGTH = WORD_CELLS>
     INLINE int word_at(Lattice lattice, int i) const {
         int word = 0;
-        repeat<0, WORD_CELLS>([&](int shift) { word |= lattice[i] << shift, i = i + 1 == cells ? 0 : i + 1; });
+        repeat<0, LENGTH>([&](int shift) { word |= lattice[i] << shift, i = i + 1 == cells ? 0 : i + 1; });
         return word;
     }
 
@@ -115,9 +116,14 @@ struct Patterns {
             if (++r.reached[k] == cells) oldest = k;
             const int state = history.states(k)[i];
             if (state == shown[i]) return true;
+            int from = i - (WORD_CELLS - 1);  // the words that hold cell i start from here on
+            while (from < 0) from += cells;
             auto credit = [&](i64 amount) {
-                for (int back = 0; back < smaller(cells, int(WORD_CELLS)) && out.word_entropy; ++back)
-                    r.time_in_word[word_at(shown, i < back ? i - back + cells : i - back)] += amount;
+                if (!out.word_entropy) return;
+                const int around = word_at<2 * WORD_CELLS - 1>(shown, from);
+                repeat<0, WORD_CELLS>([&](int shift) {
+                    if (shift < cells) r.time_in_word[around >> shift & (WORD_KINDS - 1)] += amount;
+                });
             };
             credit(now - closes), shown.put(i, state), credit(closes - now);
             return true;

@@ -19,10 +19,11 @@ def _history(history: Any) -> History:
     return history
 
 
-def _colour_map() -> Any:
-    from matplotlib.colors import ListedColormap
-
-    return ListedColormap(STATES)
+def _colours(states: np.ndarray) -> np.ndarray:
+    """As RGB, so that shrinking an image blends colours and not states. 2 is blank."""
+    return np.frombuffer(bytes.fromhex("".join([*STATES, "#FFFFFF"]).replace("#", "")), np.uint8).reshape(
+        3, 3
+    )[states]
 
 
 def contours(times: Any, ax: Any = None, *, states: bool = False) -> Any:
@@ -87,10 +88,9 @@ def _pattern(ax: Any, times: np.ndarray, states: np.ndarray, width: float = 1) -
     cells, start, end = times.shape[1], times.min(), times.max()
     if times.size > MOST_BLOCKS:
         t = start + (end - start) * (np.arange(IMAGE_ROWS) + 0.5) / IMAGE_ROWS
-        image = np.ma.array(
-            held_at(times, states, t), mask=(t[:, None] < times[0]) | (t[:, None] >= times[-1])
-        )
-        ax.imshow(image, _colour_map(), vmin=0, vmax=1, aspect="auto", extent=(-0.5, cells - 0.5, end, start))
+        known = (times[0] <= t[:, None]) & (t[:, None] < times[-1])
+        image = _colours(np.where(known, held_at(times, states, t), 2))
+        ax.imshow(image, aspect="auto", extent=(-0.5, cells - 0.5, end, start))
         return
     # The dark columns go first and light runs over them, so that no seam shows between equal states.
     edges = np.diff(states[:-1].T.astype(np.int8), prepend=0, append=0)
@@ -148,11 +148,9 @@ def animation(history: History, ax: Any = None, *, frames: int = 100) -> Any:
     ax = spacetime(history, ax)
     cells, start, end = history.times.shape[1], history.times.min(), history.times[-1].min()
     moments, depth = np.linspace(start, end, whole("frames", frames, 2)), 0.06 * (end - start or 1)
-    lattices = history.at(moments)
+    lattices = _colours(history.at(moments))
     future = ax.add_patch(Rectangle((-0.5, start), cells, 2 * (end - start) + 2, color="white", zorder=2))
-    present = ax.imshow(
-        lattices[:1], _colour_map(), vmin=0, vmax=1, aspect="auto", interpolation="nearest", zorder=2.2
-    )
+    present = ax.imshow(lattices[:1], aspect="auto", interpolation="nearest", zorder=2.2)
 
     def draw(index: int) -> tuple[Any, ...]:
         now = moments[index]

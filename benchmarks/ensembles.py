@@ -149,11 +149,15 @@ def start_up() -> Iterator[str]:
         yield f"| first native build, all four measures, ring {shape} | {duration(float(python(code)))} | 5 s |"
     yield f"| `gpu-maxplus run --backend numpy` | {command('run', '--backend', 'numpy')} | 10 s |"
     yield f"| `gpu-maxplus run --help` | {command('run', '--help')} | 0.3 s |"
-    code = (
-        "import time, gpu_maxplus as gm; t = time.time()\n"
-        "gm.summary(gm.simulate(gm.ring(10), members=10**8, measures='cycletime', backend='native', store='s.zarr'))\n"
-        "print(time.time() - t, next(l.split()[1] for l in open('/proc/self/status') if 'VmHWM' in l))"
-    )
-    if sys.platform == "linux":
+    large = {
+        "10⁸ cycletimes to a store": ("members=10**8, store='runs.zarr'", "600 MB"),
+        "10⁹ cycletimes to a histogram": ("members=10**9, keep=False", ""),
+    }
+    for name, (options, target) in large.items() if sys.platform == "linux" else ():
+        code = (
+            "import time, gpu_maxplus as gm; t = time.time()\n"
+            f"gm.summary(gm.simulate(gm.ring(10), measures='cycletime', backend='native', {options}))\n"
+            "print(time.time() - t, next(l.split()[1] for l in open('/proc/self/status') if 'VmHWM' in l))"
+        )
         seconds, peak = map(float, python(code).split())
-        yield f"| 10⁸ cycletimes to a store, and their summary | {peak / 1000:.0f} MB, {duration(seconds)} | 600 MB |"
+        yield f"| {name}, and the summary | {peak / 1000:.0f} MB, {duration(seconds)} | {target} |"

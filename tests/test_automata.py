@@ -62,6 +62,11 @@ def test_every_form_of_one_rule():
     found = [
         gm.automaton(gm.ring(7), rule, steps=9).states for rule in (30, "30", table, [table] * 7, function)
     ]
+    spread = (
+        lambda left, own, right: left ^ (own | right),
+        lambda *bits: table[4 * bits[0] + 2 * bits[1] + bits[2]],
+    )
+    found += [gm.automaton(gm.ring(7), rule, steps=9).states for rule in spread]
     assert all(np.array_equal(states, found[0]) for states in found) and len(calls) == 8
     assert strings(gm.automaton(gm.ring(3), [[0] * 8, [1] * 8, "00001111"], "010", 1).states) == [
         "010",
@@ -127,8 +132,9 @@ def test_real_time():
     ]
     assert history.interim().times.tolist() == [0, 2, 5.8, 6.8]
     assert np.array_equal(history.at(100), gm.automaton([[5.8, 1], [1, 2]], [1, 0, 1, 0], "01", 40).at(100))
-    with pytest.raises(ValueError, match="raise steps"):
-        gm.automaton([[[1]]], "parity").at(5)
+    for ending in ([[[1]]], [[0]]):
+        with pytest.raises(ValueError, match="where this history ends"):
+            gm.automaton(ending, "parity").at(5)
     with pytest.raises(ValueError, match="comes before its update"):
         gm.automaton([[-1]], "parity")
 

@@ -142,6 +142,11 @@ def test_numbers_are_exact(xi, tau, answer):
     assert runs.cycletime.item() == float(answer)
 
 
+def test_scales_far_apart_or_far_from_one():
+    assert describe(gm.ring(3), xi="exponential(3600)", tau="uniform(0,0.01)").resolution == 0.1
+    assert abs(gm.analyse([[np.pi * 1e-9]]).cycletime / np.pi / 1e-9 - 1) < 1e-6
+
+
 def test_arrays_and_self_loops():
     network = gm.Network.from_adjacency([[1, 1], [1, 0]])
     runs = gm.simulate(network, [1, 2.5], [[9, 20], [30, np.nan]], 1, tau_self=[0.25, 7], backend="numpy")

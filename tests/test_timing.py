@@ -92,7 +92,9 @@ def test_derived_cases(host):
     )
     assert runs.transient.values.tolist() == [10**9, 1001, 0] and runs.period.values.tolist() == [1, 1, 1]
     assert runs.cycletimes.values.tolist() == [[0, 0], [1, 1], [1, 2]]
-    assert gm.evaluate([[0, -1e9], [-1e9, -1]], backend=host).transient.item() == 10**9
+    for far in (10**9, 2**50):
+        assert gm.evaluate([[0, -far], [-far, -1]], backend=host).transient.item() == far
+        assert gm.analyse([[0, -far], [-far, -1]]).transient == far
 
 
 @pytest.mark.parametrize("cells", [5, 6])
@@ -120,7 +122,7 @@ def test_ten_thousand_cells(compiler, network):
 
 def test_the_largest_values_that_are_accepted_stay_exact(host):
     small = cases.holed(40, 4, 0.6, -1, 1)
-    for factor, wanted in [(2**58 // 16, ["cycletime", "cyclicity"]), (2**58 // 10**6, None)]:
+    for factor, wanted in [(2**58 // 16, ["cycletime", "cyclicity"]), (2**50, None)]:
         stack = np.where(
             np.isfinite(small), np.nan_to_num(small, neginf=0).astype(int) * factor, np.iinfo(int).min
         )

@@ -15,9 +15,9 @@ from cpu_reference.graph import Digraph, Systems, finite
 
 from .. import backends
 from ..errors import RangeError, whole
-from ..model.describe import as_start, regime_room
+from ..model.describe import as_start, steps_in_range
 from ..model.matrices import Weighted, as_arcs, weighted
-from ..model.ticks import Ticks, as_resolution, check_range, largest
+from ..model.ticks import Ticks, as_resolution, largest
 from . import spectrum
 from .operands import convert
 
@@ -178,14 +178,20 @@ class Analysis:
 
     @cached_property
     def _from_start(self) -> tuple[Systems, np.ndarray, int]:
+        """The system and x0 in one tick, and its scale."""
         scale = math.lcm(self._system.scale, self._start.scale)
         weights, x0 = Ticks(self._graph.weights, self._system.scale).at(scale), self._start.at(scale)
-        check_range(largest(weights) + 2 * largest(x0), regime_room(self._max_steps), scale)
         return Systems(self._graph.starts, self._graph.sources, weights[:, None]), x0, scale
+
+    def _search(self, max_steps: int) -> regime.Regime | None:
+        system, x0, scale = self._from_start
+        return regime.search(
+            system, x0, steps_in_range(max_steps, largest(system.weights) + 2 * largest(x0), scale)
+        )
 
     @cached_property
     def _regime(self) -> regime.Regime | None:
-        return regime.search(*self._from_start[:2], self._max_steps)
+        return self._search(self._max_steps)
 
     @property
     def transient(self) -> int | None:
@@ -224,7 +230,7 @@ class Analysis:
         found = self.__dict__.get("_regime")
         if found is None and len(self._graph.sources) <= QUICK_ARCS:
             with suppress(RangeError):
-                found = regime.search(*self._from_start[:2], min(QUICK_STEPS, self._max_steps))
+                found = self._search(min(QUICK_STEPS, self._max_steps))
         return facts | ({"transient": f"{found.transient:,}", "period": str(found.period)} if found else {})
 
     def __repr__(self) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from cpu_reference import cycles, regime
 from cpu_reference.graph import EPS, finite
 
-from ..model.describe import regime_room
+from ..model.describe import steps_in_range
 from ..model.experiment import Batch
 from ..model.matrices import Arcs, weighted
 from ..model.single import single
@@ -65,7 +65,7 @@ def _cycletimes(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         means = cycles.howard(weighted(Arcs(graph.nodes, graph.sources, graph.targets, graph.weights)).graph)
         num, den = means.num[means.pacemaker], means.den[means.pacemaker]
         return np.where(den > 0, num, 0), np.maximum(den, 1)
-    check_range(e.heaviest, regime_room(MAX_STEPS), e.scale)
-    if (found := regime.search(systems, np.zeros_like(e.x0), MAX_STEPS)) is None:
-        raise ValueError(f"no regime shows in {MAX_STEPS:,} steps, so there is no moving frame; leave it out")
+    most = steps_in_range(MAX_STEPS, e.heaviest, e.scale)
+    if (found := regime.search(systems, np.zeros_like(e.x0), most)) is None:
+        raise ValueError(f"no regime shows in {most:,} steps, so there is no moving frame; leave it out")
     return found.gain, np.full(systems.cells, found.period)

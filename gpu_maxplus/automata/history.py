@@ -28,7 +28,7 @@ def automaton(
         "clocks(1)", "periodic(1..5)" or "periodic-ordered(1..5)".
     rule
         Wolfram's number, for any neighbourhood; "parity", "majority", "totalistic(code)" or "random(p)";
-        a truth table, or one for each cell; or a function from a tuple of inputs to 0 or 1.
+        a truth table, or one for each cell; or a function from the inputs to 0 or 1.
         Inputs come in the order of `Network.inputs`, and the first is the most significant bit.
     state
         Bits such as "0000100000", or "single" for one cell in the middle, or "random(0.5)".
@@ -81,7 +81,8 @@ class History:
             if e.given is not None and e.redraw
             else min(FURTHEST // e.network.cells, 2**15) + 2 * e.steps
         )
-        if cycles >= most:
+        stalled = cycles > 0 and not e.redraw and not e.clock and np.array_equal(*self._ticks[-2:])
+        if cycles >= most or stalled:
             raise ValueError(otherwise)
         return min(cycles + cycles // 2 + 1, most)
 

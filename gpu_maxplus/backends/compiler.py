@@ -81,7 +81,7 @@ def _run(command: list[str], text: str) -> str:
         raise BackendError(f"cannot start the compiler {command[0]}: {error}; set CXX to another") from None
     if done.returncode:
         raise BackendError(
-            f"the compiler {command[0]} failed. It must be GCC 9, Clang 10 or later; set CXX to one, "
+            f"the compiler {command[0]} failed. It must be GCC or Clang, with C++17; set CXX to one, "
             f'or use backend="numpy". It said:\n{done.stderr[:2000]}'
         )
     return done.stdout

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,10 @@ class CudaDevice:
         self.thread_work = 2**23 if watchdog else None
         self._modules: dict[Program, Any] = {}
         self._building = threading.Lock()
-        self._own = threading.local()
+        # CuPy's pool keeps freed memory for each stream, so streams outlive the threads that borrow them.
+        self._streams: SimpleQueue[Any] = SimpleQueue()
+        for _ in range(self.workers):
+            self._streams.put(cupy.cuda.Stream(non_blocking=True))
 
     def __str__(self) -> str:
         name = self.cupy.cuda.runtime.getDeviceProperties(self.number)["name"].decode()
@@ -43,12 +47,12 @@ class CudaDevice:
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        cuda = self.cupy.cuda
-        with cuda.Device(self.number):
-            if not hasattr(self._own, "stream"):
-                self._own.stream = cuda.Stream(non_blocking=True)
-            with self._own.stream:
+        stream = self._streams.get()
+        try:
+            with self.cupy.cuda.Device(self.number), stream:
                 yield
+        finally:
+            self._streams.put(stream)
 
     def threads(self, items: int, scratch_bytes: int = 0) -> int:
         threads = min(items, 4 * self._resident)

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._version import __version__
 
+START = "start times (default zeros); if the first is negative, write --x0=-1,0"
 PICTURES = "a .png, .svg or .pdf file"
 
 
@@ -47,7 +48,7 @@ def _model(parser: Any) -> None:
     )
     add("--tau", metavar="DELAY", help="transmission times (default 1..10)")
     add("--tau-self", metavar="DELAY", help="transmission times of self-loops, if they differ")
-    add("--x0", metavar="T,T,...", help="start times (default zeros)")
+    add("--x0", metavar="T,T,...", help=START)
     add("--seed", type=count, help="default 0")
     add("--resolution", help="what continuous delays are rounded to")
     add("--wait-for", type=count, metavar="M", help="update once M inputs have arrived")
@@ -65,7 +66,8 @@ def _model(parser: Any) -> None:
 
 
 def _running(parser: Any) -> None:
-    add = parser.add_argument_group("running").add_argument
+    group = parser.add_argument_group("running")
+    add = group.add_argument
     add("--members", type=count, help="how many draws (default 100000)")
     add(
         "--until-se",
@@ -76,7 +78,7 @@ def _running(parser: Any) -> None:
     add("--no-keep", dest="keep", action="store_false", help="keep histograms only, in constant memory")
     add("--out", dest="store", metavar="STORE", help="a Zarr store to write, resume or extend")
     add("--overwrite", action="store_true", help="replace a store that holds other runs")
-    _backend(parser)
+    _backend(group)
     add("--threads", type=count, help="default: all cores for native")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
 
@@ -114,7 +116,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     analyse = command("analyse", "analyse a matrix or a timed event graph", "timetable.csv")
     analyse.add_argument("file", help="CSV, TSV, white space, an edge list, .npy, .mtx or .d")
-    analyse.add_argument("--x0", metavar="T,T,...", help="start times (default zeros)")
+    analyse.add_argument("--x0", metavar="T,T,...", help=START)
     analyse.add_argument("--minimum", action="store_true", help="give the least cycle ratio instead")
     analyse.add_argument(
         "--all", action="store_true", help="work out the costly parts for a large system too"

@@ -146,7 +146,7 @@ def _sound(e: Experiment) -> bool:
             and spans(rule.entries, rule.size, 0, 1)
             and (isinstance(e.state, int) or spans(e.state, net.cells, 0, 1))
         )
-        and within_range(e)
+        and within_range(e) is e
     )
 
 

@@ -18,6 +18,7 @@ from .matrices import stack_arcs
 from .network import Network
 from .ticks import MOST_TICKS, Ticks, as_fraction, as_resolution, check_range, on_device, quantise
 
+FEWEST_STEPS = 256
 MOST_CYCLES = 2**32 - 1  # the counter's last word
 
 
@@ -128,9 +129,10 @@ def room(cells: int) -> int:
     return MOST_TICKS // cells**2
 
 
-def regime_room(max_steps: int) -> int:
-    """The largest weight plus spread of x0, in ticks, for which the search for a regime does not overflow."""
-    return MOST_TICKS // max_steps
+def steps_in_range(max_steps: int, reach: int, scale: int) -> int:
+    """`max_steps`, or as many as cannot overflow if each may move a time by `reach` ticks."""
+    check_range(reach, MOST_TICKS // min(max_steps, FEWEST_STEPS), scale)
+    return min(max_steps, MOST_TICKS // max(reach, 1))
 
 
 def _max_steps(max_steps: Any, cells: int, automaton: bool) -> int:
@@ -193,9 +195,8 @@ def need_inputs(network: Network, purpose: str) -> None:
 def _timing(network: Network, given: dict[str, Any], x0: Any, resolution: Fraction | None) -> dict[str, Any]:
     """The fields of an Experiment that hold delays, all in one tick."""
     parsed = {name: delays.parse(name, delay) for name, delay in given.items()}
-    resolution = resolution or min(
-        (p.resolution for p in parsed.values() if isinstance(p, Continuous)), default=None
-    )
+    if resolution is None and (usual := [p.resolution for p in parsed.values() if isinstance(p, Continuous)]):
+        resolution = max(min(usual), max(usual) / 10)  # any finer, and the widest one's table might not fit
     real = {
         name: delays.realise(name, _on_arcs(name, p, network), resolution, room(network.cells) // 4)
         for name, p in parsed.items()
@@ -251,11 +252,12 @@ def over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, sta
 
 
 def within_range(e: Experiment) -> Experiment:
-    """Check the bounds that the kernels' comments rely on."""
+    """Check the bounds that the kernels' comments rely on, and shorten the search for a regime to fit them."""
     cells, reach = e.network.cells, e.heaviest + 2 * e.latest_start
     limits = [room(cells), MOST_TICKS // max(1, (e.burn_in + e.steps) * (cells**2 if e.clock else cells))]
-    if not e.redraw and (e.wants("transient", "period") or e.ranks is not None):
-        limits.append(regime_room(e.max_steps))
     check_range(reach, min(limits), e.scale)
+    if not e.redraw and (e.wants("transient", "period") or e.ranks is not None):
+        steps = steps_in_range(e.max_steps, reach, e.scale)
+        e = e if steps == e.max_steps else replace(e, max_steps=steps)
     check_range(e.scale, 2**62 // max(cells, e.steps, 1 if e.ranks is None else e.max_steps), e.scale)
     return e

@@ -1,5 +1,6 @@
 """Every form of rule and start state, read into tables."""
 
+import inspect
 import itertools
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -49,8 +50,9 @@ def parse_rule(rule: Any, network: Network) -> Rule:
         )
     place = _binary_places(network)
     if callable(rule):
+        function = rule if _takes_a_tuple(rule) else lambda inputs: rule(*inputs)
         return _shared(
-            place, degrees, lambda n: [rule(inputs) for inputs in itertools.product((0, 1), repeat=n)]
+            place, degrees, lambda n: [function(inputs) for inputs in itertools.product((0, 1), repeat=n)]
         )
     if isinstance(rule, Integral) and not isinstance(rule, bool):
         if not network._degree:
@@ -68,6 +70,18 @@ def parse_rule(rule: Any, network: Network) -> Rule:
         raise ValueError(f"the rule has {len(rule)} truth tables for {network.cells} cells")
     entries = np.concatenate([_table(f"cell {i}'s truth table", rule[i], n) for i, n in enumerate(degrees)])
     return Rule(place, np.cumsum(1 << degrees) - (1 << degrees), entries, _total(1 << degrees))
+
+
+def _takes_a_tuple(function: Any) -> bool:
+    """Whether a rule has one parameter for all its inputs, and not one for each."""
+    try:
+        signature = inspect.signature(function)
+        signature.bind(())
+    except TypeError:
+        return False
+    except ValueError:  # a built-in such as max
+        return True
+    return all(p.kind != p.VAR_POSITIONAL for p in signature.parameters.values())
 
 
 def _binary_places(network: Network) -> np.ndarray:

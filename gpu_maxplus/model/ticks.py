@@ -15,7 +15,7 @@ from ..errors import RangeError
 TYPED_DIGITS = 11  # a float that needs more significant digits is taken for the result of a computation
 ROUNDED_DIGITS = 9  # ... and keeps this many of the largest entry's, unless a resolution is given
 MOST_TICKS = 2**58
-REMEDY = "use larger units, fewer decimals or a coarser resolution"
+REMEDY = "rescale the units, or use fewer decimals or a coarser resolution"
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +139,8 @@ def quantise(name: str, values: Any, resolution: Fraction | None = None, room: i
     if resolution is None:
         digits = min(ROUNDED_DIGITS, len(str(room)) - 1)
         resolution = Fraction(10) ** min(0, math.ceil(math.log10(top)) - digits)
+        if top >= 1e-10:  # seconds hold nanoseconds to six digits, and the scale stays in range
+            resolution = max(resolution, Fraction(1, 10**15))
     check_range(
         max(int(Fraction(top) * resolution.denominator), resolution.denominator),
         MOST_TICKS,

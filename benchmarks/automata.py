@@ -38,7 +38,7 @@ def against_cellpylib() -> Iterator[Row]:
             members, target = int(members * backends[backend][0]), backends[backend][1] if targeted else None
             options = {"rule": RULE, "steps": STEPS, "members": members, "measures": wanted, "threads": 1}
             ours = partial(gm.simulate, gm.ring(CELLS), backend=backend, **options)
-            (seconds, runs), (peer, densities) = race(ours, evolve, rounds=3)
+            (seconds, runs), (peer, densities) = race(ours, evolve, rounds=5)
             require_equal(name, runs.sync_density[: len(starts)], densities)
             yield Row(
                 f"{backend}, {name}",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-ROUNDS = 7
+ROUNDS = 11
 
 
 @dataclass
@@ -37,16 +37,17 @@ def duration(seconds: float) -> str:
 
 
 def race(*calls: Callable[[], Any], rounds: int = ROUNDS) -> list[tuple[float, Any]]:
-    """Each call's shortest time and its result. They take turns, so that a busy spell slows all alike.
+    """Each call's median time and its result. They take turns, so that a busy spell slows all alike.
 
     A first round fills caches, and is not counted.
     """
     times, results = np.zeros((rounds + 1, len(calls))), [None] * len(calls)
     for turn, place in np.ndindex(times.shape):
-        results[place], start = None, time.perf_counter()
+        results[place] = None  # freeing the last result is not part of the call
+        start = time.perf_counter()
         results[place] = calls[place]()
         times[turn, place] = time.perf_counter() - start
-    return list(zip(times[1:].min(axis=0).tolist(), results))
+    return list(zip(np.median(times[1:], axis=0).tolist(), results))
 
 
 def require_equal(job: str, ours: Any, theirs: Any) -> None:

@@ -61,7 +61,7 @@ def count(cubin: bytes, maxima_in_a_step: int) -> tuple[int, float, float]:
 
 def orbit_steps(network: gm.Network) -> float:
     """The steps that a warp takes to follow its slowest member, and then to pin the transients down."""
-    runs, block = gm.simulate(network, members=32 * 200, backend="numpy"), 6 + network.cells // 4
+    runs, block = gm.simulate(network, members=32 * 200, backend="numpy"), 3 + network.cells // 4
     found = -(-runs.transient.values // block) * block + runs.period.values
     return float(found.reshape(-1, 32).max(axis=1).mean()) + 2 * block + 6
 

@@ -81,13 +81,17 @@ def _attractor(batch: Batch) -> Columns:
 
 
 def _patterns(batch: Batch) -> Columns:
-    e, found = batch.experiment, {}
-    if e.wants(*measures.SYNCHRONOUS, "interim_share"):
-        contours = automata.synchronous(batch.systems(), batch.tables, batch.state, e.burn_in + e.steps)
-        found = patterns.synchronous(contours, e.burn_in, e.measures)
-    if e.wants(*measures.REAL_TIME):
-        times, states = batch.history(e.burn_in + e.steps)
-        found |= patterns.real_time(times, states, contours if found else states, e.burn_in, e.measures)
+    e, cycles = batch.experiment, batch.experiment.burn_in + batch.experiment.steps
+    if not e.wants(*measures.REAL_TIME, *measures.SYNCHRONOUS):
+        return {}
+    history = batch.history(cycles) if e.wants(*measures.REAL_TIME) else None
+    if history and e.ranks is None and e.clock is None:  # the paper's bijection
+        contours = history[1]
+    else:
+        contours = automata.synchronous(batch.systems(), batch.tables, batch.state, cycles)
+    found = patterns.synchronous(contours, e.burn_in, e.measures)
+    if history:
+        found |= patterns.real_time(*history, contours, e.burn_in, e.measures)
         found["status"] = _flag(np.isnan(found["density"]), status.NO_WINDOW)
     return found
 

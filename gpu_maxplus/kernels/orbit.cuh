@@ -7,7 +7,7 @@
 
 struct Orbit {
     CellRow x, mark, earlier;
-    static constexpr int SHORTEST_BLOCK = 6;
+    static constexpr int SHORTEST_BLOCK = 3;
 
     // Starts from `x`. A lane that shows no period within about `budget` steps keeps period 0.
     INLINE void follow(const Net& net, Weights& w, Stepper& stepper, Lane cyclicity, int budget, Lane& transient,

@@ -81,7 +81,7 @@ def _fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None
 
         for task in _tasks(gaps, sink.grain, workers):
             flying.append((task, workers.submit(sink.job(task, workers.local), task)))
-            while len(flying) > 2 * workers.width() - 2 * workers.local:
+            while len(flying) > workers.backlog():
                 land()
         while flying:
             land()

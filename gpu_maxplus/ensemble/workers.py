@@ -29,6 +29,10 @@ class Threads:
     def width(self) -> int:
         return self.backend.workers
 
+    def backlog(self) -> int:
+        """How many tasks may be in flight. Results are taken in order, so one slow task must not idle the rest."""
+        return 6 * (self.width() - 1)
+
     def batch_size(self, point: Index) -> int:
         return self.backend.batch_size(self.study.points[point])
 
@@ -69,6 +73,9 @@ class Cluster:
 
     def width(self) -> int:
         return max(1, sum(self.client.nthreads().values()))
+
+    def backlog(self) -> int:
+        return 2 * self.width()
 
     def batch_size(self, point: Index) -> int:
         return self.client.submit(_batch_size, self.text, self.choice, point, pure=False).result()

@@ -46,7 +46,7 @@ class CudaDevice:
         return f"{name}, CuPy {self.cupy.__version__}{', with a display watchdog' * bool(self.thread_work)}"
 
     @contextmanager
-    def session(self) -> Iterator[None]:
+    def in_use(self) -> Iterator[None]:
         stream = self._streams.get()
         try:
             with self.cupy.cuda.Device(self.number), stream:

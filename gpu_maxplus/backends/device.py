@@ -20,7 +20,7 @@ class Device(Protocol):
     batch_bytes: int  # of a batch's matrices and results
     thread_work: int | None  # the most that one thread may do in a launch, if a watchdog limits it
 
-    def session(self) -> AbstractContextManager[Any]:
+    def in_use(self) -> AbstractContextManager[Any]:
         """Surrounds each thread's use of the device."""
 
     def threads(self, items: int, scratch_bytes: int = 0) -> int:

@@ -83,7 +83,7 @@ class KernelBackend:
 
     def _in_batches(self, experiment: Experiment, count: int, part: Callable[[int, int], None]) -> None:
         start = 0
-        with self.device.session():
+        with self.device.in_use():
             while start < count:
                 size = min(self.batch_size(experiment), count - start)
                 try:
@@ -226,7 +226,7 @@ class KernelBackend:
         device, program = self.device, programs.graph(graph)
         if device.thread_work is not None and 256 * len(graph.sources) > device.thread_work:
             raise BackendError(f"the graph is too much work for a launch: {WATCHDOG}")
-        with device.session():
+        with device.in_use():
             arrays = self._upload(
                 [graph.starts.astype(np.int32), graph.sources.astype(np.int32), graph.weights, graph.tokens]
             )

@@ -40,7 +40,7 @@ class NativeDevice:
     def __str__(self) -> str:
         return f"{self.command[0]}, {self.vector_bits}-bit vectors, {self.workers} threads"
 
-    def session(self) -> AbstractContextManager[Any]:
+    def in_use(self) -> AbstractContextManager[Any]:
         return nullcontext()
 
     def threads(self, items: int, scratch_bytes: int = 0) -> int:

@@ -10,8 +10,9 @@ from cpu_reference.status import UNFINISHED
 
 from . import backends
 from .backends import parity
+from .backends.base import compute
 from .ensemble.api import member_matrices, study_of
-from .ensemble.statistics import as_runs, sweep_axes
+from .ensemble.statistics import as_runs, each_point
 from .errors import BackendError, whole
 from .model.describe import describe, describe_stack
 from .model.experiment import Experiment
@@ -62,7 +63,7 @@ def assert_backends_agree(
     if one.name == other.name:
         raise ValueError(f"{one.name} would be compared with itself; name another back end")
     for title, experiment in experiments.items():
-        results = {side.name: parity.run(side, experiment, 0, members) for side in (one, other)}
+        results = {side.name: compute(side, experiment, 0, members) for side in (one, other)}
         _assert_same(experiment, np.arange(members), results, title)
     if network is None:
         for shape in ((33, 5, 5), (1, 130, 130)):  # one for each product kernel
@@ -77,7 +78,7 @@ def assert_backends_agree(
 def assert_known_answers() -> None:
     """Check the NumPy reference itself, against Random123's Philox and Example 2.41 of Stańczyk's toolbox."""
     words = philox((0, 0, 0, 0), 0).tolist()
-    found = parity.run(backends.choose("numpy"), describe_stack([[3, 7], [2, 4]]), 0, 1)
+    found = compute(backends.choose("numpy"), describe_stack([[3, 7], [2, 4]]), 0, 1)
     answers = [found[name][0] for name in ("cycletime", "cyclicity", "transient", "period")]
     if words != [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8] or answers != [4.5, 2, 1, 2]:
         raise AssertionError(f"the NumPy reference misses its known answers: it gives {words} and {answers}")
@@ -104,16 +105,15 @@ def assert_reproducible(
         Naming the first member that differs, with its matrix.
     """
     runs = as_runs(runs)
-    study, axes = study_of(runs), sweep_axes(runs)
+    study = study_of(runs)
     again, sample = backends.choose(backend or other_backend(runs)), whole("sample", sample, 1)
     compared = 0
-    for index in np.ndindex(*(runs.sizes[axis] for axis in axes)):
-        point = runs.isel(dict(zip(axes, index)))
+    for labels, point in each_point(runs):
         experiment = study.point_of(point)
-        title = ", ".join(f"{axis}={point[axis].item()}" for axis in axes) or "the runs"
+        title = ", ".join(f"{axis}={label}" for axis, label in labels.items()) or "the runs"
         for members, held in _sample(point, experiment, sample, seed):
             parts = np.split(members, np.flatnonzero(np.diff(members) != 1) + 1)
-            found = [parity.run(again, experiment, int(part[0]), len(part)) for part in parts]
+            found = [compute(again, experiment, int(part[0]), len(part)) for part in parts]
             fresh = {name: np.concatenate([columns[name] for columns in found]) for name in held}
             _assert_same(experiment, members, {"the stored run": held, again.name: fresh}, title)
             compared += len(members)

@@ -4,7 +4,6 @@ from pathlib import Path
 import pytest
 
 import gpu_maxplus as gm
-from gpu_maxplus.backends import parity
 from gpu_maxplus.backends.launcher import KernelBackend
 from gpu_maxplus.cli import main
 
@@ -122,7 +121,9 @@ def test_verify(cli, compiler, monkeypatch):
     for words in ([], ["runs.zarr"]):
         assert "member 7 of" in cli("verify", *words, "--backend", "native", "--sample", 50, status=1)
     monkeypatch.setattr(
-        parity, "run", lambda *_: dict.fromkeys(["cycletime", "cyclicity", "transient", "period"], [0])
+        gm.testing,
+        "compute",
+        lambda *_: dict.fromkeys(["cycletime", "cyclicity", "transient", "period"], [0]),
     )
     assert "known answers" in cli("verify", "--backend", "numpy", status=1)
 

@@ -119,9 +119,10 @@ def test_the_kernels_are_clean_under_address_sanitizer(install_gpu):
 from tests import cases
 from gpu_maxplus import backends
 from gpu_maxplus.backends import parity
+from gpu_maxplus.backends.base import compute
 gpu, reference = backends.choose("cuda"), backends.choose("numpy")
 for name in {names}:
-    found = [parity.run(side, cases.experiment(name), 0, 33) for side in (gpu, reference)]
+    found = [compute(side, cases.experiment(name), 0, 33) for side in (gpu, reference)]
     assert parity.first_difference(*found) is None
 assert gpu.tally(cases.experiment("paper"), 0, 33)["period"][1].sum() == 33
 for shape in ((1, 67, 67), (33, 3, 3)):

@@ -32,12 +32,13 @@ CHECK = """
 import sys, numpy as np, gpu_maxplus, cpu_reference
 from gpu_maxplus import backends
 from gpu_maxplus.backends import parity
+from gpu_maxplus.backends.base import compute
 assert all(package.__file__.startswith(sys.argv[1]) for package in (gpu_maxplus, cpu_reference))
 sys.path.append(sys.argv[2])
 from tests.harness import standin
 sys.modules["cupy"] = standin.make()
 paper = parity.standard_experiments()["ring of 10"]
-runs = [parity.run(backends.choose(name), paper, 0, 9) for name in ("numpy", "native", "cuda")]
+runs = [compute(backends.choose(name), paper, 0, 9) for name in ("numpy", "native", "cuda")]
 print(len({found["cycletime"].tobytes() for found in runs}))
 """
 

@@ -10,6 +10,7 @@ import xarray as xr
 import gpu_maxplus as gm
 from gpu_maxplus import backends
 from gpu_maxplus.backends import parity
+from gpu_maxplus.backends.base import compute
 
 from . import cases
 
@@ -50,9 +51,7 @@ def test_awkward_sizes(kernels, members):
 @pytest.mark.parametrize("first", [2**32 - 20, 2**48 - 40])
 def test_member_numbers_past_32_bits(kernels, first):
     experiment = cases.experiment("paper")
-    found, expected = (
-        parity.run(backends.choose(name), experiment, first, 40) for name in (kernels, "numpy")
-    )
+    found, expected = (compute(backends.choose(name), experiment, first, 40) for name in (kernels, "numpy"))
     assert parity.first_difference(found, expected) is None
     assert not np.array_equal(found["cycletime"][20:], reference("paper", 300).cycletime[:20])
 

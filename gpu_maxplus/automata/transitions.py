@@ -9,7 +9,7 @@ import numpy as np
 from cpu_reference.paths import sum_to_root
 
 from .. import backends
-from ..backends.parity import run
+from ..backends.base import compute
 from ..errors import check_memory
 from ..model import measures
 from ..model.describe import describe
@@ -42,7 +42,7 @@ def attractor(
     Attractor(transient=0, period=6)
     """
     options = {"rule": rule, "state": state, "seed": seed, "max_steps": max_steps, "steps": 1}
-    found = run(
+    found = compute(
         backends.for_one_graph(backend),
         describe(as_network(system), measures=measures.ATTRACTOR, **options),
         0,

@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 from ..errors import BackendError, one_of, whole
-from .base import Backend
+from .base import Backend, compute
 from .reference import NumpyBackend
 
 NAMES = ("auto", "cuda", "native", "numpy")
@@ -83,12 +83,12 @@ def _cuda(cupy: Any, number: int) -> Backend:
     experiment = next(iter(parity.standard_experiments().values()))
     try:
         backend = KernelBackend(CudaDevice(cupy))
-        found = parity.run(backend, experiment, 0, 257)
+        found = compute(backend, experiment, 0, 257)
     except BackendError:
         raise
     except Exception as error:
         raise BackendError(f'GPU {number} failed its first launch ({error}); use backend="native"') from error
-    if difference := parity.first_difference(found, parity.run(NumpyBackend(), experiment, 0, 257)):
+    if difference := parity.first_difference(found, compute(NumpyBackend(), experiment, 0, 257)):
         raise BackendError(
             f"GPU {number} differs from the NumPy reference in the {difference[1]} of member {difference[0]}, "
             'so it is not used. Please report the output of "gpu-maxplus info", and use backend="native"'

@@ -36,5 +36,14 @@ class Backend(Protocol):
         """The largest circuit ratio of each component."""
 
 
+def compute(
+    backend: Backend, experiment: Experiment, first: int, count: int, out: Columns | None = None
+) -> Columns:
+    """The results of `count` members from `first` on, in `out` or in new columns."""
+    out = experiment.allocate(count) if out is None else out
+    backend.run(experiment, first, out)
+    return out
+
+
 def power_of_two_below(number: int) -> int:
     return 1 << (max(number, 1).bit_length() - 1)

@@ -1,4 +1,4 @@
-"""Runs the same members on two back ends, and names the first that differs."""
+"""What to run on two back ends, and how to find the first member that differs."""
 
 from collections.abc import Mapping
 
@@ -7,13 +7,6 @@ import numpy as np
 from ..model.describe import describe
 from ..model.experiment import Experiment
 from ..model.network import random_network, ring
-from .base import Backend, Columns
-
-
-def run(backend: Backend, experiment: Experiment, first: int, count: int) -> Columns:
-    out = experiment.allocate(count)
-    backend.run(experiment, first, out)
-    return out
 
 
 def first_difference(

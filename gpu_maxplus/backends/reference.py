@@ -10,7 +10,7 @@ from cpu_reference.graph import Digraph
 from ..model import measures
 from ..model.experiment import Batch, Experiment
 from ..model.ticks import on_device
-from .base import Columns, Tally, power_of_two_below
+from .base import Columns, Tally, compute, power_of_two_below
 
 
 class NumpyBackend:
@@ -45,8 +45,7 @@ class NumpyBackend:
                     out[name][start:end] = found[name]
 
     def tally(self, experiment: Experiment, first: int, count: int) -> dict[str, Tally]:
-        out = experiment.allocate(count)
-        self.run(experiment, first, out)
+        out = compute(self, experiment, first, count)
         found = {name: histogram.tally(out[name]) for name in experiment.measures}
         return {name: (values, counts, first + members) for name, (values, counts, members) in found.items()}
 

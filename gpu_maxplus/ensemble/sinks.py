@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..backends.base import Backend, Columns, Tally
+from ..backends.base import Backend, Columns, Tally, compute
 from ..errors import check_memory
 from ..model import measures
 from ..model.experiment import Experiment
@@ -70,14 +70,6 @@ class Sink:
 
     def dataset(self) -> "xr.Dataset":
         raise NotImplementedError
-
-
-def compute(
-    backend: Backend, experiment: Experiment, first: int, count: int, out: Columns | None = None
-) -> Columns:
-    out = experiment.allocate(count) if out is None else out
-    backend.run(experiment, first, out)
-    return out
 
 
 def count_values(backend: Backend, experiment: Experiment, first: int, count: int) -> dict[str, Tally]:

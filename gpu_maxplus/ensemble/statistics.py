@@ -1,6 +1,7 @@
 """Summaries of ensembles."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,12 +54,11 @@ def summary(runs: "xr.Dataset | str", confidence: float = 0.95) -> "pd.DataFrame
     runs = as_runs(runs)
     names, axes = summarised(runs), sweep_axes(runs)
     keys, rows = [], []
-    for index in np.ndindex(*(runs.sizes[axis] for axis in axes)):
-        point = runs.isel(dict(zip(axes, index)))
-        keys += [(*(point[axis].item() for axis in axes), name) for name in names]
+    for labels, point in each_point(runs):
+        keys += [(*labels.values(), name) for name in names]
         rows += [describe(histogram_of(point, name), confidence) for name in names]
-    labels = pd.MultiIndex.from_tuples(keys, names=[*axes, "measure"])
-    return pd.DataFrame(rows, index=labels if axes else labels.get_level_values(0))
+    index = pd.MultiIndex.from_tuples(keys, names=[*axes, "measure"])
+    return pd.DataFrame(rows, index=index if axes else index.get_level_values(0))
 
 
 def as_runs(runs: Any) -> "xr.Dataset":
@@ -83,6 +83,14 @@ def summarised(runs: "xr.Dataset") -> list[str]:
 def sweep_axes(runs: "xr.Dataset") -> list[str]:
     name = summarised(runs)[0]
     return [str(d) for d in runs[name if name in runs else f"{name}_flagged"].dims if d != "member"]
+
+
+def each_point(runs: "xr.Dataset") -> Iterator[tuple[dict[str, Any], "xr.Dataset"]]:
+    """Each point of a sweep, with its label on each axis. A single run is one point."""
+    axes = sweep_axes(runs)
+    for index in np.ndindex(*(runs.sizes[axis] for axis in axes)):
+        point = runs.isel(dict(zip(axes, index)))
+        yield {axis: point[axis].item() for axis in axes}, point
 
 
 def histogram_of(point: "xr.Dataset", measure: str) -> dict[str, Any]:

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..backends.base import Backend, power_of_two_below
+from ..backends.base import Backend, compute, power_of_two_below
 from ..errors import StoreError
 from ..model import measures
 from ..model.experiment import Experiment
 from . import description, layout, reading
 from .layout import MARK, RECORD, Layout
 from .location import LEASE, Location
-from .sinks import HistogramSink, Job, Sink, Task, compute
+from .sinks import HistogramSink, Job, Sink, Task
 from .study import Index, Study
 
 if TYPE_CHECKING:
@@ -67,7 +67,8 @@ class Stored(Sink):
                 f"{location} exists and is not a store, so it is never replaced; choose another path"
             )
         if attributes is not None and self.overwrite:
-            # The description is emptied first and removed last, so an interruption leaves an empty store.
+            # With no back end named, the record counts as 0. The description goes last, so an interruption
+            # leaves an empty store.
             zarr.open_group(location.url, mode="r+", use_consolidated=False).attrs["backend"] = ""
             for name in sorted(location.files(), key=lambda name: name == "zarr.json"):
                 if name != LEASE:
@@ -91,10 +92,8 @@ class Stored(Sink):
                 f"{location} holds other runs: {differs}. Use another path, "
                 "or overwrite=True (--overwrite) to replace them"
             )
-        self.study, self.members = (
-            self.layout.study,
-            attributes["members"],
-        )  # the stored tables, not this SciPy's
+        self.study = self.layout.study  # the stored tables, not this SciPy's
+        self.members = attributes["members"]
         self.backends = set(filter(None, attributes["backend"].split("+")))
         self.group = zarr.open_group(location.url, mode="r+", use_consolidated=False)
         self._note()  # which also drops the consolidated metadata, before it goes stale
@@ -134,9 +133,8 @@ class Stored(Sink):
         import zarr
 
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # Zarr 3's specification has not adopted it, but xarray expects it
+            # Zarr 3's specification has not adopted it, but xarray expects it.
+            warnings.simplefilter("ignore")
             zarr.consolidate_metadata(self.location.url)
 
     def grow(self, members: int) -> None:

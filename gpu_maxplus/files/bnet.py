@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.network import Network, from_arcs
 from ..model.rules import MOST_INPUTS
-from .text import FormatError, Line, read_lines, warn_of_twins
+from .text import FormatError, Line, naming, read_lines, warn_of_twins
 
 _NAME = re.compile(r"\w[\w.]*")
 _TOKEN = re.compile(r"\w[\w.]*|&&?|\|\|?|\S")
@@ -27,10 +27,8 @@ def read_bnet(path: Any) -> BooleanNetwork:
     Expressions have names, 0, 1, parentheses, and ! & | in falling order of precedence. A gene that is used
     but not defined keeps its state. It gets a self-loop, as does a constant one, so that it has update times.
     """
-    try:
+    with naming(path):
         programs = _definitions(read_lines(Path(path).expanduser()))
-    except ValueError as error:
-        raise ValueError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None
     for gene in [gene for program in programs.values() for gene in _genes(program)]:
         programs.setdefault(gene, [gene])
     warn_of_twins(programs)

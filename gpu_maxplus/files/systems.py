@@ -10,7 +10,7 @@ from ..errors import one_of
 from ..model.matrices import Arcs
 from ..model.network import Network
 from . import edges, exchange, grids, tables
-from .text import Line, read_lines
+from .text import Line, naming, read_lines
 
 FORMATS = ("matrix", "edges", "d", "mtx", "npy")
 BY_SUFFIX = {".d": "d", ".mtx": "mtx", ".npy": "npy", ".edges": "edges", ".edgelist": "edges"}
@@ -52,7 +52,7 @@ def _read(name: Any, format: str | None, labels: bool | None, decimal: str | Non
     kind = one_of("format", format, FORMATS) if format else BY_SUFFIX.get(path.suffix.lower())
     if decimal is not None:
         one_of("decimal mark", decimal, (".", ","))
-    try:
+    with naming(name):
         if kind == "npy":
             return exchange.read_npy(path)
         lines = read_lines(path)
@@ -65,8 +65,6 @@ def _read(name: Any, format: str | None, labels: bool | None, decimal: str | Non
         if kind == "edges" or (kind is None and edges.is_edge_list(rows)):
             return edges.read_edges(rows, decimal, delimiter == ";")
         return grids.read_grid(rows, labels, decimal, delimiter == ";"), True
-    except ValueError as error:
-        raise ValueError(f"{name}{', ' if str(error).startswith('line ') else ': '}{error}") from None
 
 
 def _kind(lines: list[Line]) -> str | None:

@@ -5,7 +5,8 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -43,10 +44,19 @@ class Field(NamedTuple):
 
 
 class FormatError(ValueError):
-    """A fault in a file. `read` puts the file's name before it."""
+    """A fault in a file. `naming` puts the file's name before it."""
 
     def __init__(self, line: int | None, message: str) -> None:
         super().__init__(message if line is None else f"line {line}: {message}")
+
+
+@contextmanager
+def naming(path: object) -> Iterator[None]:
+    """Puts the file's name before the message of any fault found in it."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{path}{', ' if str(error).startswith('line ') else ': '}{error}") from None
 
 
 def read_text(path: Path) -> str:

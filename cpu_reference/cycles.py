@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from . import paths
+from . import paths, pulse
 from .graph import EPS, Digraph, Systems, finite
 
 
@@ -104,6 +104,7 @@ def howard(graph: Digraph) -> Means:
     busy = np.flatnonzero(np.diff(inner.starts))
     policy = _best_arcs(inner, inner.weights, busy)
     while len(busy):
+        pulse.searching()
         # Work on the unfinished components alone, with their nodes numbered afresh.
         place = np.zeros(graph.nodes, dtype=np.int64)
         place[busy] = np.arange(len(busy))

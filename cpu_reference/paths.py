@@ -1,9 +1,11 @@
 """Questions about a graph's shape, answered by scipy.sparse.csgraph."""
 
+from array import array
 from typing import Any
 
 import numpy as np
 
+from . import pulse
 from .graph import Digraph
 
 
@@ -68,8 +70,7 @@ def component_periods(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
     inner = graph.only(label[graph.sources] == label[graph.targets])
     cyclic = np.flatnonzero(np.diff(inner.starts))
     roots = np.sort(cyclic[np.unique(label[cyclic], return_index=True)[1]])
-    before = search_tree(inner, roots)
-    depth = sum_to_root(np.where(before < 0, np.arange(graph.nodes), before), (before >= 0).astype(np.int64))
+    depth = _depths(inner, roots)
     # Round a circuit the depths cancel, so its length is the sum of these terms.
     period = np.zeros(graph.nodes, dtype=np.int64)
     np.gcd.at(period, label[inner.targets], depth[inner.sources] + 1 - depth[inner.targets])
@@ -87,3 +88,36 @@ def highest_upstream(graph: Digraph, rank: np.ndarray) -> np.ndarray:
     lengths = np.concatenate([np.ones(len(graph.sources)), (ceiling - rank) * float(toll)])
     distance = dijkstra(_sparse(top + 1, sources, targets, lengths), indices=top)[:top]
     return ceiling - distance.astype(np.int64) // toll
+
+
+def _depths(graph: Digraph, roots: np.ndarray) -> np.ndarray:
+    """Each node's distance in arcs from the nearest root."""
+    before = search_tree(graph, roots)
+    return sum_to_root(np.where(before < 0, np.arange(graph.nodes), before), (before >= 0).astype(np.int64))
+
+
+def flow_order(graph: Digraph) -> np.ndarray:
+    """The nodes of a strongly connected graph, each after its inputs as far as circuits allow.
+
+    That is the order in which a depth-first search against the arcs leaves them; SciPy gives only that of entry.
+    The arcs that lead far back are cut first, or the search would wind round a long, thin graph lap by lap.
+    """
+    nodes, depth = graph.nodes, _depths(graph, np.zeros(1, dtype=np.int64))
+    graph = graph.only(depth[graph.sources] - depth[graph.targets] <= depth.max() // 2)
+    cursor, ends, inputs = (np.array(a).data for a in (graph.starts[:-1], graph.starts[1:], graph.sources))
+    seen, order = bytearray(nodes), array("q")
+    for root in range(nodes):
+        path = [] if seen[root] else [root]
+        seen[root] = True
+        while path:
+            node = path[-1]
+            for arc in range(cursor[node], ends[node]):
+                if not seen[source := inputs[arc]]:
+                    seen[source], cursor[node] = True, arc + 1
+                    path.append(source)
+                    break
+            else:
+                order.append(path.pop())
+            if not node % 2**12:
+                pulse.beat()
+    return np.array(order)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import pulse
 from .graph import EPS, Systems, finite
 from .status import UNKNOWN
 
@@ -161,6 +162,7 @@ def _travel(
     while True:
         slow = fast = point.x
         for span in range(1, window + 1):
+            pulse.searching()
             steps += 2
             if steps > max_steps:
                 return None, leaps
@@ -188,6 +190,7 @@ def _last_departure(system: Systems, point: Point, end: int, period: int, gain: 
         ahead = system.step(ahead)
     last = 0
     for k in range(point.k, end):
+        pulse.searching()
         if not np.array_equal(_gain(x, ahead), gain):
             last = k + 1
         x, ahead = system.step(x), system.step(ahead)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import cycles, paths, regime, status
+from . import cycles, paths, pulse, regime, status
 from .graph import EPS, Digraph, Systems
 
 KARP_CELLS = 48  # above this, Howard's method is the quicker
@@ -90,7 +90,7 @@ def growth(
 ) -> dict[str, np.ndarray]:
     """The latest cell's mean advance over `steps` cycles after `burn_in`, where cycle k has its own delays."""
     x = np.broadcast_to(x0[:, None], (len(x0), cycle(0).members))
-    for k in range(burn_in + steps):
+    for k in pulse.counting(burn_in + steps):
         if k == burn_in:
             before = x.max(axis=0)
         x = cycle(k).step(x)

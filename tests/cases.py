@@ -7,6 +7,7 @@ import gpu_maxplus as gm
 from gpu_maxplus.backends import programs
 from gpu_maxplus.model import measures
 from gpu_maxplus.model.describe import describe, describe_stack
+from gpu_maxplus.model.network import from_arcs
 
 EVERY_TIMING = measures.TIMING
 rng = np.random.default_rng(0)
@@ -18,6 +19,29 @@ def holed(members, cells, density, low=-9, high=9, seed=0):
     shape = (members, cells, cells)
     return np.where(rng.random(shape) < density, rng.integers(low, high + 1, shape), -np.inf)
 
+
+def network(cells, *arcs):
+    """From pairs of arrays (sources, targets), taken round the ring of cells."""
+    return from_arcs(cells, *(np.concatenate(ends) % cells for ends in zip(*arcs)))
+
+
+def shuffled(ordered):
+    numbers = np.random.default_rng(0).permutation(ordered.cells)
+    return network(ordered.cells, (numbers[ordered._sources], numbers[ordered._targets]))
+
+
+def _thin(*hops):
+    return lambda cells: network(cells, *((np.arange(cells), hop(np.arange(cells))) for hop in hops))
+
+
+# Long, thin networks by their number of cells
+THIN = {
+    "circuit": _thin(lambda i: i + 1),
+    "skips": _thin(lambda i: i + 1, lambda i: i + 2),
+    "ladder": _thin(lambda i: i + 2, lambda i: (i + 2) ^ 1),
+    "two-way": _thin(lambda i: i + 1, lambda i: i - 1),
+    "tube": _thin(lambda i: i + 4, lambda i: i // 4 * 4 + (i + 1) % 4),
+}
 
 UNEVEN = gm.Network.from_adjacency(
     np.isfinite(holed(1, 37, 0.06)[0]) | np.roll(np.eye(37, dtype=bool), 1, axis=0)
@@ -81,6 +105,14 @@ MODELS = {
         "burn_in": 0,
         "xi": "0..99999999",
     },
+    "redrawn, long ring": {
+        "network": gm.ring(900, 4),
+        "xi": stats.rv_discrete(values=([1, 2**33], [0.9, 0.1])),
+        "tau_self": "2..4",
+        "redraw": True,
+        "steps": 3,
+        "burn_in": 1,
+    },
     "elementary rule": {
         "network": gm.ring(67),
         "rule": 62,
@@ -126,11 +158,11 @@ def experiment(name):
     return (describe_stack if "stack" in MODELS[name] else describe)(**MODELS[name])
 
 
-def program(name):
+def program(name, team=False):
     """The first kernel that a model launches."""
     e = experiment(name)
     if e.rule:
-        return programs.automaton(e)
+        return programs.automaton(e, team)
     if e.redraw:
-        return programs.lyapunov(e)
-    return programs.ensemble(e) if e.irreducible and e.ranks is None else programs.general(e)
+        return programs.lyapunov(e, team)
+    return programs.ensemble(e, team) if e.irreducible and e.ranks is None else programs.general(e, team)

@@ -1,19 +1,27 @@
 import os
 import shutil
-import sys
 
 import pytest
 
 import gpu_maxplus as gm
 
-from .harness import nvrtc, standin
-
 os.environ["MPLBACKEND"] = "agg"
 os.environ.pop("GPU_MAXPLUS_BACKEND", None)
+os.environ.setdefault("MOCK_DEVICES", "2")
+os.environ.setdefault("MOCK_WATCHDOG", "1")
 
 HAS_COMPILER = any(map(shutil.which, ("g++", "clang++", "c++")))
-HAS_GPU = "cuda" in gm.testing.available_backends()
-KERNEL_BACKENDS = ["native", "harness", *["cuda"] * HAS_GPU]
+ON_MOCK = "MOCK_SOURCE" in os.environ
+HAS_GPU = ON_MOCK or "cuda" in gm.testing.available_backends()
+KERNEL_BACKENDS = ["native", pytest.param("cuda", marks=pytest.mark.gpu)]
+
+
+def pytest_collection_modifyitems(config, items):
+    """Tests for a kind of GPU that is not here are left out, since no install could supply it."""
+    absent = {name for name, present in (("gpu", HAS_GPU), ("mock", ON_MOCK)) if not present}
+    left_out = [item for item in items if absent & {mark.name for mark in item.iter_markers()}]
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = [item for item in items if item not in left_out]
 
 
 def need(present, what):
@@ -27,34 +35,14 @@ def compiler():
     need(HAS_COMPILER, "a C++ compiler")
 
 
-@pytest.fixture
-def install_gpu(monkeypatch, compiler):
-    """Puts a stand-in for CuPy in place."""
-    need(nvrtc.available(), "NVRTC")
-
-    def install(cupy=None, **properties):
-        monkeypatch.setitem(sys.modules, "cupy", cupy or standin.make(**properties))
-        return sys.modules["cupy"]
-
-    return install
-
-
-@pytest.fixture(scope="session")
-def usual_standin():
-    return standin.make()
-
-
 def _backend(request):
-    if request.param == "harness":
-        request.getfixturevalue("install_gpu")(request.getfixturevalue("usual_standin"))
-        return "cuda"
     need(HAS_COMPILER or request.param != "native", "a C++ compiler")
     return request.param
 
 
 @pytest.fixture(params=KERNEL_BACKENDS)
 def kernels(request):
-    """Each back end that runs the kernel sources. "harness" is the cuda back end on the stand-in."""
+    """Each back end that runs the kernel sources."""
     return _backend(request)
 
 

@@ -7,12 +7,11 @@ import gpu_maxplus as gm
 from gpu_maxplus import backends
 from gpu_maxplus.backends import compiler as building
 
-from .harness import standin
-
 
 @pytest.fixture(autouse=True)
 def undecided(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
+    monkeypatch.setattr(backends, "_cuda_processes", set())
     backends._automatic.cache_clear()
     yield
     backends._automatic.cache_clear()
@@ -29,20 +28,6 @@ def test_auto_takes_numpy_and_says_so_once(caplog, monkeypatch):
     assert "no GPU" in notice and 'backend="native"' in notice
 
 
-def test_auto_takes_a_working_gpu(install_gpu):
-    install_gpu()
-    assert ran() == "cuda"
-
-
-def test_an_unusable_gpu_warns_with_the_cause(monkeypatch):
-    cupy = standin.make()
-    cupy.RawModule = lambda **_: 1 / 0
-    monkeypatch.setitem(sys.modules, "cupy", cupy)
-    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
-    with pytest.warns(RuntimeWarning, match="present but unusable.*division by zero"):
-        assert ran() == "numpy"
-
-
 def test_a_gpu_without_cupy_warns(monkeypatch):
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     monkeypatch.setattr(backends.shutil, "which", lambda name: name == "nvidia-smi")
@@ -52,9 +37,6 @@ def test_a_gpu_without_cupy_warns(monkeypatch):
 
 def test_a_named_backend_never_falls_back(monkeypatch, tmp_path):
     with pytest.raises(gm.BackendError, match="cuda13"):
-        ran(backend="cuda")
-    monkeypatch.setitem(sys.modules, "cupy", standin.make(devices=0))
-    with pytest.raises(gm.BackendError, match="no usable GPU"):
         ran(backend="cuda")
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))

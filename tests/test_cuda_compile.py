@@ -1,4 +1,4 @@
-"""Real NVRTC, with CuPy's options, on every kernel variant for every architecture."""
+"""Real NVRTC, with CuPy's options, down to machine code, which the mock device never sees."""
 
 import re
 from collections import defaultdict
@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from gpu_maxplus.backends import cuda, programs
+from gpu_maxplus.backends import grids, programs
 from gpu_maxplus.kernels import Program
 from gpu_maxplus.model.matrices import as_arcs, weighted
 
@@ -16,28 +16,41 @@ from .harness import nvrtc
 
 PROGRAMS = {
     **{name: cases.program(name) for name in cases.MODELS},
+    **{
+        f"{name}, in teams": cases.program(name, True)
+        for name in ("uneven, 64-bit", "ranked", "redrawn, long ring", "clocks")
+    },
     **{f"product {dtype}": programs.matmul(np.dtype(dtype), min_plus) for dtype, min_plus in cases.PRODUCTS},
     "histogram": programs.histogram(),
     "graph": programs.graph(weighted(as_arcs([[1]])).graph),
     "graph with tokens": programs.graph(weighted(as_arcs([[1]], [[2]])).graph),
 }
-IN_REGISTERS = ("paper", "ring of 20, 5")
+IN_REGISTERS = ("paper", "ring of 20, 5", *(name for name in PROGRAMS if name.startswith("product")))
 
 
-@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
-@pytest.mark.parametrize("name", PROGRAMS)
+# Those that must not spill are built for every architecture, and the others for one each in turn.
+BUILDS = [
+    (name, architecture)
+    for place, name in enumerate(PROGRAMS)
+    for turn, architecture in enumerate(nvrtc.ARCHITECTURES)
+    if name in IN_REGISTERS or turn == place % len(nvrtc.ARCHITECTURES)
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "architecture"), BUILDS)
 def test_compiles(name, architecture):
     need(nvrtc.available(), "NVRTC")
     build = nvrtc.compile_source(PROGRAMS[name].source, f"sm_{architecture}")
     assert build.cubin.startswith(b"\x7fELF")
-    # The harness runs threads one by one, and the host's arithmetic is IEEE's: neither would show these.
+    # The sanitizers' harness has no warps, and the host's arithmetic is IEEE's: neither would show these.
     assert not re.search(r"\b(vote|shfl|fma)\.|\b(add|max|min)\S*\.ftz\.f32", build.ptx)
     for kernel in nvrtc.entries(build.ptx):
         usage = build.usage(kernel)
-        assert usage["shared"] <= 48 * 1024 and usage["registers"] * cuda.SHARING_BLOCK <= 65_536
-        if name in IN_REGISTERS or name.startswith("product"):
+        assert usage["shared"] <= 48 * 1024 and usage["registers"] * grids.WIDEST_BLOCK <= 65_536
+        if name in IN_REGISTERS:
             assert usage["spills"] == usage["stack"] == 0
-    assert name not in IN_REGISTERS or dict(PROGRAMS[name].settings)["UNROLLED"] == (1,)
+    assert name not in IN_REGISTERS[:2] or PROGRAMS[name]["UNROLLED"]
 
 
 def test_the_variants_cover_every_switch():
@@ -47,7 +60,8 @@ def test_the_variants_cover_every_switch():
             seen[key].add(numbers[0])
     for key in (
         "SIMD",
-        "SOLITARY",
+        "TEAM",
+        "WIDE_TABLES",
         "UNROLLED",
         "STEPPED",
         "FIXED",
@@ -62,6 +76,10 @@ def test_the_variants_cover_every_switch():
         assert seen[key] == {0, 1}, key
     assert seen["VALUE"] == {0, 1, 2, 3} and seen["DEPTH"] == seen["DRAWN"] == {0, 1, 2}
     assert seen["CLOCK"] >= {0, 1, 2, 4} and seen["XI"] >= {0, 1, 4, 8, 9} and seen["TAU_SELF"] >= {-1, 0, 9}
+
+
+def test_the_source_is_ascii():
+    assert all(program.source.isascii() for program in PROGRAMS.values())
 
 
 def test_only_numbers_reach_the_source():

@@ -47,6 +47,7 @@ def test_docstrings():
     assert all(getattr(gm, name).__doc__ for name in gm.__all__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("docs/*.ipynb")), ids=lambda path: path.name)
 def test_notebook(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")

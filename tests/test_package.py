@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "_version",
     "errors",
+    "cuda_errors",
     "model",
     "kernels",
     "backends",
@@ -34,11 +35,8 @@ from gpu_maxplus import backends
 from gpu_maxplus.backends import parity
 from gpu_maxplus.backends.base import compute
 assert all(package.__file__.startswith(sys.argv[1]) for package in (gpu_maxplus, cpu_reference))
-sys.path.append(sys.argv[2])
-from tests.harness import standin
-sys.modules["cupy"] = standin.make()
 paper = parity.standard_experiments()["ring of 10"]
-runs = [compute(backends.choose(name), paper, 0, 9) for name in ("numpy", "native", "cuda")]
+runs = [compute(backends.choose(name), paper, 0, 9) for name in ("numpy", "native")]
 print(len({found["cycletime"].tobytes() for found in runs}))
 """
 
@@ -50,7 +48,7 @@ def run(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_finds_its_kernels(install_gpu, tmp_path, source):
+def test_an_installed_copy_finds_its_kernels(compiler, tmp_path, source):
     project, target = tmp_path / "project", tmp_path / "installed"
     for package in ("gpu_maxplus", "cpu_reference"):
         shutil.copytree(ROOT / package, project / package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -83,7 +81,7 @@ def test_an_installed_copy_finds_its_kernels(install_gpu, tmp_path, source):
     )
     shutil.rmtree(project)
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}}
-    assert run(sys.executable, "-c", CHECK, target, ROOT, **outside) == "1\n"
+    assert run(sys.executable, "-c", CHECK, target, **outside) == "1\n"
     assert run(target / "bin/gpu-maxplus", "--version", **outside).strip() == gm.__version__
     names = [{path.name for path in (root / "gpu_maxplus/kernels").glob("*.cu*")} for root in (ROOT, target)]
     assert names[0] == names[1]

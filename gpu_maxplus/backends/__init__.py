@@ -5,16 +5,23 @@ import os
 import shutil
 import threading
 import warnings
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import TypeVar
 
+from .. import cuda_errors
 from ..errors import BackendError, one_of, whole
+from ..model.experiment import Experiment
 from .base import Backend, compute
+from .device import DeviceArray
 from .reference import NumpyBackend
 
 NAMES = ("auto", "cuda", "native", "numpy")
 _log = logging.getLogger("gpu_maxplus")
 _choosing = threading.RLock()
+_cuda_processes: set[int] = set()  # this one if it has used CUDA, or the one that it was forked from
+_Result = TypeVar("_Result")
 
 
 def requested(name: str) -> str:
@@ -28,15 +35,48 @@ def choose(name: str = "auto", threads: int | None = None) -> Backend:
     name = requested(name)
     threads = None if threads is None else whole("threads", threads, 1, 4096)
     with _choosing:
-        name = _automatic() if name == "auto" else name
         if name == "cuda":
             cupy = _import_cupy()
-            return _cuda(cupy, cupy.cuda.Device().id)
+            with cuda_errors.explaining():
+                return _cuda(cupy, cupy.cuda.Device().id)
         if name == "native":
             from . import compiler
 
             return _native(compiler.usual_command(), threads)
+        if name == "auto" and _automatic() == "cuda":
+            try:
+                return choose("cuda")
+            except BackendError as error:  # the current GPU is not the one that was tried
+                _warn_unusable(error)
     return NumpyBackend(threads)
+
+
+class Choice:
+    """The back end for one call of the user's. Under "auto", NumPy finishes what a GPU fails at."""
+
+    def __init__(self, name: str, threads: int | None = None) -> None:
+        self.backend, self._threads = choose(name, threads), threads
+        self._automatic, self._changing = requested(name) == "auto", threading.Lock()
+
+    def run(self, job: Callable[[Backend], _Result]) -> tuple[str, _Result]:
+        """The name of the back end that did the job, and its result. A job may be begun twice."""
+        backend = self.backend
+        try:
+            return backend.name, job(backend)
+        except BackendError as error:
+            if not self._automatic or backend.name != "cuda":
+                raise
+            with self._changing:
+                if self.backend is backend:
+                    self.backend = NumpyBackend(self._threads)
+                    warnings.warn(f"NumPy finishes this job on the host, since {error}", RuntimeWarning, 2)
+        return self.run(job)
+
+    def batch_size(self, experiment: Experiment) -> int:
+        return self.run(lambda backend: backend.batch_size(experiment))[1]
+
+    def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
+        return self.run(lambda backend: backend.matmul(a, b, min_plus))[1]
 
 
 def for_one_graph(name: str) -> Backend:
@@ -52,7 +92,7 @@ def _native(command: tuple[str, ...], threads: int | None) -> Backend:
     return KernelBackend(NativeDevice(command, threads))
 
 
-def _import_cupy() -> Any:
+def _import_cupy() -> ModuleType:
     """CuPy, if it sees a GPU."""
     try:
         import cupy
@@ -62,19 +102,19 @@ def _import_cupy() -> Any:
             f"the cuda back end needs CuPy, which {cause}. Install the extra for your driver: "
             'pip install ".[cuda13]" or ".[cuda12]"'
         ) from None
+    if _cuda_processes - {os.getpid()}:
+        raise BackendError(f"this process was forked from one that had used CUDA. {cuda_errors.AFTER_FORK}")
     try:
         if not cupy.cuda.runtime.getDeviceCount():
-            raise RuntimeError("no device")
+            raise RuntimeError("cudaErrorNoDevice")
     except Exception as error:
-        raise BackendError(
-            f"CuPy finds no usable GPU ({error}). Check nvidia-smi and CUDA_VISIBLE_DEVICES, "
-            'or use backend="native"'
-        ) from None
+        raise BackendError(f"CuPy finds no usable GPU ({error}). {cuda_errors.remedy(error)}") from None
+    _cuda_processes.add(os.getpid())
     return cupy
 
 
 @cache
-def _cuda(cupy: Any, number: int) -> Backend:
+def _cuda(cupy: ModuleType, number: int) -> Backend:
     """The back end for one GPU, which must first agree with the reference on a small batch."""
     from . import parity
     from .cuda import CudaDevice
@@ -87,7 +127,7 @@ def _cuda(cupy: Any, number: int) -> Backend:
     except BackendError:
         raise
     except Exception as error:
-        raise BackendError(f'GPU {number} failed its first launch ({error}); use backend="native"') from error
+        raise cuda_errors.explained(error) from error
     if difference := parity.first_difference(found, compute(NumpyBackend(), experiment, 0, 257)):
         raise BackendError(
             f"GPU {number} differs from the NumPy reference in the {difference[1]} of member {difference[0]}, "
@@ -102,7 +142,11 @@ def _gpu_present() -> bool:
     try:
         return bool(_import_cupy())
     except BackendError:
-        return bool(shutil.which("nvidia-smi")) or os.path.exists("/dev/nvidiactl")
+        return bool(_cuda_processes or shutil.which("nvidia-smi")) or os.path.exists("/dev/nvidiactl")
+
+
+def _warn_unusable(error: BackendError) -> None:
+    warnings.warn(f"a GPU is present but unusable, so NumPy runs instead: {error}", RuntimeWarning, 3)
 
 
 @cache
@@ -112,10 +156,22 @@ def _automatic() -> str:
         return choose("cuda").name
     except BackendError as error:
         if _gpu_present():
-            warnings.warn(f"a GPU is present but unusable, so NumPy runs instead: {error}", RuntimeWarning, 2)
+            _warn_unusable(error)
         else:
             _log.warning(
                 'gpu-maxplus: no GPU found, so the NumPy reference runs. For more speed use backend="native" '
                 "(--backend native, or GPU_MAXPLUS_BACKEND=native), which needs a C++ compiler."
             )
     return "numpy"
+
+
+def _forget_parent() -> None:
+    """A forked process has none of its parent's GPU, nor the threads that may hold its locks and cores."""
+    global _choosing
+    _choosing = threading.RLock()
+    _automatic.cache_clear()
+    _native.cache_clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_parent)

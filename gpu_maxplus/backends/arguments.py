@@ -4,7 +4,9 @@ import numpy as np
 
 from cpu_reference.draws import Integers, Table
 
+from ..kernels import Program
 from ..model.experiment import Experiment
+from .programs import VALUE_TYPES
 
 Arrays = list[np.ndarray | None]
 
@@ -19,7 +21,8 @@ def pack_numbers(e: Experiment) -> tuple[np.ndarray, np.ndarray]:
     for prime in (2, 5):
         while odd_scale % prime == 0:
             odd_scale //= prime
-    numbers = [e.network.cells, e.network.arcs, e.scale, odd_scale, e.burn_in, e.steps]
+    widest, awaited = e.network._degrees.max(), 1 if e.ranks is None else e.ranks.max()
+    numbers = [e.network.cells, e.network.arcs, widest, awaited, e.scale, odd_scale, e.burn_in, e.steps]
     numbers += [
         e.state if isinstance(e.state, int) else 0,
         *((e.rule.chance, e.rule.size) if e.rule else (0, 0)),
@@ -35,11 +38,15 @@ def pack_numbers(e: Experiment) -> tuple[np.ndarray, np.ndarray]:
     return np.array(numbers, dtype=np.int64), tables
 
 
-def model_arrays(e: Experiment, value: np.dtype) -> Arrays:
+def model_arrays(e: Experiment, program: Program) -> Arrays:
     """MODEL_PARAMETERS up to `tables`."""
     numbers, tables = pack_numbers(e)
-    shape = [_typed(array, np.int32) for array in (e.network._starts, e.network._sources, e.ranks)]
-    return [numbers, *shape, *(_typed(array, value) for array in (e.fixed, e.x0, tables))]
+    net, value = e.network, VALUE_TYPES[program["VALUE"]]
+    entry = np.uint64 if program["WIDE_TABLES"] else np.uint32
+    sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
+    order = net._sweep_order if sweeps else None
+    shape = [_typed(array, np.int32) for array in (net._starts, net._sources, e.ranks, order)]
+    return [numbers, *shape, _typed(e.fixed, value), _typed(e.x0, value), _typed(tables, entry)]
 
 
 def rule_arrays(e: Experiment) -> Arrays:

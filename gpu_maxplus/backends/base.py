@@ -1,5 +1,6 @@
 """What every back end does."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,6 +17,7 @@ Tally = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their counts, and t
 class Backend(Protocol):
     name: str
     workers: int  # how many batches are worth running at once, each from a thread of its own
+    width: int  # over how many of them a short run is worth spreading
 
     def batch_size(self, experiment: Experiment) -> int:
         """How many members one call should take to be efficient. Any number works."""
@@ -23,8 +25,10 @@ class Backend(Protocol):
     def run(self, experiment: Experiment, first: int, out: Columns) -> None:
         """Fill zeroed columns with the results of the members from `first` on."""
 
-    def tally(self, experiment: Experiment, first: int, count: int) -> dict[str, Tally]:
-        """Each measure's histogram over `count` members. A value may be listed more than once."""
+    def tally(
+        self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]
+    ) -> None:
+        """Give `add` each measure's histogram over `count` members, in parts. A value may be in several."""
 
     def matmul(self, a: Any, b: Any, min_plus: bool) -> Any:
         """Products of stacks (B or 1, M, K) and (B or 1, K, N), left where their inputs are.

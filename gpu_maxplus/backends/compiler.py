@@ -7,8 +7,11 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+import time
 from functools import cache
 from pathlib import Path
+
+from cpu_reference import pulse
 
 from ..errors import BackendError
 
@@ -75,16 +78,31 @@ def cache_folder() -> Path:
 
 
 def _run(command: list[str], text: str) -> str:
-    try:
-        done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise BackendError(f"cannot start the compiler {command[0]}: {error}; set CXX to another") from None
-    if done.returncode:
+    """Through files, not pipes, so that a build can be given up at any moment."""
+    with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as printed:
+        given.write(text.encode())
+        given.seek(0)
+        try:
+            process = subprocess.Popen(command, stdin=given, stdout=printed, stderr=printed)
+        except OSError as error:
+            raise BackendError(
+                f"cannot start the compiler {command[0]}: {error}; set CXX to another"
+            ) from None
+        try:
+            while process.poll() is None:
+                pulse.beat()
+                time.sleep(0.005)
+        finally:
+            process.kill()
+            process.wait()
+        printed.seek(0)
+        output = printed.read().decode(errors="replace")
+    if process.returncode:
         raise BackendError(
             f"the compiler {command[0]} failed. It must be GCC or Clang, with C++17; set CXX to one, "
-            f'or use backend="numpy". It said:\n{done.stderr[:2000]}'
+            f'or use backend="numpy". It said:\n{output[:2000]}'
         )
-    return done.stdout
+    return output
 
 
 @cache

@@ -3,114 +3,103 @@
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from queue import SimpleQueue
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ..errors import BackendError
+from .. import cuda_errors
 from ..kernels import Program
+from ..model.placement import on_device
+from .device import Argument, DeviceArray, Grid, Seats
+from .grids import WIDEST_BLOCK, Grids
 
 OPTIONS = ("--std=c++17", "--fmad=false")  # a fused multiply-add would change last bits
-BLOCK = 128
-SHARING_BLOCK = 256  # BLOCK in kernels/lanes.cuh
 
 
-class CudaDevice:
-    """Two threads feed it, each on a stream of its own, so that one's copies overlap the other's kernels."""
+class CudaDevice(Grids):
+    """Two threads feed it, each on a stream of its own, so that one's copies overlap the other's kernels.
+
+    Launches are short on every GPU, so a display's watchdog needs nothing of its own.
+    """
 
     name = "cuda"
-    workers = 2
-    warp = 32
-    batch_members = 2**22
+    workers, width = 2, 1
+    batch_bytes = 2**28
+    fuel = range(2**12, 2**18)  # a unit is under 100 instructions, so no thread runs 2**25 in a launch
 
-    def __init__(self, cupy: Any) -> None:
+    def __init__(self, cupy: ModuleType) -> None:
         self.cupy, self.number = cupy, cupy.cuda.Device().id
         attributes = cupy.cuda.Device().attributes
-        processors, watchdog = attributes["MultiProcessorCount"], bool(attributes["KernelExecTimeout"])
-        self._resident = processors * attributes["MaxThreadsPerMultiProcessor"]
-        # A display's watchdog allows about 2 s. These are estimates for a few tenths of a second, when a
-        # processor visits 2**30 arcs a second from memory and a lone thread 2**24.
-        self.batch_work = processors * 2 ** (27 if watchdog else 31)
-        self.batch_bytes = min(2**28, cupy.cuda.runtime.memGetInfo()[0] // 16)
-        self.thread_work = 2**23 if watchdog else None
+        processors, self._watchdog = attributes["MultiProcessorCount"], attributes["KernelExecTimeout"]
+        self.resident = processors * attributes["MaxThreadsPerMultiProcessor"]
+        self.batch_work = processors * 2**30  # in registers, an estimated twentieth of a second
+        self.batch_members = range(max(self.warp, self.resident // WIDEST_BLOCK), 2**22)
         self._modules: dict[Program, Any] = {}
         self._building = threading.Lock()
         # CuPy's pool keeps freed memory for each stream, so streams outlive the threads that borrow them.
-        self._streams: SimpleQueue[Any] = SimpleQueue()
-        for _ in range(self.workers):
-            self._streams.put(cupy.cuda.Stream(non_blocking=True))
+        self._streams = Seats(cupy.cuda.Stream(non_blocking=True) for _ in range(self.workers))
 
     def __str__(self) -> str:
         name = self.cupy.cuda.runtime.getDeviceProperties(self.number)["name"].decode()
-        return f"{name}, CuPy {self.cupy.__version__}{', with a display watchdog' * bool(self.thread_work)}"
+        return f"{name}, CuPy {self.cupy.__version__}{', with a display watchdog' * self._watchdog}"
 
     @contextmanager
-    def in_use(self) -> Iterator[None]:
-        stream = self._streams.get()
-        try:
-            with self.cupy.cuda.Device(self.number), stream:
-                yield
-        finally:
-            self._streams.put(stream)
+    def in_use(self, alone: bool = False) -> Iterator[None]:
+        with (
+            self._streams.taken(self.workers if alone else 1) as streams,
+            cuda_errors.explaining(),
+            self.cupy.cuda.Device(self.number),
+            streams[0],
+        ):
+            yield
 
-    def threads(self, items: int, scratch_bytes: int = 0) -> int:
-        threads = min(items, 4 * self._resident)
-        if scratch_bytes:
-            free = self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes()
-            threads = min(threads, self._resident, max(1, free // 4 // scratch_bytes) * self.warp)
-        unit = BLOCK if threads >= BLOCK else self.warp
-        return max(threads // unit * unit if scratch_bytes else -(-threads // unit) * unit, self.warp)
+    def free_bytes(self) -> int:
+        with cuda_errors.explaining(), self.cupy.cuda.Device(self.number):
+            pool = self.cupy.get_default_memory_pool()
+            free = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+            return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
 
-    def launch(self, program: Program, kernel: str, threads: int, arguments: Sequence[Any]) -> None:
-        block = min(threads, BLOCK)
-        self._start(program, kernel, threads // block, block, arguments)
-
-    def launch_blocks(self, program: Program, kernel: str, blocks: int, arguments: Sequence[Any]) -> None:
-        self._start(program, kernel, blocks, SHARING_BLOCK, arguments)
-
-    def _start(
-        self, program: Program, kernel: str, blocks: int, block: int, arguments: Sequence[Any]
-    ) -> None:
+    def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
         with self._building:
-            if program not in self._modules:
-                self._modules[program] = self.cupy.RawModule(code=program.source, options=OPTIONS)
             try:
+                if program not in self._modules:
+                    self._modules[program] = self.cupy.RawModule(code=program.source, options=OPTIONS)
                 function = self._modules[program].get_function(kernel)
-            except MemoryError:
-                raise
-            except Exception as error:
-                raise BackendError(
-                    f"CuPy could not build the {program.name} kernel: {error}. It needs NVRTC, which "
-                    'pip install "cupy-cuda13x[ctk]" (or cupy-cuda12x[ctk]) brings'
-                ) from error
-        function((blocks,), (block,), tuple(np.uint64(0) if a is None else a for a in arguments))
+            except Exception as error:  # a missing library or cache folder raises what it likes
+                raise cuda_errors.explained(error) from error
+        function((grid.blocks,), (grid.threads,), tuple(np.uint64(0) if a is None else a for a in arguments))
 
-    def empty(self, shape: tuple[int, ...], dtype: Any) -> Any:
+    def wait(self) -> None:
+        self.cupy.cuda.get_current_stream().synchronize()
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
         return self.cupy.empty(shape, dtype)
 
-    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any:
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
         return self.cupy.zeros(shape, dtype)
 
-    def scratch(self, size: int) -> Any:
+    def scratch(self, size: int) -> DeviceArray:
         # The pool hands a freed block only to the same stream, so it is safe to drop after the launch.
-        return self.cupy.empty((size,), np.uint8) if size else None
+        return self.empty((size,), np.uint8)
 
-    def upload(self, array: Any) -> Any:
-        return self.cupy.ascontiguousarray(self.cupy.asarray(array))
+    # Copies go straight between the device and the host's own array. Pinned memory would need a second
+    # copy, and WSL has little of it.
 
-    def download(self, array: Any) -> np.ndarray:
-        return array.get()
+    def upload(self, array: DeviceArray) -> DeviceArray:
+        if on_device(array):
+            return self.cupy.ascontiguousarray(array)
+        copy = self.empty(array.shape, array.dtype)
+        copy.set(np.ascontiguousarray(array))
+        return copy
+
+    def download(self, array: DeviceArray) -> np.ndarray:
+        return array.get(out=np.empty(array.shape, array.dtype))
 
     @contextmanager
-    def results(self, out: dict[str, np.ndarray]) -> Iterator[dict[str, Any]]:
+    def results(self, out: dict[str, np.ndarray]) -> Iterator[dict[str, DeviceArray]]:
         columns = {name: self.zeros(column.shape, column.dtype) for name, column in out.items()}
         yield columns
-        staged = {}
-        for name, column in out.items():  # only copies to pinned memory overlap kernels
-            pinned = self.cupy.cuda.alloc_pinned_memory(column.nbytes)
-            staged[name] = np.frombuffer(pinned, column.dtype, column.size).reshape(column.shape)
-            columns[name].get(out=staged[name], blocking=False)
-        self.cupy.cuda.get_current_stream().synchronize()
         for name, column in out.items():
-            column[...] = staged[name]
+            columns[name].get(out=column)

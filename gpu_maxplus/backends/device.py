@@ -1,48 +1,105 @@
 """What the launch code needs from a place where kernels run."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from typing import Any, Protocol
+import threading
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
+
+from cpu_reference import pulse
 
 from ..kernels import Program
 
+DeviceArray = Any  # NumPy's or CuPy's, as the device has it
+Argument = DeviceArray | np.generic | None  # None is a null pointer
+_Seat = TypeVar("_Seat")
 
-class Device(Protocol):
-    """Kernel arguments are the device's own arrays, None for a null pointer, and typed NumPy scalars."""
 
+class Grid(NamedTuple):
+    """The threads of a launch. `team_blocks` blocks share a member, or if it is 0 each thread has its own."""
+
+    blocks: int
+    threads: int  # in a block
+    team_blocks: int = 0
+
+
+class Load(NamedTuple):
+    """What the choice of a grid rests on."""
+
+    members: int
+    cells: int
+    work: int  # of one member, as Experiment.work
+    steps_together: bool  # False if nearly all the work is one thread's, as Howard's method is
+
+
+class Device(Hashable, Protocol):
     name: str
-    workers: int
+    workers: int  # batches that may be in flight
+    width: int  # how many of them add speed; the rest only hide copies
     warp: int  # threads that share one piece of scratch memory
-    batch_work: int  # how much of Experiment.work one launch should do
-    batch_members: int
+    batch_work: int  # how much of Experiment.work one batch should hold
+    batch_members: range  # the fewest and the most members worth a batch
     batch_bytes: int  # of a batch's matrices and results
-    thread_work: int | None  # the most that one thread may do in a launch, if a watchdog limits it
+    fuel: range  # for a thread in a job's first launch, and at most in any (kernels/resume.cuh)
 
-    def in_use(self) -> AbstractContextManager[Any]:
-        """Surrounds each thread's use of the device."""
+    def in_use(self, alone: bool = False) -> AbstractContextManager[object]:
+        """Surrounds each thread's use of the device. With `alone`, other threads wait for their turn."""
 
-    def threads(self, items: int, scratch_bytes: int = 0) -> int:
-        """How many threads to launch for so many items, if each warp needs `scratch_bytes`."""
+    def free_bytes(self) -> int: ...
 
-    def launch(self, program: Program, kernel: str, threads: int, arguments: Sequence[Any]) -> None: ...
+    def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
+        """Whether threads should share members, if otherwise each warp would need `scratch_bytes`."""
 
-    def launch_blocks(self, program: Program, kernel: str, blocks: int, arguments: Sequence[Any]) -> None:
+    def teams(self, load: Load, scratch_bytes: int) -> AbstractContextManager[Grid]:
+        """Threads for a program with TEAM, if each team needs `scratch_bytes`."""
+
+    def threads(self, items: int, scratch_bytes: int = 0) -> Grid:
+        """Threads for so many items of their own, if each warp needs `scratch_bytes`."""
+
+    def blocks(self, count: int) -> Grid:
         """For the kernels that share memory, whose block size is fixed."""
 
-    def empty(self, shape: tuple[int, ...], dtype: Any) -> Any: ...
+    def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None: ...
 
-    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any: ...
+    def wait(self) -> None:
+        """Returns when this thread's copies and launches are done."""
 
-    def scratch(self, size: int) -> Any:
-        """Bytes that are this thread's until it asks again."""
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray: ...
 
-    def upload(self, array: Any) -> Any:
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray: ...
+
+    def scratch(self, size: int) -> DeviceArray:
+        """Aligned bytes that are this thread's until it asks again."""
+
+    def upload(self, array: DeviceArray) -> DeviceArray:
         """A contiguous array on the device."""
 
-    def download(self, array: Any) -> np.ndarray:
+    def download(self, array: DeviceArray) -> np.ndarray:
         """Waits for the launches before it."""
 
-    def results(self, out: dict[str, np.ndarray]) -> AbstractContextManager[dict[str, Any]]:
+    def results(self, out: dict[str, np.ndarray]) -> AbstractContextManager[dict[str, DeviceArray]]:
         """Zeroed columns on the device, whose contents are in `out` afterwards."""
+
+
+class Seats(Generic[_Seat]):
+    """The streams of a GPU, or the cores of the host, which threads borrow."""
+
+    def __init__(self, seats: Iterable[_Seat]) -> None:
+        self._free, self._changed = list(seats), threading.Condition()
+
+    @contextmanager
+    def taken(self, least: int, most: int = 0) -> Iterator[list[_Seat]]:
+        """Waits for `least` seats, and takes up to `most` if they are free."""
+        held: list[_Seat] = []
+        try:
+            with self._changed:
+                while not self._changed.wait_for(lambda: len(self._free) >= least, 0.1):
+                    pulse.beat()
+                held, self._free = self._free[: max(least, most)], self._free[max(least, most) :]
+            yield held
+        finally:
+            with self._changed:
+                self._free += held
+                self._changed.notify_all()

@@ -1,66 +1,71 @@
 """The launch code that "cuda" and "native" share."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cpu_reference import status
+from cpu_reference import pulse
 from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
-from ..errors import BackendError
+from .. import cuda_errors
 from ..kernels import Program
 from ..model import measures
 from ..model.experiment import Experiment
-from ..model.ticks import on_device
-from . import arguments, programs
+from . import arguments, products, programs, slices
 from .base import Columns, Tally, power_of_two_below
-from .device import Device
+from .counting import Counter
+from .device import Argument, Device, DeviceArray, Load
 
 CYCLETIME = ("cycletime", "cycletime_num", "cycletime_den")
 TIMING = (*CYCLETIME, "cyclicity", "transient", "period", "status")
-WATCHDOG = 'this GPU drives a display, which ends long launches; use a GPU without one, or backend="native"'
+
+Specialise = Callable[[Experiment, bool], Program]  # also told whether threads should share a member
 
 
-class Prepared(NamedTuple):
-    """A program with the arguments that all its launches for one experiment share."""
+class Arrays(NamedTuple):
+    """The arguments that all launches of one program for one experiment share."""
 
-    program: Program
-    scratch_bytes: int
-    model: list[Any]
-    rule: list[Any]
+    model: list[Argument]
+    rule: list[Argument]
 
 
 class Launch(NamedTuple):
     """The rest of MODEL_PARAMETERS (kernels/model.cuh), and the columns to fill."""
 
-    given: Any
-    seed: int
+    given: Argument
     first: int
-    todo: Any
+    todo: DeviceArray | None
     size: int
     budget: int
-    columns: dict[str, Any]
+    columns: dict[str, DeviceArray]
 
 
 class KernelBackend:
     def __init__(self, device: Device) -> None:
-        self.device, self.name, self.workers = device, device.name, device.workers
-        self._prepared: WeakKeyDictionary[Experiment, dict[Any, Prepared]] = WeakKeyDictionary()
-        self._halved: WeakKeyDictionary[Experiment, int] = WeakKeyDictionary()  # after memory ran out
-        self._numbers: dict[tuple[Program, str], list[int]] = {}
+        self.device, self.name, self.workers, self.width = device, device.name, device.workers, device.width
+        self._programs: WeakKeyDictionary[Experiment, dict[tuple[Specialise, bool], Program]] = (
+            WeakKeyDictionary()
+        )
+        self._uploaded: WeakKeyDictionary[Experiment, dict[Program, Arrays]] = WeakKeyDictionary()
+        self._cramped: WeakKeyDictionary[Experiment, int] = (
+            WeakKeyDictionary()
+        )  # the batch, once memory ran out
 
     def __str__(self) -> str:
         return str(self.device)
 
     def batch_size(self, experiment: Experiment) -> int:
+        device = self.device
         moved = experiment.member_bytes + (0 if experiment.given is None else 8 * experiment.network.arcs)
-        by_work = max(self.device.batch_work // experiment.work, 16, self.device.warp)
-        most = self._halved.get(experiment, self.device.batch_members)
-        return power_of_two_below(min(by_work, self.device.batch_bytes // moved, most))
+        by_work = max(device.batch_work // experiment.work, device.batch_members.start)
+        by_memory = min(device.batch_bytes, device.free_bytes() // 16) // moved
+        return power_of_two_below(
+            min(by_work, by_memory, self._cramped.get(experiment, device.batch_members.stop))
+        )
 
     def run(self, experiment: Experiment, first: int, out: Columns) -> None:
         def part(start: int, end: int) -> None:
@@ -69,169 +74,144 @@ class KernelBackend:
 
         self._in_batches(experiment, len(out["status"]), part)
 
-    def tally(self, experiment: Experiment, first: int, count: int) -> dict[str, Tally]:
-        found: list[list[Tally]] = []
+    def tally(
+        self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]
+    ) -> None:
+        counters: dict[str, Counter] = {}
 
         def part(start: int, end: int) -> None:
             columns = experiment.allocate(end - start, self.device.zeros)
             self._compute(experiment, first + start, end - start, columns)
-            found.append([self._histogram(columns[name], first + start) for name in experiment.measures])
+            if not start:
+                names = experiment.measures
+                counters.update(
+                    {n: Counter(self.device, columns[n].dtype, end, partial(add, n)) for n in names}
+                )
+            for name, counter in counters.items():
+                counter.add(columns[name], first + start)
+                if end == count:
+                    counter.flush()
+            self.device.wait()  # the next batch may have another stream
 
         self._in_batches(experiment, count, part)
-        joined = [[np.concatenate(arrays) for arrays in zip(*parts)] for parts in zip(*found)]
-        return {name: (v, c, m) for name, (v, c, m) in zip(experiment.measures, joined)}
 
     def _in_batches(self, experiment: Experiment, count: int, part: Callable[[int, int], None]) -> None:
+        """When memory runs out, the workers take turns. If that is not enough, batches are halved."""
         start = 0
-        with self.device.in_use():
-            while start < count:
-                size = min(self.batch_size(experiment), count - start)
-                try:
-                    part(start, start + size)
-                    start += size
-                except MemoryError as error:
-                    if size == 1:
-                        raise MemoryError(
-                            f"one member does not fit in the {self.name} back end's memory: {error}"
-                        ) from error
-                    self._halved[experiment] = size // 2
+        while start < count:
+            alone, size = experiment in self._cramped, 1
+            try:
+                with self.device.in_use(alone):
+                    size = min(self.batch_size(experiment), count - start)
+                    with pulse.part(start, start + size, count):
+                        part(start, start + size)
+                start += size
+            except MemoryError as error:
+                if alone and size == 1:
+                    raise type(error)(f"one member does not fit: {error}") from error
+                self._cramped[experiment] = size // 2 if alone else self.device.batch_members.stop
 
-    def _compute(self, e: Experiment, first: int, count: int, columns: dict[str, Any]) -> None:
+    def _compute(self, e: Experiment, first: int, count: int, columns: dict[str, DeviceArray]) -> None:
         """Launch the kernels that fill `columns`."""
-        limit = self.device.thread_work
-        budget = e.max_steps if limit is None else min(e.max_steps, limit // (4 * e.network.arcs + 4))
-        if limit is not None and (budget < 16 or (e.burn_in + e.steps) * e.network.arcs * 8 > limit):
-            raise BackendError(f"one member is too much work for a launch: {WATCHDOG}")
         (given,) = self._upload([None if e.given is None else e.given[first : first + count]])
-        work = Launch(given, e.seed, first, None, count, budget, columns)
-        if e.wants(*measures.AUTOMATON):
-            self._launch(self._prepare(e, programs.automaton), work, (*measures.AUTOMATON, "status"))
-        if e.wants(*measures.TIMING):
+        work = Launch(given, first, None, count, e.max_steps, columns)
+        split = 0.9 if e.wants(*measures.AUTOMATON) else 0
+        if split:
+            with pulse.part(0, split if e.wants(*measures.TIMING) else 1):
+                self._launch(e, programs.automaton, work, (*measures.AUTOMATON, "status"))
+        if not e.wants(*measures.TIMING):
+            return
+        with pulse.part(split, 1):
             if e.redraw:
-                self._launch(self._prepare(e, programs.lyapunov), work, CYCLETIME)
+                self._launch(e, programs.lyapunov, work, CYCLETIME)
             elif e.irreducible and e.ranks is None:
                 self._on_lanes(e, work)
             else:
-                self._launch(self._prepare(e, programs.general), work, (*TIMING, "cycletimes"))
-        if budget < e.max_steps and (columns["status"] & (status.NO_REGIME | status.NO_ATTRACTOR)).any():
-            raise BackendError(f"a member needs more than {budget:,} steps in one launch: {WATCHDOG}")
+                self._launch(e, programs.general, work, (*TIMING, "cycletimes"))
 
     def _on_lanes(self, e: Experiment, work: Launch) -> None:
-        """Members with long transients are packed together for a second pass, and any left after that go
-        to the kernel that leaps. It would find all that these passes find, since they take a 16th of its steps.
+        """Members that take long are packed together for a further pass, and any left after the last go to the
+        general kernel. It would find all that these passes find, since they take a 16th of its steps.
         """
-        device, searching = self.device, e.wants("transient", "period")
-        for steps in (96 + 10 * e.network.cells, 1024 + 100 * e.network.cells):
-            later = (
-                (device.empty((work.size,), np.int32), device.zeros((1,), np.int32))
-                if searching
-                else (None, None)
-            )
-            this_pass = work._replace(budget=min(steps, work.budget // 16, 2**30))
-            self._launch(self._prepare(e, programs.ensemble), this_pass, TIMING, later)
-            work = work._replace(todo=later[0], size=int(device.download(later[1])[0]) if searching else 0)
-            if not work.size:
-                break
-        else:
-            regime = {name: work.columns.get(name) for name in ("transient", "period", "status")}
-            self._launch(
-                self._prepare(e, programs.general), work._replace(columns=regime), (*TIMING, "cycletimes")
-            )
+        if (left := self._passes(e, work)).size:
+            with pulse.part(work.size - left.size, work.size, work.size):
+                self._launch(e, programs.general, left, (*TIMING, "cycletimes"))
         if "cycletimes" in work.columns:
             work.columns["cycletimes"][...] = work.columns["cycletime"][:, None]
 
-    def _launch(self, job: Prepared, work: Launch, outputs: Sequence[str], last: Sequence[Any] = ()) -> None:
-        device, program = self.device, job.program
-        threads = device.threads(work.size, job.scratch_bytes)
-        scratch = device.scratch(-(-threads // device.warp) * job.scratch_bytes)
-        members = [np.uint64(work.seed), np.uint64(work.first), work.todo, np.int32(work.size)]
-        common = [*job.model, work.given, *members, np.int64(work.budget), scratch]
-        device.launch(
-            program, program.name, threads, [*common, *job.rule, *map(work.columns.get, outputs), *last]
-        )
+    def _passes(self, e: Experiment, work: Launch) -> Launch:
+        device, count = self.device, work.size
+        for steps in programs.passes(e):
+            later, found = device.empty((work.size,), np.int32), device.zeros((1,), np.int32)
+            budget = min(steps, work.budget // 16, 2**30)
+            # A kernel in registers never pauses, so launches of long orbits must have few of them.
+            most = count if work.todo is None else max(device.batch_work // (budget * e.network.arcs), 2**12)
+            for start in range(0, work.size, most):
+                todo = None if work.todo is None else work.todo[start:]
+                some = work._replace(todo=todo, size=min(most, work.size - start), budget=budget)
+                with pulse.part(count - work.size, count, count):
+                    self._launch(e, programs.ensemble, some, TIMING, (later, found))
+                    left = int(device.download(found)[0])
+            work = work._replace(todo=later, size=left)
+            if not left:
+                break
+        return work
 
-    def _prepare(self, e: Experiment, specialise: Callable[[Experiment], Program]) -> Prepared:
-        jobs = self._prepared.setdefault(e, {})
-        if specialise not in jobs:
-            program = specialise(e)
-            model = self._upload(arguments.model_arrays(e, programs.value_type(program)))
-            rule = self._upload(arguments.rule_arrays(e)) if program.name == "automaton" else []
-            self.device.download(model[0])  # waits for the uploads, which other threads' streams will read
-            jobs.setdefault(
-                specialise, Prepared(program, self._ask(program, "scratch_size", 1)[0], model, rule)
-            )
-        return jobs[specialise]
+    def _launch(
+        self,
+        e: Experiment,
+        specialise: Specialise,
+        work: Launch,
+        outputs: Sequence[str],
+        last: Sequence[Argument] = (),
+    ) -> None:
+        device, cycles = self.device, specialise in (programs.automaton, programs.lyapunov)
+        searches = e.wants("transient", "period") or e.ranks is not None
+        load = Load(work.size, e.network.cells, e.work, cycles or searches)
+        program = self._program(e, specialise, device.prefers_teams(load))
+        if not program["TEAM"] and device.prefers_teams(load, slices.sizes(device, program).scratch):
+            program = self._program(e, specialise, True)
+        arrays = self._arrays(e, program)
+        members = [
+            np.uint64(e.seed),
+            np.uint64(work.first),
+            work.todo,
+            np.int32(work.size),
+            np.int64(work.budget),
+        ]
+        given = [*arrays.model, work.given, *members, *arrays.rule, *map(work.columns.get, outputs), *last]
+        counted = cycles and not e.wants(*measures.ATTRACTOR)
+        slices.run(device, program, load, given, pulse.beat if counted else pulse.searching)
 
-    def _upload(self, arrays: Sequence[np.ndarray | None]) -> list[Any]:
+    def _program(self, e: Experiment, specialise: Specialise, team: bool) -> Program:
+        known = self._programs.setdefault(e, {})
+        if (specialise, team) not in known:
+            known[specialise, team] = specialise(e, team)
+        return known[specialise, team]
+
+    def _arrays(self, e: Experiment, program: Program) -> Arrays:
+        known = self._uploaded.setdefault(e, {})
+        if program not in known:
+            rule = arguments.rule_arrays(e) if program.name == "automaton" else []
+            arrays = Arrays(self._upload(arguments.model_arrays(e, program)), self._upload(rule))
+            self.device.wait()  # for the uploads, which other threads' streams will read
+            known.setdefault(program, arrays)
+        return known[program]
+
+    def _upload(self, arrays: Sequence[DeviceArray | None]) -> list[Argument]:
         return [None if array is None or not array.size else self.device.upload(array) for array in arrays]
 
-    def _ask(self, program: Program, kernel: str, count: int) -> list[int]:
-        """Sizes that only the compiler knows."""
-        if (program, kernel) not in self._numbers:
-            answer = self.device.zeros((count,), np.int64)
-            self.device.launch(program, kernel, 1, [answer])
-            self._numbers[program, kernel] = self.device.download(answer).tolist()
-        return self._numbers[program, kernel]
-
-    def _histogram(self, column: Any, first: int) -> Tally:
-        count, device = len(column), self.device
-        lists = [device.empty((count,), dtype) for dtype in (np.uint64, np.int32, np.int32)]
-        entries = device.zeros((1,), np.int32)
-        blocks = min(256, -(-count // 2**13))
-        device.launch_blocks(
-            programs.histogram(),
-            "histogram",
-            blocks,
-            [column.view(np.uint64), np.int32(count), *lists, entries],
-        )
-        used = int(device.download(entries)[0])
-        values, counts, members = (device.download(array[:used]) for array in lists)
-        return values.view(column.dtype).copy(), counts.astype(np.int64), first + members.astype(np.int64)
-
-    def matmul(self, a: Any, b: Any, min_plus: bool) -> Any:
-        device, program = self.device, programs.matmul(a.dtype, min_plus)
-        stays = on_device(a)
-        batch, (rows, depth), columns = max(len(a), len(b)), a.shape[1:], b.shape[2]
-        a, b = device.upload(a), device.upload(b)  # on the caller's stream, in order with the caller's work
-        c, out_of_range = device.empty((batch, rows, columns), a.dtype), device.zeros((1,), np.int32)
-        shapes = self._ask(program, "piece_shapes", 4)
-        tiled = min(rows, columns) > 64 and depth > 16
-        height, width = shapes[:2] if tiled else shapes[2:]
-        pieces = batch * -(-rows // height) * -(-columns // width)
-        strides = [np.int64(0 if len(m) == 1 else m.shape[1] * m.shape[2]) for m in (a, b)]
-        shared = [a, b, c, out_of_range, *strides, np.int32(rows), np.int32(depth), np.int32(columns)]
-        step = max(1, 64 * device.batch_work // (height * width * depth))
-        parallel = device.warp == 1 and device.workers > 1 and c.size * depth > 2**23
-        step = min(step, -(-pieces // device.workers)) if parallel else step
-
-        def part(begin: int) -> None:
-            count = min(step, pieces - begin)
-            bounded = [*shared, np.int64(begin), np.int64(begin + count)]
-            if tiled:
-                device.launch_blocks(program, "tiled", min(count, 2**16), bounded)
-            else:
-                device.launch(program, "strips", device.threads(count), bounded)
-
-        if parallel:
-            with ThreadPoolExecutor(device.workers) as pool:
-                list(pool.map(part, range(0, pieces, step)))
-        else:
-            for begin in range(0, pieces, step):
-                part(begin)
-        if device.download(out_of_range)[0]:
-            return None
-        return c if stays else device.download(c)
+    def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
+        with cuda_errors.explaining():
+            return products.multiply(self.device, a, b, min_plus)
 
     def means(self, graph: Digraph) -> Means:
-        device, program = self.device, programs.graph(graph)
-        if device.thread_work is not None and 256 * len(graph.sources) > device.thread_work:
-            raise BackendError(f"the graph is too much work for a launch: {WATCHDOG}")
+        device, arcs = self.device, len(graph.sources)
         with device.in_use():
             arrays = self._upload(
                 [graph.starts.astype(np.int32), graph.sources.astype(np.int32), graph.weights, graph.tokens]
             )
             results = [device.empty((graph.nodes,), np.int64) for _ in range(3)]
-            scratch = device.scratch(self._ask(program, "scratch_size", 1)[0])
-            sizes = [np.int32(graph.nodes), np.int32(len(graph.sources))]
-            device.launch(program, "graph", 1, [*sizes, *arrays, scratch, *results])
+            given = [np.int32(graph.nodes), np.int32(arcs), *arrays, *results]
+            slices.run(device, programs.graph(graph), Load(1, graph.nodes, arcs, False), given)
             return Means(graph, *map(device.download, results))

@@ -1,22 +1,24 @@
-"""The host's cores as a device: each launch runs in the calling thread, on SIMD lanes."""
+"""The host's cores as a device. A block is one thread, with SIMD lanes."""
 
 import ctypes
 import os
 import threading
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ..errors import check_memory
+from cpu_reference import pulse
+
+from ..errors import check_memory, memory_bytes
 from ..kernels import Program
-from ..model.ticks import on_device
+from ..model.placement import on_host
 from . import compiler
+from .device import Argument, DeviceArray, Grid, Load, Seats
 
+CORE_CELLS = 2**12  # fewer are not worth a core's wait at each meeting
 _SCALARS = {np.int32: ctypes.c_int32, np.int64: ctypes.c_int64, np.uint64: ctypes.c_uint64}
-_libraries: dict[tuple[Program, tuple[str, ...]], ctypes.CDLL] = {}
-_building = threading.Lock()
 
 
 def cores() -> int:
@@ -26,41 +28,72 @@ def cores() -> int:
 class NativeDevice:
     name = "native"
     warp = 1
-    batch_work = 2**28  # some tens of milliseconds, so that Ctrl-C and the progress bar answer at once
-    batch_members = 2**19  # so that threads seldom wait for each other to clear one huge page of results
+    batch_work = 2**30  # some tens of milliseconds on lanes
+    batch_members = range(16, 2**19)  # so that threads seldom wait for each other to clear one huge page
     batch_bytes = 2**26
-    thread_work: int | None = None
+    fuel = range(2**20, 2**40)
 
     def __init__(self, command: tuple[str, ...], threads: int | None) -> None:
         self.command, self.workers = command, threads or cores()
-        self._own = threading.local()
+        self.width = self.workers
+        self._cores, self._own = Seats(range(self.workers)), threading.local()
+        self._libraries: dict[Program, ctypes.CDLL] = {}
+        self._building = Seats([None])
+        self._memory = memory_bytes()
         macros = compiler.macros(command)
         self.vector_bits = 512 if "__AVX512DQ__" in macros else 256 if "__AVX2__" in macros else 128
 
     def __str__(self) -> str:
         return f"{self.command[0]}, {self.vector_bits}-bit vectors, {self.workers} threads"
 
-    def in_use(self) -> AbstractContextManager[Any]:
-        return nullcontext()
+    def in_use(self, alone: bool = False) -> AbstractContextManager[object]:
+        return self._cores.taken(self.workers if alone else 1)
 
-    def threads(self, items: int, scratch_bytes: int = 0) -> int:
-        return 1
+    def free_bytes(self) -> int:
+        return self._memory
 
-    def launch(self, program: Program, kernel: str, threads: int, arguments: Sequence[Any]) -> None:
-        key = (program, self.command)
-        if key not in _libraries:
-            with _building:
-                if key not in _libraries:
-                    _libraries[key] = ctypes.CDLL(str(compiler.build(program.source, self.command)))
-        getattr(_libraries[key], kernel)(*map(_as_c, arguments))
+    def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
+        # A team's program is one more build, which a short job would not repay.
+        few = load.members < 8 and load.cells >= 256 and load.members * load.work >= 2**23
+        return few or scratch_bytes > self._memory // 2
 
-    def launch_blocks(self, program: Program, kernel: str, blocks: int, arguments: Sequence[Any]) -> None:
-        self.launch(program, kernel, 1, arguments)
+    @contextmanager
+    def teams(self, load: Load, scratch_bytes: int) -> Iterator[Grid]:
+        each = max(1, load.cells // CORE_CELLS) if load.steps_together else 1
+        members = max(1, min(load.members, self._memory // 2 // scratch_bytes))
+        with self._cores.taken(0, min(members * each, cores()) - 1) as idle:
+            teams = min(members, 1 + len(idle))
+            blocks = (1 + len(idle)) // teams
+            yield Grid(teams * blocks, 1, blocks)
 
-    def empty(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    def threads(self, items: int, scratch_bytes: int = 0) -> Grid:
+        return Grid(1, 1)
+
+    def blocks(self, count: int) -> Grid:
+        return Grid(1, 1)
+
+    def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
+        if program not in self._libraries:
+            with self._building.taken(1):
+                if program not in self._libraries:
+                    self._libraries[program] = ctypes.CDLL(str(compiler.build(program.source, self.command)))
+            pulse.beat()
+        library = self._libraries[program]
+
+        def run(block: int) -> None:
+            if grid.team_blocks:
+                library.enter_block(block, grid.blocks)
+            getattr(library, kernel)(*map(_as_c, arguments))
+
+        _all_or_none(run, grid.blocks)
+
+    def wait(self) -> None:
+        pass
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         return np.empty(shape, dtype)
 
-    def zeros(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         return np.zeros(shape, dtype)
 
     def scratch(self, size: int) -> np.ndarray:
@@ -72,17 +105,43 @@ class NativeDevice:
                 self._own.scratch = held
         return held[-held.ctypes.data % 64 :][:size]
 
-    def upload(self, array: Any) -> np.ndarray:
-        return np.require(array.get() if on_device(array) else array, requirements=("C", "A"))
+    def upload(self, array: DeviceArray) -> np.ndarray:
+        return np.require(on_host(array), requirements=("C", "A"))
 
     def download(self, array: np.ndarray) -> np.ndarray:
         return array
 
-    def results(self, out: dict[str, np.ndarray]) -> AbstractContextManager[dict[str, Any]]:
+    def results(self, out: dict[str, np.ndarray]) -> AbstractContextManager[dict[str, np.ndarray]]:
         return nullcontext(out)
 
 
-def _as_c(argument: Any) -> Any:
+def _all_or_none(run: Callable[[int], None], blocks: int) -> None:
+    """Runs the blocks at once. One that started without the rest would wait for them for ever.
+
+    Ctrl-C can stop the main thread at any line, so that thread only waits.
+    """
+    if blocks == 1:
+        return run(0)
+    gate = threading.Barrier(blocks)
+
+    def enter(block: int) -> None:
+        with suppress(threading.BrokenBarrierError):
+            gate.wait()
+            run(block)
+
+    threads = [threading.Thread(target=enter, args=(block,)) for block in range(blocks)]
+    try:
+        for thread in threads:
+            thread.start()
+    except BaseException:
+        gate.abort()
+        raise
+    for thread in threads:
+        thread.join()
+    return None
+
+
+def _as_c(argument: Argument) -> object:
     if argument is None:
         return None
     if isinstance(argument, np.ndarray):

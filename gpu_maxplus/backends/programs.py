@@ -12,16 +12,17 @@ from ..model.experiment import Experiment
 VALUE_TYPES = (np.dtype("i4"), np.dtype("i8"), np.dtype("f4"), np.dtype("f8"))
 REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
 DRIFT_STEPS = 64
+WIDEST_BAND = 9
 _NARROW = 2**31 - 1
 
 
-def value_type(program: Program) -> np.dtype:
-    return VALUE_TYPES[dict(program.settings)["VALUE"][0]]
-
-
 def _room(size: int) -> int:
-    """Sizes are rounded up so that similar jobs share a build, but off powers of two, which thrash caches."""
-    return max(32, 1 << (size - 1).bit_length()) + 8
+    """Sizes are rounded up so that similar jobs share a build, but off powers of two, which thrash caches.
+
+    Small ones go to a power of two, and large ones grow by at most an eighth.
+    """
+    unit = max(32, 1 << (size - 1).bit_length()) // (1 if size <= 2**20 else 16)
+    return -(-size // unit) * unit + 8
 
 
 def _kind(sampler: Sampler | None) -> int:
@@ -31,29 +32,33 @@ def _kind(sampler: Sampler | None) -> int:
 
 
 def _settings(
-    e: Experiment, *, simd: bool = False, narrow: bool = False, rows: int = 0
+    e: Experiment, team: bool, *, simd: bool = False, narrow: bool = False, rows: int = 0
 ) -> dict[str, int | list[int]]:
     """`rows` is how many rows of cells the kernel holds beside the weights, if it can unroll."""
     net = e.network
     words = (net.arcs + rows * net.cells) * (1 if narrow else 2)
     unrolled = bool(rows) and net.cells <= 30 and words <= REGISTERS
+    team = team and not unrolled
+    banded = net._ring_slots is not None and net._degree <= WIDEST_BAND and not unrolled
     settings: dict[str, int | list[int]] = {
         "VALUE": int(not narrow),
-        "SIMD": simd,
-        "SOLITARY": 0,
+        "SIMD": simd and not team,
+        "TEAM": team,
         "UNROLLED": unrolled,
         "CELL_ROOM": net.cells if unrolled else _room(net.cells),
         "ARC_ROOM": net.arcs if unrolled else _room(max(net.arcs, 4 * net.cells)),
-        "DEGREE": net._degree if simd or net._sources is None or e.rule else 0,
+        "DEGREE": net._degree if simd or banded or net._sources is None or e.rule else 0,
+        "BAND": net._degree if banded else 0,
         "DRAWN": 0 if net._sources is not None else 1 + net._backbone,
         "XI": _kind(e.xi),
         "TAU": _kind(e.tau),
         "TAU_SELF": _kind(e.tau_self),
         "STEPPED": not simd or any(isinstance(s, Integers) and s.step > 1 for s in (e.xi, e.tau, e.tau_self)),
+        "WIDE_TABLES": any(isinstance(s, Table) and s.high >= 2**32 for s in (e.xi, e.tau, e.tau_self)),
         "FIXED": e.fixed is not None,
         "GIVEN": e.given is not None,
         "RANKED": e.ranks is not None,
-        "DEGREE_ROOM": 1 if e.ranks is None else _room(int(net._degrees.max())),
+        "RANK_ROOM": 1 if e.ranks is None else _room(int(e.ranks.max())),
         "HOLES": 0,
     }
     if unrolled:
@@ -61,43 +66,59 @@ def _settings(
     return settings
 
 
-def ensemble(e: Experiment) -> Program:
+def _three_ring(e: Experiment) -> bool:
+    return e.network._degree == 3 and e.network._ring_slots is not None
+
+
+def passes(e: Experiment) -> tuple[int, ...]:
+    """For how many steps each pass of `ensemble` follows an orbit.
+
+    A pass starts its members afresh. That repays the idle lanes only on small rings, where a start is cheap.
+    """
+    if not e.wants("transient", "period"):
+        return (1,)
+    cells = e.network.cells
+    first = (2 * cells + 4, 6 * cells, 20 * cells) if _three_ring(e) and cells <= 30 else (96 + 10 * cells,)
+    return (*first, 1024 + 100 * cells)
+
+
+def ensemble(e: Experiment, team: bool = False) -> Program:
     """For irreducible max-plus systems only."""
     cells = e.network.cells
     depth = 2 if e.wants("transient", "period") else int(e.wants("cyclicity"))
-    ring = e.network._degree == 3 and e.network._ring_slots is not None
+    ring = _three_ring(e)
     reach = (
         4 * cells * e.heaviest * (1 if ring and not depth else cells)
     )  # the bounds in the kernels' headers
     if depth == 2:
         reach = 4 * (reach + cells * e.latest_start)
-    settings = _settings(e, simd=True, narrow=reach <= _NARROW, rows=5)
+    settings = _settings(e, team, simd=True, narrow=reach <= _NARROW, rows=5)
     return Program.of("ensemble", **settings, DEPTH=depth, RING=ring)
 
 
-def general(e: Experiment) -> Program:
-    return Program.of("general", **_settings(e) | {"HOLES": e.ranks is None})
+def general(e: Experiment, team: bool = False) -> Program:
+    return Program.of("general", **_settings(e, team) | {"HOLES": e.ranks is None})
 
 
-def lyapunov(e: Experiment) -> Program:
+def lyapunov(e: Experiment, team: bool = False) -> Program:
     net = e.network
     shared, plain = net._sources is not None, e.ranks is None
     # With self-loops and a strongly connected network, no cell falls more than N weights behind another.
     tied = plain and e.irreducible and np.count_nonzero(net._sources == net._targets) == net.cells
     behind = net.cells + DRIFT_STEPS if tied else e.burn_in + e.steps
     narrow = shared and 2 * ((behind + 1) * e.heaviest + 2 * e.latest_start) <= _NARROW
-    settings = _settings(e, simd=shared, narrow=narrow, rows=4 * (shared and plain))
+    settings = _settings(e, team, simd=shared, narrow=narrow, rows=4 * (shared and plain))
     return Program.of("lyapunov", **settings, DRIFT_STEPS=DRIFT_STEPS)
 
 
-def automaton(e: Experiment) -> Program:
+def automaton(e: Experiment, team: bool = False) -> Program:
     net, rule, contours = e.network, e.rule, e.burn_in + e.steps + 1
     assert rule is not None
     one_table = rule.entries is not None and not rule.offsets.any() and rule.size == 2**net._degree
     binary = one_table and (net._degree == 1 or rule.place.max() > 1)
     return Program.of(
         "automaton",
-        **_settings(e),
+        **_settings(e, team),
         REDRAW=e.redraw,
         CLOCK=e.clock or 0,
         RULE_ROOM=_room(rule.size) if rule.entries is None else 0,
@@ -111,7 +132,15 @@ def automaton(e: Experiment) -> Program:
 def graph(digraph: Digraph) -> Program:
     cells = _room(max(digraph.nodes, 1024))
     arcs = _room(max(len(digraph.sources), 4 * (cells - 8)))
-    shape = {"UNROLLED": 0, "SOLITARY": 1, "DEGREE": 0, "DRAWN": 0, "CELL_ROOM": cells, "ARC_ROOM": arcs}
+    shape = {
+        "UNROLLED": 0,
+        "TEAM": 1,
+        "DEGREE": 0,
+        "BAND": 0,
+        "DRAWN": 0,
+        "CELL_ROOM": cells,
+        "ARC_ROOM": arcs,
+    }
     return Program.of("graph", VALUE=1, SIMD=0, TOKENS=digraph.tokens is not None, **shape)
 
 

@@ -1,15 +1,16 @@
 """The "numpy" back end: `cpu_reference`, in batches that fit the processor's caches."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from cpu_reference import automata, cycles, histogram, patterns, semiring, status, timing
+from cpu_reference import automata, cycles, histogram, patterns, pulse, semiring, status, timing
 from cpu_reference.graph import Digraph
 
 from ..model import measures
 from ..model.experiment import Batch, Experiment
-from ..model.ticks import on_device
+from ..model.placement import on_device, on_host
 from .base import Columns, Tally, compute, power_of_two_below
 
 
@@ -17,7 +18,7 @@ class NumpyBackend:
     name = "numpy"
 
     def __init__(self, threads: int | None = None) -> None:
-        self.workers = threads or 1
+        self.workers = self.width = threads or 1
 
     def __str__(self) -> str:
         return "the reference, vectorised over members"
@@ -31,23 +32,33 @@ class NumpyBackend:
             size = max(size, (experiment.burn_in + experiment.steps) * network.cells // 32)
         return min(2**13, power_of_two_below(2**17 // size))
 
-    def run(self, experiment: Experiment, first: int, out: Columns) -> None:
-        if on_device(experiment.given):
-            count = len(out["status"])
-            experiment, first = replace(experiment, given=experiment.given[first : first + count].get()), 0
+    def _batches(self, experiment: Experiment, count: int) -> Iterator[slice]:
         size = self.batch_size(experiment)
-        for start in range(0, len(out["status"]), size):
-            end = min(start + size, len(out["status"]))
-            batch = experiment.batch(np.arange(first + start, first + end))
-            for found in (_timing(batch), _attractor(batch), _patterns(batch)):
-                out["status"][start:end] |= found.pop("status", 0)
-                for name in found.keys() & out.keys():
-                    out[name][start:end] = found[name]
+        return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
-    def tally(self, experiment: Experiment, first: int, count: int) -> dict[str, Tally]:
-        out = compute(self, experiment, first, count)
-        found = {name: histogram.tally(out[name]) for name in experiment.measures}
-        return {name: (values, counts, first + members) for name, (values, counts, members) in found.items()}
+    def run(self, experiment: Experiment, first: int, out: Columns) -> None:
+        count = len(out["status"])
+        if on_device(experiment.given):
+            experiment, first = replace(experiment, given=on_host(experiment.given[first : first + count])), 0
+        stages = [stage for names, stage in _STAGES.items() if experiment.wants(*names)]
+        for rows in self._batches(experiment, count):
+            batch = experiment.batch(np.arange(first + rows.start, first + rows.stop))
+            for place, stage in enumerate(stages):
+                with pulse.part(rows.start, rows.stop, count), pulse.part(place, place + 1, len(stages)):
+                    found = stage(batch)
+                out["status"][rows] |= found.pop("status", 0)
+                for name in found.keys() & out.keys():
+                    out[name][rows] = found[name]
+
+    def tally(
+        self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]
+    ) -> None:
+        for rows in self._batches(experiment, count):
+            with pulse.part(rows.start, rows.stop, count):
+                out = compute(self, experiment, first + rows.start, rows.stop - rows.start)
+            for name in experiment.measures:
+                values, counts, members = histogram.tally(out[name])
+                add(name, (values, counts, first + rows.start + members))
 
     def matmul(self, a: np.ndarray, b: np.ndarray, min_plus: bool) -> np.ndarray | None:
         fit = semiring.in_range(a, min_plus) and semiring.in_range(b, min_plus)
@@ -59,16 +70,12 @@ class NumpyBackend:
 
 def _timing(batch: Batch) -> Columns:
     e = batch.experiment
-    if not e.wants(*measures.TIMING):
-        return {}
     if e.redraw:
         return timing.growth(batch.systems, e.x0, e.burn_in, e.steps, e.scale)
     return timing.measure(batch.systems(), e.x0, e.measures, e.scale, e.max_steps, e.irreducible)
 
 
 def _attractor(batch: Batch) -> Columns:
-    if not batch.experiment.wants(*measures.ATTRACTOR):
-        return {}
     transient, period = automata.attractor(
         batch.systems(), batch.tables, batch.state, batch.experiment.max_steps
     )
@@ -81,19 +88,27 @@ def _attractor(batch: Batch) -> Columns:
 
 def _patterns(batch: Batch) -> Columns:
     e, cycles = batch.experiment, batch.experiment.burn_in + batch.experiment.steps
-    if not e.wants(*measures.REAL_TIME, *measures.SYNCHRONOUS):
-        return {}
-    history = batch.history(cycles) if e.wants(*measures.REAL_TIME) else None
+    with pulse.part(0, 0.5):
+        history = batch.history(cycles) if e.wants(*measures.REAL_TIME) else None
     if history and e.ranks is None and e.clock is None:  # the paper's bijection
         contours = history[1]
     else:
-        contours = automata.synchronous(batch.systems(), batch.tables, batch.state, cycles)
+        with pulse.part(0.5 if history else 0, 0.6 if history else 1):
+            contours = automata.synchronous(batch.systems(), batch.tables, batch.state, cycles)
     found = patterns.synchronous(contours, e.burn_in, e.measures)
     if history:
-        found |= patterns.real_time(*history, contours, e.burn_in, e.measures)
+        with pulse.part(0.6, 1):
+            found |= patterns.real_time(*history, contours, e.burn_in, e.measures)
         found["status"] = _flag(np.isnan(found["density"]), status.NO_WINDOW)
     return found
 
 
 def _flag(where: np.ndarray, bit: int) -> np.ndarray:
     return where * np.uint8(bit)
+
+
+_STAGES = {
+    measures.TIMING: _timing,
+    measures.ATTRACTOR: _attractor,
+    measures.REAL_TIME + measures.SYNCHRONOUS: _patterns,
+}

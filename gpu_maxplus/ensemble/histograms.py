@@ -39,13 +39,21 @@ class Histogram:
         if self._backlog > max(2**16, len(self._bins[0])):
             self._merge()
 
+    def absorb(self, other: "Histogram") -> None:
+        """Add the members of another."""
+        other._merge()
+        self.flagged, self.dropped = self.flagged + other.flagged, max(self.dropped, other.dropped)
+        self._join(other._bins, other._ends)
+
     def _merge(self) -> None:
-        if not self._waiting:
-            return
-        fresh = tally(*map(np.concatenate, zip(*self._waiting)))
-        self._waiting, self._backlog = [], 0
-        self._ends = _outermost(tally(*map(np.concatenate, zip(self._ends, _outermost(fresh)))))
-        values, counts, members = map(np.concatenate, zip(self._bins, fresh))
+        if self._waiting:
+            fresh = tally(*map(np.concatenate, zip(*self._waiting)))
+            self._waiting, self._backlog = [], 0
+            self._join(fresh, _outermost(fresh))
+
+    def _join(self, bins: tuple[np.ndarray, ...], ends: tuple[np.ndarray, ...]) -> None:
+        self._ends = _outermost(tally(*map(np.concatenate, zip(self._ends, ends))))
+        values, counts, members = map(np.concatenate, zip(self._bins, bins))
         self._bins = tally(self._truncated(values), counts, members)
         while len(self._bins[0]) > self.most_bins:
             self.dropped += 1

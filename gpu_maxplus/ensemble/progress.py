@@ -1,11 +1,19 @@
 """A progress bar on standard error or in a notebook, which appears only once a run proves long."""
 
 import sys
+import threading
 import time
 from importlib.util import find_spec
 from typing import Any
 
+from cpu_reference.pulse import Listener
+
 PATIENCE = 1.0  # seconds
+LAYOUT = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}, {rate_noinv_fmt}]"
+
+
+class Abandoned(BaseException):
+    """Ends a job whose run has ended."""
 
 
 class Progress:
@@ -15,20 +23,44 @@ class Progress:
             (self.notebook or bool(sys.stderr and sys.stderr.isatty())) if wanted is None else wanted
         )
         self.due = time.monotonic() + (0 if wanted else PATIENCE)
-        self.total, self.done = total, 0
+        self.total, self.done, self.closed = total, 0, False
         self.bar: Any = None
+        self._drawing = threading.Lock()
 
-    def advance(self, members: int) -> None:
-        self.done += members
+    def listener(self, members: int) -> Listener:
+        """For the beats of a task, from any thread. Once the bar is closed, it stops the task."""
+        heard = 0
+
+        def hear(share: float) -> None:
+            nonlocal heard
+            with self._drawing:
+                if self.closed:
+                    raise Abandoned
+                if (now := int(share * 2**30) * members) > heard:  # in integers, so that parts add up exactly
+                    self.done, heard = self.done + now - heard, now
+                    self._draw(self.done / 2**30)
+
+        return hear
+
+    def _draw(self, members: float) -> None:
         if self.bar is not None:
-            self.bar.update(members)
+            self.bar.update(members - self.bar.n)
         elif self.wanted and time.monotonic() >= self.due:
             if self.notebook and find_spec("ipywidgets"):
                 from tqdm.notebook import tqdm
             else:
                 from tqdm import tqdm
-            self.bar = tqdm(total=self.total, initial=self.done, unit=" members", unit_scale=True)
+            self.bar = tqdm(
+                total=self.total,
+                initial=members,
+                unit=" members",
+                unit_scale=True,
+                miniters=0,
+                bar_format=LAYOUT,
+            )
 
     def close(self) -> None:
-        if self.bar is not None:
-            self.bar.close()
+        with self._drawing:
+            self.closed = True
+            if self.bar is not None:
+                self.bar.close()

@@ -1,6 +1,7 @@
 """The loop of a run: cut what is missing into tasks, keep a few in flight, and hand results to the sink."""
 
 import math
+import time
 import warnings
 from collections import deque
 from collections.abc import Iterator
@@ -9,12 +10,14 @@ from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from cpu_reference.pulse import Listener
+
 from ..errors import one_of, whole
 from ..model import measures
 from ..model.experiment import MOST_MEMBERS
 from . import statistics
 from .progress import Progress
-from .sinks import HistogramSink, MemorySink, Sink, Task
+from .sinks import POOLING_SECONDS, HistogramSink, MemorySink, Sink, Task
 from .study import Study
 from .workers import Cluster, Threads
 
@@ -63,7 +66,7 @@ def run(
                 break
             if members == most:
                 warnings.warn(
-                    f"until_se is not reached with {most:,} members; it needs about {needed:,}", stacklevel=3
+                    f"until_se is not reached with {most:,} members; it needs about {needed:,}", stacklevel=4
                 )
                 break
             members = min(most, 16 * members, math.ceil(1.05 * needed))
@@ -71,29 +74,35 @@ def run(
 
 
 def _fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
-    gaps, flying = list(sink.gaps()), deque[tuple[Task, Any]]()
+    gaps, flying = list(sink.gaps()), deque[tuple[Task, Any, Listener]]()
     with closing(Progress(sum(gap.size for gap in gaps), progress)) as bar:
 
         def land() -> None:
-            task, future = flying.popleft()
+            task, future, listener = flying.popleft()
             sink.accept(task, *workers.wait(future))
-            bar.advance(task.size)
+            listener(1)
 
-        for task in _tasks(gaps, sink.grain, workers):
-            flying.append((task, workers.submit(sink.job(task, workers.local), task)))
+        for task in _tasks(gaps, sink, workers):
+            listener = bar.listener(task.size)
+            flying.append((task, workers.submit(sink.job(task, workers.local), task, listener), listener))
             while len(flying) > workers.backlog():
                 land()
         while flying:
             land()
 
 
-def _tasks(gaps: list[Task], grain: int, workers: Threads | Cluster) -> Iterator[Task]:
+def _tasks(gaps: list[Task], sink: Sink, workers: Threads | Cluster) -> Iterator[Task]:
+    """A task is a batch, or as many as the sink lets a worker pool, judged by the pace so far."""
+    seconds = sink.pooling_seconds if workers.local else min(sink.pooling_seconds, POOLING_SECONDS)
     for point, first, count in gaps:
-        share = max(64, -(-count // workers.width() // 64) * 64)  # no worker is left idle by a short run
-        size = max(1, min(workers.batch_size(point), share) // grain) * grain
-        yield from (
-            Task(point, at, min(size, first + count - at)) for at in range(first, first + count, size)
-        )
+        width, batch, start, at = workers.width(), workers.batch_size(point), time.monotonic(), first
+        share = -(-count // width // 8) * 8  # no worker is left idle by a short run
+        while left := first + count - at:
+            pace = max(int(sink.finished[point]) - first, 1) / max(time.monotonic() - start, 1) / width
+            pooled = int(min(pace * seconds, left / 2 / width)) // batch * batch
+            size = min(max(min(max(batch, pooled), share) // sink.grain, 1) * sink.grain, left)
+            yield Task(point, at, size)
+            at += size
 
 
 def _goals(until_se: Any, study: Study) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..backends.base import Backend, Columns, Tally, compute
+from ..backends.base import Backend, Columns, compute
 from ..errors import check_memory
 from ..model import measures
 from ..model.experiment import Experiment
@@ -19,6 +19,7 @@ from .study import Index, Study
 if TYPE_CHECKING:
     import xarray as xr
 
+POOLING_SECONDS = 2.0  # of work in a task that could be lost
 Job = Callable[[Backend, Experiment, int, int], Any]  # also given the first member, and how many
 
 
@@ -32,6 +33,7 @@ class Sink:
     """Hands out jobs, which may run anywhere, and accepts their results in order."""
 
     grain = 1  # tasks start at multiples of this
+    pooling_seconds = 0.0  # for how long a worker may pool its batches before it hands them over
 
     def __init__(self, study: Study) -> None:
         self.study, self.members = study, 0
@@ -72,8 +74,10 @@ class Sink:
         raise NotImplementedError
 
 
-def count_values(backend: Backend, experiment: Experiment, first: int, count: int) -> dict[str, Tally]:
-    return backend.tally(experiment, first, count)
+def count_values(backend: Backend, experiment: Experiment, first: int, count: int) -> dict[str, Histogram]:
+    found = {name: Histogram(name) for name in experiment.measures}
+    backend.tally(experiment, first, count, lambda name, tally: found[name].add(*tally))
+    return found
 
 
 class MemorySink(Sink):
@@ -120,6 +124,8 @@ class MemorySink(Sink):
 
 
 class HistogramSink(Sink):
+    pooling_seconds = math.inf
+
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         self.histograms = {
@@ -129,9 +135,9 @@ class HistogramSink(Sink):
     def job(self, task: Task, local: bool) -> Job:
         return count_values
 
-    def accept(self, task: Task, backend: str, result: dict[str, Tally]) -> None:
+    def accept(self, task: Task, backend: str, result: dict[str, Histogram]) -> None:
         for name, found in result.items():
-            self.histograms[task.point][name].add(*found)
+            self.histograms[task.point][name].absorb(found)
         super().accept(task, backend, result)
 
     def dataset(self) -> "xr.Dataset":

@@ -5,6 +5,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
+from cpu_reference import pulse
+
 from .. import backends
 from ..errors import one_of, whole
 from . import description
@@ -16,31 +18,35 @@ class Threads:
     local = True
 
     def __init__(self, backend: str, threads: int | None) -> None:
-        self.backend = backends.choose(backend, threads)
+        self.choice = backends.Choice(backend, threads)
+        self.count = self.choice.backend.workers
 
     @contextmanager
     def working_on(self, study: Study) -> Iterator[None]:
-        self.study, self.pool = study, ThreadPoolExecutor(self.backend.workers)
+        self.study, self.pool = study, ThreadPoolExecutor(self.count)
         try:
             yield
         finally:  # no job may still be writing when the store is let go
             self.pool.shutdown(cancel_futures=True)
 
     def width(self) -> int:
-        return self.backend.workers
+        return self.choice.backend.width
 
     def backlog(self) -> int:
         """How many tasks may be in flight. Results are taken in order, so one slow task must not idle the rest."""
-        return 6 * (self.width() - 1)
+        return 6 * (self.count - 1)
 
     def batch_size(self, point: Index) -> int:
-        return self.backend.batch_size(self.study.points[point])
+        return self.choice.batch_size(self.study.points[point])
 
-    def submit(self, job: Job, task: Task) -> Any:
+    def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Any:
         def run() -> tuple[str, Any]:
-            return self.backend.name, job(self.backend, self.study.points[task.point], task.first, task.size)
+            with pulse.heard_by(listener):
+                return self.choice.run(
+                    lambda on: job(on, self.study.points[task.point], task.first, task.size)
+                )
 
-        if self.backend.workers > 1:
+        if self.count > 1:
             return self.pool.submit(run)
         done: Future[tuple[str, Any]] = Future()
         done.set_result(run())
@@ -80,7 +86,7 @@ class Cluster:
     def batch_size(self, point: Index) -> int:
         return self.client.submit(_batch_size, self.text, self.choice, point, pure=False).result()
 
-    def submit(self, job: Job, task: Task) -> Any:
+    def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Any:
         future = self.client.submit(_run, self.text, self.choice, job, *task, pure=False)
         self.flying.add(future)
         return future
@@ -97,11 +103,11 @@ def _identity(text: bytes) -> bytes:
 
 def _batch_size(text: bytes, choice: tuple[str, int], point: Index) -> int:
     """Several of the back end's own batches, since a task costs the scheduler milliseconds."""
-    return 4 * backends.choose(*choice).batch_size(description.decode(text.decode()).points[point])
+    return 4 * backends.Choice(*choice).batch_size(description.decode(text.decode()).points[point])
 
 
 def _run(
     text: bytes, choice: tuple[str, int], job: Job, point: Index, first: int, size: int
 ) -> tuple[str, Any]:
-    backend = backends.choose(*choice)
-    return backend.name, job(backend, description.decode(text.decode()).points[point], first, size)
+    experiment = description.decode(text.decode()).points[point]
+    return backends.Choice(*choice).run(lambda backend: job(backend, experiment, first, size))

@@ -17,7 +17,7 @@ from ..model.experiment import Experiment
 from . import description, layout, reading
 from .layout import MARK, RECORD, Layout
 from .location import LEASE, Location
-from .sinks import HistogramSink, Job, Sink, Task
+from .sinks import POOLING_SECONDS, HistogramSink, Job, Sink, Task
 from .study import Index, Study
 
 if TYPE_CHECKING:
@@ -234,6 +234,7 @@ class HistogramStore(Stored, HistogramSink):
     """Each point's histograms are saved under a new name, the record is moved on, and the old ones go."""
 
     kept = "histograms"
+    pooling_seconds = POOLING_SECONDS
 
     def _open(self) -> None:
         super()._open()

@@ -1,54 +1,76 @@
-// Runs and measures one automaton a thread. The 64 cells of a word, not the members, fill the host's registers.
+// Runs and measures automata. The 64 cells of a word, not the members, fill the host's registers.
 #include "patterns.cuh"
 #include "results.cuh"
 
-struct Work {
-    HistoryRows history;
-    PatternRows patterns;
-    Attractor attractor;
-    Row<u8, RULE_ROOM + 1> entries;
+struct Outputs {
+    i64 *transient, *period;
+    PatternColumns timed, untimed;
+    u8* status;
 };
-EXPORT_SCRATCH_SIZE(Work)
 
-KERNEL automaton(MODEL_PARAMETERS, const i32* place, const i32* offsets, const u8* entries, const u8* state,
-                 i64* state_transient, i64* state_period, double* density, double* entropy, double* word_entropy,
-                 double* interim_share, double* sync_density, double* sync_entropy, double* sync_word_entropy,
-                 u8* status) {
-    Model model MODEL_ARGUMENTS;
-    const Numbers& n = model.numbers;
-    OWN_WORK(Work, work, scratch);
-    const Rule rule{model.net, place, offsets, RULE_ROOM ? &work.entries[0] : entries};
-    const History history{model, rule, work.history, i32(n.burn_in + n.steps)};
-    const Patterns patterns{history, work.patterns, model.net.cells, i32(n.burn_in)};
-    EACH_FLIGHT(base) {
-        const Flight flight(seed, first, todo, count, base);
-        const Source& source = flight.source;
-        work.history.w.draw_network(model, source);
-        if (RULE_ROOM) source.bits(n.rule_chance, RULE_STREAM, n.rule_size, [&](int i, bool bit) { work.entries[i] = bit; });
+struct Job : MemberJob {
+    struct Work {
+        System system;
+        History::Rows history;
+        Patterns::Rows patterns;
+        Attractor::Rows attractor;
+        Row<u64, RULE_ROOM / 64 + 1> entries;
+    };
+    Attractor attractor;
+    Recorder recorder;
+    Patterns patterns;
+    int k;
+
+    INLINE bool run(const Member& m, Work& work, Rule rule, const u8* state, const Outputs& out) {
+        const Numbers& n = m.model.numbers;
+        const Flight& flight = m.flight;
+        const History history{work.history, m.net.cells, i32(n.burn_in + n.steps)};
         const Lattice start = history.synchronous(0);
-        rule.fill(start, [&](int i) { return state ? state[i] : 0; });
-        if (!state) source.bits(n.state_chance, STATE_STREAM, n.cells, [&](int i, bool bit) { start.put(i, bit); });
+        const PatternColumns timed = out.timed.at(flight.slot), untimed = out.untimed.at(flight.slot);
+        Team& team = m.team;
+        rule.drawn = {&work.entries[0]};
+        RESUME(at)
+        done = 0, goal = i64(history.cycles) * (1 + timed.wanted() * (Recorder::STAGES + 1) + timed.need_events());
+        AWAIT(m.draw_network());
+        if (RULE_ROOM)
+            AWAIT(team.each(words_for(n.rule_size), 64, [&](int w) {
+                rule.drawn.words[w] = flight.source.bits(n.rule_chance, RULE_STREAM, w, n.rule_size);
+            }));
+        AWAIT(team.each(history.words(), 64, [&](int w) {
+            start.words[w] = state ? pack(w, n.cells, [&](int i) { return state[i]; })
+                                   : flight.source.bits(n.state_chance, STATE_STREAM, w, n.cells);
+        }));
 
-        if (state_transient || state_period) {
-            i64 transient, period;
-            if (!work.attractor.find(rule, start, budget, transient, period))
-                transient = period = UNKNOWN, status[flight.slot] |= NO_ATTRACTOR;
-            flight.write(state_transient, transient), flight.write(state_period, period);
+        if (out.transient || out.period) {
+            AWAIT(attractor.find(m, work.attractor, rule, start));
+            if (team.leads()) {
+                if (attractor.period < 0) out.status[flight.slot] |= NO_ATTRACTOR;
+                flight.write(out.transient, attractor.transient), flight.write(out.period, attractor.period);
+            }
         }
 
-        auto row = [&](double* column) { return column ? column + flight.slot : nullptr; };
-        const PatternColumns timed{row(density), row(entropy), row(word_entropy), row(interim_share)};
-        const PatternColumns untimed{row(sync_density), row(sync_entropy), row(sync_word_entropy), nullptr};
-        if (!timed.wanted() && !untimed.wanted()) continue;
-        for (int k = 0; k < history.cycles; ++k) rule.step(history.synchronous(k), history.synchronous(k + 1));
-        if (untimed.wanted()) patterns.synchronous(untimed);
-        if (!timed.wanted()) continue;
-        history.record(flight);
-        if (patterns.real_time(timed)) continue;
-        status[flight.slot] |= NO_WINDOW;
+        if (!timed.wanted() && !untimed.wanted()) DONE;
+        for (k = 0; k < history.cycles; ++k, ++done) AWAIT(rule.step(m, history.synchronous(k), history.synchronous(k + 1)));
+        if (untimed.wanted()) AWAIT(patterns.synchronous(m, history, work.patterns, n.burn_in, untimed));
+        if (!timed.wanted()) DONE;
+        AWAIT(recorder.record(m, history, rule, *this));
+        AWAIT(patterns.real_time(m, history, work.patterns, n.burn_in, timed, *this));
+        if (patterns.has_window || !team.leads()) DONE;
+        out.status[flight.slot] |= NO_WINDOW;
         auto unknown = [](double* value) {
             if (value) *value = not_a_number();
         };
         unknown(timed.density), unknown(timed.entropy), unknown(timed.word_entropy), unknown(timed.interim_share);
+        FINISH;
     }
+};
+EXPORT_SIZES(Job)
+
+KERNEL automaton(MODEL_PARAMETERS, const i32* place, const i32* offsets, const u8* entries, const u8* state,
+                 i64* state_transient, i64* state_period, double* density, double* entropy, double* word_entropy,
+                 double* interim_share, double* sync_density, double* sync_entropy, double* sync_word_entropy,
+                 u8* status, SLICE_PARAMETERS) {
+    const Outputs out{state_transient, state_period, {density, entropy, word_entropy, interim_share},
+                      {sync_density, sync_entropy, sync_word_entropy, nullptr}, status};
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, Rule{place, offsets, entries}, state, out);
 }

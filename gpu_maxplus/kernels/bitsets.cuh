@@ -8,10 +8,10 @@ struct TightGraph {
     // ones among them that lie on a circuit.
     INLINE TightGraph(const Net& net, Weights& w) {
         CellRow potential;
-        each_cell(net, [&](int i) { potential[i] = Lane{}; });
+        each_cell([&](int i) { potential[i] = Lane{}; });
         for (Lane rise = splat(1); any_of(rise != 0);) {
             rise = Lane{};
-            each_cell(net, [&](auto i) {
+            each_cell([&](auto i) {
                 Lane best = potential[i];
                 each_input(net, i, [&](int a, int j, bool) {
                     if (j != i) best = larger(best, w[a] + potential[j]);
@@ -19,7 +19,7 @@ struct TightGraph {
                 rise |= best ^ potential[i], potential[i] = best;
             });
         }
-        each_cell(net, [&](auto i) {
+        each_cell([&](auto i) {
             Lane bits{};
             each_input(net, i, [&](int a, int j, bool) {
                 bits = select(w[a] + potential[j] == potential[i], bits | Value(1 << j), bits);
@@ -28,15 +28,15 @@ struct TightGraph {
         });
     }
 
-    INLINE Lane after(const Net& net, Lane cells) {
+    INLINE Lane after(Lane cells) {
         Lane found{};
-        each_cell(net, [&](int i) { found = select((inputs[i] & cells) != 0, found | Value(1 << i), found); });
+        each_cell([&](int i) { found = select((inputs[i] & cells) != 0, found | Value(1 << i), found); });
         return found;
     }
 
-    INLINE Lane before(const Net& net, Lane cells) {
+    INLINE Lane before(Lane cells) {
         Lane found{};
-        each_cell(net, [&](int i) { found = select((cells & Value(1 << i)) != 0, found | inputs[i], found); });
+        each_cell([&](int i) { found = select((cells & Value(1 << i)) != 0, found | inputs[i], found); });
         return found;
     }
 
@@ -49,17 +49,17 @@ struct TightGraph {
         }
     }
 
-    INLINE Lane cyclicity(const Net& net) {
+    INLINE Lane cyclicity() {
         // Drop the cells that lie neither on a circuit nor between two, then take one component at a time.
-        Lane left = settle(splat((1 << CELL_ROOM) - 1), [&](Lane s) { return s & after(net, s) & before(net, s); });
+        Lane left = settle(splat((1 << CELL_ROOM) - 1), [&](Lane s) { return s & after(s) & before(s); });
         Lane lcm = splat(1);
         while (any_of(left != 0)) {
             const Lane root = left & -left;
-            const Lane feeding = settle(root, [&](Lane s) { return s | (before(net, s) & left); });
+            const Lane feeding = settle(root, [&](Lane s) { return s | (before(s) & left); });
             // The cells exactly k arcs after the root, within its component, repeat with its period (Brent).
             Lane front = root, mark = root, component = root, period{};
             for (Value length = 1, window = 2; any_of(period == 0); ++length) {
-                front = after(net, front) & feeding, component |= front;
+                front = after(front) & feeding, component |= front;
                 period = select((period == 0) & (front == mark), splat(length), period);
                 if (length == window) mark = front, length = 0, window *= 2;
             }

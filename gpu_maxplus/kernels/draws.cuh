@@ -4,52 +4,77 @@
 // STEPPED: some integers are more than a tick apart. FIXED: an array adds to the weights.
 // GIVEN: the weights are the user's. DRAWN: 1 draws the network, 2 with cell i - 1 as an input of cell i.
 #include "model.cuh"
+#include "team.cuh"
 
 enum SamplerKind { ABSENT = -1, CONSTANT = 0, TABLE = 9 };
 
-// put(i, value - sampler.low) for `count` draws.
+// put(i, value - sampler.low) for the draws from .. to - 1, which a block shares out. Where loops unroll, they
+// are all COUNT.
 template <int KIND, int COUNT, class F>
 INLINE void sample(const Model& model, const Sampler& sampler, const Source& source, Stream stream, u32 cycle,
-                   int count, F&& put) {
-    if constexpr (KIND == CONSTANT) {
-        count_to<COUNT>(count, [&](int i) { put(i, Lane{}); });
+                   int from, int to, F put) {
+    if (UNROLLED) from = 0, to = COUNT;
+    if constexpr (KIND == CONSTANT && UNROLLED) {
+        repeat<0, COUNT>([&](int i) { put(i, Lane{}); });
+    } else if constexpr (KIND == CONSTANT) {
+        Team::spread(from, to, [&](int i) { put(i, Lane{}); });
     } else {
         constexpr int PER_WORD = KIND == TABLE ? 1 : KIND, PER_BLOCK = 4 * PER_WORD;
-        if (UNROLLED) count = COUNT;
         const u32 range = sampler.count, span = sampler.span, reject = sampler.reject, shift = sampler.shift;
         const Value step = sampler.step;
-        const Value* table = model.tables + sampler.table;
+        const Entry* table = model.tables + sampler.table;
+        // The words of block `index`. The first `wanted` draws that are cut from them have no bias.
+        auto draw_words = [&](auto& words, auto index, int wanted) {
+            source.block(words, stream, index, cycle);
+            auto biased = [&] {
+                auto least = words[0] * span;
+                repeat<1, 4>([&](int j) {
+                    if (!UNROLLED || j * PER_WORD < wanted) least = smaller(least, words[j] * span);
+                });
+                return any_of(least < reject);
+            };
+            for (u32 attempt = 1; KIND != TABLE && __builtin_expect(biased(), 0); ++attempt) {
+                decltype(words[0] * span) again[4];
+                source.block(again, stream, index, cycle, attempt);
+                repeat<0, 4>([&](int j) { words[j] = select(words[j] * span < reject, again[j], words[j]); });
+            }
+        };
+        // A word's next draw: an entry of the table, or a number of steps.
+        auto cut = [&](auto& word) {
+            if constexpr (KIND == TABLE) {
+                const auto row = (word >> shift) * 3u;
+                const auto beyond = (to_words(gather(table, row)) - 1 - (word & ((1u << shift) - 1))) >> 31;
+                return gather(table + 1, row + beyond);  // with no branch on a random number
+            } else {
+                auto digit = word;
+                return multiply(word, range, digit, word), digit;
+            }
+        };
+        auto value = [step](auto drawn) { return STEPPED && KIND != TABLE ? to_lane(drawn) * step : to_lane(drawn); };
+#if VECTOR_BYTES && TEAM  // the host's lanes draw one member's blocks side by side
+        for (int index = from / PER_BLOCK; index * PER_BLOCK < to; index += WORDS) {
+            Words words[4], indices;
+            UNROLL
+            for (int lane = 0; lane < WORDS; ++lane) indices[lane] = lane;
+            draw_words(words, indices + u32(index), PER_BLOCK);
+            decltype(cut(indices)) by_place[PER_BLOCK];
+            repeat<0, PER_BLOCK>([&](int place) { by_place[place] = cut(words[place / PER_WORD]); });
+            // The compiler makes vectors of both loops, the first by shuffles.
+            decltype(+by_place[0][0]) in_order[WORDS * PER_BLOCK];
+            for (int lane = 0; lane < WORDS; ++lane)
+                repeat<0, PER_BLOCK>([&](int place) { in_order[lane * PER_BLOCK + place] = by_place[place][lane]; });
+            const int first = index * PER_BLOCK, end = smaller(first + WORDS * PER_BLOCK, to);
+            for (int i = larger(first, from); i < end; ++i) put(i, value(in_order[i - first]));
+        }
+#else
         auto draw_block = [&](int index) {
             Word words[4];
-            source.block(words, stream, index, cycle);
-            if constexpr (KIND != TABLE) {
-                auto biased = [&] {
-                    Word least = words[0] * span;
-                    repeat<1, 4>([&](int j) {
-                        if (index * PER_BLOCK + j * PER_WORD < count) least = smaller(least, words[j] * span);
-                    });
-                    return any_of(least < reject);
-                };
-                for (u32 attempt = 1; __builtin_expect(biased(), 0); ++attempt) {
-                    Word again[4];
-                    source.block(again, stream, index, cycle, attempt);
-                    repeat<0, 4>([&](int j) { words[j] = select(words[j] * span < reject, again[j], words[j]); });
-                }
-            }
+            draw_words(words, u32(index), to - index * PER_BLOCK);
             repeat<0, PER_BLOCK>([&](int place) {
                 const int i = index * PER_BLOCK + place;
-                if (i >= count) return;
-                Word& word = words[place / PER_WORD];
-                if constexpr (KIND == TABLE) {
-                    const Word row = (word >> shift) * 3u;
-                    const Lane threshold = gather(table, row);
-                    const Lane below = gather(table + 1, row), above = gather(table + 2, row);
-                    put(i, select(to_lane(word & ((1u << shift) - 1)) < threshold, below, above));
-                } else {
-                    Word digit;
-                    multiply(word, range, digit, word);
-                    put(i, STEPPED ? to_lane(digit) * step : to_lane(digit));
-                }
+                if (i >= to) return;
+                const auto digit = cut(words[place / PER_WORD]);
+                if (UNROLLED || i >= from) put(i, value(digit));
             });
         };
         // A GPU's registers need constant indices. On the host, unrolling many blocks only slows the build.
@@ -57,7 +82,8 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         if constexpr (UNROLLED && (WARP > 1 || BLOCKS <= 2))
             repeat<0, BLOCKS>(draw_block);
         else
-            for (int index = 0; index * PER_BLOCK < count; ++index) draw_block(index);
+            Team::spread(from / PER_BLOCK, (to + PER_BLOCK - 1) / PER_BLOCK, draw_block);
+#endif
     }
 }
 
@@ -69,48 +95,45 @@ struct Weights {
 
     INLINE Lane& operator[](int a) { return arcs[a]; }
 
-    // Points the model at this member's own network, if it has one.
-    INLINE void draw_network(Model& model, const Source& source) {
 #if DRAWN
-        const int cells = model.net.cells;
-        for (int i = 0; i < cells; ++i) {
-            for (int slot = 0; slot < DEGREE; ++slot) {
-                int pick = DRAWN == 2 && slot == 0 ? (i + cells - 1) % cells
-                                                   : source.below(cells - slot, NETWORK_STREAM, i, slot);
-                int a = i * DEGREE;
-                for (; a < i * DEGREE + slot && pick >= sources[a]; ++a) ++pick;
-                for (int b = i * DEGREE + slot; b > a; --b) sources[b] = sources[b - 1];
-                sources[a] = pick;
-            }
+    INLINE void draw_inputs(int cells, const Source& source, int i) {
+        for (int slot = 0; slot < DEGREE; ++slot) {
+            int pick = DRAWN == 2 && slot == 0 ? (i + cells - 1) % cells
+                                               : source.below(cells - slot, NETWORK_STREAM, i, slot);
+            int a = i * DEGREE;
+            for (; a < i * DEGREE + slot && pick >= sources[a]; ++a) ++pick;
+            for (int b = i * DEGREE + slot; b > a; --b) sources[b] = sources[b - 1];
+            sources[a] = pick;
         }
-        model.net.sources = &sources[0];
-#endif
     }
+#endif
 
-    INLINE void draw(const Model& model, const Flight& flight, u32 cycle) {
-        const Net& net = model.net;
+    // A block draws the delays of the cells from .. to - 1, and gets their weight(cell, arc, source). They are
+    // kept `back` cells before their own places, which needs a DEGREE.
+    INLINE auto draw(const Model& model, const Flight& flight, u32 cycle, int from, int to, int back = 0) {
         const Numbers& n = model.numbers;
-        const Source& source = flight.source;
-        if constexpr (GIVEN) {
-            count_to<ARC_ROOM>(net.arcs, [&](int a) {
-                for (int lane = 0; lane < LANES; ++lane)
-                    set(arcs[a], lane, model.given[i64(get(flight.slot, lane)) * net.arcs + a]);
-            });
-        } else {
+        if constexpr (!GIVEN) {
+            const Source& source = flight.source;
             const Value low = n.xi.low + n.tau.low, self_low = n.tau_self.low - n.tau.low;
-            sample<XI, CELL_ROOM>(model, n.xi, source, XI_STREAM, cycle, net.cells,
-                                  [&](int i, Lane value) { xi[i] = value + low; });
-            sample<TAU, ARC_ROOM>(model, n.tau, source, TAU_STREAM, cycle, net.arcs,
-                                  [&](int a, Lane value) { arcs[a] = value; });
+            sample<XI, CELL_ROOM>(model, n.xi, source, XI_STREAM, cycle, from, to,
+                                  [=](int i, Lane value) { xi[i - back] = value + low; });
+            sample<TAU, ARC_ROOM>(model, n.tau, source, TAU_STREAM, cycle, model.net.start(from), model.net.start(to),
+                                  [=](int a, Lane value) { arcs[a - back * DEGREE] = value; });
             if constexpr (TAU_SELF != ABSENT)
-                sample<TAU_SELF, CELL_ROOM>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, net.cells,
-                                            [&](int i, Lane value) { tau_self[i] = value + self_low; });
-            each_cell(net, [&](auto i) {
-                each_input(net, i, [&](int a, int j, bool) {
-                    arcs[a] = xi[i] + (TAU_SELF != ABSENT && j == i ? tau_self[i] : arcs[a]);
-                    if (FIXED) arcs[a] += model.fixed[a];
-                });
-            });
+                sample<TAU_SELF, CELL_ROOM>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, from, to,
+                                            [=](int i, Lane value) { tau_self[i - back] = value + self_low; });
+            Team::block_meets();
         }
+        return [this, &model, &flight, back](int i, int a, int j) {
+            Lane weight;
+            if constexpr (GIVEN) {
+                for (int lane = 0; lane < LANES; ++lane)
+                    set(weight, lane, model.given[i64(get(flight.slot, lane)) * model.net.arcs + a]);
+            } else {
+                weight = xi[i - back] + (TAU_SELF != ABSENT && j == i ? tau_self[i - back] : arcs[a - back * DEGREE]);
+                if (FIXED) weight += model.fixed[a];
+            }
+            return weight;
+        };
     }
 };

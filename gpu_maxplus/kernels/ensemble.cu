@@ -1,82 +1,66 @@
-// Draws and analyses members that share one irreducible network, one member a lane.
+// Draws and analyses members that share one irreducible network.
 //
 // Settings: RING (the 3-neighbour ring), DEPTH (0 cycletime, 1 and cyclicity, 2 and transient and period).
-// A member whose regime does not show within `budget` steps is added to `later`, so that it holds up no
-// other lane for long.
+// A member whose regime does not show within `budget` steps, or whose cycletime the solver gives up on, is
+// added to `later`, so that it holds up no other lane for long.
 #include "orbit.cuh"
 #include "results.cuh"
 #if RING
 #include "ring.cuh"
+typedef Ring Solver;
 #elif UNROLLED
-#include "bitsets.cuh"
 #include "karp.cuh"
+typedef Karp Solver;
 #else
-#include "components.cuh"
 #include "relax.cuh"
+typedef Relaxer Solver;
 #endif
 
-struct Work {
-    Weights w;
-#if UNROLLED || DEPTH > 1
-    Stepper stepper;
-    Orbit orbit;
-#endif
-#if !UNROLLED && !RING
-    Relaxer relaxer;
-    Components components;
-#endif
-};
-EXPORT_SCRATCH_SIZE(Work)
-
-KERNEL ensemble(MODEL_PARAMETERS, CYCLETIME_PARAMETERS, i64* cyclicity, i64* transient, i64* period, u8* status,
-                i32* later, i32* later_count) {
-    const Model model MODEL_ARGUMENTS;
-    const Net& net = model.net;
-    OWN_WORK(Work, work, scratch);
-    Weights& w = work.w;
-    EACH_FLIGHT(base) {
-        const Flight flight(seed, first, todo, count, base);
-        w.draw(model, flight, 0);
-#if RING
-        const Mean mean = Ring{net, w}.mean();
-#elif UNROLLED
-        const Mean mean = karp_mean(net, w, work.stepper);
-#else
-        const Mean mean = work.relaxer.solve(net, w);
-#endif
-        Cycletimes{cycletime, cycletime_num, cycletime_den}.write(model.numbers, flight, mean);
-
-#if DEPTH
-        count_to<ARC_ROOM>(net.arcs, [&](int a) { w[a] = mean.den * w[a] - mean.num; });
-#if RING
-        const Lane sigma = Ring{net, w}.cyclicity();
-        flight.write(cyclicity, sigma);
-#elif UNROLLED
-        const Lane sigma = TightGraph(net, w).cyclicity(net);
-        flight.write(cyclicity, sigma);
-#else
-        Lane sigma = splat(1);
-        for (int lane = 0; lane < flight.used; ++lane) {
-            CellRow& potential = work.relaxer.potential;
-            const i64 found = work.components.cyclicity(net, [&](int i, int a) {
-                return get(w[a], lane) + get(potential[net.source(a)], lane) == get(potential[i], lane);
-            });
-            set(sigma, lane, found < 0 ? budget : smaller(found, budget));
-            if (!cyclicity) continue;
-            cyclicity[get(flight.slot, lane)] = found;
-            if (found < 0) status[get(flight.slot, lane)] |= HUGE_CYCLICITY;
-        }
-#endif
-#endif
-
+struct Job : MemberJob {
+    static constexpr bool PAUSES = !UNROLLED;  // there the budget is a short bound
+    struct Work {
+        System system;
+        Solver::Rows solver;
 #if DEPTH > 1
-        Lane onset, length;
-        each_cell(net, [&](int i) { work.orbit.x[i] = mean.den * x0[i]; });
-        work.orbit.follow(net, w, work.stepper, sigma, budget, onset, length);
-        flight.write(transient, onset), flight.write(period, length);
-        if (any_of(length == 0))
-            for (int lane = 0; lane < flight.used; ++lane)
-                if (!get(length, lane)) later[fetch_add(later_count, 1)] = get(flight.slot, lane);
+        Orbit::Rows orbit;
 #endif
+    };
+    Solver solver;
+    Orbit orbit;
+
+    INLINE bool run(const Member& m, Work& work, const Timing& out, i32* later, i32* later_count) {
+        Team& team = m.team;
+        Mean& mean = solver.mean;
+        auto put_off = [&](auto lanes) {
+            if (!team.leads() || !any_of(lanes)) return;
+            for (int lane = 0; lane < m.flight.used; ++lane)
+                if (get(lanes, lane)) later[fetch_add(later_count, 1)] = get(m.flight.slot, lane);
+        };
+        RESUME(at)
+        AWAIT(m.draw_weights(0));
+        AWAIT(team.alone([&](Solo& leader) { return solver.find_mean(leader, m, work.solver); }));
+        AWAIT(team.tell(mean.den));
+        if (!RING && !UNROLLED && any_of(mean.den == 0)) {
+            put_off(mean.den == 0);
+            DONE;
+        }
+        if (team.leads()) out.cycletime.write(m.model.numbers, m.flight, mean);
+#if DEPTH
+        AWAIT(team.tell(mean.num));
+        AWAIT(m.each_arc([&](int, int a, int) { m.w[a] = mean.den * m.w[a] - mean.num; }));
+        AWAIT(team.alone([&](Solo& leader) { return solver.find_cyclicity(leader, m, work.solver, out); }));
+#endif
+#if DEPTH > 1
+        AWAIT(team.tell(solver.cyclicity));
+        AWAIT(orbit.follow(m, work.orbit, mean.den, solver.cyclicity));
+        if (team.leads()) m.flight.write(out.transient, orbit.transient), m.flight.write(out.period, orbit.period);
+        put_off(orbit.period == 0);
+#endif
+        FINISH;
     }
+};
+EXPORT_SIZES(Job)
+
+KERNEL ensemble(MODEL_PARAMETERS, TIMING_PARAMETERS, i32* later, i32* later_count, SLICE_PARAMETERS) {
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, later, later_count);
 }

@@ -1,74 +1,88 @@
-// Analyses any member, one a thread: reducible ones, those with a network of their own, those whose cells
-// wait for only some inputs, and those that ensemble.cu left for later.
+// Analyses any member: reducible ones, those with a network of their own, those whose cells wait for only some
+// inputs, and those that ensemble.cu left for later.
 #include "howard.cuh"
 #include "regime.cuh"
 #include "results.cuh"
 
-struct Work {
-    Weights w;
-    RegimeRows rows;
+struct Job : MemberJob {
+    struct Work {
+        System system;
+        Regime::Rows regime;
 #if !RANKED
+        Howard::Rows howard;
+        IndexRow pacemaker;  // for each component's label, a cell whose ratio is its cycletime
+#endif
+    };
+    Regime regime;
     Howard howard;
-    IndexRow pacemaker;
-#endif
-};
-EXPORT_SCRATCH_SIZE(Work)
+    Fraction top;
+    int circuits_at, label;
 
-KERNEL general(MODEL_PARAMETERS, CYCLETIME_PARAMETERS, i64* cyclicity, i64* transient, i64* period, u8* status,
-               double* cycletimes) {
-    Model model MODEL_ARGUMENTS;
-    const Net& net = model.net;
-    OWN_WORK(Work, work, scratch);
-    Weights& w = work.w;
-    EACH_FLIGHT(base) {
-        const Flight flight(seed, first, todo, count, base);
-        const i64 slot = flight.slot;
-        w.draw_network(model, flight.source);
-        w.draw(model, flight, 0);
-
-        Regime regime{model, w, work.rows, budget};
-        if (RANKED || transient || period) {
-            if (!regime.search()) status[slot] |= NO_REGIME;
-            flight.write(transient, regime.transient), flight.write(period, regime.period);
-        }
-        if (!cycletime && !cyclicity) continue;
-
-#if RANKED
-        auto pace = [&](int i) {
-            return regime.period < 0 ? Fraction{0, 0} : Fraction{work.rows.gain[i], regime.period}.lowest();
-        };
-        int fastest = 0;
-        for (int i = 1; i < net.cells && regime.period > 0; ++i)
-            if (work.rows.gain[i] > work.rows.gain[fastest]) fastest = i;
-#else
-        Howard& howard = work.howard;
-        auto own = [&](int i) { return Fraction{howard.num[i], howard.den[i]}; };
-        auto pace = [&](int i) { return own(work.pacemaker[i]); };
-        int fastest = -1;
-        auto weight = [&](int a) { return w[a]; };
-        howard.solve(net, weight, [](int) { return 1; }, [&](int begin, int end) {
-            int leader = howard.parts.stack[begin];
-            const int label = howard.parts.label[leader];
-            for (int place = begin; place < end; ++place)
-                each_input(net, howard.parts.stack[place], [&](int a, int j, bool) {
-                    if (is_finite(w[a]) && howard.parts.label[j] != label && pace(j) > own(leader))
-                        leader = work.pacemaker[j];
+#if !RANKED
+    INLINE bool from_circuits(Solo& team, const Member& m, Work& work, const Timing& out, double* cycletimes) {
+        const Net& net = m.net;
+        Howard::Rows& r = work.howard;
+        auto own = [&](int i) { return Fraction{r.num[i], r.den[i]}; };
+        auto pacemaker = [&](int i) -> i32& { return work.pacemaker[r.parts.label[i]]; };
+        RESUME(circuits_at)
+        AWAIT(howard.solve(team, net, r, [&w = m.w](int a) { return w[a]; }, [](int) { return 1; }));
+        top = {-1, 0};
+        AWAIT(team.in_order(net.cells, [&](int i) { return top = own(i) > top ? own(i) : top, 1; }));
+        if (out.cycletime.value) out.cycletime.write(m.model.numbers, m.flight.slot, top);
+        if (cycletimes) {
+            label = -1;
+            AWAIT(team.in_order(net.cells, [&](int place) {
+                const int i = r.parts.sorted[place];
+                if (label != r.parts.label[i]) label = r.parts.label[i], pacemaker(i) = i;
+                each_input(net, i, [&](int a, int j, bool) {
+                    if (is_finite(m.w[a]) && own(pacemaker(j)) > own(pacemaker(i))) pacemaker(i) = pacemaker(j);
                 });
-            for (int place = begin; place < end; ++place) work.pacemaker[howard.parts.stack[place]] = leader;
-            if (fastest < 0 || own(leader) > own(fastest)) fastest = leader;
-        });
-        if (cyclicity) {
-            const Fraction top = own(fastest);
-            cyclicity[slot] = howard.parts.cyclicity(net, [&](int i, int a) {
-                return is_finite(w[a]) && howard.num[i] == top.num && howard.den[i] == top.den &&
-                       top.den * w[a] - top.num + howard.potential[net.source(a)] == howard.potential[i];
-            });
-            if (cyclicity[slot] < 0) status[slot] |= HUGE_CYCLICITY;
+                return 1 + net.inputs(i);
+            }));
+            AWAIT(team.in_order(net.cells, [&](int i) {
+                return cycletimes[i] = to_double(in_units(m.model.numbers, own(pacemaker(i)))), DIVISION_COST;
+            }));
         }
-#endif
-        if (cycletime) Cycletimes{cycletime, cycletime_num, cycletime_den}.write(model.numbers, slot, pace(fastest));
-        if (cycletimes)
-            for (int i = 0; i < net.cells; ++i)
-                cycletimes[slot * net.cells + i] = to_double(in_units(model.numbers, pace(i)));
+        if (!out.cyclicity) DONE;
+        AWAIT(howard.parts.find_cyclicity(team, net, r.parts, [&](int i, int a) {
+            return is_finite(m.w[a]) && r.num[i] == top.num && r.den[i] == top.den &&
+                   top.den * m.w[a] - top.num + r.potential[net.source(a)] == r.potential[i];
+        }));
+        out.write_cyclicity(m.flight.slot, howard.parts.cyclicity);
+        FINISH;
     }
+#endif
+
+    INLINE bool run(const Member& m, Work& work, const Timing& out, double* all_cycletimes) {
+        Team& team = m.team;
+        double* cycletimes = all_cycletimes ? all_cycletimes + i64(m.flight.slot) * m.net.cells : nullptr;
+        auto pace = [&](i64 gain) { return regime.period < 0 ? Fraction{0, 0} : Fraction{gain, regime.period}.lowest(); };
+        RESUME(at)
+        AWAIT(m.draw_network());
+        AWAIT(m.draw_weights(0));
+        if (RANKED || out.transient || out.period) {
+            AWAIT(regime.search(m, work.regime));
+            if (team.leads()) {
+                if (regime.period < 0) out.status[m.flight.slot] |= NO_REGIME;
+                m.flight.write(out.transient, regime.transient), m.flight.write(out.period, regime.period);
+            }
+        }
+        if (!out.cycletime.value && !out.cyclicity) DONE;
+#if RANKED
+        AWAIT(m.fold<Most>(top.num, [&](int i) { return work.regime.gain[i]; }));
+        if (team.leads()) out.cycletime.write(m.model.numbers, m.flight.slot, pace(top.num));
+        if (cycletimes)
+            AWAIT(team.each(m.net.cells, DIVISION_COST, [&](int i) {
+                cycletimes[i] = to_double(in_units(m.model.numbers, pace(work.regime.gain[i])));
+            }));
+#else
+        AWAIT(team.alone([&](Solo& leader) { return from_circuits(leader, m, work, out, cycletimes); }));
+#endif
+        FINISH;
+    }
+};
+EXPORT_SIZES(Job)
+
+KERNEL general(MODEL_PARAMETERS, TIMING_PARAMETERS, double* cycletimes, SLICE_PARAMETERS) {
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, cycletimes);
 }

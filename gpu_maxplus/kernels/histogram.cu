@@ -1,36 +1,44 @@
-// Reduces a column of 64-bit results to entries (value, count, first member), which the host merges.
+// Counts 64-bit results into a hash table that stays on the device. The counts are exact.
 //
-// Each block counts in a hash table in shared memory. A value that finds no slot becomes an entry of its own,
-// so the counts are exact, and there are never more entries than members.
+// Each block first counts in a small table in shared memory, which spares the large one the common values.
+// What finds no slot there either is listed after the table, for the host to make room.
 #include "lanes.cuh"
 
-constexpr int SLOT_BITS = 11, SLOTS = 1 << SLOT_BITS, PROBES = 4;
+constexpr int NEAR_BITS = 10, NEAR_PROBES = 2, FAR_PROBES = 32;
 constexpr u64 VACANT = 1ULL << 63;  // -0.0 or the least int64, neither of which is ever a result
 
-KERNEL histogram(const u64* column, i32 count, u64* values, i32* counts, i32* members, i32* entries) {
-    SHARED u64 keys[SLOTS];
-    SHARED i32 totals[SLOTS];
-    SHARED i32 firsts[SLOTS];
-    auto emit = [&](u64 value, i32 total, i32 member) {
-        const int entry = fetch_add(entries, 1);
-        values[entry] = value, counts[entry] = total, members[entry] = member;
+// Zeros are a vacant entry.
+struct Entry {
+    u64 key;  // the value ^ VACANT
+    u64 count;
+    u64 first;  // ~ the first member with the value
+};
+
+INLINE bool merge(Entry* table, int bits, int probes, const Entry& entry) {
+    u32 slot = (entry.key ^ entry.key >> 32) * 0x9E3779B97F4A7C15ULL >> (64 - bits);
+    ROLLED
+    for (int probe = 1; probe <= probes; slot = (slot + probe++) & ((1u << bits) - 1)) {
+        const u64 held = claim(&table[slot].key, 0, entry.key);
+        if (held && held != entry.key) continue;
+        return fetch_add(&table[slot].count, entry.count), raise_to(&table[slot].first, entry.first), true;
+    }
+    return false;
+}
+
+// `items` are the values of members from `first` on, or with `are_entries` the entries of a smaller table.
+KERNEL histogram(const u64* items, i32 are_entries, i32 count, u64 first, u64* entries, i32 bits, i32* spilled) {
+    SHARED Entry near[1 << NEAR_BITS];
+    Entry* const table = (Entry*)entries;
+    auto keep = [&](const Entry& entry) {
+        if (!merge(table, bits, FAR_PROBES, entry)) table[(1 << bits) + fetch_add(spilled, 1)] = entry;
     };
-    for (int slot = thread_in_block(); slot < SLOTS; slot += BLOCK)
-        keys[slot] = VACANT, totals[slot] = 0, firsts[slot] = count;
+    for (int slot = thread_in_block(); slot < 1 << NEAR_BITS; slot += BLOCK) near[slot] = {};
     barrier();
-    for (i64 member = thread_index(); member < count; member += thread_count()) {
-        const u64 value = column[member];
-        int slot = (value ^ value >> 32) * 0x9E3779B97F4A7C15ULL >> (64 - SLOT_BITS), probe = 0;
-        for (; probe < PROBES; ++probe, slot = (slot + 1) % SLOTS) {
-            const u64 held = claim(&keys[slot], VACANT, value);
-            if (held == value || held == VACANT) break;
-        }
-        if (probe == PROBES)
-            emit(value, 1, member);
-        else
-            fetch_add(&totals[slot], 1), lower_to(&firsts[slot], member);
+    for (i64 i = thread_index(); i < count; i += thread_count()) {
+        const Entry entry = are_entries ? ((const Entry*)items)[i] : Entry{items[i] ^ VACANT, 1, ~(first + i)};
+        if (entry.count && !merge(near, NEAR_BITS, NEAR_PROBES, entry)) keep(entry);
     }
     barrier();
-    for (int slot = thread_in_block(); slot < SLOTS; slot += BLOCK)
-        if (totals[slot]) emit(keys[slot], totals[slot], firsts[slot]);
+    for (int slot = thread_in_block(); slot < 1 << NEAR_BITS; slot += BLOCK)
+        if (near[slot].count) keep(near[slot]);
 }

@@ -4,7 +4,8 @@
 // Comparisons give masks. Combine them with & | ! only, and use them through select() and any_of().
 // (CUDA has its own any() and all(), which poll a whole warp.)
 //
-// Settings: VALUE (0 int32, 1 int64, 2 float, 3 double), SIMD (0 keeps one lane on the host as well).
+// Settings: VALUE (0 int32, 1 int64, 2 float, 3 double), SIMD (0 keeps one lane on the host as well),
+// TEAM (threads share a member; see team.cuh).
 
 typedef unsigned char u8;
 typedef int i32;
@@ -27,6 +28,7 @@ typedef double Value;
 #define INLINE __device__ __forceinline__
 #define KERNEL extern "C" __global__ void
 #define BULKY INLINE
+#define FLAT INLINE
 #define ROUTINE __device__ __noinline__
 #define SHARED __shared__
 #define UNROLL _Pragma("unroll")
@@ -41,14 +43,18 @@ constexpr int WARP = 32;
 constexpr int BLOCK = 256;  // threads in a block of the kernels that share memory
 
 INLINE int thread_in_block() { return threadIdx.x; }
+INLINE int block_size() { return blockDim.x; }
 INLINE i64 block_index() { return blockIdx.x; }
 INLINE i64 block_count() { return gridDim.x; }
 INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_count() { return i64(gridDim.x) * blockDim.x; }
 INLINE void barrier() { __syncthreads(); }
 INLINE void prefetch(const void*) {}  // other warps hide the wait
-INLINE i32 fetch_add(i32* at, i32 amount) { return atomicAdd(at, amount); }
-INLINE void lower_to(i32* at, i32 value) { atomicMin(at, value); }
+INLINE int singly(int index) { return index; }
+template <class T>
+INLINE T fetch_add(T* at, T amount) { return atomicAdd(at, amount); }
+template <class T>
+INLINE void raise_to(T* at, T value) { atomicMax(at, value); }
 INLINE u64 claim(u64* at, u64 vacant, u64 value) { return atomicCAS(at, vacant, value); }
 INLINE int count_ones(u64 bits) { return __popcll(bits); }
 INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
@@ -61,7 +67,7 @@ INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
 constexpr int PATCH_ROWS = 8, PATCH_LANES = sizeof(Value) == 4 ? 8 : 4;
 constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE_DEPTH = 16;
 
-#else  // The host runs a launch as one block of one thread, and gives each core a launch of its own.
+#else  // On the host a block is one thread. Without TEAM a launch is one block, and each core has its own.
 
 // Vectors stay in registers only if everything is inlined, lambdas too. Scalar kernels build faster without.
 #if SIMD && defined(__clang__)
@@ -76,17 +82,16 @@ constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE
 #endif
 // For a step that outgrows the host's registers: one copy is as fast as many, and builds far sooner.
 #if SIMD && ARC_ROOM > 40
-#define BULKY __attribute__((noinline, flatten))
+#define BULKY ROUTINE
 #else
 #define BULKY INLINE
 #endif
-#define ROUTINE inline
+#define ROUTINE inline __attribute__((noinline, flatten))
+#define FLAT inline __attribute__((flatten))
 #define ROLLED
 #define SHARED alignas(64)
 #define UNROLL _Pragma("GCC unroll 32")
-#if !SIMD
-#define VECTOR_BYTES 0
-#elif defined(__AVX512F__) && defined(__AVX512DQ__)
+#if defined(__AVX512F__) && defined(__AVX512DQ__)
 #define VECTOR_BYTES 64
 #elif defined(__AVX2__)
 #define VECTOR_BYTES 32
@@ -98,14 +103,47 @@ constexpr int WARP = 1;
 constexpr int BLOCK = 1;
 
 INLINE int thread_in_block() { return 0; }
-INLINE i64 block_index() { return 0; }
-INLINE i64 block_count() { return 1; }
-INLINE i64 thread_index() { return 0; }
-INLINE i64 thread_count() { return 1; }
+INLINE int block_size() { return 1; }
 INLINE void barrier() {}
 INLINE void prefetch(const void* at) { __builtin_prefetch(at); }
-INLINE i32 fetch_add(i32* at, i32 amount) { return (*at += amount) - amount; }
-INLINE void lower_to(i32* at, i32 value) { *at = value < *at ? value : *at; }
+// Keeps the compiler from gathering by this index, which on many processors is far slower than single loads.
+INLINE int singly(int index) {
+    asm("" : "+r"(index));
+    return index;
+}
+
+#if TEAM
+static thread_local int own_block, all_blocks = 1;
+KERNEL enter_block(i32 block, i32 blocks) { own_block = block, all_blocks = blocks; }
+
+template <class T>
+INLINE T fetch_add(T* at, T amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
+template <class T>
+INLINE void raise_to(T* at, T value) {
+    T held = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (held < value && !__atomic_compare_exchange_n(at, &held, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
+}
+
+// Returns once `blocks` cores have come. A wait is mostly shorter than a system call, so it spins first.
+extern "C" int sched_yield();
+INLINE void wait_for_blocks(u64* arrivals, int blocks) {
+    const u64 enough = (__atomic_fetch_add(arrivals, 1, __ATOMIC_ACQ_REL) / blocks + 1) * blocks;
+    for (u64 spins = 0; __atomic_load_n(arrivals, __ATOMIC_ACQUIRE) < enough; ++spins)
+        if (spins > 4096) sched_yield();
+}
+#else
+constexpr int own_block = 0, all_blocks = 1;
+
+template <class T>
+INLINE T fetch_add(T* at, T amount) { return (*at += amount) - amount; }
+template <class T>
+INLINE void raise_to(T* at, T value) { *at = value > *at ? value : *at; }
+#endif
+
+INLINE i64 block_index() { return own_block; }
+INLINE i64 block_count() { return all_blocks; }
+INLINE i64 thread_index() { return own_block; }
+INLINE i64 thread_count() { return all_blocks; }
 INLINE u64 claim(u64* at, u64 vacant, u64 value) { return *at == vacant ? (*at = value, vacant) : *at; }
 INLINE int count_ones(u64 bits) { return __builtin_popcountll(bits); }
 INLINE double from_bits(i64 bits) {
@@ -130,6 +168,11 @@ INLINE T larger(T a, T b) { return a > b ? a : b; }
 template <class T>
 INLINE T smaller(T a, T b) { return a < b ? a : b; }
 template <class T>
+INLINE void swap(T& a, T& b) {
+    const T old = a;
+    a = b, b = old;
+}
+template <class T>
 INLINE T add(T a, T b) { return a + b; }
 
 #ifdef __CUDA_ARCH__
@@ -139,30 +182,18 @@ INLINE float smaller(float a, float b) { asm("min.f32 %0, %0, %1;" : "+f"(a) : "
 INLINE float add(float a, float b) { asm("add.rn.f32 %0, %0, %1;" : "+f"(a) : "f"(b)); return a; }
 #endif
 
-#if VECTOR_BYTES == 0
-
-constexpr int LANES = 1;
-typedef Value Lane;
-typedef u32 Word;  // 32 bits for each lane
-
 INLINE bool any_of(bool mask) { return mask; }
 template <class T>
-INLINE T get(const T& lanes, int) { return lanes; }
-template <class T, class U>
-INLINE void set(T& lanes, int, U value) { lanes = value; }
-INLINE Lane to_lane(Word word) { return word; }
-INLINE Lane gather(const Value* table, Word index) { return table[index]; }
-INLINE Lane load(const Value* from) { return *from; }
-template <class T>
-INLINE void store(T* to, Lane lanes) { *to = lanes; }
+INLINE T gather(const T* table, u32 index) { return table[index]; }
+INLINE u32 to_words(u64 value) { return value; }
 
-#else
+#if VECTOR_BYTES
+
+// Random words come in vectors: for the members in flight, or in a TEAM for the cells of one member.
+constexpr int WORDS = VECTOR_BYTES / (SIMD ? sizeof(Value) : 4);
+typedef u32 Words __attribute__((vector_size(4 * WORDS)));
 
 // x86 instructions that compilers do not find are written out. <immintrin.h> would add a second to each build.
-constexpr int LANES = VECTOR_BYTES / sizeof(Value);
-typedef Value Lane __attribute__((vector_size(VECTOR_BYTES)));
-typedef u32 Word __attribute__((vector_size(4 * LANES)));
-
 template <class Mask>
 INLINE bool any_of(Mask mask) {
 #if VECTOR_BYTES > 16
@@ -181,16 +212,10 @@ INLINE bool any_of(Mask mask) {
     for (u64 part : parts) all |= part;
     return all;
 }
-INLINE bool any_of(bool mask) { return mask; }
-template <class T>
-INLINE auto get(const T& lanes, int lane) { return lanes[lane]; }
-template <class T, class U>
-INLINE void set(T& lanes, int lane, U value) { lanes[lane] = value; }
-INLINE Lane to_lane(Word word) { return __builtin_convertvector(word, Lane); }
 
-INLINE void multiply(Word a, u32 b, Word& high, Word& low) {
-#if defined(__x86_64__) && (VECTOR_BYTES > 16 || VALUE == 0)
-    typedef u64 Pairs __attribute__((vector_size(sizeof(Word))));
+INLINE void multiply(Words a, u32 b, Words& high, Words& low) {
+#if defined(__x86_64__) && (VECTOR_BYTES > 16 || VALUE == 0 || !SIMD)
+    typedef u64 Pairs __attribute__((vector_size(sizeof(Words))));
     auto of_even_lanes = [by = Pairs{} + b](Pairs pairs) {
 #ifdef __AVX__
         asm("vpmuludq %2, %1, %0" : "=v"(pairs) : "v"(pairs), "v"(by));
@@ -201,33 +226,67 @@ INLINE void multiply(Word a, u32 b, Word& high, Word& low) {
     };
     const Pairs even = of_even_lanes((Pairs)a), odd = of_even_lanes((Pairs)a >> 32);
 #if VECTOR_BYTES == 64
-    high = (Word)odd, low = (Word)even;
+    high = (Words)odd, low = (Words)even;
     asm("vpshufd $0xF5, %1, %0%{%2%}" : "+v"(high) : "v"(even), "Yk"((unsigned short)0x5555));
     asm("vpshufd $0xA0, %1, %0%{%2%}" : "+v"(low) : "v"(odd), "Yk"((unsigned short)0xAAAA));
 #else
-    high = (Word)(even >> 32 | (odd & ~0ULL << 32)), low = (Word)(odd << 32 | (even & ~0ULL >> 32));
+    high = (Words)(even >> 32 | (odd & ~0ULL << 32)), low = (Words)(odd << 32 | (even & ~0ULL >> 32));
 #endif
 #else
-    typedef u64 Wide __attribute__((vector_size(8 * LANES)));
+    typedef u64 Wide __attribute__((vector_size(8 * WORDS)));
     const Wide product = __builtin_convertvector(a, Wide) * u64(b);
-    high = __builtin_convertvector(product >> 32, Word);
-    low = __builtin_convertvector(product, Word);
+    high = __builtin_convertvector(product >> 32, Words);
+    low = __builtin_convertvector(product, Words);
 #endif
 }
 
-INLINE Lane gather(const Value* table, Word index) {
-#if VECTOR_BYTES == 64 && VALUE == 0
-    Lane lanes{};
-    unsigned short wanted = 0xFFFF;
-    asm("vpgatherdd (%2, %3, 4), %0%{%1%}" : "+&v"(lanes), "+Yk"(wanted) : "r"(table), "v"(index));
-    return lanes;
-#else
-    Lane lanes;
-    UNROLL
-    for (int lane = 0; lane < LANES; ++lane) lanes[lane] = table[index[lane]];
-    return lanes;
-#endif
+template <class T>
+INLINE auto gather(const T* table, Words index) {
+    typedef T Found __attribute__((vector_size(sizeof(T) * WORDS)));
+    Found found{};
+    if constexpr (VECTOR_BYTES == 64 && sizeof(T) == 4) {
+        unsigned short wanted = 0xFFFF;
+        asm("vpgatherdd (%2, %3, 4), %0%{%1%}" : "+&v"(found), "+Yk"(wanted) : "r"(table), "v"(index));
+    } else {
+        UNROLL
+        for (int lane = 0; lane < WORDS; ++lane) found[lane] = table[index[lane]];
+    }
+    return found;
 }
+
+template <class T>
+INLINE auto to_words(T values) -> decltype(values[0], Words{}) { return __builtin_convertvector(values, Words); }
+
+#endif
+
+#if !VECTOR_BYTES || !SIMD
+
+constexpr int LANES = 1;
+typedef Value Lane;
+typedef u32 Word;  // 32 bits for each lane
+
+template <class T>
+INLINE T get(const T& lanes, int) { return lanes; }
+template <class T, class U>
+INLINE void set(T& lanes, int, U value) { lanes = value; }
+template <class T>
+INLINE Lane to_lane(T value) { return value; }
+INLINE Lane load(const Value* from) { return *from; }
+template <class T>
+INLINE void store(T* to, Lane lanes) { *to = lanes; }
+
+#else
+
+constexpr int LANES = WORDS;
+typedef Value Lane __attribute__((vector_size(VECTOR_BYTES)));
+typedef Words Word;
+
+template <class T>
+INLINE auto get(const T& lanes, int lane) { return lanes[lane]; }
+template <class T, class U>
+INLINE void set(T& lanes, int lane, U value) { lanes[lane] = value; }
+template <class T>
+INLINE Lane to_lane(T values) { return __builtin_convertvector(values, Lane); }
 
 INLINE Lane load(const Value* from) {
     Lane lanes;

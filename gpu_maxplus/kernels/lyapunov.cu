@@ -1,42 +1,43 @@
 // The growth rate of products of random matrices: delays are drawn again for every cycle.
 // Drift is taken out every DRIFT_STEPS cycles and summed in 64 bits, so lanes can stay narrow.
-#include "draws.cuh"
+#include "member.cuh"
 #include "results.cuh"
-#include "step.cuh"
 
-struct Work {
-    Weights w;
-    Stepper stepper;
-    CellRow x;
-};
-EXPORT_SCRATCH_SIZE(Work)
+struct Job : MemberJob {
+    struct Work {
+        System system;
+        CellRow x;
+    };
+    Times x;
+    Lane drift;
+    i64 advance[LANES], stop;
 
-KERNEL lyapunov(MODEL_PARAMETERS, CYCLETIME_PARAMETERS) {
-    Model model MODEL_ARGUMENTS;
-    const Net& net = model.net;
-    const i64 burn_in = model.numbers.burn_in, steps = model.numbers.steps;
-    OWN_WORK(Work, work, scratch);
-    EACH_FLIGHT(base) {
-        const Flight flight(seed, first, todo, count, base);
-        work.w.draw_network(model, flight.source);
-        each_cell(net, [&](int i) { work.x[i] = splat(x0[i]); });
-        const Lane start = latest(net, work.x);
-        each_cell(net, [&](int i) { work.x[i] -= start; });
-        i64 advance[LANES] = {};
-        for (i64 k = 0; k < burn_in + steps;) {
-            const bool counted = k >= burn_in;
-            const i64 pause = smaller(k + DRIFT_STEPS, counted ? burn_in + steps : burn_in);
-            for (u32 cycle = k; cycle != u32(pause); ++cycle) {
-                work.w.draw(model, flight, cycle);
-                work.stepper.advance(net, work.w, work.x);
-            }
-            k = pause;
-            const Lane drift = latest(net, work.x);
-            each_cell(net, [&](int i) { work.x[i] -= drift; });
-            for (int lane = 0; lane < LANES && counted; ++lane) advance[lane] += get(drift, lane);
+    INLINE bool run(const Member& m, Work& work, const Cycletimes& out) {
+        const Numbers& n = m.model.numbers;
+        Team& team = m.team;
+        RESUME(at)
+        done = 0, goal = n.burn_in + n.steps;
+        keep_in(work.x, x);
+        AWAIT(m.draw_network());
+        AWAIT(m.each([&](int i) { x[i] = splat(m.model.x0[i]); }));
+        for (;;) {
+            AWAIT(m.latest(drift, x));
+            UNROLL
+            for (int lane = 0; lane < LANES; ++lane) advance[lane] = done > n.burn_in ? advance[lane] + get(drift, lane) : 0;
+            if (done == goal) break;
+            AWAIT(m.each([&](int i) { x[i] -= drift; }));
+            if (UNROLLED) SPEND(DRIFT_STEPS * (ARC_ROOM + CELL_ROOM));
+            for (stop = smaller(done + DRIFT_STEPS, done < n.burn_in ? n.burn_in : goal); done < stop; ++done)
+                AWAIT(m.draw_and_advance(x, done));
         }
-        for (int lane = 0; lane < flight.used; ++lane)
-            Cycletimes{cycletime, cycletime_num, cycletime_den}.write(model.numbers, get(flight.slot, lane),
-                                                                      Fraction{advance[lane], steps}.lowest());
+        UNROLL
+        for (int lane = 0; lane < LANES; ++lane)
+            if (lane < m.flight.used && team.leads()) out.write(n, get(m.flight.slot, lane), Fraction{advance[lane], n.steps}.lowest());
+        FINISH;
     }
+};
+EXPORT_SIZES(Job)
+
+KERNEL lyapunov(MODEL_PARAMETERS, CYCLETIME_PARAMETERS, SLICE_PARAMETERS) {
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, Cycletimes{cycletime, cycletime_num, cycletime_den});
 }

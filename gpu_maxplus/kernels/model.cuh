@@ -2,6 +2,13 @@
 #include "network.cuh"
 #include "philox.cuh"
 
+// Of an alias table, which should fit in a cache even where times need 64 bits. Setting: WIDE_TABLES.
+#if WIDE_TABLES
+typedef u64 Entry;
+#else
+typedef u32 Entry;
+#endif
+
 // These two structures mirror `pack_numbers` in backends/arguments.py.
 struct Sampler {
     i64 low, count, step;
@@ -10,24 +17,30 @@ struct Sampler {
 };
 
 struct Numbers {
-    i64 cells, arcs, scale, odd_scale, burn_in, steps, state_chance, rule_chance, rule_size;
+    i64 cells, arcs, most_inputs, most_awaited, scale, odd_scale, burn_in, steps, state_chance, rule_chance, rule_size;
     Sampler xi, tau, tau_self;
 };
 
 // The launch covers members first .. first + count - 1, or first + todo[0 .. count - 1].
 #define MODEL_PARAMETERS                                                                              \
-    const i64 *numbers, const i32 *starts, const i32 *sources, const i32 *ranks, const Value *fixed,  \
-        const Value *x0, const Value *tables, const i64 *given, u64 seed, u64 first, const i32 *todo, \
-        i32 count, i64 budget, u8 *scratch
-#define MODEL_ARGUMENTS                                                                                   \
-    {*(const Numbers*)numbers, {i32(numbers[0]), i32(numbers[1]), starts, sources, ranks}, fixed, x0, tables, \
-     given}
+    const i64 *numbers, const i32 *starts, const i32 *sources, const i32 *ranks, const i32 *order,    \
+        const Value *fixed, const Value *x0, const Entry *tables, const i64 *given, u64 seed,         \
+        u64 first, const i32 *todo, i32 count, i64 budget
+#define MODEL_ARGUMENTS                                                                                          \
+    Model{*(const Numbers*)numbers, {i32(numbers[0]), i32(numbers[1]), i32(numbers[2]), starts, sources}, ranks, \
+          order, fixed, x0, tables, given, seed, first, todo, count, budget}
 
 struct Model {
     const Numbers& numbers;
     Net net;
-    const Value *fixed, *x0, *tables;
+    const i32 *ranks, *order;
+    const Value *fixed, *x0;
+    const Entry* tables;
     const i64* given;
+    u64 seed, first;
+    const i32* todo;
+    int count;
+    i64 budget;  // of steps, for a search
 };
 
 struct Flight {
@@ -36,15 +49,17 @@ struct Flight {
     int used;
     bool whole;  // all lanes are in use, on consecutive rows
 
-    INLINE Flight(u64 seed, u64 first, const i32* todo, int count, int base) {
+    INLINE Flight(const Model& model, int base) {
+        const i32* todo = model.todo;
+        const int count = model.count;
         used = smaller(count - base, int(LANES)), whole = !todo && used == LANES;
         UNROLL
         for (int lane = 0; lane < LANES; ++lane) set(slot, lane, lane);
         slot = smaller(slot + u32(base), Word{} + u32(count - 1));
         if (todo)
             for (int lane = 0; lane < LANES; ++lane) set(slot, lane, todo[get(slot, lane)]);
-        const Word low = slot + u32(first), high = Word{} + u32(first >> 32);
-        source = {seed, low, select(low < slot, high + 1u, high)};
+        const Word low = slot + u32(model.first), high = Word{} + u32(model.first >> 32);
+        source = {model.seed, low, select(low < slot, high + 1u, high)};
     }
 
     template <class T>
@@ -54,5 +69,3 @@ struct Flight {
         for (int lane = 0; lane < used; ++lane) column[get(slot, lane)] = get(values, lane);
     }
 };
-
-#define EACH_FLIGHT(base) for (i64 base = thread_index() * LANES; base < count; base += thread_count() * LANES)

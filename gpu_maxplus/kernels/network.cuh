@@ -3,6 +3,7 @@
 // With UNROLLED, the settings CELLS, ARCS, STARTS and SOURCES fix the network, every loop unrolls and rows
 // are registers. Otherwise the network is read from memory, and rows are scratch memory with room for
 // CELL_ROOM cells and ARC_ROOM arcs. DEGREE is every cell's number of inputs, or 0 if that varies.
+// BAND is the same number if the network is a ring with few inputs, and otherwise 0.
 #include "lanes.cuh"
 
 constexpr i64 EPS = -(1LL << 62);  // ε; finite ticks stay within ±2^60, so ε + ε fits and stays apart
@@ -28,8 +29,8 @@ INLINE void repeat(Indices<I...>, F& f) { (f(At<FROM + I>{}), ...); }
 template <int FROM, int TO, class F>
 INLINE void repeat(F&& f) { repeat<FROM>(typename Upto<TO - FROM>::List{}, f); }
 
-// The threads of a warp interleave their rows, so that their accesses coalesce.
-constexpr int STRIDE = UNROLLED || SOLITARY ? 1 : WARP;
+// The threads of a warp interleave their rows, so that their accesses coalesce. A team has rows of its own.
+constexpr int STRIDE = UNROLLED || TEAM ? 1 : WARP;
 
 template <class T, i64 SIZE>
 struct Row {
@@ -41,26 +42,33 @@ typedef Row<Lane, CELL_ROOM> CellRow;
 typedef Row<Lane, ARC_ROOM> ArcRow;
 typedef Row<i32, CELL_ROOM> IndexRow;
 
-// Lets the launcher size scratch memory by the compiler's own layout.
-#define EXPORT_SCRATCH_SIZE(Work) \
-    KERNEL scratch_size(i64* bytes) { *bytes = UNROLLED ? 0 : sizeof(Work); }
+// A row, from one of its items on.
+template <class T>
+struct View {
+    T* first;
+    INLINE T& operator[](i64 i) const { return first[i * STRIDE]; }
+};
 
 struct Net {
     int cells, arcs;
-    const i32 *starts, *sources, *ranks;
+    int most_inputs;
+    const i32 *starts, *sources;
     INLINE int start(int i) const { return DEGREE ? i * DEGREE : starts[i]; }
-    INLINE int source(int a) const { return sources[DRAWN ? i64(a) * STRIDE : a]; }
+    INLINE int inputs(int i) const { return DEGREE ? DEGREE : starts[i + 1] - starts[i]; }
+    INLINE int widest() const { return DEGREE ? DEGREE : most_inputs; }
+    INLINE int source(int a) const { return singly(sources[DRAWN ? i64(a) * STRIDE : a]); }
 };
 
 #if UNROLLED
 
 constexpr int START_OF[] = {STARTS}, SOURCE_OF[] = {SOURCES};
 
-#define OWN_WORK(Work, work, scratch) Work work
+// A time for each cell, as a job holds it: the registers themselves, or a view that is cheap to swap.
+typedef CellRow Times;
+INLINE void keep_in(CellRow&, Times&) {}
 
-// f(i) for i below `count`, which equals COUNT wherever loops unroll.
-template <int COUNT, class F>
-INLINE void count_to(int, F&& f) { repeat<0, COUNT>(f); }
+template <class F>
+INLINE void each_cell(F&& f) { repeat<0, CELL_ROOM>(f); }
 
 template <int FIRST, class F, int... K>
 INLINE void each_arc(Indices<K...>, F& f) { (f(FIRST + K, At<SOURCE_OF[FIRST + K]>{}, K == 0), ...); }
@@ -73,17 +81,23 @@ INLINE void each_input(const Net&, At<I>, F&& f) {
 
 #else
 
-#define OWN_WORK(Work, work, scratch) Work& work = ((Work*)scratch)[thread_index() / STRIDE]
+typedef View<Lane> Times;
+INLINE void keep_in(CellRow& row, Times& x) { x.first = &row[0]; }
 
-template <int COUNT, class F>
-INLINE void count_to(int count, F&& f) {
-    ROLLED
-    for (int i = 0; i < count; ++i) f(i);
+// A cell of a ring whose inputs do not cross the seam, so that they need no look-up.
+struct Inner {
+    int cell;
+    INLINE operator int() const { return cell; }
+};
+
+template <class F>
+INLINE void each_input(const Net&, Inner i, F&& f) {
+    repeat<0, BAND>([&](int k) { f(i * BAND + k, i + k - BAND / 2, k == 0); });
 }
 
 template <class F>
 INLINE void each_input(const Net& net, int i, F&& f) {
-    const int first = net.start(i), end = DEGREE ? first + DEGREE : net.start(i + 1);
+    const int first = net.start(i), end = first + net.inputs(i);
     if (first == end) return;
     f(first, net.source(first), true);
     ROLLED
@@ -91,24 +105,3 @@ INLINE void each_input(const Net& net, int i, F&& f) {
 }
 
 #endif
-
-template <class F>
-INLINE void each_cell(const Net& net, F&& f) { count_to<CELL_ROOM>(net.cells, f); }
-
-template <class To, class From>
-INLINE void copy(const Net& net, To& to, From& from) {
-    each_cell(net, [&](auto i) { to[i] = from[i]; });
-}
-
-// The lanes in which two rows are equal.
-INLINE auto same(const Net& net, CellRow& a, CellRow& b) {
-    Lane differences{};
-    each_cell(net, [&](auto i) { differences |= a[i] ^ b[i]; });
-    return differences == 0;
-}
-
-INLINE Lane latest(const Net& net, CellRow& x) {
-    Lane top = x[0];
-    each_cell(net, [&](auto i) { top = larger(top, x[i]); });
-    return top;
-}

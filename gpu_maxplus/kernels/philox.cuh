@@ -4,11 +4,12 @@
 enum Stream { XI_STREAM, TAU_STREAM, TAU_SELF_STREAM, NETWORK_STREAM, STATE_STREAM, RULE_STREAM, SCHEME_STREAM };
 
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011): replaces a counter by its random words.
-INLINE void philox(Word (&words)[4], u64 key) {
+template <class W>
+INLINE void philox(W (&words)[4], u64 key) {
     u32 key0 = key, key1 = key >> 32;
     UNROLL
     for (int round = 0; round < 10; ++round) {
-        Word left_high, left_low, right_high, right_low;
+        W left_high, left_low, right_high, right_low;
         multiply(words[0], 0xD2511F53u, left_high, left_low);
         multiply(words[2], 0xCD9E8D57u, right_high, right_low);
         words[0] = right_high ^ words[1] ^ key0, words[1] = right_low;
@@ -21,9 +22,11 @@ struct Source {
     u64 seed;
     Word low, high;  // the members' numbers
 
-    INLINE void block(Word (&words)[4], Stream stream, u32 index, u32 cycle, u32 attempt = 0) const {
-        words[0] = low, words[1] = high | (u32(stream) << 16 | attempt << 24);
-        words[2] = Word{} + index, words[3] = Word{} + cycle;
+    // Either the members or the indices may be a vector.
+    template <class W, class Index>
+    INLINE void block(W (&words)[4], Stream stream, Index index, u32 cycle, u32 attempt = 0) const {
+        words[0] = W{} + low, words[1] = W{} + (high | (u32(stream) << 16 | attempt << 24));
+        words[2] = W{} + index, words[3] = W{} + cycle;
         philox(words, seed);
     }
 
@@ -38,16 +41,16 @@ struct Source {
         }
     }
 
-    // put(i, bit) for `count` bits that are 1 with probability chance / 2^32.
-    template <class F>
-    INLINE void bits(i64 chance, Stream stream, int count, F&& put) const {
-        for (int i = 0; i < count; i += 4) {
+    // Bits 64 w .. 64 w + 63 of `count`, each 1 with probability chance / 2^32.
+    INLINE u64 bits(i64 chance, Stream stream, int w, int count) const {
+        u64 found = 0;
+        for (int i = 64 * w; i < smaller(64 * w + 64, count); i += 4) {
             u32 words[4];
-            block(words, stream, i / 4, 0);
+            block(words, stream, u32(i / 4), 0);
             UNROLL
-            for (int j = 0; j < 4; ++j)
-                if (i + j < count) put(i + j, words[j] < chance);
+            for (int j = 0; j < 4; ++j) found |= u64(i + j < count && words[j] < chance) << ((i + j) & 63);
         }
+        return found;
     }
 #endif
 };

@@ -3,7 +3,7 @@
 #include "model.cuh"
 
 enum Status { NO_REGIME = 1, HUGE_CYCLICITY = 2, NO_ATTRACTOR = 4, NO_WINDOW = 8 };
-constexpr i64 UNKNOWN = -1;
+constexpr int DIVISION_COST = 32;  // the fuel for putting a fraction in lowest terms and in the user's units
 
 INLINE double not_a_number() { return from_bits(0x7FF8000000000000LL); }
 
@@ -49,5 +49,20 @@ struct Cycletimes {
         }
         for (int lane = 0; lane < flight.used; ++lane)
             write(numbers, get(flight.slot, lane), {get(mean.num, lane), get(mean.den, lane)});
+    }
+};
+
+#define TIMING_PARAMETERS CYCLETIME_PARAMETERS, i64 *cyclicity, i64 *transient, i64 *period, u8 *status
+#define TIMING_ARGUMENTS Timing{{cycletime, cycletime_num, cycletime_den}, cyclicity, transient, period, status}
+
+struct Timing {
+    Cycletimes cycletime;
+    i64 *cyclicity, *transient, *period;
+    u8* status;
+
+    INLINE void write_cyclicity(u32 slot, i64 found) const {
+        if (!cyclicity) return;
+        cyclicity[slot] = found;
+        if (found < 0) status[slot] |= HUGE_CYCLICITY;
     }
 };

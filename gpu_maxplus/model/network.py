@@ -14,6 +14,7 @@ from cpu_reference.draws import Source
 from cpu_reference.graph import Digraph
 
 from ..errors import check_memory, whole
+from .placement import placed
 
 MOST_CELLS = 2**24
 MOST_ARCS = 2**28
@@ -34,6 +35,7 @@ class Network:
     _backbone: bool = False  # a drawn network holds the circuit 0 → 1 → ... → 0
 
     @classmethod
+    @placed()
     def from_adjacency(cls, adjacency: Any) -> "Network":
         """From a square Boolean (or 0/1) matrix, dense or sparse. Entry [i, j] says that i waits for j.
 
@@ -140,6 +142,13 @@ class Network:
             if self._ring_slots is None
             else self._ring_slots
         )
+
+    @cached_property
+    def _sweep_order(self) -> np.ndarray:
+        """The cells, each after its inputs as far as circuits allow. A ring's numbers are such an order."""
+        if self._ring_slots is not None:
+            return np.arange(self.cells)
+        return paths.flow_order(Digraph(self.cells, self._fixed_sources, self._targets, self._targets))
 
     @cached_property
     def _irreducible(self) -> bool:

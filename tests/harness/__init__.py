@@ -1,1 +1,1 @@
-"""Runs the CUDA path without a GPU: real NVRTC, and a stand-in for CuPy that runs kernels on the host."""
+"""Builds the CUDA flavour of the kernels without a GPU: with the real NVRTC, and for the host under sanitizers."""

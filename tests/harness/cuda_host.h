@@ -1,67 +1,36 @@
-// Enough of CUDA to run real __global__ functions on the host.
+// Enough of CUDA to run real __global__ functions on the host, with an OS thread for each CUDA thread.
 //
-// Blocks run one after another. In a kernel with barriers each thread is a coroutine that runs until its next
-// barrier, so a missing barrier shows as a wrong result. Shared memory starts each block as rubbish.
-#include <stdlib.h>
+// All blocks run at once, so that ThreadSanitizer sees races between them. Shared memory is one static
+// variable, so the blocks of a kernel that has some take turns.
+#include <pthread.h>
 #include <string.h>
-#include <ucontext.h>
 
 #include <type_traits>
 #include <utility>
 
-static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
+static thread_local struct { unsigned x; } threadIdx, blockIdx;
+static struct { unsigned x; } blockDim, gridDim;
 
 namespace harness {
 
-constexpr int STACK = 1 << 17;
-static ucontext_t scheduler, threads[1024];
-static bool finished[1024];
+static pthread_barrier_t barriers[1024];
 static void (*body)(void**);
 static void** arguments;
 
-#ifdef __SANITIZE_ADDRESS__  // it guards only the variables in ordinary sections
-#define __shared__ static
-static void spoil_shared() {}
-#else
-#define __shared__ static __attribute__((section("shared_memory")))
-static char marker __attribute__((section("shared_memory"), used));
-extern "C" __attribute__((visibility("hidden"))) char __start_shared_memory[], __stop_shared_memory[];
-static void spoil_shared() { memset(__start_shared_memory, 0xA5, __stop_shared_memory - __start_shared_memory); }
-#endif
-
-static void enter() {
-    body(arguments);
-    finished[threadIdx.x] = true;
+static void* enter(void* number) {
+    threadIdx.x = (long)number % blockDim.x, blockIdx.x = (long)number / blockDim.x;
+    return body(arguments), nullptr;
 }
 
-// False if some threads of a block end while others wait at a barrier.
-static bool run_together() {
-    static char* stacks = (char*)malloc(1024L * STACK);
-    for (unsigned t = 0; t < blockDim.x; ++t) {
-        getcontext(&threads[t]);
-        threads[t].uc_stack.ss_sp = stacks + t * STACK, threads[t].uc_stack.ss_size = STACK;
-        threads[t].uc_link = &scheduler, finished[t] = false;
-        makecontext(&threads[t], enter, 0);
-    }
-    for (;;) {
-        unsigned done = 0;
-        for (unsigned t = 0; t < blockDim.x; ++t) {
-            threadIdx.x = t;
-            swapcontext(&scheduler, &threads[t]);
-            done += finished[t];
-        }
-        if (done) return done == blockDim.x;
-    }
-}
-
-static int launch(void (*call)(void**), void** values, int grid, int block, int barriers) {
+static void launch(void (*call)(void**), void** values, int grid, int block, int at_once) {
+    static pthread_t threads[1 << 16];
     body = call, arguments = values, gridDim.x = grid, blockDim.x = block;
-    for (blockIdx.x = grid; blockIdx.x--;) {  // last first: a kernel may rely on no order
-        spoil_shared();
-        if (barriers && !run_together()) return 1;
-        for (threadIdx.x = block; !barriers && threadIdx.x--;) call(values);
+    for (int b = 0; b < grid; ++b) pthread_barrier_init(barriers + b, nullptr, block);
+    for (long first = 0, size = at_once * block; first < grid * block; first += size) {
+        for (long t = first; t < first + size; ++t) pthread_create(threads + t, nullptr, enter, (void*)t);
+        for (long t = first; t < first + size; ++t) pthread_join(threads[t], nullptr);
     }
-    return 0;
+    for (int b = 0; b < grid; ++b) pthread_barrier_destroy(barriers + b);
 }
 
 template <class... A, size_t... I>
@@ -86,9 +55,10 @@ void describe(void (*)(A...), char* out) { (describe<A>(out), ...); }
 #define __global__
 #define __device__
 #define __forceinline__ inline
-#define __noinline__
+#define __noinline__ inline
+#define __shared__ static
 
-static void __syncthreads() { swapcontext(&harness::threads[threadIdx.x], &harness::scheduler); }
+static void __syncthreads() { pthread_barrier_wait(harness::barriers + blockIdx.x); }
 static unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
 static int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
 static double __longlong_as_double(long long bits) {
@@ -96,15 +66,21 @@ static double __longlong_as_double(long long bits) {
     memcpy(&value, &bits, sizeof value);
     return value;
 }
-template <class T>
-T atomicAdd(T* at, T amount) { return std::exchange(*at, *at + amount); }
-template <class T>
-T atomicMin(T* at, T value) { return std::exchange(*at, value < *at ? value : *at); }
-template <class T>
-T atomicCAS(T* at, T expected, T value) { return std::exchange(*at, *at == expected ? value : *at); }
 
-#define EXPORT(kernel)                                                                               \
-    extern "C" int launch_##kernel(void** values, int grid, int block, int barriers) {               \
-        return harness::launch([](void** v) { harness::call(kernel, v); }, values, grid, block, barriers); \
-    }                                                                                                \
+// As in CUDA, atomics order nothing but themselves.
+template <class T>
+T atomicAdd(T* at, T amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
+template <class T>
+T atomicCAS(T* at, T expected, T value) {
+    return __atomic_compare_exchange_n(at, &expected, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED), expected;
+}
+template <class T>
+void atomicMax(T* at, T value) {
+    for (T held = __atomic_load_n(at, __ATOMIC_RELAXED); held < value;) held = atomicCAS(at, held, value);
+}
+
+#define EXPORT(kernel)                                                                             \
+    extern "C" void launch_##kernel(void** values, int grid, int block, int at_once) {             \
+        harness::launch([](void** v) { harness::call(kernel, v); }, values, grid, block, at_once); \
+    }                                                                                              \
     extern "C" void describe_##kernel(char* out) { harness::describe(kernel, out); }

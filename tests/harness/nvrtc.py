@@ -1,11 +1,9 @@
 """Compiles with the real NVRTC, given the options that CuPy would give it."""
 
-import hashlib
-import os
 import re
 from dataclasses import dataclass
 
-from gpu_maxplus.backends import compiler, cuda
+from gpu_maxplus.backends import cuda
 
 ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
 ARCHITECTURES = (75, 80, 89, 90, 120)
@@ -68,25 +66,5 @@ def compile_source(source, target, options=cuda.OPTIONS):
         nvrtc.nvrtcDestroyProgram(program)
 
 
-def ptx(source, options):
-    """Kept in the build cache, since several test processes need the same."""
-    path = (
-        compiler.cache_folder() / f"{hashlib.sha256(repr((source, options)).encode()).hexdigest()[:32]}.ptx"
-    )
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{os.getpid()}")
-        draft.write_text(compile_source(source, "compute_80", options).ptx)
-        draft.replace(path)
-    return path.read_text()
-
-
-def entries(text):
-    """Each kernel's parameter widths in bytes, whether it has a barrier, and its shared memory in bytes."""
-    found = {}
-    for part in text.split(".entry ")[1:]:
-        name, _, rest = part.partition("(")
-        widths = [int(bits) // 8 for bits in re.findall(r"\.param \.[a-z](\d+)", rest.partition(")")[0])]
-        shared = sum(map(int, re.findall(r"\.shared .*\[(\d+)\]", rest)))
-        found[name] = widths, bool(re.search(r"\bbar(rier)?\.(cta\.)?sync", rest)), shared
-    return found
+def entries(ptx):
+    return re.findall(r"\.entry (\w+)", ptx)

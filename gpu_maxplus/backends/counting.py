@@ -1,0 +1,62 @@
+"""A histogram that stays on the device while batches are counted into it (kernels/histogram.cu)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from . import programs
+from .base import Tally
+from .device import Device, DeviceArray
+
+FEWEST_SLOTS, MOST_SLOTS = 2**10, 2**22
+MOST_AT_ONCE = 2**20  # values in a launch, for each of which there must be room to spill
+VACANT = np.uint64(2**63)
+
+
+class Counter:
+    """`hand_over` gets the entries: at the end, and before that only if they outgrow the largest table."""
+
+    def __init__(
+        self, device: Device, dtype: np.dtype, batch: int, hand_over: Callable[[Tally], None]
+    ) -> None:
+        self.device, self.dtype, self.hand_over = device, dtype, hand_over
+        self.at_once, self.slots = min(batch, MOST_AT_ONCE), FEWEST_SLOTS
+        self.entries = device.zeros(
+            (self.slots + self.at_once, 3), np.uint64
+        )  # the table, then what it spills
+        self.spilled = device.zeros((1,), np.int32)
+
+    def add(self, column: DeviceArray, first: int) -> None:
+        """It never fails for want of memory, so a batch is counted whole or not at all."""
+        for start in range(0, len(column), self.at_once):
+            spilled = self._insert(column[start : start + self.at_once].view(np.uint64), first + start)
+            while spilled and (old := self._grow(spilled)) is not None:
+                spilled = self._insert(old, 0)
+            if spilled:
+                self.flush(spilled)
+
+    def _insert(self, items: DeviceArray, first: int) -> int:
+        self.spilled.fill(0)
+        given = [items, np.int32(items.ndim - 1), np.int32(len(items)), np.uint64(first)]
+        table = [self.entries, np.int32(self.slots.bit_length() - 1), self.spilled]
+        grid = self.device.blocks(-(-len(items) // 2**13))
+        self.device.launch(programs.histogram(), "histogram", grid, [*given, *table])
+        return int(self.device.download(self.spilled)[0])
+
+    def _grow(self, spilled: int) -> DeviceArray | None:
+        """Takes a larger table if it can, and returns the old entries."""
+        old, slots = self.entries[: self.slots + spilled], min(4 * self.slots, MOST_SLOTS)
+        rows = slots + max(len(old), self.at_once)
+        if slots == self.slots or 24 * rows > self.device.free_bytes() // 8:
+            return None
+        try:
+            self.entries, self.slots = self.device.zeros((rows, 3), np.uint64), slots
+        except MemoryError:
+            return None
+        return old
+
+    def flush(self, spilled: int = 0) -> None:
+        entries = self.device.download(self.entries[: self.slots + spilled])
+        keys, counts, members = entries[entries[:, 1] > 0].T
+        self.hand_over(((keys ^ VACANT).view(self.dtype), counts.astype(np.int64), (~members).view(np.int64)))
+        self.entries[: self.slots].fill(0)

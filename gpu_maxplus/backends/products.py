@@ -1,0 +1,82 @@
+"""Launches the product kernels (kernels/matmul.cu), in parts that fit the device."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ..model.placement import on_device, unflushed
+from . import programs, slices
+from .device import Device, DeviceArray
+
+DEEPEST = 2**16  # terms that one thread takes in a launch, at under 400 instructions each
+Shape = tuple[int, ...]  # batch, rows, depth, columns
+
+
+def multiply(device: Device, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
+    """As `Backend.matmul`. It runs on the caller's stream, in order with the caller's work."""
+    shape = (max(len(a), len(b)), *a.shape[1:], b.shape[2])
+    c = (device.empty if on_device(a) else np.empty)((shape[0], shape[1], shape[3]), a.dtype)
+    return c if _fill(device, a, b, c, min_plus) else None
+
+
+def _fill(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_plus: bool) -> bool:
+    """False if an operand is out of range."""
+    shape = (len(c), *a.shape[1:], b.shape[2])
+    copied = device.warp > 1 and not on_device(a)
+
+    def size(shape: Shape) -> int:
+        batch, rows, depth, columns = shape
+        return (
+            min(batch, len(a)) * rows * depth + min(batch, len(b)) * depth * columns + batch * rows * columns
+        )
+
+    if shape[2] <= DEEPEST and (
+        not copied or size(shape) * a.itemsize <= max(device.free_bytes() // 2, 2**12)
+    ):
+        if not copied and c.flags.c_contiguous:
+            return _launch(device, device.upload(a), device.upload(b), c, min_plus)
+        whole = device.empty(c.shape, c.dtype)
+        fits = _launch(device, device.upload(a), device.upload(b), whole, min_plus)
+        c[...] = device.download(whole) if copied else whole
+        return fits
+    halved = [(*shape[:axis], math.ceil(n / 2), *shape[axis + 1 :]) for axis, n in enumerate(shape)]
+    axis = 2 if shape[2] > DEEPEST else min(range(4), key=lambda axis: size(halved[axis]))
+    for half in (slice(halved[axis][axis]), slice(halved[axis][axis], None)):
+        batch, rows, depth, columns = (half if place == axis else slice(None) for place in range(4))
+        left, right = (m if len(m) == 1 else m[batch] for m in (a, b))
+        more_terms = axis == 2 and half.start
+        part = np.empty_like(c) if more_terms else c[batch, rows, columns]
+        if not _fill(device, left[:, rows, depth], right[:, depth, columns], part, min_plus):
+            return False
+        if more_terms:
+            c[...] = unflushed(np.minimum if min_plus else np.maximum, c, part)
+    return True
+
+
+def _launch(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_plus: bool) -> bool:
+    program, out_of_range = programs.matmul(a.dtype, min_plus), device.zeros((1,), np.int32)
+    (batch, rows, columns), depth = c.shape, a.shape[2]
+    shapes = slices.ask(device, program, "piece_shapes", 4)
+    tiled = min(rows, columns) > 64 and depth > 16
+    height, width = shapes[:2] if tiled else shapes[2:]
+    pieces = batch * -(-rows // height) * -(-columns // width)
+    strides = [np.int64(0 if len(m) == 1 else m.shape[1] * m.shape[2]) for m in (a, b)]
+    shared = [a, b, c, out_of_range, *strides, np.int32(rows), np.int32(depth), np.int32(columns)]
+    step = max(1, min((2 if tiled else 1) * device.batch_work // (height * width * (depth + 4)), 2**30))
+    parallel = device.width > 1 and c.size * depth > 2**23
+    step = min(step, -(-pieces // device.width)) if parallel else step
+
+    def part(begin: int) -> None:
+        count = min(step, pieces - begin)
+        kernel, grid = ("tiled", device.blocks(count)) if tiled else ("strips", device.threads(count))
+        device.launch(program, kernel, grid, [*shared, np.int64(begin), np.int64(begin + count)])
+        device.wait()  # Ctrl-C is not heard while the host waits, so it waits for one launch at a time
+
+    if parallel:
+        with ThreadPoolExecutor(device.width) as pool:
+            list(pool.map(part, range(0, pieces, step)))
+    else:
+        for begin in range(0, pieces, step):
+            part(begin)
+    return not device.download(out_of_range)[0]

@@ -1,0 +1,115 @@
+"""Where arrays are. Inside the package each is NumPy's or CuPy's; `placed` sees to that at the door."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import wraps
+from numbers import Number
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from .. import cuda_errors
+from ..errors import BackendError
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+_DLPACK_CUDA = (2, 13)  # a GPU's own memory, and managed memory
+
+
+def on_device(array: object) -> bool:
+    return type(array).__module__.partition(".")[0] == "cupy"
+
+
+def on_host(value: Any) -> Any:
+    """`value` with NumPy's arrays for all others, also inside lists, tuples and dicts."""
+    if isinstance(value, dict):
+        return value | {key: on_host(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        plain = all(issubclass(kind, Number | str) for kind in set(map(type, value)))
+        return value if plain else type(value)(map(on_host, value))
+    value = adopted(value)
+    return (
+        value.get() if on_device(value) or type(value).__module__.startswith("cupyx.scipy.sparse") else value
+    )
+
+
+def adopted(value: Any) -> Any:
+    """An array of PyTorch, JAX or Numba as CuPy's if it is on a GPU, with no copy, and else as NumPy's."""
+    if isinstance(value, np.ndarray | np.generic) or on_device(value):
+        return value
+    dlpack = hasattr(value, "__dlpack_device__")
+    kind, number = value.__dlpack_device__() if dlpack else (None, None)
+    if kind not in _DLPACK_CUDA and not hasattr(value, "__cuda_array_interface__"):
+        return (
+            value
+            if not dlpack
+            else np.asarray(value)
+            if hasattr(value, "__array__")
+            else np.from_dlpack(value)
+        )
+    try:
+        import cupy
+    except ImportError:
+        raise BackendError(
+            'an array on a GPU needs CuPy: pip install ".[cuda13]" or ".[cuda12]", or copy it to the host'
+        ) from None
+    if not dlpack:
+        return cupy.asarray(value)
+    with cupy.cuda.Device(number):  # whose current stream the array's owner then makes wait
+        try:
+            return cupy.from_dlpack(value)
+        except (BufferError, TypeError) as error:
+            raise ValueError(
+                f"cannot take this {type(value).__name__} ({error}); pass plain float32, float64 or integers, "
+                "and detach() a tensor that has a gradient"
+            ) from None
+
+
+def placed(*staying: str) -> Callable[[Callable[_Parameters, _Result]], Callable[_Parameters, _Result]]:
+    """Lets every argument of a public function be an array on a GPU.
+
+    Those named in `staying` are worked on where they are, with the first one's GPU as the current one.
+    All others are copied to the host.
+    """
+
+    def decorate(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+        names = dict(enumerate(inspect.signature(function).parameters))
+
+        def place(name: str | None, value: Any) -> Any:
+            return value if name in staying and on_device(value := adopted(value)) else on_host(value)
+
+        @wraps(function)
+        def call(*values: Any, **named: Any) -> _Result:
+            with cuda_errors.explaining():
+                values = tuple(place(names.get(index), value) for index, value in enumerate(values))
+                named = {name: place(name, value) for name, value in named.items()}
+                with next((v.device for v in (*values, *named.values()) if on_device(v)), nullcontext()):
+                    return function(*values, **named)
+
+        return call
+
+    return decorate
+
+
+def cast(array: Any, dtype: np.dtype | type) -> Any:
+    """`astype`, but CuPy's flushes float32 subnormals to zero, so on a GPU those go by their bits."""
+    if array.dtype == dtype:
+        return array
+    converted, least = array.astype(dtype), 2.0**-149
+    if on_device(array) and (array.dtype, converted.dtype) == (np.float32, np.float64):
+        bits = array.view(np.int32)
+        tiny = (bits & 0x7FFFFF) * least
+        return np.where(bits & 0x7F800000, converted, np.where(bits < 0, -tiny, tiny))
+    if on_device(array) and (array.dtype, converted.dtype) == (np.float64, np.float32):
+        tiny = abs(array) < 2.0**-126  # there the conversion has left only the sign
+        bits = np.rint(np.where(tiny, abs(array), 0) / least).astype(np.int32)
+        return (converted.view(np.int32) | bits).view(np.float32)
+    return converted
+
+
+def unflushed(operation: Callable[..., Any], *arrays: Any) -> Any:
+    """An operation that needs no rounding, on arrays of one type, with float32 subnormals kept on a GPU too."""
+    if not on_device(arrays[0]) or arrays[0].dtype != np.float32:
+        return operation(*arrays)
+    return cast(operation(*(cast(array, np.float64) for array in arrays)), np.float32)

@@ -1,0 +1,116 @@
+"""What the mock's log shows: how work is shared, how long a launch is, and how busy the lanes are."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import gpu_maxplus as gm
+from gpu_maxplus import backends
+from gpu_maxplus.backends import slices
+from gpu_maxplus.backends.cuda import CudaDevice
+
+from .. import cases
+from ..mockgpu.log import logged
+
+pytestmark = [pytest.mark.gpu, pytest.mark.mock]
+
+REDRAWN = {"redraw": True, "steps": 50, "burn_in": 0}
+# With the instructions of release 465c850, which gave each member one thread: its longest, and all.
+SHARED = {
+    "long ring": (gm.ring(10_000), REDRAWN | {"members": 1}, 100, 43_001_601, 43_002_469),
+    "torus": (gm.torus(20), REDRAWN | {"members": 8}, 20, 2_619_452, 20_955_027),
+    "automaton": (
+        gm.ring(4000),
+        {"rule": 110, "measures": "density", "members": 1},
+        30,
+        18_069_479,
+        18_071_432,
+    ),
+    "transients": (gm.ring(600), {"members": 4}, 20, 114_699_940, 342_124_234),
+}
+
+
+@pytest.fixture(autouse=True)
+def device():
+    return backends.choose("cuda").device
+
+
+def compared(network, **options):
+    """The launches of a run that equals NumPy's."""
+    with logged() as launches:
+        runs = gm.simulate(network, backend="cuda", **options)
+    xr.testing.assert_equal(runs, gm.simulate(network, backend="numpy", **options))
+    return [launch for launch in launches if launch.kernel != "sizes"]
+
+
+@pytest.mark.parametrize("name", SHARED)
+def test_threads_share_a_member(name):
+    network, options, shorter, longest, total = SHARED[name]
+    launches = compared(network, **options)
+    assert shorter * sum(launch.longest for launch in launches) <= longest
+    assert sum(launch.instructions for launch in launches) <= 4 * total
+
+
+def test_a_large_member_gets_the_grid(device):
+    launches = compared(gm.ring(16_384), members=1, **REDRAWN | {"steps": 5})
+    assert {launch.blocks * launch.block for launch in launches} == {device.resident}
+
+
+def test_thread_counts_are_rounded_up():
+    (launch,) = compared(**cases.MODELS["redrawn, ranked"] | {"members": 129, "steps": 1})
+    assert 129 <= launch.blocks * launch.block < 129 + 32
+
+
+def test_lanes_are_busy_on_the_papers_ring():
+    script = Path(__file__).parents[1] / "mockgpu/count.py"
+    table = subprocess.check_output([sys.executable, script, str(2**15)], text=True).replace(",", "")
+    assert int(re.search(r"all four measures ring 10 3 \| \d+ \| (\d+)", table)[1]) <= 5500
+
+
+def test_a_unit_of_fuel_is_few_instructions(device, monkeypatch):
+    """Then no thread runs 2**25 instructions on a full tank. A small tank shows it on short jobs."""
+    assert CudaDevice.fuel.stop * 128 <= 2**25
+    monkeypatch.setattr(device, "fuel", range(2**13, 2**13))
+    hub = cases.network(3000, (np.arange(3000), np.zeros(3000, int)), (np.zeros(3000, int), np.arange(3000)))
+    graph = cases.holed(1, 500, 0.01)[0]
+    with logged() as launches:
+        for name in cases.MODELS:
+            if not cases.program(name)["UNROLLED"]:
+                cases.run(name, 1, "cuda"), cases.run(name, 33, "cuda")
+        gm.lyapunov(gm.complete(2), 0, "exponential(1)", 1, 20_000, backend="cuda")
+        gm.lyapunov(hub, members=1, steps=30, burn_in=0, backend="cuda")
+        gm.simulate(
+            cases.shuffled(cases.THIN["ladder"](3000)), members=1, measures="cycletime", backend="cuda"
+        )
+        gm.analyse(graph, backend="cuda")
+    longest = {
+        launch.kernel: launch.longest for launch in sorted(launches, key=lambda launch: launch.longest)
+    }
+    for kernel in ("ensemble", "general", "lyapunov", "automaton", "graph"):
+        assert 2**15 < longest[kernel] <= 2**13 * 128, longest
+
+
+def test_the_longest_launches(monkeypatch):
+    monkeypatch.setattr(slices, "SLICE_SECONDS", 1e9)
+    deep = np.random.default_rng(0).integers(-9, 9, (8, 400_000)).astype("i8")
+    with logged() as launches:
+        gm.lyapunov(gm.complete(2), 0, "exponential(1)", 1, 10**6, backend="cuda")
+        product = gm.matmul(deep, deep[:2].T, backend="cuda")
+    assert (product == (deep[:, None] + deep[:2]).max(axis=2)).all()
+    for kernel in ("lyapunov", "strips"):
+        own = [launch.longest for launch in launches if launch.kernel == kernel]
+        assert max(own) <= 2**25 < sum(own)
+
+
+def test_a_shuffled_circuit_costs_what_an_ordered_one_does():
+    circuit = cases.THIN["circuit"](8000)
+    ordered, shuffled = (
+        sum(launch.instructions for launch in compared(network, members=1, measures="cycletime"))
+        for network in (circuit, cases.shuffled(circuit))
+    )
+    assert shuffled <= 1.5 * ordered

@@ -1,0 +1,52 @@
+"""The table of counts that stays on a device, and the tasks that fill it."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import gpu_maxplus as gm
+from cpu_reference.histogram import tally
+from gpu_maxplus import backends
+from gpu_maxplus.backends import counting
+from gpu_maxplus.ensemble.histograms import Histogram
+
+
+@pytest.mark.parametrize(("distinct", "most_slots"), [(5, 2**22), (6000, 2**22), (6000, 2**11)])
+def test_counts_are_exact_however_the_table_grows(kernels, monkeypatch, distinct, most_slots):
+    monkeypatch.setattr(counting, "MOST_SLOTS", most_slots)
+    device, parts = backends.choose(kernels).device, []
+    column = np.random.default_rng(0).choice([np.nan, -np.inf, *np.arange(distinct) / 8], 20_000)
+    with device.in_use():
+        counter = counting.Counter(device, column.dtype, 3000, parts.append)
+        for start in range(0, len(column), 7000):
+            counter.add(device.upload(column[start : start + 7000]), 2**40 + start)
+        counter.flush()
+    values, counts, members = tally(column)
+    np.testing.assert_equal(tally(*map(np.concatenate, zip(*parts))), (values, counts, 2**40 + members))
+    assert (len(parts) == 1 and len(parts[0][0]) == len(values)) == (most_slots > distinct)
+
+
+def test_few_entries_come_back_for_continuous_delays(kernels, monkeypatch):
+    entries, add = [], Histogram.add
+    monkeypatch.setattr(backends.choose(kernels).device, "batch_members", range(32, 2**12))
+    options = {"xi": "exponential(2)", "tau": "uniform(0,1)", "resolution": 0.01, "measures": "cycletime"}
+    options |= {"network": gm.ring(10), "members": 2**18, "keep": False}
+    expected = gm.simulate(**options, backend="numpy")
+    monkeypatch.setattr(
+        Histogram, "add", lambda self, *found: entries.append(len(found[0])) or add(self, *found)
+    )
+    xr.testing.assert_equal(gm.simulate(**options, backend=kernels), expected)
+    assert sum(entries) < 0.12 * 2**18
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_absorbing_histograms_equals_adding_their_members(seed):
+    rng = np.random.default_rng(seed)
+    values = np.where(rng.random(900) < 0.05, np.nan, rng.exponential(size=900))
+    whole, joined = Histogram("cycletime", 64), Histogram("cycletime", 64)
+    whole.add(*tally(values))
+    for members in np.split(np.arange(900), np.sort(rng.choice(np.arange(1, 900), 6, replace=False))):
+        part = Histogram("cycletime", 64)
+        part.add(values[members], np.ones_like(members), members)
+        joined.absorb(part)
+    np.testing.assert_equal(joined.fields(), whole.fields())

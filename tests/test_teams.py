@@ -1,0 +1,137 @@
+"""A member's bits do not depend on how its work is shared out, or on where it pauses."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import gpu_maxplus as gm
+from cpu_reference import paths
+from cpu_reference.graph import Digraph
+from gpu_maxplus import backends
+from gpu_maxplus.backends.device import Grid, Load
+from gpu_maxplus.backends.grids import Grids
+
+from . import cases
+
+PAUSING = [name for name in cases.MODELS if not cases.program(name)["UNROLLED"]]
+QUICK = ("uneven, 64-bit", "drawn networks", "redrawn, long ring", "elementary rule")
+
+
+@pytest.fixture
+def device(kernels, monkeypatch):
+    """With so little fuel that a job pauses at every place where it can."""
+    device = backends.choose(kernels).device
+    monkeypatch.setattr(device, "fuel", range(23, 23))
+    return device
+
+
+def same_as_numpy(name, members, backend):
+    xr.testing.assert_equal(cases.run(name, members, backend), cases.run(name, members, "numpy"))
+
+
+@pytest.mark.parametrize("name", [*PAUSING, "redrawn"])
+def test_lone_threads_resume(kernels, device, monkeypatch, name):
+    monkeypatch.setattr(device, "prefers_teams", lambda *_: False)
+    same_as_numpy(name, 19, kernels)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in PAUSING]
+)
+def test_teams_resume(kernels, device, monkeypatch, name):
+    monkeypatch.setattr(device, "prefers_teams", lambda *_: True)
+    for grid in [Grid(2, 1, 1), Grid(2, 1, 2)] if kernels == "native" else [Grid(2, 32, 1), Grid(6, 4, 3)]:
+        monkeypatch.setattr(device, "teams", lambda *_, grid=grid: nullcontext(grid))
+        same_as_numpy(name, 3, kernels)
+
+
+def test_one_graph_resumes(kernels, device):
+    for matrix in cases.holed(4, 60, 0.04):
+        assert (
+            gm.analyse(matrix, backend=kernels).cycletimes == gm.analyse(matrix, backend="numpy").cycletimes
+        )
+
+
+@pytest.mark.parametrize(
+    ("cells", "degree", "rule"),
+    [(65, 3, 110), (128, 3, 30), (127, 5, 2**31 + 12345), (66, 5, 27030), (5, 5, 2**30 + 77)],
+)
+def test_the_seam_of_a_ring_wherever_it_falls_in_a_word(compiler, cells, degree, rule):
+    options = {
+        "rule": rule,
+        "steps": 9,
+        "members": 5,
+        "measures": "sync_density sync_entropy sync_word_entropy",
+    }
+    xr.testing.assert_equal(
+        *(gm.simulate(gm.ring(cells, degree), **options, backend=n) for n in ("native", "numpy"))
+    )
+
+
+def test_a_large_member_takes_the_idle_cores(compiler, monkeypatch):
+    monkeypatch.setattr("gpu_maxplus.backends.native.cores", lambda: 8)
+    device, grids = backends.choose("native", 3).device, set()
+    launch = device.launch
+    monkeypatch.setattr(device, "launch", lambda *given: grids.add(given[2]) or launch(*given))
+    model = {"network": gm.ring(40_000, 4), "redraw": True, "steps": 3, "burn_in": 1, "members": 1}
+    xr.testing.assert_equal(
+        gm.simulate(**model, backend="native", threads=3), gm.simulate(**model, backend="numpy")
+    )
+    assert Grid(3, 1, 3) in grids
+
+
+@pytest.mark.parametrize("name", cases.THIN)
+def test_a_long_thin_network_takes_work_in_step_with_its_arcs(compiler, monkeypatch, name):
+    """Slices of a fixed size count the work."""
+    device, launches = backends.choose("native", 1).device, []
+    launch = device.launch
+    monkeypatch.setattr(device, "fuel", range(2**14, 2**14))
+    monkeypatch.setattr(device, "launch", lambda *given: launches.append(given[1]) or launch(*given))
+    network, options = (
+        cases.shuffled(cases.THIN[name](4000)),
+        {"members": 8, "measures": "cycletime", "threads": 1},
+    )
+    xr.testing.assert_equal(*(gm.simulate(network, **options, backend=n) for n in ("native", "numpy")))
+    assert "general" not in launches and len(launches) * 2**14 < 150 * (network.arcs + network.cells)
+
+
+def test_sweeps_that_do_not_settle_give_way_to_howards_method(kernels, monkeypatch):
+    network, device, launches = (
+        cases.shuffled(cases.THIN["circuit"](600)),
+        backends.choose(kernels).device,
+        set(),
+    )
+    network.__dict__["_sweep_order"] = np.arange(600)  # as bad an order as any
+    launch = device.launch
+    monkeypatch.setattr(device, "launch", lambda *given: launches.add(given[1]) or launch(*given))
+    options = {"members": 3, "measures": "cycletime cyclicity"}
+    xr.testing.assert_equal(*(gm.simulate(network, **options, backend=n) for n in (kernels, "numpy")))
+    assert "general" in launches
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_flow_order_has_each_cell_once_and_few_arcs_against_it(seed):
+    hops = np.random.default_rng(seed).integers(2, 6, 400)
+    cells = np.arange(400)
+    network = cases.shuffled(cases.network(400, (cells, cells + 1), (cells, cells + hops)))
+    order = paths.flow_order(Digraph(400, network._sources, network._targets, network._targets))
+    place = np.argsort(order)
+    assert sorted(order) == list(cells) and (place[network._sources] > place[network._targets]).sum() <= 20
+
+
+def test_grids_cover_their_members_within_the_memory():
+    rng = np.random.default_rng(0)
+    for _ in range(2000):
+        gpu, (members, cells, scratch, free) = (
+            Grids(),
+            (int(2 ** rng.uniform(0, top)) for top in (22, 24, 30, 35)),
+        )
+        gpu.resident, gpu.free_bytes = int(rng.integers(1, 140)) * 1536, lambda free=free: free
+        with gpu.teams(Load(members, cells, 1, True), scratch) as grid:
+            teams, rest = divmod(grid.blocks, grid.team_blocks)
+        assert not rest and 1 <= teams <= members and grid.threads in (32, 64, 128, 256)
+        assert teams == 1 or teams * scratch <= free / 4
+        assert 0 <= np.prod(gpu.threads(members)[:2]) - members < 128
+        assert np.prod(gpu.threads(members, scratch)[:2]) <= 32 * max(1.125 * free / 4 / scratch, 1)

@@ -17,6 +17,7 @@ from .errors import BackendError, whole
 from .model.describe import describe, describe_stack
 from .model.experiment import Experiment
 from .model.network import Network
+from .model.placement import placed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,6 +38,7 @@ def available_backends() -> list[str]:
     return names
 
 
+@placed()
 def assert_backends_agree(
     network: Network | None = None,
     *,

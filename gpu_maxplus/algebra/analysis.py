@@ -17,6 +17,7 @@ from .. import backends
 from ..errors import RangeError, whole
 from ..model.describe import as_start, steps_in_range
 from ..model.matrices import Weighted, as_arcs, weighted
+from ..model.placement import placed
 from ..model.ticks import Ticks, as_resolution, largest
 from . import spectrum
 from .operands import convert
@@ -24,6 +25,7 @@ from .operands import convert
 QUICK_ARCS, QUICK_STEPS = 5000, 4000  # printing works out the transient only if that takes a moment
 
 
+@placed()
 def analyse(
     system: Any, x0: Any = None, *, resolution: Any = None, max_steps: int = 1_000_000, backend: str = "auto"
 ) -> "Analysis":

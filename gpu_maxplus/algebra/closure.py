@@ -9,11 +9,11 @@ from cpu_reference import semiring
 from cpu_reference.graph import finite
 from cpu_reference.semiring import PositiveCircuit, epsilon
 
-from ..backends.base import Backend
 from ..errors import CircuitError, RangeError
-from ..model.ticks import MOST_TICKS, check_range, on_device, quantise
+from ..model.placement import cast, on_host
+from ..model.ticks import MOST_TICKS, check_range, quantise
 from .operands import check_square, convert, narrowed, negated, reach
-from .products import product
+from .products import Multiplier, product
 from .ratios import cycle_ratio
 
 INT64 = np.dtype("i8")
@@ -32,7 +32,7 @@ def typed_ticks(array: Any, most: int) -> tuple[Any, int] | None:
     return np.where(finite(ticks.values), ticks.values, epsilon(INT64)), ticks.scale
 
 
-def closure(a: Any, at_least_one_arc: bool, min_plus: bool, backend: Backend) -> Any:
+def closure(a: Any, at_least_one_arc: bool, min_plus: bool, backend: Multiplier) -> Any:
     """A* or A⁺."""
     size, largest = check_square(a), reach("A", a, min_plus)
     if not a.size:
@@ -47,7 +47,7 @@ def closure(a: Any, at_least_one_arc: bool, min_plus: bool, backend: Backend) ->
     else:
         # Computed floats: a circuit that rounding alone has made positive counts as weighing 0.
         eps = stack == -np.inf
-        plain = np.where(eps, 0, stack).astype(np.float64)
+        plain = cast(np.where(eps, 0, stack), np.float64)
         top = float(abs(plain).max())
         scale = 2.0 ** min(1000, math.floor(math.log2(most) - math.log2(top)))
         ticks = np.rint(plain * scale).astype(INT64)
@@ -67,11 +67,11 @@ def closure(a: Any, at_least_one_arc: bool, min_plus: bool, backend: Backend) ->
     if a.dtype.kind == "i":
         walks = narrowed(walks, a.dtype, False)
     else:
-        walks = (convert(walks, np.dtype("f8"), False) / scale).astype(a.dtype)
+        walks = cast(convert(walks, np.dtype("f8"), False) / scale, a.dtype)
     return negated(walks, False) if min_plus else walks
 
 
-def _star(a: Any, backend: Backend) -> Any:
+def _star(a: Any, backend: Multiplier) -> Any:
     """By halves, so that nearly all the work is in products: as much in all as one product of the whole."""
     half = a.shape[-1] // 2
     if half < SMALLEST_HALF:
@@ -95,7 +95,7 @@ def _star(a: Any, backend: Backend) -> Any:
 
 def _no_star(a: Any, place: int, min_plus: bool) -> CircuitError:
     index = tuple(map(int, np.unravel_index(place, a.shape[:-2])))
-    matrix = a[index].get() if on_device(a) else a[index]
+    matrix = on_host(a[index])
     matrix = negated(matrix, True) if min_plus else matrix
     try:
         worst = cycle_ratio(matrix, backend="numpy")

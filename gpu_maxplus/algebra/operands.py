@@ -7,11 +7,12 @@ import numpy as np
 from cpu_reference.semiring import epsilon
 
 from ..errors import RangeError
-from ..model.ticks import as_array, on_device
+from ..model.placement import cast, on_device, unflushed
+from ..model.ticks import as_array
 
 
 def operands(min_plus: bool, **named: Any) -> list[Any]:
-    """Checked arrays of one type (float32, float64, int32 or int64), all on the GPU if any is."""
+    """Checked arrays of one type (float32, float64, int32 or int64), all on the current GPU if any is on one."""
     arrays = [_numeric(name, value, min_plus) for name, value in named.items()]
     dtype = np.result_type(*(array.dtype for array in arrays))
     if any(map(on_device, arrays)):
@@ -47,7 +48,7 @@ def convert(array: Any, dtype: np.dtype, min_plus: bool) -> Any:
     if array.dtype == dtype:
         return array
     if array.dtype.kind == "u" or array.dtype.kind == dtype.kind == "f":
-        return array.astype(dtype)
+        return cast(array, dtype)
     eps = array == epsilon(array.dtype, min_plus)
     return np.where(eps, epsilon(dtype, min_plus), np.where(eps, 0, array).astype(dtype))
 
@@ -73,10 +74,15 @@ def narrowed(array: Any, dtype: np.dtype, min_plus: bool) -> Any:
     return convert(array, dtype, min_plus)
 
 
+def minus(array: Any) -> Any:
+    """0 - array, which unlike -array makes no -0.0."""
+    return unflushed(lambda values: 0 - values, array)
+
+
 def negated(array: Any, min_plus: bool) -> Any:
     """From one semiring to the other; `min_plus` tells which the array is in."""
     eps = array == epsilon(array.dtype, min_plus)
-    return np.where(eps, epsilon(array.dtype, not min_plus), 0 - array)
+    return np.where(eps, epsilon(array.dtype, not min_plus), minus(array))
 
 
 def check_square(array: Any) -> int:

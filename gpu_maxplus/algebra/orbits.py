@@ -10,12 +10,14 @@ from cpu_reference.graph import EPS, finite
 from ..model.describe import steps_in_range
 from ..model.experiment import Batch
 from ..model.matrices import Arcs, weighted
+from ..model.placement import placed
 from ..model.single import single
 from ..model.ticks import check_range, largest, to_floats
 
 MAX_STEPS = 1_000_000
 
 
+@placed()
 def orbit(system: Any, steps: int | None = None, *, moving_frame: bool = False, **timing: Any) -> np.ndarray:
     """The update times x(0) .. x(steps), as (steps + 1, N). Decimals as typed are summed exactly.
 

@@ -10,21 +10,23 @@ from cpu_reference.semiring import epsilon
 from .. import backends
 from ..backends.base import Backend
 from ..errors import RangeError, check_memory
-from ..model.ticks import on_device
+from ..model.placement import on_device
 from .operands import convert, narrowed, reach
 
+Multiplier = Backend | backends.Choice
 
-def backend_for(array: Any, name: str, threads: int | None) -> Backend:
+
+def backend_for(array: Any, name: str, threads: int | None) -> Multiplier:
     if not on_device(array):
-        return backends.choose(name, threads)
+        return backends.Choice(name, threads)
     if name not in ("auto", "cuda"):
         raise ValueError(
-            f'CuPy arrays are multiplied on their device, not by backend="{name}"; pass array.get()'
+            f'arrays on a GPU are multiplied on their device, not by backend="{name}"; copy them to the host first'
         )
     return backends.choose("cuda")
 
 
-def product(a: Any, b: Any, min_plus: bool, backend: Backend) -> Any:
+def product(a: Any, b: Any, min_plus: bool, backend: Multiplier) -> Any:
     """a ⊗ b, for operands of one type with two axes or more."""
     try:
         batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
@@ -54,7 +56,7 @@ def unit_like(a: Any, min_plus: bool) -> Any:
     return unit
 
 
-def raised(a: Any, k: int, min_plus: bool, backend: Backend) -> Any:
+def raised(a: Any, k: int, min_plus: bool, backend: Multiplier) -> Any:
     result = unit_like(a, min_plus) if k == 0 else a.copy()
     for digit in f"{k:b}"[1:]:
         result = product(result, result, min_plus, backend)

@@ -12,6 +12,7 @@ from cpu_reference.graph import Digraph
 from .. import backends
 from ..errors import CircuitError
 from ..model.matrices import Weighted, as_arcs, weighted
+from ..model.placement import placed
 
 LONGEST_ROUTE = 24  # cells that a message spells out
 
@@ -35,6 +36,7 @@ def _circuit(system: Weighted, graph: Digraph) -> tuple[list[int], list[int], st
     return arcs, cells, " → ".join(names + more + names[:1])
 
 
+@placed()
 def cycle_ratio(
     system: Any, tokens: Any = None, *, minimum: bool = False, resolution: Any = None, backend: str = "auto"
 ) -> CycleRatio:

@@ -2,7 +2,8 @@
 
 Leading axes are a batch, and broadcast as in NumPy. Types are float32, float64, int32 and int64. ε is -inf
 or the least integer of the type; in min-plus it is +inf or the greatest. Integers never wrap: a result that
-does not fit raises RangeError. NumPy arrays give NumPy arrays, and CuPy arrays stay on their device.
+does not fit raises RangeError. NumPy arrays give NumPy arrays. Arrays on a GPU (CuPy's, PyTorch's or JAX's)
+give CuPy arrays on the same GPU.
 """
 
 import math
@@ -13,9 +14,10 @@ import numpy as np
 from cpu_reference.semiring import epsilon
 
 from ..errors import check_memory, whole
+from ..model.placement import cast, placed, unflushed
 from ..model.ticks import MOST_TICKS
 from .closure import closure, typed_ticks
-from .operands import check_square, convert, negated, operands, reach
+from .operands import check_square, convert, minus, negated, operands, reach
 from .products import backend_for, product, raised, unit_like
 
 
@@ -31,6 +33,7 @@ def identity(n: int, dtype: Any = float, *, min_plus: bool = False) -> np.ndarra
     return unit_like(np.empty((int(n), int(n)), dtype), min_plus)
 
 
+@placed("A", "B")
 def add(A: Any, B: Any, *, min_plus: bool = False) -> Any:
     """A ⊕ B, the entrywise maximum.
 
@@ -40,9 +43,10 @@ def add(A: Any, B: Any, *, min_plus: bool = False) -> Any:
     a, b = operands(min_plus, A=A, B=B)
     reach("A", a, min_plus)
     reach("B", b, min_plus)
-    return np.minimum(a, b) if min_plus else np.maximum(a, b)
+    return unflushed(np.minimum if min_plus else np.maximum, a, b)
 
 
+@placed("A", "B")
 def matmul(
     A: Any, B: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None
 ) -> Any:
@@ -63,6 +67,7 @@ def matmul(
     return c[..., 0 if a.ndim == 1 else slice(None), 0 if b.ndim == 1 else slice(None)][()]
 
 
+@placed("A")
 def power(
     A: Any, k: int, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None
 ) -> Any:
@@ -77,6 +82,7 @@ def power(
     return raised(a, whole("k", k, 0), min_plus, backend_for(a, backend, threads))
 
 
+@placed("A")
 def star(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None) -> Any:
     """A* = I ⊕ A ⊕ A² ⊕ ..., the heaviest walks of any length. Decimals as typed are summed exactly.
 
@@ -94,6 +100,7 @@ def star(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int 
     return closure(a, False, min_plus, backend_for(a, backend, threads))
 
 
+@placed("A")
 def plus(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None) -> Any:
     """A⁺ = A ⊗ A*, the heaviest walks of at least one arc. Otherwise as `star`.
 
@@ -104,6 +111,7 @@ def plus(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int 
     return closure(a, True, min_plus, backend_for(a, backend, threads))
 
 
+@placed("A", "B")
 def residual(
     A: Any, B: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None
 ) -> Any:
@@ -122,7 +130,7 @@ def residual(
     if min_plus:
         x = residual(negated(a, True), negated(b, True), backend=backend, threads=threads)
         return (
-            0 - x
+            minus(x)
             if x.dtype.kind == "f"
             else np.where(x == epsilon(x.dtype, True), epsilon(x.dtype), negated(x, False))
         )
@@ -135,9 +143,9 @@ def residual(
             scale = common
     eps = epsilon(left.dtype)
     # X = -(Aᵀ ⊗ -B) over the finite entries of B, but ε wherever a finite entry of A meets an ε of B.
-    x = negated(product(left, np.where(right == eps, eps, 0 - right), False, chosen), False)
+    x = negated(product(left, np.where(right == eps, eps, minus(right)), False, chosen), False)
     if scale:
-        x = (convert(x, np.dtype("f8"), True) / scale).astype(dtype)
+        x = cast(convert(x, np.dtype("f8"), True) / scale, dtype)
     if (right == eps).any():
         met = product(left, np.where(right == eps, left.dtype.type(0), eps), False, chosen) != eps
         x = np.where(met, epsilon(dtype), x)

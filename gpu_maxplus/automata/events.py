@@ -11,6 +11,7 @@ from ..errors import check_memory
 from ..model.describe import need_inputs
 from ..model.experiment import Batch
 from ..model.network import Network
+from ..model.placement import placed
 from ..model.single import single
 
 
@@ -20,6 +21,7 @@ class Event(NamedTuple):
     cycle: int
 
 
+@placed()
 def hasse(system: Any, steps: int = 3, **timing: Any) -> "HasseDiagram":
     """The Hasse diagram of the events in `steps` cycles.
 

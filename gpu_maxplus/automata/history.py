@@ -10,12 +10,14 @@ from cpu_reference import automata, patterns
 from ..errors import whole
 from ..model import measures
 from ..model.experiment import Batch
+from ..model.placement import placed
 from ..model.single import check_steps, single
 from ..model.ticks import to_floats
 
 FURTHEST = 2**24  # updates that `at` may add to a history
 
 
+@placed()
 def automaton(
     system: Any, rule: Any = 150, state: Any = "single", steps: int | None = None, **timing: Any
 ) -> "History":
@@ -86,6 +88,7 @@ class History:
             raise ValueError(otherwise)
         return min(cycles + cycles // 2 + 1, most)
 
+    @placed()
     def at(self, t: Any) -> np.ndarray:
         """The lattice at the real time t, or a row for each of several times.
 

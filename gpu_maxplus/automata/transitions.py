@@ -13,6 +13,7 @@ from ..backends.base import compute
 from ..errors import check_memory
 from ..model import measures
 from ..model.describe import describe
+from ..model.placement import placed
 from ..model.single import as_network, single
 
 MOST_CELLS = 28
@@ -24,6 +25,7 @@ class Attractor(NamedTuple):
     period: int | None
 
 
+@placed()
 def attractor(
     system: Any,
     rule: Any = 150,
@@ -51,6 +53,7 @@ def attractor(
     return Attractor(*(None if found["status"][0] else int(found[name][0]) for name in measures.ATTRACTOR))
 
 
+@placed()
 def transition_graph(system: Any, rule: Any = 150, *, seed: int = 0, member: int = 0) -> "TransitionGraph":
     """The successor of each of the 2**N states, with attractors, basins and transients. N is at most 28.
 

@@ -10,6 +10,7 @@ from ..errors import check_memory, whole
 from ..model.describe import describe, describe_stack
 from ..model.experiment import MOST_MEMBERS, Experiment
 from ..model.network import Network
+from ..model.placement import on_device, placed
 from ..model.ticks import to_floats
 from . import description
 from .runner import run
@@ -27,6 +28,7 @@ def member_count(members: Any, until_se: Any) -> Any:
     return members if members is not None else USUAL_MEMBERS if until_se is None else MOST_MEMBERS
 
 
+@placed()
 def simulate(
     network: Network,
     xi: Any = "1..30",
@@ -142,6 +144,7 @@ def lyapunov(
     return simulate(network, xi, tau, members, seed, redraw=True, steps=steps, **options)
 
 
+@placed("stack")
 def evaluate(
     stack: Any,
     measures: Any = None,
@@ -155,7 +158,7 @@ def evaluate(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> "xr.Dataset":
-    """The Dataset of `simulate` for your own matrices: a NumPy or CuPy array of the shape (B, N, N).
+    """The Dataset of `simulate` for your own matrices: an array of the shape (B, N, N), on the host or a GPU.
 
     ε is -inf, or the least value of an integer type. Weights may be negative, matrices may be reducible,
     and each may have its own arcs.
@@ -175,6 +178,8 @@ def evaluate(
         omega=omega,
         max_steps=max_steps,
     )
+    if on_device(experiment.given):
+        experiment.given.device.synchronize()  # the workers read it on streams of their own
     return run(
         Study({}, [experiment]), len(experiment.given), backend=backend, threads=threads, progress=progress
     )

@@ -13,6 +13,7 @@ from ..model import delays
 from ..model.describe import describe
 from ..model.experiment import Experiment
 from ..model.network import FAMILIES, Network, of_family
+from ..model.placement import placed
 from .api import RUN_OPTIONS, member_count
 from .runner import run
 from .study import Study
@@ -27,6 +28,7 @@ ARRAY_VALUED = ("xi", "tau", "tau_self", "state", "rule")
 MOST_POINTS = 100_000
 
 
+@placed()
 def sweep(**options: Any) -> "xr.Dataset":
     """Run `simulate` over a grid, into one Dataset or store with the grid as its coordinates.
 

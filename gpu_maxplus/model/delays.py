@@ -12,7 +12,7 @@ from cpu_reference.draws import Integers, Sampler, Table
 
 from . import distributions
 from .distributions import Continuous
-from .ticks import MOST_TICKS, as_fraction, check_range, on_device, quantise
+from .ticks import MOST_TICKS, as_fraction, check_range, quantise
 
 FORMS = 'a number, an array, a frozen scipy.stats distribution, "1..30", "uniform(0,1)" or "exponential(2)"'
 MOST_INTEGERS = 2**31
@@ -66,7 +66,7 @@ def parse(name: str, delay: Any) -> Delay | Continuous | np.ndarray:
     if hasattr(delay, "cdf"):
         return _parse_scipy(name, delay)
     try:
-        array = delay.get() if on_device(delay) else np.asarray(delay)
+        array = np.asarray(delay)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array; its rows differ in length") from None
     if delay is None or array.dtype.kind not in "iufO":

@@ -16,7 +16,7 @@ from .distributions import Continuous
 from .experiment import Experiment
 from .matrices import stack_arcs
 from .network import Network
-from .ticks import MOST_TICKS, Ticks, as_fraction, as_resolution, check_range, on_device, quantise
+from .ticks import MOST_TICKS, Ticks, as_fraction, as_resolution, check_range, quantise
 
 FEWEST_STEPS = 256
 MOST_CYCLES = 2**32 - 1  # the counter's last word
@@ -153,7 +153,7 @@ def _units(scale: int, resolutions: list[Fraction | None]) -> dict[str, Any]:
 
 
 def as_start(x0: Any, cells: int, resolution: Fraction | None, eps: bool = False) -> Ticks:
-    start = quantise("x0", 0 if x0 is None else x0.get() if on_device(x0) else x0, resolution, room(cells))
+    start = quantise("x0", 0 if x0 is None else x0, resolution, room(cells))
     if start.values.shape not in ((), (cells,)):
         raise ValueError(
             f"x0 must hold one time for each of {cells} cells, but its shape is {start.values.shape}"

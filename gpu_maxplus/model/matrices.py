@@ -13,7 +13,8 @@ from cpu_reference.semiring import epsilon
 
 from ..errors import whole
 from .network import MOST_CELLS, Network, from_arcs, is_sparse
-from .ticks import MOST_TICKS, as_array, as_resolution, check_range, on_device, quantise
+from .placement import on_host
+from .ticks import MOST_TICKS, as_array, as_resolution, check_range, quantise
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ def stack_arcs(stack: Any) -> tuple[Network, Any]:
     array = array[None] if array.ndim == 2 else array
     check_square("the stack", array.shape, 3)
     pattern = present(array).any(axis=0)
-    targets, sources = np.nonzero(pattern.get() if on_device(pattern) else pattern)
+    targets, sources = np.nonzero(on_host(pattern))
     entries = array.reshape(len(array), -1)
     if len(sources) < entries.shape[1]:
         entries = entries.compress(pattern.ravel(), axis=1)
@@ -102,7 +103,7 @@ def as_arcs(system: Any, tokens: Any = None) -> Arcs:
         entries = system.tocoo()
         arcs = Arcs(system.shape[0], entries.col, entries.row, entries.data)
     else:
-        array = as_array("the matrix", system.get() if on_device(system) else system)
+        array = as_array("the matrix", system)
         check_square("the matrix", array.shape, 2)
         targets, sources = np.nonzero(present(array))
         arcs = Arcs(len(array), sources, targets, array[targets, sources])

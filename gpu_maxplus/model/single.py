@@ -13,7 +13,7 @@ from .describe import as_ranks, as_start, describe, over_cycles, room
 from .experiment import MOST_MEMBERS, Batch, Experiment
 from .matrices import as_arcs, stack_arcs
 from .network import Network
-from .ticks import MOST_TICKS, as_resolution, check_range, on_device, quantise
+from .ticks import MOST_TICKS, as_resolution, check_range, quantise
 
 FOR_ANY = ("x0", "wait_for", "omega", "resolution")
 FOR_NETWORKS = ("xi", "tau", "tau_self", "seed", "member", "redraw", "scheme")
@@ -76,7 +76,7 @@ def _of_matrices(
 ) -> Experiment:
     step = as_resolution(resolution)
     if is_stack(system):
-        network, values = stack_arcs(system.get() if on_device(system) else system)
+        network, values = stack_arcs(system)
         weights = quantise("the stack", values, step, room(network.cells))
     else:
         arcs = as_arcs(system).plain()

@@ -11,6 +11,7 @@ import numpy as np
 from cpu_reference.graph import EPS, finite
 
 from ..errors import RangeError
+from .placement import cast, on_device
 
 TYPED_DIGITS = 11  # a float that needs more significant digits is taken for the result of a computation
 ROUNDED_DIGITS = 9  # ... and keeps this many of the largest entry's, unless a resolution is given
@@ -60,10 +61,6 @@ def check_range(ticks: int, limit: int, scale: int) -> None:
 
 def to_floats(ticks: np.ndarray, scale: int) -> np.ndarray:
     return np.where(finite(ticks), ticks / scale, -np.inf)
-
-
-def on_device(array: Any) -> bool:
-    return hasattr(array, "__cuda_array_interface__") and hasattr(array, "get")
 
 
 def as_array(name: str, values: Any) -> Any:
@@ -169,14 +166,16 @@ def _decimal_scale(values: Any) -> int | None:
 
 def _widened(values: Any) -> Any:
     """As float64, with the float32 nearest to 0.1 read as 0.1."""
-    wide = values.astype(np.float64, copy=False)
-    if values.dtype.itemsize >= 8 or (np.rint(values) == values).all():
+    wide = cast(values, np.float64)
+    if values.dtype.itemsize >= 8 or (np.rint(wide) == wide).all():
         return wide
     typed, most = wide, 10.0 ** np.finfo(values.dtype).precision
     for places in range(12, 0, -1):
         near = np.rint(wide * 10.0**places) / 10.0**places
         typed = np.where(
-            (near.astype(values.dtype) == values) & (abs(wide) * 10.0**places < most), near, typed
+            (cast(cast(near, values.dtype), np.float64) == wide) & (abs(wide) * 10.0**places < most),
+            near,
+            typed,
         )
     return typed
 

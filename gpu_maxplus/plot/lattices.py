@@ -6,6 +6,7 @@ import numpy as np
 
 from ..automata.history import History, held_at
 from ..errors import whole
+from ..model.placement import placed
 from .style import BLUE, GREY, MARKERS, SERIES, STATES, as_analysis, axes, frame, whole_ticks
 
 MOST_BLOCKS = 20_000  # updates drawn as shapes; more are drawn as an image
@@ -26,6 +27,7 @@ def _colours(states: np.ndarray) -> np.ndarray:
     )[states]
 
 
+@placed()
 def contours(times: Any, ax: Any = None, *, states: bool = False) -> Any:
     """The contour plot of a history from `automaton`, or of the times from `orbit`.
 

@@ -1,0 +1,66 @@
+"""The checks can fail: each of these faults, planted in a copy of the project, fails the test beside it."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = [pytest.mark.gpu, pytest.mark.mock]
+ROOT = Path(__file__).parents[2]
+RACES, MACHINES = "tests/test_sanitizers.py::test_", "tests/gpu/test_machines.py::test_"
+FAULTS = {
+    "plain adds for the atomics": (
+        "kernels/lanes.cuh",
+        ("return atomicAdd(at, amount);", "return (*at += amount) - amount;"),
+        RACES + "lone_threads_do_not_race[histogram]",
+    ),
+    "a warp shares one scratch column": (
+        "kernels/network.cuh",
+        ("[thread_in_block() % STRIDE]", "[0]"),
+        RACES + "lone_threads_do_not_race[alone:uneven, 64-bit]",
+    ),
+    "all warps share one Work": (
+        "kernels/slice.cuh",
+        ("[index / STRIDE]", "[0]"),
+        RACES + "lone_threads_do_not_race[alone:uneven, 64-bit]",
+    ),
+    "a block does not wait for its draws": (
+        "kernels/draws.cuh",
+        ("Team::block_meets();", ""),
+        RACES + "teams_do_not_race[redrawn, ranked]",
+    ),
+    "no wait for uploads": (
+        "backends/launcher.py",
+        ("self.device.wait()  # for the uploads", "# for the uploads"),
+        MACHINES + "uploads_are_done_before_another_stream_reads_them",
+    ),
+    "a worker does not enter the device": (
+        "backends/cuda.py",
+        ("            self.cupy.cuda.Device(self.number),\n", ""),
+        MACHINES + "workers_enter_the_gpu_that_is_current",
+    ),
+    "a product on a private stream": (
+        "backends/launcher.py",
+        ("with cuda_errors.explaining():", "with self.device.in_use():"),
+        MACHINES + "work_is_in_order_with_the_callers_stream",
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_planted_fault_is_caught(fault, tmp_path):
+    name, (right, wrong), test = FAULTS[fault]
+    for folder in ("gpu_maxplus", "tests"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("build"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    path = tmp_path / "gpu_maxplus" / name
+    assert path.read_text("utf-8").count(right) == 1
+    path.write_text(path.read_text("utf-8").replace(right, wrong), "utf-8")
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST")}
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "", test]
+    done = subprocess.run(command, cwd=tmp_path, env=plain, capture_output=True, text=True)
+    assert "1 failed" in done.stdout, done.stdout + done.stderr
+    assert not test.startswith(RACES) or "ThreadSanitizer: data race" in done.stdout

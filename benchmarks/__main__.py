@@ -1,44 +1,61 @@
-"""Runs the sections named on the command line, or all. The exit status is 1 if a target is missed."""
+"""Prints a report in Markdown: the sections named on the command line, or all.
+
+A section whose peer or back end is not here says so. The exit status is 1 if a target is missed.
+"""
 
 import platform
 import sys
+from importlib import import_module
 
 import gpu_maxplus as gm
 from gpu_maxplus import backends
 
-from . import automata, ensembles, products, sass
 from .harness import Row
 
-SECTIONS = {
-    "lemon": ("A member, against LEMON's HowardMmc", ensembles.against_lemon),
-    "graph": ("One graph, against LEMON's HowardMmc", ensembles.one_graph),
-    "threads": ("A member on two threads, against one", ensembles.two_threads),
-    "products": ("float32 products, against tropical-gemm", products.against_tropical_gemm),
-    "automata": ("A cell update, against CellPyLib with memoisation", automata.against_cellpylib),
-    "lyapunov": ("A cycle of redrawn delays, against a NumPy loop", automata.against_numpy_loop),
-    "growth": ("Growth", ensembles.growth),
-    "start": ("Starting up, and memory", ensembles.start_up),
-    "sass": ("GPU estimates from the SASS (not measurements)", sass.estimates),
+SECTIONS = {  # a title, and the function that gives the rows
+    "gpu": ("The GPU, against all the host's cores", "gpu.against_the_host"),
+    "lemon": ("A member, against LEMON's HowardMmc", "ensembles.against_lemon"),
+    "graph": ("One graph, against LEMON's HowardMmc", "ensembles.one_graph"),
+    "threads": ("A member on two threads, against one", "ensembles.two_threads"),
+    "large": ("A cell of one member of 100,000, with exponential delays redrawn", "large.one_member"),
+    "thin": ("A member's cycletime on long, thin networks", "large.thin_networks"),
+    "products": ("float32 products, against tropical-gemm", "products.against_tropical_gemm"),
+    "automata": ("A cell update, against CellPyLib with memoisation", "automata.against_cellpylib"),
+    "lyapunov": ("A cycle of redrawn delays, against a NumPy loop", "automata.against_numpy_loop"),
+    "growth": ("Growth", "ensembles.growth"),
+    "start": ("Starting up, and memory", "ensembles.start_up"),
 }
+
+
+def print_machine() -> None:
+    print(f"## gpu-maxplus {gm.__version__}\n\n- {platform.platform()}, Python {platform.python_version()}")
+    for name in gm.testing.available_backends():
+        more = f", {import_module('.gpu', __package__).machine()}" if name == "cuda" else ""
+        print(f"- {name}: {backends.choose(name)}{more}")
+
+
+def print_section(title: str, path: str) -> bool:
+    """Returns whether a target was missed."""
+    print(f"\n### {title}\n")
+    module, function = path.split(".")
+    missed = False
+    try:
+        for place, row in enumerate(getattr(import_module(f".{module}", __package__), function)()):
+            if isinstance(row, Row) and not place:
+                print("| job | ours | peer | ratio | target |\n| --- | --- | --- | --- | --- |")
+            print(row, flush=True)
+            missed |= "MISSED" in str(row)
+    except (ModuleNotFoundError, gm.BackendError) as error:
+        print(f"\nNot run: {str(error).splitlines()[0]}", flush=True)
+    return missed
 
 
 def main(names: list[str]) -> int:
     if not set(names) <= SECTIONS.keys():
         raise SystemExit(f"usage: python -m benchmarks [{' | '.join(SECTIONS)}] ...")
-    print(
-        platform.platform(),
-        *(f"{name}: {backends.choose(name)}" for name in gm.testing.available_backends()),
-        sep="\n",
-    )
-    missed = False
-    for title, section in (SECTIONS[name] for name in names or SECTIONS):
-        print(f"\n### {title}\n")
-        for place, row in enumerate(section()):
-            if isinstance(row, Row) and not place:
-                print("| job | ours | peer | ratio | target |\n| --- | --- | --- | --- | --- |")
-            print(row, flush=True)
-            missed |= isinstance(row, Row) and row.missed
-    return int(missed)
+    print_machine()
+    missed = [print_section(*SECTIONS[name]) for name in names or SECTIONS]
+    return int(any(missed))
 
 
 sys.exit(main(sys.argv[1:]))

@@ -29,7 +29,7 @@ def _library() -> Any:
     try:
         library = ctypes.CDLL(str(compiler.build(source, (*compiler.find_compiler(), *flags))))
     except gm.BackendError as error:
-        raise SystemExit(f"the peer needs LEMON (apt install liblemon-dev): {error}") from None
+        raise gm.BackendError("the peer needs LEMON (apt install liblemon-dev)") from error
     library.prepare.restype = ctypes.c_void_p
     return library
 
@@ -71,8 +71,6 @@ def against_lemon() -> Iterator[Row]:
         ("native", "ring 20, 5", gm.ring(20, 5), ALL_FOUR, 200_000, 5),
         ("numpy", "ring 10, 3", gm.ring(10), "cycletime", 100_000, 0.5),
     ]
-    if "cuda" in gm.testing.available_backends():
-        jobs += [("cuda", *job[1:4], 20 * job[4], None) for job in jobs[:-1]]  # type: ignore[misc]
     for backend, name, network, measures, members, target in jobs:
         job = f"{backend}, {'cycletime' if measures == 'cycletime' else 'all four measures'}, {name}"
         ours = _simulate(network, members, measures, backend=backend)

@@ -22,7 +22,7 @@ class Row:
         return self.target is not None and self.peer / self.ours < self.target
 
     def __str__(self) -> str:
-        target = "" if self.target is None else f"{self.target:g}{' MISSED' * self.missed}"
+        target = "" if self.target is None else f"{figure(self.target)}{' MISSED' * self.missed}"
         fields = (self.job, duration(self.ours), duration(self.peer), figure(self.peer / self.ours), target)
         return f"| {' | '.join(fields)} |"
 

@@ -49,7 +49,8 @@ def assert_backends_agree(
 ) -> int:
     """Run the same members on two back ends, and return how many were compared.
 
-    `model` holds `simulate`'s options. With no network, a standard set of models is run.
+    `model` holds `simulate`'s options. With no network, a standard set of models is run, and beside it
+    some large members and products, which are not counted.
 
     Raises
     ------
@@ -64,9 +65,10 @@ def assert_backends_agree(
     one, other, members = backends.choose(backend), backends.choose(reference), whole("members", members, 1)
     if one.name == other.name:
         raise ValueError(f"{one.name} would be compared with itself; name another back end")
-    for title, experiment in experiments.items():
-        results = {side.name: compute(side, experiment, 0, members) for side in (one, other)}
-        _assert_same(experiment, np.arange(members), results, title)
+    for jobs, count in ((experiments, members), (parity.large_experiments() if network is None else {}, 2)):
+        for title, experiment in jobs.items():
+            results = {side.name: compute(side, experiment, 0, count) for side in (one, other)}
+            _assert_same(experiment, np.arange(count), results, title)
     if network is None:
         for shape in ((33, 5, 5), (1, 130, 130)):  # one for each product kernel
             a = np.random.default_rng(0).normal(size=shape).astype(np.float32)

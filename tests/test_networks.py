@@ -40,3 +40,9 @@ def test_random_networks():
     )
     first, second = (np.isfinite(gm.timing_matrix(runs, member)) for member in (0, 1))
     assert np.array_equal(first, network.to_adjacency()) and not np.array_equal(first, second)
+
+
+def test_a_sparse_matrix_that_is_a_dict_is_still_a_matrix():
+    from scipy.sparse import dok_array
+
+    assert gm.Network.from_adjacency(dok_array([[0, 1], [1, 1]])).inputs(1) == [0, 1]

@@ -27,7 +27,6 @@ class Counter:
         self.spilled = device.zeros((1,), np.int32)
 
     def add(self, column: DeviceArray, first: int) -> None:
-        """It never fails for want of memory, so a batch is counted whole or not at all."""
         for start in range(0, len(column), self.at_once):
             spilled = self._insert(column[start : start + self.at_once].view(np.uint64), first + start)
             while spilled and (old := self._grow(spilled)) is not None:

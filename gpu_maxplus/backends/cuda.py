@@ -61,6 +61,9 @@ class CudaDevice(Grids):
             free = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
             return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
 
+    def release(self) -> None:
+        self.cupy.get_default_memory_pool().free_all_blocks()
+
     def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
         with self._building:
             try:

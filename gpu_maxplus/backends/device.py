@@ -49,6 +49,9 @@ class Device(Hashable, Protocol):
 
     def free_bytes(self) -> int: ...
 
+    def release(self) -> None:
+        """Gives back the memory that is held for later use."""
+
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         """Whether threads should share members, if otherwise each warp would need `scratch_bytes`."""
 

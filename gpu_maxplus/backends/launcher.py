@@ -12,6 +12,7 @@ from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
 from .. import cuda_errors
+from ..errors import BackendError
 from ..kernels import Program
 from ..model import measures
 from ..model.experiment import Experiment
@@ -87,10 +88,13 @@ class KernelBackend:
                 counters.update(
                     {n: Counter(self.device, columns[n].dtype, end, partial(add, n)) for n in names}
                 )
-            for name, counter in counters.items():
-                counter.add(columns[name], first + start)
-                if end == count:
-                    counter.flush()
+            try:
+                for name, counter in counters.items():
+                    counter.add(columns[name], first + start)
+                    if end == count:
+                        counter.flush()
+            except MemoryError as error:  # another try would count some members twice
+                raise BackendError(f"no memory is left for the histograms ({error}); free some") from error
             self.device.wait()  # the next batch may have another stream
 
         self._in_batches(experiment, count, part)
@@ -102,13 +106,17 @@ class KernelBackend:
             alone, size = experiment in self._cramped, 1
             try:
                 with self.device.in_use(alone):
+                    if alone:  # a small array that is kept can pin a large block of the device's pool
+                        self._uploaded.clear()
+                        self.device.release()
                     size = min(self.batch_size(experiment), count - start)
                     with pulse.part(start, start + size, count):
                         part(start, start + size)
                 start += size
             except MemoryError as error:
                 if alone and size == 1:
-                    raise type(error)(f"one member does not fit: {error}") from error
+                    kind = type(error) if isinstance(error, BackendError) else MemoryError
+                    raise kind(f"one member does not fit: {error}") from error
                 self._cramped[experiment] = size // 2 if alone else self.device.batch_members.stop
 
     def _compute(self, e: Experiment, first: int, count: int, columns: dict[str, DeviceArray]) -> None:

@@ -52,6 +52,9 @@ class NativeDevice:
     def free_bytes(self) -> int:
         return self._memory
 
+    def release(self) -> None:
+        self._own.scratch = None
+
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         # A team's program is one more build, which a short job would not repay.
         few = load.members < 8 and load.cells >= 256 and load.members * load.work >= 2**23

@@ -35,3 +35,12 @@ def standard_experiments() -> dict[str, Experiment]:
         "delays redrawn": describe(ring(6), redraw=True, steps=40, burn_in=5),
         "rule 110": describe(ring(10), rule=110, steps=20),
     }
+
+
+def large_experiments() -> dict[str, Experiment]:
+    """Jobs in which a block or the grid shares a member, if there are only a few."""
+    return {
+        "transients of 300 cells": describe(ring(300)),
+        "20,000 cells, delays redrawn": describe(ring(20_000), redraw=True, steps=12, burn_in=0),
+        "20,000 cells, rule 110": describe(ring(20_000), rule=110, steps=12, measures="density"),
+    }

@@ -26,7 +26,7 @@ struct Job : MemberJob {
             for (int lane = 0; lane < LANES; ++lane) advance[lane] = done > n.burn_in ? advance[lane] + get(drift, lane) : 0;
             if (done == goal) break;
             AWAIT(m.each([&](int i) { x[i] -= drift; }));
-            if (UNROLLED) SPEND(DRIFT_STEPS * (ARC_ROOM + CELL_ROOM));
+            if (UNROLLED) SPEND(DRIFT_STEPS * (ARC_ROOM + CELL_ROOM + 4));
             for (stop = smaller(done + DRIFT_STEPS, done < n.burn_in ? n.burn_in : goal); done < stop; ++done)
                 AWAIT(m.draw_and_advance(x, done));
         }

@@ -23,8 +23,8 @@ def on_device(array: object) -> bool:
 
 def on_host(value: Any) -> Any:
     """`value` with NumPy's arrays for all others, also inside lists, tuples and dicts."""
-    if isinstance(value, dict):
-        return value | {key: on_host(item) for key, item in value.items()}
+    if type(value) is dict:
+        return {key: on_host(item) for key, item in value.items()}
     if type(value) in (list, tuple):
         plain = all(issubclass(kind, Number | str) for kind in set(map(type, value)))
         return value if plain else type(value)(map(on_host, value))

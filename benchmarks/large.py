@@ -1,0 +1,61 @@
+"""Few and large members: against many small ones, against a Numba loop, and on long, thin networks."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import numpy as np
+
+import gpu_maxplus as gm
+from tests import cases
+
+from .harness import Row, duration, race, require_equal
+
+CELLS, STEPS = 100_000, 300
+EXPONENTIAL = {"xi": "exponential(1)", "tau": "exponential(1)", "burn_in": 0, "backend": "native"}
+
+
+@cache
+def numba_loop() -> Callable[[int, int, np.random.Generator], float]:
+    """What a researcher would write for the ring, with NumPy's quickest generator."""
+    import numba
+
+    @numba.njit
+    def growth(cells: int, steps: int, rng: np.random.Generator) -> float:
+        x, after = np.zeros(cells), np.zeros(cells)
+        for _ in range(steps):
+            for i in range(cells):
+                left = x[i - 1] + rng.standard_exponential()
+                right = x[i + 1 if i + 1 < cells else 0] + rng.standard_exponential()
+                after[i] = max(left, x[i] + rng.standard_exponential(), right) + rng.standard_exponential()
+            x, after = after, x
+        return x.max() / steps
+
+    return growth
+
+
+def one_member() -> Iterator[Row]:
+    large = partial(gm.lyapunov, gm.ring(CELLS), members=1, steps=STEPS, **EXPONENTIAL)
+    small = partial(gm.lyapunov, gm.ring(10), members=CELLS // 10, steps=STEPS, threads=1, **EXPONENTIAL)
+    loop = partial(numba_loop(), CELLS, STEPS, np.random.default_rng(0))
+    timed = race(partial(large, threads=1), partial(large, threads=2), small, loop, rounds=7)
+    one, two, many, peer = (seconds / (CELLS * STEPS) for seconds, _ in timed)
+    found, again, _, theirs = (result for _, result in timed)
+    require_equal("one member", found.cycletime, again.cycletime)
+    require_equal("one member, within the noise", abs(found.cycletime.item() / theirs - 1) < 0.02, True)
+    yield Row("against 10,000 members of 10 cells", one, many, 1 / 1.5)
+    yield Row("against the Numba loop", one, peer, 1)
+    yield Row("on two threads, against one", two, one)
+
+
+def thin_networks() -> Iterator[str]:
+    yield "| network | 2,000 cells, shuffled | 8,000, shuffled | 8,000, in order | shuffled to ordered | at most |"
+    yield "| --- " * 6 + "|"
+    run = partial(gm.simulate, members=64, measures="cycletime", backend="native", threads=1)
+    for name, make in cases.THIN.items():
+        networks = cases.shuffled(make(2000)), cases.shuffled(make(8000)), make(8000)
+        timed = race(*(partial(run, network) for network in networks), rounds=5)
+        for network, (_, runs) in zip(networks, timed):
+            require_equal(name, runs.cycletime[:2], run(network, members=2, backend="numpy").cycletime)
+        small, large, ordered = (seconds / 64 for seconds, _ in timed)
+        times = " | ".join(map(duration, (small, large, ordered)))
+        yield f"| {name} | {times} | {large / ordered:.1f} | 5{' MISSED' * (large > 5 * ordered)} |"

@@ -124,12 +124,13 @@ INLINE void raise_to(T* at, T value) {
     while (held < value && !__atomic_compare_exchange_n(at, &held, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
 }
 
-// Returns once `blocks` cores have come. A wait is mostly shorter than a system call, so it spins first.
-extern "C" int sched_yield();
+// Returns once `blocks` cores have come. Most waits are short, so it spins first. Then it sleeps, since
+// the thread that it waits for may need this very core.
+extern "C" int usleep(unsigned);
 INLINE void wait_for_blocks(u64* arrivals, int blocks) {
     const u64 enough = (__atomic_fetch_add(arrivals, 1, __ATOMIC_ACQ_REL) / blocks + 1) * blocks;
     for (u64 spins = 0; __atomic_load_n(arrivals, __ATOMIC_ACQUIRE) < enough; ++spins)
-        if (spins > 4096) sched_yield();
+        if (spins >> 17) usleep(10);
 }
 #else
 constexpr int own_block = 0, all_blocks = 1;

@@ -148,3 +148,18 @@ def test_a_positive_circuit_is_named():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_host_arrays_of_other_libraries():
+    class OnlyDLPack:
+        def __init__(self, array):
+            self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__
+
+    class Sharded:
+        def __dlpack_device__(self):
+            raise BufferError
+
+        def __array__(self, dtype=None, copy=None):
+            return np.array([3, 2])
+
+    assert gm.add(OnlyDLPack(np.array([1, 5])), Sharded()).tolist() == [3, 5]

@@ -38,16 +38,15 @@ def adopted(value: Any) -> Any:
     """An array of PyTorch, JAX or Numba as CuPy's if it is on a GPU, with no copy, and else as NumPy's."""
     if isinstance(value, np.ndarray | np.generic) or on_device(value):
         return value
-    dlpack = hasattr(value, "__dlpack_device__")
-    kind, number = value.__dlpack_device__() if dlpack else (None, None)
-    if kind not in _DLPACK_CUDA and not hasattr(value, "__cuda_array_interface__"):
-        return (
-            value
-            if not dlpack
-            else np.asarray(value)
-            if hasattr(value, "__array__")
-            else np.from_dlpack(value)
-        )
+    if dlpack := hasattr(value, "__dlpack_device__"):
+        try:
+            kind, number = value.__dlpack_device__()
+        except (BufferError, TypeError):  # it is spread over devices, or has gaps
+            kind = None
+        if kind not in _DLPACK_CUDA:
+            return np.asarray(value) if hasattr(value, "__array__") else np.from_dlpack(value)
+    elif not hasattr(value, "__cuda_array_interface__"):
+        return value
     try:
         import cupy
     except ImportError:

@@ -137,6 +137,7 @@ def _evaluate(graph: Digraph, policy: np.ndarray, label: np.ndarray) -> tuple[np
     every = np.arange(graph.nodes)
     ahead, least = graph.sources[policy], every
     for _ in range(int(np.bincount(label).max()).bit_length()):
+        pulse.beat()
         least, ahead = np.minimum(least, least[ahead]), ahead[ahead]
     circuit = least[ahead]  # the least node of the circuit that each node leads to
     cyclic = np.flatnonzero(np.bincount(ahead, minlength=graph.nodes))

@@ -12,6 +12,7 @@ from .graph import Digraph
 def _sparse(nodes: int, sources: np.ndarray, targets: np.ndarray, lengths: np.ndarray | None = None) -> Any:
     from scipy.sparse import csr_array
 
+    pulse.beat()
     data = np.ones(len(sources)) if lengths is None else lengths
     return csr_array((data, (sources.astype(np.int32), targets.astype(np.int32))), shape=(nodes, nodes))
 
@@ -58,6 +59,7 @@ def search_tree(graph: Digraph, roots: np.ndarray) -> np.ndarray:
 def sum_to_root(parent: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     """Sums of `amounts` along each path to a root, by doubling. A root is its own parent, with amount 0."""
     while True:
+        pulse.beat()
         amounts, above = amounts + amounts[..., parent], parent[parent]
         if np.array_equal(above, parent):
             return amounts

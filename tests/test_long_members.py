@@ -58,11 +58,14 @@ def test_an_error_in_the_run_stops_its_workers(host, monkeypatch):
     def fail(*_):
         raise Enough
 
-    before = threading.active_count()
+    before = set(threading.enumerate())
     monkeypatch.setattr("gpu_maxplus.ensemble.workers.Threads.wait", fail)
     with pytest.raises(Enough):
         gm.simulate(**ENDLESS["redrawn"], members=64, backend=host, threads=2)
-    assert threading.active_count() <= before
+    for worker in set(threading.enumerate()) - before:
+        if worker.name.startswith("ThreadPoolExecutor"):
+            worker.join(60)
+            assert not worker.is_alive()
 
 
 def test_ctrl_c_within_one_member(backend):

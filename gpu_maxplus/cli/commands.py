@@ -218,7 +218,9 @@ def verify(options: Options) -> int:
         names = [backends.choose(backend).name] if backend else gm.testing.available_backends()
         for name in (name for name in names if name != "numpy"):
             compared = gm.testing.assert_backends_agree(backend=name, members=sample)
-            print(f"ok: {name} equals numpy on {compared:,} members of the standard models, on large ones and on products")
+            print(
+                f"ok: {name} equals numpy on {compared:,} members of the standard models, on large ones and on products"
+            )
         for name in (name for name in ("cuda", "native") if name not in names and not backend):
             print(f"not checked: {name} does not work here; 'gpu-maxplus info' says why")
     except AssertionError as difference:

@@ -57,7 +57,7 @@ def run(
         from .writing import HistogramStore, MemberStore
 
         sink = (MemberStore if keep else HistogramStore)(study, store, overwrite)
-    with sink.opened(), workers.working_on(sink.study):
+    with sink.opened(), workers.working_on(sink.study, store is not None):
         members = min(most, max(FIRST_ROUND, sink.members)) if goals else most
         while True:
             sink.grow(members)

@@ -1,7 +1,7 @@
 """Who runs the jobs: threads of this process, or the workers of a Dask cluster."""
 
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,12 +22,12 @@ class Threads:
         self.count = self.choice.backend.workers
 
     @contextmanager
-    def working_on(self, study: Study) -> Iterator[None]:
+    def working_on(self, study: Study, stored: bool) -> Iterator[None]:
         self.study, self.pool = study, ThreadPoolExecutor(self.count)
         try:
             yield
-        finally:  # no job may still be writing when the store is let go
-            self.pool.shutdown(cancel_futures=True)
+        finally:  # jobs stop at their next beat, but none may still be writing when a store is let go
+            self.pool.shutdown(wait=stored, cancel_futures=True)
 
     def width(self) -> int:
         return self.choice.backend.width
@@ -53,6 +53,8 @@ class Threads:
         return done
 
     def wait(self, future: Any) -> tuple[str, Any]:
+        while not wait([future], 0.1).done:  # on Windows a wait with no end is deaf to Ctrl-C
+            pass
         return future.result()
 
 
@@ -68,7 +70,7 @@ class Cluster:
         self.choice = one_of("backend", backend, backends.NAMES), whole("threads", threads or 1, 1)
 
     @contextmanager
-    def working_on(self, study: Study) -> Iterator[None]:
+    def working_on(self, study: Study, stored: bool) -> Iterator[None]:
         # A task, unlike scattered data, outlives the workers that hold it.
         self.text = self.client.submit(_identity, description.encode(study).encode())
         self.flying: set[Any] = set()

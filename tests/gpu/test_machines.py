@@ -219,7 +219,12 @@ def test_batches_follow_the_memory_that_is_free_now(cp):
 
 @mock
 def test_memory_follows_the_members_in_flight_and_workers_take_turns(cp):
-    options = {"rule": [110, 30], "cells": [4000, 3900], "measures": "density", "members": 2}  # 4.6 MB a member
+    options = {
+        "rule": [110, 30],
+        "cells": [4000, 3900],
+        "measures": "density",
+        "members": 2,
+    }  # 4.6 MB a member
     with only(cp, 6):
         runs = gm.sweep(**options, backend="cuda")
     xr.testing.assert_equal(runs, gm.sweep(**options, backend="numpy"))

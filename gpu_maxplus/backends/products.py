@@ -1,7 +1,9 @@
 """Launches the product kernels (kernels/matmul.cu), in parts that fit the device."""
 
 import math
+import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +11,9 @@ from ..model.placement import on_device, unflushed
 from . import programs, slices
 from .device import Device, DeviceArray
 
-DEEPEST = 2**16  # terms that one thread takes in a launch, at under 400 instructions each
+DEEPEST = (
+    2**14
+)  # terms that one thread takes in a launch, which keeps it short even in a desktop GPU's float64
 Shape = tuple[int, ...]  # batch, rows, depth, columns
 
 
@@ -63,20 +67,23 @@ def _launch(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_
     pieces = batch * -(-rows // height) * -(-columns // width)
     strides = [np.int64(0 if len(m) == 1 else m.shape[1] * m.shape[2]) for m in (a, b)]
     shared = [a, b, c, out_of_range, *strides, np.int32(rows), np.int32(depth), np.int32(columns)]
-    step = max(1, min((2 if tiled else 1) * device.batch_work // (height * width * (depth + 4)), 2**30))
-    parallel = device.width > 1 and c.size * depth > 2**23
-    step = min(step, -(-pieces // device.width)) if parallel else step
+    work = height * width * (depth + 4)  # in a piece
 
-    def part(begin: int) -> None:
-        count = min(step, pieces - begin)
+    def part(begin: int, count: int) -> None:
+        count = min(count, pieces - begin)
         kernel, grid = ("tiled", device.blocks(count)) if tiled else ("strips", device.threads(count))
         device.launch(program, kernel, grid, [*shared, np.int64(begin), np.int64(begin + count)])
-        device.wait()  # Ctrl-C is not heard while the host waits, so it waits for one launch at a time
+        device.wait()
 
-    if parallel:
+    if device.width > 1 and c.size * depth > 2**23:
+        step = min(max(device.batch_work // work, 1), -(-pieces // device.width))
         with ThreadPoolExecutor(device.width) as pool:
-            list(pool.map(part, range(0, pieces, step)))
-    else:
-        for begin in range(0, pieces, step):
-            part(begin)
+            list(pool.map(partial(part, count=step), range(0, pieces, step)))
+    else:  # as many pieces as make a slice, and at least about one for each multiprocessor
+        begin = 0
+        step = least = max(device.batch_work // 64 // work, device.batch_members.start // 8)
+        while begin < pieces:
+            start = time.perf_counter()
+            part(begin, step)
+            begin, step = begin + step, max(int(step * slices.growth(start)), least)
     return not device.download(out_of_range)[0]

@@ -37,6 +37,11 @@ def sizes(device: Device, program: Program) -> Sizes:
     return Sizes(*ask(device, program, "sizes", len(Sizes._fields)))
 
 
+def growth(start: float) -> float:
+    """How much more the next slice should do than one that began at this `perf_counter` and has just ended."""
+    return min(4.0, SLICE_SECONDS / max(time.perf_counter() - start, 1e-9))
+
+
 def run(
     device: Device,
     program: Program,
@@ -81,8 +86,8 @@ def run(
             launch(fuel, left)
             if not (shares := int(device.download(left)[0])):
                 return None
-            growth = min(4.0, SLICE_SECONDS / max(time.perf_counter() - start, 1e-9))
-            in_a_row = max(1, min(int(in_a_row * growth), most_in_a_row))
-            if growth > 1 or in_a_row == 1:
-                fuel = max(min(int(fuel * growth), device.fuel.stop), device.fuel.start)
+            more = growth(start)
+            in_a_row = max(1, min(int(in_a_row * more), most_in_a_row))
+            if more > 1 or in_a_row == 1:
+                fuel = max(min(int(fuel * more), device.fuel.stop), device.fuel.start)
             report(max(0.0, 1 - shares / (size.shares * load.members)))

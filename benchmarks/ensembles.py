@@ -153,6 +153,7 @@ def start_up() -> Iterator[str]:
     }
     for name, (options, target) in large.items() if sys.platform == "linux" else ():
         code = (
+            "import sys; sys.modules['cupy'] = None  # xarray would import it, for 180 MB\n"
             "import time, gpu_maxplus as gm; t = time.time()\n"
             f"gm.summary(gm.simulate(gm.ring(10), measures='cycletime', backend='native', {options}))\n"
             "print(time.time() - t, next(l.split()[1] for l in open('/proc/self/status') if 'VmHWM' in l))"

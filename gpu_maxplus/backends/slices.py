@@ -1,8 +1,8 @@
 """Runs a kernel over members to its end, in launches that are short and resume (kernels/slice.cuh)."""
 
 import time
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import NamedTuple
 
@@ -51,34 +51,21 @@ def run(
 ) -> None:
     """`arguments` are those before SLICE_PARAMETERS. `report` is told the share that is done after each slice."""
     size = sizes(device, program)
-    with (
-        device.teams(load, size.scratch)
-        if program["TEAM"]
-        else nullcontext(device.threads(load.members, size.scratch))
-    ) as grid:
-        threads = grid.blocks * grid.threads
-        owners = (
-            grid.blocks // grid.team_blocks
-            if grid.team_blocks
-            else -(-min(threads, load.members) // device.warp)
-        )
+    with _threads(device, program, load, size.scratch) as (grid, owners):
         rows = -(-owners * size.scratch // 64) * 64
-        memory = device.scratch(rows + threads * size.saved)
+        memory = device.scratch(rows + grid.blocks * grid.threads * size.saved)
         scratch, saved = (part if part.size else None for part in (memory[:rows], memory[rows:]))
 
         def launch(fuel: int, left: Argument) -> None:
-            slice_ = [scratch, saved, np.int32(grid.team_blocks), np.int64(fuel), left]
-            device.launch(program, program.name, grid, [*arguments, *slice_])
+            own = [scratch, saved, np.int32(grid.team_blocks), np.int64(fuel), left]
+            device.launch(program, program.name, grid, [*arguments, *own])
 
         if saved is None:
             return launch(device.fuel.stop, None)
         saved.fill(0)
         # A GPU's blocks meet by ending the launch, so a slice of theirs is many launches in a row.
-        fuel, in_a_row, most_in_a_row = (
-            device.fuel.start,
-            1,
-            MOST_IN_A_ROW if grid.team_blocks > 1 < device.warp else 1,
-        )
+        most_in_a_row = MOST_IN_A_ROW if grid.team_blocks > 1 and device.warp > 1 else 1
+        fuel, in_a_row = device.fuel.start, 1
         while True:
             start, left = time.perf_counter(), device.zeros((1,), np.uint64)
             for _ in range(in_a_row - 1):
@@ -91,3 +78,14 @@ def run(
             if more > 1 or in_a_row == 1:
                 fuel = max(min(int(fuel * more), device.fuel.stop), device.fuel.start)
             report(max(0.0, 1 - shares / (size.shares * load.members)))
+
+
+@contextmanager
+def _threads(device: Device, program: Program, load: Load, scratch_bytes: int) -> Iterator[tuple[Grid, int]]:
+    """A grid, and how many of its teams or warps need scratch memory."""
+    if program["TEAM"]:
+        with device.teams(load, scratch_bytes) as grid:
+            yield grid, grid.blocks // grid.team_blocks
+    else:
+        grid = device.threads(load.members, scratch_bytes)
+        yield grid, -(-min(grid.blocks * grid.threads, load.members) // device.warp)

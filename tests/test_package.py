@@ -105,3 +105,10 @@ def test_imports_point_one_way():
 def test_help_loads_nothing_heavy():
     code = "import sys, gpu_maxplus.cli as cli; cli.build_parser(); print('numpy' in sys.modules)"
     assert run(sys.executable, "-c", code) == "False\n"
+
+
+def test_the_benchmark_names_the_machine_and_what_it_cannot_run():
+    code = "import sys, runpy; sys.modules['cupy'] = None; runpy.run_module('benchmarks')"
+    report = run(sys.executable, "-c", code, "gpu", cwd=ROOT)
+    assert f"## gpu-maxplus {gm.__version__}" in report and "- numpy: " in report
+    assert "Not run: the cuda back end needs CuPy" in report

@@ -50,7 +50,8 @@ struct Job : MemberJob {
         }
 
         if (!timed.wanted() && !untimed.wanted()) DONE;
-        for (k = 0; k < history.cycles; ++k, ++done) AWAIT(rule.step(m, history.synchronous(k), history.synchronous(k + 1)));
+        for (k = 0; k < history.cycles; ++k, ++done)
+            AWAIT(rule.step(m, history.synchronous(k), history.synchronous(k + 1)));
         if (untimed.wanted()) AWAIT(patterns.synchronous(m, history, work.patterns, n.burn_in, untimed));
         if (!timed.wanted()) DONE;
         AWAIT(recorder.record(m, history, rule, *this));

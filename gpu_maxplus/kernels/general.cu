@@ -56,7 +56,9 @@ struct Job : MemberJob {
     INLINE bool run(const Member& m, Work& work, const Timing& out, double* all_cycletimes) {
         Team& team = m.team;
         double* cycletimes = all_cycletimes ? all_cycletimes + i64(m.flight.slot) * m.net.cells : nullptr;
-        auto pace = [&](i64 gain) { return regime.period < 0 ? Fraction{0, 0} : Fraction{gain, regime.period}.lowest(); };
+        auto pace = [&](i64 gain) {
+            return regime.period < 0 ? Fraction{0, 0} : Fraction{gain, regime.period}.lowest();
+        };
         RESUME(at)
         AWAIT(m.draw_network());
         AWAIT(m.draw_weights(0));

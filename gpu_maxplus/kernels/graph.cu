@@ -16,7 +16,8 @@ KERNEL graph(i32 cells, i32 arcs, const i32* starts, const i32* sources, const i
     run_slice<Job>(SLICE_ARGUMENTS, 1, [&](Job& job, Team& team, Howard::Rows& r, int) {
         RESUME(job.at)
         AWAIT(team.alone([&](Solo& leader) {
-            return job.howard.solve(leader, net, r, [=](int a) { return weights[a]; }, [=](int a) { return TOKENS ? tokens[a] : 1; });
+            return job.howard.solve(leader, net, r, [=](int a) { return weights[a]; },
+                                    [=](int a) { return TOKENS ? tokens[a] : 1; });
         }));
         AWAIT(team.each(cells, 1, [&](int i) { num[i] = r.num[i], den[i] = r.den[i], potential[i] = r.potential[i]; }));
         FINISH;

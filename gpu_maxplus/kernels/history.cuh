@@ -121,7 +121,8 @@ struct Recorder {
             });
         if (CLOCK != RANDOM_GAPS && k) return m.each([&](int i) { after[i] = x[i] + gap[i] * unit; });
         return m.team.deal(cells, 4, [&](int from, int to) {
-            sample<XI, CELL_ROOM>(m.model, gaps, source, XI_STREAM, k, from, to, [&](int i, i64 drawn) { gap[i] = drawn + gaps.low; });
+            sample<XI, CELL_ROOM>(m.model, gaps, source, XI_STREAM, k, from, to,
+                                  [&](int i, i64 drawn) { gap[i] = drawn + gaps.low; });
             Team::block_meets();
             Team::spread(from, to, [&](int i) {
                 after[i] = CLOCK == RANDOM_GAPS ? x[i] + larger(gap[i], 1LL)

@@ -48,7 +48,8 @@ struct Howard {
             if (end - begin == 1) {  // as most components of a reducible graph are
                 cell = r.parts.sorted[begin], best = {-1, 0};
                 each_input(net, cell, [&](int a, int j, bool) {
-                    if (j == cell && is_finite(weight(a)) && Fraction{weight(a), length(a)} > best) best = {weight(a), length(a)};
+                    if (j == cell && is_finite(weight(a)) && Fraction{weight(a), length(a)} > best)
+                        best = {weight(a), length(a)};
                 });
                 best = best.lowest();
                 r.num[cell] = best.num, r.den[cell] = best.den, r.potential[cell] = 0;
@@ -85,7 +86,8 @@ struct Howard {
                         const i64 offer = gain(a) + r.value[j];
                         via = offer > highest ? a : via, highest = larger(highest, offer);
                     });
-                    if (via >= 0) r.value[i] = highest, r.policy[i] = via, r.parent[i] = net.source(via), changed = true;
+                    if (via >= 0)
+                        r.value[i] = highest, r.policy[i] = via, r.parent[i] = net.source(via), changed = true;
                     return 1 + net.inputs(i);
                 }));
             }
@@ -170,7 +172,8 @@ struct Howard {
     INLINE bool transpose(Solo& team, const Net& net, Rows& r, Weight&& weight) {
         RESUME(at)
         AWAIT(team.in_order(net.cells + 2, [&](int i) { return r.out_starts[i] = 0, 1; }));
-        AWAIT(team.in_order(net.arcs, [&](int a) { return r.out_starts[net.source(a) + 2] += is_finite(weight(a)), 1; }));
+        AWAIT(team.in_order(net.arcs,
+                            [&](int a) { return r.out_starts[net.source(a) + 2] += is_finite(weight(a)), 1; }));
         AWAIT(team.in_order(net.cells, [&](int i) { return r.out_starts[i + 2] += r.out_starts[i + 1], 1; }));
         AWAIT(team.in_order(net.cells, [&](int i) {
             each_input(net, i, [&](int a, int j, bool) {

@@ -23,7 +23,8 @@ struct Job : MemberJob {
         for (;;) {
             AWAIT(m.latest(drift, x));
             UNROLL
-            for (int lane = 0; lane < LANES; ++lane) advance[lane] = done > n.burn_in ? advance[lane] + get(drift, lane) : 0;
+            for (int lane = 0; lane < LANES; ++lane)
+                advance[lane] = done > n.burn_in ? advance[lane] + get(drift, lane) : 0;
             if (done == goal) break;
             AWAIT(m.each([&](int i) { x[i] -= drift; }));
             if (UNROLLED) SPEND(DRIFT_STEPS * (ARC_ROOM + CELL_ROOM + 4));
@@ -32,7 +33,8 @@ struct Job : MemberJob {
         }
         UNROLL
         for (int lane = 0; lane < LANES; ++lane)
-            if (lane < m.flight.used && team.leads()) out.write(n, get(m.flight.slot, lane), Fraction{advance[lane], n.steps}.lowest());
+            if (lane < m.flight.used && team.leads())
+                out.write(n, get(m.flight.slot, lane), Fraction{advance[lane], n.steps}.lowest());
         FINISH;
     }
 };

@@ -9,7 +9,7 @@ struct Member {
     const Flight& flight;
     System& system;
     Weights& w;
-    Times& spare;
+    View<Lane>& spare;  // a row to step into, unless rows are registers
 
     // f(i) for each cell.
     template <class F>
@@ -57,7 +57,8 @@ struct Member {
 
     INLINE bool draw_network() const {
 #if DRAWN
-        return team.each(net.cells, DEGREE * (4LL + DEGREE), [&](int i) { w.draw_inputs(net.cells, flight.source, i); });
+        return team.each(net.cells, DEGREE * (4LL + DEGREE),
+                         [&](int i) { w.draw_inputs(net.cells, flight.source, i); });
 #else
         return true;
 #endif
@@ -113,7 +114,7 @@ struct Member {
 struct MemberJob : Progress {
     static constexpr bool PAUSES = true;
     int at;  // where run has paused
-    Times spare;
+    View<Lane> spare;
 };
 
 template <class Job, class... Arguments>
@@ -122,7 +123,7 @@ INLINE void run_members(Model model, const Slice& slice, const Arguments&... arg
         const Flight flight(model, base);
         System& system = work.system;
         if (DRAWN) model.net.sources = &system.w.sources[0];
-        if (!job.at) keep_in(system.spare, job.spare);
+        if (!UNROLLED && !job.at) job.spare = {&system.spare[0]};
         return job.run(Member{team, model, model.net, flight, system, system.w, job.spare}, work, arguments...);
     });
 }

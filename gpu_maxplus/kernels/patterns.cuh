@@ -84,7 +84,8 @@ struct Patterns {
         const i64 area = i64(length) * h.cells;
         Team& team = m.team;
         RESUME(at)
-        AWAIT(team.fold<Sum>(total, length * words, 1, [&](int w) { return count_ones(h.synchronous(first).words[w]); }));
+        AWAIT(team.fold<Sum>(total, length * words, 1,
+                             [&](int w) { return count_ones(h.synchronous(first).words[w]); }));
         if (out.density && team.leads()) *out.density = double(total) / double(area);
         if (out.entropy) {
             for (k = first; k < h.cycles; ++k)
@@ -103,7 +104,8 @@ struct Patterns {
     }
 
     // Adds to `on` what the cells from .. to - 1 hold between two contours. Returns less than 0 if time runs back.
-    static ROUTINE i64 add_time_on(Times on, Times start, Times end, Lattice states, i64 opens, i64 closes, int from, int to) {
+    static ROUTINE i64 add_time_on(Times on, Times start, Times end, Lattice states, i64 opens, i64 closes,
+                                   int from, int to) {
         i64 backwards = 0;
         auto add = [&](i64 i, i64 state) {
             on[i] += larger(smaller(end[i], closes) - larger(start[i], opens), 0LL) & -state;
@@ -113,13 +115,15 @@ struct Patterns {
         // The host's compiler makes vectors of a loop over the bits of one word.
         for (i64 base = from & ~63; WARP == 1 && base < to; base += 64) {
             const u64 word = states.words[base >> 6];
-            for (i64 bit = larger(from - base, 0LL); bit < smaller(to - base, 64LL); ++bit) add(base + bit, word >> bit & 1);
+            for (i64 bit = larger(from - base, 0LL); bit < smaller(to - base, 64LL); ++bit)
+                add(base + bit, word >> bit & 1);
         }
         return backwards;
     }
 
     // Counts one stage of progress for each cycle, and another if it needs the events.
-    INLINE bool real_time(const Member& m, const History& h, Rows& r, int first, const PatternColumns& out, Progress& progress) {
+    INLINE bool real_time(const Member& m, const History& h, Rows& r, int first, const PatternColumns& out,
+                          Progress& progress) {
         Team& team = m.team;
         RESUME(at)
         AWAIT(m.fold<Most>(opens, [&](int i) { return r.on[i] = 0, h.times(first)[i]; }));
@@ -128,7 +132,8 @@ struct Patterns {
         // A thread has the same cells in every cycle, so the team need not meet between them.
         for (k = 0; k < h.cycles; ++k, ++progress.done)
             AWAIT(team.deal(h.cells, 2, [&](int from, int to) {
-                backwards |= add_time_on({&r.on[0]}, h.times(k), h.times(k + 1), h.states(k), opens, closes, from, to) < 0;
+                backwards |=
+                    add_time_on({&r.on[0]}, h.times(k), h.times(k + 1), h.states(k), opens, closes, from, to) < 0;
             }));
         AWAIT(team.meet<Any>(backwards));
         has_window = closes > opens && !backwards;
@@ -153,7 +158,8 @@ struct Patterns {
         RESUME(inner_at)
         // A word is credited with the rest of the window when it appears, and debited when it goes.
         for (int word = 0; word < WORD_KINDS; ++word) r.time_in_word[word] = 0;
-        AWAIT(team.in_order(cells, [&](int i) { return r.time_in_word[word_at(shown, cells, i)] += closes - opens, 2; }));
+        AWAIT(team.in_order(cells,
+                            [&](int i) { return r.time_in_word[word_at(shown, cells, i)] += closes - opens, 2; }));
         AWAIT(team.in_order(h.cycles + 1, [&](int k) { return r.reached[k] = 0, 1; }));
         AWAIT(h.start_replay(team));
         for (oldest = newest = 0, now = opens, interim = 0;;) {

@@ -37,7 +37,8 @@ struct Regime {
         RESUME(at)
         if (leaps) AWAIT(m.fold<Most>(top, [&](int i) { return r.leap_gain[i]; }));
         AWAIT(m.each([&](int i) {
-            point[i] = !leaps ? m.model.x0[i] : r.leap_start[i] + (is_finite(r.leap_gain[i]) ? rounds * (r.leap_gain[i] - top) : 0);
+            point[i] = !leaps ? m.model.x0[i]
+                : r.leap_start[i] + (is_finite(r.leap_gain[i]) ? rounds * (r.leap_gain[i] - top) : 0);
         }));
         AWAIT(drop_drift(m, point));
         FINISH;

@@ -64,7 +64,8 @@ struct Ring {
         }
         // A critical turn makes one component of everything. If all 2-circuits are critical, both turns are.
         auto critical = [&](Lane weight, Value length) { return mean.den * weight == mean.num * length; };
-        const Lane whole = select(critical(loop, 1), splat(1), select(critical(two, 2), splat(2 - w.cells % 2), splat(w.cells)));
+        const Lane whole =
+            select(critical(loop, 1), splat(1), select(critical(two, 2), splat(2 - w.cells % 2), splat(w.cells)));
         cyclicity = select(critical(larger(forward, backward), w.cells), whole, cyclicity);
         m.flight.write(out.cyclicity, cyclicity);
         FINISH;

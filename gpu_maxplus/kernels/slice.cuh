@@ -43,7 +43,8 @@ struct Saved {
 template <class Job, class F>
 INLINE void run_slice(const Slice& slice, int count, F&& run) {
     const int blocks = TEAM ? slice.team_blocks : 1;
-    const i64 index = TEAM ? block_index() / blocks : thread_index(), teams = TEAM ? block_count() / blocks : thread_count();
+    const i64 index = TEAM ? block_index() / blocks : thread_index();
+    const i64 teams = TEAM ? block_count() / blocks : thread_count();
     Saved<Job>* const saved = (Saved<Job>*)slice.saved;
 #if UNROLLED
     typename Job::Work work;
@@ -54,7 +55,8 @@ INLINE void run_slice(const Slice& slice, int count, F&& run) {
     if (Job::PAUSES) state = saved[thread_index()].state;
     Team& team = state.team;
     team.fuel = slice.fuel;
-    if (TEAM) team.blocks = blocks, team.block = block_index() % blocks, team.pool = &saved[index * blocks * block_size()].pool;
+    team.blocks = blocks, team.block = TEAM ? block_index() % blocks : 0;
+    if (TEAM) team.pool = &saved[index * blocks * block_size()].pool;
     i64 base;
     for (; (base = (index + state.turn * teams) * LANES) < count; ++state.turn)
         if (!run(state.job, team, work, base)) break;

@@ -12,7 +12,9 @@ INLINE int words_for(int cells) { return (cells + 63) / 64; }
 struct Lattice {
     View<u64> words;
     INLINE int operator[](int i) const { return words[i >> 6] >> (i & 63) & 1; }
-    INLINE void put(int i, bool bit) const { words[i >> 6] = (words[i >> 6] & ~(1ULL << (i & 63))) | u64(bit) << (i & 63); }
+    INLINE void put(int i, bool bit) const {
+        words[i >> 6] = (words[i >> 6] & ~(1ULL << (i & 63))) | u64(bit) << (i & 63);
+    }
 };
 
 // Word w of the lattice in which cell i is bit(i).

@@ -29,7 +29,8 @@ INLINE void spread_cells(const Net& net, int from, int to, F&& f) {
 
 // Sets those cells of `after` to P ⊗ x, where P has the entries weight(cell, arc, source).
 template <class Weight, class X>
-INLINE void step_cells(const Net& net, const i32* ranks, System& system, Weight&& weight, X& x, X& after, int from, int to) {
+INLINE void step_cells(const Net& net, const i32* ranks, System& system, Weight&& weight, X& x, X& after,
+                       int from, int to) {
     spread_cells(net, from, to, [&](auto i) {
         Lane time = splat(HOLES ? EPS : 0);
         if constexpr (RANKED) {

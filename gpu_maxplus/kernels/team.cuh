@@ -89,7 +89,8 @@ struct Team : Solo {
         const int size = smaller(most, many > 1 ? (count + many - 1) / many : count);
         while (cursor < count) {
             if (fuel <= 0) return false;
-            const int end = smaller(cursor + size * many, count), from = smaller(cursor + size * (TEAM ? block : 0), end);
+            const int end = smaller(cursor + size * many, count);
+            const int from = smaller(cursor + size * (TEAM ? block : 0), end);
             f(from, smaller(from + size, end));
             fuel -= 8 + smaller((smaller(size, end - cursor) + threads() - 1) / threads() * each, total(cursor, end));
             cursor = end;

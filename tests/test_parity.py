@@ -9,8 +9,9 @@ import xarray as xr
 
 import gpu_maxplus as gm
 from gpu_maxplus import backends
-from gpu_maxplus.backends import parity
+from gpu_maxplus.backends import parity, programs
 from gpu_maxplus.backends.base import compute
+from gpu_maxplus.model.describe import describe
 
 from . import cases
 
@@ -35,8 +36,13 @@ def test_every_kernel_variant(kernels, name):
     assert_same(cases.run(name, 1, kernels), reference(name, 300).isel(member=[0]))
 
 
+def test_no_pass_repeats_the_one_before():
+    assert programs.passes(describe(gm.ring(10), max_steps=16 * 50)) == [24, 50]
+    assert programs.passes(describe(gm.ring(10), max_steps=16)) == [1]
+
+
 def test_the_cases_reach_the_hard_paths():
-    assert reference("tables, stragglers", 300).transient.max() > 2000  # past both passes over lanes
+    assert reference("tables, stragglers", 300).transient.max() > 2000  # past all passes over lanes
     assert 0 < np.count_nonzero(reference("elementary rule", 300).status) < 300
     assert np.isinf(reference("given, reducible", 300).cycletime).any()
     assert reference("given, reducible", 300).transient.max() > 500

@@ -52,9 +52,8 @@ class KernelBackend:
             WeakKeyDictionary()
         )
         self._uploaded: WeakKeyDictionary[Experiment, dict[Program, Arrays]] = WeakKeyDictionary()
-        self._cramped: WeakKeyDictionary[Experiment, int] = (
-            WeakKeyDictionary()
-        )  # the batch, once memory ran out
+        # The largest batch of each experiment for which memory has run out.
+        self._cramped: WeakKeyDictionary[Experiment, int] = WeakKeyDictionary()
 
     def __str__(self) -> str:
         return str(self.device)
@@ -149,9 +148,8 @@ class KernelBackend:
 
     def _passes(self, e: Experiment, work: Launch) -> Launch:
         device, count = self.device, work.size
-        for steps in programs.passes(e):
+        for budget in programs.passes(e):
             later, found = device.empty((work.size,), np.int32), device.zeros((1,), np.int32)
-            budget = min(steps, work.budget // 16, 2**30)
             # A kernel in registers never pauses, so launches of long orbits must have few of them.
             most = count if work.todo is None else max(device.batch_work // (budget * e.network.arcs), 2**12)
             for start in range(0, work.size, most):

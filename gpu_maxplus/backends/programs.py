@@ -11,6 +11,7 @@ from ..model.experiment import Experiment
 
 VALUE_TYPES = (np.dtype("i4"), np.dtype("i8"), np.dtype("f4"), np.dtype("f8"))
 REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
+UNROLLED_CELLS = 30  # a set of cells is the bits of a lane (kernels/bitsets.cuh)
 DRIFT_STEPS = 64
 WIDEST_BAND = 9
 _NARROW = 2**31 - 1
@@ -37,7 +38,7 @@ def _settings(
     """`rows` is how many rows of cells the kernel holds beside the weights, if it can unroll."""
     net = e.network
     words = (net.arcs + rows * net.cells) * (1 if narrow else 2)
-    unrolled = bool(rows) and net.cells <= 30 and words <= REGISTERS
+    unrolled = bool(rows) and net.cells <= UNROLLED_CELLS and words <= REGISTERS
     team = team and not unrolled
     banded = net._ring_slots is not None and net._degree <= WIDEST_BAND and not unrolled
     settings: dict[str, int | list[int]] = {
@@ -70,16 +71,17 @@ def _three_ring(e: Experiment) -> bool:
     return e.network._degree == 3 and e.network._ring_slots is not None
 
 
-def passes(e: Experiment) -> tuple[int, ...]:
-    """For how many steps each pass of `ensemble` follows an orbit.
+def passes(e: Experiment) -> list[int]:
+    """For how many steps each pass of `ensemble` follows an orbit: at most a 16th of `max_steps`.
 
     A pass starts its members afresh. That repays the idle lanes only on small rings, where a start is cheap.
     """
     if not e.wants("transient", "period"):
-        return (1,)
+        return [1]
     cells = e.network.cells
-    first = (2 * cells + 4, 6 * cells, 20 * cells) if _three_ring(e) and cells <= 30 else (96 + 10 * cells,)
-    return (*first, 1024 + 100 * cells)
+    small = _three_ring(e) and cells <= UNROLLED_CELLS
+    first = (2 * cells + 4, 6 * cells, 20 * cells) if small else (96 + 10 * cells,)
+    return sorted({min(steps, e.max_steps // 16, 2**30) for steps in (*first, 1024 + 100 * cells)})
 
 
 def ensemble(e: Experiment, team: bool = False) -> Program:

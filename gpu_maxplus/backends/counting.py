@@ -21,9 +21,8 @@ class Counter:
     ) -> None:
         self.device, self.dtype, self.hand_over = device, dtype, hand_over
         self.at_once, self.slots = min(batch, MOST_AT_ONCE), FEWEST_SLOTS
-        self.entries = device.zeros(
-            (self.slots + self.at_once, 3), np.uint64
-        )  # the table, then what it spills
+        # The table, and then what it spills.
+        self.entries = device.zeros((self.slots + self.at_once, 3), np.uint64)
         self.spilled = device.zeros((1,), np.int32)
 
     def add(self, column: DeviceArray, first: int) -> None:

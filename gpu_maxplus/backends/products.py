@@ -11,16 +11,15 @@ from ..model.placement import on_device, unflushed
 from . import programs, slices
 from .device import Device, DeviceArray
 
-DEEPEST = (
-    2**14
-)  # terms that one thread takes in a launch, which keeps it short even in a desktop GPU's float64
+# Terms that one thread takes in a launch, which keeps it short even in a desktop GPU's float64.
+DEEPEST = 2**14
 Shape = tuple[int, ...]  # batch, rows, depth, columns
 
 
 def multiply(device: Device, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
     """As `Backend.matmul`. It runs on the caller's stream, in order with the caller's work."""
-    shape = (max(len(a), len(b)), *a.shape[1:], b.shape[2])
-    c = (device.empty if on_device(a) else np.empty)((shape[0], shape[1], shape[3]), a.dtype)
+    shape = (max(len(a), len(b)), a.shape[1], b.shape[2])
+    c = (device.empty if on_device(a) else np.empty)(shape, a.dtype)
     return c if _fill(device, a, b, c, min_plus) else None
 
 

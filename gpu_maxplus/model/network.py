@@ -143,12 +143,17 @@ class Network:
             else self._ring_slots
         )
 
+    @property
+    def _graph(self) -> Digraph:
+        """For questions of shape alone: its weights mean nothing."""
+        return Digraph(self.cells, self._fixed_sources, self._targets, self._targets)
+
     @cached_property
     def _sweep_order(self) -> np.ndarray:
         """The cells, each after its inputs as far as circuits allow. A ring's numbers are such an order."""
         if self._ring_slots is not None:
             return np.arange(self.cells)
-        return paths.flow_order(Digraph(self.cells, self._fixed_sources, self._targets, self._targets))
+        return paths.flow_order(self._graph)
 
     @cached_property
     def _irreducible(self) -> bool:
@@ -157,7 +162,7 @@ class Network:
             return False
         if self._ring_slots is not None and self._degree > 1:
             return True
-        return not paths.components(Digraph(self.cells, self._sources, self._targets, self._sources)).any()
+        return not paths.components(self._graph).any()
 
 
 def is_sparse(matrix: Any) -> bool:

@@ -1,5 +1,3 @@
-import json
-import shutil
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -15,8 +13,6 @@ from gpu_maxplus.backends.reference import NumpyBackend
 from gpu_maxplus.ensemble import description, layout, location, writing
 from gpu_maxplus.ensemble.api import study_of
 from gpu_maxplus.ensemble.study import Study
-
-DATA = Path(__file__).with_name("data")
 
 
 @pytest.fixture(autouse=True)
@@ -273,22 +269,3 @@ def test_verify_names_a_member_that_differs(store, compiler):
     ) as found:
         gm.testing.assert_reproducible(store, "native")
     assert np.array2string(gm.timing_matrix(store, 131), 160) in str(found.value)
-
-
-@pytest.mark.parametrize("name", ["members", "histograms"])
-def test_format_1(tmp_path, name):
-    """These stores were written by the first release. They must never be written again."""
-    shutil.unpack_archive(DATA / "format-1.zip", tmp_path)
-    calls = json.loads((tmp_path / "calls.json").read_text())
-    store, call = tmp_path / f"{name}.zarr", calls[name] | {"backend": "numpy"}
-    xr.testing.assert_equal(gm.open_runs(store), gm.sweep(**call))
-    assert gm.testing.assert_reproducible(store, "numpy")
-    xr.testing.assert_equal(
-        gm.sweep(**call | {"members": 90}, store=store), gm.sweep(**call | {"members": 90})
-    )
-
-
-def test_format_1_keeps_every_stream(tmp_path):
-    shutil.unpack_archive(DATA / "format-1.zip", tmp_path)
-    assert gm.testing.assert_reproducible(tmp_path / "automata.zarr", "numpy") == 5 * 8
-    assert gm.testing.assert_reproducible(tmp_path / "redrawn.zarr", "numpy") == 8

@@ -1,0 +1,89 @@
+"""What was released keeps working: names, flags, seeds and stores."""
+
+import json
+import shutil
+import warnings
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import gpu_maxplus as gm
+
+from . import released
+
+DATA = Path(__file__).with_name("data")
+RELEASED = json.loads((DATA / "released.json").read_text())
+NAMES = [(module, name) for module, names in RELEASED["names"].items() for name in names]
+
+
+@pytest.mark.parametrize(("module", "name"), NAMES)
+def test_functions_take_what_they_took(module, name):
+    home = getattr(gm, module) if module else gm
+    assert name in home.__all__
+    if (before := RELEASED["names"][module][name]) is None:
+        assert isinstance(getattr(home, name), type)
+        return
+    now = released.parameters(getattr(home, name))
+    in_order = [p for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
+    assert now[: len(in_order)] == in_order
+    defaults = {p[0]: p[2] for p in now}
+    assert all(defaults[p[0]] == p[2] for p in before if p[1] == "KEYWORD_ONLY")
+    known = {p[0] for p in before}
+    assert all(p[0] in known or p[2] is not None or p[1].startswith("VAR") for p in now)
+
+
+def test_results_and_commands_keep_their_names():
+    for name, thing in released.results().items():
+        assert set(RELEASED["attributes"][name]) <= set(dir(thing))
+    flags = released.flags()
+    for command, words in RELEASED["flags"].items():
+        assert set(words) <= set(flags[command])
+
+
+@pytest.mark.parametrize("name", released.SEEDED)
+def test_a_seed_gives_the_same_members(name):
+    runs = gm.simulate(**released.SEEDED[name], members=released.EXTENDED, backend="numpy")
+    assert RELEASED["seeded"][name].items() <= released.fingerprints(runs).items()
+
+
+@pytest.fixture
+def stores(tmp_path):
+    """Stores that the first release wrote."""
+    for name in ("format-1.zip", "format-1-calls.zip"):
+        shutil.unpack_archive(DATA / name, tmp_path / name.removesuffix(".zip"))
+    return tmp_path
+
+
+def quietly(function, *arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return function(*arguments, **options)
+
+
+@pytest.mark.parametrize("name", [*released.STORES, "unfinished"])
+def test_format_1_opens_verifies_and_extends_as_it_was_begun(stores, name):
+    store, name = stores / f"format-1-calls/{name}.zarr", name.replace("unfinished", "paper")
+    assert quietly(gm.testing.assert_reproducible, store, "numpy")
+    call = released.STORES[name] | {"members": released.EXTENDED, "backend": "numpy", "store": store}
+    for runs in (quietly(gm.simulate, **call), gm.open_runs(store)):
+        assert released.fingerprints(runs) == RELEASED["stores"][name]
+    assert runs.attrs["gpu_maxplus_format"] == 1
+    with pytest.raises(gm.StoreError, match="seed is 0 there and 1 here"):
+        gm.simulate(**call, seed=1)
+
+
+@pytest.mark.parametrize("name", ["members", "histograms"])
+def test_format_1_sweeps(stores, name):
+    calls = json.loads((stores / "format-1/calls.json").read_text())
+    store, call = stores / f"format-1/{name}.zarr", calls[name] | {"backend": "numpy"}
+    xr.testing.assert_equal(gm.open_runs(store), quietly(gm.sweep, **call))
+    assert gm.testing.assert_reproducible(store, "numpy")
+    call["members"] = 90
+    xr.testing.assert_equal(quietly(gm.sweep, **call, store=store), quietly(gm.sweep, **call))
+
+
+def test_format_1_keeps_every_stream(stores, backend):
+    assert gm.testing.assert_reproducible(stores / "format-1/redrawn.zarr", backend) == 8
+    if backend == "numpy":
+        assert gm.testing.assert_reproducible(stores / "format-1/automata.zarr", backend) == 5 * 8

@@ -13,8 +13,8 @@ _HOMES = {
     "model.network": ("Network", "ring", "torus", "complete", "random_network"),
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
     "ensemble.sweeps": ("sweep",),
-    "ensemble.statistics": ("summary",),
-    "ensemble.reading": ("open_runs",),
+    "statistics.summary": ("summary",),
+    "statistics.stores": ("open_runs",),
     "algebra.semiring": ("add", "matmul", "power", "star", "plus", "residual", "identity"),
     "algebra.analysis": ("analyse",),
     "algebra.ratios": ("cycle_ratio",),
@@ -50,8 +50,6 @@ if TYPE_CHECKING:
     from .ensemble.api import lyapunov as lyapunov
     from .ensemble.api import simulate as simulate
     from .ensemble.api import timing_matrix as timing_matrix
-    from .ensemble.reading import open_runs as open_runs
-    from .ensemble.statistics import summary as summary
     from .ensemble.sweeps import sweep as sweep
     from .errors import BackendError as BackendError
     from .errors import CircuitError as CircuitError
@@ -65,6 +63,8 @@ if TYPE_CHECKING:
     from .model.network import random_network as random_network
     from .model.network import ring as ring
     from .model.network import torus as torus
+    from .statistics.stores import open_runs as open_runs
+    from .statistics.summary import summary as summary
 
 
 def __getattr__(name: str) -> Any:

@@ -3,8 +3,12 @@
 import difflib
 import operator
 import os
+import sys
+import warnings
 from collections.abc import Collection
 from typing import Any
+
+_GLUE = ("contextlib", "functools")
 
 
 class BackendError(RuntimeError):
@@ -25,6 +29,16 @@ class CircuitError(ValueError):
     def __init__(self, message: str, circuit: list[Any] | None = None) -> None:
         super().__init__(message)
         self.circuit = circuit or []
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's own line."""
+    frame, level, home = sys._getframe(), 1, os.path.dirname(__file__) + os.sep
+    while frame.f_back and (
+        frame.f_code.co_filename.startswith(home) or frame.f_globals.get("__name__") in _GLUE
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def whole(name: str, value: Any, least: int, most: int | None = None) -> int:

@@ -1,30 +1,30 @@
 """Regression checks between back ends, for your own test suites and for `gpu-maxplus verify`."""
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cpu_reference.philox import philox
-from cpu_reference.status import UNFINISHED
 
 from . import backends
 from .backends import parity
 from .backends.base import compute
-from .ensemble.api import member_matrices, study_of
-from .ensemble.statistics import as_runs, each_point
+from .ensemble.api import member_matrices
 from .errors import BackendError, whole
 from .model.describe import describe, describe_stack
 from .model.experiment import Experiment
 from .model.network import Network
 from .model.placement import placed
+from .model.study import Study
+from .statistics.members import MISFIT, confirmed, held, run_again, sample_rows, study_of
+from .statistics.runs import Runs, along_members, as_runs, each_point, sweep_axes
 
 if TYPE_CHECKING:
     import xarray as xr
 
 __all__ = ["assert_backends_agree", "assert_reproducible", "available_backends"]
-
-RUN_LENGTH = 16  # a sample is made of runs of consecutive members, which back ends do far faster
 
 
 def available_backends() -> list[str]:
@@ -88,15 +88,13 @@ def assert_known_answers() -> None:
         raise AssertionError(f"the NumPy reference misses its known answers: it gives {words} and {answers}")
 
 
-def assert_reproducible(
-    runs: "xr.Dataset | str", backend: str | None = None, sample: int = 1000, seed: int = 0
-) -> int:
+def assert_reproducible(runs: Runs, backend: str | None = None, sample: int = 1000, seed: int = 0) -> int:
     """Compute a sample of a result's members again, and return how many were compared.
 
     Parameters
     ----------
     runs
-        A Dataset from `simulate`, `sweep` or `lyapunov`, or the path of a store.
+        A Dataset from `simulate`, `sweep` or `lyapunov`, or the path of a store, whose chunks are then all read.
     backend
         By default one that did not make the runs, or NumPy if there is no other.
     sample
@@ -108,22 +106,37 @@ def assert_reproducible(
     AssertionError
         Naming the first member that differs, with its matrix.
     """
-    runs = as_runs(runs)
+    source, runs = runs, as_runs(runs)
+    if isinstance(source, str | os.PathLike):
+        from .statistics.stores import check_store
+
+        check_store(source)
     study = study_of(runs)
     again, sample = backends.choose(backend or other_backend(runs)), whole("sample", sample, 1)
     compared = 0
     for labels, point in each_point(runs):
-        experiment = study.point_of(point)
+        experiment, point = study.point_of(point), along_members(point)
         title = ", ".join(f"{axis}={label}" for axis, label in labels.items()) or "the runs"
-        for members, held in _sample(point, experiment, sample, seed):
-            parts = np.split(members, np.flatnonzero(np.diff(members) != 1) + 1)
-            found = [compute(again, experiment, int(part[0]), len(part)) for part in parts]
-            fresh = {name: np.concatenate([columns[name] for columns in found]) for name in held}
-            _assert_same(experiment, members, {"the stored run": held, again.name: fresh}, title)
+        for members, columns in held(point, experiment, sample_rows(point, sample, seed)):
+            fresh = run_again(again, experiment, members, list(columns))
+            # If the back end that made the runs disagrees with them too, they are not what they say they are.
+            difference = _reshaped(runs, study) and parity.first_difference(columns, fresh)
+            if difference and not confirmed(point, experiment, [members[difference[0]]]):
+                raise ValueError(MISFIT)
+            _assert_same(experiment, members, {"the stored run": columns, again.name: fresh}, title)
             compared += len(members)
     if not compared:
         raise ValueError("these runs have no finished member to check")
     return compared
+
+
+def _reshaped(runs: "xr.Dataset", study: Study) -> bool:
+    """Whether there are signs of a `concat`, or the members' numbers are missing."""
+    foreign = {*runs.coords, *sweep_axes(runs)} - {*study.axes, "member"}
+    if "member" not in runs.dims:
+        return bool(foreign)
+    numbered = "member" in runs.coords and runs.get_index("member").is_unique
+    return bool(foreign) or not numbered or runs.sizes["member"] > runs.attrs.get("members", 0)
 
 
 def other_backend(runs: "xr.Dataset") -> str:
@@ -131,35 +144,6 @@ def other_backend(runs: "xr.Dataset") -> str:
     return (
         "numpy" if "numpy" not in used else next((n for n in available_backends() if n not in used), "numpy")
     )
-
-
-def _sample(
-    point: "xr.Dataset", experiment: Experiment, size: int, seed: int
-) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
-    """Members' numbers, and what the runs hold for them."""
-    if "member" not in point.dims:
-        for name in (f"{measure}_{end}" for measure in experiment.measures for end in ("lowest", "highest")):
-            if (real := point[f"{name}_member"].values >= 0).any():
-                yield (
-                    point[f"{name}_member"].values[real],
-                    {name.rpartition("_")[0]: point[name].values[real]},
-                )
-        return
-    total = point.sizes["member"]
-    starts = [
-        0,
-        total - RUN_LENGTH,
-        *np.random.default_rng(seed).integers(total + 1, size=size // RUN_LENGTH),
-    ]
-    rows = (
-        np.arange(total) if size >= total else np.unique(np.add.outer(starts, np.arange(RUN_LENGTH)) % total)
-    )
-    chosen = point.isel(member=rows, cell=slice(experiment.network.cells), missing_dims="ignore")
-    held = {name: chosen[name].values for name in experiment.columns if name in chosen}
-    done = held["status"] != UNFINISHED if "status" in held else np.ones(len(rows), dtype=bool)
-    members = chosen["member"].values if "member" in chosen.coords else rows
-    if done.any():
-        yield members[done], {name: column[done] for name, column in held.items()}
 
 
 def _assert_same(

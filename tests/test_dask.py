@@ -3,19 +3,21 @@
 import json
 import os
 import signal
+import warnings
 
 import pytest
 import xarray as xr
 
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
-from gpu_maxplus.ensemble import workers, writing
+from gpu_maxplus.ensemble import stored, workers
+from gpu_maxplus.store import layout
 
 distributed = pytest.importorskip("distributed")
 
 
 def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(writing, "batch_size", lambda study: 1024)
+    monkeypatch.setattr(layout, "MOST_BATCH", 1024)
     monkeypatch.setattr(workers.Cluster, "batch_size", lambda self, point: 1024)
     place = {
         "host": "127.0.0.1",
@@ -39,7 +41,7 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
 
         with monkeypatch.context() as watched:
             watched.setattr(workers.Cluster, "wait", wait_and_kill)
-            watched.setattr(writing, "compute", None)  # only the workers compute and write
+            watched.setattr(stored, "compute", None)  # only the workers compute and write
             runs = gm.simulate(
                 gm.ring(10), members=20_000, backend="numpy", client=client, store=tmp_path / "runs.zarr"
             )
@@ -79,3 +81,19 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
         )
         mean = json.loads(capsys.readouterr().out)["summary"]["cycletime"]["mean"]
         assert mean == pytest.approx(runs.cycletime[:99].mean().item())
+
+
+def test_a_cluster_with_no_workers_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "WORKER_SECONDS", 0.05)
+    place = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": tmp_path,
+        "scheduler_port": 0,
+    }
+    with (
+        distributed.Client(n_workers=0, set_as_default=False, **place) as client,
+        warnings.catch_warnings(action="error", category=UserWarning),
+        pytest.raises(UserWarning, match="no workers"),
+    ):
+        gm.simulate(gm.ring(4), members=5, backend="numpy", client=client)

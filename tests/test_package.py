@@ -19,6 +19,8 @@ LAYERS = [
     "model",
     "kernels",
     "backends",
+    "store",
+    "statistics",
     "ensemble",
     "algebra",
     "automata",

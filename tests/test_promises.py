@@ -73,6 +73,27 @@ def test_format_1_opens_verifies_and_extends_as_it_was_begun(stores, name):
         gm.simulate(**call, seed=1)
 
 
+@pytest.mark.parametrize("name", ["paper", "line", "torus"])
+def test_format_1_gets_back_a_description_that_xarray_replaced(stores, name):
+    store = stores / f"format-1-calls/{name}.zarr"
+    (gm.open_runs(store).status + 0.5).to_dataset(name="mine").to_zarr(store, mode="a", consolidated=False)
+    with pytest.raises(gm.StoreError, match="description .* is lost.*repeat the call"):
+        gm.open_runs(store)
+    call = released.STORES[name] | {"members": released.EXTENDED, "backend": "numpy", "store": store}
+    with pytest.raises(gm.StoreError, match="this call does not give the members that are there"):
+        gm.simulate(**call, seed=1)
+    assert released.fingerprints(quietly(gm.simulate, **call)) == RELEASED["stores"][name]
+    assert xr.open_zarr(store).mine[: released.STORED].values.tolist() == [0.5] * released.STORED
+
+
+def test_format_1_rebuilds_a_lost_record(stores, monkeypatch):
+    store = stores / "format-1-calls/paper.zarr"
+    expected = gm.open_runs(store).load()
+    (store / "record/finished/c").write_bytes(b"")
+    monkeypatch.setattr("gpu_maxplus.ensemble.stored.compute", None)
+    xr.testing.assert_identical(gm.simulate(gm.ring(10), members=released.STORED, store=store), expected)
+
+
 @pytest.mark.parametrize("name", ["members", "histograms"])
 def test_format_1_sweeps(stores, name):
     calls = json.loads((stores / "format-1/calls.json").read_text())

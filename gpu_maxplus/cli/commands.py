@@ -90,7 +90,7 @@ def sweep(options: Options) -> None:
 
 
 def summary(options: Options) -> None:
-    output.print_summary(gm.open_runs(options["store"]), options.get("json", False))
+    output.print_summary(gm.open_runs(options["store"]), options.get("json", False), warned=False)
 
 
 def analyse(options: Options) -> None:
@@ -151,10 +151,10 @@ def analyse(options: Options) -> None:
 
 
 def plot(options: Options) -> None:
-    from ..ensemble.statistics import sweep_axes
+    from ..statistics.runs import sweep_axes
 
     save, source = output.picture_saver(options.pop("out")), options.pop("source")
-    if "://" in source or source.rstrip("/").endswith(".zarr") or Path(source).is_dir():
+    if "://" in source or source.rstrip("/").endswith((".zarr", ".zip")) or Path(source).is_dir():
         runs = gm.open_runs(source)
         draw: Any = gm.plot.sweep if sweep_axes(runs) else gm.plot.distribution
         chosen = _take(options, "measure", *["x"] * bool(sweep_axes(runs)))
@@ -206,9 +206,8 @@ def verify(options: Options) -> int:
     try:
         if store:
             runs = gm.open_runs(store)
-            gm.summary(runs)  # reads every chunk of the measures, and so checks its checksum
             backend = backend or gm.testing.other_backend(runs)
-            compared = gm.testing.assert_reproducible(runs, backend, sample)
+            compared = gm.testing.assert_reproducible(store, backend, sample)
             print(
                 f"ok: {compared:,} members of {store}, made by {runs.attrs['backend']}, are the same on {backend}"
             )

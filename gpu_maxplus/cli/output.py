@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..ensemble.statistics import summary
+from ..statistics.summary import summary
 
 HIDDEN = ("description", "batch", "gpu_maxplus_format", "gpu_maxplus_version")
 
@@ -47,7 +47,7 @@ def print_facts(facts: dict[str, Any]) -> None:
     print("\n".join(f"{name:<16}{text}" for name, text in facts.items()))
 
 
-def print_summary(runs: Any, as_json: bool) -> None:
+def print_summary(runs: Any, as_json: bool, warned: bool = True) -> None:
     table, facts = summary(runs), {name: value for name, value in runs.attrs.items() if name not in HIDDEN}
     if as_json:
         rows = table.to_dict("index") if table.index.nlevels == 1 else table.reset_index().to_dict("records")
@@ -63,7 +63,7 @@ def print_summary(runs: Any, as_json: bool) -> None:
             index_names=table.index.nlevels > 1,
         )
     )
-    if table["flagged"].any():
+    if table["flagged"].any() and not warned:
         notice(
             "flagged members passed a limit and are left out; raise --max-steps, or --steps for an automaton"
         )

@@ -1,1 +1,1 @@
-"""Running, storing and summarising ensembles: description → batches → back end → sink."""
+"""Running ensembles: description → tasks → back end → sink."""

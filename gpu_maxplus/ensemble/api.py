@@ -11,11 +11,11 @@ from ..model.describe import describe, describe_stack
 from ..model.experiment import MOST_MEMBERS, Experiment
 from ..model.network import Network
 from ..model.placement import on_device, placed
+from ..model.study import Study
 from ..model.ticks import to_floats
-from . import description
+from ..statistics.members import MISFIT, confirmed, study_of
+from ..statistics.runs import Runs, as_runs, sweep_axes
 from .runner import run
-from .statistics import as_runs
-from .study import Study
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -185,15 +185,7 @@ def evaluate(
     )
 
 
-def study_of(runs: "xr.Dataset") -> Study:
-    if "description" not in runs.attrs:
-        raise ValueError(
-            "these runs do not say how they were drawn: they come from evaluate, or have lost their attrs"
-        )
-    return description.decode(runs.attrs["description"])
-
-
-def timing_matrix(runs: "xr.Dataset | str", member: int, steps: int | None = None) -> np.ndarray:
+def timing_matrix(runs: Runs, member: int, steps: int | None = None) -> np.ndarray:
     """A member's matrix P, drawn again from the seed, with -inf where there is no arc.
 
     Select one point of a sweep first, with `runs.sel(...)`. With `steps`, the result is the stack
@@ -206,14 +198,20 @@ def timing_matrix(runs: "xr.Dataset | str", member: int, steps: int | None = Non
     >>> float(gm.analyse(gm.timing_matrix(runs, 17)).cycletime) == float(runs.cycletime[17])
     True
     """
-    runs = as_runs(runs)
-    experiment = study_of(runs).point_of(runs)
-    member = whole("member", member, 0, runs.attrs["members"] - 1)
+    point = as_runs(runs)
+    experiment = study_of(point).point_of(point)
+    member = whole("member", member, 0, point.attrs.get("members", MOST_MEMBERS) - 1)
+    for axis in sweep_axes(point):
+        if point.sizes[axis] != 1:
+            raise ValueError(f"choose one of these runs first, as in runs.isel({axis}=0)")
+        point = point.isel({axis: 0})
     if experiment.clock:
         raise ValueError(f"under scheme={experiment.labels['scheme']!r} no cell waits, so there is no matrix")
     if steps is None and experiment.redraw:
         raise ValueError("these delays are redrawn every cycle; pass steps= for a stack of matrices")
     stack = member_matrices(experiment, member, 1 if steps is None else whole("steps", steps, 1))
+    if hasattr(runs, "data_vars") and not confirmed(point, experiment, [member]):
+        raise ValueError(MISFIT)
     return stack[0] if steps is None else stack
 
 

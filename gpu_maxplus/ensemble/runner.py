@@ -1,30 +1,25 @@
 """The loop of a run: cut what is missing into tasks, keep a few in flight, and hand results to the sink."""
 
-import math
 import time
-import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from cpu_reference.pulse import Listener
 
-from ..errors import one_of, whole
+from ..errors import whole
 from ..model import measures
 from ..model.experiment import MOST_MEMBERS
-from . import statistics
+from ..model.study import Study
+from . import cautions, goals
 from .progress import Progress
 from .sinks import POOLING_SECONDS, HistogramSink, MemorySink, Sink, Task
-from .study import Study
 from .workers import Cluster, Threads
 
 if TYPE_CHECKING:
     import xarray as xr
-
-FIRST_ROUND = 1024  # members, when running until a standard error is reached
 
 
 def run(
@@ -41,7 +36,7 @@ def run(
     progress: bool | None = None,
 ) -> "xr.Dataset":
     """The arguments are `simulate`'s."""
-    goals = _goals(until_se, study)
+    wanted = goals.parse(until_se, study)
     most = whole("members", members, 1, MOST_MEMBERS)
     for name, flag in (("keep", keep), ("overwrite", overwrite)):
         if flag not in (True, False):
@@ -54,23 +49,19 @@ def run(
     if store is None:
         sink = MemorySink(study) if keep else HistogramSink(study)
     else:
-        from .writing import HistogramStore, MemberStore
+        from .stored import HistogramStore, MemberStore
 
-        sink = (MemberStore if keep else HistogramStore)(study, store, overwrite)
-    with sink.opened(), workers.working_on(sink.study, store is not None):
-        members = min(most, max(FIRST_ROUND, sink.members)) if goals else most
-        while True:
-            sink.grow(members)
+        sink = (MemberStore if keep else HistogramStore)(study, store, overwrite, workers.sample)
+    first, text = min(most, goals.FIRST_ROUND) if wanted else most, str(wanted or "")
+    with sink.opened(first), workers.working_on(sink.study):
+        members = min(most, max(first, sink.begun(text)))
+        while members:
+            sink.grow(members, text)
             _fill(sink, workers, progress)
-            if not goals or (needed := _needed(sink.dataset(), goals)) <= members:
-                break
-            if members == most:
-                warnings.warn(
-                    f"until_se is not reached with {most:,} members; it needs about {needed:,}", stacklevel=4
-                )
-                break
-            members = min(most, 16 * members, math.ceil(1.05 * needed))
-    return sink.dataset()
+            runs = sink.dataset()
+            members = goals.next_round(runs, wanted, most) if wanted else None
+    cautions.review(runs, sink.study)
+    return runs
 
 
 def _fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
@@ -97,32 +88,10 @@ def _tasks(gaps: list[Task], sink: Sink, workers: Threads | Cluster) -> Iterator
     for point, first, count in gaps:
         width, batch, start, at = workers.width(), workers.batch_size(point), time.monotonic(), first
         share = -(-count // width // 8) * 8  # no worker is left idle by a short run
+        before = int(sink.accepted[point])
         while left := first + count - at:
-            pace = max(int(sink.finished[point]) - first, 1) / max(time.monotonic() - start, 1) / width
+            pace = max(int(sink.accepted[point]) - before, 1) / max(time.monotonic() - start, 1) / width
             pooled = int(min(pace * seconds, left / 2 / width)) // batch * batch
-            size = min(max(min(max(batch, pooled), share) // sink.grain, 1) * sink.grain, left)
+            size = sink.fitted(at, min(max(batch, pooled), share, left), batch)
             yield Task(point, at, size)
             at += size
-
-
-def _goals(until_se: Any, study: Study) -> dict[str, float]:
-    if until_se is None:
-        return {}
-    names = [name for name in study.measures if name not in measures.PER_CELL]
-    goals = until_se if isinstance(until_se, dict) else {names[0]: until_se}
-    for name, goal in goals.items():
-        one_of("measure in until_se", name, names)
-        if not (isinstance(goal, Real) and 0 < float(goal) < math.inf):
-            raise ValueError(
-                f"until_se must be a positive number, or a dict of them by measure, not {goal!r}"
-            )
-    return goals
-
-
-def _needed(runs: "xr.Dataset", goals: dict[str, float]) -> int:
-    """How many members the slowest point needs, judged by those so far."""
-    errors = statistics.summary(runs)["se"].groupby(level="measure").max().fillna(0)
-    return max(
-        math.ceil(min(runs.attrs["members"] * (errors[name] / goal) ** 2, 1e30))
-        for name, goal in goals.items()
-    )

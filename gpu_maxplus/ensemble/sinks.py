@@ -12,9 +12,9 @@ from ..backends.base import Backend, Columns, compute
 from ..errors import check_memory
 from ..model import measures
 from ..model.experiment import Experiment
-from . import description
-from .histograms import EXTREMES, FIELDS, Histogram
-from .study import Index, Study
+from ..model.study import Index, Study
+from ..statistics.histograms import Histogram, histogram_dataset
+from ..store import description
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,32 +32,41 @@ class Task(NamedTuple):
 class Sink:
     """Hands out jobs, which may run anywhere, and accepts their results in order."""
 
-    grain = 1  # tasks start at multiples of this
     pooling_seconds = 0.0  # for how long a worker may pool its batches before it hands them over
 
     def __init__(self, study: Study) -> None:
         self.study, self.members = study, 0
         self.finished = np.zeros(study.shape, dtype=np.int64)
+        self.accepted = np.zeros(study.shape, dtype=np.int64)  # in this run
         self.backends: set[str] = set()
 
-    def opened(self) -> AbstractContextManager[Any]:
+    def opened(self, members: int) -> AbstractContextManager[None]:
+        """Surrounds a run of at least so many members."""
         return nullcontext()
 
-    def grow(self, members: int) -> None:
+    def begun(self, goals: str) -> int:
+        """The round with which a run for these standard errors goes on."""
+        return 0
+
+    def grow(self, members: int, goals: str) -> None:
         self.members = members
 
     def gaps(self) -> Iterator[Task]:
         """The members still to be run."""
         for point in self.study.points:
             if (done := int(self.finished[point])) < self.members:
-                first = done // self.grain * self.grain
-                yield Task(point, first, self.members - first)
+                yield Task(point, done, self.members - done)
+
+    def fitted(self, first: int, size: int, batch: int) -> int:
+        """The size, up to `size`, that suits a task. `batch` is the back end's own."""
+        return size
 
     def job(self, task: Task, local: bool) -> Job:
         raise NotImplementedError
 
     def accept(self, task: Task, backend: str, result: Any) -> None:
         self.backends.add(backend)
+        self.accepted[task.point] += task.size
         self.finished[task.point] = max(self.finished[task.point], task.first + task.size)
 
     def attributes(self) -> dict[str, Any]:
@@ -85,7 +94,7 @@ class MemorySink(Sink):
         super().__init__(study)
         self.columns: Columns = {}
 
-    def grow(self, members: int) -> None:
+    def grow(self, members: int, goals: str) -> None:
         study = self.study
         size = sum(
             math.prod(study.column_shape(name, members)) * d.itemsize for name, d in study.columns.items()
@@ -142,28 +151,3 @@ class HistogramSink(Sink):
 
     def dataset(self) -> "xr.Dataset":
         return histogram_dataset(self.study, self.histograms, self.attributes())
-
-
-def histogram_dataset(
-    study: Study, histograms: dict[Index, dict[str, Histogram]], attributes: dict[str, Any]
-) -> "xr.Dataset":
-    """Points with fewer bins or extremes than others are padded with NaN, count 0 and member -1."""
-    import xarray as xr
-
-    variables = {}
-    for measure in study.measures:
-        points = [histograms[point][measure].fields() for point in study.points]
-        for name in FIELDS:
-            rows = [point[name] for point in points]
-            if name in ("error", "flagged"):
-                variables[f"{measure}_{name}"] = xr.Variable(tuple(study.axes), np.reshape(rows, study.shape))
-                continue
-            last, size = (
-                (f"{measure}_bin", max(map(len, rows))) if name in ("value", "count") else ("rank", EXTREMES)
-            )
-            pad = 0 if name == "count" else -1 if name.endswith("member") else np.nan
-            padded = np.stack([np.pad(row, (0, size - len(row)), constant_values=pad) for row in rows])
-            variables[f"{measure}_{name}"] = xr.Variable(
-                (*study.axes, last), padded.reshape(*study.shape, size)
-            )
-    return xr.Dataset(variables, study.axes, attributes)

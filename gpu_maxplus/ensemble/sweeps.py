@@ -14,9 +14,9 @@ from ..model.describe import describe
 from ..model.experiment import Experiment
 from ..model.network import FAMILIES, Network, of_family
 from ..model.placement import placed
+from ..model.study import Study
 from .api import RUN_OPTIONS, member_count
 from .runner import run
-from .study import Study
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -77,6 +77,8 @@ def _axis(name: str, value: Any) -> dict[Any, Any] | None:
         value, dict if name in NEVER_AXES else list | tuple | range | dict
     ):
         return None
+    if len(value[: MOST_POINTS + 1] if isinstance(value, range) else value) > MOST_POINTS:
+        raise ValueError(f"a sweep has at most {MOST_POINTS:,} points; split it")
     keys, values = list(value), list(value.values() if isinstance(value, dict) else value)
     if not values:
         raise ValueError(f"{name} is an empty list; give it at least one value")

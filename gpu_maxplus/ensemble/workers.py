@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from cpu_reference import pulse
 
 from .. import backends
-from ..errors import one_of, whole
-from . import description
+from ..backends.base import Columns, compute
+from ..errors import one_of, warn, whole
+from ..model.experiment import Experiment
+from ..model.study import Index, Study
+from ..store import description
 from .sinks import Job, Task
-from .study import Index, Study
+
+WORKER_SECONDS = 3.0  # that a cluster may be empty before it is worth a warning
 
 
 class Threads:
@@ -22,12 +26,12 @@ class Threads:
         self.count = self.choice.backend.workers
 
     @contextmanager
-    def working_on(self, study: Study, stored: bool) -> Iterator[None]:
+    def working_on(self, study: Study) -> Iterator[None]:
         self.study, self.pool = study, ThreadPoolExecutor(self.count)
         try:
             yield
-        finally:  # jobs stop at their next beat, but none may still be writing when a store is let go
-            self.pool.shutdown(wait=stored, cancel_futures=True)
+        finally:  # jobs stop at their next beat
+            self.pool.shutdown(wait=False, cancel_futures=True)
 
     def width(self) -> int:
         return self.choice.backend.width
@@ -38,6 +42,10 @@ class Threads:
 
     def batch_size(self, point: Index) -> int:
         return self.choice.batch_size(self.study.points[point])
+
+    def sample(self, experiment: Experiment, first: int, count: int) -> Columns:
+        """A few members, at once."""
+        return self.choice.run(lambda backend: compute(backend, experiment, first, count))[1]
 
     def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Any:
         def run() -> tuple[str, Any]:
@@ -66,14 +74,14 @@ class Cluster:
     def __init__(self, client: Any, backend: str, threads: int | None) -> None:
         if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
             raise TypeError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
-        self.client = client
+        self.client, self.warned = client, False
+        self.flying: set[Any] = set()
         self.choice = one_of("backend", backend, backends.NAMES), whole("threads", threads or 1, 1)
 
     @contextmanager
-    def working_on(self, study: Study, stored: bool) -> Iterator[None]:
+    def working_on(self, study: Study) -> Iterator[None]:
         # A task, unlike scattered data, outlives the workers that hold it.
         self.text = self.client.submit(_identity, description.encode(study).encode())
-        self.flying: set[Any] = set()
         try:
             yield
         finally:
@@ -86,14 +94,28 @@ class Cluster:
         return 2 * self.width()
 
     def batch_size(self, point: Index) -> int:
-        return self.client.submit(_batch_size, self.text, self.choice, point, pure=False).result()
+        return self.wait(self.client.submit(_batch_size, self.text, self.choice, point, pure=False))
+
+    def sample(self, experiment: Experiment, first: int, count: int) -> Columns:
+        text = description.encode(Study({}, [experiment])).encode()
+        return self.wait(self.client.submit(_run, text, self.choice, compute, (), first, count, pure=False))[
+            1
+        ]
 
     def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Any:
         future = self.client.submit(_run, self.text, self.choice, job, *task, pure=False)
         self.flying.add(future)
         return future
 
-    def wait(self, future: Any) -> tuple[str, Any]:
+    def wait(self, future: Any) -> Any:
+        while not self.warned and not future.done():
+            with suppress(TimeoutError):
+                future.exception(WORKER_SECONDS)
+            if not future.done() and not self.client.nthreads():
+                self.warned = True
+                warn(
+                    "the Dask cluster has no workers, so the run waits; start some with 'dask worker' or scale()"
+                )
         result = future.result()
         self.flying.discard(future)
         return result

@@ -16,6 +16,7 @@ SYNCHRONOUS = ("sync_density", "sync_entropy", "sync_word_entropy")
 AUTOMATON = ATTRACTOR + REAL_TIME + SYNCHRONOUS
 ALL = TIMING + AUTOMATON
 PER_CELL = ("cycletimes",)
+SUMMARISED = tuple(name for name in ALL if name not in PER_CELL)
 _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)
 
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..ensemble import statistics
 from ..errors import one_of, whole
-from .style import BLUE, MARKERS, SERIES, VERMILION, axes, whole_ticks
+from ..statistics.runs import as_runs, summarised, sweep_axes
+from ..statistics.summary import histogram_of, moments, summary
+from .style import BLUE, MARKERS, SERIES, VERMILION, as_typed, axes, whole_ticks
 
 
 def lattice_edges(values: np.ndarray, counts: np.ndarray, bins: int) -> np.ndarray:
@@ -36,13 +37,13 @@ def lattice_edges(values: np.ndarray, counts: np.ndarray, bins: int) -> np.ndarr
 
 def distribution(runs: Any, measure: str | None = None, ax: Any = None, *, bins: int = 60) -> Any:
     """The histogram of one measure, the first unless given, from a Dataset or a store."""
-    runs = statistics.as_runs(runs)
-    if swept := statistics.sweep_axes(runs):
+    runs = as_runs(runs)
+    if swept := sweep_axes(runs):
         raise ValueError(
             f"choose one point of the sweep first, with runs.sel({swept[0]}=...), or use plot.sweep"
         )
-    measure = measure or statistics.summarised(runs)[0]
-    fields = statistics.histogram_of(runs, measure)
+    measure = measure or summarised(runs)[0]
+    fields = histogram_of(runs, measure)
     values, counts = (fields[name][np.isfinite(fields["value"])] for name in ("value", "count"))
     if not len(values):
         raise ValueError(f"no member has a finite {measure}")
@@ -51,7 +52,7 @@ def distribution(runs: Any, measure: str | None = None, ax: Any = None, *, bins:
     shown = values <= (cut if values[-1] - values[0] > 3 * (cut - values[0]) > 0 else values[-1])
     edges = lattice_edges(values[shown], counts[shown], whole("bins", bins, 1))
     shares = np.histogram(values[shown], edges, weights=counts[shown])[0] / counts.sum()
-    ax, mean = axes(ax, (6, 4)), statistics.moments(fields)[1]
+    ax, mean = axes(ax, (6, 4)), moments(fields)[1]
     ax.bar(edges[:-1], shares, np.diff(edges), align="edge", color=BLUE, edgecolor="white", linewidth=0.4)
     ax.axvline(mean, color=VERMILION, linestyle="--", label=f"mean {mean:.5g}")
     notes = [f"{counts.sum():,} members"]
@@ -68,21 +69,21 @@ def sweep(
     runs: Any, measure: str | None = None, ax: Any = None, *, x: str | None = None, confidence: float = 0.95
 ) -> Any:
     """A measure's mean with its confidence band along the axis `x`, with a line for each value of the others."""
-    runs = statistics.as_runs(runs)
-    if not (swept := statistics.sweep_axes(runs)):
+    runs = as_runs(runs)
+    if not (swept := sweep_axes(runs)):
         raise ValueError("these runs are not a sweep; use plot.distribution")
-    names = statistics.summarised(runs)
+    names = summarised(runs)
     measure, x = (
         one_of("measure of these runs", measure or names[0], names),
         one_of("axis", x or swept[0], swept),
     )
-    table = statistics.summary(runs, confidence).xs(measure, level="measure").reset_index()
+    table = summary(runs, confidence).xs(measure, level="measure").reset_index()
     ax, others = axes(ax, (6, 4)), [axis for axis in swept if axis != x]
     numeric = runs[x].dtype.kind in "iuf"
     for line, (labels, rows) in enumerate(table.groupby(others, sort=False) if others else [((), table)]):
         rows, colour = rows.sort_values(x) if numeric else rows, SERIES[line % len(SERIES)]
-        along = rows[x] if numeric else rows[x].astype(str)
-        label = ", ".join(f"{axis} = {value}" for axis, value in zip(others, labels))
+        along = rows[x] if numeric else rows[x].map(as_typed)
+        label = as_typed(", ".join(f"{axis} = {value}" for axis, value in zip(others, labels)))
         ax.plot(
             along, rows["mean"], color=colour, marker=MARKERS[line % len(MARKERS)], markersize=4, label=label
         )

@@ -19,6 +19,11 @@ def axes(ax: Any, size: tuple[float, float] = (6, 4.5)) -> Any:
     return plt.subplots(figsize=size, layout="constrained")[1]
 
 
+def as_typed(text: object) -> str:
+    """Matplotlib would read what lies between two dollar signs as a formula."""
+    return str(text).replace("$", r"\$")
+
+
 def whole_ticks(axis: Any) -> None:
     from matplotlib.ticker import MaxNLocator
 

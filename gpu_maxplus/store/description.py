@@ -19,7 +19,7 @@ from ..model.describe import within_range
 from ..model.experiment import Experiment
 from ..model.network import Network
 from ..model.rules import Rule
-from .study import Study
+from ..model.study import Study
 
 _PLAIN = ("seed", "scale", "resolution", "max_steps", "redraw", "burn_in", "steps", "labels")
 _SAMPLERS = ("xi", "tau", "tau_self")

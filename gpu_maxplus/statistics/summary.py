@@ -1,27 +1,30 @@
 """Summaries of ensembles."""
 
 import math
-from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cpu_reference.status import UNFINISHED
 
-from ..errors import one_of
+from ..errors import one_of, warn
 from ..model import measures
 from .histograms import FIELDS, MOST_BINS, Histogram
+from .members import confirmed, study_of
+from .runs import Runs, along_members, as_runs, each_point, summarised, sweep_axes
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 QUANTILES = {"5%": 0.05, "25%": 0.25, "50%": 0.5, "75%": 0.75, "95%": 0.95}
+ENDS = ("min_member", "max_member")
 BLOCK = 2**20
 ALWAYS_EXACT = 2**24  # members
 
 
-def summary(runs: "xr.Dataset | str", confidence: float = 0.95) -> "pd.DataFrame":
+def summary(runs: Runs, confidence: float = 0.95) -> "pd.DataFrame":
     """Statistics of an ensemble, one row for each measure (and for each point of a sweep).
 
     Parameters
@@ -53,63 +56,58 @@ def summary(runs: "xr.Dataset | str", confidence: float = 0.95) -> "pd.DataFrame
         raise ValueError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence!r}")
     runs = as_runs(runs)
     names, axes = summarised(runs), sweep_axes(runs)
-    keys, rows = [], []
+    keys, unnamed = [], False
+    rows: list[dict[str, Any]] = []
     for labels, point in each_point(runs):
         keys += [(*labels.values(), name) for name in names]
-        rows += [describe(histogram_of(point, name), confidence) for name in names]
+        found = {name: describe(histogram_of(point, name), confidence) for name in names}
+        if not _numbered(along_members(point), found):
+            unnamed = True
+            found = {name: row | dict.fromkeys(ENDS, -1) for name, row in found.items()}
+        rows += found.values()
+    if unnamed:
+        warn(
+            "min_member and max_member are -1, since these members' numbers are lost or stand for several. "
+            "Select from what open_runs returns, and join runs along a new dimension"
+        )
     index = pd.MultiIndex.from_tuples(keys, names=[*axes, "measure"])
     return pd.DataFrame(rows, index=index if axes else index.get_level_values(0))
 
 
-def as_runs(runs: Any) -> "xr.Dataset":
-    if isinstance(runs, str) or hasattr(runs, "__fspath__"):
-        from .reading import open_runs
-
-        return open_runs(runs)
-    if not hasattr(runs, "data_vars"):
-        raise TypeError(
-            f"expected the Dataset that simulate returns or the path of a store, not {type(runs).__name__}"
+def _numbered(point: "xr.Dataset", rows: dict[str, dict[str, Any]]) -> bool:
+    """Whether the numbers of the extreme members name just those members."""
+    ends = {name: [row[end] for end in ENDS if row[end] >= 0] for name, row in rows.items()}
+    if "member" not in point.dims:
+        return True
+    if "member" in point.coords:
+        index = point.get_index("member")
+        return index.is_unique or all(
+            len(np.unique(point[name].values[index == number])) == 1 for name in ends for number in ends[name]
         )
-    return runs
-
-
-def summarised(runs: "xr.Dataset") -> list[str]:
-    names = [m for m in measures.ALL if m not in measures.PER_CELL and (m in runs or f"{m}_count" in runs)]
-    if not names:
-        raise ValueError("this Dataset holds no measure of an ensemble")
-    return names
-
-
-def sweep_axes(runs: "xr.Dataset") -> list[str]:
-    name = summarised(runs)[0]
-    return [str(d) for d in runs[name if name in runs else f"{name}_flagged"].dims if d != "member"]
-
-
-def each_point(runs: "xr.Dataset") -> Iterator[tuple[dict[str, Any], "xr.Dataset"]]:
-    """Each point of a sweep, with its label on each axis. A single run is one point."""
-    axes = sweep_axes(runs)
-    for index in np.ndindex(*(runs.sizes[axis] for axis in axes)):
-        point = runs.isel(dict(zip(axes, index)))
-        yield {axis: point[axis].item() for axis in axes}, point
+    with suppress(ValueError):
+        return confirmed(point, study_of(point).point_of(point), sum(ends.values(), []))
+    return "description" not in point.attrs
 
 
 def histogram_of(point: "xr.Dataset", measure: str) -> dict[str, Any]:
     """A histogram's fields for one point, whether its members were kept or not."""
     if one_of("measure of these runs", measure, summarised(point)) not in point:
         found = {name: point[f"{measure}_{name}"].values for name in FIELDS}
-        return found | {name: found[name][found["count"] > 0] for name in ("value", "count")}
-    point = point if "member" in point.dims else point.expand_dims("member")
+        bins = {name: found[name][found["count"] > 0] for name in ("value", "count")}
+        whole = ("flagged", "lowest_member", "highest_member")  # which `where` has made floats, or masked
+        return found | bins | {name: np.nan_to_num(found[name]).astype(np.int64) for name in whole}
+    point = along_members(point)
     total = point.sizes["member"]
     histogram = Histogram(measure, ALWAYS_EXACT if total <= ALWAYS_EXACT else MOST_BINS)
     for first in range(0, total, BLOCK):
         block = point.isel(member=slice(first, first + BLOCK))
         values = block[measure].values
-        rows = (
-            np.flatnonzero(block["status"].values < UNFINISHED)
-            if "status" in block
-            else np.arange(len(values))
-        )
+        # Unless its status says that it is flagged, a member that holds NaN has been masked.
+        status = block["status"].values if "status" in block else np.zeros(len(values))
+        rows = np.flatnonzero((status < UNFINISHED) & ((values == values) | (status > 0)))
         numbers = block.indexes["member"] if "member" in block.indexes else range(first, first + BLOCK)
+        if getattr(numbers, "dtype", np.dtype(int)).kind not in "iuf":  # the user's own labels
+            numbers = np.full(len(values), -1)
         distinct, counts = np.unique(values[rows], return_counts=True)
         members = np.full(len(distinct), -1)  # only the two extremes' are needed, and finding all is slow
         if len(good := np.flatnonzero(measures.known(measure, distinct))):

@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 import warnings
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import gpu_maxplus as gm
-from gpu_maxplus.ensemble import writing
+from gpu_maxplus.store import layout
 
 MEMBERS = 1_500_000
 
@@ -44,8 +46,8 @@ def test_kill_and_ctrl_c(compiler, tmp_path):
     store, expected = tmp_path / "runs.zarr", simulate()
     moments = [
         (signal.SIGKILL, (store / "zarr.json").exists),
-        (signal.SIGKILL, (store / "cycletime/c/5").exists),
-        (signal.SIGINT, lambda: finished(store).sizes["member"] > 500_000),  # read while it is written
+        (signal.SIGKILL, (store / "cycletime/c/1").exists),
+        (signal.SIGINT, lambda: finished(store).sizes["member"] > 700_000),  # read while it is written
     ]
     for how, moment in moments:
         # A test runner in the background hands SIGINT on as ignored.
@@ -65,29 +67,36 @@ def test_kill_and_ctrl_c(compiler, tmp_path):
     xr.testing.assert_equal(simulate(store), expected)
 
 
-def test_a_stop_at_every_write(tmp_path, monkeypatch):
+@pytest.mark.parametrize("before", [{}, {"members": 5}, {"seed": 1}])
+def test_a_stop_at_every_write(tmp_path, monkeypatch, before):
     """A kill lands between two renames, so stopping at each of them in turn covers every moment."""
-    from zarr.storage import _local
-
-    monkeypatch.setattr(writing, "batch_size", lambda study: 16)
+    monkeypatch.setattr(layout, "MOST_BATCH", 16)
     options = {"cells": [4], "members": 20, "measures": "period", "backend": "numpy"}
-    expected, put, left = gm.sweep(**options), _local._put, [0]
+    expected, rename, left = gm.sweep(**options), Path.replace, [0]
 
-    def put_or_stop(*arguments, **more):
+    def rename_or_stop(*paths):
         left[0] -= 1
         if left[0] < 0:
             raise OSError("stopped")
-        return put(*arguments, **more)
+        return rename(*paths)
 
-    monkeypatch.setattr(_local, "_put", put_or_stop)
+    monkeypatch.setattr(Path, "replace", rename_or_stop)
     for allowed in range(100):
-        store, left[0] = tmp_path / f"{allowed}.zarr", allowed
+        store, left[0] = tmp_path / f"{allowed}.zarr", 10**6
+        if before:
+            gm.sweep(**options | before, store=store)
         try:
-            gm.sweep(**options, store=store)
+            left[0] = allowed
+            gm.sweep(**options, store=store, overwrite="seed" in before)
             break
         except OSError:
-            time.sleep(0.01)  # for the writes that Zarr had started beside the one that failed
             left[0] = 10**6
+        if "seed" in before:
+            with suppress(gm.StoreError):  # the old runs, or none of them
+                xr.testing.assert_equal(
+                    gm.sweep(**options | before, store=store), gm.sweep(**options | before)
+                )
+            xr.testing.assert_equal(gm.sweep(**options, store=store, overwrite=True), expected)
         if (part := finished(store)).sizes["member"]:
             xr.testing.assert_equal(part, expected.isel(member=slice(part.sizes["member"])))
         xr.testing.assert_equal(gm.sweep(**options, store=store), expected)

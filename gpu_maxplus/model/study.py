@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._version import __version__
-from ..model import measures
-from ..model.experiment import Experiment
+from . import measures
+from .experiment import Experiment
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,12 +37,16 @@ class Study:
     def columns(self) -> dict[str, np.dtype]:
         return self.experiments[0].columns
 
+    @cached_property
+    def most_cells(self) -> int:
+        return max(e.network.cells for e in self.experiments)
+
     def dimensions(self, column: str) -> tuple[str, ...]:
         return (*self.axes, "member", *(["cell"] if column in measures.PER_CELL else []))
 
     def column_shape(self, column: str, members: int) -> Index:
         per_cell = column in measures.PER_CELL
-        return (*self.shape, members, *([max(e.network.cells for e in self.experiments)] if per_cell else []))
+        return (*self.shape, members, *[self.most_cells] * per_cell)
 
     def attributes(self) -> dict[str, Any]:
         """What all points have in common, for people to read."""
@@ -73,5 +77,9 @@ class Study:
         for axis, labels in self.axes.items():
             if axis not in runs.coords or runs[axis].size != 1:
                 raise ValueError(f"choose one point of the sweep first, as in runs.sel({axis}={labels[0]!r})")
-            index.append(labels.index(runs[axis].item()))
+            if (label := runs[axis].item()) not in labels:
+                raise ValueError(
+                    f"these runs describe no {axis}={label!r}; use the Dataset that its sweep returned"
+                )
+            index.append(labels.index(label))
         return self.points[tuple(index)]

@@ -1,6 +1,6 @@
+import shutil
 import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,51 +10,13 @@ from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus.backends.reference import NumpyBackend
-from gpu_maxplus.ensemble import description, layout, location, writing
-from gpu_maxplus.ensemble.api import study_of
-from gpu_maxplus.ensemble.study import Study
+from gpu_maxplus.model.study import Study
+from gpu_maxplus.statistics.members import study_of
+from gpu_maxplus.store import description, header, layout, location
 
+from .conftest import contents, flip, simulate
 
-@pytest.fixture(autouse=True)
-def small_batches(monkeypatch):
-    monkeypatch.setattr(writing, "batch_size", lambda study: 64)
-    monkeypatch.setattr(NumpyBackend, "batch_size", lambda self, experiment: 64)
-    monkeypatch.setattr(writing, "CHECKPOINT_SECONDS", 0)
-
-
-@pytest.fixture
-def store(tmp_path):
-    return tmp_path / "runs.zarr"
-
-
-@pytest.fixture
-def ran(monkeypatch):
-    """The first member of each batch that NumPy runs. Put a member in `ran.stop` to interrupt there."""
-
-    class Log(list):
-        stop = None
-
-    log, run = Log(), NumpyBackend.run
-
-    def logged(self, experiment, first, out):
-        if first == log.stop:
-            log.stop = None
-            raise KeyboardInterrupt
-        log.append(first)
-        run(self, experiment, first, out)
-
-    monkeypatch.setattr(NumpyBackend, "run", logged)
-    return log
-
-
-def simulate(store=None, **options):
-    return gm.simulate(
-        **{"network": gm.ring(10), "members": 200, "backend": "numpy", "store": store} | options
-    )
-
-
-def contents(store):
-    return {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
+pytestmark = pytest.mark.usefixtures("small_batches")
 
 
 def test_round_trip_and_plain_xarray(store):
@@ -65,12 +27,12 @@ def test_round_trip_and_plain_xarray(store):
     xr.testing.assert_equal(
         opened.isel(member=slice(None, None, -7)), expected.isel(member=slice(None, None, -7))
     )
-    assert opened.period[70].item() == expected.period[70].item() and opened.attrs["gpu_maxplus_format"] == 1
+    assert opened.period[70].item() == expected.period[70].item() and opened.attrs["gpu_maxplus_format"] == 2
     assert np.array_equal(gm.timing_matrix(store, 17), gm.timing_matrix(expected, 17))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         plain = xr.open_zarr(store, chunks=None)
-    xr.testing.assert_equal(plain, expected.drop_vars("member"))
+    xr.testing.assert_equal(plain, expected)
     assert plain.period.dtype == np.int64
 
 
@@ -80,12 +42,12 @@ def test_resuming_and_extending_run_only_what_is_missing(store, ran):
         simulate(store)
     with pytest.warns(UserWarning, match="unfinished: it holds 128 of 200"):
         part = gm.open_runs(store)
-    assert np.isnan(zarr.open_array(store / "cycletime")[150])
+    assert zarr.open_array(store / "cycletime").shape == (128,)
     ran.clear()
     simulate(store)
     longer = simulate(store, members=300)
     shorter = simulate(store, members=70)
-    assert ran == [128, 192, 192, 256]
+    assert ran == [128, 192, 200, 256]
     expected = simulate(members=300)
     for runs, size in ((part, 128), (longer, 300), (shorter, 70), (gm.open_runs(store), 300)):
         xr.testing.assert_equal(runs, expected.isel(member=slice(size)))
@@ -121,66 +83,11 @@ def test_other_runs_are_refused_and_nothing_is_touched(store, change, message):
     )
 
 
-def test_only_our_own_stores_are_ever_replaced(tmp_path):
-    (tmp_path / "thesis").mkdir()
-    (tmp_path / "thesis" / "draft.tex").write_text("years of work")
-    zarr.create_group(tmp_path / "other.zarr")
-    before = contents(tmp_path)
-    for name in ("thesis", "thesis/draft.tex", "other.zarr"):
-        with pytest.raises(gm.StoreError, match="choose another path"):
-            simulate(tmp_path / name, overwrite=True)
-    assert contents(tmp_path) == before
-
-
 def test_a_dataset_does_not_read_from_a_store_that_replaced_its_own(store):
     old = simulate(store)
     simulate(store, seed=1, overwrite=True)
     with pytest.raises(gm.StoreError, match="overwritten"):
         old.load()
-
-
-def flip(path):
-    data = bytearray(path.read_bytes())
-    data[len(data) // 2] ^= 1
-    path.write_bytes(data)
-
-
-def empty(path):
-    path.write_bytes(b"")
-
-
-@pytest.mark.parametrize(
-    ("harm", "name", "again"),
-    [
-        (Path.unlink, "status/c/1", [64]),
-        (flip, "cycletime/c/2", [128]),
-        (empty, "period/c/3", [192]),
-        (flip, "record/finished/c", [0, 64, 128, 192]),
-        (Path.unlink, "transient/zarr.json", [0, 64, 128, 192]),
-    ],
-)
-def test_damage_is_named_and_repaired(store, ran, harm, name, again):
-    expected = simulate(store).load()
-    harm(store / name)
-    with pytest.raises(gm.StoreError, match=name):
-        gm.open_runs(store).load()
-    ran.clear()
-    simulate(store)
-    assert ran == again
-    xr.testing.assert_equal(gm.open_runs(store), expected)
-
-
-def test_a_changed_description_or_a_later_format_is_refused(store):
-    simulate(store, members=5)
-    text = (store / "zarr.json").read_text()
-    for old, new, message in [
-        (r"\"seed\":0", r"\"seed\":1", "checksum"),
-        ('format": 1', 'format": 2', "upgrade"),
-    ]:
-        assert old in text
-        (store / "zarr.json").write_text(text.replace(old, new))
-        with pytest.raises(gm.StoreError, match=message):
-            gm.open_runs(store)
 
 
 def test_a_description_that_would_lead_a_kernel_astray_is_refused():
@@ -242,30 +149,79 @@ def test_histograms_resume_too(store, ran):
         simulate(store, keep=False, members=10)
 
 
-def test_fsspec_urls(tmp_path, monkeypatch):
-    pytest.importorskip("fsspec")
-    url = f"memory://{tmp_path.name}/runs.zarr"
-    simulate(url, members=100)
-    xr.testing.assert_equal(simulate(url), simulate())
-    place = location.Location.of(url)
-    with place.claimed(), pytest.raises(gm.StoreError, match="in use.*lapses"):
-        simulate(url)
-    with place.claimed(), monkeypatch.context() as later:
-        later.setattr(location.time, "time", lambda now=location.time.time: now() + 61)
-        xr.testing.assert_equal(simulate(url, seed=2, overwrite=True), simulate(seed=2))
-    place.remove("period/c/0")
-    with pytest.raises(gm.StoreError, match="period/c/0"):
-        gm.open_runs(url)
+def test_slow_jobs_save_parts_of_chunks(store, ran, monkeypatch):
+    monkeypatch.setattr(NumpyBackend, "batch_size", lambda self, experiment: 8)
+    options = {"cells": [4, 6], "members": 100, "measures": "cycletimes", "backend": "numpy"}
+    ran.stop = 88
+    with pytest.raises(KeyboardInterrupt):
+        gm.sweep(**options, store=store)
+    ran.clear()
+    runs = gm.sweep(**options, store=store)
+    assert ran[:3] == [88, 96, 0]
+    xr.testing.assert_equal(runs, gm.sweep(**options))
+
+
+def test_a_small_store_has_small_chunks_until_it_grows(store, monkeypatch):
+    monkeypatch.setattr(layout, "MOST_BATCH", 1024)
+    options = {"cells": [4, 5], "measures": "period", "backend": "numpy"}
+    small = gm.sweep(**options, members=20, store=store)
+    large = gm.sweep(**options, members=1100, store=store)
+    assert (small.attrs["batch"], large.attrs["batch"]) == (32, 1024)
+    xr.testing.assert_equal(xr.open_zarr(store), gm.sweep(**options, members=1100))
+    xr.testing.assert_equal(small, large.isel(member=slice(20)))
+
+
+def test_a_run_that_cannot_fit_says_so_before_it_touches_anything(store, monkeypatch):
+    with pytest.raises(gm.StoreError, match="10,000,000,000,000 members would take about .* GB"):
+        simulate(store, members=10**13)
+    assert not store.exists()
+    expected = simulate(store).load()
+    for more in ({}, {"overwrite": True}):
+        with pytest.raises(gm.StoreError, match="keep=False"):
+            simulate(store, members=10**13, **more)
+        with warnings.catch_warnings(action="error"):
+            xr.testing.assert_identical(gm.open_runs(store), expected)
+    # 49 bytes a member would not fit, but packed they do.
+    monkeypatch.setattr(
+        shutil, "disk_usage", lambda path, usage=shutil.disk_usage: usage(path)._replace(free=9000)
+    )
+    assert simulate(store, members=500).sizes["member"] == 500
+
+
+@pytest.mark.parametrize("again", [{"members": 100}, {"members": None, "until_se": 0.5}])
+def test_a_mistyped_number_of_members_does_not_stick(store, ran, again):
+    ran.stop = 1088
+    with pytest.raises(KeyboardInterrupt):
+        simulate(store, members=10**7)
+    ran.clear()
+    simulate(store, **again)
+    with warnings.catch_warnings(action="error"):
+        assert gm.open_runs(store).sizes == xr.open_zarr(store).sizes == {"member": 1088} and not ran
+
+
+def test_an_interrupted_round_of_until_se_is_finished_first(store, ran):
+    options = {"members": None, "until_se": 0.08, "measures": "cycletime"}
+    ran.stop = 1152
+    with pytest.raises(KeyboardInterrupt):
+        simulate(store, **options)
+    xr.testing.assert_equal(simulate(store, **options), simulate(**options))
+
+
+def test_the_summary_of_a_sweep_reads_its_description_once(store, monkeypatch):
+    gm.sweep(cells=4, seed=range(12), members=5, measures="cycletime", backend="numpy", store=store)
+    names, read = [], location.Location.read
+    monkeypatch.setattr(location.Location, "read", lambda self, name: names.append(name) or read(self, name))
+    assert len(gm.summary(store)) == 12 and names.count(header.ROOT) == 1
 
 
 def test_verify_names_a_member_that_differs(store, compiler):
-    simulate(store)
-    assert gm.testing.other_backend(gm.open_runs(store)) != "numpy"
+    runs = simulate(store).load()
+    assert gm.testing.other_backend(runs) != "numpy"
     assert gm.testing.assert_reproducible(store, "native") == 200
     assert 32 <= gm.testing.assert_reproducible(store, "native", sample=20) <= 48
-    layout.open_array(location.Location.of(store), "transient", "r+")[131] = 999
+    runs["transient"][131] = 999
     with pytest.raises(
         AssertionError, match=r"member 131 .* transient is 999 in the stored run but \d+ in native"
     ) as found:
-        gm.testing.assert_reproducible(store, "native")
+        gm.testing.assert_reproducible(runs, "native")
     assert np.array2string(gm.timing_matrix(store, 131), 160) in str(found.value)

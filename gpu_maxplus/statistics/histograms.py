@@ -1,13 +1,19 @@
 """Mergeable histograms. One depends on which members it holds, never on their order or their batches."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cpu_reference.histogram import tally
 
 from ..model.measures import known
+from ..model.study import Index, Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..store.layout import Layout
 
 MOST_BINS = 2**20
 EXTREMES = 10
@@ -91,3 +97,35 @@ class Histogram:
 
 def _outermost(bins: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
     return tuple(np.delete(array, slice(EXTREMES, -EXTREMES)) for array in bins)
+
+
+def stored_histograms(layout: "Layout", point: Index, finished: int) -> dict[str, Histogram]:
+    names = layout.study.measures
+    if not finished:
+        return {name: Histogram(name) for name in names}
+    return dict(zip(names, map(Histogram.unpack, names, layout.histograms(point, finished))))
+
+
+def histogram_dataset(
+    study: Study, histograms: dict[Index, dict[str, Histogram]], attributes: dict[str, Any]
+) -> "xr.Dataset":
+    """Points with fewer bins or extremes than others are padded with NaN, count 0 and member -1."""
+    import xarray as xr
+
+    variables = {}
+    for measure in study.measures:
+        points = [histograms[point][measure].fields() for point in study.points]
+        for name in FIELDS:
+            rows = [point[name] for point in points]
+            if name in ("error", "flagged"):
+                variables[f"{measure}_{name}"] = xr.Variable(tuple(study.axes), np.reshape(rows, study.shape))
+                continue
+            last, size = (
+                (f"{measure}_bin", max(map(len, rows))) if name in ("value", "count") else ("rank", EXTREMES)
+            )
+            pad = 0 if name == "count" else -1 if name.endswith("member") else np.nan
+            padded = np.stack([np.pad(row, (0, size - len(row)), constant_values=pad) for row in rows])
+            variables[f"{measure}_{name}"] = xr.Variable(
+                (*study.axes, last), padded.reshape(*study.shape, size)
+            )
+    return xr.Dataset(variables, study.axes, attributes)

@@ -1,0 +1,54 @@
+"""Running until a standard error is reached, in rounds whose sizes depend only on the results."""
+
+import math
+from numbers import Real
+from typing import TYPE_CHECKING
+
+from ..errors import one_of, warn
+from ..model import measures
+from ..model.study import Study
+from ..statistics.summary import summary
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FIRST_ROUND = 1024  # members
+MOST_ALIKE = 2**18  # members, after which the search for one that differs is given up
+
+
+def parse(until_se: float | dict[str, float] | None, study: Study) -> dict[str, float]:
+    if until_se is None:
+        return {}
+    names = [name for name in study.measures if name in measures.SUMMARISED]
+    goals = until_se if isinstance(until_se, dict) else {names[0]: until_se}
+    for name, goal in goals.items():
+        one_of("measure in until_se", name, names)
+        if not (isinstance(goal, Real) and 0 < float(goal) < math.inf):
+            raise ValueError(
+                f"until_se must be a positive number, or a dict of them by measure, not {goal!r}"
+            )
+    return {name: float(goal) for name, goal in goals.items()}
+
+
+def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int | None:
+    """How many members the slowest point should have next. None ends the run, with a warning if it falls short."""
+    table, members = summary(runs), runs.attrs["members"]
+    needed, doubts = 0.0, set[str]()
+    for name, mean, se in zip(table.index.get_level_values("measure"), table["mean"], table["se"]):
+        if name not in goals:
+            continue
+        if se > 0:
+            needed = max(needed, min(members * min(se / goals[name], 1e12) ** 2, 1e30))
+        elif se == 0:
+            # Up to 3 in `members` may differ unseen. If each did so by the mean's size, this many would do.
+            needed = max(needed, min(math.sqrt(3) * max(abs(mean), 1) / goals[name], MOST_ALIKE))
+            doubts.add(f"all members so far have the same {name}, and rarer values may remain unseen")
+        else:
+            doubts.add(f"{name} has no standard error, since its members are flagged, too few or infinite")
+    if members < min(needed, most):
+        return min(most, 16 * members, math.ceil(1.05 * needed))
+    if members < needed and not doubts:
+        warn(f"until_se is not reached with {most:,} members; it needs about {math.ceil(needed):,}")
+    elif doubts:
+        warn(f"until_se is not shown to be reached with {members:,} members: {'; '.join(sorted(doubts))}")
+    return None

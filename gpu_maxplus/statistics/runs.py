@@ -1,0 +1,51 @@
+"""Results as users hand them back: whole, selected, masked or joined by xarray."""
+
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from ..model import measures
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Runs: TypeAlias = "xr.Dataset | str | os.PathLike[str]"
+
+
+def as_runs(runs: Runs) -> "xr.Dataset":
+    if isinstance(runs, str | os.PathLike):
+        from .stores import open_runs
+
+        return open_runs(runs)
+    if not hasattr(runs, "data_vars"):
+        raise TypeError(
+            f"expected the Dataset that simulate returns or the path of a store, not {type(runs).__name__}"
+        )
+    return runs
+
+
+def summarised(runs: "xr.Dataset") -> list[str]:
+    names = [m for m in measures.SUMMARISED if m in runs or f"{m}_count" in runs]
+    if not names:
+        raise ValueError("this Dataset holds no measure of an ensemble")
+    return names
+
+
+def sweep_axes(runs: "xr.Dataset") -> list[str]:
+    name = summarised(runs)[0]
+    return [str(d) for d in runs[name if name in runs else f"{name}_flagged"].dims if d != "member"]
+
+
+def each_point(runs: "xr.Dataset") -> Iterator[tuple[dict[str, object], "xr.Dataset"]]:
+    """Each point of a sweep, with its label on each axis, or else its position. A single run is one point."""
+    axes = {axis: runs[axis].values.tolist() for axis in sweep_axes(runs)}
+    for index in np.ndindex(*map(len, axes.values())):
+        yield {axis: axes[axis][i] for axis, i in zip(axes, index)}, runs.isel(dict(zip(axes, index)))
+
+
+def along_members(point: "xr.Dataset") -> "xr.Dataset":
+    """With the dimension `member` also where one member has been picked."""
+    kept = summarised(point)[0] in point
+    return point.expand_dims("member") if kept and "member" not in point.dims else point

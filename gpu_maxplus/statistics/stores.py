@@ -1,0 +1,69 @@
+"""Opening a store, whether it keeps members or histograms."""
+
+from contextlib import suppress
+
+import xarray as xr
+
+from ..errors import warn
+from ..store import reading
+from ..store.header import Copied, Damage, read_header
+from ..store.layout import Layout
+from ..store.location import Location, Store
+from .histograms import histogram_dataset, stored_histograms
+
+
+def open_runs(store: Store) -> xr.Dataset:
+    """The runs in a store, as the call that made it returned them.
+
+    Parameters
+    ----------
+    store
+        A path, an fsspec URL or a zip file. An unfinished store, also one that is being written, gives a
+        warning and only its finished members. In a sweep, members that a point has not reached have status 128.
+
+    Raises
+    ------
+    StoreError
+        At once if a chunk is missing or metadata is damaged, and when a chunk is read if it is damaged or
+        another run's. The message names the file.
+    """
+    location = Location.of(store)
+    try:
+        with suppress(Damage):  # a run may have been between two writes
+            return _opened(location)
+        return _opened(location)
+    except Copied:
+        return xr.open_zarr(location.url, chunks=None, consolidated=False)
+
+
+def check_store(store: Store) -> None:
+    """Reads every chunk of a store."""
+    with suppress(Copied):
+        reading.check_chunks(_layout(Location.of(store)))
+
+
+def _layout(location: Location) -> Layout:
+    if (header := read_header(location)) is None:
+        raise FileNotFoundError(
+            f"there is no store at {location}; simulate(store=...) and run --out make one"
+        )
+    return Layout(location, header)
+
+
+def _opened(location: Location) -> xr.Dataset:
+    layout = _layout(location)
+    header, finished = layout.header, layout.finished()
+    reading.check_frame(layout, finished)
+    if layout.columns:
+        runs = reading.stored_members(layout, finished, layout.shown(finished))
+    else:
+        found = {
+            point: stored_histograms(layout, point, int(finished[point])) for point in layout.study.points
+        }
+        runs = histogram_dataset(layout.study, found, header.public(int(finished.max())))
+    if finished.min() < header.members:
+        warn(
+            f"{location} is unfinished: it holds {finished.clip(max=header.members).sum():,} of "
+            f"{header.members * finished.size:,} members. Repeat the call that made it to resume"
+        )
+    return runs

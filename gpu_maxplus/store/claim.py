@@ -1,0 +1,163 @@
+"""The right to write a store. One run has it at a time, and a run that has lost it can write no more."""
+
+import json
+import os
+import re
+import shutil
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import StoreError
+from .location import Location
+
+FOLDER = "record/lease"
+LEASE = f"{FOLDER}/zarr.json"  # a Zarr group, so that other readers pass over it in silence
+LEASE_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Claim:
+    """On a disk, each file is written in the claim's own folder and then moved into place. The next claim
+    takes that folder away, so not even a write that is under way can land. At a URL the lease is checked first.
+    """
+
+    location: Location
+    token: str
+
+    @property
+    def _desk(self) -> Path:
+        return Path(self.location.url, FOLDER, self.token)
+
+    def check(self) -> None:
+        if not (self._desk.is_dir() if self.location.local else _lease(self.location)[0] == self.token):
+            raise StoreError(
+                f"another run has taken {self.location} over, or a worker cannot see it. Let one run write it "
+                "at a time, on a shared file system or at an fsspec URL"
+            )
+
+    def write(self, files: dict[str, bytes]) -> None:
+        """In order, and each file whole or not at all."""
+        self.check()
+        for name, data in files.items():
+            if not self.location.local:
+                self.location.write(name, data)
+                continue
+            draft, path = self._desk / uuid.uuid4().hex, Path(self.location.url, name)
+            try:
+                draft.write_bytes(data)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft.replace(path)
+            except FileNotFoundError:
+                self.check()
+                raise
+
+    def remove(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.check()
+            self.location.remove([name])
+
+
+@contextmanager
+def claimed(location: Location) -> Iterator[Claim]:
+    """On a disk, by a lock that dies with its process. Elsewhere, by a lease that lapses unless renewed."""
+    claim = Claim(location, uuid.uuid4().hex)
+    with ExitStack() as stack:
+        if location.local and not (folder := Path(location.url)).exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.callback(_prune, [folder])
+        if not (location.local and stack.enter_context(_locked(location.url))):
+            stack.enter_context(_leased(claim))
+        if location.local:
+            claim._desk.parent.mkdir(parents=True, exist_ok=True)
+            for desk in claim._desk.parent.iterdir():
+                if re.fullmatch("[0-9a-f]{32}", desk.name):
+                    _clear(desk)
+            claim._desk.mkdir(parents=True)
+            stack.callback(_clear, claim._desk)
+        yield claim
+
+
+def _clear(desk: Path) -> None:
+    with suppress(OSError):
+        shutil.rmtree(desk.rename(desk.with_name(uuid.uuid4().hex)))  # the new name stops its writers at once
+    _prune(desk.parents[:2])
+
+
+def _prune(folders: Iterable[Path]) -> None:
+    with suppress(OSError):  # at the first that is not empty
+        for folder in folders:
+            folder.rmdir()
+
+
+@contextmanager
+def _locked(path: str) -> Iterator[bool]:
+    """False if the file system has no such locks."""
+    if sys.platform == "win32":
+        yield False
+        return
+    import fcntl
+
+    folder, locked = os.open(path, os.O_RDONLY), True
+    try:
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StoreError(f"{path} is in use by another run; wait for it, or use another store") from None
+        except OSError:
+            locked = False
+        yield locked
+    finally:
+        os.close(folder)
+
+
+def _lease(location: Location) -> tuple[str | None, float]:
+    """Who holds it, and for how many more seconds."""
+    data = location.read(LEASE)
+    try:
+        lease = json.loads(data or "")["attributes"]
+        return lease["holder"], lease["until"] - time.time()
+    except (ValueError, KeyError, TypeError):
+        return None, 0
+
+
+@contextmanager
+def _leased(claim: Claim) -> Iterator[None]:
+    location, released = claim.location, threading.Event()
+
+    def refuse_if_held() -> None:
+        holder, seconds = _lease(location)
+        if holder != claim.token and seconds > 0:
+            raise StoreError(
+                f"{location} is in use by another run. If that run has died, its claim lapses in {seconds:.0f} s"
+            )
+
+    def renew() -> None:
+        lease = {"holder": claim.token, "until": time.time() + LEASE_SECONDS}
+        group = {"zarr_format": 3, "node_type": "group", "attributes": lease}
+        location.write(LEASE, json.dumps(group).encode())
+
+    def keep_renewing() -> None:
+        while not released.wait(LEASE_SECONDS / 4):
+            with suppress(OSError, StoreError):
+                if _lease(location)[0] == claim.token:
+                    renew()
+
+    refuse_if_held()
+    renew()
+    refuse_if_held()  # of two that wrote at once, the one that was overwritten gives way
+    renewer = threading.Thread(target=keep_renewing, daemon=True)
+    renewer.start()
+    try:
+        yield
+    finally:
+        released.set()
+        renewer.join()
+        with suppress(StoreError):  # it lapses by itself
+            if _lease(location)[0] == claim.token:
+                location.remove([LEASE])

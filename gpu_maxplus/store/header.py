@@ -1,0 +1,123 @@
+"""What a store says of itself. That is kept twice, since xarray replaces a root's attributes when it appends."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..errors import StoreError
+from ..model.study import Study
+from . import arrays, description
+from .arrays import Json
+from .location import Location
+
+FORMAT = 2
+MARK = "gpu_maxplus_format"
+ROOT, COPY = "zarr.json", "record/zarr.json"
+_SEALED = {
+    1: ("description", "batch", "kept"),
+    2: ("description", "batch", "kept", "members", "backend", "until_se"),
+}
+
+
+class Damage(StoreError):
+    """Something that repeating the call repairs."""
+
+    @classmethod
+    def to(cls, name: str, location: Location, how: str = "missing or damaged") -> "Damage":
+        return cls(f"{name} in {location} is {how}; repeat the call that made the store, which repairs it")
+
+
+class Lost(Damage):
+    """Neither copy of the description is sound."""
+
+
+class Copied(StoreError):
+    """Runs that xarray wrote, with none of our records."""
+
+
+@dataclass
+class Header:
+    text: str  # the description
+    kept: str  # "members" or "histograms"
+    batch: int  # members in a chunk
+    members: int = 0  # that were last asked for
+    backend: str = ""  # until a back end is named, the store counts as empty
+    until_se: str = ""  # the goals for which `members` is a round
+    format: int = FORMAT
+    version: str | None = None  # of the release that began it, if that is not this one
+    others: Json = field(default_factory=dict)  # attributes that the user has added
+    nodes: dict[str, Json] | None = None  # the consolidated metadata, which is there only between runs
+    damaged: str | None = None  # the copy that is not sound
+
+    @cached_property
+    def study(self) -> Study:
+        return description.decode(self.text)
+
+    @cached_property
+    def identity(self) -> str:
+        """Two stores with the same one have the same members."""
+        return description.digest(self.text + self.kept)
+
+    @cached_property
+    def _facts(self) -> Json:
+        return self.study.attributes() | ({"gpu_maxplus_version": self.version} if self.version else {})
+
+    def public(self, members: int) -> Json:
+        """The attributes of a Dataset of so many of these members."""
+        own = {MARK: self.format, "backend": self.backend, "members": members, **self._facts}
+        return own | {"description": self.text, "batch": self.batch} | self.others
+
+    def attributes(self) -> Json:
+        found = self.public(self.members) | {"kept": self.kept}
+        found |= {"until_se": self.until_se} if self.until_se else {}
+        return found | {"seal": _seal(found)}
+
+
+def _seal(attributes: Json) -> str:
+    return description.digest("\n".join(str(attributes.get(name)) for name in _SEALED[attributes[MARK]]))
+
+
+def _sound(attributes: Json) -> bool:
+    kinds = [
+        type(attributes.get(name)) for name in (MARK, "description", "kept", "batch", "members", "backend")
+    ]
+    if kinds != [int, str, str, int, int, str] or attributes[MARK] not in _SEALED:
+        return False
+    return attributes.get("seal") == _seal(attributes)
+
+
+def read_header(location: Location) -> Header | None:
+    """None if there is no Zarr group."""
+    files = {name: location.read(name) for name in (ROOT, COPY)}
+    groups = {name: arrays.parsed(data) or {"attributes": {}} for name, data in files.items()}
+    said = {name: group["attributes"] for name, group in groups.items()}
+    for number in (attributes.get(MARK) for attributes in said.values()):
+        if isinstance(number, int) and number > FORMAT:
+            raise StoreError(
+                f"{location} has format {number}, and this release reads up to {FORMAT}; upgrade gpu-maxplus"
+            )
+    sound = [name for name, attributes in said.items() if _sound(attributes)]
+    nodes = groups[ROOT].get("consolidated_metadata")
+    nodes = nodes.get("metadata") if isinstance(nodes, dict) else None
+    recordless = "seal" not in said[ROOT] or (isinstance(nodes, dict) and "record" not in nodes)
+    if files[COPY] is None and "gpu_maxplus_version" in said[ROOT] and recordless:
+        raise Copied(f"{location} is a copy that xarray wrote, which cannot be extended; choose another path")
+    if not sound:
+        if "seal" in said[ROOT] or location.version("record/finished/zarr.json"):
+            raise Lost.to(f"the description in {ROOT}", location, "lost, or fails its checksum")
+        if files[ROOT] is None:
+            return None
+        raise StoreError(f"{location} is a Zarr store that gpu-maxplus did not write; choose another path")
+    # The first release keeps only the root up to date.
+    chosen = said[COPY if COPY in sound and said[COPY][MARK] > 1 else sound[0]]
+    header = Header(
+        chosen["description"], chosen["kept"], chosen["batch"], chosen["members"], chosen["backend"]
+    )
+    header.until_se, header.format, header.nodes = chosen.get("until_se", ""), chosen[MARK], nodes
+    header.version = chosen.get("gpu_maxplus_version")
+    ours = header.attributes().keys() | {"until_se"}
+    header.others = {name: value for name, value in said[ROOT].items() if name not in ours}
+    if groups[ROOT].get("node_type") != "group" or said[ROOT].get("description", header.text) != header.text:
+        header.damaged = ROOT
+    elif header.format > 1 and COPY not in sound:
+        header.damaged = COPY
+    return header

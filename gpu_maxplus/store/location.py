@@ -1,0 +1,141 @@
+"""A store's place: a folder, an fsspec URL or a zip file. Names are taken as they are, never as patterns."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import StoreError
+
+if TYPE_CHECKING:
+    from fsspec import AbstractFileSystem
+
+Store = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Location:
+    """A folder on this machine."""
+
+    url: str
+
+    @staticmethod
+    def of(store: Store) -> "Location":
+        if not isinstance(store, str | os.PathLike) or not os.fspath(store):
+            raise TypeError(f"a store is a path or an fsspec URL, not {store!r}")
+        text = os.fspath(store).removeprefix("file://")
+        if "://" in text:
+            return Remote(text.rstrip("/"))
+        path = os.path.abspath(os.path.expanduser(text))
+        return Remote(f"zip://::{path}") if path.endswith(".zip") and os.path.isfile(path) else Location(path)
+
+    def __str__(self) -> str:
+        return self.url
+
+    @property
+    def local(self) -> bool:
+        return not isinstance(self, Remote)
+
+    def files(self, folder: str = "") -> Iterator[str]:
+        """The names, relative to the store, of all files under one of its folders."""
+        for parent, _, names in os.walk(Path(self.url, folder)):
+            prefix = Path(parent).relative_to(self.url).as_posix()
+            yield from (name if prefix == "." else f"{prefix}/{name}" for name in names)
+
+    def version(self, name: str) -> object:
+        """Something that changes when the file does; None if there is no such file."""
+        try:
+            found = os.stat(os.path.join(self.url, name))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        return found.st_ino, found.st_size, found.st_mtime_ns
+
+    def read(self, name: str) -> bytes | None:
+        """None if there is no such file."""
+        try:
+            with open(os.path.join(self.url, name), "rb") as file:
+                return file.read()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def write(self, name: str, data: bytes) -> None:
+        Path(self.url, name).parent.mkdir(parents=True, exist_ok=True)
+        Path(self.url, name).write_bytes(data)
+
+    def remove(self, names: Iterable[str]) -> None:
+        """Just these files, and the folders that they leave empty."""
+        for name in names:
+            Path(self.url, name).unlink(missing_ok=True)
+            with suppress(OSError):
+                for folder in Path(name).parents[:-1]:
+                    Path(self.url, folder).rmdir()
+
+
+class Remote(Location):
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Remote, (self.url,)
+
+    @cached_property
+    def _opened(self) -> "tuple[AbstractFileSystem, str]":
+        """The file system, and the prefix of the store's files in it."""
+        try:
+            import fsspec
+
+            system, root = fsspec.core.url_to_fs(self.url)
+        except (ImportError, ValueError) as error:
+            raise StoreError(f"cannot reach {self}: {error}. It needs fsspec and its driver") from None
+        if self.url.startswith("zip:") and not root:  # the archive may hold the store's own folder
+            found = [name for name in system.find("") if name.endswith("zarr.json") and name.count("/") < 2]
+            root = "" if "zarr.json" in found or len(found) != 1 else found[0].partition("/")[0]
+        return system, root and root.rstrip("/") + "/"
+
+    @contextmanager
+    def _reached(self, name: str) -> "Iterator[tuple[AbstractFileSystem, str]]":
+        try:
+            system, prefix = self._opened
+            system.invalidate_cache()
+            yield system, prefix + name
+        except (FileNotFoundError, StoreError):
+            raise
+        except Exception as error:  # each driver has exceptions of its own
+            raise StoreError(
+                f"cannot reach {self}: {error}. Check its address and your credentials, and try again"
+            ) from error
+
+    def files(self, folder: str = "") -> Iterator[str]:
+        found: list[str] = []
+        with suppress(FileNotFoundError), self._reached(folder) as (system, path):
+            found = [name.removeprefix(self._opened[1]) for name in system.find(path.rstrip("/"))]
+        return (name for name in found if name and not name.endswith("/"))
+
+    def version(self, name: str) -> object:
+        with suppress(FileNotFoundError), self._reached(name) as (system, path):
+            return str(system.info(path))
+        return None
+
+    def read(self, name: str) -> bytes | None:
+        with suppress(FileNotFoundError), self._reached(name) as (system, path):
+            try:
+                return system.cat_file(path)
+            except KeyError:  # as an archive says it
+                return None
+        return None
+
+    def write(self, name: str, data: bytes) -> None:
+        with self._reached(name) as (system, path):
+            try:
+                system.pipe_file(path, data)
+            except FileNotFoundError:
+                top = path[: path.find("/", 1)]
+                if not system.exists(top):  # makedirs would create a bucket
+                    raise StoreError(f"cannot write {self}: there is no {top}; create it first") from None
+                system.makedirs(path.rpartition("/")[0], exist_ok=True)
+                system.pipe_file(path, data)
+
+    def remove(self, names: Iterable[str]) -> None:
+        for name in names:
+            with suppress(FileNotFoundError), self._reached(name) as (system, path):
+                system.rm_file(path)

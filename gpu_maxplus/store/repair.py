@@ -1,0 +1,132 @@
+"""Finding out what a store really holds, whatever its record says."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from cpu_reference.status import UNFINISHED
+
+from ..backends.parity import first_difference
+from ..errors import StoreError
+from ..model.experiment import Experiment
+from ..model.study import Index, Study
+from . import arrays, description, formats, reading
+from .claim import Claim
+from .header import Damage, Header
+from .layout import Columns, Layout
+from .location import Location
+
+Compute = Callable[[Experiment, int, int], Columns]  # so many members from the first on
+Gap = tuple[Index, int, int]  # a point, a first member and a count
+MOST_SAMPLE = 1024
+
+
+def sample_size(experiment: Experiment) -> int:
+    """As many members as take a moment."""
+    return max(4, min(MOST_SAMPLE, 2**24 // experiment.work))
+
+
+def survey(claim: Claim, layout: Layout, compute: Compute) -> tuple[np.ndarray, list[Gap]]:
+    """How far each point has come, and the stretches before that which must be run again."""
+    recorded, reached = _recorded(layout), np.zeros(layout.study.shape, dtype=np.int64)
+    present, gaps = set(layout.location.files("status") if layout.header.backend else ()), []
+    if recorded is None:  # the last chunk of each point marks its end
+        for index in (tuple(map(int, key.split("/")[2:])) for key in present if layout.own().fullmatch(key)):
+            if index[:-1] in layout.study.points and index:
+                reached[index[:-1]] = max(reached[index[:-1]], index[-1] * layout.batch)
+    for point in layout.study.points:
+        end, first = int((reached if recorded is None else recorded)[point]), 0
+        while first <= end:
+            batch, promised = first // layout.batch, min(end - first, layout.batch)
+            held = layout.key("status", point, batch) in present
+            count = _sound_members(claim, layout, point, batch, compute) if held else 0
+            if recorded is not None and not layout.stamped:  # only the record vouches for format 1
+                count = min(count, promised)
+            if count < promised:
+                gaps.append((point, first + count, promised - count))
+            end, first = max(end, first + count), first + layout.batch
+        reached[point] = end
+    return reached, gaps
+
+
+def _recorded(layout: Layout) -> np.ndarray | None:
+    with suppress(Damage):
+        return layout.finished()
+    return None
+
+
+def _sound_members(claim: Claim, layout: Layout, point: Index, batch: int, compute: Compute) -> int:
+    """How many of a batch's first members are sound. What else is amiss with its files is put right."""
+    receipt = layout.receipt(point, batch) if layout.stamped else None
+    columns = _unchecked(layout, point, batch)
+    if columns is None:
+        return 0
+    count = _written(columns) if receipt is None else int(receipt[0])
+    whole = all(len(column) == layout.batch for column in columns.values())
+    columns = {name: column[:count] for name, column in columns.items()}
+    if receipt is not None:
+        if layout.stamps(point, batch, columns) != receipt.tolist():
+            return 0
+    elif layout.stamped:
+        if not _reproduced(layout, point, batch, columns, compute):
+            return 0
+        whole = False
+    if not (whole and reading.numbered(layout, point, batch, count)):
+        claim.write(layout.batch_files(point, batch, columns))
+    return count
+
+
+def _unchecked(layout: Layout, point: Index, batch: int) -> Columns | None:
+    found = {name: layout.unchecked(name, point, batch) for name in layout.columns}
+    sound = {name: column for name, column in found.items() if column is not None}
+    return sound if len(sound) == len(found) else None
+
+
+def _written(columns: Columns) -> int:
+    """`status` is written after the other columns."""
+    return min(*map(len, columns.values()), int(np.append(columns["status"] == UNFINISHED, True).argmax()))
+
+
+def _reproduced(layout: Layout, point: Index, batch: int, columns: Columns, compute: Compute) -> bool:
+    """Whether the last of these members come out the same when they are run again."""
+    experiment, count = layout.study.points[point], _written(columns)
+    start = max(count - sample_size(experiment), 0)
+    fresh = compute(experiment, batch * layout.batch + start, count - start) if count else {}
+    held = {name: columns[name][start:][tuple(map(slice, column.shape))] for name, column in fresh.items()}
+    return bool(count) and first_difference(held, fresh) is None
+
+
+def latest_checkpoints(layout: Layout) -> dict[Index, int]:
+    """For each point that has sound histograms, how many members the latest hold."""
+    found: dict[Index, int] = {}
+    names = layout.location.files("record") if layout.header.backend else ()
+    matches = (re.fullmatch(r"record/histograms_([\d_]+)/c/0", name) for name in names)
+    for *index, count in sorted(
+        [*map(int, m[1].split("_"))] for m in matches if m and layout.own().match(m[0])
+    ):
+        with suppress(Damage):
+            layout.histograms(point := tuple(index), count)
+            found[point] = count
+    return {point: count for point, count in found.items() if point in layout.study.points}
+
+
+def adopted(location: Location, asked: Study, compute: Compute) -> Header:
+    """A header for a store that has lost its own, if the members there are those of the study that is asked for."""
+    status = arrays.parsed(location.read("status/zarr.json")) or {}
+    stamped = bool(location.version("record/receipts/zarr.json"))
+    with suppress(KeyError, IndexError, TypeError):
+        batch = int(status["chunk_grid"]["configuration"]["chunk_shape"][-1])
+        text = description.encode(asked if stamped else formats.in_format_1(asked))
+        header = Header(text, "members", batch, status["shape"][-1], "unknown")
+        layout = Layout(location, header if stamped else replace(header, format=1))
+        held = {point: _unchecked(layout, point, 0) for point in asked.points}
+        same = [_reproduced(layout, point, 0, columns, compute) for point, columns in held.items() if columns]
+        if layout.column("status", header.members).agrees(status) and same and all(same):
+            return layout.header
+    raise StoreError(
+        f"{location} has lost its description, and this call does not give the members that are there. "
+        "Repeat the call that made it, restore its zarr.json from a copy, or replace it with overwrite=True"
+    )

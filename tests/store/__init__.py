@@ -1,0 +1,1 @@
+"""Stores: resuming, damage, users, writers and places."""

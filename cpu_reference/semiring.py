@@ -34,18 +34,20 @@ def matmul(a: np.ndarray, b: np.ndarray, min_plus: bool = False) -> np.ndarray:
     return c + a.dtype.type(0)  # turns -0.0 into 0.0, which max leaves to the order of its terms
 
 
-class PositiveCircuit(ArithmeticError):
-    """Its argument is the place in the batch of a matrix that has no star."""
-
-
 def star(a: np.ndarray) -> np.ndarray:
-    """The heaviest walks of any length in a stack (B, N, N) of int64, by Floyd and Warshall."""
+    """The heaviest walks of any length in a stack (B, N, N) of int64 or float64, by Floyd and Warshall.
+
+    A matrix with a positive circuit has none, and gives ε throughout.
+    """
     eps, diagonal = epsilon(a.dtype), np.arange(a.shape[-1])
     walks = a.copy()
     walks[:, diagonal, diagonal] = np.maximum(a[:, diagonal, diagonal], 0)
     for k in range(a.shape[-1]):
-        if (positive := walks[:, k, k] > 0).any():
-            raise PositiveCircuit(int(positive.argmax()))
+        walks[walks[:, k, k] > 0] = eps
         into, out_of = walks[:, k, None, :], walks[:, :, k, None]
-        walks = np.maximum(walks, np.where((into == eps) | (out_of == eps), eps, into + out_of))
+        with np.errstate(over="ignore"):  # only towards ε
+            terms = into + out_of
+        walks = np.maximum(
+            walks, terms if a.dtype.kind == "f" else np.where((into == eps) | (out_of == eps), eps, terms)
+        )
     return walks

@@ -13,10 +13,11 @@ from .backends import parity
 from .backends.base import compute
 from .ensemble.api import member_matrices
 from .errors import BackendError, whole
-from .model.describe import describe, describe_stack
+from .model.describe import describe
 from .model.experiment import Experiment
 from .model.network import Network
 from .model.placement import placed
+from .model.stacks import describe_stack
 from .model.study import Study
 from .statistics.members import MISFIT, confirmed, held, run_again, sample_rows, study_of
 from .statistics.runs import Runs, along_members, as_runs, each_point, sweep_axes
@@ -82,7 +83,7 @@ def assert_backends_agree(
 def assert_known_answers() -> None:
     """Check the NumPy reference itself, against Random123's Philox and Example 2.41 of Stańczyk's toolbox."""
     words = philox((0, 0, 0, 0), 0).tolist()
-    found = compute(backends.choose("numpy"), describe_stack([[3, 7], [2, 4]]), 0, 1)
+    found = compute(backends.choose("numpy"), describe_stack([[3, 7], [2, 4]])[0][1], 0, 1)
     answers = [found[name][0] for name in ("cycletime", "cyclicity", "transient", "period")]
     if words != [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8] or answers != [4.5, 2, 1, 2]:
         raise AssertionError(f"the NumPy reference misses its known answers: it gives {words} and {answers}")

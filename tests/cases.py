@@ -6,8 +6,9 @@ from scipy import stats
 import gpu_maxplus as gm
 from gpu_maxplus.backends import programs
 from gpu_maxplus.model import measures
-from gpu_maxplus.model.describe import describe, describe_stack
+from gpu_maxplus.model.describe import describe
 from gpu_maxplus.model.network import from_arcs
+from gpu_maxplus.model.stacks import describe_stack
 
 EVERY_TIMING = measures.TIMING
 rng = np.random.default_rng(0)
@@ -155,7 +156,7 @@ def run(name, members, backend, **more):
 
 
 def experiment(name):
-    return (describe_stack if "stack" in MODELS[name] else describe)(**MODELS[name])
+    return describe_stack(**MODELS[name])[0][1] if "stack" in MODELS[name] else describe(**MODELS[name])
 
 
 def program(name, team=False):

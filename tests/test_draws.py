@@ -163,3 +163,45 @@ def test_random_inputs_are_distinct_and_even():
     assert (np.diff(sources, axis=0) > 0).all()
     counts = np.unique(sources, axis=1, return_counts=True)[1]
     assert len(counts) == 10 and stats.chisquare(counts).pvalue > 0.001
+
+
+class OnTime(stats.rv_continuous):
+    """0 with the probability p, and otherwise exponential."""
+
+    def _cdf(self, x, p):
+        return np.where(x < 0, 0, 1 - (1 - p) * np.exp(-abs(x)))
+
+
+@pytest.mark.parametrize(
+    ("law", "mean"),
+    [
+        (stats.poisson(0.8, loc=0.1), 0.9),
+        (stats.poisson(0.8, 0.1), 0.9),
+        (stats.bernoulli(0.3, loc=1.3), 1.6),
+        (stats.binom(n=40, p=0.5, loc=np.e), 20 + np.e),
+        (stats.randint(0, 3, loc=0.7), 1.7),
+        (stats.hypergeom(20, 7, 12, loc=0.3), 4.5),
+        (stats.geom(0.5, loc=-0.9), 1.1),
+        (stats.rv_discrete(values=([0, 0.2], [0.5, 0.5]))(loc=0.1), 0.2),
+        (stats.gamma(0.02), 0.02),
+        (stats.gamma(0.002, scale=50), 0.1),
+        (OnTime(a=0)(0.8), 0.2),
+        (OnTime()(0.8), 0.2),
+        (OnTime(a=0)(0.999, loc=2), 2.001),
+    ],
+)
+def test_a_table_has_its_distributions_mean(law, mean):
+    experiment = describe(gm.ring(1, 1), xi=law, tau=0)
+    assert experiment.xi.values @ (experiment.xi.weights / 2**32) / experiment.scale == pytest.approx(
+        mean, rel=5e-4
+    )
+
+
+def test_a_table_that_is_off_its_cdf_is_refused():
+    short, wavy, lossy = stats.expon(), stats.expon(), stats.poisson(3)
+    short.isf = lambda share: 3.0
+    wavy.cdf = lambda x: stats.expon.cdf(x) + 0.01 * np.sin(50 * x) * (abs(x - 2) < 1)
+    lossy.cdf = stats.poisson(3.01).cdf
+    for law in (short, wavy, lossy):
+        with pytest.raises(ValueError, match="the table made for xi is off its cdf|cdf falls"):
+            describe(gm.ring(3), xi=law)

@@ -18,6 +18,7 @@ from ..errors import RangeError, whole
 from ..model.describe import as_start, steps_in_range
 from ..model.matrices import Weighted, as_arcs, weighted
 from ..model.placement import placed
+from ..model.rounding import warn_of_broken_ties
 from ..model.ticks import Ticks, as_resolution, largest
 from . import spectrum
 from .operands import convert
@@ -187,9 +188,12 @@ class Analysis:
 
     def _search(self, max_steps: int) -> regime.Regime | None:
         system, x0, scale = self._from_start
-        return regime.search(
-            system, x0, steps_in_range(max_steps, largest(system.weights) + 2 * largest(x0), scale)
-        )
+        with self._system.arcs.blamed():
+            steps = steps_in_range(max_steps, largest(system.weights) + 2 * largest(x0), scale)
+        found = regime.search(system, x0, steps)
+        if found and self._system.rounded:
+            warn_of_broken_ties(found.transient)
+        return found
 
     @cached_property
     def _regime(self) -> regime.Regime | None:
@@ -223,6 +227,7 @@ class Analysis:
         name = self._system.name
         kind = "irreducible" if self.irreducible else f"reducible, {len(self.components):,} components"
         facts = {"system": f"{self.cells:,} cells, {len(self._graph.sources):,} arcs, {kind}"}
+        facts |= {"rounded": self._system.rounded} if self._system.rounded else {}
         facts["cycletime"] = show(self.cycletime)
         if not self.irreducible:
             facts |= {"cycletimes": _listed(self.cycletimes), "eigenvalues": _listed(self.eigenvalues)}

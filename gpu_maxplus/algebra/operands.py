@@ -1,5 +1,6 @@
 """Operands of the semiring: their types, their ε and their range. They may be NumPy's arrays or CuPy's."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from cpu_reference.semiring import epsilon
 
 from ..errors import RangeError
-from ..model.placement import cast, on_device, unflushed
+from ..model import floats
+from ..model.placement import DeviceArray, cast, like, on_device, unflushed
 from ..model.ticks import as_array
 
 
@@ -83,6 +85,26 @@ def negated(array: Any, min_plus: bool) -> Any:
     """From one semiring to the other; `min_plus` tells which the array is in."""
     eps = array == epsilon(array.dtype, min_plus)
     return np.where(eps, epsilon(array.dtype, not min_plus), minus(array))
+
+
+class Scaled:
+    """Float matrices, each with the power of ten that makes it whole if it is all decimals as typed, and else 1."""
+
+    def __init__(self, matrices: DeviceArray) -> None:
+        self.itemsize, self._matrices, self._eps = matrices.itemsize, matrices, matrices == -np.inf
+        self._plain = floats.widened(np.where(self._eps, 0, matrices))
+        rows = self._plain.reshape(math.prod(matrices.shape[:-2]), math.prod(matrices.shape[-2:]))
+        scales = floats.decimal_scales(rows).reshape(*matrices.shape[:-2], 1, 1)
+        self.typed, self.scales = scales > 0, np.maximum(scales, 1)
+
+    def by(self, scales: np.ndarray, typed: np.ndarray | None = None) -> DeviceArray:
+        """As float64, with those that count as `typed` in units of 1 / scales."""
+        wide, typed = cast(self._matrices, np.float64), self.typed if typed is None else typed
+        if not typed.any():
+            return wide
+        with np.errstate(over="ignore"):
+            whole = np.rint(self._plain * like(scales, wide)).clip(-np.finfo(float).max, np.finfo(float).max)
+        return np.where(self._eps | like(~typed, wide), wide, whole)
 
 
 def check_square(array: Any) -> int:

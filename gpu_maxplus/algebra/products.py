@@ -10,7 +10,7 @@ from cpu_reference.semiring import epsilon
 from .. import backends
 from ..backends.base import Backend
 from ..errors import RangeError, check_memory
-from ..model.placement import on_device
+from ..model.placement import DeviceArray, on_device
 from .operands import convert, narrowed, reach
 
 Multiplier = Backend | backends.Choice
@@ -26,12 +26,17 @@ def backend_for(array: Any, name: str, threads: int | None) -> Multiplier:
     return backends.choose("cuda")
 
 
-def product(a: Any, b: Any, min_plus: bool, backend: Multiplier) -> Any:
-    """a ⊗ b, for operands of one type with two axes or more."""
+def check_batches(a: DeviceArray, b: DeviceArray) -> tuple[int, ...]:
+    """The batch axes of their product."""
     try:
-        batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+        return np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
     except ValueError:
         raise ValueError(f"the batch axes of the shapes {a.shape} and {b.shape} do not broadcast") from None
+
+
+def product(a: Any, b: Any, min_plus: bool, backend: Multiplier) -> Any:
+    """a ⊗ b, for operands of one type with two axes or more."""
+    batch = check_batches(a, b)
     shape, dtype = (*batch, a.shape[-2], b.shape[-1]), a.dtype
     check_memory("the product", math.prod(shape) * dtype.itemsize, "multiply the batch in parts")
     if max(a.shape[-2:] + b.shape[-2:]) >= 2**31:

@@ -26,6 +26,7 @@ class CycleRatio:
     weight: Fraction
     tokens: int
     route: str  # the circuit in words, with the cells' names
+    rounded: str | None = None  # what was, and to what
 
 
 def _circuit(system: Weighted, graph: Digraph) -> tuple[list[int], list[int], str]:
@@ -69,11 +70,11 @@ def cycle_ratio(
         )
     means = backends.for_one_graph(backend).means(graph)
     if not means.den.any():
-        return CycleRatio(-sign * np.inf, [], Fraction(0), 0, "none")
+        return CycleRatio(-sign * np.inf, [], Fraction(0), 0, "none", system.rounded)
     critical = graph.only(means.critical & (means.rank[graph.targets] == means.rank.max()))
     arcs, cells, route = _circuit(system, critical)
     weight, count = (
         Fraction(sign * int(critical.weights[arcs].sum()), system.scale),
         int(critical.lengths[arcs].sum()),
     )
-    return CycleRatio(weight / count, cells, weight, count, route)
+    return CycleRatio(weight / count, cells, weight, count, route, system.rounded)

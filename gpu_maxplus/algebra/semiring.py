@@ -6,19 +6,17 @@ does not fit raises RangeError. NumPy arrays give NumPy arrays. Arrays on a GPU 
 give CuPy arrays on the same GPU.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
 from cpu_reference.semiring import epsilon
 
-from ..errors import check_memory, whole
-from ..model.placement import cast, placed, unflushed
-from ..model.ticks import MOST_TICKS
-from .closure import closure, typed_ticks
-from .operands import check_square, convert, minus, negated, operands, reach
-from .products import backend_for, product, raised, unit_like
+from ..errors import RangeError, check_memory, whole
+from ..model.placement import cast, like, placed, unflushed
+from .closure import closure
+from .operands import Scaled, check_square, convert, minus, narrowed, negated, operands, reach
+from .products import backend_for, check_batches, product, raised, unit_like
 
 
 def identity(n: int, dtype: Any = float, *, min_plus: bool = False) -> np.ndarray:
@@ -134,19 +132,25 @@ def residual(
             if x.dtype.kind == "f"
             else np.where(x == epsilon(x.dtype, True), epsilon(x.dtype), negated(x, False))
         )
-    chosen, dtype, scale = backend_for(a, backend, threads), a.dtype, None
+    chosen, dtype = backend_for(a, backend, threads), a.dtype
     left, right = np.swapaxes(a, -1, -2), b[:, None] if b.ndim == 1 else b
-    if dtype.kind == "f" and (one := typed_ticks(left, 2**40)) and (other := typed_ticks(right, 2**40)):
-        common = math.lcm(one[1], other[1])
-        if 2**40 * common // min(one[1], other[1]) <= MOST_TICKS:
-            left, right = (np.where(m == epsilon(m.dtype), m, m * (common // s)) for m, s in (one, other))
-            scale = common
+    if dtype.kind == "f":
+        one, other = Scaled(left), Scaled(right)
+        check_batches(left, right)
+        typed = one.typed & other.typed
+        scales = np.where(typed, np.maximum(one.scales, other.scales), 1)
+        left, right = one.by(scales, typed), other.by(scales, typed)
+    else:
+        left, right = (convert(m, np.dtype("i8"), False) for m in (left, right))
     eps = epsilon(left.dtype)
     # X = -(Aᵀ ⊗ -B) over the finite entries of B, but ε wherever a finite entry of A meets an ε of B.
-    x = negated(product(left, np.where(right == eps, eps, minus(right)), False, chosen), False)
-    if scale:
-        x = cast(convert(x, np.dtype("f8"), True) / scale, dtype)
+    x = product(left, np.where(right == eps, eps, minus(right)), False, chosen)
+    met = False
     if (right == eps).any():
         met = product(left, np.where(right == eps, left.dtype.type(0), eps), False, chosen) != eps
-        x = np.where(met, epsilon(dtype), x)
+        x = np.where(met, eps, x)
+    if dtype.kind == "f" and reach("the result", x := x / like(scales, x), False) > np.finfo(dtype).max:
+        raise RangeError(f"the result would overflow {dtype}; use float64")
+    x = cast(x, dtype) if dtype.kind == "f" else narrowed(x, dtype, False)
+    x = negated(x, False) if met is False else np.where(met, epsilon(dtype), negated(x, False))
     return x[..., 0] if b.ndim == 1 else x

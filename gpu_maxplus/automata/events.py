@@ -1,9 +1,11 @@
 """Send and receive events, ordered by "happened before"."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpu_reference.draws import Integers
 from cpu_reference.graph import finite
 
 from ..algebra.orbits import update_ticks
@@ -35,18 +37,15 @@ def hasse(system: Any, steps: int = 3, **timing: Any) -> "HasseDiagram":
     (True, True)
     """
     drawn = isinstance(system, Network)
-    xi = timing.get("xi", "1..30") if drawn else timing.pop("xi", 0)
+    xi = None if drawn else timing.pop("xi", 0)
     batch, steps = single(system, steps, timing)
-    network = batch.experiment.network
+    e, network = batch.experiment, batch.experiment.network
     need_inputs(network, "a Hasse diagram")
     check_memory("the Hasse diagram", 500 * steps * (network.arcs + 3 * network.cells), "lower steps")
-    # ξ has a stream of its own, so the same member with τ = 0 shows it.
-    same = {name: timing[name] for name in ("seed", "member", "redraw") if name in timing}
-    alone, _ = single(
-        network,
-        steps,
-        same | {"xi": xi, "tau": 0, "resolution": batch.experiment.resolution if drawn else None},
-    )
+    if drawn:  # ξ has a stream of its own, so the same member with τ = 0 shows it
+        alone = Batch(replace(e, tau=Integers(0), tau_self=None, fixed=e.fixed_xi), batch.source)
+    else:
+        alone, _ = single(network, steps, {"xi": xi, "tau": 0})
     processing = [
         alone.systems(k).weights[network._starts[:-1], 0] / alone.experiment.scale for k in range(steps)
     ]
@@ -97,6 +96,7 @@ class HasseDiagram:
         if graph.number_of_edges() > messages:
             graph.remove_edges_from(graph.edges - nx.transitive_reduction(graph).edges)
         self.graph: Any = graph
+        self._rounded = batch.experiment.rounded_note
 
     def _event(self, event: Any) -> Event:
         if tuple(event) not in self.graph:
@@ -127,4 +127,7 @@ class HasseDiagram:
         return chain[::-1]
 
     def __repr__(self) -> str:
-        return f"<HasseDiagram of {len(self.graph):,} events and {self.graph.number_of_edges():,} covering pairs>"
+        return (
+            f"<HasseDiagram of {len(self.graph):,} events and {self.graph.number_of_edges():,} covering pairs"
+            f"{self._rounded}>"
+        )

@@ -138,7 +138,8 @@ class History:
 
     def __repr__(self) -> str:
         steps, cells = self.times.shape
-        return f"<History of {cells} cells over {steps - 1} cycles, until time {self.times[-1].max():g}>"
+        end, note = self.times[-1].max(), self._experiment.rounded_note
+        return f"<History of {cells} cells over {steps - 1} cycles, until time {end:g}{note}>"
 
 
 def held_at(times: np.ndarray, states: np.ndarray, t: np.ndarray) -> np.ndarray:

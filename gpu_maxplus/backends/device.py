@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,8 +11,8 @@ from numpy.typing import DTypeLike
 from cpu_reference import pulse
 
 from ..kernels import Program
+from ..model.placement import DeviceArray as DeviceArray
 
-DeviceArray = Any  # NumPy's or CuPy's, as the device has it
 Argument = DeviceArray | np.generic | None  # None is a null pointer
 _Seat = TypeVar("_Seat")
 

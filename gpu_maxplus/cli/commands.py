@@ -109,7 +109,7 @@ def analyse(options: Options) -> None:
             "circuit": found.route,
             "its weight": found.weight,
             "its tokens": found.tokens,
-        }
+        } | ({"rounded": found.rounded} if found.rounded else {})
     if not minimum and (system.tokens is None or (system.tokens == 1).all()):
         analysis = gm.analyse(system, **options)
         costly = {
@@ -145,7 +145,9 @@ def analyse(options: Options) -> None:
                 analysis.eigenvectors, 100, 6, True, prefix=" " * 16, threshold=200
             )
     if as_json:
-        output.print_json({"cells": system.cells, **record, "names": system.names})
+        output.print_json(
+            {"cells": system.cells, **record, "names": system.names, "rounded": facts.get("rounded")}
+        )
     else:
         output.print_facts(facts)
 
@@ -191,6 +193,8 @@ def ca(options: Options) -> None:
             gm.plot.transition_graph(gm.transition_graph(system, **_take(options, "rule", "seed", "member")))
         )
     history = gm.automaton(system, **options)
+    if note := history._experiment.rounded_note:
+        output.notice(note.removeprefix("; "))
     if save:
         save(getattr(gm.plot, "animation" if name.lower().endswith(".gif") else kind or "stages")(history))
     if as_json:

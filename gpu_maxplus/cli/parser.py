@@ -1,23 +1,34 @@
 """The commands' options. Those that are not given are left out, so that the library's defaults apply."""
 
 import argparse
+import re
+import sys
+from decimal import Decimal
 from typing import Any
 
 from .._version import __version__
 
 START = "start times (default zeros); if the first is negative, write --x0=-1,0"
+LISTS = "For several, use the command sweep"
 PICTURES = "a .png, .svg or .pdf file"
 
 
 def count(text: str) -> int:
     """1000000, 1_000_000, 1,000,000 or 1e6."""
+    if "," in text and not re.fullmatch(r"\s*[1-9]\d{0,2}(,\d{3})+\s*", text):
+        raise argparse.ArgumentTypeError(f"{text} is not one number. {LISTS}")
     plain = text.replace(",", "")
-    try:
-        return int(plain)
-    except ValueError:
-        if not float(plain).is_integer():
-            raise
-        return int(float(plain))
+    if not float(plain).is_integer() or (exact := Decimal(plain)) != int(exact):
+        raise ValueError(text)
+    return int(exact)
+
+
+def size(text: str) -> int:
+    """A count that people also give as a list, such as 50,100."""
+    number = count(text)
+    if re.search(",[1-9]", text):
+        print(f"gpu-maxplus: {text} is read as the one number {number}. {LISTS}", file=sys.stderr)
+    return number
 
 
 def _backend(parser: Any, usual: str = "auto: a GPU if one works, else numpy") -> None:
@@ -33,8 +44,8 @@ def _reading(parser: Any) -> None:
 
 def _model(parser: Any) -> None:
     add = parser.add_argument_group("the model").add_argument
-    add("--cells", type=count, help="default 10")
-    add("--neighbours", "--neighbors", type=count, help="inputs of a cell, itself included (default 3)")
+    add("--cells", type=size, help="default 10")
+    add("--neighbours", "--neighbors", type=size, help="inputs of a cell, itself included (default 3)")
     add(
         "--network",
         metavar="NAME|FILE",
@@ -49,7 +60,7 @@ def _model(parser: Any) -> None:
     add("--tau", metavar="DELAY", help="transmission times (default 1..10)")
     add("--tau-self", metavar="DELAY", help="transmission times of self-loops, if they differ")
     add("--x0", metavar="T,T,...", help=START)
-    add("--seed", type=count, help="default 0")
+    add("--seed", type=size, help="default 0")
     add("--resolution", help="what continuous delays are rounded to")
     add("--wait-for", type=count, metavar="M", help="update once M inputs have arrived")
     add("--omega", help="update once this share of the inputs has arrived")
@@ -61,14 +72,14 @@ def _model(parser: Any) -> None:
         help='instead of waiting: synchronous, random-order, "independent(0.5)", "clocks(1)", '
         '"periodic(1..5)" or "periodic-ordered(1..5)"',
     )
-    add("--steps", type=count, help="cycles of an automaton or of redrawn delays")
+    add("--steps", type=size, help="cycles of an automaton or of redrawn delays")
     _reading(parser)
 
 
 def _running(parser: Any) -> None:
     group = parser.add_argument_group("running")
     add = group.add_argument
-    add("--members", type=count, help="how many draws (default 100000)")
+    add("--members", type=size, help="how many draws (default 100000)")
     add(
         "--until-se",
         type=float,

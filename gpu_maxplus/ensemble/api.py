@@ -7,15 +7,18 @@ import numpy as np
 from cpu_reference.graph import EPS
 
 from ..errors import check_memory, whole
-from ..model.describe import describe, describe_stack
+from ..model.describe import describe
 from ..model.experiment import MOST_MEMBERS, Experiment
 from ..model.network import Network
 from ..model.placement import on_device, placed
+from ..model.rounding import warn_of_broken_ties
+from ..model.stacks import describe_stack
 from ..model.study import Study
 from ..model.ticks import to_floats
 from ..statistics.members import MISFIT, confirmed, study_of
 from ..statistics.runs import Runs, as_runs, sweep_axes
-from .runner import run
+from . import cautions
+from .runner import collect, run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -169,7 +172,7 @@ def evaluate(
     >>> gm.evaluate([[[3, 7], [2, 4]]], backend="numpy").cycletime.values
     array([4.5])
     """
-    experiment = describe_stack(
+    parts = describe_stack(
         stack,
         x0=x0,
         measures=measures,
@@ -178,11 +181,27 @@ def evaluate(
         omega=omega,
         max_steps=max_steps,
     )
-    if on_device(experiment.given):
-        experiment.given.device.synchronize()  # the workers read it on streams of their own
-    return run(
-        Study({}, [experiment]), len(experiment.given), backend=backend, threads=threads, progress=progress
+    if on_device(given := parts[0][1].given):
+        given.device.synchronize()  # the workers read it on streams of their own
+    how: dict[str, Any] = {"backend": backend, "threads": threads, "progress": progress}
+    found = [collect(Study({}, [experiment]), len(rows), **how)[0] for rows, experiment in parts]
+    runs, study = (
+        found[0],
+        Study({}, [max((e for _, e in parts), key=lambda e: ("rounded" in e.labels, e.resolution))]),
     )
+    if len(parts) > 1:
+        order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+        columns = {
+            name: np.concatenate([part[name].values for part in found])[order] for name in study.columns
+        }
+        used = "+".join(sorted({name for part in found for name in part.attrs["backend"].split("+")}))
+        facts = found[[e for _, e in parts].index(study.experiments[0])].attrs
+        runs = study.dataset(columns, len(order), facts | {"backend": used, "members": len(order)})
+    cautions.review(runs, study)
+    if "transient" in runs:
+        rounded = (part for part in found if "rounded" in part.attrs)
+        warn_of_broken_ties(max((int(part["transient"].max()) for part in rounded), default=0))
+    return runs
 
 
 def timing_matrix(runs: Runs, member: int, steps: int | None = None) -> np.ndarray:

@@ -4,28 +4,106 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cpu_reference import status
+from cpu_reference.draws import Table
+
 from ..errors import warn
+from ..model import measures
+from ..model.experiment import Experiment
 from ..model.study import Study
-from ..statistics.runs import summarised
-from ..statistics.summary import BLOCK
+from ..statistics.runs import each_point
+from ..statistics.summary import BLOCK, histogram_of, moments
 
 if TYPE_CHECKING:
     import xarray as xr
 
+SAMPLE = 2**14  # members of each point, by which a spread is judged
+_REMEDIES = {  # for each bit of `status`: the measures that it spoils, and what helps
+    status.NO_REGIME: (("cycletime", "transient", "period"), "raise max_steps (--max-steps)"),
+    status.HUGE_CYCLICITY: (("cyclicity",), "analyse gives a huge cyclicity in full"),
+    status.NO_ATTRACTOR: (measures.ATTRACTOR, "raise max_steps (--max-steps)"),
+    status.NO_WINDOW: (measures.REAL_TIME, "raise steps, or add self-loops"),
+}
+
 
 def review(runs: "xr.Dataset", study: Study) -> None:
-    if flagged := _flagged(runs, study):
+    """Each kind of doubt is told once, for the first point that gives cause."""
+    members = runs.attrs["members"]
+    flagged, bits = _flagged(runs)
+    if flagged:
+        remedies = dict.fromkeys(remedy for bit, (_, remedy) in _REMEDIES.items() if bit & bits)
         warn(
-            f"{flagged:,} of {runs.attrs['members'] * len(study.experiments):,} members passed a limit, and hold -1 "
-            "or NaN for what they lack. summary leaves them out, and xarray's mean() counts the -1. "
-            "Raise max_steps (--max-steps), or steps for an automaton"
+            f"{flagged:,} of {members * len(study.experiments):,} members passed a limit, and hold -1 or NaN for "
+            f"what they lack. summary leaves them out, but xarray's mean() counts the -1; {'; '.join(remedies)}"
         )
+    checks = [_heavy_tail, _few_ticks]
+    if not any("cycletime" in e.measures and (e.redraw or _tables(e)) for e in study.experiments):
+        return
+    for (labels, point), e in zip(
+        each_point(runs.isel(member=slice(SAMPLE), missing_dims="ignore")), study.experiments
+    ):
+        for check in list(checks):
+            if doubt := check(point, e, members):
+                checks.remove(check)
+                warn(
+                    f"at {', '.join(f'{axis}={label}' for axis, label in labels.items())}: " * bool(labels)
+                    + doubt
+                )
 
 
-def _flagged(runs: "xr.Dataset", study: Study) -> int:
+def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
+    """How many members are, and with which bits."""
     if "status" not in runs:
-        return max(int(runs[f"{name}_flagged"].sum()) for name in summarised(runs))
-    status, step = runs["status"].variable, max(BLOCK // len(study.experiments), 2**18)
-    return sum(
-        int(np.count_nonzero(status[..., at : at + step].values)) for at in range(0, status.shape[-1], step)
+        counts = {
+            bit: max(int(runs[f"{name}_flagged"].sum()) if f"{name}_flagged" in runs else 0 for name in names)
+            for bit, (names, _) in _REMEDIES.items()
+        }
+        return max(counts.values()), sum(bit for bit, count in counts.items() if count)
+    column, count, bits = runs["status"].variable, 0, 0
+    step = max(BLOCK * column.shape[-1] // column.size, 2**18)
+    for block in (column[..., at : at + step].values for at in range(0, column.shape[-1], step)):
+        count, bits = count + int(np.count_nonzero(block)), bits | int(np.bitwise_or.reduce(block, axis=None))
+    return count, bits
+
+
+def _tables(e: Experiment) -> dict[str, Table]:
+    return {name: table for name in ("xi", "tau", "tau_self") if isinstance(table := getattr(e, name), Table)}
+
+
+def _few_ticks(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
+    steps = [int(np.diff(table.values).min()) for table in _tables(e).values() if len(table.values) > 1]
+    if "rounded" not in e.labels or not steps or (tick := min(steps) / e.scale) > e.resolution:
+        return None
+    count, _, sd = moments(histogram_of(point, "cycletime"))
+    spread = sd * e.steps**0.5 if e.redraw else sd  # of one cycle
+    if count < 8 or not spread < 3 * tick:
+        return None
+    return (
+        f"the cycletime's spread is only {spread / tick:.2g} steps of the resolution {tick:g}, so rounding shapes "
+        f"it; set a finer one, such as resolution={tick / 100:g}"
     )
+
+
+def _heavy_tail(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
+    """Student's interval needs a variance that is set by values which the run sees many times."""
+    draws = members * e.network.cells * (e.steps if e.redraw else 1)
+    rarest, shares = 2**32 * min(max(1 / draws, 2**-26), 1e-4), {}
+    total = sum(
+        (s.step * s.count) ** 2 / 12 for s in (e.xi, e.tau) if not isinstance(s, Table) and s.count > 1
+    )
+    for name, table in _tables(e).items():
+        chances = table.weights / 2**32
+        squares = (table.values - table.values @ chances) ** 2
+        above = 2**32 - np.cumsum(table.weights)
+        shares[name], total = (
+            squares @ np.clip(rarest - above, 0, table.weights) / 2**32,
+            total + squares @ chances,
+        )
+    for name, share in shares.items():
+        if share > 0.2 * total:
+            return (
+                f"the tail of {name} is too heavy for the mean's interval: {share / total:.0%} of the variance lies in "
+                "values too rare for this run, and the true mean may be far higher, or infinite. Truncate it, or "
+                "rely on quantiles"
+            )
+    return None

@@ -22,7 +22,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def run(
+def run(study: Study, members: Any, **how: Any) -> "xr.Dataset":
+    runs, study = collect(study, members, **how)
+    cautions.review(runs, study)
+    return runs
+
+
+def collect(
     study: Study,
     members: Any,
     *,
@@ -34,8 +40,8 @@ def run(
     threads: int | None = None,
     client: Any = None,
     progress: bool | None = None,
-) -> "xr.Dataset":
-    """The arguments are `simulate`'s."""
+) -> "tuple[xr.Dataset, Study]":
+    """The results, and the study as it was run. The arguments are `simulate`'s."""
     wanted = goals.parse(until_se, study)
     most = whole("members", members, 1, MOST_MEMBERS)
     for name, flag in (("keep", keep), ("overwrite", overwrite)):
@@ -60,8 +66,7 @@ def run(
             _fill(sink, workers, progress)
             runs = sink.dataset()
             members = goals.next_round(runs, wanted, most) if wanted else None
-    cautions.review(runs, sink.study)
-    return runs
+    return runs, sink.study
 
 
 def _fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:

@@ -12,6 +12,7 @@ from ..errors import one_of, whole
 from ..model import delays
 from ..model.describe import describe
 from ..model.experiment import Experiment
+from ..model.labels import Orders
 from ..model.network import FAMILIES, Network, of_family
 from ..model.placement import placed
 from ..model.study import Study
@@ -106,4 +107,5 @@ def _experiment(options: dict[str, Any], networks: dict[Any, Network]) -> Experi
         raise ValueError(
             "cells and neighbours shape a family such as 'ring', but this network is already made"
         )
-    return describe(network, **options)
+    match = Orders().matched
+    return describe(match(network), **{name: match(value) for name, value in options.items()})

@@ -1,6 +1,7 @@
 """Every form of delay, read into a sampler of ticks."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -10,12 +11,15 @@ import numpy as np
 
 from cpu_reference.draws import Integers, Sampler, Table
 
-from . import distributions
+from ..errors import warn
+from . import distributions, floats
 from .distributions import Continuous
-from .ticks import MOST_TICKS, as_fraction, check_range, quantise
+from .rounding import quantise
+from .ticks import MOST_TICKS, as_fraction, check_range
 
 FORMS = 'a number, an array, a frozen scipy.stats distribution, "1..30", "uniform(0,1)" or "exponential(2)"'
 MOST_INTEGERS = 2**31
+FEWEST_STEPS = 10  # that a delay must span to be rounded like the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,25 @@ def parse(name: str, delay: Any) -> Delay | Continuous | np.ndarray:
     return array
 
 
+def shared_resolution(parsed: Iterable[Delay | Continuous | np.ndarray]) -> Fraction | None:
+    """The finest that a continuous distribution asks for. Any finer, and the widest one's table might not fit."""
+    usual = [delay.resolution for delay in parsed if isinstance(delay, Continuous)]
+    return max(min(usual), max(usual) / 10) if usual else None
+
+
+def own_resolution(parsed: Delay | Continuous | np.ndarray, shared: Fraction | None) -> Fraction | None:
+    """The shared one, unless that would blur this delay."""
+    if shared is None or isinstance(parsed, Delay):
+        return shared
+    if isinstance(parsed, Continuous):
+        width = parsed.width
+    else:
+        usable = parsed.dtype.kind == "f" and parsed.size and np.isfinite(parsed).all()
+        sizes = abs(parsed.astype(float).reshape(1, -1)) if usable else np.zeros((1, 1))
+        width = floats.lowest_tier(np.where(floats.noise(sizes, floats.NOISE[8]), 0, sizes))[0]
+    return distributions.resolution_for(width) if 0 < width < FEWEST_STEPS * shared else shared
+
+
 def realise(
     name: str, parsed: Delay | Continuous | np.ndarray, resolution: Fraction | None, room: int
 ) -> Delay:
@@ -81,8 +104,19 @@ def realise(
         return parsed
     if isinstance(parsed, Continuous):
         step = resolution or parsed.resolution
+        if parsed.width < 2 * step:
+            warn(
+                f"{name} varies by about {parsed.width:.2g}, so rounding it to {float(step):g} changes it; "
+                "set a finer resolution, or leave that out"
+            )
         return Delay(_table(parsed, name, step), step.denominator, resolution=step)
-    ticks = quantise(name, parsed, resolution, room)
+    ticks = quantise(name, parsed, resolution, room, fractions=False)
+    # A delay that all arcs share cannot break a tie, and under a resolution ties are rounding's anyway.
+    if ticks.resolution and not resolution and (parsed.ndim or name == "tau_self") and _fractions(parsed):
+        warn(
+            f"{name} holds floats such as 1/3, and rounding them can break ties between circuits; "
+            'give Fractions, or text such as "1/3"'
+        )
     if (ticks.values < 0).any():
         raise ValueError(
             f"{name} must be finite and not negative, but holds {parsed[ticks.values < 0].flat[0]}"
@@ -90,6 +124,12 @@ def realise(
     if parsed.ndim == 0:
         return Delay(Integers(int(ticks.values)), ticks.scale, resolution=ticks.resolution)
     return Delay(Integers(0), ticks.scale, ticks.values, ticks.resolution)
+
+
+def _fractions(array: np.ndarray) -> bool:
+    """Whether computed floats stand for fractions that no decimal holds."""
+    row = array.astype(float).reshape(1, -1)
+    return bool(np.isfinite(row).all() and 10**9 % max(floats.fraction_scales(row)[0], 1))
 
 
 _table = lru_cache(maxsize=8)(Continuous.table)
@@ -143,6 +183,9 @@ def _parse_scipy(name: str, frozen: Any) -> Delay | Continuous:
     if family.name == "randint" and all(float(end).is_integer() for end in frozen.support()):
         return _integers(name, *map(int, frozen.support()))
     values, cumulative = distributions.discrete(name, frozen)
-    fixed = realise(name, values, None, MOST_TICKS)
-    assert fixed.array is not None
-    return Delay(distributions.table_of(fixed.array, cumulative), fixed.scale, resolution=fixed.resolution)
+    ticks = quantise(name, values, fractions=False)
+    if values[0] < 0:
+        raise ValueError(f"{name} can be {values[0]:g}, and a delay cannot be negative; shift it with loc=")
+    table = distributions.table_of(ticks.values, cumulative)
+    distributions.check(name, table, ticks.scale, frozen.cdf, float(ticks.resolution or 0) / 2)
+    return Delay(table, ticks.scale, resolution=ticks.resolution)

@@ -12,11 +12,10 @@ from cpu_reference.graph import finite
 from ..errors import check_memory, whole
 from . import delays, rules, schemes
 from . import measures as names
-from .distributions import Continuous
 from .experiment import Experiment
-from .matrices import stack_arcs
 from .network import Network
-from .ticks import MOST_TICKS, Ticks, as_fraction, as_resolution, check_range, quantise
+from .rounding import blaming, quantise, said
+from .ticks import MOST_TICKS, Ticks, as_fraction, as_resolution, check_range
 
 FEWEST_STEPS = 256
 MOST_CYCLES = 2**32 - 1  # the counter's last word
@@ -65,13 +64,14 @@ def describe(
         measures, rule=rule is not None, ranked=ranks is not None, redraw=redraw, clocked=bool(clock)
     )
     labels = {"network": network._label, "wait_for": wait_for, "omega": omega, "rule": rule, "scheme": scheme}
+    labels |= {"resolution": resolution, "burn_in": burn_in}
     if clock:
         timing: dict[str, Any] = {
             "clock": clock[0],
             "xi": clock[1].sampler,
             "x0": np.zeros(network.cells, dtype=np.int64),
         }
-        timing |= _units(clock[1].scale, [clock[1].resolution])
+        timing |= units(clock[1].scale, {"gaps": clock[1].resolution})
     else:
         given = {"xi": xi, "tau": tau} | ({} if tau_self is None else {"tau_self": tau_self})
         timing = _timing(network, given, x0, step)
@@ -79,48 +79,16 @@ def describe(
     experiment = Experiment(
         network=network,
         measures=chosen,
-        max_steps=_max_steps(max_steps, network.cells, rule is not None),
+        max_steps=most_steps(max_steps, network.cells, rule is not None),
         seed=whole("seed", seed, 0, 2**64 - 1),
         ranks=ranks,
         redraw=bool(redraw),
-        labels={key: _label(value) for key, value in labels.items() if value is not None},
+        labels={key: _label(value) for key, value in labels.items() if value is not None}
+        | timing.pop("labels"),
         **timing,
     )
     if rule is not None or redraw:
         experiment = over_cycles(experiment, steps, burn_in, rule, state)
-    return within_range(experiment)
-
-
-def describe_stack(
-    stack: Any,
-    *,
-    x0: Any = None,
-    measures: Any = None,
-    resolution: Any = None,
-    wait_for: Any = None,
-    omega: Any = None,
-    max_steps: Any = None,
-) -> Experiment:
-    """The arguments are `evaluate`'s."""
-    step = as_resolution(resolution)
-    network, values = stack_arcs(stack)
-    weights, start = (
-        quantise("the stack", values, step, room(network.cells)),
-        as_start(x0, network.cells, step),
-    )
-    units = _units(math.lcm(weights.scale, start.scale), [weights.resolution, start.resolution])
-    ranks = as_ranks(network, wait_for, omega)
-    if ranks is not None and not finite(weights.values).all():
-        raise ValueError("wait_for and omega need all matrices of the stack to have the same arcs")
-    experiment = Experiment(
-        network=network,
-        x0=start.at(units["scale"]),
-        measures=names.choose(measures, rule=False, ranked=ranks is not None, redraw=False, clocked=False),
-        max_steps=_max_steps(max_steps, network.cells, False),
-        given=weights.at(units["scale"]),
-        ranks=ranks,
-        **units,
-    )
     return within_range(experiment)
 
 
@@ -135,7 +103,7 @@ def steps_in_range(max_steps: int, reach: int, scale: int) -> int:
     return min(max_steps, MOST_TICKS // max(reach, 1))
 
 
-def _max_steps(max_steps: Any, cells: int, automaton: bool) -> int:
+def most_steps(max_steps: Any, cells: int, automaton: bool) -> int:
     usual = 10**5 if automaton else 10**6
     return whole(
         "max_steps", max(usual, usual * cells // 1000) if max_steps is None else max_steps, 16, 2**40
@@ -148,12 +116,19 @@ def _label(value: Any) -> str:
     return delays.label(value)[:80]
 
 
-def _units(scale: int, resolutions: list[Fraction | None]) -> dict[str, Any]:
-    return {"scale": scale, "resolution": float(max(filter(None, resolutions), default=Fraction(1, scale)))}
+def units(scale: int, resolutions: dict[str, Fraction | None]) -> dict[str, Any]:
+    """The fields of an Experiment that say what was rounded, given what each input was rounded to."""
+    steps = {name: step for name, step in resolutions.items() if step}
+    groups = (said(" and ".join(n for n in steps if steps[n] == s), s) for s in sorted(set(steps.values())))
+    return {
+        "scale": scale,
+        "resolution": float(max(steps.values(), default=Fraction(1, scale))),
+        "labels": {"rounded": ", ".join(groups)} if steps else {},
+    }
 
 
 def as_start(x0: Any, cells: int, resolution: Fraction | None, eps: bool = False) -> Ticks:
-    start = quantise("x0", 0 if x0 is None else x0, resolution, room(cells))
+    start = quantise("x0", 0 if x0 is None else x0, resolution, room(cells), fractions=False)
     if start.values.shape not in ((), (cells,)):
         raise ValueError(
             f"x0 must hold one time for each of {cells} cells, but its shape is {start.values.shape}"
@@ -194,14 +169,14 @@ def need_inputs(network: Network, purpose: str) -> None:
 
 def _timing(network: Network, given: dict[str, Any], x0: Any, resolution: Fraction | None) -> dict[str, Any]:
     """The fields of an Experiment that hold delays, all in one tick."""
-    parsed = {name: delays.parse(name, delay) for name, delay in given.items()}
-    if resolution is None and (usual := [p.resolution for p in parsed.values() if isinstance(p, Continuous)]):
-        resolution = max(min(usual), max(usual) / 10)  # any finer, and the widest one's table might not fit
-    real = {
-        name: delays.realise(name, _on_arcs(name, p, network), resolution, room(network.cells) // 4)
-        for name, p in parsed.items()
-    }
-    start = as_start(x0, network.cells, resolution)
+    parsed = {name: _on_arcs(name, delays.parse(name, delay), network) for name, delay in given.items()}
+    shared, real = resolution or delays.shared_resolution(parsed.values()), {}
+    for name, delay in parsed.items():
+        step = resolution or delays.own_resolution(delay, shared)
+        on_arcs = delay if isinstance(delay, np.ndarray) and delay.ndim and name == "tau" else np.zeros(0)
+        with blaming(on_arcs, lambda a: f"tau[{network._targets[a]}, {network._fixed_sources[a]}]", None):
+            real[name] = delays.realise(name, delay, step, room(network.cells) // 4)
+    start = as_start(x0, network.cells, shared)
     scale = math.lcm(start.scale, *(delay.scale for delay in real.values()))
     real = {name: delay.at(scale) for name, delay in real.items()}
     if "tau_self" in real and (array := real["tau"].array) is not None:
@@ -209,7 +184,8 @@ def _timing(network: Network, given: dict[str, Any], x0: Any, resolution: Fracti
     arrays = [delay.array for delay in real.values() if delay.array is not None]
     return {
         **{name: delay.sampler for name, delay in real.items()},
-        **_units(scale, [start.resolution, *(delay.resolution for delay in real.values())]),
+        **units(scale, {name: delay.resolution for name, delay in real.items()} | {"x0": start.resolution}),
+        "fixed_xi": real["xi"].array,
         "fixed": sum(arrays) if arrays else None,
         "x0": start.at(scale),
     }

@@ -32,6 +32,7 @@ class Experiment:
     tau: Sampler = Integers(0)
     tau_self: Sampler | None = None
     fixed: np.ndarray | None = None  # added to each arc
+    fixed_xi: np.ndarray | None = None  # the part of that which is ξ; stores do not record it
     given: Any = None  # the user's weights, a row for each member (or cycle, with redraw); maybe on a GPU
     ranks: np.ndarray | None = None
     redraw: bool = False
@@ -45,6 +46,11 @@ class Experiment:
     @cached_property
     def columns(self) -> dict[str, np.dtype]:
         return names.columns(self.measures)
+
+    @property
+    def rounded_note(self) -> str:
+        """For the end of a repr."""
+        return f"; rounded {self.labels['rounded']}" if "rounded" in self.labels else ""
 
     def wants(self, *measures: str) -> bool:
         return any(name in self.measures for name in measures)

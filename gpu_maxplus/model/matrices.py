@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -12,9 +13,11 @@ from cpu_reference.graph import Digraph, finite
 from cpu_reference.semiring import epsilon
 
 from ..errors import whole
+from .labels import names_of
 from .network import MOST_CELLS, Network, from_arcs, is_sparse
-from .placement import on_host
-from .ticks import MOST_TICKS, as_array, as_resolution, check_range, quantise
+from .placement import DeviceArray, on_host
+from .rounding import blaming, quantise, said
+from .ticks import MOST_TICKS, as_array, as_resolution, check_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,10 @@ class Arcs:
             raise ValueError("this graph's arcs carry tokens, so it is no matrix; use cycle_ratio")
         return replace(self, tokens=None)
 
+    def blamed(self) -> AbstractContextManager[None]:
+        """Makes a RangeError name the heaviest arc."""
+        return blaming(self.weights, lambda a: _entry(int(self.targets[a]), int(self.sources[a]), self.names))
+
     def network(self) -> Network:
         return from_arcs(self.cells, self.sources, self.targets, names=self.names)
 
@@ -50,6 +57,8 @@ class Weighted:
     scale: int
     resolution: float
     names: tuple[Hashable, ...] | None
+    rounded: str | None  # in words, if the weights were
+    arcs: Arcs  # as they were given
 
     def name(self, cell: int) -> str:
         return str(cell if self.names is None else self.names[cell])
@@ -57,6 +66,20 @@ class Weighted:
     def fraction(self, num: int, den: int) -> Fraction | float:
         """In the user's units; -inf for the mean of no circuit."""
         return Fraction(int(num), int(den) * self.scale) if den else -math.inf
+
+
+def _entry(i: int, j: int, names: tuple[Hashable, ...] | None) -> str:
+    return f"[{i}, {j}]" if names is None else f"[{i}, {j}], the arc {names[j]} → {names[i]}"
+
+
+def stack_blame(network: Network, entries: DeviceArray) -> AbstractContextManager[None]:
+    """Makes a RangeError name the largest of the entries that `stack_arcs` gave."""
+
+    def place(at: int) -> str:
+        matrix, a = divmod(at, network.arcs)
+        return f"[{matrix}, {network._targets[a]}, {network._fixed_sources[a]}]"
+
+    return blaming(entries, place)
 
 
 def present(array: Any) -> Any:
@@ -106,7 +129,7 @@ def as_arcs(system: Any, tokens: Any = None) -> Arcs:
         array = as_array("the matrix", system)
         check_square("the matrix", array.shape, 2)
         targets, sources = np.nonzero(present(array))
-        arcs = Arcs(len(array), sources, targets, array[targets, sources])
+        arcs = Arcs(len(array), sources, targets, array[targets, sources], None, names_of(system))
     if tokens is None:
         return arcs
     counts = tokens.tocsr() if is_sparse(tokens) else np.asarray(tokens)
@@ -151,11 +174,13 @@ def weighted(arcs: Arcs, resolution: Any = None) -> Weighted:
         tokens = tokens.astype(np.int64)
     longest = cells * (1 if tokens is None else max(1, int(tokens.max(initial=1))))
     room = MOST_TICKS // (cells * longest)
-    ticks = quantise("the matrix", arcs.weights, as_resolution(resolution), room)
-    check_range(ticks.largest, room, ticks.scale)
+    with arcs.blamed():
+        ticks = quantise("the matrix", arcs.weights, as_resolution(resolution), room)
+        check_range(ticks.largest, room, ticks.scale)
     graph = Digraph(cells, arcs.sources.astype(np.int64), arcs.targets.astype(np.int64), ticks.values, tokens)
     if (np.diff(graph.targets) < 0).any():
         graph = graph.only(np.argsort(graph.targets, kind="stable"))
     if not (kept := finite(graph.weights)).all():
         graph = graph.only(kept)
-    return Weighted(graph, ticks.scale, float(ticks.resolution or 1 / ticks.scale), arcs.names)
+    rounded = said("entries", ticks.resolution) if ticks.resolution else None
+    return Weighted(graph, ticks.scale, float(ticks.resolution or 1 / ticks.scale), arcs.names, rounded, arcs)

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from cpu_reference.draws import Source
 from cpu_reference.graph import Digraph
 
 from ..errors import check_memory, whole
+from .labels import names_of
 from .placement import placed
 
 MOST_CELLS = 2**24
@@ -33,6 +34,7 @@ class Network:
     _label: str
     names: tuple[Hashable, ...] | None = None
     _backbone: bool = False  # a drawn network holds the circuit 0 → 1 → ... → 0
+    _columns: int = 0  # of a torus
 
     @classmethod
     @placed()
@@ -57,7 +59,7 @@ class Network:
         rows, columns = (
             np.nonzero(values) if entries is None else (entries.row[values != 0], entries.col[values != 0])
         )
-        return from_arcs(shape[0], columns, rows)
+        return from_arcs(shape[0], columns, rows, names=names_of(adjacency))
 
     @classmethod
     def from_networkx(cls, graph: Any, self_loops: bool = False) -> "Network":
@@ -85,7 +87,8 @@ class Network:
     def inputs(self, cell: int) -> list[int]:
         """The cells that `cell` waits for, in the order in which a rule reads them.
 
-        On a ring that is from left to right, also across the seam. Elsewhere it is by number.
+        On a ring that is from left to right, and on a torus row by row, also across the seams. Elsewhere it is
+        by number.
         """
         cell = whole("cell", cell, 0, self.cells - 1)
         arcs = slice(self._starts[cell], self._starts[cell + 1])
@@ -137,11 +140,13 @@ class Network:
     @cached_property
     def _slots(self) -> np.ndarray:
         """Each arc's place among its cell's inputs."""
-        return (
-            np.arange(self.arcs) - self._starts[self._targets]
-            if self._ring_slots is None
-            else self._ring_slots
-        )
+        if columns := self._columns:
+            down = (self._fixed_sources // columns - self._targets // columns + 1) % (self.cells // columns)
+            square = 3 * down + (self._fixed_sources - self._targets + 1) % columns
+            return square if self._degree == 9 else np.searchsorted([1, 3, 4, 5, 7], square)
+        if self._ring_slots is not None:
+            return self._ring_slots
+        return np.arange(self.arcs) - self._starts[self._targets]
 
     @property
     def _graph(self) -> Digraph:
@@ -225,7 +230,8 @@ def torus(rows: int, columns: int | None = None, neighbours: int = 5) -> Network
     down, right = np.array([(d, r) for d in (-1, 0, 1) for r in (-1, 0, 1) if neighbours == 9 or not d * r]).T
     targets = np.arange(rows * columns)[:, None]
     sources = (targets // columns + down) % rows * columns + (targets + right) % columns
-    return from_arcs(rows * columns, sources, targets, f"torus({rows}, {columns}, {neighbours})")
+    network = from_arcs(rows * columns, sources, targets, f"torus({rows}, {columns}, {neighbours})")
+    return replace(network, _columns=columns)
 
 
 def random_network(

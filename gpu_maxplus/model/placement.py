@@ -11,7 +11,9 @@ import numpy as np
 
 from .. import cuda_errors
 from ..errors import BackendError
+from .labels import Orders
 
+DeviceArray = Any  # NumPy's or CuPy's
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 _DLPACK_CUDA = (2, 13)  # a GPU's own memory, and managed memory
@@ -32,6 +34,15 @@ def on_host(value: Any) -> Any:
     return (
         value.get() if on_device(value) or type(value).__module__.startswith("cupyx.scipy.sparse") else value
     )
+
+
+def like(array: np.ndarray, other: DeviceArray) -> DeviceArray:
+    """A host array, in the place of another."""
+    if not on_device(other):
+        return array
+    import cupy
+
+    return cupy.asarray(array)
 
 
 def adopted(value: Any) -> Any:
@@ -69,7 +80,7 @@ def placed(*staying: str) -> Callable[[Callable[_Parameters, _Result]], Callable
     """Lets every argument of a public function be an array on a GPU.
 
     Those named in `staying` are worked on where they are, with the first one's GPU as the current one.
-    All others are copied to the host.
+    All others are copied to the host. pandas objects are matched by their labels.
     """
 
     def decorate(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
@@ -81,8 +92,11 @@ def placed(*staying: str) -> Callable[[Callable[_Parameters, _Result]], Callable
         @wraps(function)
         def call(*values: Any, **named: Any) -> _Result:
             with cuda_errors.explaining():
-                values = tuple(place(names.get(index), value) for index, value in enumerate(values))
-                named = {name: place(name, value) for name, value in named.items()}
+                match = Orders().matched
+                values = tuple(place(names.get(index), match(value)) for index, value in enumerate(values))
+                # In the order of the signature, so that its first matrix or network orders the labels.
+                order = [name for name in dict.fromkeys([*names.values(), *named]) if name in named]
+                named |= {name: place(name, match(named[name])) for name in order}
                 with next((v.device for v in (*values, *named.values()) if on_device(v)), nullcontext()):
                     return function(*values, **named)
 

@@ -2,7 +2,7 @@
 
 import inspect
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -42,7 +42,8 @@ def parse_rule(rule: Any, network: Network) -> Rule:
     if isinstance(rule, str):
         family, arguments = split_call(rule)
         if one_of("rule", family, ("parity", "majority", "totalistic", "random")) == "random":
-            place, sizes = _binary_places(network), 1 << degrees
+            # No order of the inputs is special to a random table, so a torus keeps the one that its seeds know.
+            place, sizes = _binary_places(replace(network, _columns=0)), 1 << degrees
             chance = as_chance("the bias of a random rule", ",".join(arguments) or "0.5")
             return Rule(place, np.cumsum(sizes) - sizes, None, _total(sizes), chance)
         return _shared(

@@ -9,11 +9,12 @@ import numpy as np
 from cpu_reference.graph import EPS, finite
 
 from ..errors import check_memory, one_of, whole
-from .describe import as_ranks, as_start, describe, over_cycles, room
+from .describe import as_ranks, as_start, describe, over_cycles, room, units
 from .experiment import MOST_MEMBERS, Batch, Experiment
-from .matrices import as_arcs, stack_arcs
+from .matrices import as_arcs, stack_arcs, stack_blame
 from .network import Network
-from .ticks import MOST_TICKS, as_resolution, check_range, quantise
+from .rounding import quantise
+from .ticks import MOST_TICKS, Ticks, as_resolution, check_range
 
 FOR_ANY = ("x0", "wait_for", "omega", "resolution")
 FOR_NETWORKS = ("xi", "tau", "tau_self", "seed", "member", "redraw", "scheme")
@@ -51,7 +52,9 @@ def single(
             raise ValueError(f"{name} is for a Network, whose delays are drawn; a matrix already has its own")
         member, experiment = (
             0,
-            replace(_of_matrices(system, rule is None, **options), seed=whole("seed", seed, 0, 2**64 - 1)),
+            replace(
+                _of_matrices(system, steps, rule is None, **options), seed=whole("seed", seed, 0, 2**64 - 1)
+            ),
         )
         if rule is not None:
             if not finite(experiment.given).all():
@@ -68,6 +71,7 @@ def check_steps(experiment: Experiment, steps: int) -> None:
 
 def _of_matrices(
     system: Any,
+    steps: int,
     eps_start: bool,
     x0: Any = None,
     wait_for: Any = None,
@@ -75,12 +79,20 @@ def _of_matrices(
     resolution: Any = None,
 ) -> Experiment:
     step = as_resolution(resolution)
+
+    def quantised(name: str, values: np.ndarray, cells: int) -> Ticks:
+        ticks = quantise(name, values, step, min(room(cells), MOST_TICKS // max(steps, 1)))
+        check_range(steps * ticks.largest, MOST_TICKS, ticks.scale)
+        return ticks
+
     if is_stack(system):
         network, values = stack_arcs(system)
-        weights = quantise("the stack", values, step, room(network.cells))
+        with stack_blame(network, values):
+            weights = quantised("the stack", values, network.cells)
     else:
         arcs = as_arcs(system).plain()
-        weights = quantise("the matrix", arcs.weights, step, room(arcs.cells))
+        with arcs.blamed():
+            weights = quantised("the matrix", arcs.weights, arcs.cells)
         kept = finite(weights.values)
         arcs = replace(
             arcs, sources=arcs.sources[kept], targets=arcs.targets[kept], weights=weights.values[kept]
@@ -94,10 +106,9 @@ def _of_matrices(
     return Experiment(
         network,
         start.at(scale),
-        scale,
-        1 / scale,
-        (),
-        16,
+        measures=(),
+        max_steps=16,
+        **units(scale, {"entries": weights.resolution, "x0": start.resolution}),
         given=weights.at(scale),
         redraw=is_stack(system),
         ranks=as_ranks(network, wait_for, omega),

@@ -62,6 +62,11 @@ class Study:
             for e in self.experiments
         ]
         common = {key: value for key, value in facts[0].items() if all(f.get(key) == value for f in facts)}
+        if rounded := [
+            e for e in self.experiments if "rounded" in e.labels
+        ]:  # first, so that a repr shows it
+            coarsest = max(rounded, key=lambda e: e.resolution).labels["rounded"]
+            common = {"rounded": common.get("rounded", f"at the coarsest point, {coarsest}")} | common
         return common | {"gpu_maxplus_version": __version__}
 
     def dataset(self, columns: dict[str, Any], members: int, attributes: dict[str, Any]) -> "xr.Dataset":

@@ -166,6 +166,7 @@ def difference(stored: Study, asked: Study) -> str | None:
         if not fields:
             continue
         said = [name for name in {**old.labels, **new.labels} if old.labels.get(name) != new.labels.get(name)]
+        said = [name for name in said if name not in (*_PLAIN, "rounded")]
         plain = [name for name in fields if name in (*_PLAIN, "measures") and name != "scale"]
         changes = [(name, old.labels.get(name), new.labels.get(name)) for name in said]
         changes += [(name, one[name], other[name]) for name in plain if name != "max_steps" or not said]

@@ -1,0 +1,91 @@
+"""What floats stand for: decimals as typed, simple fractions, noise, or sizes that lie worlds apart.
+
+Each function takes finite float64 with a row for each matrix, and judges every row by itself.
+"""
+
+import numpy as np
+
+from .placement import DeviceArray, cast, on_host
+
+TYPED_DIGITS = 11  # a float that needs more significant digits is taken for the result of a computation
+DENOMINATOR = 72_072_000  # a multiple of 1 to 16, of 3,600 and of 1,000
+NOISE = {
+    2: 2.0**-8,
+    4: 2.0**-20,
+    8: 2.0**-44,
+}  # by a float's size: the share of a number that may be rounding
+HUGE = 1e6  # from here on, a number far above the rest may stand for "no arc"
+GAP = 1e3
+_PROBE = 8  # entries of each row, which rule out most rows at little cost
+
+
+def widened(values: DeviceArray) -> DeviceArray:
+    """As float64, with the float32 nearest to 0.1 read as 0.1."""
+    wide = cast(values, np.float64)
+    if values.dtype.itemsize >= 8 or (np.rint(wide) == wide).all():
+        return wide
+    typed, most = wide, 10.0 ** np.finfo(values.dtype).precision
+    for places in range(12, 0, -1):
+        near = np.rint(wide * 10.0**places) / 10.0**places
+        with np.errstate(over="ignore"):
+            same = cast(cast(near, values.dtype), np.float64) == wide
+        typed = np.where(same & (abs(wide) * 10.0**places < most), near, typed)
+    return typed
+
+
+def decimal_scales(rows: DeviceArray) -> np.ndarray:
+    """The least power of ten that makes a row whole, if it looks typed, and else 0."""
+    scales, active = np.zeros(len(rows)), np.arange(len(rows))
+    if rows.shape[1] > _PROBE and not (hopeful := decimal_scales(rows[:, :_PROBE]) > 0).all():
+        active, rows = active[hopeful], rows[hopeful]
+    for places in range(19):
+        if not len(active):
+            break
+        loose = (np.rint(rows * 10.0**places) / 10.0**places if places else np.rint(rows)) != rows
+        if not loose.any():
+            scales[active] = 10.0**places
+            break
+        rows = np.where(loose, rows, 0)
+        top = on_host(abs(rows).max(axis=1))
+        scales[active[top == 0]] = 10.0**places
+        if not (hopeful := (top > 0) & (top * 10.0 ** (places + 1) < 10.0**TYPED_DIGITS)).all():
+            active, rows = active[hopeful], rows[hopeful]
+    return scales
+
+
+def fraction_scales(rows: DeviceArray) -> np.ndarray:
+    """The least denominator that makes a row whole, as 3 does for the float 1/3, if it divides DENOMINATOR."""
+    scales, active = np.zeros(len(rows)), np.arange(len(rows))
+    for width in (_PROBE, rows.shape[1]):
+        part = rows[:, :width]
+        parts = np.where(np.rint(part) == part, 0, part) * DENOMINATOR
+        near = (abs(parts - np.rint(parts)) <= 2.0**-50 * abs(parts)) & (abs(parts) < 2**44)
+        hopeful = on_host(near.all(axis=1))
+        active, rows = active[hopeful], rows[hopeful]
+    whole = on_host(np.rint(parts[hopeful]).astype(np.int64))
+    scales[active] = DENOMINATOR // np.gcd.reduce(whole, axis=1, initial=DENOMINATOR)
+    return scales
+
+
+def noise(rows: np.ndarray, share: float) -> np.ndarray:
+    """The zeros, and what should have been, such as 0.1 + 0.2 - 0.3.
+
+    That is tiny beside an entry under GAP. Beside a larger one it also needs the few digits that cancelling leaves.
+    """
+    sizes = abs(rows)
+    ordinary = np.where(sizes < GAP, sizes, 0).max(axis=1, keepdims=True)
+    short = (np.frexp(sizes)[0] * 2**12 % 1 == 0) & (sizes < 2.0**-10)
+    return (sizes <= NOISE[8] * ordinary) | (short & (sizes <= share * sizes.max(axis=1, keepdims=True)))
+
+
+def lowest_tier(sizes: np.ndarray) -> np.ndarray:
+    """The largest size below the first wide gap that leads up to a row's largest, or else that one. 0 is no size."""
+    sizes = np.sort(sizes, axis=1)
+    below, above, top = sizes[:, :-1], sizes[:, 1:], sizes[:, -1:]
+    gaps = (
+        (below > 0)
+        & (below <= above / GAP)
+        & (below <= top / (10 * GAP))
+        & (above >= np.minimum(HUGE, top / GAP))
+    )
+    return sizes[np.arange(len(sizes)), np.append(gaps, top == top, axis=1).argmax(axis=1)]

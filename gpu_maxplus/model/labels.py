@@ -1,0 +1,70 @@
+"""pandas objects are matched by their labels, as pandas itself would match them."""
+
+import sys
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _is_pandas(value: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+
+def names_of(matrix: Any) -> tuple[Hashable, ...] | None:
+    """The labels of a DataFrame's cells, if it has any."""
+    return (
+        next((tuple(axis) for axis in matrix.axes if not _counts(axis)), None) if _is_pandas(matrix) else None
+    )
+
+
+def _counts(axis: "pd.Index") -> bool:
+    """Whether these are the labels that pandas gives when there are none."""
+    return type(axis).__name__ == "RangeIndex" and list(axis[:2]) == [0, 1][: len(axis)]
+
+
+class Orders:
+    """The labels that one call has met. A later axis with the same labels is put in the same order."""
+
+    def __init__(self) -> None:
+        self._met: list[Sequence[Hashable]] = []
+
+    def matched(self, value: Any) -> Any:
+        """Any argument. A network or a graph adds its cells to the labels that are met."""
+        if type(value) in (list, tuple) and any(map(_is_pandas, value[:1])):
+            return type(value)(map(self.matched, value))
+        if _is_pandas(value):
+            return self._frame(value)
+        if hasattr(value, "is_directed"):
+            self._met.append(list(value))
+        elif isinstance(getattr(value, "cells", None), int) and hasattr(value, "names"):
+            self._met.append(value.names or range(value.cells))
+        return value
+
+    def _frame(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        bare = all(map(_counts, frame.axes))
+        for number, axis in enumerate(frame.axes):
+            if not bare and (places := self._places(axis)) is not None:
+                frame = frame.take(places, axis=number)
+            else:
+                self._met.append(range(len(axis)) if _counts(axis) else list(axis))
+        return frame
+
+    def _places(self, axis: "pd.Index") -> list[int] | None:
+        own = [str(label) for label in axis]  # read_csv makes numbers of an index, and text of the columns
+        place = {label: i for i, label in enumerate(own)}
+        for labels in (labels for labels in self._met if len(labels) == len(own)):
+            met = [str(label) for label in labels]
+            if met == own or (set(met) == set(own) and len(place) == len(own)):
+                return list(range(len(own))) if met == own else [place[label] for label in met]
+            if place.keys() & set(met) and not isinstance(labels, range) and not _counts(axis):
+                odd = sorted(place.keys() ^ set(met)) or sorted(
+                    label for label in place if own.count(label) > 1
+                )
+                raise ValueError(
+                    f"the labels {', '.join(odd[:4])} are missing or repeated on one side, so the rest cannot be "
+                    "matched; reindex to the same labels, or pass .to_numpy() to go by position"
+                )
+        return None

@@ -1,0 +1,63 @@
+"""From a stack of the user's matrices to experiments. No matrix has a say in how another is rounded or searched."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cpu_reference.graph import finite
+
+from . import measures as names
+from .describe import as_ranks, as_start, most_steps, room, units, within_range
+from .experiment import Experiment
+from .matrices import stack_arcs, stack_blame
+from .placement import on_host
+from .rounding import quantise_rows
+from .ticks import as_resolution
+
+
+def describe_stack(
+    stack: Any,
+    *,
+    x0: Any = None,
+    measures: Any = None,
+    resolution: Any = None,
+    wait_for: Any = None,
+    omega: Any = None,
+    max_steps: Any = None,
+) -> list[tuple[np.ndarray, Experiment]]:
+    """The arguments are `evaluate`'s. Each experiment comes with the places of its matrices in the stack."""
+    step = as_resolution(resolution)
+    network, values = stack_arcs(stack)
+    start, ranks = as_start(x0, network.cells, step), as_ranks(network, wait_for, omega)
+    chosen = names.choose(measures, rule=False, ranked=ranks is not None, redraw=False, clocked=False)
+    steps, found = most_steps(max_steps, network.cells, False), list[tuple[np.ndarray, Experiment]]()
+    with stack_blame(network, values):
+        for rows, weights in quantise_rows("the stack", values, step, room(network.cells)):
+            if ranks is not None and not finite(weights.values).all():
+                raise ValueError("wait_for and omega need all matrices of the stack to have the same arcs")
+            scale = math.lcm(weights.scale, start.scale)
+            experiment = Experiment(
+                network=network,
+                x0=start.at(scale),
+                measures=chosen,
+                max_steps=steps,
+                given=weights.at(scale),
+                ranks=ranks,
+                **units(scale, {"entries": weights.resolution, "x0": start.resolution}),
+            )
+            found += _by_reach(rows, experiment)
+    return found
+
+
+def _by_reach(rows: np.ndarray, e: Experiment) -> Iterator[tuple[np.ndarray, Experiment]]:
+    """Large entries shorten the search for a regime, so matrices that have them go apart."""
+    if within_range(e) is e:
+        yield rows, e
+        return
+    bits = np.frexp(on_host(abs(np.where(finite(e.given), e.given, 0)).max(axis=1)))[1]
+    bits = np.maximum(bits, 57 - e.max_steps.bit_length())
+    for some in (np.flatnonzero(bits == size) for size in np.unique(bits)):
+        yield rows[some], within_range(replace(e, given=e.given[some]))

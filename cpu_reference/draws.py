@@ -35,6 +35,10 @@ class Integers:
         return self.low + (self.count - 1) * self.step
 
     @property
+    def mean(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
     def per_word(self) -> int:
         """Draws cut from one word. Their joint range stays within 2**20, so rejection is rare."""
         return max(digits for digits in range(1, 9) if digits == 1 or self.count**digits <= 2**20)
@@ -54,6 +58,12 @@ class Table:
     @property
     def high(self) -> int:
         return int(self.values[-1])
+
+    @cached_property
+    def mean(self) -> float:
+        """Summed in integers, so that it is the same on every machine."""
+        halves = ((self.values >> shift & 2**30 - 1) @ self.weights for shift in (0, 30))
+        return sum(int(part) << shift for part, shift in zip(halves, (0, 30))) / 2**32
 
     @cached_property
     def alias(self) -> np.ndarray:

@@ -66,17 +66,44 @@ def sum_to_root(parent: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         parent = above
 
 
-def component_periods(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
-    """The least node of each component that has a circuit, and the gcd of its circuit lengths."""
+def _cyclic(graph: Digraph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each node: its component's least node, its distance from there, and the gcd of the component's
+    circuit lengths, which is 0 if it has none.
+    """
     label = components(graph)
+    root = np.unique(label, return_index=True)[1][label]
     inner = graph.only(label[graph.sources] == label[graph.targets])
-    cyclic = np.flatnonzero(np.diff(inner.starts))
-    roots = np.sort(cyclic[np.unique(label[cyclic], return_index=True)[1]])
-    depth = _depths(inner, roots)
+    depth = depths(inner, np.unique(root[inner.targets]))
     # Round a circuit the depths cancel, so its length is the sum of these terms.
     period = np.zeros(graph.nodes, dtype=np.int64)
-    np.gcd.at(period, label[inner.targets], depth[inner.sources] + 1 - depth[inner.targets])
-    return roots, period[label[roots]]
+    np.gcd.at(period, root[inner.targets], depth[inner.sources] + 1 - depth[inner.targets])
+    return root, depth, period[root]
+
+
+def component_periods(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
+    """The least node of each component that has a circuit, and the gcd of its circuit lengths."""
+    root, _, period = _cyclic(graph)
+    roots = np.flatnonzero((root == np.arange(graph.nodes)) & (period > 0))
+    return roots, period[roots]
+
+
+def cyclic_classes(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
+    """For each node: its component's least node, and its class, or -1 if it is on no circuit.
+
+    Every arc of a component leads from one class to the next, round and round.
+    """
+    root, depth, period = _cyclic(graph)
+    return root, np.where(period > 0, depth % np.maximum(period, 1), -1)
+
+
+def span(graph: Digraph) -> int:
+    """About the longest round trip in any component that is more than a plain circuit, and at most its size."""
+    label = components(graph)
+    inner, size = graph.only(label[graph.sources] == label[graph.targets]), np.bincount(label)
+    roots = np.unique(label, return_index=True)[1]
+    ways = (inner, Digraph(graph.nodes, inner.targets, inner.sources, inner.weights))
+    trip = np.minimum(sum(depths(way, roots) for way in ways) + 1, size[label])
+    return int(trip[(np.bincount(label[inner.targets], minlength=len(size)) > size)[label]].max(initial=1))
 
 
 def highest_upstream(graph: Digraph, rank: np.ndarray) -> np.ndarray:
@@ -92,7 +119,7 @@ def highest_upstream(graph: Digraph, rank: np.ndarray) -> np.ndarray:
     return ceiling - distance.astype(np.int64) // toll
 
 
-def _depths(graph: Digraph, roots: np.ndarray) -> np.ndarray:
+def depths(graph: Digraph, roots: np.ndarray) -> np.ndarray:
     """Each node's distance in arcs from the nearest root."""
     before = search_tree(graph, roots)
     return sum_to_root(np.where(before < 0, np.arange(graph.nodes), before), (before >= 0).astype(np.int64))
@@ -104,7 +131,7 @@ def flow_order(graph: Digraph) -> np.ndarray:
     That is the order in which a depth-first search against the arcs leaves them; SciPy gives only that of entry.
     The arcs that lead far back are cut first, or the search would wind round a long, thin graph lap by lap.
     """
-    nodes, depth = graph.nodes, _depths(graph, np.zeros(1, dtype=np.int64))
+    nodes, depth = graph.nodes, depths(graph, np.zeros(1, dtype=np.int64))
     graph = graph.only(depth[graph.sources] - depth[graph.targets] <= depth.max() // 2)
     cursor, ends, inputs = (np.array(a).data for a in (graph.starts[:-1], graph.starts[1:], graph.sources))
     seen, order = bytearray(nodes), array("q")

@@ -1,12 +1,12 @@
 """The timing measures of a batch of systems, as result columns in the user's units."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from . import cycles, paths, pulse, regime, status
+from . import cycles, paths, regime, status
 from .graph import EPS, Digraph, Systems
 
 KARP_CELLS = 48  # above this, Howard's method is the quicker
@@ -83,15 +83,3 @@ def _cyclicity(critical: Digraph, cells: int) -> np.ndarray:
         exact = math.lcm(*periods[members == member].tolist())
         cyclicity[member] = exact if exact <= 2**62 else status.UNKNOWN
     return cyclicity
-
-
-def growth(
-    cycle: Callable[[int], Systems], x0: np.ndarray, burn_in: int, steps: int, scale: int
-) -> dict[str, np.ndarray]:
-    """The latest cell's mean advance over `steps` cycles after `burn_in`, where cycle k has its own delays."""
-    x = np.broadcast_to(x0[:, None], (len(x0), cycle(0).members))
-    for k in pulse.counting(burn_in + steps):
-        if k == burn_in:
-            before = x.max(axis=0)
-        x = cycle(k).step(x)
-    return cycletime_columns(x.max(axis=0) - before, np.full(len(before), steps), scale)

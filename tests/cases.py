@@ -114,6 +114,25 @@ MODELS = {
         "steps": 3,
         "burn_in": 1,
     },
+    "redrawn, reducible": {
+        "network": network(
+            9, ([0, 1, 2, 3, 4, 4, 5, 5, 6, 7, 7, 8, 8], [1, 0, 3, 4, 2, 5, 6, 7, 7, 7, 8, 7, 8])
+        ),
+        "x0": [0, 0, 3, 0, 0, 900, 0, 0, 0],
+        "measures": "cycletimes",
+        "redraw": True,
+        "steps": 131,
+        "burn_in": 5,
+    },
+    "redrawn, drawn networks": {
+        "network": gm.random_network(7, 2, per_member=True),
+        "tau_self": "8..12",
+        "wait_for": [1, 2, 2, 2, 1, 2, 2],
+        "measures": "cycletimes",
+        "redraw": True,
+        "steps": 9,
+        "burn_in": 0,
+    },
     "elementary rule": {
         "network": gm.ring(67),
         "rule": 62,

@@ -23,6 +23,8 @@ from .device import Argument, Device, DeviceArray, Load
 
 CYCLETIME = ("cycletime", "cycletime_num", "cycletime_den")
 TIMING = (*CYCLETIME, "cyclicity", "transient", "period", "status")
+GROWTH = (*CYCLETIME, "drift", "times")
+HOST_ARCS = 2**22  # of all the members whose components the host looks at together
 
 Specialise = Callable[[Experiment, bool], Program]  # also told whether threads should share a member
 
@@ -130,11 +132,32 @@ class KernelBackend:
             return
         with pulse.part(split, 1):
             if e.redraw:
-                self._launch(e, programs.lyapunov, work, CYCLETIME)
+                self._growth(e, work)
             elif e.irreducible and e.ranks is None:
                 self._on_lanes(e, work)
             else:
                 self._launch(e, programs.general, work, (*TIMING, "cycletimes"))
+
+    def _growth(self, e: Experiment, work: Launch) -> None:
+        device, columns = self.device, work.columns
+        if not programs.by_marks(e):
+            self._launch(e, programs.lyapunov, work, GROWTH)
+            if "cycletimes" in columns:
+                columns["cycletimes"][...] = columns["cycletime"][:, None]
+            return
+
+        def marks(some: Launch, cut: np.ndarray) -> np.ndarray:
+            times = device.empty((some.size, 3, e.network.cells), np.int64)
+            some = some._replace(given=device.upload(cut.astype(np.int64)), columns={"times": times})
+            self._launch(e, programs.lyapunov, some, GROWTH)
+            return device.download(times)
+
+        for start in range(0, work.size, most := max(HOST_ARCS // e.network.arcs, 1)):
+            some = work._replace(first=work.first + start, size=min(most, work.size - start))
+            with pulse.part(start, start + some.size, work.size):
+                found = e.batch(some.first + np.arange(some.size)).growth(partial(marks, some))
+            for name in found.keys() & columns.keys():
+                columns[name][start : start + some.size] = device.upload(found[name])
 
     def _on_lanes(self, e: Experiment, work: Launch) -> None:
         """Members that take long are packed together for a further pass, and any left after the last go to the

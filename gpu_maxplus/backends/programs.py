@@ -61,6 +61,7 @@ def _settings(
         "RANKED": e.ranks is not None,
         "RANK_ROOM": 1 if e.ranks is None else _room(int(e.ranks.max())),
         "HOLES": 0,
+        "CUT": 0,
     }
     if unrolled:
         settings |= {"STARTS": net._starts.tolist(), "SOURCES": net._fixed_sources.tolist()}
@@ -102,15 +103,20 @@ def general(e: Experiment, team: bool = False) -> Program:
     return Program.of("general", **_settings(e, team) | {"HOLES": e.ranks is None})
 
 
+def by_marks(e: Experiment) -> bool:
+    """Whether the host makes the results of redrawn delays, from times that the kernel gives it."""
+    return e.divided or (e.wants("cycletimes") and not e.waits_for_all)
+
+
 def lyapunov(e: Experiment, team: bool = False) -> Program:
-    net = e.network
+    net, cut = e.network, by_marks(e)
     shared, plain = net._sources is not None, e.ranks is None
     # With self-loops and a strongly connected network, no cell falls more than N weights behind another.
     tied = plain and e.irreducible and np.count_nonzero(net._sources == net._targets) == net.cells
     behind = net.cells + DRIFT_STEPS if tied else e.burn_in + e.steps
-    narrow = shared and 2 * ((behind + 1) * e.heaviest + 2 * e.latest_start) <= _NARROW
+    narrow = shared and (32 if cut else 2) * ((behind + 1) * e.heaviest + 2 * e.latest_start) <= _NARROW
     settings = _settings(e, team, simd=shared, narrow=narrow, rows=4 * (shared and plain))
-    return Program.of("lyapunov", **settings, DRIFT_STEPS=DRIFT_STEPS)
+    return Program.of("lyapunov", **settings | {"CUT": cut}, DRIFT_STEPS=DRIFT_STEPS)
 
 
 def automaton(e: Experiment, team: bool = False) -> Program:

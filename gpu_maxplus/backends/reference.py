@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpu_reference import automata, cycles, histogram, patterns, pulse, semiring, status, timing
+from cpu_reference import automata, cycles, growth, histogram, patterns, pulse, semiring, status, timing
 from cpu_reference.graph import Digraph
 
 from ..model import measures
@@ -71,7 +71,9 @@ class NumpyBackend:
 def _timing(batch: Batch) -> Columns:
     e = batch.experiment
     if e.redraw:
-        return timing.growth(batch.systems, e.x0, e.burn_in, e.steps, e.scale)
+        return batch.growth(
+            lambda cut: growth.marks(batch.systems, e.x0, e.burn_in, e.steps, cut if cut.any() else None)
+        )
     return timing.measure(batch.systems(), e.x0, e.measures, e.scale, e.max_steps, e.irreducible)
 
 

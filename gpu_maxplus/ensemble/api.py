@@ -132,8 +132,9 @@ def lyapunov(
 ) -> "xr.Dataset":
     """Estimate the cycletime when ξ and τ are drawn again for every cycle.
 
-    Each of `members` independent orbits (1,000 unless given) gives the latest cell's mean advance over
-    `steps` cycles, after `burn_in` cycles. `summary` gives their mean with a confidence interval.
+    Each of `members` independent orbits (1,000 unless given) gives the mean advance of its slowest part over
+    `steps` cycles, after `burn_in` cycles. `summary` gives their mean with a confidence interval, and a
+    warning says if that cannot be trusted. `measures="cycletimes"` gives each cell's too.
     This is `simulate` with `redraw=True`, and it takes the same options.
 
     Examples

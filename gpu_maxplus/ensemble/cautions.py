@@ -36,7 +36,7 @@ def review(runs: "xr.Dataset", study: Study) -> None:
             f"{flagged:,} of {members * len(study.experiments):,} members passed a limit, and hold -1 or NaN for "
             f"what they lack. summary leaves them out, but xarray's mean() counts the -1; {'; '.join(remedies)}"
         )
-    checks = [_heavy_tail, _few_ticks]
+    checks = [_heavy_tail, _few_ticks, _unsettled, _close_rival]
     if not any("cycletime" in e.measures and (e.redraw or _tables(e)) for e in study.experiments):
         return
     for (labels, point), e in zip(
@@ -68,6 +68,35 @@ def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
 
 def _tables(e: Experiment) -> dict[str, Table]:
     return {name: table for name in ("xi", "tau", "tau_self") if isinstance(table := getattr(e, name), Table)}
+
+
+def _unsettled(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
+    """Once the start is forgotten, the latest cell and the earliest advance alike. Until then the truth is between."""
+    if not e.wants("drift"):
+        return None
+    from scipy.special import stdtrit
+
+    (count, drift, sd), se = moments(histogram_of(point, "drift")), _se(point, members)
+    if count < 2 or not abs(drift) > max(se, -stdtrit(count - 1, 1e-4) * sd / count**0.5):
+        return None
+    other = "" if e.waits_for_all else ". If this stays, cells have rates of their own: see cycletimes"
+    return (
+        f"the run has not settled: cells still drift by {drift:.2g} a cycle, and the cycletime may be off by about "
+        f"half of that, beside a standard error of {se:.2g}. Raise burn_in (now {e.burn_in:,}) and steps{other}"
+    )
+
+
+def _close_rival(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
+    if not e.margin or not e.margin > 4 * (se := _se(point, members)):
+        return None
+    return (
+        f"it is not settled which of the network's components is the slowest, so the cycletime may be {e.margin:.2g} "
+        f"higher, beside a standard error of {se:.2g}. Raise steps rather than members"
+    )
+
+
+def _se(point: "xr.Dataset", members: int) -> float:
+    return moments(histogram_of(point, "cycletime"))[2] / members**0.5
 
 
 def _few_ticks(point: "xr.Dataset", e: Experiment, members: int) -> str | None:

@@ -13,7 +13,7 @@ from ..errors import whole
 from ..model import measures
 from ..model.experiment import MOST_MEMBERS
 from ..model.study import Study
-from . import cautions, goals
+from . import cautions, goals, pilot
 from .progress import Progress
 from .sinks import POOLING_SECONDS, HistogramSink, MemorySink, Sink, Task
 from .workers import Cluster, Threads
@@ -51,6 +51,7 @@ def collect(
     if not keep:  # there is no histogram for each cell
         whole_members = tuple(name for name in study.measures if name not in measures.PER_CELL)
         study = Study(study.axes, [replace(e, measures=whole_members) for e in study.experiments])
+    study = Study(study.axes, [pilot.paced(e, workers.sample) for e in study.experiments])
     sink: Sink
     if store is None:
         sink = MemorySink(study) if keep else HistogramSink(study)

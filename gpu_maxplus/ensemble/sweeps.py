@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import math
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -63,8 +64,13 @@ def sweep(**options: Any) -> "xr.Dataset":
             where = ", ".join(f"{name}={label}" for name, label in zip(axes, point))
             raise type(error)(f"at {where}: {error}" if where else str(error)) from None
     shared = [name for name in experiments[0].measures if all(name in e.measures for e in experiments)]
-    if any(len(e.measures) > len(shared) for e in experiments):  # the defaults differ from point to point
+    if any(
+        {*e.measures} - {*shared, "drift"} for e in experiments
+    ):  # the defaults differ from point to point
         return sweep(**options | {"measures": shared})
+    experiments = [
+        e if e.measures == tuple(shared) else replace(e, measures=tuple(shared)) for e in experiments
+    ]
     study = Study({name: list(axis) for name, axis in axes.items()}, experiments)
     how = {name: options[name] for name in RUN_OPTIONS if name in options}
     return run(study, member_count(options.get("members"), options.get("until_se")), **how)

@@ -3,10 +3,14 @@
 // Settings: XI, TAU and TAU_SELF say how each delay is drawn (a SamplerKind, or 1 .. 8 integers to a word).
 // STEPPED: some integers are more than a tick apart. FIXED: an array adds to the weights.
 // GIVEN: the weights are the user's. DRAWN: 1 draws the network, 2 with cell i - 1 as an input of cell i.
+// CUT: `given` marks arcs to leave out, for each member if the network is drawn.
 #include "model.cuh"
 #include "team.cuh"
 
 enum SamplerKind { ABSENT = -1, CONSTANT = 0, TABLE = 9 };
+
+// The weight of an arc that is cut. Times stay within an eighth of it, so those that rest on one stay apart.
+constexpr Value SEVERED = Most::START / 4;
 
 // put(i, value - sampler.low) for the draws from .. to - 1, which a block shares out. Where loops unroll, they
 // are all COUNT.
@@ -132,6 +136,8 @@ struct Weights {
             } else {
                 weight = xi[i - back] + (TAU_SELF != ABSENT && j == i ? tau_self[i - back] : arcs[a - back * DEGREE]);
                 if (FIXED) weight += model.fixed[a];
+                if constexpr (CUT)
+                    if (model.given[(DRAWN ? i64(get(flight.slot, 0)) * model.net.arcs : 0) + a]) weight = splat(SEVERED);
             }
             return weight;
         };

@@ -56,7 +56,7 @@ INLINE void step_cells(const Net& net, const i32* ranks, System& system, Weight&
 #if HOLES
         if (!is_finite(time)) time = EPS;
 #endif
-        after[i] = time;
+        after[i] = CUT ? larger(time, splat(SEVERED)) : time;
     });
 }
 

@@ -213,9 +213,11 @@ def over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, sta
     network = experiment.network
     need_inputs(network, "an automaton or redrawn delays")
     steps = whole("steps", (1000 if rule is None else 100) if steps is None else steps, 1, MOST_CYCLES)
-    # A ring forgets its start in some N^1.5 cycles (it is a growing interface), and other networks sooner.
-    usual = 0 if rule is not None else max(100, steps // 10, math.ceil(2 * network.cells**1.5))
-    burn_in = whole("burn_in", usual if burn_in is None else burn_in, 0, MOST_CYCLES - steps)
+    if (
+        burn_in is None
+    ):  # a ring forgets its start in some N^1.5 cycles, and other networks with that span no later
+        burn_in = 0 if rule is not None else max(100, steps // 10, math.ceil(2 * network._span**1.5))
+    burn_in = whole("burn_in", burn_in, 0, MOST_CYCLES - steps)
     experiment = replace(experiment, steps=steps, burn_in=burn_in)
     if rule is None:
         return experiment

@@ -1,5 +1,6 @@
 """One ensemble, wholly in integers: all that a back end needs, and all that a store records."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from cpu_reference import automata, clocks
+from cpu_reference import growth as redrawn
 from cpu_reference.clocks import Clock
 from cpu_reference.draws import Integers, Sampler, Source, Stream
-from cpu_reference.graph import Systems, finite
+from cpu_reference.graph import Digraph, Systems, finite
 
 from . import measures as names
 from .network import Network
@@ -38,6 +40,9 @@ class Experiment:
     redraw: bool = False
     burn_in: int = 0
     steps: int = 0
+    pace: np.ndarray | None = None  # with redraw: the rank of each component's cycletime, at its least cell
+    margin: float = 0.0  # by which another component's may be above that of the highest rank
+    undivided: bool = False  # the whole network counts as one class, as it did in format 1
     rule: Rule | None = None
     state: np.ndarray | int | None = None  # or the chance out of 2**32 that a cell starts at 1
     clock: Clock | None = None
@@ -80,6 +85,15 @@ class Experiment:
     @cached_property
     def irreducible(self) -> bool:
         return self.network._irreducible and (self.given is None or bool(finite(self.given).all()))
+
+    @cached_property
+    def waits_for_all(self) -> bool:
+        return self.ranks is None or np.array_equal(self.ranks, self.network._degrees)
+
+    @cached_property
+    def divided(self) -> bool:
+        """Whether delays are redrawn on a network that is not sure to be one cyclic class."""
+        return self.redraw and not self.undivided and not self.network._primitive
 
     @cached_property
     def work(self) -> int:
@@ -128,6 +142,36 @@ class Batch:
             if e.fixed is not None:
                 weights += e.fixed[:, None]
         return Systems(net._starts, self._sources, weights, e.ranks)
+
+    @cached_property
+    def parts(self) -> redrawn.Parts:
+        e, net, members = self.experiment, self.experiment.network, len(self.source.members)
+        offset = np.arange(members)[:, None] * net.cells
+        sources, targets = self._sources.T + offset, net._targets + offset
+        weights = e.xi.mean + np.where(sources == targets, (e.tau_self or e.tau).mean, e.tau.mean)
+        weights += 0 if e.fixed is None else e.fixed
+        return redrawn.Parts(
+            Digraph(members * net.cells, sources.ravel(), targets.ravel(), weights.ravel()), net.cells
+        )
+
+    def growth(self, marks: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
+        """The cycletime under redrawn delays. `marks(cut)` does the work of `cpu_reference.growth.marks`."""
+        e, each_cell = self.experiment, self.experiment.wants("cycletimes")
+        uncut = np.zeros(
+            (1 if e.network._sources is not None else len(self.source.members), e.network.arcs), bool
+        )
+        if e.divided:
+            times = marks(cut := self.parts.cut[: len(uncut)])
+            found = redrawn.of_parts(
+                self.parts, times, e.x0, e.pace, e.burn_in, e.steps, e.scale, each_cell and e.waits_for_all
+            )
+        else:
+            found = redrawn.of_latest(times := marks(cut := uncut), e.steps, e.scale)
+            found["cycletimes"] = found["cycletime"][:, None]
+        if each_cell and not e.waits_for_all:  # a cell need not keep up with the slowest that it hears
+            times = marks(uncut) if cut.any() else times
+            found["cycletimes"] = redrawn.rates(times[:, 2] - times[:, 0], e.steps, e.scale)
+        return found
 
     @cached_property
     def tables(self) -> automata.Tables:

@@ -14,9 +14,9 @@ ATTRACTOR = ("state_transient", "state_period")
 REAL_TIME = ("density", "entropy", "word_entropy", "interim_share")
 SYNCHRONOUS = ("sync_density", "sync_entropy", "sync_word_entropy")
 AUTOMATON = ATTRACTOR + REAL_TIME + SYNCHRONOUS
-ALL = TIMING + AUTOMATON
+ALL = (*TIMING, "drift", *AUTOMATON)
 PER_CELL = ("cycletimes",)
-SUMMARISED = tuple(name for name in ALL if name not in PER_CELL)
+SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
 _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)
 
 
@@ -30,14 +30,16 @@ def choose(measures: Any, *, rule: bool, ranked: bool, redraw: bool, clocked: bo
     if ranked or clocked:
         barred |= dict.fromkeys(ATTRACTOR, "needs max-plus timing, in which the contours follow one orbit")
     if redraw:
-        barred |= dict.fromkeys(TIMING[1:], "needs fixed delays, and these are redrawn every cycle")
+        barred |= dict.fromkeys(TIMING[1:4], "needs fixed delays, and these are redrawn every cycle")
+    else:
+        barred["drift"] = "needs redrawn delays; pass redraw=True"
     if clocked:
         barred |= dict.fromkeys(TIMING, "needs cells that wait for each other, and in this scheme none does")
     if not rule:
         barred |= dict.fromkeys(AUTOMATON, "needs an automaton; pass rule=")
     if measures is None:
-        usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked else TIMING[:4]
-        return tuple(name for name in usual if name not in barred)
+        usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked and not redraw else TIMING[:4]
+        measures = [name for name in usual if name not in barred]
     if isinstance(measures, str):
         measures = measures.replace(",", " ").split()
     names = {
@@ -47,7 +49,9 @@ def choose(measures: Any, *, rule: bool, ranked: bool, redraw: bool, clocked: bo
         raise ValueError(f"measures is empty; choose from {', '.join(ALL)}")
     for name in sorted(names & barred.keys()):
         raise ValueError(f"the measure {name!r} {barred[name]}")
-    return tuple(name for name in ALL if name in names or (name == "cycletime" and "cycletimes" in names))
+    if names & {"cycletime", "cycletimes", "drift"}:
+        names |= {"cycletime", "drift"} if redraw else {"cycletime"}
+    return tuple(name for name in ALL if name in names)
 
 
 def columns(measures: Iterable[str]) -> dict[str, np.dtype]:

@@ -169,6 +169,20 @@ class Network:
             return True
         return not paths.components(self._graph).any()
 
+    @cached_property
+    def _primitive(self) -> bool:
+        """Whether it is irreducible, and the lengths of its circuits have no common factor."""
+        looped = self._irreducible and (self._fixed_sources == self._targets).any()
+        return bool(looped or (self._irreducible and paths.component_periods(self._graph)[1][0] == 1))
+
+    @cached_property
+    def _span(self) -> int:
+        """About its longest round trip. Of networks that members draw, one stands for all."""
+        if self._ring_slots is not None and self._degree == 3:
+            return self.cells
+        sources = self._sources_of(Source(0, np.zeros(1, dtype=np.int64))).ravel()
+        return paths.span(Digraph(self.cells, sources, self._targets, self._targets))
+
 
 def is_sparse(matrix: Any) -> bool:
     sparse = sys.modules.get("scipy.sparse")

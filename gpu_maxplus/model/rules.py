@@ -43,13 +43,13 @@ def parse_rule(rule: Any, network: Network) -> Rule:
         family, arguments = split_call(rule)
         if one_of("rule", family, ("parity", "majority", "totalistic", "random")) == "random":
             # No order of the inputs is special to a random table, so a torus keeps the one that its seeds know.
-            place, sizes = _binary_places(replace(network, _columns=0)), 1 << degrees
+            place, sizes = binary_places(replace(network, _columns=0)), 1 << degrees
             chance = as_chance("the bias of a random rule", ",".join(arguments) or "0.5")
             return Rule(place, np.cumsum(sizes) - sizes, None, _total(sizes), chance)
         return _shared(
             np.ones(network.arcs, dtype=np.int64), degrees, lambda n: _by_count(family, arguments, n)
         )
-    place = _binary_places(network)
+    place = binary_places(network)
     if callable(rule):
         function = rule if _takes_a_tuple(rule) else lambda inputs: rule(*inputs)
         return _shared(
@@ -85,7 +85,7 @@ def _takes_a_tuple(function: Any) -> bool:
     return all(p.kind != p.VAR_POSITIONAL for p in signature.parameters.values())
 
 
-def _binary_places(network: Network) -> np.ndarray:
+def binary_places(network: Network) -> np.ndarray:
     """The first input is the most significant bit."""
     if network._degrees.max() > MOST_INPUTS:
         raise ValueError(

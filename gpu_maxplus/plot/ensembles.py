@@ -42,7 +42,7 @@ def distribution(runs: Any, measure: str | None = None, ax: Any = None, *, bins:
         raise ValueError(
             f"choose one point of the sweep first, with runs.sel({swept[0]}=...), or use plot.sweep"
         )
-    measure = measure or summarised(runs)[0]
+    measure = one_of("measure of these runs", measure or summarised(runs)[0], summarised(runs))
     fields = histogram_of(runs, measure)
     values, counts = (fields[name][np.isfinite(fields["value"])] for name in ("value", "count"))
     if not len(values):

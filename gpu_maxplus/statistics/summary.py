@@ -8,7 +8,7 @@ import numpy as np
 
 from cpu_reference.status import UNFINISHED
 
-from ..errors import one_of, warn
+from ..errors import warn
 from ..model import measures
 from .histograms import FIELDS, MOST_BINS, Histogram
 from .members import confirmed, study_of
@@ -91,7 +91,7 @@ def _numbered(point: "xr.Dataset", rows: dict[str, dict[str, Any]]) -> bool:
 
 def histogram_of(point: "xr.Dataset", measure: str) -> dict[str, Any]:
     """A histogram's fields for one point, whether its members were kept or not."""
-    if one_of("measure of these runs", measure, summarised(point)) not in point:
+    if measure not in point:
         found = {name: point[f"{measure}_{name}"].values for name in FIELDS}
         bins = {name: found[name][found["count"] > 0] for name in ("value", "count")}
         whole = ("flagged", "lowest_member", "highest_member")  # which `where` has made floats, or masked

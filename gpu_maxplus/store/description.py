@@ -22,6 +22,7 @@ from ..model.rules import Rule
 from ..model.study import Study
 
 _PLAIN = ("seed", "scale", "resolution", "max_steps", "redraw", "burn_in", "steps", "labels")
+_LATER = {"undivided": True, "pace": None, "margin": 0.0}  # fields that format 1 lacks, and what it meant
 _SAMPLERS = ("xi", "tau", "tau_self")
 
 
@@ -55,6 +56,7 @@ def _point(e: Experiment, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         "clock": e.clock and int(e.clock),
         "measures": list(e.measures),
         **{name: getattr(e, name) for name in _PLAIN},
+        **({"undivided": e.undivided, "pace": pool(e.pace), "margin": e.margin} if e.redraw else {}),
     }
 
 
@@ -79,8 +81,13 @@ def decode(text: str) -> Study:
         study = Study(data["axes"], [_experiment(point, arrays) for point in data["points"]])
         if len(study.experiments) != np.prod(study.shape) or not all(map(_sound, study.experiments)):
             raise ValueError("its parts do not fit together")
+        unknown = data["points"][0].keys() - _point(study.experiments[0], {}).keys()
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, zlib.error) as error:
         raise StoreError(f"the description of these runs is damaged ({error}); run them again") from None
+    if unknown:
+        raise StoreError(
+            f"these runs have {', '.join(sorted(unknown))}, which is new to this release; upgrade it"
+        )
     return study
 
 
@@ -93,6 +100,7 @@ def _experiment(point: dict[str, Any], arrays: dict[str, np.ndarray]) -> Experim
 
     net, rule = fetch(point["network"]), point["rule"] and Rule(**fetch(point["rule"]))
     found = fetch({name: point[name] for name in ("fixed", "x0", "ranks", "state")})
+    found |= fetch({name: point.get(name, usual) for name, usual in _LATER.items() if point["redraw"]})
     if rule and rule.entries is not None:
         rule = replace(rule, entries=rule.entries.astype(np.uint8))
     if isinstance(found["state"], np.ndarray):
@@ -127,18 +135,19 @@ def _sound(e: Experiment) -> bool:
         return s is None or (s.low >= 0 and 1 <= s.count <= 2**31 and s.step >= 1)
 
     shape = net._starts[0] == 0 and spans(net._degrees, net.cells, int(e.steps > 0), net.cells)
+    allowed = measures.choose(
+        e.measures, rule=bool(rule), ranked=e.ranks is not None, redraw=e.redraw, clocked=bool(e.clock)
+    )
     return bool(
         shape
         and (net._degree if net._sources is None else spans(net._sources, net.arcs, 0, net.cells - 1))
         and len(e.x0) == net.cells
         and spans(e.ranks, net.cells, 1, net._degrees)
+        and spans(e.pace, net.cells, 0, net.cells)
         and spans(e.fixed, net.arcs, 0, 2**58)
         and all(drawable(getattr(e, name)) for name in _SAMPLERS)
         and min(e.scale, e.max_steps, e.burn_in + 1, e.steps + (not e.redraw and rule is None)) >= 1
-        and e.measures
-        == measures.choose(
-            e.measures, rule=bool(rule), ranked=e.ranks is not None, redraw=e.redraw, clocked=bool(e.clock)
-        )
+        and e.measures == tuple(name for name in allowed if name != "drift" or name in e.measures)
         and (
             rule is None
             or spans(rule.place, net.arcs, 0, rule.size)
@@ -159,8 +168,8 @@ def difference(stored: Study, asked: Study) -> str | None:
         fields = [
             name
             for name in one
-            if name != "labels"
-            and one[name] != other[name]
+            if name not in ("labels", "pace", "margin")  # the stored ones are used
+            and one[name] != other.get(name)
             and not _same_table(*(getattr(e, name) for e in (old, new)))
         ]
         if not fields:

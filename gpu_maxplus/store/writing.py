@@ -64,21 +64,17 @@ def _existing(location: Location) -> Header | Lost | None:
 
 
 def _check_same(location: Location, header: Header, asked: Study, kept: str) -> None:
+    asked, faults = formats.as_begun(header.study, asked) if header.format == 1 else (asked, [])
     differs = description.difference(header.study, asked)
-    if differs and header.format == 1:
-        corrected, differs = (
-            differs,
-            description.difference(header.study, formats.as_begun(header.study, asked)),
-        )
-        if not differs and header.kept == kept:
-            warn(
-                f"{location} goes on as an earlier release began it, though a new run would differ ({corrected}). "
-                "For corrected results use another path, or overwrite=True"
-            )
     if differs := differs or (f"it keeps {header.kept}, not {kept}" if header.kept != kept else None):
         raise StoreError(
             f"{location} holds other runs: {differs}. Use another path, "
             "or overwrite=True (--overwrite) to replace them"
+        )
+    if faults:
+        warn(
+            f"{location} goes on as an earlier release began it, though {' and '.join(faults)}. "
+            "For corrected results use another path, or overwrite=True"
         )
 
 

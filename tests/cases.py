@@ -1,5 +1,7 @@
 """Models that between them reach every kernel, and every value of every setting."""
 
+import warnings
+
 import numpy as np
 from scipy import stats
 
@@ -169,9 +171,12 @@ PRODUCTS = [("f4", False), ("f8", True), ("i4", False), ("i8", True)]
 
 def run(name, members, backend, **more):
     model = MODELS[name]
-    if "stack" in model:
-        return gm.evaluate(**model | {"stack": model["stack"][:members]}, backend=backend, **more)
-    return gm.simulate(**model, members=members, backend=backend, **more)
+    with warnings.catch_warnings(
+        action="ignore", category=UserWarning
+    ):  # many are flagged or unsettled on purpose
+        if "stack" in model:
+            return gm.evaluate(**model | {"stack": model["stack"][:members]}, backend=backend, **more)
+        return gm.simulate(**model, members=members, backend=backend, **more)
 
 
 def experiment(name):

@@ -9,7 +9,7 @@ import gpu_maxplus as gm
 def test_the_order_of_inputs():
     assert [gm.ring(6).inputs(i) for i in (0, 2, 5)] == [[5, 0, 1], [1, 2, 3], [4, 5, 0]]
     assert gm.ring(6, 4).inputs(0) == [4, 5, 0, 1] and gm.ring(1, 1).inputs(0) == [0]
-    assert gm.torus(3, 4).inputs(0) == [0, 1, 3, 4, 8] and len(gm.torus(4, neighbours=9).inputs(5)) == 9
+    assert gm.torus(3, 4).inputs(0) == [8, 3, 0, 1, 4] and len(gm.torus(4, neighbours=9).inputs(5)) == 9
     assert gm.complete(4).to_adjacency().all()
 
 

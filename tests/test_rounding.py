@@ -77,12 +77,14 @@ def test_fixed_delays_keep_their_small_entries():
     network = gm.Network.from_adjacency([[1, 1], [0, 1]])
     runs = gm.simulate(network, 0, tau, 1, measures="cycletime", backend="numpy")
     assert runs.cycletime.item() == pytest.approx(np.pi, rel=1e-6)
-    with pytest.raises(gm.RangeError, match=r"at tau\[0, 1\].*leave the arc out"):
-        gm.simulate(network, 0, tau * [[1, 1e12]], 1)
+    for huge in (tau * [[1, 1e12]], [[1, 10**16], [0, 0]]):
+        with pytest.raises(gm.RangeError, match=r"at tau\[0, 1\].*leave the arc out"):
+            gm.simulate(network, 0, huge, 1)
     runs = gm.simulate(gm.ring(1, 1), [np.pi / 1e4], "uniform(0,1000)", 1, tau_self=0, backend="numpy")
     assert runs.cycletime.item() == pytest.approx(np.pi / 1e4, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:a transient of")
 def test_one_matrix_never_changes_anothers_result(backend):
     rng = np.random.default_rng(0)
     kinds = [

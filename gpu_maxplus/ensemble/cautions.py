@@ -1,6 +1,6 @@
 """What a finished run must say about its own results."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,20 +10,32 @@ from cpu_reference.draws import Table
 from ..errors import warn
 from ..model import measures
 from ..model.experiment import Experiment
-from ..model.study import Study
-from ..statistics.runs import each_point
-from ..statistics.summary import BLOCK, histogram_of, moments
+from ..model.study import Index, Study
+from ..statistics.summary import BLOCK, moments
 
 if TYPE_CHECKING:
     import xarray as xr
 
 SAMPLE = 2**14  # members of each point, by which a spread is judged
+Moments = tuple[int, float, float]  # how many values, their mean and their standard deviation
 _REMEDIES = {  # for each bit of `status`: the measures that it spoils, and what helps
     status.NO_REGIME: (("cycletime", "transient", "period"), "raise max_steps (--max-steps)"),
     status.HUGE_CYCLICITY: (("cyclicity",), "analyse gives a huge cyclicity in full"),
     status.NO_ATTRACTOR: (measures.ATTRACTOR, "raise max_steps (--max-steps)"),
     status.NO_WINDOW: (measures.REAL_TIME, "raise steps, or add self-loops"),
 }
+
+
+class _Seen(NamedTuple):
+    """Of one point."""
+
+    members: int
+    cycletime: Moments
+    drift: Moments
+
+    @property
+    def se(self) -> float:
+        return self.cycletime[2] / self.members**0.5
 
 
 def review(runs: "xr.Dataset", study: Study) -> None:
@@ -37,18 +49,30 @@ def review(runs: "xr.Dataset", study: Study) -> None:
             f"what they lack. summary leaves them out, but xarray's mean() counts the -1; {'; '.join(remedies)}"
         )
     checks = [_heavy_tail, _few_ticks, _unsettled, _close_rival]
-    if not any("cycletime" in e.measures and (e.redraw or _tables(e)) for e in study.experiments):
-        return
-    for (labels, point), e in zip(
-        each_point(runs.isel(member=slice(SAMPLE), missing_dims="ignore")), study.experiments
-    ):
+    for index, e in study.points.items():
+        if not (e.wants("cycletime") and (e.redraw or _tables(e))):
+            continue
+        seen = _Seen(members, *(_moments(runs, name, index) for name in ("cycletime", "drift")))
         for check in list(checks):
-            if doubt := check(point, e, members):
+            if doubt := check(e, seen):
                 checks.remove(check)
-                warn(
-                    f"at {', '.join(f'{axis}={label}' for axis, label in labels.items())}: " * bool(labels)
-                    + doubt
+                where = ", ".join(
+                    f"{axis}={labels[i]}" for (axis, labels), i in zip(study.axes.items(), index)
                 )
+                warn(f"at {where}: {doubt}" if where else doubt)
+
+
+def _moments(runs: "xr.Dataset", name: str, index: Index) -> Moments:
+    found = runs.variables
+    if name in found:
+        values = found[name][(*index, slice(SAMPLE))].values
+        counts = np.ones_like(values)
+    elif f"{name}_count" in found:
+        values, counts = (found[f"{name}_{part}"][index].values for part in ("value", "count"))
+    else:
+        values = counts = np.zeros(0)
+    real = np.isfinite(values)
+    return moments({"value": values[real], "count": counts[real]})
 
 
 def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
@@ -70,13 +94,13 @@ def _tables(e: Experiment) -> dict[str, Table]:
     return {name: table for name in ("xi", "tau", "tau_self") if isinstance(table := getattr(e, name), Table)}
 
 
-def _unsettled(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
+def _unsettled(e: Experiment, seen: _Seen) -> str | None:
     """Once the start is forgotten, the latest cell and the earliest advance alike. Until then the truth is between."""
     if not e.wants("drift"):
         return None
     from scipy.special import stdtrit
 
-    (count, drift, sd), se = moments(histogram_of(point, "drift")), _se(point, members)
+    (count, drift, sd), se = seen.drift, seen.se
     if count < 2 or not abs(drift) > max(se, -stdtrit(count - 1, 1e-4) * sd / count**0.5):
         return None
     other = "" if e.waits_for_all else ". If this stays, cells have rates of their own: see cycletimes"
@@ -86,8 +110,8 @@ def _unsettled(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
     )
 
 
-def _close_rival(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
-    if not e.margin or not e.margin > 4 * (se := _se(point, members)):
+def _close_rival(e: Experiment, seen: _Seen) -> str | None:
+    if not e.margin or not e.margin > 4 * (se := seen.se):
         return None
     return (
         f"it is not settled which of the network's components is the slowest, so the cycletime may be {e.margin:.2g} "
@@ -95,15 +119,11 @@ def _close_rival(point: "xr.Dataset", e: Experiment, members: int) -> str | None
     )
 
 
-def _se(point: "xr.Dataset", members: int) -> float:
-    return moments(histogram_of(point, "cycletime"))[2] / members**0.5
-
-
-def _few_ticks(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
+def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
     steps = [int(np.diff(table.values).min()) for table in _tables(e).values() if len(table.values) > 1]
     if "rounded" not in e.labels or not steps or (tick := min(steps) / e.scale) > e.resolution:
         return None
-    count, _, sd = moments(histogram_of(point, "cycletime"))
+    count, _, sd = seen.cycletime
     spread = sd * e.steps**0.5 if e.redraw else sd  # of one cycle
     if count < 8 or not spread < 3 * tick:
         return None
@@ -113,9 +133,9 @@ def _few_ticks(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
     )
 
 
-def _heavy_tail(point: "xr.Dataset", e: Experiment, members: int) -> str | None:
+def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
     """Student's interval needs a variance that is set by values which the run sees many times."""
-    draws = members * e.network.cells * (e.steps if e.redraw else 1)
+    draws = seen.members * e.network.cells * (e.steps if e.redraw else 1)
     rarest, shares = 2**32 * min(max(1 / draws, 2**-26), 1e-4), {}
     total = sum(
         (s.step * s.count) ** 2 / 12 for s in (e.xi, e.tau) if not isinstance(s, Table) and s.count > 1

@@ -15,6 +15,7 @@ from ..model.experiment import Experiment
 from ..model.study import Index, Study
 from ..statistics.histograms import Histogram, stored_histograms
 from ..store import layout, reading, repair, writing
+from ..store.chunks import Chunks
 from ..store.claim import Claim
 from ..store.layout import Layout
 from ..store.location import Location, Store
@@ -90,7 +91,7 @@ class Stored(Sink):
 
 def write_batches(
     claim: Claim,
-    layout: Layout,
+    chunks: Chunks,
     point: Index,
     end: int,
     backend: Backend,
@@ -101,11 +102,11 @@ def write_batches(
     """Writes the chunks that these members fill, or that they begin and take to `end`. Returns the rest."""
     claim.check()
     columns, left = compute(backend, e, first, count), []
-    for batch in range(first // layout.batch, -(-(first + count) // layout.batch)):
-        start, stop = max(first, batch * layout.batch), min(first + count, (batch + 1) * layout.batch)
+    for batch in range(first // chunks.size, -(-(first + count) // chunks.size)):
+        start, stop = max(first, batch * chunks.size), min(first + count, (batch + 1) * chunks.size)
         piece = {name: column[start - first : stop - first] for name, column in columns.items()}
-        if start % layout.batch == 0 and (stop % layout.batch == 0 or stop == end):
-            claim.write(layout.batch_files(point, batch, piece))
+        if start % chunks.size == 0 and (stop % chunks.size == 0 or stop == end):
+            claim.write(chunks.files(point, batch, piece))
         else:
             left.append((start, piece))
     return left
@@ -142,7 +143,7 @@ class MemberStore(Stored):
         return min(size, chunk - first % chunk) if first % chunk or size < chunk else size // chunk * chunk
 
     def job(self, task: Task, local: bool) -> Job:
-        return partial(write_batches, self.writer.claim, self.layout, task.point, self.members)
+        return partial(write_batches, self.writer.claim, self.layout.chunks, task.point, self.members)
 
     def accept(self, task: Task, backend: str, result: Pieces) -> None:
         for first, piece in result:
@@ -163,12 +164,12 @@ class MemberStore(Stored):
         batch, before = divmod(first, self.header.batch)
         if before:
             cells = slice(self.study.points[point].network.cells)
-            held = {name: self.layout.chunk(name, point, batch, before) for name in self.layout.columns}
+            held = {name: self.layout.chunks.read(name, point, batch, before) for name in self.layout.columns}
             pieces.insert(
                 0, {name: rows[:, cells] if rows.ndim == 2 else rows for name, rows in held.items()}
             )
         columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in self.layout.columns}
-        self.writer.claim.write(self.layout.batch_files(point, batch, columns))
+        self.writer.claim.write(self.layout.chunks.files(point, batch, columns))
         self.unsaved = []
 
     def dataset(self) -> "xr.Dataset":

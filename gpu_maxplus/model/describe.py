@@ -1,6 +1,7 @@
 """From the user's arguments to an Experiment. Input is checked here, before any work."""
 
 import math
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -89,7 +90,14 @@ def describe(
     )
     if rule is not None or redraw:
         experiment = over_cycles(experiment, steps, burn_in, rule, state)
-    return within_range(experiment)
+    with _blamed(network, None if clock else tau):
+        return within_range(experiment)
+
+
+def _blamed(network: Network, tau: Any) -> AbstractContextManager[None]:
+    """Makes a RangeError name the largest entry of an array for τ."""
+    entries = np.zeros(0) if np.ndim(tau) != 2 else _on_arcs("tau", np.asarray(tau), network)
+    return blaming(entries, lambda a: f"tau[{network._targets[a]}, {network._fixed_sources[a]}]", None)
 
 
 def room(cells: int) -> int:
@@ -173,8 +181,7 @@ def _timing(network: Network, given: dict[str, Any], x0: Any, resolution: Fracti
     shared, real = resolution or delays.shared_resolution(parsed.values()), {}
     for name, delay in parsed.items():
         step = resolution or delays.own_resolution(delay, shared)
-        on_arcs = delay if isinstance(delay, np.ndarray) and delay.ndim and name == "tau" else np.zeros(0)
-        with blaming(on_arcs, lambda a: f"tau[{network._targets[a]}, {network._fixed_sources[a]}]", None):
+        with _blamed(network, given[name] if name == "tau" else None):
             real[name] = delays.realise(name, delay, step, room(network.cells) // 4)
     start = as_start(x0, network.cells, shared)
     scale = math.lcm(start.scale, *(delay.scale for delay in real.values()))

@@ -56,9 +56,9 @@ class Array:
     def file(self) -> str:
         return f"{self.name}/zarr.json"
 
-    def key(self, index: Sequence[int] | None = None) -> str:
-        """The file of a chunk, by default the first."""
-        return "/".join([self.name, "c", *map(str, [0] * len(self.shape) if index is None else index)])
+    def key(self, index: Sequence[int] = ()) -> str:
+        """The file of a chunk. Along the dimensions that `index` leaves out, it is the first."""
+        return "/".join([self.name, "c", *map(str, index), *"0" * (len(self.shape) - len(index))])
 
     def metadata(self) -> Json:
         text = self.dtype.kind == "O"
@@ -85,20 +85,20 @@ class Array:
     def agrees(self, found: Json | None, sized: bool = True) -> bool:
         """Whether Zarr would read these same values by the metadata `found`, however it is spelled."""
 
-        def meaning(metadata: Json) -> list[object]:
-            keys = ["data_type", "chunk_key_encoding", "fill_value", "zarr_format", "node_type"]
-            order = metadata["codecs"][0].get("configuration", {}).get("endian", "little")
-            return [
-                *(metadata[key] for key in keys + ["shape", "chunk_grid"] * sized),
-                *(codec["name"] for codec in metadata["codecs"]),
-                metadata["codecs"][1]["configuration"]["cname"],
-                metadata.get("dimension_names") or [],
-                order,
+        def meaning(metadata: Json) -> Json:
+            ignored = {"attributes", *([] if sized else ["shape", "chunk_grid"])}
+            first, blosc, last = metadata["codecs"]
+            codecs = [
+                first | {"configuration": {"endian": "little"} | first.get("configuration", {})},
+                blosc | {"configuration": blosc["configuration"] | {"typesize": 0}},
+                {"configuration": {}} | last,
             ]
+            full = {"storage_transformers": [], "dimension_names": []} | metadata | {"codecs": codecs}
+            return {key: value for key, value in full.items() if key not in ignored}
 
         try:
             return found is not None and meaning(found) == meaning(self.metadata())
-        except (KeyError, IndexError, TypeError, AttributeError):
+        except (KeyError, ValueError, TypeError, AttributeError):
             return False
 
     def encode(self, values: np.ndarray) -> bytes:

@@ -116,7 +116,10 @@ def read_header(location: Location) -> Header | None:
     header.version = chosen.get("gpu_maxplus_version")
     ours = header.attributes().keys() | {"until_se"}
     header.others = {name: value for name, value in said[ROOT].items() if name not in ours}
-    if groups[ROOT].get("node_type") != "group" or said[ROOT].get("description", header.text) != header.text:
+    if (
+        groups[ROOT].keys() - {"consolidated_metadata"} != arrays.group({}).keys()
+        or said[ROOT].get("description", header.text) != header.text
+    ):
         header.damaged = ROOT
     elif header.format > 1 and COPY not in sound:
         header.damaged = COPY

@@ -1,6 +1,5 @@
-"""The arrays of a store, and their chunks with the receipts that tie them to its description."""
+"""The arrays of a store, and which files are its own."""
 
-import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,11 +8,11 @@ import numpy as np
 
 from ..model import measures
 from ..model.study import Index, Study
-from .arrays import Array, checksum
+from .arrays import Array
+from .chunks import Chunks, stamp
 from .header import Damage, Header
 from .location import Location
 
-Columns = dict[str, np.ndarray]
 MOST_BATCH = 2**18
 INT64 = np.dtype("<i8")
 _TEMPORARY = r"(\.[0-9a-f]{32}\.partial)?"  # what the first release's writes may have left
@@ -47,7 +46,6 @@ class Layout:
 
     @property
     def stamped(self) -> bool:
-        """Format 1 has no receipts, and no array of member numbers."""
         return self.header.format > 1
 
     @cached_property
@@ -104,64 +102,13 @@ class Layout:
             raise Damage.to(self.record.key(), self.location)
         return found.reshape(self.study.shape).copy()
 
-    def key(self, name: str, point: Index, batch: int) -> str:
-        per_cell = name in measures.PER_CELL or name == "record/receipts"
-        return "/".join([name, "c", *map(str, (*point, batch, *[0] * per_cell))])
-
-    def _stamp(self, name: str, point: Index, first: int, values: np.ndarray) -> int:
-        return checksum(values, " ".join([self.header.identity, name, *map(str, (*point, first))]))
-
-    def stamps(self, point: Index, batch: int, columns: Columns) -> list[int]:
-        """The receipt for the first members of a batch."""
-        first = batch * self.batch
-        return [len(columns["status"]), *(self._stamp(n, point, first, columns[n]) for n in self.columns)]
-
-    def receipt(self, point: Index, batch: int) -> np.ndarray | None:
-        """How many members of a batch are written, and then the stamp of each column's."""
-        found = self.receipts().decode(self.location.read(self.key("record/receipts", point, batch)))
-        return found if found is not None and found.size == 1 + len(self.columns) else None
-
-    def unchecked(self, name: str, point: Index, batch: int) -> np.ndarray | None:
-        """A chunk as it stands, with a row for each member. None if it is missing or fails its own checksum."""
-        array = self.column(name)
-        row, found = (
-            array.chunks[len(point) + 1 :],
-            array.decode(self.location.read(self.key(name, point, batch))),
+    @property
+    def chunks(self) -> Chunks:
+        columns, receipts = (
+            {name: self.column(name) for name in self.columns},
+            self.receipts() if self.stamped else None,
         )
-        return None if found is None or found.size % math.prod(row) else found.reshape(-1, *row)
-
-    def chunk(self, name: str, point: Index, batch: int, count: int) -> np.ndarray:
-        """The first `count` members of a batch in one column, checked."""
-        receipt = self.receipt(point, batch) if self.stamped else None  # first, since it is written last
-        if self.stamped and (receipt is None or receipt[0] < count):
-            raise Damage.to(self.key("record/receipts", point, batch), self.location)
-        found, key = self.unchecked(name, point, batch), f"the chunk {self.key(name, point, batch)}"
-        if found is None or len(found) < count:
-            raise Damage.to(key, self.location)
-        if receipt is not None:
-            stamp = self._stamp(name, point, batch * self.batch, found[: receipt[0]])
-            if stamp != receipt[1 + self.columns.index(name)]:
-                raise Damage.to(key, self.location, "altered, or another run's")
-        return found[:count]
-
-    def batch_files(self, point: Index, batch: int, columns: Columns) -> dict[str, bytes]:
-        """The files for the first members of a batch, in the order in which to write them."""
-        files, written = {}, {}
-        for name in self.columns:
-            array, values = self.column(name), columns[name]
-            if values.shape != (shape := array.chunks[len(point) :]):
-                values = np.full(shape, array.fill, array.dtype)
-                values[tuple(map(slice, columns[name].shape))] = columns[name]
-            files[self.key(name, point, batch)] = array.encode(values)
-            written[name] = values[: len(columns[name])]
-        if self.stamped:
-            if not any(point):
-                files[self.numbers().key([batch])] = self.numbers().encode(
-                    batch * self.batch + np.arange(self.batch)
-                )
-            receipt = np.array(self.stamps(point, batch, written))
-            files[self.key("record/receipts", point, batch)] = self.receipts().encode(receipt)
-        return files
+        return Chunks(self.location, self.header.identity, self.batch, columns, self.numbers(), receipts)
 
     def checkpoint(self, point: Index, finished: int, size: int = 0) -> Array:
         name = "record/" + "_".join(["histograms", *map(str, point), str(finished)])
@@ -173,12 +120,16 @@ class Layout:
         found = array.decode(self.location.read(array.key()))
         if found is None or len(found) <= count:
             raise Damage.to(f"the chunk {array.key()}", self.location)
-        if self.stamped and found[-1] != self._stamp("histograms", point, finished, found[:-1]):
+        if self.stamped and found[-1] != stamp(
+            self.header.identity, "histograms", point, finished, found[:-1]
+        ):
             raise Damage.to(f"the chunk {array.key()}", self.location, "altered, or another run's")
         return np.split(found[count:], found[:count])[:count]
 
     def pack_histograms(self, point: Index, finished: int, parts: list[np.ndarray]) -> np.ndarray:
         packed = np.concatenate([np.cumsum([len(part) for part in parts]), *parts])
         return (
-            np.append(packed, self._stamp("histograms", point, finished, packed)) if self.stamped else packed
+            np.append(packed, stamp(self.header.identity, "histograms", point, finished, packed))
+            if self.stamped
+            else packed
         )

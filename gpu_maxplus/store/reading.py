@@ -40,28 +40,21 @@ def check_frame(layout: Layout, finished: np.ndarray) -> None:
     for array, labels in layout.axes().items():
         if (held := array.decode(location.read(array.key()))) is None or held.tolist() != labels.tolist():
             raise Damage.to(array.key(), location)
-    present = {name for column in layout.columns for name in location.files(column)}
+    present, chunks = {name for column in layout.columns for name in location.files(column)}, layout.chunks
     for point, batch, _ in batches(layout, finished):
         for name in layout.columns:
-            if (key := layout.key(name, point, batch)) not in present:
+            if (key := chunks.key(name, point, batch)) not in present:
                 raise Damage.to(f"the chunk {key}", location, "missing")
 
 
 def check_chunks(layout: Layout) -> None:
     """Reads all that the store holds."""
+    chunks = layout.chunks
     for point, batch, count in batches(layout, layout.finished()):
         for name in layout.columns:
-            layout.chunk(name, point, batch, count)
-        if not numbered(layout, point, batch, count):
-            raise Damage.to(f"the chunk {layout.numbers().key([batch])}", layout.location)
-
-
-def numbered(layout: Layout, point: Index, batch: int, count: int) -> bool:
-    """Whether the member numbers that go with a batch, if any do, are sound."""
-    if any(point) or not layout.stamped:
-        return True
-    found = layout.numbers().decode(layout.location.read(layout.numbers().key([batch])))
-    return found is not None and np.array_equal(found[:count], batch * layout.batch + np.arange(count))
+            chunks.read(name, point, batch, count)
+        if not chunks.numbered(point, batch, count):
+            raise Damage.to(f"the chunk {chunks.numbers.key([batch])}", layout.location)
 
 
 def stored_members(layout: Layout, finished: np.ndarray, members: int) -> xr.Dataset:
@@ -72,13 +65,13 @@ def stored_members(layout: Layout, finished: np.ndarray, members: int) -> xr.Dat
 
 class _Source:
     def __init__(self, layout: Layout, finished: np.ndarray) -> None:
-        self.layout, self.finished, self.seen = layout, finished, object()
+        self.layout, self.chunks, self.finished, self.seen = layout, layout.chunks, finished, object()
 
     def chunk(self, name: str, point: Index, batch: int) -> np.ndarray:
         layout = self.layout
         count = min(layout.batch, int(self.finished[point]) - batch * layout.batch)
         try:
-            found = layout.chunk(name, point, batch, count)
+            found = self.chunks.read(name, point, batch, count)
         except Damage:
             self._check_identity()
             raise

@@ -13,10 +13,11 @@ from ..backends.parity import first_difference
 from ..errors import StoreError
 from ..model.experiment import Experiment
 from ..model.study import Index, Study
-from . import arrays, description, formats, reading
+from . import arrays, description, formats
+from .chunks import Columns
 from .claim import Claim
 from .header import Damage, Header
-from .layout import Columns, Layout
+from .layout import Layout
 from .location import Location
 
 Compute = Callable[[Experiment, int, int], Columns]  # so many members from the first on
@@ -41,7 +42,7 @@ def survey(claim: Claim, layout: Layout, compute: Compute) -> tuple[np.ndarray, 
         end, first = int((reached if recorded is None else recorded)[point]), 0
         while first <= end:
             batch, promised = first // layout.batch, min(end - first, layout.batch)
-            held = layout.key("status", point, batch) in present
+            held = layout.column("status").key((*point, batch)) in present
             count = _sound_members(claim, layout, point, batch, compute) if held else 0
             if recorded is not None and not layout.stamped:  # only the record vouches for format 1
                 count = min(count, promised)
@@ -60,7 +61,8 @@ def _recorded(layout: Layout) -> np.ndarray | None:
 
 def _sound_members(claim: Claim, layout: Layout, point: Index, batch: int, compute: Compute) -> int:
     """How many of a batch's first members are sound. What else is amiss with its files is put right."""
-    receipt = layout.receipt(point, batch) if layout.stamped else None
+    chunks = layout.chunks
+    receipt = chunks.receipt(point, batch)
     columns = _unchecked(layout, point, batch)
     if columns is None:
         return 0
@@ -68,19 +70,19 @@ def _sound_members(claim: Claim, layout: Layout, point: Index, batch: int, compu
     whole = all(len(column) == layout.batch for column in columns.values())
     columns = {name: column[:count] for name, column in columns.items()}
     if receipt is not None:
-        if layout.stamps(point, batch, columns) != receipt.tolist():
+        if chunks.stamps(point, batch, columns) != receipt.tolist():
             return 0
     elif layout.stamped:
         if not _reproduced(layout, point, batch, columns, compute):
             return 0
         whole = False
-    if not (whole and reading.numbered(layout, point, batch, count)):
-        claim.write(layout.batch_files(point, batch, columns))
+    if not (whole and chunks.numbered(point, batch, count)):
+        claim.write(chunks.files(point, batch, columns))
     return count
 
 
 def _unchecked(layout: Layout, point: Index, batch: int) -> Columns | None:
-    found = {name: layout.unchecked(name, point, batch) for name in layout.columns}
+    found = {name: layout.chunks.unchecked(name, point, batch) for name in layout.columns}
     sound = {name: column for name, column in found.items() if column is not None}
     return sound if len(sound) == len(found) else None
 

@@ -137,7 +137,7 @@ class Writer:
 
     def __init__(self, claim: Claim, header: Header) -> None:
         self.claim, self.header, self.layout = claim, header, Layout(claim.location, header)
-        self._noted: Json = {}
+        self._noted: Header | None = None
         self._metadata: dict[str, Json] = {}  # by array, as it now stands
         self.note()  # which also drops the consolidated metadata, before it goes stale
         files, own = list(claim.location.files()), self.layout.own()
@@ -150,9 +150,9 @@ class Writer:
 
     def note(self) -> None:
         """Writes the header, if it has changed."""
-        if (attributes := self.header.attributes()) != self._noted:
+        if self.header != self._noted:
             self.claim.write(_header_files(self.header))
-            self._noted = attributes
+            self._noted = replace(self.header)
 
     def _describe(self, array: Array) -> None:
         found = self._metadata.get(array.name) or arrays.parsed(self.claim.location.read(array.file))

@@ -182,6 +182,22 @@ def test_every_array_argument_takes_a_device_array(cp, kind):
     assert isinstance(product, cp.ndarray) and product.get().tolist() == [[9, 11], [6, 9]]
 
 
+def test_each_matrix_on_a_device_is_rounded_by_itself(cp):
+    whole = -1.0 - np.arange(16).reshape(4, 4)
+    stack = np.array([whole, whole / 3, whole / 10, whole * np.pi, np.where(np.eye(4), whole * np.pi, -1e9)])
+    stack[3, 0, 0] = 0.1 + 0.2 - 0.3
+    assert gm.evaluate(cp.asarray(stack), "cycletime").equals(
+        gm.evaluate(stack, "cycletime", backend="numpy")
+    )
+    assert np.array_equal(gm.plus(cp.asarray(stack)).get(), gm.plus(stack, backend="numpy"))
+    assert np.array_equal(
+        gm.residual(cp.asarray(stack), stack[2]).get(), gm.residual(stack, stack[2], backend="numpy")
+    )
+    stack[4, 1, 2] = -1e30
+    with pytest.raises(gm.RangeError, match=r"at \[4, 1, 2\]"):
+        gm.evaluate(cp.asarray(stack))
+
+
 def test_float32_subnormals_survive(cp):
     tiny = np.float32([[-1e-40, -1e-45], [-1.1e-38, -3e-39]])
     for function, more in [

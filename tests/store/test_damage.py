@@ -42,6 +42,7 @@ def changed(old, new):
         (changed("      64", "      65"), "cycletime/zarr.json", []),
         (changed("200", "201"), "period/zarr.json", []),
         (changed("little", "big"), "period/zarr.json", []),
+        (changed("clevel", "cleval"), "period/zarr.json", []),
         (changed("}", "|"), "record/zarr.json", []),
         (changed(r"\"seed\":0", r"\"seed\":1"), "zarr.json", []),
         (changed('"/"', '"."'), "zarr.json", []),

@@ -1,0 +1,91 @@
+"""The chunks that hold members, and the receipts that tie them to one description and one place."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.study import Index
+from .arrays import Array, checksum
+from .header import Damage
+from .location import Location
+
+Columns = dict[str, np.ndarray]
+
+
+def stamp(identity: str, name: str, point: Index, first: int, values: np.ndarray) -> int:
+    return checksum(values, " ".join([identity, name, *map(str, (*point, first))]))
+
+
+@dataclass(frozen=True)
+class Chunks:
+    """All that a worker needs to write batches. Format 1 has no receipts, and no array of member numbers."""
+
+    location: Location
+    identity: str
+    size: int  # members in a batch
+    columns: dict[str, Array]
+    numbers: Array
+    receipts: Array | None
+
+    def key(self, name: str, point: Index, batch: int) -> str:
+        return self.columns[name].key((*point, batch))
+
+    def stamps(self, point: Index, batch: int, columns: Columns) -> list[int]:
+        """The receipt for the first members of a batch: how many they are, and the stamp of each column."""
+        found = (stamp(self.identity, name, point, batch * self.size, columns[name]) for name in self.columns)
+        return [len(columns["status"]), *found]
+
+    def receipt(self, point: Index, batch: int) -> np.ndarray | None:
+        if self.receipts is None:
+            return None
+        found = self.receipts.decode(self.location.read(self.receipts.key((*point, batch))))
+        return found if found is not None and found.size == 1 + len(self.columns) else None
+
+    def unchecked(self, name: str, point: Index, batch: int) -> np.ndarray | None:
+        """A chunk as it stands, with a row for each member. None if it is missing or fails its own checksum."""
+        row = self.columns[name].chunks[len(point) + 1 :]
+        found = self.columns[name].decode(self.location.read(self.key(name, point, batch)))
+        return None if found is None or found.size % math.prod(row) else found.reshape(-1, *row)
+
+    def read(self, name: str, point: Index, batch: int, count: int) -> np.ndarray:
+        """The first `count` members of a batch in one column, checked."""
+        receipt = self.receipt(point, batch)  # first, since it is written last
+        if self.receipts and (receipt is None or receipt[0] < count):
+            raise Damage.to(self.receipts.key((*point, batch)), self.location)
+        found, key = self.unchecked(name, point, batch), f"the chunk {self.key(name, point, batch)}"
+        if found is None or len(found) < count:
+            raise Damage.to(key, self.location)
+        if receipt is not None:
+            expected = receipt[1 + list(self.columns).index(name)]
+            if stamp(self.identity, name, point, batch * self.size, found[: receipt[0]]) != expected:
+                raise Damage.to(key, self.location, "altered, or another run's")
+        return found[:count]
+
+    def numbered(self, point: Index, batch: int, count: int) -> bool:
+        """Whether the member numbers are sound. They are written with the first point's batches."""
+        if any(point) or not self.receipts:
+            return True
+        found = self.numbers.decode(self.location.read(self.numbers.key([batch])))
+        return found is not None and np.array_equal(found[:count], batch * self.size + np.arange(count))
+
+    def files(self, point: Index, batch: int, columns: Columns) -> dict[str, bytes]:
+        """The files for the first members of a batch, in the order in which to write them."""
+        files, written = {}, {}
+        for name, array in self.columns.items():
+            values = columns[name]
+            if values.shape != (shape := array.chunks[len(point) :]):
+                values = np.full(shape, array.fill, array.dtype)
+                values[tuple(map(slice, columns[name].shape))] = columns[name]
+            files[self.key(name, point, batch)], written[name] = (
+                array.encode(values),
+                values[: len(columns[name])],
+            )
+        if self.receipts:
+            if not any(point):
+                files[self.numbers.key([batch])] = self.numbers.encode(
+                    batch * self.size + np.arange(self.size)
+                )
+            receipt = np.array(self.stamps(point, batch, written))
+            files[self.receipts.key((*point, batch))] = self.receipts.encode(receipt)
+        return files

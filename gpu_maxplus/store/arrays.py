@@ -93,7 +93,7 @@ class Array:
                 blosc | {"configuration": blosc["configuration"] | {"typesize": 0}},
                 {"configuration": {}} | last,
             ]
-            full = {"storage_transformers": [], "dimension_names": []} | metadata | {"codecs": codecs}
+            full: Json = {"storage_transformers": [], "dimension_names": []} | metadata | {"codecs": codecs}
             return {key: value for key, value in full.items() if key not in ignored}
 
         try:

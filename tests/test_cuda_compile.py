@@ -8,6 +8,7 @@ import pytest
 
 from gpu_maxplus.backends import grids, programs
 from gpu_maxplus.kernels import Program
+from gpu_maxplus.kernels.settings import SETTINGS
 from gpu_maxplus.model.matrices import as_arcs, weighted
 
 from . import cases
@@ -58,23 +59,8 @@ def test_the_variants_cover_every_switch():
     for program in PROGRAMS.values():
         for key, numbers in program.settings:
             seen[key].add(numbers[0])
-    for key in (
-        "SIMD",
-        "TEAM",
-        "WIDE_TABLES",
-        "UNROLLED",
-        "STEPPED",
-        "FIXED",
-        "GIVEN",
-        "RANKED",
-        "HOLES",
-        "RING",
-        "REDRAW",
-        "TOKENS",
-        "MIN_PLUS",
-    ):
-        assert seen[key] == {0, 1}, key
-    assert seen["VALUE"] == {0, 1, 2, 3} and seen["DEPTH"] == seen["DRAWN"] == {0, 1, 2}
+    for key, setting in SETTINGS.items():
+        assert seen[key] == set(setting.values) if len(setting.values) <= 4 else seen[key], key
     assert seen["CLOCK"] >= {0, 1, 2, 4} and seen["XI"] >= {0, 1, 4, 8, 9} and seen["TAU_SELF"] >= {-1, 0, 9}
 
 

@@ -85,8 +85,10 @@ def test_an_installed_copy_finds_its_kernels(compiler, tmp_path, source):
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}}
     assert run(sys.executable, "-c", CHECK, target, **outside) == "1\n"
     assert run(target / "bin/gpu-maxplus", "--version", **outside).strip() == gm.__version__
-    names = [{path.name for path in (root / "gpu_maxplus/kernels").glob("*.cu*")} for root in (ROOT, target)]
-    assert names[0] == names[1]
+    names = [
+        {path.name for path in (root / "gpu_maxplus/kernels").glob("*/*.cu*")} for root in (ROOT, target)
+    ]
+    assert names[0] == names[1] and names[0]
 
 
 def test_imports_point_one_way():

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpu_maxplus.backends import arguments, programs
+from gpu_maxplus.backends import programs
 from gpu_maxplus.backends.compiler import find_compiler
 from gpu_maxplus.backends.device import Grid
 
@@ -66,7 +66,7 @@ def test_bounds_and_overflow(compiler):
     )
 
 
-def test_arguments_are_checked(compiler, monkeypatch):
+def test_arguments_are_checked(compiler):
     device, answer = threads.ThreadedDevice("none"), np.zeros(8, np.int64)
     for given, complaint in [
         ([1], "not int"),
@@ -75,7 +75,4 @@ def test_arguments_are_checked(compiler, monkeypatch):
         ([answer, answer], "2 arguments for 1"),
     ]:
         with pytest.raises(threads.LaunchError, match=complaint):
-            device.launch(programs.matmul(np.dtype("f4"), False), "piece_shapes", Grid(1, 1), given)
-    monkeypatch.setattr(arguments, "VALUE_TYPES", [np.dtype("i8")])
-    with pytest.raises(threads.LaunchError, match="a pointer to int32, not int64"):
-        threads.check("none", "alone:redrawn")
+            device.launch(programs.matmul(np.dtype("f4"), False), "sizes", Grid(1, 1), given)

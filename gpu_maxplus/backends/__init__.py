@@ -13,8 +13,8 @@ from typing import TypeVar
 from .. import cuda_errors
 from ..errors import BackendError, one_of, whole
 from ..model.experiment import Experiment
+from ..model.placement import DeviceArray
 from .base import Backend, compute
-from .device import DeviceArray
 from .reference import NumpyBackend
 
 NAMES = ("auto", "cuda", "native", "numpy")

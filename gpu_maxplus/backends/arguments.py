@@ -1,4 +1,4 @@
-"""An experiment as the arrays that the kernels read (kernels/model.cuh)."""
+"""An experiment as the arrays that a program reads, under the names of its parameters."""
 
 import numpy as np
 
@@ -6,50 +6,63 @@ from cpu_reference.draws import Integers, Table
 
 from ..kernels import Program
 from ..model.experiment import Experiment
-from .programs import VALUE_TYPES
-
-Arrays = list[np.ndarray | None]
 
 
-def _typed(array: np.ndarray | int | None, dtype: np.dtype | type) -> np.ndarray | None:
-    return np.ascontiguousarray(array, dtype) if isinstance(array, np.ndarray) and array.size else None
+def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
+    """Those that are the same in every launch."""
+    net, (numbers, tables) = e.network, _numbers(e)
+    sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
+    found = {
+        "numbers": program.packed("Numbers", numbers),
+        "starts": net._starts,
+        "sources": net._sources,
+        "ranks": e.ranks,
+        "order": net._sweep_order if sweeps else None,
+        "fixed": e.fixed,
+        "x0": e.x0,
+        "tables": tables,
+    }
+    if e.rule and program.name == "automaton":
+        state = e.state if isinstance(e.state, np.ndarray) else None
+        found |= {"place": e.rule.place, "offsets": e.rule.offsets, "entries": e.rule.entries, "state": state}
+    types = {parameter.name: program.dtype(parameter.type) for parameter in program.parameters(program.name)}
+    return {name: None if a is None else np.ascontiguousarray(a, types[name]) for name, a in found.items()}
 
 
-def pack_numbers(e: Experiment) -> tuple[np.ndarray, np.ndarray]:
-    """The structure Numbers, and the alias tables that it points into."""
+def _numbers(e: Experiment) -> tuple[dict[str, int], np.ndarray]:
+    """The structure Numbers (kernels/core/model.cuh), and the alias tables that it points into."""
     odd_scale = e.scale
     for prime in (2, 5):
         while odd_scale % prime == 0:
             odd_scale //= prime
-    widest, awaited = e.network._degrees.max(), 1 if e.ranks is None else e.ranks.max()
-    numbers = [e.network.cells, e.network.arcs, widest, awaited, e.scale, odd_scale, e.burn_in, e.steps]
-    numbers += [
-        e.state if isinstance(e.state, int) else 0,
-        *((e.rule.chance, e.rule.size) if e.rule else (0, 0)),
-    ]
+    numbers = {
+        "cells": e.network.cells,
+        "arcs": e.network.arcs,
+        "most_inputs": int(e.network._degrees.max()),
+        "most_awaited": 1 if e.ranks is None else int(e.ranks.max()),
+        "scale": e.scale,
+        "odd_scale": odd_scale,
+        "burn_in": e.burn_in,
+        "steps": e.steps,
+        "state_chance": e.state if isinstance(e.state, int) else 0,
+        "rule_chance": e.rule.chance if e.rule else 0,
+        "rule_size": e.rule.size if e.rule else 0,
+    }
     tables = np.zeros(0, dtype=np.int64)
-    for sampler in (e.xi, e.tau, e.tau_self or Integers(0)):
+    for name, sampler in {"xi": e.xi, "tau": e.tau, "tau_self": e.tau_self or Integers(0)}.items():
+        plain, own = (
+            sampler if isinstance(sampler, Integers) else Integers(0),
+            {"table": len(tables), "shift": 0},
+        )
+        span = plain.count**plain.per_word
+        own |= {
+            "low": plain.low,
+            "count": plain.count,
+            "step": plain.step,
+            "span": span,
+            "reject": 2**32 % span,
+        }
         if isinstance(sampler, Table):
-            numbers += [0, 0, 0, 0, 0, len(tables), 33 - len(sampler.alias).bit_length()]
-            tables = np.append(tables, sampler.alias)
-        else:
-            span = sampler.count**sampler.per_word
-            numbers += [sampler.low, sampler.count, sampler.step, span, 2**32 % span, 0, 0]
-    return np.array(numbers, dtype=np.int64), tables
-
-
-def model_arrays(e: Experiment, program: Program) -> Arrays:
-    """MODEL_PARAMETERS up to `tables`."""
-    numbers, tables = pack_numbers(e)
-    net, value = e.network, VALUE_TYPES[program["VALUE"]]
-    entry = np.uint64 if program["WIDE_TABLES"] else np.uint32
-    sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
-    order = net._sweep_order if sweeps else None
-    shape = [_typed(array, np.int32) for array in (net._starts, net._sources, e.ranks, order)]
-    return [numbers, *shape, _typed(e.fixed, value), _typed(e.x0, value), _typed(tables, entry)]
-
-
-def rule_arrays(e: Experiment) -> Arrays:
-    assert e.rule is not None
-    indices = [_typed(array, np.int32) for array in (e.rule.place, e.rule.offsets)]
-    return [*indices, _typed(e.rule.entries, np.uint8), _typed(e.state, np.uint8)]
+            own["shift"], tables = 33 - len(sampler.alias).bit_length(), np.append(tables, sampler.alias)
+        numbers |= {f"{name}.{field}": value for field, value in own.items()}
+    return numbers, tables

@@ -1,12 +1,13 @@
-"""A histogram that stays on the device while batches are counted into it (kernels/histogram.cu)."""
+"""A histogram that stays on the device while batches are counted into it (kernels/core/histogram.cu)."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from ..model.placement import DeviceArray
 from . import programs
 from .base import Tally
-from .device import Device, DeviceArray
+from .device import Device
 
 FEWEST_SLOTS, MOST_SLOTS = 2**10, 2**22
 MOST_AT_ONCE = 2**20  # values in a launch, for each of which there must be room to spill
@@ -35,10 +36,10 @@ class Counter:
 
     def _insert(self, items: DeviceArray, first: int) -> int:
         self.spilled.fill(0)
-        given = [items, np.int32(items.ndim - 1), np.int32(len(items)), np.uint64(first)]
-        table = [self.entries, np.int32(self.slots.bit_length() - 1), self.spilled]
-        grid = self.device.blocks(-(-len(items) // 2**13))
-        self.device.launch(programs.histogram(), "histogram", grid, [*given, *table])
+        given = {"items": items, "are_entries": items.ndim - 1, "count": len(items), "first": first}
+        table = {"entries": self.entries, "bits": self.slots.bit_length() - 1, "spilled": self.spilled}
+        program, grid = programs.histogram(), self.device.blocks(-(-len(items) // 2**13))
+        self.device.launch(program, "histogram", grid, program.arguments("histogram", given | table))
         return int(self.device.download(self.spilled)[0])
 
     def _grow(self, spilled: int) -> DeviceArray | None:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .. import cuda_errors
-from ..kernels import Program
-from ..model.placement import on_device
-from .device import Argument, DeviceArray, Grid, Seats
+from ..kernels import Argument, Program
+from ..model.placement import DeviceArray, on_device
+from .device import Grid, Seats
 from .grids import WIDEST_BLOCK, Grids
 
 OPTIONS = ("--std=c++17", "--fmad=false")  # a fused multiply-add would change last bits

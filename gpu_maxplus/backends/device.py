@@ -10,10 +10,9 @@ from numpy.typing import DTypeLike
 
 from cpu_reference import pulse
 
-from ..kernels import Program
-from ..model.placement import DeviceArray as DeviceArray
+from ..kernels import Argument, Program
+from ..model.placement import DeviceArray
 
-Argument = DeviceArray | np.generic | None  # None is a null pointer
 _Seat = TypeVar("_Seat")
 
 
@@ -42,7 +41,7 @@ class Device(Hashable, Protocol):
     batch_work: int  # how much of Experiment.work one batch should hold
     batch_members: range  # the fewest and the most members worth a batch
     batch_bytes: int  # of a batch's matrices and results
-    fuel: range  # for a thread in a job's first launch, and at most in any (kernels/resume.cuh)
+    fuel: range  # for a thread in a job's first launch, and at most in any (kernels/core/resume.cuh)
 
     def in_use(self, alone: bool = False) -> AbstractContextManager[object]:
         """Surrounds each thread's use of the device. With `alone`, other threads wait for their turn."""

@@ -1,6 +1,6 @@
 """The launch code that "cuda" and "native" share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -13,31 +13,22 @@ from cpu_reference.graph import Digraph
 
 from .. import cuda_errors
 from ..errors import BackendError
-from ..kernels import Program
+from ..kernels import Argument, Program
 from ..model import measures
 from ..model.experiment import Experiment
+from ..model.placement import DeviceArray
 from . import arguments, products, programs, slices
 from .base import Columns, Tally, power_of_two_below
 from .counting import Counter
-from .device import Argument, Device, DeviceArray, Load
+from .device import Device, Load
 
-CYCLETIME = ("cycletime", "cycletime_num", "cycletime_den")
-TIMING = (*CYCLETIME, "cyclicity", "transient", "period", "status")
-GROWTH = (*CYCLETIME, "drift", "times")
 HOST_ARCS = 2**22  # of all the members whose components the host looks at together
 
 Specialise = Callable[[Experiment, bool], Program]  # also told whether threads should share a member
 
 
-class Arrays(NamedTuple):
-    """The arguments that all launches of one program for one experiment share."""
-
-    model: list[Argument]
-    rule: list[Argument]
-
-
 class Launch(NamedTuple):
-    """The rest of MODEL_PARAMETERS (kernels/model.cuh), and the columns to fill."""
+    """Which members a kernel is to run, and the columns to fill."""
 
     given: Argument
     first: int
@@ -53,7 +44,9 @@ class KernelBackend:
         self._programs: WeakKeyDictionary[Experiment, dict[tuple[Specialise, bool], Program]] = (
             WeakKeyDictionary()
         )
-        self._uploaded: WeakKeyDictionary[Experiment, dict[Program, Arrays]] = WeakKeyDictionary()
+        self._uploaded: WeakKeyDictionary[Experiment, dict[Program, dict[str, Argument]]] = (
+            WeakKeyDictionary()
+        )
         # The largest batch of each experiment for which memory has run out.
         self._cramped: WeakKeyDictionary[Experiment, int] = WeakKeyDictionary()
 
@@ -122,12 +115,12 @@ class KernelBackend:
 
     def _compute(self, e: Experiment, first: int, count: int, columns: dict[str, DeviceArray]) -> None:
         """Launch the kernels that fill `columns`."""
-        (given,) = self._upload([None if e.given is None else e.given[first : first + count]])
+        given = self._upload(None if e.given is None else e.given[first : first + count])
         work = Launch(given, first, None, count, e.max_steps, columns)
         split = 0.9 if e.wants(*measures.AUTOMATON) else 0
         if split:
             with pulse.part(0, split if e.wants(*measures.TIMING) else 1):
-                self._launch(e, programs.automaton, work, (*measures.AUTOMATON, "status"))
+                self._launch(e, programs.automaton, work)
         if not e.wants(*measures.TIMING):
             return
         with pulse.part(split, 1):
@@ -136,12 +129,12 @@ class KernelBackend:
             elif e.irreducible and e.ranks is None:
                 self._on_lanes(e, work)
             else:
-                self._launch(e, programs.general, work, (*TIMING, "cycletimes"))
+                self._launch(e, programs.general, work)
 
     def _growth(self, e: Experiment, work: Launch) -> None:
         device, columns = self.device, work.columns
         if not programs.by_marks(e):
-            self._launch(e, programs.lyapunov, work, GROWTH)
+            self._launch(e, programs.lyapunov, work)
             if "cycletimes" in columns:
                 columns["cycletimes"][...] = columns["cycletime"][:, None]
             return
@@ -149,7 +142,7 @@ class KernelBackend:
         def marks(some: Launch, cut: np.ndarray) -> np.ndarray:
             times = device.empty((some.size, 3, e.network.cells), np.int64)
             some = some._replace(given=device.upload(cut.astype(np.int64)), columns={"times": times})
-            self._launch(e, programs.lyapunov, some, GROWTH)
+            self._launch(e, programs.lyapunov, some)
             return device.download(times)
 
         for start in range(0, work.size, most := max(HOST_ARCS // e.network.arcs, 1)):
@@ -165,7 +158,7 @@ class KernelBackend:
         """
         if (left := self._passes(e, work)).size:
             with pulse.part(work.size - left.size, work.size, work.size):
-                self._launch(e, programs.general, left, (*TIMING, "cycletimes"))
+                self._launch(e, programs.general, left)
         if "cycletimes" in work.columns:
             work.columns["cycletimes"][...] = work.columns["cycletime"][:, None]
 
@@ -179,38 +172,24 @@ class KernelBackend:
                 todo = None if work.todo is None else work.todo[start:]
                 some = work._replace(todo=todo, size=min(most, work.size - start), budget=budget)
                 with pulse.part(count - work.size, count, count):
-                    self._launch(e, programs.ensemble, some, TIMING, (later, found))
+                    self._launch(e, programs.ensemble, some, later=later, later_count=found)
                     left = int(device.download(found)[0])
             work = work._replace(todo=later, size=left)
             if not left:
                 break
         return work
 
-    def _launch(
-        self,
-        e: Experiment,
-        specialise: Specialise,
-        work: Launch,
-        outputs: Sequence[str],
-        last: Sequence[Argument] = (),
-    ) -> None:
+    def _launch(self, e: Experiment, specialise: Specialise, work: Launch, **more: Argument) -> None:
         device, cycles = self.device, specialise in (programs.automaton, programs.lyapunov)
         searches = e.wants("transient", "period") or e.ranks is not None
         load = Load(work.size, e.network.cells, e.work, cycles or searches)
         program = self._program(e, specialise, device.prefers_teams(load))
-        if not program["TEAM"] and device.prefers_teams(load, slices.sizes(device, program).scratch):
+        if not program["TEAM"] and device.prefers_teams(load, slices.sizes(device, program)["scratch"]):
             program = self._program(e, specialise, True)
-        arrays = self._arrays(e, program)
-        members = [
-            np.uint64(e.seed),
-            np.uint64(work.first),
-            work.todo,
-            np.int32(work.size),
-            np.int64(work.budget),
-        ]
-        given = [*arrays.model, work.given, *members, *arrays.rule, *map(work.columns.get, outputs), *last]
+        members = {"given": work.given, "first": work.first, "todo": work.todo, "count": work.size}
+        given = self._arrays(e, program) | members | {"seed": e.seed, "budget": work.budget} | more
         counted = cycles and not e.wants(*measures.ATTRACTOR)
-        slices.run(device, program, load, given, pulse.beat if counted else pulse.searching)
+        slices.run(device, program, load, given, work.columns, pulse.beat if counted else pulse.searching)
 
     def _program(self, e: Experiment, specialise: Specialise, team: bool) -> Program:
         known = self._programs.setdefault(e, {})
@@ -218,17 +197,16 @@ class KernelBackend:
             known[specialise, team] = specialise(e, team)
         return known[specialise, team]
 
-    def _arrays(self, e: Experiment, program: Program) -> Arrays:
+    def _arrays(self, e: Experiment, program: Program) -> dict[str, Argument]:
         known = self._uploaded.setdefault(e, {})
         if program not in known:
-            rule = arguments.rule_arrays(e) if program.name == "automaton" else []
-            arrays = Arrays(self._upload(arguments.model_arrays(e, program)), self._upload(rule))
+            arrays = {name: self._upload(array) for name, array in arguments.arrays(e, program).items()}
             self.device.wait()  # for the uploads, which other threads' streams will read
             known.setdefault(program, arrays)
         return known[program]
 
-    def _upload(self, arrays: Sequence[DeviceArray | None]) -> list[Argument]:
-        return [None if array is None or not array.size else self.device.upload(array) for array in arrays]
+    def _upload(self, array: DeviceArray | None) -> Argument:
+        return None if array is None or not array.size else self.device.upload(array)
 
     def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
         with cuda_errors.explaining():
@@ -237,10 +215,12 @@ class KernelBackend:
     def means(self, graph: Digraph) -> Means:
         device, arcs = self.device, len(graph.sources)
         with device.in_use():
-            arrays = self._upload(
-                [graph.starts.astype(np.int32), graph.sources.astype(np.int32), graph.weights, graph.tokens]
-            )
-            results = [device.empty((graph.nodes,), np.int64) for _ in range(3)]
-            given = [np.int32(graph.nodes), np.int32(arcs), *arrays, *results]
-            slices.run(device, programs.graph(graph), Load(1, graph.nodes, arcs, False), given)
-            return Means(graph, *map(device.download, results))
+            shape = {"starts": graph.starts.astype(np.int32), "sources": graph.sources.astype(np.int32)}
+            arrays = shape | {"weights": graph.weights, "tokens": graph.tokens}
+            given = {name: self._upload(array) for name, array in arrays.items()} | {
+                "cells": graph.nodes,
+                "arcs": arcs,
+            }
+            results = {name: device.empty((graph.nodes,), np.int64) for name in ("num", "den", "potential")}
+            slices.run(device, programs.graph(graph), Load(1, graph.nodes, arcs, False), given, results)
+            return Means(graph, **{name: device.download(column) for name, column in results.items()})

@@ -12,10 +12,10 @@ from numpy.typing import DTypeLike
 from cpu_reference import pulse
 
 from ..errors import check_memory, memory_bytes
-from ..kernels import Program
-from ..model.placement import on_host
+from ..kernels import Argument, Program
+from ..model.placement import DeviceArray, on_host
 from . import compiler
-from .device import Argument, DeviceArray, Grid, Load, Seats
+from .device import Grid, Load, Seats
 
 CORE_CELLS = 2**12  # fewer are not worth a core's wait at each meeting
 _SCALARS = {np.int32: ctypes.c_int32, np.int64: ctypes.c_int64, np.uint64: ctypes.c_uint64}

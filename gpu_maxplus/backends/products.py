@@ -1,4 +1,4 @@
-"""Launches the product kernels (kernels/matmul.cu), in parts that fit the device."""
+"""Launches the product kernels (kernels/algebra/matmul.cu), in parts that fit the device."""
 
 import math
 import time
@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from ..model.placement import on_device, unflushed
+from ..model.placement import DeviceArray, on_device, unflushed
 from . import programs, slices
-from .device import Device, DeviceArray
+from .device import Device
 
 # Terms that one thread takes in a launch, which keeps it short even in a desktop GPU's float64.
 DEEPEST = 2**14
@@ -60,18 +60,30 @@ def _fill(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_pl
 def _launch(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_plus: bool) -> bool:
     program, out_of_range = programs.matmul(a.dtype, min_plus), device.zeros((1,), np.int32)
     (batch, rows, columns), depth = c.shape, a.shape[2]
-    shapes = slices.ask(device, program, "piece_shapes", 4)
-    tiled = min(rows, columns) > 64 and depth > 16
-    height, width = shapes[:2] if tiled else shapes[2:]
+    kernel, sizes = (
+        "tiled" if min(rows, columns) > 64 and depth > 16 else "strips",
+        slices.sizes(device, program),
+    )
+    height, width = sizes[f"{kernel}_rows"], sizes[f"{kernel}_columns"]
     pieces = batch * -(-rows // height) * -(-columns // width)
-    strides = [np.int64(0 if len(m) == 1 else m.shape[1] * m.shape[2]) for m in (a, b)]
-    shared = [a, b, c, out_of_range, *strides, np.int32(rows), np.int32(depth), np.int32(columns)]
+    shared = {
+        "a": a,
+        "b": b,
+        "c": c,
+        "out_of_range": out_of_range,
+        "rows": rows,
+        "depth": depth,
+        "columns": columns,
+    }
+    shared |= {"a_stride": (len(a) > 1) * rows * depth, "b_stride": (len(b) > 1) * depth * columns}
     work = height * width * (depth + 4)  # in a piece
 
     def part(begin: int, count: int) -> None:
         count = min(count, pieces - begin)
-        kernel, grid = ("tiled", device.blocks(count)) if tiled else ("strips", device.threads(count))
-        device.launch(program, kernel, grid, [*shared, np.int64(begin), np.int64(begin + count)])
+        grid = device.blocks(count) if kernel == "tiled" else device.threads(count)
+        device.launch(
+            program, kernel, grid, program.arguments(kernel, shared | {"begin": begin, "end": begin + count})
+        )
         device.wait()
 
     if device.width > 1 and c.size * depth > 2**23:

@@ -1,17 +1,18 @@
-"""Which kernel runs an experiment, and how it is specialised. The kernels' headers explain each setting."""
+"""Which kernel runs an experiment, and how it is specialised. kernels/settings.py explains each setting."""
+
+from functools import cache
 
 import numpy as np
 
 from cpu_reference.draws import Integers, Sampler, Table
 from cpu_reference.graph import Digraph
 
-from ..kernels import Program
+from ..kernels import VALUE_TYPES, Program
 from ..model import measures
 from ..model.experiment import Experiment
 
-VALUE_TYPES = (np.dtype("i4"), np.dtype("i8"), np.dtype("f4"), np.dtype("f8"))
 REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
-UNROLLED_CELLS = 30  # a set of cells is the bits of a lane (kernels/bitsets.cuh)
+UNROLLED_CELLS = 30  # a set of cells is the bits of a lane (kernels/timing/bitsets.cuh)
 DRIFT_STEPS = 64
 WIDEST_BAND = 9
 _NARROW = 2**31 - 1
@@ -60,8 +61,6 @@ def _settings(
         "GIVEN": e.given is not None,
         "RANKED": e.ranks is not None,
         "RANK_ROOM": 1 if e.ranks is None else _room(int(e.ranks.max())),
-        "HOLES": 0,
-        "CUT": 0,
     }
     if unrolled:
         settings |= {"STARTS": net._starts.tolist(), "SOURCES": net._fixed_sources.tolist()}
@@ -100,7 +99,7 @@ def ensemble(e: Experiment, team: bool = False) -> Program:
 
 
 def general(e: Experiment, team: bool = False) -> Program:
-    return Program.of("general", **_settings(e, team) | {"HOLES": e.ranks is None})
+    return Program.of("general", **_settings(e, team), HOLES=e.ranks is None)
 
 
 def by_marks(e: Experiment) -> bool:
@@ -116,7 +115,7 @@ def lyapunov(e: Experiment, team: bool = False) -> Program:
     behind = net.cells + DRIFT_STEPS if tied else e.burn_in + e.steps
     narrow = shared and (32 if cut else 2) * ((behind + 1) * e.heaviest + 2 * e.latest_start) <= _NARROW
     settings = _settings(e, team, simd=shared, narrow=narrow, rows=4 * (shared and plain))
-    return Program.of("lyapunov", **settings | {"CUT": cut}, DRIFT_STEPS=DRIFT_STEPS)
+    return Program.of("lyapunov", **settings, CUT=cut, DRIFT_STEPS=DRIFT_STEPS)
 
 
 def automaton(e: Experiment, team: bool = False) -> Program:
@@ -140,21 +139,16 @@ def automaton(e: Experiment, team: bool = False) -> Program:
 def graph(digraph: Digraph) -> Program:
     cells = _room(max(digraph.nodes, 1024))
     arcs = _room(max(len(digraph.sources), 4 * (cells - 8)))
-    shape = {
-        "UNROLLED": 0,
-        "TEAM": 1,
-        "DEGREE": 0,
-        "BAND": 0,
-        "DRAWN": 0,
-        "CELL_ROOM": cells,
-        "ARC_ROOM": arcs,
-    }
-    return Program.of("graph", VALUE=1, SIMD=0, TOKENS=digraph.tokens is not None, **shape)
+    return Program.of(
+        "graph", VALUE=1, TEAM=1, CELL_ROOM=cells, ARC_ROOM=arcs, TOKENS=digraph.tokens is not None
+    )
 
 
+@cache
 def matmul(dtype: np.dtype, min_plus: bool) -> Program:
     return Program.of("matmul", VALUE=VALUE_TYPES.index(dtype), SIMD=1, MIN_PLUS=min_plus)
 
 
+@cache
 def histogram() -> Program:
-    return Program.of("histogram", VALUE=1, SIMD=0)
+    return Program.of("histogram", VALUE=1)

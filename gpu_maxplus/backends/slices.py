@@ -1,40 +1,29 @@
-"""Runs a kernel over members to its end, in launches that are short and resume (kernels/slice.cuh)."""
+"""Runs a kernel over members to its end, in launches that are short and resume (kernels/core/slice.cuh)."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from cpu_reference import pulse
 
-from ..kernels import Program
-from .device import Argument, Device, Grid, Load
+from ..kernels import Argument, Program
+from ..model.placement import DeviceArray
+from .device import Device, Grid, Load
 
 SLICE_SECONDS = 0.05  # far inside a watchdog's 2 s, and far above the cost of a launch
 MOST_IN_A_ROW = 256
 
 
-class Sizes(NamedTuple):
-    """EXPORT_SIZES in kernels/slice.cuh."""
-
-    scratch: int  # bytes for a team, or for a warp of lone threads
-    saved: int  # bytes for a thread; 0 if the kernel never pauses
-    shares: int  # of progress in a member
-
-
 @cache
-def ask(device: Device, program: Program, kernel: str, count: int) -> list[int]:
-    """Numbers that only the compiler knows."""
-    answer = device.zeros((count,), np.int64)
-    device.launch(program, kernel, Grid(1, 1), [answer])
-    return device.download(answer).tolist()
-
-
-def sizes(device: Device, program: Program) -> Sizes:
-    return Sizes(*ask(device, program, "sizes", len(Sizes._fields)))
+def sizes(device: Device, program: Program) -> dict[str, int]:
+    """The program's structure Sizes: numbers that only the compiler knows."""
+    names = program.fields("Sizes")
+    answer = device.zeros((len(names),), np.int64)
+    device.launch(program, "sizes", Grid(1, 1), program.arguments("sizes", {"out": answer}))
+    return dict(zip(names, device.download(answer).tolist()))
 
 
 def growth(start: float) -> float:
@@ -46,19 +35,28 @@ def run(
     device: Device,
     program: Program,
     load: Load,
-    arguments: Sequence[Argument],
+    given: Mapping[str, Argument | int],
+    results: Mapping[str, DeviceArray],
     report: Callable[[float], None] = pulse.searching,
 ) -> None:
-    """`arguments` are those before SLICE_PARAMETERS. `report` is told the share that is done after each slice."""
+    """`given` lacks only SLICE_PARAMETERS. `report` is told the share that is done after each slice."""
     size = sizes(device, program)
-    with _threads(device, program, load, size.scratch) as (grid, owners):
-        rows = -(-owners * size.scratch // 64) * 64
-        memory = device.scratch(rows + grid.blocks * grid.threads * size.saved)
+    with _threads(device, program, load, size["scratch"]) as (grid, owners):
+        rows = -(-owners * size["scratch"] // 64) * 64
+        memory = device.scratch(rows + grid.blocks * grid.threads * size["saved"])
         scratch, saved = (part if part.size else None for part in (memory[:rows], memory[rows:]))
 
-        def launch(fuel: int, left: Argument) -> None:
-            own = [scratch, saved, np.int32(grid.team_blocks), np.int64(fuel), left]
-            device.launch(program, program.name, grid, [*arguments, *own])
+        def launch(fuel: int, left: Argument, times: int = 1) -> None:
+            own = {
+                "scratch": scratch,
+                "saved": saved,
+                "team_blocks": grid.team_blocks,
+                "fuel": fuel,
+                "left": left,
+            }
+            arguments = program.arguments(program.name, {**given, **own}, results)
+            for _ in range(times):
+                device.launch(program, program.name, grid, arguments)
 
         if saved is None:
             return launch(device.fuel.stop, None)
@@ -68,8 +66,8 @@ def run(
         fuel, in_a_row = device.fuel.start, 1
         while True:
             start, left = time.perf_counter(), device.zeros((1,), np.uint64)
-            for _ in range(in_a_row - 1):
-                launch(fuel, None)
+            if in_a_row > 1:
+                launch(fuel, None, in_a_row - 1)
             launch(fuel, left)
             if not (shares := int(device.download(left)[0])):
                 return None
@@ -77,7 +75,7 @@ def run(
             in_a_row = max(1, min(int(in_a_row * more), most_in_a_row))
             if more > 1 or in_a_row == 1:
                 fuel = max(min(int(fuel * more), device.fuel.stop), device.fuel.start)
-            report(max(0.0, 1 - shares / (size.shares * load.members)))
+            report(max(0.0, 1 - shares / (size["shares"] * load.members)))
 
 
 @contextmanager

@@ -1,14 +1,19 @@
-"""The kernel sources, and their assembly into one text for NVRTC or a host compiler."""
+"""The kernel sources, by subject, and a program: one of them with its settings, called by name."""
 
 import operator
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
+from functools import cached_property
 
-_COMMENT = re.compile(r" *//.*")
-_INCLUDE = re.compile(r'^#include "(\w+\.cuh)"$', re.MULTILINE)
+import numpy as np
+
+from ..model.placement import DeviceArray
+from . import sources
+from .settings import PROGRAMS, RULES, SETTINGS
+
+Argument = DeviceArray | np.generic | None  # None is a null pointer
+VALUE_TYPES = (np.dtype("i4"), np.dtype("i8"), np.dtype("f4"), np.dtype("f8"))
+_TYPES = {"u8": "u1", "i32": "i4", "i64": "i8", "u64": "u8", "double": "f8"}
 
 
 @dataclass(frozen=True)
@@ -20,34 +25,67 @@ class Program:
 
     @classmethod
     def of(cls, name: str, **settings: int | Sequence[int]) -> "Program":
-        listed = {key: value if isinstance(value, Sequence) else [value] for key, value in settings.items()}
-        return cls(name, tuple((key, tuple(map(operator.index, listed[key]))) for key in sorted(listed)))
+        """Settings that the program has and that are not given are 0."""
+        given = {key: 0 for key, setting in SETTINGS.items() if name in setting.programs} | settings
+        lists = {key: value if isinstance(value, Sequence) else [value] for key, value in given.items()}
+        program = cls(name, tuple((key, tuple(map(operator.index, lists[key]))) for key in sorted(lists)))
+        for key, numbers in program.settings:
+            if name not in SETTINGS[key].programs or not all(n in SETTINGS[key].values for n in numbers):
+                raise ValueError(f"{name} has no variant with {key} = {numbers}")
+        for rule, holds in RULES.items():
+            if not holds(name, program.__getitem__):
+                raise ValueError(f"{name} has no such variant: {rule}")
+        return program
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {key: numbers[0] for key, numbers in self.settings}
 
     def __getitem__(self, setting: str) -> int:
         """The first number of a setting; 0 if the program has none such."""
-        return dict(self.settings).get(setting, (0,))[0]
+        return self._numbers.get(setting, 0)
 
     @property
     def source(self) -> str:
         defines = (
             f"#define {key} {', '.join(f'{n:d}' for n in numbers)}\n" for key, numbers in self.settings
         )
-        return "".join(defines) + _joined(f"{self.name}.cu")
+        return "".join(defines) + sources.joined(PROGRAMS[self.name])
 
+    def dtype(self, kind: str) -> np.dtype:
+        """Of a type's name in the source."""
+        own = {"Value": VALUE_TYPES[self["VALUE"]], "Entry": "u8" if self["WIDE_TABLES"] else "u4"}
+        return np.dtype(_TYPES.get(kind) or own[kind])
 
-@cache
-def _joined(name: str) -> str:
-    """A file with each include written out once, since CuPy's cache key does not see included files.
+    def parameters(self, kernel: str) -> list[sources.Parameter]:
+        return sources.parameters(PROGRAMS[self.name], kernel)
 
-    Comments go, which leaves ASCII: CuPy writes the source to a file in the locale's encoding.
-    """
-    seen = set()
+    def fields(self, structure: str) -> list[str]:
+        return sources.fields(PROGRAMS[self.name], structure)
 
-    def expand(name: str) -> str:
-        if name in seen:
-            return ""
-        seen.add(name)
-        text = files(__name__).joinpath(name).read_text(encoding="utf-8")
-        return _INCLUDE.sub(lambda match: expand(match[1]), _COMMENT.sub("", text))
+    def packed(self, structure: str, numbers: Mapping[str, int]) -> np.ndarray:
+        if odd := numbers.keys() ^ self.fields(structure):
+            raise TypeError(f"{structure} and its numbers differ in {', '.join(sorted(odd))}")
+        return np.array([numbers[name] for name in self.fields(structure)], dtype=np.int64)
 
-    return expand(name)
+    def arguments(
+        self,
+        kernel: str,
+        given: Mapping[str, Argument | int],
+        results: Mapping[str, DeviceArray] | None = None,
+    ) -> list[Argument]:
+        """In the kernel's order and types, which neither CuPy nor ctypes would check.
+
+        `results` are columns, of which the kernel fills those that it has. Its other columns are null.
+        """
+        left, found = dict(given), list[Argument]()
+        for name, kind, pointer, written in self.parameters(kernel):
+            if name not in left and not (written and results is not None):
+                raise TypeError(f"{kernel} needs {name}")
+            value = left.pop(name) if name in left else (results or {}).get(name)
+            if pointer and value is not None and getattr(value, "dtype", None) != self.dtype(kind):
+                raise TypeError(f"{kernel} needs {name} as an array of {self.dtype(kind)}")
+            found.append(value if pointer else self.dtype(kind).type(value))
+        if left:
+            raise TypeError(f"{kernel} has no {', '.join(left)}")
+        return found

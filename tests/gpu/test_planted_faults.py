@@ -13,22 +13,22 @@ ROOT = Path(__file__).parents[2]
 RACES, MACHINES = "tests/test_sanitizers.py::test_", "tests/gpu/test_machines.py::test_"
 FAULTS = {
     "plain adds for the atomics": (
-        "kernels/lanes.cuh",
+        "kernels/core/lanes.cuh",
         ("return atomicAdd(at, amount);", "return (*at += amount) - amount;"),
         RACES + "lone_threads_do_not_race[histogram]",
     ),
     "a warp shares one scratch column": (
-        "kernels/network.cuh",
+        "kernels/core/network.cuh",
         ("[thread_in_block() % STRIDE]", "[0]"),
         RACES + "lone_threads_do_not_race[alone:uneven, 64-bit]",
     ),
     "all warps share one Work": (
-        "kernels/slice.cuh",
+        "kernels/core/slice.cuh",
         ("[index / STRIDE]", "[0]"),
         RACES + "lone_threads_do_not_race[alone:uneven, 64-bit]",
     ),
     "a block does not wait for its draws": (
-        "kernels/draws.cuh",
+        "kernels/core/draws.cuh",
         ("Team::block_meets();", ""),
         RACES + "teams_do_not_race[redrawn, ranked]",
     ),

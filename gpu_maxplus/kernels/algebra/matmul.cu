@@ -1,0 +1,170 @@
+// Max-plus products c[n] = a[n] ⊗ b[n] of row-major matrices.
+//
+// An integer ε is the end of the type's range. Inside a kernel it stands at HALF of that, where ε + ε fits.
+// With finite entries within HALF / 4, a sum passes 5/8 of HALF only if a term is ε. The kernels check that as
+// they read (cpu_reference.semiring.in_range), since a separate pass would cost as much as many small products.
+//
+// The definition is in cpu_reference/semiring.py.
+#include "core/lanes.cuh"
+
+constexpr bool INTEGER = VALUE < 2;
+constexpr i64 SIGN = MIN_PLUS ? 1 : -1, HALF = 1LL << (8 * sizeof(Value) - 2);
+
+INLINE Value inner_eps() { return INTEGER ? Value(SIGN * (HALF - 1)) : Value(SIGN * from_bits(0x7FF0000000000000LL)); }
+
+template <class T>
+INLINE T best(T a, T b) { return MIN_PLUS ? smaller(a, b) : larger(a, b); }
+
+INLINE Value enter(Value x) { return INTEGER ? best(x, inner_eps()) : x; }
+
+INLINE Value outer_eps() { return INTEGER ? Value(MIN_PLUS ? (HALF - 1) + HALF : -HALF - HALF) : inner_eps(); }
+
+INLINE auto in_range(Lane x) {
+    if constexpr (INTEGER) {
+        return (x == outer_eps()) | ((x <= Value(HALF / 4)) & (x >= Value(-HALF / 4)));
+    } else {
+        const Value most = from_bits(sizeof(Value) == 4 ? 0x47D0000000000000LL : 0x7FD0000000000000LL);
+        return MIN_PLUS ? x >= -most : x <= most;
+    }
+}
+
+INLINE Lane leave(Lane x) {
+    if (!INTEGER) return add(x, Lane{});  // -0.0 becomes 0.0, whichever of them came first
+    const Value edge = SIGN * (HALF / 8 * 5);
+    return select(MIN_PLUS ? x > edge : x < edge, splat(outer_eps()), x);
+}
+
+struct Reader {
+    Lane faults{};
+
+    // The `room` entries that are left from here, and ε after them.
+    INLINE Lane operator()(const Value* from, i64 room) {
+        Lane lanes = splat(outer_eps());
+        if (room >= LANES)
+            lanes = load(from);
+        else
+            for (int lane = 0; lane < room; ++lane) set(lanes, lane, from[lane]);
+        faults = select(in_range(lanes), faults, splat(1));
+        return INTEGER ? best(lanes, splat(inner_eps())) : lanes;
+    }
+
+    INLINE void report(i32* out_of_range) const {
+        if (any_of(faults != 0)) *out_of_range = 1;
+    }
+};
+
+INLINE void write(Value* to, i64 room, Lane lanes) {
+    lanes = leave(lanes);
+    if (room >= LANES) return store(to, lanes);
+    for (int lane = 0; lane < room; ++lane) to[lane] = get(lanes, lane);
+}
+
+// A stride is the distance between matrices: 0 if all products share one. A launch does the pieces
+// begin .. end - 1, numbered through the whole batch.
+#define PRODUCT_PARAMETERS                                                                                  \
+    const Value *a, const Value *b, Value *c, i32 *out_of_range, i64 a_stride, i64 b_stride, i32 rows, i32 depth, \
+        i32 columns, i64 begin, i64 end
+
+// For large matrices. A piece is a tile of c, whose inputs a block stages in shared memory.
+KERNEL tiled(PRODUCT_PARAMETERS) {
+    constexpr int TILE_LANES = TILE_COLUMNS / LANES, ACROSS = TILE_LANES / PATCH_LANES;
+    constexpr int DOWN = TILE_ROWS / PATCH_ROWS, OWN_PATCHES = ACROSS * DOWN / BLOCK;
+    SHARED Value left[TILE_ROWS][TILE_DEPTH + LANES];  // padded, to keep rows in different banks
+    SHARED Lane right[TILE_DEPTH][TILE_LANES];
+    Reader read;
+    const i64 tiles_across = (columns + TILE_COLUMNS - 1) / TILE_COLUMNS;
+    const i64 tiles = tiles_across * ((rows + TILE_ROWS - 1) / TILE_ROWS);
+    for (i64 piece = begin + block_index(); piece < end; piece += block_count()) {
+        const i64 n = piece / tiles, top = piece % tiles / tiles_across * TILE_ROWS;
+        const i64 side = piece % tiles_across * TILE_COLUMNS;
+        const Value *a_tile = a + n * a_stride + top * depth, *b_tile = b + n * b_stride + side;
+        // A patch is PATCH_ROWS adjacent rows, and every ACROSS-th lane so that threads read side by side.
+        auto each_patch = [&](auto&& f) {
+            for (int own = 0; own < OWN_PATCHES; ++own) {
+                const int patch = own * BLOCK + thread_in_block(), row = patch / ACROSS * PATCH_ROWS;
+                if (top + row < rows) f(own, row, patch % ACROSS);
+            }
+        };
+        auto each_sum = [](auto&& f) {
+            UNROLL
+            for (int r = 0; r < PATCH_ROWS; ++r) {
+                UNROLL
+                for (int s = 0; s < PATCH_LANES; ++s) f(r, s);
+            }
+        };
+        Lane sums[OWN_PATCHES][PATCH_ROWS][PATCH_LANES];
+        each_patch([&](int own, int, int) { each_sum([&](int r, int s) { sums[own][r][s] = splat(inner_eps()); }); });
+        for (i64 from = 0; from < depth; from += TILE_DEPTH) {
+            barrier();
+            for (int at = thread_in_block(); at < TILE_ROWS * TILE_DEPTH / LANES; at += BLOCK) {
+                const int row = at / (TILE_DEPTH / LANES), k = at % (TILE_DEPTH / LANES) * LANES;
+                store(&left[row][k], read(a_tile + i64(row) * depth + from + k, top + row < rows ? depth - from - k : 0));
+            }
+            for (int at = thread_in_block(); at < TILE_DEPTH * TILE_LANES; at += BLOCK) {
+                const int k = at / TILE_LANES, column = at % TILE_LANES * LANES;
+                right[k][at % TILE_LANES] =
+                    read(b_tile + (from + k) * columns + column, from + k < depth ? columns - side - column : 0);
+            }
+            barrier();
+            each_patch([&](int own, int row, int lane) {
+                Lane patch[PATCH_ROWS][PATCH_LANES];
+                each_sum([&](int r, int s) { patch[r][s] = sums[own][r][s]; });
+                for (int k = 0; k < TILE_DEPTH; ++k)
+                    each_sum([&](int r, int s) {
+                        patch[r][s] = best(patch[r][s], add(splat(left[row + r][k]), right[k][lane + s * ACROSS]));
+                    });
+                each_sum([&](int r, int s) { sums[own][r][s] = patch[r][s]; });
+            });
+        }
+        each_patch([&](int own, int row, int lane) {
+            each_sum([&](int r, int s) {
+                const i64 i = top + row + r, j = side + (lane + s * ACROSS) * LANES;
+                if (i < rows) write(c + (n * rows + i) * columns + j, columns - j, sums[own][r][s]);
+            });
+        });
+    }
+    read.report(out_of_range);
+}
+
+// For many small or thin matrices. A piece is PATCH_HEIGHT rows of one lane's width, done by one thread.
+constexpr int PATCH_HEIGHT = 8, AHEAD = 2048 / sizeof(Value);
+
+KERNEL strips(PRODUCT_PARAMETERS) {
+    Reader read;
+    const u32 across = (columns + LANES - 1) / LANES, down = (rows + PATCH_HEIGHT - 1) / PATCH_HEIGHT;
+    for (i64 piece = begin + thread_index(); piece < end; piece += thread_count()) {
+        const i64 strip = across == 1 ? piece : piece / across, side = (piece - strip * across) * LANES;
+        const i64 n = strip >> 32 ? strip / down : u32(strip) / down, top = (strip - n * down) * PATCH_HEIGHT;
+        const Value *b_row = b + n * b_stride + side, *a_rows[PATCH_HEIGHT];
+        Lane sums[PATCH_HEIGHT];
+        UNROLL
+        for (int r = 0; r < PATCH_HEIGHT; ++r)
+            sums[r] = splat(inner_eps()), a_rows[r] = a + n * a_stride + smaller(top + r, rows - 1LL) * depth;
+        const i64 own = side ? 0 : smaller(rows - top, i64(PATCH_HEIGHT)) * depth;  // entries of a to check
+        for (i64 at = 0; at < own; at += LANES) prefetch(a_rows[0] + at + AHEAD), read(a_rows[0] + at, own - at);
+        for (int k = 0; k < depth; ++k, b_row += columns) {
+            prefetch(b_row + AHEAD);
+            // Lanes past the row's end are never written, so they may hold the next rows' entries.
+            const Lane entries = read(b_row, i64(depth - k) * columns - side);
+            UNROLL
+            for (int r = 0; r < PATCH_HEIGHT; ++r) sums[r] = best(sums[r], add(splat(enter(a_rows[r][k])), entries));
+        }
+        UNROLL
+        for (int r = 0; r < PATCH_HEIGHT; ++r)
+            if (Value* to = c + (n * rows + top + r) * columns + side; top + r < rows)
+                prefetch(to + AHEAD), write(to, columns - side, sums[r]);
+    }
+    read.report(out_of_range);
+}
+
+// What the launcher needs to count pieces.
+// The shape of a piece, for the launcher.
+struct Sizes {
+    i64 tiled_rows, tiled_columns, strips_rows, strips_columns;
+};
+
+KERNEL sizes(i64* out) {
+    Sizes& sizes = *(Sizes*)out;
+    sizes.tiled_rows = TILE_ROWS, sizes.tiled_columns = TILE_COLUMNS;
+    sizes.strips_rows = PATCH_HEIGHT, sizes.strips_columns = LANES;
+}

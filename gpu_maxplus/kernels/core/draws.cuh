@@ -1,0 +1,141 @@
+// A member's network and arc weights.
+// The definition is in cpu_reference/draws.py.
+#include "core/model.cuh"
+#include "core/team.cuh"
+
+enum SamplerKind { ABSENT = -1, CONSTANT = 0, TABLE = 9 };
+
+// The weight of an arc that is cut. Times stay within an eighth of it, so those that rest on one stay apart.
+constexpr Value SEVERED = Most::START / 4;
+
+// put(i, value - sampler.low) for the draws from .. to - 1, which a block shares out. Where loops unroll, they
+// are all COUNT.
+template <int KIND, int COUNT, class F>
+INLINE void sample(const Model& model, const Sampler& sampler, const Source& source, Stream stream, u32 cycle,
+                   int from, int to, F put) {
+    if (UNROLLED) from = 0, to = COUNT;
+    if constexpr (KIND == CONSTANT && UNROLLED) {
+        repeat<0, COUNT>([&](int i) { put(i, Lane{}); });
+    } else if constexpr (KIND == CONSTANT) {
+        Team::spread(from, to, [&](int i) { put(i, Lane{}); });
+    } else {
+        constexpr int PER_WORD = KIND == TABLE ? 1 : KIND, PER_BLOCK = 4 * PER_WORD;
+        const u32 range = sampler.count, span = sampler.span, reject = sampler.reject, shift = sampler.shift;
+        const Value step = sampler.step;
+        const Entry* table = model.tables + sampler.table;
+        // The words of block `index`. The first `wanted` draws that are cut from them have no bias.
+        auto draw_words = [&](auto& words, auto index, int wanted) {
+            source.block(words, stream, index, cycle);
+            auto biased = [&] {
+                auto least = words[0] * span;
+                repeat<1, 4>([&](int j) {
+                    if (!UNROLLED || j * PER_WORD < wanted) least = smaller(least, words[j] * span);
+                });
+                return any_of(least < reject);
+            };
+            for (u32 attempt = 1; KIND != TABLE && __builtin_expect(biased(), 0); ++attempt) {
+                decltype(words[0] * span) again[4];
+                source.block(again, stream, index, cycle, attempt);
+                repeat<0, 4>([&](int j) { words[j] = select(words[j] * span < reject, again[j], words[j]); });
+            }
+        };
+        // A word's next draw: an entry of the table, or a number of steps.
+        auto cut = [&](auto& word) {
+            if constexpr (KIND == TABLE) {
+                const auto row = (word >> shift) * 3u;
+                const auto beyond = (to_words(gather(table, row)) - 1 - (word & ((1u << shift) - 1))) >> 31;
+                return gather(table + 1, row + beyond);  // with no branch on a random number
+            } else {
+                auto digit = word;
+                return multiply(word, range, digit, word), digit;
+            }
+        };
+        auto value = [step](auto drawn) { return STEPPED && KIND != TABLE ? to_lane(drawn) * step : to_lane(drawn); };
+#if VECTOR_BYTES && TEAM  // the host's lanes draw one member's blocks side by side
+        for (int index = from / PER_BLOCK; index * PER_BLOCK < to; index += WORDS) {
+            Words words[4], indices;
+            UNROLL
+            for (int lane = 0; lane < WORDS; ++lane) indices[lane] = lane;
+            draw_words(words, indices + u32(index), PER_BLOCK);
+            decltype(cut(indices)) by_place[PER_BLOCK];
+            repeat<0, PER_BLOCK>([&](int place) { by_place[place] = cut(words[place / PER_WORD]); });
+            // The compiler makes vectors of both loops, the first by shuffles.
+            decltype(+by_place[0][0]) in_order[WORDS * PER_BLOCK];
+            for (int lane = 0; lane < WORDS; ++lane)
+                repeat<0, PER_BLOCK>([&](int place) { in_order[lane * PER_BLOCK + place] = by_place[place][lane]; });
+            const int first = index * PER_BLOCK, end = smaller(first + WORDS * PER_BLOCK, to);
+            for (int i = larger(first, from); i < end; ++i) put(i, value(in_order[i - first]));
+        }
+#else
+        auto draw_block = [&](int index) {
+            Word words[4];
+            draw_words(words, u32(index), to - index * PER_BLOCK);
+            repeat<0, PER_BLOCK>([&](int place) {
+                const int i = index * PER_BLOCK + place;
+                if (i >= to) return;
+                const auto digit = cut(words[place / PER_WORD]);
+                if (UNROLLED || i >= from) put(i, value(digit));
+            });
+        };
+        // A GPU's registers need constant indices. On the host, unrolling many blocks only slows the build.
+        constexpr int BLOCKS = (COUNT + PER_BLOCK - 1) / PER_BLOCK;
+        if constexpr (UNROLLED && (WARP > 1 || BLOCKS <= 2))
+            repeat<0, BLOCKS>(draw_block);
+        else
+            Team::spread(from / PER_BLOCK, (to + PER_BLOCK - 1) / PER_BLOCK, draw_block);
+#endif
+    }
+}
+
+struct Weights {
+    ArcRow arcs;
+    CellRow xi;
+    Row<Lane, TAU_SELF == ABSENT ? 1 : CELL_ROOM> tau_self;
+    Row<i32, DRAWN ? ARC_ROOM : 1> sources;
+
+    INLINE Lane& operator[](int a) { return arcs[a]; }
+
+#if DRAWN
+    INLINE void draw_inputs(int cells, const Source& source, int i) {
+        for (int slot = 0; slot < DEGREE; ++slot) {
+            int pick = DRAWN == 2 && slot == 0 ? (i + cells - 1) % cells
+                                               : source.below(cells - slot, NETWORK_STREAM, i, slot);
+            int a = i * DEGREE;
+            for (; a < i * DEGREE + slot && pick >= sources[a]; ++a) ++pick;
+            for (int b = i * DEGREE + slot; b > a; --b) sources[b] = sources[b - 1];
+            sources[a] = pick;
+        }
+    }
+#endif
+
+    // A block draws the delays of the cells from .. to - 1, and gets their weight(cell, arc, source). They are
+    // kept `back` cells before their own places, which needs a DEGREE.
+    INLINE auto draw(const Model& model, const Flight& flight, u32 cycle, int from, int to, int back = 0) {
+        const Numbers& n = model.numbers;
+        if constexpr (!GIVEN) {
+            const Source& source = flight.source;
+            const Value low = n.xi.low + n.tau.low, self_low = n.tau_self.low - n.tau.low;
+            sample<XI, CELL_ROOM>(model, n.xi, source, XI_STREAM, cycle, from, to,
+                                  [=](int i, Lane value) { xi[i - back] = value + low; });
+            sample<TAU, ARC_ROOM>(model, n.tau, source, TAU_STREAM, cycle, model.net.start(from), model.net.start(to),
+                                  [=](int a, Lane value) { arcs[a - back * DEGREE] = value; });
+            if constexpr (TAU_SELF != ABSENT)
+                sample<TAU_SELF, CELL_ROOM>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, from, to,
+                                            [=](int i, Lane value) { tau_self[i - back] = value + self_low; });
+            Team::block_meets();
+        }
+        return [this, &model, &flight, back](int i, int a, int j) {
+            Lane weight;
+            if constexpr (GIVEN) {
+                for (int lane = 0; lane < LANES; ++lane)
+                    set(weight, lane, model.given[i64(get(flight.slot, lane)) * model.net.arcs + a]);
+            } else {
+                weight = xi[i - back] + (TAU_SELF != ABSENT && j == i ? tau_self[i - back] : arcs[a - back * DEGREE]);
+                if (FIXED) weight += model.fixed[a];
+                if constexpr (CUT)
+                    if (model.given[(DRAWN ? i64(get(flight.slot, 0)) * model.net.arcs : 0) + a]) weight = splat(SEVERED);
+            }
+            return weight;
+        };
+    }
+};

@@ -1,0 +1,50 @@
+// Exact fractions. With no circuit a mean is -1 / 0, which cross-multiplication would not order.
+#include "core/lanes.cuh"
+
+template <class T>
+INLINE T magnitude(T x) { return x < 0 ? -x : x; }
+
+// For b >= 0.
+INLINE i32 gcd(i32 a, i32 b) {
+    u32 x = magnitude(a), y = b;
+    while (y) {
+        const u32 rest = x % y;
+        x = y, y = rest;
+    }
+    return x;
+}
+
+// Division is far cheaper in 32 bits on every target.
+INLINE i64 gcd(i64 a, i64 b) {
+    a = magnitude(a);
+    while (b && (a | b) >> 31) {
+        const i64 rest = a % b;
+        a = b, b = rest;
+    }
+    return b ? gcd(i32(a), i32(b)) : a;
+}
+
+struct Fraction {
+    i64 num, den;
+    INLINE bool operator>(Fraction other) const {
+        return den && (!other.den || num * other.den > other.num * den);
+    }
+    INLINE Fraction lowest() const {
+        const i64 common = den == 1 ? 1 : gcd(num, den);
+        return common > 1 ? Fraction{num / common, den / common} : *this;
+    }
+};
+
+// One fraction in each lane, with a positive denominator.
+struct Mean {
+    Lane num, den;
+    INLINE void reduce() {
+        const auto even = ((num | den) & 1) == 0;
+        num = select(even, num >> 1, num), den = select(even, den >> 1, den);
+        if (!any_of(den > 2 || (den == 2 && (num & 1) == 0))) return;
+        for (int lane = 0; lane < LANES; ++lane) {
+            const Value p = get(num, lane), q = get(den, lane), common = gcd(p, q);
+            if (common > 1) set(num, lane, p / common), set(den, lane, q / common);
+        }
+    }
+};

@@ -1,0 +1,46 @@
+// Counts 64-bit results into a hash table that stays on the device. The counts are exact.
+//
+// Each block first counts in a small table in shared memory, which spares the large one the common values.
+// What finds no slot there either is listed after the table, for the host to make room.
+//
+// The definition is in cpu_reference/histogram.py.
+#include "core/lanes.cuh"
+
+constexpr int NEAR_BITS = 10, NEAR_PROBES = 2, FAR_PROBES = 32;
+constexpr u64 VACANT = 1ULL << 63;  // -0.0 or the least int64, neither of which is ever a result
+
+// Zeros are a vacant entry.
+struct Entry {
+    u64 key;  // the value ^ VACANT
+    u64 count;
+    u64 first;  // ~ the first member with the value
+};
+
+INLINE bool merge(Entry* table, int bits, int probes, const Entry& entry) {
+    u32 slot = (entry.key ^ entry.key >> 32) * 0x9E3779B97F4A7C15ULL >> (64 - bits);
+    ROLLED
+    for (int probe = 1; probe <= probes; slot = (slot + probe++) & ((1u << bits) - 1)) {
+        const u64 held = claim(&table[slot].key, 0, entry.key);
+        if (held && held != entry.key) continue;
+        return fetch_add(&table[slot].count, entry.count), raise_to(&table[slot].first, entry.first), true;
+    }
+    return false;
+}
+
+// `items` are the values of members from `first` on, or with `are_entries` the entries of a smaller table.
+KERNEL histogram(const u64* items, i32 are_entries, i32 count, u64 first, u64* entries, i32 bits, i32* spilled) {
+    SHARED Entry near[1 << NEAR_BITS];
+    Entry* const table = (Entry*)entries;
+    auto keep = [&](const Entry& entry) {
+        if (!merge(table, bits, FAR_PROBES, entry)) table[(1 << bits) + fetch_add(spilled, 1)] = entry;
+    };
+    for (int slot = thread_in_block(); slot < 1 << NEAR_BITS; slot += BLOCK) near[slot] = {};
+    barrier();
+    for (i64 i = thread_index(); i < count; i += thread_count()) {
+        const Entry entry = are_entries ? ((const Entry*)items)[i] : Entry{items[i] ^ VACANT, 1, ~(first + i)};
+        if (entry.count && !merge(near, NEAR_BITS, NEAR_PROBES, entry)) keep(entry);
+    }
+    barrier();
+    for (int slot = thread_in_block(); slot < 1 << NEAR_BITS; slot += BLOCK)
+        if (near[slot].count) keep(near[slot]);
+}

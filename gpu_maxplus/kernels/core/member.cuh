@@ -1,0 +1,129 @@
+// The member that a team has in hand, and the passes over its cells. All are resumable.
+#include "core/slice.cuh"
+#include "core/step.cuh"
+
+struct Member {
+    Team& team;
+    const Model& model;
+    const Net& net;
+    const Flight& flight;
+    System& system;
+    Weights& w;
+    View<Lane>& spare;  // a row to step into, unless rows are registers
+
+    // f(i) for each cell.
+    template <class F>
+    INLINE bool each(F&& f) const {
+#if UNROLLED
+        return each_cell(f), true;
+#else
+        return team.each(net.cells, 1, f);
+#endif
+    }
+
+    // Sets `result` to the fold of f(i) over the cells.
+    template <class How, class F>
+    INLINE bool fold(Lane& result, F&& f) const {
+#if UNROLLED
+        result = splat(How::START);
+        return each_cell([&](int i) { result = How::join(result, f(i)); }), true;
+#else
+        return team.fold<How>(result, net.cells, 1, f);
+#endif
+    }
+
+    // Deals out parts f(from, to) that cost `visits` for each input of their cells. An item is UNIT cells.
+    template <int UNIT = 1, class F>
+    INLINE bool deal_inputs(i64 visits, F&& f) const {
+#if UNROLLED
+        return f(0, CELL_ROOM), true;
+#else
+        auto before = [&](int item) { return i64(net.start(smaller(item * UNIT, net.cells))) + item * UNIT; };
+        return team.deal((net.cells + UNIT - 1) / UNIT, visits * UNIT * (net.widest() + 1),
+                         [&](int from, int to) { return visits * (before(to) - before(from)); }, f);
+#endif
+    }
+
+    // f(cell, arc, source) for each arc.
+    template <class F>
+    INLINE bool each_arc(F&& f) const {
+        return deal_inputs(1, [&](int from, int to) { arcs_of(from, to, f); }) && team.meet();
+    }
+
+    template <class F>
+    INLINE void arcs_of(int from, int to, F&& f) const {
+        spread_cells(net, from, to, [&](auto i) { each_input(net, i, [&](int a, int j, bool) { f(i, a, j); }); });
+    }
+
+    INLINE bool draw_network() const {
+#if DRAWN
+        return team.each(net.cells, DEGREE * (4LL + DEGREE),
+                         [&](int i) { w.draw_inputs(net.cells, flight.source, i); });
+#else
+        return true;
+#endif
+    }
+
+    INLINE bool draw_weights(u32 cycle) const {
+        return deal_inputs(2, [&](int from, int to) {
+            const auto weight = w.draw(model, flight, cycle, from, to);
+            arcs_of(from, to, [&](int i, int a, int j) { w[a] = weight(i, a, j); });
+        }) && team.meet();
+    }
+
+    INLINE i64 step_visits() const { return RANKED ? model.numbers.most_awaited : 1; }
+
+#if UNROLLED
+    INLINE bool advance(Times& x) const { return advance_held(system, x), true; }
+    INLINE bool draw_and_advance(Times& x, u32 cycle) const { return draw_weights(cycle) && advance(x); }
+#else
+    INLINE bool step(Times x, Times after) const {
+        return deal_inputs(step_visits(), [&](int from, int to) {
+            step_held(net, model.ranks, system, x, after, from, to);
+        }) && team.meet();
+    }
+
+    INLINE bool advance(Times& x) const { return step(x, spare) && (swap(x, spare), true); }
+
+    // A part's delays are used as soon as they are drawn. With a DEGREE all parts of a block take as much room,
+    // and each is drawn into the place of the first, which stays in the cache.
+    INLINE bool draw_and_advance(Times& x, u32 cycle) const {
+        return deal_inputs(2 + step_visits(), [&](int from, int to) {
+            const int back = DEGREE ? team.cursor : 0;
+            if (back) team.block_meets();
+            step_cells(net, model.ranks, system, w.draw(model, flight, cycle, from, to, back), x, spare, from, to);
+        }) && team.meet() && (swap(x, spare), true);
+    }
+#endif
+
+    INLINE bool copy(Times& to, Times& from) const {
+        return each([&](int i) { to[i] = from[i]; });
+    }
+
+    INLINE bool latest(Lane& top, Times& x) const {
+        return fold<Most>(top, [&](int i) { return x[i]; });
+    }
+
+    // Sets `apart` to other than 0 in the lanes in which two rows differ.
+    INLINE bool compare(Lane& apart, Times& a, Times& b) const {
+        return fold<Any>(apart, [&](int i) { return a[i] ^ b[i]; });
+    }
+};
+
+// What every job over members has. Its Work holds a System, and its run(member, work, ...) is resumable.
+struct MemberJob : Progress {
+    static constexpr bool PAUSES = true;
+    int at;  // where run has paused
+    View<Lane> spare;
+};
+
+template <class Job, class... Arguments>
+INLINE void run_members(Model model, const Slice& slice, const Arguments&... arguments) {
+    run_slice<Job>(slice, model.count, [&](Job& job, Team& team, typename Job::Work& work, int base) {
+        const Flight flight(model, base);
+        System& system = work.system;
+        if (DRAWN) model.net.sources = &system.w.sources[0];
+        if (!UNROLLED && !job.at) job.spare = {&system.spare[0]};
+        return job.run(Member{team, model, model.net, flight, system, system.w, job.spare}, work, arguments...);
+    });
+}

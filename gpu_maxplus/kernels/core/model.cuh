@@ -1,0 +1,75 @@
+// The arguments that every kernel over members takes, and the members that a thread has in flight.
+#include "core/network.cuh"
+#include "core/philox.cuh"
+
+// Of an alias table, which should fit in a cache even where times need 64 bits.
+#if WIDE_TABLES
+typedef u64 Entry;
+#else
+typedef u32 Entry;
+#endif
+
+// The launcher reads these two declarations, and fills their fields by name.
+struct Sampler {
+    i64 low, count, step;
+    i64 span, reject;  // integers: the joint range of one word's draws, and 2^32 mod span
+    i64 table, shift;  // a table: where it starts, and how many bits of a word lie below its row number
+};
+
+struct Numbers {
+    i64 cells, arcs, most_inputs, most_awaited, scale, odd_scale, burn_in, steps, state_chance, rule_chance, rule_size;
+    Sampler xi, tau, tau_self;
+};
+
+// The launch covers members first .. first + count - 1, or first + todo[0 .. count - 1].
+#define MODEL_PARAMETERS                                                                              \
+    const i64 *numbers, const i32 *starts, const i32 *sources, const i32 *ranks, const i32 *order,    \
+        const Value *fixed, const Value *x0, const Entry *tables, const i64 *given, u64 seed,         \
+        u64 first, const i32 *todo, i32 count, i64 budget
+#define MODEL_ARGUMENTS                                                                                    \
+    Model{*(const Numbers*)numbers, net_of(*(const Numbers*)numbers, starts, sources), ranks, order, fixed, \
+          x0, tables, given, seed, first, todo, count, budget}
+
+INLINE Net net_of(const Numbers& n, const i32* starts, const i32* sources) {
+    return {i32(n.cells), i32(n.arcs), i32(n.most_inputs), starts, sources};
+}
+
+struct Model {
+    const Numbers& numbers;
+    Net net;
+    const i32 *ranks, *order;
+    const Value *fixed, *x0;
+    const Entry* tables;
+    const i64* given;
+    u64 seed, first;
+    const i32* todo;
+    int count;
+    i64 budget;  // of steps, for a search
+};
+
+struct Flight {
+    Source source;
+    Word slot;  // each lane's row in the results; spare lanes repeat the last
+    int used;
+    bool whole;  // all lanes are in use, on consecutive rows
+
+    INLINE Flight(const Model& model, int base) {
+        const i32* todo = model.todo;
+        const int count = model.count;
+        used = smaller(count - base, int(LANES)), whole = !todo && used == LANES;
+        UNROLL
+        for (int lane = 0; lane < LANES; ++lane) set(slot, lane, lane);
+        slot = smaller(slot + u32(base), Word{} + u32(count - 1));
+        if (todo)
+            for (int lane = 0; lane < LANES; ++lane) set(slot, lane, todo[get(slot, lane)]);
+        const Word low = slot + u32(model.first), high = Word{} + u32(model.first >> 32);
+        source = {model.seed, low, select(low < slot, high + 1u, high)};
+    }
+
+    template <class T>
+    INLINE void write(T* column, Lane values) const {
+        if (!column) return;
+        if (whole) return store(column + get(slot, 0), values);
+        for (int lane = 0; lane < used; ++lane) column[get(slot, lane)] = get(values, lane);
+    }
+};

@@ -1,0 +1,105 @@
+// Loops over a network, and the rows that they work on.
+//
+// With UNROLLED every loop unrolls and rows are registers. Otherwise the network is read from memory, and rows are
+// scratch memory.
+#include "core/lanes.cuh"
+
+constexpr i64 EPS = -(1LL << 62);  // ε; finite ticks stay within ±2^60, so ε + ε fits and stays apart
+INLINE bool is_finite(i64 ticks) { return ticks > EPS / 2; }
+
+template <int V>
+struct At {
+    INLINE constexpr operator int() const { return V; }
+};
+
+// Upto<N>::List is Indices<0, ..., N - 1>. NVRTC has no <utility>.
+template <int... I>
+struct Indices {};
+template <int N, int... I>
+struct Upto : Upto<N - 1, N - 1, I...> {};
+template <int... I>
+struct Upto<0, I...> {
+    typedef Indices<I...> List;
+};
+
+template <int FROM, class F, int... I>
+INLINE void repeat(Indices<I...>, F& f) { (f(At<FROM + I>{}), ...); }
+template <int FROM, int TO, class F>
+INLINE void repeat(F&& f) { repeat<FROM>(typename Upto<TO - FROM>::List{}, f); }
+
+// The threads of a warp interleave their rows, so that their accesses coalesce. A team has rows of its own.
+constexpr int STRIDE = UNROLLED || TEAM ? 1 : WARP;
+
+template <class T, i64 SIZE>
+struct Row {
+    T items[SIZE][STRIDE];
+    INLINE T& operator[](i64 i) { return items[i][thread_in_block() % STRIDE]; }
+};
+
+typedef Row<Lane, CELL_ROOM> CellRow;
+typedef Row<Lane, ARC_ROOM> ArcRow;
+typedef Row<i32, CELL_ROOM> IndexRow;
+
+// A row, from one of its items on.
+template <class T>
+struct View {
+    T* first;
+    INLINE T& operator[](i64 i) const { return first[i * STRIDE]; }
+};
+
+struct Net {
+    int cells, arcs;
+    int most_inputs;
+    const i32 *starts, *sources;
+    INLINE int start(int i) const { return DEGREE ? i * DEGREE : starts[i]; }
+    INLINE int inputs(int i) const { return DEGREE ? DEGREE : starts[i + 1] - starts[i]; }
+    INLINE int widest() const { return DEGREE ? DEGREE : most_inputs; }
+    INLINE int source(int a) const { return singly(sources[DRAWN ? i64(a) * STRIDE : a]); }
+};
+
+#if UNROLLED
+
+constexpr int START_OF[] = {STARTS}, SOURCE_OF[] = {SOURCES};
+
+// A time for each cell, as a job holds it: the registers themselves, or a view that is cheap to swap.
+typedef CellRow Times;
+INLINE void keep_in(CellRow&, Times&) {}
+
+template <class F>
+INLINE void each_cell(F&& f) { repeat<0, CELL_ROOM>(f); }
+
+template <int FIRST, class F, int... K>
+INLINE void each_arc(Indices<K...>, F& f) { (f(FIRST + K, At<SOURCE_OF[FIRST + K]>{}, K == 0), ...); }
+
+// f(arc, source, is it the first?) for the inputs of a cell.
+template <int I, class F>
+INLINE void each_input(const Net&, At<I>, F&& f) {
+    each_arc<START_OF[I]>(typename Upto<START_OF[I + 1] - START_OF[I]>::List{}, f);
+}
+
+#else
+
+typedef View<Lane> Times;
+INLINE void keep_in(CellRow& row, Times& x) { x.first = &row[0]; }
+
+// A cell of a ring whose inputs do not cross the seam, so that they need no look-up.
+struct Inner {
+    int cell;
+    INLINE operator int() const { return cell; }
+};
+
+template <class F>
+INLINE void each_input(const Net&, Inner i, F&& f) {
+    repeat<0, BAND>([&](int k) { f(i * BAND + k, i + k - BAND / 2, k == 0); });
+}
+
+template <class F>
+INLINE void each_input(const Net& net, int i, F&& f) {
+    const int first = net.start(i), end = first + net.inputs(i);
+    if (first == end) return;
+    f(first, net.source(first), true);
+    ROLLED
+    for (int a = first + 1; a < end; ++a) f(a, net.source(a), false);
+}
+
+#endif

@@ -1,0 +1,56 @@
+// The random stream, as cpu_reference/draws.py defines it.
+#include "core/lanes.cuh"
+
+enum Stream { XI_STREAM, TAU_STREAM, TAU_SELF_STREAM, NETWORK_STREAM, STATE_STREAM, RULE_STREAM, SCHEME_STREAM };
+
+// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011): replaces a counter by its random words.
+template <class W>
+INLINE void philox(W (&words)[4], u64 key) {
+    u32 key0 = key, key1 = key >> 32;
+    UNROLL
+    for (int round = 0; round < 10; ++round) {
+        W left_high, left_low, right_high, right_low;
+        multiply(words[0], 0xD2511F53u, left_high, left_low);
+        multiply(words[2], 0xCD9E8D57u, right_high, right_low);
+        words[0] = right_high ^ words[1] ^ key0, words[1] = right_low;
+        words[2] = left_high ^ words[3] ^ key1, words[3] = left_low;
+        key0 += 0x9E3779B9u, key1 += 0xBB67AE85u;
+    }
+}
+
+struct Source {
+    u64 seed;
+    Word low, high;  // the members' numbers
+
+    // Either the members or the indices may be a vector.
+    template <class W, class Index>
+    INLINE void block(W (&words)[4], Stream stream, Index index, u32 cycle, u32 attempt = 0) const {
+        words[0] = W{} + low, words[1] = W{} + (high | (u32(stream) << 16 | attempt << 24));
+        words[2] = W{} + index, words[3] = W{} + cycle;
+        philox(words, seed);
+    }
+
+#if !SIMD
+    // Uniform on 0 .. bound - 1, by Lemire's rejection.
+    INLINE u32 below(u32 bound, Stream stream, u32 index, u32 cycle) const {
+        for (u32 attempt = 0;; ++attempt) {
+            u32 words[4], pick, rest;
+            block(words, stream, index, cycle, attempt);
+            multiply(words[0], bound, pick, rest);
+            if (rest >= bound || rest >= -bound % bound) return pick;
+        }
+    }
+
+    // Bits 64 w .. 64 w + 63 of `count`, each 1 with probability chance / 2^32.
+    INLINE u64 bits(i64 chance, Stream stream, int w, int count) const {
+        u64 found = 0;
+        for (int i = 64 * w; i < smaller(64 * w + 64, count); i += 4) {
+            u32 words[4];
+            block(words, stream, u32(i / 4), 0);
+            UNROLL
+            for (int j = 0; j < 4; ++j) found |= u64(i + j < count && words[j] < chance) << ((i + j) & 63);
+        }
+        return found;
+    }
+#endif
+};

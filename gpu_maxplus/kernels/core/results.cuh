@@ -1,0 +1,68 @@
+// Result columns. A null column is not wanted. `status` starts as zeros; its bits are cpu_reference/status.py's.
+#include "core/fractions.cuh"
+#include "core/model.cuh"
+
+enum Status { NO_REGIME = 1, HUGE_CYCLICITY = 2, NO_ATTRACTOR = 4, NO_WINDOW = 8 };
+constexpr int DIVISION_COST = 32;  // the fuel for putting a fraction in lowest terms and in the user's units
+
+INLINE double not_a_number() { return from_bits(0x7FF8000000000000LL); }
+
+// From ticks to the user's units, both in lowest terms. The scale is 2^a 5^b odd_scale.
+INLINE Fraction in_units(const Numbers& numbers, Fraction ticks) {
+    i64 num = ticks.num, scale = numbers.scale;
+    if (scale == 1 || !ticks.den) return ticks;
+    if (numbers.odd_scale > 1) {
+        const i64 common = gcd(num, scale);
+        return {num / common, ticks.den * (scale / common)};
+    }
+    while (!((num | scale) & 1)) num >>= 1, scale >>= 1;
+    while (num % 5 == 0 && scale % 5 == 0) num /= 5, scale /= 5;
+    return {num, ticks.den * scale};
+}
+
+INLINE double to_double(Fraction f) { return f.num || f.den ? double(f.num) / double(f.den) : not_a_number(); }
+
+#define CYCLETIME_PARAMETERS double *cycletime, i64 *cycletime_num, i64 *cycletime_den
+
+struct Cycletimes {
+    double* value;
+    i64 *num, *den;
+
+    // Its divisions are long code, which would crowd a GPU's loop over members.
+    static ROUTINE void convert(const Numbers& numbers, Fraction ticks, double* value, i64* num, i64* den) {
+        const Fraction f = in_units(numbers, ticks);
+        *value = to_double(f), *num = f.num, *den = f.den;
+    }
+
+    INLINE void write(const Numbers& numbers, u32 slot, Fraction ticks) const {
+        convert(numbers, ticks, value + slot, num + slot, den + slot);
+    }
+
+    INLINE void write(const Numbers& numbers, const Flight& flight, const Mean& mean) const {
+        if (!value) return;
+        if (flight.whole && numbers.scale == 1 && !any_of(mean.den > 2)) {  // most members need no division
+            flight.write(num, mean.num), flight.write(den, mean.den);
+            double halves[LANES];
+            store(halves, select(mean.den == 1, mean.num + mean.num, mean.num));
+            for (int lane = 0; lane < LANES; ++lane) value[i64(get(flight.slot, 0)) + lane] = halves[lane] * 0.5;
+            return;
+        }
+        for (int lane = 0; lane < flight.used; ++lane)
+            write(numbers, get(flight.slot, lane), {get(mean.num, lane), get(mean.den, lane)});
+    }
+};
+
+#define TIMING_PARAMETERS CYCLETIME_PARAMETERS, i64 *cyclicity, i64 *transient, i64 *period, u8 *status
+#define TIMING_ARGUMENTS Timing{{cycletime, cycletime_num, cycletime_den}, cyclicity, transient, period, status}
+
+struct Timing {
+    Cycletimes cycletime;
+    i64 *cyclicity, *transient, *period;
+    u8* status;
+
+    INLINE void write_cyclicity(u32 slot, i64 found) const {
+        if (!cyclicity) return;
+        cyclicity[slot] = found;
+        if (found < 0) status[slot] |= HUGE_CYCLICITY;
+    }
+};

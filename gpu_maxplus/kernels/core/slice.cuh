@@ -1,0 +1,77 @@
+// One launch: each thread takes up its state, works until its fuel is spent, and saves its state again.
+#include "core/team.cuh"
+
+// `saved` starts as zeros. Each team that pauses adds the work that it has left to `left`, if that is not null,
+// with SHARES to a member.
+#define SLICE_PARAMETERS u8 *scratch, u8 *saved, i32 team_blocks, i64 fuel, u64 *left
+#define SLICE_ARGUMENTS Slice{scratch, saved, team_blocks, fuel, left}
+
+struct Slice {
+    u8 *scratch, *saved;
+    int team_blocks;
+    i64 fuel;
+    u64* left;
+};
+
+constexpr i64 SHARES = 1 << 24;
+
+// A kernel's `Job` has the resumable part of a member's work. Its Work is the rows, and PAUSES says whether it
+// ever does. It may count `done` up to `goal`, for the progress bar.
+struct Progress {
+    i64 done, goal;
+};
+
+template <class Job>
+struct Saved {
+    struct State {
+        Team team;
+        Job job;
+        i64 turn;
+    } state;
+    Pool pool;  // the leader's serves the team
+};
+
+// Lets the launcher size memory by the compiler's own layout.
+struct Sizes {
+    i64 scratch;  // bytes for a team, or for a warp of lone threads
+    i64 saved;  // bytes for a thread; 0 if the kernel never pauses
+    i64 shares;  // of progress in a member
+};
+
+#define EXPORT_SIZES(Job)                                   \
+    KERNEL sizes(i64* out) {                                \
+        Sizes& sizes = *(Sizes*)out;                        \
+        sizes.scratch = UNROLLED ? 0 : sizeof(Job::Work);   \
+        sizes.saved = Job::PAUSES ? sizeof(Saved<Job>) : 0; \
+        sizes.shares = SHARES;                              \
+    }
+
+// Deals `count` members to the teams, LANES at a time: run(job, team, work, the first of them) is resumable.
+template <class Job, class F>
+INLINE void run_slice(const Slice& slice, int count, F&& run) {
+    const int blocks = TEAM ? slice.team_blocks : 1;
+    const i64 index = TEAM ? block_index() / blocks : thread_index();
+    const i64 teams = TEAM ? block_count() / blocks : thread_count();
+    Saved<Job>* const saved = (Saved<Job>*)slice.saved;
+#if UNROLLED
+    typename Job::Work work;
+#else
+    auto& work = ((typename Job::Work*)slice.scratch)[index / STRIDE];
+#endif
+    typename Saved<Job>::State state{};
+    if (Job::PAUSES) state = saved[thread_index()].state;
+    Team& team = state.team;
+    team.fuel = slice.fuel;
+    team.blocks = blocks, team.block = TEAM ? block_index() % blocks : 0;
+    if (TEAM) team.pool = &saved[index * blocks * block_size()].pool;
+    i64 base;
+    for (; (base = (index + state.turn * teams) * LANES) < count; ++state.turn)
+        if (!run(state.job, team, work, base)) break;
+    if (!Job::PAUSES) return;
+    saved[thread_index()].state = state;
+    if (base >= count || !slice.left || !team.leads()) return;
+    const Progress& progress = state.job;
+    const i64 in_hand = smaller(count - base, i64(LANES)), later = (count - base - 1) / (teams * LANES) * LANES;
+    const double share = progress.goal ? smaller(double(progress.done) / double(progress.goal), 1.0) : 0;
+    fetch_add(slice.left, u64(1 + (later + in_hand * (1 - share)) * SHARES));
+}

@@ -1,0 +1,73 @@
+// One step of the recurrence.
+// The definition is in cpu_reference/graph.py.
+#include "core/draws.cuh"
+
+// The rows of a system that steps.
+struct System {
+    Weights w;
+    CellRow spare;
+    Row<Lane, !RANKED ? 1 : TEAM ? ARC_ROOM : RANK_ROOM> earliest;  // in a team, each cell has its own stretch
+};
+
+// f(i) for the cells from .. to - 1, which a block shares out. Where loops unroll, they are all the cells.
+template <class F>
+INLINE void spread_cells(const Net& net, int from, int to, F&& f) {
+#if UNROLLED
+    each_cell(f);
+#else
+    if constexpr (BAND > 0) {  // the host's compiler makes vectors of the loop over inner cells
+        const int first = smaller(larger(from, BAND / 2), to);
+        const int end = larger(smaller(to, net.cells - (BAND - 1) / 2), first);
+        Team::spread(first, end, [&](int i) { f(Inner{i}); });
+        Team::spread(from, first + to - end, [&](int i) { f(i < first ? i : i + end - first); });
+    } else {
+        Team::spread(from, to, f);
+    }
+#endif
+}
+
+// Sets those cells of `after` to P ⊗ x, where P has the entries weight(cell, arc, source).
+template <class Weight, class X>
+INLINE void step_cells(const Net& net, const i32* ranks, System& system, Weight&& weight, X& x, X& after,
+                       int from, int to) {
+    spread_cells(net, from, to, [&](auto i) {
+        Lane time = splat(HOLES ? EPS : 0);
+        if constexpr (RANKED) {
+            // Keep the `rank` earliest arrivals in order, without a branch on their values.
+            const View<Lane> earliest{&system.earliest[TEAM ? net.start(i) : 0]};
+            const int rank = ranks[i];
+            int kept = 0;
+            each_input(net, i, [&](int a, int j, bool) {
+                Lane arrival = weight(i, a, j) + x[j];
+                for (int place = 0; place < kept; ++place) {
+                    const Lane held = earliest[place];
+                    earliest[place] = smaller(held, arrival), arrival = larger(held, arrival);
+                }
+                if (kept < rank) earliest[kept++] = arrival;
+            });
+            time = earliest[rank - 1];
+        } else {
+            each_input(net, i, [&](int a, int j, bool first) {
+                const Lane arrival = weight(i, a, j) + x[j];
+                time = first ? arrival : larger(time, arrival);
+            });
+        }
+#if HOLES
+        if (!is_finite(time)) time = EPS;
+#endif
+        after[i] = CUT ? larger(time, splat(SEVERED)) : time;
+    });
+}
+
+// The same with the weights that are held. Many passes use it, and one copy builds far sooner.
+#if UNROLLED
+BULKY void advance_held(System& system, Times& x) {
+    Times next;
+    step_cells(Net{}, nullptr, system, [&](int, int a, int) { return system.w[a]; }, x, next, 0, 0);
+    x = next;
+}
+#else
+ROUTINE void step_held(Net net, const i32* ranks, System& system, Times x, Times after, int from, int to) {
+    step_cells(net, ranks, system, [&](int, int a, int) { return system.w[a]; }, x, after, from, to);
+}
+#endif

@@ -1,0 +1,151 @@
+// How a member's work is shared between threads.
+//
+// A team is the threads that work on one member. Without TEAM that is one thread. With it, it is one or more
+// blocks: a warp, a block or many on a GPU, and cores on the host. All its threads run the same code, take the
+// same branches and count fuel alike. They share out the items of each pass, and then meet. Passes are resumable.
+#include "core/resume.cuh"
+
+// Ways to fold a value from each item into one. A pool holds them as unsigned numbers, with 0 for START.
+struct Sum {
+    static constexpr Value START = 0;
+    template <class T>
+    static INLINE T join(T a, T b) { return a + b; }
+    static INLINE void join_pool(u64* slot, u64 value) { fetch_add(slot, value); }
+};
+
+struct Most {
+    static constexpr Value START = Value(1ULL << (8 * sizeof(Value) - 1));
+    template <class T>
+    static INLINE T join(T a, T b) { return larger(a, b); }
+    static INLINE void join_pool(u64* slot, u64 value) { raise_to(slot, value); }
+};
+
+struct Any {  // not 0 if any is not
+    static constexpr Value START = 0;
+    template <class T>
+    static INLINE T join(T a, T b) { return a | b; }
+    static INLINE void join_pool(u64* slot, u64) { raise_to(slot, 1ULL); }
+};
+
+// What the threads of a team tell each other. While one slot is read, the next is filled and the last cleared.
+struct Pool {
+    u64 slots[3], arrivals;
+};
+
+struct Team : Solo {
+    // The most fuel that a thread uses between two looks at the gauge. On the host a part should fill vectors
+    // many times over, and still fit in the cache.
+    static constexpr int GRAIN = WARP > 1 || SIMD ? 2048 : 16384;
+    Pool* pool;
+    int blocks, block;  // how many the team has, and which one this thread is in
+    int slot;
+    bool waiting;  // for the other blocks of a GPU, which meet only at the end of a launch
+
+    static INLINE int threads() { return TEAM ? block_size() : 1; }
+    static INLINE int rank() { return TEAM ? thread_in_block() : 0; }
+    INLINE bool leads() const { return !TEAM || (!block && !rank()); }
+
+    // f(i) for this thread's share of its block's items.
+    template <class F>
+    static INLINE void spread(int from, int to, F&& f) {
+        ROLLED
+        for (int i = from + rank(); i < to; i += threads()) f(i);
+    }
+
+    static INLINE void block_meets() {
+        if (TEAM) barrier();
+    }
+
+    INLINE bool meet() {
+#if TEAM && defined(__CUDACC__)
+        if (blocks > 1) return !(waiting = !waiting);
+        barrier();
+#elif TEAM
+        if (blocks > 1) wait_for_blocks(&pool->arrivals, blocks);
+#endif
+        return true;
+    }
+
+    // A meeting after which every thread's `value` is the fold of all.
+    template <class How, class T>
+    INLINE bool meet(T& value) {
+#if TEAM
+        if (!waiting && value != How::START) How::join_pool(&pool->slots[slot], u64(value) - u64(How::START));
+        if (!meet()) return false;
+        value = *(volatile u64*)&pool->slots[slot] + u64(How::START);
+        if (leads()) pool->slots[slot ? slot - 1 : 2] = 0;
+        slot = slot == 2 ? 0 : slot + 1;
+#endif
+        return true;
+    }
+
+    // Gives each block parts f(from, to) of `count` items, with no meeting after. An item costs at most `each`,
+    // and the items from .. to - 1 at most total(from, to).
+    template <class Total, class F>
+    INLINE bool deal(int count, i64 each, Total&& total, F&& f) {
+        if (TEAM && waiting) return true;
+        const int many = TEAM ? blocks : 1;
+        const int most = (each < GRAIN ? GRAIN / int(each) : 1) * threads();
+        const int size = smaller(most, many > 1 ? (count + many - 1) / many : count);
+        while (cursor < count) {
+            if (fuel <= 0) return false;
+            const int end = smaller(cursor + size * many, count);
+            const int from = smaller(cursor + size * (TEAM ? block : 0), end);
+            f(from, smaller(from + size, end));
+            fuel -= 8 + smaller((smaller(size, end - cursor) + threads() - 1) / threads() * each, total(cursor, end));
+            cursor = end;
+        }
+        cursor = 0;
+        return true;
+    }
+
+    template <class F>
+    INLINE bool deal(int count, i64 each, F&& f) {
+        return deal(count, each, [&](int from, int to) { return (to - from) * each; }, f);
+    }
+
+    // A pass: f(i) for i below `count`, in any order.
+    template <class F>
+    INLINE bool each(int count, i64 cost, F&& f) {
+        return deal(count, cost, [&](int from, int to) { spread(from, to, f); }) && meet();
+    }
+
+    // A pass that sets `result` to the fold of f(i).
+    template <class How, class T, class F>
+    INLINE bool fold(T& result, int count, i64 cost, F&& f) {
+        if (!cursor && !(TEAM && waiting)) result = T{} + How::START;
+        return deal(count, cost, [&](int from, int to) {
+            T own = result;
+            spread(from, to, [&](int i) { own = How::join(own, T(f(i))); });
+            result = own;
+        }) && meet<How>(result);
+    }
+
+    // A pass that sets `found` to other than 0 if f(i) holds anywhere. A thread stops at the first that it sees.
+    template <class F>
+    INLINE bool find(i64& found, int count, F&& f) {
+        if (!cursor && !(TEAM && waiting)) found = 0;
+        return deal(count, 1, [&](int from, int to) {
+            ROLLED
+            for (int i = from + rank(); i < to && !found; i += threads()) found = f(i);
+        }) && meet<Any>(found);
+    }
+
+    // The leader runs the resumable f(Solo&) while the others wait.
+    template <class F>
+    INLINE bool alone(F&& f) {
+        if (!TEAM) return f(*this);
+        i64 left = 0;  // one more than the leader's fuel, if it has ended
+        if (!waiting && leads() && f(*this)) left = 1 + larger(fuel, 0LL);
+        if (!meet<Sum>(left)) return false;
+        fuel = left - 1;
+        return left > 0;
+    }
+
+    // Gives every thread the leader's value.
+    template <class T>
+    INLINE bool tell(T& value) {
+        if (!leads()) value = T{};
+        return meet<Sum>(value);
+    }
+};

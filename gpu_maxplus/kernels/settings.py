@@ -1,0 +1,91 @@
+"""The programs, the integers that specialise them, and which combinations of those exist."""
+
+from collections.abc import Callable, Container
+from typing import NamedTuple
+
+PROGRAMS = {
+    "ensemble": "timing/ensemble.cu",
+    "general": "timing/general.cu",
+    "lyapunov": "timing/lyapunov.cu",
+    "graph": "timing/graph.cu",
+    "automaton": "automata/automaton.cu",
+    "matmul": "algebra/matmul.cu",
+    "histogram": "core/histogram.cu",
+}
+_MEMBERS = ("ensemble", "general", "lyapunov", "automaton")
+_NETWORK = (*_MEMBERS, "graph")
+SWITCH, _SIZE, _COUNT, _SAMPLER = range(2), range(1, 2**62), range(2**31), range(10)
+
+
+class Setting(NamedTuple):
+    programs: Container[str]  # that have it
+    values: range
+    meaning: str
+
+
+# fmt: off
+SETTINGS = {
+    # Lanes and threads
+    "VALUE":       Setting(PROGRAMS, range(4), "a lane's type: int32, int64, float or double"),
+    "SIMD":        Setting(PROGRAMS, SWITCH, "the host runs a vector of members at once"),
+    "TEAM":        Setting(_NETWORK, SWITCH, "threads share a member"),
+    # The network
+    "UNROLLED":    Setting(_NETWORK, SWITCH, "the network is in the source, loops unroll, and rows are registers"),
+    "STARTS":      Setting(_MEMBERS, _COUNT, "if UNROLLED, the list of each cell's first arc"),
+    "SOURCES":     Setting(_MEMBERS, _COUNT, "if UNROLLED, the list of each arc's source"),
+    "CELL_ROOM":   Setting(_NETWORK, _SIZE, "cells that a row has room for; if UNROLLED, their number"),
+    "ARC_ROOM":    Setting(_NETWORK, _SIZE, "the same for arcs"),
+    "DEGREE":      Setting(_NETWORK, _COUNT, "every cell's number of inputs, or 0 to look that up"),
+    "BAND":        Setting(_NETWORK, _COUNT, "DEGREE on a ring whose inputs need no look-up, or 0"),
+    "DRAWN":       Setting(_NETWORK, range(3), "1: each member draws its network; 2: with i - 1 an input of i"),
+    # The weights
+    "XI":          Setting(_MEMBERS, _SAMPLER, "ξ is 0: constant; 1 to 8: so many integers to a word; 9: a table"),
+    "TAU":         Setting(_MEMBERS, _SAMPLER, "the same for τ"),
+    "TAU_SELF":    Setting(_MEMBERS, range(-1, 10), "the same for self-loops, or -1 if they are like the rest"),
+    "STEPPED":     Setting(_MEMBERS, SWITCH, "drawn integers may be more than a tick apart"),
+    "WIDE_TABLES": Setting(_MEMBERS, SWITCH, "a table's values need 64 bits"),
+    "FIXED":       Setting(_MEMBERS, SWITCH, "the array `fixed` adds to the weights"),
+    "GIVEN":       Setting(_MEMBERS, SWITCH, "the array `given` holds the weights, and nothing is drawn"),
+    "CUT":         Setting(_MEMBERS, SWITCH, "`given` marks arcs to leave out, and the results are times"),
+    # A step
+    "RANKED":      Setting(_MEMBERS, SWITCH, "cell i goes on after ranks[i] arrivals"),
+    "RANK_ROOM":   Setting(_MEMBERS, _SIZE, "room for the highest rank"),
+    "HOLES":       Setting(_MEMBERS, SWITCH, "weights and times may be ε"),
+    # Of one program each
+    "RING":        Setting(["ensemble"], SWITCH, "the network is the ring with 3 neighbours"),
+    "DEPTH":       Setting(["ensemble"], range(3), "0: the cycletime; 1: and cyclicity; 2: and transient and period"),
+    "DRIFT_STEPS": Setting(["lyapunov"], _SIZE, "cycles after which the drift is taken out of the lanes"),
+    "TOKENS":      Setting(["graph"], SWITCH, "arcs carry tokens"),
+    "REDRAW":      Setting(["automaton"], SWITCH, "delays are drawn again for every cycle"),
+    "CLOCK":       Setting(["automaton"], range(5), "0 if cells wait, or else a Clock of cpu_reference/clocks.py"),
+    "RULE_ROOM":   Setting(["automaton"], _COUNT, "room for a member's own random rule, or 0 if the rule is shared"),
+    "RING_RULE":   Setting(["automaton"], range(6), "DEGREE on a ring whose cells share one truth table, or 0"),
+    "CYCLE_ROOM":  Setting(["automaton"], _SIZE, "room for the contours"),
+    "TIME_ROOM":   Setting(["automaton"], _SIZE, "room for the update times"),
+    "STATE_ROOM":  Setting(["automaton"], _SIZE, "room for the states, in words of 64"),
+    "MIN_PLUS":    Setting(["matmul"], SWITCH, "the product takes the minimum"),
+}
+# fmt: on
+
+# Every program obeys these. Each is given the program's name, and its settings with 0 for those that it lacks.
+RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
+    "only products have floats": lambda name, s: s("VALUE") < 2 or name == "matmul",
+    "general, automaton and graph have one lane of int64": lambda name, s: (
+        name not in ("general", "automaton", "graph") or (s("VALUE") == 1 and not s("SIMD"))
+    ),
+    "a team has one lane": lambda name, s: not (s("TEAM") and s("SIMD")),
+    "lanes share one network": lambda name, s: not s("DRAWN") or (s("DEGREE") and not s("SIMD")),
+    "only lanes that wait for all inputs unroll": lambda name, s: (
+        not s("UNROLLED") or (s("SIMD") and not s("RANKED") and not s("BAND"))
+    ),
+    "a band is as wide as the degree": lambda name, s: s("BAND") in (0, s("DEGREE")),
+    "ensemble waits for all inputs of one network": lambda name, s: (
+        name != "ensemble" or not (s("RANKED") or s("DRAWN"))
+    ),
+    "only general has ε, and never with ranks": lambda name, s: (
+        not s("HOLES") or (name == "general" and not s("RANKED"))
+    ),
+    "only lyapunov cuts arcs, and only drawn ones": lambda name, s: (
+        not s("CUT") or (name == "lyapunov" and not s("GIVEN"))
+    ),
+}

@@ -1,0 +1,92 @@
+// Analyses any member: reducible ones, those with a network of their own, those whose cells wait for only some
+// inputs, and those that ensemble.cu left for later.
+//
+// The definition is in cpu_reference/timing.py.
+#include "timing/howard.cuh"
+#include "timing/regime.cuh"
+#include "core/results.cuh"
+
+struct Job : MemberJob {
+    struct Work {
+        System system;
+        Regime::Rows regime;
+#if !RANKED
+        Howard::Rows howard;
+        IndexRow pacemaker;  // for each component's label, a cell whose ratio is its cycletime
+#endif
+    };
+    Regime regime;
+    Howard howard;
+    Fraction top;
+    int circuits_at, label;
+
+#if !RANKED
+    INLINE bool from_circuits(Solo& team, const Member& m, Work& work, const Timing& out, double* cycletimes) {
+        const Net& net = m.net;
+        Howard::Rows& r = work.howard;
+        auto own = [&](int i) { return Fraction{r.num[i], r.den[i]}; };
+        auto pacemaker = [&](int i) -> i32& { return work.pacemaker[r.parts.label[i]]; };
+        RESUME(circuits_at)
+        AWAIT(howard.solve(team, net, r, [&w = m.w](int a) { return w[a]; }, [](int) { return 1; }));
+        top = {-1, 0};
+        AWAIT(team.in_order(net.cells, [&](int i) { return top = own(i) > top ? own(i) : top, 1; }));
+        if (out.cycletime.value) out.cycletime.write(m.model.numbers, m.flight.slot, top);
+        if (cycletimes) {
+            label = -1;
+            AWAIT(team.in_order(net.cells, [&](int place) {
+                const int i = r.parts.sorted[place];
+                if (label != r.parts.label[i]) label = r.parts.label[i], pacemaker(i) = i;
+                each_input(net, i, [&](int a, int j, bool) {
+                    if (is_finite(m.w[a]) && own(pacemaker(j)) > own(pacemaker(i))) pacemaker(i) = pacemaker(j);
+                });
+                return 1 + net.inputs(i);
+            }));
+            AWAIT(team.in_order(net.cells, [&](int i) {
+                return cycletimes[i] = to_double(in_units(m.model.numbers, own(pacemaker(i)))), DIVISION_COST;
+            }));
+        }
+        if (!out.cyclicity) DONE;
+        AWAIT(howard.parts.find_cyclicity(team, net, r.parts, [&](int i, int a) {
+            return is_finite(m.w[a]) && r.num[i] == top.num && r.den[i] == top.den &&
+                   top.den * m.w[a] - top.num + r.potential[net.source(a)] == r.potential[i];
+        }));
+        out.write_cyclicity(m.flight.slot, howard.parts.cyclicity);
+        FINISH;
+    }
+#endif
+
+    INLINE bool run(const Member& m, Work& work, const Timing& out, double* all_cycletimes) {
+        Team& team = m.team;
+        double* cycletimes = all_cycletimes ? all_cycletimes + i64(m.flight.slot) * m.net.cells : nullptr;
+        auto pace = [&](i64 gain) {
+            return regime.period < 0 ? Fraction{0, 0} : Fraction{gain, regime.period}.lowest();
+        };
+        RESUME(at)
+        AWAIT(m.draw_network());
+        AWAIT(m.draw_weights(0));
+        if (RANKED || out.transient || out.period) {
+            AWAIT(regime.search(m, work.regime));
+            if (team.leads()) {
+                if (regime.period < 0) out.status[m.flight.slot] |= NO_REGIME;
+                m.flight.write(out.transient, regime.transient), m.flight.write(out.period, regime.period);
+            }
+        }
+        if (!out.cycletime.value && !out.cyclicity) DONE;
+#if RANKED
+        AWAIT(m.fold<Most>(top.num, [&](int i) { return work.regime.gain[i]; }));
+        if (team.leads()) out.cycletime.write(m.model.numbers, m.flight.slot, pace(top.num));
+        if (cycletimes)
+            AWAIT(team.each(m.net.cells, DIVISION_COST, [&](int i) {
+                cycletimes[i] = to_double(in_units(m.model.numbers, pace(work.regime.gain[i])));
+            }));
+#else
+        AWAIT(team.alone([&](Solo& leader) { return from_circuits(leader, m, work, out, cycletimes); }));
+#endif
+        FINISH;
+    }
+};
+EXPORT_SIZES(Job)
+
+KERNEL general(MODEL_PARAMETERS, TIMING_PARAMETERS, double* cycletimes, SLICE_PARAMETERS) {
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, cycletimes);
+}

@@ -1,0 +1,191 @@
+// Howard's policy iteration, on each component of one graph, in one thread. It is resumable.
+//
+// A policy picks one input for each cell. Each round either finds a strictly better circuit or keeps the
+// circuit and raises some value, all in integers, so no policy comes twice and the loop ends. Values stay
+// within 4 (the sum of each cell's largest |weight|) (the sum of each cell's largest length).
+//
+// The definition is in cpu_reference/cycles.py.
+#include "timing/components.cuh"
+
+struct Howard {
+    struct Rows {
+        Components::Rows parts;
+        CellRow num, den, potential;  // the results: each cell's own component's ratio, and a potential for it
+        CellRow value;                // ε outside the component in hand, so that arcs into it never win
+        IndexRow policy, parent, mark, queue;
+        Row<i32, CELL_ROOM + 2> out_starts;
+        Row<i32, ARC_ROOM> out_arcs, out_targets;
+    };
+    enum { OPEN = -1, WALKED = -2, ATTACHED = -3, STRAY = -4 };
+    Components parts;
+    Fraction best, ratio;
+    int solve_at, at;
+    int begin, end;  // the component in hand, in `sorted`
+    int place, cell, first, least, root, head, tail;
+    bool transposed, changed, strays;
+
+    // f(i) for the cells of the component in hand. It returns its cost.
+    template <class F>
+    INLINE bool each(Solo& team, Rows& r, F&& f) {
+        return team.in_order(end - begin, [&](int place) { return f(r.parts.sorted[begin + place]); });
+    }
+
+    // weight(a) may be ε. It works on copies, which the compiler knows that no row overlaps.
+    template <class Weight, class Length>
+    FLAT bool solve(Solo& team, Net net, Rows& r, Weight weight, Length length) {
+        Howard own = *this;
+        Solo gauge = team;
+        const bool ended = own.each_component(gauge, net, r, weight, length);
+        return *this = own, team = gauge, ended;
+    }
+
+    template <class Weight, class Length>
+    INLINE bool each_component(Solo& team, const Net& net, Rows& r, Weight&& weight, Length&& length) {
+        auto gain = [&](int a) { return best.den * weight(a) - best.num * length(a); };
+        RESUME(solve_at)
+        AWAIT(team.in_order(net.cells, [&](int i) { return r.value[i] = EPS, 1; }));
+        AWAIT(parts.find(team, net, r.parts, [&](int, int a) { return is_finite(weight(a)); }));
+        for (begin = 0, transposed = false; begin < net.cells; begin = end) {
+            end = r.parts.end_of(begin);
+            if (end - begin == 1) {  // as most components of a reducible graph are
+                cell = r.parts.sorted[begin], best = {-1, 0};
+                each_input(net, cell, [&](int a, int j, bool) {
+                    if (j == cell && is_finite(weight(a)) && Fraction{weight(a), length(a)} > best)
+                        best = {weight(a), length(a)};
+                });
+                best = best.lowest();
+                r.num[cell] = best.num, r.den[cell] = best.den, r.potential[cell] = 0;
+                SPEND(2 + net.inputs(cell));
+                continue;
+            }
+            // Memory is best read in order, and a large component comes off the stack shuffled.
+            if (end - begin > net.cells / 8) {
+                root = r.parts.label[r.parts.sorted[begin]], place = begin;
+                AWAIT(team.in_order(net.cells, [&](int i) {
+                    if (r.parts.label[i] == root) r.parts.sorted[place++] = i;
+                    return 1;
+                }));
+            }
+            AWAIT(each(team, r, [&](int i) { return r.value[i] = 0, r.policy[i] = -1, 1; }));
+            AWAIT(each(team, r, [&](int i) {
+                each_input(net, i, [&](int a, int j, bool) {
+                    if (r.value[j] == 0 && is_finite(weight(a)) && (r.policy[i] < 0 || weight(a) > weight(r.policy[i])))
+                        r.policy[i] = a, r.parent[i] = j;
+                });
+                return 1 + net.inputs(i);
+            }));
+            for (changed = true; changed;) {
+                AWAIT(find_best_circuit(team, r, weight, length));
+                AWAIT(evaluate(team, r, gain));
+                if (strays && !transposed) AWAIT(transpose(team, net, r, weight));
+                if (strays) AWAIT(attach(team, r, gain));
+                changed = false;
+                AWAIT(each(team, r, [&](int i) {
+                    i64 highest = r.value[i];
+                    int via = -1;
+                    each_input(net, i, [&](int a, int j, bool) {
+                        if (!is_finite(weight(a))) return;
+                        const i64 offer = gain(a) + r.value[j];
+                        via = offer > highest ? a : via, highest = larger(highest, offer);
+                    });
+                    if (via >= 0)
+                        r.value[i] = highest, r.policy[i] = via, r.parent[i] = net.source(via), changed = true;
+                    return 1 + net.inputs(i);
+                }));
+            }
+            AWAIT(each(team, r, [&](int i) {
+                return r.num[i] = best.num, r.den[i] = best.den, r.potential[i] = r.value[i], r.value[i] = EPS, 1;
+            }));
+        }
+        FINISH;
+    }
+
+    // Sets `best` to the best ratio among the policy's circuits, and `root` to that circuit's least cell.
+    template <class Weight, class Length>
+    INLINE bool find_best_circuit(Solo& team, Rows& r, Weight&& weight, Length&& length) {
+        RESUME(at)
+        best = {-1, 0};
+        AWAIT(each(team, r, [&](int i) { return r.mark[i] = OPEN, 1; }));
+        for (place = begin; place < end; ++place) {
+            SPEND(1);
+            for (cell = r.parts.sorted[place]; r.mark[cell] == OPEN; cell = r.parent[cell]) {
+                SPEND(1);
+                r.mark[cell] = place;
+            }
+            if (r.mark[cell] != place) continue;
+            ratio = {0, 0}, least = first = cell;
+            do {
+                SPEND(1);
+                ratio.num += weight(r.policy[cell]), ratio.den += length(r.policy[cell]);
+                least = smaller(least, cell), cell = r.parent[cell];
+            } while (cell != first);
+            if (ratio > best) best = ratio, root = least;
+        }
+        best = best.lowest();
+        FINISH;
+    }
+
+    // Gives values to the cells whose policy leads to `root`. Sets `strays` if others are left.
+    template <class Gain>
+    INLINE bool evaluate(Solo& team, Rows& r, Gain&& gain) {
+        RESUME(at)
+        strays = false, r.mark[root] = ATTACHED, r.value[root] = 0;
+        for (place = begin; place < end; ++place) {
+            SPEND(1);
+            for (tail = 0, cell = r.parts.sorted[place]; r.mark[cell] >= 0; cell = r.parent[cell]) {
+                SPEND(1);
+                r.mark[cell] = WALKED, r.queue[tail++] = cell;
+            }
+            strays |= r.mark[cell] != ATTACHED;
+            while (tail) {
+                SPEND(1);
+                const int i = r.queue[--tail];
+                const bool attached = r.mark[cell] == ATTACHED;
+                r.mark[i] = attached ? ATTACHED : STRAY;
+                if (attached) r.value[i] = r.value[r.parent[i]] + gain(r.policy[i]);
+            }
+        }
+        FINISH;
+    }
+
+    // Leads the strays to the attached cells, breadth first.
+    template <class Gain>
+    INLINE bool attach(Solo& team, Rows& r, Gain&& gain) {
+        RESUME(at)
+        tail = 0;
+        AWAIT(each(team, r, [&](int i) {
+            if (r.mark[i] == ATTACHED) r.queue[tail++] = i;
+            return 1;
+        }));
+        for (head = 0; head < tail; ++head) {
+            cell = r.queue[head], first = r.out_starts[cell];
+            AWAIT(team.in_order(r.out_starts[cell + 1] - first, [&](int k) {
+                const int i = r.out_targets[first + k];
+                if (r.value[i] == EPS || r.mark[i] != STRAY) return 1;
+                r.policy[i] = r.out_arcs[first + k], r.parent[i] = cell, r.value[i] = r.value[cell] + gain(r.policy[i]);
+                r.mark[i] = ATTACHED, r.queue[tail++] = i;
+                return 2;
+            }));
+        }
+        FINISH;
+    }
+
+    template <class Weight>
+    INLINE bool transpose(Solo& team, const Net& net, Rows& r, Weight&& weight) {
+        RESUME(at)
+        AWAIT(team.in_order(net.cells + 2, [&](int i) { return r.out_starts[i] = 0, 1; }));
+        AWAIT(team.in_order(net.arcs,
+                            [&](int a) { return r.out_starts[net.source(a) + 2] += is_finite(weight(a)), 1; }));
+        AWAIT(team.in_order(net.cells, [&](int i) { return r.out_starts[i + 2] += r.out_starts[i + 1], 1; }));
+        AWAIT(team.in_order(net.cells, [&](int i) {
+            each_input(net, i, [&](int a, int j, bool) {
+                if (!is_finite(weight(a))) return;
+                const int place = r.out_starts[j + 1]++;
+                r.out_arcs[place] = a, r.out_targets[place] = i;
+            });
+            return 1 + net.inputs(i);
+        }));
+        transposed = true;
+        FINISH;
+    }
+};

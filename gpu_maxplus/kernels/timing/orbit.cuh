@@ -1,0 +1,80 @@
+// Transient and period of irreducible systems, on all lanes at once.
+//
+// The weights have had the cycletime taken off, so the orbit has no drift, stays within 8 N^2 W of its
+// start, and is in its regime as soon as it returns to a point. The period divides the cyclicity.
+//
+// The definition is in cpu_reference/regime.py.
+#include "core/member.cuh"
+
+struct Orbit {
+    struct Rows {
+        CellRow x, mark, earlier;
+    };
+    static constexpr int SHORTEST_BLOCK = 3;
+    Lane transient, period;  // the results
+    Times x, mark, earlier;
+    Lane apart;
+    int at, block, k, t;
+    bool comparing;
+
+    // Starts from `scale` times x0. A lane that shows no period within about `budget` steps keeps period 0.
+    INLINE bool follow(const Member& m, Rows& rows, Lane scale, Lane cyclicity) {
+        const int budget = m.model.budget;
+        RESUME(at)
+        keep_in(rows.x, x), keep_in(rows.mark, mark), keep_in(rows.earlier, earlier);
+        AWAIT(m.each([&](int i) { earlier[i] = x[i] = scale * m.model.x0[i]; }));
+#if UNROLLED && RING
+        if (!any_of(cyclicity > 2)) return follow_pairs(m), true;
+#endif
+        // Only the first steps of each block are compared with its start, so most steps cost no more.
+        block = smaller(budget, SHORTEST_BLOCK + m.net.cells / 4);
+        while (block < budget && any_of(cyclicity > block)) block = smaller(2 * block, budget);
+        transient = period = Lane{};
+        for (k = 0; k < budget && any_of(period == 0); k += block) {
+            AWAIT(m.copy(mark, x));
+            for (t = 1, comparing = true; t <= block; ++t) {
+                AWAIT(m.advance(x));
+                if (!comparing) continue;
+                AWAIT(m.compare(apart, x, mark));
+                period = select((period == 0) & (apart == 0), splat(t), period);
+                if (!any_of(period == 0)) break;
+                comparing = any_of((period == 0) & (cyclicity > t));
+            }
+            transient = select(period == 0, splat(k), transient);
+            AWAIT(m.each([&](int i) { earlier[i] = select(period == 0, mark[i], earlier[i]); }));
+        }
+        // `earlier` is the last mark outside the regime. Step it beside its own future until they meet.
+        AWAIT(m.copy(x, earlier));
+        for (t = 0; any_of(period > t); ++t) {
+            AWAIT(m.copy(mark, x));
+            AWAIT(m.advance(x));
+            AWAIT(m.each([&](int i) { x[i] = select(period > t, x[i], mark[i]); }));
+        }
+        for (;;) {
+            AWAIT(m.compare(apart, x, earlier));
+            if (!any_of(apart != 0)) break;
+            transient = select(apart != 0, transient + 1, transient);
+            AWAIT(m.advance(x));
+            AWAIT(m.advance(earlier));
+        }
+        FINISH;
+    }
+
+#if UNROLLED
+    // On a small ring the cyclicity is nearly always 1 or 2, and transients are short. Three rows then hold
+    // x(k) .. x(k + 2), so no step is taken twice.
+    INLINE void follow_pairs(const Member& m) {
+        m.advance(x);
+        transient = Lane{}, apart = splat(1);
+        // Three steps to a turn of the loop bring each row back to its own registers.
+        auto step = [&](Times& oldest, Times& newest, Times& next) {
+            next = newest, m.advance(next), m.compare(apart, next, oldest);
+            transient = select(apart != 0, transient + 1, transient);
+        };
+        for (int left = m.model.budget; left > 0 && any_of(apart != 0); left -= 3)
+            step(earlier, x, mark), step(x, mark, earlier), step(mark, earlier, x);
+        m.compare(period, x, earlier);
+        period = select(apart != 0, Lane{}, select(period != 0, splat(2), splat(1)));
+    }
+#endif
+};

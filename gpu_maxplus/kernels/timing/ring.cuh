@@ -1,0 +1,75 @@
+// The 3-neighbour ring in O(N): its only elementary circuits are the self-loops, the 2-circuits and the two
+// full turns. For weights within ±W, the cycletime needs values within 4 N W.
+//
+// The definition is in cpu_reference/cycles.py.
+#include "core/member.cuh"
+#include "core/results.cuh"
+
+struct Ring {
+    struct Rows {};
+    Mean mean;  // the results
+    Lane cyclicity;
+    Lane loop, two, forward, backward;  // the heaviest circuits of each kind
+    Lane run_period, looped;
+    int at, lap;
+
+    struct Arcs {
+        Weights& w;
+        int cells;
+        INLINE Arcs(const Member& m) : w(m.w), cells(UNROLLED ? CELL_ROOM : m.net.cells) {}
+        // A cell's arcs are sorted by source, so the two cells at the seam have theirs turned round.
+        INLINE Lane left(int i) const { return w[3 * i + (i == 0 ? 2 : i == cells - 1)]; }
+        INLINE Lane self(int i) const { return w[3 * i + (i == 0 ? 0 : i == cells - 1 ? 2 : 1)]; }
+        INLINE Lane right(int i) const { return w[3 * i + (i == 0 ? 1 : i == cells - 1 ? 0 : 2)]; }
+        INLINE Lane pair(int i) const { return right((i ? i : cells) - 1) + left(i); }  // with the cell before
+
+        template <class F>
+        INLINE bool go_round(Solo& team, F&& f) const {
+#if UNROLLED
+            return each_cell(f), true;
+#else
+            return team.in_order(cells, [&](int i) { return f(i), 3; });
+#endif
+        }
+    };
+
+    INLINE bool find_mean(Solo& team, const Member& m, Rows&) {
+        const Arcs w(m);
+        RESUME(at)
+        loop = w.self(0), two = w.pair(0), forward = backward = Lane{};
+        AWAIT(w.go_round(team, [&](int i) {
+            loop = larger(loop, w.self(i)), two = larger(two, w.pair(i));
+            forward += w.left(i), backward += w.right(i);
+        }));
+        const Lane twice = larger(loop + loop, two), turn = larger(forward, backward);
+        const auto round = turn + turn > twice * Value(w.cells);
+        mean = {select(round, turn, twice), select(round, splat(w.cells), splat(2))};
+        mean.reduce();
+        FINISH;
+    }
+
+    // Once the mean is taken off the weights.
+    INLINE bool find_cyclicity(Solo& team, const Member& m, Rows&, const Timing& out) {
+        const Arcs w(m);
+        RESUME(at)
+        // Critical 2-circuits join cells into runs, and a run without a critical self-loop has period 2.
+        // The first lap only finds the state of the run that crosses the seam.
+        run_period = splat(1), looped = Lane{};
+        for (lap = 0; lap < 2; ++lap) {
+            cyclicity = splat(1);
+            AWAIT(w.go_round(team, [&](int i) {
+                const auto joined = w.pair(i) == 0;
+                cyclicity = select(joined, cyclicity, larger(cyclicity, run_period));
+                looped = select(w.self(i) == 0, splat(1), select(joined, looped, Lane{}));
+                run_period = select(joined, 2 - looped, splat(1));
+            }));
+        }
+        // A critical turn makes one component of everything. If all 2-circuits are critical, both turns are.
+        auto critical = [&](Lane weight, Value length) { return mean.den * weight == mean.num * length; };
+        const Lane whole =
+            select(critical(loop, 1), splat(1), select(critical(two, 2), splat(2 - w.cells % 2), splat(w.cells)));
+        cyclicity = select(critical(larger(forward, backward), w.cells), whole, cyclicity);
+        m.flight.write(out.cyclicity, cyclicity);
+        FINISH;
+    }
+};

@@ -8,6 +8,7 @@ import numpy as np
 import gpu_maxplus as gm
 from gpu_maxplus.model import measures
 from gpu_maxplus.model.describe import describe
+from gpu_maxplus.model.network import wiring_of
 
 from .harness import Row, race, require_equal
 
@@ -52,7 +53,7 @@ def numpy_loop(network: gm.Network, members: int, steps: int, draw: object = Non
     """What a careful NumPy user would write: int32, members last, and NumPy's quickest generator."""
     rng, sources = (
         np.random.Generator(np.random.SFC64(0)),
-        network._fixed_sources.reshape(network.cells, -1).T,
+        wiring_of(network).fixed_sources.reshape(network.cells, -1).T,
     )
     x = np.zeros((network.cells, members), dtype=np.int32)
     for k in range(steps):

@@ -16,6 +16,7 @@ from scipy import sparse
 import gpu_maxplus as gm
 from gpu_maxplus.backends import compiler
 from gpu_maxplus.model.describe import describe
+from gpu_maxplus.model.network import wiring_of
 
 from .harness import Row, duration, race, require_equal
 
@@ -38,7 +39,8 @@ def lemon(network: gm.Network, members: int) -> Callable[[], np.ndarray]:
     """A call that gives the cycletimes of the members that seed 0 draws. Reversing arcs keeps every mean."""
     weights = describe(network).batch(np.arange(members)).systems().weights.T
     tails, heads, weights = (
-        np.ascontiguousarray(a, np.int32) for a in (network._targets, network._sources, weights)
+        np.ascontiguousarray(a, np.int32)
+        for a in (wiring_of(network).targets, wiring_of(network).sources, weights)
     )
     library, means = _library(), np.zeros(members)
     solver = ctypes.c_void_p(library.prepare(network.cells, network.arcs, tails.ctypes, heads.ctypes))
@@ -56,7 +58,7 @@ def shuffled(cells: int, inputs: int) -> gm.Network:
         gm.random_network(cells, inputs, connected=True),
         np.random.default_rng(0).permutation(cells),
     )
-    ends = (order[network._targets], order[network._sources])
+    ends = (order[wiring_of(network).targets], order[wiring_of(network).sources])
     return gm.Network.from_adjacency(sparse.coo_array((np.ones(network.arcs), ends), shape=(cells, cells)))
 
 
@@ -82,7 +84,7 @@ def against_lemon() -> Iterator[Row]:
 def one_graph() -> Iterator[Row]:
     network = shuffled(100_000, 4)
     weights = describe(network).batch(np.arange(1)).systems().weights[:, 0]
-    matrix = sparse.csr_array((weights, network._sources, network._starts))
+    matrix = sparse.csr_array((weights, wiring_of(network).sources, wiring_of(network).starts))
     ours = (
         lambda name=name: float(gm.analyse(matrix, backend=name).cycletime) for name in ("native", "numpy")
     )

@@ -9,7 +9,7 @@ import gpu_maxplus as gm
 from gpu_maxplus.backends import programs
 from gpu_maxplus.model import measures
 from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.network import from_arcs
+from gpu_maxplus.model.network import from_arcs, wiring_of
 from gpu_maxplus.model.stacks import describe_stack
 
 EVERY_TIMING = measures.TIMING
@@ -30,7 +30,7 @@ def network(cells, *arcs):
 
 def shuffled(ordered):
     numbers = np.random.default_rng(0).permutation(ordered.cells)
-    return network(ordered.cells, (numbers[ordered._sources], numbers[ordered._targets]))
+    return network(ordered.cells, (numbers[wiring_of(ordered).sources], numbers[wiring_of(ordered).targets]))
 
 
 def _thin(*hops):

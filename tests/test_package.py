@@ -106,6 +106,19 @@ def test_imports_point_one_way():
     )
 
 
+def test_private_means_private():
+    """A name with an underscore is used only in the module that defines it."""
+    for path in (*ROOT.glob("gpu_maxplus/**/*.py"), *ROOT.glob("cpu_reference/*.py")):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        used |= {alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names}
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        stored = (node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store))
+        own |= {getattr(node, "attr", getattr(node, "id", "")) for node in stored}
+        foreign = {name for name in used - own if name[0] == "_" and name[-1] != "_"}
+        assert foreign <= {"_replace", "_make", "_getframe"}, path  # the standard library's
+
+
 def test_help_loads_nothing_heavy():
     code = "import sys, gpu_maxplus.cli as cli; cli.build_parser(); print('numpy' in sys.modules)"
     assert run(sys.executable, "-c", code) == "False\n"

@@ -12,6 +12,7 @@ from cpu_reference.graph import Digraph
 from gpu_maxplus import backends
 from gpu_maxplus.backends.device import Grid, Load
 from gpu_maxplus.backends.grids import Grids
+from gpu_maxplus.model.network import wiring_of
 
 from . import cases
 
@@ -116,9 +117,14 @@ def test_the_flow_order_has_each_cell_once_and_few_arcs_against_it(seed):
     hops = np.random.default_rng(seed).integers(2, 6, 400)
     cells = np.arange(400)
     network = cases.shuffled(cases.network(400, (cells, cells + 1), (cells, cells + hops)))
-    order = paths.flow_order(Digraph(400, network._sources, network._targets, network._targets))
+    order = paths.flow_order(
+        Digraph(400, wiring_of(network).sources, wiring_of(network).targets, wiring_of(network).targets)
+    )
     place = np.argsort(order)
-    assert sorted(order) == list(cells) and (place[network._sources] > place[network._targets]).sum() <= 20
+    assert (
+        sorted(order) == list(cells)
+        and (place[wiring_of(network).sources] > place[wiring_of(network).targets]).sum() <= 20
+    )
 
 
 def test_grids_cover_their_members_within_the_memory():

@@ -252,6 +252,16 @@ class Analysis:
         return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
 
 
+def system_of(analysis: Analysis) -> Weighted:
+    """For pictures."""
+    return analysis._system
+
+
+def facts_of(analysis: Analysis) -> dict[str, str]:
+    """What its repr says, for the command line."""
+    return analysis._facts()
+
+
 def show(value: Fraction | float) -> str:
     return (
         f"{value} = {float(value):.10g}"

@@ -45,9 +45,9 @@ def hasse(system: Any, steps: int = 3, **timing: Any) -> "HasseDiagram":
     if drawn:  # ξ has a stream of its own, so the same member with τ = 0 shows it
         alone = Batch(replace(e, tau=Integers(0), tau_self=None, fixed=e.fixed_xi), batch.source)
     else:
-        alone, _ = single(network, steps, {"xi": xi, "tau": 0})
+        alone, _ = single(Network(network), steps, {"xi": xi, "tau": 0})
     processing = [
-        alone.systems(k).weights[network._starts[:-1], 0] / alone.experiment.scale for k in range(steps)
+        alone.systems(k).weights[network.starts[:-1], 0] / alone.experiment.scale for k in range(steps)
     ]
     return HasseDiagram(batch, np.reshape(processing, (steps, network.cells)))
 

@@ -63,6 +63,7 @@ class History:
             while batch.schedule(cycles)[-1].min() < end:
                 cycles = self._longer(cycles, "the cells' rates differ too much for one history; lower steps")
         self._run(cycles)
+        self.rounded: str | None = self._experiment.labels.get("rounded")  # what was, and to what
         self.times: np.ndarray = self._times[: steps + 1].copy()
         self.states: np.ndarray = self._states[: steps + 1].copy()
 

@@ -14,10 +14,10 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
     sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
     found = {
         "numbers": program.packed("Numbers", numbers),
-        "starts": net._starts,
-        "sources": net._sources,
+        "starts": net.starts,
+        "sources": net.sources,
         "ranks": e.ranks,
-        "order": net._sweep_order if sweeps else None,
+        "order": net.sweep_order if sweeps else None,
         "fixed": e.fixed,
         "x0": e.x0,
         "tables": tables,
@@ -38,7 +38,7 @@ def _numbers(e: Experiment) -> tuple[dict[str, int], np.ndarray]:
     numbers = {
         "cells": e.network.cells,
         "arcs": e.network.arcs,
-        "most_inputs": int(e.network._degrees.max()),
+        "most_inputs": int(e.network.degrees.max()),
         "most_awaited": 1 if e.ranks is None else int(e.ranks.max()),
         "scale": e.scale,
         "odd_scale": odd_scale,

@@ -41,7 +41,7 @@ def _settings(
     words = (net.arcs + rows * net.cells) * (1 if narrow else 2)
     unrolled = bool(rows) and net.cells <= UNROLLED_CELLS and words <= REGISTERS
     team = team and not unrolled
-    banded = net._ring_slots is not None and net._degree <= WIDEST_BAND and not unrolled
+    banded = net.ring_slots is not None and net.degree <= WIDEST_BAND and not unrolled
     settings: dict[str, int | list[int]] = {
         "VALUE": int(not narrow),
         "SIMD": simd and not team,
@@ -49,9 +49,9 @@ def _settings(
         "UNROLLED": unrolled,
         "CELL_ROOM": net.cells if unrolled else _room(net.cells),
         "ARC_ROOM": net.arcs if unrolled else _room(max(net.arcs, 4 * net.cells)),
-        "DEGREE": net._degree if simd or banded or net._sources is None or e.rule else 0,
-        "BAND": net._degree if banded else 0,
-        "DRAWN": 0 if net._sources is not None else 1 + net._backbone,
+        "DEGREE": net.degree if simd or banded or net.sources is None or e.rule else 0,
+        "BAND": net.degree if banded else 0,
+        "DRAWN": 0 if net.sources is not None else 1 + net.backbone,
         "XI": _kind(e.xi),
         "TAU": _kind(e.tau),
         "TAU_SELF": _kind(e.tau_self),
@@ -63,12 +63,12 @@ def _settings(
         "RANK_ROOM": 1 if e.ranks is None else _room(int(e.ranks.max())),
     }
     if unrolled:
-        settings |= {"STARTS": net._starts.tolist(), "SOURCES": net._fixed_sources.tolist()}
+        settings |= {"STARTS": net.starts.tolist(), "SOURCES": net.fixed_sources.tolist()}
     return settings
 
 
 def _three_ring(e: Experiment) -> bool:
-    return e.network._degree == 3 and e.network._ring_slots is not None
+    return e.network.degree == 3 and e.network.ring_slots is not None
 
 
 def passes(e: Experiment) -> list[int]:
@@ -109,9 +109,9 @@ def by_marks(e: Experiment) -> bool:
 
 def lyapunov(e: Experiment, team: bool = False) -> Program:
     net, cut = e.network, by_marks(e)
-    shared, plain = net._sources is not None, e.ranks is None
+    shared, plain = net.sources is not None, e.ranks is None
     # With self-loops and a strongly connected network, no cell falls more than N weights behind another.
-    tied = plain and e.irreducible and np.count_nonzero(net._sources == net._targets) == net.cells
+    tied = plain and e.irreducible and np.count_nonzero(net.sources == net.targets) == net.cells
     behind = net.cells + DRIFT_STEPS if tied else e.burn_in + e.steps
     narrow = shared and (32 if cut else 2) * ((behind + 1) * e.heaviest + 2 * e.latest_start) <= _NARROW
     settings = _settings(e, team, simd=shared, narrow=narrow, rows=4 * (shared and plain))
@@ -121,15 +121,15 @@ def lyapunov(e: Experiment, team: bool = False) -> Program:
 def automaton(e: Experiment, team: bool = False) -> Program:
     net, rule, contours = e.network, e.rule, e.burn_in + e.steps + 1
     assert rule is not None
-    one_table = rule.entries is not None and not rule.offsets.any() and rule.size == 2**net._degree
-    binary = one_table and (net._degree == 1 or rule.place.max() > 1)
+    one_table = rule.entries is not None and not rule.offsets.any() and rule.size == 2**net.degree
+    binary = one_table and (net.degree == 1 or rule.place.max() > 1)
     return Program.of(
         "automaton",
         **_settings(e, team),
         REDRAW=e.redraw,
         CLOCK=e.clock or 0,
         RULE_ROOM=_room(rule.size) if rule.entries is None else 0,
-        RING_RULE=net._degree if binary and net._ring_slots is not None and net._degree <= 5 else 0,
+        RING_RULE=net.degree if binary and net.ring_slots is not None and net.degree <= 5 else 0,
         CYCLE_ROOM=_room(max(contours, 256)),
         TIME_ROOM=_room(max(contours * net.cells if e.wants(*measures.REAL_TIME) else 1, 4096)),
         STATE_ROOM=_room(max(contours * -(-net.cells // 64), 256)),

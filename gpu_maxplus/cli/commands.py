@@ -94,7 +94,7 @@ def summary(options: Options) -> None:
 
 
 def analyse(options: Options) -> None:
-    from ..algebra.analysis import show
+    from ..algebra.analysis import facts_of, show
 
     as_json, everything, minimum = (options.pop(name, False) for name in ("json", "all", "minimum"))
     system, record, facts = gm.read_system(options.pop("file"), **_reading(options)), {}, {}
@@ -137,7 +137,7 @@ def analyse(options: Options) -> None:
             | {name: getattr(analysis, name) for name in cheap}
             | costly
         )
-        facts |= analysis._facts()
+        facts |= facts_of(analysis)
         if costly.get("coupling_time") is not None:
             facts["coupling time"] = f"{costly['coupling_time']:,}"
         if "eigenvectors" in costly:
@@ -193,8 +193,8 @@ def ca(options: Options) -> None:
             gm.plot.transition_graph(gm.transition_graph(system, **_take(options, "rule", "seed", "member")))
         )
     history = gm.automaton(system, **options)
-    if note := history._experiment.rounded_note:
-        output.notice(note.removeprefix("; "))
+    if history.rounded:
+        output.notice(f"rounded {history.rounded}")
     if save:
         save(getattr(gm.plot, "animation" if name.lower().endswith(".gif") else kind or "stages")(history))
     if as_json:

@@ -13,7 +13,7 @@ MOST_WORK = 2**37
 
 def paced(e: Experiment, compute: Compute) -> Experiment:
     """With `pace` and `margin`, if the components are the same for all members and their rates are not known."""
-    if not (e.divided and e.wants("cycletime") and e.waits_for_all) or e.network._sources is None:
+    if not (e.divided and e.wants("cycletime") and e.waits_for_all) or e.network.sources is None:
         return e
     parts = e.batch(np.zeros(1, dtype=np.int64)).parts
     if len(parts.roots) < 2 or not np.isnan(parts.known).any():

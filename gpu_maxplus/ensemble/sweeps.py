@@ -14,7 +14,7 @@ from ..model import delays
 from ..model.describe import describe
 from ..model.experiment import Experiment
 from ..model.labels import Orders
-from ..model.network import FAMILIES, Network, of_family
+from ..model.network import FAMILIES, Network, of_family, wiring_of
 from ..model.placement import placed
 from ..model.study import Study
 from .api import RUN_OPTIONS, member_count
@@ -93,7 +93,11 @@ def _axis(name: str, value: Any) -> dict[Any, Any] | None:
         labels = np.array(keys).tolist() if np.array(keys).dtype.kind in "bif" else list(map(str, keys))
     else:
         labels = [
-            key if isinstance(key, str) else key._label if isinstance(key, Network) else delays.label(key)
+            key
+            if isinstance(key, str)
+            else wiring_of(key).label
+            if isinstance(key, Network)
+            else delays.label(key)
             for key in keys
         ]
     if len(set(labels)) < len(labels):

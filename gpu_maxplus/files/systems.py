@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +43,7 @@ def read_network(
         warnings.warn(
             f"{path}: 0 is an arc, so every cell waits for every cell; for no arc, write -inf", stacklevel=2
         )
-    return replace(arcs.network(), _label=Path(path).name)
+    return arcs.network(Path(path).name)
 
 
 def _read(name: Any, format: str | None, labels: bool | None, decimal: str | None) -> tuple[Arcs, bool]:

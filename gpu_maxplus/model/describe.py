@@ -14,9 +14,10 @@ from ..errors import check_memory, whole
 from . import delays, rules, schemes
 from . import measures as names
 from .experiment import Experiment
-from .network import Network
+from .network import wiring_of
 from .rounding import blaming, quantise, said
 from .ticks import MOST_TICKS, Ticks, as_fraction, as_resolution, check_range
+from .wiring import Wiring
 
 FEWEST_STEPS = 256
 MOST_CYCLES = 2**32 - 1  # the counter's last word
@@ -43,11 +44,7 @@ def describe(
     max_steps: Any = None,
 ) -> Experiment:
     """The arguments are `simulate`'s."""
-    if not isinstance(network, Network):
-        raise TypeError(
-            f"network must be a Network, not {type(network).__name__}; "
-            "make one with ring, Network.from_adjacency or Network.from_networkx"
-        )
+    network = wiring_of(network)
     if not isinstance(redraw, bool | np.bool_):
         raise ValueError(f"redraw must be True or False, not {redraw!r}")
     step = as_resolution(resolution)
@@ -64,7 +61,7 @@ def describe(
     chosen = names.choose(
         measures, rule=rule is not None, ranked=ranks is not None, redraw=redraw, clocked=bool(clock)
     )
-    labels = {"network": network._label, "wait_for": wait_for, "omega": omega, "rule": rule, "scheme": scheme}
+    labels = {"network": network.label, "wait_for": wait_for, "omega": omega, "rule": rule, "scheme": scheme}
     labels |= {"resolution": resolution, "burn_in": burn_in}
     if clock:
         timing: dict[str, Any] = {
@@ -94,10 +91,10 @@ def describe(
         return within_range(experiment)
 
 
-def _blamed(network: Network, tau: Any) -> AbstractContextManager[None]:
+def _blamed(network: Wiring, tau: Any) -> AbstractContextManager[None]:
     """Makes a RangeError name the largest entry of an array for τ."""
     entries = np.zeros(0) if np.ndim(tau) != 2 else _on_arcs("tau", np.asarray(tau), network)
-    return blaming(entries, lambda a: f"tau[{network._targets[a]}, {network._fixed_sources[a]}]", None)
+    return blaming(entries, lambda a: f"tau[{network.targets[a]}, {network.fixed_sources[a]}]", None)
 
 
 def room(cells: int) -> int:
@@ -146,9 +143,9 @@ def as_start(x0: Any, cells: int, resolution: Fraction | None, eps: bool = False
     return replace(start, values=np.broadcast_to(start.values, cells).copy())
 
 
-def as_ranks(network: Network, wait_for: Any, omega: Any) -> np.ndarray | None:
+def as_ranks(network: Wiring, wait_for: Any, omega: Any) -> np.ndarray | None:
     """How many arrivals each cell waits for, if that is given."""
-    degrees = network._degrees
+    degrees = network.degrees
     if wait_for is None and omega is None:
         return None
     if wait_for is not None and omega is not None:
@@ -167,15 +164,15 @@ def as_ranks(network: Network, wait_for: Any, omega: Any) -> np.ndarray | None:
     return np.array([whole(f"wait_for[{i}]", m, 1, int(degrees[i])) for i, m in enumerate(wait_for)])
 
 
-def need_inputs(network: Network, purpose: str) -> None:
-    if not network._degrees.all():
+def need_inputs(network: Wiring, purpose: str) -> None:
+    if not network.degrees.all():
         raise ValueError(
-            f"cell {int(network._degrees.argmin())} has no input, so it never updates; "
+            f"cell {int(network.degrees.argmin())} has no input, so it never updates; "
             f"for {purpose}, give it a self-loop"
         )
 
 
-def _timing(network: Network, given: dict[str, Any], x0: Any, resolution: Fraction | None) -> dict[str, Any]:
+def _timing(network: Wiring, given: dict[str, Any], x0: Any, resolution: Fraction | None) -> dict[str, Any]:
     """The fields of an Experiment that hold delays, all in one tick."""
     parsed = {name: _on_arcs(name, delays.parse(name, delay), network) for name, delay in given.items()}
     shared, real = resolution or delays.shared_resolution(parsed.values()), {}
@@ -187,7 +184,7 @@ def _timing(network: Network, given: dict[str, Any], x0: Any, resolution: Fracti
     scale = math.lcm(start.scale, *(delay.scale for delay in real.values()))
     real = {name: delay.at(scale) for name, delay in real.items()}
     if "tau_self" in real and (array := real["tau"].array) is not None:
-        real["tau"] = replace(real["tau"], array=array * (network._fixed_sources != network._targets))
+        real["tau"] = replace(real["tau"], array=array * (network.fixed_sources != network.targets))
     arrays = [delay.array for delay in real.values() if delay.array is not None]
     return {
         **{name: delay.sampler for name, delay in real.items()},
@@ -198,7 +195,7 @@ def _timing(network: Network, given: dict[str, Any], x0: Any, resolution: Fracti
     }
 
 
-def _on_arcs(name: str, delay: Any, network: Network) -> Any:
+def _on_arcs(name: str, delay: Any, network: Wiring) -> Any:
     """An array of delays as one for each arc. Entries where there is no arc are not looked at."""
     if not isinstance(delay, np.ndarray) or not delay.ndim:
         return delay
@@ -207,12 +204,12 @@ def _on_arcs(name: str, delay: Any, network: Network) -> Any:
         wanted = f"({cells}, {cells}), with [i, j] for the arc j → i" if name == "tau" else f"({cells},)"
         raise ValueError(f"an array for {name} must have the shape {wanted}, not {delay.shape}")
     if name == "xi":
-        return delay[network._targets]
-    if network._sources is None:
+        return delay[network.targets]
+    if network.sources is None:
         raise ValueError(f"an array for {name} needs a fixed network, and each member draws this one anew")
     if name == "tau":
-        return delay[network._targets, network._sources]
-    return np.where(network._sources == network._targets, delay[network._targets], 0)
+        return delay[network.targets, network.sources]
+    return np.where(network.sources == network.targets, delay[network.targets], 0)
 
 
 def over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, state: Any) -> Experiment:
@@ -223,7 +220,7 @@ def over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, sta
     if (
         burn_in is None
     ):  # a ring forgets its start in some N^1.5 cycles, and other networks with that span no later
-        burn_in = 0 if rule is not None else max(100, steps // 10, math.ceil(2 * network._span**1.5))
+        burn_in = 0 if rule is not None else max(100, steps // 10, math.ceil(2 * network.span**1.5))
     burn_in = whole("burn_in", burn_in, 0, MOST_CYCLES - steps)
     experiment = replace(experiment, steps=steps, burn_in=burn_in)
     if rule is None:

@@ -14,16 +14,16 @@ from cpu_reference.draws import Integers, Sampler, Source, Stream
 from cpu_reference.graph import Digraph, Systems, finite
 
 from . import measures as names
-from .network import Network
 from .rules import Rule
 from .ticks import largest
+from .wiring import Wiring
 
 MOST_MEMBERS = 2**48  # the rest of the counter's first two words tells streams apart
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    network: Network
+    network: Wiring
     x0: np.ndarray
     scale: int  # ticks in one of the user's units
     resolution: float
@@ -84,16 +84,16 @@ class Experiment:
 
     @cached_property
     def irreducible(self) -> bool:
-        return self.network._irreducible and (self.given is None or bool(finite(self.given).all()))
+        return self.network.irreducible and (self.given is None or bool(finite(self.given).all()))
 
     @cached_property
     def waits_for_all(self) -> bool:
-        return self.ranks is None or np.array_equal(self.ranks, self.network._degrees)
+        return self.ranks is None or np.array_equal(self.ranks, self.network.degrees)
 
     @cached_property
     def divided(self) -> bool:
         """Whether delays are redrawn on a network that is not sure to be one cyclic class."""
-        return self.redraw and not self.undivided and not self.network._primitive
+        return self.redraw and not self.undivided and not self.network.primitive
 
     @cached_property
     def work(self) -> int:
@@ -119,7 +119,7 @@ class Batch:
 
     @cached_property
     def _sources(self) -> np.ndarray:
-        return self.experiment.network._sources_of(self.source)
+        return self.experiment.network.sources_of(self.source)
 
     @cached_property
     def _first(self) -> Systems:
@@ -135,19 +135,19 @@ class Batch:
         else:
             weights = source.draw(e.tau, Stream.TAU, net.arcs, cycle)
             if e.tau_self is not None:
-                loops = (net._targets == self._sources.T).T
-                own = source.draw(e.tau_self, Stream.TAU_SELF, net.cells, cycle)[net._targets]
+                loops = (net.targets == self._sources.T).T
+                own = source.draw(e.tau_self, Stream.TAU_SELF, net.cells, cycle)[net.targets]
                 weights = np.where(loops if loops.ndim == 2 else loops[:, None], own, weights)
-            weights += source.draw(e.xi, Stream.XI, net.cells, cycle)[net._targets]
+            weights += source.draw(e.xi, Stream.XI, net.cells, cycle)[net.targets]
             if e.fixed is not None:
                 weights += e.fixed[:, None]
-        return Systems(net._starts, self._sources, weights, e.ranks)
+        return Systems(net.starts, self._sources, weights, e.ranks)
 
     @cached_property
     def parts(self) -> redrawn.Parts:
         e, net, members = self.experiment, self.experiment.network, len(self.source.members)
         offset = np.arange(members)[:, None] * net.cells
-        sources, targets = self._sources.T + offset, net._targets + offset
+        sources, targets = self._sources.T + offset, net.targets + offset
         weights = e.xi.mean + np.where(sources == targets, (e.tau_self or e.tau).mean, e.tau.mean)
         weights += 0 if e.fixed is None else e.fixed
         return redrawn.Parts(
@@ -158,7 +158,7 @@ class Batch:
         """The cycletime under redrawn delays. `marks(cut)` does the work of `cpu_reference.growth.marks`."""
         e, each_cell = self.experiment, self.experiment.wants("cycletimes")
         uncut = np.zeros(
-            (1 if e.network._sources is not None else len(self.source.members), e.network.arcs), bool
+            (1 if e.network.sources is not None else len(self.source.members), e.network.arcs), bool
         )
         if e.divided:
             times = marks(cut := self.parts.cut[: len(uncut)])

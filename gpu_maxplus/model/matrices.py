@@ -14,10 +14,11 @@ from cpu_reference.semiring import epsilon
 
 from ..errors import whole
 from .labels import names_of
-from .network import MOST_CELLS, Network, from_arcs, is_sparse
+from .network import Network, from_arcs, is_sparse
 from .placement import DeviceArray, on_host
 from .rounding import blaming, quantise, said
 from .ticks import MOST_TICKS, as_array, as_resolution, check_range
+from .wiring import MOST_CELLS, Wiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +46,8 @@ class Arcs:
         """Makes a RangeError name the heaviest arc."""
         return blaming(self.weights, lambda a: _entry(int(self.targets[a]), int(self.sources[a]), self.names))
 
-    def network(self) -> Network:
-        return from_arcs(self.cells, self.sources, self.targets, names=self.names)
+    def network(self, label: str = "") -> Network:
+        return from_arcs(self.cells, self.sources, self.targets, label, self.names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +73,12 @@ def _entry(i: int, j: int, names: tuple[Hashable, ...] | None) -> str:
     return f"[{i}, {j}]" if names is None else f"[{i}, {j}], the arc {names[j]} → {names[i]}"
 
 
-def stack_blame(network: Network, entries: DeviceArray) -> AbstractContextManager[None]:
+def stack_blame(network: Wiring, entries: DeviceArray) -> AbstractContextManager[None]:
     """Makes a RangeError name the largest of the entries that `stack_arcs` gave."""
 
     def place(at: int) -> str:
         matrix, a = divmod(at, network.arcs)
-        return f"[{matrix}, {network._targets[a]}, {network._fixed_sources[a]}]"
+        return f"[{matrix}, {network.targets[a]}, {network.fixed_sources[a]}]"
 
     return blaming(entries, place)
 
@@ -95,7 +96,7 @@ def check_square(name: str, shape: tuple[int, ...], dimensions: int) -> None:
         raise ValueError(f"{name} must have the shape {wanted} and not be empty, but its shape is {shape}")
 
 
-def stack_arcs(stack: Any) -> tuple[Network, Any]:
+def stack_arcs(stack: Any) -> tuple[Wiring, Any]:
     """The arcs that any matrix of a stack has, and every matrix's entries on them."""
     array = as_array("the stack", stack)
     array = array[None] if array.ndim == 2 else array
@@ -105,7 +106,7 @@ def stack_arcs(stack: Any) -> tuple[Network, Any]:
     entries = array.reshape(len(array), -1)
     if len(sources) < entries.shape[1]:
         entries = entries.compress(pattern.ravel(), axis=1)
-    return from_arcs(array.shape[1], sources, targets), entries
+    return Wiring.of_arcs(array.shape[1], sources, targets), entries
 
 
 def as_arcs(system: Any, tokens: Any = None) -> Arcs:

@@ -4,20 +4,17 @@ import math
 import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cpu_reference import paths
 from cpu_reference.draws import Source
-from cpu_reference.graph import Digraph
 
 from ..errors import check_memory, whole
 from .labels import names_of
 from .placement import placed
+from .wiring import MOST_CELLS, Wiring
 
-MOST_CELLS = 2**24
 MOST_ARCS = 2**28
 
 
@@ -29,12 +26,8 @@ class Network:
     `Network.from_networkx` or `read_network`. The constructor is not public.
     """
 
-    _starts: np.ndarray
-    _sources: np.ndarray | None  # None: each member draws its own
-    _label: str
+    _wiring: Wiring
     names: tuple[Hashable, ...] | None = None
-    _backbone: bool = False  # a drawn network holds the circuit 0 → 1 → ... → 0
-    _columns: int = 0  # of a torus
 
     @classmethod
     @placed()
@@ -78,11 +71,11 @@ class Network:
 
     @property
     def cells(self) -> int:
-        return len(self._starts) - 1
+        return self._wiring.cells
 
     @property
     def arcs(self) -> int:
-        return int(self._starts[-1])
+        return self._wiring.arcs
 
     def inputs(self, cell: int) -> list[int]:
         """The cells that `cell` waits for, in the order in which a rule reads them.
@@ -91,97 +84,27 @@ class Network:
         by number.
         """
         cell = whole("cell", cell, 0, self.cells - 1)
-        arcs = slice(self._starts[cell], self._starts[cell + 1])
-        return self._fixed_sources[arcs][np.argsort(self._slots[arcs])].tolist()
+        arcs = slice(self._wiring.starts[cell], self._wiring.starts[cell + 1])
+        return self._wiring.fixed_sources[arcs][np.argsort(self._wiring.slots[arcs])].tolist()
 
     def to_adjacency(self) -> np.ndarray:
         check_memory("the adjacency matrix", self.cells**2, "use inputs(cell)")
         adjacency = np.zeros((self.cells, self.cells), dtype=bool)
-        adjacency[self._targets, self._fixed_sources] = True
+        adjacency[self._wiring.targets, self._wiring.fixed_sources] = True
         return adjacency
 
     def __repr__(self) -> str:
-        return f"<Network {self._label}: {self.cells} cells, {self.arcs} arcs>"
+        return f"<Network {self._wiring.label}: {self.cells} cells, {self.arcs} arcs>"
 
-    @property
-    def _fixed_sources(self) -> np.ndarray:
-        if self._sources is None:
-            raise ValueError("each member draws this network anew; timing_matrix(runs, member) shows one")
-        return self._sources
 
-    def _sources_of(self, source: Source) -> np.ndarray:
-        return (
-            source.inputs(self.cells, self._degree, self._backbone)
-            if self._sources is None
-            else self._sources
+def wiring_of(network: Network) -> Wiring:
+    """The package's own way to a network's arrays."""
+    if not isinstance(network, Network):
+        raise TypeError(
+            f"network must be a Network, not {type(network).__name__}; "
+            "make one with ring, Network.from_adjacency or Network.from_networkx"
         )
-
-    @cached_property
-    def _degrees(self) -> np.ndarray:
-        return np.diff(self._starts)
-
-    @cached_property
-    def _degree(self) -> int:
-        """Every cell's number of inputs, or 0 if they differ."""
-        return int(self._degrees[0]) if (self._degrees == self._degrees[0]).all() else 0
-
-    @cached_property
-    def _targets(self) -> np.ndarray:
-        return np.repeat(np.arange(self.cells), self._degrees)
-
-    @cached_property
-    def _ring_slots(self) -> np.ndarray | None:
-        """Each arc's place from the left of its neighbourhood, if the network is a ring."""
-        if self._sources is None or not self._degree:
-            return None
-        slots = (self._sources - self._targets + self._degree // 2) % self.cells
-        return slots if slots.max() < self._degree else None
-
-    @cached_property
-    def _slots(self) -> np.ndarray:
-        """Each arc's place among its cell's inputs."""
-        if columns := self._columns:
-            down = (self._fixed_sources // columns - self._targets // columns + 1) % (self.cells // columns)
-            square = 3 * down + (self._fixed_sources - self._targets + 1) % columns
-            return square if self._degree == 9 else np.searchsorted([1, 3, 4, 5, 7], square)
-        if self._ring_slots is not None:
-            return self._ring_slots
-        return np.arange(self.arcs) - self._starts[self._targets]
-
-    @property
-    def _graph(self) -> Digraph:
-        """For questions of shape alone: its weights mean nothing."""
-        return Digraph(self.cells, self._fixed_sources, self._targets, self._targets)
-
-    @cached_property
-    def _sweep_order(self) -> np.ndarray:
-        """The cells, each after its inputs as far as circuits allow. A ring's numbers are such an order."""
-        if self._ring_slots is not None:
-            return np.arange(self.cells)
-        return paths.flow_order(self._graph)
-
-    @cached_property
-    def _irreducible(self) -> bool:
-        """Whether all members share one network, which is strongly connected and has a circuit."""
-        if self._sources is None or not self.arcs:
-            return False
-        if self._ring_slots is not None and self._degree > 1:
-            return True
-        return not paths.components(self._graph).any()
-
-    @cached_property
-    def _primitive(self) -> bool:
-        """Whether it is irreducible, and the lengths of its circuits have no common factor."""
-        looped = self._irreducible and (self._fixed_sources == self._targets).any()
-        return bool(looped or (self._irreducible and paths.component_periods(self._graph)[1][0] == 1))
-
-    @cached_property
-    def _span(self) -> int:
-        """About its longest round trip. Of networks that members draw, one stands for all."""
-        if self._ring_slots is not None and self._degree == 3:
-            return self.cells
-        sources = self._sources_of(Source(0, np.zeros(1, dtype=np.int64))).ravel()
-        return paths.span(Digraph(self.cells, sources, self._targets, self._targets))
+    return network._wiring
 
 
 def is_sparse(matrix: Any) -> bool:
@@ -196,12 +119,8 @@ def from_arcs(
     label: str = "",
     names: Sequence[Hashable] | None = None,
 ) -> Network:
-    """Arcs may come in any order, and more than once."""
-    cells = whole("the number of cells", cells, 1, MOST_CELLS)
-    keys = np.sort(targets.astype(np.int64) * cells + sources, axis=None)
-    targets, sources = np.divmod(keys[np.diff(keys, prepend=-1) > 0], cells)
-    starts = np.searchsorted(targets, np.arange(cells + 1))
-    return Network(starts, sources, label or "custom", None if names is None else tuple(names))
+    wiring = Wiring.of_arcs(cells, sources, targets, label or "custom")
+    return Network(wiring, None if names is None else tuple(names))
 
 
 def _check_size(cells: int, degree: int) -> None:
@@ -244,8 +163,8 @@ def torus(rows: int, columns: int | None = None, neighbours: int = 5) -> Network
     down, right = np.array([(d, r) for d in (-1, 0, 1) for r in (-1, 0, 1) if neighbours == 9 or not d * r]).T
     targets = np.arange(rows * columns)[:, None]
     sources = (targets // columns + down) % rows * columns + (targets + right) % columns
-    network = from_arcs(rows * columns, sources, targets, f"torus({rows}, {columns}, {neighbours})")
-    return replace(network, _columns=columns)
+    wiring = Wiring.of_arcs(rows * columns, sources, targets, f"torus({rows}, {columns}, {neighbours})")
+    return Network(replace(wiring, columns=columns))
 
 
 def random_network(
@@ -269,7 +188,7 @@ def random_network(
     sources = None if per_member else source.inputs(cells, inputs, connected)[:, 0]
     words = ["per member" if per_member else f"seed {seed}", *(["connected"] if connected else [])]
     label = f"random({cells}, {inputs}, {', '.join(words)})"
-    return Network(np.arange(cells + 1) * inputs, sources, label, None, bool(connected and per_member))
+    return Network(Wiring(np.arange(cells + 1) * inputs, sources, label, bool(connected and per_member)))
 
 
 FAMILIES = ("ring", "complete", "torus", "random", "random-connected", "random-each", "random-connected-each")

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import one_of, whole
 from .delays import split_call
-from .network import Network
 from .ticks import as_fraction
+from .wiring import Wiring
 
 MOST_INPUTS = 20  # of a cell with a full truth table
 MOST_ENTRIES = 2**26
@@ -35,15 +35,15 @@ def as_chance(name: str, value: Any) -> int:
     return round(chance * 2**32)
 
 
-def parse_rule(rule: Any, network: Network) -> Rule:
-    degrees = network._degrees
+def parse_rule(rule: Any, network: Wiring) -> Rule:
+    degrees = network.degrees
     if isinstance(rule, str) and rule.strip().isdecimal():
         rule = int(rule)
     if isinstance(rule, str):
         family, arguments = split_call(rule)
         if one_of("rule", family, ("parity", "majority", "totalistic", "random")) == "random":
             # No order of the inputs is special to a random table, so a torus keeps the one that its seeds know.
-            place, sizes = binary_places(replace(network, _columns=0)), 1 << degrees
+            place, sizes = binary_places(replace(network, columns=0)), 1 << degrees
             chance = as_chance("the bias of a random rule", ",".join(arguments) or "0.5")
             return Rule(place, np.cumsum(sizes) - sizes, None, _total(sizes), chance)
         return _shared(
@@ -56,11 +56,11 @@ def parse_rule(rule: Any, network: Network) -> Rule:
             place, degrees, lambda n: [function(inputs) for inputs in itertools.product((0, 1), repeat=n)]
         )
     if isinstance(rule, Integral) and not isinstance(rule, bool):
-        if not network._degree:
+        if not network.degree:
             raise ValueError('a rule number needs every cell to have as many inputs; use "parity" or tables')
-        if not 0 <= int(rule) < 1 << 2**network._degree:
+        if not 0 <= int(rule) < 1 << 2**network.degree:
             raise ValueError(
-                f"rule {rule} is not from 0 to 2**{2**network._degree} - 1, for {network._degree} inputs"
+                f"rule {rule} is not from 0 to 2**{2**network.degree} - 1, for {network.degree} inputs"
             )
         return _shared(place, degrees, lambda n: [int(rule) >> index & 1 for index in range(2**n)])
     if not hasattr(rule, "__len__") or not len(rule):
@@ -85,13 +85,13 @@ def _takes_a_tuple(function: Any) -> bool:
     return all(p.kind != p.VAR_POSITIONAL for p in signature.parameters.values())
 
 
-def binary_places(network: Network) -> np.ndarray:
+def binary_places(network: Wiring) -> np.ndarray:
     """The first input is the most significant bit."""
-    if network._degrees.max() > MOST_INPUTS:
+    if network.degrees.max() > MOST_INPUTS:
         raise ValueError(
             f'a truth table takes at most {MOST_INPUTS} inputs; use "parity" or "totalistic(code)"'
         )
-    return 1 << (network._degrees[network._targets] - 1 - network._slots)
+    return 1 << (network.degrees[network.targets] - 1 - network.slots)
 
 
 def _total(sizes: np.ndarray) -> int:

@@ -12,7 +12,7 @@ from ..errors import check_memory, one_of, whole
 from .describe import as_ranks, as_start, describe, over_cycles, room, units
 from .experiment import MOST_MEMBERS, Batch, Experiment
 from .matrices import as_arcs, stack_arcs, stack_blame
-from .network import Network
+from .network import Network, wiring_of
 from .rounding import quantise
 from .ticks import MOST_TICKS, Ticks, as_resolution, check_range
 
@@ -97,7 +97,7 @@ def _of_matrices(
         arcs = replace(
             arcs, sources=arcs.sources[kept], targets=arcs.targets[kept], weights=weights.values[kept]
         )
-        network, heaviest = arcs.network(), np.full(len(arcs.sources), EPS)
+        network, heaviest = wiring_of(arcs.network()), np.full(len(arcs.sources), EPS)
         keys = arcs.targets.astype(np.int64) * arcs.cells + arcs.sources
         np.maximum.at(heaviest, np.unique(keys, return_inverse=True)[1], arcs.weights)  # of parallel arcs
         weights = replace(weights, values=heaviest[None, : network.arcs])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.analysis import show
+from ..algebra.analysis import show, system_of
 from ..automata.events import HasseDiagram
 from ..automata.transitions import TransitionGraph
 from .style import BLUE, GREY, ORANGE, SKY, VERMILION, as_analysis, axes, frame
@@ -38,8 +38,8 @@ def _loop(ax: Any, centre: Any, radius: float, colour: str, width: float) -> Non
 
 def timing_graph(system: Any, ax: Any = None) -> Any:
     """The timing dependency graph of a matrix, or of the result of `analyse`, with its critical circuits marked."""
-    analysis = as_analysis(system)
-    graph, cells, critical = analysis._graph, analysis.cells, set(analysis.critical_arcs)
+    system = system_of(analysis := as_analysis(system))
+    graph, cells, critical = system.graph, analysis.cells, set(analysis.critical_arcs)
     if max(len(graph.sources), cells) > MOST_TIMING_ARCS:
         raise ValueError(
             f"a picture of over {MOST_TIMING_ARCS:,} arcs shows nothing; list critical_arcs instead"
@@ -60,12 +60,12 @@ def timing_graph(system: Any, ax: Any = None) -> Any:
             place = (at[i] + at[j]) / 2 + (0.09 + 0.06 / np.hypot(*along)) * np.array([along[1], -along[0]])
         if len(graph.sources) <= MOST_LABELS:
             text = {"color": VERMILION if (j, i) in critical else "#444444", "ha": "center", "va": "center"}
-            ax.text(*place, f"{weight / analysis._system.scale:.4g}", fontsize=8, **text)
+            ax.text(*place, f"{weight / system.scale:.4g}", fontsize=8, **text)
     colours = [ORANGE if cell in analysis.critical_nodes else "white" for cell in range(cells)]
     ax.scatter(*at.T, 330 * small**2, colours, edgecolors="black", linewidths=0.8, zorder=3)
     for cell in range(cells if cells <= 40 else 0):
         name, box = (
-            analysis._system.name(cell),
+            system.name(cell),
             {"boxstyle": "round,pad=0.55", "facecolor": colours[cell], "linewidth": 0.8},
         )
         look = {"fontsize": 9 * small**0.5, "bbox": box if len(name) > 2 else None, "parse_math": False}
@@ -127,7 +127,7 @@ def transition_graph(graph: TransitionGraph, ax: Any = None) -> Any:
             box = {"boxstyle": "round", "facecolor": ORANGE if cyclic[state] else "white", "linewidth": 0.6}
             ax.text(
                 *at[state],
-                graph._text(state),
+                f"{state:0{graph.cells}b}",
                 ha="center",
                 va="center",
                 fontsize=8,

@@ -17,9 +17,9 @@ from ..errors import StoreError
 from ..model import measures
 from ..model.describe import within_range
 from ..model.experiment import Experiment
-from ..model.network import Network
 from ..model.rules import Rule
 from ..model.study import Study
+from ..model.wiring import Wiring
 
 _PLAIN = ("seed", "scale", "resolution", "max_steps", "redraw", "burn_in", "steps", "labels")
 _LATER = {"undivided": True, "pace": None, "margin": 0.0}  # fields that format 1 lacks, and what it meant
@@ -48,7 +48,7 @@ def _point(e: Experiment, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
 
     net, rule = e.network, e.rule
     return {
-        "network": {"starts": pool(net._starts), "sources": pool(net._sources), "backbone": net._backbone},
+        "network": {"starts": pool(net.starts), "sources": pool(net.sources), "backbone": net.backbone},
         **{name: sampler(getattr(e, name)) for name in _SAMPLERS},
         **{name: pool(getattr(e, name)) for name in ("fixed", "x0", "ranks", "state")},
         "rule": rule
@@ -106,9 +106,7 @@ def _experiment(point: dict[str, Any], arrays: dict[str, np.ndarray]) -> Experim
     if isinstance(found["state"], np.ndarray):
         found["state"] = found["state"].astype(np.uint8)
     return Experiment(
-        network=Network(
-            net["starts"], net["sources"], point["labels"]["network"], None, bool(net["backbone"])
-        ),
+        network=Wiring(net["starts"], net["sources"], point["labels"]["network"], bool(net["backbone"])),
         rule=rule,
         clock=point["clock"] and Clock(point["clock"]),
         measures=tuple(point["measures"]),
@@ -134,15 +132,15 @@ def _sound(e: Experiment) -> bool:
             )
         return s is None or (s.low >= 0 and 1 <= s.count <= 2**31 and s.step >= 1)
 
-    shape = net._starts[0] == 0 and spans(net._degrees, net.cells, int(e.steps > 0), net.cells)
+    shape = net.starts[0] == 0 and spans(net.degrees, net.cells, int(e.steps > 0), net.cells)
     allowed = measures.choose(
         e.measures, rule=bool(rule), ranked=e.ranks is not None, redraw=e.redraw, clocked=bool(e.clock)
     )
     return bool(
         shape
-        and (net._degree if net._sources is None else spans(net._sources, net.arcs, 0, net.cells - 1))
+        and (net.degree if net.sources is None else spans(net.sources, net.arcs, 0, net.cells - 1))
         and len(e.x0) == net.cells
-        and spans(e.ranks, net.cells, 1, net._degrees)
+        and spans(e.ranks, net.cells, 1, net.degrees)
         and spans(e.pace, net.cells, 0, net.cells)
         and spans(e.fixed, net.arcs, 0, 2**58)
         and all(drawable(getattr(e, name)) for name in _SAMPLERS)
@@ -151,7 +149,7 @@ def _sound(e: Experiment) -> bool:
         and (
             rule is None
             or spans(rule.place, net.arcs, 0, rule.size)
-            and spans(rule.offsets, net.cells, 0, rule.size - 1 - np.bincount(net._targets, rule.place))
+            and spans(rule.offsets, net.cells, 0, rule.size - 1 - np.bincount(net.targets, rule.place))
             and spans(rule.entries, rule.size, 0, 1)
             and (isinstance(e.state, int) or spans(e.state, net.cells, 0, 1))
         )

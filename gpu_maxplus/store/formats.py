@@ -26,8 +26,8 @@ def _first_form(e: Experiment) -> Experiment:
         )
     if e.redraw and e.rule is None and "burn_in" not in e.labels:
         e = replace(e, burn_in=max(100, e.steps // 10, math.ceil(2 * e.network.cells**1.5)))
-    if e.rule and e.network._columns and e.rule.place.max() > 1:
-        e = replace(e, rule=replace(e.rule, place=binary_places(replace(e.network, _columns=0))))
+    if e.rule and e.network.columns and e.rule.place.max() > 1:
+        e = replace(e, rule=replace(e.rule, place=binary_places(replace(e.network, columns=0))))
     return e
 
 

@@ -92,7 +92,7 @@ def test_a_dataset_does_not_read_from_a_store_that_replaced_its_own(store):
 
 def test_a_description_that_would_lead_a_kernel_astray_is_refused():
     experiment = study_of(simulate(members=1)).experiments[0]
-    network = replace(experiment.network, _sources=experiment.network._sources + 1)
+    network = replace(experiment.network, sources=experiment.network.sources + 1)
     for broken in (replace(experiment, network=network), replace(experiment, ranks=np.full(10, 4))):
         with pytest.raises(gm.StoreError, match="damaged"):
             description.decode(description.encode(Study({}, [broken])))

@@ -1,15 +1,22 @@
 """Questions about a graph's shape, answered by scipy.sparse.csgraph."""
 
+from __future__ import annotations
+
 from array import array
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from . import pulse
 from .graph import Digraph
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
-def _sparse(nodes: int, sources: np.ndarray, targets: np.ndarray, lengths: np.ndarray | None = None) -> Any:
+
+def _sparse(
+    nodes: int, sources: np.ndarray, targets: np.ndarray, lengths: np.ndarray | None = None
+) -> csr_array:
     from scipy.sparse import csr_array
 
     pulse.beat()

@@ -4,7 +4,7 @@ P[i, j] weighs the arc j → i, and is -inf (ε) where there is none. Indices st
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ._version import __version__ as __version__
 
@@ -16,24 +16,28 @@ _HOMES = {
     "statistics.summary": ("summary",),
     "statistics.stores": ("open_runs",),
     "algebra.semiring": ("add", "matmul", "power", "star", "plus", "residual", "identity"),
-    "algebra.analysis": ("analyse",),
-    "algebra.ratios": ("cycle_ratio",),
+    "algebra.analysis": ("analyse", "Analysis"),
+    "algebra.ratios": ("cycle_ratio", "CycleRatio"),
     "algebra.orbits": ("orbit",),
-    "automata.history": ("automaton",),
-    "automata.transitions": ("transition_graph", "attractor"),
-    "automata.events": ("hasse",),
+    "automata.history": ("automaton", "History", "Interim"),
+    "automata.transitions": ("transition_graph", "attractor", "TransitionGraph", "Attractor"),
+    "automata.events": ("hasse", "HasseDiagram", "Event"),
     "files.systems": ("read_system", "read_network"),
-    "files.bnet": ("read_bnet",),
+    "files.bnet": ("read_bnet", "BooleanNetwork"),
+    "model.matrices": ("Arcs",),
     "errors": ("BackendError", "StoreError", "RangeError", "CircuitError"),
 }
-_SUBMODULES = ("plot", "testing")
+_SUBMODULES = ("plot", "testing", "typing")
 __all__ = [name for names in _HOMES.values() for name in names]
 
 if TYPE_CHECKING:
     from . import plot as plot
     from . import testing as testing
+    from . import typing as typing
+    from .algebra.analysis import Analysis as Analysis
     from .algebra.analysis import analyse as analyse
     from .algebra.orbits import orbit as orbit
+    from .algebra.ratios import CycleRatio as CycleRatio
     from .algebra.ratios import cycle_ratio as cycle_ratio
     from .algebra.semiring import add as add
     from .algebra.semiring import identity as identity
@@ -42,8 +46,14 @@ if TYPE_CHECKING:
     from .algebra.semiring import power as power
     from .algebra.semiring import residual as residual
     from .algebra.semiring import star as star
+    from .automata.events import Event as Event
+    from .automata.events import HasseDiagram as HasseDiagram
     from .automata.events import hasse as hasse
+    from .automata.history import History as History
+    from .automata.history import Interim as Interim
     from .automata.history import automaton as automaton
+    from .automata.transitions import Attractor as Attractor
+    from .automata.transitions import TransitionGraph as TransitionGraph
     from .automata.transitions import attractor as attractor
     from .automata.transitions import transition_graph as transition_graph
     from .ensemble.api import evaluate as evaluate
@@ -55,9 +65,11 @@ if TYPE_CHECKING:
     from .errors import CircuitError as CircuitError
     from .errors import RangeError as RangeError
     from .errors import StoreError as StoreError
+    from .files.bnet import BooleanNetwork as BooleanNetwork
     from .files.bnet import read_bnet as read_bnet
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
+    from .model.matrices import Arcs as Arcs
     from .model.network import Network as Network
     from .model.network import complete as complete
     from .model.network import random_network as random_network
@@ -65,15 +77,15 @@ if TYPE_CHECKING:
     from .model.network import torus as torus
     from .statistics.stores import open_runs as open_runs
     from .statistics.summary import summary as summary
+else:  # so that a type checker refuses a misspelt name
 
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return import_module(f".{name}", __name__)
-    for home, names in _HOMES.items():
-        if name in names:
-            return globals().setdefault(name, getattr(import_module(f".{home}", __name__), name))
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return import_module(f".{name}", __name__)
+        for home, names in _HOMES.items():
+            if name in names:
+                return globals().setdefault(name, getattr(import_module(f".{home}", __name__), name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -26,7 +26,7 @@ class RangeError(ValueError, OverflowError):
 class CircuitError(ValueError):
     """A circuit makes the answer infinite. `circuit` lists its cells, in the direction of the arcs."""
 
-    def __init__(self, message: str, circuit: list[Any] | None = None) -> None:
+    def __init__(self, message: str, circuit: list[int] | None = None) -> None:
         super().__init__(message)
         self.circuit = circuit or []
 
@@ -56,7 +56,7 @@ def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
     return number
 
 
-def one_of(kind: str, name: Any, known: Collection[str]) -> str:
+def one_of(kind: str, name: object, known: Collection[str]) -> str:
     """`name` if it is known; otherwise an error that suggests the nearest."""
     if isinstance(name, str) and name in known:
         return name

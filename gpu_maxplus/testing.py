@@ -1,8 +1,10 @@
 """Regression checks between back ends, for your own test suites and for `gpu-maxplus verify`."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -16,11 +18,14 @@ from .errors import BackendError, whole
 from .model.describe import describe
 from .model.experiment import Experiment
 from .model.network import Network
+from .model.options import Model
 from .model.placement import placed
+from .model.signatures import declared
 from .model.stacks import describe_stack
 from .model.study import Study
 from .statistics.members import MISFIT, confirmed, held, run_again, sample_rows, study_of
-from .statistics.runs import Runs, along_members, as_runs, each_point, sweep_axes
+from .statistics.runs import along_members, as_runs, each_point, sweep_axes
+from .typing import Runs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,18 +45,27 @@ def available_backends() -> list[str]:
 
 
 @placed()
+@declared
 def assert_backends_agree(
     network: Network | None = None,
     *,
     backend: str,
     members: int = 1000,
     reference: str = "numpy",
-    **model: Any,
+    **model: Unpack[Model],
 ) -> int:
     """Run the same members on two back ends, and return how many were compared.
 
-    `model` holds `simulate`'s options. With no network, a standard set of models is run, and beside it
-    some large members and products, which are not counted.
+    With no network, a standard set of models is run, and beside it some large members and products, which are
+    not counted.
+
+    Parameters
+    ----------
+    backend, reference
+        The two back ends.
+    members
+        How many of each model to compare.
+    **options
 
     Raises
     ------
@@ -131,7 +145,7 @@ def assert_reproducible(runs: Runs, backend: str | None = None, sample: int = 10
     return compared
 
 
-def _reshaped(runs: "xr.Dataset", study: Study) -> bool:
+def _reshaped(runs: xr.Dataset, study: Study) -> bool:
     """Whether there are signs of a `concat`, or the members' numbers are missing."""
     foreign = {*runs.coords, *sweep_axes(runs)} - {*study.axes, "member"}
     if "member" not in runs.dims:
@@ -140,7 +154,7 @@ def _reshaped(runs: "xr.Dataset", study: Study) -> bool:
     return bool(foreign) or not numbered or runs.sizes["member"] > runs.attrs.get("members", 0)
 
 
-def other_backend(runs: "xr.Dataset") -> str:
+def other_backend(runs: xr.Dataset) -> str:
     used = runs.attrs.get("backend", "").split("+")
     return (
         "numpy" if "numpy" not in used else next((n for n in available_backends() if n not in used), "numpy")

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from .conftest import need
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "_version",
+    "typing",
     "errors",
     "cuda_errors",
     "model",
@@ -45,12 +47,12 @@ print(len({found["cycletime"].tobytes() for found in runs}))
 
 def run(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_finds_its_kernels(compiler, tmp_path, source):
+def install(tmp_path, source):
+    """Returns the folder that holds the packages."""
     project, target = tmp_path / "project", tmp_path / "installed"
     for package in ("gpu_maxplus", "cpu_reference"):
         shutil.copytree(ROOT / package, project / package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -82,6 +84,12 @@ def test_an_installed_copy_finds_its_kernels(compiler, tmp_path, source):
         what,
     )
     shutil.rmtree(project)
+    return target
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_finds_its_kernels(compiler, tmp_path, source):
+    target = install(tmp_path, source)
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}}
     assert run(sys.executable, "-c", CHECK, target, **outside) == "1\n"
     assert run(target / "bin/gpu-maxplus", "--version", **outside).strip() == gm.__version__
@@ -89,6 +97,16 @@ def test_an_installed_copy_finds_its_kernels(compiler, tmp_path, source):
         {path.name for path in (root / "gpu_maxplus/kernels").glob("*/*.cu*")} for root in (ROOT, target)
     ]
     assert names[0] == names[1] and names[0]
+
+
+@pytest.mark.slow
+def test_a_users_program_type_checks(tmp_path):
+    """Each mistake in it is marked to be ignored, and strict mypy objects to a mark that is not needed."""
+    need(find_spec("mypy"), "mypy")
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(install(tmp_path, "wheel"))}}
+    shutil.copy(ROOT / "tests/users_program.py", tmp_path)
+    assert run(sys.executable, "-m", "mypy", "--strict", "users_program.py", **outside).startswith("Success")
+    run(sys.executable, "users_program.py", **outside)
 
 
 def test_imports_point_one_way():
@@ -116,7 +134,7 @@ def test_private_means_private():
         stored = (node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store))
         own |= {getattr(node, "attr", getattr(node, "id", "")) for node in stored}
         foreign = {name for name in used - own if name[0] == "_" and name[-1] != "_"}
-        assert foreign <= {"_replace", "_make", "_getframe"}, path  # the standard library's
+        assert foreign <= {"_replace", "_make", "_fields", "_getframe"}, path  # the standard library's
 
 
 def test_help_loads_nothing_heavy():

@@ -65,11 +65,9 @@ def test_coarse_bins_keep_their_stated_error_in_any_order():
         found.append(Histogram.unpack("cycletime", histogram.pack()).fields())
     np.testing.assert_equal(*found)
     fields = found[0]
-    assert 500 <= len(fields["value"]) <= 1000 and 0 < fields["error"] < 0.1
-    assert np.allclose(
-        np.repeat(fields["value"], fields["count"]), np.sort(values), rtol=fields["error"], atol=0
-    )
-    assert (fields["lowest"][0], fields["highest_member"][0]) == (values.min(), values.argmax())
+    assert 500 <= len(fields.value) <= 1000 and 0 < fields.error < 0.1
+    assert np.allclose(np.repeat(fields.value, fields.counts), np.sort(values), rtol=fields.error, atol=0)
+    assert (fields.lowest[0], fields.highest_member[0]) == (values.min(), values.argmax())
 
 
 def test_until_a_standard_error(tmp_path):

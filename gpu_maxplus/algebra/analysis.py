@@ -1,12 +1,13 @@
 """The spectral theory of one matrix."""
 
+from __future__ import annotations
+
 import html
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..model.matrices import Weighted, as_arcs, weighted
 from ..model.placement import placed
 from ..model.rounding import warn_of_broken_ties
 from ..model.ticks import Ticks, as_resolution, largest
+from ..typing import Array, Number, System, Whole
 from . import spectrum
 from .operands import convert
 
@@ -28,8 +30,13 @@ QUICK_ARCS, QUICK_STEPS = 5000, 4000  # printing works out the transient only if
 
 @placed()
 def analyse(
-    system: Any, x0: Any = None, *, resolution: Any = None, max_steps: int = 1_000_000, backend: str = "auto"
-) -> "Analysis":
+    system: System,
+    x0: Number | Array | None = None,
+    *,
+    resolution: Number | None = None,
+    max_steps: Whole = 1_000_000,
+    backend: str = "auto",
+) -> Analysis:
     """Eigenvalues, critical graph, eigenvectors and regime of x(k+1) = P ⊗ x(k), all exact.
 
     Only the circuit means are computed at once, by Howard's method in memory that grows with the arcs.
@@ -270,7 +277,7 @@ def show(value: Fraction | float) -> str:
     )
 
 
-def _listed(items: list[Any], most: int = 12) -> str:
+def _listed(items: Sequence[object], most: int = 12) -> str:
     return (
         ", ".join([*map(str, items[:most]), *[f"... ({len(items):,} in all)"] * (len(items) > most)])
         or "none"

@@ -1,7 +1,6 @@
 """Operands of the semiring: their types, their ε and their range. They may be NumPy's arrays or CuPy's."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,10 @@ from ..errors import RangeError
 from ..model import floats
 from ..model.placement import DeviceArray, cast, like, on_device, unflushed
 from ..model.ticks import as_array
+from ..typing import Array
 
 
-def operands(min_plus: bool, **named: Any) -> list[Any]:
+def operands(min_plus: bool, **named: Array) -> list[DeviceArray]:
     """Checked arrays of one type (float32, float64, int32 or int64), all on the current GPU if any is on one."""
     arrays = [_numeric(name, value, min_plus) for name, value in named.items()]
     dtype = np.result_type(*(array.dtype for array in arrays))
@@ -24,7 +24,7 @@ def operands(min_plus: bool, **named: Any) -> list[Any]:
     return [convert(array, dtype, min_plus) for array in arrays]
 
 
-def _numeric(name: str, value: Any, min_plus: bool) -> Any:
+def _numeric(name: str, value: Array, min_plus: bool) -> DeviceArray:
     array = as_array(name, value)
     if array.dtype.kind == "O":
         try:
@@ -45,7 +45,7 @@ def _numeric(name: str, value: Any, min_plus: bool) -> Any:
     )
 
 
-def convert(array: Any, dtype: np.dtype, min_plus: bool) -> Any:
+def convert(array: DeviceArray, dtype: np.dtype, min_plus: bool) -> DeviceArray:
     """In another type, with ε still ε."""
     if array.dtype == dtype:
         return array
@@ -55,7 +55,7 @@ def convert(array: Any, dtype: np.dtype, min_plus: bool) -> Any:
     return np.where(eps, epsilon(dtype, min_plus), np.where(eps, 0, array).astype(dtype))
 
 
-def reach(name: str, array: Any, min_plus: bool) -> float:
+def reach(name: str, array: DeviceArray, min_plus: bool) -> float:
     """Of floats, how far they go towards the infinity that is not ε; of integers, the largest magnitude."""
     if not array.size:
         return 0
@@ -69,19 +69,19 @@ def reach(name: str, array: Any, min_plus: bool) -> float:
     return far
 
 
-def narrowed(array: Any, dtype: np.dtype, min_plus: bool) -> Any:
+def narrowed(array: DeviceArray, dtype: np.dtype, min_plus: bool) -> DeviceArray:
     """An int64 result in the operands' own type, if it fits."""
     if dtype.itemsize < 8 and reach("the result", array, min_plus) >= np.iinfo(dtype).max:
         raise RangeError(f"the result would overflow {dtype}; use int64")
     return convert(array, dtype, min_plus)
 
 
-def minus(array: Any) -> Any:
+def minus(array: DeviceArray) -> DeviceArray:
     """0 - array, which unlike -array makes no -0.0."""
     return unflushed(lambda values: 0 - values, array)
 
 
-def negated(array: Any, min_plus: bool) -> Any:
+def negated(array: DeviceArray, min_plus: bool) -> DeviceArray:
     """From one semiring to the other; `min_plus` tells which the array is in."""
     eps = array == epsilon(array.dtype, min_plus)
     return np.where(eps, epsilon(array.dtype, not min_plus), minus(array))
@@ -107,7 +107,7 @@ class Scaled:
         return np.where(self._eps | like(~typed, wide), wide, whole)
 
 
-def check_square(array: Any) -> int:
+def check_square(array: DeviceArray) -> int:
     if array.ndim < 2 or array.shape[-1] != array.shape[-2]:
         raise ValueError(f"A must be square in its last two axes, but its shape is {array.shape}")
     return array.shape[-1]

@@ -1,6 +1,8 @@
 """Update times, cycle by cycle."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Unpack
 
 import numpy as np
 
@@ -10,35 +12,45 @@ from cpu_reference.graph import EPS, finite
 from ..model.describe import steps_in_range
 from ..model.experiment import Batch
 from ..model.matrices import Arcs, weighted
+from ..model.network import Network
+from ..model.options import Single
 from ..model.placement import placed
+from ..model.signatures import declared
 from ..model.single import single
 from ..model.ticks import check_range, largest, to_floats
+from ..typing import System, Whole
 
 MAX_STEPS = 1_000_000
 
 
 @placed()
-def orbit(system: Any, steps: int | None = None, *, moving_frame: bool = False, **timing: Any) -> np.ndarray:
+@declared
+def orbit(
+    system: Network | System,
+    steps: Whole | None = None,
+    *,
+    moving_frame: bool = False,
+    **options: Unpack[Single],
+) -> np.ndarray:
     """The update times x(0) .. x(steps), as (steps + 1, N). Decimals as typed are summed exactly.
 
     Parameters
     ----------
     system
-        A matrix or graph as for `analyse`; a stack (K, N, N) with a matrix for each cycle; or a Network.
+        A matrix or graph as for `analyse`; a stack (K, N, N) with a matrix for each cycle; or a Network,
+        of whose ensemble the options from `xi` on pick one member.
     steps
         30 unless given, or all of a stack.
     moving_frame
         Give x(k) - kχ, in which the regime stands still.
-    **timing
-        `x0`, `wait_for`, `omega` and `resolution`, as in `simulate`. With a Network also `xi`, `tau`,
-        `tau_self`, `redraw`, `seed` and `member`, which pick that member of the ensemble.
+    **options
 
     Examples
     --------
     >>> orbit([[3, 7], [2, 4]], 3).tolist()
     [[0.0, 0.0], [7.0, 4.0], [11.0, 9.0], [16.0, 13.0]]
     """
-    batch, steps = single(system, steps, timing)
+    batch, steps = single(system, steps, options)
     x, scale = update_ticks(batch, steps), batch.experiment.scale
     if not moving_frame:
         return to_floats(x, scale)

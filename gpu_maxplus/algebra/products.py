@@ -1,7 +1,6 @@
 """Products of checked operands: broadcasting and range, then a back end."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,13 @@ from .. import backends
 from ..backends.base import Backend
 from ..errors import RangeError, check_memory
 from ..model.placement import DeviceArray, on_device
+from ..typing import Whole
 from .operands import convert, narrowed, reach
 
 Multiplier = Backend | backends.Choice
 
 
-def backend_for(array: Any, name: str, threads: int | None) -> Multiplier:
+def backend_for(array: DeviceArray, name: str, threads: Whole | None) -> Multiplier:
     if not on_device(array):
         return backends.Choice(name, threads)
     if name not in ("auto", "cuda"):
@@ -34,7 +34,7 @@ def check_batches(a: DeviceArray, b: DeviceArray) -> tuple[int, ...]:
         raise ValueError(f"the batch axes of the shapes {a.shape} and {b.shape} do not broadcast") from None
 
 
-def product(a: Any, b: Any, min_plus: bool, backend: Multiplier) -> Any:
+def product(a: DeviceArray, b: DeviceArray, min_plus: bool, backend: Multiplier) -> DeviceArray:
     """a ⊗ b, for operands of one type with two axes or more."""
     batch = check_batches(a, b)
     shape, dtype = (*batch, a.shape[-2], b.shape[-1]), a.dtype
@@ -54,14 +54,14 @@ def product(a: Any, b: Any, min_plus: bool, backend: Multiplier) -> Any:
     return narrowed(product(left, right, min_plus, backend), dtype, min_plus)
 
 
-def unit_like(a: Any, min_plus: bool) -> Any:
+def unit_like(a: DeviceArray, min_plus: bool) -> DeviceArray:
     """Identity matrices of the same shape, type and place."""
     unit, diagonal = np.full_like(a, epsilon(a.dtype, min_plus)), np.arange(a.shape[-1])
     unit[..., diagonal, diagonal] = 0
     return unit
 
 
-def raised(a: Any, k: int, min_plus: bool, backend: Multiplier) -> Any:
+def raised(a: DeviceArray, k: int, min_plus: bool, backend: Multiplier) -> DeviceArray:
     result = unit_like(a, min_plus) if k == 0 else a.copy()
     for digit in f"{k:b}"[1:]:
         result = product(result, result, min_plus, backend)

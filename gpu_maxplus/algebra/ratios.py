@@ -1,8 +1,9 @@
 """Cycle ratios of timed event graphs."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .. import backends
 from ..errors import CircuitError
 from ..model.matrices import Weighted, as_arcs, weighted
 from ..model.placement import placed
+from ..typing import Matrix, Number, System
 
 LONGEST_ROUTE = 24  # cells that a message spells out
 
@@ -39,7 +41,12 @@ def _circuit(system: Weighted, graph: Digraph) -> tuple[list[int], list[int], st
 
 @placed()
 def cycle_ratio(
-    system: Any, tokens: Any = None, *, minimum: bool = False, resolution: Any = None, backend: str = "auto"
+    system: System,
+    tokens: Matrix | str | None = None,
+    *,
+    minimum: bool = False,
+    resolution: Number | None = None,
+    backend: str = "auto",
 ) -> CycleRatio:
     """The exact largest (or least) ratio of weight to tokens over all circuits, with a circuit that has it.
 
@@ -61,20 +68,20 @@ def cycle_ratio(
     >>> cycle_ratio([[3, 7], [2, 4]], tokens=[[1, 0], [1, 2]]).ratio
     Fraction(9, 1)
     """
-    system, sign = weighted(as_arcs(system, tokens), resolution), -1 if minimum else 1
-    graph = replace(system.graph, weights=sign * system.graph.weights)
+    ticks, sign = weighted(as_arcs(system, tokens), resolution), -1 if minimum else 1
+    graph = replace(ticks.graph, weights=sign * ticks.graph.weights)
     if (empty := graph.only(graph.lengths == 0)).sources.size and (stuck := paths.on_circuits(empty)).any():
-        _, cells, route = _circuit(system, empty.only(stuck))
+        _, cells, route = _circuit(ticks, empty.only(stuck))
         raise CircuitError(
             f"deadlock: the circuit {route} holds no token, so it never fires; give it one", cells
         )
     means = backends.for_one_graph(backend).means(graph)
     if not means.den.any():
-        return CycleRatio(-sign * np.inf, [], Fraction(0), 0, "none", system.rounded)
+        return CycleRatio(-sign * np.inf, [], Fraction(0), 0, "none", ticks.rounded)
     critical = graph.only(means.critical & (means.rank[graph.targets] == means.rank.max()))
-    arcs, cells, route = _circuit(system, critical)
+    arcs, cells, route = _circuit(ticks, critical)
     weight, count = (
-        Fraction(sign * int(critical.weights[arcs].sum()), system.scale),
+        Fraction(sign * int(critical.weights[arcs].sum()), ticks.scale),
         int(critical.lengths[arcs].sum()),
     )
-    return CycleRatio(weight / count, cells, weight, count, route, system.rounded)
+    return CycleRatio(weight / count, cells, weight, count, route, ticks.rounded)

@@ -3,23 +3,25 @@
 Leading axes are a batch, and broadcast as in NumPy. Types are float32, float64, int32 and int64. ε is -inf
 or the least integer of the type; in min-plus it is +inf or the greatest. Integers never wrap: a result that
 does not fit raises RangeError. NumPy arrays give NumPy arrays. Arrays on a GPU (CuPy's, PyTorch's or JAX's)
-give CuPy arrays on the same GPU.
+give CuPy arrays on the same GPU, which the annotations treat as NumPy's.
 """
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from cpu_reference.semiring import epsilon
 
 from ..errors import RangeError, check_memory, whole
 from ..model.placement import cast, like, placed, unflushed
+from ..typing import Array, Whole
 from .closure import closure
 from .operands import Scaled, check_square, convert, minus, narrowed, negated, operands, reach
 from .products import backend_for, check_batches, product, raised, unit_like
 
 
-def identity(n: int, dtype: Any = float, *, min_plus: bool = False) -> np.ndarray:
+def identity(n: Whole, dtype: DTypeLike = float, *, min_plus: bool = False) -> np.ndarray:
     """0 on the diagonal and ε elsewhere.
 
     >>> identity(2).tolist()
@@ -32,7 +34,7 @@ def identity(n: int, dtype: Any = float, *, min_plus: bool = False) -> np.ndarra
 
 
 @placed("A", "B")
-def add(A: Any, B: Any, *, min_plus: bool = False) -> Any:
+def add(A: Array, B: Array, *, min_plus: bool = False) -> np.ndarray:
     """A ⊕ B, the entrywise maximum.
 
     >>> add([1, 5], [3, 2]).tolist()
@@ -46,8 +48,8 @@ def add(A: Any, B: Any, *, min_plus: bool = False) -> Any:
 
 @placed("A", "B")
 def matmul(
-    A: Any, B: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None
-) -> Any:
+    A: Array, B: Array, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+) -> np.ndarray:
     """A ⊗ B, whose entry [i, j] is the maximum over k of A[i, k] + B[k, j].
 
     An operand with one axis is a vector, as in `numpy.matmul`. Floats are added as floats.
@@ -67,8 +69,8 @@ def matmul(
 
 @placed("A")
 def power(
-    A: Any, k: int, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None
-) -> Any:
+    A: Array, k: Whole, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+) -> np.ndarray:
     """A ⊗ ... ⊗ A with k factors, in about log2(k) products. The identity for k = 0.
 
     >>> power([[1, 0], [0, -5]], 10, backend="numpy").tolist()
@@ -81,7 +83,9 @@ def power(
 
 
 @placed("A")
-def star(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None) -> Any:
+def star(
+    A: Array, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+) -> np.ndarray:
     """A* = I ⊕ A ⊕ A² ⊕ ..., the heaviest walks of any length. Decimals as typed are summed exactly.
 
     Raises
@@ -99,7 +103,9 @@ def star(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int 
 
 
 @placed("A")
-def plus(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None) -> Any:
+def plus(
+    A: Array, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+) -> np.ndarray:
     """A⁺ = A ⊗ A*, the heaviest walks of at least one arc. Otherwise as `star`.
 
     >>> plus([[-1]], backend="numpy").tolist()
@@ -111,8 +117,8 @@ def plus(A: Any, *, min_plus: bool = False, backend: str = "auto", threads: int 
 
 @placed("A", "B")
 def residual(
-    A: Any, B: Any, *, min_plus: bool = False, backend: str = "auto", threads: int | None = None
-) -> Any:
+    A: Array, B: Array, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+) -> np.ndarray:
     """A \\ B, the greatest X with A ⊗ X <= B (in min-plus, the least with A ⊗ X >= B).
 
     Where nothing bounds an entry, it is +inf or the greatest integer. Decimals as typed are exact.

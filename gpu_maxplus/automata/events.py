@@ -1,7 +1,9 @@
 """Send and receive events, ordered by "happened before"."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
@@ -13,32 +15,47 @@ from ..errors import check_memory
 from ..model.describe import need_inputs
 from ..model.experiment import Batch
 from ..model.network import Network
+from ..model.options import Single
 from ..model.placement import placed
+from ..model.signatures import declared
 from ..model.single import single
+from ..typing import System, Whole
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class Event(NamedTuple):
+    """A node of a Hasse diagram."""
+
     kind: str  # "send" or "receive"
     cell: int
     cycle: int
 
 
 @placed()
-def hasse(system: Any, steps: int = 3, **timing: Any) -> "HasseDiagram":
+@declared
+def hasse(system: Network | System, steps: Whole = 3, **options: Unpack[Single]) -> HasseDiagram:
     """The Hasse diagram of the events in `steps` cycles.
 
     ("send", i, k) is cell i's update at x_i(k). ("receive", i, k), for k >= 1, comes ξ_i earlier, when the
-    cell has the inputs that it waits for. The arguments are `orbit`'s. A matrix does not tell how much of
+    cell has the inputs that it waits for. `system` is as for `orbit`. A matrix does not tell how much of
     each entry is processing, so with one `xi` says that, and is 0 unless given.
 
+    Parameters
+    ----------
+    **options
+
+    Examples
+    --------
     >>> import gpu_maxplus as gm
     >>> events = gm.hasse(gm.ring(10), steps=2)
     >>> events.happened_before(("send", 0, 0), ("send", 2, 2)), events.concurrent(("send", 0, 0), ("send", 3, 2))
     (True, True)
     """
     drawn = isinstance(system, Network)
-    xi = None if drawn else timing.pop("xi", 0)
-    batch, steps = single(system, steps, timing)
+    xi = 0 if drawn else options.pop("xi", 0)
+    batch, steps = single(system, steps, options)
     e, network = batch.experiment, batch.experiment.network
     need_inputs(network, "a Hasse diagram")
     check_memory("the Hasse diagram", 500 * steps * (network.arcs + 3 * network.cells), "lower steps")
@@ -95,26 +112,26 @@ class HasseDiagram:
         graph.add_edges_from((a, b) for a, b in zip(own, own[1:]) if a.cell == b.cell)
         if graph.number_of_edges() > messages:
             graph.remove_edges_from(graph.edges - nx.transitive_reduction(graph).edges)
-        self.graph: Any = graph
+        self.graph: nx.DiGraph = graph
         self._rounded = batch.experiment.rounded_note
 
-    def _event(self, event: Any) -> Event:
+    def _event(self, event: tuple[str, int, int]) -> Event:
         if tuple(event) not in self.graph:
             raise ValueError(
                 f"{event!r} is not in the diagram; an event is ('send' or 'receive', cell, cycle)"
             )
         return Event(*event)
 
-    def time(self, event: Any) -> float:
+    def time(self, event: tuple[str, int, int]) -> float:
         return self.graph.nodes[self._event(event)]["time"]
 
-    def happened_before(self, first: Any, second: Any) -> bool:
+    def happened_before(self, first: tuple[str, int, int], second: tuple[str, int, int]) -> bool:
         import networkx as nx
 
         first, second = self._event(first), self._event(second)
         return first != second and nx.has_path(self.graph, first, second)
 
-    def concurrent(self, one: Any, other: Any) -> bool:
+    def concurrent(self, one: tuple[str, int, int], other: tuple[str, int, int]) -> bool:
         """Whether two distinct events are unordered."""
         ordered = self.happened_before(one, other) or self.happened_before(other, one)
         return not ordered and tuple(one) != tuple(other)

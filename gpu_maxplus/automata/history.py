@@ -1,7 +1,9 @@
 """One automaton in real time."""
 
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -10,30 +12,39 @@ from cpu_reference import automata, patterns
 from ..errors import whole
 from ..model import measures
 from ..model.experiment import Batch
+from ..model.network import Network
+from ..model.options import Single
 from ..model.placement import placed
+from ..model.signatures import declared
 from ..model.single import check_steps, single
 from ..model.ticks import to_floats
+from ..typing import Array, Number, Rule, State, System, Whole
 
 FURTHEST = 2**24  # updates that `at` may add to a history
 
 
 @placed()
+@declared
 def automaton(
-    system: Any, rule: Any = 150, state: Any = "single", steps: int | None = None, **timing: Any
-) -> "History":
+    system: Network | System,
+    rule: Rule = 150,
+    state: State | None = "single",
+    steps: Whole | None = None,
+    **options: Unpack[Single],
+) -> History:
     """Run a Boolean automaton in max-plus time, or under another scheme.
 
     Parameters
     ----------
-    system, steps, **timing
-        As for `orbit`. A Network also takes `scheme`: "synchronous", "random-order", "independent(0.5)",
-        "clocks(1)", "periodic(1..5)" or "periodic-ordered(1..5)".
+    system, steps
+        As for `orbit`.
     rule
         Wolfram's number, for any neighbourhood; "parity", "majority", "totalistic(code)" or "random(p)";
         a truth table, or one for each cell; or a function from the inputs to 0 or 1.
         Inputs come in the order of `Network.inputs`, and the first is the most significant bit.
     state
         Bits such as "0000100000", or "single" for one cell in the middle, or "random(0.5)".
+    **options
 
     Examples
     --------
@@ -44,10 +55,12 @@ def automaton(
     """
     if rule is None:
         raise ValueError("an automaton needs a rule; for update times alone, use orbit")
-    return History(*single(system, steps, timing, rule, state))
+    return History(*single(system, steps, options, rule, state))
 
 
 class Interim(NamedTuple):
+    """Times, and the lattice from each on."""
+
     times: np.ndarray
     states: np.ndarray
 
@@ -90,7 +103,7 @@ class History:
         return min(cycles + cycles // 2 + 1, most)
 
     @placed()
-    def at(self, t: Any) -> np.ndarray:
+    def at(self, t: Number | Array) -> np.ndarray:
         """The lattice at the real time t, or a row for each of several times.
 
         A cell holds its first state before it starts. For a time past some cell's last update, the
@@ -107,7 +120,7 @@ class History:
             )
         return held_at(self._times, self._states, t)
 
-    def interim(self, k: int | None = None) -> Interim:
+    def interim(self, k: Whole | None = None) -> Interim:
         """The distinct times at which cells cross from contour k to k + 1, and the lattice from each on.
 
         With no k, the same for all updates until the first cell reaches the last contour.

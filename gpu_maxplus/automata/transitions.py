@@ -1,8 +1,10 @@
 """Orbits of states on the contours, which in max-plus time are those of the synchronous automaton."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,26 +15,34 @@ from ..backends.base import compute
 from ..errors import check_memory
 from ..model import measures
 from ..model.describe import describe
+from ..model.network import Network
+from ..model.options import Model
 from ..model.placement import placed
 from ..model.single import as_network, single
+from ..typing import Rule, State, System, Whole
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 MOST_CELLS = 28
 MOST_EXPORTED = 2**20  # states
 
 
 class Attractor(NamedTuple):
+    """What `attractor` returns."""
+
     transient: int | None
     period: int | None
 
 
 @placed()
 def attractor(
-    system: Any,
-    rule: Any = 150,
-    state: Any = "single",
+    system: Network | System,
+    rule: Rule = 150,
+    state: State | None = "single",
     *,
-    seed: int = 0,
-    max_steps: int = 100_000,
+    seed: Whole = 0,
+    max_steps: Whole = 100_000,
     backend: str = "auto",
 ) -> Attractor:
     """The transient and period of one orbit of states, on a lattice of any size, in constant memory.
@@ -43,10 +53,11 @@ def attractor(
     >>> gm.attractor(gm.ring(10), 150, "0000100000")
     Attractor(transient=0, period=6)
     """
-    options = {"rule": rule, "state": state, "seed": seed, "max_steps": max_steps, "steps": 1}
+    options: Model = {"rule": rule, "state": state, "seed": seed, "max_steps": max_steps, "steps": 1}
+    options["measures"] = measures.ATTRACTOR
     found = compute(
         backends.for_one_graph(backend),
-        describe(as_network(system), measures=measures.ATTRACTOR, **options),
+        describe(as_network(system), **options),
         0,
         1,
     )
@@ -54,7 +65,9 @@ def attractor(
 
 
 @placed()
-def transition_graph(system: Any, rule: Any = 150, *, seed: int = 0, member: int = 0) -> "TransitionGraph":
+def transition_graph(
+    system: Network | System, rule: Rule = 150, *, seed: Whole = 0, member: Whole = 0
+) -> TransitionGraph:
     """The successor of each of the 2**N states, with attractors, basins and transients. N is at most 28.
 
     `system` is a Network or a timing matrix. `seed` and `member` pick a random rule or network.
@@ -150,7 +163,7 @@ class TransitionGraph:
             orbits.append([self._text(visited) for visited in orbit])
         return orbits
 
-    def to_networkx(self) -> Any:
+    def to_networkx(self) -> nx.DiGraph:
         """A DiGraph on strings of bits, whose nodes have `attractor` and `transient`."""
         import networkx as nx
 

@@ -14,6 +14,7 @@ from .. import cuda_errors
 from ..errors import BackendError, one_of, whole
 from ..model.experiment import Experiment
 from ..model.placement import DeviceArray
+from ..typing import Whole
 from .base import Backend, compute
 from .reference import NumpyBackend
 
@@ -31,7 +32,7 @@ def requested(name: str) -> str:
     return one_of("GPU_MAXPLUS_BACKEND", os.environ.get("GPU_MAXPLUS_BACKEND") or "auto", NAMES)
 
 
-def choose(name: str = "auto", threads: int | None = None) -> Backend:
+def choose(name: str = "auto", threads: Whole | None = None) -> Backend:
     name = requested(name)
     threads = None if threads is None else whole("threads", threads, 1, 4096)
     with _choosing:
@@ -54,7 +55,7 @@ def choose(name: str = "auto", threads: int | None = None) -> Backend:
 class Choice:
     """The back end for one call of the user's. Under "auto", NumPy finishes what a GPU fails at."""
 
-    def __init__(self, name: str, threads: int | None = None) -> None:
+    def __init__(self, name: str, threads: Whole | None = None) -> None:
         self.backend, self._threads = choose(name, threads), threads
         self._automatic, self._changing = requested(name) == "auto", threading.Lock()
 
@@ -68,7 +69,7 @@ class Choice:
                 raise
             with self._changing:
                 if self.backend is backend:
-                    self.backend = NumpyBackend(self._threads)
+                    self.backend = choose("numpy", self._threads)
                     warnings.warn(f"NumPy finishes this job on the host, since {error}", RuntimeWarning, 2)
         return self.run(job)
 

@@ -1,7 +1,7 @@
 """What every back end does."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
 from ..model.experiment import Experiment
+from ..model.placement import DeviceArray
 
 Columns = dict[str, np.ndarray]
 Tally = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their counts, and the first member with each
@@ -30,7 +31,7 @@ class Backend(Protocol):
     ) -> None:
         """Give `add` each measure's histogram over `count` members, in parts. A value may be in several."""
 
-    def matmul(self, a: Any, b: Any, min_plus: bool) -> Any:
+    def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray:
         """Products of stacks (B or 1, M, K) and (B or 1, K, N), left where their inputs are.
 
         None if an operand fails `cpu_reference.semiring.in_range`.

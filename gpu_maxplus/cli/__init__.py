@@ -4,13 +4,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from ..errors import BackendError
 from .parser import build_parser
 
 
-def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+def _show_warning(message: object, *details: object, **more: object) -> None:
     print(f"gpu-maxplus: warning: {message}", file=sys.stderr)
 
 

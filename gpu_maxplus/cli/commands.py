@@ -1,8 +1,9 @@
 """What each command does with its options."""
 
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,13 @@ import numpy as np
 import gpu_maxplus as gm
 
 from .. import backends
-from ..errors import BackendError, one_of
+from ..errors import BackendError
 from ..files.studies import network_options, read_options
-from ..model.network import FAMILIES, of_family
+from ..model.network import Network, of_family
+from ..model.options import NamedNetwork
+from ..model.signatures import chosen
 from ..model.ticks import as_fraction
+from ..typing import Client
 from . import output
 
 Options = dict[str, Any]
@@ -38,33 +42,28 @@ def _read_start(options: Options) -> None:
         options["x0"] = times[0] if len(times) == 1 else np.array(times)
 
 
-def _network(options: Options) -> Any:
+def _network(options: Options) -> Network:
     """Takes the options that make the network. A .bnet file adds its rule."""
     options |= network_options(
         options.pop("network", "ring"), Path(), options.get("rule"), **_reading(options)
     )
-    network, cells, neighbours = (options.pop(name, None) for name in ("network", "cells", "neighbours"))
-    if isinstance(network, str):
-        return of_family(
-            one_of("network (or a file's name)", network, FAMILIES), cells, neighbours, options.get("seed", 0)
-        )
-    if cells is not None or neighbours is not None:
-        raise ValueError("--cells and --neighbours do not apply to a network from a file; leave them out")
-    return network
+    return of_family(
+        chosen(NamedNetwork, _take(options, *NamedNetwork.__annotations__)), options.get("seed", 0)
+    )
 
 
 @contextmanager
-def _client(options: Options) -> Iterator[Any]:
-    if "scheduler" not in options:
+def _client(options: Options) -> Iterator[Client | None]:
+    if "client" not in options:
         yield None
         return
     try:
-        from distributed import CancelledError, Client, KilledWorker
+        import distributed
     except ImportError:
         raise BackendError('--scheduler needs Dask: pip install ".[dask]"') from None
-    address = options.pop("scheduler")
+    address = options.pop("client")
     try:
-        client = Client(address, timeout=10)
+        client = distributed.Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise BackendError(
             f"no Dask scheduler answers at {address} ({error}); start one with 'dask scheduler'"
@@ -72,7 +71,7 @@ def _client(options: Options) -> Iterator[Any]:
     try:
         with client:
             yield client
-    except (CancelledError, KilledWorker) as error:
+    except (distributed.CancelledError, distributed.KilledWorker) as error:
         raise BackendError(f"the cluster gave up ({error}). With a store, the same command resumes") from None
 
 
@@ -86,7 +85,7 @@ def run(options: Options) -> None:
 def sweep(options: Options) -> None:
     as_json, options = options.pop("json", False), read_options(options.pop("file")) | options
     with _client(options) as client:
-        output.print_summary(gm.sweep(**{"client": client} | options), as_json)
+        output.print_summary(gm.sweep(client=client, **options), as_json)
 
 
 def summary(options: Options) -> None:
@@ -156,23 +155,24 @@ def plot(options: Options) -> None:
     from ..statistics.runs import sweep_axes
 
     save, source = output.picture_saver(options.pop("out")), options.pop("source")
+    picture: Callable[[], object]
     if "://" in source or source.rstrip("/").endswith((".zarr", ".zip")) or Path(source).is_dir():
-        runs = gm.open_runs(source)
-        draw: Any = gm.plot.sweep if sweep_axes(runs) else gm.plot.distribution
-        chosen = _take(options, "measure", *["x"] * bool(sweep_axes(runs)))
+        if sweep_axes(runs := gm.open_runs(source)):
+            picture = partial(gm.plot.sweep, runs, **_take(options, "measure", "x"))
+        else:
+            picture = partial(gm.plot.distribution, runs, **_take(options, "measure"))
     else:
         system, kind = gm.read_system(source, **_reading(options)), options.pop("kind", "graph")
         steps = _take(options, "steps") if kind in ("contours", "hasse") else {}
-        draw, make = {
-            "graph": (gm.plot.timing_graph, gm.analyse),
-            "limiting": (gm.plot.limiting_contours, gm.analyse),
-            "contours": (gm.plot.contours, gm.orbit),
-            "hasse": (gm.plot.hasse, gm.hasse),
+        picture = {
+            "graph": lambda: gm.plot.timing_graph(system),
+            "limiting": lambda: gm.plot.limiting_contours(system),
+            "contours": lambda: gm.plot.contours(gm.orbit(system, **steps)),
+            "hasse": lambda: gm.plot.hasse(gm.hasse(system, **steps)),
         }[kind]
-        runs, chosen = make(system, **steps), {}  # type: ignore[operator]
     for name in options:
         raise ValueError(f"--{name} does not apply to this picture of {source}; leave it out")
-    save(draw(runs, **chosen))
+    save(picture())
 
 
 def ca(options: Options) -> None:

@@ -1,16 +1,21 @@
 """Results as text, as JSON and as pictures."""
 
+from __future__ import annotations
+
 import json
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..statistics.summary import summary
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 HIDDEN = ("description", "batch", "gpu_maxplus_format", "gpu_maxplus_version")
 
@@ -19,7 +24,7 @@ def notice(text: str) -> None:
     print(f"gpu-maxplus: {text}", file=sys.stderr)
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> object:
     """In JSON's own types. It has no infinity and no NaN."""
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
@@ -32,22 +37,22 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     print(json.dumps(plain(value), allow_nan=False))
 
 
-def exact(name: str, value: Fraction | float) -> dict[str, Any]:
+def exact(name: str, value: Fraction | float) -> dict[str, object]:
     num, den = (
         (value.numerator, value.denominator) if isinstance(value, Fraction) else (int(np.sign(value)), 0)
     )
     return {name: value, f"{name}_num": num, f"{name}_den": den}
 
 
-def print_facts(facts: dict[str, Any]) -> None:
+def print_facts(facts: Mapping[str, object]) -> None:
     print("\n".join(f"{name:<16}{text}" for name, text in facts.items()))
 
 
-def print_summary(runs: Any, as_json: bool, warned: bool = True) -> None:
+def print_summary(runs: xr.Dataset, as_json: bool, warned: bool = True) -> None:
     table, facts = summary(runs), {name: value for name, value in runs.attrs.items() if name not in HIDDEN}
     if as_json:
         rows = table.to_dict("index") if table.index.nlevels == 1 else table.reset_index().to_dict("records")

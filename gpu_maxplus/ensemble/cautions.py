@@ -72,7 +72,7 @@ def _moments(runs: "xr.Dataset", name: str, index: Index) -> Moments:
     else:
         values = counts = np.zeros(0)
     real = np.isfinite(values)
-    return moments({"value": values[real], "count": counts[real]})
+    return moments(values[real], counts[real])
 
 
 def _flagged(runs: "xr.Dataset") -> tuple[int, int]:

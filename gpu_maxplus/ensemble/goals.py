@@ -30,8 +30,8 @@ def parse(until_se: float | dict[str, float] | None, study: Study) -> dict[str, 
     return {name: float(goal) for name, goal in goals.items()}
 
 
-def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int | None:
-    """How many members the slowest point should have next. None ends the run, with a warning if it falls short."""
+def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int:
+    """How many members the slowest point should have next. 0 ends the run, with a warning if it falls short."""
     table, members = summary(runs), runs.attrs["members"]
     needed, doubts = 0.0, set[str]()
     for name, mean, se in zip(table.index.get_level_values("measure"), table["mean"], table["se"]):
@@ -51,4 +51,4 @@ def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int | 
         warn(f"until_se is not reached with {most:,} members; it needs about {math.ceil(needed):,}")
     elif doubts:
         warn(f"until_se is not shown to be reached with {members:,} members: {'; '.join(sorted(doubts))}")
-    return None
+    return 0

@@ -1,12 +1,17 @@
 """A progress bar on standard error or in a notebook, which appears only once a run proves long."""
 
+from __future__ import annotations
+
 import sys
 import threading
 import time
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING
 
 from cpu_reference.pulse import Listener
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 PATIENCE = 1.0  # seconds
 LAYOUT = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}, {rate_noinv_fmt}]"
@@ -24,7 +29,7 @@ class Progress:
         )
         self.due = time.monotonic() + (0 if wanted else PATIENCE)
         self.total, self.done, self.closed = total, 0, False
-        self.bar: Any = None
+        self.bar: tqdm | None = None
         self._drawing = threading.Lock()
 
     def listener(self, members: int) -> Listener:

@@ -1,53 +1,48 @@
 """The loop of a run: cut what is missing into tasks, keep a few in flight, and hand results to the sink."""
 
+from __future__ import annotations
+
 import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cpu_reference.pulse import Listener
 
 from ..errors import whole
 from ..model import measures
 from ..model.experiment import MOST_MEMBERS
+from ..model.options import Run
 from ..model.study import Study
 from . import cautions, goals, pilot
 from .progress import Progress
 from .sinks import POOLING_SECONDS, HistogramSink, MemorySink, Sink, Task
-from .workers import Cluster, Threads
+from .workers import Cluster, Pending, Threads
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def run(study: Study, members: Any, **how: Any) -> "xr.Dataset":
-    runs, study = collect(study, members, **how)
+USUAL_MEMBERS = 100_000
+
+
+def run(study: Study, how: Run) -> xr.Dataset:
+    runs, study = collect(study, how)
     cautions.review(runs, study)
     return runs
 
 
-def collect(
-    study: Study,
-    members: Any,
-    *,
-    keep: bool = True,
-    until_se: Any = None,
-    store: Any = None,
-    overwrite: bool = False,
-    backend: str = "auto",
-    threads: int | None = None,
-    client: Any = None,
-    progress: bool | None = None,
-) -> "tuple[xr.Dataset, Study]":
-    """The results, and the study as it was run. The arguments are `simulate`'s."""
-    wanted = goals.parse(until_se, study)
-    most = whole("members", members, 1, MOST_MEMBERS)
-    for name, flag in (("keep", keep), ("overwrite", overwrite)):
+def collect(study: Study, how: Run) -> tuple[xr.Dataset, Study]:
+    """The results, and the study as it was run."""
+    wanted, keep, store = goals.parse(how["until_se"], study), how["keep"], how["store"]
+    usual = MOST_MEMBERS if wanted else USUAL_MEMBERS
+    most = whole("members", usual if how["members"] is None else how["members"], 1, MOST_MEMBERS)
+    for name, flag in (("keep", keep), ("overwrite", how["overwrite"])):
         if flag not in (True, False):
             raise ValueError(f"{name} must be True or False, not {flag!r}")
-    workers = Threads(backend, threads) if client is None else Cluster(client, backend, threads)
+    workers = Threads(how) if how["client"] is None else Cluster(how["client"], how)
     if not keep:  # there is no histogram for each cell
         whole_members = tuple(name for name in study.measures if name not in measures.PER_CELL)
         study = Study(study.axes, [replace(e, measures=whole_members) for e in study.experiments])
@@ -58,20 +53,20 @@ def collect(
     else:
         from .stored import HistogramStore, MemberStore
 
-        sink = (MemberStore if keep else HistogramStore)(study, store, overwrite, workers.sample)
+        sink = (MemberStore if keep else HistogramStore)(study, store, how["overwrite"], workers.sample)
     first, text = min(most, goals.FIRST_ROUND) if wanted else most, str(wanted or "")
     with sink.opened(first), workers.working_on(sink.study):
         members = min(most, max(first, sink.begun(text)))
-        while members:
+        while True:
             sink.grow(members, text)
-            _fill(sink, workers, progress)
+            _fill(sink, workers, how["progress"])
             runs = sink.dataset()
-            members = goals.next_round(runs, wanted, most) if wanted else None
-    return runs, sink.study
+            if not wanted or not (members := goals.next_round(runs, wanted, most)):
+                return runs, sink.study
 
 
 def _fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
-    gaps, flying = list(sink.gaps()), deque[tuple[Task, Any, Listener]]()
+    gaps, flying = list(sink.gaps()), deque[tuple[Task, Pending, Listener]]()
     with closing(Progress(sum(gap.size for gap in gaps), progress)) as bar:
 
         def land() -> None:

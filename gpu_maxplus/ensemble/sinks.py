@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 POOLING_SECONDS = 2.0  # of work in a task that could be lost
-Job = Callable[[Backend, Experiment, int, int], Any]  # also given the first member, and how many
+Job = Callable[[Backend, Experiment, int, int], object]  # also given the first member, and how many
 
 
 class Task(NamedTuple):
@@ -69,7 +69,7 @@ class Sink:
         self.accepted[task.point] += task.size
         self.finished[task.point] = max(self.finished[task.point], task.first + task.size)
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> dict[str, object]:
         found = {
             "backend": "+".join(sorted(self.backends)),
             "members": self.members,

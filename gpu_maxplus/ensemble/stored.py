@@ -18,7 +18,8 @@ from ..store import layout, reading, repair, writing
 from ..store.chunks import Chunks
 from ..store.claim import Claim
 from ..store.layout import Layout
-from ..store.location import Location, Store
+from ..store.location import Location
+from ..typing import Store
 from .sinks import POOLING_SECONDS, HistogramSink, Job, Sink, Task
 
 if TYPE_CHECKING:

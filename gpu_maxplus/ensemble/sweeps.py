@@ -1,45 +1,46 @@
 """Grids of ensembles."""
 
-import inspect
+from __future__ import annotations
+
 import itertools
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from ..errors import one_of, whole
+from ..errors import whole
 from ..model import delays
 from ..model.describe import describe
 from ..model.experiment import Experiment
 from ..model.labels import Orders
-from ..model.network import FAMILIES, Network, of_family, wiring_of
+from ..model.network import Network, of_family, wiring_of
+from ..model.options import OPTIONS, Model, NamedNetwork, Run, Sweep
 from ..model.placement import placed
-from ..model.study import Study
-from .api import RUN_OPTIONS, member_count
+from ..model.signatures import chosen, declared
+from ..model.study import Label, Study
 from .runner import run
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MODEL_OPTIONS = ("cells", "neighbours", *inspect.signature(describe).parameters)
-OPTIONS = (*MODEL_OPTIONS, "members", *RUN_OPTIONS)
-NEVER_AXES = ("measures", "x0")  # a list is their ordinary form
-ARRAY_VALUED = ("xi", "tau", "tau_self", "state", "rule")
 MOST_POINTS = 100_000
 
 
 @placed()
-def sweep(**options: Any) -> "xr.Dataset":
+@declared
+def sweep(**options: Unpack[Sweep]) -> xr.Dataset:
     """Run `simulate` over a grid, into one Dataset or store with the grid as its coordinates.
 
-    Takes `simulate`'s options by name, and `cells` and `neighbours`. An option given as a list, tuple or
-    range becomes an axis; a dict does too, with its keys as labels. An array of delays is one value only
-    as a NumPy array. All points share the seed, so their differences are sharper than their error bars.
+    An option of the model that is given as a list, tuple or range becomes an axis; a dict does too, with its
+    keys as labels. An array of delays is one value only as a NumPy array. All points share the seed, so their
+    differences are sharper than their error bars.
 
-    `network` is a Network, or a family made from `cells` and `neighbours`: "ring" (the default), "complete",
-    "torus", "random" or "random-connected". The last two with "-each" are drawn anew for each member.
+    Parameters
+    ----------
+    **options
 
     Examples
     --------
@@ -48,18 +49,16 @@ def sweep(**options: Any) -> "xr.Dataset":
     >>> dict(runs.sizes)
     {'cells': 2, 'tau': 2, 'member': 100}
     """
-    for name in options:
-        one_of("option", name, OPTIONS)
-    model = {name: value for name, value in options.items() if name in MODEL_OPTIONS}
+    model = {name: value for name, value in options.items() if name not in Run.__annotations__}
     axes = {name: axis for name, value in model.items() if (axis := _axis(name, value)) is not None}
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise ValueError(f"a sweep has at most {MOST_POINTS:,} points; split it")
-    networks: dict[Any, Network] = {}
+    networks: dict[Hashable, Network] = {}
     labels, experiments = list(itertools.product(*axes.values())), []
     for point in labels:
         try:
-            chosen = {name: axes[name][label] for name, label in zip(axes, point)}
-            experiments.append(_experiment(model | chosen, networks))
+            values = {name: axes[name][label] for name, label in zip(axes, point)}
+            experiments.append(_experiment(model | values, networks))
         except ValueError as error:
             where = ", ".join(f"{name}={label}" for name, label in zip(axes, point))
             raise type(error)(f"at {where}: {error}" if where else str(error)) from None
@@ -67,22 +66,23 @@ def sweep(**options: Any) -> "xr.Dataset":
     if any(
         {*e.measures} - {*shared, "drift"} for e in experiments
     ):  # the defaults differ from point to point
-        return sweep(**options | {"measures": shared})
+        options["measures"] = shared
+        return sweep(**options)
     experiments = [
         e if e.measures == tuple(shared) else replace(e, measures=tuple(shared)) for e in experiments
     ]
     study = Study({name: list(axis) for name, axis in axes.items()}, experiments)
-    how = {name: options[name] for name in RUN_OPTIONS if name in options}
-    return run(study, member_count(options.get("members"), options.get("until_se")), **how)
+    return run(study, chosen(Run, options))
 
 
-def _axis(name: str, value: Any) -> dict[Any, Any] | None:
+def _axis(name: str, value: object) -> dict[Label, object] | None:
     """The values of an option by their labels, if it is swept."""
-    if isinstance(value, np.ndarray) and value.ndim == 1 and name not in (*ARRAY_VALUED, *NEVER_AXES):
+    swept_by = OPTIONS[name].swept_by
+    if isinstance(value, np.ndarray) and value.ndim == 1 and swept_by == "arrays":
         value = value.tolist()
-    if name == "measures" or not isinstance(
-        value, dict if name in NEVER_AXES else list | tuple | range | dict
-    ):
+    if not isinstance(value, list | tuple | range | dict) or swept_by == "nothing":
+        return None
+    if swept_by == "dicts" and not isinstance(value, dict):
         return None
     if len(value[: MOST_POINTS + 1] if isinstance(value, range) else value) > MOST_POINTS:
         raise ValueError(f"a sweep has at most {MOST_POINTS:,} points; split it")
@@ -105,17 +105,11 @@ def _axis(name: str, value: Any) -> dict[Any, Any] | None:
     return dict(zip(labels, values))
 
 
-def _experiment(options: dict[str, Any], networks: dict[Any, Network]) -> Experiment:
-    network, cells, neighbours = (options.pop(name, None) for name in ("network", "cells", "neighbours"))
-    if network is None or isinstance(network, str):
-        family = one_of("network", network or "ring", FAMILIES)
-        seed = whole("seed", options.get("seed", 0), 0, 2**64 - 1)
-        if (key := (family, repr(cells), repr(neighbours), seed)) not in networks:
-            networks[key] = of_family(family, cells, neighbours, seed)
-        network = networks[key]
-    elif cells is not None or neighbours is not None:
-        raise ValueError(
-            "cells and neighbours shape a family such as 'ring', but this network is already made"
-        )
+def _experiment(options: dict[str, object], networks: dict[Hashable, Network]) -> Experiment:
+    named, seed = chosen(NamedNetwork, options), whole("seed", options.get("seed", 0), 0, 2**64 - 1)
+    if (key := (id(named["network"]), repr(named["cells"]), repr(named["neighbours"]), seed)) not in networks:
+        networks[key] = of_family(named, seed)
     match = Orders().matched
-    return describe(match(network), **{name: match(value) for name, value in options.items()})
+    return describe(
+        match(networks[key]), **chosen(Model, {name: match(value) for name, value in options.items()})
+    )

@@ -11,18 +11,21 @@ from .. import backends
 from ..backends.base import Columns, compute
 from ..errors import one_of, warn, whole
 from ..model.experiment import Experiment
+from ..model.options import Engine
 from ..model.study import Index, Study
 from ..store import description
+from ..typing import Client
 from .sinks import Job, Task
 
+Pending = Future[Any]  # Dask's futures have the same methods
 WORKER_SECONDS = 3.0  # that a cluster may be empty before it is worth a warning
 
 
 class Threads:
     local = True
 
-    def __init__(self, backend: str, threads: int | None) -> None:
-        self.choice = backends.Choice(backend, threads)
+    def __init__(self, engine: Engine) -> None:
+        self.choice = backends.Choice(engine["backend"], engine["threads"])
         self.count = self.choice.backend.workers
 
     @contextmanager
@@ -47,8 +50,8 @@ class Threads:
         """A few members, at once."""
         return self.choice.run(lambda backend: compute(backend, experiment, first, count))[1]
 
-    def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Any:
-        def run() -> tuple[str, Any]:
+    def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Pending:
+        def run() -> tuple[str, object]:
             with pulse.heard_by(listener):
                 return self.choice.run(
                     lambda on: job(on, self.study.points[task.point], task.first, task.size)
@@ -56,11 +59,11 @@ class Threads:
 
         if self.count > 1:
             return self.pool.submit(run)
-        done: Future[tuple[str, Any]] = Future()
+        done: Future[tuple[str, object]] = Future()
         done.set_result(run())
         return done
 
-    def wait(self, future: Any) -> tuple[str, Any]:
+    def wait(self, future: Pending) -> tuple[str, object]:
         while not wait([future], 0.1).done:  # on Windows a wait with no end is deaf to Ctrl-C
             pass
         return future.result()
@@ -71,12 +74,15 @@ class Cluster:
 
     local = False
 
-    def __init__(self, client: Any, backend: str, threads: int | None) -> None:
+    def __init__(self, client: Client, engine: Engine) -> None:
         if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
             raise TypeError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
         self.client, self.warned = client, False
-        self.flying: set[Any] = set()
-        self.choice = one_of("backend", backend, backends.NAMES), whole("threads", threads or 1, 1)
+        self.flying: set[Pending] = set()
+        self.choice = (
+            one_of("backend", engine["backend"], backends.NAMES),
+            whole("threads", engine["threads"] or 1, 1),
+        )
 
     @contextmanager
     def working_on(self, study: Study) -> Iterator[None]:
@@ -102,12 +108,12 @@ class Cluster:
             1
         ]
 
-    def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Any:
+    def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Pending:
         future = self.client.submit(_run, self.text, self.choice, job, *task, pure=False)
         self.flying.add(future)
         return future
 
-    def wait(self, future: Any) -> Any:
+    def wait(self, future: Pending) -> Any:
         while not self.warned and not future.done():
             with suppress(TimeoutError):
                 future.exception(WORKER_SECONDS)
@@ -132,6 +138,6 @@ def _batch_size(text: bytes, choice: tuple[str, int], point: Index) -> int:
 
 def _run(
     text: bytes, choice: tuple[str, int], job: Job, point: Index, first: int, size: int
-) -> tuple[str, Any]:
+) -> tuple[str, object]:
     experiment = description.decode(text.decode()).points[point]
     return backends.Choice(*choice).run(lambda backend: job(backend, experiment, first, size))

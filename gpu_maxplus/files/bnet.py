@@ -1,13 +1,16 @@
 """Boolean networks in the .bnet format: a line `gene, expression` for each gene."""
 
+from __future__ import annotations
+
+import pathlib
 import re
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.network import Network, from_arcs
 from ..model.rules import MOST_INPUTS
+from ..typing import Path
 from .text import FormatError, Line, naming, read_lines, warn_of_twins
 
 _NAME = re.compile(r"\w[\w.]*")
@@ -17,18 +20,20 @@ _BINDING = {"(": 0, "|": 1, "&": 2, "!": 3}
 
 
 class BooleanNetwork(NamedTuple):
+    """What `read_bnet` returns."""
+
     network: Network
     rule: np.ndarray  # a truth table for each gene; not a list, which a sweep would take for an axis
 
 
-def read_bnet(path: Any) -> BooleanNetwork:
+def read_bnet(path: Path) -> BooleanNetwork:
     """A network with the genes as its `names`, and its rule.
 
     Expressions have names, 0, 1, parentheses, and ! & | in falling order of precedence. A gene that is used
     but not defined keeps its state. It gets a self-loop, as does a constant one, so that it has update times.
     """
     with naming(path):
-        programs = _definitions(read_lines(Path(path).expanduser()))
+        programs = _definitions(read_lines(pathlib.Path(path).expanduser()))
     for gene in [gene for program in programs.values() for gene in _genes(program)]:
         programs.setdefault(gene, [gene])
     warn_of_twins(programs)
@@ -37,7 +42,7 @@ def read_bnet(path: Any) -> BooleanNetwork:
         (number[j], number[gene]) for gene, program in programs.items() for j in _genes(program) or [gene]
     ]
     sources, targets = np.array(arcs).T
-    network = from_arcs(len(number), sources, targets, Path(path).name, list(number))
+    network = from_arcs(len(number), sources, targets, pathlib.Path(path).name, list(number))
     genes = list(number)
     inputs = ([genes[j] for j in network.inputs(i)] for i in range(network.cells))
     return BooleanNetwork(network, np.fromiter(map(_tabulate, programs.values(), inputs), dtype=object))

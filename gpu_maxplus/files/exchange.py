@@ -6,7 +6,8 @@ from tokenize import TokenError
 import numpy as np
 
 from ..model.matrices import Arcs, as_arcs, present
-from ..model.network import MOST_ARCS, MOST_CELLS
+from ..model.network import MOST_ARCS
+from ..model.wiring import MOST_CELLS
 from .text import Field, FormatError, Line, count, numbers
 
 MOST_ISOLATED = 10**6  # nodes that a header may claim beyond those that its arcs could touch

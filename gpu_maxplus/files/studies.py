@@ -1,30 +1,32 @@
 """A sweep's options from a TOML file."""
 
+import pathlib
 import tomllib
-from pathlib import Path
 from typing import Any
 
 from ..model.network import FAMILIES
+from ..typing import Path
 from .bnet import read_bnet
 from .systems import read_network
 from .text import read_text
 
 
-def read_options(name: Any) -> dict[str, Any]:
+def read_options(file: Path) -> dict[str, Any]:
     """The keys are `sweep`'s options. Paths in the file are relative to its folder."""
-    path = Path(name)
+    path = pathlib.Path(file)
     try:
         options = tomllib.loads(read_text(path).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
     except ValueError as error:
         raise ValueError(
-            f'{name} is not valid TOML: {error}. Text needs straight quotes, as in xi = "1..30"'
+            f'{file} is not valid TOML: {error}. Text needs straight quotes, as in xi = "1..30"'
         ) from None
     if list(options) == ["sweep"] and isinstance(options["sweep"], dict):
         options = options["sweep"]
-    if "out" in options:  # the command line's word
-        options["store"] = options.pop("out")
+    for word, name in (("out", "store"), ("scheduler", "client")):  # the command line's words
+        if word in options:
+            options[name] = options.pop(word)
     if isinstance(options.get("store"), str) and "://" not in options["store"]:
-        options["store"] = path.parent / Path(options["store"]).expanduser()
+        options["store"] = path.parent / pathlib.Path(options["store"]).expanduser()
     networks = options.get("network")
     if isinstance(networks, str):
         options |= network_options(networks, path.parent, options.get("rule"))
@@ -36,9 +38,9 @@ def read_options(name: Any) -> dict[str, Any]:
     return options
 
 
-def network_options(word: str, folder: Path, rule: Any = "", **reading: Any) -> dict[str, Any]:
+def network_options(word: str, folder: pathlib.Path, rule: object = "", **reading: Any) -> dict[str, Any]:
     """`network` for a family's name or a file's. A .bnet file also gives `rule`, if that is None."""
-    path = folder / Path(word).expanduser()
+    path = folder / pathlib.Path(word).expanduser()
     if word in FAMILIES or not (path.suffix or path.exists()):
         return {"network": word}
     if path.suffix.lower() != ".bnet":

@@ -1,13 +1,15 @@
 """Matrices and graphs from files."""
 
+from __future__ import annotations
+
+import pathlib
 import re
 import warnings
-from pathlib import Path
-from typing import Any
 
 from ..errors import one_of
 from ..model.matrices import Arcs
 from ..model.network import Network
+from ..typing import Path
 from . import edges, exchange, grids, tables
 from .text import Line, naming, read_lines
 
@@ -16,7 +18,7 @@ BY_SUFFIX = {".d": "d", ".mtx": "mtx", ".npy": "npy", ".edges": "edges", ".edgel
 
 
 def read_system(
-    path: Any, format: str | None = None, *, labels: bool | None = None, decimal: str | None = None
+    path: Path, format: str | None = None, *, labels: bool | None = None, decimal: str | None = None
 ) -> Arcs:
     """A weighted graph for `analyse`, `cycle_ratio`, `orbit` or `automaton`. docs/files.md has the formats.
 
@@ -35,7 +37,7 @@ def read_system(
 
 
 def read_network(
-    path: Any, format: str | None = None, *, labels: bool | None = None, decimal: str | None = None
+    path: Path, format: str | None = None, *, labels: bool | None = None, decimal: str | None = None
 ) -> Network:
     """The arcs of any file that `read_system` reads, without their weights, which it need not have."""
     arcs, weighted = _read(path, format, labels, decimal)
@@ -43,11 +45,11 @@ def read_network(
         warnings.warn(
             f"{path}: 0 is an arc, so every cell waits for every cell; for no arc, write -inf", stacklevel=2
         )
-    return arcs.network(Path(path).name)
+    return arcs.network(pathlib.Path(path).name)
 
 
-def _read(name: Any, format: str | None, labels: bool | None, decimal: str | None) -> tuple[Arcs, bool]:
-    path = Path(name).expanduser()
+def _read(name: Path, format: str | None, labels: bool | None, decimal: str | None) -> tuple[Arcs, bool]:
+    path = pathlib.Path(name).expanduser()
     kind = one_of("format", format, FORMATS) if format else BY_SUFFIX.get(path.suffix.lower())
     if decimal is not None:
         one_of("decimal mark", decimal, (".", ","))

@@ -23,7 +23,7 @@ FEWEST_STEPS = 10  # that a delay must span to be rounded like the others
 
 
 @dataclass(frozen=True, eq=False)
-class Delay:
+class Timed:
     """A draw from `sampler`, or else the fixed `array`, in ticks of 1 / scale."""
 
     sampler: Sampler
@@ -31,7 +31,7 @@ class Delay:
     array: np.ndarray | None = None
     resolution: Fraction | None = None
 
-    def at(self, scale: int) -> "Delay":
+    def at(self, scale: int) -> "Timed":
         factor, sampler = scale // self.scale, self.sampler
         if factor == 1:
             return self
@@ -46,13 +46,16 @@ class Delay:
         )
 
 
+Parsed = Timed | Continuous | np.ndarray  # a delay that may still wait for its resolution
+
+
 def split_call(text: str) -> tuple[str, list[str]]:
     """ "uniform(0, 1)" as ("uniform", ["0", "1"]); a bare word has no arguments."""
     match = re.fullmatch(r"\s*([A-Za-z][\w-]*)\s*\(([^()]*)\)\s*", text)
     return (match[1].lower(), [part.strip() for part in match[2].split(",")]) if match else (text.strip(), [])
 
 
-def label(delay: Any) -> str:
+def label(delay: object) -> str:
     """A short text for a delay, for attributes and coordinates."""
     if hasattr(delay, "cdf"):
         arguments = [
@@ -63,8 +66,7 @@ def label(delay: Any) -> str:
     return "array" if isinstance(delay, list | tuple) or getattr(delay, "ndim", 0) > 0 else str(delay).strip()
 
 
-def parse(name: str, delay: Any) -> Delay | Continuous | np.ndarray:
-    """A delay, or what becomes one in `realise`, once the resolution is known."""
+def parse(name: str, delay: object) -> Parsed:
     if isinstance(delay, str):
         return _parse_text(name, delay)
     if hasattr(delay, "cdf"):
@@ -78,15 +80,15 @@ def parse(name: str, delay: Any) -> Delay | Continuous | np.ndarray:
     return array
 
 
-def shared_resolution(parsed: Iterable[Delay | Continuous | np.ndarray]) -> Fraction | None:
+def shared_resolution(parsed: Iterable[Parsed]) -> Fraction | None:
     """The finest that a continuous distribution asks for. Any finer, and the widest one's table might not fit."""
     usual = [delay.resolution for delay in parsed if isinstance(delay, Continuous)]
     return max(min(usual), max(usual) / 10) if usual else None
 
 
-def own_resolution(parsed: Delay | Continuous | np.ndarray, shared: Fraction | None) -> Fraction | None:
+def own_resolution(parsed: Parsed, shared: Fraction | None) -> Fraction | None:
     """The shared one, unless that would blur this delay."""
-    if shared is None or isinstance(parsed, Delay):
+    if shared is None or isinstance(parsed, Timed):
         return shared
     if isinstance(parsed, Continuous):
         width = parsed.width
@@ -97,10 +99,8 @@ def own_resolution(parsed: Delay | Continuous | np.ndarray, shared: Fraction | N
     return distributions.resolution_for(width) if 0 < width < FEWEST_STEPS * shared else shared
 
 
-def realise(
-    name: str, parsed: Delay | Continuous | np.ndarray, resolution: Fraction | None, room: int
-) -> Delay:
-    if isinstance(parsed, Delay):
+def realise(name: str, parsed: Parsed, resolution: Fraction | None, room: int) -> Timed:
+    if isinstance(parsed, Timed):
         return parsed
     if isinstance(parsed, Continuous):
         step = resolution or parsed.resolution
@@ -109,7 +109,7 @@ def realise(
                 f"{name} varies by about {parsed.width:.2g}, so rounding it to {float(step):g} changes it; "
                 "set a finer resolution, or leave that out"
             )
-        return Delay(_table(parsed, name, step), step.denominator, resolution=step)
+        return Timed(_table(parsed, name, step), step.denominator, resolution=step)
     ticks = quantise(name, parsed, resolution, room, fractions=False)
     # A delay that all arcs share cannot break a tie, and under a resolution ties are rounding's anyway.
     if ticks.resolution and not resolution and (parsed.ndim or name == "tau_self") and _fractions(parsed):
@@ -122,8 +122,8 @@ def realise(
             f"{name} must be finite and not negative, but holds {parsed[ticks.values < 0].flat[0]}"
         )
     if parsed.ndim == 0:
-        return Delay(Integers(int(ticks.values)), ticks.scale, resolution=ticks.resolution)
-    return Delay(Integers(0), ticks.scale, ticks.values, ticks.resolution)
+        return Timed(Integers(int(ticks.values)), ticks.scale, resolution=ticks.resolution)
+    return Timed(Integers(0), ticks.scale, ticks.values, ticks.resolution)
 
 
 def _fractions(array: np.ndarray) -> bool:
@@ -135,7 +135,7 @@ def _fractions(array: np.ndarray) -> bool:
 _table = lru_cache(maxsize=8)(Continuous.table)
 
 
-def _integers(name: str, low: int, high: int) -> Delay:
+def _integers(name: str, low: int, high: int) -> Timed:
     if low < 0:
         raise ValueError(f"{name} starts at {low}, and a delay cannot be negative")
     if high < low:
@@ -145,11 +145,11 @@ def _integers(name: str, low: int, high: int) -> Delay:
         raise ValueError(
             f"{name} spans more than 2**31 integers, which would overflow a draw; use larger units"
         )
-    return Delay(Integers(low, high - low + 1))
+    return Timed(Integers(low, high - low + 1))
 
 
 @lru_cache(maxsize=64)
-def _parse_text(name: str, text: str) -> Delay | Continuous | np.ndarray:
+def _parse_text(name: str, text: str) -> Parsed:
     if match := re.fullmatch(r"\s*(-?\d{1,30})\s*\.\.\s*(-?\d{1,30})\s*", text):
         return _integers(name, int(match[1]), int(match[2]))
     family, arguments = split_call(text)
@@ -170,7 +170,7 @@ def _parse_text(name: str, text: str) -> Delay | Continuous | np.ndarray:
     return np.array(exact if "/" in text or exact.denominator == 1 else float(exact))
 
 
-def _parse_scipy(name: str, frozen: Any) -> Delay | Continuous:
+def _parse_scipy(name: str, frozen: Any) -> Timed | Continuous:
     family = getattr(frozen, "dist", frozen)
     if not hasattr(frozen, "ppf") or (family is frozen and family.numargs):
         raise ValueError(
@@ -188,4 +188,4 @@ def _parse_scipy(name: str, frozen: Any) -> Delay | Continuous:
         raise ValueError(f"{name} can be {values[0]:g}, and a delay cannot be negative; shift it with loc=")
     table = distributions.table_of(ticks.values, cumulative)
     distributions.check(name, table, ticks.scale, frozen.cdf, float(ticks.resolution or 0) / 2)
-    return Delay(table, ticks.scale, resolution=ticks.resolution)
+    return Timed(table, ticks.scale, resolution=ticks.resolution)

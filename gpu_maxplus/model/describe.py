@@ -1,99 +1,79 @@
 """From the user's arguments to an Experiment. Input is checked here, before any work."""
 
 import math
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Final, Never, Unpack
 
 import numpy as np
 
 from cpu_reference.graph import finite
 
 from ..errors import check_memory, whole
-from . import delays, rules, schemes
-from . import measures as names
+from ..typing import Array, Delay, Number, Whole
+from . import delays, measures, rules, schemes
+from .delays import Parsed, Timed
 from .experiment import Experiment
-from .network import wiring_of
+from .network import Network, wiring_of
+from .options import Model, Waiting
 from .rounding import blaming, quantise, said
+from .signatures import chosen
 from .ticks import MOST_TICKS, Ticks, as_fraction, as_resolution, check_range
 from .wiring import Wiring
 
 FEWEST_STEPS = 256
+_DELAYS: Final = ("xi", "tau", "tau_self")
+_LABELLED = ("wait_for", "omega", "rule", "scheme", "resolution", "burn_in")
 MOST_CYCLES = 2**32 - 1  # the counter's last word
 
 
-def describe(
-    network: Any,
-    *,
-    xi: Any = "1..30",
-    tau: Any = "1..10",
-    tau_self: Any = None,
-    x0: Any = None,
-    seed: Any = 0,
-    measures: Any = None,
-    resolution: Any = None,
-    wait_for: Any = None,
-    omega: Any = None,
-    redraw: bool = False,
-    steps: Any = None,
-    burn_in: Any = None,
-    rule: Any = None,
-    state: Any = None,
-    scheme: Any = None,
-    max_steps: Any = None,
-) -> Experiment:
-    """The arguments are `simulate`'s."""
-    network = wiring_of(network)
+def describe(network: Network, **options: Unpack[Model]) -> Experiment:
+    net, model = wiring_of(network), chosen(Model, options)
+    redraw, rule, scheme = model["redraw"], model["rule"], model["scheme"]
     if not isinstance(redraw, bool | np.bool_):
         raise ValueError(f"redraw must be True or False, not {redraw!r}")
-    step = as_resolution(resolution)
-    clock = schemes.parse_scheme(scheme, network.cells, step)
-    ranks = as_ranks(network, wait_for, omega)
-    if rule is None and (state is not None or clock):
+    step = as_resolution(model["resolution"])
+    clock, ranks = schemes.parse_scheme(scheme, net.cells, step), as_ranks(net, model)
+    if rule is None and (model["state"] is not None or clock):
         raise ValueError("state and scheme belong to an automaton; pass rule= too")
-    if rule is None and not redraw and (steps is not None or burn_in is not None):
+    if rule is None and not redraw and (model["steps"] is not None or model["burn_in"] is not None):
         raise ValueError("steps and burn_in need rule= or redraw=True; with fixed delays the timing is exact")
-    if clock and (ranks is not None or redraw or x0 is not None):
+    if clock and (ranks is not None or redraw or model["x0"] is not None):
         raise ValueError(
             f"no cell waits under scheme={scheme!r}, so leave out wait_for, omega, redraw and x0"
         )
-    chosen = names.choose(
-        measures, rule=rule is not None, ranked=ranks is not None, redraw=redraw, clocked=bool(clock)
-    )
-    labels = {"network": network.label, "wait_for": wait_for, "omega": omega, "rule": rule, "scheme": scheme}
-    labels |= {"resolution": resolution, "burn_in": burn_in}
-    if clock:
-        timing: dict[str, Any] = {
-            "clock": clock[0],
-            "xi": clock[1].sampler,
-            "x0": np.zeros(network.cells, dtype=np.int64),
-        }
-        timing |= units(clock[1].scale, {"gaps": clock[1].resolution})
-    else:
-        given = {"xi": xi, "tau": tau} | ({} if tau_self is None else {"tau_self": tau_self})
-        timing = _timing(network, given, x0, step)
-        labels |= given
     experiment = Experiment(
-        network=network,
-        measures=chosen,
-        max_steps=most_steps(max_steps, network.cells, rule is not None),
-        seed=whole("seed", seed, 0, 2**64 - 1),
+        network=net,
+        measures=measures.choose(
+            model["measures"],
+            rule=rule is not None,
+            ranked=ranks is not None,
+            redraw=redraw,
+            clocked=bool(clock),
+        ),
+        max_steps=most_steps(model["max_steps"], net.cells, rule is not None),
+        seed=whole("seed", model["seed"], 0, 2**64 - 1),
         ranks=ranks,
         redraw=bool(redraw),
-        labels={key: _label(value) for key, value in labels.items() if value is not None}
-        | timing.pop("labels"),
-        **timing,
+        x0=np.zeros(net.cells, dtype=np.int64),
+        labels={"network": net.label} | _labels(model, [*_LABELLED, *(() if clock else _DELAYS)]),
     )
+    if clock:
+        experiment = replace(experiment, clock=clock[0], xi=clock[1].sampler)
+        experiment = in_units(experiment, clock[1].scale, {"gaps": clock[1].resolution})
+    else:
+        experiment = _with_delays(experiment, model, step)
     if rule is not None or redraw:
-        experiment = over_cycles(experiment, steps, burn_in, rule, state)
-    with _blamed(network, None if clock else tau):
+        experiment = over_cycles(experiment, model)
+    with _blamed(net, None if clock else model["tau"]):
         return within_range(experiment)
 
 
-def _blamed(network: Wiring, tau: Any) -> AbstractContextManager[None]:
+def _blamed(network: Wiring, tau: Delay | None) -> AbstractContextManager[None]:
     """Makes a RangeError name the largest entry of an array for τ."""
-    entries = np.zeros(0) if np.ndim(tau) != 2 else _on_arcs("tau", np.asarray(tau), network)
+    entries = _on_arcs("tau", array, network) if (array := np.asarray(tau)).ndim == 2 else np.zeros(0)
     return blaming(entries, lambda a: f"tau[{network.targets[a]}, {network.fixed_sources[a]}]", None)
 
 
@@ -108,31 +88,33 @@ def steps_in_range(max_steps: int, reach: int, scale: int) -> int:
     return min(max_steps, MOST_TICKS // max(reach, 1))
 
 
-def most_steps(max_steps: Any, cells: int, automaton: bool) -> int:
+def most_steps(max_steps: Whole | None, cells: int, automaton: bool) -> int:
     usual = 10**5 if automaton else 10**6
     return whole(
         "max_steps", max(usual, usual * cells // 1000) if max_steps is None else max_steps, 16, 2**40
     )
 
 
-def _label(value: Any) -> str:
-    if callable(value) and not hasattr(value, "cdf"):
-        return "function"
-    return delays.label(value)[:80]
-
-
-def units(scale: int, resolutions: dict[str, Fraction | None]) -> dict[str, Any]:
-    """The fields of an Experiment that say what was rounded, given what each input was rounded to."""
-    steps = {name: step for name, step in resolutions.items() if step}
-    groups = (said(" and ".join(n for n in steps if steps[n] == s), s) for s in sorted(set(steps.values())))
+def _labels(model: Mapping[str, object], names: list[str]) -> dict[str, str]:
+    """Those options that were given, in the user's words."""
+    given = {name: value for name in names if (value := model[name]) is not None}
     return {
-        "scale": scale,
-        "resolution": float(max(steps.values(), default=Fraction(1, scale))),
-        "labels": {"rounded": ", ".join(groups)} if steps else {},
+        name: "function" if callable(value) and not hasattr(value, "cdf") else delays.label(value)[:80]
+        for name, value in given.items()
     }
 
 
-def as_start(x0: Any, cells: int, resolution: Fraction | None, eps: bool = False) -> Ticks:
+def in_units(e: Experiment, scale: int, resolutions: dict[str, Fraction | None]) -> Experiment:
+    """With its scale, and saying what was rounded. `resolutions` has what each input was rounded to."""
+    steps = {name: step for name, step in resolutions.items() if step}
+    groups = (said(" and ".join(n for n in steps if steps[n] == s), s) for s in sorted(set(steps.values())))
+    labels = e.labels | ({"rounded": ", ".join(groups)} if steps else {})
+    return replace(
+        e, scale=scale, resolution=float(max(steps.values(), default=Fraction(1, scale))), labels=labels
+    )
+
+
+def as_start(x0: Number | Array | None, cells: int, resolution: Fraction | None, eps: bool = False) -> Ticks:
     start = quantise("x0", 0 if x0 is None else x0, resolution, room(cells), fractions=False)
     if start.values.shape not in ((), (cells,)):
         raise ValueError(
@@ -143,9 +125,9 @@ def as_start(x0: Any, cells: int, resolution: Fraction | None, eps: bool = False
     return replace(start, values=np.broadcast_to(start.values, cells).copy())
 
 
-def as_ranks(network: Wiring, wait_for: Any, omega: Any) -> np.ndarray | None:
+def as_ranks(network: Wiring, waiting: Waiting[Never]) -> np.ndarray | None:
     """How many arrivals each cell waits for, if that is given."""
-    degrees = network.degrees
+    degrees, wait_for, omega = network.degrees, waiting["wait_for"], waiting["omega"]
     if wait_for is None and omega is None:
         return None
     if wait_for is not None and omega is not None:
@@ -157,11 +139,12 @@ def as_ranks(network: Wiring, wait_for: Any, omega: Any) -> np.ndarray | None:
             raise ValueError(f"omega must be above 0 and at most 1, not {omega}")
         share = share.limit_denominator(10**9)  # the float 2/3 stands for two thirds
         return np.maximum(-(-degrees * share.numerator // share.denominator), 1)
-    if np.ndim(wait_for) == 0:
+    counts = np.asarray(wait_for, dtype=object)
+    if not counts.ndim:
         return np.minimum(whole("wait_for", wait_for, 1, int(degrees.max())), degrees)
-    if np.shape(wait_for) != degrees.shape:
+    if counts.shape != degrees.shape:
         raise ValueError(f"wait_for must be one number, or one for each of {network.cells} cells")
-    return np.array([whole(f"wait_for[{i}]", m, 1, int(degrees[i])) for i, m in enumerate(wait_for)])
+    return np.array([whole(f"wait_for[{i}]", m, 1, int(degrees[i])) for i, m in enumerate(counts)])
 
 
 def need_inputs(network: Wiring, purpose: str) -> None:
@@ -172,30 +155,39 @@ def need_inputs(network: Wiring, purpose: str) -> None:
         )
 
 
-def _timing(network: Wiring, given: dict[str, Any], x0: Any, resolution: Fraction | None) -> dict[str, Any]:
-    """The fields of an Experiment that hold delays, all in one tick."""
-    parsed = {name: _on_arcs(name, delays.parse(name, delay), network) for name, delay in given.items()}
-    shared, real = resolution or delays.shared_resolution(parsed.values()), {}
+def _with_delays(e: Experiment, model: Model, resolution: Fraction | None) -> Experiment:
+    """With the delays and the start, all in one tick."""
+    net, given = (
+        e.network,
+        {name: model[name] for name in _DELAYS if name != "tau_self" or model[name] is not None},
+    )
+    parsed = {name: _on_arcs(name, delays.parse(name, delay), net) for name, delay in given.items()}
+    shared, real = resolution or delays.shared_resolution(parsed.values()), dict[str, Timed]()
     for name, delay in parsed.items():
         step = resolution or delays.own_resolution(delay, shared)
-        with _blamed(network, given[name] if name == "tau" else None):
-            real[name] = delays.realise(name, delay, step, room(network.cells) // 4)
-    start = as_start(x0, network.cells, shared)
+        with _blamed(net, given[name] if name == "tau" else None):
+            real[name] = delays.realise(name, delay, step, room(net.cells) // 4)
+    start = as_start(model["x0"], net.cells, shared)
     scale = math.lcm(start.scale, *(delay.scale for delay in real.values()))
     real = {name: delay.at(scale) for name, delay in real.items()}
     if "tau_self" in real and (array := real["tau"].array) is not None:
-        real["tau"] = replace(real["tau"], array=array * (network.fixed_sources != network.targets))
+        real["tau"] = replace(real["tau"], array=array * (net.fixed_sources != net.targets))
     arrays = [delay.array for delay in real.values() if delay.array is not None]
-    return {
-        **{name: delay.sampler for name, delay in real.items()},
-        **units(scale, {name: delay.resolution for name, delay in real.items()} | {"x0": start.resolution}),
-        "fixed_xi": real["xi"].array,
-        "fixed": sum(arrays) if arrays else None,
-        "x0": start.at(scale),
-    }
+    e = replace(
+        e,
+        xi=real["xi"].sampler,
+        tau=real["tau"].sampler,
+        tau_self=real["tau_self"].sampler if "tau_self" in real else None,
+        fixed=np.sum(arrays, axis=0) if arrays else None,
+        fixed_xi=real["xi"].array,
+        x0=start.at(scale),
+    )
+    return in_units(
+        e, scale, {name: delay.resolution for name, delay in real.items()} | {"x0": start.resolution}
+    )
 
 
-def _on_arcs(name: str, delay: Any, network: Wiring) -> Any:
+def _on_arcs(name: str, delay: Parsed, network: Wiring) -> Parsed:
     """An array of delays as one for each arc. Entries where there is no arc are not looked at."""
     if not isinstance(delay, np.ndarray) or not delay.ndim:
         return delay
@@ -212,14 +204,14 @@ def _on_arcs(name: str, delay: Any, network: Wiring) -> Any:
     return np.where(network.sources == network.targets, delay[network.targets], 0)
 
 
-def over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, state: Any) -> Experiment:
+def over_cycles(experiment: Experiment, model: Model) -> Experiment:
     """Add what is run for a set number of cycles: an automaton, or delays that are redrawn."""
-    network = experiment.network
+    network, rule, burn_in = experiment.network, model["rule"], model["burn_in"]
     need_inputs(network, "an automaton or redrawn delays")
-    steps = whole("steps", (1000 if rule is None else 100) if steps is None else steps, 1, MOST_CYCLES)
-    if (
-        burn_in is None
-    ):  # a ring forgets its start in some N^1.5 cycles, and other networks with that span no later
+    usual = 1000 if rule is None else 100
+    steps = whole("steps", usual if model["steps"] is None else model["steps"], 1, MOST_CYCLES)
+    if burn_in is None:
+        # A ring forgets its start in some N^1.5 cycles, and other networks with that span no later.
         burn_in = 0 if rule is not None else max(100, steps // 10, math.ceil(2 * network.span**1.5))
     burn_in = whole("burn_in", burn_in, 0, MOST_CYCLES - steps)
     experiment = replace(experiment, steps=steps, burn_in=burn_in)
@@ -229,7 +221,9 @@ def over_cycles(experiment: Experiment, steps: Any, burn_in: Any, rule: Any, sta
         raise ValueError("an automaton runs for fewer than 2**30 cycles; lower steps")
     check_memory("one automaton's history", 100 * (steps + burn_in) * network.cells, "lower steps")
     return replace(
-        experiment, rule=rules.parse_rule(rule, network), state=rules.parse_state(state, network.cells)
+        experiment,
+        rule=rules.parse_rule(rule, network),
+        state=rules.parse_state(model["state"], network.cells),
     )
 
 

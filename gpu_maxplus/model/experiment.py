@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from cpu_reference.draws import Integers, Sampler, Source, Stream
 from cpu_reference.graph import Digraph, Systems, finite
 
 from . import measures as names
+from .placement import DeviceArray
 from .rules import Rule
 from .ticks import largest
 from .wiring import Wiring
@@ -25,17 +25,19 @@ MOST_MEMBERS = 2**48  # the rest of the counter's first two words tells streams 
 class Experiment:
     network: Wiring
     x0: np.ndarray
-    scale: int  # ticks in one of the user's units
-    resolution: float
     measures: tuple[str, ...]
     max_steps: int
+    scale: int = 1  # ticks in one of the user's units
+    resolution: float = 1.0
     seed: int = 0
     xi: Sampler = Integers(0)  # under a clock, the gap or the period
     tau: Sampler = Integers(0)
     tau_self: Sampler | None = None
     fixed: np.ndarray | None = None  # added to each arc
     fixed_xi: np.ndarray | None = None  # the part of that which is ξ; stores do not record it
-    given: Any = None  # the user's weights, a row for each member (or cycle, with redraw); maybe on a GPU
+    given: DeviceArray = (
+        None  # the user's weights, a row for each member (or cycle, with redraw); maybe on a GPU
+    )
     ranks: np.ndarray | None = None
     redraw: bool = False
     burn_in: int = 0
@@ -46,7 +48,7 @@ class Experiment:
     rule: Rule | None = None
     state: np.ndarray | int | None = None  # or the chance out of 2**32 that a cell starts at 1
     clock: Clock | None = None
-    labels: dict[str, Any] = field(default_factory=dict)  # the arguments, in the user's words
+    labels: dict[str, str] = field(default_factory=dict)  # the arguments, in the user's words
 
     @cached_property
     def columns(self) -> dict[str, np.dtype]:
@@ -60,7 +62,7 @@ class Experiment:
     def wants(self, *measures: str) -> bool:
         return any(name in self.measures for name in measures)
 
-    def allocate(self, members: int, zeros: Any = np.zeros) -> dict[str, Any]:
+    def allocate(self, members: int, zeros: Callable[..., DeviceArray] = np.zeros) -> dict[str, DeviceArray]:
         return {
             name: zeros((members, self.network.cells) if name in names.PER_CELL else (members,), dtype)
             for name, dtype in self.columns.items()

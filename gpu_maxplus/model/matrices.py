@@ -5,7 +5,6 @@ from collections.abc import Hashable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from cpu_reference.graph import Digraph, finite
 from cpu_reference.semiring import epsilon
 
 from ..errors import whole
+from ..typing import Graph, Matrix, Number, System
 from .labels import names_of
 from .network import Network, from_arcs, is_sparse
 from .placement import DeviceArray, on_host
@@ -83,7 +83,7 @@ def stack_blame(network: Wiring, entries: DeviceArray) -> AbstractContextManager
     return blaming(entries, place)
 
 
-def present(array: Any) -> Any:
+def present(array: DeviceArray) -> DeviceArray:
     """Which entries are not ε. NaN and +inf count as present, so that the check of values meets them."""
     if array.dtype.kind == "O":
         return np.not_equal(array, np.array(None)) & (array != -np.inf)
@@ -96,7 +96,7 @@ def check_square(name: str, shape: tuple[int, ...], dimensions: int) -> None:
         raise ValueError(f"{name} must have the shape {wanted} and not be empty, but its shape is {shape}")
 
 
-def stack_arcs(stack: Any) -> tuple[Wiring, Any]:
+def stack_arcs(stack: object) -> tuple[Wiring, DeviceArray]:
     """The arcs that any matrix of a stack has, and every matrix's entries on them."""
     array = as_array("the stack", stack)
     array = array[None] if array.ndim == 2 else array
@@ -109,7 +109,7 @@ def stack_arcs(stack: Any) -> tuple[Wiring, Any]:
     return Wiring.of_arcs(array.shape[1], sources, targets), entries
 
 
-def as_arcs(system: Any, tokens: Any = None) -> Arcs:
+def as_arcs(system: System, tokens: Matrix | str | None = None) -> Arcs:
     """From a dense matrix, a SciPy sparse one (stored entries are arcs), a networkx graph, or Arcs.
 
     `tokens` is a matrix of the same shape, or the name of an edge attribute.
@@ -120,7 +120,7 @@ def as_arcs(system: Any, tokens: Any = None) -> Arcs:
         raise TypeError("a Network has no weights; draw some with timing_matrix(simulate(network), member)")
     elif isinstance(system, str) or hasattr(system, "__fspath__"):
         raise TypeError("expected a matrix or a graph; for a file, use read_system(path)")
-    elif hasattr(system, "is_directed"):
+    elif isinstance(system, Graph):
         return _from_networkx(system, tokens)
     elif is_sparse(system):
         check_square("the matrix", system.shape, 2)
@@ -142,13 +142,13 @@ def as_arcs(system: Any, tokens: Any = None) -> Arcs:
     return Arcs(arcs.cells, arcs.sources, arcs.targets, arcs.weights, on_arcs, arcs.names)
 
 
-def _from_networkx(graph: Any, tokens: str | None) -> Arcs:
+def _from_networkx(graph: Graph, tokens: object) -> Arcs:
     number = {node: i for i, node in enumerate(graph)}
     edges = list(graph.edges(data=True))
     edges += [] if graph.is_directed() else [(v, u, data) for u, v, data in edges if u != v]
     key = "tokens" if tokens is None and any("tokens" in data for _, _, data in edges) else tokens
 
-    def column(attribute: str) -> np.ndarray:
+    def column(attribute: object) -> np.ndarray:
         for u, v, data in edges:
             if attribute not in data:
                 raise ValueError(f"the edge {u!r} → {v!r} has no {attribute!r}; give every edge one")
@@ -162,7 +162,7 @@ def _from_networkx(graph: Any, tokens: str | None) -> Arcs:
     )
 
 
-def weighted(arcs: Arcs, resolution: Any = None) -> Weighted:
+def weighted(arcs: Arcs, resolution: Number | None = None) -> Weighted:
     """In ticks, sorted by target, and within the range in which Howard's method is exact."""
     cells = whole("the number of cells", arcs.cells, 1, MOST_CELLS)
     tokens = arcs.tokens

@@ -1,13 +1,13 @@
 """The measures that a member can have, and the result columns that hold them."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from cpu_reference.status import UNFINISHED, UNKNOWN
 
 from ..errors import one_of
+from ..typing import Measures
 
 TIMING = ("cycletime", "cyclicity", "transient", "period", "cycletimes")
 ATTRACTOR = ("state_transient", "state_period")
@@ -20,7 +20,9 @@ SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
 _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)
 
 
-def choose(measures: Any, *, rule: bool, ranked: bool, redraw: bool, clocked: bool) -> tuple[str, ...]:
+def choose(
+    measures: Measures | None, *, rule: bool, ranked: bool, redraw: bool, clocked: bool
+) -> tuple[str, ...]:
     """The measures asked for in their standard order, or by default those that suit the model."""
     barred: dict[str, str] = {}
     if ranked:

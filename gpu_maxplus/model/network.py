@@ -1,17 +1,21 @@
 """Networks: who waits for whom."""
 
+from __future__ import annotations
+
 import math
 import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
 from cpu_reference.draws import Source
 
-from ..errors import check_memory, whole
+from ..errors import check_memory, one_of, whole
+from ..typing import Graph, Matrix, Sparse, Whole
 from .labels import names_of
+from .options import NamedNetwork
 from .placement import placed
 from .wiring import MOST_CELLS, Wiring
 
@@ -31,7 +35,7 @@ class Network:
 
     @classmethod
     @placed()
-    def from_adjacency(cls, adjacency: Any) -> "Network":
+    def from_adjacency(cls, adjacency: Matrix) -> Network:
         """From a square Boolean (or 0/1) matrix, dense or sparse. Entry [i, j] says that i waits for j.
 
         >>> Network.from_adjacency([[True, True], [True, False]]).inputs(0)
@@ -55,12 +59,12 @@ class Network:
         return from_arcs(shape[0], columns, rows, names=names_of(adjacency))
 
     @classmethod
-    def from_networkx(cls, graph: Any, self_loops: bool = False) -> "Network":
+    def from_networkx(cls, graph: Graph, self_loops: bool = False) -> Network:
         """From a networkx graph, with cells in its node order. On an edge u → v, v waits for u.
 
         An undirected edge goes both ways. `self_loops` makes every cell wait for itself too.
         """
-        if not hasattr(graph, "is_directed"):
+        if not isinstance(graph, Graph):
             raise TypeError(f"expected a networkx graph, not {type(graph).__name__}")
         number = {node: i for i, node in enumerate(graph)}
         arcs = [(number[u], number[v]) for u, v in graph.edges()]
@@ -77,7 +81,7 @@ class Network:
     def arcs(self) -> int:
         return self._wiring.arcs
 
-    def inputs(self, cell: int) -> list[int]:
+    def inputs(self, cell: Whole) -> list[int]:
         """The cells that `cell` waits for, in the order in which a rule reads them.
 
         On a ring that is from left to right, and on a torus row by row, also across the seams. Elsewhere it is
@@ -107,7 +111,7 @@ def wiring_of(network: Network) -> Wiring:
     return network._wiring
 
 
-def is_sparse(matrix: Any) -> bool:
+def is_sparse(matrix: object) -> TypeGuard[Sparse]:
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and sparse.issparse(matrix)
 
@@ -129,7 +133,7 @@ def _check_size(cells: int, degree: int) -> None:
     check_memory("the network", 48 * cells * degree, "use fewer cells or inputs")
 
 
-def ring(cells: int, neighbours: int = 3) -> Network:
+def ring(cells: Whole, neighbours: Whole = 3) -> Network:
     """A ring in which each cell waits for the `neighbours` cells centred on it, itself included.
 
     An even neighbourhood has its extra cell on the left.
@@ -148,18 +152,18 @@ def ring(cells: int, neighbours: int = 3) -> Network:
     return from_arcs(cells, sources, targets, f"ring({cells}, {neighbours})")
 
 
-def complete(cells: int) -> Network:
+def complete(cells: Whole) -> Network:
     """Every cell waits for every cell, itself included."""
     return ring(cells, cells)
 
 
-def torus(rows: int, columns: int | None = None, neighbours: int = 5) -> Network:
+def torus(rows: Whole, columns: Whole | None = None, neighbours: Whole = 5) -> Network:
     """A grid with joined edges, numbered row by row. `neighbours` is 5 (von Neumann) or 9 (Moore)."""
     rows = whole("rows", rows, 3, MOST_CELLS // 3)
     columns = whole("columns", rows if columns is None else columns, 3, MOST_CELLS // rows)
     if neighbours not in (5, 9):
         raise ValueError(f"a torus has 5 or 9 neighbours, not {neighbours!r}")
-    _check_size(rows * columns, neighbours)
+    _check_size(rows * columns, int(neighbours))
     down, right = np.array([(d, r) for d in (-1, 0, 1) for r in (-1, 0, 1) if neighbours == 9 or not d * r]).T
     targets = np.arange(rows * columns)[:, None]
     sources = (targets // columns + down) % rows * columns + (targets + right) % columns
@@ -168,7 +172,7 @@ def torus(rows: int, columns: int | None = None, neighbours: int = 5) -> Network
 
 
 def random_network(
-    cells: int, inputs: int, seed: int = 0, *, connected: bool = False, per_member: bool = False
+    cells: Whole, inputs: Whole, seed: Whole = 0, *, connected: bool = False, per_member: bool = False
 ) -> Network:
     """Each cell waits for `inputs` distinct cells, chosen evenly from all, itself included.
 
@@ -194,8 +198,18 @@ def random_network(
 FAMILIES = ("ring", "complete", "torus", "random", "random-connected", "random-each", "random-connected-each")
 
 
-def of_family(family: str, cells: int | None, neighbours: int | None, seed: int) -> Network:
+def of_family(named: NamedNetwork, seed: Whole) -> Network:
     """A network from the words of a sweep or a command line."""
+    family, cells, neighbours = named["network"], named["cells"], named["neighbours"]
+    family = "ring" if family is None else family
+    if not isinstance(family, str):
+        if cells is not None or neighbours is not None:
+            raise ValueError(
+                "cells and neighbours (--cells, --neighbours) shape a family such as 'ring', and do not apply to a "
+                "network that is already made; leave them out"
+            )
+        return family
+    one_of("network", family, FAMILIES)
     cells = whole("cells", (9 if family == "torus" else 10) if cells is None else cells, 1)
     if family == "complete":
         return complete(cells)

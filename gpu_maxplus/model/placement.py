@@ -105,7 +105,7 @@ def placed(*staying: str) -> Callable[[Callable[_Parameters, _Result]], Callable
     return decorate
 
 
-def cast(array: Any, dtype: np.dtype | type) -> Any:
+def cast(array: DeviceArray, dtype: np.dtype | type) -> DeviceArray:
     """`astype`, but CuPy's flushes float32 subnormals to zero, so on a GPU those go by their bits."""
     if array.dtype == dtype:
         return array
@@ -121,7 +121,7 @@ def cast(array: Any, dtype: np.dtype | type) -> Any:
     return converted
 
 
-def unflushed(operation: Callable[..., Any], *arrays: Any) -> Any:
+def unflushed(operation: Callable[..., DeviceArray], *arrays: DeviceArray) -> DeviceArray:
     """An operation that needs no rounding, on arrays of one type, with float32 subnormals kept on a GPU too."""
     if not on_device(arrays[0]) or arrays[0].dtype != np.float32:
         return operation(*arrays)

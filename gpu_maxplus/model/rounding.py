@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cpu_reference.graph import EPS
 
@@ -21,7 +20,7 @@ AMPLE_TICKS = 2**48  # up to here there is range left to search for a regime
 
 def quantise(
     name: str,
-    values: ArrayLike,
+    values: object,
     resolution: Fraction | None = None,
     room: int = MOST_TICKS,
     fractions: bool = True,

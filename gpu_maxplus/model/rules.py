@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import one_of, whole
+from ..typing import State
 from .delays import split_call
 from .ticks import as_fraction
 from .wiring import Wiring
@@ -28,7 +30,7 @@ class Rule:
     chance: int = 0  # of a drawn entry's being 1, out of 2**32
 
 
-def as_chance(name: str, value: Any) -> int:
+def as_chance(name: str, value: object) -> int:
     chance = as_fraction(name, value)
     if not 0 <= chance <= 1:
         raise ValueError(f"{name} is a probability, from 0 to 1, not {value}")
@@ -73,7 +75,7 @@ def parse_rule(rule: Any, network: Wiring) -> Rule:
     return Rule(place, np.cumsum(1 << degrees) - (1 << degrees), entries, _total(1 << degrees))
 
 
-def _takes_a_tuple(function: Any) -> bool:
+def _takes_a_tuple(function: Callable[..., object]) -> bool:
     """Whether a rule has one parameter for all its inputs, and not one for each."""
     try:
         signature = inspect.signature(function)
@@ -100,7 +102,7 @@ def _total(sizes: np.ndarray) -> int:
     return int(sizes.sum())
 
 
-def _shared(place: np.ndarray, degrees: np.ndarray, tabulate: Any) -> Rule:
+def _shared(place: np.ndarray, degrees: np.ndarray, tabulate: Callable[[int], object]) -> Rule:
     """One table for each number of inputs."""
     distinct, which = np.unique(degrees, return_inverse=True)
     tables = [as_bits("the rule's results", tabulate(int(n))) for n in distinct]
@@ -117,21 +119,21 @@ def _by_count(family: str, arguments: list[str], inputs: int) -> list[int]:
     return [ones % 2 if family == "parity" else int(2 * ones > inputs) for ones in range(inputs + 1)]
 
 
-def _table(name: str, table: Any, inputs: int) -> np.ndarray:
+def _table(name: str, table: object, inputs: int) -> np.ndarray:
     bits = as_bits(name, table)
     if len(bits) != 2**inputs:
         raise ValueError(f"{name} has {len(bits)} entries, but {inputs} inputs need {2**inputs}")
     return bits
 
 
-def as_bits(name: str, bits: Any) -> np.ndarray:
+def as_bits(name: str, bits: object) -> np.ndarray:
     array = np.array([ord(c) - ord("0") for c in bits.strip()]) if isinstance(bits, str) else np.asarray(bits)
     if array.ndim != 1 or array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
         raise ValueError(f"{name} must be a row of 0s and 1s, not {str(bits)[:60]!r}")
     return array.astype(np.uint8)
 
 
-def parse_state(state: Any, cells: int) -> np.ndarray | int:
+def parse_state(state: State | None, cells: int) -> np.ndarray | int:
     """Each cell's state, or the chance out of 2**32 that a drawn one is 1."""
     if state is None:
         return 2**31

@@ -1,21 +1,20 @@
 """The update schemes in which no cell waits for another."""
 
 from fractions import Fraction
-from typing import Any
 
 from cpu_reference.clocks import Clock
 from cpu_reference.draws import Integers
 
 from ..errors import one_of
 from . import delays, distributions
-from .delays import Delay
+from .delays import Timed
 from .ticks import MOST_TICKS, as_fraction
 
 SCHEMES = ("max-plus", "synchronous", "random-order", "independent", "clocks", "periodic", "periodic-ordered")
 EXAMPLES = {"independent": "0.5", "clocks": "1", "periodic": "1..5", "periodic-ordered": "1..5"}
 
 
-def parse_scheme(scheme: Any, cells: int, resolution: Fraction | None) -> tuple[Clock, Delay] | None:
+def parse_scheme(scheme: str | None, cells: int, resolution: Fraction | None) -> tuple[Clock, Timed] | None:
     """The kind of clock and the delay that it draws, whose scale is the scheme's. None for max-plus."""
     family, arguments = delays.split_call("max-plus" if scheme is None else str(scheme))
     one_of("scheme", family, SCHEMES)
@@ -25,14 +24,14 @@ def parse_scheme(scheme: Any, cells: int, resolution: Fraction | None) -> tuple[
     if family == "max-plus":
         return None
     if family == "synchronous":
-        return Clock.RANDOM_GAPS, Delay(Integers(1))
+        return Clock.RANDOM_GAPS, Timed(Integers(1))
     if family == "random-order":
-        return Clock.RANDOM_ORDER, Delay(Integers(cells), cells)
+        return Clock.RANDOM_ORDER, Timed(Integers(cells), cells)
     if family == "independent":
         alpha = as_fraction("the scheme's probability", arguments[0])
         if not Fraction(1, 10_000) <= alpha <= 1:
             raise ValueError(f"the probability in {scheme!r} must be from 0.0001 to 1")
-        return Clock.RANDOM_GAPS, Delay(distributions.geometric(float(alpha)))
+        return Clock.RANDOM_GAPS, Timed(distributions.geometric(float(alpha)))
     text = f"exponential({arguments[0]})" if family == "clocks" else arguments[0]
     delay = delays.realise(
         "the scheme's delay", delays.parse("the scheme's delay", text), resolution, MOST_TICKS
@@ -44,5 +43,5 @@ def parse_scheme(scheme: Any, cells: int, resolution: Fraction | None) -> tuple[
     return (
         (Clock.PERIODIC, delay)
         if family == "periodic"
-        else (Clock.PERIODIC_ORDERED, Delay(delay.sampler, cells))
+        else (Clock.PERIODIC_ORDERED, Timed(delay.sampler, cells))
     )

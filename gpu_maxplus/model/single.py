@@ -2,66 +2,64 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from cpu_reference.graph import EPS, finite
 
-from ..errors import check_memory, one_of, whole
-from .describe import as_ranks, as_start, describe, over_cycles, room, units
+from ..errors import check_memory, whole
+from ..typing import Graph, Rule, State, System, Whole
+from .describe import as_ranks, as_start, describe, in_units, over_cycles, room
 from .experiment import MOST_MEMBERS, Batch, Experiment
 from .matrices import as_arcs, stack_arcs, stack_blame
 from .network import Network, wiring_of
+from .options import Model, Single, Waiting
 from .rounding import quantise
+from .signatures import chosen
 from .ticks import MOST_TICKS, Ticks, as_resolution, check_range
 
-FOR_ANY = ("x0", "wait_for", "omega", "resolution")
-FOR_NETWORKS = ("xi", "tau", "tau_self", "seed", "member", "redraw", "scheme")
 
-
-def is_stack(system: Any) -> bool:
+def stack_length(system: object) -> int | None:
+    """How many matrices it has, if it is a stack."""
     if isinstance(system, list | tuple):
-        return bool(system) and np.ndim(system[0]) == 2
-    return getattr(system, "ndim", 0) == 3
+        return len(system) if system and np.ndim(system[0]) == 2 else None
+    shape: tuple[int, ...] = getattr(system, "shape", ())
+    return shape[0] if len(shape) == 3 else None
 
 
-def as_network(system: Any) -> Network:
+def as_network(system: Network | System) -> Network:
     if isinstance(system, Network):
         return system
-    return Network.from_networkx(system) if hasattr(system, "is_directed") else as_arcs(system).network()
+    return Network.from_networkx(system) if isinstance(system, Graph) else as_arcs(system).network()
 
 
 def single(
-    system: Any, steps: Any, options: dict[str, Any], rule: Any = None, state: Any = None
+    system: Network | System,
+    steps: Whole | None,
+    options: Single,
+    rule: Rule | None = None,
+    state: State | None = None,
 ) -> tuple[Batch, int]:
     """The system as a batch of one, and the checked number of steps."""
-    options = {one_of("option", name, FOR_ANY + FOR_NETWORKS): value for name, value in options.items()}
-    usual = len(system) if is_stack(system) else 30
-    steps = whole("steps", usual if steps is None else steps, 0, usual if is_stack(system) else 2**30 - 1)
+    most = stack_length(system)
+    count = whole("steps", (most or 30) if steps is None else steps, 0, most or 2**30 - 1)
+    model = chosen(Model, {**options, "rule": rule, "state": state, "max_steps": 16})
+    if rule is not None or model["redraw"]:
+        model["steps"], model["burn_in"] = max(count, 1), 0
     if isinstance(system, Network):
-        member = whole("member", options.pop("member", 0), 0, MOST_MEMBERS - 1)
-        cycles = {"steps": max(steps, 1), "burn_in": 0} if rule is not None or options.get("redraw") else {}
-        measure = "cycletime" if rule is None else "density"
-        experiment = describe(
-            system, measures=measure, rule=rule, state=state, max_steps=16, **cycles, **options
-        )
+        model["measures"] = "cycletime" if rule is None else "density"
+        experiment = describe(system, **model)
     else:
-        seed = options.pop("seed", 0) if rule is not None else 0
-        for name in options.keys() & FOR_NETWORKS:
+        for name in sorted(options.keys() - Waiting.__annotations__ - {"seed" if rule is not None else ""}):
             raise ValueError(f"{name} is for a Network, whose delays are drawn; a matrix already has its own")
-        member, experiment = (
-            0,
-            replace(
-                _of_matrices(system, steps, rule is None, **options), seed=whole("seed", seed, 0, 2**64 - 1)
-            ),
-        )
+        experiment = _of_matrices(system, count, model)
         if rule is not None:
             if not finite(experiment.given).all():
                 raise ValueError("an automaton needs all matrices of the stack to have the same arcs")
-            experiment = over_cycles(experiment, max(steps, 1), 0, rule, state)
-    check_steps(experiment, steps)
-    return experiment.batch(np.array([member])), steps
+            experiment = over_cycles(experiment, model)
+    member = whole("member", options.get("member", 0), 0, MOST_MEMBERS - 1)
+    check_steps(experiment, count)
+    return experiment.batch(np.array([member])), count
 
 
 def check_steps(experiment: Experiment, steps: int) -> None:
@@ -69,23 +67,15 @@ def check_steps(experiment: Experiment, steps: int) -> None:
     check_range(steps * experiment.heaviest + experiment.latest_start, MOST_TICKS, experiment.scale)
 
 
-def _of_matrices(
-    system: Any,
-    steps: int,
-    eps_start: bool,
-    x0: Any = None,
-    wait_for: Any = None,
-    omega: Any = None,
-    resolution: Any = None,
-) -> Experiment:
-    step = as_resolution(resolution)
+def _of_matrices(system: System, steps: int, model: Model) -> Experiment:
+    step, stacked = as_resolution(model["resolution"]), stack_length(system) is not None
 
     def quantised(name: str, values: np.ndarray, cells: int) -> Ticks:
         ticks = quantise(name, values, step, min(room(cells), MOST_TICKS // max(steps, 1)))
         check_range(steps * ticks.largest, MOST_TICKS, ticks.scale)
         return ticks
 
-    if is_stack(system):
+    if stacked:
         network, values = stack_arcs(system)
         with stack_blame(network, values):
             weights = quantised("the stack", values, network.cells)
@@ -101,15 +91,8 @@ def _of_matrices(
         keys = arcs.targets.astype(np.int64) * arcs.cells + arcs.sources
         np.maximum.at(heaviest, np.unique(keys, return_inverse=True)[1], arcs.weights)  # of parallel arcs
         weights = replace(weights, values=heaviest[None, : network.arcs])
-    start = as_start(x0, network.cells, step, eps=eps_start)
-    scale = math.lcm(weights.scale, start.scale)
-    return Experiment(
-        network,
-        start.at(scale),
-        measures=(),
-        max_steps=16,
-        **units(scale, {"entries": weights.resolution, "x0": start.resolution}),
-        given=weights.at(scale),
-        redraw=is_stack(system),
-        ranks=as_ranks(network, wait_for, omega),
-    )
+    start = as_start(model["x0"], network.cells, step, eps=model["rule"] is None)
+    scale, seed = math.lcm(weights.scale, start.scale), whole("seed", model["seed"], 0, 2**64 - 1)
+    e = Experiment(network, start.at(scale), (), 16, seed=seed, given=weights.at(scale), redraw=stacked)
+    e = replace(e, ranks=as_ranks(network, model))
+    return in_units(e, scale, {"entries": weights.resolution, "x0": start.resolution})

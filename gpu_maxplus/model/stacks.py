@@ -3,52 +3,42 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from cpu_reference.graph import finite
 
-from . import measures as names
-from .describe import as_ranks, as_start, most_steps, room, units, within_range
+from ..typing import Array
+from . import measures
+from .describe import as_ranks, as_start, in_units, most_steps, room, within_range
 from .experiment import Experiment
 from .matrices import stack_arcs, stack_blame
+from .options import Stack
 from .placement import on_host
 from .rounding import quantise_rows
+from .signatures import chosen
 from .ticks import as_resolution
 
 
-def describe_stack(
-    stack: Any,
-    *,
-    x0: Any = None,
-    measures: Any = None,
-    resolution: Any = None,
-    wait_for: Any = None,
-    omega: Any = None,
-    max_steps: Any = None,
-) -> list[tuple[np.ndarray, Experiment]]:
-    """The arguments are `evaluate`'s. Each experiment comes with the places of its matrices in the stack."""
-    step = as_resolution(resolution)
-    network, values = stack_arcs(stack)
-    start, ranks = as_start(x0, network.cells, step), as_ranks(network, wait_for, omega)
-    chosen = names.choose(measures, rule=False, ranked=ranks is not None, redraw=False, clocked=False)
-    steps, found = most_steps(max_steps, network.cells, False), list[tuple[np.ndarray, Experiment]]()
+def describe_stack(stack: Array, **options: Unpack[Stack]) -> list[tuple[np.ndarray, Experiment]]:
+    """Each experiment comes with the places of its matrices in the stack."""
+    model = chosen(Stack, options)
+    step, (network, values) = as_resolution(model["resolution"]), stack_arcs(stack)
+    start, ranks = as_start(model["x0"], network.cells, step), as_ranks(network, model)
+    wanted = measures.choose(
+        model["measures"], rule=False, ranked=ranks is not None, redraw=False, clocked=False
+    )
+    steps, found = most_steps(model["max_steps"], network.cells, False), list[tuple[np.ndarray, Experiment]]()
     with stack_blame(network, values):
         for rows, weights in quantise_rows("the stack", values, step, room(network.cells)):
             if ranks is not None and not finite(weights.values).all():
                 raise ValueError("wait_for and omega need all matrices of the stack to have the same arcs")
             scale = math.lcm(weights.scale, start.scale)
-            experiment = Experiment(
-                network=network,
-                x0=start.at(scale),
-                measures=chosen,
-                max_steps=steps,
-                given=weights.at(scale),
-                ranks=ranks,
-                **units(scale, {"entries": weights.resolution, "x0": start.resolution}),
+            e = Experiment(network, start.at(scale), wanted, steps, given=weights.at(scale), ranks=ranks)
+            found += _by_reach(
+                rows, in_units(e, scale, {"entries": weights.resolution, "x0": start.resolution})
             )
-            found += _by_reach(rows, experiment)
     return found
 
 

@@ -1,8 +1,9 @@
 """A grid of experiments. A single run is the grid with no axes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from .experiment import Experiment
 if TYPE_CHECKING:
     import xarray as xr
 
+Label = float | str
 Index = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    axes: dict[str, list[Any]]  # each axis's labels: all numbers, or all text
+    axes: dict[str, list[Label]]  # each axis's labels: all numbers, or all text
     experiments: list[Experiment]  # in row-major order; all have the same measures
 
     @property
@@ -48,7 +50,7 @@ class Study:
         per_cell = column in measures.PER_CELL
         return (*self.shape, members, *[self.most_cells] * per_cell)
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> dict[str, object]:
         """What all points have in common, for people to read."""
         facts = [
             {
@@ -69,7 +71,9 @@ class Study:
             common = {"rounded": common.get("rounded", f"at the coarsest point, {coarsest}")} | common
         return common | {"gpu_maxplus_version": __version__}
 
-    def dataset(self, columns: dict[str, Any], members: int, attributes: dict[str, Any]) -> "xr.Dataset":
+    def dataset(
+        self, columns: Mapping[str, object], members: int, attributes: Mapping[str, object]
+    ) -> "xr.Dataset":
         import pandas as pd
         import xarray as xr
 

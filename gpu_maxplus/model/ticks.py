@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Rational
-from typing import Any
 
 import numpy as np
 
 from cpu_reference.graph import EPS, finite
 
 from ..errors import RangeError
-from .placement import on_device
+from ..typing import Number
+from .placement import DeviceArray, on_device
 
 MOST_TICKS = 2**58
 REMEDY = "rescale the units, or use fewer decimals or a coarser resolution"
@@ -20,7 +20,7 @@ REMEDY = "rescale the units, or use fewer decimals or a coarser resolution"
 class Ticks:
     """values / scale, with EPS for ε. `resolution` is set if they were rounded to it."""
 
-    values: Any
+    values: DeviceArray
     scale: int = 1
     resolution: Fraction | None = None
 
@@ -28,7 +28,7 @@ class Ticks:
     def largest(self) -> int:
         return largest(self.values)
 
-    def at(self, scale: int) -> Any:
+    def at(self, scale: int) -> DeviceArray:
         """The values at a multiple of their own scale."""
         if scale == self.scale:
             return self.values
@@ -36,7 +36,7 @@ class Ticks:
         return np.where(finite(self.values), self.values * (scale // self.scale), EPS)
 
 
-def largest(ticks: Any) -> int:
+def largest(ticks: DeviceArray) -> int:
     """The largest magnitude, ε aside."""
     if not ticks.size:
         return 0
@@ -60,7 +60,7 @@ def to_floats(ticks: np.ndarray, scale: int) -> np.ndarray:
     return np.where(finite(ticks), ticks / scale, -np.inf)
 
 
-def as_array(name: str, values: Any) -> Any:
+def as_array(name: str, values: object) -> DeviceArray:
     if on_device(values):
         return values
     if isinstance(values, np.ma.MaskedArray):
@@ -73,21 +73,21 @@ def as_array(name: str, values: Any) -> Any:
         ) from None
 
 
-def as_fraction(name: str, value: Any) -> Fraction:
+def as_fraction(name: str, value: object) -> Fraction:
     """A number or its text, exactly as typed."""
     try:
         if isinstance(value, Rational):
             return Fraction(int(value.numerator), int(value.denominator))
-        if "/" in str(value) or float(value) == 0 == float(str(value).lower().partition("e")[2] or 0):
+        if "/" in str(value) or float(str(value)) == 0 == float(str(value).lower().partition("e")[2] or 0):
             return Fraction(str(value))
-        if 1e-100 < abs(float(value)) < 1e100:  # Fraction would build 10**exponent, however large
+        if 1e-100 < abs(float(str(value))) < 1e100:  # Fraction would build 10**exponent, however large
             return Fraction(str(value))
     except (ValueError, TypeError, ZeroDivisionError):
         pass
     raise ValueError(f"{name} must be a finite number of ordinary size, not {value!r}")
 
 
-def as_resolution(value: Any) -> Fraction | None:
+def as_resolution(value: Number | None) -> Fraction | None:
     if value is None:
         return None
     resolution = as_fraction("resolution", value)

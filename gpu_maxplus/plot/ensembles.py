@@ -1,13 +1,19 @@
 """Distributions and sweeps."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import one_of, whole
 from ..statistics.runs import as_runs, summarised, sweep_axes
 from ..statistics.summary import histogram_of, moments, summary
+from ..typing import Runs
 from .style import BLUE, MARKERS, SERIES, VERMILION, as_typed, axes, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def lattice_edges(values: np.ndarray, counts: np.ndarray, bins: int) -> np.ndarray:
@@ -35,7 +41,7 @@ def lattice_edges(values: np.ndarray, counts: np.ndarray, bins: int) -> np.ndarr
     return first + width * np.arange(int((values[-1] - first) / width) + 2)
 
 
-def distribution(runs: Any, measure: str | None = None, ax: Any = None, *, bins: int = 60) -> Any:
+def distribution(runs: Runs, measure: str | None = None, ax: Axes | None = None, *, bins: int = 60) -> Axes:
     """The histogram of one measure, the first unless given, from a Dataset or a store."""
     runs = as_runs(runs)
     if swept := sweep_axes(runs):
@@ -44,7 +50,7 @@ def distribution(runs: Any, measure: str | None = None, ax: Any = None, *, bins:
         )
     measure = one_of("measure of these runs", measure or summarised(runs)[0], summarised(runs))
     fields = histogram_of(runs, measure)
-    values, counts = (fields[name][np.isfinite(fields["value"])] for name in ("value", "count"))
+    values, counts = (array[np.isfinite(fields.value)] for array in (fields.value, fields.counts))
     if not len(values):
         raise ValueError(f"no member has a finite {measure}")
     # A heavy tail would squeeze the bulk into one bin, so it is cut, and the picture says so.
@@ -52,12 +58,12 @@ def distribution(runs: Any, measure: str | None = None, ax: Any = None, *, bins:
     shown = values <= (cut if values[-1] - values[0] > 3 * (cut - values[0]) > 0 else values[-1])
     edges = lattice_edges(values[shown], counts[shown], whole("bins", bins, 1))
     shares = np.histogram(values[shown], edges, weights=counts[shown])[0] / counts.sum()
-    ax, mean = axes(ax, (6, 4)), moments(fields)[1]
+    ax, mean = axes(ax, (6, 4)), moments(fields.value, fields.counts)[1]
     ax.bar(edges[:-1], shares, np.diff(edges), align="edge", color=BLUE, edgecolor="white", linewidth=0.4)
     ax.axvline(mean, color=VERMILION, linestyle="--", label=f"mean {mean:.5g}")
     notes = [f"{counts.sum():,} members"]
     notes += [f"{counts[~shown].sum():,} lie further right"] * (not shown.all())
-    notes += [f"{fields['flagged']:,} flagged"] * bool(fields["flagged"])
+    notes += [f"{fields.flagged:,} flagged"] * bool(fields.flagged)
     ax.legend(title="\n".join(notes), frameon=False, alignment="left")
     ax.set(xlabel=measure.replace("_", " "), ylabel="share of members")
     if (values == np.rint(values)).all():
@@ -66,8 +72,13 @@ def distribution(runs: Any, measure: str | None = None, ax: Any = None, *, bins:
 
 
 def sweep(
-    runs: Any, measure: str | None = None, ax: Any = None, *, x: str | None = None, confidence: float = 0.95
-) -> Any:
+    runs: Runs,
+    measure: str | None = None,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    confidence: float = 0.95,
+) -> Axes:
     """A measure's mean with its confidence band along the axis `x`, with a line for each value of the others."""
     runs = as_runs(runs)
     if not (swept := sweep_axes(runs)):

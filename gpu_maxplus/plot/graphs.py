@@ -1,14 +1,20 @@
 """Timing graphs, state transition graphs and Hasse diagrams."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algebra.analysis import show, system_of
+from ..algebra.analysis import Analysis, show, system_of
 from ..automata.events import HasseDiagram
 from ..automata.transitions import TransitionGraph
+from ..typing import System
 from .style import BLUE, GREY, ORANGE, SKY, VERMILION, as_analysis, axes, frame
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_TIMING_ARCS = 3000
 MOST_STATES = 2**14
@@ -16,11 +22,11 @@ MOST_LABELS = 64
 
 
 def _arrow(
-    ax: Any, start: Any, end: Any, colour: str, width: float, bend: float = 0, gap: float = 11
+    ax: Axes, start: np.ndarray, end: np.ndarray, colour: str, width: float, bend: float = 0, gap: float = 11
 ) -> None:
     from matplotlib.patches import FancyArrowPatch
 
-    shape: dict[str, Any] = {
+    shape: dict[str, object] = {
         "arrowstyle": "-|>",
         "mutation_scale": 8 + 2 * width,
         "connectionstyle": f"arc3,rad={bend}",
@@ -30,16 +36,16 @@ def _arrow(
     )
 
 
-def _loop(ax: Any, centre: Any, radius: float, colour: str, width: float) -> None:
+def _loop(ax: Axes, centre: np.ndarray, radius: float, colour: str, width: float) -> None:
     from matplotlib.patches import Circle
 
     ax.add_patch(Circle(centre, radius, fill=False, color=colour, linewidth=width))
 
 
-def timing_graph(system: Any, ax: Any = None) -> Any:
+def timing_graph(system: Analysis | System, ax: Axes | None = None) -> Axes:
     """The timing dependency graph of a matrix, or of the result of `analyse`, with its critical circuits marked."""
-    system = system_of(analysis := as_analysis(system))
-    graph, cells, critical = system.graph, analysis.cells, set(analysis.critical_arcs)
+    ticks = system_of(analysis := as_analysis(system))
+    graph, cells, critical = ticks.graph, analysis.cells, set(analysis.critical_arcs)
     if max(len(graph.sources), cells) > MOST_TIMING_ARCS:
         raise ValueError(
             f"a picture of over {MOST_TIMING_ARCS:,} arcs shows nothing; list critical_arcs instead"
@@ -60,12 +66,12 @@ def timing_graph(system: Any, ax: Any = None) -> Any:
             place = (at[i] + at[j]) / 2 + (0.09 + 0.06 / np.hypot(*along)) * np.array([along[1], -along[0]])
         if len(graph.sources) <= MOST_LABELS:
             text = {"color": VERMILION if (j, i) in critical else "#444444", "ha": "center", "va": "center"}
-            ax.text(*place, f"{weight / system.scale:.4g}", fontsize=8, **text)
+            ax.text(*place, f"{weight / ticks.scale:.4g}", fontsize=8, **text)
     colours = [ORANGE if cell in analysis.critical_nodes else "white" for cell in range(cells)]
     ax.scatter(*at.T, 330 * small**2, colours, edgecolors="black", linewidths=0.8, zorder=3)
     for cell in range(cells if cells <= 40 else 0):
         name, box = (
-            system.name(cell),
+            ticks.name(cell),
             {"boxstyle": "round,pad=0.55", "facecolor": colours[cell], "linewidth": 0.8},
         )
         look = {"fontsize": 9 * small**0.5, "bbox": box if len(name) > 2 else None, "parse_math": False}
@@ -108,7 +114,7 @@ def _basin_layout(graph: TransitionGraph) -> np.ndarray:
     return centres[graph.basin] + radius[:, None] * np.stack([np.sin(angle), np.cos(angle)], axis=1)
 
 
-def transition_graph(graph: TransitionGraph, ax: Any = None) -> Any:
+def transition_graph(graph: TransitionGraph, ax: Axes | None = None) -> Axes:
     """The state transition graph, with each attractor in the middle of its basin."""
     from matplotlib.collections import LineCollection
 
@@ -152,7 +158,7 @@ def transition_graph(graph: TransitionGraph, ax: Any = None) -> Any:
     return ax
 
 
-def hasse(diagram: HasseDiagram, ax: Any = None, *, chain: tuple[int, int] | None = None) -> Any:
+def hasse(diagram: HasseDiagram, ax: Axes | None = None, *, chain: tuple[int, int] | None = None) -> Axes:
     """The Hasse diagram in real time. `chain=(cell, cycle)` marks the critical chain behind that update."""
     from matplotlib.collections import LineCollection
 

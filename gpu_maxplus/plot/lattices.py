@@ -1,20 +1,30 @@
 """Contours and space-time patterns."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..algebra.analysis import Analysis
 from ..automata.history import History, held_at
 from ..errors import whole
 from ..model.placement import placed
+from ..typing import Array, System
 from .style import BLUE, GREY, MARKERS, SERIES, STATES, as_analysis, axes, frame, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
 
 MOST_BLOCKS = 20_000  # updates drawn as shapes; more are drawn as an image
 IMAGE_ROWS = 1200
 MOST_CONTOURS = 101
 
 
-def _history(history: Any) -> History:
+def _history(history: object) -> History:
     if not isinstance(history, History):
         raise TypeError(f"expected what automaton returns, not {type(history).__name__}")
     return history
@@ -28,7 +38,7 @@ def _colours(states: np.ndarray) -> np.ndarray:
 
 
 @placed()
-def contours(times: Any, ax: Any = None, *, states: bool = False) -> Any:
+def contours(times: History | Array, ax: Axes | None = None, *, states: bool = False) -> Axes:
     """The contour plot of a history from `automaton`, or of the times from `orbit`.
 
     With `states`, each update of a history is marked with its state.
@@ -42,7 +52,10 @@ def contours(times: Any, ax: Any = None, *, states: bool = False) -> Any:
     cells = np.broadcast_to(np.arange(x.shape[1]), x.shape)
     every = -(-len(x) // MOST_CONTOURS)  # more would merge into one colour
     lines = list(np.stack([cells, x], axis=-1)[::every])
-    look: dict[str, Any] = {"colors": GREY if states else BLUE, "linewidths": 0.4 if len(lines) > 50 else 1}
+    look: dict[str, object] = {
+        "colors": GREY if states else BLUE,
+        "linewidths": 0.4 if len(lines) > 50 else 1,
+    }
     ax.add_collection(LineCollection(lines, **look), autolim=False)
     if every > 1:
         ax.set_title(f"one contour in {every}", fontsize="medium")
@@ -61,7 +74,7 @@ def contours(times: Any, ax: Any = None, *, states: bool = False) -> Any:
     return frame(ax, x.shape[1], np.nanmin(x), np.nanmax(x))
 
 
-def limiting_contours(system: Any, ax: Any = None) -> Any:
+def limiting_contours(system: Analysis | System, ax: Axes | None = None) -> Axes:
     """The contours of the regime in the moving frame, for a matrix or the result of `analyse`."""
     analysis = as_analysis(system)
     shapes, transient = analysis.limiting_contours, analysis.transient
@@ -83,7 +96,7 @@ def limiting_contours(system: Any, ax: Any = None) -> Any:
     )
 
 
-def _pattern(ax: Any, times: np.ndarray, states: np.ndarray, width: float = 1) -> None:
+def _pattern(ax: Axes, times: np.ndarray, states: np.ndarray, width: float = 1) -> None:
     """Each state as a block from its update to the next."""
     from matplotlib.collections import PolyCollection
 
@@ -106,7 +119,7 @@ def _pattern(ax: Any, times: np.ndarray, states: np.ndarray, width: float = 1) -
         )
 
 
-def spacetime(history: History, ax: Any = None, *, synchronous: bool = False) -> Any:
+def spacetime(history: History, ax: Axes | None = None, *, synchronous: bool = False) -> Axes:
     """The space-time pattern in real time, or that of the synchronous automaton. State 1 is light."""
     history, ax = _history(history), axes(ax)
     steps, cells = history.times.shape
@@ -117,7 +130,7 @@ def spacetime(history: History, ax: Any = None, *, synchronous: bool = False) ->
     return frame(ax, cells, times.min(), times.max(), "cycle" if synchronous else "time")
 
 
-def stages(history: History, ax: Any = None) -> Any:
+def stages(history: History, ax: Sequence[Axes] | np.ndarray | None = None) -> Sequence[Axes] | np.ndarray:
     """The paper's four stages, on four axes: contours, memory, the pattern, and the synchronous pattern."""
     history = _history(history)
     if ax is None:
@@ -139,7 +152,7 @@ def stages(history: History, ax: Any = None) -> Any:
     return ax
 
 
-def animation(history: History, ax: Any = None, *, frames: int = 100) -> Any:
+def animation(history: History, ax: Axes | None = None, *, frames: int = 100) -> FuncAnimation:
     """The pattern as it unfolds in real time, with the present lattice at its edge.
 
     Returns a matplotlib FuncAnimation: call its `save("run.gif")`, or `to_jshtml()` in a notebook.
@@ -154,7 +167,7 @@ def animation(history: History, ax: Any = None, *, frames: int = 100) -> Any:
     future = ax.add_patch(Rectangle((-0.5, start), cells, 2 * (end - start) + 2, color="white", zorder=2))
     present = ax.imshow(lattices[:1], aspect="auto", interpolation="nearest", zorder=2.2)
 
-    def draw(index: int) -> tuple[Any, ...]:
+    def draw(index: int) -> tuple[Artist, ...]:
         now = moments[index]
         future.set_y(now)
         present.set(

@@ -1,8 +1,15 @@
 """What all pictures share."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from ..algebra.analysis import Analysis, analyse
+from ..typing import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "#000000")
@@ -11,7 +18,7 @@ STATES = ("#14365C", "#F5CE62")  # as in the paper, 0 is dark and 1 is light
 GREY = "#8A8A8A"
 
 
-def axes(ax: Any, size: tuple[float, float] = (6, 4.5)) -> Any:
+def axes(ax: Axes | None, size: tuple[float, float] = (6, 4.5)) -> Axes:
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -24,13 +31,13 @@ def as_typed(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def whole_ticks(axis: Any) -> None:
+def whole_ticks(axis: Axis) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
-def frame(ax: Any, cells: int, start: float, end: float, label: str = "time") -> Any:
+def frame(ax: Axes, cells: int, start: float, end: float, label: str = "time") -> Axes:
     """Cells across, time down."""
     ax.set(
         xlim=(-0.5, cells - 0.5), ylim=(end if end > start else start + 1, start), xlabel="cell", ylabel=label
@@ -39,5 +46,5 @@ def frame(ax: Any, cells: int, start: float, end: float, label: str = "time") ->
     return ax
 
 
-def as_analysis(system: Any) -> Analysis:
+def as_analysis(system: Analysis | System) -> Analysis:
     return system if isinstance(system, Analysis) else analyse(system)

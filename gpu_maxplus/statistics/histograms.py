@@ -1,7 +1,7 @@
 """Mergeable histograms. One depends on which members it holds, never on their order or their batches."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,22 @@ if TYPE_CHECKING:
 
 MOST_BINS = 2**20
 EXTREMES = 10
-FIELDS = ("value", "count", "error", "flagged", "lowest", "lowest_member", "highest", "highest_member")
+
+
+class Fields(NamedTuple):
+    """A histogram as a Dataset holds it."""
+
+    value: np.ndarray  # the bins' centres
+    counts: np.ndarray
+    error: float  # the most by which a centre is off, relative to it
+    flagged: int
+    lowest: np.ndarray
+    lowest_member: np.ndarray
+    highest: np.ndarray
+    highest_member: np.ndarray
+
+
+FIELDS = tuple(name.removesuffix("s") for name in Fields._fields)  # the ends of the variables' names
 
 
 def _nothing() -> tuple[np.ndarray, ...]:
@@ -69,8 +84,7 @@ class Histogram:
     def _truncated(self, values: np.ndarray) -> np.ndarray:
         return (values.view(np.int64) >> self.dropped << self.dropped).view(np.float64)
 
-    def fields(self) -> dict[str, Any]:
-        """FIELDS: the bins' centres and counts, the most by which a centre is off (relative), and extremes."""
+    def fields(self) -> Fields:
         self._merge()
         values, counts, _ = self._bins
         if self.dropped:
@@ -79,7 +93,7 @@ class Histogram:
         error = 2.0 ** (self.dropped - 53) if self.dropped else 0.0
         ends, _, members = self._ends
         extremes = ends[:EXTREMES], members[:EXTREMES], ends[::-1][:EXTREMES], members[::-1][:EXTREMES]
-        return dict(zip(FIELDS, (values, counts, error, self.flagged, *extremes)))
+        return Fields(values, counts, error, self.flagged, *extremes)
 
     def pack(self) -> np.ndarray:
         """As int64: flagged, dropped bits, the number of bins, the bins' columns, the extremes' columns."""
@@ -107,7 +121,7 @@ def stored_histograms(layout: "Layout", point: Index, finished: int) -> dict[str
 
 
 def histogram_dataset(
-    study: Study, histograms: dict[Index, dict[str, Histogram]], attributes: dict[str, Any]
+    study: Study, histograms: dict[Index, dict[str, Histogram]], attributes: dict[str, object]
 ) -> "xr.Dataset":
     """Points with fewer bins or extremes than others are padded with NaN, count 0 and member -1."""
     import xarray as xr
@@ -115,8 +129,7 @@ def histogram_dataset(
     variables = {}
     for measure in study.measures:
         points = [histograms[point][measure].fields() for point in study.points]
-        for name in FIELDS:
-            rows = [point[name] for point in points]
+        for name, rows in zip(FIELDS, zip(*points)):
             if name in ("error", "flagged"):
                 variables[f"{measure}_{name}"] = xr.Variable(tuple(study.axes), np.reshape(rows, study.shape))
                 continue

@@ -2,16 +2,15 @@
 
 import os
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..model import measures
+from ..typing import Runs
 
 if TYPE_CHECKING:
     import xarray as xr
-
-Runs: TypeAlias = "xr.Dataset | str | os.PathLike[str]"
 
 
 def as_runs(runs: Runs) -> "xr.Dataset":

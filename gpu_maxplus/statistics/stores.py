@@ -1,5 +1,7 @@
 """Opening a store, whether it keeps members or histograms."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 
 import xarray as xr
@@ -8,7 +10,8 @@ from ..errors import warn
 from ..store import reading
 from ..store.header import Copied, Damage, read_header
 from ..store.layout import Layout
-from ..store.location import Location, Store
+from ..store.location import Location
+from ..typing import Store
 from .histograms import histogram_dataset, stored_histograms
 
 

@@ -1,8 +1,10 @@
 """Summaries of ensembles."""
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +12,10 @@ from cpu_reference.status import UNFINISHED
 
 from ..errors import warn
 from ..model import measures
-from .histograms import FIELDS, MOST_BINS, Histogram
+from ..typing import Runs
+from .histograms import FIELDS, MOST_BINS, Fields, Histogram
 from .members import confirmed, study_of
-from .runs import Runs, along_members, as_runs, each_point, summarised, sweep_axes
+from .runs import along_members, as_runs, each_point, summarised, sweep_axes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +27,7 @@ BLOCK = 2**20
 ALWAYS_EXACT = 2**24  # members
 
 
-def summary(runs: Runs, confidence: float = 0.95) -> "pd.DataFrame":
+def summary(runs: Runs, confidence: float = 0.95) -> pd.DataFrame:
     """Statistics of an ensemble, one row for each measure (and for each point of a sweep).
 
     Parameters
@@ -57,7 +60,7 @@ def summary(runs: Runs, confidence: float = 0.95) -> "pd.DataFrame":
     runs = as_runs(runs)
     names, axes = summarised(runs), sweep_axes(runs)
     keys, unnamed = [], False
-    rows: list[dict[str, Any]] = []
+    rows: list[dict[str, float]] = []
     for labels, point in each_point(runs):
         keys += [(*labels.values(), name) for name in names]
         found = {name: describe(histogram_of(point, name), confidence) for name in names}
@@ -74,9 +77,9 @@ def summary(runs: Runs, confidence: float = 0.95) -> "pd.DataFrame":
     return pd.DataFrame(rows, index=index if axes else index.get_level_values(0))
 
 
-def _numbered(point: "xr.Dataset", rows: dict[str, dict[str, Any]]) -> bool:
+def _numbered(point: xr.Dataset, rows: dict[str, dict[str, float]]) -> bool:
     """Whether the numbers of the extreme members name just those members."""
-    ends = {name: [row[end] for end in ENDS if row[end] >= 0] for name, row in rows.items()}
+    ends = {name: [int(row[end]) for end in ENDS if row[end] >= 0] for name, row in rows.items()}
     if "member" not in point.dims:
         return True
     if "member" in point.coords:
@@ -89,13 +92,12 @@ def _numbered(point: "xr.Dataset", rows: dict[str, dict[str, Any]]) -> bool:
     return "description" not in point.attrs
 
 
-def histogram_of(point: "xr.Dataset", measure: str) -> dict[str, Any]:
+def histogram_of(point: xr.Dataset, measure: str) -> Fields:
     """A histogram's fields for one point, whether its members were kept or not."""
     if measure not in point:
-        found = {name: point[f"{measure}_{name}"].values for name in FIELDS}
-        bins = {name: found[name][found["count"] > 0] for name in ("value", "count")}
-        whole = ("flagged", "lowest_member", "highest_member")  # which `where` has made floats, or masked
-        return found | bins | {name: np.nan_to_num(found[name]).astype(np.int64) for name in whole}
+        value, counts, error, flagged, *ends = (point[f"{measure}_{name}"].values for name in FIELDS)
+        # `where` has made floats of all, and may have masked them.
+        return Fields(value[counts > 0], counts[counts > 0], float(error), int(np.nan_to_num(flagged)), *ends)
     point = along_members(point)
     total = point.sizes["member"]
     histogram = Histogram(measure, ALWAYS_EXACT if total <= ALWAYS_EXACT else MOST_BINS)
@@ -118,9 +120,8 @@ def histogram_of(point: "xr.Dataset", measure: str) -> dict[str, Any]:
     return histogram.fields()
 
 
-def moments(fields: dict[str, Any]) -> tuple[int, float, float]:
+def moments(values: np.ndarray, counts: np.ndarray) -> tuple[int, float, float]:
     """The number of values, their mean and their standard deviation."""
-    values, counts = fields["value"], fields["count"]
     total = int(counts.sum())
     if not total or np.isinf(values[0]):
         return total, values[0] if total else math.nan, math.nan
@@ -132,31 +133,26 @@ def moments(fields: dict[str, Any]) -> tuple[int, float, float]:
     )
 
 
-def describe(fields: dict[str, Any], confidence: float) -> dict[str, Any]:
+def describe(fields: Fields, confidence: float) -> dict[str, float]:
     from scipy.special import stdtrit
 
-    total, mean, sd = moments(fields)
+    total, mean, sd = moments(fields.value, fields.counts)
     se = sd / math.sqrt(max(total, 1))
     reach = se * float(stdtrit(max(total - 1, 1), (1 + confidence) / 2))
-    ends = np.cumsum(fields["count"])
+    ends = np.cumsum(fields.counts)
 
     def quantile(share: float) -> float:
         """Linear between order statistics, as NumPy's default."""
         place = share * (total - 1)
-        low, high = fields["value"][
-            np.searchsorted(ends, [math.floor(place), math.ceil(place)], side="right")
-        ]
+        low, high = fields.value[np.searchsorted(ends, [math.floor(place), math.ceil(place)], side="right")]
         return float(low if low == high or np.isinf(low) else low + (high - low) * (place % 1))
-
-    def outermost(name: str, otherwise: float) -> Any:
-        return fields[name][0] if total else otherwise
 
     return {
         **{"mean": mean, "se": se, "ci_low": mean - reach, "ci_high": mean + reach, "sd": sd},
-        "min": outermost("lowest", math.nan),
+        "min": fields.lowest[0] if total else math.nan,
         **{name: quantile(share) if total else math.nan for name, share in QUANTILES.items()},
-        "max": outermost("highest", math.nan),
-        "min_member": outermost("lowest_member", -1),
-        "max_member": outermost("highest_member", -1),
-        **{"members": total, "flagged": int(fields["flagged"]), "error": float(fields["error"])},
+        "max": fields.highest[0] if total else math.nan,
+        "min_member": int(fields.lowest_member[0]) if total else -1,
+        "max_member": int(fields.highest_member[0]) if total else -1,
+        **{"members": total, "flagged": fields.flagged, "error": fields.error},
     }

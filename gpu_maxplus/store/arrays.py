@@ -6,13 +6,13 @@ The codecs are called directly, since Zarr's own machinery spends milliseconds o
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import google_crc32c
 import numpy as np
 from numcodecs import Blosc, VLenUTF8
 
-Json = dict[str, Any]
+from .description import Json
+
 _BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)
 _BLOSC_HEADER = 16  # bytes, of which the last four give the frame's length
 

@@ -21,6 +21,7 @@ from ..model.rules import Rule
 from ..model.study import Study
 from ..model.wiring import Wiring
 
+Json = dict[str, Any]
 _PLAIN = ("seed", "scale", "resolution", "max_steps", "redraw", "burn_in", "steps", "labels")
 _LATER = {"undivided": True, "pace": None, "margin": 0.0}  # fields that format 1 lacks, and what it meant
 _SAMPLERS = ("xi", "tau", "tau_self")
@@ -30,10 +31,10 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _point(e: Experiment, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+def _point(e: Experiment, arrays: dict[str, np.ndarray]) -> Json:
     """An experiment, with each array put in `arrays` under a hash of its contents."""
 
-    def pool(array: Any) -> Any:
+    def pool(array: object) -> object:
         if not isinstance(array, np.ndarray):
             return array
         values = np.ascontiguousarray(array, "<i8")
@@ -41,7 +42,7 @@ def _point(e: Experiment, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         arrays[key] = values
         return key
 
-    def sampler(s: Sampler | None) -> dict[str, Any] | None:
+    def sampler(s: Sampler | None) -> Json | None:
         if isinstance(s, Table):
             return {"values": pool(s.values), "weights": pool(s.weights)}
         return None if s is None else {"low": s.low, "count": s.count, "step": s.step}
@@ -91,11 +92,11 @@ def decode(text: str) -> Study:
     return study
 
 
-def _experiment(point: dict[str, Any], arrays: dict[str, np.ndarray]) -> Experiment:
-    def fetch(fields: dict[str, Any]) -> dict[str, Any]:
+def _experiment(point: Json, arrays: dict[str, np.ndarray]) -> Experiment:
+    def fetch(fields: Json) -> Json:
         return {name: arrays[value] if isinstance(value, str) else value for name, value in fields.items()}
 
-    def sampler(fields: dict[str, Any] | None) -> Any:
+    def sampler(fields: Json | None) -> Any:
         return fields and (Table if "values" in fields else Integers)(**fetch(fields))
 
     net, rule = fetch(point["network"]), point["rule"] and Rule(**fetch(point["rule"]))
@@ -120,7 +121,7 @@ def _sound(e: Experiment) -> bool:
     """Whether every index that a kernel would follow stays in bounds. A store may come from anywhere."""
     net, rule = e.network, e.rule
 
-    def spans(array: Any, length: int, low: Any, high: Any) -> bool:
+    def spans(array: np.ndarray | None, length: int, low: int, high: int | np.ndarray) -> bool:
         return array is None or (len(array) == length and bool(((low <= array) & (array <= high)).all()))
 
     def drawable(s: Sampler | None) -> bool:
@@ -189,7 +190,7 @@ def difference(stored: Study, asked: Study) -> str | None:
     return None
 
 
-def _same_table(one: Any, other: Any) -> bool:
+def _same_table(one: object, other: object) -> bool:
     """Two versions of SciPy may round one distribution's table differently, by a few parts in 2**32."""
     if not (isinstance(one, Table) and isinstance(other, Table)):
         return False

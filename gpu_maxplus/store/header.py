@@ -6,7 +6,7 @@ from functools import cached_property
 from ..errors import StoreError
 from ..model.study import Study
 from . import arrays, description
-from .arrays import Json
+from .description import Json
 from .location import Location
 
 FORMAT = 2

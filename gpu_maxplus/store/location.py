@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import StoreError
+from ..typing import Store
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
-
-Store = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)

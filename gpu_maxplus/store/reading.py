@@ -90,7 +90,7 @@ class _Source:
         self.seen = version
 
 
-class _Column(BackendArray):
+class _Column(BackendArray):  # type: ignore[misc]  # mypy does not follow xarray
     def __init__(self, source: _Source, name: str, members: int) -> None:
         self.source, self.name, array = source, name, source.layout.column(name, members)
         self.shape, self.dtype = array.shape, array.dtype

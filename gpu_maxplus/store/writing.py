@@ -13,8 +13,9 @@ from ..errors import StoreError, warn
 from ..model import measures
 from ..model.study import Index, Study
 from . import arrays, description, formats, repair
-from .arrays import Array, Json
+from .arrays import Array
 from .claim import FOLDER, Claim, claimed
+from .description import Json
 from .header import COPY, ROOT, Header, Lost, read_header
 from .layout import Layout, batch_size, owner
 from .location import Location

@@ -1,0 +1,203 @@
+"""Every option, declared once: its type, its default and its meaning.
+
+Signatures, docstrings, flags, and the keys of a sweep and of its TOML file all follow from these classes. A function
+takes the groups that apply to it. `Swept` stands for an axis in a sweep, and for nothing elsewhere.
+This module loads no NumPy, so that --help is quick.
+"""
+
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Generic,
+    Literal,
+    NamedTuple,
+    Never,
+    TypedDict,
+    TypeVar,
+    get_args,
+)
+
+if TYPE_CHECKING:
+    from ..typing import Array, Axis, Client, Delay, Measures, Number, Rule, State, Store, Whole  # noqa: F401
+    from .network import Network
+
+Swept = TypeVar("Swept")
+
+
+class Option(NamedTuple):
+    meaning: str
+    default: Any = None
+    metavar: str | None = None  # on the command line
+    flags: tuple[str, ...] | None = None  # if they are not just its name
+    # What makes it an axis of a sweep: lists and NumPy arrays, only lists, only a dict, or nothing.
+    swept_by: Literal["arrays", "lists", "dicts", "nothing"] = "arrays"
+
+
+# fmt: off
+class Waiting(TypedDict, Generic[Swept], total=False):
+    """How any system steps."""
+
+    x0: Annotated["Number | Array | None | Swept", Option(
+        "The start times; zeros unless given. On the command line, write a negative first one as --x0=-1,0.",
+        metavar="T,T,...", swept_by="dicts")]
+    resolution: Annotated["Number | None | Swept", Option(
+        "What continuous distributions and computed floats are rounded to.")]
+    wait_for: Annotated["Whole | Array | None | Swept", Option(
+        "Max-min-plus timing: a cell goes on once so many of its inputs have arrived.", metavar="M")]
+    omega: Annotated["Number | None | Swept", Option(
+        "The same as a share: a cell with n inputs waits for omega * n, rounded up.")]
+
+
+class Delays(TypedDict, Generic[Swept], total=False):
+    """What a member draws. `simulate` and `lyapunov` also take these by position."""
+
+    xi: Annotated["Delay | Swept", Option(
+        'Processing times: "1..30" (the default), "uniform(0,1)", "exponential(2)" or a number. In Python also an '
+        "array or a frozen `scipy.stats` distribution.", "1..30", "DELAY", swept_by="lists")]
+    tau: Annotated["Delay | Swept", Option(
+        'Transmission times, in the same forms; "1..10" unless given.', "1..10", "DELAY", swept_by="lists")]
+    seed: Annotated["Whole | Swept", Option(
+        "With the model and its own number, it fixes a member; 0 unless given.", 0)]
+
+
+class Drawing(TypedDict, Generic[Swept], total=False):
+    """The rest of what a member draws."""
+
+    tau_self: Annotated["Delay | None | Swept", Option(
+        "Transmission times of self-loops, if they differ.", metavar="DELAY", swept_by="lists")]
+    scheme: Annotated["str | None | Swept", Option(
+        'How an automaton updates if cells do not wait: "synchronous", "random-order", "independent(0.5)", '
+        '"clocks(1)", "periodic(1..5)" or "periodic-ordered(1..5)".')]
+
+
+class Redrawing(TypedDict, Generic[Swept], total=False):
+    redraw: Annotated["bool | Swept", Option("Draw the delays again for every cycle.", False)]
+
+
+class Cycles(TypedDict, Generic[Swept], total=False):
+    steps: Annotated["Whole | None | Swept", Option("How many cycles of an automaton or of redrawn delays.")]
+
+
+class Measuring(TypedDict, total=False):
+    measures: Annotated["Measures | None", Option(
+        'By default "cycletime", "cyclicity", "transient" and "period", or those that suit the model. "cycletimes" '
+        "gives each cell's.", metavar="A,B", swept_by="nothing")]
+
+
+class Searching(TypedDict, Generic[Swept], total=False):
+    max_steps: Annotated["Whole | None | Swept", Option(
+        "How long to search for a regime or an attractor before a member is flagged.")]
+
+
+class Following(Waiting[Swept], Drawing[Swept], Searching[Swept], total=False):
+    """What is done with each member of an ensemble."""
+
+    rule: Annotated["Rule | None | Swept", Option(
+        'An automaton: Wolfram\'s number, "parity", "majority", "totalistic(code)" or "random(p)". In Python also '
+        "truth tables or a function.", swept_by="lists")]
+    state: Annotated["State | None | Swept", Option(
+        'The automaton\'s start: bits such as "0000100000", "single" or "random(0.5)".', swept_by="lists")]
+    burn_in: Annotated["Whole | None | Swept", Option(
+        "How many cycles go before those that are measured. By default 0 for an automaton, and for redrawn delays "
+        "as many as suit the network.")]
+
+
+class Family(TypedDict, Generic[Swept], total=False):
+    """A network by name."""
+
+    network: Annotated["Network | str | None | Swept", Option(
+        '"ring" (the default), "complete", "torus", "random" or "random-connected"; the last two with "-each" are '
+        "drawn anew for each member. On the command line and in TOML also a file. In Python also a Network.",
+        metavar="NAME|FILE")]
+    cells: Annotated["Whole | None | Swept", Option("Of a network by name; 10 unless given.")]
+    neighbours: Annotated["Whole | None | Swept", Option(
+        "A cell's inputs in such a network, itself included; 3 unless given.", flags=("--neighbours", "--neighbors"))]
+
+
+class Engine(TypedDict, total=False):
+    """Where the work is done."""
+
+    backend: Annotated["str", Option(
+        '"auto" (a GPU if one works, else NumPy), "cuda", "native" or "numpy".', "auto", "B")]
+    threads: Annotated["Whole | None", Option('All cores for "native", and one for "numpy", unless given.')]
+    progress: Annotated["bool | None", Option(
+        "By default a bar appears after a second, in a terminal or a notebook.", flags=())]
+
+
+class Keeping(Engine, total=False):
+    """When an ensemble ends, and where its results go."""
+
+    keep: Annotated["bool", Option(
+        "Without the members, only histograms and the extreme members are kept, in constant memory.", True,
+        flags=("--no-keep",))]
+    until_se: Annotated["float | dict[str, float] | None", Option(
+        "Add members until the first measure's standard error is at most this. In Python also a dict by measure.",
+        metavar="SE")]
+    store: Annotated["Store | None", Option(
+        "Stream to a Zarr store at this path or URL. The same call resumes or extends it.", None, "STORE", ("--out",))]
+    overwrite: Annotated["bool", Option("Replace a store that holds other runs.", False)]
+    client: Annotated["Client | None", Option(
+        "The Dask cluster whose workers do the work: a Client, or on the command line its scheduler.", None, "ADDRESS",
+        ("--scheduler",))]
+
+
+class Counting(TypedDict, total=False):
+    members: Annotated["Whole | None", Option(
+        "How many draws: 100,000 unless given. With `until_se`, the most that may be drawn.")]
+
+
+class Single(Waiting[Never], Delays[Never], Drawing[Never], Redrawing[Never], total=False):
+    """One system to follow. All but those of `Waiting` are for a Network."""
+
+    member: Annotated["Whole", Option("Which member of the ensemble on a Network; 0 unless given.", 0)]
+# fmt: on
+
+
+class Modelling(Delays[Swept], Following[Swept], Redrawing[Swept], Cycles[Swept], Measuring):
+    pass
+
+
+class Model(Modelling[Never]):
+    """All that decides the members of an ensemble on a network."""
+
+
+class NamedNetwork(Family[Never]):
+    pass
+
+
+class Run(Counting, Keeping):
+    """How an ensemble runs."""
+
+
+class Stack(Waiting[Never], Searching[Never], Measuring):
+    """The same for the user's own matrices."""
+
+
+# What each function takes beside the parameters that it spells out
+
+
+class Simulate(Following[Never], Redrawing[Never], Cycles[Never], Keeping):
+    pass
+
+
+class Lyapunov(Following[Never], Measuring, Keeping):
+    pass
+
+
+class Evaluate(Waiting[Never], Searching[Never], Engine):
+    pass
+
+
+class Sweep(Family["Axis"], Modelling["Axis"], Run):
+    pass
+
+
+def _declared(name: str) -> tuple[Any, ...]:
+    return get_args((Sweep.__annotations__ | Single.__annotations__)[name])
+
+
+OPTIONS: dict[str, Option] = {
+    name: _declared(name)[1] for name in Sweep.__annotations__ | Single.__annotations__
+}
+TYPES: dict[str, str] = {name: _declared(name)[0].__forward_arg__ for name in OPTIONS}

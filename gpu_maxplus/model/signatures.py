@@ -1,0 +1,62 @@
+"""From the declared options to what a function shows, accepts and is given."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from ..errors import one_of
+from . import options
+from .options import OPTIONS, TYPES
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+
+
+class UnknownOption(TypeError, ValueError):
+    pass
+
+
+def chosen(group: Callable[..., _Result], given: Mapping[str, object]) -> _Result:
+    """All the options of a group: those that are given, and the defaults of the rest."""
+    return group(**{name: given.get(name, OPTIONS[name].default) for name in group.__annotations__})
+
+
+def declared(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Spells out a function's last parameter, `**options: Unpack[Group]`, as a type checker does.
+
+    Each option shows in its signature, and a misspelt one is refused. A line "**options" in its docstring is
+    replaced by the meanings of all the options that the docstring does not explain.
+    """
+    signature = inspect.signature(function)
+    *own, last = signature.parameters.values()
+    group = getattr(options, re.findall(r"\w+", last.annotation)[-1])
+    swept = " | Axis" if group is options.Sweep else ""
+    kinds = {name: TYPES[name].replace(" | Swept", swept) for name in group.__annotations__}
+    more = [
+        inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=OPTIONS[n].default, annotation=kind)
+        for n, kind in kinds.items()
+    ]
+    names = [parameter.name for parameter in own + more]
+
+    @wraps(function)
+    def call(*values: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
+        try:
+            for name in named:
+                one_of("option", name, names)
+        except ValueError as error:
+            raise UnknownOption(error) from None
+        return function(*values, **named)
+
+    vars(call)["__signature__"] = signature.replace(parameters=own + more)
+    text = inspect.cleandoc(function.__doc__ or "")
+    explained = {name for line in re.findall(r"^[\w, ]+$", text, re.MULTILINE) for name in line.split(", ")}
+    meanings = (
+        f"{name}\n{textwrap.indent(textwrap.fill(OPTIONS[name].meaning, 100), '    ')}"
+        for name in names
+        if name in OPTIONS.keys() - explained
+    )
+    call.__doc__ = text.replace("**options", "\n".join(meanings))
+    return call

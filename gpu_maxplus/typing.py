@@ -1,0 +1,123 @@
+"""Names for what the functions take, for your own annotations."""
+
+import os
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Protocol,
+    SupportsFloat,
+    SupportsIndex,
+    TypeAlias,
+    Union,
+    runtime_checkable,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = [
+    "Array",
+    "Axis",
+    "Client",
+    "Delay",
+    "Distribution",
+    "Graph",
+    "Matrix",
+    "Measures",
+    "Number",
+    "Path",
+    "Rule",
+    "Runs",
+    "Sparse",
+    "State",
+    "Store",
+    "System",
+    "Whole",
+]
+
+
+class _OnHost(Protocol):
+    def __array__(self) -> Any: ...
+
+
+class _ByDLPack(Protocol):
+    def __dlpack_device__(self) -> Any: ...
+
+
+class _OnGpu(Protocol):
+    @property
+    def __cuda_array_interface__(self) -> Any: ...
+
+
+class _Read(Protocol):
+    """What `read_system` returns."""
+
+    def plain(self) -> object: ...
+
+
+class Sparse(Protocol):
+    """A SciPy sparse matrix. Its stored entries are the arcs."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def tocoo(self) -> Any: ...
+
+    def tocsr(self) -> Any: ...
+
+
+@runtime_checkable
+class Graph(Protocol):
+    """A networkx graph."""
+
+    @property
+    def edges(self) -> Any: ...
+
+    def is_directed(self) -> bool: ...
+
+    def __iter__(self) -> Iterator[Hashable]: ...
+
+
+class Distribution(Protocol):
+    """A frozen `scipy.stats` distribution."""
+
+    def cdf(self, x: Any, /) -> Any: ...
+
+    def ppf(self, share: Any, /) -> Any: ...
+
+
+class Client(Protocol):
+    """A `dask.distributed.Client`."""
+
+    def submit(self, function: Any, /, *arguments: Any, **options: Any) -> Any: ...
+
+    def cancel(self, futures: Any, /) -> Any: ...
+
+    def nthreads(self) -> Any: ...
+
+
+Whole: TypeAlias = SupportsIndex | float
+"""A whole number. A float such as 1e6 will do."""
+Number: TypeAlias = SupportsFloat | str
+"""Also a Fraction, or text such as "5.8" or "1/3"."""
+Array: TypeAlias = _OnHost | _ByDLPack | _OnGpu | list[Any] | tuple[Any, ...] | range
+"""Of NumPy, pandas, CuPy, PyTorch or JAX, or nested lists."""
+Matrix: TypeAlias = Array | Sparse
+"""P[i, j] weighs the arc j → i."""
+System: TypeAlias = Matrix | Graph | _Read
+"""A matrix, a graph with a "weight" on each edge, or what `read_system` returns."""
+Delay: TypeAlias = Number | Array | Distribution
+"""Text may also be "1..30", "uniform(0,1)" or "exponential(2)"."""
+Rule: TypeAlias = SupportsIndex | str | Array | Callable[..., object]
+"""Wolfram's number, a name such as "parity", truth tables, or a function of a cell's inputs."""
+State: TypeAlias = str | Array
+"""Bits, "single" or "random(0.5)"."""
+Measures: TypeAlias = str | Iterable[str]
+Axis: TypeAlias = list[Any] | tuple[Any, ...] | range | dict[Any, Any] | _OnHost
+"""The values of an option in a sweep. A dict's keys are their labels."""
+Path: TypeAlias = str | os.PathLike[str]
+Store: TypeAlias = Path
+"""Also an fsspec URL."""
+Runs: TypeAlias = Union["xr.Dataset", Store]
+"""What `simulate` and its kin return, any selection from it, or a store."""

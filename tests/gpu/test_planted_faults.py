@@ -10,7 +10,7 @@ import pytest
 
 pytestmark = [pytest.mark.gpu, pytest.mark.mock]
 ROOT = Path(__file__).parents[2]
-RACES, MACHINES = "tests/test_sanitizers.py::test_", "tests/gpu/test_machines.py::test_"
+RACES, MACHINES = "tests/kernels/test_sanitizers.py::test_", "tests/gpu/test_machines.py::test_"
 FAULTS = {
     "plain adds for the atomics": (
         "kernels/core/lanes.cuh",

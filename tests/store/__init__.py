@@ -1,1 +1,1 @@
-"""Stores: resuming, damage, users, writers and places."""
+"""Tests of gpu_maxplus.store, and of the sinks that write one."""

@@ -117,6 +117,7 @@ def test_a_full_disk(compiler, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.slow
 def test_memory_does_not_grow_with_members(compiler, tmp_path):
     code = """
 import gpu_maxplus as gm

@@ -14,7 +14,7 @@ from gpu_maxplus.backends.base import compute
 from gpu_maxplus.ensemble.progress import Progress
 from gpu_maxplus.model.describe import describe
 
-from . import cases
+from .. import cases
 
 ENDLESS = {
     "redrawn": cases.MODELS["redrawn"] | {"steps": 2**31},

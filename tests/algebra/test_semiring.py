@@ -3,7 +3,7 @@ import pytest
 
 import gpu_maxplus as gm
 
-from . import brute, cases
+from .. import brute, cases
 
 e = -np.inf
 TYPES = ["f4", "f8", "i4", "i8"]

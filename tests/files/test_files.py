@@ -11,7 +11,7 @@ from scipy import sparse
 
 import gpu_maxplus as gm
 
-from . import cases
+from .. import cases
 
 e = -np.inf
 MATRIX = [[3, 7.5, e], [-2, 4, 0], [1200, e, 1.25]]

@@ -9,7 +9,7 @@ import pytest
 import gpu_maxplus as gm
 from gpu_maxplus.model import options
 
-from . import released
+from .. import released
 
 FUNCTIONS = [
     f for m in (gm, gm.plot, gm.testing) for name in m.__all__ if inspect.isfunction(f := getattr(m, name))

@@ -8,7 +8,7 @@ import pytest
 import gpu_maxplus as gm
 from gpu_maxplus.model import measures
 
-from . import brute
+from .. import brute
 
 PAPER = ["0000100000", "0001110000", "0010101000", "0110101100", "1000100010", "1101110110"]
 FOUR_CELLS = gm.Network.from_adjacency(
@@ -258,7 +258,7 @@ def test_one_orbit_on_a_large_lattice(host):
 
 
 def test_a_gene_network():
-    network, rule = gm.read_bnet(Path(__file__).parents[1] / "docs/examples/cell_cycle.bnet")
+    network, rule = gm.read_bnet(Path(__file__).parents[2] / "docs/examples/cell_cycle.bnet")
     graph = gm.transition_graph(network, rule)
     assert graph.periods.tolist() == [1, 7] and graph.basin_sizes.tolist() == [512, 512]
     assert [gene for gene, bit in zip(network.names, graph.attractors[0][0]) if bit == "1"] == [

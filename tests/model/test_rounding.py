@@ -11,7 +11,7 @@ import xarray as xr
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
 
-from . import cases
+from .. import cases
 
 e = -np.inf
 NO_ARC = [9999, 1e9, 1e15, 1e18, 1e30, 1e300, np.finfo(float).max]

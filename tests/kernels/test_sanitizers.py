@@ -12,8 +12,8 @@ from gpu_maxplus.backends import programs
 from gpu_maxplus.backends.compiler import find_compiler
 from gpu_maxplus.backends.device import Grid
 
-from .conftest import need
-from .harness import threads
+from ..conftest import need
+from ..harness import threads
 
 ALONE = ("paper", "uneven, 64-bit", "drawn networks", "Kauffman, ranked")
 TEAMS = (
@@ -37,7 +37,7 @@ def sanitised(sanitizer, *jobs):
     done = subprocess.run(
         [sys.executable, "-c", code, sanitizer, *jobs],
         env=os.environ | options | {"OPENBLAS_NUM_THREADS": "1"},
-        cwd=Path(__file__).parents[1],
+        cwd=Path(__file__).parents[2],
         capture_output=True,
         text=True,
         timeout=600,

@@ -13,7 +13,7 @@ from gpu_maxplus.backends import parity, programs
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.model.describe import describe
 
-from . import cases
+from .. import cases
 
 
 @cache
@@ -93,6 +93,7 @@ def test_a_member_does_not_depend_on_threads_or_measures(host):
 
 
 @pytest.mark.parametrize(("flags", "bits"), [("-march=haswell", 256), ("-march=x86-64", 128)])
+@pytest.mark.slow
 def test_builds_without_avx512(compiler, monkeypatch, flags, bits):
     if backends.choose("native").device.vector_bits <= bits:
         pytest.skip("this is no narrower than the usual build here")

@@ -7,7 +7,7 @@ import gpu_maxplus as gm
 from gpu_maxplus.backends.launcher import KernelBackend
 from gpu_maxplus.cli import main
 
-EXAMPLES = Path(__file__).parents[1] / "docs/examples"
+EXAMPLES = Path(__file__).parents[2] / "docs/examples"
 
 
 @pytest.fixture
@@ -107,6 +107,7 @@ def test_ca_and_pictures(cli, tmp_path):
         assert (tmp_path / name).read_bytes().startswith(start)
 
 
+@pytest.mark.slow
 def test_verify(cli, compiler, monkeypatch):
     assert "ok: native equals numpy" in cli("verify", "--backend", "native", "--sample", 40)
     cli("run", "--members", 50, "--backend", "numpy", "--out", "runs.zarr")

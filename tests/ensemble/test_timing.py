@@ -11,7 +11,7 @@ from cpu_reference import regime
 from cpu_reference.graph import Systems
 from gpu_maxplus.model.network import wiring_of
 
-from . import brute, cases
+from .. import brute, cases
 
 e = -np.inf
 

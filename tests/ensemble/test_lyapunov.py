@@ -8,7 +8,7 @@ from scipy import stats
 import gpu_maxplus as gm
 from gpu_maxplus.model.describe import describe
 
-from . import brute, cases
+from .. import brute, cases
 
 KNOWN = [("exponential(1)", 407 / 228), ("0..1", 6 / 7)]  # 2×2, with every entry redrawn in each cycle
 

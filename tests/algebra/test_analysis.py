@@ -12,10 +12,10 @@ import gpu_maxplus as gm
 from cpu_reference.graph import Systems
 from gpu_maxplus.model.network import wiring_of
 
-from . import brute, cases
+from .. import brute, cases
 
 e = -np.inf
-PUBLISHED = json.loads(Path(__file__).with_name("data").joinpath("published.json").read_text())
+PUBLISHED = json.loads((Path(__file__).parents[1] / "data/published.json").read_text())
 RANDOM = [
     m for n, density in ((2, 0.6), (4, 0.4), (6, 0.3), (5, 0.7)) for m in cases.holed(25, n, density, -3, 3)
 ]

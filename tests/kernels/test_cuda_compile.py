@@ -11,9 +11,9 @@ from gpu_maxplus.kernels import Program
 from gpu_maxplus.kernels.settings import SETTINGS
 from gpu_maxplus.model.matrices import as_arcs, weighted
 
-from . import cases
-from .conftest import need
-from .harness import nvrtc
+from .. import cases
+from ..conftest import need
+from ..harness import nvrtc
 
 PROGRAMS = {
     **{name: cases.program(name) for name in cases.MODELS},

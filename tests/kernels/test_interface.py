@@ -12,7 +12,7 @@ from gpu_maxplus.kernels import Program, sources
 from gpu_maxplus.kernels.settings import PROGRAMS, SETTINGS
 from gpu_maxplus.model import measures
 
-from . import cases
+from .. import cases
 
 ROOT = Path(kernels.__file__).parent
 

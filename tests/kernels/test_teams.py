@@ -14,7 +14,7 @@ from gpu_maxplus.backends.device import Grid, Load
 from gpu_maxplus.backends.grids import Grids
 from gpu_maxplus.model.network import wiring_of
 
-from . import cases
+from .. import cases
 
 PAUSING = [name for name in cases.MODELS if not cases.program(name)["UNROLLED"]]
 QUICK = ("uneven, 64-bit", "drawn networks", "redrawn, long ring", "elementary rule")

@@ -20,6 +20,7 @@ class Stream(IntEnum):
     STATE = 4
     RULE = 5
     SCHEME = 6
+    FACTOR = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,24 +67,80 @@ class Table:
         return sum(int(part) << shift for part, shift in zip(halves, (0, 30))) / 2**32
 
     @cached_property
-    def alias(self) -> np.ndarray:
-        """Walker's alias table: a power of two of rows (threshold, value below it, value from it on)."""
+    def split(self) -> tuple[np.ndarray, np.ndarray]:
+        """Walker's method. For each of a power of two of rows: a threshold, and the row that stands in from it on."""
         size = max(4, 1 << (len(self.values) - 1).bit_length())
         room = 2**32 // size
-        values = np.pad(self.values, (0, size - len(self.values)), mode="edge")
         weights = np.pad(self.weights, (0, size - len(self.values)))
         light, heavy = np.flatnonzero(weights < room), np.flatnonzero(weights >= room)
         wanted = np.concatenate([[0], np.cumsum(room - weights[light])])
         spare = np.cumsum(weights[heavy] - room)
         # Heavy rows fill light rows in order. One that gives too much is topped up by the next heavy row.
-        threshold, other = weights.copy(), values.copy()
-        other[light] = values[heavy[np.searchsorted(spare, wanted[:-1], side="right")]]
+        threshold, other = weights.copy(), np.arange(size)
+        other[light] = heavy[np.searchsorted(spare, wanted[:-1], side="right")]
         threshold[heavy] = room - (wanted[np.searchsorted(wanted, spare)] - spare)
-        other[heavy[:-1]] = values[heavy[1:]]
-        return np.stack([threshold, values, other], axis=1)
+        other[heavy[:-1]] = heavy[1:]
+        return threshold, other
+
+    @cached_property
+    def alias(self) -> np.ndarray:
+        """The alias table, whose rows are (threshold, value below it, value from it on)."""
+        threshold, other = self.split
+        values = np.pad(self.values, (0, len(other) - len(self.values)), mode="edge")
+        return np.stack([threshold, values, values[other]], axis=1)
 
 
-Sampler = Integers | Table
+@dataclass(frozen=True, eq=False)
+class Varied:
+    """Draw i is offsets[i] + steps[i] * round(gains[i] * t / 2**shift), where t is drawn from table which[i].
+
+    The tables' values and weights lie end to end. Halves are rounded up.
+    """
+
+    values: np.ndarray
+    weights: np.ndarray
+    ends: np.ndarray
+    which: np.ndarray
+    gains: np.ndarray
+    steps: np.ndarray
+    offsets: np.ndarray
+    shift: int
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        return list(map(Table, np.split(self.values, self.ends[:-1]), np.split(self.weights, self.ends[:-1])))
+
+    @cached_property
+    def alias(self) -> np.ndarray:
+        return np.concatenate([table.alias for table in self.tables])
+
+    @cached_property
+    def rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each draw: its table's first row in `alias`, and how many bits of a word lie below a row's number."""
+        sizes = np.array([len(table.alias) for table in self.tables])
+        return (np.cumsum(sizes) - sizes)[self.which], 33 - np.frexp(sizes)[1].astype(np.int64)[self.which]
+
+    def of(self, drawn: np.ndarray) -> np.ndarray:
+        """From values of the tables, with the draws along the last axis."""
+        return self.offsets + self.steps * (self.gains * drawn + (1 << self.shift >> 1) >> self.shift)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """Each draw's least and greatest value."""
+        return np.sort(self.of(np.array([[t.low, t.high] for t in self.tables]).T[:, self.which]), axis=0)
+
+    @property
+    def high(self) -> int:
+        """The greatest magnitude."""
+        return int(abs(self.bounds).max(initial=0))
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        means = np.array([table.mean for table in self.tables])[self.which]
+        return self.offsets + self.steps * (self.gains * means / 2**self.shift)
+
+
+Sampler = Integers | Table | Varied
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +163,12 @@ class Source:
 
     def draw(self, sampler: Sampler, stream: Stream, count: int, cycle: int = 0) -> np.ndarray:
         """`count` independent draws for each member, (count, members)."""
+        if isinstance(sampler, Varied):
+            (first, bits), words = sampler.rows, self.words(stream, count, cycle).astype(np.int64).T
+            threshold, below, above = (column[first + (words >> bits)] for column in sampler.alias.T)
+            return np.ascontiguousarray(
+                sampler.of(np.where(words & (1 << bits) - 1 < threshold, below, above)).T
+            )
         if isinstance(sampler, Table):
             row, rest = np.divmod(self.words(stream, count, cycle), 2**32 // len(sampler.alias))
             threshold, below, above = (column[row] for column in sampler.alias.T)

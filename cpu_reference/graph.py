@@ -21,13 +21,15 @@ class Systems:
     """Cell i waits for the arcs starts[i] .. starts[i + 1] - 1.
 
     `sources` is (arcs,), or (arcs, members) when each member has its own network. `weights` is
-    (arcs, members). With `ranks`, cell i goes on after ranks[i] arrivals, not after all of them.
+    (arcs, members). With `ranks`, cell i goes on after ranks[i] arrivals, not after all of them. With `tokens`, arc a
+    carries the time of tokens[a] cycles ago, and the recurrence is that of `events`.
     """
 
     starts: np.ndarray
     sources: np.ndarray
     weights: np.ndarray
     ranks: np.ndarray | None = None
+    tokens: np.ndarray | None = None
 
     @property
     def cells(self) -> int:
@@ -112,7 +114,8 @@ class Systems:
         offset = np.arange(self.members)[:, None] * self.cells
         present = finite(self.weights.T)
         sources, targets = (self.sources.T + offset)[present], (self.targets + offset)[present]
-        return Digraph(self.cells * self.members, sources, targets, self.weights.T[present])
+        tokens = None if self.tokens is None else np.broadcast_to(self.tokens, present.shape)[present]
+        return Digraph(self.cells * self.members, sources, targets, self.weights.T[present], tokens)
 
 
 @dataclass(frozen=True, eq=False)

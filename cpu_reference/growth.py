@@ -6,13 +6,13 @@ between components are cut, a component's time is the mean over its classes of t
 slowest component is never chosen by the cycles in which it is measured.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from . import paths, pulse
+from . import events, paths, pulse
 from .graph import EPS, Digraph, Systems, finite
 from .timing import cycletime_columns
 
@@ -22,22 +22,31 @@ Columns = dict[str, np.ndarray]
 def marks(
     cycle: Callable[[int], Systems], x0: np.ndarray, burn_in: int, steps: int, cut: np.ndarray | None = None
 ) -> np.ndarray:
-    """The times (members, 3, cells) after the burn-in, half the steps and all. `cut` is (members or 1, arcs)."""
-    x = np.broadcast_to(x0[:, None], (len(x0), cycle(0).members))
-    found = dict.fromkeys((burn_in, burn_in + steps // 2, burn_in + steps), x)
-    for k in pulse.counting(burn_in + steps):
+    """The states (members, 3, lags, cells) after the burn-in, half the steps and all. `cut` is (members or 1, arcs).
+
+    A state is x(k), and with tokens also the earlier times that are still on their way.
+    """
+
+    def left(k: int) -> Systems:
         systems = cycle(k)
-        x = (
-            systems if cut is None else replace(systems, weights=np.where(cut.T, EPS, systems.weights))
-        ).step(x)
-        if k + 1 in found:
-            found[k + 1] = x
-    return np.stack([found[k].T for k in (burn_in, burn_in + steps // 2, burn_in + steps)], axis=1)
+        return systems if cut is None else replace(systems, weights=np.where(cut.T, EPS, systems.weights))
+
+    def plain() -> Iterator[Callable[[int], np.ndarray]]:
+        x = np.broadcast_to(x0[:, None], (len(x0), cycle(0).members))
+        yield lambda lag: x
+        for k in pulse.counting(burn_in + steps):
+            x = left(k).step(x)
+            yield lambda lag: x  # noqa: B023
+
+    wanted, tokens = (burn_in, burn_in + steps // 2, burn_in + steps), cycle(0).tokens
+    states = plain() if tokens is None else events.states(left, x0, burn_in + steps)
+    found = {k: np.array([*map(x, range(events.lags(tokens)))]) for k, x in enumerate(states) if k in wanted}
+    return np.array([found[k] for k in wanted]).transpose(3, 0, 1, 2)
 
 
 def of_latest(times: np.ndarray, steps: int, scale: int) -> Columns:
     """For a network of one class: the latest cell's mean advance, and that of its lead over the earliest."""
-    latest, earliest = times.max(axis=2), times.min(axis=2)
+    latest, earliest = times.max(axis=(2, 3)), times.min(axis=(2, 3))
     advance = latest[:, 2] - latest[:, 0]
     return _columns(advance, advance - (earliest[:, 2] - earliest[:, 0]), steps, scale)
 
@@ -56,7 +65,7 @@ class Parts:
     cells: int
 
     @cached_property
-    def _classes(self) -> tuple[np.ndarray, np.ndarray]:
+    def _classes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return paths.cyclic_classes(self.graph)
 
     @cached_property
@@ -70,27 +79,30 @@ class Parts:
     @cached_property
     def roots(self) -> np.ndarray:
         """Each component's least node."""
-        root, turn = self._classes
-        return np.flatnonzero((root == np.arange(len(root))) & (turn >= 0))
+        root, _, period = self._classes
+        return np.flatnonzero((root == np.arange(len(root))) & (period > 0))
 
     @cached_property
     def known(self) -> np.ndarray:
-        """The cycletime of each component that is a plain circuit, which is its mean weight. Otherwise NaN."""
+        """For each component that is a plain circuit, its mean weight for a token. Otherwise NaN."""
         root, inner = self._classes[0], self.graph.only(~self.cut.ravel())
-        arcs, weight = (
-            np.bincount(root[inner.targets], w, len(root))[self.roots] for w in (None, inner.weights)
+        arcs, weight, length = (
+            np.bincount(root[inner.targets], w, len(root))[self.roots]
+            for w in (None, inner.weights, inner.lengths)
         )
-        return np.where(arcs == np.bincount(root)[self.roots], weight / arcs, np.nan)
+        return np.where(arcs == np.bincount(root)[self.roots], weight / length, np.nan)
 
     def levels(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """From times (marks, nodes): each component's time and spread at each mark, and whether it still updates.
+        """From times (marks, lags, nodes): each component's time and spread at each mark, and whether it still updates.
 
         Under max-min-plus timing, cutting arcs can leave cells with too few inputs.
         """
-        root, turn = self._classes
+        root, depth, period = self._classes
+        nodes = np.flatnonzero(period)
+        turn = ((depth[nodes] + np.arange(times.shape[1])[:, None]) % period[nodes]).ravel()
+        root, times = np.tile(root[nodes], times.shape[1]), times[:, :, nodes].reshape(len(times), -1)
         order = np.lexsort((turn, root))
-        order = order[turn[order] >= 0]
-        classes = np.flatnonzero(np.diff(root[order] * self.cells + turn[order], prepend=-1))
+        classes = np.flatnonzero(np.diff(root[order], prepend=-1) | np.diff(turn[order], prepend=-1))
         starts = np.flatnonzero(np.diff(root[order[classes]], prepend=-1))
         live, count = finite(times[-1, order]), np.diff(starts, append=len(classes))
         latest, earliest = (
@@ -110,13 +122,13 @@ class Parts:
         return order[np.flatnonzero(np.diff(network, prepend=-1))]
 
     def pacemakers(self, scores: np.ndarray) -> np.ndarray:
-        """For each node, the component upstream with the highest score. In a tie it keeps its own."""
+        """For each node, the component upstream with the highest score, or -1. In a tie it keeps its own."""
         order, rank = np.argsort(scores, kind="stable"), np.zeros(self.graph.nodes, dtype=np.int64)
         rank[self.roots[order]] = 1 + np.arange(len(order))
-        best = order[paths.highest_upstream(self.graph, rank) - 1]
-        root, turn = self._classes
+        best = order[(highest := paths.highest_upstream(self.graph, rank)) - 1]
+        root, _, period = self._classes
         own = np.searchsorted(self.roots, root).clip(max=len(order) - 1)
-        return np.where((turn >= 0) & (scores[own] == scores[best]), own, best)
+        return np.where(highest == 0, -1, np.where((period > 0) & (scores[own] == scores[best]), own, best))
 
 
 def of_parts(
@@ -135,9 +147,8 @@ def of_parts(
     `drift` then also holds how much more the slowest in hindsight advanced.
     """
     members, half = len(times), steps // 2
-    level, spread, alive = parts.levels(
-        np.vstack([np.tile(x0, members), *times.swapaxes(0, 1).reshape(3, -1)])
-    )
+    states = times.transpose(1, 2, 0, 3).reshape(3, times.shape[2], -1)
+    level, spread, alive = parts.levels(np.insert(states, 0, np.tile(x0, members), axis=0))
     known = parts.known if pace is None else pace[parts.roots % parts.cells]
     halves, total = np.diff(level[1:], axis=0), level[3] - level[0]
     scores = [
@@ -152,8 +163,9 @@ def of_parts(
     drift = (spread[3] - spread[1])[chosen[1]] + window[parts.slowest(window)] - advance
     found = _columns(advance, drift, steps, scale)
     if each_cell:
-        own = halves[0][parts.pacemakers(scores[0])] + halves[1][parts.pacemakers(scores[1])]
-        found["cycletimes"] = rates(own.reshape(members, -1), steps, scale)
+        first, second = map(parts.pacemakers, scores)
+        own = rates(halves[0][first] + halves[1][second], steps, scale)
+        found["cycletimes"] = np.where(first < 0, -np.inf, own).reshape(members, -1)
     return found
 
 

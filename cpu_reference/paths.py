@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from array import array
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,43 +75,36 @@ def sum_to_root(parent: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         parent = above
 
 
-def _cyclic(graph: Digraph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each node: its component's least node, its distance from there, and the gcd of the component's
-    circuit lengths, which is 0 if it has none.
+def cyclic_classes(graph: Digraph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each node: its component's least node, its `depths` from there, and the component's period.
+
+    That is the gcd of its circuits' lengths, or 0 if it has none. Depths modulo the period are the cyclic classes.
     """
     label = components(graph)
     root = np.unique(label, return_index=True)[1][label]
     inner = graph.only(label[graph.sources] == label[graph.targets])
     depth = depths(inner, np.unique(root[inner.targets]))
     # Round a circuit the depths cancel, so its length is the sum of these terms.
-    period = np.zeros(graph.nodes, dtype=np.int64)
-    np.gcd.at(period, root[inner.targets], depth[inner.sources] + 1 - depth[inner.targets])
+    period, lengths = np.zeros(graph.nodes, dtype=np.int64), 1 if inner.tokens is None else inner.tokens
+    np.gcd.at(period, root[inner.targets], depth[inner.sources] + lengths - depth[inner.targets])
     return root, depth, period[root]
 
 
 def component_periods(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
     """The least node of each component that has a circuit, and the gcd of its circuit lengths."""
-    root, _, period = _cyclic(graph)
+    root, _, period = cyclic_classes(graph)
     roots = np.flatnonzero((root == np.arange(graph.nodes)) & (period > 0))
     return roots, period[roots]
 
 
-def cyclic_classes(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
-    """For each node: its component's least node, and its class, or -1 if it is on no circuit.
-
-    Every arc of a component leads from one class to the next, round and round.
-    """
-    root, depth, period = _cyclic(graph)
-    return root, np.where(period > 0, depth % np.maximum(period, 1), -1)
-
-
 def span(graph: Digraph) -> int:
-    """About the longest round trip in any component that is more than a plain circuit, and at most its size."""
+    """About the longest round trip in any component that is more than a plain circuit. It counts tokens, if any."""
     label = components(graph)
     inner, size = graph.only(label[graph.sources] == label[graph.targets]), np.bincount(label)
-    roots = np.unique(label, return_index=True)[1]
-    ways = (inner, Digraph(graph.nodes, inner.targets, inner.sources, inner.weights))
-    trip = np.minimum(sum(depths(way, roots) for way in ways) + 1, size[label])
+    roots, longest = np.unique(label, return_index=True)[1], np.zeros(graph.nodes, dtype=np.int64)
+    np.maximum.at(longest, inner.targets, 1 if inner.tokens is None else inner.tokens)
+    ways = (inner, replace(inner, sources=inner.targets, targets=inner.sources))
+    trip = np.minimum(sum(depths(way, roots) for way in ways) + longest, np.bincount(label, longest)[label])
     return int(trip[(np.bincount(label[inner.targets], minlength=len(size)) > size)[label]].max(initial=1))
 
 
@@ -127,22 +122,34 @@ def highest_upstream(graph: Digraph, rank: np.ndarray) -> np.ndarray:
 
 
 def depths(graph: Digraph, roots: np.ndarray) -> np.ndarray:
-    """Each node's distance in arcs from the nearest root."""
+    """Each node's distance from the nearest root in arcs, or the tokens on such a shortest path."""
     before = search_tree(graph, roots)
-    return sum_to_root(np.where(before < 0, np.arange(graph.nodes), before), (before >= 0).astype(np.int64))
+    lengths = (before >= 0).astype(np.int64)
+    if graph.tokens is not None:
+        tree = graph.sources == before[graph.targets]
+        lengths[graph.targets[tree]] = graph.tokens[tree]
+    return sum_to_root(np.where(before < 0, np.arange(graph.nodes), before), lengths)
 
 
 def flow_order(graph: Digraph) -> np.ndarray:
-    """The nodes of a strongly connected graph, each after its inputs as far as circuits allow.
+    """The nodes, each after its inputs as far as circuits allow, and always after those by arcs with no token.
 
-    That is the order in which a depth-first search against the arcs leaves them; SciPy gives only that of entry.
-    The arcs that lead far back are cut first, or the search would wind round a long, thin graph lap by lap.
+    The arcs that lead far back in a component are cut first, or the search would wind round a long, thin graph
+    lap by lap.
     """
-    nodes, depth = graph.nodes, depths(graph, np.zeros(1, dtype=np.int64))
-    graph = graph.only(depth[graph.sources] - depth[graph.targets] <= depth.max() // 2)
+    root, depth, _ = cyclic_classes(replace(graph, tokens=None))
+    back = np.where(
+        root[graph.sources] == root[graph.targets], depth[graph.sources] - depth[graph.targets], 0
+    )
+    order = _finishing_order(graph.only(back <= depth.max() // 2), range(graph.nodes))
+    return order if graph.tokens is None else _finishing_order(graph.only(graph.tokens == 0), order.tolist())
+
+
+def _finishing_order(graph: Digraph, roots: Iterable[int]) -> np.ndarray:
+    """The order in which a depth-first search against the arcs leaves the nodes. SciPy gives only that of entry."""
     cursor, ends, inputs = (np.array(a).data for a in (graph.starts[:-1], graph.starts[1:], graph.sources))
-    seen, order = bytearray(nodes), array("q")
-    for root in range(nodes):
+    seen, order = bytearray(graph.nodes), array("q")
+    for root in roots:
         path = [] if seen[root] else [root]
         seen[root] = True
         while path:

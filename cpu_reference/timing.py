@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import cycles, paths, regime, status
-from .graph import EPS, Digraph, Systems
+from .graph import EPS, Digraph, Systems, finite
 
 KARP_CELLS = 48  # above this, Howard's method is the quicker
 
@@ -38,7 +38,7 @@ def measure(
             return columns | cycletime_columns(gain.max(axis=0), rounds, scale)
     if not {"cycletime", "cyclicity"} & set(wanted):
         return columns
-    solve = _by_karp if irreducible and systems.cells <= KARP_CELLS else _by_howard
+    solve = _by_karp if irreducible and systems.cells <= KARP_CELLS and systems.tokens is None else _by_howard
     found, tight = solve(systems, wanted, scale)
     if tight is not None:
         found["cyclicity"] = _cyclicity(tight, systems.cells)
@@ -67,10 +67,20 @@ def _by_howard(systems: Systems, wanted: Collection[str], scale: int) -> Solved:
         found["cycletimes"] = cycletime_columns(means.num[at], means.den[at], scale)["cycletime"]
     if "cyclicity" not in wanted:
         return found, None
+    return found, means.graph.only(_on_slowest(means, systems.cells))
+
+
+def _on_slowest(means: cycles.Means, cells: int) -> np.ndarray:
+    """Which arcs of members side by side lie on a circuit that has their member's cycletime."""
     at = means.graph.targets
-    return found, means.graph.only(
-        means.critical & (means.rank[at] == means.rank[fastest[at // systems.cells]])
-    )
+    return means.critical & (means.rank[at] == means.rank.reshape(-1, cells).max(axis=1)[at // cells])
+
+
+def critical(systems: Systems) -> np.ndarray:
+    """Which arcs are critical in which members, as (arcs, members)."""
+    found = finite(systems.weights.T)
+    found[found.copy()] = _on_slowest(cycles.howard(systems.side_by_side()), systems.cells)
+    return found.T
 
 
 def _cyclicity(critical: Digraph, cells: int) -> np.ndarray:

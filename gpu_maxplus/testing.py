@@ -25,7 +25,7 @@ from .model.stacks import describe_stack
 from .model.study import Study
 from .statistics.members import MISFIT, confirmed, held, run_again, sample_rows, study_of
 from .statistics.runs import along_members, as_runs, each_point, sweep_axes
-from .typing import Runs
+from .typing import Runs, System
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +47,7 @@ def available_backends() -> list[str]:
 @placed()
 @declared
 def assert_backends_agree(
-    network: Network | None = None,
+    network: Network | System | None = None,
     *,
     backend: str,
     members: int = 1000,
@@ -168,7 +168,11 @@ def _assert_same(
         row, name = difference
         values = " but ".join(f"{columns[name][row]} in {side}" for side, columns in results.items())
         message = f"member {members[row]} of {title} differs: {name} is {values}"
-        if experiment.clock is None and experiment.network.cells <= 2000:
+        if (
+            experiment.clock is None
+            and experiment.network.tokens is None
+            and experiment.network.cells <= 2000
+        ):
             matrix = np.array2string(
                 member_matrices(experiment, int(members[row]), 1)[0], 160, threshold=2500
             )

@@ -1,9 +1,11 @@
 """Slow, obvious answers in plain Python, which share no code with the product."""
 
 import heapq
+import itertools
 import math
 from collections import Counter, defaultdict
 from fractions import Fraction
+from functools import cache
 
 import networkx as nx
 import numpy as np
@@ -46,6 +48,37 @@ def spectrum(p):
     parts = nx.strongly_connected_components(union)
     sigma = math.lcm(*(math.gcd(*(len(arcs) for arcs in critical if arcs[0][0] in part)) for part in parts))
     return top, each, sorted(union.edges), sigma
+
+
+def ratios(cells, arcs):
+    """For arcs (source, target, weight, tokens): each cell's cycletime, and which arcs are critical."""
+    between, graph = defaultdict(list), nx.DiGraph([arc[:2] for arc in arcs])
+    for a, (j, i, _, _) in enumerate(arcs):
+        between[j, i].append(a)
+    graph.add_nodes_from(range(cells))
+    found = [
+        (Fraction(sum(arcs[a][2] for a in way)) / sum(arcs[a][3] for a in way), way)
+        for nodes in nx.simple_cycles(graph)
+        for way in itertools.product(*(between[pair] for pair in zip(nodes, nodes[1:] + nodes[:1])))
+    ]
+    each = [
+        max((r for r, way in found if nx.has_path(graph, arcs[way[0]][0], i)), default=EPS)
+        for i in range(cells)
+    ]
+    return each, [any(r == max(each) and a in way for r, way in found) for a in range(len(arcs))]
+
+
+def listed(arcs):
+    tokens = [1] * len(arcs.weights) if arcs.tokens is None else exact([arcs.tokens])[0]
+    return list(zip(arcs.sources.tolist(), arcs.targets.tolist(), exact([arcs.weights])[0], tokens))
+
+
+def firings(cells, arcs, x0, steps):
+    @cache
+    def x(i, k):
+        return x0[i] if k <= 0 else max((x(j, k - m) + w for j, to, w, m in arcs if to == i), default=EPS)
+
+    return [[x(i, k) for i in range(cells)] for k in range(steps + 1)]
 
 
 def orbit(p, x0, steps, wait_for=None):

@@ -1,6 +1,7 @@
 """Models that between them reach every kernel, and every value of every setting."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -50,6 +51,17 @@ UNEVEN = gm.Network.from_adjacency(
     np.isfinite(holed(1, 37, 0.06)[0]) | np.roll(np.eye(37, dtype=bool), 1, axis=0)
 )
 
+
+def event_graph(cells, arcs, seed, most=2):
+    """Arcs with up to `most` tokens, of which some are parallel. Those with none lead forwards in a hidden order."""
+    rng = np.random.default_rng(seed)
+    (sources, targets), place = rng.integers(cells, size=(2, arcs)), rng.permutation(cells)
+    tokens = rng.integers(place[sources] >= place[targets], most + 1)
+    return gm.Arcs(cells, sources, targets, rng.integers(0, 10, arcs), tokens)
+
+
+EVENTS = event_graph(14, 30, 1)
+
 # simulate's arguments, or evaluate's if there is a stack
 MODELS = {
     "paper": {"network": gm.ring(10)},
@@ -79,6 +91,28 @@ MODELS = {
         "xi": "0..1500000000",
         "tau": rng.integers(0, 10**9, (37, 37)),
         "seed": 2**64 - 1,
+    },
+    "a delay for each": {
+        "network": gm.ring(4),
+        "xi": ["1..3", 2.5, "on-time(0.5,gamma(2,1))", stats.poisson(2)],
+        "tau": stats.expon(scale=rng.uniform(1, 3, (4, 4))),
+        "resolution": 0.1,
+    },
+    "tokens": {"network": event_graph(60, 200, 0), "factor": "uniform(0.9,1.1)", "tau": "exponential(0.5)"},
+    "tokens, each cell": {
+        "network": replace(EVENTS, weights=EVENTS.weights - 3, tokens=EVENTS.tokens / 2),
+        "factor": "1..2",
+        "tau_self": stats.binom(4, np.linspace(0.1, 0.9, 14)),
+        "measures": "cycletimes",
+    },
+    "tokens, redrawn": {
+        "network": event_graph(14, 30, 1, 5),
+        "factor": "exponential(1)",
+        "x0": np.arange(14),
+        "measures": "cycletimes",
+        "redraw": True,
+        "steps": 23,
+        "burn_in": 2,
     },
     "given, irreducible": {"stack": rng.integers(-4, 5, (300, 3, 3))},
     "given, reducible": {
@@ -166,6 +200,7 @@ MODELS = {
         "steps": 12,
     },
 }
+COUNTED = ("paper", "ring of 20, 5", "tokens", "drawn networks", "given, reducible")  # one for each solver
 PRODUCTS = [("f4", False), ("f8", True), ("i4", False), ("i8", True)]
 
 
@@ -183,11 +218,18 @@ def experiment(name):
     return describe_stack(**MODELS[name])[0][1] if "stack" in MODELS[name] else describe(**MODELS[name])
 
 
-def program(name, team=False):
+def criticality(name, members, backend):
+    model = MODELS[name]
+    return gm.criticality(
+        model["stack"][:members] if "stack" in model else run(name, members, "numpy"), backend=backend
+    )
+
+
+def program(name, team=False, counting=False):
     """The first kernel that a model launches."""
-    e = experiment(name)
+    e = experiment(name).counting if counting else experiment(name)
     if e.rule:
         return programs.automaton(e, team)
     if e.redraw:
-        return programs.lyapunov(e, team)
-    return programs.ensemble(e, team) if e.irreducible and e.ranks is None else programs.general(e, team)
+        return (programs.lyapunov if e.network.tokens is None else programs.events)(e, team)
+    return programs.hopeful(e, team) if e.on_lanes else programs.general(e, team)

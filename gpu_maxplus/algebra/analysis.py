@@ -8,6 +8,8 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,16 +17,20 @@ from cpu_reference import paths, regime
 from cpu_reference.graph import Digraph, Systems, finite
 
 from .. import backends
-from ..errors import RangeError, whole
-from ..model.describe import as_start, steps_in_range
+from ..errors import RangeError, warn, whole
 from ..model.matrices import Weighted, as_arcs, weighted
 from ..model.placement import placed
+from ..model.ranges import as_start, steps_in_range
 from ..model.rounding import warn_of_broken_ties
 from ..model.ticks import Ticks, as_resolution, largest
-from ..typing import Array, Number, System, Whole
+from ..typing import Array, Matrix, Number, System, Whole
 from . import spectrum
 from .operands import convert
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_CIRCUITS = 1000
 QUICK_ARCS, QUICK_STEPS = 5000, 4000  # printing works out the transient only if that takes a moment
 
 
@@ -33,6 +39,8 @@ def analyse(
     system: System,
     x0: Number | Array | None = None,
     *,
+    tokens: Matrix | str | None = None,
+    weight: str | None = None,
     resolution: Number | None = None,
     max_steps: Whole = 1_000_000,
     backend: str = "auto",
@@ -49,6 +57,9 @@ def analyse(
         a networkx graph with a "weight" on each edge; or what `read_system` returns. It may be reducible.
     x0
         The start for `transient`, `period` and `limiting_contours`; zeros unless given.
+    tokens, weight
+        As for `cycle_ratio`. With tokens a circuit's mean is its weight for each token, and what belongs to the
+        powers of a matrix (`cyclicity`, `transient` and their kin) is not defined.
     resolution
         What computed floats are rounded to. Integers, fractions and decimals as typed are never rounded.
     max_steps
@@ -60,7 +71,11 @@ def analyse(
     >>> s.cycletime, s.cyclicity, s.transient, s.period
     (Fraction(9, 2), 2, 1, 2)
     """
-    graph = weighted(as_arcs(system).plain(), resolution)
+    graph = weighted(as_arcs(system, tokens, weight), resolution)
+    if x0 is not None and graph.graph.tokens is not None:
+        raise ValueError(
+            "x0 is for the transient, which is not defined where arcs carry tokens; leave it out"
+        )
     start = as_start(x0, graph.graph.nodes, as_resolution(resolution))
     return Analysis(graph, start, whole("max_steps", max_steps, 16, 2**40), backend)
 
@@ -75,6 +90,12 @@ class Analysis:
         self.cells: int = system.graph.nodes
         self.names: tuple[Hashable, ...] | None = system.names
         self.resolution: float = system.resolution
+
+    def _need_matrix(self, what: str) -> None:
+        if self._graph.tokens is not None:
+            raise ValueError(
+                f"{what} is not defined where arcs carry tokens; see timetable and slack, or use orbit"
+            )
 
     def _mean(self, cell: int) -> Fraction | float:
         return self._system.fraction(self._means.num[cell], self._means.den[cell])
@@ -107,9 +128,13 @@ class Analysis:
         return len(self.components) == 1
 
     @cached_property
-    def _critical(self) -> Digraph:
+    def _is_critical(self) -> np.ndarray:
         rank = self._means.rank
-        return self._graph.only(self._means.critical & (rank[self._graph.targets] == rank[self._slowest]))
+        return self._means.critical & (rank[self._graph.targets] == rank[self._slowest])
+
+    @cached_property
+    def _critical(self) -> Digraph:
+        return self._graph.only(self._is_critical)
 
     @cached_property
     def critical_nodes(self) -> list[int]:
@@ -122,12 +147,58 @@ class Analysis:
         return sorted(set(zip(self._critical.sources.tolist(), self._critical.targets.tolist())))
 
     @cached_property
+    def critical_circuits(self) -> list[list[int]]:
+        """The elementary circuits of mean λ, shortest first, each as its cells in order. At most 1,000 are listed."""
+        import networkx as nx
+
+        found = list(islice(nx.simple_cycles(nx.DiGraph(self.critical_arcs)), MOST_CIRCUITS + 1))
+        if len(found) > MOST_CIRCUITS:
+            warn(
+                f"only {MOST_CIRCUITS:,} of the critical circuits are listed; critical_arcs has the arcs of all"
+            )
+        turned = (np.roll(cells, -np.argmin(cells)).tolist() for cells in found[:MOST_CIRCUITS])
+        return sorted(turned, key=lambda cells: (len(cells), cells))
+
+    @cached_property
+    def _schedule(self) -> tuple[Digraph, np.ndarray, int]:
+        """The normalised graph and the timetable, in ticks, and their scale."""
+        num, den = int(self._means.num[self._slowest]), int(self._means.den[self._slowest])
+        if not den:
+            raise ValueError("this system has no circuit, so no cycletime and no timetable; close a loop")
+        graph = spectrum.normalised(self._graph, num, den)
+        return graph, spectrum.timetable(graph, self._roots[0]), den * self._system.scale
+
+    @cached_property
+    def timetable(self) -> np.ndarray:
+        """Start times v, the first of them 0, such that every cell i can update at v[i] + kλ in every cycle k.
+
+        A cell that a critical circuit reaches does so as soon as it can: for an irreducible system v is an eigenvector.
+        """
+        _, times, scale = self._schedule
+        return times / scale
+
+    @cached_property
+    def slack(self) -> pd.DataFrame:
+        """A row for each arc, in the system's own order: by how much it may overrun before the `timetable` slips."""
+        import pandas as pd
+
+        (graph, times, scale), names = (
+            self._schedule,
+            pd.Index(self.names or range(self.cells), tupleize_cols=False),
+        )
+        spare = (times[graph.targets] - times[graph.sources] - graph.weights) / scale
+        ends = {"source": names[graph.sources], "target": names[graph.targets]}
+        table = pd.DataFrame(ends | {"slack": spare, "critical": self._is_critical}, self._system.places)
+        return table.sort_index().rename_axis("arc")
+
+    @cached_property
     def _roots(self) -> tuple[np.ndarray, np.ndarray]:
         return paths.component_periods(self._critical)
 
     @cached_property
     def cyclicity(self) -> int:
         """σ: the lcm, over the components of the critical graph, of the gcd of their circuit lengths."""
+        self._need_matrix("the cyclicity")
         return math.lcm(*self._roots[1].tolist())
 
     @cached_property
@@ -162,14 +233,17 @@ class Analysis:
     @cached_property
     def generalised_eigenvector(self) -> np.ndarray:
         """v with P ⊗ (v + kχ) = v + (k + 1)χ for all k >= 0."""
+        self._need_matrix("the generalised eigenvector")
         return spectrum.generalised_eigenvector(self._means, self._system.scale)
 
     @cached_property
     def regime_generators(self) -> np.ndarray:
         """A basis of the eigenspace of P^σ for σλ, a row each. It spans all periodic regimes of cycletime λ."""
+        self._need_matrix("a power of the matrix")
         return spectrum.walks_from(self._means, *self._roots, self._system.scale)
 
     def _normalised_ticks(self, copies: int) -> np.ndarray:
+        self._need_matrix("the normalised matrix")
         num, den = self._means.num[self._slowest], self._means.den[self._slowest]
         return spectrum.dense(spectrum.normalised(self._graph, num, den), copies)
 
@@ -182,6 +256,7 @@ class Analysis:
     @cached_property
     def coupling_time(self) -> int | None:
         """k*, the least k with P^(k + σ) = σλ + P^k. None unless all components with a circuit have mean λ."""
+        self._need_matrix("the coupling time")
         if len(np.unique(self._means.rank[self._means.den > 0])) != 1:
             return None
         return spectrum.coupling_time(self._normalised_ticks(24), self.cyclicity, self._backend)
@@ -194,6 +269,7 @@ class Analysis:
         return Systems(self._graph.starts, self._graph.sources, weights[:, None]), x0, scale
 
     def _search(self, max_steps: int) -> regime.Regime | None:
+        self._need_matrix("the regime, with its transient and period,")
         system, x0, scale = self._from_start
         with self._system.arcs.blamed():
             steps = steps_in_range(max_steps, largest(system.weights) + 2 * largest(x0), scale)
@@ -238,11 +314,12 @@ class Analysis:
         facts["cycletime"] = show(self.cycletime)
         if not self.irreducible:
             facts |= {"cycletimes": _listed(self.cycletimes), "eigenvalues": _listed(self.eigenvalues)}
-        facts["cyclicity"] = str(self.cyclicity)
+        matrix = self._graph.tokens is None
+        facts |= {"cyclicity": str(self.cyclicity)} if matrix else {}
         facts["critical nodes"] = _listed([name(cell) for cell in self.critical_nodes])
         facts["critical arcs"] = _listed([f"{name(j)} → {name(i)}" for j, i in self.critical_arcs])
         found = self.__dict__.get("_regime")
-        if found is None and len(self._graph.sources) <= QUICK_ARCS:
+        if matrix and found is None and len(self._graph.sources) <= QUICK_ARCS:
             with suppress(RangeError):
                 found = self._search(min(QUICK_STEPS, self._max_steps))
         return facts | ({"transient": f"{found.transient:,}", "period": str(found.period)} if found else {})

@@ -8,12 +8,14 @@ from cpu_reference.semiring import epsilon
 
 from ..errors import RangeError
 from ..model import floats
+from ..model.matrices import Arcs, as_arcs
+from ..model.network import Network, is_sparse
 from ..model.placement import DeviceArray, cast, like, on_device, unflushed
 from ..model.ticks import as_array
-from ..typing import Array
+from ..typing import Graph, System
 
 
-def operands(min_plus: bool, **named: Array) -> list[DeviceArray]:
+def operands(min_plus: bool, **named: System) -> list[DeviceArray]:
     """Checked arrays of one type (float32, float64, int32 or int64), all on the current GPU if any is on one."""
     arrays = [_numeric(name, value, min_plus) for name, value in named.items()]
     dtype = np.result_type(*(array.dtype for array in arrays))
@@ -24,7 +26,9 @@ def operands(min_plus: bool, **named: Array) -> list[DeviceArray]:
     return [convert(array, dtype, min_plus) for array in arrays]
 
 
-def _numeric(name: str, value: Array, min_plus: bool) -> DeviceArray:
+def _numeric(name: str, value: System, min_plus: bool) -> DeviceArray:
+    if isinstance(value, Arcs | Graph | Network) or is_sparse(value):
+        return as_arcs(value).to_numpy(min_plus)
     array = as_array(name, value)
     if array.dtype.kind == "O":
         try:

@@ -6,15 +6,16 @@ from typing import Unpack
 
 import numpy as np
 
-from cpu_reference import cycles, regime
+from cpu_reference import cycles, events, regime
 from cpu_reference.graph import EPS, finite
 
-from ..model.describe import steps_in_range
+from ..errors import check_memory
 from ..model.experiment import Batch
 from ..model.matrices import Arcs, weighted
 from ..model.network import Network
 from ..model.options import Single
 from ..model.placement import placed
+from ..model.ranges import steps_in_range
 from ..model.signatures import declared
 from ..model.single import single
 from ..model.ticks import check_range, largest, to_floats
@@ -37,8 +38,8 @@ def orbit(
     Parameters
     ----------
     system
-        A matrix or graph as for `analyse`; a stack (K, N, N) with a matrix for each cycle; or a Network,
-        of whose ensemble the options from `xi` on pick one member.
+        A matrix or graph as for `analyse`; a stack (K, N, N) with a matrix for each cycle; or a Network.
+        The options from `xi` on pick one member of its ensemble. With tokens, every x(k) before 0 is `x0` too.
     steps
         30 unless given, or all of a stack.
     moving_frame
@@ -61,6 +62,13 @@ def orbit(
 
 
 def update_ticks(batch: Batch, steps: int) -> np.ndarray:
+    if (network := batch.experiment.network).tokens is not None:
+        if network.token_scale > 1:
+            raise ValueError("an orbit needs whole numbers of tokens, and these transit times have decimals")
+        check_memory(
+            "the times that tokens carry", 8 * events.lags(network.tokens) * network.cells, "use fewer"
+        )
+        return np.array([x(0)[:, 0].copy() for x in events.states(batch.systems, batch.experiment.x0, steps)])
     x = np.empty((steps + 1, batch.experiment.network.cells, 1), dtype=np.int64)
     x[0, :, 0] = batch.experiment.x0
     for k in range(steps):
@@ -76,7 +84,9 @@ def _cycletimes(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         raise ValueError("a moving frame needs fixed delays; subtract k times lyapunov's estimate instead")
     if e.ranks is None:
         graph = systems.side_by_side()
-        means = cycles.howard(weighted(Arcs(graph.nodes, graph.sources, graph.targets, graph.weights)).graph)
+        means = cycles.howard(
+            weighted(Arcs(graph.nodes, graph.sources, graph.targets, graph.weights, graph.tokens)).graph
+        )
         num, den = means.num[means.pacemaker], means.den[means.pacemaker]
         return np.where(den > 0, num, 0), np.maximum(den, 1)
     most = steps_in_range(MAX_STEPS, e.heaviest, e.scale)

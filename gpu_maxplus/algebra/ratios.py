@@ -8,15 +8,11 @@ from fractions import Fraction
 import numpy as np
 
 from cpu_reference import paths
-from cpu_reference.graph import Digraph
 
 from .. import backends
-from ..errors import CircuitError
-from ..model.matrices import Weighted, as_arcs, weighted
+from ..model.matrices import as_arcs, route, weighted
 from ..model.placement import placed
 from ..typing import Matrix, Number, System
-
-LONGEST_ROUTE = 24  # cells that a message spells out
 
 
 @dataclass(frozen=True)
@@ -26,17 +22,9 @@ class CycleRatio:
     ratio: Fraction | float
     circuit: list[int]
     weight: Fraction
-    tokens: int
+    tokens: int | Fraction
     route: str  # the circuit in words, with the cells' names
     rounded: str | None = None  # what was, and to what
-
-
-def _circuit(system: Weighted, graph: Digraph) -> tuple[list[int], list[int], str]:
-    arcs = paths.first_circuit(graph)
-    cells = graph.sources[arcs].tolist()
-    names = [system.name(cell) for cell in cells[:LONGEST_ROUTE]]
-    more = [f"... ({len(cells):,} cells)"] * (len(cells) > LONGEST_ROUTE)
-    return arcs, cells, " → ".join(names + more + names[:1])
 
 
 @placed()
@@ -44,6 +32,7 @@ def cycle_ratio(
     system: System,
     tokens: Matrix | str | None = None,
     *,
+    weight: str | None = None,
     minimum: bool = False,
     resolution: Number | None = None,
     backend: str = "auto",
@@ -55,8 +44,12 @@ def cycle_ratio(
     system
         As for `analyse`. Arcs may be parallel.
     tokens
-        A matrix of whole numbers, or the name of a networkx edge attribute. By default a file's or a graph's
-        own "tokens", or else one on each arc.
+        A matrix, one for each arc, or the name of a networkx edge attribute. They may be decimals, as transit
+        times are. By default a file's or a graph's own "tokens", or else one on each arc.
+    weight
+        The networkx attribute that holds the weights, if it is not "weight".
+    minimum
+        Give the least ratio. Then +inf too means no arc.
 
     Raises
     ------
@@ -68,20 +61,16 @@ def cycle_ratio(
     >>> cycle_ratio([[3, 7], [2, 4]], tokens=[[1, 0], [1, 2]]).ratio
     Fraction(9, 1)
     """
-    ticks, sign = weighted(as_arcs(system, tokens), resolution), -1 if minimum else 1
+    arcs = as_arcs(system, tokens, weight)
+    ticks = weighted(arcs.only(arcs.weights != np.inf) if minimum else arcs, resolution)
+    sign = -1 if minimum else 1
     graph = replace(ticks.graph, weights=sign * ticks.graph.weights)
-    if (empty := graph.only(graph.lengths == 0)).sources.size and (stuck := paths.on_circuits(empty)).any():
-        _, cells, route = _circuit(ticks, empty.only(stuck))
-        raise CircuitError(
-            f"deadlock: the circuit {route} holds no token, so it never fires; give it one", cells
-        )
     means = backends.for_one_graph(backend).means(graph)
     if not means.den.any():
         return CycleRatio(-sign * np.inf, [], Fraction(0), 0, "none", ticks.rounded)
     critical = graph.only(means.critical & (means.rank[graph.targets] == means.rank.max()))
-    arcs, cells, route = _circuit(ticks, critical)
-    weight, count = (
-        Fraction(sign * int(critical.weights[arcs].sum()), ticks.scale),
-        int(critical.lengths[arcs].sum()),
-    )
-    return CycleRatio(weight / count, cells, weight, count, route, ticks.rounded)
+    cells = critical.sources[circuit := paths.first_circuit(critical)].tolist()
+    total = Fraction(sign * int(critical.weights[circuit].sum()), ticks.scale)
+    count = Fraction(int(critical.lengths[circuit].sum()), ticks.token_scale)
+    held = int(count) if count.denominator == 1 else count
+    return CycleRatio(total / count, cells, total, held, route(cells, ticks.names), ticks.rounded)

@@ -3,7 +3,8 @@
 Leading axes are a batch, and broadcast as in NumPy. Types are float32, float64, int32 and int64. ε is -inf
 or the least integer of the type; in min-plus it is +inf or the greatest. Integers never wrap: a result that
 does not fit raises RangeError. NumPy arrays give NumPy arrays. Arrays on a GPU (CuPy's, PyTorch's or JAX's)
-give CuPy arrays on the same GPU, which the annotations treat as NumPy's.
+give CuPy arrays on the same GPU, which the annotations treat as NumPy's. A graph, a sparse matrix or what
+`read_system` returns stands for its dense matrix of floats.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from cpu_reference.semiring import epsilon
 
 from ..errors import RangeError, check_memory, whole
 from ..model.placement import cast, like, placed, unflushed
-from ..typing import Array, Whole
+from ..typing import System, Whole
 from .closure import closure
 from .operands import Scaled, check_square, convert, minus, narrowed, negated, operands, reach
 from .products import backend_for, check_batches, product, raised, unit_like
@@ -34,7 +35,7 @@ def identity(n: Whole, dtype: DTypeLike = float, *, min_plus: bool = False) -> n
 
 
 @placed("A", "B")
-def add(A: Array, B: Array, *, min_plus: bool = False) -> np.ndarray:
+def add(A: System, B: System, *, min_plus: bool = False) -> np.ndarray:
     """A ⊕ B, the entrywise maximum.
 
     >>> add([1, 5], [3, 2]).tolist()
@@ -48,7 +49,7 @@ def add(A: Array, B: Array, *, min_plus: bool = False) -> np.ndarray:
 
 @placed("A", "B")
 def matmul(
-    A: Array, B: Array, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System, B: System, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
 ) -> np.ndarray:
     """A ⊗ B, whose entry [i, j] is the maximum over k of A[i, k] + B[k, j].
 
@@ -69,7 +70,7 @@ def matmul(
 
 @placed("A")
 def power(
-    A: Array, k: Whole, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System, k: Whole, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
 ) -> np.ndarray:
     """A ⊗ ... ⊗ A with k factors, in about log2(k) products. The identity for k = 0.
 
@@ -84,7 +85,7 @@ def power(
 
 @placed("A")
 def star(
-    A: Array, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
 ) -> np.ndarray:
     """A* = I ⊕ A ⊕ A² ⊕ ..., the heaviest walks of any length. Decimals as typed are summed exactly.
 
@@ -104,7 +105,7 @@ def star(
 
 @placed("A")
 def plus(
-    A: Array, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
 ) -> np.ndarray:
     """A⁺ = A ⊗ A*, the heaviest walks of at least one arc. Otherwise as `star`.
 
@@ -117,7 +118,7 @@ def plus(
 
 @placed("A", "B")
 def residual(
-    A: Array, B: Array, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System, B: System, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
 ) -> np.ndarray:
     """A \\ B, the greatest X with A ⊗ X <= B (in min-plus, the least with A ⊗ X >= B).
 

@@ -16,8 +16,8 @@ from .products import product, raised, unit_like
 
 
 def normalised(graph: Digraph, num: int | np.ndarray, den: int | np.ndarray) -> Digraph:
-    """With the mean num / den taken off each weight, in ticks `den` times finer."""
-    return replace(graph, weights=den * graph.weights - num)
+    """With the mean num / den taken off each weight for each token, in ticks `den` times finer."""
+    return replace(graph, weights=den * graph.weights - num * graph.lengths, tokens=None)
 
 
 def dense(graph: Digraph, copies: int = 3) -> np.ndarray:
@@ -54,6 +54,15 @@ def walks_from(means: Means, roots: np.ndarray, classes: np.ndarray, scale: int)
         walks = longest_walks(normalised(means.graph, num, den), np.array([root]), count).T
         rows.append(np.where(finite(walks), walks / (den * scale), -np.inf))
     return np.concatenate(rows)
+
+
+def timetable(graph: Digraph, roots: np.ndarray) -> np.ndarray:
+    """Times from 0 on that no arc of a normalised graph overruns. They are an eigenvector wherever `roots` reach."""
+    paced = longest_walks(graph, roots)[:, 0]
+    if not (reached := finite(paced)).all():
+        earliest = longest_walks(graph, np.arange(graph.nodes))[:, 0]
+        paced = np.where(reached, paced + (earliest - paced)[reached].max(), earliest)
+    return paced - paced.min()
 
 
 def generalised_eigenvector(means: Means, scale: int) -> np.ndarray:

@@ -57,6 +57,8 @@ def hasse(system: Network | System, steps: Whole = 3, **options: Unpack[Single])
     xi = 0 if drawn else options.pop("xi", 0)
     batch, steps = single(system, steps, options)
     e, network = batch.experiment, batch.experiment.network
+    if network.tokens is not None:
+        raise ValueError("a Hasse diagram is not defined where arcs carry tokens; use orbit")
     need_inputs(network, "a Hasse diagram")
     check_memory("the Hasse diagram", 500 * steps * (network.arcs + 3 * network.cells), "lower steps")
     if drawn:  # ξ has a stream of its own, so the same member with τ = 0 shows it

@@ -2,25 +2,31 @@
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Table
+from cpu_reference.draws import Integers, Table, Varied
+from cpu_reference.events import lags
 
 from ..kernels import Program
 from ..model.experiment import Experiment
+from . import programs
 
 
 def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
     """Those that are the same in every launch."""
-    net, (numbers, tables) = e.network, _numbers(e)
+    net, (samplers, tables) = e.network, _samplers(e, program)
     sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
+    circuit = e.likely_circuit if sweeps and e.places is not None else np.zeros(0)
+    numbers = _numbers(e) | samplers | {"circuit_arcs": len(circuit)}
     found = {
         "numbers": program.packed("Numbers", numbers),
         "starts": net.starts,
         "sources": net.sources,
         "ranks": e.ranks,
-        "order": net.sweep_order if sweeps else None,
+        "order": net.sweep_order if sweeps or program.name == "events" else None,
+        "tokens": net.tokens,
+        "circuit": circuit,
         "fixed": e.fixed,
         "x0": e.x0,
-        "tables": tables,
+        **tables,
     }
     if e.rule and program.name == "automaton":
         state = e.state if isinstance(e.state, np.ndarray) else None
@@ -29,18 +35,21 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
     return {name: None if a is None else np.ascontiguousarray(a, types[name]) for name, a in found.items()}
 
 
-def _numbers(e: Experiment) -> tuple[dict[str, int], np.ndarray]:
-    """The structure Numbers (kernels/core/model.cuh), and the alias tables that it points into."""
-    odd_scale = e.scale
+def _numbers(e: Experiment) -> dict[str, int]:
+    """For the structure Numbers of kernels/core/model.cuh."""
+    odd_scale = e.rate_scale
     for prime in (2, 5):
         while odd_scale % prime == 0:
             odd_scale //= prime
-    numbers = {
+    return {
+        "heaviest": e.heaviest,
         "cells": e.network.cells,
         "arcs": e.network.arcs,
         "most_inputs": int(e.network.degrees.max()),
         "most_awaited": 1 if e.ranks is None else int(e.ranks.max()),
-        "scale": e.scale,
+        "scale": e.rate_scale,
+        "lags": lags(e.network.tokens),
+        "history_depth": programs.history_depth(e),
         "odd_scale": odd_scale,
         "burn_in": e.burn_in,
         "steps": e.steps,
@@ -48,13 +57,18 @@ def _numbers(e: Experiment) -> tuple[dict[str, int], np.ndarray]:
         "rule_chance": e.rule.chance if e.rule else 0,
         "rule_size": e.rule.size if e.rule else 0,
     }
-    tables = np.zeros(0, dtype=np.int64)
-    for name, sampler in {"xi": e.xi, "tau": e.tau, "tau_self": e.tau_self or Integers(0)}.items():
-        plain, own = (
-            sampler if isinstance(sampler, Integers) else Integers(0),
-            {"table": len(tables), "shift": 0},
-        )
-        span = plain.count**plain.per_word
+
+
+def _samplers(e: Experiment, program: Program) -> tuple[dict[str, int], dict[str, np.ndarray]]:
+    """The Samplers within Numbers, and the arrays that they point into."""
+    numbers, tables, items = (
+        dict[str, int](),
+        list[Table](),
+        np.zeros((0, len(program.fields("Item"))), dtype=np.int64),
+    )
+    for name, sampler in {"xi": e.xi, "tau": e.tau, "tau_self": e.tau_self, "factor": e.factor}.items():
+        plain = sampler if isinstance(sampler, Integers) else Integers(0)
+        span, own = plain.count**plain.per_word, {"lookup": len(tables), "items": len(items), "shift": 0}
         own |= {
             "low": plain.low,
             "count": plain.count,
@@ -63,6 +77,35 @@ def _numbers(e: Experiment) -> tuple[dict[str, int], np.ndarray]:
             "reject": 2**32 % span,
         }
         if isinstance(sampler, Table):
-            own["shift"], tables = 33 - len(sampler.alias).bit_length(), np.append(tables, sampler.alias)
+            tables.append(sampler)
+        elif isinstance(sampler, Varied):
+            each = {
+                "which": sampler.which,
+                "gain": sampler.gains,
+                "step": sampler.steps,
+                "offset": sampler.offsets,
+            }
+            items, own["shift"] = np.vstack([items, program.packed("Item", each).T]), sampler.shift
+            tables += sampler.tables
         numbers |= {f"{name}.{field}": value for field, value in own.items()}
-    return numbers, tables
+    entries, lookups, at = [np.zeros(0, dtype=np.int64)], [], 0
+    for table in tables:
+        threshold, other = table.split
+        shift = 33 - len(other).bit_length()
+        words = np.where(threshold >> shift, np.arange(len(other)) << shift, other << shift | threshold)
+        places = {"words": at, "values": at + len(words), "shift": shift}
+        lookups.append(program.packed("Lookup", places | _even_rows(table)))
+        entries, at = [*entries, words, table.values], at + len(words) + len(table.values)
+    return numbers, {"tables": np.concatenate(entries), "lookups": np.array(lookups), "items": items}
+
+
+def _even_rows(table: Table) -> dict[str, int]:
+    """The evenly spaced rows around the median, if nearly all draws fall on them."""
+    values, total = table.values, np.append(0, np.cumsum(table.weights))
+    middle = int(total.searchsorted(2**31)) - 1
+    stride = int(np.diff(values[max(min(middle, len(values) - 2), 0) :][:2]).sum())
+    offsets = values - stride * np.arange(len(values))
+    odd = np.flatnonzero(offsets != offsets[middle])
+    first, end = int(odd[odd < middle].max(initial=-1)) + 1, int(odd[odd > middle].min(initial=len(values)))
+    even = end - first if total[end] - total[first] > 0.995 * 2**32 else 0
+    return {"first": first, "even": even, "base": int(offsets[middle]), "stride": stride}

@@ -12,6 +12,7 @@ from ..model.experiment import Experiment
 from ..model.placement import DeviceArray
 
 Columns = dict[str, np.ndarray]
+Numbers = range | np.ndarray  # of members, in rising order
 Tally = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their counts, and the first member with each
 
 
@@ -30,6 +31,12 @@ class Backend(Protocol):
         self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]
     ) -> None:
         """Give `add` each measure's histogram over `count` members, in parts. A value may be in several."""
+
+    def critical(self, experiment: Experiment, members: Numbers) -> np.ndarray:
+        """In how many of these members each arc is critical.
+
+        If networks are drawn, there is a count for each pair, with the arc j → i at i * cells + j.
+        """
 
     def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray:
         """Products of stacks (B or 1, M, K) and (B or 1, K, N), left where their inputs are.

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cpu_reference import pulse
+from cpu_reference import events, pulse
 from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
@@ -18,11 +18,12 @@ from ..model import measures
 from ..model.experiment import Experiment
 from ..model.placement import DeviceArray
 from . import arguments, products, programs, slices
-from .base import Columns, Tally, power_of_two_below
+from .base import Columns, Numbers, Tally, power_of_two_below
 from .counting import Counter
 from .device import Device, Load
 
 HOST_ARCS = 2**22  # of all the members whose components the host looks at together
+SHARDS = 16  # as in kernels/timing/critical.cuh
 
 Specialise = Callable[[Experiment, bool], Program]  # also told whether threads should share a member
 
@@ -93,6 +94,29 @@ class KernelBackend:
 
         self._in_batches(experiment, count, part)
 
+    def critical(self, experiment: Experiment, members: Numbers) -> np.ndarray:
+        e, device = experiment.counting, self.device
+        shape = (e.network.arcs, SHARDS) if e.network.sources is not None else (e.network.cells**2, 1)
+        total = np.zeros(shape[0], dtype=np.int64)
+
+        def part(start: int, end: int) -> None:
+            counts, some = device.zeros(shape, np.int32), members[start:end]
+            while len(some):
+                first, size, todo = int(some[0]), len(some), None
+                if not isinstance(some, range):  # a launch counts from its first member in 32 bits
+                    size = int(some.searchsorted(first + 2**31))
+                    todo = device.upload((some[:size] - first).astype(np.int32))
+                given = self._given(e, first, int(some[size - 1]) + 1 - first)
+                self._solve(e, Launch(given, first, todo, size, e.max_steps, {"critical": counts}))
+                some = some[size:]
+            total[:] += device.download(counts).sum(axis=1)
+
+        self._in_batches(e, len(members), part)
+        return total
+
+    def _given(self, e: Experiment, first: int, count: int) -> Argument:
+        return self._upload(None if e.given is None else e.given[first : first + count])
+
     def _in_batches(self, experiment: Experiment, count: int, part: Callable[[int, int], None]) -> None:
         """When memory runs out, the workers take turns. If that is not enough, batches are halved."""
         start = 0
@@ -115,8 +139,7 @@ class KernelBackend:
 
     def _compute(self, e: Experiment, first: int, count: int, columns: dict[str, DeviceArray]) -> None:
         """Launch the kernels that fill `columns`."""
-        given = self._upload(None if e.given is None else e.given[first : first + count])
-        work = Launch(given, first, None, count, e.max_steps, columns)
+        work = Launch(self._given(e, first, count), first, None, count, e.max_steps, columns)
         split = 0.9 if e.wants(*measures.AUTOMATON) else 0
         if split:
             with pulse.part(0, split if e.wants(*measures.TIMING) else 1):
@@ -124,15 +147,10 @@ class KernelBackend:
         if not e.wants(*measures.TIMING):
             return
         with pulse.part(split, 1):
-            if e.redraw:
-                self._growth(e, work)
-            elif e.irreducible and e.ranks is None:
-                self._on_lanes(e, work)
-            else:
-                self._launch(e, programs.general, work)
+            (self._growth if e.redraw else self._solve)(e, work)
 
     def _growth(self, e: Experiment, work: Launch) -> None:
-        device, columns = self.device, work.columns
+        device, columns, lags = self.device, work.columns, events.lags(e.network.tokens)
         if not programs.by_marks(e):
             self._launch(e, programs.lyapunov, work)
             if "cycletimes" in columns:
@@ -140,22 +158,26 @@ class KernelBackend:
             return
 
         def marks(some: Launch, cut: np.ndarray) -> np.ndarray:
-            times = device.empty((some.size, 3, e.network.cells), np.int64)
+            times = device.empty((some.size, 3, lags, e.network.cells), np.int64)
             some = some._replace(given=device.upload(cut.astype(np.int64)), columns={"times": times})
-            self._launch(e, programs.lyapunov, some)
+            self._launch(e, programs.lyapunov if e.network.tokens is None else programs.events, some)
             return device.download(times)
 
-        for start in range(0, work.size, most := max(HOST_ARCS // e.network.arcs, 1)):
+        for start in range(
+            0, work.size, most := max(HOST_ARCS // (e.network.arcs + lags * e.network.cells), 1)
+        ):
             some = work._replace(first=work.first + start, size=min(most, work.size - start))
             with pulse.part(start, start + some.size, work.size):
                 found = e.batch(some.first + np.arange(some.size)).growth(partial(marks, some))
             for name in found.keys() & columns.keys():
                 columns[name][start : start + some.size] = device.upload(found[name])
 
-    def _on_lanes(self, e: Experiment, work: Launch) -> None:
+    def _solve(self, e: Experiment, work: Launch) -> None:
         """Members that take long are packed together for a further pass, and any left after the last go to the
         general kernel. It would find all that these passes find, since they take a 16th of its steps.
         """
+        if not e.on_lanes:
+            return self._launch(e, programs.general, work)
         if (left := self._passes(e, work)).size:
             with pulse.part(work.size - left.size, work.size, work.size):
                 self._launch(e, programs.general, left)
@@ -164,7 +186,10 @@ class KernelBackend:
 
     def _passes(self, e: Experiment, work: Launch) -> Launch:
         device, count = self.device, work.size
-        for budget in programs.passes(e):
+        tries: list[tuple[Specialise, int]] = [(programs.ensemble, budget) for budget in programs.passes(e)]
+        if self._program(e, programs.hopeful, False) != self._program(e, programs.ensemble, False):
+            tries.insert(0, (programs.hopeful, 1))
+        for specialise, budget in tries:
             later, found = device.empty((work.size,), np.int32), device.zeros((1,), np.int32)
             # A kernel in registers never pauses, so launches of long orbits must have few of them.
             most = count if work.todo is None else max(device.batch_work // (budget * e.network.arcs), 2**12)
@@ -172,7 +197,7 @@ class KernelBackend:
                 todo = None if work.todo is None else work.todo[start:]
                 some = work._replace(todo=todo, size=min(most, work.size - start), budget=budget)
                 with pulse.part(count - work.size, count, count):
-                    self._launch(e, programs.ensemble, some, later=later, later_count=found)
+                    self._launch(e, specialise, some, later=later, later_count=found)
                     left = int(device.download(found)[0])
             work = work._replace(todo=later, size=left)
             if not left:
@@ -180,9 +205,9 @@ class KernelBackend:
         return work
 
     def _launch(self, e: Experiment, specialise: Specialise, work: Launch, **more: Argument) -> None:
-        device, cycles = self.device, specialise in (programs.automaton, programs.lyapunov)
+        device, cycles = self.device, specialise in (programs.automaton, programs.lyapunov, programs.events)
         searches = e.wants("transient", "period") or e.ranks is not None
-        load = Load(work.size, e.network.cells, e.work, cycles or searches)
+        load = Load(work.size, e.network.cells, e.work, (cycles or searches) and e.network.tokens is None)
         program = self._program(e, specialise, device.prefers_teams(load))
         if not program["TEAM"] and device.prefers_teams(load, slices.sizes(device, program)["scratch"]):
             program = self._program(e, specialise, True)

@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Sampler, Table
+from cpu_reference.draws import Integers, Sampler, Table, Varied
+from cpu_reference.events import lags
 from cpu_reference.graph import Digraph
 
 from ..kernels import VALUE_TYPES, Program
@@ -30,16 +31,31 @@ def _room(size: int) -> int:
 def _kind(sampler: Sampler | None) -> int:
     if sampler is None:
         return -1
+    if isinstance(sampler, Varied):
+        return 10
     return 9 if isinstance(sampler, Table) else 0 if sampler.count == 1 else sampler.per_word
+
+
+def _stepped(sampler: Sampler | None) -> bool:
+    if isinstance(sampler, Varied):
+        return bool((sampler.steps != 1).any())
+    return isinstance(sampler, Integers) and sampler.step > 1
+
+
+def _wide(sampler: Sampler | None) -> bool:
+    if isinstance(sampler, Varied):
+        top, gain = int(sampler.values.max()), int(sampler.gains.max(initial=0))
+        return max(top, gain, (top * gain >> sampler.shift) + 1) >= 2**32 or not sampler.shift
+    return isinstance(sampler, Table) and sampler.high >= 2**32
 
 
 def _settings(
     e: Experiment, team: bool, *, simd: bool = False, narrow: bool = False, rows: int = 0
 ) -> dict[str, int | list[int]]:
     """`rows` is how many rows of cells the kernel holds beside the weights, if it can unroll."""
-    net = e.network
+    net, samplers = e.network, (e.xi, e.tau, e.tau_self, e.factor)
     words = (net.arcs + rows * net.cells) * (1 if narrow else 2)
-    unrolled = bool(rows) and net.cells <= UNROLLED_CELLS and words <= REGISTERS
+    unrolled = bool(rows) and net.cells <= UNROLLED_CELLS and words <= REGISTERS and net.tokens is None
     team = team and not unrolled
     banded = net.ring_slots is not None and net.degree <= WIDEST_BAND and not unrolled
     settings: dict[str, int | list[int]] = {
@@ -55,8 +71,10 @@ def _settings(
         "XI": _kind(e.xi),
         "TAU": _kind(e.tau),
         "TAU_SELF": _kind(e.tau_self),
-        "STEPPED": not simd or any(isinstance(s, Integers) and s.step > 1 for s in (e.xi, e.tau, e.tau_self)),
-        "WIDE_TABLES": any(isinstance(s, Table) and s.high >= 2**32 for s in (e.xi, e.tau, e.tau_self)),
+        "FACTOR": _kind(e.factor),
+        "TOKENS": net.tokens is not None,
+        "STEPPED": not simd or any(map(_stepped, samplers)),
+        "WIDE_TABLES": any(map(_wide, samplers)),
         "FIXED": e.fixed is not None,
         "GIVEN": e.given is not None,
         "RANKED": e.ranks is not None,
@@ -85,21 +103,30 @@ def passes(e: Experiment) -> list[int]:
 
 
 def ensemble(e: Experiment, team: bool = False) -> Program:
-    """For irreducible max-plus systems only."""
-    cells = e.network.cells
+    """For the experiments that are `on_lanes`."""
+    net, cells, ring, critical = e.network, e.network.cells, _three_ring(e), e.wants("critical")
     depth = 2 if e.wants("transient", "period") else int(e.wants("cyclicity"))
-    ring = _three_ring(e)
-    reach = (
-        4 * cells * e.heaviest * (1 if ring and not depth else cells)
-    )  # the bounds in the kernels' headers
+    # The bounds in the kernels' headers
+    reach = 4 * cells * e.heaviest * (1 if ring and not depth and not critical else cells * lags(net.tokens))
     if depth == 2:
         reach = 4 * (reach + cells * e.latest_start)
-    settings = _settings(e, team, simd=True, narrow=reach <= _NARROW, rows=5)
-    return Program.of("ensemble", **settings, DEPTH=depth, RING=ring)
+    settings = _settings(e, team, simd=True, narrow=reach <= _NARROW, rows=5 * bool(net.degrees.all()))
+    return Program.of("ensemble", **settings, DEPTH=depth, RING=ring, CRITICAL=critical)
+
+
+def hopeful(e: Experiment, team: bool = False) -> Program:
+    """`ensemble` in narrow lanes that are not proved to be enough, if it has sweeps, which see that for themselves."""
+    sure = ensemble(e, team)
+    if sure["RING"] or sure["UNROLLED"] or sure["DEPTH"] > 1 or not sure["VALUE"]:
+        return sure
+    first_circuit = 0 if e.places is None else len(e.likely_circuit)
+    if max(64, first_circuit) * (e.heaviest + 1) * lags(e.network.tokens) > _NARROW // 4:
+        return sure
+    return Program.of("ensemble", **dict(sure.settings) | {"VALUE": 0})
 
 
 def general(e: Experiment, team: bool = False) -> Program:
-    return Program.of("general", **_settings(e, team), HOLES=e.ranks is None)
+    return Program.of("general", **_settings(e, team), HOLES=e.ranks is None, CRITICAL=e.wants("critical"))
 
 
 def by_marks(e: Experiment) -> bool:
@@ -116,6 +143,15 @@ def lyapunov(e: Experiment, team: bool = False) -> Program:
     narrow = shared and (32 if cut else 2) * ((behind + 1) * e.heaviest + 2 * e.latest_start) <= _NARROW
     settings = _settings(e, team, simd=shared, narrow=narrow, rows=4 * (shared and plain))
     return Program.of("lyapunov", **settings, CUT=cut, DRIFT_STEPS=DRIFT_STEPS)
+
+
+def events(e: Experiment, team: bool = False) -> Program:
+    history = history_depth(e) * e.network.cells
+    return Program.of("events", **_settings(e, team, simd=True), CUT=1, HISTORY_ROOM=_room(history))
+
+
+def history_depth(e: Experiment) -> int:
+    return 1 << lags(e.network.tokens).bit_length()
 
 
 def automaton(e: Experiment, team: bool = False) -> Program:

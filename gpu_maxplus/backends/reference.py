@@ -11,7 +11,7 @@ from cpu_reference.graph import Digraph
 from ..model import measures
 from ..model.experiment import Batch, Experiment
 from ..model.placement import on_device, on_host
-from .base import Columns, Tally, compute, power_of_two_below
+from .base import Columns, Numbers, Tally, compute, power_of_two_below
 
 
 class NumpyBackend:
@@ -60,6 +60,18 @@ class NumpyBackend:
                 values, counts, members = histogram.tally(out[name])
                 add(name, (values, counts, first + rows.start + members))
 
+    def critical(self, experiment: Experiment, members: Numbers) -> np.ndarray:
+        e, net = replace(experiment.counting, given=on_host(experiment.given)), experiment.network
+        counts = np.zeros(net.arcs if net.sources is not None else net.cells**2, dtype=np.int64)
+        for rows in self._batches(e, len(members)):
+            with pulse.part(rows.start, rows.stop, len(members)):
+                systems = e.batch(np.asarray(members[rows])).systems()
+                arcs, which = np.nonzero(timing.critical(systems))
+            if net.sources is None:
+                arcs = net.targets[arcs] * net.cells + systems.sources[arcs, which]
+            np.add.at(counts, arcs, 1)
+        return counts
+
     def matmul(self, a: np.ndarray, b: np.ndarray, min_plus: bool) -> np.ndarray | None:
         fit = semiring.in_range(a, min_plus) and semiring.in_range(b, min_plus)
         return semiring.matmul(a, b, min_plus) if fit else None
@@ -74,7 +86,7 @@ def _timing(batch: Batch) -> Columns:
         return batch.growth(
             lambda cut: growth.marks(batch.systems, e.x0, e.burn_in, e.steps, cut if cut.any() else None)
         )
-    return timing.measure(batch.systems(), e.x0, e.measures, e.scale, e.max_steps, e.irreducible)
+    return timing.measure(batch.systems(), e.x0, e.measures, e.rate_scale, e.max_steps, e.irreducible)
 
 
 def _attractor(batch: Batch) -> Columns:

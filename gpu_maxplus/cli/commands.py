@@ -19,7 +19,7 @@ from ..model.network import Network, of_family
 from ..model.options import NamedNetwork
 from ..model.signatures import chosen
 from ..model.ticks import as_fraction
-from ..typing import Client
+from ..typing import Client, System
 from . import output
 
 Options = dict[str, Any]
@@ -42,7 +42,7 @@ def _read_start(options: Options) -> None:
         options["x0"] = times[0] if len(times) == 1 else np.array(times)
 
 
-def _network(options: Options) -> Network:
+def _network(options: Options) -> Network | System:
     """Takes the options that make the network. A .bnet file adds its rule."""
     options |= network_options(
         options.pop("network", "ring"), Path(), options.get("rule"), **_reading(options)

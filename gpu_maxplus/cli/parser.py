@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from .._version import __version__
-from ..model.options import OPTIONS, TYPES, Family, Model, Run, Single
+from ..model.options import OPTIONS, TYPES, Family, Model, NamedNetwork, Run, Single
 
 Parser = argparse.ArgumentParser
 LISTS = "For several, use the command sweep"
@@ -76,7 +76,7 @@ def build_parser() -> Parser:
     run = command(
         "run", "run an ensemble; with no options, the paper's experiment", "--cells 20 --members 1e6"
     )
-    _declared(run, "the model", Family.__annotations__ | Model.__annotations__)
+    _declared(run, "the model", NamedNetwork.__annotations__ | Model.__annotations__)
     _declared(run, "running", Run.__annotations__)
     _reading(run)
 

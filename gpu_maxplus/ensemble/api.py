@@ -11,6 +11,7 @@ from cpu_reference.graph import EPS
 from ..errors import check_memory, whole
 from ..model.describe import describe
 from ..model.experiment import MOST_MEMBERS, Experiment
+from ..model.matrices import Arcs
 from ..model.network import Network
 from ..model.options import OPTIONS, Evaluate, Lyapunov, Model, Run, Simulate, Stack
 from ..model.placement import on_device, placed
@@ -21,7 +22,7 @@ from ..model.study import Study
 from ..model.ticks import to_floats
 from ..statistics.members import MISFIT, confirmed, study_of
 from ..statistics.runs import as_runs, sweep_axes
-from ..typing import Array, Delay, Measures, Runs, Whole
+from ..typing import Array, Delay, Measures, Runs, System, Whole
 from . import cautions
 from .runner import collect, run
 
@@ -34,7 +35,7 @@ XI, TAU = OPTIONS["xi"].default, OPTIONS["tau"].default
 @placed()
 @declared
 def simulate(
-    network: Network,
+    network: Network | System,
     xi: Delay = XI,
     tau: Delay = TAU,
     members: Whole | None = None,
@@ -49,7 +50,8 @@ def simulate(
     Parameters
     ----------
     network
-        Who waits for whom, as from `ring`.
+        Who waits for whom, as from `ring`. Or your own system, as `analyse` takes it: then an arc of weight W
+        weighs W * factor + ξ + τ in a member, and may carry tokens.
     **options
 
     Returns
@@ -69,7 +71,7 @@ def simulate(
 
 @declared
 def lyapunov(
-    network: Network,
+    network: Network | System,
     xi: Delay = XI,
     tau: Delay = TAU,
     members: Whole | None = None,
@@ -87,7 +89,7 @@ def lyapunov(
     Parameters
     ----------
     network
-        Who waits for whom, as from `ring`.
+        A Network or a weighted system, as for `simulate`.
     members
         How many orbits: 1,000 unless given. With `until_se`, the most that may be run.
     **options
@@ -144,11 +146,12 @@ def evaluate(stack: Array, measures: Measures | None = None, **options: Unpack[E
     return runs
 
 
-def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None) -> np.ndarray:
+def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None) -> np.ndarray | Arcs:
     """A member's matrix P, drawn again from the seed, with -inf where there is no arc.
 
     Select one point of a sweep first, with `runs.sel(...)`. With `steps`, the result is the stack
-    P(0) .. P(steps - 1), which `orbit` and `automaton` take; redrawn delays need that.
+    P(0) .. P(steps - 1), which `orbit` and `automaton` take; redrawn delays need that. Of parallel arcs it has
+    the heaviest. A system with tokens is no matrix, so for one the result is `Arcs`, which `analyse` takes.
 
     Examples
     --------
@@ -166,12 +169,25 @@ def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None)
         point = point.isel({axis: 0})
     if experiment.clock:
         raise ValueError(f"under scheme={experiment.labels['scheme']!r} no cell waits, so there is no matrix")
+    if experiment.network.tokens is not None and (steps is not None or experiment.redraw):
+        raise ValueError(
+            "arcs with tokens make no stack of matrices; use orbit with the system, redraw= and member="
+        )
     if steps is None and experiment.redraw:
         raise ValueError("these delays are redrawn every cycle; pass steps= for a stack of matrices")
-    stack = member_matrices(experiment, number, 1 if steps is None else whole("steps", steps, 1))
     if hasattr(runs, "data_vars") and not confirmed(point, experiment, [number]):
         raise ValueError(MISFIT)
+    if experiment.network.tokens is not None:
+        return member_arcs(experiment, number)
+    stack = member_matrices(experiment, number, 1 if steps is None else whole("steps", steps, 1))
     return stack[0] if steps is None else stack
+
+
+def member_arcs(e: Experiment, member: int) -> Arcs:
+    """A member of a system with tokens, with its arcs in the user's order."""
+    net, weights = e.network, to_floats(e.batch(np.array([member])).systems().weights[:, 0], e.scale)
+    tokens = net.tokens if net.token_scale == 1 or net.tokens is None else net.tokens / net.token_scale
+    return Arcs(net.cells, net.fixed_sources, net.targets, weights, tokens, e.names).only(e.own_order)
 
 
 def member_matrices(experiment: Experiment, member: int, steps: int) -> np.ndarray:
@@ -182,5 +198,5 @@ def member_matrices(experiment: Experiment, member: int, steps: int) -> np.ndarr
     batch, stack = experiment.batch(np.array([member])), np.full((steps, cells, cells), EPS)
     for k in range(steps):
         systems = batch.systems(k)
-        stack[k, systems.targets, systems.sources.ravel()] = systems.weights[:, 0]
+        np.maximum.at(stack[k], (systems.targets, systems.sources.ravel()), systems.weights[:, 0])
     return to_floats(stack, experiment.scale)

@@ -1,16 +1,18 @@
 """What a finished run must say about its own results."""
 
+from collections import defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cpu_reference import status
-from cpu_reference.draws import Table
+from cpu_reference.draws import Integers, Table, Varied
 
 from ..errors import warn
 from ..model import measures
 from ..model.experiment import Experiment
 from ..model.study import Index, Study
+from ..model.weights import DELAYS
 from ..statistics.summary import BLOCK, moments
 
 if TYPE_CHECKING:
@@ -90,8 +92,18 @@ def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
     return count, bits
 
 
-def _tables(e: Experiment) -> dict[str, Table]:
-    return {name: table for name in ("xi", "tau", "tau_self") if isinstance(table := getattr(e, name), Table)}
+def _tables(e: Experiment) -> list[tuple[str, Table, float]]:
+    """Each table that is drawn from: its delay's name, and the root mean square of what it is multiplied by."""
+    found = []
+    for name in DELAYS:
+        if isinstance(sampler := getattr(e, name), Table):
+            found.append((name, sampler, 1.0))
+        elif isinstance(sampler, Varied):
+            squares = np.bincount(sampler.which, (sampler.steps * (sampler.gains / 2**sampler.shift)) ** 2)
+            found += [
+                (name, t, (square / len(sampler.which)) ** 0.5) for t, square in zip(sampler.tables, squares)
+            ]
+    return found
 
 
 def _unsettled(e: Experiment, seen: _Seen) -> str | None:
@@ -120,8 +132,13 @@ def _close_rival(e: Experiment, seen: _Seen) -> str | None:
 
 
 def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
-    steps = [int(np.diff(table.values).min()) for table in _tables(e).values() if len(table.values) > 1]
-    if "rounded" not in e.labels or not steps or (tick := min(steps) / e.scale) > e.resolution:
+    steps = [
+        np.diff(t.values).min() * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size
+    ]
+    if "rounded" not in e.labels or not steps:
+        return None
+    varied = any(isinstance(getattr(e, name), Varied) for name in DELAYS)
+    if (tick := min(min(steps) / e.scale, e.resolution if varied else np.inf)) > e.resolution:
         return None
     count, _, sd = seen.cycletime
     spread = sd * e.steps**0.5 if e.redraw else sd  # of one cycle
@@ -136,18 +153,14 @@ def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
 def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
     """Student's interval needs a variance that is set by values which the run sees many times."""
     draws = seen.members * e.network.cells * (e.steps if e.redraw else 1)
-    rarest, shares = 2**32 * min(max(1 / draws, 2**-26), 1e-4), {}
+    rarest, shares = 2**32 * min(max(1 / draws, 2**-26), 1e-4), defaultdict[str, float](float)
     total = sum(
-        (s.step * s.count) ** 2 / 12 for s in (e.xi, e.tau) if not isinstance(s, Table) and s.count > 1
+        (s.step * s.count) ** 2 / 12 for s in (e.xi, e.tau) if isinstance(s, Integers) and s.count > 1
     )
-    for name, table in _tables(e).items():
-        chances = table.weights / 2**32
-        squares = (table.values - table.values @ chances) ** 2
-        above = 2**32 - np.cumsum(table.weights)
-        shares[name], total = (
-            squares @ np.clip(rarest - above, 0, table.weights) / 2**32,
-            total + squares @ chances,
-        )
+    for name, table, size in _tables(e):
+        squares, above = (size * (table.values - table.mean)) ** 2, 2**32 - np.cumsum(table.weights)
+        shares[name] += squares @ np.clip(rarest - above, 0, table.weights) / 2**32
+        total += squares @ table.weights / 2**32
     for name, share in shares.items():
         if share > 0.2 * total:
             return (

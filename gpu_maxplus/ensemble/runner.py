@@ -42,7 +42,7 @@ def collect(study: Study, how: Run) -> tuple[xr.Dataset, Study]:
     for name, flag in (("keep", keep), ("overwrite", how["overwrite"])):
         if flag not in (True, False):
             raise ValueError(f"{name} must be True or False, not {flag!r}")
-    workers = Threads(how) if how["client"] is None else Cluster(how["client"], how)
+    workers = workers_for(how)
     if not keep:  # there is no histogram for each cell
         whole_members = tuple(name for name in study.measures if name not in measures.PER_CELL)
         study = Study(study.axes, [replace(e, measures=whole_members) for e in study.experiments])
@@ -59,13 +59,17 @@ def collect(study: Study, how: Run) -> tuple[xr.Dataset, Study]:
         members = min(most, max(first, sink.begun(text)))
         while True:
             sink.grow(members, text)
-            _fill(sink, workers, how["progress"])
+            fill(sink, workers, how["progress"])
             runs = sink.dataset()
             if not wanted or not (members := goals.next_round(runs, wanted, most)):
                 return runs, sink.study
 
 
-def _fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
+def workers_for(how: Run) -> Threads | Cluster:
+    return Threads(how) if how["client"] is None else Cluster(how["client"], how)
+
+
+def fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
     gaps, flying = list(sink.gaps()), deque[tuple[Task, Pending, Listener]]()
     with closing(Progress(sum(gap.size for gap in gaps), progress)) as bar:
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Unpack
@@ -21,6 +21,7 @@ from ..model.options import OPTIONS, Model, NamedNetwork, Run, Sweep
 from ..model.placement import placed
 from ..model.signatures import chosen, declared
 from ..model.study import Label, Study
+from ..typing import Axis, System
 from .runner import run
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ MOST_POINTS = 100_000
 
 @placed()
 @declared
-def sweep(**options: Unpack[Sweep]) -> xr.Dataset:
+def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep]) -> xr.Dataset:
     """Run `simulate` over a grid, into one Dataset or store with the grid as its coordinates.
 
     An option of the model that is given as a list, tuple or range becomes an axis; a dict does too, with its
@@ -49,11 +50,12 @@ def sweep(**options: Unpack[Sweep]) -> xr.Dataset:
     >>> dict(runs.sizes)
     {'cells': 2, 'tau': 2, 'member': 100}
     """
-    model = {name: value for name, value in options.items() if name not in Run.__annotations__}
+    given = {"system": system, **options}
+    model = {name: value for name, value in given.items() if name not in Run.__annotations__}
     axes = {name: axis for name, value in model.items() if (axis := _axis(name, value)) is not None}
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise ValueError(f"a sweep has at most {MOST_POINTS:,} points; split it")
-    networks: dict[Hashable, Network] = {}
+    networks: dict[Hashable, Network | System] = {}
     labels, experiments = list(itertools.product(*axes.values())), []
     for point in labels:
         try:
@@ -61,13 +63,14 @@ def sweep(**options: Unpack[Sweep]) -> xr.Dataset:
             experiments.append(_experiment(model | values, networks))
         except ValueError as error:
             where = ", ".join(f"{name}={label}" for name, label in zip(axes, point))
-            raise type(error)(f"at {where}: {error}" if where else str(error)) from None
+            error.args = (f"at {where}: {error}" if where else str(error),)
+            raise
     shared = [name for name in experiments[0].measures if all(name in e.measures for e in experiments)]
     if any(
         {*e.measures} - {*shared, "drift"} for e in experiments
     ):  # the defaults differ from point to point
         options["measures"] = shared
-        return sweep(**options)
+        return sweep(system, **options)
     experiments = [
         e if e.measures == tuple(shared) else replace(e, measures=tuple(shared)) for e in experiments
     ]
@@ -81,6 +84,8 @@ def _axis(name: str, value: object) -> dict[Label, object] | None:
     if isinstance(value, np.ndarray) and value.ndim == 1 and swept_by == "arrays":
         value = value.tolist()
     if not isinstance(value, list | tuple | range | dict) or swept_by == "nothing":
+        return None
+    if name in ("network", "system", "tokens") and isinstance(value, list | tuple) and _is_matrix(value):
         return None
     if swept_by == "dicts" and not isinstance(value, dict):
         return None
@@ -105,9 +110,27 @@ def _axis(name: str, value: object) -> dict[Label, object] | None:
     return dict(zip(labels, values))
 
 
-def _experiment(options: dict[str, object], networks: dict[Hashable, Network]) -> Experiment:
+def _is_matrix(rows: Sequence[object]) -> bool:
+    """Whether nested lists are one matrix, and not an axis of several."""
+    return (
+        bool(rows)
+        and isinstance(rows[0], list | tuple)
+        and len(rows[0]) == len(rows)
+        and np.ndim(rows[0]) == 1
+    )
+
+
+def _experiment(options: dict[str, object], networks: dict[Hashable, Network | System]) -> Experiment:
     named, seed = chosen(NamedNetwork, options), whole("seed", options.get("seed", 0), 0, 2**64 - 1)
-    if (key := (id(named["network"]), repr(named["cells"]), repr(named["neighbours"]), seed)) not in networks:
+    if (
+        key := (
+            id(named["network"]),
+            id(named["system"]),
+            repr(named["cells"]),
+            repr(named["neighbours"]),
+            seed,
+        )
+    ) not in networks:
         networks[key] = of_family(named, seed)
     match = Orders().matched
     return describe(

@@ -63,7 +63,7 @@ class Program:
     def fields(self, structure: str) -> list[str]:
         return sources.fields(PROGRAMS[self.name], structure)
 
-    def packed(self, structure: str, numbers: Mapping[str, int]) -> np.ndarray:
+    def packed(self, structure: str, numbers: Mapping[str, int | np.ndarray]) -> np.ndarray:
         if odd := numbers.keys() ^ self.fields(structure):
             raise TypeError(f"{structure} and its numbers differ in {', '.join(sorted(odd))}")
         return np.array([numbers[name] for name in self.fields(structure)], dtype=np.int64)

@@ -7,14 +7,15 @@ PROGRAMS = {
     "ensemble": "timing/ensemble.cu",
     "general": "timing/general.cu",
     "lyapunov": "timing/lyapunov.cu",
+    "events": "timing/events.cu",
     "graph": "timing/graph.cu",
     "automaton": "automata/automaton.cu",
     "matmul": "algebra/matmul.cu",
     "histogram": "core/histogram.cu",
 }
-_MEMBERS = ("ensemble", "general", "lyapunov", "automaton")
+_MEMBERS = ("ensemble", "general", "lyapunov", "events", "automaton")
 _NETWORK = (*_MEMBERS, "graph")
-SWITCH, _SIZE, _COUNT, _SAMPLER = range(2), range(1, 2**62), range(2**31), range(10)
+SWITCH, _SIZE, _COUNT, _SAMPLER = range(2), range(1, 2**62), range(2**31), range(11)
 
 
 class Setting(NamedTuple):
@@ -38,12 +39,14 @@ SETTINGS = {
     "DEGREE":      Setting(_NETWORK, _COUNT, "every cell's number of inputs, or 0 to look that up"),
     "BAND":        Setting(_NETWORK, _COUNT, "DEGREE on a ring whose inputs need no look-up, or 0"),
     "DRAWN":       Setting(_NETWORK, range(3), "1: each member draws its network; 2: with i - 1 an input of i"),
+    "TOKENS":      Setting(_NETWORK, SWITCH, "arcs carry tokens"),
     # The weights
-    "XI":          Setting(_MEMBERS, _SAMPLER, "ξ is 0: constant; 1 to 8: so many integers to a word; 9: a table"),
+    "XI":          Setting(_MEMBERS, _SAMPLER, "ξ is 0: constant; 1 to 8: integers to a word; 9: a table; 10: Varied"),
     "TAU":         Setting(_MEMBERS, _SAMPLER, "the same for τ"),
-    "TAU_SELF":    Setting(_MEMBERS, range(-1, 10), "the same for self-loops, or -1 if they are like the rest"),
-    "STEPPED":     Setting(_MEMBERS, SWITCH, "drawn integers may be more than a tick apart"),
-    "WIDE_TABLES": Setting(_MEMBERS, SWITCH, "a table's values need 64 bits"),
+    "TAU_SELF":    Setting(_MEMBERS, range(-1, 11), "the same for self-loops, or -1 if they are like the rest"),
+    "FACTOR":      Setting(_MEMBERS, range(-1, 11), "the same for a system's own weights, or -1 if they are fixed"),
+    "STEPPED":     Setting(_MEMBERS, SWITCH, "drawn integers, or varied draws, may be other than a tick apart"),
+    "WIDE_TABLES": Setting(_MEMBERS, SWITCH, "a table's values, or their gains, need 64 bits"),
     "FIXED":       Setting(_MEMBERS, SWITCH, "the array `fixed` adds to the weights"),
     "GIVEN":       Setting(_MEMBERS, SWITCH, "the array `given` holds the weights, and nothing is drawn"),
     "CUT":         Setting(_MEMBERS, SWITCH, "`given` marks arcs to leave out, and the results are times"),
@@ -51,11 +54,12 @@ SETTINGS = {
     "RANKED":      Setting(_MEMBERS, SWITCH, "cell i goes on after ranks[i] arrivals"),
     "RANK_ROOM":   Setting(_MEMBERS, _SIZE, "room for the highest rank"),
     "HOLES":       Setting(_MEMBERS, SWITCH, "weights and times may be ε"),
-    # Of one program each
+    # Of one or two programs
+    "CRITICAL":    Setting(["ensemble", "general"], SWITCH, "critical arcs are counted"),
     "RING":        Setting(["ensemble"], SWITCH, "the network is the ring with 3 neighbours"),
     "DEPTH":       Setting(["ensemble"], range(3), "0: the cycletime; 1: and cyclicity; 2: and transient and period"),
     "DRIFT_STEPS": Setting(["lyapunov"], _SIZE, "cycles after which the drift is taken out of the lanes"),
-    "TOKENS":      Setting(["graph"], SWITCH, "arcs carry tokens"),
+    "HISTORY_ROOM": Setting(["events"], _SIZE, "room for the times that tokens still carry"),
     "REDRAW":      Setting(["automaton"], SWITCH, "delays are drawn again for every cycle"),
     "CLOCK":       Setting(["automaton"], range(5), "0 if cells wait, or else a Clock of cpu_reference/clocks.py"),
     "RULE_ROOM":   Setting(["automaton"], _COUNT, "room for a member's own random rule, or 0 if the rule is shared"),
@@ -85,7 +89,11 @@ RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
     "only general has ε, and never with ranks": lambda name, s: (
         not s("HOLES") or (name == "general" and not s("RANKED"))
     ),
-    "only lyapunov cuts arcs, and only drawn ones": lambda name, s: (
-        not s("CUT") or (name == "lyapunov" and not s("GIVEN"))
+    "only lyapunov and events cut arcs, and only drawn ones": lambda name, s: (
+        not s("CUT") or (name in ("lyapunov", "events") and not s("GIVEN"))
+    ),
+    "with tokens nothing unrolls, is ranked or takes plain steps": lambda name, s: (
+        not s("TOKENS")
+        or not (s("UNROLLED") or s("RANKED") or s("DEPTH") or name in ("lyapunov", "automaton"))
     ),
 }

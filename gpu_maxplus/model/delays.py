@@ -1,95 +1,104 @@
 """Every form of delay, read into a sampler of ticks."""
 
-import re
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Sampler, Table
+from cpu_reference.draws import Integers
 
 from ..errors import warn
-from . import distributions, floats
+from . import distributions, floats, laws, texts, varied
 from .distributions import Continuous
+from .laws import Timed
 from .rounding import quantise
-from .ticks import MOST_TICKS, as_fraction, check_range
+from .varied import Laws
 
-FORMS = 'a number, an array, a frozen scipy.stats distribution, "1..30", "uniform(0,1)" or "exponential(2)"'
-MOST_INTEGERS = 2**31
 FEWEST_STEPS = 10  # that a delay must span to be rounded like the others
+WEIGHTS = "the weights"  # the one delay that may be negative
+Parsed = Timed | Continuous | Laws | np.ndarray  # a delay that may still wait for its resolution
 
 
-@dataclass(frozen=True, eq=False)
-class Timed:
-    """A draw from `sampler`, or else the fixed `array`, in ticks of 1 / scale."""
-
-    sampler: Sampler
-    scale: int = 1
-    array: np.ndarray | None = None
-    resolution: Fraction | None = None
-
-    def at(self, scale: int) -> "Timed":
-        factor, sampler = scale // self.scale, self.sampler
-        if factor == 1:
-            return self
-        top = sampler.high if self.array is None else int(self.array.max(initial=0))
-        check_range(max(top, 1) * factor, MOST_TICKS, scale)
-        if isinstance(sampler, Table):
-            sampler = Table(sampler.values * factor, sampler.weights)
-        else:
-            sampler = Integers(sampler.low * factor, sampler.count, factor if sampler.count > 1 else 1)
-        return replace(
-            self, sampler=sampler, scale=scale, array=None if self.array is None else self.array * factor
-        )
-
-
-Parsed = Timed | Continuous | np.ndarray  # a delay that may still wait for its resolution
-
-
-def split_call(text: str) -> tuple[str, list[str]]:
-    """ "uniform(0, 1)" as ("uniform", ["0", "1"]); a bare word has no arguments."""
-    match = re.fullmatch(r"\s*([A-Za-z][\w-]*)\s*\(([^()]*)\)\s*", text)
-    return (match[1].lower(), [part.strip() for part in match[2].split(",")]) if match else (text.strip(), [])
-
-
-def label(delay: object) -> str:
+def label(delay: Any) -> str:
     """A short text for a delay, for attributes and coordinates."""
+    if hasattr(measured := getattr(delay, "cdf", delay), "quantiles"):
+        return f"{len(measured.quantiles)} measured values from {measured.quantiles[0]:g} to {measured.quantiles[-1]:g}"
+    if hasattr(delay, "icdf"):
+        return "".join(str(delay).split())
     if hasattr(delay, "cdf"):
-        arguments = [
-            *map(str, getattr(delay, "args", ())),
-            *(f"{k}={v}" for k, v in getattr(delay, "kwds", {}).items()),
-        ]
+        given = [*(("", value) for value in getattr(delay, "args", ())), *getattr(delay, "kwds", {}).items()]
+        arguments = (f"{key}{'=' * bool(key)}{'array' if np.ndim(value) else value}" for key, value in given)
         return f"{getattr(getattr(delay, 'dist', delay), 'name', 'distribution')}({', '.join(arguments)})"
     return "array" if isinstance(delay, list | tuple) or getattr(delay, "ndim", 0) > 0 else str(delay).strip()
 
 
-def parse(name: str, delay: object) -> Parsed:
+def is_drawn(array: np.ndarray) -> bool:
+    """Whether an array holds texts or distributions."""
+    items = array.ravel().tolist() if array.dtype.kind in "OU" else ()
+    return any(isinstance(item, str) or laws.is_distribution(item) for item in items)
+
+
+def parse(name: str, delay: Any) -> Parsed:
     if isinstance(delay, str):
-        return _parse_text(name, delay)
-    if hasattr(delay, "cdf"):
-        return _parse_scipy(name, delay)
+        _warn_of_cut(name, [delay])
+        form = texts.read(name, delay)
+        return (
+            np.array(form.loc) if form.family == "constant" and not form.on_time else laws.of_form(name, form)
+        )
+    if laws.is_distribution(delay):
+        several = (hasattr(delay, "dist") or hasattr(delay, "icdf")) and np.ndim(delay.support()[0])
+        return varied.of_arrays(name, delay) if several else laws.of_scipy(name, delay)
     try:
         array = np.asarray(delay)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array; its rows differ in length") from None
-    if delay is None or array.dtype.kind not in "iufO":
-        raise ValueError(f"{name} must be {FORMS}, not {delay!r}")
+    if delay is None or array.dtype.kind not in "iufOU":
+        raise ValueError(
+            f"{name} must be a number, a scipy.stats distribution, a text such as {texts.USAGE}, or an array of "
+            f"these, not {delay!r}"
+        )
     return array
+
+
+def itemised(name: str, items: np.ndarray) -> Laws | np.ndarray:
+    """An array of delays, once it holds only those that are used."""
+    if not is_drawn(items):
+        return items
+    _warn_of_cut(name, {item for item in items.tolist() if isinstance(item, str)})
+    return varied.of_list(name, items)
+
+
+def _warn_of_cut(name: str, words: Iterable[str]) -> None:
+    forms = {text: texts.read(name, text) for text in words if "normal" in text.lower()}
+    cuts = {
+        text: math.erfc(-f.shapes[0] / 2**0.5) / 2 for text, f in forms.items() if f.family == "truncnorm"
+    }
+    if cuts and cuts[text := max(sorted(cuts), key=cuts.__getitem__)] > 1e-6:
+        warn(
+            f"{text} is cut at 0, since a delay cannot be negative. That leaves out {100 * cuts[text]:.2g}% of it, "
+            "and raises its mean; gamma or lognormal needs no cut"
+        )
 
 
 def shared_resolution(parsed: Iterable[Parsed]) -> Fraction | None:
     """The finest that a continuous distribution asks for. Any finer, and the widest one's table might not fit."""
-    usual = [delay.resolution for delay in parsed if isinstance(delay, Continuous)]
+    steps = (
+        d.step() if isinstance(d, Laws) else d.resolution if isinstance(d, Continuous) else None
+        for d in parsed
+    )
+    usual = [step for step in steps if step]
     return max(min(usual), max(usual) / 10) if usual else None
 
 
-def own_resolution(parsed: Parsed, shared: Fraction | None) -> Fraction | None:
+def _own_resolution(parsed: Continuous | Laws | np.ndarray, shared: Fraction | None) -> Fraction | None:
     """The shared one, unless that would blur this delay."""
-    if shared is None or isinstance(parsed, Timed):
-        return shared
+    if shared is None:
+        return None
+    if isinstance(parsed, Laws):
+        return parsed.step(shared)
     if isinstance(parsed, Continuous):
         width = parsed.width
     else:
@@ -99,31 +108,51 @@ def own_resolution(parsed: Parsed, shared: Fraction | None) -> Fraction | None:
     return distributions.resolution_for(width) if 0 < width < FEWEST_STEPS * shared else shared
 
 
-def realise(name: str, parsed: Parsed, resolution: Fraction | None, room: int) -> Timed:
+def realise(name: str, parsed: Parsed, given: Fraction | None, shared: Fraction | None, room: int) -> Timed:
+    """In ticks, rounded to the resolution that the user has `given`, or else as `shared` suits it."""
     if isinstance(parsed, Timed):
         return parsed
+    step = given or _own_resolution(parsed, shared)
     if isinstance(parsed, Continuous):
-        step = resolution or parsed.resolution
-        if parsed.width < 2 * step:
-            warn(
-                f"{name} varies by about {parsed.width:.2g}, so rounding it to {float(step):g} changes it; "
-                "set a finer resolution, or leave that out"
-            )
+        _warn_of_blur(name, parsed.width, step := step or parsed.resolution)
         return Timed(_table(parsed, name, step), step.denominator, resolution=step)
-    ticks = quantise(name, parsed, resolution, room, fractions=False)
+    if isinstance(parsed, Laws):
+        lows = parsed.loc.astype(float) + 1e-6 * abs(parsed.scale.astype(float))
+        if not np.isfinite(lows).all() or (name != WEIGHTS and (lows < 0).any()):
+            raise ValueError(
+                f"some of {name} are not finite or can be negative; check them, or cut them at 0"
+            )
+        if given and parsed.widths.any():
+            _warn_of_blur(name, float(np.median(parsed.widths[parsed.widths > 0])), given)
+        return varied.realise(name, parsed, step, bool(given), room)
+    ticks = quantise(name, parsed, step, room, fractions=name == WEIGHTS)
     # A delay that all arcs share cannot break a tie, and under a resolution ties are rounding's anyway.
-    if ticks.resolution and not resolution and (parsed.ndim or name == "tau_self") and _fractions(parsed):
+    if (
+        ticks.resolution
+        and not step
+        and name != WEIGHTS
+        and (parsed.ndim or name == "tau_self")
+        and _fractions(parsed)
+    ):
         warn(
             f"{name} holds floats such as 1/3, and rounding them can break ties between circuits; "
             'give Fractions, or text such as "1/3"'
         )
-    if (ticks.values < 0).any():
+    if name != WEIGHTS and (ticks.values < 0).any():
         raise ValueError(
             f"{name} must be finite and not negative, but holds {parsed[ticks.values < 0].flat[0]}"
         )
     if parsed.ndim == 0:
         return Timed(Integers(int(ticks.values)), ticks.scale, resolution=ticks.resolution)
     return Timed(Integers(0), ticks.scale, ticks.values, ticks.resolution)
+
+
+def _warn_of_blur(name: str, width: float, step: Fraction) -> None:
+    if width < 2 * step:
+        warn(
+            f"{name} varies by about {width:.2g}, so rounding it to {float(step):g} changes it; "
+            "set a finer resolution, or leave that out"
+        )
 
 
 def _fractions(array: np.ndarray) -> bool:
@@ -133,59 +162,3 @@ def _fractions(array: np.ndarray) -> bool:
 
 
 _table = lru_cache(maxsize=8)(Continuous.table)
-
-
-def _integers(name: str, low: int, high: int) -> Timed:
-    if low < 0:
-        raise ValueError(f"{name} starts at {low}, and a delay cannot be negative")
-    if high < low:
-        raise ValueError(f"{name} is the empty range {low}..{high}; did you mean {high}..{low}?")
-    check_range(high, MOST_TICKS, 1)
-    if high - low >= MOST_INTEGERS:
-        raise ValueError(
-            f"{name} spans more than 2**31 integers, which would overflow a draw; use larger units"
-        )
-    return Timed(Integers(low, high - low + 1))
-
-
-@lru_cache(maxsize=64)
-def _parse_text(name: str, text: str) -> Parsed:
-    if match := re.fullmatch(r"\s*(-?\d{1,30})\s*\.\.\s*(-?\d{1,30})\s*", text):
-        return _integers(name, int(match[1]), int(match[2]))
-    family, arguments = split_call(text)
-    numbers = [float(as_fraction(f"each number in {name}={text!r}", argument)) for argument in arguments]
-    if family == "uniform" and len(numbers) == 2:
-        if not 0 <= numbers[0] < numbers[1]:
-            raise ValueError(f"{name}={text!r} is empty or negative; uniform(a,b) needs 0 <= a < b")
-        return distributions.uniform(*numbers)
-    if family == "exponential" and len(numbers) == 1:
-        if numbers[0] <= 0:
-            raise ValueError(f"{name}={text!r} needs a positive mean")
-        return distributions.exponential(*numbers)
-    try:
-        exact = as_fraction(name, text)
-    except ValueError:
-        hint = "; a range has whole ends, so use uniform(a,b)" if ".." in text else ""
-        raise ValueError(f"cannot read {name}={text!r}{hint}. A delay is finite: {FORMS}") from None
-    return np.array(exact if "/" in text or exact.denominator == 1 else float(exact))
-
-
-def _parse_scipy(name: str, frozen: Any) -> Timed | Continuous:
-    family = getattr(frozen, "dist", frozen)
-    if not hasattr(frozen, "ppf") or (family is frozen and family.numargs):
-        raise ValueError(
-            f"{name} must be a frozen scipy.stats distribution, such as scipy.stats.gamma(2, scale=3)"
-        )
-    if np.ndim(frozen.support()[0]):
-        raise ValueError(f"{name} must be one distribution for all cells; its parameters are arrays")
-    if not hasattr(family, "pmf"):
-        return distributions.continuous(name, frozen)
-    if family.name == "randint" and all(float(end).is_integer() for end in frozen.support()):
-        return _integers(name, *map(int, frozen.support()))
-    values, cumulative = distributions.discrete(name, frozen)
-    ticks = quantise(name, values, fractions=False)
-    if values[0] < 0:
-        raise ValueError(f"{name} can be {values[0]:g}, and a delay cannot be negative; shift it with loc=")
-    table = distributions.table_of(ticks.values, cumulative)
-    distributions.check(name, table, ticks.scale, frozen.cdf, float(ticks.resolution or 0) / 2)
-    return Timed(table, ticks.scale, resolution=ticks.resolution)

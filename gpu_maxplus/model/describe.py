@@ -2,35 +2,41 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import replace
-from fractions import Fraction
 from typing import Final, Never, Unpack
 
 import numpy as np
 
-from cpu_reference.graph import finite
+from cpu_reference import events
 
 from ..errors import check_memory, whole
-from ..typing import Array, Delay, Number, Whole
+from ..typing import System, Whole
 from . import delays, measures, rules, schemes
-from .delays import Parsed, Timed
 from .experiment import Experiment
+from .matrices import as_arcs, warn_of_zeros, wired
 from .network import Network, wiring_of
 from .options import Model, Waiting
-from .rounding import blaming, quantise, said
+from .ranges import in_units, within_range
 from .signatures import chosen
-from .ticks import MOST_TICKS, Ticks, as_fraction, as_resolution, check_range
+from .ticks import as_fraction, as_resolution
+from .weights import blamed, given_delays, with_delays
 from .wiring import Wiring
 
-FEWEST_STEPS = 256
-_DELAYS: Final = ("xi", "tau", "tau_self")
-_LABELLED = ("wait_for", "omega", "rule", "scheme", "resolution", "burn_in")
+_LABELLED: Final = ("wait_for", "omega", "rule", "scheme", "resolution", "burn_in")
 MOST_CYCLES = 2**32 - 1  # the counter's last word
 
 
-def describe(network: Network, **options: Unpack[Model]) -> Experiment:
-    net, model = wiring_of(network), chosen(Model, options)
+def describe(network: Network | System, **options: Unpack[Model]) -> Experiment:
+    model = chosen(Model, options)
+    if isinstance(network, Network):
+        if model["tokens"] is not None or model["weight"] is not None:
+            raise ValueError("tokens and weight belong to a weighted system, and a Network has no weights")
+        net, system, places, names = wiring_of(network), None, None, network.names
+    else:
+        net, system, places = wired(arcs := as_arcs(network, model["tokens"], model["weight"]))
+        if isinstance(network, np.ndarray | list):
+            warn_of_zeros(arcs, "this matrix")
+        names = system.names
     redraw, rule, scheme = model["redraw"], model["rule"], model["scheme"]
     if not isinstance(redraw, bool | np.bool_):
         raise ValueError(f"redraw must be True or False, not {redraw!r}")
@@ -44,48 +50,35 @@ def describe(network: Network, **options: Unpack[Model]) -> Experiment:
         raise ValueError(
             f"no cell waits under scheme={scheme!r}, so leave out wait_for, omega, redraw and x0"
         )
+    if net.tokens is not None and (ranks is not None or rule is not None):
+        raise ValueError("wait_for, omega and rule are not defined where arcs carry tokens; leave them out")
+    if net.parallel and rule is not None:
+        raise ValueError("an automaton cannot read a cell twice; keep only one of parallel arcs")
+    kinds = {"rule": rule is not None, "ranked": ranks is not None, "redraw": redraw, "clocked": bool(clock)}
+    labels = _labels(
+        {name: model[name] for name in _LABELLED} | ({} if clock else given_delays(model, bool(system)))
+    )
     experiment = Experiment(
         network=net,
-        measures=measures.choose(
-            model["measures"],
-            rule=rule is not None,
-            ranked=ranks is not None,
-            redraw=redraw,
-            clocked=bool(clock),
-        ),
+        measures=measures.choose(model["measures"], **kinds, tokens=net.tokens is not None),
         max_steps=most_steps(model["max_steps"], net.cells, rule is not None),
         seed=whole("seed", model["seed"], 0, 2**64 - 1),
         ranks=ranks,
         redraw=bool(redraw),
         x0=np.zeros(net.cells, dtype=np.int64),
-        labels={"network": net.label} | _labels(model, [*_LABELLED, *(() if clock else _DELAYS)]),
+        names=names,
+        places=places,
+        labels={"network": net.label} | labels,
     )
     if clock:
         experiment = replace(experiment, clock=clock[0], xi=clock[1].sampler)
         experiment = in_units(experiment, clock[1].scale, {"gaps": clock[1].resolution})
     else:
-        experiment = _with_delays(experiment, model, step)
+        experiment = with_delays(experiment, model, system, step)
     if rule is not None or redraw:
         experiment = over_cycles(experiment, model)
-    with _blamed(net, None if clock else model["tau"]):
+    with blamed(experiment, model, system):
         return within_range(experiment)
-
-
-def _blamed(network: Wiring, tau: Delay | None) -> AbstractContextManager[None]:
-    """Makes a RangeError name the largest entry of an array for τ."""
-    entries = _on_arcs("tau", array, network) if (array := np.asarray(tau)).ndim == 2 else np.zeros(0)
-    return blaming(entries, lambda a: f"tau[{network.targets[a]}, {network.fixed_sources[a]}]", None)
-
-
-def room(cells: int) -> int:
-    """The largest weight, in ticks, for which no circuit mean or potential overflows."""
-    return MOST_TICKS // cells**2
-
-
-def steps_in_range(max_steps: int, reach: int, scale: int) -> int:
-    """`max_steps`, or as many as cannot overflow if each may move a time by `reach` ticks."""
-    check_range(reach, MOST_TICKS // min(max_steps, FEWEST_STEPS), scale)
-    return min(max_steps, MOST_TICKS // max(reach, 1))
 
 
 def most_steps(max_steps: Whole | None, cells: int, automaton: bool) -> int:
@@ -95,34 +88,13 @@ def most_steps(max_steps: Whole | None, cells: int, automaton: bool) -> int:
     )
 
 
-def _labels(model: Mapping[str, object], names: list[str]) -> dict[str, str]:
-    """Those options that were given, in the user's words."""
-    given = {name: value for name in names if (value := model[name]) is not None}
+def _labels(given: Mapping[str, object]) -> dict[str, str]:
+    """The options that were given, in the user's words."""
     return {
         name: "function" if callable(value) and not hasattr(value, "cdf") else delays.label(value)[:80]
         for name, value in given.items()
+        if value is not None
     }
-
-
-def in_units(e: Experiment, scale: int, resolutions: dict[str, Fraction | None]) -> Experiment:
-    """With its scale, and saying what was rounded. `resolutions` has what each input was rounded to."""
-    steps = {name: step for name, step in resolutions.items() if step}
-    groups = (said(" and ".join(n for n in steps if steps[n] == s), s) for s in sorted(set(steps.values())))
-    labels = e.labels | ({"rounded": ", ".join(groups)} if steps else {})
-    return replace(
-        e, scale=scale, resolution=float(max(steps.values(), default=Fraction(1, scale))), labels=labels
-    )
-
-
-def as_start(x0: Number | Array | None, cells: int, resolution: Fraction | None, eps: bool = False) -> Ticks:
-    start = quantise("x0", 0 if x0 is None else x0, resolution, room(cells), fractions=False)
-    if start.values.shape not in ((), (cells,)):
-        raise ValueError(
-            f"x0 must hold one time for each of {cells} cells, but its shape is {start.values.shape}"
-        )
-    if not eps and not finite(start.values).all():
-        raise ValueError("x0 must be finite; for a cell that starts long before the rest, use a low number")
-    return replace(start, values=np.broadcast_to(start.values, cells).copy())
 
 
 def as_ranks(network: Wiring, waiting: Waiting[Never]) -> np.ndarray | None:
@@ -155,64 +127,24 @@ def need_inputs(network: Wiring, purpose: str) -> None:
         )
 
 
-def _with_delays(e: Experiment, model: Model, resolution: Fraction | None) -> Experiment:
-    """With the delays and the start, all in one tick."""
-    net, given = (
-        e.network,
-        {name: model[name] for name in _DELAYS if name != "tau_self" or model[name] is not None},
-    )
-    parsed = {name: _on_arcs(name, delays.parse(name, delay), net) for name, delay in given.items()}
-    shared, real = resolution or delays.shared_resolution(parsed.values()), dict[str, Timed]()
-    for name, delay in parsed.items():
-        step = resolution or delays.own_resolution(delay, shared)
-        with _blamed(net, given[name] if name == "tau" else None):
-            real[name] = delays.realise(name, delay, step, room(net.cells) // 4)
-    start = as_start(model["x0"], net.cells, shared)
-    scale = math.lcm(start.scale, *(delay.scale for delay in real.values()))
-    real = {name: delay.at(scale) for name, delay in real.items()}
-    if "tau_self" in real and (array := real["tau"].array) is not None:
-        real["tau"] = replace(real["tau"], array=array * (net.fixed_sources != net.targets))
-    arrays = [delay.array for delay in real.values() if delay.array is not None]
-    e = replace(
-        e,
-        xi=real["xi"].sampler,
-        tau=real["tau"].sampler,
-        tau_self=real["tau_self"].sampler if "tau_self" in real else None,
-        fixed=np.sum(arrays, axis=0) if arrays else None,
-        fixed_xi=real["xi"].array,
-        x0=start.at(scale),
-    )
-    return in_units(
-        e, scale, {name: delay.resolution for name, delay in real.items()} | {"x0": start.resolution}
-    )
-
-
-def _on_arcs(name: str, delay: Parsed, network: Wiring) -> Parsed:
-    """An array of delays as one for each arc. Entries where there is no arc are not looked at."""
-    if not isinstance(delay, np.ndarray) or not delay.ndim:
-        return delay
-    cells = network.cells
-    if delay.shape != ((cells, cells) if name == "tau" else (cells,)):
-        wanted = f"({cells}, {cells}), with [i, j] for the arc j → i" if name == "tau" else f"({cells},)"
-        raise ValueError(f"an array for {name} must have the shape {wanted}, not {delay.shape}")
-    if name == "xi":
-        return delay[network.targets]
-    if network.sources is None:
-        raise ValueError(f"an array for {name} needs a fixed network, and each member draws this one anew")
-    if name == "tau":
-        return delay[network.targets, network.sources]
-    return np.where(network.sources == network.targets, delay[network.targets], 0)
-
-
 def over_cycles(experiment: Experiment, model: Model) -> Experiment:
     """Add what is run for a set number of cycles: an automaton, or delays that are redrawn."""
     network, rule, burn_in = experiment.network, model["rule"], model["burn_in"]
-    need_inputs(network, "an automaton or redrawn delays")
+    if rule is not None or experiment.places is None:
+        need_inputs(network, "an automaton or redrawn delays")
+    elif not network.cyclic:
+        raise ValueError(
+            "this system has no circuit, so it stops, and has no cycletime to estimate; close a loop"
+        )
+    if network.token_scale > 1:
+        raise ValueError("redrawn delays need whole numbers of tokens, and these transit times have decimals")
+    lags = events.lags(network.tokens)
+    check_memory("one member's times", 400 * lags * network.cells, "use fewer tokens")
     usual = 1000 if rule is None else 100
     steps = whole("steps", usual if model["steps"] is None else model["steps"], 1, MOST_CYCLES)
     if burn_in is None:
         # A ring forgets its start in some N^1.5 cycles, and other networks with that span no later.
-        burn_in = 0 if rule is not None else max(100, steps // 10, math.ceil(2 * network.span**1.5))
+        burn_in = 0 if rule is not None else max(100, steps // 10, 2 * lags, math.ceil(2 * network.span**1.5))
     burn_in = whole("burn_in", burn_in, 0, MOST_CYCLES - steps)
     experiment = replace(experiment, steps=steps, burn_in=burn_in)
     if rule is None:
@@ -225,15 +157,3 @@ def over_cycles(experiment: Experiment, model: Model) -> Experiment:
         rule=rules.parse_rule(rule, network),
         state=rules.parse_state(model["state"], network.cells),
     )
-
-
-def within_range(e: Experiment) -> Experiment:
-    """Check the bounds that the kernels' comments rely on, and shorten the search for a regime to fit them."""
-    cells, reach = e.network.cells, e.heaviest + 2 * e.latest_start
-    limits = [room(cells), MOST_TICKS // max(1, (e.burn_in + e.steps) * (cells**2 if e.clock else cells))]
-    check_range(reach, min(limits), e.scale)
-    if not e.redraw and (e.wants("transient", "period") or e.ranks is not None):
-        steps = steps_in_range(e.max_steps, reach, e.scale)
-        e = e if steps == e.max_steps else replace(e, max_steps=steps)
-    check_range(e.scale, 2**62 // max(cells, e.steps, 1 if e.ranks is None else e.max_steps), e.scale)
-    return e

@@ -1,18 +1,18 @@
 """One ensemble, wholly in integers: all that a back end needs, and all that a store records."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from cpu_reference import automata, clocks
+from cpu_reference import automata, clocks, cycles, paths
 from cpu_reference import growth as redrawn
 from cpu_reference.clocks import Clock
 from cpu_reference.draws import Integers, Sampler, Source, Stream
 from cpu_reference.graph import Digraph, Systems, finite
 
-from . import measures as names
+from . import measures as known
 from .placement import DeviceArray
 from .rules import Rule
 from .ticks import largest
@@ -33,6 +33,7 @@ class Experiment:
     xi: Sampler = Integers(0)  # under a clock, the gap or the period
     tau: Sampler = Integers(0)
     tau_self: Sampler | None = None
+    factor: Sampler | None = None  # a system's own weights, if they are random
     fixed: np.ndarray | None = None  # added to each arc
     fixed_xi: np.ndarray | None = None  # the part of that which is ξ; stores do not record it
     given: DeviceArray = (
@@ -48,11 +49,13 @@ class Experiment:
     rule: Rule | None = None
     state: np.ndarray | int | None = None  # or the chance out of 2**32 that a cell starts at 1
     clock: Clock | None = None
+    names: tuple[Hashable, ...] | None = None  # of the cells
+    places: np.ndarray | None = None  # of a weighted system: each arc's place among the user's
     labels: dict[str, str] = field(default_factory=dict)  # the arguments, in the user's words
 
     @cached_property
     def columns(self) -> dict[str, np.dtype]:
-        return names.columns(self.measures)
+        return known.columns(self.measures)
 
     @property
     def rounded_note(self) -> str:
@@ -64,7 +67,7 @@ class Experiment:
 
     def allocate(self, members: int, zeros: Callable[..., DeviceArray] = np.zeros) -> dict[str, DeviceArray]:
         return {
-            name: zeros((members, self.network.cells) if name in names.PER_CELL else (members,), dtype)
+            name: zeros((members, self.network.cells) if name in known.PER_CELL else (members,), dtype)
             for name, dtype in self.columns.items()
         }
 
@@ -78,7 +81,53 @@ class Experiment:
         if self.given is not None:
             return largest(self.given)
         drawn = self.xi.high + max(self.tau.high, self.tau_self.high if self.tau_self else 0)
-        return drawn + (0 if self.fixed is None else int(self.fixed.max(initial=0)))
+        return (
+            drawn
+            + (self.factor.high if self.factor else 0)
+            + (0 if self.fixed is None else largest(self.fixed))
+        )
+
+    def per_arc(self, of: Callable[[Sampler], float | np.ndarray], sources: np.ndarray) -> np.ndarray:
+        """The sum over each arc's parts of a number for each sampler, such as its mean. Arcs are the last axis."""
+        net = self.network
+
+        def of_cells(sampler: Sampler) -> np.ndarray:
+            return np.broadcast_to(of(sampler), net.cells)[net.targets]
+
+        tau = np.where(
+            sources == net.targets, of_cells(self.tau_self) if self.tau_self else of(self.tau), of(self.tau)
+        )
+        return (
+            of_cells(self.xi)
+            + tau
+            + of(self.factor or Integers(0))
+            + (0 if self.fixed is None else self.fixed)
+        )
+
+    @property
+    def own_order(self) -> np.ndarray:
+        """The arcs, as the user listed them."""
+        return np.arange(self.network.arcs) if self.places is None else np.argsort(self.places)
+
+    @property
+    def rate_scale(self) -> int:
+        """Ticks for each part of a token, in one of the user's units for each token."""
+        return self.scale // self.network.token_scale
+
+    @cached_property
+    def likely_circuit(self) -> np.ndarray:
+        """The arcs of a critical circuit of the mean weights."""
+        net = self.network
+        means = cycles.howard(
+            replace(net.graph, weights=self.per_arc(lambda s: s.mean, net.fixed_sources).astype(int))
+        )
+        arcs = np.flatnonzero(means.critical & (means.rank[net.targets] == means.rank.max()))
+        return arcs[paths.first_circuit(means.graph.only(arcs))]
+
+    @cached_property
+    def counting(self) -> "Experiment":
+        """The same members, of which only the critical arcs are wanted."""
+        return replace(self, measures=("critical",))
 
     @cached_property
     def latest_start(self) -> int:
@@ -89,22 +138,35 @@ class Experiment:
         return self.network.irreducible and (self.given is None or bool(finite(self.given).all()))
 
     @cached_property
+    def on_lanes(self) -> bool:
+        """Whether all members can be solved in step with each other."""
+        if self.ranks is not None or (self.given is not None and not finite(self.given).all()):
+            return False
+        return self.network.irreducible or (
+            self.network.cyclic and not self.wants("transient", "period", "cycletimes")
+        )
+
+    @cached_property
     def waits_for_all(self) -> bool:
         return self.ranks is None or np.array_equal(self.ranks, self.network.degrees)
 
     @cached_property
     def divided(self) -> bool:
         """Whether delays are redrawn on a network that is not sure to be one cyclic class."""
-        return self.redraw and not self.undivided and not self.network.primitive
+        return (
+            self.redraw
+            and not self.undivided
+            and (self.network.tokens is not None or not self.network.primitive)
+        )
 
     @cached_property
     def work(self) -> int:
         """A rough count of one member's arc visits, by which batches are sized."""
-        cells, cycles = self.network.cells, self.burn_in + self.steps
-        sweeps = min(cells, 40) + 2 * cycles * (1 + 4 * self.redraw)
+        cells = self.network.cells
+        sweeps = min(cells, 40) + 2 * (self.burn_in + self.steps) * (1 + 4 * self.redraw)
         if self.wants("transient", "period") or self.ranks is not None:
             sweeps += 40 + 8 * cells
-        if not self.irreducible or self.ranks is not None or self.rule is not None:
+        if not self.on_lanes or self.rule is not None:
             sweeps *= 8
         return sweeps * (self.network.arcs + cells)
 
@@ -141,20 +203,21 @@ class Batch:
                 own = source.draw(e.tau_self, Stream.TAU_SELF, net.cells, cycle)[net.targets]
                 weights = np.where(loops if loops.ndim == 2 else loops[:, None], own, weights)
             weights += source.draw(e.xi, Stream.XI, net.cells, cycle)[net.targets]
+            if e.factor is not None:
+                weights += source.draw(e.factor, Stream.FACTOR, net.arcs, cycle)
             if e.fixed is not None:
                 weights += e.fixed[:, None]
-        return Systems(net.starts, self._sources, weights, e.ranks)
+        return Systems(net.starts, self._sources, weights, e.ranks, net.tokens)
 
     @cached_property
     def parts(self) -> redrawn.Parts:
         e, net, members = self.experiment, self.experiment.network, len(self.source.members)
         offset = np.arange(members)[:, None] * net.cells
         sources, targets = self._sources.T + offset, net.targets + offset
-        weights = e.xi.mean + np.where(sources == targets, (e.tau_self or e.tau).mean, e.tau.mean)
-        weights += 0 if e.fixed is None else e.fixed
-        return redrawn.Parts(
-            Digraph(members * net.cells, sources.ravel(), targets.ravel(), weights.ravel()), net.cells
-        )
+        weights = e.per_arc(lambda sampler: sampler.mean, sources - offset)
+        tokens = None if net.tokens is None else np.tile(net.tokens, members)
+        graph = Digraph(members * net.cells, sources.ravel(), targets.ravel(), weights.ravel(), tokens)
+        return redrawn.Parts(graph, net.cells)
 
     def growth(self, marks: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
         """The cycletime under redrawn delays. `marks(cut)` does the work of `cpu_reference.growth.marks`."""
@@ -172,7 +235,7 @@ class Batch:
             found["cycletimes"] = found["cycletime"][:, None]
         if each_cell and not e.waits_for_all:  # a cell need not keep up with the slowest that it hears
             times = marks(uncut) if cut.any() else times
-            found["cycletimes"] = redrawn.rates(times[:, 2] - times[:, 0], e.steps, e.scale)
+            found["cycletimes"] = redrawn.rates(times[:, 2, 0] - times[:, 0, 0], e.steps, e.scale)
         return found
 
     @cached_property
@@ -192,14 +255,14 @@ class Batch:
             return self.source.bits(state, Stream.STATE, self.experiment.network.cells)
         return np.repeat(state[:, None], len(self.source.members), axis=1)
 
-    def schedule(self, cycles: int) -> np.ndarray:
+    def schedule(self, count: int) -> np.ndarray:
         e = self.experiment
         assert e.clock is not None
-        return clocks.schedule(e.clock, e.xi, self.source, e.network.cells, cycles)
+        return clocks.schedule(e.clock, e.xi, self.source, e.network.cells, count)
 
-    def history(self, cycles: int) -> tuple[np.ndarray, np.ndarray]:
+    def history(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Update times and states."""
         if self.experiment.clock is None:
-            return automata.waiting(self.systems, self.tables, self.experiment.x0, self.state, cycles)
-        times = self.schedule(cycles)
+            return automata.waiting(self.systems, self.tables, self.experiment.x0, self.state, count)
+        times = self.schedule(count)
         return times, automata.clocked(self.systems(), self.tables, times, self.state)

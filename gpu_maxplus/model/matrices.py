@@ -7,18 +7,23 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from cpu_reference.graph import Digraph, finite
+from cpu_reference import events, paths
+from cpu_reference.graph import Digraph
 from cpu_reference.semiring import epsilon
 
-from ..errors import whole
+from ..errors import CircuitError, check_memory, warn, whole
 from ..typing import Graph, Matrix, Number, System
+from .delays import WEIGHTS, is_drawn, itemised
 from .labels import names_of
 from .network import Network, from_arcs, is_sparse
 from .placement import DeviceArray, on_host
 from .rounding import blaming, quantise, said
-from .ticks import MOST_TICKS, as_array, as_resolution, check_range
+from .ticks import MOST_TICKS, Ticks, as_array, as_resolution, check_range
 from .wiring import MOST_CELLS, Wiring
+
+LONGEST_ROUTE = 24  # cells that a message spells out
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +41,38 @@ class Arcs:
         tokens = "" if self.tokens is None else ", with tokens"
         return f"<Arcs: {self.cells} cells, {len(self.sources)} arcs{tokens}>"
 
+    @property
+    def has_tokens(self) -> bool:
+        """Whether some arc spans other than one cycle."""
+        return self.tokens is not None and bool((self.tokens != 1).any())
+
     def plain(self) -> "Arcs":
         """As the arcs of a matrix, each of which spans one cycle."""
-        if self.tokens is not None and (self.tokens != 1).any():
-            raise ValueError("this graph's arcs carry tokens, so it is no matrix; use cycle_ratio")
+        if self.has_tokens:
+            raise ValueError(
+                "this graph's arcs carry tokens, so it is no matrix; use analyse, simulate or orbit"
+            )
         return replace(self, tokens=None)
+
+    def only(self, arcs: np.ndarray) -> "Arcs":
+        tokens = None if self.tokens is None else self.tokens[arcs]
+        return Arcs(
+            self.cells, self.sources[arcs], self.targets[arcs], self.weights[arcs], tokens, self.names
+        )
+
+    def to_numpy(self, min_plus: bool = False) -> np.ndarray:
+        """The matrix, with -inf for no arc and the heaviest of parallel ones; in min-plus, +inf and the lightest."""
+        check_memory("the dense matrix", 8 * self.cells**2, "use analyse, which needs only the arcs")
+        arcs = self.plain().only(present(self.weights))
+        _check_fixed(arcs)
+        matrix = np.full((self.cells, self.cells), np.inf if min_plus else -np.inf)
+        (np.minimum if min_plus else np.maximum).at(
+            matrix, (arcs.targets, arcs.sources), arcs.weights.astype(float)
+        )
+        return matrix
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.to_numpy(), dtype)
 
     def blamed(self) -> AbstractContextManager[None]:
         """Makes a RangeError name the heaviest arc."""
@@ -56,17 +88,19 @@ class Weighted:
 
     graph: Digraph
     scale: int
+    token_scale: int
     resolution: float
     names: tuple[Hashable, ...] | None
     rounded: str | None  # in words, if the weights were
     arcs: Arcs  # as they were given
+    places: np.ndarray  # of the graph's arcs among those
 
     def name(self, cell: int) -> str:
         return str(cell if self.names is None else self.names[cell])
 
     def fraction(self, num: int, den: int) -> Fraction | float:
         """In the user's units; -inf for the mean of no circuit."""
-        return Fraction(int(num), int(den) * self.scale) if den else -math.inf
+        return Fraction(int(num) * self.token_scale, int(den) * self.scale) if den else -math.inf
 
 
 def _entry(i: int, j: int, names: tuple[Hashable, ...] | None) -> str:
@@ -109,79 +143,162 @@ def stack_arcs(stack: object) -> tuple[Wiring, DeviceArray]:
     return Wiring.of_arcs(array.shape[1], sources, targets), entries
 
 
-def as_arcs(system: System, tokens: Matrix | str | None = None) -> Arcs:
+def as_arcs(system: System, tokens: Matrix | str | None = None, weight: str | None = None) -> Arcs:
     """From a dense matrix, a SciPy sparse one (stored entries are arcs), a networkx graph, or Arcs.
 
-    `tokens` is a matrix of the same shape, or the name of an edge attribute.
+    `tokens` is a matrix of the same shape, one for each arc, or like `weight` the name of an edge attribute.
     """
-    if isinstance(system, Arcs):
-        arcs = system
+    if isinstance(system, Graph):
+        arcs = _from_networkx(system, tokens if isinstance(tokens, str) else None, weight or "weight")
+        tokens = None if isinstance(tokens, str) else tokens
     elif isinstance(system, Network):
         raise TypeError("a Network has no weights; draw some with timing_matrix(simulate(network), member)")
     elif isinstance(system, str) or hasattr(system, "__fspath__"):
         raise TypeError("expected a matrix or a graph; for a file, use read_system(path)")
-    elif isinstance(system, Graph):
-        return _from_networkx(system, tokens)
+    elif weight is not None or isinstance(tokens, str):
+        raise TypeError(
+            "only a networkx graph has attributes to name; for a file's columns, tell read_system"
+        )
+    elif isinstance(system, Arcs):
+        arcs = system
     elif is_sparse(system):
         check_square("the matrix", system.shape, 2)
         entries = system.tocoo()
         arcs = Arcs(system.shape[0], entries.col, entries.row, entries.data)
     else:
         array = as_array("the matrix", system)
+        array = (
+            np.array(system, dtype=object) if array.dtype.kind == "U" else array
+        )  # delays among the numbers
         check_square("the matrix", array.shape, 2)
         targets, sources = np.nonzero(present(array))
         arcs = Arcs(len(array), sources, targets, array[targets, sources], None, names_of(system))
+        if array.dtype.kind == "b":
+            raise TypeError("a Boolean matrix has no weights; for its arcs alone, use Network.from_adjacency")
+        if arcs.names:
+            warn_of_zeros(arcs, "this DataFrame")
     if tokens is None:
         return arcs
     counts = tokens.tocsr() if is_sparse(tokens) else np.asarray(tokens)
+    if counts.shape == arcs.sources.shape:
+        return replace(arcs, tokens=counts)
     if counts.shape != (arcs.cells, arcs.cells):
         raise ValueError(
-            f"tokens must be a matrix of the shape {(arcs.cells, arcs.cells)}, not {counts.shape}"
+            f"tokens must be a matrix of the shape {(arcs.cells, arcs.cells)}, or one for each of "
+            f"{len(arcs.sources)} arcs, not {counts.shape}"
         )
-    on_arcs = np.asarray(counts[arcs.targets, arcs.sources]).ravel() if len(arcs.sources) else arcs.sources
-    return Arcs(arcs.cells, arcs.sources, arcs.targets, arcs.weights, on_arcs, arcs.names)
+    return replace(
+        arcs,
+        tokens=np.asarray(counts[arcs.targets, arcs.sources]).ravel() if len(arcs.sources) else arcs.sources,
+    )
 
 
-def _from_networkx(graph: Graph, tokens: object) -> Arcs:
+def _from_networkx(graph: Graph, tokens: str | None, weight: str) -> Arcs:
     number = {node: i for i, node in enumerate(graph)}
     edges = list(graph.edges(data=True))
     edges += [] if graph.is_directed() else [(v, u, data) for u, v, data in edges if u != v]
     key = "tokens" if tokens is None and any("tokens" in data for _, _, data in edges) else tokens
 
-    def column(attribute: object) -> np.ndarray:
+    def column(attribute: str) -> np.ndarray:
         for u, v, data in edges:
             if attribute not in data:
-                raise ValueError(f"the edge {u!r} → {v!r} has no {attribute!r}; give every edge one")
-        return np.array([data[attribute] for _, _, data in edges])
+                others = f", or name one of {', '.join(map(repr, data))} with weight= or tokens=" * bool(data)
+                bare = "" if data else "; for arcs alone, use Network.from_networkx"
+                raise ValueError(
+                    f"the edge {u!r} → {v!r} has no {attribute!r}; give every edge one{others}{bare}"
+                )
+        values = [data[attribute] for _, _, data in edges]
+        return np.array(values, dtype=object if any(isinstance(value, str) for value in values) else None)
 
     sources, targets = (
         np.array([(number[u], number[v]) for u, v, _ in edges], dtype=np.int64).reshape(-1, 2).T
     )
     return Arcs(
-        len(number), sources, targets, column("weight"), None if key is None else column(key), tuple(number)
+        len(number), sources, targets, column(weight), None if key is None else column(key), tuple(number)
+    )
+
+
+def warn_of_zeros(arcs: Arcs, source: object) -> None:
+    """For a full table whose zeros probably stand for no arc."""
+    if arcs.weights.dtype.kind not in "iuf" or len(arcs.weights) != arcs.cells**2 or arcs.weights.min() != 0:
+        return
+    zeros = np.count_nonzero((arcs.weights == 0) & (arcs.sources != arcs.targets))
+    if arcs.weights.any() and (
+        4 * zeros >= arcs.cells * (arcs.cells - 1) or np.isin(arcs.weights, (0, 1)).all()
+    ):
+        warn(
+            f"{source}: 0 is an arc, so every cell waits for every cell; for no arc, write -inf. Row i lists what "
+            "cell i waits for, which is the transpose of networkx's adjacency matrix"
+        )
+
+
+def _check_fixed(arcs: Arcs) -> None:
+    if is_drawn(arcs.weights):
+        itemised(WEIGHTS, arcs.weights)  # which names what is no delay either
+        raise ValueError("some of these weights are distributions; draw members with simulate (run --system)")
+
+
+def _tokens(arcs: Arcs) -> tuple[np.ndarray | None, int]:
+    """As whole numbers of parts of 1 / a scale. No circuit may be without."""
+    if arcs.tokens is None or not arcs.has_tokens:
+        return None, 1
+    try:
+        ticks = quantise("tokens", arcs.tokens)
+    except ValueError:
+        ticks = Ticks(np.array([-1]))
+    if ticks.values.min() < 0 or ticks.values.max() >= 2**31 or ticks.scale > 10**8:
+        raise ValueError(
+            "tokens must be whole numbers or short decimals on every arc, from 0 to under 2**31 parts"
+        )
+    empty = Digraph(arcs.cells, arcs.sources, arcs.targets, ticks.values).only(
+        np.flatnonzero(ticks.values == 0)
+    )
+    if (
+        empty.sources.size
+        and (stuck := paths.on_circuits(empty := empty.only(np.argsort(empty.targets)))).any()
+    ):
+        cells = (circuit := empty.only(stuck)).sources[paths.first_circuit(circuit)].tolist()
+        raise CircuitError(
+            f"deadlock: the circuit {route(cells, arcs.names)} holds no token, so it never fires; give it one",
+            cells,
+        )
+    return ticks.values, ticks.scale
+
+
+def route(cells: list[int], names: tuple[Hashable, ...] | None) -> str:
+    """A circuit in words."""
+    words = [str(cell if names is None else names[cell]) for cell in cells[:LONGEST_ROUTE]]
+    return " → ".join(words + [f"... ({len(cells):,} cells)"] * (len(cells) > LONGEST_ROUTE) + words[:1])
+
+
+def wired(arcs: Arcs) -> tuple[Wiring, Arcs, np.ndarray]:
+    """A weighted system's network, its arcs in that network's order, and their places among the user's."""
+    cells, arcs = whole("the number of cells", arcs.cells, 1, MOST_CELLS), arcs.only(present(arcs.weights))
+    arcs = arcs.only(places := np.lexsort((arcs.sources, arcs.targets)))
+    (tokens, scale), starts = _tokens(arcs), np.searchsorted(arcs.targets, np.arange(cells + 1))
+    label = f"system({cells} cells, {len(places)} arcs{', tokens' * (tokens is not None)})"
+    return (
+        Wiring(starts, arcs.sources.astype(np.int64), label, tokens=tokens, token_scale=scale),
+        arcs,
+        places,
     )
 
 
 def weighted(arcs: Arcs, resolution: Number | None = None) -> Weighted:
     """In ticks, sorted by target, and within the range in which Howard's method is exact."""
-    cells = whole("the number of cells", arcs.cells, 1, MOST_CELLS)
-    tokens = arcs.tokens
-    if tokens is not None:
-        if (
-            tokens.dtype.kind not in "iuf"
-            or not ((tokens >= 0) & (tokens < 2**31) & (np.rint(tokens) == tokens)).all()
-        ):
-            raise ValueError("tokens must be whole numbers from 0 to 2**31 - 1 on every arc")
-        tokens = tokens.astype(np.int64)
-    longest = cells * (1 if tokens is None else max(1, int(tokens.max(initial=1))))
-    room = MOST_TICKS // (cells * longest)
+    cells, arcs = whole("the number of cells", arcs.cells, 1, MOST_CELLS), arcs.only(present(arcs.weights))
+    _check_fixed(arcs)
+    tokens, token_scale = _tokens(arcs)
+    room = MOST_TICKS // (cells**2 * events.lags(tokens))
     with arcs.blamed():
         ticks = quantise("the matrix", arcs.weights, as_resolution(resolution), room)
         check_range(ticks.largest, room, ticks.scale)
     graph = Digraph(cells, arcs.sources.astype(np.int64), arcs.targets.astype(np.int64), ticks.values, tokens)
-    if (np.diff(graph.targets) < 0).any():
-        graph = graph.only(np.argsort(graph.targets, kind="stable"))
-    if not (kept := finite(graph.weights)).all():
-        graph = graph.only(kept)
-    rounded = said("entries", ticks.resolution) if ticks.resolution else None
-    return Weighted(graph, ticks.scale, float(ticks.resolution or 1 / ticks.scale), arcs.names, rounded, arcs)
+    places = np.argsort(graph.targets, kind="stable")
+    rounded, step = (
+        said("entries", ticks.resolution) if ticks.resolution else None,
+        ticks.resolution or 1 / ticks.scale,
+    )
+    return Weighted(
+        graph.only(places), ticks.scale, token_scale, float(step), arcs.names, rounded, arcs, places
+    )

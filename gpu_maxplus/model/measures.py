@@ -21,7 +21,7 @@ _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period",
 
 
 def choose(
-    measures: Measures | None, *, rule: bool, ranked: bool, redraw: bool, clocked: bool
+    measures: Measures | None, *, rule: bool, ranked: bool, redraw: bool, clocked: bool, tokens: bool = False
 ) -> tuple[str, ...]:
     """The measures asked for in their standard order, or by default those that suit the model."""
     barred: dict[str, str] = {}
@@ -35,6 +35,10 @@ def choose(
         barred |= dict.fromkeys(TIMING[1:4], "needs fixed delays, and these are redrawn every cycle")
     else:
         barred["drift"] = "needs redrawn delays; pass redraw=True"
+    if tokens:
+        barred |= dict.fromkeys(
+            TIMING[1:4], "is not defined where arcs carry tokens; ask for cycletime or cycletimes"
+        )
     if clocked:
         barred |= dict.fromkeys(TIMING, "needs cells that wait for each other, and in this scheme none does")
     if not rule:

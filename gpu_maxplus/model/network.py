@@ -13,7 +13,7 @@ import numpy as np
 from cpu_reference.draws import Source
 
 from ..errors import check_memory, one_of, whole
-from ..typing import Graph, Matrix, Sparse, Whole
+from ..typing import Graph, Matrix, Sparse, System, Whole
 from .labels import names_of
 from .options import NamedNetwork
 from .placement import placed
@@ -198,15 +198,19 @@ def random_network(
 FAMILIES = ("ring", "complete", "torus", "random", "random-connected", "random-each", "random-connected-each")
 
 
-def of_family(named: NamedNetwork, seed: Whole) -> Network:
-    """A network from the words of a sweep or a command line."""
+def of_family(named: NamedNetwork, seed: Whole) -> Network | System:
+    """A network from the words of a sweep or a command line, or else what was given in their place."""
     family, cells, neighbours = named["network"], named["cells"], named["neighbours"]
-    family = "ring" if family is None else family
+    if family is not None and named["system"] is not None:
+        raise ValueError("give a network or a system (--network or --system), not both")
+    family = next(given for given in (named["system"], family, "ring") if given is not None)
+    if isinstance(named["system"], str):
+        raise TypeError("system is a matrix or a graph; for a file, use read_system(path)")
     if not isinstance(family, str):
         if cells is not None or neighbours is not None:
             raise ValueError(
                 "cells and neighbours (--cells, --neighbours) shape a family such as 'ring', and do not apply to a "
-                "network that is already made; leave them out"
+                "network or system that is already made; leave them out"
             )
         return family
     one_of("network", family, FAMILIES)

@@ -19,10 +19,27 @@ from typing import (
 )
 
 if TYPE_CHECKING:
-    from ..typing import Array, Axis, Client, Delay, Measures, Number, Rule, State, Store, Whole  # noqa: F401
+    from ..typing import (  # noqa: F401
+        Array,
+        Axis,
+        Client,
+        Delay,
+        Matrix,
+        Measures,
+        Number,
+        Rule,
+        State,
+        Store,
+        System,
+        Whole,
+    )
     from .network import Network
 
 Swept = TypeVar("Swept")
+
+
+class Usual(str):
+    """A default that can be told from the same text given by the user."""
 
 
 class Option(NamedTuple):
@@ -53,10 +70,14 @@ class Delays(TypedDict, Generic[Swept], total=False):
     """What a member draws. `simulate` and `lyapunov` also take these by position."""
 
     xi: Annotated["Delay | Swept", Option(
-        'Processing times: "1..30" (the default), "uniform(0,1)", "exponential(2)" or a number. In Python also an '
-        "array or a frozen `scipy.stats` distribution.", "1..30", "DELAY", swept_by="lists")]
+        'Processing times: "1..30" for a network and 0 for a weighted system, unless given. A number, a range, or '
+        '"uniform(a,b)", "exponential(mean)", "normal(mean,sd)" (cut at 0), "lognormal(mu,sigma)", '
+        '"gamma(shape,scale)", "triangular(a,mode,b)" or "on-time(p,delay)". In Python also a `scipy.stats` '
+        "distribution or `ecdf`, or an array or list with one of these for each cell.",
+        Usual("1..30"), "DELAY", swept_by="lists")]
     tau: Annotated["Delay | Swept", Option(
-        'Transmission times, in the same forms; "1..10" unless given.', "1..10", "DELAY", swept_by="lists")]
+        'Transmission times, in the same forms: "1..10" for a network and 0 for a weighted system, unless given.',
+        Usual("1..10"), "DELAY", swept_by="lists")]
     seed: Annotated["Whole | Swept", Option(
         "With the model and its own number, it fixes a member; 0 unless given.", 0)]
 
@@ -66,6 +87,14 @@ class Drawing(TypedDict, Generic[Swept], total=False):
 
     tau_self: Annotated["Delay | None | Swept", Option(
         "Transmission times of self-loops, if they differ.", metavar="DELAY", swept_by="lists")]
+    factor: Annotated["Delay | None | Swept", Option(
+        "What each weight of a system is multiplied by, drawn for each arc; 1 unless given.", metavar="DELAY",
+        swept_by="lists")]
+    tokens: Annotated["Matrix | str | None | Swept", Option(
+        "A system's tokens: a matrix, one for each arc, or the name of a networkx attribute. By default its own, or "
+        "one on each arc.", flags=(), swept_by="lists")]
+    weight: Annotated["str | None | Swept", Option(
+        'The networkx attribute that holds the weights, if it is not "weight".', flags=())]
     scheme: Annotated["str | None | Swept", Option(
         'How an automaton updates if cells do not wait: "synchronous", "random-order", "independent(0.5)", '
         '"clocks(1)", "periodic(1..5)" or "periodic-ordered(1..5)".')]
@@ -106,13 +135,19 @@ class Following(Waiting[Swept], Drawing[Swept], Searching[Swept], total=False):
 class Family(TypedDict, Generic[Swept], total=False):
     """A network by name."""
 
-    network: Annotated["Network | str | None | Swept", Option(
+    network: Annotated["Network | System | str | None | Swept", Option(
         '"ring" (the default), "complete", "torus", "random" or "random-connected"; the last two with "-each" are '
-        "drawn anew for each member. On the command line and in TOML also a file. In Python also a Network.",
+        "drawn anew for each member. On the command line and in TOML also a file. In Python also a Network or "
+        "a weighted system.",
         metavar="NAME|FILE")]
     cells: Annotated["Whole | None | Swept", Option("Of a network by name; 10 unless given.")]
     neighbours: Annotated["Whole | None | Swept", Option(
         "A cell's inputs in such a network, itself included; 3 unless given.", flags=("--neighbours", "--neighbors"))]
+
+
+class Own(TypedDict, total=False):
+    system: Annotated["Network | System | None", Option(
+        "A system with weights of its own, and perhaps tokens, in place of a network.", metavar="FILE")]
 
 
 class Engine(TypedDict, total=False):
@@ -148,9 +183,9 @@ class Counting(TypedDict, total=False):
 
 
 class Single(Waiting[Never], Delays[Never], Drawing[Never], Redrawing[Never], total=False):
-    """One system to follow. All but those of `Waiting` are for a Network."""
+    """One system to follow. A stack takes only those of `Waiting`."""
 
-    member: Annotated["Whole", Option("Which member of the ensemble on a Network; 0 unless given.", 0)]
+    member: Annotated["Whole", Option("Which member of the ensemble; 0 unless given.", 0)]
 # fmt: on
 
 
@@ -162,7 +197,7 @@ class Model(Modelling[Never]):
     """All that decides the members of an ensemble on a network."""
 
 
-class NamedNetwork(Family[Never]):
+class NamedNetwork(Own, Family[Never]):
     pass
 
 
@@ -193,11 +228,8 @@ class Sweep(Family["Axis"], Modelling["Axis"], Run):
     pass
 
 
-def _declared(name: str) -> tuple[Any, ...]:
-    return get_args((Sweep.__annotations__ | Single.__annotations__)[name])
-
-
-OPTIONS: dict[str, Option] = {
-    name: _declared(name)[1] for name in Sweep.__annotations__ | Single.__annotations__
+_DECLARED = {
+    name: get_args(kind) for group in (Sweep, Single, Own) for name, kind in group.__annotations__.items()
 }
-TYPES: dict[str, str] = {name: _declared(name)[0].__forward_arg__ for name in OPTIONS}
+OPTIONS: dict[str, Option] = {name: option for name, (_, option) in _DECLARED.items()}
+TYPES: dict[str, str] = {name: kind.__forward_arg__ for name, (kind, _) in _DECLARED.items()}

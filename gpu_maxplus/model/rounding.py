@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from numbers import Real
 
 import numpy as np
 
@@ -187,8 +188,10 @@ def blaming(values: DeviceArray, place: Callable[[int], str], eps: str | None = 
         yield
     except RangeError as error:
         flat = on_host(values).ravel()
-        if flat.dtype.kind == "O":
-            sizes = np.array([0 if item is None or item == -np.inf else abs(item) for item in flat])
+        if flat.dtype.kind in "OU":
+            sizes = np.array(
+                [abs(item) if isinstance(item, Real) and item != -np.inf else 0 for item in flat]
+            )
         else:
             ends = (
                 (np.iinfo(flat.dtype).min, np.iinfo(flat.dtype).max)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import one_of, whole
 from ..typing import State
-from .delays import split_call
+from .texts import split_call
 from .ticks import as_fraction
 from .wiring import Wiring
 
@@ -129,7 +129,8 @@ def _table(name: str, table: object, inputs: int) -> np.ndarray:
 def as_bits(name: str, bits: object) -> np.ndarray:
     array = np.array([ord(c) - ord("0") for c in bits.strip()]) if isinstance(bits, str) else np.asarray(bits)
     if array.ndim != 1 or array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
-        raise ValueError(f"{name} must be a row of 0s and 1s, not {str(bits)[:60]!r}")
+        found = f"an array of the shape {array.shape}" if array.ndim > 1 else repr(str(bits)[:60])
+        raise ValueError(f"{name} must be a row of 0s and 1s, not {found}")
     return array.astype(np.uint8)
 
 
@@ -145,7 +146,8 @@ def parse_state(state: State | None, cells: int) -> np.ndarray | int:
             return (np.arange(cells) == (cells - 1) // 2).astype(np.uint8)
     elif isinstance(state, Real):
         raise ValueError(f'state must be bits such as "0010", or "single", or "random(0.3)", not {state!r}')
-    bits = as_bits("state", state)
+    row = np.asarray(state)
+    bits = as_bits("state", row[0] if row.shape == (1, cells) else state)  # as CellPyLib has it
     if len(bits) != cells:
         raise ValueError(f"state has {len(bits)} cells, but the network has {cells}")
     return bits

@@ -3,11 +3,11 @@
 from fractions import Fraction
 
 from cpu_reference.clocks import Clock
-from cpu_reference.draws import Integers
+from cpu_reference.draws import Integers, Varied
 
 from ..errors import one_of
-from . import delays, distributions
-from .delays import Timed
+from . import delays, distributions, texts
+from .laws import Timed
 from .ticks import MOST_TICKS, as_fraction
 
 SCHEMES = ("max-plus", "synchronous", "random-order", "independent", "clocks", "periodic", "periodic-ordered")
@@ -16,7 +16,7 @@ EXAMPLES = {"independent": "0.5", "clocks": "1", "periodic": "1..5", "periodic-o
 
 def parse_scheme(scheme: str | None, cells: int, resolution: Fraction | None) -> tuple[Clock, Timed] | None:
     """The kind of clock and the delay that it draws, whose scale is the scheme's. None for max-plus."""
-    family, arguments = delays.split_call("max-plus" if scheme is None else str(scheme))
+    family, arguments = texts.split_call("max-plus" if scheme is None else str(scheme))
     one_of("scheme", family, SCHEMES)
     if len(arguments) != (family in EXAMPLES):
         form = f"{family}({EXAMPLES[family]})" if family in EXAMPLES else family
@@ -34,11 +34,15 @@ def parse_scheme(scheme: str | None, cells: int, resolution: Fraction | None) ->
         return Clock.RANDOM_GAPS, Timed(distributions.geometric(float(alpha)))
     text = f"exponential({arguments[0]})" if family == "clocks" else arguments[0]
     delay = delays.realise(
-        "the scheme's delay", delays.parse("the scheme's delay", text), resolution, MOST_TICKS
+        "the scheme's delay", delays.parse("the scheme's delay", text), resolution, None, MOST_TICKS
     )
     if family == "clocks":
         return Clock.RANDOM_GAPS, delay
-    if delay.scale != 1 or not 1 <= delay.sampler.low <= delay.sampler.high < 2**31:
+    if (
+        isinstance(delay.sampler, Varied)
+        or delay.scale != 1
+        or not 1 <= delay.sampler.low <= delay.sampler.high < 2**31
+    ):
         raise ValueError(f"the periods in {scheme!r} must be whole numbers from 1 to 2**31 - 1")
     return (
         (Clock.PERIODIC, delay)

@@ -9,14 +9,17 @@ from cpu_reference.graph import EPS, finite
 
 from ..errors import check_memory, whole
 from ..typing import Graph, Rule, State, System, Whole
-from .describe import as_ranks, as_start, describe, in_units, over_cycles, room
+from .delays import is_drawn
+from .describe import as_ranks, describe, over_cycles
 from .experiment import MOST_MEMBERS, Batch, Experiment
 from .matrices import as_arcs, stack_arcs, stack_blame
 from .network import Network, wiring_of
 from .options import Model, Single, Waiting
+from .ranges import as_start, in_units
 from .rounding import quantise
 from .signatures import chosen
 from .ticks import MOST_TICKS, Ticks, as_resolution, check_range
+from .weights import DELAYS
 
 
 def stack_length(system: object) -> int | None:
@@ -46,12 +49,14 @@ def single(
     model = chosen(Model, {**options, "rule": rule, "state": state, "max_steps": 16})
     if rule is not None or model["redraw"]:
         model["steps"], model["burn_in"] = max(count, 1), 0
-    if isinstance(system, Network):
+    if isinstance(system, Network) or (most is None and _is_drawn(system, model, options)):
         model["measures"] = "cycletime" if rule is None else "density"
         experiment = describe(system, **model)
     else:
-        for name in sorted(options.keys() - Waiting.__annotations__ - {"seed" if rule is not None else ""}):
-            raise ValueError(f"{name} is for a Network, whose delays are drawn; a matrix already has its own")
+        for name in sorted(
+            options.keys() - Waiting.__annotations__ - {"weight", "seed" if rule is not None else ""}
+        ):
+            raise ValueError(f"{name} needs delays to draw: a Network, or one matrix with factor, xi or tau")
         experiment = _of_matrices(system, count, model)
         if rule is not None:
             if not finite(experiment.given).all():
@@ -62,16 +67,23 @@ def single(
     return experiment.batch(np.array([member])), count
 
 
+def _is_drawn(system: System, model: Model, options: Single) -> bool:
+    """Whether a weighted system needs more than its matrix."""
+    arcs = as_arcs(system, model["tokens"], model["weight"])
+    return bool(options.keys() & {*DELAYS, "redraw", "tokens"}) or arcs.has_tokens or is_drawn(arcs.weights)
+
+
 def check_steps(experiment: Experiment, steps: int) -> None:
     check_memory(f"{steps:,} steps", 26 * steps * experiment.network.cells, "lower steps")
-    check_range(steps * experiment.heaviest + experiment.latest_start, MOST_TICKS, experiment.scale)
+    chain = 1 if experiment.network.tokens is None else experiment.network.cells  # of arcs in one cycle
+    check_range(steps * experiment.heaviest * chain + experiment.latest_start, MOST_TICKS, experiment.scale)
 
 
 def _of_matrices(system: System, steps: int, model: Model) -> Experiment:
     step, stacked = as_resolution(model["resolution"]), stack_length(system) is not None
 
     def quantised(name: str, values: np.ndarray, cells: int) -> Ticks:
-        ticks = quantise(name, values, step, min(room(cells), MOST_TICKS // max(steps, 1)))
+        ticks = quantise(name, values, step, MOST_TICKS // max(steps, cells**2))
         check_range(steps * ticks.largest, MOST_TICKS, ticks.scale)
         return ticks
 
@@ -80,7 +92,7 @@ def _of_matrices(system: System, steps: int, model: Model) -> Experiment:
         with stack_blame(network, values):
             weights = quantised("the stack", values, network.cells)
     else:
-        arcs = as_arcs(system).plain()
+        arcs = as_arcs(system, None, model["weight"]).plain()
         with arcs.blamed():
             weights = quantised("the matrix", arcs.weights, arcs.cells)
         kept = finite(weights.values)

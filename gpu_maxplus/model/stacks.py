@@ -11,11 +11,12 @@ from cpu_reference.graph import finite
 
 from ..typing import Array
 from . import measures
-from .describe import as_ranks, as_start, in_units, most_steps, room, within_range
+from .describe import as_ranks, most_steps
 from .experiment import Experiment
 from .matrices import stack_arcs, stack_blame
 from .options import Stack
 from .placement import on_host
+from .ranges import as_start, in_units, room, within_range
 from .rounding import quantise_rows
 from .signatures import chosen
 from .ticks import as_resolution
@@ -31,7 +32,7 @@ def describe_stack(stack: Array, **options: Unpack[Stack]) -> list[tuple[np.ndar
     )
     steps, found = most_steps(model["max_steps"], network.cells, False), list[tuple[np.ndarray, Experiment]]()
     with stack_blame(network, values):
-        for rows, weights in quantise_rows("the stack", values, step, room(network.cells)):
+        for rows, weights in quantise_rows("the stack", values, step, room(network)):
             if ranks is not None and not finite(weights.values).all():
                 raise ValueError("wait_for and omega need all matrices of the stack to have the same arcs")
             scale = math.lcm(weights.scale, start.scale)

@@ -16,13 +16,18 @@ MOST_CELLS = 2**24
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """Cell i waits for the arcs starts[i] .. starts[i + 1] - 1, which are sorted by their sources."""
+    """Cell i waits for the arcs starts[i] .. starts[i + 1] - 1, which are sorted by their sources.
+
+    Only those of a weighted system may be parallel.
+    """
 
     starts: np.ndarray
     sources: np.ndarray | None  # None: each member draws its own
     label: str
     backbone: bool = False  # a drawn network holds the circuit 0 → 1 → ... → 0
     columns: int = 0  # of a torus
+    tokens: np.ndarray | None = None  # None: one on each arc
+    token_scale: int = 1  # `tokens` counts in parts of 1 / this
 
     @classmethod
     def of_arcs(cls, cells: int, sources: np.ndarray, targets: np.ndarray, label: str = "custom") -> "Wiring":
@@ -63,9 +68,13 @@ class Wiring:
         return np.repeat(np.arange(self.cells), self.degrees)
 
     @cached_property
+    def parallel(self) -> bool:
+        return self.sources is not None and bool(((np.diff(self.sources) | np.diff(self.targets)) == 0).any())
+
+    @cached_property
     def ring_slots(self) -> np.ndarray | None:
         """Each arc's place from the left of its neighbourhood, if the network is a ring."""
-        if self.sources is None or not self.degree:
+        if self.sources is None or not self.degree or self.tokens is not None or self.parallel:
             return None
         slots = (self.sources - self.targets + self.degree // 2) % self.cells
         return slots if slots.max() < self.degree else None
@@ -84,7 +93,7 @@ class Wiring:
     @property
     def graph(self) -> Digraph:
         """For questions of shape alone: its weights mean nothing."""
-        return Digraph(self.cells, self.fixed_sources, self.targets, self.targets)
+        return Digraph(self.cells, self.fixed_sources, self.targets, self.targets, self.tokens)
 
     @cached_property
     def sweep_order(self) -> np.ndarray:
@@ -103,6 +112,11 @@ class Wiring:
         return not paths.components(self.graph).any()
 
     @cached_property
+    def cyclic(self) -> bool:
+        """Whether all members share one network, which has a circuit."""
+        return self.irreducible or (self.sources is not None and bool(paths.on_circuits(self.graph).any()))
+
+    @cached_property
     def primitive(self) -> bool:
         """Whether it is irreducible, and the lengths of its circuits have no common factor."""
         looped = self.irreducible and (self.fixed_sources == self.targets).any()
@@ -114,4 +128,4 @@ class Wiring:
         if self.ring_slots is not None and self.degree == 3:
             return self.cells
         sources = self.sources_of(Source(0, np.zeros(1, dtype=np.int64))).ravel()
-        return paths.span(Digraph(self.cells, sources, self.targets, self.targets))
+        return paths.span(Digraph(self.cells, sources, self.targets, self.targets, self.tokens))

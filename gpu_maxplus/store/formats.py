@@ -59,7 +59,7 @@ def _rounded_otherwise(old: Experiment, new: Experiment) -> bool:
         return bool(abs(one / old.scale - other / new.scale).max(initial=0) <= 2 * old.resolution * rounded)
 
     def mean(sampler: Sampler | None, scale: int) -> float:
-        return (sampler or Integers(0)).mean / scale
+        return float(np.mean((sampler or Integers(0)).mean)) / scale
 
     rounded = "rounded" in new.labels
     # A label that ends in () names no parameters, so it may stand for any distribution.

@@ -21,6 +21,7 @@ PROGRAMS = {
         f"{name}, in teams": cases.program(name, True)
         for name in ("uneven, 64-bit", "ranked", "redrawn, long ring", "clocks")
     },
+    **{f"{name}, counting": cases.program(name, counting=True) for name in cases.COUNTED[:4]},
     **{f"product {dtype}": programs.matmul(np.dtype(dtype), min_plus) for dtype, min_plus in cases.PRODUCTS},
     "histogram": programs.histogram(),
     "graph": programs.graph(weighted(as_arcs([[1]])).graph),
@@ -61,7 +62,9 @@ def test_the_variants_cover_every_switch():
             seen[key].add(numbers[0])
     for key, setting in SETTINGS.items():
         assert seen[key] == set(setting.values) if len(setting.values) <= 4 else seen[key], key
-    assert seen["CLOCK"] >= {0, 1, 2, 4} and seen["XI"] >= {0, 1, 4, 8, 9} and seen["TAU_SELF"] >= {-1, 0, 9}
+    assert (
+        seen["CLOCK"] >= {0, 1, 2, 4} and seen["XI"] >= {0, 1, 4, 8, 9, 10} and seen["TAU_SELF"] >= {-1, 0, 9}
+    )
 
 
 def test_the_source_is_ascii():

@@ -3,10 +3,32 @@
 #include "core/model.cuh"
 #include "core/team.cuh"
 
-enum SamplerKind { ABSENT = -1, CONSTANT = 0, TABLE = 9 };
+enum SamplerKind { ABSENT = -1, CONSTANT = 0, TABLE = 9, VARIED = 10 };
 
 // The weight of an arc that is cut. Times stay within an eighth of it, so those that rest on one stay apart.
 constexpr Value SEVERED = Most::START / 4;
+
+template <class W>
+INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
+    const u32 shift = table.shift, low = (1u << shift) - 1;
+    const W entry = convert<u32>(gather(tables + table.words, word >> shift));
+    const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);  // with no branch on a random number
+    const W row = (word ^ ((word ^ entry) & beyond)) >> shift;
+    if (any_of(row - u32(table.first) >= u32(table.even))) return gather(tables + table.values, row);
+    return convert<Entry>(row) * Entry(table.stride) + Entry(table.base);
+}
+
+// drawn * gain / 2^shift, with halves rounded up
+template <class E>
+INLINE E scaled(E drawn, i64 gain, u32 shift) {
+#if WIDE_TABLES
+    return (drawn * u64(gain) + (1ULL << shift >> 1)) >> shift;
+#else
+    E high, low;
+    multiply(drawn, u32(gain), high, low);
+    return (high << (32 - shift) | low >> shift) + (low >> (shift - 1) & 1);
+#endif
+}
 
 // put(i, value - sampler.low) for the draws from .. to - 1, which a block shares out. Where loops unroll, they
 // are all COUNT.
@@ -19,10 +41,10 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
     } else if constexpr (KIND == CONSTANT) {
         Team::spread(from, to, [&](int i) { put(i, Lane{}); });
     } else {
-        constexpr int PER_WORD = KIND == TABLE ? 1 : KIND, PER_BLOCK = 4 * PER_WORD;
+        constexpr int PER_WORD = KIND >= TABLE ? 1 : KIND, PER_BLOCK = 4 * PER_WORD;
         const u32 range = sampler.count, span = sampler.span, reject = sampler.reject, shift = sampler.shift;
         const Value step = sampler.step;
-        const Entry* table = model.tables + sampler.table;
+        const Lookup own = KIND == TABLE ? model.lookups[sampler.lookup] : Lookup{};
         // The words of block `index`. The first `wanted` draws that are cut from them have no bias.
         auto draw_words = [&](auto& words, auto index, int wanted) {
             source.block(words, stream, index, cycle);
@@ -33,7 +55,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
                 });
                 return any_of(least < reject);
             };
-            for (u32 attempt = 1; KIND != TABLE && __builtin_expect(biased(), 0); ++attempt) {
+            for (u32 attempt = 1; KIND < TABLE && __builtin_expect(biased(), 0); ++attempt) {
                 decltype(words[0] * span) again[4];
                 source.block(again, stream, index, cycle, attempt);
                 repeat<0, 4>([&](int j) { words[j] = select(words[j] * span < reject, again[j], words[j]); });
@@ -42,9 +64,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         // A word's next draw: an entry of the table, or a number of steps.
         auto cut = [&](auto& word) {
             if constexpr (KIND == TABLE) {
-                const auto row = (word >> shift) * 3u;
-                const auto beyond = (to_words(gather(table, row)) - 1 - (word & ((1u << shift) - 1))) >> 31;
-                return gather(table + 1, row + beyond);  // with no branch on a random number
+                return look_up(model.tables, own, word);
             } else {
                 auto digit = word;
                 return multiply(word, range, digit, word), digit;
@@ -52,7 +72,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         };
         auto value = [step](auto drawn) { return STEPPED && KIND != TABLE ? to_lane(drawn) * step : to_lane(drawn); };
 #if VECTOR_BYTES && TEAM  // the host's lanes draw one member's blocks side by side
-        for (int index = from / PER_BLOCK; index * PER_BLOCK < to; index += WORDS) {
+        for (int index = from / PER_BLOCK; KIND != VARIED && index * PER_BLOCK < to; index += WORDS) {
             Words words[4], indices;
             UNROLL
             for (int lane = 0; lane < WORDS; ++lane) indices[lane] = lane;
@@ -66,15 +86,23 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
             const int first = index * PER_BLOCK, end = smaller(first + WORDS * PER_BLOCK, to);
             for (int i = larger(first, from); i < end; ++i) put(i, value(in_order[i - first]));
         }
-#else
+        if (KIND != VARIED) return;
+#endif
         auto draw_block = [&](int index) {
             Word words[4];
             draw_words(words, u32(index), to - index * PER_BLOCK);
             repeat<0, PER_BLOCK>([&](int place) {
                 const int i = index * PER_BLOCK + place;
                 if (i >= to) return;
-                const auto digit = cut(words[place / PER_WORD]);
-                if (UNROLLED || i >= from) put(i, value(digit));
+                if constexpr (KIND == VARIED) {
+                    const Item& item = model.items[sampler.items + i];
+                    const Lookup& table = model.lookups[sampler.lookup + item.which];
+                    const Lane steps = to_lane(scaled(look_up(model.tables, table, words[place]), item.gain, shift));
+                    if (UNROLLED || i >= from) put(i, steps * Value(STEPPED ? item.step : 1) + Value(item.offset));
+                } else {
+                    const auto digit = cut(words[place / PER_WORD]);
+                    if (UNROLLED || i >= from) put(i, value(digit));
+                }
             });
         };
         // A GPU's registers need constant indices. On the host, unrolling many blocks only slows the build.
@@ -83,7 +111,6 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
             repeat<0, BLOCKS>(draw_block);
         else
             Team::spread(from / PER_BLOCK, (to + PER_BLOCK - 1) / PER_BLOCK, draw_block);
-#endif
     }
 }
 
@@ -91,6 +118,7 @@ struct Weights {
     ArcRow arcs;
     CellRow xi;
     Row<Lane, TAU_SELF == ABSENT ? 1 : CELL_ROOM> tau_self;
+    Row<Lane, FACTOR == ABSENT ? 1 : ARC_ROOM> own;  // a system's random weights
     Row<i32, DRAWN ? ARC_ROOM : 1> sources;
 
     INLINE Lane& operator[](int a) { return arcs[a]; }
@@ -117,8 +145,13 @@ struct Weights {
             const Value low = n.xi.low + n.tau.low, self_low = n.tau_self.low - n.tau.low;
             sample<XI, CELL_ROOM>(model, n.xi, source, XI_STREAM, cycle, from, to,
                                   [=](int i, Lane value) { xi[i - back] = value + low; });
-            sample<TAU, ARC_ROOM>(model, n.tau, source, TAU_STREAM, cycle, model.net.start(from), model.net.start(to),
-                                  [=](int a, Lane value) { arcs[a - back * DEGREE] = value; });
+            const int first = model.net.start(from), end = model.net.start(to);
+            if constexpr (TAU != CONSTANT)
+                sample<TAU, ARC_ROOM>(model, n.tau, source, TAU_STREAM, cycle, first, end,
+                                      [=](int a, Lane value) { arcs[a - back * DEGREE] = value; });
+            if constexpr (FACTOR != ABSENT)
+                sample<FACTOR, ARC_ROOM>(model, n.factor, source, FACTOR_STREAM, cycle, first, end,
+                                         [=](int a, Lane value) { own[a - back * DEGREE] = value; });
             if constexpr (TAU_SELF != ABSENT)
                 sample<TAU_SELF, CELL_ROOM>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, from, to,
                                             [=](int i, Lane value) { tau_self[i - back] = value + self_low; });
@@ -130,7 +163,9 @@ struct Weights {
                 for (int lane = 0; lane < LANES; ++lane)
                     set(weight, lane, model.given[i64(get(flight.slot, lane)) * model.net.arcs + a]);
             } else {
-                weight = xi[i - back] + (TAU_SELF != ABSENT && j == i ? tau_self[i - back] : arcs[a - back * DEGREE]);
+                const bool loop = TAU_SELF != ABSENT && j == i;
+                weight = xi[i - back] + (loop ? tau_self[i - back] : TAU == CONSTANT ? Lane{} : arcs[a - back * DEGREE]);
+                if (FACTOR != ABSENT) weight += own[a - back * DEGREE];
                 if (FIXED) weight += model.fixed[a];
                 if constexpr (CUT)
                     if (model.given[(DRAWN ? i64(get(flight.slot, 0)) * model.net.arcs : 0) + a]) weight = splat(SEVERED);

@@ -185,7 +185,8 @@ INLINE float add(float a, float b) { asm("add.rn.f32 %0, %0, %1;" : "+f"(a) : "f
 INLINE bool any_of(bool mask) { return mask; }
 template <class T>
 INLINE T gather(const T* table, u32 index) { return table[index]; }
-INLINE u32 to_words(u64 value) { return value; }
+template <class T>
+INLINE T convert(u64 value) { return value; }
 
 #if VECTOR_BYTES
 
@@ -244,18 +245,16 @@ template <class T>
 INLINE auto gather(const T* table, Words index) {
     typedef T Found __attribute__((vector_size(sizeof(T) * WORDS)));
     Found found{};
-    if constexpr (VECTOR_BYTES == 64 && sizeof(T) == 4) {
-        unsigned short wanted = 0xFFFF;
-        asm("vpgatherdd (%2, %3, 4), %0%{%1%}" : "+&v"(found), "+Yk"(wanted) : "r"(table), "v"(index));
-    } else {
-        UNROLL
-        for (int lane = 0; lane < WORDS; ++lane) found[lane] = table[index[lane]];
-    }
+    UNROLL
+    for (int lane = 0; lane < WORDS; ++lane) found[lane] = table[index[lane]];
     return found;
 }
 
-template <class T>
-INLINE auto to_words(T values) -> decltype(values[0], Words{}) { return __builtin_convertvector(values, Words); }
+template <class T, class From, class = decltype(From{}[0])>
+INLINE auto convert(From values) {
+    typedef T Converted __attribute__((vector_size(sizeof(T) * WORDS)));
+    return __builtin_convertvector(values, Converted);
+}
 
 #endif
 

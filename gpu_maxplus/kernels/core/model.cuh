@@ -9,26 +9,41 @@ typedef u64 Entry;
 typedef u32 Entry;
 #endif
 
-// The launcher reads these two declarations, and fills their fields by name.
+// The launcher reads these declarations, and fills their fields by name.
 struct Sampler {
     i64 low, count, step;
     i64 span, reject;  // integers: the joint range of one word's draws, and 2^32 mod span
-    i64 table, shift;  // a table: where it starts, and how many bits of a word lie below its row number
+    i64 lookup;  // its Lookup, or if it is varied its first
+    i64 items, shift;  // varied: where its Items start, and the shift of their gains
+};
+
+// An alias table. Each row has a word with the row that stands in for it, and in its low `shift` bits the threshold.
+// The rows' values follow. Those of `even` rows from `first` on are base + row * stride, which saves a second read.
+struct Lookup {
+    i64 words, values, shift, first, even, base, stride;
+};
+
+// One draw of cpu_reference.draws.Varied.
+struct Item {
+    i64 which, gain, step, offset;
 };
 
 struct Numbers {
     i64 cells, arcs, most_inputs, most_awaited, scale, odd_scale, burn_in, steps, state_chance, rule_chance, rule_size;
-    Sampler xi, tau, tau_self;
+    i64 lags, history_depth, circuit_arcs, heaviest;
+    Sampler xi, tau, tau_self, factor;
 };
 
 // The launch covers members first .. first + count - 1, or first + todo[0 .. count - 1].
-#define MODEL_PARAMETERS                                                                              \
-    const i64 *numbers, const i32 *starts, const i32 *sources, const i32 *ranks, const i32 *order,    \
-        const Value *fixed, const Value *x0, const Entry *tables, const i64 *given, u64 seed,         \
-        u64 first, const i32 *todo, i32 count, i64 budget
-#define MODEL_ARGUMENTS                                                                                    \
-    Model{*(const Numbers*)numbers, net_of(*(const Numbers*)numbers, starts, sources), ranks, order, fixed, \
-          x0, tables, given, seed, first, todo, count, budget}
+#define MODEL_PARAMETERS                                                                                  \
+    const i64 *numbers, const i32 *starts, const i32 *sources, const i32 *ranks, const i32 *order,        \
+        const i32 *tokens, const i32 *circuit, const Value *fixed, const Value *x0, const Entry *tables,  \
+        const i64 *lookups, const i64 *items, const i64 *given, u64 seed, u64 first, const i32 *todo,     \
+        i32 count, i64 budget
+#define MODEL_ARGUMENTS                                                                                      \
+    Model{*(const Numbers*)numbers, net_of(*(const Numbers*)numbers, starts, sources), ranks, order, tokens, \
+          circuit, fixed, x0, tables, (const Lookup*)lookups, (const Item*)items, given, seed, first, todo,  \
+          count, budget}
 
 INLINE Net net_of(const Numbers& n, const i32* starts, const i32* sources) {
     return {i32(n.cells), i32(n.arcs), i32(n.most_inputs), starts, sources};
@@ -37,14 +52,19 @@ INLINE Net net_of(const Numbers& n, const i32* starts, const i32* sources) {
 struct Model {
     const Numbers& numbers;
     Net net;
-    const i32 *ranks, *order;
+    const i32 *ranks, *order, *tokens;
+    const i32* circuit;  // the arcs of one that is likely to be critical, or null
     const Value *fixed, *x0;
     const Entry* tables;
+    const Lookup* lookups;
+    const Item* items;
     const i64* given;
     u64 seed, first;
     const i32* todo;
     int count;
     i64 budget;  // of steps, for a search
+
+    INLINE Value length(int a) const { return TOKENS ? tokens[a] : 1; }
 };
 
 struct Flight {

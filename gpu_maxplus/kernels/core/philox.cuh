@@ -1,7 +1,9 @@
 // The random stream, as cpu_reference/draws.py defines it.
 #include "core/lanes.cuh"
 
-enum Stream { XI_STREAM, TAU_STREAM, TAU_SELF_STREAM, NETWORK_STREAM, STATE_STREAM, RULE_STREAM, SCHEME_STREAM };
+enum Stream {
+    XI_STREAM, TAU_STREAM, TAU_SELF_STREAM, NETWORK_STREAM, STATE_STREAM, RULE_STREAM, SCHEME_STREAM, FACTOR_STREAM
+};
 
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011): replaces a counter by its random words.
 template <class W>

@@ -31,7 +31,7 @@ template <class Weight, class X>
 INLINE void step_cells(const Net& net, const i32* ranks, System& system, Weight&& weight, X& x, X& after,
                        int from, int to) {
     spread_cells(net, from, to, [&](auto i) {
-        Lane time = splat(HOLES ? EPS : 0);
+        Lane time = splat(HOLES ? EPS : CUT ? SEVERED : 0);
         if constexpr (RANKED) {
             // Keep the `rank` earliest arrivals in order, without a branch on their values.
             const View<Lane> earliest{&system.earliest[TEAM ? net.start(i) : 0]};

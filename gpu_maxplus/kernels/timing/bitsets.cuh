@@ -3,12 +3,11 @@
 #include "core/draws.cuh"
 
 struct TightGraph {
-    CellRow inputs;
+    CellRow potential, inputs;
 
     // The arcs that longest paths use, for weights whose heaviest circuit weighs 0. Critical arcs are the
     // ones among them that lie on a circuit.
     INLINE TightGraph(const Net& net, Weights& w) {
-        CellRow potential;
         each_cell([&](int i) { potential[i] = Lane{}; });
         for (Lane rise = splat(1); any_of(rise != 0);) {
             rise = Lane{};
@@ -27,6 +26,15 @@ struct TightGraph {
             });
             inputs[i] = bits;
         });
+    }
+
+    // For each cell, those from which a path leads to it (Warshall).
+    INLINE CellRow upstream() {
+        CellRow found = inputs;
+        each_cell([&](int k) {
+            each_cell([&](int i) { found[i] = select((found[i] & Value(1 << k)) != 0, found[i] | found[k], found[i]); });
+        });
+        return found;
     }
 
     INLINE Lane after(Lane cells) {

@@ -1,4 +1,4 @@
-// Draws and analyses members that share one irreducible network.
+// Draws and analyses members that share one network. For transients it must be irreducible.
 //
 // A member whose regime does not show within `budget` steps, or whose cycletime the solver gives up on, is
 // added to `later`, so that it holds up no other lane for long.
@@ -6,6 +6,7 @@
 // The definition is in cpu_reference/timing.py.
 #include "timing/orbit.cuh"
 #include "core/results.cuh"
+#include "timing/critical.cuh"
 #if RING
 #include "timing/ring.cuh"
 typedef Ring Solver;
@@ -29,7 +30,7 @@ struct Job : MemberJob {
     Solver solver;
     Orbit orbit;
 
-    INLINE bool run(const Member& m, Work& work, const Timing& out, i32* later, i32* later_count) {
+    INLINE bool run(const Member& m, Work& work, const Timing& out, Tally tally, i32* later, i32* later_count) {
         Team& team = m.team;
         Mean& mean = solver.mean;
         auto put_off = [&](auto lanes) {
@@ -46,9 +47,13 @@ struct Job : MemberJob {
             DONE;
         }
         if (team.leads()) out.cycletime.write(m.model.numbers, m.flight, mean);
-#if DEPTH
+#if DEPTH || CRITICAL
         AWAIT(team.tell(mean.num));
-        AWAIT(m.each_arc([&](int, int a, int) { m.w[a] = mean.den * m.w[a] - mean.num; }));
+        AWAIT(m.each_arc([&](int, int a, int) { m.w[a] = mean.den * m.w[a] - mean.num * m.model.length(a); }));
+#endif
+#if CRITICAL
+        AWAIT(team.alone([&](Solo& leader) { return solver.count_critical(leader, m, work.solver, tally); }));
+#elif DEPTH
         AWAIT(team.alone([&](Solo& leader) { return solver.find_cyclicity(leader, m, work.solver, out); }));
 #endif
 #if DEPTH > 1
@@ -62,6 +67,6 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-KERNEL ensemble(MODEL_PARAMETERS, TIMING_PARAMETERS, i32* later, i32* later_count, SLICE_PARAMETERS) {
-    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, later, later_count);
+KERNEL ensemble(MODEL_PARAMETERS, TIMING_PARAMETERS, i32* critical, i32* later, i32* later_count, SLICE_PARAMETERS) {
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, Tally{critical}, later, later_count);
 }

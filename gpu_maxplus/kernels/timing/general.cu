@@ -5,6 +5,7 @@
 #include "timing/howard.cuh"
 #include "timing/regime.cuh"
 #include "core/results.cuh"
+#include "timing/critical.cuh"
 
 struct Job : MemberJob {
     struct Work {
@@ -17,17 +18,23 @@ struct Job : MemberJob {
     };
     Regime regime;
     Howard howard;
+    TightCircuits circuits;
     Fraction top;
     int circuits_at, label;
 
 #if !RANKED
-    INLINE bool from_circuits(Solo& team, const Member& m, Work& work, const Timing& out, double* cycletimes) {
+    INLINE bool from_circuits(Solo& team, const Member& m, Work& work, const Timing& out, double* cycletimes,
+                              Tally tally) {
         const Net& net = m.net;
         Howard::Rows& r = work.howard;
         auto own = [&](int i) { return Fraction{r.num[i], r.den[i]}; };
         auto pacemaker = [&](int i) -> i32& { return work.pacemaker[r.parts.label[i]]; };
+        auto tight = [&](int i, int a) {
+            return is_finite(m.w[a]) && r.num[i] == top.num && r.den[i] == top.den &&
+                   top.den * m.w[a] - top.num * m.model.length(a) + r.potential[net.source(a)] == r.potential[i];
+        };
         RESUME(circuits_at)
-        AWAIT(howard.solve(team, net, r, [&w = m.w](int a) { return w[a]; }, [](int) { return 1; }));
+        AWAIT(howard.solve(team, net, r, [&w = m.w](int a) { return w[a]; }, [&m](int a) { return m.model.length(a); }));
         top = {-1, 0};
         AWAIT(team.in_order(net.cells, [&](int i) { return top = own(i) > top ? own(i) : top, 1; }));
         if (out.cycletime.value) out.cycletime.write(m.model.numbers, m.flight.slot, top);
@@ -45,17 +52,15 @@ struct Job : MemberJob {
                 return cycletimes[i] = to_double(in_units(m.model.numbers, own(pacemaker(i)))), DIVISION_COST;
             }));
         }
+        if (CRITICAL) AWAIT(circuits.count(team, net, howard.parts, r.parts, tally, tight));
         if (!out.cyclicity) DONE;
-        AWAIT(howard.parts.find_cyclicity(team, net, r.parts, [&](int i, int a) {
-            return is_finite(m.w[a]) && r.num[i] == top.num && r.den[i] == top.den &&
-                   top.den * m.w[a] - top.num + r.potential[net.source(a)] == r.potential[i];
-        }));
+        AWAIT(howard.parts.find_cyclicity(team, net, r.parts, tight));
         out.write_cyclicity(m.flight.slot, howard.parts.cyclicity);
         FINISH;
     }
 #endif
 
-    INLINE bool run(const Member& m, Work& work, const Timing& out, double* all_cycletimes) {
+    INLINE bool run(const Member& m, Work& work, const Timing& out, double* all_cycletimes, Tally tally) {
         Team& team = m.team;
         double* cycletimes = all_cycletimes ? all_cycletimes + i64(m.flight.slot) * m.net.cells : nullptr;
         auto pace = [&](i64 gain) {
@@ -71,7 +76,7 @@ struct Job : MemberJob {
                 m.flight.write(out.transient, regime.transient), m.flight.write(out.period, regime.period);
             }
         }
-        if (!out.cycletime.value && !out.cyclicity) DONE;
+        if (!CRITICAL && !out.cycletime.value && !out.cyclicity) DONE;
 #if RANKED
         AWAIT(m.fold<Most>(top.num, [&](int i) { return work.regime.gain[i]; }));
         if (team.leads()) out.cycletime.write(m.model.numbers, m.flight.slot, pace(top.num));
@@ -80,13 +85,13 @@ struct Job : MemberJob {
                 cycletimes[i] = to_double(in_units(m.model.numbers, pace(work.regime.gain[i])));
             }));
 #else
-        AWAIT(team.alone([&](Solo& leader) { return from_circuits(leader, m, work, out, cycletimes); }));
+        AWAIT(team.alone([&](Solo& leader) { return from_circuits(leader, m, work, out, cycletimes, tally); }));
 #endif
         FINISH;
     }
 };
 EXPORT_SIZES(Job)
 
-KERNEL general(MODEL_PARAMETERS, TIMING_PARAMETERS, double* cycletimes, SLICE_PARAMETERS) {
-    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, cycletimes);
+KERNEL general(MODEL_PARAMETERS, TIMING_PARAMETERS, double* cycletimes, i32* critical, SLICE_PARAMETERS) {
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, cycletimes, Tally{critical});
 }

@@ -1,10 +1,11 @@
-// Karp's theorem for small irreducible systems: λ = max_i min_k (x_i(N) - x_i(k)) / (N - k), from zeros.
+// Karp's theorem for small systems whose cells all have inputs: λ = max_i min_k (x_i(N) - x_i(k)) / (N - k), from zeros.
 // The orbit is run twice so that no table is kept. Values stay within 2 N^2 W.
 //
 // The definition is in cpu_reference/cycles.py.
 #include "timing/bitsets.cuh"
 #include "core/member.cuh"
 #include "core/results.cuh"
+#include "timing/critical.cuh"
 
 struct Karp {
     struct Rows {};
@@ -31,6 +32,14 @@ struct Karp {
         });
         mean.reduce();
         return true;
+    }
+
+    INLINE bool count_critical(Solo&, const Member& m, Rows&, Tally tally) {
+        TightGraph tight(m.net, m.w);
+        CellRow upstream = tight.upstream();
+        return m.each_arc([&](int i, int a, int j) {
+            tally.add(m, a, (m.w[a] + tight.potential[j] == tight.potential[i]) & ((upstream[j] & Value(1 << i)) != 0));
+        });
     }
 
     INLINE bool find_cyclicity(Solo&, const Member& m, Rows&, const Timing& out) {

@@ -4,6 +4,7 @@
 // The definition is in cpu_reference/cycles.py.
 #include "core/member.cuh"
 #include "core/results.cuh"
+#include "timing/critical.cuh"
 
 struct Ring {
     struct Rows {};
@@ -18,9 +19,12 @@ struct Ring {
         int cells;
         INLINE Arcs(const Member& m) : w(m.w), cells(UNROLLED ? CELL_ROOM : m.net.cells) {}
         // A cell's arcs are sorted by source, so the two cells at the seam have theirs turned round.
-        INLINE Lane left(int i) const { return w[3 * i + (i == 0 ? 2 : i == cells - 1)]; }
-        INLINE Lane self(int i) const { return w[3 * i + (i == 0 ? 0 : i == cells - 1 ? 2 : 1)]; }
-        INLINE Lane right(int i) const { return w[3 * i + (i == 0 ? 1 : i == cells - 1 ? 0 : 2)]; }
+        INLINE int from_left(int i) const { return 3 * i + (i == 0 ? 2 : i == cells - 1); }
+        INLINE int from_self(int i) const { return 3 * i + (i == 0 ? 0 : i == cells - 1 ? 2 : 1); }
+        INLINE int from_right(int i) const { return 3 * i + (i == 0 ? 1 : i == cells - 1 ? 0 : 2); }
+        INLINE Lane left(int i) const { return w[from_left(i)]; }
+        INLINE Lane self(int i) const { return w[from_self(i)]; }
+        INLINE Lane right(int i) const { return w[from_right(i)]; }
         INLINE Lane pair(int i) const { return right((i ? i : cells) - 1) + left(i); }  // with the cell before
 
         template <class F>
@@ -48,7 +52,17 @@ struct Ring {
         FINISH;
     }
 
-    // Once the mean is taken off the weights.
+    // This and the next come once the mean is taken off the weights.
+    INLINE bool count_critical(Solo& team, const Member& m, Rows&, Tally tally) {
+        const Arcs w(m);
+        const Lane turn = mean.num * Value(w.cells);
+        return w.go_round(team, [&](int i) {
+            tally.add(m, w.from_self(i), w.self(i) == 0);
+            tally.add(m, w.from_left(i), (w.pair(i) == 0) | (mean.den * forward == turn));
+            tally.add(m, w.from_right((i ? i : w.cells) - 1), (w.pair(i) == 0) | (mean.den * backward == turn));
+        });
+    }
+
     INLINE bool find_cyclicity(Solo& team, const Member& m, Rows&, const Timing& out) {
         const Arcs w(m);
         RESUME(at)

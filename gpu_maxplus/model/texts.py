@@ -1,0 +1,99 @@
+"""Delays written as text, such as "gamma(2, 3)". Parameters come in the order of NumPy's generators."""
+
+import math
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+from .ticks import as_fraction
+
+
+class Form(NamedTuple):
+    """loc + scale · a draw from the standard member of one of SciPy's families."""
+
+    family: str
+    shapes: tuple[float, ...] = ()
+    loc: float | Fraction = 0
+    scale: float | Fraction = 1
+    on_time: float = 0  # the probability of 0 instead
+
+
+UNCUT = 7.0  # standard deviations, past which a table holds nothing anyway
+# For each family: its usage, what its numbers need, and its form if they have that.
+FAMILIES: dict[str, tuple[str, str, Callable[..., Form | bool]]] = {
+    "uniform": (
+        "a,b",
+        "0 <= a < b",
+        lambda a, b: 0 <= a < b and Form("uniform", (), a, Fraction(b) - Fraction(a)),
+    ),
+    "exponential": ("mean", "a positive mean", lambda mean: mean > 0 and Form("expon", (), 0, mean)),
+    "normal": (
+        "mean,sd",
+        "mean >= 0 and sd > 0",
+        lambda mean, sd: mean >= 0 < sd and Form("truncnorm", (-min(mean / sd, UNCUT), math.inf), mean, sd),
+    ),
+    "lognormal": (
+        "mu,sigma",
+        "the mean and a positive standard deviation of the delay's logarithm",
+        lambda mu, sigma: abs(mu) < 100 and sigma > 0 and Form("lognorm", (sigma,), 0, math.exp(mu)),
+    ),
+    "gamma": (
+        "shape,scale",
+        "both positive",
+        lambda shape, scale: shape > 0 < scale and Form("gamma", (shape,), 0, scale),
+    ),
+    "triangular": (
+        "a,mode,b",
+        "0 <= a <= mode <= b and a < b",
+        lambda a, mode, b: 0 <= a <= mode <= b > a and Form("triang", ((mode - a) / (b - a),), a, b - a),
+    ),
+}
+USAGE = ", ".join(
+    ["1..30", *(f"{name}({usage})" for name, (usage, _, _) in FAMILIES.items()), "on-time(p,delay)"]
+)
+_RANGE = re.compile(r"\s*(-?\d{1,30})\s*\.\.\s*(-?\d{1,30})\s*")
+
+
+def split_call(text: str) -> tuple[str, list[str]]:
+    """ "uniform(0, 1)" as ("uniform", ["0", "1"]); a bare word has no arguments. One may be a call itself."""
+    match = re.fullmatch(r"\s*([A-Za-z][\w-]*)\s*\(((?:[^()]|\([^()]*\))*)\)\s*", text)
+    if not match:
+        return text.strip(), []
+    return match[1].lower(), [part.strip() for part in re.split(r",(?![^(]*\))", match[2])]
+
+
+def is_random(text: str) -> bool:
+    """Whether a text is meant as a distribution."""
+    family, arguments = split_call(text)
+    return bool(_RANGE.fullmatch(text) or arguments and family.replace("_", "-") in (*FAMILIES, "on-time"))
+
+
+def read(name: str, text: str) -> Form:
+    """A number has the family "constant", and a range "randint" with its count as its shape."""
+    if match := _RANGE.fullmatch(text):
+        low, high = int(match[1]), int(match[2])
+        if low < 0:
+            raise ValueError(f"{name} starts at {low}, and a delay cannot be negative")
+        if high < low:
+            raise ValueError(f"{name} is the empty range {low}..{high}; did you mean {high}..{low}?")
+        return Form("randint", (0, high - low + 1), low)
+    family, arguments = split_call(text)
+    if family.replace("_", "-") == "on-time" and len(arguments) == 2:
+        chance, late = as_fraction(f"the probability in {text!r}", arguments[0]), read(name, arguments[1])
+        if not 0 <= chance < 1:
+            raise ValueError(f"{name}={text!r} needs a probability from 0 to under 1")
+        return late._replace(on_time=float(chance) + (1 - float(chance)) * late.on_time)
+    if family in FAMILIES and len(arguments) == (usage := FAMILIES[family])[0].count(",") + 1:
+        numbers = [float(as_fraction(f"each number in {name}={text!r}", argument)) for argument in arguments]
+        if isinstance(form := usage[2](*numbers), Form):
+            return form
+        raise ValueError(f"{name}={text!r} is empty or negative; {family}({usage[0]}) needs {usage[1]}")
+    try:
+        exact = as_fraction(name, text)
+    except ValueError:
+        hint = "; a range has whole ends, so use uniform(a,b)" if ".." in text else ""
+        raise ValueError(
+            f"cannot read {name}={text!r}{hint}. A delay is a finite number, or {USAGE}"
+        ) from None
+    return Form("constant", (), exact if "/" in text or exact.denominator == 1 else float(exact))

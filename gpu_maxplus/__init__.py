@@ -14,6 +14,8 @@ _HOMES = {
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
     "ensemble.sweeps": ("sweep",),
     "statistics.summary": ("summary",),
+    "statistics.tails": ("exceedance",),
+    "ensemble.criticality": ("criticality",),
     "statistics.stores": ("open_runs",),
     "algebra.semiring": ("add", "matmul", "power", "star", "plus", "residual", "identity"),
     "algebra.analysis": ("analyse", "Analysis"),
@@ -60,6 +62,7 @@ if TYPE_CHECKING:
     from .ensemble.api import lyapunov as lyapunov
     from .ensemble.api import simulate as simulate
     from .ensemble.api import timing_matrix as timing_matrix
+    from .ensemble.criticality import criticality as criticality
     from .ensemble.sweeps import sweep as sweep
     from .errors import BackendError as BackendError
     from .errors import CircuitError as CircuitError
@@ -77,6 +80,7 @@ if TYPE_CHECKING:
     from .model.network import torus as torus
     from .statistics.stores import open_runs as open_runs
     from .statistics.summary import summary as summary
+    from .statistics.tails import exceedance as exceedance
 else:  # so that a type checker refuses a misspelt name
 
     def __getattr__(name: str) -> object:

@@ -12,7 +12,7 @@ import numpy as np
 from cpu_reference.status import UNFINISHED
 
 from .. import backends
-from ..backends.base import Backend, Columns, compute
+from ..backends.base import Backend, Columns, Numbers, compute
 from ..backends.parity import first_difference
 from ..errors import BackendError
 from ..model.experiment import MOST_MEMBERS, Experiment
@@ -68,6 +68,22 @@ def held(point: "xr.Dataset", e: Experiment, rows: np.ndarray | None) -> Iterato
         yield numbers[real], {name: column[real] for name, column in columns.items()}
 
 
+def numbers_in(point: "xr.Dataset") -> Numbers:
+    """The members that one point holds, in rising order."""
+    name, point = summarised(point)[0], along_members(point)
+    if name not in point:
+        return range(
+            int(np.nansum(point[f"{name}_count"].values) + np.nan_to_num(point[f"{name}_flagged"].values))
+        )
+    real = point["status"].values < UNFINISHED if "status" in point else point[name].notnull().values
+    index = point.get_index("member")
+    if index.dtype.kind not in "iu" or (len(index) and not 0 <= index.min() <= index.max() < MOST_MEMBERS):
+        raise ValueError(MISFIT)
+    if getattr(index, "step", 0) == 1 and real.all():
+        return range(index.start, index.stop)
+    return np.sort(index.values[real].astype(np.int64))
+
+
 def sample_rows(point: "xr.Dataset", size: int, seed: int, length: int = RUN_LENGTH) -> np.ndarray:
     """About `size` rows, with the first and the last."""
     total = point.sizes.get("member", 0)
@@ -89,7 +105,7 @@ def confirmed(point: "xr.Dataset", e: Experiment, members: Sequence[int]) -> boo
         index = point.get_index("member")
         places = index.get_indexer_for(members) if len(index) else rows
         rows = np.union1d(rows, places[places >= 0])
-    backend = _maker(point)
+    backend = maker(point)
     for numbers, columns in held(point, e, rows):
         if "member" not in point.dims:
             numbers, columns = numbers[:1], {name: column[:1] for name, column in columns.items()}
@@ -98,7 +114,7 @@ def confirmed(point: "xr.Dataset", e: Experiment, members: Sequence[int]) -> boo
     return True
 
 
-def _maker(runs: "xr.Dataset") -> Backend:
+def maker(runs: "xr.Dataset") -> Backend:
     """The back end that made the runs, for which the work is known to be bearable, if it works here."""
     name = str(runs.attrs.get("backend")).partition("+")[0]
     try:

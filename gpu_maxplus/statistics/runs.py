@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..errors import one_of
 from ..model import measures
 from ..typing import Runs
 
@@ -30,6 +31,11 @@ def summarised(runs: "xr.Dataset") -> list[str]:
     if not names:
         raise ValueError("this Dataset holds no measure of an ensemble")
     return names
+
+
+def measure_of(runs: "xr.Dataset", measure: str | None) -> str:
+    """The one that is named, or else the first."""
+    return one_of("measure of these runs", measure or summarised(runs)[0], summarised(runs))
 
 
 def sweep_axes(runs: "xr.Dataset") -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,8 @@ from cpu_reference.status import UNFINISHED
 
 from ..errors import warn
 from ..model import measures
-from ..typing import Runs
+from ..model.ticks import as_fraction
+from ..typing import Array, Number, Runs
 from .histograms import FIELDS, MOST_BINS, Fields, Histogram
 from .members import confirmed, study_of
 from .runs import along_members, as_runs, each_point, summarised, sweep_axes
@@ -21,13 +23,13 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-QUANTILES = {"5%": 0.05, "25%": 0.25, "50%": 0.5, "75%": 0.75, "95%": 0.95}
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 ENDS = ("min_member", "max_member")
 BLOCK = 2**20
 ALWAYS_EXACT = 2**24  # members
 
 
-def summary(runs: Runs, confidence: float = 0.95) -> pd.DataFrame:
+def summary(runs: Runs, confidence: float = 0.95, *, quantiles: Number | Array = QUANTILES) -> pd.DataFrame:
     """Statistics of an ensemble, one row for each measure (and for each point of a sweep).
 
     Parameters
@@ -37,6 +39,8 @@ def summary(runs: Runs, confidence: float = 0.95) -> pd.DataFrame:
         read in blocks, so it may be larger than memory.
     confidence
         The level of the interval for the mean.
+    quantiles
+        Shares from 0 to 1. Each gives a column, such as "99.9%" for 0.999.
 
     Returns
     -------
@@ -55,15 +59,17 @@ def summary(runs: Runs, confidence: float = 0.95) -> pd.DataFrame:
     """
     import pandas as pd
 
-    if not 0 < confidence < 1:
-        raise ValueError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence!r}")
+    check_confidence(confidence)
+    shares = [float(as_fraction("a quantile", q)) for q in np.ravel(np.asarray(quantiles, dtype=object))]
+    if not all(0 <= share <= 1 for share in shares):
+        raise ValueError(f"quantiles are shares from 0 to 1, as 0.999 is for 99.9%, not {quantiles!r}")
     runs = as_runs(runs)
     names, axes = summarised(runs), sweep_axes(runs)
     keys, unnamed = [], False
     rows: list[dict[str, float]] = []
     for labels, point in each_point(runs):
         keys += [(*labels.values(), name) for name in names]
-        found = {name: describe(histogram_of(point, name), confidence) for name in names}
+        found = {name: describe(histogram_of(point, name), confidence, shares) for name in names}
         if not _numbered(along_members(point), found):
             unnamed = True
             found = {name: row | dict.fromkeys(ENDS, -1) for name, row in found.items()}
@@ -73,8 +79,18 @@ def summary(runs: Runs, confidence: float = 0.95) -> pd.DataFrame:
             "min_member and max_member are -1, since these members' numbers are lost or stand for several. "
             "Select from what open_runs returns, and join runs along a new dimension"
         )
+    rarest = min((min(share, 1 - share) for share in shares if 0 < share < 1), default=1)
+    if quantiles is not QUANTILES and any(0 < row["members"] * rarest < 1 - 1e-9 for row in rows):
+        warn(
+            f"a quantile {rarest:.3g} from the end needs over {1 / rarest:,.0f} members to mean much; run more"
+        )
     index = pd.MultiIndex.from_tuples(keys, names=[*axes, "measure"])
     return pd.DataFrame(rows, index=index if axes else index.get_level_values(0))
+
+
+def check_confidence(confidence: float) -> None:
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence!r}")
 
 
 def _numbered(point: xr.Dataset, rows: dict[str, dict[str, float]]) -> bool:
@@ -133,7 +149,7 @@ def moments(values: np.ndarray, counts: np.ndarray) -> tuple[int, float, float]:
     )
 
 
-def describe(fields: Fields, confidence: float) -> dict[str, float]:
+def describe(fields: Fields, confidence: float, shares: Sequence[float] = ()) -> dict[str, float]:
     from scipy.special import stdtrit
 
     total, mean, sd = moments(fields.value, fields.counts)
@@ -150,7 +166,7 @@ def describe(fields: Fields, confidence: float) -> dict[str, float]:
     return {
         **{"mean": mean, "se": se, "ci_low": mean - reach, "ci_high": mean + reach, "sd": sd},
         "min": fields.lowest[0] if total else math.nan,
-        **{name: quantile(share) if total else math.nan for name, share in QUANTILES.items()},
+        **{f"{100 * share:.10g}%": quantile(share) if total else math.nan for share in shares},
         "max": fields.highest[0] if total else math.nan,
         "min_member": int(fields.lowest_member[0]) if total else -1,
         "max_member": int(fields.highest_member[0]) if total else -1,

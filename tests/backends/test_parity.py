@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus import backends
@@ -34,6 +35,11 @@ def test_every_kernel_variant(kernels, name):
     assert runs.attrs["backend"] == kernels
     assert_same(runs, reference(name, 300))
     assert_same(cases.run(name, 1, kernels), reference(name, 300).isel(member=[0]))
+
+
+@pytest.mark.parametrize("name", cases.COUNTED)
+def test_counts_of_critical_arcs(kernels, name):
+    assert cases.criticality(name, 203, kernels).equals(cases.criticality(name, 203, "numpy"))
 
 
 def test_no_pass_repeats_the_one_before():
@@ -176,3 +182,31 @@ def test_one_graph(kernels):
         assert gm.cycle_ratio(matrix, tokens, backend=kernels) == gm.cycle_ratio(
             matrix, tokens, backend="numpy"
         )
+
+
+@pytest.mark.parametrize(
+    "xi",
+    [
+        stats.rv_discrete(
+            values=([0, 1, 2, 3, 50], [0.25, 0.25, 0.25, 0.249, 0.001])
+        ),  # even but for a thin tail
+        stats.rv_discrete(values=([7], [1])),
+        [stats.poisson(3), "exponential(3000)", stats.rv_discrete(values=([1, 2**33], [0.9, 0.1]))],
+    ],
+)
+def test_tables_that_are_even_or_not(kernels, xi):
+    options = {"xi": xi, "tau": 0, "members": 9000, "measures": "cycletime"}
+    assert_same(*(gm.simulate(gm.ring(3), **options, backend=name) for name in (kernels, "numpy")))
+
+
+@pytest.mark.parametrize(("heaviest", "programs_run"), [(10**4, 1), (3 * 10**6, 2)])
+def test_sweeps_that_outgrow_narrow_lanes_go_on_in_wide_ones(kernels, monkeypatch, heaviest, programs_run):
+    device, launched = backends.choose(kernels).device, set()
+    launch = device.launch
+    monkeypatch.setattr(device, "launch", lambda *given: launched.add(given[0]) or launch(*given))
+    network, options = (
+        cases.THIN["circuit"](101),
+        {"xi": f"0..{heaviest}", "members": 20, "measures": "cycletime"},
+    )
+    assert_same(*(gm.simulate(network, **options, backend=name) for name in (kernels, "numpy")))
+    assert {p.name for p in launched} == {"ensemble"} and len(launched) == programs_run

@@ -48,6 +48,13 @@ def test_teams_resume(kernels, device, monkeypatch, name):
         same_as_numpy(name, 3, kernels)
 
 
+@pytest.mark.parametrize("teams", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["tokens", "drawn networks"])
+def test_counting_resumes(kernels, device, monkeypatch, name, teams):
+    monkeypatch.setattr(device, "prefers_teams", lambda *_: teams)
+    assert cases.criticality(name, 5, kernels).equals(cases.criticality(name, 5, "numpy"))
+
+
 def test_one_graph_resumes(kernels, device):
     for matrix in cases.holed(4, 60, 0.04):
         assert (
@@ -104,7 +111,7 @@ def test_sweeps_that_do_not_settle_give_way_to_howards_method(kernels, monkeypat
         backends.choose(kernels).device,
         set(),
     )
-    network.__dict__["_sweep_order"] = np.arange(600)  # as bad an order as any
+    wiring_of(network).__dict__["sweep_order"] = np.arange(600)  # as bad an order as any
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: launches.add(given[1]) or launch(*given))
     options = {"members": 3, "measures": "cycletime cyclicity"}

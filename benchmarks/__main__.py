@@ -15,6 +15,8 @@ from .harness import Row
 SECTIONS = {  # a title, and the function that gives the rows
     "gpu": ("The GPU, against all the host's cores", "gpu.against_the_host"),
     "lemon": ("A member, against LEMON's HowardMmc", "ensembles.against_lemon"),
+    "ratios": ("A member's cycle ratio on a timetable, against LEMON's HowardMmc", "systems.against_lemon"),
+    "extras": ("What the extras cost on the paper's ring", "systems.on_the_ring"),
     "graph": ("One graph, against LEMON's HowardMmc", "ensembles.one_graph"),
     "threads": ("A member on two threads, against one", "ensembles.two_threads"),
     "large": ("A cell of one member of 100,000, with exponential delays redrawn", "large.one_member"),

@@ -17,6 +17,7 @@ import gpu_maxplus as gm
 from gpu_maxplus.backends import compiler
 from gpu_maxplus.model.describe import describe
 from gpu_maxplus.model.network import wiring_of
+from gpu_maxplus.model.wiring import Wiring
 
 from .harness import Row, duration, race, require_equal
 
@@ -36,13 +37,17 @@ def _library() -> Any:
 
 
 def lemon(network: gm.Network, members: int) -> Callable[[], np.ndarray]:
-    """A call that gives the cycletimes of the members that seed 0 draws. Reversing arcs keeps every mean."""
-    weights = describe(network).batch(np.arange(members)).systems().weights.T
+    """A call that gives the cycletimes of the members that seed 0 draws."""
+    return howard(wiring_of(network), describe(network).batch(np.arange(members)).systems().weights.T)
+
+
+def howard(network: Wiring, weights: np.ndarray) -> Callable[[], np.ndarray]:
+    """A call that gives the largest mean for each row of weights. Reversing arcs keeps every mean."""
+    require_equal("weights in LEMON's int", weights, weights.astype(np.int32))
     tails, heads, weights = (
-        np.ascontiguousarray(a, np.int32)
-        for a in (wiring_of(network).targets, wiring_of(network).sources, weights)
+        np.ascontiguousarray(a, np.int32) for a in (network.targets, network.sources, weights)
     )
-    library, means = _library(), np.zeros(members)
+    library, means, members = _library(), np.zeros(len(weights)), len(weights)
     solver = ctypes.c_void_p(library.prepare(network.cells, network.arcs, tails.ctypes, heads.ctypes))
 
     def solve() -> np.ndarray:

@@ -1,0 +1,71 @@
+"""Users' own systems: cycle ratios against LEMON, and what a scale for each arc and criticality cost."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+import gpu_maxplus as gm
+from gpu_maxplus.model.describe import describe
+
+from .ensembles import howard
+from .harness import Row, race, require_equal
+
+NATIVE = {"backend": "native", "threads": 1, "measures": "cycletime"}
+NOISE = {
+    "factor 0.9 to 1.1": {"factor": "uniform(0.9,1.1)"},
+    "and exponential τ": {"factor": "uniform(0.9,1.1)", "tau": "exponential(0.5)"},
+    "τ 0..20": {"tau": "0..20"},
+}
+
+
+def timetable(lines: int = 70, stops: int = 10, stations: int = 60, period: int = 600) -> gm.Arcs:
+    """Trains run, dwell and turn round, and passengers change at shared stations. The times are feasible."""
+    rng, events = np.random.default_rng(0), np.arange(2 * lines * stops).reshape(lines, stops, 2)
+    arrive, depart = events[..., 0].ravel(), events[..., 1].ravel()
+    ride = rng.integers([10, 2], [60, 6], events.shape)  # the least time before each event
+    clock = (
+        rng.integers(period, size=(lines, 1)) + (ride + 2).reshape(lines, -1).cumsum(axis=1)
+    ).ravel() % period
+    station = rng.integers(stations, size=lines * stops)
+    off, on = np.nonzero(
+        (station[:, None] == station) & (arrive[:, None] // (2 * stops) != depart // (2 * stops))
+    )
+    some = rng.choice(len(off), 5200, replace=False)
+    sources = np.append(np.roll(events.reshape(lines, -1), 1, axis=1), arrive[off[some]])
+    targets, weights = np.append(events, depart[on[some]]), np.append(ride, np.full(len(some), 30))
+    return gm.Arcs(
+        events.size, sources, targets, weights, -((clock[targets] - clock[sources] - weights) // period)
+    )
+
+
+def ratios(job: str, system: gm.Arcs, delays: dict[str, str], members: int, target: float | None) -> Row:
+    """LEMON knows no tokens. So it is timed on the plain weights, and on those less our ratio for each token, whose
+    largest mean is 0 just if our ratio is right. The quicker of the two is the peer.
+    """
+    ours, e = partial(gm.simulate, system, members=members, **delays, **NATIVE), describe(system, **delays)
+    runs, weights = ours().isel(member=slice(32)), e.batch(np.arange(32)).systems().weights.T
+    num, den = runs.cycletime_num.values[:, None] * e.rate_scale, runs.cycletime_den.values[:, None]
+    lowered = (den * weights - num * e.network.graph.lengths) // np.gcd(num, den)
+    timed = race(ours, howard(e.network, weights), howard(e.network, lowered), rounds=5)
+    require_equal(job, timed[2][1], np.zeros(32))
+    return Row(job, timed[0][0] / members, min(timed[1][0], timed[2][0]) / 32, target)
+
+
+def against_lemon() -> Iterator[Row]:
+    for name, delays in NOISE.items():
+        yield ratios(f"1,400 events, 6,600 arcs, {name}", timetable(), delays, 8192, 5)
+
+
+def on_the_ring() -> Iterator[Row]:
+    members, means = 2_000_000, np.random.default_rng(0).uniform(1, 9, (10, 10))
+    run = partial(gm.simulate, gm.ring(10), members=members, **NATIVE)
+    count = partial(gm.criticality, run(), threads=1)
+    timed = race(partial(run, tau=stats.expon(scale=means)), partial(run, tau="exponential(5)"), count, run)
+    own, shared, counting, plain = (seconds / members for seconds, _ in timed)
+    few = run(tau=stats.expon(scale=means), members=2000, backend="numpy")
+    require_equal("a scale for each arc", timed[0][1].cycletime[:2000], few.cycletime)
+    require_equal("criticality", gm.criticality(few), gm.criticality(few, backend="native"))
+    yield Row("an exponential τ with a scale for each arc, against one for all", own, shared, 1 / 1.5)
+    yield Row("criticality, against the cycletime", counting, plain, 1 / 3)

@@ -3,19 +3,22 @@
 Time runs down. Colours come from Okabe and Ito's palette for colour-blind readers.
 """
 
-from .ensembles import distribution, sweep
-from .graphs import hasse, timing_graph, transition_graph
+from .ensembles import distribution, sweep, tail
+from .graphs import hasse, transition_graph
 from .lattices import animation, contours, limiting_contours, spacetime, stages
+from .networks import criticality, timing_graph
 
 __all__ = [
     "animation",
     "contours",
+    "criticality",
     "distribution",
     "hasse",
     "limiting_contours",
     "spacetime",
     "stages",
     "sweep",
+    "tail",
     "timing_graph",
     "transition_graph",
 ]

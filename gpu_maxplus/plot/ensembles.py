@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import one_of, whole
-from ..statistics.runs import as_runs, summarised, sweep_axes
-from ..statistics.summary import histogram_of, moments, summary
-from ..typing import Runs
-from .style import BLUE, MARKERS, SERIES, VERMILION, as_typed, axes, whole_ticks
+from ..model.ticks import as_fraction
+from ..statistics.histograms import Fields
+from ..statistics.runs import as_runs, measure_of, sweep_axes
+from ..statistics.summary import check_confidence, histogram_of, moments, summary
+from ..statistics.tails import above
+from ..typing import Number, Runs
+from .style import BLUE, MARKERS, SERIES, VERMILION, as_typed, axes, legend, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,18 +44,71 @@ def lattice_edges(values: np.ndarray, counts: np.ndarray, bins: int) -> np.ndarr
     return first + width * np.arange(int((values[-1] - first) / width) + 2)
 
 
-def distribution(runs: Runs, measure: str | None = None, ax: Axes | None = None, *, bins: int = 60) -> Axes:
-    """The histogram of one measure, the first unless given, from a Dataset or a store."""
+def _finite(runs: Runs, measure: str | None) -> tuple[str, Fields, np.ndarray, np.ndarray]:
+    """One run's measure, its histogram, and the finite values with their counts."""
     runs = as_runs(runs)
     if swept := sweep_axes(runs):
         raise ValueError(
             f"choose one point of the sweep first, with runs.sel({swept[0]}=...), or use plot.sweep"
         )
-    measure = one_of("measure of these runs", measure or summarised(runs)[0], summarised(runs))
-    fields = histogram_of(runs, measure)
+    fields = histogram_of(runs, measure := measure_of(runs, measure))
     values, counts = (array[np.isfinite(fields.value)] for array in (fields.value, fields.counts))
     if not len(values):
         raise ValueError(f"no member has a finite {measure}")
+    return measure, fields, values, counts
+
+
+def tail(
+    runs: Runs,
+    measure: str | None = None,
+    ax: Axes | None = None,
+    *,
+    threshold: Number | None = None,
+    confidence: float = 0.95,
+    label: str | None = None,
+) -> Axes:
+    """The probability of a value above x on a log axis, with the band of `exceedance`. `threshold` marks one x.
+
+    To compare runs, draw each on the same `ax` with a `label`.
+    """
+    check_confidence(confidence)
+    measure, fields, values, counts = _finite(runs, measure)
+    beyond = counts.sum() - np.cumsum(counts)
+    wanted = np.append(np.geomspace(1, counts.sum(), 600), np.linspace(0, counts.sum(), 600))
+    x = values[np.unique([0, len(values) - 1, *np.searchsorted(-beyond, -wanted)])]
+    found, ax = above(fields, x, confidence), axes(ax, (6, 4))
+    floor, colour = (
+        0.5 / counts.sum(),
+        SERIES[sum(line.get_drawstyle() != "default" for line in ax.lines) % len(SERIES)],
+    )
+    low, middle, high = (np.maximum(found[name], floor / 10) for name in ("ci_low", "probability", "ci_high"))
+    ax.step(
+        np.append(x[0], x), np.append(1, middle), where="post", color=colour, label=label and as_typed(label)
+    )
+    ax.fill_between(x, low, high, step="post", color=colour, alpha=0.25, linewidth=0)
+    if threshold is not None:
+        level = float(as_fraction("the threshold", threshold))
+        chance = above(fields, np.array([level]), confidence)["probability"][0]
+        ax.axvline(level, color=colour, linestyle="--", linewidth=1, label=f"above {level:g}: {chance:.3g}")
+    words = measure.replace("_", " ")
+    ax.set(
+        yscale="log",
+        ylim=(floor, 1.5),
+        xlabel=words,
+        ylabel=f"probability of more ({100 * confidence:g}% band)",
+    )
+    if values[0] >= 0 and values[-1] > 30 * max(
+        values[np.argmax(2 * beyond <= counts.sum())], values[-1] * 1e-9
+    ):
+        ax.set_xscale("symlog", linthresh=values[values > 0][0], linscale=0.3)
+    if label or threshold is not None:
+        legend(ax)
+    return ax
+
+
+def distribution(runs: Runs, measure: str | None = None, ax: Axes | None = None, *, bins: int = 60) -> Axes:
+    """The histogram of one measure, the first unless given, from a Dataset or a store."""
+    measure, fields, values, counts = _finite(runs, measure)
     # A heavy tail would squeeze the bulk into one bin, so it is cut, and the picture says so.
     cut = values[np.searchsorted(np.cumsum(counts), 0.995 * counts.sum())]
     shown = values <= (cut if values[-1] - values[0] > 3 * (cut - values[0]) > 0 else values[-1])
@@ -83,11 +139,7 @@ def sweep(
     runs = as_runs(runs)
     if not (swept := sweep_axes(runs)):
         raise ValueError("these runs are not a sweep; use plot.distribution")
-    names = summarised(runs)
-    measure, x = (
-        one_of("measure of these runs", measure or names[0], names),
-        one_of("axis", x or swept[0], swept),
-    )
+    measure, x = measure_of(runs, measure), one_of("axis", x or swept[0], swept)
     table = summary(runs, confidence).xs(measure, level="measure").reset_index()
     ax, others = axes(ax, (6, 4)), [axis for axis in swept if axis != x]
     numeric = runs[x].dtype.kind in "iuf"
@@ -100,7 +152,7 @@ def sweep(
         )
         ax.fill_between(along, rows["ci_low"], rows["ci_high"], color=colour, alpha=0.25, linewidth=0)
     if others:
-        ax.legend(frameon=False)
+        legend(ax)
     if runs[x].dtype.kind == "i":
         whole_ticks(ax.xaxis)
     ax.set(

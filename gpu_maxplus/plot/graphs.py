@@ -1,4 +1,4 @@
-"""Timing graphs, state transition graphs and Hasse diagrams."""
+"""State transition graphs and Hasse diagrams."""
 
 from __future__ import annotations
 
@@ -7,79 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algebra.analysis import Analysis, show, system_of
 from ..automata.events import HasseDiagram
 from ..automata.transitions import TransitionGraph
-from ..typing import System
-from .style import BLUE, GREY, ORANGE, SKY, VERMILION, as_analysis, axes, frame
+from .style import BLUE, GREY, ORANGE, SKY, VERMILION, arrow, axes, frame, loop
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_TIMING_ARCS = 3000
 MOST_STATES = 2**14
 MOST_LABELS = 64
-
-
-def _arrow(
-    ax: Axes, start: np.ndarray, end: np.ndarray, colour: str, width: float, bend: float = 0, gap: float = 11
-) -> None:
-    from matplotlib.patches import FancyArrowPatch
-
-    shape: dict[str, object] = {
-        "arrowstyle": "-|>",
-        "mutation_scale": 8 + 2 * width,
-        "connectionstyle": f"arc3,rad={bend}",
-    }
-    ax.add_patch(
-        FancyArrowPatch(start, end, color=colour, linewidth=width, shrinkA=gap, shrinkB=gap, **shape)
-    )
-
-
-def _loop(ax: Axes, centre: np.ndarray, radius: float, colour: str, width: float) -> None:
-    from matplotlib.patches import Circle
-
-    ax.add_patch(Circle(centre, radius, fill=False, color=colour, linewidth=width))
-
-
-def timing_graph(system: Analysis | System, ax: Axes | None = None) -> Axes:
-    """The timing dependency graph of a matrix, or of the result of `analyse`, with its critical circuits marked."""
-    ticks = system_of(analysis := as_analysis(system))
-    graph, cells, critical = ticks.graph, analysis.cells, set(analysis.critical_arcs)
-    if max(len(graph.sources), cells) > MOST_TIMING_ARCS:
-        raise ValueError(
-            f"a picture of over {MOST_TIMING_ARCS:,} arcs shows nothing; list critical_arcs instead"
-        )
-    ax, angle = axes(ax, (5.5, 5.5)), np.pi / 2 - 2 * np.pi * np.arange(cells) / cells
-    at, small = np.stack([np.cos(angle), np.sin(angle)], axis=1), min(1, 16 / cells)
-    arcs = sorted(zip(graph.weights.tolist(), graph.sources.tolist(), graph.targets.tolist()))
-    for (j, i), weight in {(j, i): weight for weight, j, i in arcs}.items():
-        colour, width = (VERMILION, 2.6) if (j, i) in critical else (GREY, 0.8)
-        if i == j:
-            _loop(ax, at[i] * (1 + 0.15 * small), 0.12 * small, colour, width)
-            place = at[i] * (1 + 0.35 * small)
-        else:
-            _arrow(
-                ax, at[j], at[i], colour, width, bend=0.18, gap=(11 if analysis.names is None else 22) * small
-            )
-            along = at[i] - at[j]
-            place = (at[i] + at[j]) / 2 + (0.09 + 0.06 / np.hypot(*along)) * np.array([along[1], -along[0]])
-        if len(graph.sources) <= MOST_LABELS:
-            text = {"color": VERMILION if (j, i) in critical else "#444444", "ha": "center", "va": "center"}
-            ax.text(*place, f"{weight / ticks.scale:.4g}", fontsize=8, **text)
-    colours = [ORANGE if cell in analysis.critical_nodes else "white" for cell in range(cells)]
-    ax.scatter(*at.T, 330 * small**2, colours, edgecolors="black", linewidths=0.8, zorder=3)
-    for cell in range(cells if cells <= 40 else 0):
-        name, box = (
-            ticks.name(cell),
-            {"boxstyle": "round,pad=0.55", "facecolor": colours[cell], "linewidth": 0.8},
-        )
-        look = {"fontsize": 9 * small**0.5, "bbox": box if len(name) > 2 else None, "parse_math": False}
-        ax.text(*at[cell], name, ha="center", va="center", **look)
-    ax.set(xlim=(-1.42, 1.42), ylim=(-1.42, 1.42), aspect="equal")
-    ax.set_title(f"cycletime {show(analysis.cycletime)}; critical arcs are thick", fontsize="medium")
-    ax.set_axis_off()
-    return ax
 
 
 def _basin_layout(graph: TransitionGraph) -> np.ndarray:
@@ -125,11 +61,9 @@ def transition_graph(graph: TransitionGraph, ax: Axes | None = None) -> Axes:
         for state, after in enumerate(graph.successor):
             colour = VERMILION if cyclic[state] else GREY
             if state == after:
-                _loop(ax, at[state] + [0, 0.24], 0.22, colour, 1.4)
+                loop(ax, at[state] + [0, 0.24], 0.22, colour, 1.4)
             else:
-                _arrow(
-                    ax, at[state], at[after], colour, 1.4 if cyclic[state] else 1, 0.15 * cyclic[state], 14
-                )
+                arrow(ax, at[state], at[after], colour, 1.4 if cyclic[state] else 1, 0.15 * cyclic[state], 14)
             box = {"boxstyle": "round", "facecolor": ORANGE if cyclic[state] else "white", "linewidth": 0.6}
             ax.text(
                 *at[state],

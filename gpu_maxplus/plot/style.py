@@ -8,6 +8,7 @@ from ..algebra.analysis import Analysis, analyse
 from ..typing import System
 
 if TYPE_CHECKING:
+    import numpy as np
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
@@ -37,6 +38,18 @@ def whole_ticks(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
+def legend(ax: Axes, title: str | None = None) -> None:
+    """Beside the axes, where it covers no data."""
+    ax.legend(
+        title=title,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        alignment="left",
+        fontsize="small",
+    )
+
+
 def frame(ax: Axes, cells: int, start: float, end: float, label: str = "time") -> Axes:
     """Cells across, time down."""
     ax.set(
@@ -44,6 +57,27 @@ def frame(ax: Axes, cells: int, start: float, end: float, label: str = "time") -
     )
     whole_ticks(ax.xaxis)
     return ax
+
+
+def arrow(
+    ax: Axes, start: np.ndarray, end: np.ndarray, colour: str, width: float, bend: float = 0, gap: float = 11
+) -> None:
+    from matplotlib.patches import FancyArrowPatch
+
+    shape: dict[str, object] = {
+        "arrowstyle": "-|>",
+        "mutation_scale": 8 + 2 * width,
+        "connectionstyle": f"arc3,rad={bend}",
+    }
+    ax.add_patch(
+        FancyArrowPatch(start, end, color=colour, linewidth=width, shrinkA=gap, shrinkB=gap, **shape)
+    )
+
+
+def loop(ax: Axes, centre: np.ndarray, radius: float, colour: str, width: float) -> None:
+    from matplotlib.patches import Circle
+
+    ax.add_patch(Circle(centre, radius, fill=False, color=colour, linewidth=width))
 
 
 def as_analysis(system: Analysis | System) -> Analysis:

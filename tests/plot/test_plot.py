@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_hex, to_rgb
 
@@ -91,3 +92,21 @@ def test_distributions_and_bands(ax):
     assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {*table["ci_low"], *table["ci_high"]}
     with pytest.raises(ValueError, match="choose one point"):
         gm.plot.distribution(runs)
+
+
+def test_the_tail_and_the_criticality(ax):
+    runs = gm.simulate(P, factor="uniform(0.5,1.5)", members=900, backend="numpy")
+    x, y = gm.plot.tail(runs, ax=ax, threshold=6).lines[0].get_data()
+    assert ax.get_yscale() == "log" and y[1:-1].tolist() == gm.exceedance(runs, x[1:-1]).probability.tolist()
+    ax.clear()
+    shares = {f"{100 * share:.0f}%" for share in gm.criticality(runs).share}
+    assert {text.get_text() for text in gm.plot.criticality(runs, ax).texts} == shares | {"0", "1"}
+
+
+def test_a_large_graph_names_its_critical_circuit(ax):
+    matrix = gm.timing_matrix(gm.simulate(gm.random_network(200, 3), members=1, backend="numpy"), 0)
+    names = [f"${cell}^_" for cell in range(200)]
+    gm.plot.timing_graph(pd.DataFrame(matrix, names, names), ax).figure.canvas.draw()
+    assert {t.get_text() for t in ax.texts} & {*names} == {
+        names[i] for i in gm.analyse(matrix).critical_nodes
+    }

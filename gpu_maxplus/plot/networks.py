@@ -1,0 +1,176 @@
+"""Networks, with the arcs that set the pace picked out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..algebra.analysis import Analysis, show, system_of
+from ..ensemble import criticality as counting
+from ..typing import Runs, System
+from .style import GREY, ORANGE, VERMILION, arrow, as_analysis, axes, loop
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+MOST_ARCS = 50_000
+ALL_ON_RING = 16  # cells. Of more, only those with marked arcs are.
+MOST_NAMES, MOST_LABELS, MOST_ARROWS = 90, 48, 150
+
+
+class Arc(NamedTuple):
+    source: int
+    target: int
+    mark: float  # from 0 to 1
+    colour: str
+    label: str
+
+
+def _ring(arcs: Sequence[Arc]) -> list[int]:
+    """The cells of these arcs, in the order of walks that follow the first arcs where they can."""
+    onward: dict[int, list[int]] = {}
+    for arc in arcs:
+        onward.setdefault(arc.source, []).append(arc.target)
+    order: dict[int, None] = {}
+    for start in (cell for arc in arcs for cell in arc[:2]):
+        cell: int | None = start
+        while cell is not None and cell not in order:
+            order[cell] = None
+            cell = next((after for after in onward.get(cell, ()) if after not in order), None)
+    return list(order)
+
+
+def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc]) -> None:
+    from matplotlib.collections import LineCollection
+
+    if max(len(arcs), cells := len(names)) > MOST_ARCS:
+        raise ValueError(
+            f"a picture of over {MOST_ARCS:,} arcs shows nothing; list the critical ones instead"
+        )
+    arcs = sorted(arcs, key=lambda arc: -arc.mark)
+    shown = arcs if cells <= ALL_ON_RING else [arc for arc in arcs if arc.mark]
+    ring = _ring(shown)
+    ring = list(range(cells)) if cells <= ALL_ON_RING or len(ring) == cells else ring
+    turn = np.arange(cells)  # the others fill a disc, as a sunflower's seeds do
+    at = 0.62 * np.sqrt((turn + 0.5) / cells) * np.exp(2.39996j * turn)
+    at[ring] = 1j * np.exp(-2j * np.pi * np.arange(len(ring)) / max(len(ring), 1))
+    xy, small = np.stack([at.real, at.imag], axis=1), min(1, 12 / max(len(ring), 1))
+    arrows, plain = shown[:MOST_ARROWS], arcs[min(len(shown), MOST_ARROWS) :][::-1]
+    ends = xy[np.array([arc[:2] for arc in plain], dtype=int).reshape(-1, 2)]
+    faint = [1 if arc.mark else min(0.5, 8 / len(plain) ** 0.6) for arc in plain]
+    ax.add_collection(
+        LineCollection(list(ends), colors=[a.colour for a in plain], linewidths=0.5, alpha=faint or 1)
+    )
+    drawn, labelled = (
+        Counter[tuple[int, int]](),
+        {*shown[:MOST_LABELS]} if len(ring) <= MOST_LABELS else set(),
+    )
+    outside = np.ones(cells)  # how far out a cell's loops reach
+    for arc in reversed(arrows):
+        j, i, width = arc.source, arc.target, 0.8 + 2.2 * arc.mark
+        drawn[j, i] += 1  # parallel arcs bend further
+        if i == j:
+            radius = 0.14 * max(small, 0.6) * drawn[j, i]
+            loop(ax, xy[i] * (1 + radius), radius, arc.colour, width * small**0.5)
+            place, outside[i] = at[i] * (1 + 2 * radius - 0.9 * radius / drawn[j, i]), 1 + 2 * radius
+        else:
+            bend = (0.2 * drawn[j, i] - 0.04) * (-1 if cells > ALL_ON_RING else 1)
+            arrow(ax, xy[j], xy[i], arc.colour, width, bend, gap=7 * small**0.5)
+            along = at[i] - at[j]
+            aside = 0.06 + 0.022 * len(arc.label) * abs(along.imag / along)
+            place = (at[i] + at[j]) / 2 - 1j * along * bend / 2
+            place = (
+                place - 1j * aside * along / abs(along)
+                if cells <= ALL_ON_RING
+                else place - 0.1 * place / abs(place or 1)
+            )
+        if arc in labelled and (arc.mark or len(shown) <= MOST_LABELS):
+            box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+            ax.text(
+                place.real,
+                place.imag,
+                arc.label,
+                color=VERMILION if arc.colour == VERMILION else "#333333",
+                fontsize=8 * small**0.2,
+                ha="center",
+                va="center",
+                bbox=box,
+            )
+    marked, sizes = {arc.target for arc in shown if arc.mark}, np.full(cells, min(12, 1500 / cells))
+    sizes[ring] = 130 * small
+    fills = [ORANGE if cell in marked else "white" for cell in range(cells)]
+    ax.scatter(*xy.T, sizes, fills, edgecolors="black", linewidths=np.minimum(sizes / 20, 0.8), zorder=3)
+    for cell in ring if len(ring) <= MOST_NAMES else ():
+        place, left = at[cell] * (outside[cell] + 0.05 + 0.07 * small), at[cell].real < -1e-9
+        turned = np.angle(at[cell] * (-1 if left else 1), deg=True) if len(ring) > ALL_ON_RING else 0
+        side = "center" if abs(at[cell].real) < 1e-9 and not turned else "right" if left else "left"
+        look = {
+            "fontsize": 10 * small**0.25,
+            "rotation": turned,
+            "rotation_mode": "anchor",
+            "parse_math": False,
+        }
+        ax.text(place.real, place.imag, names[cell], ha=side, va="center", **look)
+    reach = outside.max() + 0.2 + 0.03 * min(max((len(names[cell]) for cell in ring), default=0), 16)
+    height = reach if len(ring) > ALL_ON_RING else outside.max() + 0.22
+    ax.set(xlim=(-reach, reach), ylim=(-height, height), aspect="equal")
+    ax.set_axis_off()
+
+
+def timing_graph(system: Analysis | System, ax: Axes | None = None) -> Axes:
+    """The timing dependency graph of a system, or of the result of `analyse`, with its critical circuits marked.
+
+    An arc shows its weight, and in brackets its tokens if the system has any. Of over 16 cells, the critical
+    ones form the ring.
+    """
+    ticks = system_of(analysis := as_analysis(system))
+    graph, arcs = ticks.graph, []
+    critical = (
+        analysis.slack["critical"].values[ticks.places] if analysis.critical_arcs else 0 * graph.targets
+    )
+    for a, (j, i) in enumerate(zip(graph.sources.tolist(), graph.targets.tolist())):
+        held = "" if graph.tokens is None else f" ({graph.tokens[a] / ticks.token_scale:g})"
+        colour = VERMILION if critical[a] else GREY
+        arcs.append(Arc(j, i, float(critical[a]), colour, f"{graph.weights[a] / ticks.scale:.4g}{held}"))
+    _draw(ax := axes(ax, (5.5, 5.5)), list(map(ticks.name, range(analysis.cells))), arcs)
+    ax.set_title(f"cycletime {show(analysis.cycletime)}; critical arcs are thick", fontsize="medium")
+    return ax
+
+
+def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The network, with each arc coloured by the share of members in which it is critical.
+
+    It takes what `gm.criticality` takes, or its table. Of over 16 cells, those on arcs with a share of at least a
+    tenth of the largest form the ring.
+    """
+    from matplotlib import colormaps, colors
+    from matplotlib.cm import ScalarMappable
+
+    table: pd.DataFrame = runs if hasattr(runs, "iloc") else counting.criticality(runs)
+    if table.index.nlevels > 1:
+        raise ValueError(f"choose one point of the sweep first, with runs.sel({table.index.names[0]}=...)")
+    names = list(dict.fromkeys(table["target"].tolist() + table["source"].tolist()))
+    names = sorted(names) if all(isinstance(name, int) for name in names) else names
+    number, top = {name: cell for cell, name in enumerate(names)}, float(table["share"].max()) or 1
+    scale = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.12, 0.9, 256)))
+    arcs = []
+    for j, i, share in zip(table["source"], table["target"], table["share"]):
+        mark = share / top if len(names) <= ALL_ON_RING or 10 * share >= top else 0
+        colour = colors.to_hex(scale(share / top)) if mark else GREY
+        arcs.append(
+            Arc(
+                number[j],
+                number[i],
+                mark,
+                colour,
+                f"{100 * share:.{0 if share >= 0.01 else 1}f}%" * bool(mark),
+            )
+        )
+    _draw(ax := axes(ax, (6.4, 5.2)), list(map(str, names)), arcs)
+    key = ScalarMappable(colors.Normalize(0, 100 * top), scale)
+    ax.figure.colorbar(key, ax=ax, shrink=0.6, label="critical in % of members")
+    return ax

@@ -25,6 +25,7 @@ _HOMES = {
     "automata.transitions": ("transition_graph", "attractor", "TransitionGraph", "Attractor"),
     "automata.events": ("hasse", "HasseDiagram", "Event"),
     "files.systems": ("read_system", "read_network"),
+    "files.measured": ("read_delays",),
     "files.bnet": ("read_bnet", "BooleanNetwork"),
     "model.matrices": ("Arcs",),
     "errors": ("BackendError", "StoreError", "RangeError", "CircuitError"),
@@ -70,6 +71,7 @@ if TYPE_CHECKING:
     from .errors import StoreError as StoreError
     from .files.bnet import BooleanNetwork as BooleanNetwork
     from .files.bnet import read_bnet as read_bnet
+    from .files.measured import read_delays as read_delays
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
     from .model.matrices import Arcs as Arcs

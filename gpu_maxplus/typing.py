@@ -24,6 +24,7 @@ __all__ = [
     "Distribution",
     "Graph",
     "Matrix",
+    "Measured",
     "Measures",
     "Number",
     "Path",
@@ -80,11 +81,16 @@ class Graph(Protocol):
 
 
 class Distribution(Protocol):
-    """A frozen `scipy.stats` distribution."""
+    """A frozen `scipy.stats` distribution, one of its newer classes, or a mixture."""
 
     def cdf(self, x: Any, /) -> Any: ...
 
-    def ppf(self, share: Any, /) -> Any: ...
+
+class Measured(Protocol):
+    """What `scipy.stats.ecdf` and `read_delays` return."""
+
+    @property
+    def cdf(self) -> Any: ...
 
 
 class Client(Protocol):
@@ -107,7 +113,7 @@ Matrix: TypeAlias = Array | Sparse
 """P[i, j] weighs the arc j → i."""
 System: TypeAlias = Matrix | Graph | _Read
 """A matrix, a graph with a "weight" on each edge, or what `read_system` returns."""
-Delay: TypeAlias = Number | Array | Distribution
+Delay: TypeAlias = Number | Array | Distribution | Measured
 """Text may also be "1..30", "uniform(0,1)" or "exponential(2)"."""
 Rule: TypeAlias = SupportsIndex | str | Array | Callable[..., object]
 """Wolfram's number, a name such as "parity", truth tables, or a function of a cell's inputs."""

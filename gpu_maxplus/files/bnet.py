@@ -1,4 +1,4 @@
-"""Boolean networks in the .bnet format: a line `gene, expression` for each gene."""
+"""Boolean networks: a line for each gene, as BoolNet's `gene, expression` or BooleanNet's `gene* = expression`."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.network import Network, from_arcs
+from ..model.matrices import Arcs
+from ..model.network import Network
 from ..model.rules import MOST_INPUTS
 from ..typing import Path
-from .text import FormatError, Line, naming, read_lines, warn_of_twins
+from . import kinds
+from .text import FormatError, Line, caution, naming, split_lines, warn_of_twins
 
 _NAME = re.compile(r"\w[\w.]*")
 _TOKEN = re.compile(r"\w[\w.]*|&&?|\|\|?|\S")
 _CONSTANTS = {"0": False, "1": True, "false": False, "true": True}
+_OPERATORS = {"and": "&", "or": "|", "not": "!"}
 _BINDING = {"(": 0, "|": 1, "&": 2, "!": 3}
 
 
@@ -29,23 +32,56 @@ class BooleanNetwork(NamedTuple):
 def read_bnet(path: Path) -> BooleanNetwork:
     """A network with the genes as its `names`, and its rule.
 
-    Expressions have names, 0, 1, parentheses, and ! & | in falling order of precedence. A gene that is used
-    but not defined keeps its state. It gets a self-loop, as does a constant one, so that it has update times.
+    Expressions have names, 0, 1, parentheses, and ! & | (or not, and, or) in falling order of precedence. A gene
+    that is used but not defined keeps its state. It gets a self-loop, as does a constant one,
+    so that it has update times.
     """
     with naming(path):
-        programs = _definitions(read_lines(pathlib.Path(path).expanduser()))
+        kinds.of_bytes(data := kinds.read_bytes(pathlib.Path(path).expanduser()))
+        if kinds.of_lines(lines := split_lines(data)) not in ("bnet", None):
+            raise FormatError(None, "this file holds a graph, but no rules; use read_network")
+        arcs, rule = read_rules(lines)
+    return BooleanNetwork(arcs.network(pathlib.Path(path).name), rule)
+
+
+def read_rules(lines: list[Line]) -> tuple[Arcs, np.ndarray]:
+    programs = _definitions(_from_booleannet(lines))
     for gene in [gene for program in programs.values() for gene in _genes(program)]:
         programs.setdefault(gene, [gene])
     warn_of_twins(programs)
     number = {gene: i for i, gene in enumerate(programs)}
-    arcs = [
+    pairs = [
         (number[j], number[gene]) for gene, program in programs.items() for j in _genes(program) or [gene]
     ]
-    sources, targets = np.array(arcs).T
-    network = from_arcs(len(number), sources, targets, pathlib.Path(path).name, list(number))
+    sources, targets = np.array(pairs).T
     genes = list(number)
+    network = (arcs := Arcs(len(genes), sources, targets, np.zeros(len(pairs)), names=tuple(genes))).network()
     inputs = ([genes[j] for j in network.inputs(i)] for i in range(network.cells))
-    return BooleanNetwork(network, np.fromiter(map(_tabulate, programs.values(), inputs), dtype=object))
+    return arcs, np.fromiter(map(_tabulate, programs.values(), inputs), dtype=object)
+
+
+def _from_booleannet(lines: list[Line]) -> list[Line]:
+    """`1: a* = b and not c` as `a, b & ! c`. Beside such lines, those with no star give start values."""
+    parts = [
+        re.fullmatch(r"\s*(?:(\d+)\s*:)?\s*([\w.]+)\s*(\*?)\s*=(.*)", line.text.partition("#")[0])
+        for line in lines
+    ]
+    starred = [part for part in parts if part and part[3]]
+    if len({part[1] or "1" for part in starred}) > 1:
+        raise FormatError(
+            None,
+            "ranks such as '2:' update genes in turn, and here all go together; remove them to accept that",
+        )
+    found = []
+    for line, part in zip(lines, parts):
+        if part and starred and not part[3]:
+            caution("the start values are left out; give them with state= (--state)")
+        elif part:
+            words = re.sub(r"(?i)\b(and|or|not)\b", lambda word: _OPERATORS[word[0].lower()], part[4])
+            found.append(Line(line.number, f"{part[2]}, {words}"))
+        else:
+            found.append(line)
+    return found
 
 
 def _definitions(lines: list[Line]) -> dict[str, list[str]]:
@@ -59,12 +95,18 @@ def _definitions(lines: list[Line]) -> dict[str, list[str]]:
         if not (gene or expression.strip(",;")) or (gene.lower() == "targets" and not programs):
             continue
         if not _NAME.fullmatch(gene) or gene.lower() in _CONSTANTS or not expression:
-            raise FormatError(number, "expected 'gene, expression', or a comment after #")
+            raise FormatError(
+                number, "expected 'gene, expression' or 'gene* = expression', or a comment after #"
+            )
         if gene in programs:
             raise FormatError(number, f"{gene} is defined twice; keep one rule")
         programs[gene] = _postfix(number, expression)
-        if len(_genes(programs[gene])) > MOST_INPUTS:
-            raise FormatError(number, f"{gene} has more than {MOST_INPUTS} inputs; split its rule")
+        if (inputs := len(_genes(programs[gene]))) > MOST_INPUTS:
+            raise FormatError(
+                number,
+                f"{gene} reads {inputs} genes, and a truth table holds at most {MOST_INPUTS} inputs; write 0 or 1 for "
+                "those that you hold fixed. A gene in between would add a step, and change the dynamics",
+            )
     if not programs:
         raise FormatError(None, "no gene is defined")
     return programs

@@ -1,14 +1,11 @@
-"""Formats whose header gives a size: Dasdan's .d, Matrix Market and .npy."""
-
-from pathlib import Path
-from tokenize import TokenError
+"""Formats whose header gives a size: Dasdan's .d and Matrix Market."""
 
 import numpy as np
 
-from ..model.matrices import Arcs, as_arcs, present
+from ..model.matrices import Arcs, present, warn_of_zeros
 from ..model.network import MOST_ARCS
 from ..model.wiring import MOST_CELLS
-from .text import Field, FormatError, Line, count, numbers
+from .text import Field, FormatError, Line, Reading, caution, count, numbers, transit_times
 
 MOST_ISOLATED = 10**6  # nodes that a header may claim beyond those that its arcs could touch
 
@@ -30,7 +27,7 @@ def _ends(rows: list[list[Field]], place: int, nodes: int) -> np.ndarray:
     return np.array([count(row[place], "a node", 1, nodes) - 1 for row in rows], dtype=np.int64)
 
 
-def read_d(lines: list[Line], decimal: str | None) -> Arcs:
+def read_d(lines: list[Line], reading: Reading) -> tuple[Arcs, bool]:
     """`p NAME NODES ARCS`, then `a FROM TO WEIGHT TRANSIT` with nodes from 1. `c` starts a comment."""
     rows = [
         row
@@ -49,18 +46,17 @@ def read_d(lines: list[Line], decimal: str | None) -> Arcs:
         if row[0].text.lower() != "a" or len(row) not in (4, 5) or len(row) != len(rows[0]):
             raise FormatError(row[0].line, "expected an arc, 'a FROM TO WEIGHT TRANSIT'")
     _check_claims(header[0].line, nodes, claimed, len(rows))
-    weights = numbers([row[3] for row in rows], decimal)
+    weights = numbers([row[3] for row in rows], reading)
     kept = present(weights)
-    tokens = (
-        np.array([count(row[4], "a transit time", 0, 2**31 - 1) for row in rows])[kept]
-        if rows and len(rows[0]) == 5
-        else None
-    )
+    timed = bool(rows) and len(rows[0]) == 5
+    tokens = transit_times([row[4] for row in rows], reading)[kept] if timed else None
     names = tuple(range(1, nodes + 1))
-    return Arcs(nodes, _ends(rows, 1, nodes)[kept], _ends(rows, 2, nodes)[kept], weights[kept], tokens, names)
+    return Arcs(
+        nodes, _ends(rows, 1, nodes)[kept], _ends(rows, 2, nodes)[kept], weights[kept], tokens, names
+    ), True
 
 
-def read_matrix_market(lines: list[Line], decimal: str | None) -> tuple[Arcs, bool]:
+def read_matrix_market(lines: list[Line], reading: Reading) -> tuple[Arcs, bool]:
     """The arcs, and whether they have weights. SciPy's reader knows neither ε nor the encodings."""
     banner = lines[0].text.lower().split()
     known = (
@@ -68,20 +64,22 @@ def read_matrix_market(lines: list[Line], decimal: str | None) -> tuple[Arcs, bo
         ["matrix"],
         ["coordinate", "array"],
         ["real", "double", "integer", "pattern"],
-        ["general", "symmetric"],
+        ["general", "symmetric", "skew-symmetric"],
     )
     if len(banner) != 5 or any(word not in choices for word, choices in zip(banner, known)):
         raise FormatError(
             lines[0].number, f"expected the banner {' '.join('|'.join(choices) for choices in known)}"
         )
-    listed, weighted, symmetric = banner[2] == "coordinate", banner[3] != "pattern", banner[4] == "symmetric"
+    listed, weighted, symmetric = banner[2] == "coordinate", banner[3] != "pattern", banner[4] != "general"
+    skew = banner[4] == "skew-symmetric"
     rows = [row for row in map(_fields, lines) if row and not row[0].text.startswith("%")]
     if not rows or len(rows[0]) != 2 + listed or not (listed or weighted):
         raise FormatError(rows[0][0].line if rows else lines[0].number, "expected the size of the matrix")
     header, rows = rows[0], rows[1:]
     size = count(header[0], "the number of rows", 1, MOST_CELLS)
-    count(header[1], "the number of columns of a square matrix", size, size)
-    full = size * (size + 1) // 2 if symmetric else size * size
+    if (width := count(header[1], "the number of columns", 0, 2**62)) != size:
+        raise FormatError(header[0].line, f"the matrix is {size} by {width}, and must be square")
+    full = size * (size + 1 - 2 * skew) // 2 if symmetric else size * size
     _check_claims(
         header[0].line,
         size,
@@ -94,26 +92,16 @@ def read_matrix_market(lines: list[Line], decimal: str | None) -> tuple[Arcs, bo
     if listed:
         targets, sources = _ends(rows, 0, size), _ends(rows, 1, size)
     else:  # column by column
-        sources, targets = np.triu_indices(size) if symmetric else np.divmod(np.arange(full), size)
-    weights = numbers([row[-1] for row in rows], decimal) if weighted else np.zeros(len(rows))
-    sources, targets, weights = (array[present(weights)] for array in (sources, targets, weights))
-    if symmetric:
-        off = sources != targets
-        sources, targets, weights = (
-            np.append(sources, targets[off]),
-            np.append(targets, sources[off]),
-            np.append(weights, weights[off]),
-        )
-    return Arcs(size, sources, targets, weights), weighted
-
-
-def read_npy(path: Path) -> tuple[Arcs, bool]:
-    """The arcs, and whether they have weights: a Boolean array is an adjacency matrix."""
-    try:  # mapping checks the header's size against the file's, and reads nothing
-        with np.errstate(over="ignore"):
-            matrix = np.lib.format.open_memmap(path, mode="r")
-    except (ValueError, OverflowError, EOFError, SyntaxError, TokenError) as error:
-        raise FormatError(None, f"not a whole .npy file of numbers, as its header claims ({error})") from None
-    if matrix.dtype.kind == "b":
-        return as_arcs(np.where(matrix, 0, -np.inf)), False
-    return as_arcs(np.asarray(matrix)), True
+        sources, targets = np.triu_indices(size, skew) if symmetric else np.divmod(np.arange(full), size)
+    weights = numbers([row[-1] for row in rows], reading) if weighted else np.zeros(len(rows))
+    arcs = Arcs(size, sources, targets, weights).only(present(weights))
+    if skew:  # an array's diagonal is 0, and not listed
+        loops, off = np.arange(0 if listed else size), arcs.sources != arcs.targets
+        sources, targets = np.append(arcs.targets[off], loops), np.append(arcs.sources[off], loops)
+        weights = np.concatenate([arcs.weights, -arcs.weights[off], 0 * loops])
+        arcs = Arcs(size, np.append(arcs.sources, sources), np.append(arcs.targets, targets), weights)
+    elif symmetric:
+        arcs = arcs.also_turned(np.full(len(arcs.sources), True))
+    if not listed:
+        warn_of_zeros(arcs, caution)
+    return arcs, weighted

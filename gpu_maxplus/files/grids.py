@@ -1,16 +1,34 @@
 """A matrix in a table, which may have a title, labels and empty margins."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from ..model.matrices import Arcs, present
-from .tables import Row
-from .text import Field, FormatError, is_value, numbers
+from .tables import Row, Table
+from .text import Field, FormatError, Reading, caution, is_value, numbers
 
 
-def read_grid(rows: list[Row], labels: bool | None, decimal: str | None, continental: bool) -> Arcs:
-    rows, header = _without_titles(rows)
+def read_square(rows: list[Row], reading: Reading, continental: bool = False) -> Arcs:
+    """From rows that hold only entries."""
+    for row in rows:
+        if len(row.fields) != len(rows):
+            hint = '; for an edge list, set format="edges" (--format edges)' * (2 <= len(row.fields) <= 4)
+            raise FormatError(
+                row.line,
+                f"a matrix is square, but this one of {len(rows)} rows has {len(row.fields)} entries in a row{hint}",
+            )
+    fields = [Field(row.line, text) for row in rows for text in row.fields]
+    matrix = numbers(fields, reading, continental).reshape(len(rows), -1)
+    targets, sources = np.nonzero(present(matrix))
+    return Arcs(len(rows), sources, targets, matrix[targets, sources])
+
+
+def read_grid(table: Table, reading: Reading) -> Arcs:
+    (rows, header), labels = _without_titles(table.rows), reading.labels
+    if len(rows[-1].fields) == len(rows) > 2 and rows[0].fields == [row.fields[0] for row in rows[1:]]:
+        rows, labels = [Row(rows[0].line, ["", *rows[0].fields]), *rows[1:]], True  # as pandas prints it
     width = Counter(len(row.fields) for row in rows).most_common(1)[0][0]
     for row in rows:
         if any(row.fields[width:]) or (len(row.fields) < width and any(row.fields)):
@@ -19,26 +37,24 @@ def read_grid(rows: list[Row], labels: bool | None, decimal: str | None, contine
             )
     rows = [Row(row.line, (row.fields + [""] * width)[:width]) for row in rows]
     if labels is not False and header is None and _numbered_header(rows, labels):
-        header, rows, labels = rows[0], rows[1:], labels or not rows[0].fields[0]
+        header, rows, labels = rows[0], rows[1:], labels or not rows[0].fields[0] or bool(rows[0].words)
     rows, names = _without_row_labels(rows, header, labels)
     columns = [field for field in header.fields if field] if header else None
     rows = _squared(rows, len(names) if names else None, columns)
     size = len(rows)
-    matrix = numbers([Field(row.line, text) for row in rows for text in row.fields], decimal, continental)
-    matrix = matrix.reshape(size, size)
     if header and columns:
         if len(columns) not in (size, size + 1):
             columns = None  # a title, after all
         elif names and sorted(columns[-size:]) == sorted(names):
-            matrix = matrix[:, [columns[-size:].index(name) for name in names]]
+            place = {name: column for column, name in enumerate(columns[-size:])}
+            rows = [Row(row.line, [row.fields[place[name]] for name in names]) for row in rows]
         elif names and set(columns[-size:]) & set(names):
             odd = min(set(columns[-size:]) ^ set(names))
             raise FormatError(
                 header.line, f"the label {odd!r} is not on both a row and a column; make them match"
             )
     names = names or (columns[-size:] if columns else None)
-    targets, sources = np.nonzero(present(matrix))
-    return Arcs(size, sources, targets, matrix[targets, sources], names=tuple(names) if names else None)
+    return replace(read_square(rows, reading, table.continental), names=tuple(names) if names else None)
 
 
 def _without_titles(rows: list[Row]) -> tuple[list[Row], Row | None]:
@@ -66,15 +82,19 @@ def _without_titles(rows: list[Row]) -> tuple[list[Row], Row | None]:
     return rows[start:end], rows[start - 1] if start and rows[start - 1].wordy else None
 
 
-def _counts_up(texts: list[str]) -> bool:
+def counts_up(texts: list[str]) -> bool:
     return len(texts) > 1 and any(texts == [str(start + n) for n in range(len(texts))] for start in (0, 1))
 
 
 def _numbered_header(rows: list[Row], labels: bool | None) -> bool:
     top, side = rows[0].fields, [row.fields[0] for row in rows[1:]]
-    if labels or (len(rows) == len(top) + 1 and _counts_up(top)):
+    if labels or (len(rows) == len(top) + 1 and counts_up(top)):
         return True
-    if not _counts_up(top[1:]) or len(rows) != len(top):
+    if top == ["", "0"] and side == ["0"]:
+        caution(
+            "the first row and column are read as entries; if they are labels, set labels= (--labels yes or no)"
+        )
+    if not counts_up(top[1:]) or len(rows) != len(top):
         return False
     if is_value(top[0]) and not top[0] and top[1:] == side:
         raise FormatError(
@@ -93,7 +113,7 @@ def _without_row_labels(
     column = min(next(place for place, text in enumerate(row.fields) if text) for row in filled)
     side = [row.fields[column] for row in filled]
     beside = len(filled[0].fields) == len(filled) + 1 and (
-        _counts_up(side) or header and header.fields[-len(side) :] == side
+        counts_up(side) or header and header.fields[-len(side) :] == side
     )
     if labels is False or not (labels or beside or 2 * sum(map(is_value, side)) < len(side)):
         return rows, None
@@ -130,6 +150,9 @@ def _squared(rows: list[Row], size: int | None, columns: list[str] | None) -> li
     if width != len(rows):
         hint = '; for an edge list of numbered nodes, set format="edges" (--format edges)' * (
             2 <= width <= 4 and size is None
+        )
+        hint += "; if the first row and column are labels, set labels= (--labels yes)" * (
+            abs(width - len(rows)) == 1
         )
         raise FormatError(
             rows[0].line, f"a matrix is square, but {len(rows)} rows of {width} entries start here{hint}"

@@ -1,49 +1,80 @@
-"""A sweep's options from a TOML file."""
+"""Options that name files, on the command line or in a sweep's TOML file."""
 
 import pathlib
+import re
 import tomllib
+from dataclasses import fields, replace
 from typing import Any
 
+from ..errors import warn
 from ..model.network import FAMILIES
+from ..model.weights import DELAYS
 from ..typing import Path
-from .bnet import read_bnet
-from .systems import read_network
-from .text import read_text
+from .measured import read_delays
+from .systems import read, read_weighted
+from .text import Reading, decoded, naming
+
+Options = dict[str, Any]
 
 
-def read_options(file: Path) -> dict[str, Any]:
-    """The keys are `sweep`'s options. Paths in the file are relative to its folder."""
+def read_options(file: Path) -> Options:
+    """The keys are `sweep`'s options, and those of `read_system`. Paths in the file are relative to its folder."""
     path = pathlib.Path(file)
-    try:
-        options = tomllib.loads(read_text(path).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
-    except ValueError as error:
-        raise ValueError(
-            f'{file} is not valid TOML: {error}. Text needs straight quotes, as in xi = "1..30"'
-        ) from None
-    if list(options) == ["sweep"] and isinstance(options["sweep"], dict):
-        options = options["sweep"]
+    with naming(file):
+        try:
+            options = tomllib.loads(decoded(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+        except ValueError as error:
+            raise ValueError(
+                f'not valid TOML: {error}. Text needs straight quotes, as in xi = "1..30"'
+            ) from None
+        if list(options) == ["sweep"] and isinstance(options["sweep"], dict):
+            options = options["sweep"]
+        if not options:
+            raise ValueError("the file is empty; give it options, such as cells = [10, 20]")
     for word, name in (("out", "store"), ("scheduler", "client")):  # the command line's words
         if word in options:
             options[name] = options.pop(word)
     if isinstance(options.get("store"), str) and "://" not in options["store"]:
         options["store"] = path.parent / pathlib.Path(options["store"]).expanduser()
-    networks = options.get("network")
-    if isinstance(networks, str):
-        options |= network_options(networks, path.parent, options.get("rule"))
-    elif isinstance(networks, list | dict):
-        named = networks if isinstance(networks, dict) else {str(item): item for item in networks}
-        options["network"] = {
-            label: network_options(str(item), path.parent)["network"] for label, item in named.items()
-        }
+    return with_files(options, path.parent)
+
+
+def take_reading(options: Options) -> Reading:
+    """Removes the options that say how to read a file. Numbers of tokens are not among them."""
+    names = [
+        field.name for field in fields(Reading) if not isinstance(options.get(field.name, []), list | dict)
+    ]
+    return Reading(**{name: options.pop(name) for name in names})
+
+
+def with_files(options: Options, folder: pathlib.Path) -> Options:
+    """With what each file holds in place of its name. A Boolean network also gives `rule`, unless that is set."""
+    reading, rules = take_reading(options := dict(options)), []
+
+    def load(name: str, word: object) -> object:
+        if not isinstance(word, str):
+            return word
+        path = folder / pathlib.Path(word).expanduser()
+        if name == "system":
+            return read_weighted(path, reading)
+        if name in DELAYS:
+            is_file = re.search(r"\.[A-Za-z][A-Za-z0-9]+$", word) and not re.fullmatch(r"[\d.]+[eE]\d+", word)
+            return read_delays(path, decimal=reading.decimal) if is_file else word
+        if word in FAMILIES or not (path.suffix or path.exists()):
+            return word
+        rules.append((found := read(path, replace(reading, arcs_only=True))).rule)
+        if found.weighted or found.arcs.has_tokens:
+            lost = "weights and tokens" if found.arcs.has_tokens else "weights"
+            warn(f"--network leaves out the {lost} of {word}; --system keeps them, or for ca, --matrix")
+        return found.network(path)
+
+    for name in (name for name in ("system", "network", *DELAYS) if name in options):
+        if isinstance(given := options[name], list | dict):
+            named = given if isinstance(given, dict) else {str(item): item for item in given}
+            loaded = {label: load(name, item) for label, item in named.items()}
+            options[name] = given if all(loaded[label] is named[label] for label in named) else loaded
+        else:
+            options[name] = load(name, given)
+    if len(rules) == 1 and rules[0] is not None and not isinstance(options["network"], dict):
+        options.setdefault("rule", rules[0])
     return options
-
-
-def network_options(word: str, folder: pathlib.Path, rule: object = "", **reading: Any) -> dict[str, Any]:
-    """`network` for a family's name or a file's. A .bnet file also gives `rule`, if that is None."""
-    path = folder / pathlib.Path(word).expanduser()
-    if word in FAMILIES or not (path.suffix or path.exists()):
-        return {"network": word}
-    if path.suffix.lower() != ".bnet":
-        return {"network": read_network(path, **reading)}
-    network, tables = read_bnet(path)
-    return {"network": network} | ({"rule": tables} if rule is None else {})

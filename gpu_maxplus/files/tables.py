@@ -3,8 +3,10 @@
 import csv
 import re
 import shlex
+from itertools import takewhile
 from typing import NamedTuple
 
+from ..model import texts
 from .text import FormatError, Line, is_value
 
 
@@ -18,17 +20,35 @@ class Row(NamedTuple):
         return [field for field in self.fields if not is_value(field)]
 
     @property
+    def length(self) -> int:
+        """Without empty fields at its end."""
+        return max((place + 1 for place, text in enumerate(self.fields) if text), default=0)
+
+    @property
     def wordy(self) -> bool:
         """Whether it holds words and no entry: a title, a note or labels."""
         return bool(self.words) and len(self.words) == sum(map(bool, self.fields))
 
 
-def split(lines: list[Line]) -> tuple[list[Row], str]:
-    """The rows, and the delimiter: " " for any white space."""
+class Table(NamedTuple):
+    rows: list[Row]
+    delimiter: str  # " " for any white space
+    comments: list[Row]  # those above the first row
+
+    @property
+    def continental(self) -> bool:
+        return self.delimiter == ";"
+
+
+_COMMENT = re.compile(r"\s*(#(?!N/A|\w+[!?]|DIV)|%|//)+")
+_CALL = re.compile(r"[A-Za-z][\w-]*\((?:[^()]|\([^()]*\))*\)")
+
+
+def split(lines: list[Line], delimiter: str | None = None) -> Table:
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].text.strip(" "), re.IGNORECASE)
-    lines = [
-        line for line in lines[bool(declared) :] if not re.match(r"\s*(#(?!N/A|\w+[!?]|DIV)|%|//)", line.text)
-    ]
+    above = list(takewhile(lambda line: _COMMENT.match(line.text), lines := lines[bool(declared) :]))
+    # The commas and spaces of a delay such as uniform(1, 2) part nothing.
+    lines = [Line(n, _CALL.sub(_shielded, text)) for n, text in lines if not _COMMENT.match(text)]
     if not lines:
         raise FormatError(None, "the file holds only comments")
     if not declared and all(
@@ -40,9 +60,19 @@ def split(lines: list[Line]) -> tuple[list[Row], str]:
                 "the ';' may end a row or part its fields; remove it, or add a first line 'sep=;'",
             )
         lines = [Line(number, text.rstrip("; \t")) for number, text in lines]  # as MATLAB ends its rows
-    delimiter = declared[1] if declared else _delimiter(lines)
+    delimiter = declared[1] if declared else delimiter or _delimiter(lines)
     rows = [Row(line.number, _fields(line, delimiter)) for line in lines]
-    return [row for row in rows if len(row.fields) > 1 or any(row.fields)], delimiter
+    bare = (Line(number, _COMMENT.sub("", text, 1).strip()) for number, text in above)
+    comments = [
+        Row(n, [f.strip(' "') for f in text.split(delimiter if delimiter in text.replace(" ", "") else None)])
+        for n, text in bare
+    ]
+    return Table([row for row in rows if len(row.fields) > 1 or any(row.fields)], delimiter, comments)
+
+
+def _shielded(call: re.Match[str]) -> str:
+    """With NUL for each comma, since no line holds one."""
+    return re.sub(r"\s", "", call[0]).replace(",", "\0") if texts.is_random(call[0]) else call[0]
 
 
 def _delimiter(lines: list[Line]) -> str:
@@ -68,6 +98,8 @@ def _delimiter(lines: list[Line]) -> str:
 
 
 def _fields(line: Line, delimiter: str) -> list[str]:
+    if line.text.startswith('"') and line.text.count('"') % 2:
+        raise FormatError(line.number, "a quote is not closed; keep each field on one line")
     try:
         if delimiter != " ":
             fields = next(csv.reader([line.text], delimiter=delimiter, skipinitialspace=True))
@@ -75,4 +107,4 @@ def _fields(line: Line, delimiter: str) -> list[str]:
             fields = shlex.split(line.text.replace("'", "’")) if '"' in line.text else line.text.split()
     except (csv.Error, ValueError) as error:
         raise FormatError(line.number, f"cannot split the line into fields ({error})") from None
-    return [field.strip() for field in fields]
+    return [field.strip().replace("\0", ",") for field in fields]

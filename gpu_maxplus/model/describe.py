@@ -13,7 +13,7 @@ from ..errors import check_memory, whole
 from ..typing import System, Whole
 from . import delays, measures, rules, schemes
 from .experiment import Experiment
-from .matrices import as_arcs, warn_of_zeros, wired
+from .matrices import as_arcs, wired
 from .network import Network, wiring_of
 from .options import Model, Waiting
 from .ranges import in_units, within_range
@@ -33,9 +33,7 @@ def describe(network: Network | System, **options: Unpack[Model]) -> Experiment:
             raise ValueError("tokens and weight belong to a weighted system, and a Network has no weights")
         net, system, places, names = wiring_of(network), None, None, network.names
     else:
-        net, system, places = wired(arcs := as_arcs(network, model["tokens"], model["weight"]))
-        if isinstance(network, np.ndarray | list):
-            warn_of_zeros(arcs, "this matrix")
+        net, system, places = wired(as_arcs(network, model["tokens"], model["weight"]))
         names = system.names
     redraw, rule, scheme = model["redraw"], model["rule"], model["scheme"]
     if not isinstance(redraw, bool | np.bool_):

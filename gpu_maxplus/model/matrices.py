@@ -1,7 +1,7 @@
 """The user's own matrices and graphs, read into arcs."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -59,6 +59,16 @@ class Arcs:
         return Arcs(
             self.cells, self.sources[arcs], self.targets[arcs], self.weights[arcs], tokens, self.names
         )
+
+    def also_turned(self, which: np.ndarray) -> "Arcs":
+        """With these arcs once more at the end, the other way round. Self-loops stay single."""
+        again = np.flatnonzero(which & (self.sources != self.targets))
+        both = self.only(np.append(np.arange(len(which)), again))
+        sources, targets = (
+            np.append(self.sources, self.targets[again]),
+            np.append(self.targets, self.sources[again]),
+        )
+        return replace(both, sources=sources, targets=targets)
 
     def to_numpy(self, min_plus: bool = False) -> np.ndarray:
         """The matrix, with -inf for no arc and the heaviest of parallel ones; in min-plus, +inf and the lightest."""
@@ -175,8 +185,7 @@ def as_arcs(system: System, tokens: Matrix | str | None = None, weight: str | No
         arcs = Arcs(len(array), sources, targets, array[targets, sources], None, names_of(system))
         if array.dtype.kind == "b":
             raise TypeError("a Boolean matrix has no weights; for its arcs alone, use Network.from_adjacency")
-        if arcs.names:
-            warn_of_zeros(arcs, "this DataFrame")
+        warn_of_zeros(arcs)
     if tokens is None:
         return arcs
     counts = tokens.tocsr() if is_sparse(tokens) else np.asarray(tokens)
@@ -218,16 +227,16 @@ def _from_networkx(graph: Graph, tokens: str | None, weight: str) -> Arcs:
     )
 
 
-def warn_of_zeros(arcs: Arcs, source: object) -> None:
+def warn_of_zeros(arcs: Arcs, say: Callable[[str], None] = warn) -> None:
     """For a full table whose zeros probably stand for no arc."""
     if arcs.weights.dtype.kind not in "iuf" or len(arcs.weights) != arcs.cells**2 or arcs.weights.min() != 0:
         return
     zeros = np.count_nonzero((arcs.weights == 0) & (arcs.sources != arcs.targets))
     if arcs.weights.any() and (
-        4 * zeros >= arcs.cells * (arcs.cells - 1) or np.isin(arcs.weights, (0, 1)).all()
+        4 * zeros >= max(arcs.cells * (arcs.cells - 1), 8) or np.isin(arcs.weights, (0, 1)).all()
     ):
-        warn(
-            f"{source}: 0 is an arc, so every cell waits for every cell; for no arc, write -inf. Row i lists what "
+        say(
+            "0 is an arc, so in this matrix every cell waits for every cell; for no arc, write -inf. Row i lists what "
             "cell i waits for, which is the transpose of networkx's adjacency matrix"
         )
 

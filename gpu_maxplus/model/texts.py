@@ -93,6 +93,7 @@ def read(name: str, text: str) -> Form:
         exact = as_fraction(name, text)
     except ValueError:
         hint = "; a range has whole ends, so use uniform(a,b)" if ".." in text else ""
+        hint = "; for a file of measurements, use read_delays" if re.search(r"\.[a-z]{2,4}$", text) else hint
         raise ValueError(
             f"cannot read {name}={text!r}{hint}. A delay is a finite number, or {USAGE}"
         ) from None

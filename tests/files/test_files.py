@@ -20,15 +20,6 @@ LABELLED = ",a,b,c\na,3,7.5,\nb,-2,4,0\nc,1200,,1.25\n"
 EDGES = "a a 3\nb a 7.5\na b -2\nb b 4\nc b 0\na c 1200\nc c 1.25\n"
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="system.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
 def dense(path, **options):
     arcs = gm.read_system(path, **options)
     matrix = np.full((arcs.cells, arcs.cells), e)
@@ -67,7 +58,7 @@ def dense(path, **options):
         "from;to;weight\n" + EDGES.replace(" ", ";").replace(".", ","),
         "Minutes,Target,Source\n"
         + "".join(",".join(line.split()[::-1]) + "\n" for line in EDGES.splitlines()),
-        "von nach Zeit\n" + EDGES + "b c eps\n",
+        EDGES + "b c eps\n",
         "source,target,weight\n" + EDGES.translate(str.maketrans("abc ", "123,")),
         "c a comment\np name 3 7\n"
         + "".join(f"a {line} 1\n" for line in EDGES.translate(str.maketrans("abc", "123")).splitlines()),

@@ -1,0 +1,57 @@
+"""Arrays as NumPy, SciPy and MATLAB save them."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from ..model.matrices import Arcs, as_arcs
+from .text import FormatError, Reading
+
+
+def _arrays(data: bytes, kind: str) -> dict[str, Any]:
+    from scipy import io as scipy_io
+    from scipy import sparse
+
+    stream = io.BytesIO(data)
+    if kind == "npy":
+        return {"the array": np.lib.format.read_array(stream, allow_pickle=False)}
+    if kind == "mat":
+        found = {name: array for name, array in scipy_io.loadmat(stream).items() if not name.startswith("__")}
+        logical = [name for name, _, kind in scipy_io.whosmat(io.BytesIO(data)) if kind == "logical"]
+        found |= {name: found[name].astype(bool) for name in logical}
+    elif {"format", "shape", "data"} <= (found := dict(np.load(stream, allow_pickle=False))).keys():
+        found = {"the array": sparse.load_npz(io.BytesIO(data))}
+    for array in found.values():
+        if hasattr(array, "check_format"):  # or a damaged index would be followed
+            array.check_format(full_check=True)
+    return found
+
+
+def read_binary(data: bytes, kind: str, reading: Reading) -> tuple[Arcs, bool]:
+    """The arcs, and whether they have weights: a Boolean array is an adjacency matrix."""
+    try:
+        with np.errstate(over="ignore"):
+            arrays = _arrays(data, kind)
+    except Exception as error:  # these readers raise every kind
+        raise FormatError(
+            None, f"not a whole .{kind} file of numbers, as its header claims ({error})"
+        ) from None
+    for name in (reading.weight, reading.tokens):
+        if name is not None and name not in arrays:
+            raise FormatError(None, f"it holds no {name!r}, only {', '.join(arrays)}")
+    others = [name for name in arrays if name != reading.tokens]
+    square = [name for name in others if arrays[name].ndim == 2 and len(set(arrays[name].shape)) == 1]
+    square = [name for name in square if arrays[name].shape[0] > 1] or square or others
+    if reading.weight is None and len(square) != 1:
+        raise FormatError(
+            None,
+            f"it holds {', '.join(square) or 'nothing'}; name the matrix with weight= (--weight), and any tokens=",
+        )
+    matrix = arrays[str(reading.weight or square[0])]
+    if matrix.dtype.kind not in "biuf":
+        raise FormatError(None, f"the matrix must hold real numbers, not {matrix.dtype}")
+    if not (weighted := matrix.dtype.kind != "b"):
+        matrix = np.where(matrix, 0, -np.inf) if isinstance(matrix, np.ndarray) else matrix.astype(float)
+    arcs = as_arcs(matrix, None if reading.tokens is None else arrays[str(reading.tokens)])
+    return arcs.only(arcs.weights != np.inf) if reading.min_plus else arcs, weighted

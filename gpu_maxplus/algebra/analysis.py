@@ -219,7 +219,7 @@ class Analysis:
         """A basis for one of the `eigenvalues`, a row each. Each row is 0 at a critical cell."""
         matches = [value for value in self.eigenvalues if value == eigenvalue or float(value) == eigenvalue]
         if not matches:
-            raise ValueError(f"{eigenvalue} is no eigenvalue; they are {_listed(self.eigenvalues)}")
+            raise ValueError(f"{eigenvalue} is no eigenvalue; they are {listed(self.eigenvalues)}")
         if matches[0] == -math.inf:
             return np.where(np.arange(self.cells) == self._unheard[:, None], 0, -np.inf)
         roots = np.array([root for root in self._spectral_roots if self._mean(root) == matches[0]])
@@ -313,11 +313,11 @@ class Analysis:
         facts |= {"rounded": self._system.rounded} if self._system.rounded else {}
         facts["cycletime"] = show(self.cycletime)
         if not self.irreducible:
-            facts |= {"cycletimes": _listed(self.cycletimes), "eigenvalues": _listed(self.eigenvalues)}
+            facts |= {"cycletimes": listed(self.cycletimes), "eigenvalues": listed(self.eigenvalues)}
         matrix = self._graph.tokens is None
         facts |= {"cyclicity": str(self.cyclicity)} if matrix else {}
-        facts["critical nodes"] = _listed([name(cell) for cell in self.critical_nodes])
-        facts["critical arcs"] = _listed([f"{name(j)} → {name(i)}" for j, i in self.critical_arcs])
+        facts["critical nodes"] = listed([name(cell) for cell in self.critical_nodes])
+        facts["critical arcs"] = listed([f"{name(j)} → {name(i)}" for j, i in self.critical_arcs])
         found = self.__dict__.get("_regime")
         if matrix and found is None and len(self._graph.sources) <= QUICK_ARCS:
             with suppress(RangeError):
@@ -354,7 +354,7 @@ def show(value: Fraction | float) -> str:
     )
 
 
-def _listed(items: Sequence[object], most: int = 12) -> str:
+def listed(items: Sequence[object], most: int = 12) -> str:
     return (
         ", ".join([*map(str, items[:most]), *[f"... ({len(items):,} in all)"] * (len(items) > most)])
         or "none"

@@ -14,7 +14,8 @@ import gpu_maxplus as gm
 
 from .. import backends
 from ..errors import BackendError
-from ..files.studies import network_options, read_options
+from ..files.studies import read_options, take_reading, with_files
+from ..files.systems import read_weighted
 from ..model.network import Network, of_family
 from ..model.options import NamedNetwork
 from ..model.signatures import chosen
@@ -23,17 +24,33 @@ from ..typing import Client, System
 from . import output
 
 Options = dict[str, Any]
-# Above so many cells, `analyse` leaves these out unless asked.
-COSTLY = {"transient": 2000, "period": 2000, "eigenvectors": 500, "coupling_time": 100}
 
 
 def _take(options: Options, *names: str) -> Options:
     return {name: options.pop(name) for name in names if name in options}
 
 
-def _reading(options: Options) -> Options:
-    found = _take(options, "format", "labels", "decimal")
-    return found | ({"labels": found["labels"] == "yes"} if "labels" in found else {})
+def _system(options: Options, name: str) -> gm.Arcs:
+    """Takes the option with a file's name, and those that say how to read it."""
+    return read_weighted(options.pop(name), take_reading(options))
+
+
+def _report(options: Options) -> output.Report:
+    """Takes the options that say what to print, and checks them before any work."""
+    over, shares = (
+        [
+            float(as_fraction(f"each number in --{name}", text))
+            for text in options.pop(name, "").replace(",", " ").split()
+        ]
+        for name in ("over", "quantiles")
+    )
+    if not all(0 <= share <= 1 for share in shares):
+        raise ValueError("--quantiles are shares from 0 to 1, as 0.999 is for 99.9%")
+    if options.get("critical") and options.keys() & {"redraw", "wait_for", "omega", "scheme"}:
+        raise ValueError(
+            "--critical needs fixed delays and cells that wait for all inputs; leave one or the other out"
+        )
+    return output.Report(options.pop("json", False), options.pop("critical", False), over, shares)
 
 
 def _read_start(options: Options) -> None:
@@ -43,10 +60,10 @@ def _read_start(options: Options) -> None:
 
 
 def _network(options: Options) -> Network | System:
-    """Takes the options that make the network. A .bnet file adds its rule."""
-    options |= network_options(
-        options.pop("network", "ring"), Path(), options.get("rule"), **_reading(options)
-    )
+    """Takes the options that make the network, and reads the files that any option names."""
+    loaded = with_files(options, Path())
+    options.clear()
+    options |= loaded
     return of_family(
         chosen(NamedNetwork, _take(options, *NamedNetwork.__annotations__)), options.get("seed", 0)
     )
@@ -76,27 +93,30 @@ def _client(options: Options) -> Iterator[Client | None]:
 
 
 def run(options: Options) -> None:
-    as_json, network = options.pop("json", False), _network(options)
+    report, network = _report(options), _network(options)
     _read_start(options)
     with _client(options) as client:
-        output.print_summary(gm.simulate(network, client=client, **options), as_json)
+        report.print(
+            gm.simulate(network, client=client, **options), client=client, threads=options.get("threads")
+        )
 
 
 def sweep(options: Options) -> None:
-    as_json, options = options.pop("json", False), read_options(options.pop("file")) | options
+    report, options = _report(options), read_options(options.pop("file")) | options
     with _client(options) as client:
-        output.print_summary(gm.sweep(client=client, **options), as_json)
+        report.print(gm.sweep(client=client, **options), client=client, threads=options.get("threads"))
 
 
 def summary(options: Options) -> None:
-    output.print_summary(gm.open_runs(options["store"]), options.get("json", False), warned=False)
+    _report(options).print(gm.open_runs(options["store"]), warned=False)
 
 
 def analyse(options: Options) -> None:
-    from ..algebra.analysis import facts_of, show
+    from ..algebra.analysis import show
 
     as_json, everything, minimum = (options.pop(name, False) for name in ("json", "all", "minimum"))
-    system, record, facts = gm.read_system(options.pop("file"), **_reading(options)), {}, {}
+    options["min_plus"] = minimum
+    system, record, facts = _system(options, "file"), dict[str, object](), dict[str, object]()
     _read_start(options)
     if system.tokens is not None or minimum:
         found = gm.cycle_ratio(
@@ -109,40 +129,9 @@ def analyse(options: Options) -> None:
             "its weight": found.weight,
             "its tokens": found.tokens,
         } | ({"rounded": found.rounded} if found.rounded else {})
-    if not minimum and (system.tokens is None or (system.tokens == 1).all()):
-        analysis = gm.analyse(system, **options)
-        costly = {
-            name: getattr(analysis, name)
-            for name, most in COSTLY.items()
-            if everything or system.cells <= most
-        }
-        if len(costly) < len(COSTLY):
-            output.notice(
-                f"a large system: --all adds {', '.join(name for name in COSTLY if name not in costly)}"
-            )
-        if costly.get("period", 1) is None:
-            output.notice("no lasting regime was proved; raise --max-steps")
-        cheap = (
-            "cycletimes",
-            "eigenvalues",
-            "cyclicity",
-            "critical_nodes",
-            "critical_arcs",
-            "irreducible",
-            "resolution",
-        )
-        record |= (
-            output.exact("cycletime", analysis.cycletime)
-            | {name: getattr(analysis, name) for name in cheap}
-            | costly
-        )
-        facts |= facts_of(analysis)
-        if costly.get("coupling_time") is not None:
-            facts["coupling time"] = f"{costly['coupling_time']:,}"
-        if "eigenvectors" in costly:
-            facts["eigenvectors"] = np.array2string(
-                analysis.eigenvectors, 100, 6, True, prefix=" " * 16, threshold=200
-            )
+    if not minimum:
+        more = output.of_analysis(gm.analyse(system, **options), system.has_tokens, everything)
+        record, facts = record | more[0], facts | more[1]
     if as_json:
         output.print_json(
             {"cells": system.cells, **record, "names": system.names, "rounded": facts.get("rounded")}
@@ -154,15 +143,23 @@ def analyse(options: Options) -> None:
 def plot(options: Options) -> None:
     from ..statistics.runs import sweep_axes
 
-    save, source = output.picture_saver(options.pop("out")), options.pop("source")
+    save, source = output.picture_saver(options.pop("out")), options["file"]
     picture: Callable[[], object]
     if "://" in source or source.rstrip("/").endswith((".zarr", ".zip")) or Path(source).is_dir():
-        if sweep_axes(runs := gm.open_runs(source)):
+        runs = gm.open_runs(options.pop("file"))
+        if options.get("kind") in ("tail", "criticality"):
+            kind = options.pop("kind")
+            picture = partial(getattr(gm.plot, kind), runs, **_take(options, *["measure"] * (kind == "tail")))
+        elif sweep_axes(runs):
             picture = partial(gm.plot.sweep, runs, **_take(options, "measure", "x"))
         else:
             picture = partial(gm.plot.distribution, runs, **_take(options, "measure"))
     else:
-        system, kind = gm.read_system(source, **_reading(options)), options.pop("kind", "graph")
+        system, kind = _system(options, "file"), options.pop("kind", "graph")
+        if kind in ("tail", "criticality"):
+            raise ValueError(
+                f"--kind {kind} draws a store; make one with run --system {source} --out runs.zarr"
+            )
         steps = _take(options, "steps") if kind in ("contours", "hasse") else {}
         picture = {
             "graph": lambda: gm.plot.timing_graph(system),
@@ -180,11 +177,7 @@ def ca(options: Options) -> None:
     if kind and not name:
         raise ValueError("--kind chooses a picture; name its file with --out")
     save = output.picture_saver(name, animated=kind is None) if name else None
-    system = (
-        gm.read_system(options.pop("matrix"), **_reading(options))
-        if "matrix" in options
-        else _network(options)
-    )
+    system = _system(options, "matrix") if "matrix" in options else _network(options)
     for clash in _take(options, "cells", "neighbours", "network"):
         raise ValueError(f"--{clash} does not apply with --matrix, which gives the network; leave it out")
     _read_start(options)

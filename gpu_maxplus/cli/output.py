@@ -5,19 +5,29 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..statistics.summary import summary
+import gpu_maxplus as gm
+
+from ..statistics.runs import measure_of
+from ..typing import Client
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 HIDDEN = ("description", "batch", "gpu_maxplus_format", "gpu_maxplus_version")
+MOST_ARCS = 25  # that are printed
+# Above so many cells, `analyse` leaves these out unless asked.
+COSTLY = dict.fromkeys(["transient", "period", "timetable", "slack"], 2000) | {
+    "eigenvectors": 500,
+    "coupling_time": 100,
+}
 
 
 def notice(text: str) -> None:
@@ -52,27 +62,98 @@ def print_facts(facts: Mapping[str, object]) -> None:
     print("\n".join(f"{name:<16}{text}" for name, text in facts.items()))
 
 
-def print_summary(runs: xr.Dataset, as_json: bool, warned: bool = True) -> None:
-    table, facts = summary(runs), {name: value for name, value in runs.attrs.items() if name not in HIDDEN}
-    if as_json:
-        rows = table.to_dict("index") if table.index.nlevels == 1 else table.reset_index().to_dict("records")
-        return print_json(facts | {"summary": rows})
-    print(", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps"))
-    intervals = ["ci_low", "ci_high"] if "burn_in" in facts and "rule" not in facts else []
-    columns = ["mean", "se", *intervals, "sd", "min", "5%", "25%", "50%", "75%", "95%", "max", "flagged"]
-    columns += ["members"] * (table["members"].nunique() > 1) + ["error"] * bool(table["error"].any())
+def _records(table: pd.DataFrame) -> list[dict[Hashable, object]]:
+    return table.reset_index().to_dict("records")
+
+
+class Report(NamedTuple):
+    """What to print of an ensemble."""
+
+    as_json: bool
+    critical: bool
+    over: list[float]
+    quantiles: list[float]
+
+    def print(
+        self, runs: xr.Dataset, warned: bool = True, client: Client | None = None, threads: int | None = None
+    ) -> None:
+        table = gm.summary(runs, quantiles=self.quantiles) if self.quantiles else gm.summary(runs)
+        facts, more = {name: value for name, value in runs.attrs.items() if name not in HIDDEN}, {}
+        if self.over:
+            more["exceedance"] = gm.exceedance(runs, self.over)
+        if self.critical:
+            more["criticality"] = gm.criticality(runs, client=client, threads=threads)
+        if self.as_json:
+            rows = table.to_dict("index") if table.index.nlevels == 1 else _records(table)
+            return print_json(
+                facts | {"summary": rows} | {name: _records(part) for name, part in more.items()}
+            )
+        print(", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps"))
+        intervals = ["ci_low", "ci_high"] if "burn_in" in facts and "rule" not in facts else []
+        columns = ["mean", "se", *intervals, "sd", "min", *table.filter(like="%"), "max", "flagged"]
+        columns += ["members"] * (table["members"].nunique() > 1) + ["error"] * bool(table["error"].any())
+        _print_table(table[columns], table.index.nlevels > 1)
+        if self.over:
+            print(
+                f"\nThe probability of a {measure_of(runs, None)} above the threshold, with its 95% interval"
+            )
+            _print_table(more["exceedance"].reset_index(), index=False)
+        if self.critical:
+            arcs = more["criticality"].query("share > 0").sort_values("share", ascending=False, kind="stable")
+            left = len(more["criticality"]) - len(arcs := arcs.head(MOST_ARCS))
+            print(
+                f"\nThe share of members in which an arc is critical{f' (--json has {left:,} more)' * bool(left)}"
+            )
+            _print_table(arcs.reset_index(), index=False)
+        if table["flagged"].any() and not warned:
+            notice(
+                "flagged members passed a limit and are left out; raise --max-steps, or --steps for an automaton"
+            )
+        return None
+
+
+def _print_table(table: pd.DataFrame, names: bool = False, index: bool = True) -> None:
     print(
-        table[columns].to_string(
-            float_format="{:.6g}".format,
-            formatters={"se": "{:.2g}".format},
-            index_names=table.index.nlevels > 1,
+        table.to_string(
+            float_format="{:.6g}".format, formatters={"se": "{:.2g}".format}, index_names=names, index=index
         )
     )
-    if table["flagged"].any() and not warned:
-        notice(
-            "flagged members passed a limit and are left out; raise --max-steps, or --steps for an automaton"
+
+
+def of_analysis(
+    analysis: gm.Analysis, tokens: bool, everything: bool
+) -> tuple[dict[str, object], dict[str, object]]:
+    """What JSON and the text say of it."""
+    from ..algebra.analysis import facts_of, listed
+
+    defined = [name for name in COSTLY if name in ("timetable", "slack") or not tokens]
+    defined = [
+        name for name in defined if analysis.cycletime > -math.inf or name not in ("timetable", "slack")
+    ]
+    costly = {
+        name: getattr(analysis, name) for name in defined if everything or analysis.cells <= COSTLY[name]
+    }
+    if len(costly) < len(defined):
+        notice(f"a large system: --all adds {', '.join(name for name in defined if name not in costly)}")
+    if costly.get("period", 1) is None:
+        notice("no lasting regime was proved; raise --max-steps")
+    cheap = ["cycletimes", "eigenvalues", "critical_nodes", "critical_arcs", "irreducible", "resolution"]
+    record = exact("cycletime", analysis.cycletime) | costly
+    record |= {name: getattr(analysis, name) for name in cheap + ["cyclicity"] * (not tokens)}
+    record |= {"critical_circuits": analysis.critical_circuits} if everything else {}
+    facts: dict[str, object] = dict(facts_of(analysis))
+    if costly.get("coupling_time") is not None:
+        facts["coupling time"] = f"{costly['coupling_time']:,}"
+    if "eigenvectors" in costly:
+        facts["eigenvectors"] = np.array2string(
+            analysis.eigenvectors, 100, 6, True, prefix=" " * 16, threshold=200
         )
-    return None
+    if "slack" in costly:
+        slack, names = analysis.slack, analysis.names or range(analysis.cells)
+        record["slack"] = _records(slack)
+        facts["timetable"] = listed([f"{name}: {time:.10g}" for name, time in zip(names, analysis.timetable)])
+        facts["slack"] = listed([f"{j} → {i}: {spare:.10g}" for j, i, spare, _ in slack.values if spare])
+    return record, facts
 
 
 def picture_saver(name: str, animated: bool = False) -> Callable[[Any], None]:

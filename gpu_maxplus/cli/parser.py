@@ -26,6 +26,10 @@ def count(text: str) -> int:
     return int(exact)
 
 
+def yes_or_no(text: str) -> bool:
+    return bool(["no", "yes"].index(text))
+
+
 def _declared(parser: Parser, title: str, names: Iterable[str]) -> None:
     """The flags for some of the library's options. Text that is no count or number goes to it as it is."""
     group = parser.add_argument_group(title)
@@ -33,6 +37,7 @@ def _declared(parser: Parser, title: str, names: Iterable[str]) -> None:
         option, kind = OPTIONS[name], TYPES[name].partition(" ")[0]
         flags = (f"--{name.replace('_', '-')}",) if option.flags is None else option.flags
         meaning = re.sub(r" In Python also.*|`", "", option.meaning)
+        meaning += " Or a file of measured delays." * (name == "xi")
         if flags and kind == "bool":
             group.add_argument(*flags, dest=name, action=f"store_{not option.default}".lower(), help=meaning)
         elif flags:
@@ -46,9 +51,26 @@ def _backend(parser: Parser, usual: str) -> None:
 
 def _reading(parser: Parser) -> None:
     group = parser.add_argument_group("reading a file (needed only when a message asks)")
-    group.add_argument("--format", help="matrix, edges, d, mtx or npy")
-    group.add_argument("--labels", choices=["yes", "no"], help="are a matrix's first row and column labels?")
+    group.add_argument("--format", help="matrix, edges, d, mtx, npy, npz, mat, json, graphml, gml or bnet")
+    group.add_argument(
+        "--labels",
+        type=yes_or_no,
+        metavar="yes|no",
+        help="is the first row, and a matrix's first column, labels?",
+    )
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    for role in ("source", "target", "weight", "tokens"):
+        group.add_argument(
+            f"--{role}", metavar="COLUMN", help=f"the heading or number of an edge list's {role}"
+        )
+    group.add_argument("--undirected", action="store_true", help="each edge goes both ways")
+
+
+def _report(parser: Parser) -> None:
+    group = parser.add_argument_group("what else to print")
+    group.add_argument("--critical", action="store_true", help="how often each arc is critical")
+    group.add_argument("--over", metavar="T,...", help="how often the first measure is above T")
+    group.add_argument("--quantiles", metavar="Q,...", help="these quantiles, such as 0.5,0.999")
 
 
 def build_parser() -> Parser:
@@ -78,11 +100,14 @@ def build_parser() -> Parser:
     )
     _declared(run, "the model", NamedNetwork.__annotations__ | Model.__annotations__)
     _declared(run, "running", Run.__annotations__)
+    _report(run)
     _reading(run)
 
     analyse = command("analyse", "analyse a matrix or a timed event graph", "timetable.csv")
-    analyse.add_argument("file", help="CSV, TSV, white space, an edge list, .npy, .mtx or .d")
-    analyse.add_argument("--minimum", action="store_true", help="give the least cycle ratio instead")
+    analyse.add_argument("file", help="a matrix or an edge list, as text or in another common format")
+    analyse.add_argument(
+        "--minimum", action="store_true", help="give the least cycle ratio instead; +inf is no arc"
+    )
     analyse.add_argument(
         "--all", action="store_true", help="work out the costly parts for a large system too"
     )
@@ -90,21 +115,26 @@ def build_parser() -> Parser:
     _backend(analyse, "numpy")
     _reading(analyse)
 
-    command("summary", "summarise a store", "runs.zarr").add_argument("store")
+    summary = command("summary", "summarise a store", "runs.zarr")
+    summary.add_argument("store")
+    _report(summary)
 
     sweep = command("sweep", "run a grid of ensembles", "study.toml --out study.zarr")
     sweep.add_argument("file", help="TOML with the options of run; a list is an axis, as in cells = [10, 20]")
     _declared(sweep, "running", Run.__annotations__)
+    _report(sweep)
 
     plot = command(
         "plot", "draw a store's distribution or sweep, or a matrix", "runs.zarr --out runs.png", False
     )
-    plot.add_argument("source", help="a store, or a file that analyse reads")
+    plot.add_argument("file", help="a store, or a file that analyse reads")
     plot.add_argument("--out", required=True, metavar="PICTURE", help=PICTURES)
     plot.add_argument("--measure", help="of a store (default: its first)")
     plot.add_argument("--x", metavar="AXIS", help="of a sweep: the axis to draw along")
     plot.add_argument(
-        "--kind", choices=["graph", "contours", "limiting", "hasse"], help="of a matrix (default graph)"
+        "--kind",
+        choices=["graph", "contours", "limiting", "hasse", "tail", "criticality"],
+        help="the first four are of a matrix (default graph), and the others of a store",
     )
     plot.add_argument("--steps", type=count, help="of contours or a Hasse diagram")
     _reading(plot)

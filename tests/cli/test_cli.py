@@ -77,6 +77,50 @@ def test_analyse(cli, tmp_path):
     assert "deadlock: the circuit 1 → 2 → 1" in cli("analyse", "stuck.d", status=2)
 
 
+def test_a_system_keeps_its_weights_and_a_network_says_that_it_does_not(cli, capsys, tmp_path):
+    timetable = EXAMPLES / "timetable.csv"
+    assert cli("run", "--system", timetable, "--members", 2, "--json")["summary"]["cycletime"]["mean"] == 20.5
+    for name, lost in (("timetable.csv", "weights"), ("line.csv", "weights and tokens")):
+        assert main(["run", "--network", str(EXAMPLES / name), "--members", "2"]) == 0
+        assert f"leaves out the {lost} of" in capsys.readouterr().err
+    (tmp_path / "late.csv").write_text("minutes\n0\n0\n0\n2\n")
+    words = [
+        "--system",
+        EXAMPLES / "line.csv",
+        "--factor",
+        "uniform(0.9,1.1)",
+        "--xi",
+        "late.csv",
+        "--members",
+        300,
+    ]
+    asked = ["--critical", "--over", "7,8", "--quantiles", "0.9"]
+    found, line = (
+        cli("run", *words, *asked, "--out", "runs.zarr", "--json"),
+        gm.read_system(EXAMPLES / "line.csv"),
+    )
+    runs = gm.simulate(line, gm.read_delays("late.csv"), factor="uniform(0.9,1.1)", members=300)
+    assert [row["share"] for row in found["criticality"]] == gm.criticality(runs).share.tolist()
+    assert found["exceedance"][1]["events"] == (runs.cycletime > 8).sum() > 0
+    assert all(word in cli("summary", "runs.zarr", *asked) for word in ("90%", "ci_high", "paint"))
+    for kind in ("tail", "criticality"):
+        cli("plot", "runs.zarr", "--kind", kind, "--out", f"{kind}.png")
+        assert (tmp_path / f"{kind}.png").stat().st_size > 5000
+
+
+def test_columns_by_name_and_timetables(cli, tmp_path):
+    (tmp_path / "g.csv").write_text("from,to,cost,time\na,b,6,0\nb,a,4,1\na,a,3,1\n")
+    found = cli("analyse", "g.csv", "--weight", "cost", "--tokens", "time", "--json", "--all")
+    assert (found["cycle_ratio"], found["timetable"], found["critical_circuits"]) == (10, [0, 6], [[0, 1]])
+    assert [row["slack"] for row in found["slack"]] == [0, 0, 7]
+    (tmp_path / "s.toml").write_text('system = "g.csv"\nweight = "cost"\ntokens = "time"\nfactor = [1, 2]')
+    assert [row["mean"] for row in cli("sweep", "s.toml", "--members", 2, "--json")["summary"]] == [10, 20]
+    (tmp_path / "genes.txt").write_text("targets, factors\na, b\nb, !a\n")
+    assert (
+        cli("run", "--network", "genes.txt", "--members", 2, "--json")["summary"]["state_period"]["mean"] == 4
+    )
+
+
 def test_sweep(cli, tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "study/pair.edges").write_text("a b\nb a\n")
@@ -90,7 +134,11 @@ def test_sweep(cli, tmp_path):
         ("pair.edges", 2),
     ]
     assert gm.open_runs("study/s.zarr").sizes["member"] == 3
-    for text, message in [("cels = [4]", "did you mean 'cells'"), ("xi = 1..30", "line 1")]:
+    for text, message in [
+        ("cels = [4]", "did you mean 'cells'"),
+        ("xi = 1..30", "line 1"),
+        ("# none", "empty"),
+    ]:
         (tmp_path / "bad.toml").write_text(text)
         assert message in cli("sweep", "bad.toml", status=2)
 
@@ -143,6 +191,10 @@ def test_info(cli):
         ("run --network rign", "did you mean 'ring'"),
         ("run --network missing.csv", "missing.csv: No such file"),
         ("run --x0 1,a", "--x0"),
+        ("run --critical --redraw", "fixed delays"),
+        ("run --over soon", "--over"),
+        ("run --factor 2", "a Network has none"),
+        ("run --xi missing.csv", "missing.csv: No such file"),
         ("analyse .", "directory"),
         ("summary nothing.zarr", "no store"),
         ("ca --out a.bmp", ".png"),

@@ -13,6 +13,8 @@ from gpu_maxplus.cli import main
 from gpu_maxplus.ensemble import stored, workers
 from gpu_maxplus.store import layout
 
+from .. import cases
+
 distributed = pytest.importorskip("distributed")
 
 
@@ -59,6 +61,9 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
             found = function(**options, client=client)
             xr.testing.assert_equal(found, function(**options))
             assert found.attrs["backend"] == options["backend"]
+        found = cases.run("tokens, each cell", 50, "numpy", client=client)
+        xr.testing.assert_equal(found, cases.run("tokens, each cell", 50, "numpy"))
+        assert gm.criticality(found, backend="numpy", client=client).equals(gm.criticality(found))
         with pytest.raises(gm.StoreError, match="a worker cannot see"):
             gm.simulate(
                 gm.ring(4), members=5, backend="numpy", client=client, store="memory://only-here.zarr"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 import time
-from importlib.util import find_spec
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from cpu_reference.pulse import Listener
@@ -19,6 +19,22 @@ LAYOUT = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}, {rate_noinv_
 
 class Abandoned(BaseException):
     """Ends a job whose run has ended."""
+
+
+class _Display:
+    """Shows the last line that was written. A notebook would paint standard error red, and keep every line."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self.handle = import_module("IPython.display").display({"text/plain": ""}, raw=True, display_id=True)
+
+    def write(self, text: str) -> None:
+        if self.handle and (line := text.strip("\r\n")):
+            self.handle.update({"text/plain": line.strip()}, raw=True)
+
+    def flush(self) -> None:
+        pass
 
 
 class Progress:
@@ -51,10 +67,8 @@ class Progress:
         if self.bar is not None:
             self.bar.update(members - self.bar.n)
         elif self.wanted and time.monotonic() >= self.due:
-            if self.notebook and find_spec("ipywidgets"):
-                from tqdm.notebook import tqdm
-            else:
-                from tqdm import tqdm
+            from tqdm import tqdm
+
             self.bar = tqdm(
                 total=self.total,
                 initial=members,
@@ -62,6 +76,8 @@ class Progress:
                 unit_scale=True,
                 miniters=0,
                 bar_format=LAYOUT,
+                file=_Display() if self.notebook else None,
+                leave=not self.notebook,
             )
 
     def close(self) -> None:

@@ -1,4 +1,5 @@
 import sys
+from types import SimpleNamespace
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -80,7 +81,8 @@ def test_a_progress_bar_shows_in_a_terminal_or_a_notebook_only(capsys, monkeypat
         ran(backend="numpy")
     assert "100%" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "ipykernel", sys)
-    monkeypatch.setattr("gpu_maxplus.ensemble.progress.find_spec", lambda name: None)
+    lines = []
+    handle = SimpleNamespace(update=lambda data, raw: lines.append(data["text/plain"]))
+    monkeypatch.setattr("IPython.display.display", lambda *_, **__: handle)
     ran(backend="numpy")
-    shown = capsys.readouterr()
-    assert "100%" in shown.err and not shown.out
+    assert "members" in lines[0] and lines[-1] == "" and capsys.readouterr() == ("", "")

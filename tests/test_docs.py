@@ -49,12 +49,14 @@ def test_docstrings():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("docs/*.ipynb")), ids=lambda path: path.name)
-def test_notebook(path, monkeypatch):
+def test_notebook(path, monkeypatch, compiler):
     monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setenv("GPU_MAXPLUS_BACKEND", "native")
     book = NotebookClient(
         nbformat.read(path, 4), timeout=300, resources={"metadata": {"path": path.parent}}
     ).execute()
     outputs = [output for cell in book.cells for output in cell.get("outputs", [])]
+    assert not any(output.get("name") == "stderr" for output in outputs)
     assert any(
         "image/png" in output.get("data", {}) or "members a second" in output.get("text", "")
         for output in outputs

@@ -153,7 +153,7 @@ def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
     table: pd.DataFrame = runs if hasattr(runs, "iloc") else counting.criticality(runs)
     if table.index.nlevels > 1:
         raise ValueError(f"choose one point of the sweep first, with runs.sel({table.index.names[0]}=...)")
-    names = list(dict.fromkeys(table["target"].tolist() + table["source"].tolist()))
+    names = list(dict.fromkeys(table[["source", "target"]].values.ravel().tolist()))
     names = sorted(names) if all(isinstance(name, int) for name in names) else names
     number, top = {name: cell for cell, name in enumerate(names)}, float(table["share"].max()) or 1
     scale = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.12, 0.9, 256)))

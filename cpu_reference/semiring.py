@@ -26,11 +26,15 @@ def matmul(a: np.ndarray, b: np.ndarray, min_plus: bool = False) -> np.ndarray:
     eps, best = epsilon(a.dtype, min_plus), np.minimum if min_plus else np.maximum
     batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
     c = np.full((*batch, a.shape[-2], b.shape[-1]), eps)
-    for k in range(a.shape[-1]):
-        left, right = a[..., :, k, None], b[..., None, k, :]
+    # A small c takes many k at a time, along the last axis, where NumPy is quick.
+    step = 2**16 // c.size if 0 < c.size <= 2**10 and a.shape[-1] >= 64 else 1
+    for k in range(0, a.shape[-1], step):
+        left = a[..., :, None, k : k + step]
+        right = np.ascontiguousarray(b[..., k : k + step, :].swapaxes(-1, -2))[..., None, :, :]
         with np.errstate(over="ignore"):  # only towards ε
             terms = left + right
-        best(c, terms if a.dtype.kind == "f" else np.where((left == eps) | (right == eps), eps, terms), out=c)
+        terms = terms if a.dtype.kind == "f" else np.where((left == eps) | (right == eps), eps, terms)
+        best(c, terms[..., 0] if step == 1 else best.reduce(terms, axis=-1), out=c)
     return c + a.dtype.type(0)  # turns -0.0 into 0.0, which max leaves to the order of its terms
 
 

@@ -31,7 +31,7 @@ struct Job : MemberJob {
         Team& team = m.team;
         rule.drawn = {&work.entries[0]};
         RESUME(at)
-        done = 0, goal = i64(history.cycles) * (1 + timed.wanted() * (Recorder::STAGES + 1) + timed.need_events());
+        done = 0, goal = i64(history.cycles) * (1 + timed.wanted() * (Recorder::STAGES + 1) + bool(timed.interim_share));
         AWAIT(m.draw_network());
         if (RULE_ROOM)
             AWAIT(team.each(words_for(n.rule_size), 64, [&](int w) {

@@ -1,8 +1,6 @@
 // Measures of a space-time pattern, as cpu_reference/patterns.py defines them. Floats are combined in the
 // same order as there, and builds forbid fused multiply-add, so the results agree bit for bit.
-#include "automata/history.cuh"
-
-constexpr int WORD_CELLS = 3, WORD_KINDS = 1 << WORD_CELLS;
+#include "automata/lattices.cuh"
 
 // -p log2 p, for p = part / whole.
 ROUTINE double information(i64 part, i64 whole) {
@@ -19,7 +17,6 @@ ROUTINE double information(i64 part, i64 whole) {
 struct PatternColumns {
     double *density, *entropy, *word_entropy, *interim_share;
     INLINE bool wanted() const { return density || entropy || word_entropy || interim_share; }
-    INLINE bool need_events() const { return word_entropy || interim_share; }
 
     INLINE PatternColumns at(u32 slot) const {
         auto row = [&](double* column) { return column ? column + slot : nullptr; };
@@ -32,28 +29,34 @@ struct Patterns {
     struct Rows {
         CellRow on;  // each cell's time in state 1
         Row<double, CELL_ROOM> entropy;
-        Row<i64, WORD_KINDS> time_in_word;
-        Row<u64, WORD_ROOM> shown;
-        Row<i32, CYCLE_ROOM> reached;  // how many cells have reached each contour
+        WordTimes::Rows words;
+        Interim::Rows interim;
     };
     bool has_window;  // false if there is none, or some cell's updates run backwards
-    i64 total, opens, closes, backwards, now, interim;
+    i64 total, opens, closes, backwards;
+    WordTimes words;
+    Interim interim;
     double entropy;
-    int at, inner_at, k, kind, oldest, newest, contour;
+    int at, inner_at, k, kind;
 
-    template <int LENGTH = WORD_CELLS>
-    static INLINE int word_at(Lattice lattice, int cells, int i) {
-        int word = 0;
-        repeat<0, LENGTH>([&](int shift) { word |= lattice[i] << shift, i = i + 1 == cells ? 0 : i + 1; });
-        return word;
+    // f(i, its state) for the cells from .. to - 1, which a block shares out.
+    template <class F>
+    static INLINE void each_state(Lattice states, int from, int to, F&& f) {
+        if (WARP > 1) Team::spread(from, to, [&](int i) { f(i, states[i]); });
+        // The host's compiler makes vectors of a loop over the bits of one word.
+        for (i64 base = from & ~63; WARP == 1 && base < to; base += 64) {
+            const u64 word = states.words[base >> 6];
+            for (i64 bit = larger(from - base, 0LL); bit < smaller(to - base, 64LL); ++bit) f(base + bit, word >> bit & 1);
+        }
     }
 
     // At how many of the cells 64 w .. 64 w + 63 the word `kind` starts.
     static INLINE int count_words(Lattice lattice, int cells, int w, int kind) {
         const int last = smaller(63, cells - 1 - 64 * w);
+        int next = 64 * w + last;
         u64 starts = ~0ULL >> (63 - last), bits = lattice.words[w];
         repeat<0, WORD_CELLS>([&](int shift) {
-            if (shift) bits = bits >> 1 | u64(lattice[(64 * w + last + shift) % cells]) << last;
+            if (shift) next = next + 1 == cells ? 0 : next + 1, bits = bits >> 1 | u64(lattice[next]) << last;
             starts &= kind >> shift & 1 ? bits : ~bits;
         });
         return count_ones(starts);
@@ -73,10 +76,10 @@ struct Patterns {
         FINISH;
     }
 
-    static INLINE void write_words(Rows& r, const PatternColumns& out, i64 area) {
+    static INLINE double word_entropy(Row<i64, WORD_KINDS>& time_in_word, i64 area) {
         double entropy = 0;
-        for (int word = 0; word < WORD_KINDS; ++word) entropy += information(r.time_in_word[word], area);
-        *out.word_entropy = entropy / WORD_CELLS;
+        for (int word = 0; word < WORD_KINDS; ++word) entropy += information(time_in_word[word], area);
+        return entropy / WORD_CELLS;
     }
 
     INLINE bool synchronous(const Member& m, const History& h, Rows& r, int first, const PatternColumns& out) {
@@ -89,7 +92,12 @@ struct Patterns {
         if (out.density && team.leads()) *out.density = double(total) / double(area);
         if (out.entropy) {
             for (k = first; k < h.cycles; ++k)
-                AWAIT(m.each([&](int i) { r.on[i] = (k > first ? r.on[i] : 0) + h.synchronous(k)[i]; }));
+                AWAIT(team.deal(h.cells, 1, [&](int from, int to) {
+                    each_state(h.synchronous(k), from, to, [on = Times{&r.on[0]}, kept = -i64(k > first)](i64 i, i64 state) {
+                        on[i] = (on[i] & kept) + state;
+                    });
+                }));
+            AWAIT(team.meet());
             AWAIT(write_entropy(m, r, out, length));
         }
         if (!out.word_entropy) DONE;
@@ -97,9 +105,9 @@ struct Patterns {
             AWAIT(team.fold<Sum>(total, length * words, 4, [&](int w) {
                 return count_words(h.synchronous(first + w / words), h.cells, w % words, kind);
             }));
-            if (team.leads()) r.time_in_word[kind] = total;
+            if (team.leads()) r.words.time_in_word[kind] = total;
         }
-        if (team.leads()) write_words(r, out, area);
+        if (team.leads()) *out.word_entropy = word_entropy(r.words.time_in_word, area);
         FINISH;
     }
 
@@ -107,21 +115,14 @@ struct Patterns {
     static ROUTINE i64 add_time_on(Times on, Times start, Times end, Lattice states, i64 opens, i64 closes,
                                    int from, int to) {
         i64 backwards = 0;
-        auto add = [&](i64 i, i64 state) {
+        each_state(states, from, to, [&](i64 i, i64 state) {
             on[i] += larger(smaller(end[i], closes) - larger(start[i], opens), 0LL) & -state;
             backwards |= end[i] - start[i];
-        };
-        if (WARP > 1) Team::spread(from, to, [&](int i) { add(i, states[i]); });
-        // The host's compiler makes vectors of a loop over the bits of one word.
-        for (i64 base = from & ~63; WARP == 1 && base < to; base += 64) {
-            const u64 word = states.words[base >> 6];
-            for (i64 bit = larger(from - base, 0LL); bit < smaller(to - base, 64LL); ++bit)
-                add(base + bit, word >> bit & 1);
-        }
+        });
         return backwards;
     }
 
-    // Counts one stage of progress for each cycle, and another if it needs the events.
+    // Counts one stage of progress for each cycle, and another for the interim share.
     INLINE bool real_time(const Member& m, const History& h, Rows& r, int first, const PatternColumns& out,
                           Progress& progress) {
         Team& team = m.team;
@@ -141,54 +142,15 @@ struct Patterns {
         AWAIT(m.fold<Sum>(total, [&](int i) { return r.on[i]; }));
         if (out.density && team.leads()) *out.density = double(total) / double((closes - opens) * h.cells);
         if (out.entropy) AWAIT(write_entropy(m, r, out, closes - opens));
-        if (!out.need_events()) DONE;
-        AWAIT(assign(m, {&r.shown[0]}, h.states(0)));
-        AWAIT(team.alone([&](Solo& leader) { return follow_events(leader, h, r, out, progress); }));
-        FINISH;
-    }
-
-    INLINE bool follow_events(Solo& team, const History& h, Rows& r, const PatternColumns& out, Progress& progress) {
-        const int cells = h.cells;
-        const Lattice shown{&r.shown[0]};
-        auto shows = [&](Lattice lattice) {
-            int w = 0;
-            while (w < h.words() && shown.words[w] == lattice.words[w]) ++w;
-            return team.fuel -= w, w == h.words();
-        };
-        RESUME(inner_at)
-        // A word is credited with the rest of the window when it appears, and debited when it goes.
-        for (int word = 0; word < WORD_KINDS; ++word) r.time_in_word[word] = 0;
-        AWAIT(team.in_order(cells,
-                            [&](int i) { return r.time_in_word[word_at(shown, cells, i)] += closes - opens, 2; }));
-        AWAIT(team.in_order(h.cycles + 1, [&](int k) { return r.reached[k] = 0, 1; }));
-        AWAIT(h.start_replay(team));
-        for (oldest = newest = 0, now = opens, interim = 0;;) {
-            SPEND(History::UPDATE_COST);
-            if (h.next().time > now && out.interim_share) {
-                for (contour = oldest; contour <= newest && !shows(h.synchronous(contour)); ++contour) SPEND(1);
-                if (contour > newest) interim += h.next().time - now;
-            }
-            const History::Update update = h.next();
-            now = larger(now, update.time);
-            if (now == closes) break;  // some cell's last update comes at just this time
-            h.pass(update);
-            newest = larger(newest, update.k);
-            if (++r.reached[update.k] == cells) oldest = update.k, ++progress.done;
-            const int i = update.cell, state = h.states(update.k)[i];
-            if (state == shown[i]) continue;
-            int from = i - (WORD_CELLS - 1);  // the words that hold cell i start from here on
-            while (from < 0) from += cells;
-            auto credit = [&](i64 amount) {
-                if (!out.word_entropy) return;
-                const int around = word_at<2 * WORD_CELLS - 1>(shown, cells, from);
-                repeat<0, WORD_CELLS>([&](int shift) {
-                    if (shift < cells) r.time_in_word[around >> shift & (WORD_KINDS - 1)] += amount;
-                });
-            };
-            credit(now - closes), shown.put(i, state), credit(closes - now);
+        if (out.word_entropy) AWAIT(team.alone([&](Solo& leader) { return words.count(leader, h, r.words, opens, closes); }));
+        if (out.word_entropy && team.leads()) *out.word_entropy = word_entropy(r.words.time_in_word, (closes - opens) * h.cells);
+        if (!out.interim_share) DONE;
+        for (k = first, interim.start(); k < h.cycles; ++k, ++progress.done) {
+            AWAIT(m.fold<Most>(interim.from, [&](int i) { return -h.times(k)[i]; }));
+            AWAIT(m.fold<Most>(interim.to, [&](int i) { return h.times(k + 1)[i]; }));
+            AWAIT(team.alone([&](Solo& leader) { return interim.look_for(leader, h, r.interim, first, k, opens, closes); }));
         }
-        if (out.word_entropy) write_words(r, out, (closes - opens) * cells);
-        if (out.interim_share) *out.interim_share = double(interim) / double(closes - opens);
+        if (team.leads()) *out.interim_share = double(closes - opens - interim.shown) / double(closes - opens);
         FINISH;
     }
 };

@@ -1,0 +1,119 @@
+// What the lattice shows in real time, from `opens` to `closes`, without putting all updates in order. One thread
+// does each of these, and both are resumable.
+//
+// The definition is in cpu_reference/patterns.py.
+#include "automata/history.cuh"
+
+constexpr int WORD_CELLS = 3, WORD_KINDS = 1 << WORD_CELLS;
+
+// How long each word stands, summed over all places. A word changes only when one of its three cells does.
+struct WordTimes {
+    struct Rows {
+        Row<i64, WORD_KINDS> time_in_word;  // the result
+        Row<i64, WORD_CELLS * CYCLE_ROOM> flips;  // of the last three cells: 4 times each change's time, then NEVER
+    };
+    int at, cell, word, listed, left, counts[WORD_CELLS], next[WORD_CELLS];
+    i64 now;
+
+    INLINE bool count(Solo& team, const History& h, Rows& r, i64 opens, i64 closes) {
+        RESUME(at)
+        for (int kind = 0; kind < WORD_KINDS; ++kind) r.time_in_word[kind] = 0;
+        for (cell = 0; cell < h.cells + WORD_CELLS - 1; ++cell) {
+            listed = 0;
+            AWAIT(list_flips(team, h, r, cell % h.cells, opens, closes));
+            r.flips[first(cell) + listed] = NEVER;
+            counts[0] = counts[1], counts[1] = counts[2], counts[2] = listed;
+            if (cell < WORD_CELLS - 1) continue;
+            word = 0, now = opens, left = counts[0] + counts[1] + counts[2];
+            repeat<0, WORD_CELLS>([&](int place) {
+                const int i = cell - (WORD_CELLS - 1) + place;
+                word |= h.states(0)[i % h.cells] << place, next[place] = first(i);
+            });
+            AWAIT(merge(team, r));
+            r.time_in_word[word] += closes - now;
+        }
+        FINISH;
+    }
+
+    static INLINE int first(int cell) { return cell % WORD_CELLS * CYCLE_ROOM; }
+
+    // This and the next work on copies, which the compiler knows that no row overlaps.
+    INLINE bool list_flips(Solo& team, const History h, Rows& r, int i, i64 opens, i64 closes) {
+        const View<i64> flips{&r.flips[first(cell)]};
+        int found = listed;
+        const bool ended = team.in_order(h.cycles, [&](int k) {
+            const i64 time = h.times(k + 1)[i];
+            flips[found] = 4 * larger(time, opens);
+            return found += (h.states(k)[i] ^ h.states(k + 1)[i]) & (time < closes), 2;
+        });
+        return listed = found, ended;
+    }
+
+    // No branch: which cell changes next is unpredictable.
+    INLINE bool merge(Solo& team, Rows& r) {
+        i64 a = next[0], b = next[1], c = next[2], shown = word, last = now;
+        const bool ended = team.in_order(left, [&](int) {
+            const i64 first = smaller(smaller(r.flips[a], r.flips[b] + 1), r.flips[c] + 2), place = first & 3;
+            r.time_in_word[shown] += (first >> 2) - last, last = first >> 2;
+            return a += !place, b += place & 1, c += place >> 1, shown ^= 1 << place, 4;
+        });
+        return next[0] = a, next[1] = b, next[2] = c, word = shown, now = last, ended;
+    }
+};
+
+// For how long the lattice shows a synchronous state. That of contour k counts from the first update on the contour to
+// the last on the next. A cell that is in the wrong state moves the search on to its next update, so most contours
+// are ruled out by a few cells.
+struct Interim {
+    struct Rows {
+        IndexRow contour;  // on which each cell was when it was last looked at
+        Row<i64, CYCLE_ROOM> ends;  // of each contour's time
+    };
+    i64 from, to;  // the negative of the contour's first time, and its end
+    i64 shown;  // the result
+    i64 now, until;
+    int at, earlier, part, anchor, cell, agreeing;
+
+    INLINE void start() { shown = anchor = 0; }
+
+    // It works on copies, which the compiler knows that no row overlaps.
+    FLAT bool look_for(Solo& team, const History h, Rows& r, int first, int k, i64 opens, i64 closes) {
+        Interim own = *this;
+        Solo gauge = team;
+        const bool ended = own.search(gauge, h, r, first, k, opens, closes);
+        return *this = own, team = gauge, ended;
+    }
+
+    INLINE bool search(Solo& team, const History& h, Rows& r, int first, int k, i64 opens, i64 closes) {
+        const Lattice wanted = h.synchronous(k);
+        RESUME(at)
+        if (k == first) AWAIT(team.in_order(h.cells, [&](int i) { return r.contour[i] = first, 1; }));
+        now = larger(-from, opens), r.ends[k] = smaller(to, closes);
+        // The time of an earlier contour with the same state has been counted.
+        for (earlier = k - 1; earlier >= first && r.ends[earlier] > now; --earlier) {
+            for (part = 0; part < h.words() && h.synchronous(earlier).words[part] == wanted.words[part]; ++part) SPEND(1);
+            if (part == h.words()) now = r.ends[earlier];
+            SPEND(1);
+        }
+        for (agreeing = 0, cell = anchor, until = r.ends[k]; now < r.ends[k];) {
+            while (h.times(r.contour[cell])[cell] > now) {
+                --r.contour[cell];
+                SPEND(1);
+            }
+            while (h.times(r.contour[cell] + 1)[cell] <= now) {
+                ++r.contour[cell];
+                SPEND(1);
+            }
+            if (const i64 update = h.times(r.contour[cell] + 1)[cell]; h.states(r.contour[cell])[cell] != wanted[cell]) {
+                if (agreeing > 16) anchor = cell;  // the same few cells are asked first, while they serve
+                now = update, agreeing = 0, cell = anchor, until = r.ends[k];
+            } else if (until = smaller(until, update); ++agreeing == h.cells) {
+                shown += until - now, now = until, agreeing = 0, cell = anchor, until = r.ends[k];
+            } else {
+                cell = cell + 1 == h.cells ? 0 : cell + 1;
+            }
+            SPEND(4);
+        }
+        FINISH;
+    }
+};

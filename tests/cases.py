@@ -115,6 +115,7 @@ MODELS = {
         "burn_in": 2,
     },
     "given, irreducible": {"stack": rng.integers(-4, 5, (300, 3, 3))},
+    "given, cycletime": {"stack": holed(300, 7, 0.2), "measures": "cycletime"},
     "given, reducible": {
         "stack": holed(300, 6, 0.3, -300, 300),
         "measures": EVERY_TIMING,
@@ -125,6 +126,16 @@ MODELS = {
         "measures": EVERY_TIMING,
         "tau_self": 40,
     },
+    "drawn, cycletime": {
+        "network": gm.random_network(9, 3, per_member=True),
+        "measures": "cycletime",
+        "tau_self": "3..12",
+    },
+    "reducible": {
+        "network": network(8, ([0, 1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 7], [1, 2, 6, 3, 2, 4, 4, 5, 4, 7, 6, 5])),
+        "x0": [500, 0, 0, 0, 0, 90, 0, 0],
+    },
+    "ranked, one network": {"network": gm.ring(9, 5), "wait_for": 3, "tau": "0.5"},
     "ranked": {"network": gm.random_network(9, 4, connected=True, per_member=True), "wait_for": 2},
     "redrawn": {
         "network": gm.complete(2),
@@ -232,4 +243,5 @@ def program(name, team=False, counting=False):
         return programs.automaton(e, team)
     if e.redraw:
         return (programs.lyapunov if e.network.tokens is None else programs.events)(e, team)
-    return programs.hopeful(e, team) if e.on_lanes else programs.general(e, team)
+    passes = programs.plans(e)[0].passes
+    return (passes[0][0] if passes else programs.general)(e, team)

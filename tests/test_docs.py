@@ -26,9 +26,9 @@ def test_page(page, tmp_path, monkeypatch):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / (target or page.name)
         assert linked.exists(), target
-        assert (
-            not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower()
-        ), anchor
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text(
+            encoding="utf-8"
+        ).lower().replace("`", ""), anchor
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
     monkeypatch.chdir(tmp_path)
     for skipped, language, code in EXAMPLE.findall(text):

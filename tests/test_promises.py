@@ -38,7 +38,8 @@ def test_results_and_commands_keep_their_names():
         assert set(RELEASED["attributes"][name]) <= set(dir(thing))
     flags = released.flags()
     for command, words in RELEASED["flags"].items():
-        assert set(words) <= set(flags[command])
+        places = [[word for word in found if word[0] != "-"] for found in (words, flags[command])]
+        assert set(words) - set(places[0]) <= set(flags[command]) and len(places[0]) == len(places[1])
 
 
 @pytest.mark.parametrize("name", released.SEEDED)

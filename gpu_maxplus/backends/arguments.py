@@ -15,7 +15,8 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
     net, (samplers, tables) = e.network, _samplers(e, program)
     sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
     circuit = e.likely_circuit if sweeps and e.places is not None else np.zeros(0)
-    numbers = _numbers(e) | samplers | {"circuit_arcs": len(circuit)}
+    stops = net.stops if program.name == "regimes" else np.zeros(1)
+    numbers = _numbers(e) | samplers | {"circuit_arcs": len(circuit), "last_stop": int(stops.max())}
     found = {
         "numbers": program.packed("Numbers", numbers),
         "starts": net.starts,
@@ -28,6 +29,8 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
         "x0": e.x0,
         **tables,
     }
+    if program.name == "regimes":
+        found["keys"] = (np.random.default_rng(0).integers(2**30, size=net.cells) * 2 + 1) * (stops == 0)
     if e.rule and program.name == "automaton":
         state = e.state if isinstance(e.state, np.ndarray) else None
         found |= {"place": e.rule.place, "offsets": e.rule.offsets, "entries": e.rule.entries, "state": state}
@@ -88,22 +91,25 @@ def _samplers(e: Experiment, program: Program) -> tuple[dict[str, int], dict[str
             items, own["shift"] = np.vstack([items, program.packed("Item", each).T]), sampler.shift
             tables += sampler.tables
         numbers |= {f"{name}.{field}": value for field, value in own.items()}
-    entries, lookups, at = [np.zeros(0, dtype=np.int64)], [], 0
-    for table in tables:
+    entries, lookups, at = [np.zeros(0, dtype=np.int64)], dict[bytes, np.ndarray](), 0
+    keys = [table.values.tobytes() + table.weights.tobytes() for table in tables]
+    for key, table in dict(zip(keys, tables)).items():  # equal tables share their place in the cache
         threshold, other = table.split
         shift = 33 - len(other).bit_length()
         words = np.where(threshold >> shift, np.arange(len(other)) << shift, other << shift | threshold)
         places = {"words": at, "values": at + len(words), "shift": shift}
-        lookups.append(program.packed("Lookup", places | _even_rows(table)))
+        lookups[key] = program.packed("Lookup", places | _even_rows(table, program))
         entries, at = [*entries, words, table.values], at + len(words) + len(table.values)
-    return numbers, {"tables": np.concatenate(entries), "lookups": np.array(lookups), "items": items}
+    found = np.array([lookups[key] for key in keys])
+    return numbers, {"tables": np.concatenate(entries), "lookups": found, "items": items}
 
 
-def _even_rows(table: Table) -> dict[str, int]:
+def _even_rows(table: Table, program: Program) -> dict[str, int]:
     """The evenly spaced rows around the median, if nearly all draws fall on them."""
     values, total = table.values, np.append(0, np.cumsum(table.weights))
     middle = int(total.searchsorted(2**31)) - 1
     stride = int(np.diff(values[max(min(middle, len(values) - 2), 0) :][:2]).sum())
+    stride = stride if program["STEPPED"] else 1
     offsets = values - stride * np.arange(len(values))
     odd = np.flatnonzero(offsets != offsets[middle])
     first, end = int(odd[odd < middle].max(initial=-1)) + 1, int(odd[odd > middle].min(initial=len(values)))

@@ -44,6 +44,9 @@ class Backend(Protocol):
         None if an operand fails `cpu_reference.semiring.in_range`.
         """
 
+    def ticks(self, rows: DeviceArray, digits: int) -> tuple[np.ndarray, DeviceArray] | None:
+        """The kinds and the ticks of kernels/core/ticks.cu, for rows of float64. None leaves all to its definition."""
+
     def means(self, graph: Digraph) -> Means:
         """The largest circuit ratio of each component."""
 

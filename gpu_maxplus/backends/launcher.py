@@ -16,16 +16,16 @@ from ..errors import BackendError
 from ..kernels import Argument, Program
 from ..model import measures
 from ..model.experiment import Experiment
-from ..model.placement import DeviceArray
+from ..model.placement import DeviceArray, on_device
 from . import arguments, products, programs, slices
 from .base import Columns, Numbers, Tally, power_of_two_below
 from .counting import Counter
 from .device import Device, Load
+from .programs import Plan, Specialise
 
 HOST_ARCS = 2**22  # of all the members whose components the host looks at together
+WIDEST_ROW = 2**16  # entries that one thread turns into ticks
 SHARDS = 16  # as in kernels/timing/critical.cuh
-
-Specialise = Callable[[Experiment, bool], Program]  # also told whether threads should share a member
 
 
 class Launch(NamedTuple):
@@ -48,6 +48,7 @@ class KernelBackend:
         self._uploaded: WeakKeyDictionary[Experiment, dict[Program, dict[str, Argument]]] = (
             WeakKeyDictionary()
         )
+        self._plans: WeakKeyDictionary[Experiment, list[Plan]] = WeakKeyDictionary()
         # The largest batch of each experiment for which memory has run out.
         self._cramped: WeakKeyDictionary[Experiment, int] = WeakKeyDictionary()
 
@@ -173,36 +174,41 @@ class KernelBackend:
                 columns[name][start : start + some.size] = device.upload(found[name])
 
     def _solve(self, e: Experiment, work: Launch) -> None:
-        """Members that take long are packed together for a further pass, and any left after the last go to the
-        general kernel. It would find all that these passes find, since they take a 16th of its steps.
-        """
-        if not e.on_lanes:
-            return self._launch(e, programs.general, work)
-        if (left := self._passes(e, work)).size:
-            with pulse.part(work.size - left.size, work.size, work.size):
-                self._launch(e, programs.general, left)
-        if "cycletimes" in work.columns:
+        """Members that a pass leaves are packed together for the next."""
+        if e not in self._plans:
+            self._plans[e] = programs.plans(e)
+        for place, plan in enumerate(plans := self._plans[e]):
+            left = work._replace(
+                columns={name: work.columns[name] for name in plan.columns & work.columns.keys()}
+            )
+            with pulse.part(place, place + 1, len(plans)):
+                for specialise, budget in [*plan.passes, (programs.general, e.max_steps)]:
+                    with pulse.part(work.size - left.size, work.size, work.size):
+                        left = self._pass(e, specialise, left._replace(budget=budget))
+                    if not left.size:
+                        break
+        if "cycletimes" in work.columns and e.irreducible and e.ranks is None:
             work.columns["cycletimes"][...] = work.columns["cycletime"][:, None]
 
-    def _passes(self, e: Experiment, work: Launch) -> Launch:
-        device, count = self.device, work.size
-        tries: list[tuple[Specialise, int]] = [(programs.ensemble, budget) for budget in programs.passes(e)]
-        if self._program(e, programs.hopeful, False) != self._program(e, programs.ensemble, False):
-            tries.insert(0, (programs.hopeful, 1))
-        for specialise, budget in tries:
-            later, found = device.empty((work.size,), np.int32), device.zeros((1,), np.int32)
-            # A kernel in registers never pauses, so launches of long orbits must have few of them.
-            most = count if work.todo is None else max(device.batch_work // (budget * e.network.arcs), 2**12)
-            for start in range(0, work.size, most):
-                todo = None if work.todo is None else work.todo[start:]
-                some = work._replace(todo=todo, size=min(most, work.size - start), budget=budget)
-                with pulse.part(count - work.size, count, count):
-                    self._launch(e, specialise, some, later=later, later_count=found)
-                    left = int(device.download(found)[0])
-            work = work._replace(todo=later, size=left)
-            if not left:
-                break
-        return work
+    def _pass(self, e: Experiment, specialise: Specialise, work: Launch) -> Launch:
+        if specialise in (programs.general, programs.dense):
+            self._launch(e, specialise, work)
+            return work._replace(size=0)
+        device = self.device
+        later, found = device.empty((work.size,), np.int32), device.zeros((1,), np.int32)
+        # A kernel in registers never pauses, so launches of long orbits must have few of them.
+        most = (
+            work.size
+            if work.todo is None
+            else max(device.batch_work // (work.budget * e.network.arcs), 2**12)
+        )
+        for start in range(0, work.size, most):
+            some = work._replace(
+                todo=None if work.todo is None else work.todo[start:], size=min(most, work.size - start)
+            )
+            self._launch(e, specialise, some, later=later, later_count=found)
+            left = int(device.download(found)[0])
+        return work._replace(todo=later, size=left)
 
     def _launch(self, e: Experiment, specialise: Specialise, work: Launch, **more: Argument) -> None:
         device, cycles = self.device, specialise in (programs.automaton, programs.lyapunov, programs.events)
@@ -236,6 +242,18 @@ class KernelBackend:
     def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
         with cuda_errors.explaining():
             return products.multiply(self.device, a, b, min_plus)
+
+    def ticks(self, rows: DeviceArray, digits: int) -> tuple[np.ndarray, DeviceArray] | None:
+        """Rows that are on the GPU are done on the caller's stream, and their ticks stay there."""
+        device, program, (count, width) = self.device, programs.ticks(), rows.shape
+        if width > WIDEST_ROW:
+            return None
+        with cuda_errors.explaining() if on_device(rows) else device.in_use():
+            found = {"kinds": device.empty((count,), np.int32), "values": device.empty(rows.shape, np.int64)}
+            given = {"rows": device.upload(rows), "count": count, "width": width, "digits": digits}
+            device.launch(program, "ticks", device.threads(count), program.arguments("ticks", given, found))
+            kinds, values = device.download(found["kinds"]), found["values"]
+            return kinds, values if on_device(rows) else device.download(values)
 
     def means(self, graph: Digraph) -> Means:
         device, arcs = self.device, len(graph.sources)

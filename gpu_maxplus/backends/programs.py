@@ -1,6 +1,8 @@
 """Which kernel runs an experiment, and how it is specialised. kernels/settings.py explains each setting."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,19 @@ REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
 UNROLLED_CELLS = 30  # a set of cells is the bits of a lane (kernels/timing/bitsets.cuh)
 DRIFT_STEPS = 64
 WIDEST_BAND = 9
+DENSE_CELLS = 48  # above this, Howard's method is quicker than Karp's on the whole matrix
+REDUCIBLE_CELLS = 256  # above this, a reducible network's period is mostly too long to follow on lanes
+ALL = {*measures.columns(measures.TIMING), "critical"}
 _NARROW = 2**31 - 1
+
+Specialise = Callable[[Experiment, bool], Program]  # also told whether threads should share a member
+
+
+class Plan(NamedTuple):
+    """Some columns, and the passes that fill them. Each has a program, and a budget of steps."""
+
+    columns: set[str]
+    passes: list[tuple[Specialise, int]]
 
 
 def _room(size: int) -> int:
@@ -38,7 +52,9 @@ def _kind(sampler: Sampler | None) -> int:
 
 def _stepped(sampler: Sampler | None) -> bool:
     if isinstance(sampler, Varied):
-        return bool((sampler.steps != 1).any())
+        return bool((sampler.steps != 1).any()) or any(map(_stepped, sampler.tables))
+    if isinstance(sampler, Table):
+        return len(sampler.values) > 1 and int(np.diff(sampler.values).min()) > 1
     return isinstance(sampler, Integers) and sampler.step > 1
 
 
@@ -78,6 +94,9 @@ def _settings(
         "FIXED": e.fixed is not None,
         "GIVEN": e.given is not None,
         "RANKED": e.ranks is not None,
+        "RANK": int(e.ranks[0])
+        if simd and e.ranks is not None and e.ranks.min() == e.ranks.max() <= 8
+        else 0,
         "RANK_ROOM": 1 if e.ranks is None else _room(int(e.ranks.max())),
     }
     if unrolled:
@@ -89,40 +108,96 @@ def _three_ring(e: Experiment) -> bool:
     return e.network.degree == 3 and e.network.ring_slots is not None
 
 
-def passes(e: Experiment) -> list[int]:
-    """For how many steps each pass of `ensemble` follows an orbit: at most a 16th of `max_steps`.
+def plans(e: Experiment) -> list[Plan]:
+    """How the timing of fixed delays is found. `general` takes the members that the last pass leaves."""
+    net, searches = e.network, e.wants("transient", "period") or e.ranks is not None
+    if e.measures == ("cycletime",) and e.ranks is None and _is_dense(e):
+        return [Plan(ALL, [(dense, 1)])]
+    if not e.on_lanes:
+        return [Plan(ALL, [])]
+    orbits: list[tuple[Specialise, int]] = [(regimes, steps) for steps in passes(e)]
+    if e.ranks is not None:
+        return [Plan(ALL, orbits)]
+    budgets = passes(e) if e.irreducible else [1]
+    circuits: list[tuple[Specialise, int]] = [(ensemble, steps) for steps in budgets]
+    if hopeful(e) != ensemble(e):
+        circuits.insert(0, (hopeful, budgets[0]))
+    if e.irreducible:
+        return [Plan(ALL, circuits)]
+    if searches and net.cells > REDUCIBLE_CELLS:
+        return [Plan(ALL, [])]
+    rest = Plan(ALL - {"transient", "period"}, [] if e.wants("cycletimes") else circuits)
+    return [Plan({"transient", "period", "status"}, orbits)] * searches + [rest] * e.wants(
+        "cycletime", "cyclicity", "critical"
+    )
 
-    A pass starts its members afresh. That repays the idle lanes only on small rings, where a start is cheap.
+
+def _is_dense(e: Experiment) -> bool:
+    """Whether Karp's theorem on the whole matrix is the quickest way."""
+    net = e.network
+    if net.sources is None or (e.given is not None and not e.on_lanes):
+        return net.cells <= DENSE_CELLS
+    full = e.given is not None and net.cells <= DENSE_CELLS // 3 and 2 * net.arcs >= net.cells**2
+    return full and not ensemble(e)["UNROLLED"]
+
+
+def passes(e: Experiment) -> list[int]:
+    """For how many steps each pass follows an orbit: at most a 16th of `max_steps`, so `general` would find as much.
+
+    A pass starts its members afresh. For `ensemble` that repays the idle lanes only on small rings.
     """
-    if not e.wants("transient", "period"):
+    if not e.wants("transient", "period") and e.ranks is None:
         return [1]
     cells = e.network.cells
-    small = _three_ring(e) and cells <= UNROLLED_CELLS
-    first = (2 * cells + 4, 6 * cells, 20 * cells) if small else (96 + 10 * cells,)
-    return sorted({min(steps, e.max_steps // 16, 2**30) for steps in (*first, 1024 + 100 * cells)})
+    budgets: tuple[int, ...] = (96 + 10 * cells, 1024 + 100 * cells)
+    if not e.irreducible or e.ranks is not None:
+        budgets = tuple(min((64 + cells // 2) * 4**n, 2**17) for n in range(3))
+    elif _three_ring(e) and cells <= UNROLLED_CELLS:
+        budgets = (2 * cells + 4, 6 * cells, 20 * cells, budgets[1])
+    return sorted({min(steps, e.max_steps // 16, 2**30) for steps in budgets})
 
 
 def ensemble(e: Experiment, team: bool = False) -> Program:
     """For the experiments that are `on_lanes`."""
     net, cells, ring, critical = e.network, e.network.cells, _three_ring(e), e.wants("critical")
-    depth = 2 if e.wants("transient", "period") else int(e.wants("cyclicity"))
+    depth = 2 if e.irreducible and e.wants("transient", "period") else int(e.wants("cyclicity"))
     # The bounds in the kernels' headers
     reach = 4 * cells * e.heaviest * (1 if ring and not depth and not critical else cells * lags(net.tokens))
     if depth == 2:
         reach = 4 * (reach + cells * e.latest_start)
     settings = _settings(e, team, simd=True, narrow=reach <= _NARROW, rows=5 * bool(net.degrees.all()))
-    return Program.of("ensemble", **settings, DEPTH=depth, RING=ring, CRITICAL=critical)
+    halves = depth == 2 and settings["UNROLLED"] and not settings["VALUE"] and net.ring_slots is not None
+    halves = halves and 1 < net.degree < cells and 16 * cells * e.heaviest + 2 * e.latest_start < 2**15
+    return Program.of("ensemble", **settings, DEPTH=depth, RING=ring, CRITICAL=critical, HALVES=bool(halves))
 
 
 def hopeful(e: Experiment, team: bool = False) -> Program:
-    """`ensemble` in narrow lanes that are not proved to be enough, if it has sweeps, which see that for themselves."""
-    sure = ensemble(e, team)
+    """A quicker `ensemble` that may leave members unsolved: by short circuits, or in lanes that may be too narrow."""
+    sure, net = ensemble(e, team), e.network
+    if sure["UNROLLED"] and not (sure["RING"] or sure["CRITICAL"]):
+        short = net.ring_slots is not None and 1 < net.degree <= net.cells // 2 and e.places is None
+        return Program.of("ensemble", **dict(sure.settings) | {"SHORT": 1}) if short else sure
     if sure["RING"] or sure["UNROLLED"] or sure["DEPTH"] > 1 or not sure["VALUE"]:
         return sure
     first_circuit = 0 if e.places is None else len(e.likely_circuit)
     if max(64, first_circuit) * (e.heaviest + 1) * lags(e.network.tokens) > _NARROW // 4:
         return sure
     return Program.of("ensemble", **dict(sure.settings) | {"VALUE": 0})
+
+
+def regimes(e: Experiment, team: bool = False) -> Program:
+    budget = passes(e)[-1]
+    narrow = 8 * (2 * budget * e.heaviest + e.latest_start) <= _NARROW
+    settings = _settings(e, team, simd=True, narrow=narrow)
+    return Program.of(
+        "regimes", **settings, HOLES=bool(e.network.stops.any()), HISTORY_ROOM=_room(budget + 1)
+    )
+
+
+def dense(e: Experiment, team: bool = False) -> Program:
+    net, holes = e.network, e.given is not None and not e.irreducible
+    settings = _settings(e, False, simd=True, narrow=8 * net.cells**2 * e.heaviest <= _NARROW)
+    return Program.of("dense", **settings | {"CELL_ROOM": net.cells, "ARC_ROOM": net.cells**2}, HOLES=holes)
 
 
 def general(e: Experiment, team: bool = False) -> Program:
@@ -183,6 +258,11 @@ def graph(digraph: Digraph) -> Program:
 @cache
 def matmul(dtype: np.dtype, min_plus: bool) -> Program:
     return Program.of("matmul", VALUE=VALUE_TYPES.index(dtype), SIMD=1, MIN_PLUS=min_plus)
+
+
+@cache
+def ticks() -> Program:
+    return Program.of("ticks", VALUE=1)
 
 
 @cache

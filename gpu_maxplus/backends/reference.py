@@ -76,6 +76,9 @@ class NumpyBackend:
         fit = semiring.in_range(a, min_plus) and semiring.in_range(b, min_plus)
         return semiring.matmul(a, b, min_plus) if fit else None
 
+    def ticks(self, rows: np.ndarray, digits: int) -> None:
+        return None
+
     def means(self, graph: Digraph) -> cycles.Means:
         return cycles.howard(graph)
 

@@ -14,17 +14,19 @@ from ..model.experiment import MOST_MEMBERS, Experiment
 from ..model.matrices import Arcs
 from ..model.network import Network
 from ..model.options import OPTIONS, Evaluate, Lyapunov, Model, Run, Simulate, Stack
-from ..model.placement import on_device, placed
+from ..model.placement import placed
 from ..model.rounding import warn_of_broken_ties
 from ..model.signatures import chosen, declared
-from ..model.stacks import describe_stack
+from ..model.stacks import Matrices
 from ..model.study import Study
 from ..model.ticks import to_floats
 from ..statistics.members import MISFIT, confirmed, study_of
 from ..statistics.runs import as_runs, sweep_axes
 from ..typing import Array, Delay, Measures, Runs, System, Whole
 from . import cautions
-from .runner import collect, run
+from .runner import fill, run
+from .stacked import StackSink
+from .workers import Threads
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -123,26 +125,13 @@ def evaluate(stack: Array, measures: Measures | None = None, **options: Unpack[E
     >>> gm.evaluate([[[3, 7], [2, 4]]], backend="numpy").cycletime.values
     array([4.5])
     """
-    parts = describe_stack(stack, **chosen(Stack, {**options, "measures": measures}))
-    if on_device(given := parts[0][1].given):
-        given.device.synchronize()  # the workers read it on streams of their own
-    found = [collect(Study({}, [e]), chosen(Run, {**options, "members": len(rows)}))[0] for rows, e in parts]
-    runs, study = (
-        found[0],
-        Study({}, [max((e for _, e in parts), key=lambda e: ("rounded" in e.labels, e.resolution))]),
-    )
-    if len(parts) > 1:
-        order = np.argsort(np.concatenate([rows for rows, _ in parts]))
-        columns = {
-            name: np.concatenate([part[name].values for part in found])[order] for name in study.columns
-        }
-        used = "+".join(sorted({name for part in found for name in part.attrs["backend"].split("+")}))
-        facts = found[[e for _, e in parts].index(study.experiments[0])].attrs
-        runs = study.dataset(columns, len(order), facts | {"backend": used, "members": len(order)})
-    cautions.review(runs, study)
-    if "transient" in runs:
-        rounded = (part for part in found if "rounded" in part.attrs)
-        warn_of_broken_ties(max((int(part["transient"].max()) for part in rounded), default=0))
+    matrices, how = Matrices(stack, **chosen(Stack, {**options, "measures": measures})), chosen(Run, options)
+    sink = StackSink(matrices, (workers := Threads(how)).choice)
+    with workers.working_on(sink.study):
+        sink.grow(len(matrices.array), "")
+        fill(sink, workers, how["progress"])
+    cautions.review(runs := sink.dataset(), sink.study)
+    warn_of_broken_ties(sink.rounded_transient)
     return runs
 
 

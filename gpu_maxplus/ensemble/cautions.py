@@ -159,8 +159,8 @@ def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
     )
     for name, table, size in _tables(e):
         squares, above = (size * (table.values - table.mean)) ** 2, 2**32 - np.cumsum(table.weights)
-        shares[name] += squares @ np.clip(rarest - above, 0, table.weights) / 2**32
-        total += squares @ table.weights / 2**32
+        shares[name] += (squares * np.clip(rarest - above, 0, table.weights)).sum() / 2**32
+        total += (squares * table.weights).sum() / 2**32  # @ would leave BLAS's threads spinning
     for name, share in shares.items():
         if share > 0.2 * total:
             return (

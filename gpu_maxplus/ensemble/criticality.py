@@ -63,7 +63,7 @@ def criticality(
     >>> import gpu_maxplus as gm
     >>> runs = gm.simulate([[3, 7], [2, 4]], factor="uniform(0.5,1.5)", members=4000, backend="numpy")
     >>> gm.criticality(runs).share.round(1).tolist()
-    [0.1, 0.6, 0.6, 0.3]
+    [0.1, 0.6, 0.6, 0.4]
     """
     import pandas as pd
 

@@ -29,13 +29,6 @@ USUAL_MEMBERS = 100_000
 
 
 def run(study: Study, how: Run) -> xr.Dataset:
-    runs, study = collect(study, how)
-    cautions.review(runs, study)
-    return runs
-
-
-def collect(study: Study, how: Run) -> tuple[xr.Dataset, Study]:
-    """The results, and the study as it was run."""
     wanted, keep, store = goals.parse(how["until_se"], study), how["keep"], how["store"]
     usual = MOST_MEMBERS if wanted else USUAL_MEMBERS
     most = whole("members", usual if how["members"] is None else how["members"], 1, MOST_MEMBERS)
@@ -62,7 +55,9 @@ def collect(study: Study, how: Run) -> tuple[xr.Dataset, Study]:
             fill(sink, workers, how["progress"])
             runs = sink.dataset()
             if not wanted or not (members := goals.next_round(runs, wanted, most)):
-                return runs, sink.study
+                break
+    cautions.review(runs, sink.study)
+    return runs
 
 
 def workers_for(how: Run) -> Threads | Cluster:

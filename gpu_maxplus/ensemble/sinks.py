@@ -122,7 +122,7 @@ class MemorySink(Sink):
         in_place = local and all(view.flags.c_contiguous for view in views.values())
         return partial(compute, out=views) if in_place else compute
 
-    def accept(self, task: Task, backend: str, result: Columns) -> None:
+    def accept(self, task: Task, backend: str, result: Any) -> None:
         for name, view in self._views(task).items():
             if not np.may_share_memory(view, result[name]):
                 view[...] = result[name]

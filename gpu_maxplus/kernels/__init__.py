@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -26,9 +26,16 @@ class Program:
     @classmethod
     def of(cls, name: str, **settings: int | Sequence[int]) -> "Program":
         """Settings that the program has and that are not given are 0."""
-        given = {key: 0 for key, setting in SETTINGS.items() if name in setting.programs} | settings
-        lists = {key: value if isinstance(value, Sequence) else [value] for key, value in given.items()}
-        program = cls(name, tuple((key, tuple(map(operator.index, lists[key]))) for key in sorted(lists)))
+        lists = {key: value if isinstance(value, Sequence) else [value] for key, value in settings.items()}
+        return cls._checked(
+            name, tuple((key, tuple(map(operator.index, value))) for key, value in lists.items())
+        )
+
+    @classmethod
+    @lru_cache(maxsize=256)
+    def _checked(cls, name: str, settings: tuple[tuple[str, tuple[int, ...]], ...]) -> "Program":
+        unset = {key: (0,) for key, setting in SETTINGS.items() if name in setting.programs}
+        program = cls(name, tuple(sorted((unset | dict(settings)).items())))
         for key, numbers in program.settings:
             if name not in SETTINGS[key].programs or not all(n in SETTINGS[key].values for n in numbers):
                 raise ValueError(f"{name} has no variant with {key} = {numbers}")

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 PROGRAMS = {
     "ensemble": "timing/ensemble.cu",
+    "regimes": "timing/regimes.cu",
+    "dense": "timing/dense.cu",
     "general": "timing/general.cu",
     "lyapunov": "timing/lyapunov.cu",
     "events": "timing/events.cu",
     "graph": "timing/graph.cu",
     "automaton": "automata/automaton.cu",
     "matmul": "algebra/matmul.cu",
+    "ticks": "core/ticks.cu",
     "histogram": "core/histogram.cu",
 }
-_MEMBERS = ("ensemble", "general", "lyapunov", "events", "automaton")
+_MEMBERS = ("ensemble", "regimes", "dense", "general", "lyapunov", "events", "automaton")
 _NETWORK = (*_MEMBERS, "graph")
 SWITCH, _SIZE, _COUNT, _SAMPLER = range(2), range(1, 2**62), range(2**31), range(11)
 
@@ -45,21 +48,24 @@ SETTINGS = {
     "TAU":         Setting(_MEMBERS, _SAMPLER, "the same for τ"),
     "TAU_SELF":    Setting(_MEMBERS, range(-1, 11), "the same for self-loops, or -1 if they are like the rest"),
     "FACTOR":      Setting(_MEMBERS, range(-1, 11), "the same for a system's own weights, or -1 if they are fixed"),
-    "STEPPED":     Setting(_MEMBERS, SWITCH, "drawn integers, or varied draws, may be other than a tick apart"),
+    "STEPPED":     Setting(_MEMBERS, SWITCH, "drawn values may be other than a tick apart"),
     "WIDE_TABLES": Setting(_MEMBERS, SWITCH, "a table's values, or their gains, need 64 bits"),
     "FIXED":       Setting(_MEMBERS, SWITCH, "the array `fixed` adds to the weights"),
     "GIVEN":       Setting(_MEMBERS, SWITCH, "the array `given` holds the weights, and nothing is drawn"),
     "CUT":         Setting(_MEMBERS, SWITCH, "`given` marks arcs to leave out, and the results are times"),
     # A step
     "RANKED":      Setting(_MEMBERS, SWITCH, "cell i goes on after ranks[i] arrivals"),
+    "RANK":        Setting(_MEMBERS, range(9), "on lanes, the rank that all cells have if it is small, or 0"),
     "RANK_ROOM":   Setting(_MEMBERS, _SIZE, "room for the highest rank"),
     "HOLES":       Setting(_MEMBERS, SWITCH, "weights and times may be ε"),
     # Of one or two programs
     "CRITICAL":    Setting(["ensemble", "general"], SWITCH, "critical arcs are counted"),
+    "SHORT":       Setting(["ensemble"], SWITCH, "only self-loops and pairs are tried as the critical circuit"),
+    "HALVES":      Setting(["ensemble"], SWITCH, "a ring's orbit fits in 16 bits if the cycletime is in halves"),
     "RING":        Setting(["ensemble"], SWITCH, "the network is the ring with 3 neighbours"),
     "DEPTH":       Setting(["ensemble"], range(3), "0: the cycletime; 1: and cyclicity; 2: and transient and period"),
     "DRIFT_STEPS": Setting(["lyapunov"], _SIZE, "cycles after which the drift is taken out of the lanes"),
-    "HISTORY_ROOM": Setting(["events"], _SIZE, "room for the times that tokens still carry"),
+    "HISTORY_ROOM": Setting(["events", "regimes"], _SIZE, "room for what is kept of past cycles"),
     "REDRAW":      Setting(["automaton"], SWITCH, "delays are drawn again for every cycle"),
     "CLOCK":       Setting(["automaton"], range(5), "0 if cells wait, or else a Clock of cpu_reference/clocks.py"),
     "RULE_ROOM":   Setting(["automaton"], _COUNT, "room for a member's own random rule, or 0 if the rule is shared"),
@@ -78,16 +84,24 @@ RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
         name not in ("general", "automaton", "graph") or (s("VALUE") == 1 and not s("SIMD"))
     ),
     "a team has one lane": lambda name, s: not (s("TEAM") and s("SIMD")),
-    "lanes share one network": lambda name, s: not s("DRAWN") or (s("DEGREE") and not s("SIMD")),
+    "lanes share one network, but in dense": lambda name, s: (
+        not s("DRAWN") or (s("DEGREE") and s("SIMD") == (name == "dense"))
+    ),
+    "short circuits are tried in registers, and not counted": lambda name, s: (
+        not s("SHORT") or (s("UNROLLED") and not s("RING") and not s("CRITICAL"))
+    ),
     "only lanes that wait for all inputs unroll": lambda name, s: (
         not s("UNROLLED") or (s("SIMD") and not s("RANKED") and not s("BAND"))
+    ),
+    "only narrow orbits in registers are folded": lambda name, s: (
+        not s("HALVES") or (s("UNROLLED") and s("DEPTH") == 2 and not s("VALUE"))
     ),
     "a band is as wide as the degree": lambda name, s: s("BAND") in (0, s("DEGREE")),
     "ensemble waits for all inputs of one network": lambda name, s: (
         name != "ensemble" or not (s("RANKED") or s("DRAWN"))
     ),
-    "only general has ε, and never with ranks": lambda name, s: (
-        not s("HOLES") or (name == "general" and not s("RANKED"))
+    "only general, regimes and dense have ε, and never with ranks": lambda name, s: (
+        not s("HOLES") or (name in ("general", "regimes", "dense") and not s("RANKED"))
     ),
     "only lyapunov and events cut arcs, and only drawn ones": lambda name, s: (
         not s("CUT") or (name in ("lyapunov", "events") and not s("GIVEN"))

@@ -10,7 +10,7 @@ from cpu_reference import automata, clocks, cycles, paths
 from cpu_reference import growth as redrawn
 from cpu_reference.clocks import Clock
 from cpu_reference.draws import Integers, Sampler, Source, Stream
-from cpu_reference.graph import Digraph, Systems, finite
+from cpu_reference.graph import EPS, Digraph, Systems
 
 from . import measures as known
 from .placement import DeviceArray
@@ -39,6 +39,7 @@ class Experiment:
     given: DeviceArray = (
         None  # the user's weights, a row for each member (or cycle, with redraw); maybe on a GPU
     )
+    given_range: tuple[int, int] | None = None  # their least and greatest, if those are known
     ranks: np.ndarray | None = None
     redraw: bool = False
     burn_in: int = 0
@@ -76,10 +77,21 @@ class Experiment:
         return sum(column.nbytes for column in self.allocate(1).values())
 
     @cached_property
+    def _extremes(self) -> tuple[int, int]:
+        given = self.given
+        return self.given_range or (
+            (0, 0) if given is None or not given.size else (int(given.min()), int(given.max()))
+        )
+
+    @cached_property
     def heaviest(self) -> int:
         """A bound on |weight|, in ticks."""
         if self.given is not None:
-            return largest(self.given)
+            return (
+                largest(self.given)
+                if self._extremes[0] == EPS
+                else max(-self._extremes[0], self._extremes[1])
+            )
         drawn = self.xi.high + max(self.tau.high, self.tau_self.high if self.tau_self else 0)
         return (
             drawn
@@ -135,16 +147,12 @@ class Experiment:
 
     @cached_property
     def irreducible(self) -> bool:
-        return self.network.irreducible and (self.given is None or bool(finite(self.given).all()))
+        return self.network.irreducible and self.on_lanes
 
     @cached_property
     def on_lanes(self) -> bool:
-        """Whether all members can be solved in step with each other."""
-        if self.ranks is not None or (self.given is not None and not finite(self.given).all()):
-            return False
-        return self.network.irreducible or (
-            self.network.cyclic and not self.wants("transient", "period", "cycletimes")
-        )
+        """Whether all members have the same arcs, and among them a circuit."""
+        return self.network.cyclic and self._extremes[0] != EPS
 
     @cached_property
     def waits_for_all(self) -> bool:
@@ -166,7 +174,7 @@ class Experiment:
         sweeps = min(cells, 40) + 2 * (self.burn_in + self.steps) * (1 + 4 * self.redraw)
         if self.wants("transient", "period") or self.ranks is not None:
             sweeps += 40 + 8 * cells
-        if not self.on_lanes or self.rule is not None:
+        if not self.on_lanes or self.rule is not None or (self.wants("cycletimes") and not self.irreducible):
             sweeps *= 8
         return sweeps * (self.network.arcs + cells)
 

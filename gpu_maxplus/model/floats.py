@@ -5,7 +5,7 @@ Each function takes finite float64 with a row for each matrix, and judges every 
 
 import numpy as np
 
-from .placement import DeviceArray, cast, on_host
+from .placement import DeviceArray, cast, like, on_host
 
 TYPED_DIGITS = 11  # a float that needs more significant digits is taken for the result of a computation
 DENOMINATOR = 72_072_000  # a multiple of 1 to 16, of 3,600 and of 1,000
@@ -24,13 +24,12 @@ def widened(values: DeviceArray) -> DeviceArray:
     wide = cast(values, np.float64)
     if values.dtype.itemsize >= 8 or (np.rint(wide) == wide).all():
         return wide
-    typed, most = wide, 10.0 ** np.finfo(values.dtype).precision
-    for places in range(12, 0, -1):
-        near = np.rint(wide * 10.0**places) / 10.0**places
-        with np.errstate(over="ignore"):
-            same = cast(cast(near, values.dtype), np.float64) == wide
-        typed = np.where(same & (abs(wide) * 10.0**places < most), near, typed)
-    return typed
+    # If a decimal with few places has this float, the nearest with as many as the type holds is that same one.
+    scales = like(10.0 ** np.arange(13), wide)
+    by = scales[np.searchsorted(-(10.0 ** np.finfo(values.dtype).precision) / scales[1:], -abs(wide))]
+    with np.errstate(over="ignore", invalid="ignore"):
+        near = np.rint(wide * by) / by
+        return np.where(cast(cast(near, values.dtype), np.float64) == wide, near, wide)
 
 
 def decimal_scales(rows: DeviceArray) -> np.ndarray:

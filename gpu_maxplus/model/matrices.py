@@ -18,7 +18,7 @@ from ..typing import Graph, Matrix, Number, System
 from .delays import WEIGHTS, is_drawn, itemised
 from .labels import names_of
 from .network import Network, from_arcs, is_sparse
-from .placement import DeviceArray, on_host
+from .placement import DeviceArray, like, on_host
 from .rounding import blaming, quantise, said
 from .ticks import MOST_TICKS, Ticks, as_array, as_resolution, check_range
 from .wiring import MOST_CELLS, Wiring
@@ -117,12 +117,12 @@ def _entry(i: int, j: int, names: tuple[Hashable, ...] | None) -> str:
     return f"[{i}, {j}]" if names is None else f"[{i}, {j}], the arc {names[j]} → {names[i]}"
 
 
-def stack_blame(network: Wiring, entries: DeviceArray) -> AbstractContextManager[None]:
-    """Makes a RangeError name the largest of the entries that `stack_arcs` gave."""
+def stack_blame(network: Wiring, entries: DeviceArray, first: int = 0) -> AbstractContextManager[None]:
+    """Makes a RangeError name the largest of the entries that `on_arcs` gave for the matrices from `first` on."""
 
     def place(at: int) -> str:
         matrix, a = divmod(at, network.arcs)
-        return f"[{matrix}, {network.targets[a]}, {network.fixed_sources[a]}]"
+        return f"[{first + matrix}, {network.targets[a]}, {network.fixed_sources[a]}]"
 
     return blaming(entries, place)
 
@@ -140,17 +140,25 @@ def check_square(name: str, shape: tuple[int, ...], dimensions: int) -> None:
         raise ValueError(f"{name} must have the shape {wanted} and not be empty, but its shape is {shape}")
 
 
-def stack_arcs(stack: object) -> tuple[Wiring, DeviceArray]:
-    """The arcs that any matrix of a stack has, and every matrix's entries on them."""
+def stack_network(stack: object) -> tuple[Wiring, DeviceArray]:
+    """The arcs that any matrix of a stack has, and the stack as an array."""
     array = as_array("the stack", stack)
     array = array[None] if array.ndim == 2 else array
     check_square("the stack", array.shape, 3)
-    pattern = present(array).any(axis=0)
-    targets, sources = np.nonzero(on_host(pattern))
-    entries = array.reshape(len(array), -1)
-    if len(sources) < entries.shape[1]:
-        entries = entries.compress(pattern.ravel(), axis=1)
-    return Wiring.of_arcs(array.shape[1], sources, targets), entries
+    pattern, seen = np.zeros(array.shape[1:], bool), 0
+    while seen < len(array) and not pattern.all():
+        block = array[seen : (seen := seen + (max(2**22 // pattern.size, 1) if seen else 1))]
+        pattern |= on_host(present(block).any(axis=0))
+    targets, sources = np.nonzero(pattern)
+    return Wiring.of_arcs(array.shape[1], sources, targets), array
+
+
+def on_arcs(stack: DeviceArray, network: Wiring) -> DeviceArray:
+    """A row for each matrix, with its entries on the network's arcs."""
+    entries = stack.reshape(len(stack), -1)
+    if network.arcs == entries.shape[1]:
+        return entries
+    return entries.take(like(network.targets * network.cells + network.fixed_sources, entries), axis=1)
 
 
 def as_arcs(system: System, tokens: Matrix | str | None = None, weight: str | None = None) -> Arcs:

@@ -67,16 +67,16 @@ def quantise_rows(
     scales = floats.decimal_scales(plain)  # and for the rows that are rounded, the negatives of theirs
     if len(computed := np.flatnonzero(scales == 0)) and resolution is None:
         if fractions:
-            scales[computed] = -floats.fraction_scales(_some(plain, computed))
+            scales[computed] = -floats.fraction_scales(some_rows(plain, computed))
         if len(computed := np.flatnonzero(scales == 0)):
-            scales[computed] = -(10.0 ** _places(_some(plain, computed), room, share))
+            scales[computed] = -(10.0 ** _places(some_rows(plain, computed), room, share))
     found, erased = [], 0
     for scale in np.unique(scales).tolist():
-        part = _some(plain, numbers := np.flatnonzero(scales == scale))
+        part = some_rows(plain, numbers := np.flatnonzero(scales == scale))
         unit = Fraction(1, round(scale)) if scale > 0 else resolution or Fraction(1, _whole(-scale))
         ticks = _rounded(part, unit, scale > 0)
         erased += scale <= 0 and _erased(part, ticks.values, share)
-        values = np.where(_some(eps, numbers), EPS, ticks.values) if holes else ticks.values
+        values = np.where(some_rows(eps, numbers), EPS, ticks.values) if holes else ticks.values
         found.append((numbers, Ticks(values, ticks.scale, ticks.resolution)))
     if erased:
         warn(
@@ -89,11 +89,16 @@ def _whole(scale: float) -> int:
     return round(scale) if scale < 1e22 else 10 ** round(math.log10(scale))
 
 
-def _some(rows: DeviceArray, numbers: np.ndarray) -> DeviceArray:
+def some_rows(rows: DeviceArray, numbers: np.ndarray) -> DeviceArray:
     return rows if len(numbers) == len(rows) else rows[numbers]
 
 
 def _from_integers(array: DeviceArray) -> Ticks:
+    if (
+        array.size and (low := int(array.min())) > np.iinfo(array.dtype).min
+    ):  # stacks are large, so spare the passes
+        check_range(max(high := int(array.max()), -low), MOST_TICKS, 1)
+        return Ticks(array.astype(np.int64, copy=False), range=(low, high))
     eps = array == np.iinfo(array.dtype).min if array.dtype.kind == "i" else np.zeros_like(array, dtype=bool)
     if array.size:
         check_range(int(np.where(eps, 0, abs(array)).max()), MOST_TICKS, 1)
@@ -108,11 +113,15 @@ def _from_objects(name: str, items: list[object], shape: tuple[int, ...]) -> Tic
     return Ticks(np.array(ticks, dtype=np.int64).reshape(shape), scale)
 
 
+def digits_in(room: int) -> int:
+    return min(ROUNDED_DIGITS, len(str(room)) - 1)
+
+
 def _places(rows: DeviceArray, room: int, share: float) -> np.ndarray:
     """How many decimals each row of computed floats keeps."""
     sizes = abs(rows)
     top, least = on_host(sizes.max(axis=1)), on_host(np.where(sizes > 0, sizes, np.inf).min(axis=1))
-    places = _for_digits(top, min(ROUNDED_DIGITS, len(str(room)) - 1))
+    places = _for_digits(top, digits_in(room))
     if not len(uneven := np.flatnonzero((least < top / (10 * floats.GAP)) | (least * 10.0**places < 100))):
         return places
     # The digits are counted from the entries that a huge one would erase.

@@ -12,7 +12,7 @@ from ..typing import Graph, Rule, State, System, Whole
 from .delays import is_drawn
 from .describe import as_ranks, describe, over_cycles
 from .experiment import MOST_MEMBERS, Batch, Experiment
-from .matrices import as_arcs, stack_arcs, stack_blame
+from .matrices import as_arcs, on_arcs, stack_blame, stack_network
 from .network import Network, wiring_of
 from .options import Model, Single, Waiting
 from .ranges import as_start, in_units
@@ -88,8 +88,8 @@ def _of_matrices(system: System, steps: int, model: Model) -> Experiment:
         return ticks
 
     if stacked:
-        network, values = stack_arcs(system)
-        with stack_blame(network, values):
+        network, stack = stack_network(system)
+        with stack_blame(network, values := on_arcs(stack, network)):
             weights = quantised("the stack", values, network.cells)
     else:
         arcs = as_arcs(system, None, model["weight"]).plain()

@@ -1,8 +1,9 @@
 """From a stack of the user's matrices to experiments. No matrix has a say in how another is rounded or searched."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from fractions import Fraction
 from typing import Unpack
 
 import numpy as np
@@ -10,37 +11,86 @@ import numpy as np
 from cpu_reference.graph import finite
 
 from ..typing import Array
-from . import measures
+from . import floats, measures
 from .describe import as_ranks, most_steps
 from .experiment import Experiment
-from .matrices import stack_arcs, stack_blame
+from .matrices import on_arcs, stack_blame, stack_network
 from .options import Stack
-from .placement import on_host
+from .placement import DeviceArray, on_host
 from .ranges import as_start, in_units, room, within_range
-from .rounding import quantise_rows
+from .rounding import digits_in, quantise_rows, some_rows
 from .signatures import chosen
-from .ticks import as_resolution
+from .ticks import Ticks, as_resolution
+
+Parts = list[tuple[np.ndarray, Experiment]]  # each experiment comes with the places of its matrices
+Sieve = Callable[[DeviceArray, int], tuple[np.ndarray, DeviceArray] | None]  # as Backend.ticks
+UNUSUAL, ROUNDED = -1, 32  # as in kernels/core/ticks.cu
 
 
-def describe_stack(stack: Array, **options: Unpack[Stack]) -> list[tuple[np.ndarray, Experiment]]:
-    """Each experiment comes with the places of its matrices in the stack."""
-    model = chosen(Stack, options)
-    step, (network, values) = as_resolution(model["resolution"]), stack_arcs(stack)
-    start, ranks = as_start(model["x0"], network.cells, step), as_ranks(network, model)
-    wanted = measures.choose(
-        model["measures"], rule=False, ranked=ranks is not None, redraw=False, clocked=False
-    )
-    steps, found = most_steps(model["max_steps"], network.cells, False), list[tuple[np.ndarray, Experiment]]()
-    with stack_blame(network, values):
-        for rows, weights in quantise_rows("the stack", values, step, room(network)):
-            if ranks is not None and not finite(weights.values).all():
-                raise ValueError("wait_for and omega need all matrices of the stack to have the same arcs")
-            scale = math.lcm(weights.scale, start.scale)
-            e = Experiment(network, start.at(scale), wanted, steps, given=weights.at(scale), ranks=ranks)
-            found += _by_reach(
-                rows, in_units(e, scale, {"entries": weights.resolution, "x0": start.resolution})
+class Matrices:
+    """A stack and its options, checked. Its entries are looked at only when their `parts` are asked for."""
+
+    def __init__(self, stack: Array, **options: Unpack[Stack]) -> None:
+        model = chosen(Stack, options)
+        self.step, (self.network, self.array) = as_resolution(model["resolution"]), stack_network(stack)
+        self.start, self.ranks = (
+            as_start(model["x0"], self.network.cells, self.step),
+            as_ranks(self.network, model),
+        )
+        ranked = self.ranks is not None
+        self.measures = measures.choose(
+            model["measures"], rule=False, ranked=ranked, redraw=False, clocked=False
+        )
+        self.steps = most_steps(model["max_steps"], self.network.cells, False)
+
+    def parts(self, first: int, count: int, sieve: Sieve | None = None) -> Parts:
+        """Places are counted from `first`. With a sieve one may be in two parts, and then the later one holds it."""
+        values, found = on_arcs(self.array[first : first + count], self.network), Parts()
+        with stack_blame(self.network, values, first):
+            for rows, weights in self._in_ticks(values, sieve):
+                scale = math.lcm(weights.scale, self.start.scale)
+                e = Experiment(
+                    self.network,
+                    self.start.at(scale),
+                    self.measures,
+                    self.steps,
+                    given=weights.at(scale),
+                    ranks=self.ranks,
+                    given_range=weights.range if scale == weights.scale else None,
+                )
+                e = in_units(e, scale, {"entries": weights.resolution, "x0": self.start.resolution})
+                if self.ranks is not None and not e.on_lanes:
+                    raise ValueError(
+                        "wait_for and omega need all matrices of the stack to have the same arcs"
+                    )
+                found += _by_reach(rows, e)
+        return found
+
+    def _in_ticks(self, values: DeviceArray, sieve: Sieve | None) -> list[tuple[np.ndarray, Ticks]]:
+        most, sifted = room(self.network), None
+        if sieve and values.dtype.kind == "f" and values.dtype.itemsize <= 8 and values.size:
+            sifted = sieve(floats.widened(values), 0 if self.step else digits_in(most))
+        kinds, ticks = sifted or (np.full(len(values), UNUSUAL), values)
+        counts, found = np.bincount(kinds - UNUSUAL), list[tuple[np.ndarray, Ticks]]()
+        for kind in (np.argsort(counts)[-np.count_nonzero(counts) :] + UNUSUAL).tolist():
+            rows, scale = np.flatnonzero(kinds == kind), 10 ** (kind % ROUNDED)
+            if kind == UNUSUAL:
+                groups = quantise_rows("the stack", some_rows(values, rows), self.step, most)
+                found += [(rows[some], weights) for some, weights in groups]
+                continue
+            if 10 * len(rows) > 9 * len(
+                kinds
+            ):  # rather than be copied out, one of them stands in for the rest
+                ticks[np.flatnonzero(kinds != kind)], rows = ticks[int(rows[0])], np.arange(len(kinds))
+            found.insert(
+                0,
+                (rows, Ticks(some_rows(ticks, rows), scale, Fraction(1, scale) if kind & ROUNDED else None)),
             )
-    return found
+        return found
+
+
+def describe_stack(stack: Array, **options: Unpack[Stack]) -> Parts:
+    return (matrices := Matrices(stack, **options)).parts(0, len(matrices.array))
 
 
 def _by_reach(rows: np.ndarray, e: Experiment) -> Iterator[tuple[np.ndarray, Experiment]]:
@@ -51,4 +101,4 @@ def _by_reach(rows: np.ndarray, e: Experiment) -> Iterator[tuple[np.ndarray, Exp
     bits = np.frexp(on_host(abs(np.where(finite(e.given), e.given, 0)).max(axis=1)))[1]
     bits = np.maximum(bits, 57 - e.max_steps.bit_length())
     for some in (np.flatnonzero(bits == size) for size in np.unique(bits)):
-        yield rows[some], within_range(replace(e, given=e.given[some]))
+        yield rows[some], within_range(replace(e, given=e.given[some], given_range=None))

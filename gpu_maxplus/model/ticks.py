@@ -23,6 +23,7 @@ class Ticks:
     values: DeviceArray
     scale: int = 1
     resolution: Fraction | None = None
+    range: tuple[int, int] | None = None  # the least and the greatest value, if they are known
 
     @property
     def largest(self) -> int:

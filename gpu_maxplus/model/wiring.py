@@ -117,6 +117,23 @@ class Wiring:
         return self.irreducible or (self.sources is not None and bool(paths.on_circuits(self.graph).any()))
 
     @cached_property
+    def stops(self) -> np.ndarray:
+        """For each cell that no circuit reaches, the first cycle in which its time is ε. For the others, 0."""
+        found, waiting = np.zeros(self.cells, dtype=np.int64), self.degrees.copy()
+        if waiting.all():
+            return found
+        onward = self.targets[order := np.argsort(self.fixed_sources, kind="stable")]
+        starts = np.searchsorted(self.fixed_sources[order], np.arange(self.cells + 1)).tolist()
+        found[queue := np.flatnonzero(waiting == 0).tolist()] = 1
+        for cell in queue:  # which grows, in the order of the cycles
+            for target in onward[starts[cell] : starts[cell + 1]].tolist():
+                waiting[target] -= 1
+                if not waiting[target]:
+                    found[target] = found[cell] + 1
+                    queue.append(target)
+        return found
+
+    @cached_property
     def primitive(self) -> bool:
         """Whether it is irreducible, and the lengths of its circuits have no common factor."""
         looped = self.irreducible and (self.fixed_sources == self.targets).any()

@@ -77,6 +77,7 @@ def test_analyse(cli, tmp_path):
     assert "deadlock: the circuit 1 → 2 → 1" in cli("analyse", "stuck.d", status=2)
 
 
+@pytest.mark.filterwarnings("always")
 def test_a_system_keeps_its_weights_and_a_network_says_that_it_does_not(cli, capsys, tmp_path):
     timetable = EXAMPLES / "timetable.csv"
     assert cli("run", "--system", timetable, "--members", 2, "--json")["summary"]["cycletime"]["mean"] == 20.5

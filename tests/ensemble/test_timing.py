@@ -188,3 +188,35 @@ def test_waiting_for_all_is_max_plus_and_for_one_is_min_plus(host):
 def test_cells_that_wait_for_some_may_settle_at_different_rates():
     runs = gm.simulate(gm.ring(12), wait_for=2, members=50, backend="numpy")
     assert (runs.cycletimes.min("cell") < runs.cycletime).any()
+
+
+def separate_circuits(*lengths):
+    """A matrix of circuits with their own cycletimes, and a last cell that hears them all."""
+    matrix, first = np.full((sum(lengths) + 1,) * 2, -np.inf), 0
+    for length in lengths:
+        cells = first + np.arange(length)
+        matrix[cells, np.roll(cells, 1)], matrix[-1, first], first = cells == first, -length, first + length
+    return matrix
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_period_too_long_to_follow_is_found_cell_by_cell(kernels):
+    primes = (2, 3, 5, 7, 11, 13, 17, 19, 23)
+    runs = gm.evaluate(separate_circuits(*primes), max_steps=2**40, backend=kernels)
+    assert (runs.period, runs.status) == (np.prod(primes), 0)
+    assert gm.evaluate(separate_circuits(*primes), max_steps=10**8, backend=kernels).status == 1
+    for max_steps in range(100, 200, 6):  # around the limit, the same members are flagged as by the search
+        found = (
+            gm.evaluate(separate_circuits(2, 3, 5), max_steps=max_steps, backend=n)
+            for n in (kernels, "numpy")
+        )
+        assert next(found).equals(next(found))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_fixed_networks_whose_cells_keep_different_paces(kernels, seed):
+    reducible = gm.Network.from_adjacency(np.isfinite(cases.holed(1, 12, 0.13, seed=seed)[0]))
+    options = {"xi": "1..5", "tau": "0..3", "x0": np.arange(12) * 7 % 30 * seed, "members": 40}
+    for network, more in ((reducible, {}), (gm.random_network(12, 4, seed), {"wait_for": 1 + seed % 3})):
+        found = (gm.simulate(network, **options, **more, backend=name) for name in (kernels, "numpy"))
+        assert next(found).equals(next(found))

@@ -61,6 +61,13 @@ void describe(void (*)(A...), char* out) { (describe<A>(out), ...); }
 static void __syncthreads() { pthread_barrier_wait(harness::barriers + blockIdx.x); }
 static unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
 static int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
+inline double rint(double x) { return __builtin_rint(x); }
+static double rint(double x) { return __builtin_rint(x); }
+static long long __double_as_longlong(double x) {
+    long long bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
 static double __longlong_as_double(long long bits) {
     double value;
     memcpy(&value, &bits, sizeof value);

@@ -23,6 +23,7 @@ PROGRAMS = {
     },
     **{f"{name}, counting": cases.program(name, counting=True) for name in cases.COUNTED[:4]},
     **{f"product {dtype}": programs.matmul(np.dtype(dtype), min_plus) for dtype, min_plus in cases.PRODUCTS},
+    "ticks": programs.ticks(),
     "histogram": programs.histogram(),
     "graph": programs.graph(weighted(as_arcs([[1]])).graph),
     "graph with tokens": programs.graph(weighted(as_arcs([[1]], [[2]])).graph),

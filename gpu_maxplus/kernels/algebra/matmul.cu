@@ -15,7 +15,8 @@ INLINE Value inner_eps() { return INTEGER ? Value(SIGN * (HALF - 1)) : Value(SIG
 template <class T>
 INLINE T best(T a, T b) { return MIN_PLUS ? smaller(a, b) : larger(a, b); }
 
-INLINE Value enter(Value x) { return INTEGER ? best(x, inner_eps()) : x; }
+template <class T>
+INLINE T enter(T x) { return INTEGER ? best(x, inner_eps() - T{}) : x; }
 
 INLINE Value outer_eps() { return INTEGER ? Value(MIN_PLUS ? (HALF - 1) + HALF : -HALF - HALF) : inner_eps(); }
 
@@ -45,7 +46,7 @@ struct Reader {
         else
             for (int lane = 0; lane < room; ++lane) set(lanes, lane, from[lane]);
         faults = select(in_range(lanes), faults, splat(1));
-        return INTEGER ? best(lanes, splat(inner_eps())) : lanes;
+        return enter(lanes);
     }
 
     INLINE void report(i32* out_of_range) const {
@@ -96,22 +97,32 @@ KERNEL tiled(PRODUCT_PARAMETERS) {
         each_patch([&](int own, int, int) { each_sum([&](int r, int s) { sums[own][r][s] = splat(inner_eps()); }); });
         for (i64 from = 0; from < depth; from += TILE_DEPTH) {
             barrier();
-            for (int at = thread_in_block(); at < TILE_ROWS * TILE_DEPTH / LANES; at += BLOCK) {
-                const int row = at / (TILE_DEPTH / LANES), k = at % (TILE_DEPTH / LANES) * LANES;
-                store(&left[row][k], read(a_tile + i64(row) * depth + from + k, top + row < rows ? depth - from - k : 0));
-            }
-            for (int at = thread_in_block(); at < TILE_DEPTH * TILE_LANES; at += BLOCK) {
-                const int k = at / TILE_LANES, column = at % TILE_LANES * LANES;
-                right[k][at % TILE_LANES] =
-                    read(b_tile + (from + k) * columns + column, from + k < depth ? columns - side - column : 0);
-            }
+            auto stage = [&](auto whole) {  // a whole tile has no edges to look out for
+                for (u32 at = thread_in_block(); at < TILE_ROWS * TILE_DEPTH / LANES; at += BLOCK) {
+                    const u32 row = at / (TILE_DEPTH / LANES), k = at % (TILE_DEPTH / LANES) * LANES;
+                    const i64 room = whole ? LANES : top + row < rows ? depth - from - k : 0;
+                    store(&left[row][k], read(a_tile + i64(row) * depth + from + k, room));
+                }
+                for (u32 at = thread_in_block(); at < TILE_DEPTH * TILE_LANES; at += BLOCK) {
+                    const u32 k = at / TILE_LANES, column = at % TILE_LANES * LANES;
+                    const i64 room = whole ? LANES : from + k < depth ? columns - side - column : 0;
+                    right[k][at % TILE_LANES] = read(b_tile + (from + k) * columns + column, room);
+                }
+            };
+            if (WARP == 1 && top + TILE_ROWS <= rows && side + TILE_COLUMNS <= columns && from + TILE_DEPTH <= depth)
+                stage(At<1>{});
+            else
+                stage(At<0>{});
             barrier();
             each_patch([&](int own, int row, int lane) {
                 Lane patch[PATCH_ROWS][PATCH_LANES];
                 each_sum([&](int r, int s) { patch[r][s] = sums[own][r][s]; });
-                for (int k = 0; k < TILE_DEPTH; ++k)
-                    each_sum([&](int r, int s) {
-                        patch[r][s] = best(patch[r][s], add(splat(left[row + r][k]), right[k][lane + s * ACROSS]));
+                for (int four = 0; four < TILE_DEPTH; four += 4)
+                    repeat<0, 4>([&](int more) {
+                        const int k = four + more;
+                        each_sum([&](int r, int s) {
+                            patch[r][s] = best(patch[r][s], add(splat(left[row + r][k]), right[k][lane + s * ACROSS]));
+                        });
                     });
                 each_sum([&](int r, int s) { sums[own][r][s] = patch[r][s]; });
             });
@@ -142,13 +153,16 @@ KERNEL strips(PRODUCT_PARAMETERS) {
             sums[r] = splat(inner_eps()), a_rows[r] = a + n * a_stride + smaller(top + r, rows - 1LL) * depth;
         const i64 own = side ? 0 : smaller(rows - top, i64(PATCH_HEIGHT)) * depth;  // entries of a to check
         for (i64 at = 0; at < own; at += LANES) prefetch(a_rows[0] + at + AHEAD), read(a_rows[0] + at, own - at);
-        for (int k = 0; k < depth; ++k, b_row += columns) {
-            prefetch(b_row + AHEAD);
-            // Lanes past the row's end are never written, so they may hold the next rows' entries.
-            const Lane entries = read(b_row, i64(depth - k) * columns - side);
+        auto add_terms = [&](i64 k, Lane entries) {
             UNROLL
             for (int r = 0; r < PATCH_HEIGHT; ++r) sums[r] = best(sums[r], add(splat(enter(a_rows[r][k])), entries));
-        }
+        };
+        // Lanes past a row's end are never written, so they may hold the next rows' entries. The top strip checks b.
+        const i64 whole = columns - side >= LANES ? depth : depth - (LANES + side - 1) / columns;
+        i64 k = 0;
+        for (; top && k < whole; ++k, b_row += columns) add_terms(k, enter(load(b_row)));
+        for (; k < whole; ++k, b_row += columns) prefetch(b_row + AHEAD), add_terms(k, read(b_row, LANES));
+        for (; k < depth; ++k, b_row += columns) add_terms(k, read(b_row, (depth - k) * columns - side));
         UNROLL
         for (int r = 0; r < PATCH_HEIGHT; ++r)
             if (Value* to = c + (n * rows + top + r) * columns + side; top + r < rows)
@@ -157,7 +171,6 @@ KERNEL strips(PRODUCT_PARAMETERS) {
     read.report(out_of_range);
 }
 
-// What the launcher needs to count pieces.
 // The shape of a piece, for the launcher.
 struct Sizes {
     i64 tiled_rows, tiled_columns, strips_rows, strips_columns;

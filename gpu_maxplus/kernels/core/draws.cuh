@@ -14,8 +14,9 @@ INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
     const W entry = convert<u32>(gather(tables + table.words, word >> shift));
     const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);  // with no branch on a random number
     const W row = (word ^ ((word ^ entry) & beyond)) >> shift;
-    if (any_of(row - u32(table.first) >= u32(table.even))) return gather(tables + table.values, row);
-    return convert<Entry>(row) * Entry(table.stride) + Entry(table.base);
+    if (__builtin_expect(any_of(row - u32(table.first) >= u32(table.even)), 0))
+        return gather(tables + table.values, row);
+    return convert<Entry>(row) * Entry(STEPPED ? table.stride : 1) + Entry(table.base);
 }
 
 // drawn * gain / 2^shift, with halves rounded up
@@ -61,14 +62,17 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
                 repeat<0, 4>([&](int j) { words[j] = select(words[j] * span < reject, again[j], words[j]); });
             }
         };
-        // A word's next draw: an entry of the table, or a number of steps.
-        auto cut = [&](auto& word) {
-            if constexpr (KIND == TABLE) {
-                return look_up(model.tables, own, word);
-            } else {
-                auto digit = word;
-                return multiply(word, range, digit, word), digit;
-            }
+        // put(place, an entry of the table or a number of steps) for the draws of a block
+        auto cut = [&](auto& words, auto&& put) {
+            repeat<0, 4>([&](auto j) {
+                if constexpr (KIND == TABLE) {
+                    put(j, look_up(model.tables, own, words[j]));
+                } else {
+                    auto rest = spread_out(words[j]);
+                    auto digit = words[j];
+                    repeat<0, PER_WORD>([&](int k) { multiply(rest, range, digit, rest), put(j * PER_WORD + k, digit); });
+                }
+            });
         };
         auto value = [step](auto drawn) { return STEPPED && KIND != TABLE ? to_lane(drawn) * step : to_lane(drawn); };
 #if VECTOR_BYTES && TEAM  // the host's lanes draw one member's blocks side by side
@@ -77,8 +81,8 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
             UNROLL
             for (int lane = 0; lane < WORDS; ++lane) indices[lane] = lane;
             draw_words(words, indices + u32(index), PER_BLOCK);
-            decltype(cut(indices)) by_place[PER_BLOCK];
-            repeat<0, PER_BLOCK>([&](int place) { by_place[place] = cut(words[place / PER_WORD]); });
+            decltype(convert<Entry>(indices)) by_place[PER_BLOCK];
+            cut(words, [&](int place, auto drawn) { by_place[place] = convert<Entry>(drawn); });
             // The compiler makes vectors of both loops, the first by shuffles.
             decltype(+by_place[0][0]) in_order[WORDS * PER_BLOCK];
             for (int lane = 0; lane < WORDS; ++lane)
@@ -88,27 +92,38 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         }
         if (KIND != VARIED) return;
 #endif
+        auto use_block = [&](int index, Word (&words)[4]) {
+            const int first = index * PER_BLOCK;
+            auto wanted = [&](int i) { return i < to && (UNROLLED || i >= from); };
+            if constexpr (KIND == VARIED) {
+                repeat<0, 4>([&](int j) {
+                    if (!wanted(first + j)) return;
+                    const Item& item = model.items[sampler.items + first + j];
+                    const Lookup& table = model.lookups[sampler.lookup + item.which];
+                    const Lane steps = to_lane(scaled(look_up(model.tables, table, words[j]), item.gain, shift));
+                    put(first + j, steps * Value(STEPPED ? item.step : 1) + Value(item.offset));
+                });
+            } else {
+                cut(words, [&](int place, auto drawn) {
+                    if (wanted(first + place)) put(first + place, value(drawn));
+                });
+            }
+        };
         auto draw_block = [&](int index) {
             Word words[4];
-            draw_words(words, u32(index), to - index * PER_BLOCK);
-            repeat<0, PER_BLOCK>([&](int place) {
-                const int i = index * PER_BLOCK + place;
-                if (i >= to) return;
-                if constexpr (KIND == VARIED) {
-                    const Item& item = model.items[sampler.items + i];
-                    const Lookup& table = model.lookups[sampler.lookup + item.which];
-                    const Lane steps = to_lane(scaled(look_up(model.tables, table, words[place]), item.gain, shift));
-                    if (UNROLLED || i >= from) put(i, steps * Value(STEPPED ? item.step : 1) + Value(item.offset));
-                } else {
-                    const auto digit = cut(words[place / PER_WORD]);
-                    if (UNROLLED || i >= from) put(i, value(digit));
-                }
-            });
+            draw_words(words, u32(index), to - index * PER_BLOCK), use_block(index, words);
         };
         // A GPU's registers need constant indices. On the host, unrolling many blocks only slows the build.
-        constexpr int BLOCKS = (COUNT + PER_BLOCK - 1) / PER_BLOCK;
+        constexpr int BLOCKS = (COUNT + PER_BLOCK - 1) / PER_BLOCK, RUN = 8;
         if constexpr (UNROLLED && (WARP > 1 || BLOCKS <= 2))
             repeat<0, BLOCKS>(draw_block);
+        else if constexpr (LANES > 1 && KIND >= TABLE)  // a core waits less for its reads if it has many in a row
+            for (int first = from / PER_BLOCK; first * PER_BLOCK < to; first += RUN) {
+                Word words[RUN][4];
+                const int end = smaller(first + RUN, (to + PER_BLOCK - 1) / PER_BLOCK);
+                for (int index = first; index < end; ++index) draw_words(words[index - first], u32(index), PER_BLOCK);
+                for (int index = first; index < end; ++index) use_block(index, words[index - first]);
+            }
         else
             Team::spread(from / PER_BLOCK, (to + PER_BLOCK - 1) / PER_BLOCK, draw_block);
     }
@@ -119,19 +134,31 @@ struct Weights {
     CellRow xi;
     Row<Lane, TAU_SELF == ABSENT ? 1 : CELL_ROOM> tau_self;
     Row<Lane, FACTOR == ABSENT ? 1 : ARC_ROOM> own;  // a system's random weights
+#if SIMD
+    Row<Lane, DRAWN ? ARC_ROOM : 1> sources;
+#else
     Row<i32, DRAWN ? ARC_ROOM : 1> sources;
+#endif
 
     INLINE Lane& operator[](int a) { return arcs[a]; }
+
+    static INLINE const i64* given(const Model& model, const Flight& flight, int lane) {
+        return model.given + i64(get(flight.slot, lane)) * model.net.arcs;
+    }
+    static INLINE Value narrowed(i64 ticks) { return HOLES ? larger(ticks, i64(EPS)) : ticks; }
 
 #if DRAWN
     INLINE void draw_inputs(int cells, const Source& source, int i) {
         for (int slot = 0; slot < DEGREE; ++slot) {
-            int pick = DRAWN == 2 && slot == 0 ? (i + cells - 1) % cells
-                                               : source.below(cells - slot, NETWORK_STREAM, i, slot);
-            int a = i * DEGREE;
-            for (; a < i * DEGREE + slot && pick >= sources[a]; ++a) ++pick;
-            for (int b = i * DEGREE + slot; b > a; --b) sources[b] = sources[b - 1];
-            sources[a] = pick;
+            Lane pick = DRAWN == 2 && slot == 0 ? splat((i + cells - 1) % cells)
+                                                : to_lane(source.below(cells - slot, NETWORK_STREAM, i, slot));
+            // It counts only the cells that are not inputs yet. Those are kept in order.
+            for (int a = i * DEGREE; a < i * DEGREE + slot; ++a) pick = select(pick >= sources[a], pick + 1, pick);
+            for (int a = i * DEGREE; a < i * DEGREE + slot; ++a) {
+                const Lane held = sources[a];
+                sources[a] = smaller(held, pick), pick = larger(held, pick);
+            }
+            sources[i * DEGREE + slot] = pick;
         }
     }
 #endif
@@ -156,12 +183,17 @@ struct Weights {
                 sample<TAU_SELF, CELL_ROOM>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, from, to,
                                             [=](int i, Lane value) { tau_self[i - back] = value + self_low; });
             Team::block_meets();
+        } else if constexpr (LANES > 1) {  // member by member, as they lie in memory
+            const int first = UNROLLED ? 0 : model.net.start(from), end = UNROLLED ? ARC_ROOM : model.net.start(to);
+            for (int lane = 0; lane < LANES; ++lane) {
+                const i64* row = given(model, flight, lane);
+                for (i64 a = first; a < end; ++a) ((Value*)&arcs[a])[lane] = narrowed(row[a]);
+            }
         }
         return [this, &model, &flight, back](int i, int a, int j) {
             Lane weight;
             if constexpr (GIVEN) {
-                for (int lane = 0; lane < LANES; ++lane)
-                    set(weight, lane, model.given[i64(get(flight.slot, lane)) * model.net.arcs + a]);
+                weight = LANES > 1 ? arcs[a] : splat(narrowed(given(model, flight, 0)[a]));
             } else {
                 const bool loop = TAU_SELF != ABSENT && j == i;
                 weight = xi[i - back] + (loop ? tau_self[i - back] : TAU == CONSTANT ? Lane{} : arcs[a - back * DEGREE]);

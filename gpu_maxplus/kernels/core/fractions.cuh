@@ -38,13 +38,20 @@ struct Fraction {
 // One fraction in each lane, with a positive denominator.
 struct Mean {
     Lane num, den;
-    INLINE void reduce() {
-        const auto even = ((num | den) & 1) == 0;
-        num = select(even, num >> 1, num), den = select(even, den >> 1, den);
-        if (!any_of(den > 2 || (den == 2 && (num & 1) == 0))) return;
+
+    template <class Mask>
+    INLINE void take(Mask lanes, const Mean& other) { num = select(lanes, other.num, num), den = select(lanes, other.den, den); }
+    INLINE void lower_to(const Mean& other) { take(other.num * den < num * other.den, other); }
+    INLINE void raise_to(const Mean& other) { take(other.num * den > num * other.den, other); }
+
+    INLINE Mean reduced() const {
+        Mean f = *this;
+        f.take(((num | den) & 1) == 0, {num >> 1, den >> 1});
+        if (!any_of((f.den > 2) | ((f.den == 2) & ((f.num & 1) == 0)))) return f;
         for (int lane = 0; lane < LANES; ++lane) {
-            const Value p = get(num, lane), q = get(den, lane), common = gcd(p, q);
-            if (common > 1) set(num, lane, p / common), set(den, lane, q / common);
+            const Value p = get(f.num, lane), q = get(f.den, lane), common = q == 1 ? 1 : gcd(p, q);
+            if (common > 1) set(f.num, lane, p / common), set(f.den, lane, q / common);
         }
+        return f;
     }
 };

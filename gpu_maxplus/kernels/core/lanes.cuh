@@ -12,6 +12,8 @@ typedef unsigned u32;
 typedef long long i64;
 typedef unsigned long long u64;
 
+constexpr i64 WIDE_EPS = -(1LL << 62);  // ε in 64-bit ticks
+
 #if VALUE == 0
 typedef i32 Value;
 #elif VALUE == 1
@@ -56,6 +58,8 @@ template <class T>
 INLINE void raise_to(T* at, T value) { atomicMax(at, value); }
 INLINE u64 claim(u64* at, u64 vacant, u64 value) { return atomicCAS(at, vacant, value); }
 INLINE int count_ones(u64 bits) { return __popcll(bits); }
+INLINE double nearest(double x) { return rint(x); }
+INLINE i64 to_bits(double x) { return __double_as_longlong(x); }
 INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
 INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
     high = __umulhi(a, b);
@@ -146,6 +150,12 @@ INLINE i64 thread_index() { return own_block; }
 INLINE i64 thread_count() { return all_blocks; }
 INLINE u64 claim(u64* at, u64 vacant, u64 value) { return *at == vacant ? (*at = value, vacant) : *at; }
 INLINE int count_ones(u64 bits) { return __builtin_popcountll(bits); }
+INLINE double nearest(double x) { return __builtin_rint(x); }
+INLINE i64 to_bits(double x) {
+    i64 bits;
+    __builtin_memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
 INLINE double from_bits(i64 bits) {
     double value;
     __builtin_memcpy(&value, &bits, sizeof value);
@@ -156,8 +166,8 @@ INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
     low = a * b;
 }
 
-constexpr int PATCH_ROWS = 4, PATCH_LANES = VECTOR_BYTES == 64 ? 4 : 2;
-constexpr int TILE_ROWS = 256, TILE_COLUMNS = 256 / sizeof(Value), TILE_DEPTH = 64;  // b's part: half of L1
+constexpr int PATCH_ROWS = VECTOR_BYTES == 64 ? 4 : 1, PATCH_LANES = VECTOR_BYTES == 64 ? 4 : 8;
+constexpr int TILE_ROWS = 256, TILE_COLUMNS = 512 / sizeof(Value), TILE_DEPTH = 32;  // b's part: half of L1
 
 #endif
 
@@ -182,6 +192,28 @@ INLINE float smaller(float a, float b) { asm("min.f32 %0, %0, %1;" : "+f"(a) : "
 INLINE float add(float a, float b) { asm("add.rn.f32 %0, %0, %1;" : "+f"(a) : "f"(b)); return a; }
 #endif
 
+template <int V>
+struct At {
+    INLINE constexpr operator int() const { return V; }
+};
+
+// Upto<N>::List is Indices<0, ..., N - 1>. NVRTC has no <utility>.
+template <int... I>
+struct Indices {};
+template <int N, int... I>
+struct Upto : Upto<N - 1, N - 1, I...> {};
+template <int... I>
+struct Upto<0, I...> {
+    typedef Indices<I...> List;
+};
+
+template <int FROM, class F, int... I>
+INLINE void repeat(Indices<I...>, F& f) { (f(At<FROM + I>{}), ...); }
+template <int FROM, int TO, class F>
+INLINE void repeat(F&& f) { repeat<FROM>(typename Upto<TO - FROM>::List{}, f); }
+
+INLINE u32 spread_out(u32 word) { return word; }
+INLINE u32 packed(u32 word) { return word; }
 INLINE bool any_of(bool mask) { return mask; }
 template <class T>
 INLINE T gather(const T* table, u32 index) { return table[index]; }
@@ -214,39 +246,65 @@ INLINE bool any_of(Mask mask) {
     return all;
 }
 
-INLINE void multiply(Words a, u32 b, Words& high, Words& low) {
-#if defined(__x86_64__) && (VECTOR_BYTES > 16 || VALUE == 0 || !SIMD)
-    typedef u64 Pairs __attribute__((vector_size(sizeof(Words))));
-    auto of_even_lanes = [by = Pairs{} + b](Pairs pairs) {
-#ifdef __AVX__
-        asm("vpmuludq %2, %1, %0" : "=v"(pairs) : "v"(pairs), "v"(by));
+// Words as processors multiply them: each in the low half of 64 bits, whose high half does not count.
+typedef u64 Pairs __attribute__((vector_size(sizeof(Words))));
+
+struct Spread {
+    Pairs even, odd;
+    INLINE Spread operator^(Spread other) const { return {even ^ other.even, odd ^ other.odd}; }
+    INLINE Spread operator^(u32 word) const { return {even ^ (Pairs)(Words{} + word), odd ^ (Pairs)(Words{} + word)}; }
+};
+
+INLINE Spread spread_out(Words words) { return {(Pairs)words, (Pairs)words >> 32}; }
+
+// The even words of one vector, and the odd words of another.
+template <int... I>
+INLINE Words interlace(Indices<I...>, Pairs one, Pairs other) {
+#ifdef __clang__
+    return __builtin_shufflevector((Words)one, (Words)other, (I + I % 2 * WORDS)...);
 #else
+    return __builtin_shuffle((Words)one, (Words)other, Words{(I + I % 2 * WORDS)...});
+#endif
+}
+
+INLINE Words packed(Spread words) { return interlace(Upto<WORDS>::List{}, words.even, words.odd << 32); }
+
+INLINE Spread times(Spread a, u32 b) {
+    auto product = [by = (Pairs)(Words{} + b)](Pairs pairs) {
+#if defined(__AVX2__)
+        asm("vpmuludq %2, %1, %0" : "=v"(pairs) : "v"(pairs), "vm"(by));
+#elif defined(__x86_64__) && (VALUE == 0 || !SIMD)
         asm("pmuludq %1, %0" : "+x"(pairs) : "x"(by));
+#else
+        pairs = (pairs & ~0u) * (by & ~0u);
 #endif
         return pairs;
     };
-    const Pairs even = of_even_lanes((Pairs)a), odd = of_even_lanes((Pairs)a >> 32);
-#if VECTOR_BYTES == 64
-    high = (Words)odd, low = (Words)even;
-    asm("vpshufd $0xF5, %1, %0%{%2%}" : "+v"(high) : "v"(even), "Yk"((unsigned short)0x5555));
-    asm("vpshufd $0xA0, %1, %0%{%2%}" : "+v"(low) : "v"(odd), "Yk"((unsigned short)0xAAAA));
-#else
-    high = (Words)(even >> 32 | (odd & ~0ULL << 32)), low = (Words)(odd << 32 | (even & ~0ULL >> 32));
-#endif
-#else
-    typedef u64 Wide __attribute__((vector_size(8 * WORDS)));
-    const Wide product = __builtin_convertvector(a, Wide) * u64(b);
-    high = __builtin_convertvector(product >> 32, Words);
-    low = __builtin_convertvector(product, Words);
-#endif
+    return {product(a.even), product(a.odd)};
+}
+
+INLINE void multiply(Spread a, u32 b, Spread& high, Spread& low) {
+    low = times(a, b), high = {low.even >> 32, low.odd >> 32};
+}
+
+INLINE void multiply(Spread a, u32 b, Words& high, Spread& low) {
+    low = times(a, b), high = interlace(Upto<WORDS>::List{}, low.even >> 32, low.odd);
+}
+
+INLINE void multiply(Words a, u32 b, Words& high, Words& low) {
+    Spread product;
+    multiply(spread_out(a), b, high, product), low = packed(product);
 }
 
 template <class T>
 INLINE auto gather(const T* table, Words index) {
     typedef T Found __attribute__((vector_size(sizeof(T) * WORDS)));
+    u32 places[WORDS];  // reading them back from memory is cheaper than taking them out of a register
+    __builtin_memcpy(places, &index, sizeof index);
+    asm("" : "+m"(places));
     Found found{};
     UNROLL
-    for (int lane = 0; lane < WORDS; ++lane) found[lane] = table[index[lane]];
+    for (int lane = 0; lane < WORDS; ++lane) found[lane] = table[places[lane]];
     return found;
 }
 

@@ -110,6 +110,21 @@ struct Member {
     }
 };
 
+// The members that a kernel leaves to another pass, so that they hold up no other lane for long.
+#define LATER_PARAMETERS i32 *later, i32 *later_count
+#define LATER_ARGUMENTS Later{later, later_count}
+
+struct Later {
+    i32 *slots, *count;
+
+    template <class Mask>
+    INLINE void add(const Member& m, Mask lanes) const {
+        if (!m.team.leads() || !any_of(lanes)) return;
+        for (int lane = 0; lane < m.flight.used; ++lane)
+            if (get(lanes, lane)) slots[fetch_add(count, 1)] = get(m.flight.slot, lane);
+    }
+};
+
 // What every job over members has. Its Work holds a System, and its run(member, work, ...) is resumable.
 struct MemberJob : Progress {
     static constexpr bool PAUSES = true;
@@ -122,7 +137,9 @@ INLINE void run_members(Model model, const Slice& slice, const Arguments&... arg
     run_slice<Job>(slice, model.count, [&](Job& job, Team& team, typename Job::Work& work, int base) {
         const Flight flight(model, base);
         System& system = work.system;
-        if (DRAWN) model.net.sources = &system.w.sources[0];
+#if DRAWN && !SIMD
+        model.net.sources = &system.w.sources[0];
+#endif
         if (!UNROLLED && !job.at) job.spare = {&system.spare[0]};
         return job.run(Member{team, model, model.net, flight, system, system.w, job.spare}, work, arguments...);
     });

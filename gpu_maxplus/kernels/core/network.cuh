@@ -4,28 +4,10 @@
 // scratch memory.
 #include "core/lanes.cuh"
 
-constexpr i64 EPS = -(1LL << 62);  // ε; finite ticks stay within ±2^60, so ε + ε fits and stays apart
-INLINE bool is_finite(i64 ticks) { return ticks > EPS / 2; }
-
-template <int V>
-struct At {
-    INLINE constexpr operator int() const { return V; }
-};
-
-// Upto<N>::List is Indices<0, ..., N - 1>. NVRTC has no <utility>.
-template <int... I>
-struct Indices {};
-template <int N, int... I>
-struct Upto : Upto<N - 1, N - 1, I...> {};
-template <int... I>
-struct Upto<0, I...> {
-    typedef Indices<I...> List;
-};
-
-template <int FROM, class F, int... I>
-INLINE void repeat(Indices<I...>, F& f) { (f(At<FROM + I>{}), ...); }
-template <int FROM, int TO, class F>
-INLINE void repeat(F&& f) { repeat<FROM>(typename Upto<TO - FROM>::List{}, f); }
+// ε. Finite ticks stay within a quarter of it, so ε + ε fits and stays apart.
+constexpr Value EPS = WIDE_EPS >> (64 - 8 * sizeof(Value));
+template <class T>
+INLINE auto is_finite(T ticks) { return ticks > EPS / 2; }
 
 // The threads of a warp interleave their rows, so that their accesses coalesce. A team has rows of its own.
 constexpr int STRIDE = UNROLLED || TEAM ? 1 : WARP;
@@ -60,6 +42,14 @@ struct Net {
 #if UNROLLED
 
 constexpr int START_OF[] = {STARTS}, SOURCE_OF[] = {SOURCES};
+
+// The arc j → i, or -1.
+template <int J, int I>
+INLINE constexpr int arc_between(At<J>, At<I>) {
+    for (int a = START_OF[I]; a < START_OF[I + 1]; ++a)
+        if (SOURCE_OF[a] == J) return a;
+    return -1;
+}
 
 // A time for each cell, as a job holds it: the registers themselves, or a view that is cheap to swap.
 typedef CellRow Times;

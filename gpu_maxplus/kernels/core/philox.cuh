@@ -7,17 +7,20 @@ enum Stream {
 
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011): replaces a counter by its random words.
 template <class W>
-INLINE void philox(W (&words)[4], u64 key) {
+INLINE void philox(W (&counter)[4], u64 key) {
+    typedef decltype(spread_out(W{})) S;
+    S words[4] = {spread_out(counter[0]), spread_out(counter[1]), spread_out(counter[2]), spread_out(counter[3])};
     u32 key0 = key, key1 = key >> 32;
     UNROLL
     for (int round = 0; round < 10; ++round) {
-        W left_high, left_low, right_high, right_low;
+        S left_high, left_low, right_high, right_low;
         multiply(words[0], 0xD2511F53u, left_high, left_low);
         multiply(words[2], 0xCD9E8D57u, right_high, right_low);
-        words[0] = right_high ^ words[1] ^ key0, words[1] = right_low;
-        words[2] = left_high ^ words[3] ^ key1, words[3] = left_low;
+        words[0] = right_high ^ (words[1] ^ key0), words[1] = right_low;
+        words[2] = left_high ^ (words[3] ^ key1), words[3] = left_low;
         key0 += 0x9E3779B9u, key1 += 0xBB67AE85u;
     }
+    repeat<0, 4>([&](int j) { counter[j] = packed(words[j]); });
 }
 
 struct Source {
@@ -32,17 +35,19 @@ struct Source {
         philox(words, seed);
     }
 
-#if !SIMD
     // Uniform on 0 .. bound - 1, by Lemire's rejection.
-    INLINE u32 below(u32 bound, Stream stream, u32 index, u32 cycle) const {
-        for (u32 attempt = 0;; ++attempt) {
-            u32 words[4], pick, rest;
+    INLINE Word below(u32 bound, Stream stream, u32 index, u32 cycle) const {
+        Word pick{}, rest{};  // as if rejected
+        for (u32 attempt = 0, reject = 1;; ++attempt) {
+            Word words[4], high, low;
             block(words, stream, index, cycle, attempt);
-            multiply(words[0], bound, pick, rest);
-            if (rest >= bound || rest >= -bound % bound) return pick;
+            multiply(words[0], bound, high, low);
+            pick = select(rest < reject, high, pick), rest = select(rest < reject, low, rest);
+            if (!any_of(rest < bound) || !any_of(rest < (reject = -bound % bound))) return pick;
         }
     }
 
+#if !SIMD
     // Bits 64 w .. 64 w + 63 of `count`, each 1 with probability chance / 2^32.
     INLINE u64 bits(i64 chance, Stream stream, int w, int count) const {
         u64 found = 0;

@@ -22,6 +22,17 @@ INLINE Fraction in_units(const Numbers& numbers, Fraction ticks) {
 
 INLINE double to_double(Fraction f) { return f.num || f.den ? double(f.num) / double(f.den) : not_a_number(); }
 
+ROUTINE double in_lowest_terms(const Numbers& numbers, Fraction ticks) {
+    return to_double(in_units(numbers, ticks.den ? ticks.lowest() : ticks));
+}
+
+// The same, mostly without a gcd: a quotient of two exact doubles does not depend on their common factors.
+INLINE double rate(const Numbers& numbers, Fraction ticks) {
+    const double den = double(ticks.den) * double(numbers.scale);
+    const bool exact = ticks.den && den < 0x1p53 && !(magnitude(ticks.num) >> 53);
+    return exact ? double(ticks.num) / den : in_lowest_terms(numbers, ticks);
+}
+
 #define CYCLETIME_PARAMETERS double *cycletime, i64 *cycletime_num, i64 *cycletime_den
 
 struct Cycletimes {
@@ -40,7 +51,7 @@ struct Cycletimes {
 
     INLINE void write(const Numbers& numbers, const Flight& flight, const Mean& mean) const {
         if (!value) return;
-        if (flight.whole && numbers.scale == 1 && !any_of(mean.den > 2)) {  // most members need no division
+        if (flight.whole && numbers.scale == 1 && !any_of(HOLES ? (mean.den > 2) | (mean.den == 0) : mean.den > 2)) {  // most members need no division
             flight.write(num, mean.num), flight.write(den, mean.den);
             double halves[LANES];
             store(halves, select(mean.den == 1, mean.num + mean.num, mean.num));

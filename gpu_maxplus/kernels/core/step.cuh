@@ -32,7 +32,18 @@ INLINE void step_cells(const Net& net, const i32* ranks, System& system, Weight&
                        int from, int to) {
     spread_cells(net, from, to, [&](auto i) {
         Lane time = splat(HOLES ? EPS : CUT ? SEVERED : 0);
-        if constexpr (RANKED) {
+        if constexpr (RANK > 0) {  // as below, but in registers
+            Lane earliest[RANK ? RANK : 1];
+            repeat<0, RANK>([&](int place) { earliest[place] = splat(-1 - Most::START); });
+            each_input(net, i, [&](int a, int j, bool) {
+                Lane arrival = weight(i, a, j) + x[j];
+                repeat<0, RANK>([&](int place) {
+                    const Lane held = earliest[place];
+                    earliest[place] = smaller(held, arrival), arrival = larger(held, arrival);
+                });
+            });
+            time = earliest[RANK ? RANK - 1 : 0];
+        } else if constexpr (RANKED) {
             // Keep the `rank` earliest arrivals in order, without a branch on their values.
             const View<Lane> earliest{&system.earliest[TEAM ? net.start(i) : 0]};
             const int rank = ranks[i];
@@ -53,7 +64,7 @@ INLINE void step_cells(const Net& net, const i32* ranks, System& system, Weight&
             });
         }
 #if HOLES
-        if (!is_finite(time)) time = EPS;
+        time = select(is_finite(time), time, splat(EPS));
 #endif
         after[i] = CUT ? larger(time, splat(SEVERED)) : time;
     });

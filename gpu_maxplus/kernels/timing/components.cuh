@@ -57,12 +57,12 @@ struct Components {
         FINISH;
     }
 
-    // The lcm over components of the gcd of their circuit lengths, or -1 if it passes 2^62.
-    template <class Keep>
-    INLINE bool find_cyclicity(Solo& team, const Net& net, Rows& r, Keep&& keep) {
+    // f(a cell, the gcd of the circuit lengths) for each component of several cells.
+    template <class Keep, class F>
+    INLINE bool each_period(Solo& team, const Net& net, Rows& r, Keep&& keep, F&& f) {
         RESUME(cyclicity_at)
         AWAIT(find(team, net, r, keep));
-        for (begin = 0, cyclicity = 1; begin < net.cells && cyclicity > 0; begin = end) {
+        for (begin = 0; begin < net.cells; begin = end) {
             SPEND(1);
             end = r.end_of(begin), period = 0;
             if (end - begin == 1) continue;
@@ -74,9 +74,19 @@ struct Components {
                 });
                 return 2 * net.inputs(i);
             }));
-            const i64 factor = period / gcd(cyclicity, i64(period));
-            if (factor > 1) cyclicity = cyclicity > (1LL << 62) / factor ? -1 : cyclicity * factor;
+            f(r.sorted[begin], period);
         }
         FINISH;
+    }
+
+    // The lcm of those, or -1 if it passes 2^62.
+    template <class Keep>
+    INLINE bool find_cyclicity(Solo& team, const Net& net, Rows& r, Keep&& keep) {
+        if (!cyclicity_at) cyclicity = 1;
+        return each_period(team, net, r, keep, [&](int, int period) {
+            if (cyclicity < 0) return;
+            const i64 factor = period / gcd(cyclicity, i64(period));
+            if (factor > 1) cyclicity = cyclicity > (1LL << 62) / factor ? -1 : cyclicity * factor;
+        });
     }
 };

@@ -1,7 +1,7 @@
 // Draws and analyses members that share one network. For transients it must be irreducible.
 //
 // A member whose regime does not show within `budget` steps, or whose cycletime the solver gives up on, is
-// added to `later`, so that it holds up no other lane for long.
+// added to `later`.
 //
 // The definition is in cpu_reference/timing.py.
 #include "timing/orbit.cuh"
@@ -29,27 +29,31 @@ struct Job : MemberJob {
     };
     Solver solver;
     Orbit orbit;
+    Lane unsolved;
 
-    INLINE bool run(const Member& m, Work& work, const Timing& out, Tally tally, i32* later, i32* later_count) {
+    // Less the mean. A lane that is unsolved goes along with weights of 0.
+    INLINE Lane normalised(const Member& m, int a) const {
+        const Lane weight = solver.mean.den * m.w[a] - solver.mean.num * m.model.length(a);
+        return SHORT ? select(unsolved != 0, Lane{}, weight) : weight;
+    }
+
+    INLINE bool run(const Member& m, Work& work, const Timing& out, Tally tally, Later later) {
         Team& team = m.team;
         Mean& mean = solver.mean;
-        auto put_off = [&](auto lanes) {
-            if (!team.leads() || !any_of(lanes)) return;
-            for (int lane = 0; lane < m.flight.used; ++lane)
-                if (get(lanes, lane)) later[fetch_add(later_count, 1)] = get(m.flight.slot, lane);
-        };
         RESUME(at)
         AWAIT(m.draw_weights(0));
         AWAIT(team.alone([&](Solo& leader) { return solver.find_mean(leader, m, work.solver); }));
         AWAIT(team.tell(mean.den));
-        if (!RING && !UNROLLED && any_of(mean.den == 0)) {
-            put_off(mean.den == 0);
+        unsolved = RING || (UNROLLED && !SHORT) ? Lane{} : select(mean.den == 0, splat(1), Lane{});
+        if (all_of(unsolved != 0)) {
+            later.add(m, unsolved != 0);
             DONE;
         }
+        if (SHORT) mean.take(unsolved != 0, {Lane{}, splat(1)});
         if (team.leads()) out.cycletime.write(m.model.numbers, m.flight, mean);
 #if DEPTH || CRITICAL
         AWAIT(team.tell(mean.num));
-        AWAIT(m.each_arc([&](int, int a, int) { m.w[a] = mean.den * m.w[a] - mean.num * m.model.length(a); }));
+        AWAIT(m.each_arc([&](int, int a, int) { m.w[a] = normalised(m, a); }));
 #endif
 #if CRITICAL
         AWAIT(team.alone([&](Solo& leader) { return solver.count_critical(leader, m, work.solver, tally); }));
@@ -60,13 +64,14 @@ struct Job : MemberJob {
         AWAIT(team.tell(solver.cyclicity));
         AWAIT(orbit.follow(m, work.orbit, mean.den, solver.cyclicity));
         if (team.leads()) m.flight.write(out.transient, orbit.transient), m.flight.write(out.period, orbit.period);
-        put_off(orbit.period == 0);
+        unsolved = select(orbit.period == 0, splat(1), unsolved);
 #endif
+        later.add(m, unsolved != 0);
         FINISH;
     }
 };
 EXPORT_SIZES(Job)
 
-KERNEL ensemble(MODEL_PARAMETERS, TIMING_PARAMETERS, i32* critical, i32* later, i32* later_count, SLICE_PARAMETERS) {
-    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, Tally{critical}, later, later_count);
+KERNEL ensemble(MODEL_PARAMETERS, TIMING_PARAMETERS, i32* critical, LATER_PARAMETERS, SLICE_PARAMETERS) {
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, Tally{critical}, LATER_ARGUMENTS);
 }

@@ -22,7 +22,7 @@ struct Job : MemberJob {
                 AWAIT(team.each(state, 8, [&](int i) {
                     for (int lane = 0; lane < m.flight.used; ++lane) {
                         const i64 time = get(x(done - i / cells, i % cells), lane);
-                        times[(3LL * get(m.flight.slot, lane) + mark) * state + i] = time < SEVERED / 2 ? EPS : time;
+                        times[(3LL * get(m.flight.slot, lane) + mark) * state + i] = time < SEVERED / 2 ? WIDE_EPS : time;
                     }
                 }));
             if (done == goal) break;

@@ -1,7 +1,7 @@
-// Analyses any member: reducible ones, those with a network of their own, those whose cells wait for only some
-// inputs, and those that ensemble.cu left for later.
+// Analyses any member, by itself: those that the kernels on lanes cannot take, or have left for later.
 //
 // The definition is in cpu_reference/timing.py.
+#include "timing/cellwise.cuh"
 #include "timing/howard.cuh"
 #include "timing/regime.cuh"
 #include "core/results.cuh"
@@ -14,15 +14,54 @@ struct Job : MemberJob {
 #if !RANKED
         Howard::Rows howard;
         IndexRow pacemaker;  // for each component's label, a cell whose ratio is its cycletime
+        Components::Rows critical;
+        Cellwise::Rows cellwise;
 #endif
     };
     Regime regime;
+    Cellwise cellwise;
     Howard howard;
     TightCircuits circuits;
     Fraction top;
-    int circuits_at, label;
+    int circuits_at, cycles_at, label;
+
+    static INLINE bool searches(const Timing& out) { return !TOKENS && !CRITICAL && (out.transient || out.period); }
 
 #if !RANKED
+    // What Cellwise needs of each cell. A component's cycle is first gathered at its label.
+    INLINE bool find_cycles(Solo& team, const Member& m, Work& work) {
+        const Net& net = m.net;
+        Howard::Rows& r = work.howard;
+        auto& cells = work.cellwise.cells;
+        auto own = [&](int i) { return Fraction{r.num[i], r.den[i]}; };
+        auto pace = [&](int i) { return own(work.pacemaker[r.parts.label[i]]); };
+        auto cycle = [&](int i) -> int& { return cells[r.parts.label[i]].cycle; };
+        auto join = [&](int i, int period) {
+            if (period > Cellwise::LONGEST || cycle(i) > Cellwise::LONGEST) cycle(i) = Cellwise::LONGEST + 1;
+            else if (period > 1) cycle(i) *= period / gcd(cycle(i), period);
+        };
+        auto tight = [&](int i, int a) {
+            const int j = net.source(a);
+            return is_finite(m.w[a]) && r.parts.label[j] == r.parts.label[i] && !(pace(i) > own(i)) &&
+                   r.den[i] * m.w[a] - r.num[i] + r.potential[j] == r.potential[i];
+        };
+        RESUME(cycles_at)
+        AWAIT(team.in_order(net.cells, [&](int i) { return cells[i].cycle = 1; }));
+        AWAIT(howard.parts.each_period(team, net, work.critical, tight, join));
+        AWAIT(team.in_order(net.cells, [&](int place) {
+            const int i = r.parts.sorted[place];
+            each_input(net, i, [&](int a, int j, bool) {
+                if (is_finite(m.w[a]) && !(pace(i) > pace(j))) join(i, cycle(j));
+            });
+            return 1 + 2 * net.inputs(i);
+        }));
+        AWAIT(team.in_order(net.cells, [&](int i) {
+            cells[i].cycle = cycle(i);
+            return cells[i].gain = pace(i).den ? pace(i).num * (cycle(i) / pace(i).den) : EPS, 8;
+        }));
+        FINISH;
+    }
+
     INLINE bool from_circuits(Solo& team, const Member& m, Work& work, const Timing& out, double* cycletimes,
                               Tally tally) {
         const Net& net = m.net;
@@ -38,7 +77,7 @@ struct Job : MemberJob {
         top = {-1, 0};
         AWAIT(team.in_order(net.cells, [&](int i) { return top = own(i) > top ? own(i) : top, 1; }));
         if (out.cycletime.value) out.cycletime.write(m.model.numbers, m.flight.slot, top);
-        if (cycletimes) {
+        if (cycletimes || searches(out)) {
             label = -1;
             AWAIT(team.in_order(net.cells, [&](int place) {
                 const int i = r.parts.sorted[place];
@@ -48,10 +87,12 @@ struct Job : MemberJob {
                 });
                 return 1 + net.inputs(i);
             }));
-            AWAIT(team.in_order(net.cells, [&](int i) {
-                return cycletimes[i] = to_double(in_units(m.model.numbers, own(pacemaker(i)))), DIVISION_COST;
-            }));
         }
+        if (cycletimes)
+            AWAIT(team.in_order(net.cells, [&](int i) {
+                return cycletimes[i] = rate(m.model.numbers, own(pacemaker(i))), DIVISION_COST;
+            }));
+        if (searches(out)) AWAIT(find_cycles(team, m, work));
         if (CRITICAL) AWAIT(circuits.count(team, net, howard.parts, r.parts, tally, tight));
         if (!out.cyclicity) DONE;
         AWAIT(howard.parts.find_cyclicity(team, net, r.parts, tight));
@@ -69,23 +110,26 @@ struct Job : MemberJob {
         RESUME(at)
         AWAIT(m.draw_network());
         AWAIT(m.draw_weights(0));
-        if (RANKED || out.transient || out.period) {
+#if !RANKED
+        AWAIT(team.alone([&](Solo& leader) { return from_circuits(leader, m, work, out, cycletimes, tally); }));
+        if (!searches(out)) DONE;
+        // Long transients of small members are better leapt over.
+        AWAIT(cellwise.search(m, work.cellwise, smaller(m.model.budget / 16, 256 + 8LL * m.net.cells)));
+        if (!cellwise.period || !regime.foretell(cellwise.transient, cellwise.period, m.model.budget))
+#endif
             AWAIT(regime.search(m, work.regime));
-            if (team.leads()) {
-                if (regime.period < 0) out.status[m.flight.slot] |= NO_REGIME;
-                m.flight.write(out.transient, regime.transient), m.flight.write(out.period, regime.period);
-            }
+        if (team.leads()) {
+            if (regime.period < 0) out.status[m.flight.slot] |= NO_REGIME;
+            m.flight.write(out.transient, regime.transient), m.flight.write(out.period, regime.period);
         }
-        if (!CRITICAL && !out.cycletime.value && !out.cyclicity) DONE;
 #if RANKED
+        if (!out.cycletime.value) DONE;
         AWAIT(m.fold<Most>(top.num, [&](int i) { return work.regime.gain[i]; }));
         if (team.leads()) out.cycletime.write(m.model.numbers, m.flight.slot, pace(top.num));
         if (cycletimes)
             AWAIT(team.each(m.net.cells, DIVISION_COST, [&](int i) {
-                cycletimes[i] = to_double(in_units(m.model.numbers, pace(work.regime.gain[i])));
+                cycletimes[i] = rate(m.model.numbers, pace(work.regime.gain[i]));
             }));
-#else
-        AWAIT(team.alone([&](Solo& leader) { return from_circuits(leader, m, work, out, cycletimes, tally); }));
 #endif
         FINISH;
     }

@@ -9,30 +9,57 @@
 
 struct Karp {
     struct Rows {};
+    static constexpr int SHORT_ROUNDS = 2;  // of a sweep each way
     Mean mean;
     Lane cyclicity;
 
+#if SHORT
+    // Where cells have few neighbours, the critical circuit is mostly a self-loop or a pair. Take the best of those off
+    // the weights: if longest paths then settle, no circuit is better. Where they do not, the denominator is 0.
     INLINE bool find_mean(Solo&, const Member& m, Rows&) {
-        CellRow x, end, num, den;
-        each_cell([&](int i) { end[i] = x[i] = Lane{}; });
-        for (int k = 0; k < m.net.cells; ++k) m.advance(end);
-        each_cell([&](int i) { num[i] = end[i], den[i] = splat(CELL_ROOM); });
-        for (Value left = m.net.cells - 1; left > 0; --left) {
-            m.advance(x);
-            each_cell([&](int i) {
-                const Lane gain = end[i] - x[i];
-                const auto less = gain * den[i] < num[i] * left;
-                num[i] = select(less, gain, num[i]), den[i] = select(less, splat(left), den[i]);
+        Lane twice = splat(Most::START), rise;
+        each_cell([&](auto i) {
+            each_input(m.net, i, [&](int a, auto j, bool) {
+                constexpr int back = arc_between(decltype(i){}, decltype(j){});
+                if constexpr (back >= 0 && int(decltype(j){}) <= int(decltype(i){})) twice = larger(twice, m.w[a] + m.w[back]);
             });
-        }
-        mean = {num[0], den[0]};
-        each_cell([&](int i) {
-            const auto more = num[i] * mean.den > mean.num * den[i];
-            mean = {select(more, num[i], mean.num), select(more, den[i], mean.den)};
         });
-        mean.reduce();
+        CellRow potential;
+        auto relax = [&](auto i) {
+            Lane best = potential[i] + twice;
+            each_input(m.net, i, [&](int a, int j, bool) {
+                if (j != i) best = larger(best, m.w[a] + m.w[a] + potential[j]);
+            });
+            best -= twice, rise |= best ^ potential[i], potential[i] = best;
+        };
+        each_cell([&](int i) { potential[i] = Lane{}; });
+        for (int rounds = 0;;) {
+            each_cell(relax);
+            rise = Lane{};
+            each_cell([&](auto i) { relax(At<CELL_ROOM - 1 - decltype(i){}>{}); });
+            if (++rounds == SHORT_ROUNDS || !any_of(rise != 0)) break;
+        }
+        mean = Mean{twice, splat(2)}.reduced();
+        mean.den = select(rise != 0, Lane{}, mean.den);
         return true;
     }
+#else
+    INLINE bool find_mean(Solo&, const Member& m, Rows&) {
+        CellRow x, end;
+        Mean least[CELL_ROOM];
+        each_cell([&](int i) { end[i] = x[i] = Lane{}; });
+        for (int k = 0; k < m.net.cells; ++k) m.advance(end);
+        each_cell([&](int i) { least[i] = {end[i], splat(CELL_ROOM)}; });
+        for (Value left = m.net.cells - 1; left > 0; --left) {
+            m.advance(x);
+            each_cell([&](int i) { least[i].lower_to({end[i] - x[i], splat(left)}); });
+        }
+        mean = least[0];
+        each_cell([&](int i) { mean.raise_to(least[i]); });
+        mean = mean.reduced();
+        return true;
+    }
+#endif
 
     INLINE bool count_critical(Solo&, const Member& m, Rows&, Tally tally) {
         TightGraph tight(m.net, m.w);

@@ -47,7 +47,7 @@ struct Job : MemberJob {
                 if (CUT)
                     AWAIT(m.each([&](int i) { each_lane([&](int lane, i64 slot) {
                         const i64 time = get(x[i], lane);
-                        times[(3 * slot + mark) * m.net.cells + i] = time < SEVERED / 2 ? EPS : time + advance[lane];
+                        times[(3 * slot + mark) * m.net.cells + i] = time < SEVERED / 2 ? WIDE_EPS : time + advance[lane];
                     }); }));
                 if (CUT || !drifts) continue;
                 AWAIT(m.fold<Most>(drift, [&](int i) { return -x[i]; }));

@@ -5,6 +5,7 @@
 //
 // The definition is in cpu_reference/regime.py.
 #include "core/member.cuh"
+#include "timing/folded.cuh"
 
 struct Orbit {
     struct Rows {
@@ -23,8 +24,10 @@ struct Orbit {
         RESUME(at)
         keep_in(rows.x, x), keep_in(rows.mark, mark), keep_in(rows.earlier, earlier);
         AWAIT(m.each([&](int i) { earlier[i] = x[i] = scale * m.model.x0[i]; }));
-#if UNROLLED && RING
-        if (!any_of(cyclicity > 2)) return follow_pairs(m), true;
+#if HALVES && VECTOR_BYTES
+        if (!any_of(larger(cyclicity, scale) > 2)) return follow_pairs(m, FoldedRing(m.w), FoldedRing::of(x)), true;
+#elif UNROLLED && RING
+        if (!any_of(cyclicity > 2)) return follow_pairs(m, m, x), true;
 #endif
         // Only the first steps of each block are compared with its start, so most steps cost no more.
         block = smaller(budget, SHORTEST_BLOCK + m.net.cells / 4);
@@ -63,17 +66,19 @@ struct Orbit {
 #if UNROLLED
     // On a small ring the cyclicity is nearly always 1 or 2, and transients are short. Three rows then hold
     // x(k) .. x(k + 2), so no step is taken twice.
-    INLINE void follow_pairs(const Member& m) {
-        m.advance(x);
+    template <class Stepper, class Row>
+    INLINE void follow_pairs(const Member& m, const Stepper& ring, Row first) {
+        Row second = first, third;
+        ring.advance(second);
         transient = Lane{}, apart = splat(1);
         // Three steps to a turn of the loop bring each row back to its own registers.
-        auto step = [&](Times& oldest, Times& newest, Times& next) {
-            next = newest, m.advance(next), m.compare(apart, next, oldest);
+        auto step = [&](Row& oldest, Row& newest, Row& next) {
+            next = newest, ring.advance(next), ring.compare(apart, next, oldest);
             transient = select(apart != 0, transient + 1, transient);
         };
         for (int left = m.model.budget; left > 0 && any_of(apart != 0); left -= 3)
-            step(earlier, x, mark), step(x, mark, earlier), step(mark, earlier, x);
-        m.compare(period, x, earlier);
+            step(first, second, third), step(second, third, first), step(third, first, second);
+        ring.compare(period, second, first);
         period = select(apart != 0, Lane{}, select(period != 0, splat(2), splat(1)));
     }
 #endif

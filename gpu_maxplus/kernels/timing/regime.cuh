@@ -145,6 +145,15 @@ struct Regime {
         FINISH;
     }
 
+    // Sets the results that `search` would give for a regime that is known, if its count of steps leaves no doubt.
+    // A window at most doubles, and takes twice its length in steps.
+    INLINE bool foretell(i64 known_transient, i64 known_period, i64 budget) {
+        if (4 * known_period - 2 > budget) return transient = period = -1, true;
+        i64 size = 1;
+        while (size < known_period || 2 * (size - 1) < known_transient + known_period) size *= 2;
+        return transient = known_transient, period = known_period, 2 * (size - 1) + 2 * known_period <= budget;
+    }
+
     INLINE bool search(const Member& m, Rows& r) {
         // Within a stretch a departure is linear in the round, so its last rounds show whether it has one.
         auto landing = [&] { return leaps ? larger(leap.rounds - 2 - (period + leap.span - 1) / leap.span, 0LL) : 0; };

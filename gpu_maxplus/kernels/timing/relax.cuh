@@ -55,7 +55,7 @@ struct Relaxer {
                 const int a = m.model.circuit[place];
                 return mean.num += w[a], mean.den += m.model.length(a), 1;
             }));
-            mean.reduce();
+            mean = mean.reduced();
         } else {
             // No circuit's mean is below the least weight, so if none is better than this guess, it is attained.
             mean = {w[0], splat(1)}, loop = splat(Most::START);

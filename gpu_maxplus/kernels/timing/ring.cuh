@@ -48,7 +48,7 @@ struct Ring {
         const Lane twice = larger(loop + loop, two), turn = larger(forward, backward);
         const auto round = turn + turn > twice * Value(w.cells);
         mean = {select(round, turn, twice), select(round, splat(w.cells), splat(2))};
-        mean.reduce();
+        mean = mean.reduced();
         FINISH;
     }
 

@@ -5,6 +5,7 @@ A section whose peer or back end is not here says so. The exit status is 1 if a 
 
 import platform
 import sys
+import warnings
 from importlib import import_module
 
 import gpu_maxplus as gm
@@ -15,6 +16,8 @@ from .harness import Row
 SECTIONS = {  # a title, and the function that gives the rows
     "gpu": ("The GPU, against all the host's cores", "gpu.against_the_host"),
     "lemon": ("A member, against LEMON's HowardMmc", "ensembles.against_lemon"),
+    "numba": ("Against loops in Numba", "loops.against_numba"),
+    "aside": ("Off the showcase", "aside.all_jobs"),
     "ratios": ("A member's cycle ratio on a timetable, against LEMON's HowardMmc", "systems.against_lemon"),
     "extras": ("What the extras cost on the paper's ring", "systems.on_the_ring"),
     "graph": ("One graph, against LEMON's HowardMmc", "ensembles.one_graph"),
@@ -55,6 +58,7 @@ def print_section(title: str, path: str) -> bool:
 def main(names: list[str]) -> int:
     if not set(names) <= SECTIONS.keys():
         raise SystemExit(f"usage: python -m benchmarks [{' | '.join(SECTIONS)}] ...")
+    warnings.simplefilter("ignore", UserWarning)  # of runs that are too short to have settled
     print_machine()
     missed = [print_section(*SECTIONS[name]) for name in names or SECTIONS]
     return int(any(missed))

@@ -31,12 +31,15 @@ def against_cellpylib() -> Iterator[Row]:
     jobs = [
         ("states", ("sync_density",), 20_000, True),
         ("states, times and density in real time", ("sync_density", "density"), 1000, True),
-        ("all seven measures of the pattern", measures.REAL_TIME + measures.SYNCHRONOUS, 100, False),
+        ("all seven measures of the pattern", measures.REAL_TIME + measures.SYNCHRONOUS, 200, False),
     ]
     backends = {"native": (1, 200), "numpy": (1 / 16, 20), "cuda": (50, None)}
     for backend in (name for name in backends if name in gm.testing.available_backends()):
         for name, wanted, members, targeted in jobs:
-            members, target = int(members * backends[backend][0]), backends[backend][1] if targeted else None
+            members, target = (
+                int(members * backends[backend][0]),
+                backends[backend][1] if targeted else {"native": 50}.get(backend),
+            )
             options = {"rule": RULE, "steps": STEPS, "members": members, "measures": wanted, "threads": 1}
             ours = partial(gm.simulate, gm.ring(CELLS), backend=backend, **options)
             (seconds, runs), (peer, densities) = race(ours, evolve, rounds=5)

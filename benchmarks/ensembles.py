@@ -69,13 +69,13 @@ def shuffled(cells: int, inputs: int) -> gm.Network:
 
 def against_lemon() -> Iterator[Row]:
     jobs = [
-        ("native", "ring 10, 3", gm.ring(10), "cycletime", 2_000_000, 60),
-        ("native", "ring 20, 5", gm.ring(20, 5), "cycletime", 500_000, 20),
+        ("native", "ring 10, 3", gm.ring(10), "cycletime", 2_000_000, 75),
+        ("native", "ring 20, 5", gm.ring(20, 5), "cycletime", 500_000, 30),
         ("native", "ring 64, 9", gm.ring(64, 9), "cycletime", 100_000, 10),
         ("native", "ring 1000, 3", gm.ring(1000), "cycletime", 50_000, 20),
         ("native", "random 1000, 4", shuffled(1000, 4), "cycletime", 2_000, 1.5),
-        ("native", "ring 10, 3", gm.ring(10), ALL_FOUR, 1_000_000, 15),
-        ("native", "ring 20, 5", gm.ring(20, 5), ALL_FOUR, 200_000, 5),
+        ("native", "ring 10, 3", gm.ring(10), ALL_FOUR, 1_000_000, 20),
+        ("native", "ring 20, 5", gm.ring(20, 5), ALL_FOUR, 200_000, 10),
         ("numpy", "ring 10, 3", gm.ring(10), "cycletime", 100_000, 0.5),
     ]
     for backend, name, network, measures, members, target in jobs:
@@ -126,11 +126,11 @@ def growth() -> Iterator[str]:
         "cells, all four measures, from ring 100, 3": [(gm.ring(n), 256, ALL_FOUR) for n in (100, 1000)],
     }
     for name, pair in jobs.items():
-        peers = [lemon(network, 32) for network, *_ in pair if name.startswith("cells, cycletime")]
+        peers = [lemon(network, 64) for network, *_ in pair if name.startswith("cells, cycletime")]
         small, large, *peer = (
             seconds for seconds, _ in race(*(_simulate(*job) for job in pair), *peers, rounds=3)
         )
-        theirs = f"{peer[1] / peer[0]:.0f}" if peer else ""
+        theirs = f"{peer[1] / peer[0]:.0f}{' MISSED' * (large / small > peer[1] / peer[0])}" if peer else ""
         yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.0f} | {theirs} |"
 
 

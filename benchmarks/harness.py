@@ -16,14 +16,29 @@ class Row:
     ours: float  # seconds for one unit of work
     peer: float
     target: float | None = None
+    ceiling: bool = False  # the ratio is ours to the peer's, and the target is the most that it may be
+
+    @classmethod
+    def at_most(cls, job: str, ours: float, peer: float, units: int, most: float) -> "Row":
+        return cls(job, ours / units, peer / units, most, True)
+
+    @property
+    def ratio(self) -> float:
+        return self.ours / self.peer if self.ceiling else self.peer / self.ours
 
     @property
     def missed(self) -> bool:
-        return self.target is not None and self.peer / self.ours < self.target
+        return self.target is not None and (
+            self.ratio > self.target if self.ceiling else self.ratio < self.target
+        )
 
     def __str__(self) -> str:
-        target = "" if self.target is None else f"{figure(self.target)}{' MISSED' * self.missed}"
-        fields = (self.job, duration(self.ours), duration(self.peer), figure(self.peer / self.ours), target)
+        target = (
+            ""
+            if self.target is None
+            else f"{'at most ' * self.ceiling}{figure(self.target)}{' MISSED' * self.missed}"
+        )
+        fields = (self.job, duration(self.ours), duration(self.peer), figure(self.ratio), target)
         return f"| {' | '.join(fields)} |"
 
 

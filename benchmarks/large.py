@@ -1,9 +1,7 @@
 """Few and large members: against many small ones, against a Numba loop, and on long, thin networks."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
-
-import numpy as np
+from collections.abc import Iterator
+from functools import partial
 
 import gpu_maxplus as gm
 from tests import cases
@@ -11,38 +9,20 @@ from tests import cases
 from .harness import Row, duration, race, require_equal
 
 CELLS, STEPS = 100_000, 300
-EXPONENTIAL = {"xi": "exponential(1)", "tau": "exponential(1)", "burn_in": 0, "backend": "native"}
-
-
-@cache
-def numba_loop() -> Callable[[int, int, np.random.Generator], float]:
-    """What a researcher would write for the ring, with NumPy's quickest generator."""
-    import numba
-
-    @numba.njit
-    def growth(cells: int, steps: int, rng: np.random.Generator) -> float:
-        x, after = np.zeros(cells), np.zeros(cells)
-        for _ in range(steps):
-            for i in range(cells):
-                left = x[i - 1] + rng.standard_exponential()
-                right = x[i + 1 if i + 1 < cells else 0] + rng.standard_exponential()
-                after[i] = max(left, x[i] + rng.standard_exponential(), right) + rng.standard_exponential()
-            x, after = after, x
-        return x.max() / steps
-
-    return growth
 
 
 def one_member() -> Iterator[Row]:
+    from .loops import EXPONENTIAL, growth, quickest_generator
+
     large = partial(gm.lyapunov, gm.ring(CELLS), members=1, steps=STEPS, **EXPONENTIAL)
     small = partial(gm.lyapunov, gm.ring(10), members=CELLS // 10, steps=STEPS, threads=1, **EXPONENTIAL)
-    loop = partial(numba_loop(), CELLS, STEPS, np.random.default_rng(0))
+    loop = partial(growth, CELLS, 1, STEPS, quickest_generator())
     timed = race(partial(large, threads=1), partial(large, threads=2), small, loop, rounds=7)
     one, two, many, peer = (seconds / (CELLS * STEPS) for seconds, _ in timed)
     found, again, _, theirs = (result for _, result in timed)
     require_equal("one member", found.cycletime, again.cycletime)
     require_equal("one member, within the noise", abs(found.cycletime.item() / theirs - 1) < 0.02, True)
-    yield Row("against 10,000 members of 10 cells", one, many, 1 / 1.5)
+    yield Row.at_most("against 10,000 members of 10 cells", one, many, 1, 1.5)
     yield Row("against the Numba loop", one, peer, 1)
     yield Row("on two threads, against one", two, one)
 

@@ -62,5 +62,6 @@ def against_tropical_gemm() -> Iterator[Row]:
             for _, answer in peers:
                 require_equal(f"products of {n}", found, np.reshape(answer, found.shape))
             native, theirs = backend == "native", min(seconds for seconds, _ in peers)
-            share = f", {idle / count * batch * n**3 / ours:.0%} of peak" if native else ""
+            busy = idle / count * batch * n**3 / ours
+            share = f", {busy:.0%} of peak{' (70% MISSED)' * (batch == 1 and busy < 0.7)}" if native else ""
             yield Row(f"{backend}, {batch:,} × {n}×{n}{share}", ours, theirs, target if native else None)

@@ -63,9 +63,11 @@ def on_the_ring() -> Iterator[Row]:
     run = partial(gm.simulate, gm.ring(10), members=members, **NATIVE)
     count = partial(gm.criticality, run(), threads=1)
     timed = race(partial(run, tau=stats.expon(scale=means)), partial(run, tau="exponential(5)"), count, run)
-    own, shared, counting, plain = (seconds / members for seconds, _ in timed)
+    own, shared, counting, plain = (seconds for seconds, _ in timed)
     few = run(tau=stats.expon(scale=means), members=2000, backend="numpy")
     require_equal("a scale for each arc", timed[0][1].cycletime[:2000], few.cycletime)
     require_equal("criticality", gm.criticality(few), gm.criticality(few, backend="native"))
-    yield Row("an exponential τ with a scale for each arc, against one for all", own, shared, 1 / 1.5)
-    yield Row("criticality, against the cycletime", counting, plain, 1 / 3)
+    yield Row.at_most(
+        "an exponential τ with a scale for each arc, against one for all", own, shared, members, 1.5
+    )
+    yield Row.at_most("criticality, against the cycletime", counting, plain, members, 3)

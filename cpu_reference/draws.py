@@ -1,4 +1,4 @@
-"""The random stream. It is part of the stored format (docs/format.md): nothing here may change a value."""
+"""The random stream. It is part of the stored format: nothing here may change a value."""
 
 from dataclasses import dataclass
 from enum import IntEnum

@@ -1,4 +1,4 @@
-"""Measures of an automaton's space-time pattern (docs/automata.md defines them).
+"""Measures of an automaton's space-time pattern.
 
 Cell i holds states[k, i] from times[k, i] until just before times[k + 1, i]. The window runs from the last
 update of contour `first` to the first update of the last contour.
@@ -73,6 +73,13 @@ def real_time(
     if "interim_share" in wanted:
         found["interim_share"] = _interim_time(held, states, contours) / length
     return {name: np.where(good, column, np.nan) for name, column in found.items()}
+
+
+def density_at(times: np.ndarray, states: np.ndarray, moment: int) -> np.ndarray:
+    """The share of cells in state 1 at a time; NaN if the history ends before it, or runs backwards."""
+    known = (times[-1] >= moment).all(axis=0) & (times[1:] >= times[:-1]).all(axis=0).all(axis=0)
+    held = np.take_along_axis(states, (times[1:] <= moment).sum(axis=0)[None], axis=0)[0]
+    return np.where(known, held.sum(axis=0) / len(held), np.nan)
 
 
 def _time_in_words(held: np.ndarray, states: np.ndarray) -> np.ndarray:

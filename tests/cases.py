@@ -203,6 +203,8 @@ MODELS = {
         "scheme": "independent(0.4)",
         "steps": 12,
         "state": "single",
+        "time": 13,
+        "measures": measures.REAL_TIME + measures.SYNCHRONOUS,
     },
     "periods": {
         "network": gm.ring(5, 5),

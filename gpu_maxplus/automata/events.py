@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
@@ -115,6 +116,7 @@ class HasseDiagram:
         if graph.number_of_edges() > messages:
             graph.remove_edges_from(graph.edges - nx.transitive_reduction(graph).edges)
         self.graph: nx.DiGraph = graph
+        self.names: tuple[Hashable, ...] | None = batch.experiment.names
         self._rounded = batch.experiment.rounded_note
 
     def _event(self, event: tuple[str, int, int]) -> Event:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import NamedTuple, Unpack
 
@@ -39,11 +40,12 @@ def automaton(
     system, steps
         As for `orbit`.
     rule
-        Wolfram's number, for any neighbourhood; "parity", "majority", "totalistic(code)" or "random(p)";
-        a truth table, or one for each cell; or a function from the inputs to 0 or 1.
+        Wolfram's number, for any neighbourhood; "parity", "majority", "totalistic(code)", a Life-like
+        "B3/S23" or "random(p)"; a truth table, or one for each cell; or a function from the inputs to 0 or 1.
         Inputs come in the order of `Network.inputs`, and the first is the most significant bit.
     state
         Bits such as "0000100000", or "single" for one cell in the middle, or "random(0.5)".
+        A torus also takes a grid: an array, or rows of bits.
     **options
 
     Examples
@@ -77,6 +79,8 @@ class History:
                 cycles = self._longer(cycles, "the cells' rates differ too much for one history; lower steps")
         self._run(cycles)
         self.rounded: str | None = self._experiment.labels.get("rounded")  # what was, and to what
+        self.names: tuple[Hashable, ...] | None = self._experiment.names
+        self.shape: tuple[int, ...] = self._experiment.network.shape  # of a torus, its rows and columns
         self.times: np.ndarray = self._times[: steps + 1].copy()
         self.states: np.ndarray = self._states[: steps + 1].copy()
 
@@ -119,6 +123,14 @@ class History:
                 )
             )
         return held_at(self._times, self._states, t)
+
+    def grid(self, t: Number | Array) -> np.ndarray:
+        """The same as `at`, but on a torus in rows and columns."""
+        return (lattices := self.at(t)).reshape(*lattices.shape[:-1], *self.shape)
+
+    def density(self, t: Number | Array) -> np.ndarray:
+        """The share of cells in state 1 at the real time t, or at each of several times."""
+        return self.at(t).mean(axis=-1)
 
     def interim(self, k: Whole | None = None) -> Interim:
         """The distinct times at which cells cross from contour k to k + 1, and the lattice from each on.

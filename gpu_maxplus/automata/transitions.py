@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -98,7 +99,7 @@ def transition_graph(
         )
         for part in np.unique(high):
             successor[high == part] |= bits[part + low]
-    return TransitionGraph(cells, successor.ravel())
+    return TransitionGraph(cells, successor.ravel(), network.names)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +111,7 @@ class TransitionGraph:
 
     cells: int
     successor: np.ndarray
+    names: tuple[Hashable, ...] | None = None  # of the cells
 
     def _text(self, state: int) -> str:
         return f"{state:0{self.cells}b}"

@@ -56,6 +56,7 @@ def _numbers(e: Experiment) -> dict[str, int]:
         "odd_scale": odd_scale,
         "burn_in": e.burn_in,
         "steps": e.steps,
+        "moment": e.moment or 0,
         "state_chance": e.state if isinstance(e.state, int) else 0,
         "rule_chance": e.rule.chance if e.rule else 0,
         "rule_size": e.rule.size if e.rule else 0,

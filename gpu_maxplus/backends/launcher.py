@@ -141,7 +141,7 @@ class KernelBackend:
     def _compute(self, e: Experiment, first: int, count: int, columns: dict[str, DeviceArray]) -> None:
         """Launch the kernels that fill `columns`."""
         work = Launch(self._given(e, first, count), first, None, count, e.max_steps, columns)
-        split = 0.9 if e.wants(*measures.AUTOMATON) else 0
+        split = 0.9 if e.wants(*measures.AUTOMATON, measures.AT_TIME) else 0
         if split:
             with pulse.part(0, split if e.wants(*measures.TIMING) else 1):
                 self._launch(e, programs.automaton, work)

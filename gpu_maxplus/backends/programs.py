@@ -233,16 +233,19 @@ def automaton(e: Experiment, team: bool = False) -> Program:
     net, rule, contours = e.network, e.rule, e.burn_in + e.steps + 1
     assert rule is not None
     one_table = rule.entries is not None and not rule.offsets.any() and rule.size == 2**net.degree
-    binary = one_table and (net.degree == 1 or rule.place.max() > 1)
+    slots = net.ring_slots
+    binary = one_table and slots is not None and np.array_equal(rule.place, 1 << net.degree - 1 - slots)
     return Program.of(
         "automaton",
         **_settings(e, team),
         REDRAW=e.redraw,
         CLOCK=e.clock or 0,
         RULE_ROOM=_room(rule.size) if rule.entries is None else 0,
-        RING_RULE=net.degree if binary and net.ring_slots is not None and net.degree <= 5 else 0,
+        RING_RULE=net.degree if binary and net.degree <= 5 else 0,
         CYCLE_ROOM=_room(max(contours, 256)),
-        TIME_ROOM=_room(max(contours * net.cells if e.wants(*measures.REAL_TIME) else 1, 4096)),
+        TIME_ROOM=_room(
+            max(contours * net.cells if e.wants(*measures.REAL_TIME, measures.AT_TIME) else 1, 4096)
+        ),
         STATE_ROOM=_room(max(contours * -(-net.cells // 64), 256)),
     )
 

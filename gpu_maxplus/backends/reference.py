@@ -13,6 +13,8 @@ from ..model.experiment import Batch, Experiment
 from ..model.placement import on_device, on_host
 from .base import Columns, Numbers, Tally, compute, power_of_two_below
 
+_OF_PATTERNS = (*measures.REAL_TIME, *measures.SYNCHRONOUS, measures.AT_TIME)
+
 
 class NumpyBackend:
     name = "numpy"
@@ -28,7 +30,7 @@ class NumpyBackend:
         size = network.arcs + network.cells + (experiment.rule.size // 8 if experiment.rule else 0)
         if experiment.wants("transient", "period"):
             size = -(-size // 4)  # the few members with long transients are best followed together
-        if experiment.wants(*measures.REAL_TIME, *measures.SYNCHRONOUS):
+        if experiment.wants(*_OF_PATTERNS):
             size = max(size, (experiment.burn_in + experiment.steps) * network.cells // 32)
         return min(2**13, power_of_two_below(2**17 // size))
 
@@ -106,17 +108,20 @@ def _attractor(batch: Batch) -> Columns:
 def _patterns(batch: Batch) -> Columns:
     e, cycles = batch.experiment, batch.experiment.burn_in + batch.experiment.steps
     with pulse.part(0, 0.5):
-        history = batch.history(cycles) if e.wants(*measures.REAL_TIME) else None
+        history = batch.history(cycles) if e.wants(*measures.REAL_TIME, measures.AT_TIME) else None
     if history and e.ranks is None and e.clock is None:  # the paper's bijection
         contours = history[1]
     else:
         with pulse.part(0.5 if history else 0, 0.6 if history else 1):
             contours = automata.synchronous(batch.systems(), batch.tables, batch.state, cycles)
     found = patterns.synchronous(contours, e.burn_in, e.measures)
-    if history:
+    if history and e.wants(*measures.REAL_TIME):
         with pulse.part(0.6, 1):
             found |= patterns.real_time(*history, contours, e.burn_in, e.measures)
         found["status"] = _flag(np.isnan(found["density"]), status.NO_WINDOW)
+    if history and e.moment is not None:
+        found[measures.AT_TIME] = density = patterns.density_at(*history, e.moment)
+        found["status"] = found.get("status", np.uint8(0)) | _flag(np.isnan(density), status.NO_WINDOW)
     return found
 
 
@@ -127,5 +132,5 @@ def _flag(where: np.ndarray, bit: int) -> np.ndarray:
 _STAGES = {
     measures.TIMING: _timing,
     measures.ATTRACTOR: _attractor,
-    measures.REAL_TIME + measures.SYNCHRONOUS: _patterns,
+    _OF_PATTERNS: _patterns,
 }

@@ -9,7 +9,6 @@ import numpy as np
 from cpu_reference.graph import EPS
 
 from ..errors import check_memory, whole
-from ..model.describe import describe
 from ..model.experiment import MOST_MEMBERS, Experiment
 from ..model.matrices import Arcs
 from ..model.network import Network
@@ -18,7 +17,6 @@ from ..model.placement import placed
 from ..model.rounding import warn_of_broken_ties
 from ..model.signatures import chosen, declared
 from ..model.stacks import Matrices
-from ..model.study import Study
 from ..model.ticks import to_floats
 from ..statistics.members import MISFIT, confirmed, study_of
 from ..statistics.runs import as_runs, sweep_axes
@@ -26,6 +24,7 @@ from ..typing import Array, Delay, Measures, Runs, System, Whole
 from . import cautions
 from .runner import fill, run
 from .stacked import StackSink
+from .sweeps import over_times
 from .workers import Threads
 
 if TYPE_CHECKING:
@@ -68,7 +67,7 @@ def simulate(
     array([2.5, 2.5])
     """
     model = chosen(Model, {**options, "xi": xi, "tau": tau, "seed": seed, "measures": measures})
-    return run(Study({}, [describe(network, **model)]), chosen(Run, {**options, "members": members}))
+    return run(over_times(network, model), chosen(Run, {**options, "members": members}))
 
 
 @declared

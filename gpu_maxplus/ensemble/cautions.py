@@ -24,7 +24,7 @@ _REMEDIES = {  # for each bit of `status`: the measures that it spoils, and what
     status.NO_REGIME: (("cycletime", "transient", "period"), "raise max_steps (--max-steps)"),
     status.HUGE_CYCLICITY: (("cyclicity",), "analyse gives a huge cyclicity in full"),
     status.NO_ATTRACTOR: (measures.ATTRACTOR, "raise max_steps (--max-steps)"),
-    status.NO_WINDOW: (measures.REAL_TIME, "raise steps, or add self-loops"),
+    status.NO_WINDOW: ((*measures.REAL_TIME, measures.AT_TIME), "raise steps, or add self-loops"),
 }
 
 

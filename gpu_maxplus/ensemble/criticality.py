@@ -102,7 +102,9 @@ def _countable(e: Experiment) -> Experiment:
         raise ValueError(
             f"if members draw their networks, criticality takes at most {MOST_DRAWN_CELLS:,} cells; use one network"
         )
-    return replace(e, measures=("cycletime",), rule=None, state=None, ranks=None, steps=0, burn_in=0)
+    return replace(
+        e, measures=("cycletime",), rule=None, state=None, ranks=None, moment=None, steps=0, burn_in=0
+    )
 
 
 def _count(numbers: Numbers, backend: Backend, experiment: Experiment, first: int, count: int) -> np.ndarray:

@@ -78,6 +78,14 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     return run(study, chosen(Run, options))
 
 
+def over_times(network: Network | System, model: Model) -> Study:
+    """One ensemble, or one for each of several real times."""
+    if (times := _axis("time", model["time"])) is None:
+        return Study({}, [describe(network, **model)])
+    each = [describe(network, **chosen(Model, {**model, "time": time})) for time in times.values()]
+    return Study({"time": list(times)}, each)
+
+
 def _axis(name: str, value: object) -> dict[Label, object] | None:
     """The values of an option by their labels, if it is swept."""
     swept_by = OPTIONS[name].swept_by

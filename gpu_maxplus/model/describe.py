@@ -8,6 +8,7 @@ from typing import Final, Never, Unpack
 import numpy as np
 
 from cpu_reference import events
+from cpu_reference.clocks import Clock
 
 from ..errors import check_memory, whole
 from ..typing import System, Whole
@@ -18,11 +19,11 @@ from .network import Network, wiring_of
 from .options import Model, Waiting
 from .ranges import in_units, within_range
 from .signatures import chosen
-from .ticks import as_fraction, as_resolution
+from .ticks import MOST_TICKS, as_fraction, as_resolution, check_range
 from .weights import blamed, given_delays, with_delays
 from .wiring import Wiring
 
-_LABELLED: Final = ("wait_for", "omega", "rule", "scheme", "resolution", "burn_in")
+_LABELLED: Final = ("wait_for", "omega", "rule", "scheme", "resolution", "burn_in", "time")
 MOST_CYCLES = 2**32 - 1  # the counter's last word
 
 
@@ -40,8 +41,8 @@ def describe(network: Network | System, **options: Unpack[Model]) -> Experiment:
         raise ValueError(f"redraw must be True or False, not {redraw!r}")
     step = as_resolution(model["resolution"])
     clock, ranks = schemes.parse_scheme(scheme, net.cells, step), as_ranks(net, model)
-    if rule is None and (model["state"] is not None or clock):
-        raise ValueError("state and scheme belong to an automaton; pass rule= too")
+    if rule is None and (model["state"] is not None or clock or model["time"] is not None):
+        raise ValueError("state, scheme and time belong to an automaton; pass rule= too")
     if rule is None and not redraw and (model["steps"] is not None or model["burn_in"] is not None):
         raise ValueError("steps and burn_in need rule= or redraw=True; with fixed delays the timing is exact")
     if clock and (ranks is not None or redraw or model["x0"] is not None):
@@ -58,7 +59,9 @@ def describe(network: Network | System, **options: Unpack[Model]) -> Experiment:
     )
     experiment = Experiment(
         network=net,
-        measures=measures.choose(model["measures"], **kinds, tokens=net.tokens is not None),
+        measures=measures.choose(
+            model["measures"], **kinds, tokens=net.tokens is not None, timed=model["time"] is not None
+        ),
         max_steps=most_steps(model["max_steps"], net.cells, rule is not None),
         seed=whole("seed", model["seed"], 0, 2**64 - 1),
         ranks=ranks,
@@ -125,6 +128,19 @@ def need_inputs(network: Wiring, purpose: str) -> None:
         )
 
 
+def _cycles_until(e: Experiment, moment: int) -> int:
+    """Enough for nearly every member, by a low guess at the time that a cycle takes."""
+    if e.clock:
+        pace = float(np.min(e.xi.mean)) if e.clock == Clock.RANDOM_GAPS else getattr(e.xi, "low", 1)
+        pace *= e.network.cells if e.clock == Clock.PERIODIC_ORDERED else 1
+    else:
+        sources = e.network.targets if e.network.sources is None else e.network.sources
+        means = e.per_arc(lambda s: s.mean, sources)
+        pace = float(means.min()) / (1 if e.ranks is None and e.irreducible else 4) * 0.7
+    cycles = max(moment - int(e.x0.min()), 0) / (pace if pace > 0 else e.scale)
+    return min(math.ceil(cycles + 7 * cycles**0.5 + 20), 2**30)
+
+
 def over_cycles(experiment: Experiment, model: Model) -> Experiment:
     """Add what is run for a set number of cycles: an automaton, or delays that are redrawn."""
     network, rule, burn_in = experiment.network, model["rule"], model["burn_in"]
@@ -139,6 +155,11 @@ def over_cycles(experiment: Experiment, model: Model) -> Experiment:
     lags = events.lags(network.tokens)
     check_memory("one member's times", 400 * lags * network.cells, "use fewer tokens")
     usual = 1000 if rule is None else 100
+    if model["time"] is not None:
+        moment = math.floor(as_fraction("time", model["time"]) * experiment.scale)
+        check_range(abs(moment), MOST_TICKS, experiment.scale)
+        experiment = replace(experiment, moment=moment)
+        usual = max(_cycles_until(experiment, moment), usual if len(experiment.measures) > 1 else 1)
     steps = whole("steps", usual if model["steps"] is None else model["steps"], 1, MOST_CYCLES)
     if burn_in is None:
         # A ring forgets its start in some N^1.5 cycles, and other networks with that span no later.
@@ -149,9 +170,9 @@ def over_cycles(experiment: Experiment, model: Model) -> Experiment:
         return experiment
     if steps + burn_in >= 2**30:
         raise ValueError("an automaton runs for fewer than 2**30 cycles; lower steps")
-    check_memory("one automaton's history", 100 * (steps + burn_in) * network.cells, "lower steps")
+    check_memory("one automaton's history", 100 * (steps + burn_in) * network.cells, "lower steps, or time")
     return replace(
         experiment,
         rule=rules.parse_rule(rule, network),
-        state=rules.parse_state(model["state"], network.cells),
+        state=rules.parse_state(model["state"], network),
     )

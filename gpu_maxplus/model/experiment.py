@@ -50,6 +50,7 @@ class Experiment:
     rule: Rule | None = None
     state: np.ndarray | int | None = None  # or the chance out of 2**32 that a cell starts at 1
     clock: Clock | None = None
+    moment: int | None = None  # at which the density is wanted
     names: tuple[Hashable, ...] | None = None  # of the cells
     places: np.ndarray | None = None  # of a weighted system: each arc's place among the user's
     labels: dict[str, str] = field(default_factory=dict)  # the arguments, in the user's words

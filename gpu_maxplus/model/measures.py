@@ -14,14 +14,22 @@ ATTRACTOR = ("state_transient", "state_period")
 REAL_TIME = ("density", "entropy", "word_entropy", "interim_share")
 SYNCHRONOUS = ("sync_density", "sync_entropy", "sync_word_entropy")
 AUTOMATON = ATTRACTOR + REAL_TIME + SYNCHRONOUS
-ALL = (*TIMING, "drift", *AUTOMATON)
+AT_TIME = "density_at"
+ALL = (*TIMING, "drift", *AUTOMATON, AT_TIME)
 PER_CELL = ("cycletimes",)
 SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
 _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)
 
 
 def choose(
-    measures: Measures | None, *, rule: bool, ranked: bool, redraw: bool, clocked: bool, tokens: bool = False
+    measures: Measures | None,
+    *,
+    rule: bool,
+    ranked: bool,
+    redraw: bool,
+    clocked: bool,
+    tokens: bool = False,
+    timed: bool = False,
 ) -> tuple[str, ...]:
     """The measures asked for in their standard order, or by default those that suit the model."""
     barred: dict[str, str] = {}
@@ -43,9 +51,12 @@ def choose(
         barred |= dict.fromkeys(TIMING, "needs cells that wait for each other, and in this scheme none does")
     if not rule:
         barred |= dict.fromkeys(AUTOMATON, "needs an automaton; pass rule=")
-    if measures is None:
+    if not timed:
+        barred[AT_TIME] = "needs an automaton and a real time; pass rule= and time="
+    if measures is None and not timed:
         usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked and not redraw else TIMING[:4]
         measures = [name for name in usual if name not in barred]
+    measures = AT_TIME if measures is None else measures
     if isinstance(measures, str):
         measures = measures.replace(",", " ").split()
     names = {
@@ -57,7 +68,7 @@ def choose(
         raise ValueError(f"the measure {name!r} {barred[name]}")
     if names & {"cycletime", "cycletimes", "drift"}:
         names |= {"cycletime", "drift"} if redraw else {"cycletime"}
-    return tuple(name for name in ALL if name in names)
+    return tuple(name for name in ALL if name in names or (timed and name == AT_TIME))
 
 
 def columns(measures: Iterable[str]) -> dict[str, np.dtype]:

@@ -17,6 +17,7 @@ from ..typing import Graph, Matrix, Sparse, System, Whole
 from .labels import names_of
 from .options import NamedNetwork
 from .placement import placed
+from .signatures import spelt
 from .wiring import MOST_CELLS, Wiring
 
 MOST_ARCS = 2**28
@@ -133,6 +134,7 @@ def _check_size(cells: int, degree: int) -> None:
     check_memory("the network", 48 * cells * degree, "use fewer cells or inputs")
 
 
+@spelt
 def ring(cells: Whole, neighbours: Whole = 3) -> Network:
     """A ring in which each cell waits for the `neighbours` cells centred on it, itself included.
 
@@ -157,6 +159,7 @@ def complete(cells: Whole) -> Network:
     return ring(cells, cells)
 
 
+@spelt
 def torus(rows: Whole, columns: Whole | None = None, neighbours: Whole = 5) -> Network:
     """A grid with joined edges, numbered row by row. `neighbours` is 5 (von Neumann) or 9 (Moore)."""
     rows = whole("rows", rows, 3, MOST_CELLS // 3)

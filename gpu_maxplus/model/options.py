@@ -105,7 +105,8 @@ class Redrawing(TypedDict, Generic[Swept], total=False):
 
 
 class Cycles(TypedDict, Generic[Swept], total=False):
-    steps: Annotated["Whole | None | Swept", Option("How many cycles of an automaton or of redrawn delays.")]
+    steps: Annotated["Whole | None | Swept", Option(
+        "How many cycles of an automaton or of redrawn delays. With `time`, by default enough to reach it.")]
 
 
 class Measuring(TypedDict, total=False):
@@ -123,10 +124,15 @@ class Following(Waiting[Swept], Drawing[Swept], Searching[Swept], total=False):
     """What is done with each member of an ensemble."""
 
     rule: Annotated["Rule | None | Swept", Option(
-        'An automaton: Wolfram\'s number, "parity", "majority", "totalistic(code)" or "random(p)". In Python also '
+        'An automaton: Wolfram\'s number, "parity", "majority", "totalistic(code)", a Life-like "B3/S23" or '
+        '"random(p)". In Python also '
         "truth tables or a function.", swept_by="lists")]
     state: Annotated["State | None | Swept", Option(
-        'The automaton\'s start: bits such as "0000100000", "single" or "random(0.5)".', swept_by="lists")]
+        'The automaton\'s start: bits such as "0000100000", "single" or "random(0.5)". A torus takes a grid, '
+        'such as "010/001/111".', swept_by="lists")]
+    time: Annotated["Number | Array | None | Swept", Option(
+        "A real time at which to measure an automaton's density, as `density_at`. Several make an axis.",
+        metavar="T,T,...")]
     burn_in: Annotated["Whole | None | Swept", Option(
         "How many cycles go before those that are measured. By default 0 for an automaton, and for redrawn delays "
         "as many as suit the network.")]

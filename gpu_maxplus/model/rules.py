@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -9,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import one_of, whole
+from ..errors import one_of, warn, whole
 from ..typing import State
 from .texts import split_call
-from .ticks import as_fraction
+from .ticks import as_array, as_fraction
 from .wiring import Wiring
 
 MOST_INPUTS = 20  # of a cell with a full truth table
 MOST_ENTRIES = 2**26
+_LIFE = re.compile(r"B(\d*)/?S(\d*)(V?)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,13 @@ def parse_rule(rule: Any, network: Wiring) -> Rule:
     if isinstance(rule, str) and rule.strip().isdecimal():
         rule = int(rule)
     if isinstance(rule, str):
+        if life := _LIFE.fullmatch(rule.strip()):
+            return _life_like(rule, network, *life.groups())
         family, arguments = split_call(rule)
+        if family == "wolfram" and len(arguments) == 1 and arguments[0].isdecimal():
+            return _numbered(int(arguments[0]), network)
+        if "/" in family:
+            raise ValueError(f'cannot read the rule {rule!r}; a Life-like one is written as "B3/S23"')
         if one_of("rule", family, ("parity", "majority", "totalistic", "random")) == "random":
             # No order of the inputs is special to a random table, so a torus keeps the one that its seeds know.
             place, sizes = binary_places(replace(network, columns=0)), 1 << degrees
@@ -58,13 +66,13 @@ def parse_rule(rule: Any, network: Wiring) -> Rule:
             place, degrees, lambda n: [function(inputs) for inputs in itertools.product((0, 1), repeat=n)]
         )
     if isinstance(rule, Integral) and not isinstance(rule, bool):
-        if not network.degree:
-            raise ValueError('a rule number needs every cell to have as many inputs; use "parity" or tables')
-        if not 0 <= int(rule) < 1 << 2**network.degree:
-            raise ValueError(
-                f"rule {rule} is not from 0 to 2**{2**network.degree} - 1, for {network.degree} inputs"
+        found = _numbered(int(rule), network)
+        if network.degree > 3 and 0 < int(rule) < 256:
+            warn(
+                f"rule {rule} is an elementary rule's number, but these cells have {network.degree} inputs, so it is "
+                f'another rule, which gives 0 unless all but the last 3 are 0. Write "wolfram({rule})" if that is meant'
             )
-        return _shared(place, degrees, lambda n: [int(rule) >> index & 1 for index in range(2**n)])
+        return found
     if not hasattr(rule, "__len__") or not len(rule):
         raise ValueError(f"rule must be a number, a name, a function or truth tables, not {rule!r}")
     if not hasattr(rule[0], "__len__"):
@@ -73,6 +81,35 @@ def parse_rule(rule: Any, network: Wiring) -> Rule:
         raise ValueError(f"the rule has {len(rule)} truth tables for {network.cells} cells")
     entries = np.concatenate([_table(f"cell {i}'s truth table", rule[i], n) for i, n in enumerate(degrees)])
     return Rule(place, np.cumsum(1 << degrees) - (1 << degrees), entries, _total(1 << degrees))
+
+
+def _numbered(number: int, network: Wiring) -> Rule:
+    if not network.degree:
+        raise ValueError('a rule number needs every cell to have as many inputs; use "parity" or tables')
+    place = binary_places(network)
+    if not 0 <= number < 1 << 2**network.degree:
+        raise ValueError(
+            f"rule {number} is not from 0 to 2**{2**network.degree} - 1, for {network.degree} inputs"
+        )
+    return _shared(place, network.degrees, lambda n: [number >> index & 1 for index in range(2**n)])
+
+
+def _life_like(text: str, network: Wiring, born: str, survives: str, von_neumann: str) -> Rule:
+    """A cell's own state outweighs all its neighbours'."""
+    degrees = network.degrees
+    if network.sources is None or (own := network.sources == network.targets).sum() != network.cells:
+        raise ValueError(f"{text} needs one network in which every cell is its own input, such as a torus")
+    if network.columns and network.degree == 5 and not von_neumann:
+        warn(
+            f"{text} counts only 4 neighbours on this torus, where Life has 8; use neighbours=9, or write {text}V "
+            "if that is meant"
+        )
+    if (most := int(max(born + survives, default=0))) >= degrees.max():
+        raise ValueError(f"{text} counts {most} neighbours, and no cell here has over {degrees.max() - 1}")
+    place = np.where(own, degrees[network.targets], 1)
+    return _shared(
+        place, degrees, lambda n: [str(ones) in [*on] for on in (born, survives) for ones in range(n)]
+    )
 
 
 def _takes_a_tuple(function: Callable[..., object]) -> bool:
@@ -134,8 +171,9 @@ def as_bits(name: str, bits: object) -> np.ndarray:
     return array.astype(np.uint8)
 
 
-def parse_state(state: State | None, cells: int) -> np.ndarray | int:
+def parse_state(state: State | None, network: Wiring) -> np.ndarray | int:
     """Each cell's state, or the chance out of 2**32 that a drawn one is 1."""
+    cells = network.cells
     if state is None:
         return 2**31
     if isinstance(state, str):
@@ -146,8 +184,14 @@ def parse_state(state: State | None, cells: int) -> np.ndarray | int:
             return (np.arange(cells) == (cells - 1) // 2).astype(np.uint8)
     elif isinstance(state, Real):
         raise ValueError(f'state must be bits such as "0010", or "single", or "random(0.3)", not {state!r}')
-    row = np.asarray(state)
-    bits = as_bits("state", row[0] if row.shape == (1, cells) else state)  # as CellPyLib has it
+    grid = re.split(r"[\s/,]+", state.strip()) if isinstance(state, str) else state
+    if isinstance(grid, list | tuple) and all(isinstance(row, str) for row in grid):
+        grid = [as_bits("state", row) for row in grid]
+    grid = as_array("state", grid)
+    if grid.ndim == 2 and len(grid) > 1 and grid.shape != network.shape and grid.shape != (cells, 1):
+        wanted = f"the torus is {network.shape}" if network.columns else "only a torus takes a grid"
+        raise ValueError(f"state has the shape {grid.shape}, but {wanted}")
+    bits = as_bits("state", grid.ravel() if grid.ndim == 2 else grid)
     if len(bits) != cells:
         raise ValueError(f"state has {len(bits)} cells, but the network has {cells}")
     return bits

@@ -3,7 +3,7 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -24,6 +24,26 @@ def chosen(group: Callable[..., _Result], given: Mapping[str, object]) -> _Resul
     return group(**{name: given.get(name, OPTIONS[name].default) for name in group.__annotations__})
 
 
+def spelt(
+    function: Callable[_Parameters, _Result], names: Sequence[str] = ()
+) -> Callable[_Parameters, _Result]:
+    """Refuses a keyword that is not among `names`, or else the function's own, with a hint."""
+    known = names or list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def call(*values: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
+        try:
+            for name in named:
+                if name in ("cells", "neighbors", "neighbours") and "neighbours" not in known:
+                    raise ValueError(f"{name} belongs to the network, as in ring(cells=10, neighbours=5)")
+                one_of("option", name, known)
+        except ValueError as error:
+            raise UnknownOption(error) from None
+        return function(*values, **named)
+
+    return call
+
+
 def declared(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Spells out a function's last parameter, `**options: Unpack[Group]`, as a type checker does.
 
@@ -41,15 +61,7 @@ def declared(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, 
     ]
     names = [parameter.name for parameter in own + more]
 
-    @wraps(function)
-    def call(*values: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
-        try:
-            for name in named:
-                one_of("option", name, names)
-        except ValueError as error:
-            raise UnknownOption(error) from None
-        return function(*values, **named)
-
+    call = spelt(function, names)
     vars(call)["__signature__"] = signature.replace(parameters=own + more)
     text = inspect.cleandoc(function.__doc__ or "")
     explained = {name for line in re.findall(r"^[\w, ]+$", text, re.MULTILINE) for name in line.split(", ")}

@@ -87,6 +87,7 @@ def _of_matrices(system: System, steps: int, model: Model) -> Experiment:
         check_range(steps * ticks.largest, MOST_TICKS, ticks.scale)
         return ticks
 
+    names = None
     if stacked:
         network, stack = stack_network(system)
         with stack_blame(network, values := on_arcs(stack, network)):
@@ -95,7 +96,7 @@ def _of_matrices(system: System, steps: int, model: Model) -> Experiment:
         arcs = as_arcs(system, None, model["weight"]).plain()
         with arcs.blamed():
             weights = quantised("the matrix", arcs.weights, arcs.cells)
-        kept = finite(weights.values)
+        kept, names = finite(weights.values), arcs.names
         arcs = replace(
             arcs, sources=arcs.sources[kept], targets=arcs.targets[kept], weights=weights.values[kept]
         )
@@ -106,5 +107,5 @@ def _of_matrices(system: System, steps: int, model: Model) -> Experiment:
     start = as_start(model["x0"], network.cells, step, eps=model["rule"] is None)
     scale, seed = math.lcm(weights.scale, start.scale), whole("seed", model["seed"], 0, 2**64 - 1)
     e = Experiment(network, start.at(scale), (), 16, seed=seed, given=weights.at(scale), redraw=stacked)
-    e = replace(e, ranks=as_ranks(network, model))
+    e = replace(e, ranks=as_ranks(network, model), names=names)
     return in_units(e, scale, {"entries": weights.resolution, "x0": start.resolution})

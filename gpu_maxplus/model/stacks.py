@@ -24,7 +24,8 @@ from .ticks import Ticks, as_resolution
 
 Parts = list[tuple[np.ndarray, Experiment]]  # each experiment comes with the places of its matrices
 Sieve = Callable[[DeviceArray, int], tuple[np.ndarray, DeviceArray] | None]  # as Backend.ticks
-UNUSUAL, ROUNDED = -1, 32  # as in kernels/core/ticks.cu
+UNUSUAL, ROUNDED, HOLED = -1, 32, 64  # as in kernels/core/ticks.cu
+FEWEST_APART = 2**12  # matrices with no ε that repay the build of a quicker kernel for them alone
 
 
 class Matrices:
@@ -71,6 +72,8 @@ class Matrices:
         if sieve and values.dtype.kind == "f" and values.dtype.itemsize <= 8 and values.size:
             sifted = sieve(floats.widened(values), 0 if self.step else digits_in(most))
         kinds, ticks = sifted or (np.full(len(values), UNUSUAL), values)
+        if np.count_nonzero(kinds & HOLED == 0) < FEWEST_APART:
+            kinds = np.where(kinds == UNUSUAL, kinds, kinds & ~HOLED)
         counts, found = np.bincount(kinds - UNUSUAL), list[tuple[np.ndarray, Ticks]]()
         for kind in (np.argsort(counts)[-np.count_nonzero(counts) :] + UNUSUAL).tolist():
             rows, scale = np.flatnonzero(kinds == kind), 10 ** (kind % ROUNDED)

@@ -46,6 +46,10 @@ class Wiring:
         return int(self.starts[-1])
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.cells // self.columns, self.columns) if self.columns else (self.cells,)
+
+    @property
     def fixed_sources(self) -> np.ndarray:
         if self.sources is None:
             raise ValueError("each member draws this network anew; timing_matrix(runs, member) shows one")

@@ -1,1 +1,1 @@
-"""Results on disk, as Zarr. docs/format.md specifies them."""
+"""Results on disk, as Zarr."""

@@ -1,4 +1,4 @@
-"""A study as JSON text, which every result carries. docs/format.md specifies it."""
+"""A study as JSON text, which every result carries."""
 
 import base64
 import hashlib
@@ -57,6 +57,7 @@ def _point(e: Experiment, arrays: dict[str, np.ndarray]) -> Json:
         "measures": list(e.measures),
         **{name: getattr(e, name) for name in _PLAIN},
         **({"undivided": e.undivided, "pace": pool(e.pace), "margin": e.margin} if e.redraw else {}),
+        **({"moment": e.moment} if e.moment is not None else {}),
         **({"names": [n if type(n) in (int, str) else str(n) for n in e.names]} if e.names else {}),
         **({"factor": sampler(e.factor), "places": pool(e.places)} if e.places is not None else {}),
         **({"tokens": [pool(net.tokens), net.token_scale]} if net.tokens is not None else {}),
@@ -125,6 +126,7 @@ def _experiment(point: Json, arrays: dict[str, np.ndarray]) -> Experiment:
         places=arrays[point["places"]] if "places" in point else None,
         factor=sampler(point.get("factor")),
         rule=rule,
+        moment=point.get("moment"),
         clock=point["clock"] and Clock(point["clock"]),
         measures=tuple(point["measures"]),
         **found,
@@ -163,6 +165,7 @@ def _sound(e: Experiment) -> bool:
         redraw=e.redraw,
         clocked=bool(e.clock),
         tokens=net.tokens is not None,
+        timed=rule is not None and type(e.moment) is int and abs(e.moment) <= 2**58,
     )
     return bool(
         shape
@@ -220,6 +223,7 @@ def difference(stored: Study, asked: Study) -> str | None:
             "tokens": "the number of tokens on some arc",
             "ranks": "wait_for",
             "clock": "scheme",
+            "moment": "time",
             "scale": "the tick",
         }
         return f"{words.get(odd[0], odd[0])} differs"

@@ -61,7 +61,6 @@ void describe(void (*)(A...), char* out) { (describe<A>(out), ...); }
 static void __syncthreads() { pthread_barrier_wait(harness::barriers + blockIdx.x); }
 static unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
 static int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
-inline double rint(double x) { return __builtin_rint(x); }
 static double rint(double x) { return __builtin_rint(x); }
 static long long __double_as_longlong(double x) {
     long long bits;

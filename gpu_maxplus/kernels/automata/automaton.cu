@@ -6,6 +6,7 @@
 struct Outputs {
     i64 *transient, *period;
     PatternColumns timed, untimed;
+    double* density_at;
     u8* status;
 };
 
@@ -28,10 +29,11 @@ struct Job : MemberJob {
         const History history{work.history, m.net.cells, i32(n.burn_in + n.steps)};
         const Lattice start = history.synchronous(0);
         const PatternColumns timed = out.timed.at(flight.slot), untimed = out.untimed.at(flight.slot);
+        const bool in_real_time = timed.wanted() || out.density_at;
         Team& team = m.team;
         rule.drawn = {&work.entries[0]};
         RESUME(at)
-        done = 0, goal = i64(history.cycles) * (1 + timed.wanted() * (Recorder::STAGES + 1) + bool(timed.interim_share));
+        done = 0, goal = i64(history.cycles) * (1 + in_real_time * (Recorder::STAGES + 1) + bool(timed.interim_share));
         AWAIT(m.draw_network());
         if (RULE_ROOM)
             AWAIT(team.each(words_for(n.rule_size), 64, [&](int w) {
@@ -50,14 +52,20 @@ struct Job : MemberJob {
             }
         }
 
-        if (!timed.wanted() && !untimed.wanted()) DONE;
+        if (!in_real_time && !untimed.wanted()) DONE;
         for (k = 0; k < history.cycles; ++k, ++done)
             AWAIT(rule.step(m, history.synchronous(k), history.synchronous(k + 1)));
         if (untimed.wanted()) AWAIT(patterns.synchronous(m, history, work.patterns, n.burn_in, untimed));
-        if (!timed.wanted()) DONE;
+        if (!in_real_time) DONE;
         AWAIT(recorder.record(m, history, rule, *this));
         AWAIT(patterns.real_time(m, history, work.patterns, n.burn_in, timed, *this));
-        if (patterns.has_window || !team.leads()) DONE;
+        if (out.density_at) AWAIT(patterns.count_on(m, history, n.moment));
+        if (out.density_at && team.leads()) {
+            const bool known = n.moment <= patterns.closes && !patterns.backwards;
+            out.density_at[flight.slot] = known ? double(patterns.total) / double(n.cells) : not_a_number();
+            if (!known) out.status[flight.slot] |= NO_WINDOW;
+        }
+        if (patterns.has_window || !timed.wanted() || !team.leads()) DONE;
         out.status[flight.slot] |= NO_WINDOW;
         auto unknown = [](double* value) {
             if (value) *value = not_a_number();
@@ -71,8 +79,8 @@ EXPORT_SIZES(Job)
 KERNEL automaton(MODEL_PARAMETERS, const i32* place, const i32* offsets, const u8* entries, const u8* state,
                  i64* state_transient, i64* state_period, double* density, double* entropy, double* word_entropy,
                  double* interim_share, double* sync_density, double* sync_entropy, double* sync_word_entropy,
-                 u8* status, SLICE_PARAMETERS) {
+                 double* density_at, u8* status, SLICE_PARAMETERS) {
     const Outputs out{state_transient, state_period, {density, entropy, word_entropy, interim_share},
-                      {sync_density, sync_entropy, sync_word_entropy, nullptr}, status};
+                      {sync_density, sync_entropy, sync_word_entropy, nullptr}, density_at, status};
     run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, Rule{place, offsets, entries}, state, out);
 }

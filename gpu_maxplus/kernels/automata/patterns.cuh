@@ -122,6 +122,16 @@ struct Patterns {
         return backwards;
     }
 
+    // Sets `total` to how many cells are in state 1 at a time.
+    INLINE bool count_on(const Member& m, const History& h, i64 moment) {
+        return m.team.fold<Sum>(total, h.cells, 32, [&](int i) {
+            int k = 0;
+            for (int step = 1 << 29; step; step >>= 1)
+                if (k + step <= h.cycles && h.times(k + step)[i] <= moment) k += step;
+            return h.states(k)[i];
+        });
+    }
+
     // Counts one stage of progress for each cycle, and another for the interim share.
     INLINE bool real_time(const Member& m, const History& h, Rows& r, int first, const PatternColumns& out,
                           Progress& progress) {

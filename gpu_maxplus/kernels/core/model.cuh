@@ -30,7 +30,7 @@ struct Item {
 
 struct Numbers {
     i64 cells, arcs, most_inputs, most_awaited, scale, odd_scale, burn_in, steps, state_chance, rule_chance, rule_size;
-    i64 lags, history_depth, circuit_arcs, heaviest, last_stop;
+    i64 lags, history_depth, circuit_arcs, heaviest, last_stop, moment;
     Sampler xi, tau, tau_self, factor;
 };
 

@@ -1,10 +1,11 @@
 """Pictures, on matplotlib. Each function draws on `ax`, or on a new figure, and returns its axes.
 
-Time runs down. Colours come from Okabe and Ito's palette for colour-blind readers.
+Time runs down. The first seven colours are Okabe and Ito's, for colour-blind readers.
 """
 
 from .ensembles import distribution, sweep, tail
 from .graphs import hasse, transition_graph
+from .grids import snapshots, surface
 from .lattices import animation, contours, limiting_contours, spacetime, stages
 from .networks import criticality, timing_graph
 
@@ -15,8 +16,10 @@ __all__ = [
     "distribution",
     "hasse",
     "limiting_contours",
+    "snapshots",
     "spacetime",
     "stages",
+    "surface",
     "sweep",
     "tail",
     "timing_graph",

@@ -13,7 +13,7 @@ from ..statistics.runs import as_runs, measure_of, sweep_axes
 from ..statistics.summary import check_confidence, histogram_of, moments, summary
 from ..statistics.tails import above
 from ..typing import Number, Runs
-from .style import BLUE, MARKERS, SERIES, VERMILION, as_typed, axes, legend, whole_ticks
+from .style import BLUE, SERIES, VERMILION, as_typed, axes, legend, line_style, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,26 +101,48 @@ def tail(
         values[np.argmax(2 * beyond <= counts.sum())], values[-1] * 1e-9
     ):
         ax.set_xscale("symlog", linthresh=values[values > 0][0], linscale=0.3)
+        ax.set_xlim(values[0], 1.2 * values[-1])
     if label or threshold is not None:
         legend(ax)
     return ax
 
 
-def distribution(runs: Runs, measure: str | None = None, ax: Axes | None = None, *, bins: int = 60) -> Axes:
-    """The histogram of one measure, the first unless given, from a Dataset or a store."""
+def distribution(
+    runs: Runs,
+    measure: str | None = None,
+    ax: Axes | None = None,
+    *,
+    bins: int = 60,
+    survival: bool | None = None,
+) -> Axes:
+    """The histogram of one measure, the first unless given, from a Dataset or a store.
+
+    A heavy tail would squeeze nearly all members into a few bars, so it gets the picture of `tail` instead.
+    `survival=False` keeps the bars, on a log axis.
+    """
     measure, fields, values, counts = _finite(runs, measure)
-    # A heavy tail would squeeze the bulk into one bin, so it is cut, and the picture says so.
-    cut = values[np.searchsorted(np.cumsum(counts), 0.995 * counts.sum())]
-    shown = values <= (cut if values[-1] - values[0] > 3 * (cut - values[0]) > 0 else values[-1])
-    edges = lattice_edges(values[shown], counts[shown], whole("bins", bins, 1))
-    shares = np.histogram(values[shown], edges, weights=counts[shown])[0] / counts.sum()
+    most = values[np.searchsorted(np.cumsum(counts), 0.9 * counts.sum())]
+    heavy = values[-1] - values[0] > 4 * (most - values[0]) and len(values) > 1
+    if survival or (survival is None and heavy and len(values) > 20):
+        return tail(runs, measure, ax)
+    edges = lattice_edges(values, counts, whole("bins", bins, 1))
+    shares = np.histogram(values, edges, weights=counts)[0] / counts.sum()
     ax, mean = axes(ax, (6, 4)), moments(fields.value, fields.counts)[1]
-    ax.bar(edges[:-1], shares, np.diff(edges), align="edge", color=BLUE, edgecolor="white", linewidth=0.4)
-    ax.axvline(mean, color=VERMILION, linestyle="--", label=f"mean {mean:.5g}")
-    notes = [f"{counts.sum():,} members"]
-    notes += [f"{counts[~shown].sum():,} lie further right"] * (not shown.all())
-    notes += [f"{fields.flagged:,} flagged"] * bool(fields.flagged)
-    ax.legend(title="\n".join(notes), frameon=False, alignment="left")
+    ax.bar(
+        edges[:-1],
+        shares,
+        np.diff(edges),
+        align="edge",
+        color=BLUE,
+        edgecolor="white",
+        linewidth=0.4,
+        log=heavy,
+    )
+    notes = f", of {counts.sum():,} members" + f" ({fields.flagged:,} more are flagged)" * bool(
+        fields.flagged
+    )
+    ax.axvline(mean, color=VERMILION, linestyle="--", label=f"mean {mean:.5g}{notes}")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, borderaxespad=0)
     ax.set(xlabel=measure.replace("_", " "), ylabel="share of members")
     if (values == np.rint(values)).all():
         whole_ticks(ax.xaxis)
@@ -141,21 +163,31 @@ def sweep(
         raise ValueError("these runs are not a sweep; use plot.distribution")
     measure, x = measure_of(runs, measure), one_of("axis", x or swept[0], swept)
     table = summary(runs, confidence).xs(measure, level="measure").reset_index()
-    ax, others = axes(ax, (6, 4)), [axis for axis in swept if axis != x]
+    ax, others = axes(ax, (6 + 1.6 * (len(swept) - 1), 4)), [axis for axis in swept if axis != x]
     numeric = runs[x].dtype.kind in "iuf"
     for line, (labels, rows) in enumerate(table.groupby(others, sort=False) if others else [((), table)]):
-        rows, colour = rows.sort_values(x) if numeric else rows, SERIES[line % len(SERIES)]
-        along = rows[x] if numeric else rows[x].map(as_typed)
+        rows, style = rows.sort_values(x) if numeric else rows, line_style(line)
         label = as_typed(", ".join(f"{axis} = {value}" for axis, value in zip(others, labels)))
-        ax.plot(
-            along, rows["mean"], color=colour, marker=MARKERS[line % len(MARKERS)], markersize=4, label=label
-        )
-        ax.fill_between(along, rows["ci_low"], rows["ci_high"], color=colour, alpha=0.25, linewidth=0)
+        if numeric:
+            ax.plot(rows[x], rows["mean"], label=label, **style)
+            ax.fill_between(
+                rows[x], rows["ci_low"], rows["ci_high"], color=style["color"], alpha=0.25, linewidth=0
+            )
+        else:  # nothing lies between two names
+            reach = rows["ci_high"] - rows["mean"]
+            ax.errorbar(
+                rows[x].map(as_typed), rows["mean"], reach, capsize=3, label=label, linewidth=0.8, **style
+            )
+    if not numeric and sum(len(str(name)) + 2 for name in runs[x].values) > 45:
+        ax.tick_params("x", labelrotation=30)
+        for name in ax.get_xticklabels():
+            name.set_horizontalalignment("right")
     if others:
         legend(ax)
     if runs[x].dtype.kind == "i":
         whole_ticks(ax.xaxis)
     ax.set(
-        xlabel=x.replace("_", " "), ylabel=f"mean {measure.replace('_', ' ')} ({100 * confidence:g}% band)"
+        xlabel=x.replace("_", " "),
+        ylabel=f"mean {measure.replace('_', ' ')} ({100 * confidence:g}% interval)",
     )
     return ax

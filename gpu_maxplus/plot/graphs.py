@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,7 +38,7 @@ def _basin_layout(graph: TransitionGraph) -> np.ndarray:
         start[state] = free[state] = free[parent]
         free[parent] += sector[state]
     radius = np.where(graph.periods > 1, 0.5 * np.sqrt(graph.periods), 0)[graph.basin] + depth
-    spare = 0.35 if len(successor) <= MOST_LABELS // 2 else 0.7
+    spare = 0.75 if len(successor) <= MOST_LABELS // 2 else 0.7 + 0.15 * radius.max()
     reach, centres = np.zeros(len(graph.periods)), np.zeros((len(graph.periods), 2))
     np.maximum.at(reach, graph.basin, radius + spare)
     width, x, y, height = max(2.7 * math.sqrt((reach**2).sum()), 2 * reach.max()), 0.0, 0.0, 0.0
@@ -87,7 +88,9 @@ def transition_graph(graph: TransitionGraph, ax: Axes | None = None) -> Axes:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, markerscale=2)
     ax.autoscale_view()
     ax.set_aspect("equal")
-    ax.set_title(f"{len(at):,} states, {len(graph.periods):,} attractors", fontsize="medium")
+    order = textwrap.fill(f"cells: {', '.join(map(str, graph.names))}", 80) if graph.names else ""
+    title = f"{len(at):,} states, {len(graph.periods):,} attractor{'s' * (len(graph.periods) > 1)}\n{order}".strip()
+    ax.set_title(title, fontsize="medium", parse_math=False)
     ax.set_axis_off()
     return ax
 
@@ -112,4 +115,4 @@ def hasse(diagram: HasseDiagram, ax: Axes | None = None, *, chain: tuple[int, in
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     cells, times = np.array(list(at.values())).T
     margin = 0.04 * np.ptp(times)
-    return frame(ax, int(cells.max()) + 1, times.min() - margin, times.max() + margin)
+    return frame(ax, int(cells.max()) + 1, times.min() - margin, times.max() + margin, names=diagram.names)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,11 +12,24 @@ from ..automata.history import History, held_at
 from ..errors import whole
 from ..model.placement import placed
 from ..typing import Array, System
-from .style import BLUE, GREY, MARKERS, SERIES, STATES, as_analysis, axes, frame, whole_ticks
+from .grids import show_grid
+from .style import (
+    BLUE,
+    GREY,
+    SERIES,
+    STATES,
+    as_analysis,
+    as_history,
+    axes,
+    frame,
+    legend,
+    line_style,
+    shades,
+    whole_ticks,
+)
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 MOST_BLOCKS = 20_000  # updates drawn as shapes; more are drawn as an image
@@ -24,24 +37,17 @@ IMAGE_ROWS = 1200
 MOST_CONTOURS = 101
 
 
-def _history(history: object) -> History:
-    if not isinstance(history, History):
-        raise TypeError(f"expected what automaton returns, not {type(history).__name__}")
-    return history
-
-
-def _colours(states: np.ndarray) -> np.ndarray:
-    """As RGB, so that shrinking an image blends colours and not states. 2 is blank."""
-    return np.frombuffer(bytes.fromhex("".join([*STATES, "#FFFFFF"]).replace("#", "")), np.uint8).reshape(
-        3, 3
-    )[states]
-
-
 @placed()
-def contours(times: History | Array, ax: Axes | None = None, *, states: bool = False) -> Axes:
+def contours(
+    times: History | Array,
+    ax: Axes | None = None,
+    *,
+    states: bool = False,
+    names: Sequence[Hashable] | None = None,
+) -> Axes:
     """The contour plot of a history from `automaton`, or of the times from `orbit`.
 
-    With `states`, each update of a history is marked with its state.
+    With `states`, each update of a history is marked with its state. `names` are the cells', if a history has none.
     """
     from matplotlib.collections import LineCollection
 
@@ -60,7 +66,7 @@ def contours(times: History | Array, ax: Axes | None = None, *, states: bool = F
     if every > 1:
         ax.set_title(f"one contour in {every}", fontsize="medium")
     for state, colour in enumerate(STATES if states else ()):
-        size, at = min(5, 0.4 + 90 / max(x.shape)), _history(times).states[::every] == state
+        size, at = min(5, 0.4 + 90 / max(x.shape)), as_history(times).states[::every] == state
         look = {"color": colour, "markeredgecolor": STATES[0], "markeredgewidth": size / 10 * (size > 2)}
         ax.plot(
             cells[::every][at],
@@ -71,7 +77,9 @@ def contours(times: History | Array, ax: Axes | None = None, *, states: bool = F
             rasterized=x.size > MOST_BLOCKS,
             **look,
         )
-    return frame(ax, x.shape[1], np.nanmin(x), np.nanmax(x))
+    if (names := names or getattr(times, "names", None)) and len(names) != x.shape[1]:
+        raise ValueError(f"there are {len(names)} names for {x.shape[1]} cells")
+    return frame(ax, x.shape[1], np.nanmin(x), np.nanmax(x), names=names)
 
 
 def limiting_contours(system: Analysis | System, ax: Axes | None = None) -> Axes:
@@ -84,15 +92,21 @@ def limiting_contours(system: Analysis | System, ax: Axes | None = None) -> Axes
         )
     ax, shapes = axes(ax), np.where(np.isfinite(shapes), shapes, np.nan)
     for k, shape in enumerate(shapes):
-        marker = MARKERS[k % len(MARKERS)] if analysis.cells <= 40 else None
         ax.plot(
-            shape, color=SERIES[k % len(SERIES)], marker=marker, markersize=4, label=f"k = {transient + k}"
+            shape,
+            label=f"k = {transient + k}",
+            **line_style(k) | ({"marker": None} if analysis.cells > 40 else {}),
         )
     if len(shapes) <= len(SERIES):
-        ax.legend(title=f"period {len(shapes)}")
+        legend(ax, f"period {len(shapes)}")
     margin = 0.05 * (np.nanmax(shapes) - np.nanmin(shapes)) or 1
     return frame(
-        ax, analysis.cells, np.nanmin(shapes) - margin, np.nanmax(shapes) + margin, "time in the moving frame"
+        ax,
+        analysis.cells,
+        np.nanmin(shapes) - margin,
+        np.nanmax(shapes) + margin,
+        "time in the moving frame",
+        analysis.names,
     )
 
 
@@ -104,7 +118,7 @@ def _pattern(ax: Axes, times: np.ndarray, states: np.ndarray, width: float = 1) 
     if times.size > MOST_BLOCKS:
         t = start + (end - start) * (np.arange(IMAGE_ROWS) + 0.5) / IMAGE_ROWS
         known = (times[0] <= t[:, None]) & (t[:, None] < times[-1])
-        image = _colours(np.where(known, held_at(times, states, t), 2))
+        image = shades(np.where(known, held_at(times, states, t), 2))
         ax.imshow(image, aspect="auto", extent=(-0.5, cells - 0.5, end, start))
         return
     # The dark columns go first and light runs over them, so that no seam shows between equal states.
@@ -121,18 +135,18 @@ def _pattern(ax: Axes, times: np.ndarray, states: np.ndarray, width: float = 1) 
 
 def spacetime(history: History, ax: Axes | None = None, *, synchronous: bool = False) -> Axes:
     """The space-time pattern in real time, or that of the synchronous automaton. State 1 is light."""
-    history, ax = _history(history), axes(ax)
+    history, ax = as_history(history), axes(ax)
     steps, cells = history.times.shape
     times = np.repeat(np.arange(steps)[:, None], cells, axis=1) if synchronous else history.times
     _pattern(ax, times, history.synchronous if synchronous else history.states)
     if synchronous:
         whole_ticks(ax.yaxis)
-    return frame(ax, cells, times.min(), times.max(), "cycle" if synchronous else "time")
+    return frame(ax, cells, times.min(), times.max(), "cycle" if synchronous else "time", history.names)
 
 
 def stages(history: History, ax: Sequence[Axes] | np.ndarray | None = None) -> Sequence[Axes] | np.ndarray:
     """The paper's four stages, on four axes: contours, memory, the pattern, and the synchronous pattern."""
-    history = _history(history)
+    history = as_history(history)
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -152,28 +166,72 @@ def stages(history: History, ax: Sequence[Axes] | np.ndarray | None = None) -> S
     return ax
 
 
-def animation(history: History, ax: Axes | None = None, *, frames: int = 100) -> FuncAnimation:
-    """The pattern as it unfolds in real time, with the present lattice at its edge.
+def animation(
+    history: History, ax: Axes | None = None, *, frames: int = 100, surface: bool = False
+) -> FuncAnimation:
+    """The pattern as it unfolds in real time, with the present lattice at its edge. A torus is shown as its grid.
 
+    With `surface`, a torus has a second panel, which shows how far each cell is ahead of the slowest.
     Returns a matplotlib FuncAnimation: call its `save("run.gif")`, or `to_jshtml()` in a notebook.
     """
     from matplotlib.animation import FuncAnimation
+
+    start, end = as_history(history).times.min(), history.times[-1].min()
+    moments = np.linspace(start, end, min(whole("frames", frames, 2), 5 * len(history.times)))
+    if surface and (len(history.shape) != 2 or ax is not None):
+        raise ValueError(
+            "surface needs an automaton on a torus, and a figure of its own; leave out surface or ax"
+        )
+    ax, show = (
+        _unfolding(history, ax, moments) if len(history.shape) == 1 else _grid(history, ax, moments, surface)
+    )
+    title = ax.set_title(f"t = {end:.4g}")
+    ax.figure.draw_without_rendering()
+    ax.figure.set_layout_engine(None)  # it would take most of each frame's time
+
+    def draw(index: int) -> None:
+        show(index)
+        title.set_text(f"t = {moments[index]:.4g}")
+
+    return FuncAnimation(ax.figure, draw, frames=len(moments), interval=100)
+
+
+def _unfolding(
+    history: History, ax: Axes | None, moments: np.ndarray
+) -> tuple[Axes, Callable[[int], object]]:
     from matplotlib.patches import Rectangle
 
-    ax = spacetime(history, ax)
-    cells, start, end = history.times.shape[1], history.times.min(), history.times[-1].min()
-    moments, depth = np.linspace(start, end, whole("frames", frames, 2)), 0.06 * (end - start or 1)
-    lattices = _colours(history.at(moments))
+    ax, cells, (start, end) = spacetime(history, ax), history.times.shape[1], moments[[0, -1]]
+    lattices, depth = shades(history.at(moments)), 0.06 * (end - start or 1)
     future = ax.add_patch(Rectangle((-0.5, start), cells, 2 * (end - start) + 2, color="white", zorder=2))
     present = ax.imshow(lattices[:1], aspect="auto", interpolation="nearest", zorder=2.2)
+    frame(ax, cells, start, end + 1.5 * depth, names=history.names)
 
-    def draw(index: int) -> tuple[Artist, ...]:
-        now = moments[index]
-        future.set_y(now)
+    def show(index: int) -> None:
+        future.set_y(now := moments[index])
         present.set(
             data=lattices[index : index + 1], extent=(-0.5, cells - 0.5, now + 1.3 * depth, now + 0.3 * depth)
         )
-        frame(ax, cells, start, end + 1.5 * depth).set_title(f"t = {now:.4g}")
-        return future, present
 
-    return FuncAnimation(ax.figure, draw, frames=len(moments), interval=60)
+    return ax, show
+
+
+def _grid(
+    history: History, ax: Axes | None, moments: np.ndarray, surface: bool
+) -> tuple[Axes, Callable[[int], object]]:
+    ax, grids = axes(ax, (9 if surface else 4.8, 4.5)), history.grid(moments)
+    image, heights = show_grid(ax, shades(grids[0])), None
+    if surface:
+        made = np.array([(history.times[1:] <= moment).sum(axis=0) for moment in moments])
+        leads = (made - made.min(axis=1, keepdims=True)).reshape(grids.shape)
+        panels = ax.figure.add_gridspec(1, 2)
+        ax.set_subplotspec(panels[0])
+        heights = show_grid(ax.figure.add_subplot(panels[1]), leads[0], vmin=0, vmax=leads.max())
+        ax.figure.colorbar(heights, label="updates ahead of the slowest cell")
+
+    def show(index: int) -> None:
+        image.set_data(shades(grids[index]))
+        if heights:
+            heights.set_data(leads[index])
+
+    return ax, show

@@ -2,19 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..algebra.analysis import Analysis, analyse
+from ..automata.history import History
 from ..typing import System
 
 if TYPE_CHECKING:
-    import numpy as np
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
-SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "#000000")
-MARKERS = "os^Dv<>P"
+SERIES = (
+    BLUE,
+    VERMILION,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    SKY,
+    "#000000",
+    "#882255",
+    "#999933",
+    "#332288",
+    "#8C510A",
+    "#8A8A8A",
+)
+MARKERS, DASHES = "os^Dv<>PX*hp", ("-", "--", "-.", ":")
+MOST_NAMES = 60  # along an axis
 STATES = ("#14365C", "#F5CE62")  # as in the paper, 0 is dark and 1 is light
 GREY = "#8A8A8A"
 
@@ -50,13 +67,39 @@ def legend(ax: Axes, title: str | None = None) -> None:
     )
 
 
-def frame(ax: Axes, cells: int, start: float, end: float, label: str = "time") -> Axes:
+def frame(
+    ax: Axes,
+    cells: int,
+    start: float,
+    end: float,
+    label: str = "time",
+    names: Sequence[Hashable] | None = None,
+) -> Axes:
     """Cells across, time down."""
     ax.set(
         xlim=(-0.5, cells - 0.5), ylim=(end if end > start else start + 1, start), xlabel="cell", ylabel=label
     )
     whole_ticks(ax.xaxis)
+    if names is not None:
+        some = range(0, cells, -(-cells // MOST_NAMES))
+        upright = (
+            sum(len(str(names[i])) + 2 for i in some) > 9 * ax.get_position().width * ax.figure.get_figwidth()
+        )
+        size = "medium" if len(some) <= 12 else "small" if len(some) <= 30 else "xx-small"
+        ax.set_xticks(some, [as_typed(names[i]) for i in some], rotation=90 * upright, fontsize=size)
     return ax
+
+
+def line_style(number: int) -> dict[str, object]:
+    """Twelve lines differ in colour and marker, and each four in their dashes."""
+    lap, place = divmod(number, len(SERIES))
+    dashes = DASHES[(place // 4 + lap) % len(DASHES)]
+    return {
+        "color": SERIES[place],
+        "marker": MARKERS[(place + lap) % len(MARKERS)],
+        "linestyle": dashes,
+        "markersize": 4,
+    }
 
 
 def arrow(
@@ -78,6 +121,19 @@ def loop(ax: Axes, centre: np.ndarray, radius: float, colour: str, width: float)
     from matplotlib.patches import Circle
 
     ax.add_patch(Circle(centre, radius, fill=False, color=colour, linewidth=width))
+
+
+def as_history(history: object) -> History:
+    if not isinstance(history, History):
+        raise TypeError(f"expected what automaton returns, not {type(history).__name__}")
+    return history
+
+
+def shades(states: np.ndarray) -> np.ndarray:
+    """As RGB, so that shrinking an image blends colours and not states. 2 is blank."""
+    return np.frombuffer(bytes.fromhex("".join([*STATES, "#FFFFFF"]).replace("#", "")), np.uint8).reshape(
+        3, 3
+    )[states]
 
 
 def as_analysis(system: Analysis | System) -> Analysis:

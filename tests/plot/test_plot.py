@@ -110,3 +110,50 @@ def test_a_large_graph_names_its_critical_circuit(ax):
     assert {t.get_text() for t in ax.texts} & {*names} == {
         names[i] for i in gm.analyse(matrix).critical_nodes
     }
+
+
+def test_a_torus_as_a_grid(ax):
+    history = gm.automaton(gm.torus(4, 6, 9), "B3/S23", "random(0.4)", 5)
+    for panel, time in zip(gm.plot.snapshots(history, [0, 70]), (0, 70)):
+        assert np.array_equal(panel.images[0].get_array()[..., 0] > 128, history.grid(time))
+    assert np.array_equal(gm.plot.surface(history, 3, ax).images[0].get_array().ravel(), history.times[3])
+    gm.plot.animation(history, frames=2, surface=True).to_jshtml()
+    grid, heights = (panel.images[0].get_array() for panel in plt.gcf().axes[:2])
+    assert (
+        np.array_equal(grid[..., 0] > 128, history.grid(history.times[-1].min()))
+        and heights.min() == 0 < heights.max()
+    )
+    with pytest.raises(ValueError, match="on a torus"):
+        gm.plot.snapshots(gm.automaton(gm.ring(5)))
+
+
+def test_names_appear_as_typed(ax):
+    names = ["$a^$", "b_"]
+    system = pd.DataFrame(P, names, names)
+    history = gm.automaton(system, "parity", steps=3)
+    for draw, what in [
+        (gm.plot.contours, history),
+        (gm.plot.spacetime, history),
+        (gm.plot.limiting_contours, system),
+        (gm.plot.hasse, gm.hasse(system)),
+    ]:
+        ax.clear()
+        draw(what, ax).figure.draw_without_rendering()
+        assert [label.get_text().replace("\\", "") for label in ax.get_xticklabels()] == names
+    assert "$a^$, b_" in gm.plot.transition_graph(gm.transition_graph(system, "parity"), ax).get_title()
+    ax.figure.draw_without_rendering()
+
+
+def test_twelve_lines_differ_and_legends_cover_no_data(ax):
+    runs = gm.sweep(cells=[4, 5], tau=range(12), measures="cycletime", members=9, backend="numpy")
+    lines = gm.plot.sweep(runs, ax=ax).lines
+    assert len({line.get_color() for line in lines}) == len({line.get_marker() for line in lines}) == 12
+    for drawn in (ax, gm.plot.distribution(runs.isel(cells=0, tau=0)), gm.plot.limiting_contours(P)):
+        drawn.figure.draw_without_rendering()
+        assert not drawn.get_legend().get_window_extent().padded(-1).overlaps(drawn.get_window_extent())
+
+
+def test_a_heavy_tail_gets_a_log_axis(ax):
+    runs = gm.simulate(gm.ring(4), "uniform(0,1)", "uniform(0,1)", 400, backend="numpy")
+    assert gm.plot.distribution(runs, "transient", ax).get_yscale() == "log" and not ax.patches
+    assert gm.plot.distribution(runs, "cycletime").get_yscale() == "linear"

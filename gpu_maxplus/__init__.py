@@ -26,6 +26,7 @@ _HOMES = {
     "automata.events": ("hasse", "HasseDiagram", "Event"),
     "files.systems": ("read_system", "read_network"),
     "files.measured": ("read_delays",),
+    "files.results": ("export",),
     "files.bnet": ("read_bnet", "BooleanNetwork"),
     "model.matrices": ("Arcs",),
     "errors": ("BackendError", "StoreError", "RangeError", "CircuitError"),
@@ -72,6 +73,7 @@ if TYPE_CHECKING:
     from .files.bnet import BooleanNetwork as BooleanNetwork
     from .files.bnet import read_bnet as read_bnet
     from .files.measured import read_delays as read_delays
+    from .files.results import export as export
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
     from .model.matrices import Arcs as Arcs
@@ -91,7 +93,9 @@ else:  # so that a type checker refuses a misspelt name
         for home, names in _HOMES.items():
             if name in names:
                 return globals().setdefault(name, getattr(import_module(f".{home}", __name__), name))
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        near = import_module("difflib").get_close_matches(name, __all__, 1, 0.8)
+        hint = f"; did you mean {near[0]!r}?" if near else ""
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}{hint}")
 
 
 def __dir__() -> list[str]:

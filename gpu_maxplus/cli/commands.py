@@ -14,13 +14,14 @@ import gpu_maxplus as gm
 
 from .. import backends
 from ..errors import BackendError
+from ..files import results
 from ..files.studies import read_options, take_reading, with_files
 from ..files.systems import read_weighted
 from ..model.network import Network, of_family
 from ..model.options import NamedNetwork
 from ..model.signatures import chosen
 from ..model.ticks import as_fraction
-from ..typing import Client, System
+from ..typing import Client, Runs, System
 from . import output
 
 Options = dict[str, Any]
@@ -54,7 +55,7 @@ def _report(options: Options) -> output.Report:
 
 
 def _read_start(options: Options) -> None:
-    if "x0" in options:
+    if isinstance(options.get("x0"), str):
         times = [as_fraction("each time in --x0", text) for text in options["x0"].replace(",", " ").split()]
         options["x0"] = times[0] if len(times) == 1 else np.array(times)
 
@@ -92,19 +93,34 @@ def _client(options: Options) -> Iterator[Client | None]:
         raise BackendError(f"the cluster gave up ({error}). With a store, the same command resumes") from None
 
 
-def run(options: Options) -> None:
-    report, network = _report(options), _network(options)
+def _run(function: Callable[..., Runs], report: output.Report, options: Options) -> None:
+    file = options.pop("store") if results.is_table(options.get("store")) else None
+    if file:
+        results.checked(file, options.get("overwrite", False))
     _read_start(options)
     with _client(options) as client:
-        report.print(
-            gm.simulate(network, client=client, **options), client=client, threads=options.get("threads")
-        )
+        runs = function(client=client, **options)
+        if file:
+            gm.export(runs, file, overwrite=options.get("overwrite", False))
+            output.notice(f"wrote {file}")
+        report.print(runs, client=client, threads=options.get("threads"))
+
+
+def run(options: Options) -> None:
+    report = _report(options)
+    _run(partial(gm.simulate, _network(options)), report, options)
 
 
 def sweep(options: Options) -> None:
-    report, options = _report(options), read_options(options.pop("file")) | options
-    with _client(options) as client:
-        report.print(gm.sweep(client=client, **options), client=client, threads=options.get("threads"))
+    report, written = _report(options), read_options(options.pop("file")) if "file" in options else {}
+    if not (options := written | with_files(options, Path())):
+        raise ValueError("sweep needs lists, as in --cells 5,10,20, or a TOML file")
+    _run(gm.sweep, report, options)
+
+
+def export(options: Options) -> None:
+    gm.export(options.pop("store"), file := options.pop("file"), **options)
+    output.notice(f"wrote {file}")
 
 
 def summary(options: Options) -> None:
@@ -164,7 +180,7 @@ def plot(options: Options) -> None:
         picture = {
             "graph": lambda: gm.plot.timing_graph(system),
             "limiting": lambda: gm.plot.limiting_contours(system),
-            "contours": lambda: gm.plot.contours(gm.orbit(system, **steps)),
+            "contours": lambda: gm.plot.contours(gm.orbit(system, **steps), names=system.names),
             "hasse": lambda: gm.plot.hasse(gm.hasse(system, **steps)),
         }[kind]
     for name in options:
@@ -189,12 +205,20 @@ def ca(options: Options) -> None:
     if history.rounded:
         output.notice(f"rounded {history.rounded}")
     if save:
-        save(getattr(gm.plot, "animation" if name.lower().endswith(".gif") else kind or "stages")(history))
+        usual = (
+            "animation"
+            if name.lower().endswith(".gif")
+            else "stages"
+            if len(history.shape) == 1
+            else "snapshots"
+        )
+        save(getattr(gm.plot, kind or usual)(history))
     if as_json:
         output.print_json({"times": history.times, "states": history.states})
     elif not save:
         for k, (times, states) in enumerate(zip(history.times, history.states)):
-            print(f"{k:>4}  {''.join(map(str, states))}  t = {times.min():g} to {times.max():g}")
+            rows = "/".join("".join(map(str, row)) for row in states.reshape(-1, history.shape[-1]))
+            print(f"{k:>4}  {rows}  t = {times.min():g} to {times.max():g}")
     return None
 
 

@@ -1,16 +1,23 @@
 """The commands' options. Those that are not given are left out, so that the library's defaults apply."""
 
 import argparse
+import difflib
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from decimal import Decimal
+from functools import partial, update_wrapper
+from typing import NoReturn
 
 from .._version import __version__
 from ..model.options import OPTIONS, TYPES, Family, Model, NamedNetwork, Run, Single
 
 Parser = argparse.ArgumentParser
 LISTS = "For several, use the command sweep"
+MORE = {
+    "xi": " Or a file of measured delays.",
+    "store": " A name that ends in .csv, .parquet or .nc gets that format instead, once the run has ended.",
+}
 PICTURES = "a .png, .svg or .pdf file"
 
 
@@ -30,18 +37,45 @@ def yes_or_no(text: str) -> bool:
     return bool(["no", "yes"].index(text))
 
 
-def _declared(parser: Parser, title: str, names: Iterable[str]) -> None:
+def several(read: Callable[[str], object], text: str) -> object:
+    """A list, if commas outside brackets part it. For whole numbers, so is a range such as 1..9."""
+    values: list[object] = []
+    for part in re.findall(r"(?:[^,(]|\((?:[^()]|\([^()]*\))*\)|\()+", text):
+        if read is count and re.fullmatch(r"0\d\d", part):
+            raise argparse.ArgumentTypeError(
+                f"in a sweep, {text} is a list; write each number without commas"
+            )
+        if read is count and ".." in part:
+            first, last = map(count, part.split(".."))
+            values += range(first, min(last, first + 10**6) + 1)
+        elif read is not count and re.fullmatch(r"\s*(0|-?[1-9]\d{0,8}|-?\d{1,6}\.\d{1,5})\s*", part):
+            values.append(float(part) if "." in part else int(part))  # so that the axis is one of numbers
+        else:
+            values.append(read(part.strip()))
+    return values if len(values) != 1 or ".." in text and read is count else read(text)
+
+
+class Hinting(Parser):
+    def error(self, message: str) -> NoReturn:
+        if wrong := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
+            near = difflib.get_close_matches(wrong[1], re.findall(r"\w+", wrong[2]), 1)
+            message += f". Did you mean {near[0]!r}?" if near else ""
+        super().error(message)
+
+
+def _declared(parser: Parser, title: str, names: Iterable[str], lists: Container[str] = ("time",)) -> None:
     """The flags for some of the library's options. Text that is no count or number goes to it as it is."""
     group = parser.add_argument_group(title)
     for name in dict.fromkeys(names):
         option, kind = OPTIONS[name], TYPES[name].partition(" ")[0]
         flags = (f"--{name.replace('_', '-')}",) if option.flags is None else option.flags
         meaning = re.sub(r" In Python also.*|`", "", option.meaning)
-        meaning += " Or a file of measured delays." * (name == "xi")
+        meaning += MORE.get(name, "")
         if flags and kind == "bool":
             group.add_argument(*flags, dest=name, action=f"store_{not option.default}".lower(), help=meaning)
         elif flags:
-            read = count if kind == "Whole" else float if kind == "float" else str
+            read: Callable[[str], object] = count if kind == "Whole" else float if kind == "float" else str
+            read = update_wrapper(partial(several, read), read) if name in lists else read
             group.add_argument(*flags, dest=name, type=read, metavar=option.metavar, help=meaning)
 
 
@@ -74,9 +108,7 @@ def _report(parser: Parser) -> None:
 
 
 def build_parser() -> Parser:
-    parser = argparse.ArgumentParser(
-        "gpu-maxplus", description="Exact statistics of random max-plus systems."
-    )
+    parser = Hinting("gpu-maxplus", description="Exact statistics of random max-plus systems.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -95,9 +127,7 @@ def build_parser() -> Parser:
             )
         return sub
 
-    run = command(
-        "run", "run an ensemble; with no options, the paper's experiment", "--cells 20 --members 1e6"
-    )
+    run = command("run", "run an ensemble; with no options, on the paper's ring", "--cells 20 --members 1e6")
     _declared(run, "the model", NamedNetwork.__annotations__ | Model.__annotations__)
     _declared(run, "running", Run.__annotations__)
     _report(run)
@@ -119,10 +149,23 @@ def build_parser() -> Parser:
     summary.add_argument("store")
     _report(summary)
 
-    sweep = command("sweep", "run a grid of ensembles", "study.toml --out study.zarr")
-    sweep.add_argument("file", help="TOML with the options of run; a list is an axis, as in cells = [10, 20]")
+    export = command("export", "write a store as CSV, Parquet or netCDF", "runs.zarr runs.csv", False)
+    export.add_argument("store")
+    export.add_argument("file", help="ending in .csv, .parquet or .nc")
+    export.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
+
+    sweep = command("sweep", "run a grid of ensembles", "--cells 5,10,20 --tau 1..10,1..30 --out study.csv")
+    sweep.add_argument("file", nargs="?", help="TOML with the same options, such as cells = [10, 20]")
+    model = NamedNetwork.__annotations__ | Model.__annotations__
+    _declared(
+        sweep,
+        "the model; a list such as 5,10,20 is an axis",
+        model,
+        model.keys() - {"x0", "measures", "state"},
+    )
     _declared(sweep, "running", Run.__annotations__)
     _report(sweep)
+    _reading(sweep)
 
     plot = command(
         "plot", "draw a store's distribution or sweep, or a matrix", "runs.zarr --out runs.png", False
@@ -147,7 +190,9 @@ def build_parser() -> Parser:
     ca.add_argument("--matrix", metavar="FILE", help="take the timing from this matrix, and draw no delays")
     ca.add_argument("--out", metavar="PICTURE", help=f"{PICTURES}, or .gif for an animation")
     ca.add_argument(
-        "--kind", choices=["stages", "spacetime", "contours", "transitions"], help="default stages"
+        "--kind",
+        choices=["stages", "spacetime", "contours", "transitions", "snapshots", "surface"],
+        help="default stages, or on a torus snapshots",
     )
 
     verify = command(

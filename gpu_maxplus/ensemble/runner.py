@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from cpu_reference.pulse import Listener
 
-from ..errors import whole
+from ..errors import warn, whole
 from ..model import measures
 from ..model.experiment import MOST_MEMBERS
 from ..model.options import Run
@@ -44,6 +45,8 @@ def run(study: Study, how: Run) -> xr.Dataset:
     if store is None:
         sink = MemorySink(study) if keep else HistogramSink(study)
     else:
+        if str(store).lower().endswith((".csv", ".parquet", ".nc")) and not os.path.isdir(store):
+            warn(f"a store is a Zarr folder, whatever its name. For a file like {store}, use export")
         from .stored import HistogramStore, MemberStore
 
         sink = (MemberStore if keep else HistogramStore)(study, store, how["overwrite"], workers.sample)

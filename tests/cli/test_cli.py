@@ -149,6 +149,23 @@ def test_ca_and_pictures(cli, tmp_path):
     assert "0001110000" in cli("ca")
     for words, name, start in [
         (["ca", "--kind", "transitions", "--cells", 4], "a.png", b"\x89PNG"),
+        (
+            [
+                "ca",
+                "--network",
+                "torus",
+                "--neighbours",
+                9,
+                "--rule",
+                "B3/S23",
+                "--state",
+                "010/001/111",
+                "--steps",
+                2,
+            ],
+            "a.gif",
+            b"GIF",
+        ),
         (["ca", "--kind", "contours"], "a.svg", b"<?xml"),
         (["plot", EXAMPLES / "timetable.csv", "--kind", "hasse", "--steps", 2], "a.PDF", b"%PDF"),
     ]:
@@ -208,7 +225,9 @@ def test_errors_are_one_line(cli, words, message):
     assert error.startswith("gpu-maxplus: error: ") and message in error
 
 
-@pytest.mark.parametrize("command", ["run", "analyse", "summary", "sweep", "plot", "ca", "verify", "info"])
+@pytest.mark.parametrize(
+    "command", ["run", "analyse", "summary", "sweep", "plot", "ca", "verify", "info", "export"]
+)
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])

@@ -7,6 +7,7 @@ import re
 import pytest
 
 import gpu_maxplus as gm
+from gpu_maxplus.cli import main
 from gpu_maxplus.model import options
 
 from .. import released
@@ -72,3 +73,24 @@ def test_run_has_a_flag_for_every_option():
     for name, option in options.OPTIONS.items():
         spelled = (f"--{name.replace('_', '-')}",) if option.flags is None else option.flags
         assert name == "member" or set(spelled) <= set(flags)
+
+
+def test_other_spellings_get_a_hint(capsys):
+    for call in (
+        lambda: gm.ring(9, neighbors=5),
+        lambda: gm.torus(4, neighbors=9),
+        lambda: gm.sweep(neighbors=[3]),
+    ):
+        with pytest.raises(TypeError, match="did you mean 'neighbours'"):
+            call()
+    with pytest.raises(TypeError, match="belongs to the network"):
+        gm.simulate(gm.ring(9), neighbors=5)
+    with pytest.raises(AttributeError, match="did you mean 'analyse'"):
+        _ = gm.analyze
+    for words, hint in (
+        ("analyze a.csv", "Did you mean 'analyse'"),
+        ("sweep --cells 1,000", "without commas"),
+    ):
+        with pytest.raises(SystemExit, match="2"):
+            main(words.split())
+        assert hint in capsys.readouterr().err

@@ -79,6 +79,7 @@ DRIFTING = {  # with the exact cycletime
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DRIFTING)
 def test_cells_that_drift_apart_do_not_bias_the_defaults(compiler, name):
     model, exact = DRIFTING[name]

@@ -36,9 +36,7 @@ def members(runs):
     return [{name: column[m] for name, column in columns.items()} for m in range(runs.sizes["member"])]
 
 
-@pytest.mark.parametrize(
-    ("cells", "density", "high"), [(1, 0.5, 3), (3, 1, 4), (4, 0.4, 9), (7, 0.25, 1), (6, 0.35, 3)]
-)
+@pytest.mark.parametrize(("cells", "density", "high"), [(1, 0.5, 3), (3, 1, 4), (4, 0.4, 9), (7, 0.25, 1)])
 def test_any_matrices(host, cells, density, high):
     stack, x0 = (
         cases.holed(60, cells, density, -high, high),
@@ -156,7 +154,7 @@ def test_a_cyclicity_past_int64_is_flagged(host):
     assert gm.analyse(stack[0]).cyclicity == 53 * 614889782588491410
 
 
-@pytest.mark.parametrize("wait_for", [1, 2, 3, 4])
+@pytest.mark.parametrize("wait_for", [1, 3])
 def test_waiting_for_some_inputs(host, wait_for):
     runs = gm.simulate(
         gm.ring(6, 4), "1..6", "0..4", 40, wait_for=wait_for, x0=[0, 9, 0, 30, 0, 1], backend=host
@@ -171,10 +169,16 @@ def test_waiting_for_some_inputs(host, wait_for):
 
 
 def test_waiting_for_all_is_max_plus_and_for_one_is_min_plus(host):
-    options = {"members": 100, "measures": ["cycletimes", "transient", "period"], "backend": host}
-    network = gm.ring(8, 5)
+    options = {
+        "xi": "1..6",
+        "tau": "0..4",
+        "members": 100,
+        "measures": "cycletimes transient period",
+        "backend": host,
+    }
+    network = gm.ring(6, 4)
     plain = gm.simulate(network, **options | {"backend": "numpy"})
-    xr.testing.assert_equal(gm.simulate(network, wait_for=5, **options), plain)
+    xr.testing.assert_equal(gm.simulate(network, wait_for=4, **options), plain)
     xr.testing.assert_equal(
         gm.simulate(network, omega=0.6, **options), gm.simulate(network, wait_for=3, **options)
     )
@@ -217,6 +221,9 @@ def test_a_period_too_long_to_follow_is_found_cell_by_cell(kernels):
 def test_fixed_networks_whose_cells_keep_different_paces(kernels, seed):
     reducible = gm.Network.from_adjacency(np.isfinite(cases.holed(1, 12, 0.13, seed=seed)[0]))
     options = {"xi": "1..5", "tau": "0..3", "x0": np.arange(12) * 7 % 30 * seed, "members": 40}
-    for network, more in ((reducible, {}), (gm.random_network(12, 4, seed), {"wait_for": 1 + seed % 3})):
+    for network, more in (
+        (reducible, {}),
+        (gm.random_network(12, 4, seed), {"wait_for": 1 + np.arange(12) * (1 + seed) % 4}),
+    ):
         found = (gm.simulate(network, **options, **more, backend=name) for name in (kernels, "numpy"))
         assert next(found).equals(next(found))

@@ -24,6 +24,7 @@ TEAMS = (
     "elementary rule",
     "Kauffman, ranked",
     "clocks",
+    "reducible",
 )
 
 
@@ -59,7 +60,7 @@ def test_teams_do_not_race(compiler, name):
 
 @pytest.mark.slow
 def test_bounds_and_overflow(compiler):
-    alone = ("paper", "given, reducible", "redrawn")
+    alone = ("paper", "given, reducible", "redrawn", "tokens", "drawn, cycletime")
     shared = ("uneven, 64-bit", "redrawn, long ring", "Kauffman, ranked")
     sanitised(
         "address", "histogram", "products", *(f"alone:{n}" for n in alone), *(f"block:{n}" for n in shared)

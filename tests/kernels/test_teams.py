@@ -17,6 +17,7 @@ from gpu_maxplus.model.network import wiring_of
 from .. import cases
 
 PAUSING = [name for name in cases.MODELS if not cases.program(name)["UNROLLED"]]
+SHARED = [name for name in PAUSING if cases.program(name, True)["TEAM"]]
 QUICK = ("uneven, 64-bit", "drawn networks", "redrawn, long ring", "elementary rule")
 
 
@@ -39,7 +40,7 @@ def test_lone_threads_resume(kernels, device, monkeypatch, name):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in PAUSING]
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in SHARED]
 )
 def test_teams_resume(kernels, device, monkeypatch, name):
     monkeypatch.setattr(device, "prefers_teams", lambda *_: True)

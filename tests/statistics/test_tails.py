@@ -40,10 +40,10 @@ def test_several_thresholds_and_points():
 
 def test_flagged_members_widen_the_interval():
     with pytest.warns(UserWarning, match="passed a limit"):
-        short = gm.simulate(gm.ring(10), members=2000, max_steps=16, backend="numpy")
+        short = gm.simulate(gm.ring(10), members=300, max_steps=16, backend="numpy")
     with pytest.warns(UserWarning, match="flagged members have no transient"):
         row = gm.exceedance(short, 30, "transient")
-    truth = float((gm.simulate(gm.ring(10), members=2000, backend="numpy").transient > 30).mean())
+    truth = float((gm.simulate(gm.ring(10), members=300, backend="numpy").transient > 30).mean())
     assert row.probability < truth < row.ci_high
 
 

@@ -1,10 +1,12 @@
 """Every example in the pages, the docstrings and the notebooks runs."""
 
 import doctest
-import importlib
+import importlib.util
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,6 +17,8 @@ from nbclient import NotebookClient
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
 
+from .conftest import need
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"(<!-- not run.*-->\n)?```(python|sh)\n((?s:.*?))```")
@@ -23,7 +27,7 @@ EXAMPLE = re.compile(r"(<!-- not run.*-->\n)?```(python|sh)\n((?s:.*?))```")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     text, names = page.read_text(encoding="utf-8"), {}
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / (target or page.name)
         assert linked.exists(), target
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text(
@@ -48,7 +52,7 @@ def test_docstrings():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("docs/*.ipynb")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("docs/notebooks/*.ipynb")), ids=lambda path: path.name)
 def test_notebook(path, monkeypatch, compiler):
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("GPU_MAXPLUS_BACKEND", "native")
@@ -61,3 +65,26 @@ def test_notebook(path, monkeypatch, compiler):
         "image/png" in output.get("data", {}) or "members a second" in output.get("text", "")
         for output in outputs
     )
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_no_warning_and_has_every_name(tmp_path):
+    need(importlib.util.find_spec("myst_nb"), "the extra docs")
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    built = subprocess.run(
+        [sys.executable, "-m", "sphinx", "-W", "-q", "docs", "site"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert built.returncode == 0, built.stderr
+    reference = (tmp_path / "site/api.html").read_text("utf-8")
+    assert all(
+        f'id="{m.__name__}.{name}"' in reference for m in (gm, gm.plot, gm.testing) for name in m.__all__
+    )
+    assert "until_se" in reference and "bottleneck" in (tmp_path / "site/searchindex.js").read_text("utf-8")
+
+
+def test_docstrings_point_to_nothing_that_the_wheel_lacks():
+    for path in (*ROOT.glob("gpu_maxplus/**/*.py"), *ROOT.glob("cpu_reference/*.py")):
+        assert not re.search(r"\b(docs|tests|benchmarks)/|\.md\b", path.read_text("utf-8")), path

@@ -1,0 +1,13 @@
+"""Sphinx's settings for the site. Notebooks are shown with the outputs that they hold."""
+
+import gpu_maxplus
+
+project, release = "gpu-maxplus", gpu_maxplus.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["**/.ipynb_checkpoints"]
+html_theme, html_show_copyright = "furo", False
+default_role = "code"
+myst_heading_anchors = 3
+nb_execution_mode = "off"
+autodoc_member_order, autodoc_typehints = "bysource", "signature"
+maximum_signature_line_length = 100

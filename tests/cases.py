@@ -200,7 +200,7 @@ MODELS = {
     "clocks": {
         "network": UNEVEN,
         "rule": "parity",
-        "scheme": "independent(0.4)",
+        "scheme": "clocks(2.5)",
         "steps": 12,
         "state": "single",
         "time": 13,

@@ -246,6 +246,7 @@ def automaton(e: Experiment, team: bool = False) -> Program:
         TIME_ROOM=_room(
             max(contours * net.cells if e.wants(*measures.REAL_TIME, measures.AT_TIME) else 1, 4096)
         ),
+        LINE_ROOM=_room(max(contours * net.cells if e.wants("word_entropy", "interim_share") else 1, 4096)),
         STATE_ROOM=_room(max(contours * -(-net.cells // 64), 256)),
     )
 

@@ -72,6 +72,7 @@ SETTINGS = {
     "RING_RULE":   Setting(["automaton"], range(6), "DEGREE on a ring whose cells share one truth table, or 0"),
     "CYCLE_ROOM":  Setting(["automaton"], _SIZE, "room for the contours"),
     "TIME_ROOM":   Setting(["automaton"], _SIZE, "room for the update times"),
+    "LINE_ROOM":   Setting(["automaton"], _SIZE, "room for the states tick by tick, in words of 64"),
     "STATE_ROOM":  Setting(["automaton"], _SIZE, "room for the states, in words of 64"),
     "MIN_PLUS":    Setting(["matmul"], SWITCH, "the product takes the minimum"),
 }

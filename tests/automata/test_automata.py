@@ -276,3 +276,17 @@ def test_kauffman_networks_have_their_bias():
         network, rule="random(0.2)", members=400, steps=1, burn_in=1, measures="sync_density", backend="numpy"
     )
     assert abs(runs.sync_density.mean() - 0.2) < 0.015
+
+
+@pytest.mark.parametrize("rule", [110, 204, 51])
+def test_windows_too_long_to_hold_as_bits(kernels, rule):
+    options = {
+        "rule": rule,
+        "xi": "100..3000",
+        "steps": 30,
+        "burn_in": 3,
+        "members": 30,
+        "measures": measures.REAL_TIME,
+    }
+    found = (gm.simulate(gm.ring(67), **options, backend=name) for name in (kernels, "numpy"))
+    assert next(found).equals(next(found))

@@ -67,52 +67,46 @@ struct WordTimes {
 struct Interim {
     struct Rows {
         IndexRow contour;  // on which each cell was when it was last looked at
-        Row<i64, CYCLE_ROOM> ends;  // of each contour's time
+        Row<i64, CYCLE_ROOM> starts, ends;  // of each contour's time within the window, from its start
     };
-    i64 from, to;  // the negative of the contour's first time, and its end
     i64 shown;  // the result
     i64 now, until;
-    int at, earlier, part, anchor, cell, agreeing;
-
-    INLINE void start() { shown = anchor = 0; }
+    int at, k, earlier, part, anchor, cell, agreeing;
 
     // It works on copies, which the compiler knows that no row overlaps.
-    FLAT bool look_for(Solo& team, const History h, Rows& r, int first, int k, i64 opens, i64 closes) {
+    FLAT bool count(Solo& team, const History h, Rows& r, int first, i64 opens) {
         Interim own = *this;
         Solo gauge = team;
-        const bool ended = own.search(gauge, h, r, first, k, opens, closes);
+        const bool ended = own.search(gauge, h, r, first, opens);
         return *this = own, team = gauge, ended;
     }
 
-    INLINE bool search(Solo& team, const History& h, Rows& r, int first, int k, i64 opens, i64 closes) {
-        const Lattice wanted = h.synchronous(k);
+    INLINE bool search(Solo& team, const History& h, Rows& r, int first, i64 opens) {
+        auto update = [&](int ahead) { return h.times(r.contour[cell] + ahead)[cell] - opens; };
+        auto alike = [&] { return h.synchronous(earlier).words[part] == h.synchronous(k).words[part]; };
         RESUME(at)
-        if (k == first) AWAIT(team.in_order(h.cells, [&](int i) { return r.contour[i] = first, 1; }));
-        now = larger(-from, opens), r.ends[k] = smaller(to, closes);
-        // The time of an earlier contour with the same state has been counted.
-        for (earlier = k - 1; earlier >= first && r.ends[earlier] > now; --earlier) {
-            for (part = 0; part < h.words() && h.synchronous(earlier).words[part] == wanted.words[part]; ++part) SPEND(1);
-            if (part == h.words()) now = r.ends[earlier];
+        AWAIT(team.in_order(h.cells, [&](int i) { return r.contour[i] = first, 1; }));
+        for (shown = anchor = 0, k = first; k < h.cycles; ++k) {
+            // The time of an earlier contour with the same state has been counted.
+            for (now = r.starts[k], earlier = k - 1; earlier >= first && r.ends[earlier] > now; --earlier) {
+                for (part = 0; part < h.words() && alike(); ++part) SPEND(1);
+                if (part == h.words()) now = r.ends[earlier];
+                SPEND(1);
+            }
+            for (agreeing = 0, cell = anchor, until = r.ends[k]; now < r.ends[k];) {
+                for (; update(0) > now; --r.contour[cell]) SPEND(1);
+                for (; update(1) <= now; ++r.contour[cell]) SPEND(1);
+                if (h.states(r.contour[cell])[cell] != h.synchronous(k)[cell]) {
+                    if (agreeing > 16) anchor = cell;  // the same few cells are asked first, while they serve
+                    now = update(1), agreeing = 0, cell = anchor, until = r.ends[k];
+                } else if (until = smaller(until, update(1)); ++agreeing == h.cells) {
+                    shown += until - now, now = until, agreeing = 0, cell = anchor, until = r.ends[k];
+                } else {
+                    cell = cell + 1 == h.cells ? 0 : cell + 1;
+                }
+                SPEND(4);
+            }
             SPEND(1);
-        }
-        for (agreeing = 0, cell = anchor, until = r.ends[k]; now < r.ends[k];) {
-            while (h.times(r.contour[cell])[cell] > now) {
-                --r.contour[cell];
-                SPEND(1);
-            }
-            while (h.times(r.contour[cell] + 1)[cell] <= now) {
-                ++r.contour[cell];
-                SPEND(1);
-            }
-            if (const i64 update = h.times(r.contour[cell] + 1)[cell]; h.states(r.contour[cell])[cell] != wanted[cell]) {
-                if (agreeing > 16) anchor = cell;  // the same few cells are asked first, while they serve
-                now = update, agreeing = 0, cell = anchor, until = r.ends[k];
-            } else if (until = smaller(until, update); ++agreeing == h.cells) {
-                shown += until - now, now = until, agreeing = 0, cell = anchor, until = r.ends[k];
-            } else {
-                cell = cell + 1 == h.cells ? 0 : cell + 1;
-            }
-            SPEND(4);
         }
         FINISH;
     }

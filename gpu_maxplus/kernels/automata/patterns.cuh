@@ -1,6 +1,6 @@
 // Measures of a space-time pattern, as cpu_reference/patterns.py defines them. Floats are combined in the
 // same order as there, and builds forbid fused multiply-add, so the results agree bit for bit.
-#include "automata/lattices.cuh"
+#include "automata/timelines.cuh"
 
 // -p log2 p, for p = part / whole.
 ROUTINE double information(i64 part, i64 whole) {
@@ -31,11 +31,15 @@ struct Patterns {
         Row<double, CELL_ROOM> entropy;
         WordTimes::Rows words;
         Interim::Rows interim;
+        Timelines::Rows bits;
     };
     bool has_window;  // false if there is none, or some cell's updates run backwards
     i64 total, opens, closes, backwards;
     WordTimes words;
     Interim interim;
+    Timelines lines;
+    i64 joint[3], edge;
+    bool in_bits;
     double entropy;
     int at, inner_at, k, kind;
 
@@ -50,16 +54,30 @@ struct Patterns {
         }
     }
 
-    // At how many of the cells 64 w .. 64 w + 63 the word `kind` starts.
-    static INLINE int count_words(Lattice lattice, int cells, int w, int kind) {
+    // For how many of the cells i from 64 w to 64 w + 63 the cells i, i + one and i + other are all in state 1.
+    static INLINE int count_together(Lattice lattice, int cells, int w, int one, int other) {
         const int last = smaller(63, cells - 1 - 64 * w);
         int next = 64 * w + last;
-        u64 starts = ~0ULL >> (63 - last), bits = lattice.words[w];
-        repeat<0, WORD_CELLS>([&](int shift) {
-            if (shift) next = next + 1 == cells ? 0 : next + 1, bits = bits >> 1 | u64(lattice[next]) << last;
-            starts &= kind >> shift & 1 ? bits : ~bits;
+        u64 bits = lattice.words[w], all = bits;
+        repeat<1, WORD_CELLS>([&](int shift) {
+            next = next + 1 == cells ? 0 : next + 1, bits = bits >> 1 | u64(lattice[next]) << last;
+            if (shift == one || shift == other) all &= bits;
         });
-        return count_ones(starts);
+        return count_ones(all);
+    }
+
+    // Round the ring, the time in each word follows from that of cells in state 1: alone (`total`), and in `joint`
+    // with the next, with the one after, and with both. These are the two cells after i for each.
+    static INLINE int one_of(int kind) { return 1 + (kind == 1); }
+    static INLINE int other_of(int kind) { return 1 + (kind > 0); }
+
+    INLINE void keep_joint() { joint[0] = joint[1], joint[1] = joint[2], joint[2] = edge; }
+
+    INLINE void words_from_joint(Rows& r, i64 area) const {
+        const i64 all = joint[2], pair = joint[0] - all, ends = joint[1] - all;
+        const i64 outer = total - pair - ends - all, middle = total - 2 * pair - all;
+        const i64 times[] = {area - 2 * outer - middle - 2 * pair - ends - all, outer, middle, pair, outer, ends, pair, all};
+        repeat<0, WORD_KINDS>([&](int word) { r.words.time_in_word[word] = times[word]; });
     }
 
     // From `on`, for a window of this length. The terms are summed in order.
@@ -101,13 +119,13 @@ struct Patterns {
             AWAIT(write_entropy(m, r, out, length));
         }
         if (!out.word_entropy) DONE;
-        for (kind = 0; kind < WORD_KINDS; ++kind) {
-            AWAIT(team.fold<Sum>(total, length * words, 4, [&](int w) {
-                return count_words(h.synchronous(first + w / words), h.cells, w % words, kind);
+        for (kind = 0; kind < 3; ++kind) {
+            AWAIT(team.fold<Sum>(edge, length * words, 4, [&](int w) {
+                return count_together(h.synchronous(first + w / words), h.cells, w % words, one_of(kind), other_of(kind));
             }));
-            if (team.leads()) r.words.time_in_word[kind] = total;
+            keep_joint();
         }
-        if (team.leads()) *out.word_entropy = word_entropy(r.words.time_in_word, area);
+        if (team.leads()) words_from_joint(r, area), *out.word_entropy = word_entropy(r.words.time_in_word, area);
         FINISH;
     }
 
@@ -152,15 +170,35 @@ struct Patterns {
         AWAIT(m.fold<Sum>(total, [&](int i) { return r.on[i]; }));
         if (out.density && team.leads()) *out.density = double(total) / double((closes - opens) * h.cells);
         if (out.entropy) AWAIT(write_entropy(m, r, out, closes - opens));
-        if (out.word_entropy) AWAIT(team.alone([&](Solo& leader) { return words.count(leader, h, r.words, opens, closes); }));
-        if (out.word_entropy && team.leads()) *out.word_entropy = word_entropy(r.words.time_in_word, (closes - opens) * h.cells);
+        if (!out.word_entropy && !out.interim_share) DONE;
+        if ((in_bits = lines.fit(h, opens, closes))) AWAIT(lines.draw(m, h, r.bits, opens));
+        if (out.word_entropy) AWAIT(write_words(m, h, r, out));
         if (!out.interim_share) DONE;
-        for (k = first, interim.start(); k < h.cycles; ++k, ++progress.done) {
-            AWAIT(m.fold<Most>(interim.from, [&](int i) { return -h.times(k)[i]; }));
-            AWAIT(m.fold<Most>(interim.to, [&](int i) { return h.times(k + 1)[i]; }));
-            AWAIT(team.alone([&](Solo& leader) { return interim.look_for(leader, h, r.interim, first, k, opens, closes); }));
+        for (k = first; k < h.cycles; ++k, ++progress.done) {
+            AWAIT(m.fold<Most>(edge, [x = h.times(k)](int i) { return -x[i]; }));
+            if (team.leads()) r.interim.starts[k] = larger(-edge, opens) - opens;
+            AWAIT(m.fold<Most>(edge, [x = h.times(k + 1)](int i) { return x[i]; }));
+            if (team.leads()) r.interim.ends[k] = smaller(edge, closes) - opens;
         }
+        AWAIT(team.alone([&](Solo& leader) {
+            return in_bits ? lines.synchronous(leader, h, r.bits, r.interim, first, interim.shown)
+                           : interim.count(leader, h, r.interim, first, opens);
+        }));
         if (team.leads()) *out.interim_share = double(closes - opens - interim.shown) / double(closes - opens);
+        FINISH;
+    }
+
+    INLINE bool write_words(const Member& m, const History& h, Rows& r, const PatternColumns& out) {
+        const i64 area = (closes - opens) * h.cells;
+        RESUME(inner_at)
+        for (kind = 0; in_bits && kind < 3; ++kind) {
+            AWAIT(lines.together(m, r.bits, one_of(kind), other_of(kind), edge));
+            keep_joint();
+        }
+        if (!in_bits) AWAIT(m.team.alone([&](Solo& leader) { return words.count(leader, h, r.words, opens, closes); }));
+        if (!m.team.leads()) DONE;
+        if (in_bits) words_from_joint(r, area);
+        *out.word_entropy = word_entropy(r.words.time_in_word, area);
         FINISH;
     }
 };

@@ -1,0 +1,82 @@
+// A short window as a bit for each cell and tick, 64 ticks to a word. That makes the measures of lattices.cuh a matter
+// of counting bits. All is resumable.
+//
+// The definition is in cpu_reference/patterns.py.
+#include "automata/lattices.cuh"
+
+struct Timelines {
+    typedef Row<u64, LINE_ROOM> Rows;  // word w of cell i is at w * cells + i
+    i64 length, part;
+    int at, words, w, k, oldest, anchor, cell, asked;
+    u64 shown, left;
+
+    INLINE bool fit(const History& h, i64 opens, i64 closes) {
+        length = closes - opens, words = smaller(length >> 6, i64(h.cycles)) + 1;
+        return words <= h.cycles;
+    }
+
+    // The ticks from .. to - 1 of the window, within a word.
+    static INLINE u64 ticks(int w, i64 from, i64 to) {
+        auto below = [&](i64 end) { return end - 64LL * w >= 64 ? ~0ULL : (1ULL << larger(end - 64LL * w, 0LL)) - 1; };
+        return below(to) & ~below(from);
+    }
+
+    // Marks each change of state, then fills in between. A thread keeps to its cells, so the team meets only at the end.
+    INLINE bool draw(const Member& m, const History h, Rows& bits, i64 opens) {
+        const int cells = h.cells;
+        auto each = [&](auto&& f) { return m.team.deal(cells, 2, [&](int from, int to) { Team::spread(from, to, f); }); };
+        RESUME(at)
+        for (w = 0; w < words; ++w)
+            AWAIT(each([=, row = View<u64>{&bits[i64(w) * cells]}, w = w](int i) { row[i] = w ? 0 : h.states(0)[i]; }));
+        for (k = 1; k <= h.cycles; ++k)
+            AWAIT(each([=, all = View<u64>{&bits[0]}, k = k, length = length](int i) {
+                const i64 tick = smaller(larger(h.times(k)[i] - opens, 0LL), length);
+                all[(tick >> 6) * cells + i] ^= u64(h.states(k - 1)[i] ^ h.states(k)[i]) << (tick & 63);
+            }));
+        for (w = 0; w < words; ++w)
+            AWAIT(each([=, row = View<u64>{&bits[i64(w) * cells]}, w = w, inside = ticks(w, 0, length)](int i) {
+                u64 line = row[i] ^ (w ? row[i - cells] >> 63 : 0);
+                repeat<0, 6>([&](int level) { line ^= line << (1 << level); });
+                row[i] = line & inside;
+            }));
+        AWAIT(m.team.meet());
+        FINISH;
+    }
+
+    // Sets `total` to the time for which the cells i, i + one and i + other are all in state 1, summed over i.
+    INLINE bool together(const Member& m, Rows& bits, int one, int other, i64& total) {
+        const int cells = m.net.cells;
+        RESUME(at)
+        for (w = total = 0; w < words; ++w, total += part)
+            AWAIT(m.team.fold<Sum>(part, cells, 2, [=, row = View<u64>{&bits[i64(w) * cells]}](int i) {
+                auto after = [&](int step) { return row[i + step < cells ? i + step : (i + step) % cells]; };
+                return count_ones(row[i] & after(one) & after(other));
+            }));
+        FINISH;
+    }
+
+    // Sets `total` as Interim sets `shown`. The times of the contours from `first` on are counted from the window's start.
+    INLINE bool synchronous(Solo& team, const History h, Rows& bits, Interim::Rows& r, int first, i64& total) {
+        RESUME(at)
+        for (w = total = anchor = 0, oldest = first; w < words; ++w, total += count_ones(shown))
+            for (k = oldest, shown = 0; k < h.cycles && r.starts[k] < 64LL * (w + 1); ++k) {
+                if (r.ends[k] <= 64LL * (w + 1)) oldest = k + 1;
+                left = ticks(w, r.starts[k], r.ends[k]) & ~shown;
+                for (asked = 0, cell = anchor; left && asked < h.cells;) SPEND(rule_out(h, {&bits[i64(w) * h.cells]}));
+                if (asked > 32) anchor = larger(cell - 8, 0);  // the same few cells are asked first, while they serve
+                shown |= left;
+                SPEND(8);
+            }
+        FINISH;
+    }
+
+    // Asks some more cells, and takes from `left` the ticks at which one is not as on contour k. Returns how many.
+    INLINE int rule_out(const History& h, View<u64> row) {
+        const Lattice wanted = h.synchronous(k);
+        const int most = smaller(smaller(h.cells - asked, h.cells - cell), 256);
+        int i = cell, count = 0;
+        u64 still = left;
+        for (; still && count < most; ++count, ++i) still &= row[i] ^ (u64(wanted[i]) - 1);
+        return left = still, cell = i == h.cells ? 0 : i, asked += count, count;
+    }
+};

@@ -27,11 +27,13 @@ class _Display:
     encoding = "utf-8"
 
     def __init__(self) -> None:
-        self.handle = import_module("IPython.display").display({"text/plain": ""}, raw=True, display_id=True)
+        self.handle = import_module("IPython.display").display(
+            {"text/plain": "starting"}, raw=True, display_id=True
+        )
 
     def write(self, text: str) -> None:
         if self.handle and (line := text.strip("\r\n")):
-            self.handle.update({"text/plain": line.strip()}, raw=True)
+            self.handle.update({"text/plain": line.strip()} if line.strip() else {"text/html": ""}, raw=True)
 
     def flush(self) -> None:
         pass

@@ -82,7 +82,7 @@ def test_a_progress_bar_shows_in_a_terminal_or_a_notebook_only(capsys, monkeypat
     assert "100%" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "ipykernel", sys)
     lines = []
-    handle = SimpleNamespace(update=lambda data, raw: lines.append(data["text/plain"]))
+    handle = SimpleNamespace(update=lambda data, raw: lines.append("".join(data.values())))
     monkeypatch.setattr("IPython.display.display", lambda *_, **__: handle)
     ran(backend="numpy")
     assert "members" in lines[0] and lines[-1] == "" and capsys.readouterr() == ("", "")

@@ -9,5 +9,6 @@ html_theme, html_show_copyright = "furo", False
 default_role = "code"
 myst_heading_anchors = 3
 nb_execution_mode = "off"
-autodoc_member_order, autodoc_typehints = "bysource", "signature"
+autodoc_member_order = "bysource"
+autodoc_type_aliases = {name: name for name in gpu_maxplus.typing.__all__}  # or they would be spelt out
 maximum_signature_line_length = 100

@@ -36,7 +36,7 @@ gm.lyapunov(gm.ring(3), members=5, steps=10, burn_in=5, measures=["cycletimes"],
 
 def mistakes(network: gm.Network) -> None:
     gm.simulat(network)  # type: ignore[attr-defined]
-    gm.simulate([[1]])  # type: ignore[arg-type]
+    gm.simulate("ring.csv")  # type: ignore[arg-type]
     gm.simulate(network, xi={"low": 1})  # type: ignore[arg-type]
     gm.simulate(network, members="many")  # type: ignore[arg-type]
     gm.simulate(network, store=3)  # type: ignore[arg-type]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import html
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
@@ -25,6 +24,7 @@ from ..model.rounding import warn_of_broken_ties
 from ..model.ticks import Ticks, as_resolution, largest
 from ..typing import Array, Matrix, Number, System, Whole
 from . import spectrum
+from .display import as_html, as_text, listed, show
 from .operands import convert
 
 if TYPE_CHECKING:
@@ -325,15 +325,10 @@ class Analysis:
         return facts | ({"transient": f"{found.transient:,}", "period": str(found.period)} if found else {})
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name:<16}{text}" for name, text in self._facts().items())
+        return as_text(self._facts())
 
     def _repr_html_(self) -> str:
-        cell = '<t{0} style="text-align:left">{1}</t{0}>'
-        rows = (
-            cell.format("h", name) + cell.format("d", html.escape(text))
-            for name, text in self._facts().items()
-        )
-        return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+        return as_html(self._facts())
 
 
 def system_of(analysis: Analysis) -> Weighted:
@@ -344,18 +339,3 @@ def system_of(analysis: Analysis) -> Weighted:
 def facts_of(analysis: Analysis) -> dict[str, str]:
     """What its repr says, for the command line."""
     return analysis._facts()
-
-
-def show(value: Fraction | float) -> str:
-    return (
-        f"{value} = {float(value):.10g}"
-        if isinstance(value, Fraction) and value.denominator > 1
-        else str(value)
-    )
-
-
-def listed(items: Sequence[object], most: int = 12) -> str:
-    return (
-        ", ".join([*map(str, items[:most]), *[f"... ({len(items):,} in all)"] * (len(items) > most)])
-        or "none"
-    )

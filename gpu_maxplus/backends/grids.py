@@ -6,9 +6,7 @@ from .base import power_of_two_below
 from .device import Grid, Load
 
 BLOCK = 128
-WIDEST_BLOCK = (
-    256  # BLOCK in kernels/core/lanes.cuh; even at 255 registers a thread, one fits a multiprocessor
-)
+WIDEST_BLOCK = 256  # BLOCK in core/target.cuh; even at 255 registers a thread, one fits a multiprocessor
 GRID_CELLS = 2**14  # from here on, a pass in one block takes longer than the launch that lets blocks meet
 
 

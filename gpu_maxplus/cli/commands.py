@@ -128,7 +128,7 @@ def summary(options: Options) -> None:
 
 
 def analyse(options: Options) -> None:
-    from ..algebra.analysis import show
+    from ..algebra.display import show
 
     as_json, everything, minimum = (options.pop(name, False) for name in ("json", "all", "minimum"))
     options["min_plus"] = minimum

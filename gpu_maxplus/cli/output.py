@@ -124,7 +124,8 @@ def of_analysis(
     analysis: gm.Analysis, tokens: bool, everything: bool
 ) -> tuple[dict[str, object], dict[str, object]]:
     """What JSON and the text say of it."""
-    from ..algebra.analysis import facts_of, listed
+    from ..algebra.analysis import facts_of
+    from ..algebra.display import listed
 
     defined = [name for name in COSTLY if name in ("timetable", "slack") or not tokens]
     defined = [

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..algebra.analysis import Analysis, show, system_of
+from ..algebra.analysis import Analysis, system_of
+from ..algebra.display import show
 from ..ensemble import criticality as counting
 from ..typing import Runs, System
 from .style import GREY, ORANGE, VERMILION, arrow, as_analysis, axes, loop

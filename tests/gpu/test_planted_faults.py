@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 RACES, MACHINES = "tests/kernels/test_sanitizers.py::test_", "tests/gpu/test_machines.py::test_"
 FAULTS = {
     "plain adds for the atomics": (
-        "kernels/core/lanes.cuh",
+        "kernels/core/target.cuh",
         ("return atomicAdd(at, amount);", "return (*at += amount) - amount;"),
         RACES + "lone_threads_do_not_race[histogram]",
     ),

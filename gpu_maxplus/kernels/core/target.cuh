@@ -1,0 +1,168 @@
+// The types, keywords and threads of NVRTC and of a host compiler, under the same names.
+//
+// Names in capitals that no file defines are settings. settings.py lists them all.
+
+typedef unsigned char u8;
+typedef int i32;
+typedef unsigned u32;
+typedef long long i64;
+typedef unsigned long long u64;
+
+constexpr i64 WIDE_EPS = -(1LL << 62);  // ε in 64-bit ticks
+
+#if VALUE == 0
+typedef i32 Value;
+#elif VALUE == 1
+typedef i64 Value;
+#elif VALUE == 2
+typedef float Value;
+#else
+typedef double Value;
+#endif
+
+#ifdef __CUDACC__
+
+#define INLINE __device__ __forceinline__
+#define KERNEL extern "C" __global__ void
+#define BULKY INLINE
+#define FLAT INLINE
+#define ROUTINE __device__ __noinline__
+#define SHARED __shared__
+#define UNROLL _Pragma("unroll")
+#if SIMD
+#define ROLLED
+#else  // unrolling every loop of the scalar kernels multiplies their build time
+#define ROLLED _Pragma("unroll 1")
+#endif
+#define VECTOR_BYTES 0
+
+constexpr int WARP = 32;
+constexpr int BLOCK = 256;  // threads in a block of the kernels that share memory
+
+INLINE int thread_in_block() { return threadIdx.x; }
+INLINE int block_size() { return blockDim.x; }
+INLINE i64 block_index() { return blockIdx.x; }
+INLINE i64 block_count() { return gridDim.x; }
+INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
+INLINE i64 thread_count() { return i64(gridDim.x) * blockDim.x; }
+INLINE void barrier() { __syncthreads(); }
+INLINE void prefetch(const void*) {}  // other warps hide the wait
+INLINE int singly(int index) { return index; }
+template <class T>
+INLINE T fetch_add(T* at, T amount) { return atomicAdd(at, amount); }
+template <class T>
+INLINE void raise_to(T* at, T value) { atomicMax(at, value); }
+INLINE u64 claim(u64* at, u64 vacant, u64 value) { return atomicCAS(at, vacant, value); }
+INLINE int count_ones(u64 bits) { return __popcll(bits); }
+INLINE double nearest(double x) { return rint(x); }
+INLINE i64 to_bits(double x) { return __double_as_longlong(x); }
+INLINE double from_bits(i64 bits) { return __longlong_as_double(bits); }
+INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
+    high = __umulhi(a, b);
+    low = a * b;
+}
+
+// Products: the rows and lanes that a thread keeps in registers, and the tile that a block stages.
+constexpr int PATCH_ROWS = 8, PATCH_LANES = sizeof(Value) == 4 ? 8 : 4;
+constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE_DEPTH = 16;
+
+#else  // On the host a block is one thread. Without TEAM a launch is one block, and each core has its own.
+
+// Vectors stay in registers only if everything is inlined, lambdas too. Scalar kernels build faster without.
+#if SIMD && defined(__clang__)
+#define INLINE inline __attribute__((always_inline, flatten))
+#else
+#define INLINE inline
+#endif
+#if SIMD
+#define KERNEL extern "C" __attribute__((flatten, visibility("default"))) void
+#else
+#define KERNEL extern "C" __attribute__((visibility("default"))) void
+#endif
+// For a step that outgrows the host's registers: one copy is as fast as many, and builds far sooner.
+#if SIMD && ARC_ROOM > 40
+#define BULKY ROUTINE
+#else
+#define BULKY INLINE
+#endif
+#define ROUTINE inline __attribute__((noinline, flatten))
+#define FLAT inline __attribute__((flatten))
+#define ROLLED
+#define SHARED alignas(64)
+#define UNROLL _Pragma("GCC unroll 32")
+#if defined(__AVX512F__) && defined(__AVX512DQ__)
+#define VECTOR_BYTES 64
+#elif defined(__AVX2__)
+#define VECTOR_BYTES 32
+#else
+#define VECTOR_BYTES 16
+#endif
+
+constexpr int WARP = 1;
+constexpr int BLOCK = 1;
+
+INLINE int thread_in_block() { return 0; }
+INLINE int block_size() { return 1; }
+INLINE void barrier() {}
+INLINE void prefetch(const void* at) { __builtin_prefetch(at); }
+// Keeps the compiler from gathering by this index, which on many processors is far slower than single loads.
+INLINE int singly(int index) {
+    asm("" : "+r"(index));
+    return index;
+}
+
+#if TEAM
+static thread_local int own_block, all_blocks = 1;
+KERNEL enter_block(i32 block, i32 blocks) { own_block = block, all_blocks = blocks; }
+
+template <class T>
+INLINE T fetch_add(T* at, T amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
+template <class T>
+INLINE void raise_to(T* at, T value) {
+    T held = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (held < value && !__atomic_compare_exchange_n(at, &held, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
+}
+
+// Returns once `blocks` cores have come. Most waits are short, so it spins first. Then it sleeps, since
+// the thread that it waits for may need this very core.
+extern "C" int usleep(unsigned);
+INLINE void wait_for_blocks(u64* arrivals, int blocks) {
+    const u64 enough = (__atomic_fetch_add(arrivals, 1, __ATOMIC_ACQ_REL) / blocks + 1) * blocks;
+    for (u64 spins = 0; __atomic_load_n(arrivals, __ATOMIC_ACQUIRE) < enough; ++spins)
+        if (spins >> 17) usleep(10);
+}
+#else
+constexpr int own_block = 0, all_blocks = 1;
+
+template <class T>
+INLINE T fetch_add(T* at, T amount) { return (*at += amount) - amount; }
+template <class T>
+INLINE void raise_to(T* at, T value) { *at = value > *at ? value : *at; }
+#endif
+
+INLINE i64 block_index() { return own_block; }
+INLINE i64 block_count() { return all_blocks; }
+INLINE i64 thread_index() { return own_block; }
+INLINE i64 thread_count() { return all_blocks; }
+INLINE u64 claim(u64* at, u64 vacant, u64 value) { return *at == vacant ? (*at = value, vacant) : *at; }
+INLINE int count_ones(u64 bits) { return __builtin_popcountll(bits); }
+INLINE double nearest(double x) { return __builtin_rint(x); }
+INLINE i64 to_bits(double x) {
+    i64 bits;
+    __builtin_memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+INLINE double from_bits(i64 bits) {
+    double value;
+    __builtin_memcpy(&value, &bits, sizeof value);
+    return value;
+}
+INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
+    high = u64(a) * b >> 32;
+    low = a * b;
+}
+
+constexpr int PATCH_ROWS = VECTOR_BYTES == 64 ? 4 : 1, PATCH_LANES = VECTOR_BYTES == 64 ? 4 : 8;
+constexpr int TILE_ROWS = 256, TILE_COLUMNS = 512 / sizeof(Value), TILE_DEPTH = 32;  // b's part: half of L1
+
+#endif

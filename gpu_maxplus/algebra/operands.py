@@ -27,7 +27,7 @@ def operands(min_plus: bool, **named: System) -> list[DeviceArray]:
 
 
 def _numeric(name: str, value: System, min_plus: bool) -> DeviceArray:
-    if isinstance(value, Arcs | Graph | Network) or is_sparse(value):
+    if not isinstance(value, np.ndarray) and (isinstance(value, Arcs | Graph | Network) or is_sparse(value)):
         return as_arcs(value).to_numpy(min_plus)
     array = as_array(name, value)
     if array.dtype.kind == "O":

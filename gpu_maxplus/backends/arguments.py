@@ -34,7 +34,7 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
     if e.rule and program.name == "automaton":
         state = e.state if isinstance(e.state, np.ndarray) else None
         found |= {"place": e.rule.place, "offsets": e.rule.offsets, "entries": e.rule.entries, "state": state}
-    types = {parameter.name: program.dtype(parameter.type) for parameter in program.parameters(program.name)}
+    types = {parameter.name: program.dtypes[parameter.type] for parameter in program.parameters(program.name)}
     return {name: None if a is None else np.ascontiguousarray(a, types[name]) for name, a in found.items()}
 
 

@@ -42,6 +42,12 @@ GCC_FLAGS = (
 
 def usual_command() -> tuple[str, ...]:
     """The compiler with its flags."""
+    return _command_for(*map(os.environ.get, ("PATH", "CXX", "GPU_MAXPLUS_CXXFLAGS")))
+
+
+@cache
+def _command_for(*environment: str | None) -> tuple[str, ...]:
+    """Searching the PATH takes longer than a small product."""
     usual = (*find_compiler(), *FLAGS, *target_flags())
     return usual if "__clang__" in macros(usual) else (*usual, *GCC_FLAGS)
 

@@ -59,10 +59,11 @@ class Program:
         )
         return "".join(defines) + sources.joined(PROGRAMS[self.name])
 
-    def dtype(self, kind: str) -> np.dtype:
-        """Of a type's name in the source."""
-        own = {"Value": VALUE_TYPES[self["VALUE"]], "Entry": "u8" if self["WIDE_TABLES"] else "u4"}
-        return np.dtype(_TYPES.get(kind) or own[kind])
+    @cached_property
+    def dtypes(self) -> dict[str, np.dtype]:
+        """By the types' names in the source."""
+        own = {"Value": VALUE_TYPES[self["VALUE"]].str, "Entry": "u8" if self["WIDE_TABLES"] else "u4"}
+        return {kind: np.dtype(code) for kind, code in (_TYPES | own).items()}
 
     def parameters(self, kernel: str) -> list[sources.Parameter]:
         return sources.parameters(PROGRAMS[self.name], kernel)
@@ -90,9 +91,9 @@ class Program:
             if name not in left and not (written and results is not None):
                 raise TypeError(f"{kernel} needs {name}")
             value = left.pop(name) if name in left else (results or {}).get(name)
-            if pointer and value is not None and getattr(value, "dtype", None) != self.dtype(kind):
-                raise TypeError(f"{kernel} needs {name} as an array of {self.dtype(kind)}")
-            found.append(value if pointer else self.dtype(kind).type(value))
+            if pointer and value is not None and getattr(value, "dtype", None) != self.dtypes[kind]:
+                raise TypeError(f"{kernel} needs {name} as an array of {self.dtypes[kind]}")
+            found.append(value if pointer else self.dtypes[kind].type(value))
         if left:
             raise TypeError(f"{kernel} has no {', '.join(left)}")
         return found

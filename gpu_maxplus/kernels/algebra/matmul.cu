@@ -36,7 +36,7 @@ INLINE Lane leave(Lane x) {
 }
 
 struct Reader {
-    Lane faults{};
+    decltype(in_range(Lane{})) sound = in_range(Lane{});
 
     // The `room` entries that are left from here, and ε after them.
     INLINE Lane operator()(const Value* from, i64 room) {
@@ -45,12 +45,12 @@ struct Reader {
             lanes = load(from);
         else
             for (int lane = 0; lane < room; ++lane) set(lanes, lane, from[lane]);
-        faults = select(in_range(lanes), faults, splat(1));
+        sound &= in_range(lanes);
         return enter(lanes);
     }
 
     INLINE void report(i32* out_of_range) const {
-        if (any_of(faults != 0)) *out_of_range = 1;
+        if (!all_of(sound)) *out_of_range = 1;
     }
 };
 
@@ -147,12 +147,15 @@ KERNEL strips(PRODUCT_PARAMETERS) {
         const i64 strip = across == 1 ? piece : piece / across, side = (piece - strip * across) * LANES;
         const i64 n = strip >> 32 ? strip / down : u32(strip) / down, top = (strip - n * down) * PATCH_HEIGHT;
         const Value *b_row = b + n * b_stride + side, *a_rows[PATCH_HEIGHT];
+        const Value* a_row = a + n * a_stride + top * depth;
         Lane sums[PATCH_HEIGHT];
         UNROLL
         for (int r = 0; r < PATCH_HEIGHT; ++r)
-            sums[r] = splat(inner_eps()), a_rows[r] = a + n * a_stride + smaller(top + r, rows - 1LL) * depth;
-        const i64 own = side ? 0 : smaller(rows - top, i64(PATCH_HEIGHT)) * depth;  // entries of a to check
-        for (i64 at = 0; at < own; at += LANES) prefetch(a_rows[0] + at + AHEAD), read(a_rows[0] + at, own - at);
+            sums[r] = splat(inner_eps()), a_rows[r] = a_row, a_row += top + r + 1 < rows ? depth : 0;
+        const i64 own = side ? 0 : a_rows[PATCH_HEIGHT - 1] + depth - a_rows[0];  // entries of a to check
+        i64 at = 0;
+        for (; at + LANES <= own; at += LANES) prefetch(a_rows[0] + at + AHEAD), read(a_rows[0] + at, LANES);
+        if (at < own) read(a_rows[0] + at, own - at);
         auto add_terms = [&](i64 k, Lane entries) {
             UNROLL
             for (int r = 0; r < PATCH_HEIGHT; ++r) sums[r] = best(sums[r], add(splat(enter(a_rows[r][k])), entries));
@@ -163,10 +166,16 @@ KERNEL strips(PRODUCT_PARAMETERS) {
         for (; top && k < whole; ++k, b_row += columns) add_terms(k, enter(load(b_row)));
         for (; k < whole; ++k, b_row += columns) prefetch(b_row + AHEAD), add_terms(k, read(b_row, LANES));
         for (; k < depth; ++k, b_row += columns) add_terms(k, read(b_row, (depth - k) * columns - side));
-        UNROLL
-        for (int r = 0; r < PATCH_HEIGHT; ++r)
-            if (Value* to = c + (n * rows + top + r) * columns + side; top + r < rows)
-                prefetch(to + AHEAD), write(to, columns - side, sums[r]);
+        auto write_rows = [&](i64 height, i64 room) {
+            Value* to = c + (n * rows + top) * columns + side;
+            UNROLL
+            for (int r = 0; r < PATCH_HEIGHT; ++r, to += columns)
+                if (r < height) prefetch(to + AHEAD), write(to, room, sums[r]);
+        };
+        if (WARP == 1 && rows - top >= PATCH_HEIGHT && columns - side >= LANES)
+            write_rows(PATCH_HEIGHT, LANES);
+        else
+            write_rows(rows - top, columns - side);
     }
     read.report(out_of_range);
 }

@@ -35,6 +35,7 @@ class CudaDevice(Grids):
         processors, self._watchdog = attributes["MultiProcessorCount"], attributes["KernelExecTimeout"]
         self.resident = processors * attributes["MaxThreadsPerMultiProcessor"]
         self.batch_work = processors * 2**30  # in registers, an estimated twentieth of a second
+        self.lanes = self.warp
         self.batch_members = range(max(self.warp, self.resident // WIDEST_BLOCK), 2**22)
         self._modules: dict[Program, Any] = {}
         self._building = threading.Lock()

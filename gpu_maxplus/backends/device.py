@@ -38,6 +38,7 @@ class Device(Hashable, Protocol):
     workers: int  # batches that may be in flight
     width: int  # how many of them add speed; the rest only hide copies
     warp: int  # threads that share one piece of scratch memory
+    lanes: int  # members in 32 bits that step together, and so wait for the slowest
     batch_work: int  # how much of Experiment.work one batch should hold
     batch_members: range  # the fewest and the most members worth a batch
     batch_bytes: int  # of a batch's matrices and results

@@ -176,7 +176,7 @@ class KernelBackend:
     def _solve(self, e: Experiment, work: Launch) -> None:
         """Members that a pass leaves are packed together for the next."""
         if e not in self._plans:
-            self._plans[e] = programs.plans(e)
+            self._plans[e] = programs.plans(e, self.device.lanes)
         for place, plan in enumerate(plans := self._plans[e]):
             left = work._replace(
                 columns={name: work.columns[name] for name in plan.columns & work.columns.keys()}

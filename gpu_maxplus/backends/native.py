@@ -41,10 +41,10 @@ class NativeDevice:
         self._building = Seats([None])
         self._memory = memory_bytes()
         macros = compiler.macros(command)
-        self.vector_bits = 512 if "__AVX512DQ__" in macros else 256 if "__AVX2__" in macros else 128
+        self.lanes = 16 if "__AVX512DQ__" in macros else 8 if "__AVX2__" in macros else 4
 
     def __str__(self) -> str:
-        return f"{self.command[0]}, {self.vector_bits}-bit vectors, {self.workers} threads"
+        return f"{self.command[0]}, {32 * self.lanes}-bit vectors, {self.workers} threads"
 
     def in_use(self, alone: bool = False) -> AbstractContextManager[object]:
         return self._cores.taken(self.workers if alone else 1)

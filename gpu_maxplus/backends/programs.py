@@ -108,7 +108,7 @@ def _three_ring(e: Experiment) -> bool:
     return e.network.degree == 3 and e.network.ring_slots is not None
 
 
-def plans(e: Experiment) -> list[Plan]:
+def plans(e: Experiment, lanes: int = 32) -> list[Plan]:
     """How the timing of fixed delays is found. `general` takes the members that the last pass leaves."""
     net, searches = e.network, e.wants("transient", "period") or e.ranks is not None
     if e.measures == ("cycletime",) and e.ranks is None and _is_dense(e):
@@ -118,7 +118,7 @@ def plans(e: Experiment) -> list[Plan]:
     orbits: list[tuple[Specialise, int]] = [(regimes, steps) for steps in passes(e)]
     if e.ranks is not None:
         return [Plan(ALL, orbits)]
-    budgets = passes(e) if e.irreducible else [1]
+    budgets = passes(e, lanes) if e.irreducible else [1]
     circuits: list[tuple[Specialise, int]] = [(ensemble, steps) for steps in budgets]
     if hopeful(e) != ensemble(e):
         circuits.insert(0, (hopeful, budgets[0]))
@@ -141,10 +141,11 @@ def _is_dense(e: Experiment) -> bool:
     return full and not ensemble(e)["UNROLLED"]
 
 
-def passes(e: Experiment) -> list[int]:
+def passes(e: Experiment, lanes: int = 32) -> list[int]:
     """For how many steps each pass follows an orbit: at most a 16th of `max_steps`, so `general` would find as much.
 
-    A pass starts its members afresh. For `ensemble` that repays the idle lanes only on small rings.
+    A pass starts its members afresh. For `ensemble` that repays the idle lanes only on small rings, and only
+    where many lanes wait for one.
     """
     if not e.wants("transient", "period") and e.ranks is None:
         return [1]
@@ -152,7 +153,7 @@ def passes(e: Experiment) -> list[int]:
     budgets: tuple[int, ...] = (96 + 10 * cells, 1024 + 100 * cells)
     if not e.irreducible or e.ranks is not None:
         budgets = tuple(min((64 + cells // 2) * 4**n, 2**17) for n in range(3))
-    elif _three_ring(e) and cells <= UNROLLED_CELLS:
+    elif lanes > 8 and _three_ring(e) and cells <= UNROLLED_CELLS:
         budgets = (2 * cells + 4, 6 * cells, 20 * cells, budgets[1])
     return sorted({min(steps, e.max_steps // 16, 2**30) for steps in budgets})
 

@@ -163,14 +163,10 @@ class MemberStore(Stored):
             return
         (point, first, _), pieces = self.unsaved[0], [piece for _, _, piece in self.unsaved]
         batch, before = divmod(first, self.header.batch)
+        chunks = self.layout.chunks
         if before:
-            cells = slice(self.study.points[point].network.cells)
-            held = {name: self.layout.chunks.read(name, point, batch, before) for name in self.layout.columns}
-            pieces.insert(
-                0, {name: rows[:, cells] if rows.ndim == 2 else rows for name, rows in held.items()}
-            )
-        columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in self.layout.columns}
-        self.writer.claim.write(self.layout.chunks.files(point, batch, columns))
+            pieces.insert(0, {name: chunks.read(name, point, batch, before) for name in chunks.columns})
+        self.writer.claim.write(chunks.files(point, batch, *pieces))
         self.unsaved = []
 
     def dataset(self) -> "xr.Dataset":

@@ -69,23 +69,30 @@ class Chunks:
         found = self.numbers.decode(self.location.read(self.numbers.key([batch])))
         return found is not None and np.array_equal(found[:count], batch * self.size + np.arange(count))
 
-    def files(self, point: Index, batch: int, columns: Columns) -> dict[str, bytes]:
-        """The files for the first members of a batch, in the order in which to write them."""
-        files, written = {}, {}
+    def files(self, point: Index, batch: int, *pieces: Columns) -> dict[str, bytes]:
+        """The files for a batch's first members, given in consecutive pieces, in the order in which to write them.
+
+        Columns are joined one at a time, since fresh memory costs as much as compressing it.
+        """
+        files, first, count = {}, batch * self.size, sum(len(piece["status"]) for piece in pieces)
+        receipt = [count]
         for name, array in self.columns.items():
-            values = columns[name]
-            if values.shape != (shape := array.chunks[len(point) :]):
-                values = np.full(shape, array.fill, array.dtype)
-                values[tuple(map(slice, columns[name].shape))] = columns[name]
-            files[self.key(name, point, batch)], written[name] = (
-                array.encode(values),
-                values[: len(columns[name])],
-            )
+            values = _joined([piece[name] for piece in pieces], array.chunks[len(point) :], array)
+            files[self.key(name, point, batch)] = array.encode(values)
+            receipt.append(stamp(self.identity, name, point, first, values[:count]))
         if self.receipts:
             if not any(point):
-                files[self.numbers.key([batch])] = self.numbers.encode(
-                    batch * self.size + np.arange(self.size)
-                )
-            receipt = np.array(self.stamps(point, batch, written))
-            files[self.receipts.key((*point, batch))] = self.receipts.encode(receipt)
+                files[self.numbers.key([batch])] = self.numbers.encode(np.arange(first, first + self.size))
+            files[self.receipts.key((*point, batch))] = self.receipts.encode(np.array(receipt))
         return files
+
+
+def _joined(parts: list[np.ndarray], shape: tuple[int, ...], array: Array) -> np.ndarray:
+    """A whole chunk, with the array's fill where the parts have fewer members or cells."""
+    if parts[0].shape == shape:
+        return parts[0]
+    values, end = np.full(shape, array.fill, array.dtype), 0
+    for part in parts:
+        values[end:][tuple(map(slice, part.shape))] = part
+        end += len(part)
+    return values

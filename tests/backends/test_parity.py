@@ -45,6 +45,7 @@ def test_counts_of_critical_arcs(kernels, name):
 def test_no_pass_repeats_the_one_before():
     assert programs.passes(describe(gm.ring(10), max_steps=16 * 50)) == [24, 50]
     assert programs.passes(describe(gm.ring(10), max_steps=16)) == [1]
+    assert programs.passes(describe(gm.ring(10), max_steps=16 * 50), lanes=8) == [50]
 
 
 def test_the_cases_reach_the_hard_paths():
@@ -101,10 +102,10 @@ def test_a_member_does_not_depend_on_threads_or_measures(host):
 @pytest.mark.parametrize(("flags", "bits"), [("-march=haswell", 256), ("-march=x86-64", 128)])
 @pytest.mark.slow
 def test_builds_without_avx512(compiler, monkeypatch, flags, bits):
-    if backends.choose("native").device.vector_bits <= bits:
+    if backends.choose("native").device.lanes * 32 <= bits:
         pytest.skip("this is no narrower than the usual build here")
     monkeypatch.setenv("GPU_MAXPLUS_CXXFLAGS", flags)
-    assert backends.choose("native").device.vector_bits == bits
+    assert backends.choose("native").device.lanes * 32 == bits
     for name in ("paper", "uneven, 64-bit", "redrawn"):
         assert_same(cases.run(name, 300, "native"), reference(name, 300))
     a = operand((70, 70), "f4", False, 0)

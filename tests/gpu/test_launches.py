@@ -68,7 +68,9 @@ def test_thread_counts_are_rounded_up():
 
 def test_lanes_are_busy_on_the_papers_ring():
     script = Path(__file__).parents[1] / "mockgpu/count.py"
-    table = subprocess.check_output([sys.executable, script, str(2**15)], text=True).replace(",", "")
+    table = subprocess.check_output(
+        [sys.executable, script, "all four measures, ring 10, 3"], text=True
+    ).replace(",", "")
     assert int(re.search(r"all four measures ring 10 3 \| \d+ \| (\d+)", table)[1]) <= 5500
 
 

@@ -61,7 +61,7 @@ def _checked(place, parameter, argument):
 
 
 class ThreadedDevice(native.NativeDevice):
-    warp = 32
+    warp = lanes = 32
 
     def __init__(self, sanitizer, grid=None):
         self.sanitizer, self.grid, self.workers, self.width = sanitizer, grid, 1, 1

@@ -1,6 +1,7 @@
-"""./run python count.py: PTX instructions for each unit of some jobs, and the share of a warp's lanes that are busy."""
+"""./run python count.py [JOB ...]: PTX instructions a member, and the share of a warp's lanes that are busy."""
 
 import os
+import sys
 import warnings
 from functools import partial
 
@@ -57,7 +58,8 @@ JOBS = {  # how many members, and a function of that
 warnings.simplefilter("ignore")
 print("| job | instructions a member | lane slots | busy |\n| --- | --- | --- | --- |")
 run(gm.ring(10), members=1)
-for job, (members, function) in JOBS.items():
+for job in sys.argv[1:] or JOBS:
+    members, function = JOBS[job]
     with logged() as launches:
         function(members)
     done, slots = sum(x.instructions for x in launches), 32 * sum(x.issued for x in launches)

@@ -131,12 +131,14 @@ INLINE void multiply(Words a, u32 b, Words& high, Words& low) {
 template <class T>
 INLINE auto gather(const T* table, Words index) {
     typedef T Found __attribute__((vector_size(sizeof(T) * WORDS)));
-    u32 places[WORDS];  // reading them back from memory is cheaper than taking them out of a register
-    __builtin_memcpy(places, &index, sizeof index);
-    asm("" : "+m"(places));
+    union {  // reading them back from memory is cheaper than taking them out of a register
+        Words all;
+        u32 each[WORDS];
+    } places{index};
+    asm("" : "+m"(places), "+r"(table));
     Found found{};
     UNROLL
-    for (int lane = 0; lane < WORDS; ++lane) found[lane] = table[places[lane]];
+    for (int lane = 0; lane < WORDS; ++lane) found[lane] = table[places.each[lane]];
     return found;
 }
 

@@ -90,6 +90,13 @@ class Stored(Sink):
             self.flush()
 
 
+def _in_one_block(e: Experiment, count: int) -> Columns:
+    """Zeroed columns. An allocator reuses one large block, where it would map each small one afresh, page by page."""
+    ends = np.cumsum([-(-row.nbytes * count // 64) * 64 for row in e.allocate(1).values()])
+    parts = iter(np.split(np.zeros(ends[-1], np.uint8), ends))
+    return e.allocate(count, lambda shape, dtype: np.ndarray(shape, dtype, next(parts)))
+
+
 def write_batches(
     claim: Claim,
     chunks: Chunks,
@@ -102,7 +109,7 @@ def write_batches(
 ) -> Pieces:
     """Writes the chunks that these members fill, or that they begin and take to `end`. Returns the rest."""
     claim.check()
-    columns, left = compute(backend, e, first, count), []
+    columns, left = compute(backend, e, first, count, _in_one_block(e, count)), []
     for batch in range(first // chunks.size, -(-(first + count) // chunks.size)):
         start, stop = max(first, batch * chunks.size), min(first + count, (batch + 1) * chunks.size)
         piece = {name: column[start - first : stop - first] for name, column in columns.items()}

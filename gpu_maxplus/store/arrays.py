@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import google_crc32c
 import numpy as np
-from numcodecs import Blosc, VLenUTF8
+from numcodecs import Blosc, VLenUTF8, blosc
 
 from .description import Json
 
+blosc.use_threads = False  # as Zarr sets it; each worker compresses its own chunks
 _BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)
 _BLOSC_HEADER = 16  # bytes, of which the last four give the frame's length
 
@@ -62,7 +63,7 @@ class Array:
 
     def metadata(self) -> Json:
         text = self.dtype.kind == "O"
-        blosc = {"cname": "lz4", "clevel": 1, "shuffle": "shuffle", "blocksize": 0}
+        options = {"cname": "lz4", "clevel": 1, "shuffle": "shuffle", "blocksize": 0}
         return {
             "shape": list(self.shape),
             "data_type": "string" if text else self.dtype.name,
@@ -73,7 +74,10 @@ class Array:
                 {"name": "vlen-utf8", "configuration": {}}
                 if text
                 else {"name": "bytes", "configuration": {"endian": "little"}},
-                {"name": "blosc", "configuration": {"typesize": 1 if text else self.dtype.itemsize, **blosc}},
+                {
+                    "name": "blosc",
+                    "configuration": {"typesize": 1 if text else self.dtype.itemsize, **options},
+                },
                 {"name": "crc32c"},
             ],
             "attributes": {},
@@ -87,10 +91,10 @@ class Array:
 
         def meaning(metadata: Json) -> Json:
             ignored = {"attributes", *([] if sized else ["shape", "chunk_grid"])}
-            first, blosc, last = metadata["codecs"]
+            first, packer, last = metadata["codecs"]
             codecs = [
                 first | {"configuration": {"endian": "little"} | first.get("configuration", {})},
-                blosc | {"configuration": blosc["configuration"] | {"typesize": 0}},
+                packer | {"configuration": packer["configuration"] | {"typesize": 0}},
                 {"configuration": {}} | last,
             ]
             full: Json = {"storage_transformers": [], "dimension_names": []} | metadata | {"codecs": codecs}

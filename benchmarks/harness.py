@@ -51,18 +51,19 @@ def duration(seconds: float) -> str:
     return f"{figure(seconds / size)} {unit}"
 
 
-def race(*calls: Callable[[], Any], rounds: int = ROUNDS) -> list[tuple[float, Any]]:
+def race(*calls: Callable[[], Any], rounds: int = ROUNDS, in_a_row: int = 1) -> list[tuple[float, Any]]:
     """Each call's median time and its result. They take turns, so that a busy spell slows all alike.
 
-    A first round fills caches, and is not counted.
+    A first round fills caches, and is not counted. Very short calls are made several times `in_a_row`, since the
+    first finds the processor's caches full of another's code.
     """
-    times, results = np.zeros((rounds + 1, len(calls))), [None] * len(calls)
-    for turn, place in np.ndindex(times.shape):
+    times, results = np.zeros((rounds + 1, len(calls), in_a_row)), [None] * len(calls)
+    for turn, place, again in np.ndindex(times.shape):
         results[place] = None  # freeing the last result is not part of the call
         start = time.perf_counter()
         results[place] = calls[place]()
-        times[turn, place] = time.perf_counter() - start
-    return list(zip(np.median(times[1:], axis=0).tolist(), results))
+        times[turn, place, again] = time.perf_counter() - start
+    return list(zip(np.median(times[1:], axis=(0, 2)).tolist(), results))
 
 
 def require_equal(job: str, ours: Any, theirs: Any) -> None:

@@ -58,7 +58,7 @@ def against_tropical_gemm() -> Iterator[Row]:
                 partial(one_by_one, a, b),
                 partial(batched, a, b),
             ]
-            (ours, found), *peers, (idle, count) = race(*calls, peak())
+            (ours, found), *peers, (idle, count) = race(*calls, peak(), in_a_row=1 if n > 256 else 10)
             for _, answer in peers:
                 require_equal(f"products of {n}", found, np.reshape(answer, found.shape))
             native, theirs = backend == "native", min(seconds for seconds, _ in peers)

@@ -12,8 +12,8 @@ template <class W>
 INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
     const u32 shift = table.shift, low = (1u << shift) - 1;
     const W entry = convert<u32>(gather(tables + table.words, word >> shift));
-    const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);  // with no branch on a random number
-    const W row = (word ^ ((word ^ entry) & beyond)) >> shift;
+    const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);  // a host would branch on a comparison
+    const W row = (WARP > 1 ? select((word & low) < (entry & low), word, entry) : word ^ ((word ^ entry) & beyond)) >> shift;
     if (__builtin_expect(any_of(row - u32(table.first) >= u32(table.even)), 0))
         return gather(tables + table.values, row);
     return convert<Entry>(row) * Entry(STEPPED ? table.stride : 1) + Entry(table.base);

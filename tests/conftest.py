@@ -24,6 +24,11 @@ def pytest_collection_modifyitems(config, items):
     items[:] = [item for item in items if item not in left_out]
 
 
+def slow_but(quick, values):
+    """Parameters of which only the `quick` ones are in the quick suite. Most of a test's time is its kernels' build."""
+    return [pytest.param(value, marks=[pytest.mark.slow] * (value not in quick)) for value in values]
+
+
 def need(present, what):
     """CI installs everything, so there a missing tool is a failure, never a skip."""
     if not present:

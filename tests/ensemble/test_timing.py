@@ -12,6 +12,7 @@ from cpu_reference.graph import Systems
 from gpu_maxplus.model.network import wiring_of
 
 from .. import brute, cases
+from ..conftest import slow_but
 
 e = -np.inf
 
@@ -154,7 +155,7 @@ def test_a_cyclicity_past_int64_is_flagged(host):
     assert gm.analyse(stack[0]).cyclicity == 53 * 614889782588491410
 
 
-@pytest.mark.parametrize("wait_for", [1, 3])
+@pytest.mark.parametrize("wait_for", slow_but([3], [1, 3]))
 def test_waiting_for_some_inputs(host, wait_for):
     runs = gm.simulate(
         gm.ring(6, 4), "1..6", "0..4", 40, wait_for=wait_for, x0=[0, 9, 0, 30, 0, 1], backend=host
@@ -204,6 +205,7 @@ def separate_circuits(*lengths):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_period_too_long_to_follow_is_found_cell_by_cell(kernels):
     primes = (2, 3, 5, 7, 11, 13, 17, 19, 23)
     runs = gm.evaluate(separate_circuits(*primes), max_steps=2**40, backend=kernels)
@@ -217,7 +219,7 @@ def test_a_period_too_long_to_follow_is_found_cell_by_cell(kernels):
         assert next(found).equals(next(found))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", slow_but([0, 1], range(8)))
 def test_fixed_networks_whose_cells_keep_different_paces(kernels, seed):
     reducible = gm.Network.from_adjacency(np.isfinite(cases.holed(1, 12, 0.13, seed=seed)[0]))
     options = {"xi": "1..5", "tau": "0..3", "x0": np.arange(12) * 7 % 30 * seed, "members": 40}

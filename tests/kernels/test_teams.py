@@ -15,6 +15,7 @@ from gpu_maxplus.backends.grids import Grids
 from gpu_maxplus.model.network import wiring_of
 
 from .. import cases
+from ..conftest import slow_but
 
 PAUSING = [name for name in cases.MODELS if not cases.program(name)["UNROLLED"]]
 SHARED = [name for name in PAUSING if cases.program(name, True)["TEAM"]]
@@ -33,15 +34,13 @@ def same_as_numpy(name, members, backend):
     xr.testing.assert_equal(cases.run(name, members, backend), cases.run(name, members, "numpy"))
 
 
-@pytest.mark.parametrize("name", [*PAUSING, "redrawn"])
+@pytest.mark.parametrize("name", slow_but([*QUICK, "tokens", "reducible", "redrawn"], [*PAUSING, "redrawn"]))
 def test_lone_threads_resume(kernels, device, monkeypatch, name):
     monkeypatch.setattr(device, "prefers_teams", lambda *_: False)
     same_as_numpy(name, 19, kernels)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in SHARED]
-)
+@pytest.mark.parametrize("name", slow_but(QUICK, SHARED))
 def test_teams_resume(kernels, device, monkeypatch, name):
     monkeypatch.setattr(device, "prefers_teams", lambda *_: True)
     for grid in [Grid(2, 1, 1), Grid(2, 1, 2)] if kernels == "native" else [Grid(2, 32, 1), Grid(6, 4, 3)]:
@@ -49,7 +48,7 @@ def test_teams_resume(kernels, device, monkeypatch, name):
         same_as_numpy(name, 3, kernels)
 
 
-@pytest.mark.parametrize("teams", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("teams", slow_but([False], [False, True]))
 @pytest.mark.parametrize("name", ["tokens", "drawn networks"])
 def test_counting_resumes(kernels, device, monkeypatch, name, teams):
     monkeypatch.setattr(device, "prefers_teams", lambda *_: teams)

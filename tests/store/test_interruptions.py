@@ -42,6 +42,7 @@ def wait_for(condition, process):
         time.sleep(0.01)
 
 
+@pytest.mark.slow
 def test_kill_and_ctrl_c(compiler, tmp_path):
     store, expected = tmp_path / "runs.zarr", simulate()
     moments = [

@@ -27,6 +27,7 @@ def operands(min_plus: bool, **named: System) -> list[DeviceArray]:
 
 
 def _numeric(name: str, value: System, min_plus: bool) -> DeviceArray:
+    # Checking a protocol is slow, so plain arrays skip it.
     if not isinstance(value, np.ndarray) and (isinstance(value, Arcs | Graph | Network) or is_sparse(value)):
         return as_arcs(value).to_numpy(min_plus)
     array = as_array(name, value)

@@ -10,19 +10,26 @@ import xarray as xr
 
 import gpu_maxplus as gm
 
-from . import released
+from . import released, released_systems
 
 DATA = Path(__file__).with_name("data")
-RELEASED = json.loads((DATA / "released.json").read_text())
-NAMES = [(module, name) for module, names in RELEASED["names"].items() for name in names]
+RELEASED, SYSTEMS = (
+    json.loads((DATA / f"{name}.json").read_text()) for name in ("released", "released-systems")
+)
+NAMES = [
+    pytest.param(module, name, before, id=f"{number}-{module}-{name}")
+    for number, release in enumerate([RELEASED, SYSTEMS], start=1)
+    for module, names in release["names"].items()
+    for name, before in names.items()
+]
 
 
-@pytest.mark.parametrize(("module", "name"), NAMES)
-def test_functions_take_what_they_took(module, name):
+@pytest.mark.parametrize(("module", "name", "before"), NAMES)
+def test_functions_take_what_they_took(module, name, before):
     home = getattr(gm, module) if module else gm
     assert name in home.__all__
-    if (before := RELEASED["names"][module][name]) is None:
-        assert isinstance(getattr(home, name), type)
+    if before is None:
+        assert isinstance(getattr(home, name), type) or module == "typing"
         return
     now = released.parameters(getattr(home, name))
     in_order = [p for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
@@ -33,11 +40,12 @@ def test_functions_take_what_they_took(module, name):
     assert all(p[0] in known or p[2] is not None or p[1].startswith("VAR") for p in now)
 
 
-def test_results_and_commands_keep_their_names():
-    for name, thing in released.results().items():
-        assert set(RELEASED["attributes"][name]) <= set(dir(thing))
+@pytest.mark.parametrize(("calls", "release"), [(released, RELEASED), (released_systems, SYSTEMS)])
+def test_results_and_commands_keep_their_names(calls, release):
+    for name, thing in calls.results().items():
+        assert set(release["attributes"][name]) <= set(dir(thing))
     flags = released.flags()
-    for command, words in RELEASED["flags"].items():
+    for command, words in release["flags"].items():
         places = [[word for word in found if word[0] != "-"] for found in (words, flags[command])]
         assert set(words) - set(places[0]) <= set(flags[command]) and len(places[0]) == len(places[1])
 
@@ -46,6 +54,17 @@ def test_results_and_commands_keep_their_names():
 def test_a_seed_gives_the_same_members(name):
     runs = gm.simulate(**released.SEEDED[name], members=released.EXTENDED, backend="numpy")
     assert RELEASED["seeded"][name].items() <= released.fingerprints(runs).items()
+
+
+@pytest.mark.parametrize("name", released_systems.SEEDED)
+def test_a_seed_gives_the_same_members_of_a_system(name):
+    runs = gm.simulate(**released_systems.SEEDED[name], members=released.EXTENDED, backend="numpy")
+    assert released.fingerprints(runs) == SYSTEMS["seeded"][name]
+
+
+@pytest.mark.parametrize("name", released_systems.ANSWERS)
+def test_other_functions_give_the_same_answers(name):
+    assert released_systems.answer(name) == SYSTEMS["answers"][name]
 
 
 @pytest.fixture
@@ -109,3 +128,25 @@ def test_format_1_keeps_every_stream(stores, backend):
     assert gm.testing.assert_reproducible(stores / "format-1/redrawn.zarr", backend) == 8
     if backend == "numpy":
         assert gm.testing.assert_reproducible(stores / "format-1/automata.zarr", backend) == 5 * 8
+
+
+@pytest.fixture(scope="module")
+def format_2(tmp_path_factory):
+    shutil.unpack_archive(DATA / "format-2.zip", folder := tmp_path_factory.mktemp("format-2"))
+    return folder
+
+
+@pytest.mark.parametrize("name", [*SYSTEMS["stores"], "unfinished"])
+def test_format_2_opens_verifies_and_extends_as_it_was_begun(format_2, name):
+    store, name = format_2 / f"{name}.zarr", name.replace("unfinished", "factor")
+    assert quietly(gm.testing.assert_reproducible, store, "numpy")
+    with warnings.catch_warnings(record=True, action="always") as said:
+        extended = released_systems.run(name, released.EXTENDED, store=store)
+    for runs in (extended, gm.open_runs(store)):
+        assert released.fingerprints(runs) == SYSTEMS["stores"][name]
+    assert runs.attrs["gpu_maxplus_format"] == 2
+    with pytest.raises(gm.StoreError, match="seed is 0 there and 1 here"):
+        quietly(released_systems.run, name, released.EXTENDED, store=store, seed=1)
+    if name not in released_systems.CORRECTED:
+        assert not [each for each in said if str(store) in str(each.message)]
+        assert released.fingerprints(released_systems.run(name, released.EXTENDED)) == SYSTEMS["stores"][name]

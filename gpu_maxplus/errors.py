@@ -3,12 +3,17 @@
 import difflib
 import operator
 import os
+import re
 import sys
 import warnings
 from collections.abc import Collection
 from typing import Any
 
 _GLUE = ("contextlib", "functools")
+_PASSWORD = re.compile(r"(://[^/:\s]*:)(?!\d*/)\S+(?=@)")  # and not a port
+_SECRET_IN_QUERY = re.compile(r"([?&;][\w.-]*(?:token|sig|key|secret|pass|credential)[\w.-]*=)[^&\s]+", re.I)
+# What steers a terminal, breaks a line, or turns the direction of the text
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class BackendError(RuntimeError):
@@ -31,6 +36,12 @@ class CircuitError(ValueError):
         self.circuit = circuit or []
 
 
+def printable(text: object) -> str:
+    """A name, a path or a message with its control characters spelt out, and with no URL's password or token."""
+    plain = _SECRET_IN_QUERY.sub(r"\1***", _PASSWORD.sub(r"\1***", str(text)))
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], plain)
+
+
 def warn(message: str) -> None:
     """A warning that points at the user's own line."""
     frame, level, home = sys._getframe(), 1, os.path.dirname(__file__) + os.sep
@@ -38,7 +49,7 @@ def warn(message: str) -> None:
         frame.f_code.co_filename.startswith(home) or frame.f_globals.get("__name__") in _GLUE
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(printable(message), stacklevel=level)
 
 
 def whole(name: str, value: Any, least: int, most: int | None = None) -> int:

@@ -71,6 +71,13 @@ class Study:
             common = {"rounded": common.get("rounded", f"at the coarsest point, {coarsest}")} | common
         return common | {"gpu_maxplus_version": __version__}
 
+    def coordinates(self) -> dict[str, np.ndarray]:
+        """Each axis's labels. Text is of the type object, or xarray would refuse to add a variable to the store."""
+        return {
+            axis: np.array(labels, object if isinstance(labels[0], str) else None)
+            for axis, labels in self.axes.items()
+        }
+
     def dataset(
         self, columns: Mapping[str, object], members: int, attributes: Mapping[str, object]
     ) -> "xr.Dataset":
@@ -78,7 +85,7 @@ class Study:
         import xarray as xr
 
         variables = {name: xr.Variable(self.dimensions(name), data) for name, data in columns.items()}
-        return xr.Dataset(variables, {**self.axes, "member": pd.RangeIndex(members)}, attributes)
+        return xr.Dataset(variables, {**self.coordinates(), "member": pd.RangeIndex(members)}, attributes)
 
     def point_of(self, runs: "xr.Dataset") -> Experiment:
         """The experiment that a selection from this study's results has narrowed down to."""

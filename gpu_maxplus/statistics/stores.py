@@ -36,7 +36,7 @@ def open_runs(store: Store) -> xr.Dataset:
             return _opened(location)
         return _opened(location)
     except Copied:
-        return xr.open_zarr(location.url, chunks=None, consolidated=False)
+        return xr.open_zarr(location.root, chunks=None, consolidated=False)
 
 
 def check_store(store: Store) -> None:

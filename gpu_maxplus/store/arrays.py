@@ -105,6 +105,10 @@ class Array:
         except (KeyError, ValueError, TypeError, AttributeError):
             return False
 
+    def blank(self) -> np.ndarray:
+        """What Zarr reads for a chunk that has no file, in one row."""
+        return np.full(self.chunks, self.fill, self.dtype).ravel()
+
     def encode(self, values: np.ndarray) -> bytes:
         values = np.ascontiguousarray(values, self.dtype)
         data = _BLOSC.encode(VLenUTF8().encode(values) if self.dtype.kind == "O" else values)

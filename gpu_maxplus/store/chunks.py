@@ -42,10 +42,15 @@ class Chunks:
         found = self.receipts.decode(self.location.read(self.receipts.key((*point, batch))))
         return found if found is not None and found.size == 1 + len(self.columns) else None
 
-    def unchecked(self, name: str, point: Index, batch: int) -> np.ndarray | None:
-        """A chunk as it stands, with a row for each member. None if it is missing or fails its own checksum."""
-        row = self.columns[name].chunks[len(point) + 1 :]
-        found = self.columns[name].decode(self.location.read(self.key(name, point, batch)))
+    def unchecked(self, name: str, point: Index, batch: int, stamped: bool = False) -> np.ndarray | None:
+        """A chunk as it stands, with a row for each member. None if it is missing or fails its own checksum.
+
+        When Zarr writes a chunk that holds only the fill value, it deletes the file. So if there is a stamp to
+        check the values by, a missing chunk reads as the fill value.
+        """
+        array, data = self.columns[name], self.location.read(self.key(name, point, batch))
+        row = array.chunks[len(point) + 1 :]
+        found = array.blank() if data is None and stamped else array.decode(data)
         return None if found is None or found.size % math.prod(row) else found.reshape(-1, *row)
 
     def read(self, name: str, point: Index, batch: int, count: int) -> np.ndarray:
@@ -53,13 +58,14 @@ class Chunks:
         receipt = self.receipt(point, batch)  # first, since it is written last
         if self.receipts and (receipt is None or receipt[0] < count):
             raise Damage.to(self.receipts.key((*point, batch)), self.location)
-        found, key = self.unchecked(name, point, batch), f"the chunk {self.key(name, point, batch)}"
+        found, key = self.unchecked(name, point, batch, receipt is not None), self.key(name, point, batch)
         if found is None or len(found) < count:
-            raise Damage.to(key, self.location)
+            raise Damage.to(f"the chunk {key}", self.location)
         if receipt is not None:
             expected = receipt[1 + list(self.columns).index(name)]
             if stamp(self.identity, name, point, batch * self.size, found[: receipt[0]]) != expected:
-                raise Damage.to(key, self.location, "altered, or another run's")
+                how = "altered, or another run's" if self.location.version(key) else "missing"
+                raise Damage.to(f"the chunk {key}", self.location, how)
         return found[:count]
 
     def numbered(self, point: Index, batch: int, count: int) -> bool:
@@ -67,7 +73,9 @@ class Chunks:
         if any(point) or not self.receipts:
             return True
         found = self.numbers.decode(self.location.read(self.numbers.key([batch])))
-        return found is not None and np.array_equal(found[:count], batch * self.size + np.arange(count))
+        if found is None or len(found) != self.size:
+            return False
+        return np.array_equal(found[:count], batch * self.size + np.arange(count))
 
     def files(self, point: Index, batch: int, *pieces: Columns) -> dict[str, bytes]:
         """The files for a batch's first members, given in consecutive pieces, in the order in which to write them.

@@ -1,5 +1,6 @@
 """The right to write a store. One run has it at a time, and a run that has lost it can write no more."""
 
+import itertools
 import json
 import os
 import re
@@ -18,6 +19,9 @@ from .location import Location
 
 FOLDER = "record/lease"
 LEASE = f"{FOLDER}/zarr.json"  # a Zarr group, so that other readers pass over it in silence
+# Some file systems empty a file before they fill it. So the lease is written once, and its renewals go to two other
+# files in turn, of which one is always whole.
+RENEWALS = (f"{FOLDER}/even/zarr.json", f"{FOLDER}/odd/zarr.json")
 LEASE_SECONDS = 60.0
 
 
@@ -71,7 +75,7 @@ def claimed(location: Location) -> Iterator[Claim]:
         if location.local and not (folder := Path(location.url)).exists():
             folder.mkdir(parents=True, exist_ok=True)
             stack.callback(_prune, [folder])
-        if not (location.local and stack.enter_context(_locked(location.url))):
+        if not (location.local and stack.enter_context(_locked(location))):
             stack.enter_context(_leased(claim))
         if location.local:
             claim._desk.parent.mkdir(parents=True, exist_ok=True)
@@ -96,19 +100,21 @@ def _prune(folders: Iterable[Path]) -> None:
 
 
 @contextmanager
-def _locked(path: str) -> Iterator[bool]:
+def _locked(location: Location) -> Iterator[bool]:
     """False if the file system has no such locks."""
     if sys.platform == "win32":
         yield False
         return
     import fcntl
 
-    folder, locked = os.open(path, os.O_RDONLY), True
+    folder, locked = os.open(location.url, os.O_RDONLY), True
     try:
         try:
             fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise StoreError(f"{path} is in use by another run; wait for it, or use another store") from None
+            raise StoreError(
+                f"{location} is in use by another run; wait for it, or use another store"
+            ) from None
         except OSError:
             locked = False
         yield locked
@@ -116,9 +122,9 @@ def _locked(path: str) -> Iterator[bool]:
         os.close(folder)
 
 
-def _lease(location: Location) -> tuple[str | None, float]:
-    """Who holds it, and for how many more seconds."""
-    data = location.read(LEASE)
+def _lease(location: Location, name: str = LEASE) -> tuple[str | None, float]:
+    """Who holds the lease or a renewal, and for how many more seconds."""
+    data = location.read(name)
     try:
         lease = json.loads(data or "")["attributes"]
         return lease["holder"], lease["until"] - time.time()
@@ -132,24 +138,27 @@ def _leased(claim: Claim) -> Iterator[None]:
 
     def refuse_if_held() -> None:
         holder, seconds = _lease(location)
+        renewals = (_lease(location, name) for name in RENEWALS)
+        seconds = max([seconds, *(more for renewer, more in renewals if renewer == holder)])
         if holder != claim.token and seconds > 0:
             raise StoreError(
                 f"{location} is in use by another run. If that run has died, its claim lapses in {seconds:.0f} s"
             )
 
-    def renew() -> None:
+    def sign(name: str) -> None:
         lease = {"holder": claim.token, "until": time.time() + LEASE_SECONDS}
         group = {"zarr_format": 3, "node_type": "group", "attributes": lease}
-        location.write(LEASE, json.dumps(group).encode())
+        location.write(name, json.dumps(group).encode())
 
     def keep_renewing() -> None:
+        names = itertools.cycle(RENEWALS)
         while not released.wait(LEASE_SECONDS / 4):
             with suppress(OSError, StoreError):
                 if _lease(location)[0] == claim.token:
-                    renew()
+                    sign(next(names))
 
     refuse_if_held()
-    renew()
+    sign(LEASE)
     refuse_if_held()  # of two that wrote at once, the one that was overwritten gives way
     renewer = threading.Thread(target=keep_renewing, daemon=True)
     renewer.start()
@@ -160,4 +169,4 @@ def _leased(claim: Claim) -> Iterator[None]:
         renewer.join()
         with suppress(StoreError):  # it lapses by itself
             if _lease(location)[0] == claim.token:
-                location.remove([LEASE])
+                location.remove([*RENEWALS, LEASE])

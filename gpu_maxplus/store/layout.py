@@ -72,8 +72,7 @@ class Layout:
 
     def axes(self) -> dict[Array, np.ndarray]:
         found = {}
-        for axis, labels in self.study.axes.items():
-            values = np.array(labels, object if isinstance(labels[0], str) else None)
+        for axis, values in self.study.coordinates().items():
             fill = "" if values.dtype.kind == "O" else values.dtype.type().item()
             found[Array(axis, values.shape, values.shape, values.dtype, fill, (axis,))] = values
         return found
@@ -113,6 +112,16 @@ class Layout:
     def checkpoint(self, point: Index, finished: int, size: int = 0) -> Array:
         name = "record/" + "_".join(["histograms", *map(str, point), str(finished)])
         return Array(name, (size,), (size,), INT64, 0, ("entry",))
+
+    def checkpoints(self) -> dict[str, tuple[Index, int]]:
+        """Each file of saved histograms, with its point and the number of members that they count."""
+        own, found = self.own(), {}
+        for name in self.location.files("record"):
+            if (match := re.match(r"record/histograms_([\d_]+)/", name)) and own.fullmatch(name):
+                *point, count = map(int, match[1].split("_"))
+                if tuple(point) in self.study.points:
+                    found[name] = (tuple(point), count)
+        return found
 
     def histograms(self, point: Index, finished: int) -> list[np.ndarray]:
         """Each measure's packed histogram, checked."""

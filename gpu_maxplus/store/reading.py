@@ -38,13 +38,14 @@ def check_frame(layout: Layout, finished: np.ndarray) -> None:
             if not (array.agrees(found, closed) or asked.agrees(found, closed)):
                 raise Damage.to(name, location)
     for array, labels in layout.axes().items():
-        if (held := array.decode(location.read(array.key()))) is None or held.tolist() != labels.tolist():
+        held = array.blank() if (data := location.read(array.key())) is None else array.decode(data)
+        if held is None or held.tolist() != labels.tolist():
             raise Damage.to(array.key(), location)
     present, chunks = {name for column in layout.columns for name in location.files(column)}, layout.chunks
-    for point, batch, _ in batches(layout, finished):
+    for point, batch, count in batches(layout, finished):
         for name in layout.columns:
-            if (key := chunks.key(name, point, batch)) not in present:
-                raise Damage.to(f"the chunk {key}", location, "missing")
+            if chunks.key(name, point, batch) not in present:
+                chunks.read(name, point, batch, count)  # raises, unless the chunk held only the fill value
 
 
 def check_chunks(layout: Layout) -> None:

@@ -1,6 +1,5 @@
 """Finding out what a store really holds, whatever its record says."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -63,7 +62,7 @@ def _sound_members(claim: Claim, layout: Layout, point: Index, batch: int, compu
     """How many of a batch's first members are sound. What else is amiss with its files is put right."""
     chunks = layout.chunks
     receipt = chunks.receipt(point, batch)
-    columns = _unchecked(layout, point, batch)
+    columns = _unchecked(layout, point, batch, stamped=receipt is not None)
     if columns is None:
         return 0
     count = _written(columns) if receipt is None else int(receipt[0])
@@ -81,8 +80,8 @@ def _sound_members(claim: Claim, layout: Layout, point: Index, batch: int, compu
     return count
 
 
-def _unchecked(layout: Layout, point: Index, batch: int) -> Columns | None:
-    found = {name: layout.chunks.unchecked(name, point, batch) for name in layout.columns}
+def _unchecked(layout: Layout, point: Index, batch: int, stamped: bool = False) -> Columns | None:
+    found = {name: layout.chunks.unchecked(name, point, batch, stamped) for name in layout.columns}
     sound = {name: column for name, column in found.items() if column is not None}
     return sound if len(sound) == len(found) else None
 
@@ -104,15 +103,16 @@ def _reproduced(layout: Layout, point: Index, batch: int, columns: Columns, comp
 def latest_checkpoints(layout: Layout) -> dict[Index, int]:
     """For each point that has sound histograms, how many members the latest hold."""
     found: dict[Index, int] = {}
-    names = layout.location.files("record") if layout.header.backend else ()
-    matches = (re.fullmatch(r"record/histograms_([\d_]+)/c/0", name) for name in names)
-    for *index, count in sorted(
-        [*map(int, m[1].split("_"))] for m in matches if m and layout.own().match(m[0])
-    ):
+    if not layout.header.backend:
+        return found
+    saved = set(layout.checkpoints().values())
+    if (recorded := _recorded(layout)) is not None:  # these are read even if a listing leaves them out
+        saved |= {(point, int(recorded[point])) for point in layout.study.points}
+    for point, count in sorted(saved):
         with suppress(Damage):
-            layout.histograms(point := tuple(index), count)
+            layout.histograms(point, count)
             found[point] = count
-    return {point: count for point, count in found.items() if point in layout.study.points}
+    return found
 
 
 def adopted(location: Location, asked: Study, compute: Compute) -> Header:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import StoreError, warn
+from ..errors import StoreError, printable, warn
 from ..model import measures
 from ..model.study import Index, Study
 from . import arrays, description, formats, repair
@@ -95,7 +95,9 @@ def _begin(
         own = owner([*measures.columns(measures.ALL), *study.axes, "member"])
     ours, theirs = [n for n in files if own.fullmatch(n)], [n for n in files if not own.fullmatch(n)]
     for name in filter(layout.own().fullmatch, theirs):
-        raise StoreError(f"{name} in {location} is not ours, and these runs need its name; move it away")
+        raise StoreError(
+            f"{printable(name)} in {location} is not ours, and these runs need its name; move it away"
+        )
     freed = sum(Path(location.url, name).stat().st_size for name in ours) if location.local else 0
     check_room(layout, members * len(study.experiments), compute, freed)
     if isinstance(old, Header):  # an interruption leaves it empty, and still knowing which files are its own
@@ -173,11 +175,9 @@ class Writer:
         self.claim.write({array.file: arrays.dumped(array.metadata()), array.key(): array.encode(packed)})
 
     def remove_histograms(self, finished: np.ndarray) -> None:
-        """All but those that the record names."""
-        current = {self.layout.checkpoint(p, int(finished[p])).name for p in self.layout.study.points}
-        own, files = self.layout.own(), list(self.claim.location.files("record"))
-        saved = (name for name in files if name.startswith("record/histograms") and own.fullmatch(name))
-        self.claim.remove(name for name in saved if "/".join(name.split("/")[:2]) not in current)
+        """Those that count fewer members than the point's latest, and so are replaced by them."""
+        saved = self.layout.checkpoints().items()
+        self.claim.remove(name for name, (point, count) in saved if count < finished[point])
 
     def close(self) -> None:
         """Consolidates the metadata, which xarray expects."""

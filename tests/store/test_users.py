@@ -106,3 +106,29 @@ def test_zipped_stores(store, tmp_path, keep):
     (tmp_path / "junk.zip").write_text("junk")
     with pytest.raises(gm.StoreError, match="not a zip file"):
         gm.open_runs(tmp_path / "junk.zip")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        {"cells": [3, 4], "seed": [0]},  # an axis that is all its fill value
+        {"cells": 3, "tau": ["1..3", "1..9"]},
+        {"cells": 3, "redraw": [False, True], "measures": "cycletime"},
+        {"cells": [3], "xi": 0, "tau": 0},  # every cycletime_num is its fill value
+    ],
+)
+def test_any_sweep_takes_a_variable_from_xarray(store, ran, call):
+    call |= {"members": 16, "backend": "numpy", "store": store}
+    runs = gm.sweep(**call).load()
+    runs.assign(twice=2 * runs.cycletime).to_zarr(store, mode="a")
+    ran.clear()
+    xr.testing.assert_identical(gm.open_runs(store), runs)
+    xr.testing.assert_identical(gm.sweep(**call), runs)
+    assert not ran and xr.open_zarr(store).twice.equals(2 * runs.cycletime)
+
+
+def test_a_zipped_copy_in_its_own_folder(tmp_path):
+    (runs := simulate(members=5)).to_zarr(tmp_path / "in/copy.zarr")
+    xr.testing.assert_equal(
+        gm.open_runs(shutil.make_archive(tmp_path / "copy", "zip", tmp_path / "in")), runs
+    )

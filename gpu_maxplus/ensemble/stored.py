@@ -48,14 +48,14 @@ class Stored(Sink):
             self.study = self.header.study  # the stored tables, not this SciPy's
             self.backends = set(filter(None, self.header.backend.split("+")))
             self._survey()
-            self.flush()
             try:
+                self.flush()
                 yield
+                self._close()
             except BaseException:
                 with suppress(OSError, StoreError):
                     self._close()
                 raise
-            self._close()
 
     def _survey(self) -> None:
         """Sets `finished` by what is there."""
@@ -66,6 +66,7 @@ class Stored(Sink):
         raise NotImplementedError
 
     def _close(self) -> None:
+        self.writer.note()
         self.flush()
         self.writer.close()
 
@@ -128,17 +129,17 @@ class MemberStore(Stored):
     def _survey(self) -> None:
         self.finished, self.repairs = repair.survey(self.writer.claim, self.layout, self.sample)
         self.unsaved: list[tuple[Index, int, Columns]] = []  # consecutive pieces of one chunk
+        self.surveyed_batch = self.header.batch  # the survey gives every chunk this length
 
     def grow(self, members: int, goals: str) -> None:
         missing = np.maximum(members - self.finished, 0).sum(dtype=float)
         writing.check_room(self.layout, int(missing), self.sample)
         batch = layout.batch_size(self.study, members)
         # A small store has small chunks. While each point has only one, a longer one can take its place.
-        if longer := self.layout.stamped and self.finished.max() <= self.header.batch < batch:
+        if self.layout.stamped and self.finished.max() <= self.header.batch < batch:
             self.header.batch = batch
         super().grow(members, goals)
-        if longer:
-            self._survey()
+        self._save()
 
     def gaps(self) -> Iterator[Task]:
         repairs, self.repairs = self.repairs, []
@@ -166,6 +167,8 @@ class MemberStore(Stored):
         self._accepted()
 
     def _save(self) -> None:
+        if self.surveyed_batch != self.header.batch:  # also if Ctrl-C came while the chunks were lengthened
+            self._survey()
         if not self.unsaved:
             return
         (point, first, _), pieces = self.unsaved[0], [piece for _, _, piece in self.unsaved]

@@ -1,6 +1,7 @@
 """Real processes, stopped in earnest."""
 
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -102,6 +103,33 @@ def test_a_stop_at_every_write(tmp_path, monkeypatch, before):
             xr.testing.assert_equal(part, expected.isel(member=slice(part.sizes["member"])))
         xr.testing.assert_equal(gm.sweep(**options, store=store), expected)
     assert 10 < allowed < 99
+
+
+@pytest.mark.filterwarnings("ignore:.* is unfinished", "ignore:Failed to open Zarr store with consolidated")
+@pytest.mark.parametrize("keep", [True, False])
+def test_ctrl_c_at_every_write_of_an_extension_leaves_a_store_that_opens(tmp_path, monkeypatch, keep):
+    """The small store's chunks are lengthened on the way."""
+    options = {"cells": [3, 4], "measures": "period", "backend": "numpy", "keep": keep}
+    gm.sweep(**options, members=10, store=tmp_path / "small")
+    expected, rename, left = gm.sweep(**options, members=100), Path.replace, [0]
+
+    def rename_or_stop(*paths):
+        left[0] -= 1
+        if left[0] == 0:
+            raise KeyboardInterrupt
+        return rename(*paths)
+
+    monkeypatch.setattr(Path, "replace", rename_or_stop)
+    for write in range(1, 100):
+        store, left[0] = shutil.copytree(tmp_path / "small", tmp_path / str(write)), write
+        with suppress(KeyboardInterrupt):
+            gm.sweep(**options, members=100, store=store)
+            break
+        assert gm.summary(store)["members"].min() >= 10
+        if keep:
+            xr.testing.assert_equal(xr.open_zarr(store).load(), gm.open_runs(store))
+        xr.testing.assert_equal(gm.sweep(**options, members=100, store=store), expected)
+    assert 8 < write < 99
 
 
 def test_a_full_disk(compiler, tmp_path):

@@ -4,6 +4,8 @@ import html
 from collections.abc import Sequence
 from fractions import Fraction
 
+from ..errors import printable
+
 
 def show(value: Fraction | float) -> str:
     return (
@@ -15,7 +17,7 @@ def show(value: Fraction | float) -> str:
 
 def listed(items: Sequence[object], most: int = 12) -> str:
     return (
-        ", ".join([*map(str, items[:most]), *[f"... ({len(items):,} in all)"] * (len(items) > most)])
+        ", ".join([*map(printable, items[:most]), *[f"... ({len(items):,} in all)"] * (len(items) > most)])
         or "none"
     )
 

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..errors import BackendError
+from ..errors import BackendError, printable
 from .parser import build_parser
 
 
@@ -36,5 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, MemoryError, OSError, BackendError) as error:
         reason = getattr(error, "strerror", None) or str(error) or "out of memory"
         name = getattr(error, "filename", None)
-        print(f"gpu-maxplus: error: {f'{name}: ' if name else ''}{reason}", file=sys.stderr)
+        lines = f"{f'{printable(name)}: ' if name else ''}{reason}".split(
+            "\n"
+        )  # a compiler's report has several
+        print("gpu-maxplus: error:", "\n".join(map(printable, lines)), file=sys.stderr)
         return 2

@@ -13,7 +13,7 @@ import numpy as np
 import gpu_maxplus as gm
 
 from .. import backends
-from ..errors import BackendError
+from ..errors import BackendError, printable
 from ..files import results
 from ..files.studies import read_options, take_reading, with_files
 from ..files.systems import read_weighted
@@ -89,7 +89,7 @@ def _client(options: Options) -> Iterator[Client | None]:
     try:
         with client:
             yield client
-    except (distributed.CancelledError, distributed.KilledWorker) as error:
+    except distributed.CancelledError as error:
         raise BackendError(f"the cluster gave up ({error}). With a store, the same command resumes") from None
 
 
@@ -229,9 +229,8 @@ def verify(options: Options) -> int:
             runs = gm.open_runs(store)
             backend = backend or gm.testing.other_backend(runs)
             compared = gm.testing.assert_reproducible(store, backend, sample)
-            print(
-                f"ok: {compared:,} members of {store}, made by {runs.attrs['backend']}, are the same on {backend}"
-            )
+            made = printable(f"{store}, made by {runs.attrs['backend']}")
+            print(f"ok: {compared:,} members of {made}, are the same on {backend}")
             return 0
         gm.testing.assert_known_answers()
         print("ok: numpy gives the known answers")

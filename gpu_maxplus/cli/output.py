@@ -14,6 +14,7 @@ import numpy as np
 
 import gpu_maxplus as gm
 
+from ..errors import printable
 from ..statistics.runs import measure_of
 from ..typing import Client
 
@@ -31,7 +32,7 @@ COSTLY = dict.fromkeys(["transient", "period", "timetable", "slack"], 2000) | {
 
 
 def notice(text: str) -> None:
-    print(f"gpu-maxplus: {text}", file=sys.stderr)
+    print(f"gpu-maxplus: {printable(text)}", file=sys.stderr)
 
 
 def plain(value: object) -> object:
@@ -88,7 +89,7 @@ class Report(NamedTuple):
             return print_json(
                 facts | {"summary": rows} | {name: _records(part) for name, part in more.items()}
             )
-        print(", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps"))
+        print(printable(", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps")))
         intervals = ["ci_low", "ci_high"] if "burn_in" in facts and "rule" not in facts else []
         columns = ["mean", "se", *intervals, "sd", "min", *table.filter(like="%"), "max", "flagged"]
         columns += ["members"] * (table["members"].nunique() > 1) + ["error"] * bool(table["error"].any())
@@ -113,11 +114,10 @@ class Report(NamedTuple):
 
 
 def _print_table(table: pd.DataFrame, names: bool = False, index: bool = True) -> None:
-    print(
-        table.to_string(
-            float_format="{:.6g}".format, formatters={"se": "{:.2g}".format}, index_names=names, index=index
-        )
+    text = table.to_string(
+        float_format="{:.6g}".format, formatters={"se": "{:.2g}".format}, index_names=names, index=index
     )
+    print("\n".join(map(printable, text.split("\n"))))  # pandas has spelt out the line breaks in names
 
 
 def of_analysis(

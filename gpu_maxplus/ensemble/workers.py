@@ -9,7 +9,7 @@ from cpu_reference import pulse
 
 from .. import backends
 from ..backends.base import Columns, compute
-from ..errors import one_of, warn, whole
+from ..errors import BackendError, one_of, warn, whole
 from ..model.experiment import Experiment
 from ..model.options import Engine
 from ..model.study import Index, Study
@@ -114,6 +114,8 @@ class Cluster:
         return future
 
     def wait(self, future: Pending) -> Any:
+        from distributed import KilledWorker
+
         while not self.warned and not future.done():
             with suppress(TimeoutError):
                 future.exception(WORKER_SECONDS)
@@ -122,7 +124,14 @@ class Cluster:
                 warn(
                     "the Dask cluster has no workers, so the run waits; start some with 'dask worker' or scale()"
                 )
-        result = future.result()
+        try:
+            result = future.result()
+        except KilledWorker as error:
+            raise BackendError(
+                f"a task ended {error.allowed_failures + 1} Dask workers in turn, so the cluster gave it up. Most "
+                "often they ran out of memory: see their logs, and give each more memory or fewer threads. With a store, "
+                "the same call resumes"
+            ) from error
         self.flying.discard(future)
         return result
 

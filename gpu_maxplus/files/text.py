@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import one_of, warn
+from ..errors import one_of, printable, warn
 from ..model import texts
 
 NO_ARC = frozenset({"", ".", "ε", "ϵ", "eps", "epsilon", "-inf", "-infinity", "-∞"})
@@ -85,7 +85,7 @@ def naming(path: object) -> Iterator[None]:
     """Puts the file's name before any fault that is found in it, or else before each `caution`."""
 
     def named(message: object) -> str:
-        return f"{path}{', ' if str(message).startswith('line ') else ': '}{message}"
+        return printable(f"{path}{', ' if str(message).startswith('line ') else ': '}{message}")
 
     token = _DOUBTS.set(doubts := list[str]())
     try:

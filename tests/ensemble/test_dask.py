@@ -10,7 +10,7 @@ import xarray as xr
 
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
-from gpu_maxplus.ensemble import stored, workers
+from gpu_maxplus.ensemble import sinks, stored, workers
 from gpu_maxplus.store import layout
 
 from .. import cases
@@ -86,6 +86,21 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
         )
         mean = json.loads(capsys.readouterr().out)["summary"]["cycletime"]["mean"]
         assert mean == pytest.approx(runs.cycletime[:99].mean().item())
+
+
+@pytest.mark.slow
+def test_a_task_that_keeps_killing_its_workers(tmp_path, monkeypatch):
+    import dask
+
+    monkeypatch.setattr(sinks.MemorySink, "job", lambda self, task, local: lambda *job: os._exit(1))
+    place = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "scheduler_port": 0}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        distributed.Client(n_workers=1, set_as_default=False, **place) as client,
+        warnings.catch_warnings(action="ignore"),
+        pytest.raises(gm.BackendError, match="a task ended 2 Dask workers.*more memory"),
+    ):
+        gm.simulate(gm.ring(4), members=5, backend="numpy", client=client)
 
 
 def test_a_cluster_with_no_workers_says_so(tmp_path, monkeypatch):

@@ -8,7 +8,8 @@ import numpy as np
 import gpu_maxplus as gm
 from gpu_maxplus.model import measures
 from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.network import wiring_of
+from gpu_maxplus.model.experiment.batch import Batch
+from gpu_maxplus.model.systems.networks import graph_of
 
 from .harness import Row, race, require_equal
 
@@ -19,7 +20,7 @@ def against_cellpylib() -> Iterator[Row]:
     """CellPyLib has no real time, so the first job is the same work and the others are more."""
     import cellpylib as cpl
 
-    starts = describe(gm.ring(CELLS), rule=RULE).batch(np.arange(4)).state.T.astype(int)
+    starts = Batch(describe(gm.ring(CELLS), rule=RULE), np.arange(4)).state.T.astype(int)
 
     def evolve() -> list[float]:
         patterns = (
@@ -56,7 +57,7 @@ def numpy_loop(network: gm.Network, members: int, steps: int, draw: object = Non
     """What a careful NumPy user would write: int32, members last, and NumPy's quickest generator."""
     rng, sources = (
         np.random.Generator(np.random.SFC64(0)),
-        wiring_of(network).fixed_sources.reshape(network.cells, -1).T,
+        graph_of(network).fixed_sources.reshape(network.cells, -1).T,
     )
     x = np.zeros((network.cells, members), dtype=np.int32)
     for k in range(steps):
@@ -77,7 +78,7 @@ def numpy_loop(network: gm.Network, members: int, steps: int, draw: object = Non
 def against_numpy_loop() -> Iterator[Row]:
     """The loop is timed with its own generator, and compared exactly when it is fed the same delays."""
     network, steps = gm.ring(10), 500
-    batch = describe(network, redraw=True).batch(np.arange(16))
+    batch = Batch(describe(network, redraw=True), np.arange(16))
     answers = numpy_loop(
         network, 16, steps, lambda k: (batch.systems(k).weights.reshape(10, 3, -1).swapaxes(0, 1), 0)
     )

@@ -16,8 +16,9 @@ from scipy import sparse
 import gpu_maxplus as gm
 from gpu_maxplus.backends import compiler
 from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.network import wiring_of
-from gpu_maxplus.model.wiring import Wiring
+from gpu_maxplus.model.experiment.batch import Batch
+from gpu_maxplus.model.systems.graph import EventGraph
+from gpu_maxplus.model.systems.networks import graph_of
 
 from .harness import Row, duration, race, require_equal
 
@@ -38,10 +39,10 @@ def _library() -> Any:
 
 def lemon(network: gm.Network, members: int) -> Callable[[], np.ndarray]:
     """A call that gives the cycletimes of the members that seed 0 draws."""
-    return howard(wiring_of(network), describe(network).batch(np.arange(members)).systems().weights.T)
+    return howard(graph_of(network), Batch(describe(network), np.arange(members)).systems().weights.T)
 
 
-def howard(network: Wiring, weights: np.ndarray) -> Callable[[], np.ndarray]:
+def howard(network: EventGraph, weights: np.ndarray) -> Callable[[], np.ndarray]:
     """A call that gives the largest mean for each row of weights. Reversing arcs keeps every mean."""
     require_equal("weights in LEMON's int", weights, weights.astype(np.int32))
     tails, heads, weights = (
@@ -63,7 +64,7 @@ def shuffled(cells: int, inputs: int) -> gm.Network:
         gm.random_network(cells, inputs, connected=True),
         np.random.default_rng(0).permutation(cells),
     )
-    ends = (order[wiring_of(network).targets], order[wiring_of(network).sources])
+    ends = (order[graph_of(network).targets], order[graph_of(network).sources])
     return gm.Network.from_adjacency(sparse.coo_array((np.ones(network.arcs), ends), shape=(cells, cells)))
 
 
@@ -88,8 +89,8 @@ def against_lemon() -> Iterator[Row]:
 
 def one_graph() -> Iterator[Row]:
     network = shuffled(100_000, 4)
-    weights = describe(network).batch(np.arange(1)).systems().weights[:, 0]
-    matrix = sparse.csr_array((weights, wiring_of(network).sources, wiring_of(network).starts))
+    weights = Batch(describe(network), np.arange(1)).systems().weights[:, 0]
+    matrix = sparse.csr_array((weights, graph_of(network).sources, graph_of(network).starts))
     ours = (
         lambda name=name: float(gm.analyse(matrix, backend=name).cycletime) for name in ("native", "numpy")
     )

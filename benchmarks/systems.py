@@ -8,6 +8,7 @@ from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus.model.describe import describe
+from gpu_maxplus.model.experiment.batch import Batch
 
 from .ensembles import howard
 from .harness import Row, race, require_equal
@@ -45,10 +46,10 @@ def ratios(job: str, system: gm.Arcs, delays: dict[str, str], members: int, targ
     largest mean is 0 just if our ratio is right. The quicker of the two is the peer.
     """
     ours, e = partial(gm.simulate, system, members=members, **delays, **NATIVE), describe(system, **delays)
-    runs, weights = ours().isel(member=slice(32)), e.batch(np.arange(32)).systems().weights.T
+    runs, weights = ours().isel(member=slice(32)), Batch(e, np.arange(32)).systems().weights.T
     num, den = runs.cycletime_num.values[:, None] * e.rate_scale, runs.cycletime_den.values[:, None]
-    lowered = (den * weights - num * e.network.graph.lengths) // np.gcd(num, den)
-    timed = race(ours, howard(e.network, weights), howard(e.network, lowered), rounds=5)
+    lowered = (den * weights - num * e.graph.tokens) // np.gcd(num, den)
+    timed = race(ours, howard(e.graph, weights), howard(e.graph, lowered), rounds=5)
     require_equal(job, timed[2][1], np.zeros(32))
     return Row(job, timed[0][0] / members, min(timed[1][0], timed[2][0]) / 32, target)
 

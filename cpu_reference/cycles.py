@@ -47,7 +47,7 @@ def karp(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Means:
     """For each node of `graph`: num / den, the largest ratio within its component, and a potential.
 
-    On each arc j → i within a component, den * weight - num * length + potential[j] <= potential[i].
+    On each arc j → i within a component, den * weight - num * tokens + potential[j] <= potential[i].
     """
 
     graph: Digraph
@@ -71,7 +71,7 @@ class Means:
     def critical(self) -> np.ndarray:
         """Which arcs lie on a circuit that attains the ratio of its own component."""
         graph, at = self.graph, self.graph.targets
-        reach = self.den[at] * graph.weights - self.num[at] * graph.lengths + self.potential[graph.sources]
+        reach = self.den[at] * graph.weights - self.num[at] * graph.tokens + self.potential[graph.sources]
         tight = reach == self.potential[at]
         tight[tight] = paths.on_circuits(graph.only(tight))
         return tight
@@ -111,7 +111,7 @@ def howard(graph: Digraph) -> Means:
         part = Digraph(len(busy), place[inner.sources], place[inner.targets], inner.weights, inner.tokens)
         p, q, value = _evaluate(part, policy, label[busy])
         num[busy], den[busy], potential[busy] = p, q, value
-        offers = q[part.targets] * part.weights - p[part.targets] * part.lengths + value[part.sources]
+        offers = q[part.targets] * part.weights - p[part.targets] * part.tokens + value[part.sources]
         best = _best_arcs(part, offers, np.arange(part.nodes))
         better = offers[best] > value
         going = np.isin(label[busy], label[busy[better]], kind="table")
@@ -143,7 +143,7 @@ def _evaluate(graph: Digraph, policy: np.ndarray, label: np.ndarray) -> tuple[np
     cyclic = np.flatnonzero(np.bincount(ahead, minlength=graph.nodes))
     weight, length = np.zeros((2, graph.nodes), dtype=np.int64)
     np.add.at(weight, circuit[cyclic], graph.weights[policy[cyclic]])
-    np.add.at(length, circuit[cyclic], graph.lengths[policy[cyclic]])
+    np.add.at(length, circuit[cyclic], graph.tokens[policy[cyclic]])
     roots = np.flatnonzero(circuit == every)
     weight[roots], length[roots] = lowest_terms(weight[roots], length[roots])
     roots = roots[np.lexsort((ranking(weight[roots], length[roots]), label[roots]))]
@@ -156,5 +156,5 @@ def _evaluate(graph: Digraph, policy: np.ndarray, label: np.ndarray) -> tuple[np
         arcs = np.flatnonzero(graph.sources == before[graph.targets])
         policy[graph.targets[arcs]] = arcs
     p, q = weight[root], length[root]
-    gain = np.where(every == root, 0, q * graph.weights[policy] - p * graph.lengths[policy])
+    gain = np.where(every == root, 0, q * graph.weights[policy] - p * graph.tokens[policy])
     return p, q, paths.sum_to_root(np.where(every == root, every, graph.sources[policy]), gain)

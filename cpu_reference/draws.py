@@ -20,7 +20,7 @@ class Stream(IntEnum):
     STATE = 4
     RULE = 5
     SCHEME = 6
-    FACTOR = 7
+    OWN = 7  # a system's own weights, with their factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +92,9 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Varied:
-    """Draw i is offsets[i] + steps[i] * round(gains[i] * t / 2**shift), where t is drawn from table which[i].
+    """Draw i is offsets[i] + steps[i] * round((gains[i] * t + phases[i]) / 2**shift).
 
-    The tables' values and weights lie end to end. Halves are rounded up.
+    t is drawn from table which[i]. The tables' values and weights lie end to end. Halves are rounded up.
     """
 
     values: np.ndarray
@@ -105,6 +105,7 @@ class Varied:
     steps: np.ndarray
     offsets: np.ndarray
     shift: int
+    phases: np.ndarray  # none is over half of 2**shift in size
 
     @cached_property
     def tables(self) -> list[Table]:
@@ -120,9 +121,14 @@ class Varied:
         sizes = np.array([len(table.alias) for table in self.tables])
         return (np.cumsum(sizes) - sizes)[self.which], 33 - np.frexp(sizes)[1].astype(np.int64)[self.which]
 
+    @cached_property
+    def biases(self) -> np.ndarray:
+        """What is added before the shift cuts the fraction off."""
+        return self.phases + (1 << self.shift >> 1)
+
     def of(self, drawn: np.ndarray) -> np.ndarray:
         """From values of the tables, with the draws along the last axis."""
-        return self.offsets + self.steps * (self.gains * drawn + (1 << self.shift >> 1) >> self.shift)
+        return self.offsets + self.steps * (self.gains * drawn + self.biases >> self.shift)
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -137,7 +143,7 @@ class Varied:
     @cached_property
     def mean(self) -> np.ndarray:
         means = np.array([table.mean for table in self.tables])[self.which]
-        return self.offsets + self.steps * (self.gains * means / 2**self.shift)
+        return self.offsets + self.steps * ((self.gains * means + self.phases) / 2**self.shift)
 
 
 Sampler = Integers | Table | Varied

@@ -12,9 +12,9 @@ from . import pulse
 from .graph import EPS, Systems, finite
 
 
-def lags(tokens: np.ndarray | None) -> int:
+def lags(tokens: np.ndarray) -> int:
     """How many cycles make up a state."""
-    return 1 if tokens is None else int(tokens.max(initial=1))
+    return int(tokens.max(initial=1))
 
 
 def _waves(systems: Systems, tokens: np.ndarray) -> list[np.ndarray]:
@@ -31,8 +31,7 @@ def states(
     cycle: Callable[[int], Systems], x0: np.ndarray, cycles: int
 ) -> Iterator[Callable[[int], np.ndarray]]:
     """For k from 0 to `cycles`, a function from a lag to x(k - lag), as (cells, members). x(k + 1) uses cycle(k)."""
-    first = cycle(0)
-    tokens = np.ones(len(first.sources), dtype=np.int64) if first.tokens is None else first.tokens
+    tokens = (first := cycle(0)).tokens
     depth, waves = lags(tokens) + 1, _waves(first, tokens)
     firsts = [np.flatnonzero(np.diff(first.targets[arcs], prepend=-1)) for arcs in waves]
     history = np.tile(x0[:, None], (depth, 1, first.members))

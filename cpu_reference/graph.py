@@ -1,7 +1,7 @@
 """A batch of timing systems on sorted arcs, and one step of their recurrence."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,20 +16,34 @@ def finite(ticks: np.ndarray) -> np.ndarray:
     return ticks > EPS // 2
 
 
+def one_token() -> np.ndarray:
+    """It stands for one on each arc, however many there are."""
+    return np.ones((), dtype=np.int64)
+
+
+def all_one(tokens: np.ndarray) -> bool:
+    """Whether a graph with these tokens is that of a matrix."""
+    return bool(tokens.min(initial=1) == tokens.max(initial=1))
+
+
 @dataclass(frozen=True, eq=False)
 class Systems:
     """Cell i waits for the arcs starts[i] .. starts[i + 1] - 1.
 
     `sources` is (arcs,), or (arcs, members) when each member has its own network. `weights` is
-    (arcs, members). With `ranks`, cell i goes on after ranks[i] arrivals, not after all of them. With `tokens`, arc a
-    carries the time of tokens[a] cycles ago, and the recurrence is that of `events`.
+    (arcs, members). With `ranks`, cell i goes on after ranks[i] arrivals, not after all of them. Arc a carries
+    the time of tokens[a] cycles ago. `step` is for one token on each arc, and `events` has the general recurrence.
     """
 
     starts: np.ndarray
     sources: np.ndarray
     weights: np.ndarray
     ranks: np.ndarray | None = None
-    tokens: np.ndarray | None = None
+    tokens: np.ndarray = field(default_factory=one_token)
+
+    def __post_init__(self) -> None:
+        if not self.tokens.ndim:
+            object.__setattr__(self, "tokens", np.broadcast_to(self.tokens, len(self.sources)))
 
     @property
     def cells(self) -> int:
@@ -114,29 +128,28 @@ class Systems:
         offset = np.arange(self.members)[:, None] * self.cells
         present = finite(self.weights.T)
         sources, targets = (self.sources.T + offset)[present], (self.targets + offset)[present]
-        tokens = None if self.tokens is None else np.broadcast_to(self.tokens, present.shape)[present]
+        tokens = np.broadcast_to(self.tokens, present.shape)[present]
         return Digraph(self.cells * self.members, sources, targets, self.weights.T[present], tokens)
 
 
 @dataclass(frozen=True, eq=False)
 class Digraph:
-    """One weighted graph, with arcs sorted by target. Arcs may be parallel, and may carry tokens."""
+    """One weighted graph, with arcs sorted by target. Arcs may be parallel."""
 
     nodes: int
     sources: np.ndarray
     targets: np.ndarray
     weights: np.ndarray
-    tokens: np.ndarray | None = None
+    tokens: np.ndarray = field(default_factory=one_token)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tokens", np.broadcast_to(self.tokens, len(self.sources)))
 
     @cached_property
     def starts(self) -> np.ndarray:
         return np.concatenate([[0], np.cumsum(np.bincount(self.targets, minlength=self.nodes))])
 
-    @property
-    def lengths(self) -> np.ndarray:
-        """What each arc adds to the denominator of a circuit's mean."""
-        return np.ones_like(self.weights) if self.tokens is None else self.tokens
-
     def only(self, arcs: np.ndarray) -> "Digraph":
-        tokens = None if self.tokens is None else self.tokens[arcs]
-        return Digraph(self.nodes, self.sources[arcs], self.targets[arcs], self.weights[arcs], tokens)
+        return Digraph(
+            self.nodes, self.sources[arcs], self.targets[arcs], self.weights[arcs], self.tokens[arcs]
+        )

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from . import events, paths, pulse
-from .graph import EPS, Digraph, Systems, finite
+from .graph import EPS, Digraph, Systems, all_one, finite
 from .timing import cycletime_columns
 
 Columns = dict[str, np.ndarray]
@@ -39,7 +39,7 @@ def marks(
             yield lambda lag: x  # noqa: B023
 
     wanted, tokens = (burn_in, burn_in + steps // 2, burn_in + steps), cycle(0).tokens
-    states = plain() if tokens is None else events.states(left, x0, burn_in + steps)
+    states = plain() if all_one(tokens) else events.states(left, x0, burn_in + steps)
     found = {k: np.array([*map(x, range(events.lags(tokens)))]) for k, x in enumerate(states) if k in wanted}
     return np.array([found[k] for k in wanted]).transpose(3, 0, 1, 2)
 
@@ -88,7 +88,7 @@ class Parts:
         root, inner = self._classes[0], self.graph.only(~self.cut.ravel())
         arcs, weight, length = (
             np.bincount(root[inner.targets], w, len(root))[self.roots]
-            for w in (None, inner.weights, inner.lengths)
+            for w in (None, inner.weights, inner.tokens)
         )
         return np.where(arcs == np.bincount(root)[self.roots], weight / length, np.nan)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import pulse
-from .graph import Digraph
+from .graph import Digraph, one_token
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -85,8 +85,8 @@ def cyclic_classes(graph: Digraph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     inner = graph.only(label[graph.sources] == label[graph.targets])
     depth = depths(inner, np.unique(root[inner.targets]))
     # Round a circuit the depths cancel, so its length is the sum of these terms.
-    period, lengths = np.zeros(graph.nodes, dtype=np.int64), 1 if inner.tokens is None else inner.tokens
-    np.gcd.at(period, root[inner.targets], depth[inner.sources] + lengths - depth[inner.targets])
+    period = np.zeros(graph.nodes, dtype=np.int64)
+    np.gcd.at(period, root[inner.targets], depth[inner.sources] + inner.tokens - depth[inner.targets])
     return root, depth, period[root]
 
 
@@ -98,11 +98,11 @@ def component_periods(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
 
 
 def span(graph: Digraph) -> int:
-    """About the longest round trip in any component that is more than a plain circuit. It counts tokens, if any."""
+    """About the longest round trip, in tokens, in any component that is more than a plain circuit."""
     label = components(graph)
     inner, size = graph.only(label[graph.sources] == label[graph.targets]), np.bincount(label)
     roots, longest = np.unique(label, return_index=True)[1], np.zeros(graph.nodes, dtype=np.int64)
-    np.maximum.at(longest, inner.targets, 1 if inner.tokens is None else inner.tokens)
+    np.maximum.at(longest, inner.targets, inner.tokens)
     ways = (inner, replace(inner, sources=inner.targets, targets=inner.sources))
     trip = np.minimum(sum(depths(way, roots) for way in ways) + longest, np.bincount(label, longest)[label])
     return int(trip[(np.bincount(label[inner.targets], minlength=len(size)) > size)[label]].max(initial=1))
@@ -122,12 +122,10 @@ def highest_upstream(graph: Digraph, rank: np.ndarray) -> np.ndarray:
 
 
 def depths(graph: Digraph, roots: np.ndarray) -> np.ndarray:
-    """Each node's distance from the nearest root in arcs, or the tokens on such a shortest path."""
+    """For each node, the tokens on a path with the fewest arcs from any root."""
     before = search_tree(graph, roots)
-    lengths = (before >= 0).astype(np.int64)
-    if graph.tokens is not None:
-        tree = graph.sources == before[graph.targets]
-        lengths[graph.targets[tree]] = graph.tokens[tree]
+    lengths, tree = np.zeros(graph.nodes, dtype=np.int64), graph.sources == before[graph.targets]
+    lengths[graph.targets[tree]] = graph.tokens[tree]
     return sum_to_root(np.where(before < 0, np.arange(graph.nodes), before), lengths)
 
 
@@ -137,12 +135,12 @@ def flow_order(graph: Digraph) -> np.ndarray:
     The arcs that lead far back in a component are cut first, or the search would wind round a long, thin graph
     lap by lap.
     """
-    root, depth, _ = cyclic_classes(replace(graph, tokens=None))
+    root, depth, _ = cyclic_classes(replace(graph, tokens=one_token()))
     back = np.where(
         root[graph.sources] == root[graph.targets], depth[graph.sources] - depth[graph.targets], 0
     )
     order = _finishing_order(graph.only(back <= depth.max() // 2), range(graph.nodes))
-    return order if graph.tokens is None else _finishing_order(graph.only(graph.tokens == 0), order.tolist())
+    return order if graph.tokens.all() else _finishing_order(graph.only(graph.tokens == 0), order.tolist())
 
 
 def _finishing_order(graph: Digraph, roots: Iterable[int]) -> np.ndarray:

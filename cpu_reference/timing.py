@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import cycles, paths, regime, status
-from .graph import EPS, Digraph, Systems, finite
+from .graph import EPS, Digraph, Systems, all_one, finite
 
 KARP_CELLS = 48  # above this, Howard's method is the quicker
 
@@ -38,7 +38,9 @@ def measure(
             return columns | cycletime_columns(gain.max(axis=0), rounds, scale)
     if not {"cycletime", "cyclicity"} & set(wanted):
         return columns
-    solve = _by_karp if irreducible and systems.cells <= KARP_CELLS and systems.tokens is None else _by_howard
+    solve = (
+        _by_karp if irreducible and systems.cells <= KARP_CELLS and all_one(systems.tokens) else _by_howard
+    )
     found, tight = solve(systems, wanted, scale)
     if tight is not None:
         found["cyclicity"] = _cyclicity(tight, systems.cells)

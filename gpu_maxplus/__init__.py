@@ -10,7 +10,7 @@ from ._version import __version__ as __version__
 
 # Names are imported when first used, so that the command line starts at once.
 _HOMES = {
-    "model.network": ("Network", "ring", "torus", "complete", "random_network"),
+    "model.systems.networks": ("Network", "ring", "torus", "complete", "random_network"),
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
     "ensemble.sweeps": ("sweep",),
     "statistics.summary": ("summary",),
@@ -28,7 +28,7 @@ _HOMES = {
     "files.measured": ("read_delays",),
     "files.results": ("export",),
     "files.bnet": ("read_bnet", "BooleanNetwork"),
-    "model.matrices": ("Arcs",),
+    "model.systems.arcs": ("Arcs",),
     "errors": ("BackendError", "StoreError", "RangeError", "CircuitError"),
 }
 _SUBMODULES = ("plot", "testing", "typing")
@@ -76,12 +76,12 @@ if TYPE_CHECKING:
     from .files.results import export as export
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
-    from .model.matrices import Arcs as Arcs
-    from .model.network import Network as Network
-    from .model.network import complete as complete
-    from .model.network import random_network as random_network
-    from .model.network import ring as ring
-    from .model.network import torus as torus
+    from .model.systems.arcs import Arcs as Arcs
+    from .model.systems.networks import Network as Network
+    from .model.systems.networks import complete as complete
+    from .model.systems.networks import random_network as random_network
+    from .model.systems.networks import ring as ring
+    from .model.systems.networks import torus as torus
     from .statistics.stores import open_runs as open_runs
     from .statistics.summary import summary as summary
     from .statistics.tails import exceedance as exceedance

@@ -1,14 +1,21 @@
 """The package's own exceptions, and the checks that many arguments share."""
 
 import difflib
+import errno
+import inspect
 import operator
 import os
 import re
 import sys
 import warnings
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on a disk
 _GLUE = ("contextlib", "functools")
 _PASSWORD = re.compile(r"(://[^/:\s]*:)(?!\d*/)\S+(?=@)")  # and not a port
 _SECRET_IN_QUERY = re.compile(r"([?&;][\w.-]*(?:token|sig|key|secret|pass|credential)[\w.-]*=)[^&\s]+", re.I)
@@ -34,6 +41,10 @@ class CircuitError(ValueError):
     def __init__(self, message: str, circuit: list[int] | None = None) -> None:
         super().__init__(message)
         self.circuit = circuit or []
+
+
+class UnknownOption(TypeError, ValueError):
+    """A keyword that a function does not take."""
 
 
 def printable(text: object) -> str:
@@ -74,6 +85,26 @@ def one_of(kind: str, name: object, known: Collection[str]) -> str:
     near = difflib.get_close_matches(str(name).lower(), list(known), n=1)
     hint = f"did you mean {near[0]!r}? The" if near else "the"
     raise ValueError(f"unknown {kind} {name!r}; {hint} choices are {', '.join(known)}")
+
+
+def spelt(
+    function: Callable[_Parameters, _Result], names: Sequence[str] = ()
+) -> Callable[_Parameters, _Result]:
+    """Refuses a keyword that is not among `names`, or else the function's own, with a hint."""
+    known = names or list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def call(*values: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
+        try:
+            for name in named:
+                if name in ("cells", "neighbors", "neighbours") and "neighbours" not in known:
+                    raise ValueError(f"{name} belongs to the network, as in ring(cells=10, neighbours=5)")
+                one_of("option", name, known)
+        except ValueError as error:
+            raise UnknownOption(error) from None
+        return function(*values, **named)
+
+    return call
 
 
 def memory_bytes() -> int:

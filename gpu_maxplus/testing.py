@@ -17,12 +17,13 @@ from .ensemble.api import member_matrices
 from .errors import BackendError, whole
 from .model.describe import describe
 from .model.experiment import Experiment
-from .model.network import Network
-from .model.options import Model
+from .model.experiment.modes import Clocked
+from .model.options.declarations import Model
+from .model.options.signatures import declared
 from .model.placement import placed
-from .model.signatures import declared
 from .model.stacks import describe_stack
 from .model.study import Study
+from .model.systems.networks import Network
 from .statistics.members import MISFIT, confirmed, held, run_again, sample_rows, study_of
 from .statistics.runs import along_members, as_runs, each_point, sweep_axes
 from .typing import Runs, System
@@ -147,7 +148,7 @@ def assert_reproducible(runs: Runs, backend: str | None = None, sample: int = 10
 
 def _reshaped(runs: xr.Dataset, study: Study) -> bool:
     """Whether there are signs of a `concat`, or the members' numbers are missing."""
-    foreign = {*runs.coords, *sweep_axes(runs)} - {*study.axes, "member"}
+    foreign = {*runs.coords, *sweep_axes(runs)} - {*study.coordinates, "member"}
     if "member" not in runs.dims:
         return bool(foreign)
     numbered = "member" in runs.coords and runs.get_index("member").is_unique
@@ -169,9 +170,9 @@ def _assert_same(
         values = " but ".join(f"{columns[name][row]} in {side}" for side, columns in results.items())
         message = f"member {members[row]} of {title} differs: {name} is {values}"
         if (
-            experiment.clock is None
-            and experiment.network.tokens is None
-            and experiment.network.cells <= 2000
+            not isinstance(experiment.timing, Clocked)
+            and experiment.graph.is_matrix
+            and experiment.graph.cells <= 2000
         ):
             matrix = np.array2string(
                 member_matrices(experiment, int(members[row]), 1)[0], 160, threshold=2500

@@ -10,8 +10,9 @@ import gpu_maxplus as gm
 from gpu_maxplus.backends import programs
 from gpu_maxplus.model import measures
 from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.network import from_arcs, wiring_of
 from gpu_maxplus.model.stacks import describe_stack
+from gpu_maxplus.model.systems.graph import EventGraph
+from gpu_maxplus.model.systems.networks import graph_of
 
 EVERY_TIMING = measures.TIMING
 rng = np.random.default_rng(0)
@@ -26,12 +27,12 @@ def holed(members, cells, density, low=-9, high=9, seed=0):
 
 def network(cells, *arcs):
     """From pairs of arrays (sources, targets), taken round the ring of cells."""
-    return from_arcs(cells, *(np.concatenate(ends) % cells for ends in zip(*arcs)))
+    return gm.Network(EventGraph.of_arcs(cells, *(np.concatenate(ends) % cells for ends in zip(*arcs))))
 
 
 def shuffled(ordered):
     numbers = np.random.default_rng(0).permutation(ordered.cells)
-    return network(ordered.cells, (numbers[wiring_of(ordered).sources], numbers[wiring_of(ordered).targets]))
+    return network(ordered.cells, (numbers[graph_of(ordered).sources], numbers[graph_of(ordered).targets]))
 
 
 def _thin(*hops):
@@ -241,9 +242,9 @@ def criticality(name, members, backend):
 def program(name, team=False, counting=False):
     """The first kernel that a model launches."""
     e = experiment(name).counting if counting else experiment(name)
-    if e.rule:
+    if e.automaton:
         return programs.automaton(e, team)
     if e.redraw:
-        return (programs.lyapunov if e.network.tokens is None else programs.events)(e, team)
+        return (programs.lyapunov if e.graph.is_matrix else programs.events)(e, team)
     passes = programs.plans(e)[0].passes
     return (passes[0][0] if passes else programs.general)(e, team)

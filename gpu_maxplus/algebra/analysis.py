@@ -17,11 +17,14 @@ from cpu_reference.graph import Digraph, Systems, finite
 
 from .. import backends
 from ..errors import RangeError, warn, whole
-from ..model.matrices import Weighted, as_arcs, weighted
+from ..model.exact_system import ExactSystem
+from ..model.experiment.bounds import room, steps_in_range
 from ..model.placement import placed
-from ..model.ranges import as_start, steps_in_range
-from ..model.rounding import warn_of_broken_ties
-from ..model.ticks import Ticks, as_resolution, largest
+from ..model.systems.arcs import as_arcs
+from ..model.ticks.exact import as_resolution, largest
+from ..model.ticks.rounding import warn_of_broken_ties
+from ..model.ticks.start import Start, as_start
+from ..model.ticks.steps import Precision
 from ..typing import Array, Matrix, Number, System, Whole
 from . import spectrum
 from .display import as_html, as_text, listed, show
@@ -71,34 +74,35 @@ def analyse(
     >>> s.cycletime, s.cyclicity, s.transient, s.period
     (Fraction(9, 2), 2, 1, 2)
     """
-    graph = weighted(as_arcs(system, tokens, weight), resolution)
-    if x0 is not None and graph.graph.tokens is not None:
+    exact = ExactSystem.of(as_arcs(system, tokens, weight), resolution)
+    if x0 is not None and not exact.graph.is_matrix:
         raise ValueError(
             "x0 is for the transient, which is not defined where arcs carry tokens; leave it out"
         )
-    start = as_start(x0, graph.graph.nodes, as_resolution(resolution))
-    return Analysis(graph, start, whole("max_steps", max_steps, 16, 2**40), backend)
+    start = as_start(x0, exact.graph.cells, Precision(room(exact.graph), as_resolution(resolution)))
+    return Analysis(exact, start, whole("max_steps", max_steps, 16, 2**40), backend)
 
 
 class Analysis:
     """What `analyse` returns. Cells are numbered from 0; `names` holds their names, if they have any."""
 
-    def __init__(self, system: Weighted, start: Ticks, max_steps: int, backend: str) -> None:
-        self._system, self._graph, self._start, self._max_steps = system, system.graph, start, max_steps
+    def __init__(self, system: ExactSystem, start: Start, max_steps: int, backend: str) -> None:
+        self._system, self._graph, self._start, self._max_steps = system, system.digraph, start, max_steps
         self._backend = backends.for_one_graph(backend)
-        self._means = self._backend.means(system.graph)
-        self.cells: int = system.graph.nodes
-        self.names: tuple[Hashable, ...] | None = system.names
-        self.resolution: float = system.resolution
+        self._means = self._backend.means(self._graph)
+        self._scale = system.weights.scale
+        self.cells: int = system.graph.cells
+        self.names: tuple[Hashable, ...] | None = system.graph.names
+        self.resolution: float = float(system.weights.resolution or 1 / self._scale)
 
     def _need_matrix(self, what: str) -> None:
-        if self._graph.tokens is not None:
+        if not self._system.graph.is_matrix:
             raise ValueError(
                 f"{what} is not defined where arcs carry tokens; see timetable and slack, or use orbit"
             )
 
     def _mean(self, cell: int) -> Fraction | float:
-        return self._system.fraction(self._means.num[cell], self._means.den[cell])
+        return self._system.mean(self._means.num[cell], self._means.den[cell])
 
     @cached_property
     def _slowest(self) -> int:
@@ -166,7 +170,7 @@ class Analysis:
         if not den:
             raise ValueError("this system has no circuit, so no cycletime and no timetable; close a loop")
         graph = spectrum.normalised(self._graph, num, den)
-        return graph, spectrum.timetable(graph, self._roots[0]), den * self._system.scale
+        return graph, spectrum.timetable(graph, self._roots[0]), den * self._scale
 
     @cached_property
     def timetable(self) -> np.ndarray:
@@ -188,7 +192,9 @@ class Analysis:
         )
         spare = (times[graph.targets] - times[graph.sources] - graph.weights) / scale
         ends = {"source": names[graph.sources], "target": names[graph.targets]}
-        table = pd.DataFrame(ends | {"slack": spare, "critical": self._is_critical}, self._system.places)
+        table = pd.DataFrame(
+            ends | {"slack": spare, "critical": self._is_critical}, self._system.graph.arc_numbers
+        )
         return table.sort_index().rename_axis("arc")
 
     @cached_property
@@ -223,7 +229,7 @@ class Analysis:
         if matches[0] == -math.inf:
             return np.where(np.arange(self.cells) == self._unheard[:, None], 0, -np.inf)
         roots = np.array([root for root in self._spectral_roots if self._mean(root) == matches[0]])
-        return spectrum.walks_from(self._means, roots, np.ones_like(roots), self._system.scale)
+        return spectrum.walks_from(self._means, roots, np.ones_like(roots), self._scale)
 
     @cached_property
     def eigenvectors(self) -> np.ndarray:
@@ -234,13 +240,13 @@ class Analysis:
     def generalised_eigenvector(self) -> np.ndarray:
         """v with P ⊗ (v + kχ) = v + (k + 1)χ for all k >= 0."""
         self._need_matrix("the generalised eigenvector")
-        return spectrum.generalised_eigenvector(self._means, self._system.scale)
+        return spectrum.generalised_eigenvector(self._means, self._scale)
 
     @cached_property
     def regime_generators(self) -> np.ndarray:
         """A basis of the eigenspace of P^σ for σλ, a row each. It spans all periodic regimes of cycletime λ."""
         self._need_matrix("a power of the matrix")
-        return spectrum.walks_from(self._means, *self._roots, self._system.scale)
+        return spectrum.walks_from(self._means, *self._roots, self._scale)
 
     def _normalised_ticks(self, copies: int) -> np.ndarray:
         self._need_matrix("the normalised matrix")
@@ -250,7 +256,7 @@ class Analysis:
     @cached_property
     def normalised(self) -> np.ndarray | None:
         """P - λ, dense; None if there is no circuit."""
-        den = int(self._means.den[self._slowest]) * self._system.scale
+        den = int(self._means.den[self._slowest]) * self._scale
         return convert(self._normalised_ticks(3), np.dtype("f8"), False) / den if den else None
 
     @cached_property
@@ -264,8 +270,8 @@ class Analysis:
     @cached_property
     def _from_start(self) -> tuple[Systems, np.ndarray, int]:
         """The system and x0 in one tick, and its scale."""
-        scale = math.lcm(self._system.scale, self._start.scale)
-        weights, x0 = Ticks(self._graph.weights, self._system.scale).at(scale), self._start.at(scale)
+        scale = math.lcm(self._scale, self._start.ticks.scale)
+        weights, x0 = self._system.weights.at(scale), self._start.ticks.at(scale)
         return Systems(self._graph.starts, self._graph.sources, weights[:, None]), x0, scale
 
     def _search(self, max_steps: int) -> regime.Regime | None:
@@ -301,20 +307,21 @@ class Analysis:
         point, period = found.point, found.period
         x = system.orbit(point.x, period - 1)[:, :, 0]
         k = point.k + np.arange(period, dtype=object)[:, None]
-        exact = ((x.astype(object) + point.drift) * period - k * found.gain.astype(object)) / (period * scale)
+        ticks = (x.astype(object) + point.drift) * period - k * found.gain.astype(object)
+        exact = ticks * Fraction(1, period * scale) + self._start.origin
         return np.roll(
             np.where(finite(x), exact.astype(float), -np.inf), (point.k - found.transient) % period, axis=0
         )
 
     def _facts(self) -> dict[str, str]:
-        name = self._system.name
+        name = self._system.graph.name
         kind = "irreducible" if self.irreducible else f"reducible, {len(self.components):,} components"
         facts = {"system": f"{self.cells:,} cells, {len(self._graph.sources):,} arcs, {kind}"}
         facts |= {"rounded": self._system.rounded} if self._system.rounded else {}
         facts["cycletime"] = show(self.cycletime)
         if not self.irreducible:
             facts |= {"cycletimes": listed(self.cycletimes), "eigenvalues": listed(self.eigenvalues)}
-        matrix = self._graph.tokens is None
+        matrix = self._system.graph.is_matrix
         facts |= {"cyclicity": str(self.cyclicity)} if matrix else {}
         facts["critical nodes"] = listed([name(cell) for cell in self.critical_nodes])
         facts["critical arcs"] = listed([f"{name(j)} → {name(i)}" for j, i in self.critical_arcs])
@@ -331,7 +338,7 @@ class Analysis:
         return as_html(self._facts())
 
 
-def system_of(analysis: Analysis) -> Weighted:
+def system_of(analysis: Analysis) -> ExactSystem:
     """For pictures."""
     return analysis._system
 

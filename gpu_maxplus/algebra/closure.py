@@ -7,10 +7,10 @@ import numpy as np
 from cpu_reference import semiring
 
 from ..errors import CircuitError, RangeError
-from ..model import floats
 from ..model.placement import DeviceArray, cast, like, on_host
-from ..model.rounding import blaming
-from ..model.ticks import check_range
+from ..model.ticks import floats
+from ..model.ticks.exact import check_range
+from ..model.ticks.rounding import blaming
 from .operands import Scaled, check_square, convert, narrowed, negated, reach
 from .products import Multiplier, product
 from .ratios import cycle_ratio

@@ -7,11 +7,11 @@ import numpy as np
 from cpu_reference.semiring import epsilon
 
 from ..errors import RangeError
-from ..model import floats
-from ..model.matrices import Arcs, as_arcs
-from ..model.network import Network, is_sparse
 from ..model.placement import DeviceArray, cast, like, on_device, unflushed
-from ..model.ticks import as_array
+from ..model.systems.arcs import Arcs, as_arcs
+from ..model.systems.networks import Network, is_sparse
+from ..model.ticks import floats
+from ..model.ticks.exact import as_array
 from ..typing import Graph, System
 
 

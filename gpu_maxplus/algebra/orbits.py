@@ -10,15 +10,14 @@ from cpu_reference import cycles, events, regime
 from cpu_reference.graph import EPS, finite
 
 from ..errors import check_memory
-from ..model.experiment import Batch
-from ..model.matrices import Arcs, weighted
-from ..model.network import Network
-from ..model.options import Single
+from ..model.experiment.batch import Batch
+from ..model.experiment.bounds import room, steps_in_range
+from ..model.options.declarations import Single
+from ..model.options.signatures import declared
 from ..model.placement import placed
-from ..model.ranges import steps_in_range
-from ..model.signatures import declared
 from ..model.single import single
-from ..model.ticks import check_range, largest, to_floats
+from ..model.systems.networks import Network
+from ..model.ticks.exact import check_range, largest
 from ..typing import System, Whole
 
 MAX_STEPS = 1_000_000
@@ -52,24 +51,22 @@ def orbit(
     [[0.0, 0.0], [7.0, 4.0], [11.0, 9.0], [16.0, 13.0]]
     """
     batch, steps = single(system, steps, options)
-    x, scale = update_ticks(batch, steps), batch.experiment.scale
+    x, e = update_ticks(batch, steps), batch.experiment
     if not moving_frame:
-        return to_floats(x, scale)
+        return e.times(x)
     num, den = _cycletimes(batch)
-    check_range(int(den.max()) * 2 * largest(x), 2**62, scale)
-    shifted = (np.where(finite(x), x, 0) * den - np.arange(steps + 1)[:, None] * num) / (den * scale)
-    return np.where(finite(x), shifted, -np.inf)
+    check_range(int(den.max()) * 2 * largest(x), 2**62, e.scale)
+    shifted = (np.where(finite(x), x, 0) * den - np.arange(steps + 1)[:, None] * num) / (den * e.scale)
+    return np.where(finite(x), shifted + float(e.origin), -np.inf)
 
 
 def update_ticks(batch: Batch, steps: int) -> np.ndarray:
-    if (network := batch.experiment.network).tokens is not None:
-        if network.token_scale > 1:
+    if not (graph := batch.experiment.graph).is_matrix:
+        if graph.token_scale > 1:
             raise ValueError("an orbit needs whole numbers of tokens, and these transit times have decimals")
-        check_memory(
-            "the times that tokens carry", 8 * events.lags(network.tokens) * network.cells, "use fewer"
-        )
+        check_memory("the times that tokens carry", 8 * graph.lags * graph.cells, "use fewer")
         return np.array([x(0)[:, 0].copy() for x in events.states(batch.systems, batch.experiment.x0, steps)])
-    x = np.empty((steps + 1, batch.experiment.network.cells, 1), dtype=np.int64)
+    x = np.empty((steps + 1, batch.experiment.graph.cells, 1), dtype=np.int64)
     x[0, :, 0] = batch.experiment.x0
     for k in range(steps):
         after = batch.systems(k).step(x[k])
@@ -83,10 +80,8 @@ def _cycletimes(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     if e.redraw:
         raise ValueError("a moving frame needs fixed delays; subtract k times lyapunov's estimate instead")
     if e.ranks is None:
-        graph = systems.side_by_side()
-        means = cycles.howard(
-            weighted(Arcs(graph.nodes, graph.sources, graph.targets, graph.weights, graph.tokens)).graph
-        )
+        check_range(largest(systems.weights), room(e.graph), e.scale)
+        means = cycles.howard(systems.side_by_side())
         num, den = means.num[means.pacemaker], means.den[means.pacemaker]
         return np.where(den > 0, num, 0), np.maximum(den, 1)
     most = steps_in_range(MAX_STEPS, e.heaviest, e.scale)

@@ -10,8 +10,9 @@ import numpy as np
 from cpu_reference import paths
 
 from .. import backends
-from ..model.matrices import as_arcs, route, weighted
+from ..model.exact_system import ExactSystem
 from ..model.placement import placed
+from ..model.systems.arcs import as_arcs
 from ..typing import Matrix, Number, System
 
 
@@ -62,15 +63,18 @@ def cycle_ratio(
     Fraction(9, 1)
     """
     arcs = as_arcs(system, tokens, weight)
-    ticks = weighted(arcs.only(arcs.weights != np.inf) if minimum else arcs, resolution)
-    sign = -1 if minimum else 1
-    graph = replace(ticks.graph, weights=sign * ticks.graph.weights)
+    if minimum and (closed := arcs.weights == np.inf).any():
+        arcs = replace(arcs, weights=np.where(closed, -np.inf, arcs.weights))
+    exact, sign = ExactSystem.of(arcs, resolution), -1 if minimum else 1
+    graph = exact.graph.digraph(sign * exact.weights.values)
     means = backends.for_one_graph(backend).means(graph)
     if not means.den.any():
-        return CycleRatio(-sign * np.inf, [], Fraction(0), 0, "none", ticks.rounded)
-    critical = graph.only(means.critical & (means.rank[graph.targets] == means.rank.max()))
+        return CycleRatio(-sign * np.inf, [], Fraction(0), 0, "none", exact.rounded)
+    tied = np.flatnonzero(means.critical & (means.rank[graph.targets] == means.rank.max()))
+    # Of circuits with the same ratio, the one that the user listed first is named.
+    critical = graph.only(tied[np.lexsort((exact.graph.arc_numbers[tied], graph.targets[tied]))])
     cells = critical.sources[circuit := paths.first_circuit(critical)].tolist()
-    total = Fraction(sign * int(critical.weights[circuit].sum()), ticks.scale)
-    count = Fraction(int(critical.lengths[circuit].sum()), ticks.token_scale)
+    total = Fraction(sign * int(critical.weights[circuit].sum()), exact.weights.scale)
+    count = Fraction(int(critical.tokens[circuit].sum()), exact.graph.token_scale)
     held = int(count) if count.denominator == 1 else count
-    return CycleRatio(total / count, cells, total, held, route(cells, ticks.names), ticks.rounded)
+    return CycleRatio(total / count, cells, total, held, exact.graph.route(cells), exact.rounded)

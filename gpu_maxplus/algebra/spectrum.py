@@ -7,7 +7,7 @@ import numpy as np
 
 from cpu_reference import paths
 from cpu_reference.cycles import Means, longest_walks
-from cpu_reference.graph import Digraph, finite
+from cpu_reference.graph import Digraph, finite, one_token
 from cpu_reference.semiring import epsilon
 
 from ..backends.base import Backend
@@ -17,7 +17,7 @@ from .products import product, raised, unit_like
 
 def normalised(graph: Digraph, num: int | np.ndarray, den: int | np.ndarray) -> Digraph:
     """With the mean num / den taken off each weight for each token, in ticks `den` times finer."""
-    return replace(graph, weights=den * graph.weights - num * graph.lengths, tokens=None)
+    return replace(graph, weights=den * graph.weights - num * graph.tokens, tokens=one_token())
 
 
 def dense(graph: Digraph, copies: int = 3) -> np.ndarray:

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
+from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
-from cpu_reference.draws import Integers
 from cpu_reference.graph import finite
 
 from ..algebra.orbits import update_ticks
 from ..errors import check_memory
 from ..model.describe import need_inputs
-from ..model.experiment import Batch
-from ..model.network import Network
-from ..model.options import Single
+from ..model.experiment.batch import Batch
+from ..model.experiment.weights import Drawn
+from ..model.options.declarations import Single
+from ..model.options.signatures import declared
 from ..model.placement import placed
-from ..model.signatures import declared
 from ..model.single import single
+from ..model.systems.networks import Network
 from ..typing import System, Whole
 
 if TYPE_CHECKING:
@@ -57,15 +58,19 @@ def hasse(system: Network | System, steps: Whole = 3, **options: Unpack[Single])
     drawn = isinstance(system, Network)
     xi = 0 if drawn else options.pop("xi", 0)
     batch, steps = single(system, steps, options)
-    e, network = batch.experiment, batch.experiment.network
-    if network.tokens is not None:
+    e, network = batch.experiment, batch.experiment.graph
+    if not network.is_matrix:
         raise ValueError("a Hasse diagram is not defined where arcs carry tokens; use orbit")
     need_inputs(network, "a Hasse diagram")
     check_memory("the Hasse diagram", 500 * steps * (network.arcs + 3 * network.cells), "lower steps")
     if drawn:  # ξ has a stream of its own, so the same member with τ = 0 shows it
-        alone = Batch(replace(e, tau=Integers(0), tau_self=None, fixed=e.fixed_xi), batch.source)
+        alone = Batch(replace(e, weights=Drawn(e.drawn.xi, fixed=e.drawn.fixed_xi)), batch.source.members)
     else:
-        alone, _ = single(Network(network), steps, {"xi": xi, "tau": 0})
+        alone, _ = single(
+            Network(replace(network, weighted=False)),
+            steps,
+            {"xi": xi, "tau": 0, "resolution": options.get("resolution")},
+        )
     processing = [
         alone.systems(k).weights[network.starts[:-1], 0] / alone.experiment.scale for k in range(steps)
     ]
@@ -86,8 +91,8 @@ class HasseDiagram:
             raise ValueError(
                 "some cell never updates, so its events have no time; give it an input and a finite x0"
             )
-        graph, cells = nx.DiGraph(), range(ticks.shape[1])
-        graph.add_nodes_from((Event("send", i, 0), {"time": float(ticks[0, i] / scale)}) for i in cells)
+        graph, cells, times = nx.DiGraph(), range(ticks.shape[1]), batch.experiment.times(ticks)
+        graph.add_nodes_from((Event("send", i, 0), {"time": float(times[0, i])}) for i in cells)
         self._cause: dict[Event, Event] = {}
         for k, xi in enumerate(processing, start=1):
             systems, lead = batch.systems(k - 1), np.round(xi * scale, 6)
@@ -97,8 +102,10 @@ class HasseDiagram:
                 )
             for i in cells:
                 receive, send = Event("receive", i, k), Event("send", i, k)
-                graph.add_node(receive, time=float((ticks[k, i] - lead[i]) / scale))
-                graph.add_node(send, time=float(ticks[k, i] / scale))
+                graph.add_node(
+                    receive, time=float(batch.experiment.origin + Fraction(ticks[k, i] - lead[i]) / scale)
+                )
+                graph.add_node(send, time=float(times[k, i]))
                 graph.add_edge(receive, send)
                 self._cause[send] = receive
             arrivals = systems.arrivals(ticks[k - 1, :, None])[:, 0]
@@ -116,7 +123,7 @@ class HasseDiagram:
         if graph.number_of_edges() > messages:
             graph.remove_edges_from(graph.edges - nx.transitive_reduction(graph).edges)
         self.graph: nx.DiGraph = graph
-        self.names: tuple[Hashable, ...] | None = batch.experiment.names
+        self.names: tuple[Hashable, ...] | None = batch.experiment.graph.names
         self._rounded = batch.experiment.rounded_note
 
     def _event(self, event: tuple[str, int, int]) -> Event:

@@ -12,13 +12,14 @@ from cpu_reference import automata, patterns
 
 from ..errors import whole
 from ..model import measures
-from ..model.experiment import Batch
-from ..model.network import Network
-from ..model.options import Single
+from ..model.experiment.batch import Batch
+from ..model.experiment.modes import Clocked, Fixed
+from ..model.experiment.weights import ByCycle
+from ..model.options.declarations import Single
+from ..model.options.signatures import declared
 from ..model.placement import placed
-from ..model.signatures import declared
 from ..model.single import check_steps, single
-from ..model.ticks import to_floats
+from ..model.systems.networks import Network
 from ..typing import Array, Number, Rule, State, System, Whole
 
 FURTHEST = 2**24  # updates that `at` may add to a history
@@ -73,14 +74,16 @@ class History:
     def __init__(self, batch: Batch, steps: int) -> None:
         self._batch, self._experiment = batch, batch.experiment
         cycles = steps
-        if self._experiment.clock:  # slow cells read updates of quick ones that come after contour `steps`
+        if isinstance(
+            self._experiment.timing, Clocked
+        ):  # slow cells read updates of quick ones that come after contour `steps`
             cycles, end = steps + 1, batch.schedule(steps + 1)[steps].max()
             while batch.schedule(cycles)[-1].min() < end:
                 cycles = self._longer(cycles, "the cells' rates differ too much for one history; lower steps")
         self._run(cycles)
         self.rounded: str | None = self._experiment.labels.get("rounded")  # what was, and to what
-        self.names: tuple[Hashable, ...] | None = self._experiment.names
-        self.shape: tuple[int, ...] = self._experiment.network.shape  # of a torus, its rows and columns
+        self.names: tuple[Hashable, ...] | None = self._experiment.graph.names
+        self.shape: tuple[int, ...] = self._experiment.graph.shape  # of a torus, its rows and columns
         self.times: np.ndarray = self._times[: steps + 1].copy()
         self.states: np.ndarray = self._states[: steps + 1].copy()
 
@@ -92,16 +95,16 @@ class History:
                 f"update {k + 1} of cell {i} comes before its update {k}, so its state in real time is undefined; "
                 "give the cell a self-loop that is not negative"
             )
-        self._ticks, self._times, self._states = ticks, to_floats(ticks, self._experiment.scale), states
+        self._ticks, self._times, self._states = ticks, self._experiment.times(ticks), states
 
     def _longer(self, cycles: int, otherwise: str) -> int:
         e = self._experiment
         most = (
-            len(e.given)
-            if e.given is not None and e.redraw
-            else min(FURTHEST // e.network.cells, 2**15) + 2 * e.steps
+            len(e.weights.rows)
+            if isinstance(e.weights, ByCycle)
+            else min(FURTHEST // e.graph.cells, 2**15) + 2 * e.window.steps
         )
-        stalled = cycles > 0 and not e.redraw and not e.clock and np.array_equal(*self._ticks[-2:])
+        stalled = cycles > 0 and isinstance(e.timing, Fixed) and np.array_equal(*self._ticks[-2:])
         if cycles >= most or stalled:
             raise ValueError(otherwise)
         return min(cycles + cycles // 2 + 1, most)

@@ -16,10 +16,10 @@ from ..backends.base import compute
 from ..errors import check_memory
 from ..model import measures
 from ..model.describe import describe
-from ..model.network import Network
-from ..model.options import Model
+from ..model.options.declarations import Model
 from ..model.placement import placed
 from ..model.single import as_network, single
+from ..model.systems.networks import Network
 from ..typing import Rule, State, System, Whole
 
 if TYPE_CHECKING:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from cpu_reference.draws import Integers, Table, Varied
-from cpu_reference.events import lags
 
 from ..kernels import Program
 from ..model.experiment import Experiment
@@ -12,9 +11,9 @@ from . import programs
 
 def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
     """Those that are the same in every launch."""
-    net, (samplers, tables) = e.network, _samplers(e, program)
+    net, (samplers, tables) = e.graph, _samplers(e, program)
     sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
-    circuit = e.likely_circuit if sweeps and e.places is not None else np.zeros(0)
+    circuit = e.likely_circuit if sweeps and net.weighted else np.zeros(0)
     stops = net.stops if program.name == "regimes" else np.zeros(1)
     numbers = _numbers(e) | samplers | {"circuit_arcs": len(circuit), "last_stop": int(stops.max())}
     found = {
@@ -23,43 +22,44 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
         "sources": net.sources,
         "ranks": e.ranks,
         "order": net.sweep_order if sweeps or program.name == "events" else None,
-        "tokens": net.tokens,
+        "tokens": net.tokens if program["TOKENS"] else None,
         "circuit": circuit,
-        "fixed": e.fixed,
+        "fixed": e.drawn.fixed,
         "x0": e.x0,
         **tables,
     }
     if program.name == "regimes":
         found["keys"] = (np.random.default_rng(0).integers(2**30, size=net.cells) * 2 + 1) * (stops == 0)
-    if e.rule and program.name == "automaton":
-        state = e.state if isinstance(e.state, np.ndarray) else None
-        found |= {"place": e.rule.place, "offsets": e.rule.offsets, "entries": e.rule.entries, "state": state}
+    if e.automaton and program.name == "automaton":
+        rule, state = e.automaton.rule, e.automaton.state
+        found |= {"place": rule.place, "offsets": rule.offsets, "entries": rule.entries}
+        found["state"] = state if isinstance(state, np.ndarray) else None
     types = {parameter.name: program.dtypes[parameter.type] for parameter in program.parameters(program.name)}
     return {name: None if a is None else np.ascontiguousarray(a, types[name]) for name, a in found.items()}
 
 
 def _numbers(e: Experiment) -> dict[str, int]:
     """For the structure Numbers of kernels/core/model.cuh."""
-    odd_scale = e.rate_scale
+    odd_scale, automaton = e.rate_scale, e.automaton
     for prime in (2, 5):
         while odd_scale % prime == 0:
             odd_scale //= prime
     return {
         "heaviest": e.heaviest,
-        "cells": e.network.cells,
-        "arcs": e.network.arcs,
-        "most_inputs": int(e.network.degrees.max()),
+        "cells": e.graph.cells,
+        "arcs": e.graph.arcs,
+        "most_inputs": int(e.graph.degrees.max()),
         "most_awaited": 1 if e.ranks is None else int(e.ranks.max()),
         "scale": e.rate_scale,
-        "lags": lags(e.network.tokens),
+        "lags": e.graph.lags,
         "history_depth": programs.history_depth(e),
         "odd_scale": odd_scale,
-        "burn_in": e.burn_in,
-        "steps": e.steps,
-        "moment": e.moment or 0,
-        "state_chance": e.state if isinstance(e.state, int) else 0,
-        "rule_chance": e.rule.chance if e.rule else 0,
-        "rule_size": e.rule.size if e.rule else 0,
+        "burn_in": e.window.burn_in,
+        "steps": e.window.steps,
+        "moment": (automaton and automaton.moment) or 0,
+        "state_chance": automaton.state if automaton and isinstance(automaton.state, int) else 0,
+        "rule_chance": automaton.rule.chance if automaton else 0,
+        "rule_size": automaton.rule.size if automaton else 0,
     }
 
 
@@ -70,7 +70,7 @@ def _samplers(e: Experiment, program: Program) -> tuple[dict[str, int], dict[str
         list[Table](),
         np.zeros((0, len(program.fields("Item"))), dtype=np.int64),
     )
-    for name, sampler in {"xi": e.xi, "tau": e.tau, "tau_self": e.tau_self, "factor": e.factor}.items():
+    for name, sampler in programs.samplers(e).items():
         plain = sampler if isinstance(sampler, Integers) else Integers(0)
         span, own = plain.count**plain.per_word, {"lookup": len(tables), "items": len(items), "shift": 0}
         own |= {
@@ -86,6 +86,7 @@ def _samplers(e: Experiment, program: Program) -> tuple[dict[str, int], dict[str
             each = {
                 "which": sampler.which,
                 "gain": sampler.gains,
+                "bias": sampler.biases,
                 "step": sampler.steps,
                 "offset": sampler.offsets,
             }

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cpu_reference import events, pulse
+from cpu_reference import pulse
 from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
@@ -16,6 +16,7 @@ from ..errors import BackendError
 from ..kernels import Argument, Program
 from ..model import measures
 from ..model.experiment import Experiment
+from ..model.experiment.batch import Batch
 from ..model.placement import DeviceArray, on_device
 from . import arguments, products, programs, slices
 from .base import Columns, Numbers, Tally, power_of_two_below
@@ -37,6 +38,7 @@ class Launch(NamedTuple):
     size: int
     budget: int
     columns: dict[str, DeviceArray]
+    cut: Argument = None  # which arcs to leave out
 
 
 class KernelBackend:
@@ -57,7 +59,7 @@ class KernelBackend:
 
     def batch_size(self, experiment: Experiment) -> int:
         device = self.device
-        moved = experiment.member_bytes + (0 if experiment.given is None else 8 * experiment.network.arcs)
+        moved = experiment.member_bytes + (0 if experiment.matrices is None else 8 * experiment.graph.arcs)
         by_work = max(device.batch_work // experiment.work, device.batch_members.start)
         by_memory = min(device.batch_bytes, device.free_bytes() // 16) // moved
         return power_of_two_below(
@@ -97,7 +99,7 @@ class KernelBackend:
 
     def critical(self, experiment: Experiment, members: Numbers) -> np.ndarray:
         e, device = experiment.counting, self.device
-        shape = (e.network.arcs, SHARDS) if e.network.sources is not None else (e.network.cells**2, 1)
+        shape = (e.graph.arcs, SHARDS) if e.graph.sources is not None else (e.graph.cells**2, 1)
         total = np.zeros(shape[0], dtype=np.int64)
 
         def part(start: int, end: int) -> None:
@@ -116,7 +118,7 @@ class KernelBackend:
         return total
 
     def _given(self, e: Experiment, first: int, count: int) -> Argument:
-        return self._upload(None if e.given is None else e.given[first : first + count])
+        return self._upload(None if e.matrices is None else e.matrices[first : first + count])
 
     def _in_batches(self, experiment: Experiment, count: int, part: Callable[[int, int], None]) -> None:
         """When memory runs out, the workers take turns. If that is not enough, batches are halved."""
@@ -151,7 +153,7 @@ class KernelBackend:
             (self._growth if e.redraw else self._solve)(e, work)
 
     def _growth(self, e: Experiment, work: Launch) -> None:
-        device, columns, lags = self.device, work.columns, events.lags(e.network.tokens)
+        device, columns, lags = self.device, work.columns, e.graph.lags
         if not programs.by_marks(e):
             self._launch(e, programs.lyapunov, work)
             if "cycletimes" in columns:
@@ -159,17 +161,15 @@ class KernelBackend:
             return
 
         def marks(some: Launch, cut: np.ndarray) -> np.ndarray:
-            times = device.empty((some.size, 3, lags, e.network.cells), np.int64)
-            some = some._replace(given=device.upload(cut.astype(np.int64)), columns={"times": times})
-            self._launch(e, programs.lyapunov if e.network.tokens is None else programs.events, some)
+            times = device.empty((some.size, 3, lags, e.graph.cells), np.int64)
+            some = some._replace(cut=device.upload(cut.astype(np.int32)), columns={"times": times})
+            self._launch(e, programs.lyapunov if e.graph.is_matrix else programs.events, some)
             return device.download(times)
 
-        for start in range(
-            0, work.size, most := max(HOST_ARCS // (e.network.arcs + lags * e.network.cells), 1)
-        ):
+        for start in range(0, work.size, most := max(HOST_ARCS // (e.graph.arcs + lags * e.graph.cells), 1)):
             some = work._replace(first=work.first + start, size=min(most, work.size - start))
             with pulse.part(start, start + some.size, work.size):
-                found = e.batch(some.first + np.arange(some.size)).growth(partial(marks, some))
+                found = Batch(e, some.first + np.arange(some.size)).growth(partial(marks, some))
             for name in found.keys() & columns.keys():
                 columns[name][start : start + some.size] = device.upload(found[name])
 
@@ -198,9 +198,7 @@ class KernelBackend:
         later, found = device.empty((work.size,), np.int32), device.zeros((1,), np.int32)
         # A kernel in registers never pauses, so launches of long orbits must have few of them.
         most = (
-            work.size
-            if work.todo is None
-            else max(device.batch_work // (work.budget * e.network.arcs), 2**12)
+            work.size if work.todo is None else max(device.batch_work // (work.budget * e.graph.arcs), 2**12)
         )
         for start in range(0, work.size, most):
             some = work._replace(
@@ -213,11 +211,17 @@ class KernelBackend:
     def _launch(self, e: Experiment, specialise: Specialise, work: Launch, **more: Argument) -> None:
         device, cycles = self.device, specialise in (programs.automaton, programs.lyapunov, programs.events)
         searches = e.wants("transient", "period") or e.ranks is not None
-        load = Load(work.size, e.network.cells, e.work, (cycles or searches) and e.network.tokens is None)
+        load = Load(work.size, e.graph.cells, e.work, (cycles or searches) and e.graph.is_matrix)
         program = self._program(e, specialise, device.prefers_teams(load))
         if not program["TEAM"] and device.prefers_teams(load, slices.sizes(device, program)["scratch"]):
             program = self._program(e, specialise, True)
-        members = {"given": work.given, "first": work.first, "todo": work.todo, "count": work.size}
+        members = {
+            "given": work.given,
+            "cut": work.cut,
+            "first": work.first,
+            "todo": work.todo,
+            "count": work.size,
+        }
         given = self._arrays(e, program) | members | {"seed": e.seed, "budget": work.budget} | more
         counted = cycles and not e.wants(*measures.ATTRACTOR)
         slices.run(device, program, load, given, work.columns, pulse.beat if counted else pulse.searching)
@@ -256,14 +260,17 @@ class KernelBackend:
             return kinds, values if on_device(rows) else device.download(values)
 
     def means(self, graph: Digraph) -> Means:
-        device, arcs = self.device, len(graph.sources)
+        device, arcs, program = self.device, len(graph.sources), programs.graph(graph)
         with device.in_use():
             shape = {"starts": graph.starts.astype(np.int32), "sources": graph.sources.astype(np.int32)}
-            arrays = shape | {"weights": graph.weights, "tokens": graph.tokens}
+            arrays = shape | {
+                "weights": graph.weights,
+                "tokens": graph.tokens.copy() if program["TOKENS"] else None,
+            }
             given = {name: self._upload(array) for name, array in arrays.items()} | {
                 "cells": graph.nodes,
                 "arcs": arcs,
             }
             results = {name: device.empty((graph.nodes,), np.int64) for name in ("num", "den", "potential")}
-            slices.run(device, programs.graph(graph), Load(1, graph.nodes, arcs, False), given, results)
+            slices.run(device, program, Load(1, graph.nodes, arcs, False), given, results)
             return Means(graph, **{name: device.download(column) for name, column in results.items()})

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.describe import describe
 from ..model.experiment import Experiment
-from ..model.network import random_network, ring
+from ..model.systems.networks import random_network, ring
 
 
 def first_difference(

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_reference.draws import Integers, Sampler, Table, Varied
-from cpu_reference.events import lags
-from cpu_reference.graph import Digraph
+from cpu_reference.graph import Digraph, all_one
 
 from ..kernels import VALUE_TYPES, Program
 from ..model import measures
 from ..model.experiment import Experiment
+from ..model.experiment.modes import Clocked
 
 REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
 UNROLLED_CELLS = 30  # a set of cells is the bits of a lane (kernels/timing/bitsets.cuh)
@@ -42,6 +42,12 @@ def _room(size: int) -> int:
     return -(-size // unit) * unit + 8
 
 
+def samplers(e: Experiment) -> dict[str, Sampler | None]:
+    """By their names in the kernels. In capitals, each name is the setting that tells its kind."""
+    drawn, gaps = e.drawn, e.timing.gaps if isinstance(e.timing, Clocked) else None
+    return {"xi": drawn.xi, "tau": drawn.tau, "tau_self": drawn.tau_self, "own": drawn.own, "gaps": gaps}
+
+
 def _kind(sampler: Sampler | None) -> int:
     if sampler is None:
         return -1
@@ -69,9 +75,9 @@ def _settings(
     e: Experiment, team: bool, *, simd: bool = False, narrow: bool = False, rows: int = 0
 ) -> dict[str, int | list[int]]:
     """`rows` is how many rows of cells the kernel holds beside the weights, if it can unroll."""
-    net, samplers = e.network, (e.xi, e.tau, e.tau_self, e.factor)
+    net, drawn = e.graph, samplers(e)
     words = (net.arcs + rows * net.cells) * (1 if narrow else 2)
-    unrolled = bool(rows) and net.cells <= UNROLLED_CELLS and words <= REGISTERS and net.tokens is None
+    unrolled = bool(rows) and net.cells <= UNROLLED_CELLS and words <= REGISTERS and net.is_matrix
     team = team and not unrolled
     banded = net.ring_slots is not None and net.degree <= WIDEST_BAND and not unrolled
     settings: dict[str, int | list[int]] = {
@@ -81,18 +87,15 @@ def _settings(
         "UNROLLED": unrolled,
         "CELL_ROOM": net.cells if unrolled else _room(net.cells),
         "ARC_ROOM": net.arcs if unrolled else _room(max(net.arcs, 4 * net.cells)),
-        "DEGREE": net.degree if simd or banded or net.sources is None or e.rule else 0,
+        "DEGREE": net.degree if simd or banded or net.sources is None or e.automaton else 0,
         "BAND": net.degree if banded else 0,
         "DRAWN": 0 if net.sources is not None else 1 + net.backbone,
-        "XI": _kind(e.xi),
-        "TAU": _kind(e.tau),
-        "TAU_SELF": _kind(e.tau_self),
-        "FACTOR": _kind(e.factor),
-        "TOKENS": net.tokens is not None,
-        "STEPPED": not simd or any(map(_stepped, samplers)),
-        "WIDE_TABLES": any(map(_wide, samplers)),
-        "FIXED": e.fixed is not None,
-        "GIVEN": e.given is not None,
+        **{name.upper(): _kind(sampler) for name, sampler in drawn.items()},
+        "TOKENS": not net.is_matrix,
+        "STEPPED": not simd or any(map(_stepped, drawn.values())),
+        "WIDE_TABLES": any(map(_wide, drawn.values())),
+        "FIXED": e.drawn.fixed is not None,
+        "GIVEN": e.matrices is not None,
         "RANKED": e.ranks is not None,
         "RANK": int(e.ranks[0])
         if simd and e.ranks is not None and e.ranks.min() == e.ranks.max() <= 8
@@ -105,12 +108,12 @@ def _settings(
 
 
 def _three_ring(e: Experiment) -> bool:
-    return e.network.degree == 3 and e.network.ring_slots is not None
+    return e.graph.degree == 3 and e.graph.ring_slots is not None
 
 
 def plans(e: Experiment, lanes: int = 32) -> list[Plan]:
     """How the timing of fixed delays is found. `general` takes the members that the last pass leaves."""
-    net, searches = e.network, e.wants("transient", "period") or e.ranks is not None
+    net, searches = e.graph, e.wants("transient", "period") or e.ranks is not None
     if e.measures == ("cycletime",) and e.ranks is None and _is_dense(e):
         return [Plan(ALL, [(dense, 1)])]
     if not e.on_lanes:
@@ -134,10 +137,10 @@ def plans(e: Experiment, lanes: int = 32) -> list[Plan]:
 
 def _is_dense(e: Experiment) -> bool:
     """Whether Karp's theorem on the whole matrix is the quickest way."""
-    net = e.network
-    if net.sources is None or (e.given is not None and not e.on_lanes):
+    net = e.graph
+    if net.sources is None or (e.matrices is not None and not e.on_lanes):
         return net.cells <= DENSE_CELLS
-    full = e.given is not None and net.cells <= DENSE_CELLS // 3 and 2 * net.arcs >= net.cells**2
+    full = e.matrices is not None and net.cells <= DENSE_CELLS // 3 and 2 * net.arcs >= net.cells**2
     return full and not ensemble(e)["UNROLLED"]
 
 
@@ -149,7 +152,7 @@ def passes(e: Experiment, lanes: int = 32) -> list[int]:
     """
     if not e.wants("transient", "period") and e.ranks is None:
         return [1]
-    cells = e.network.cells
+    cells = e.graph.cells
     budgets: tuple[int, ...] = (96 + 10 * cells, 1024 + 100 * cells)
     if not e.irreducible or e.ranks is not None:
         budgets = tuple(min((64 + cells // 2) * 4**n, 2**17) for n in range(3))
@@ -160,10 +163,10 @@ def passes(e: Experiment, lanes: int = 32) -> list[int]:
 
 def ensemble(e: Experiment, team: bool = False) -> Program:
     """For the experiments that are `on_lanes`."""
-    net, cells, ring, critical = e.network, e.network.cells, _three_ring(e), e.wants("critical")
+    net, cells, ring, critical = e.graph, e.graph.cells, _three_ring(e), e.wants("critical")
     depth = 2 if e.irreducible and e.wants("transient", "period") else int(e.wants("cyclicity"))
     # The bounds in the kernels' headers
-    reach = 4 * cells * e.heaviest * (1 if ring and not depth and not critical else cells * lags(net.tokens))
+    reach = 4 * cells * e.heaviest * (1 if ring and not depth and not critical else cells * net.lags)
     if depth == 2:
         reach = 4 * (reach + cells * e.latest_start)
     settings = _settings(e, team, simd=True, narrow=reach <= _NARROW, rows=5 * bool(net.degrees.all()))
@@ -174,14 +177,14 @@ def ensemble(e: Experiment, team: bool = False) -> Program:
 
 def hopeful(e: Experiment, team: bool = False) -> Program:
     """A quicker `ensemble` that may leave members unsolved: by short circuits, or in lanes that may be too narrow."""
-    sure, net = ensemble(e, team), e.network
+    sure, net = ensemble(e, team), e.graph
     if sure["UNROLLED"] and not (sure["RING"] or sure["CRITICAL"]):
-        short = net.ring_slots is not None and 1 < net.degree <= net.cells // 2 and e.places is None
+        short = net.ring_slots is not None and 1 < net.degree <= net.cells // 2 and not net.weighted
         return Program.of("ensemble", **dict(sure.settings) | {"SHORT": 1}) if short else sure
     if sure["RING"] or sure["UNROLLED"] or sure["DEPTH"] > 1 or not sure["VALUE"]:
         return sure
-    first_circuit = 0 if e.places is None else len(e.likely_circuit)
-    if max(64, first_circuit) * (e.heaviest + 1) * lags(e.network.tokens) > _NARROW // 4:
+    first_circuit = len(e.likely_circuit) if net.weighted else 0
+    if max(64, first_circuit) * (e.heaviest + 1) * e.graph.lags > _NARROW // 4:
         return sure
     return Program.of("ensemble", **dict(sure.settings) | {"VALUE": 0})
 
@@ -190,13 +193,11 @@ def regimes(e: Experiment, team: bool = False) -> Program:
     budget = passes(e)[-1]
     narrow = 8 * (2 * budget * e.heaviest + e.latest_start) <= _NARROW
     settings = _settings(e, team, simd=True, narrow=narrow)
-    return Program.of(
-        "regimes", **settings, HOLES=bool(e.network.stops.any()), HISTORY_ROOM=_room(budget + 1)
-    )
+    return Program.of("regimes", **settings, HOLES=bool(e.graph.stops.any()), HISTORY_ROOM=_room(budget + 1))
 
 
 def dense(e: Experiment, team: bool = False) -> Program:
-    net, holes = e.network, e.given is not None and not e.irreducible
+    net, holes = e.graph, e.matrices is not None and not e.irreducible
     settings = _settings(e, False, simd=True, narrow=8 * net.cells**2 * e.heaviest <= _NARROW)
     return Program.of("dense", **settings | {"CELL_ROOM": net.cells, "ARC_ROOM": net.cells**2}, HOLES=holes)
 
@@ -211,28 +212,28 @@ def by_marks(e: Experiment) -> bool:
 
 
 def lyapunov(e: Experiment, team: bool = False) -> Program:
-    net, cut = e.network, by_marks(e)
+    net, cut = e.graph, by_marks(e)
     shared, plain = net.sources is not None, e.ranks is None
     # With self-loops and a strongly connected network, no cell falls more than N weights behind another.
     tied = plain and e.irreducible and np.count_nonzero(net.sources == net.targets) == net.cells
-    behind = net.cells + DRIFT_STEPS if tied else e.burn_in + e.steps
+    behind = net.cells + DRIFT_STEPS if tied else e.window.cycles
     narrow = shared and (32 if cut else 2) * ((behind + 1) * e.heaviest + 2 * e.latest_start) <= _NARROW
     settings = _settings(e, team, simd=shared, narrow=narrow, rows=4 * (shared and plain))
     return Program.of("lyapunov", **settings, CUT=cut, DRIFT_STEPS=DRIFT_STEPS)
 
 
 def events(e: Experiment, team: bool = False) -> Program:
-    history = history_depth(e) * e.network.cells
+    history = history_depth(e) * e.graph.cells
     return Program.of("events", **_settings(e, team, simd=True), CUT=1, HISTORY_ROOM=_room(history))
 
 
 def history_depth(e: Experiment) -> int:
-    return 1 << lags(e.network.tokens).bit_length()
+    return 1 << e.graph.lags.bit_length()
 
 
 def automaton(e: Experiment, team: bool = False) -> Program:
-    net, rule, contours = e.network, e.rule, e.burn_in + e.steps + 1
-    assert rule is not None
+    assert e.automaton
+    net, rule, contours = e.graph, e.automaton.rule, e.window.cycles + 1
     one_table = rule.entries is not None and not rule.offsets.any() and rule.size == 2**net.degree
     slots = net.ring_slots
     binary = one_table and slots is not None and np.array_equal(rule.place, 1 << net.degree - 1 - slots)
@@ -240,7 +241,7 @@ def automaton(e: Experiment, team: bool = False) -> Program:
         "automaton",
         **_settings(e, team),
         REDRAW=e.redraw,
-        CLOCK=e.clock or 0,
+        CLOCK=e.timing.clock if isinstance(e.timing, Clocked) else 0,
         RULE_ROOM=_room(rule.size) if rule.entries is None else 0,
         RING_RULE=net.degree if binary and net.degree <= 5 else 0,
         CYCLE_ROOM=_room(max(contours, 256)),
@@ -256,7 +257,7 @@ def graph(digraph: Digraph) -> Program:
     cells = _room(max(digraph.nodes, 1024))
     arcs = _room(max(len(digraph.sources), 4 * (cells - 8)))
     return Program.of(
-        "graph", VALUE=1, TEAM=1, CELL_ROOM=cells, ARC_ROOM=arcs, TOKENS=digraph.tokens is not None
+        "graph", VALUE=1, TEAM=1, CELL_ROOM=cells, ARC_ROOM=arcs, TOKENS=not all_one(digraph.tokens)
     )
 
 

@@ -9,7 +9,10 @@ from cpu_reference import automata, cycles, growth, histogram, patterns, pulse, 
 from cpu_reference.graph import Digraph
 
 from ..model import measures
-from ..model.experiment import Batch, Experiment
+from ..model.experiment import Experiment
+from ..model.experiment.batch import Batch
+from ..model.experiment.modes import Clocked
+from ..model.experiment.weights import ByMember
 from ..model.placement import on_device, on_host
 from .base import Columns, Numbers, Tally, compute, power_of_two_below
 
@@ -26,12 +29,12 @@ class NumpyBackend:
         return "the reference, vectorised over members"
 
     def batch_size(self, experiment: Experiment) -> int:
-        network = experiment.network
-        size = network.arcs + network.cells + (experiment.rule.size // 8 if experiment.rule else 0)
+        graph, automaton = experiment.graph, experiment.automaton
+        size = graph.arcs + graph.cells + (automaton.rule.size // 8 if automaton else 0)
         if experiment.wants("transient", "period"):
             size = -(-size // 4)  # the few members with long transients are best followed together
         if experiment.wants(*_OF_PATTERNS):
-            size = max(size, (experiment.burn_in + experiment.steps) * network.cells // 32)
+            size = max(size, experiment.window.cycles * graph.cells // 32)
         return min(2**13, power_of_two_below(2**17 // size))
 
     def _batches(self, experiment: Experiment, count: int) -> Iterator[slice]:
@@ -40,11 +43,11 @@ class NumpyBackend:
 
     def run(self, experiment: Experiment, first: int, out: Columns) -> None:
         count = len(out["status"])
-        if on_device(experiment.given):
-            experiment, first = replace(experiment, given=on_host(experiment.given[first : first + count])), 0
+        if on_device(experiment.matrices):
+            experiment, first = _on_host(experiment, slice(first, first + count)), 0
         stages = [stage for names, stage in _STAGES.items() if experiment.wants(*names)]
         for rows in self._batches(experiment, count):
-            batch = experiment.batch(np.arange(first + rows.start, first + rows.stop))
+            batch = Batch(experiment, np.arange(first + rows.start, first + rows.stop))
             for place, stage in enumerate(stages):
                 with pulse.part(rows.start, rows.stop, count), pulse.part(place, place + 1, len(stages)):
                     found = stage(batch)
@@ -63,11 +66,11 @@ class NumpyBackend:
                 add(name, (values, counts, first + rows.start + members))
 
     def critical(self, experiment: Experiment, members: Numbers) -> np.ndarray:
-        e, net = replace(experiment.counting, given=on_host(experiment.given)), experiment.network
+        e, net = _on_host(experiment.counting, slice(None)), experiment.graph
         counts = np.zeros(net.arcs if net.sources is not None else net.cells**2, dtype=np.int64)
         for rows in self._batches(e, len(members)):
             with pulse.part(rows.start, rows.stop, len(members)):
-                systems = e.batch(np.asarray(members[rows])).systems()
+                systems = Batch(e, np.asarray(members[rows])).systems()
                 arcs, which = np.nonzero(timing.critical(systems))
             if net.sources is None:
                 arcs = net.targets[arcs] * net.cells + systems.sources[arcs, which]
@@ -85,11 +88,16 @@ class NumpyBackend:
         return cycles.howard(graph)
 
 
+def _on_host(e: Experiment, members: slice) -> Experiment:
+    """With these members' matrices, if it has any, as NumPy's."""
+    return e if e.matrices is None else replace(e, weights=ByMember(on_host(e.matrices[members])))
+
+
 def _timing(batch: Batch) -> Columns:
     e = batch.experiment
     if e.redraw:
         return batch.growth(
-            lambda cut: growth.marks(batch.systems, e.x0, e.burn_in, e.steps, cut if cut.any() else None)
+            lambda cut: growth.marks(batch.systems, e.x0, *e.window, cut if cut.any() else None)
         )
     return timing.measure(batch.systems(), e.x0, e.measures, e.rate_scale, e.max_steps, e.irreducible)
 
@@ -106,21 +114,22 @@ def _attractor(batch: Batch) -> Columns:
 
 
 def _patterns(batch: Batch) -> Columns:
-    e, cycles = batch.experiment, batch.experiment.burn_in + batch.experiment.steps
+    e, cycles = batch.experiment, batch.experiment.window.cycles
+    assert e.automaton
     with pulse.part(0, 0.5):
         history = batch.history(cycles) if e.wants(*measures.REAL_TIME, measures.AT_TIME) else None
-    if history and e.ranks is None and e.clock is None:  # the paper's bijection
+    if history and e.ranks is None and not isinstance(e.timing, Clocked):  # the paper's bijection
         contours = history[1]
     else:
         with pulse.part(0.5 if history else 0, 0.6 if history else 1):
             contours = automata.synchronous(batch.systems(), batch.tables, batch.state, cycles)
-    found = patterns.synchronous(contours, e.burn_in, e.measures)
+    found = patterns.synchronous(contours, e.window.burn_in, e.measures)
     if history and e.wants(*measures.REAL_TIME):
         with pulse.part(0.6, 1):
-            found |= patterns.real_time(*history, contours, e.burn_in, e.measures)
+            found |= patterns.real_time(*history, contours, e.window.burn_in, e.measures)
         found["status"] = _flag(np.isnan(found["density"]), status.NO_WINDOW)
-    if history and e.moment is not None:
-        found[measures.AT_TIME] = density = patterns.density_at(*history, e.moment)
+    if history and e.automaton.moment is not None:
+        found[measures.AT_TIME] = density = patterns.density_at(*history, e.automaton.moment)
         found["status"] = found.get("status", np.uint8(0)) | _flag(np.isnan(density), status.NO_WINDOW)
     return found
 

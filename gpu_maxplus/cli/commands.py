@@ -17,10 +17,11 @@ from ..errors import BackendError, printable
 from ..files import results
 from ..files.studies import read_options, take_reading, with_files
 from ..files.systems import read_weighted
-from ..model.network import Network, of_family
-from ..model.options import NamedNetwork
-from ..model.signatures import chosen
-from ..model.ticks import as_fraction
+from ..model.families import of_family
+from ..model.options.declarations import NamedNetwork
+from ..model.options.signatures import chosen
+from ..model.systems.networks import Network
+from ..model.ticks.exact import as_fraction
 from ..typing import Client, Runs, System
 from . import output
 

@@ -10,7 +10,7 @@ from functools import partial, update_wrapper
 from typing import NoReturn
 
 from .._version import __version__
-from ..model.options import OPTIONS, TYPES, Family, Model, NamedNetwork, Run, Single
+from ..model.options.declarations import OPTIONS, TYPES, Family, Model, NamedNetwork, Run, Single
 
 Parser = argparse.ArgumentParser
 LISTS = "For several, use the command sweep"

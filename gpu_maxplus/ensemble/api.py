@@ -10,14 +10,16 @@ from cpu_reference.graph import EPS
 
 from ..errors import check_memory, whole
 from ..model.experiment import MOST_MEMBERS, Experiment
-from ..model.matrices import Arcs
-from ..model.network import Network
-from ..model.options import OPTIONS, Evaluate, Lyapunov, Model, Run, Simulate, Stack
+from ..model.experiment.batch import Batch
+from ..model.experiment.modes import Clocked
+from ..model.options.declarations import OPTIONS, Evaluate, Lyapunov, Model, Run, Simulate, Stack
+from ..model.options.signatures import chosen, declared
 from ..model.placement import placed
-from ..model.rounding import warn_of_broken_ties
-from ..model.signatures import chosen, declared
 from ..model.stacks import Matrices
-from ..model.ticks import to_floats
+from ..model.systems.arcs import Arcs
+from ..model.systems.networks import Network
+from ..model.ticks.exact import to_floats
+from ..model.ticks.rounding import warn_of_broken_ties
 from ..statistics.members import MISFIT, confirmed, study_of
 from ..statistics.runs import as_runs, sweep_axes
 from ..typing import Array, Delay, Measures, Runs, System, Whole
@@ -155,9 +157,9 @@ def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None)
         if point.sizes[axis] != 1:
             raise ValueError(f"choose one of these runs first, as in runs.isel({axis}=0)")
         point = point.isel({axis: 0})
-    if experiment.clock:
+    if isinstance(experiment.timing, Clocked):
         raise ValueError(f"under scheme={experiment.labels['scheme']!r} no cell waits, so there is no matrix")
-    if experiment.network.tokens is not None and (steps is not None or experiment.redraw):
+    if not experiment.graph.is_matrix and (steps is not None or experiment.redraw):
         raise ValueError(
             "arcs with tokens make no stack of matrices; use orbit with the system, redraw= and member="
         )
@@ -165,25 +167,34 @@ def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None)
         raise ValueError("these delays are redrawn every cycle; pass steps= for a stack of matrices")
     if hasattr(runs, "data_vars") and not confirmed(point, experiment, [number]):
         raise ValueError(MISFIT)
-    if experiment.network.tokens is not None:
+    if not experiment.graph.is_matrix:
         return member_arcs(experiment, number)
     stack = member_matrices(experiment, number, 1 if steps is None else whole("steps", steps, 1))
     return stack[0] if steps is None else stack
 
 
 def member_arcs(e: Experiment, member: int) -> Arcs:
-    """A member of a system with tokens, with its arcs in the user's order."""
-    net, weights = e.network, to_floats(e.batch(np.array([member])).systems().weights[:, 0], e.scale)
-    tokens = net.tokens if net.token_scale == 1 or net.tokens is None else net.tokens / net.token_scale
-    return Arcs(net.cells, net.fixed_sources, net.targets, weights, tokens, e.names).only(e.own_order)
+    """A member of a system with tokens, with its arcs as the user listed them. That includes those of weight ε."""
+    graph, weights = e.graph, to_floats(Batch(e, np.array([member])).systems().weights[:, 0], e.scale)
+    tokens = graph.tokens if graph.token_scale == 1 else graph.tokens / graph.token_scale
+    closed = np.zeros((0, 2), np.int64) if graph.closed is None else graph.closed
+    is_open = np.isin(np.arange(graph.arcs + len(closed)), graph.arc_numbers)
+
+    def listed(values: np.ndarray, of_closed: np.ndarray | float) -> np.ndarray:
+        found = np.empty(len(is_open), values.dtype)
+        found[graph.arc_numbers], found[~is_open] = values, of_closed
+        return found
+
+    ends = listed(graph.fixed_sources, closed[:, 0]), listed(graph.targets, closed[:, 1])
+    return Arcs(graph.cells, *ends, listed(weights, -np.inf), listed(tokens, 1), graph.names)
 
 
 def member_matrices(experiment: Experiment, member: int, steps: int) -> np.ndarray:
-    cells = experiment.network.cells
+    cells = experiment.graph.cells
     check_memory(
         "the dense matrices", 17 * steps * cells**2, "use orbit or automaton with the network and member="
     )
-    batch, stack = experiment.batch(np.array([member])), np.full((steps, cells, cells), EPS)
+    batch, stack = Batch(experiment, np.array([member])), np.full((steps, cells, cells), EPS)
     for k in range(steps):
         systems = batch.systems(k)
         np.maximum.at(stack[k], (systems.targets, systems.sources.ravel()), systems.weights[:, 0])

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cpu_reference import status
-from cpu_reference.draws import Integers, Table, Varied
+from cpu_reference.draws import Integers, Sampler, Table, Varied
 
 from ..errors import warn
 from ..model import measures
 from ..model.experiment import Experiment
+from ..model.experiment.modes import Redrawn
 from ..model.study import Index, Study
-from ..model.weights import DELAYS
+from ..model.systems.arcs import WEIGHTS
 from ..statistics.summary import BLOCK, moments
 
 if TYPE_CHECKING:
@@ -92,11 +93,17 @@ def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
     return count, bits
 
 
+def _samplers(e: Experiment) -> dict[str, Sampler | None]:
+    """By what messages call them."""
+    own = "factor" if "factor" in e.labels else WEIGHTS
+    return {"xi": e.drawn.xi, "tau": e.drawn.tau, "tau_self": e.drawn.tau_self, own: e.drawn.own}
+
+
 def _tables(e: Experiment) -> list[tuple[str, Table, float]]:
     """Each table that is drawn from: its delay's name, and the root mean square of what it is multiplied by."""
     found = []
-    for name in DELAYS:
-        if isinstance(sampler := getattr(e, name), Table):
+    for name, sampler in _samplers(e).items():
+        if isinstance(sampler, Table):
             found.append((name, sampler, 1.0))
         elif isinstance(sampler, Varied):
             squares = np.bincount(sampler.which, (sampler.steps * (sampler.gains / 2**sampler.shift)) ** 2)
@@ -118,15 +125,16 @@ def _unsettled(e: Experiment, seen: _Seen) -> str | None:
     other = "" if e.waits_for_all else ". If this stays, cells have rates of their own: see cycletimes"
     return (
         f"the run has not settled: cells still drift by {drift:.2g} a cycle, and the cycletime may be off by about "
-        f"half of that, beside a standard error of {se:.2g}. Raise burn_in (now {e.burn_in:,}) and steps{other}"
+        f"half of that, beside a standard error of {se:.2g}. Raise burn_in (now {e.window.burn_in:,}) and steps{other}"
     )
 
 
 def _close_rival(e: Experiment, seen: _Seen) -> str | None:
-    if not e.margin or not e.margin > 4 * (se := seen.se):
+    margin = e.timing.margin if isinstance(e.timing, Redrawn) else 0
+    if not margin or not margin > 4 * (se := seen.se):
         return None
     return (
-        f"it is not settled which of the network's components is the slowest, so the cycletime may be {e.margin:.2g} "
+        f"it is not settled which of the network's components is the slowest, so the cycletime may be {margin:.2g} "
         f"higher, beside a standard error of {se:.2g}. Raise steps rather than members"
     )
 
@@ -137,11 +145,11 @@ def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
     ]
     if "rounded" not in e.labels or not steps:
         return None
-    varied = any(isinstance(getattr(e, name), Varied) for name in DELAYS)
+    varied = any(isinstance(sampler, Varied) for sampler in _samplers(e).values())
     if (tick := min(min(steps) / e.scale, e.resolution if varied else np.inf)) > e.resolution:
         return None
     count, _, sd = seen.cycletime
-    spread = sd * e.steps**0.5 if e.redraw else sd  # of one cycle
+    spread = sd * e.window.steps**0.5 if e.redraw else sd  # of one cycle
     if count < 8 or not spread < 3 * tick:
         return None
     return (
@@ -152,10 +160,12 @@ def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
 
 def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
     """Student's interval needs a variance that is set by values which the run sees many times."""
-    draws = seen.members * e.network.cells * (e.steps if e.redraw else 1)
+    draws = seen.members * e.graph.cells * (e.window.steps if e.redraw else 1)
     rarest, shares = 2**32 * min(max(1 / draws, 2**-26), 1e-4), defaultdict[str, float](float)
     total = sum(
-        (s.step * s.count) ** 2 / 12 for s in (e.xi, e.tau) if isinstance(s, Integers) and s.count > 1
+        (s.step * s.count) ** 2 / 12
+        for s in (e.drawn.xi, e.drawn.tau)
+        if isinstance(s, Integers) and s.count > 1
     )
     for name, table, size in _tables(e):
         squares, above = (size * (table.values - table.mean)) ** 2, 2**32 - np.cumsum(table.weights)

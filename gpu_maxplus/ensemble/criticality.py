@@ -13,9 +13,11 @@ import numpy as np
 
 from ..backends.base import Backend, Numbers
 from ..model.experiment import Experiment
-from ..model.options import Run
+from ..model.experiment.modes import Clocked
+from ..model.labels import Orders
+from ..model.options.declarations import Run
+from ..model.options.signatures import chosen
 from ..model.placement import on_host
-from ..model.signatures import chosen
 from ..model.stacks import describe_stack
 from ..model.study import Index, Study
 from ..statistics.members import MISFIT, confirmed, maker, numbers_in, study_of
@@ -71,7 +73,10 @@ def criticality(
         Run, {"backend": backend or "auto", "threads": threads, "progress": progress, "client": client}
     )
     if not (isinstance(runs, str | os.PathLike) or hasattr(runs, "data_vars")):
-        parts = {e: range(len(rows)) for rows, e in describe_stack(on_host(runs), measures="cycletime")}
+        parts = {
+            e: range(len(rows))
+            for rows, e in describe_stack(on_host(Orders().matched(runs)), measures="cycletime")
+        }
         counts = _counts(list(parts), list(parts.values()), how | {"client": None})
         return _table(next(iter(parts)), np.sum(counts, axis=0), sum(map(len, parts.values())))
     runs = as_runs(runs)
@@ -93,18 +98,16 @@ def criticality(
 
 
 def _countable(e: Experiment) -> Experiment:
-    if e.redraw or e.clock or not e.waits_for_all:
-        cause = "redrawn delays" if e.redraw else "a scheme" if e.clock else "wait_for or omega"
+    if (clocked := isinstance(e.timing, Clocked)) or e.redraw or not e.waits_for_all:
+        cause = "redrawn delays" if e.redraw else "a scheme" if clocked else "wait_for or omega"
         raise ValueError(
             f"under {cause} no circuit sets the cycletime, so no arc is critical; simulate the system without"
         )
-    if e.network.sources is None and e.network.cells > MOST_DRAWN_CELLS:
+    if e.graph.sources is None and e.graph.cells > MOST_DRAWN_CELLS:
         raise ValueError(
             f"if members draw their networks, criticality takes at most {MOST_DRAWN_CELLS:,} cells; use one network"
         )
-    return replace(
-        e, measures=("cycletime",), rule=None, state=None, ranks=None, moment=None, steps=0, burn_in=0
-    )
+    return replace(e, measures=("cycletime",), automaton=None, ranks=None)
 
 
 def _count(numbers: Numbers, backend: Backend, experiment: Experiment, first: int, count: int) -> np.ndarray:
@@ -142,13 +145,13 @@ def _counts(experiments: list[Experiment], numbers: list[Numbers], how: Run) -> 
 def _table(e: Experiment, counts: np.ndarray, members: int) -> pd.DataFrame:
     import pandas as pd
 
-    net = e.network
+    net = e.graph
     targets, sources = (
         np.divmod(np.arange(net.cells**2), net.cells) if net.sources is None else (net.targets, net.sources)
     )
-    order = slice(None) if net.sources is None else e.own_order
+    order = slice(None) if net.sources is None else net.own_order
     share = np.broadcast_to(counts / members if members else np.nan, len(sources))[order]
-    names = pd.Index(e.names or range(net.cells), tupleize_cols=False)
+    names = pd.Index(net.names or range(net.cells), tupleize_cols=False)
     ends = {"source": names[sources[order]], "target": names[targets[order]]}
     table = pd.DataFrame(ends | {"share": share, "se": np.sqrt(share * (1 - share) / max(members, 1))})
-    return table.rename_axis("arc")
+    return (table if net.closed is None else table.set_axis(net.arc_numbers[order])).rename_axis("arc")

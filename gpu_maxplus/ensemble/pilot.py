@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.experiment import MOST_MEMBERS, Experiment
+from ..model.experiment.batch import Batch
+from ..model.experiment.modes import Redrawn
 from ..store.repair import Compute
 
 ROUNDS = (64, 256, 1024)  # members so far
@@ -13,14 +15,17 @@ MOST_WORK = 2**37
 
 def paced(e: Experiment, compute: Compute) -> Experiment:
     """With `pace` and `margin`, if the components are the same for all members and their rates are not known."""
-    if not (e.divided and e.wants("cycletime") and e.waits_for_all) or e.network.sources is None:
+    if not (e.divided and e.wants("cycletime") and e.waits_for_all) or e.graph.sources is None:
         return e
-    parts = e.batch(np.zeros(1, dtype=np.int64)).parts
+    assert isinstance(e.timing, Redrawn)
+    parts = Batch(e, np.zeros(1, dtype=np.int64)).parts
     if len(parts.roots) < 2 or not np.isnan(parts.known).any():
         return e
     # With all paces equal, each component shows its own rate.
-    level = np.zeros(e.network.cells, dtype=np.int64)
-    probe = replace(e, pace=level, measures=("cycletime", "cycletimes"), rule=None, state=None)
+    level = np.zeros(e.graph.cells, dtype=np.int64)
+    probe = replace(
+        e, timing=replace(e.timing, pace=level), measures=("cycletime", "cycletimes"), automaton=None
+    )
     rates = np.zeros((0, len(parts.roots)))
     for count in sorted({min(count, max(MOST_WORK // e.work, 16)) for count in ROUNDS}):
         more = compute(probe, MOST_MEMBERS - count, count - len(rates))["cycletimes"][:, parts.roots]
@@ -32,4 +37,4 @@ def paced(e: Experiment, compute: Compute) -> Experiment:
             break
     pace = level.copy()
     pace[parts.roots] = np.unique(means, return_inverse=True)[1]
-    return replace(e, pace=pace, margin=max(float((2 * se - behind).max()), 0))
+    return replace(e, timing=replace(e.timing, pace=pace, margin=max(float((2 * se - behind).max()), 0)))

@@ -15,7 +15,7 @@ from cpu_reference.pulse import Listener
 from ..errors import warn, whole
 from ..model import measures
 from ..model.experiment import MOST_MEMBERS
-from ..model.options import Run
+from ..model.options.declarations import Run
 from ..model.study import Study
 from . import cautions, goals, pilot
 from .progress import Progress

@@ -75,7 +75,7 @@ class Sink:
             "members": self.members,
             **self.study.attributes(),
         }
-        if self.study.experiments[0].given is not None:
+        if self.study.experiments[0].matrices is not None:
             return {name: value for name, value in found.items() if name != "seed"}
         return found | {"description": description.encode(self.study)}
 
@@ -112,7 +112,7 @@ class MemorySink(Sink):
     def _views(self, task: Task) -> Columns:
         rows, cells = (
             slice(task.first, task.first + task.size),
-            slice(self.study.points[task.point].network.cells),
+            slice(self.study.points[task.point].graph.cells),
         )
         views = {name: column[task.point][rows] for name, column in self.columns.items()}
         return {name: view[:, cells] if view.ndim == 2 else view for name, view in views.items()}

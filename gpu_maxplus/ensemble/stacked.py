@@ -9,6 +9,7 @@ import numpy as np
 from ..backends import Choice
 from ..backends.base import Backend, Columns, compute
 from ..model.experiment import Experiment
+from ..model.experiment.weights import ByMember
 from ..model.placement import on_device
 from ..model.stacks import Matrices, Parts
 from ..model.study import Study
@@ -38,21 +39,21 @@ def _evaluate(
         if "rounded" in e.labels and "transient" in found:
             longest = max(longest, int(found["transient"].max()))
     coarsest = max((e for _, e in parts), key=_coarseness)
-    return Found(columns, replace(coarsest, given=np.zeros((0, like.network.arcs), np.int64)), longest)
+    return Found(columns, replace(coarsest, weights=like.weights), longest)
 
 
 class StackSink(MemorySink):
     def __init__(self, matrices: Matrices, choice: Choice) -> None:
-        no_matrix = np.zeros((0, matrices.network.arcs), np.int64)
+        no_matrix = ByMember(np.zeros((0, matrices.graph.arcs), np.int64))
         like = Experiment(
-            matrices.network, matrices.start.values, matrices.measures, matrices.steps, given=no_matrix
+            matrices.graph, no_matrix, matrices.timing, matrices.start.ticks.values, matrices.measures
         )
         super().__init__(Study({}, [replace(like, ranks=matrices.ranks, resolution=0)]))
         self.matrices, self.choice, self.rounded_transient = matrices, choice, 0
 
     def fitted(self, first: int, size: int, batch: int) -> int:
         entries = DEVICE_ENTRIES if on_device(self.matrices.array) else HOST_ENTRIES
-        return min(size, max(entries // self.matrices.network.cells**2, 1))
+        return min(size, max(entries // self.matrices.graph.cells**2, 1))
 
     def job(self, task: Task, local: bool) -> Job:
         parts = None

@@ -14,7 +14,7 @@ from ..errors import StoreError
 from ..model.experiment import Experiment
 from ..model.study import Index, Study
 from ..statistics.histograms import Histogram, stored_histograms
-from ..store import layout, reading, repair, writing
+from ..store import comparing, layout, reading, repair, writing
 from ..store.chunks import Chunks
 from ..store.claim import Claim
 from ..store.layout import Layout
@@ -45,7 +45,9 @@ class Stored(Sink):
             self.location, self.study, self.kept, self.overwrite, members, self.sample
         ) as writer:
             self.writer, self.header, self.layout = writer, writer.header, writer.layout
-            self.study = self.header.study  # the stored tables, not this SciPy's
+            self.study = comparing.with_labels_of(
+                self.study, self.header.study
+            )  # with its tables, not this SciPy's
             self.backends = set(filter(None, self.header.backend.split("+")))
             self._survey()
             try:
@@ -182,7 +184,7 @@ class MemberStore(Stored):
     def dataset(self) -> "xr.Dataset":
         self._save()
         return reading.stored_members(
-            Layout(self.location, replace(self.header)), self.finished, self.members
+            Layout(self.location, replace(self.header)), self.finished, self.members, self.study
         )
 
 
@@ -230,4 +232,4 @@ class HistogramStore(Stored, HistogramSink):
             self.writer.remove_histograms(self.saved)
 
     def attributes(self) -> dict[str, object]:
-        return self.header.public(self.members)
+        return self.header.public(self.members, self.study)

@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from ..errors import whole
-from ..model import delays
+from ..model.delays.reading import label as label_of
 from ..model.describe import describe
 from ..model.experiment import Experiment
+from ..model.families import of_family
 from ..model.labels import Orders
-from ..model.network import Network, of_family, wiring_of
-from ..model.options import OPTIONS, Model, NamedNetwork, Run, Sweep
+from ..model.options.declarations import OPTIONS, Model, NamedNetwork, Run, Sweep
+from ..model.options.signatures import chosen, declared
 from ..model.placement import placed
-from ..model.signatures import chosen, declared
 from ..model.study import Label, Study
+from ..model.systems.networks import Network, graph_of
 from ..typing import Axis, System
 from .runner import run
 
@@ -108,9 +109,11 @@ def _axis(name: str, value: object) -> dict[Label, object] | None:
         labels = [
             key
             if isinstance(key, str)
-            else wiring_of(key).label
+            else graph_of(key).label
             if isinstance(key, Network)
-            else delays.label(key)
+            else str(key)
+            if isinstance(value, dict) and isinstance(key, tuple)
+            else label_of(key)
             for key in keys
         ]
     if len(set(labels)) < len(labels):

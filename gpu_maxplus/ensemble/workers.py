@@ -11,7 +11,7 @@ from .. import backends
 from ..backends.base import Columns, compute
 from ..errors import BackendError, one_of, warn, whole
 from ..model.experiment import Experiment
-from ..model.options import Engine
+from ..model.options.declarations import Engine
 from ..model.study import Index, Study
 from ..store import description
 from ..typing import Client
@@ -129,8 +129,8 @@ class Cluster:
         except KilledWorker as error:
             raise BackendError(
                 f"a task ended {error.allowed_failures + 1} Dask workers in turn, so the cluster gave it up. Most "
-                "often they ran out of memory: see their logs, and give each more memory or fewer threads. With a store, "
-                "the same call resumes"
+                "often they ran out of memory: see their logs, and give each more memory or fewer threads. "
+                "With a store, the same call resumes"
             ) from error
         self.flying.discard(future)
         return result

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.matrices import Arcs, as_arcs
+from ..model.systems.arcs import Arcs, as_arcs
 from .text import FormatError, Reading
 
 

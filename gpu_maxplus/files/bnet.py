@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.matrices import Arcs
-from ..model.network import Network
-from ..model.rules import MOST_INPUTS
+from ..model.automata.rules import MOST_INPUTS
+from ..model.systems.arcs import Arcs
+from ..model.systems.networks import Network
 from ..typing import Path
 from . import kinds
 from .text import FormatError, Line, caution, naming, split_lines, warn_of_twins

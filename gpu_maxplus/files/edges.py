@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from ..model.matrices import Arcs, present
+from ..model.systems.arcs import Arcs, present
 from . import columns
 from .columns import REMEDY, ROLES, Columns
 from .grids import counts_up

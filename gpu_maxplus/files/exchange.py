@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..model.matrices import Arcs, present, warn_of_zeros
-from ..model.network import MOST_ARCS
-from ..model.wiring import MOST_CELLS
+from ..model.systems.arcs import Arcs, present, warn_of_zeros
+from ..model.systems.graph import MOST_CELLS
+from ..model.systems.networks import MOST_ARCS
 from .text import Field, FormatError, Line, Reading, caution, count, numbers, transit_times
 
 MOST_ISOLATED = 10**6  # nodes that a header may claim beyond those that its arcs could touch

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from xml.etree.ElementTree import ParseError
 
-from ..model.matrices import Arcs, warn_of_zeros
+from ..model.systems.arcs import Arcs, warn_of_zeros
 from . import columns
 from .edges import read_headed
 from .grids import read_grid, read_square

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.matrices import Arcs, present
+from ..model.systems.arcs import Arcs, present
 from .tables import Row, Table
 from .text import Field, FormatError, Reading, caution, is_value, numbers
 

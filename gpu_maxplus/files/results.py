@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import csv
 import json
 import os
 import pathlib
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import check_memory
+from ..errors import NO_ROOM, printable
+from ..model.labels import distinct_texts
+from ..model.study import CELL_NAME
 from ..statistics.members import study_of
 from ..statistics.runs import along_members, as_runs, each_point, summarised
 from ..statistics.summary import histogram_of
 from ..typing import Path, Runs
+from . import netcdf
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,20 +70,76 @@ def export(results: Runs | pd.DataFrame, path: Path, *, overwrite: bool = False)
     """
     target = checked(path, overwrite)
     results, kind = results if hasattr(results, "iloc") else as_runs(results), target.suffix.lower()
-    with tempfile.TemporaryDirectory(dir=target.parent) as folder:  # so that a file is whole, or not there
-        draft = pathlib.Path(folder, target.name)
-        {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}[kind](results, draft)
-        draft.replace(target)
+    try:
+        with tempfile.TemporaryDirectory(
+            dir=target.parent
+        ) as folder:  # so that a file is whole, or not there
+            draft = pathlib.Path(folder, target.name)
+            {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}[kind](results, draft)
+            draft.replace(target)
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        reason = os.strerror(error.errno)
+        raise OSError(
+            error.errno, f"no room to write {printable(path)} ({reason}); make room, or write elsewhere"
+        ) from None
+
+
+def _plain(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """With its index as columns. A column of several types, as cells' names can be, becomes text."""
+    table = table.to_frame().T if table.ndim == 1 else table
+    table = table.reset_index(drop=table.index.names == [None], allow_duplicates=True).infer_objects()
+    mixed = [place for place, dtype in enumerate(table.dtypes) if dtype == np.dtype(object)]
+    values = list(
+        dict.fromkeys(value for place in mixed for value in table.iloc[:, place].dropna().map(_hashable))
+    )
+    texts = dict(zip(values, distinct_texts(values)))
+    for place in mixed:
+        table.isetitem(place, table.iloc[:, place].map(lambda value: texts.get(_hashable(value))))
+    return table if table.columns.is_unique else table.set_axis(distinct_texts(list(table)), axis=1)
+
+
+def _hashable(value: object) -> Hashable:
+    return value if isinstance(value, Hashable) else str(value)
+
+
+def _with_cell_names(runs: xr.Dataset) -> xr.Dataset:
+    """xarray reads a store of format 1 or 2 without them. Then the description has them, unless cells were selected."""
+    if "cell" not in runs.dims or CELL_NAME in runs.coords:
+        return runs
+    if "description" in runs.attrs and "cell" not in runs.coords:
+        study = study_of(runs)
+        named = study.dataset({}, 0, {}).get(CELL_NAME)
+        if named is not None and study.most_cells == runs.sizes["cell"]:
+            return runs.assign_coords({CELL_NAME: named.sel({axis: runs[axis] for axis in named.dims[:-1]})})
+    return runs.assign_coords({CELL_NAME: runs["cell"].variable})
+
+
+def _by_name(variable: xr.DataArray, names: list[Hashable]) -> Iterator[np.ndarray]:
+    """For each name, the members' values of the cell that has it. They are NaN where no cell has."""
+    values = variable.transpose("member", "cell").values
+    own = np.atleast_2d(
+        variable[CELL_NAME].transpose(..., "cell").values
+    )  # after a concat, a row for each member
+    places = {name: place for place, name in enumerate(names)}
+    columns = np.array([[places.get(name, -1) for name in row] for row in own.tolist()], np.int64)
+    table = np.full((len(values), len(names) + 1), np.nan, np.result_type(values, np.float32))
+    np.put_along_axis(table, columns, values, axis=1)
+    return iter(table.T[:-1])
 
 
 def _tables(results: xr.Dataset | pd.DataFrame) -> Iterator[pd.DataFrame]:
     import pandas as pd
 
     if hasattr(results, "iloc"):
-        table = results.to_frame().T if results.ndim == 1 else results
-        yield table.reset_index(drop=table.index.names == [None])
+        yield _plain(results)
         return
-    names = study_of(results).experiments[0].names if "description" in results.attrs else None
+    results = _with_cell_names(results)
+    names = (
+        results[CELL_NAME].transpose(..., "cell").values.ravel().tolist() if "cell" in results.dims else []
+    )
+    names = [name for name in dict.fromkeys(names) if name != ""]  # which pads a point that has fewer cells
     for labels, point in each_point(results):
         if "member" not in (point := along_members(point)).dims:
             for measure in summarised(point):
@@ -89,19 +149,16 @@ def _tables(results: xr.Dataset | pd.DataFrame) -> Iterator[pd.DataFrame]:
                     counts > 0
                 ]
             continue
-        cells = point.sizes.get("cell", 0)
-        for first in range(0, max(point.sizes["member"], 1), size := max(BLOCK // (8 + cells), 1)):
+        for first in range(0, max(point.sizes["member"], 1), size := max(BLOCK // (8 + len(names)), 1)):
             block = point.isel(member=slice(first, first + size))
             columns: dict[str, object] = labels | {"member": point.get_index("member")[first : first + size]}
             for name, variable in block.data_vars.items():
                 if variable.dims == ("member",):
                     columns[name] = variable.values
                 elif {*variable.dims} == {"member", "cell"}:
-                    each = zip(
-                        names if names and len(names) == cells else range(cells),
-                        variable.transpose("cell", ...).values,
-                    )
-                    columns |= {f"{name}[{cell}]": values for cell, values in each}
+                    columns |= {
+                        f"{name}[{cell}]": values for cell, values in zip(names, _by_name(variable, names))
+                    }
             yield pd.DataFrame(columns)
 
 
@@ -112,10 +169,16 @@ def _as_text(value: object) -> object:
 def _write_csv(results: xr.Dataset | pd.DataFrame, path: pathlib.Path) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:  # the mark tells Excel the encoding
         for place, table in enumerate(_tables(results)):
+            texts = list(map(str, table))
             for name in table.select_dtypes(exclude=["number", "bool"]):
-                table[name] = table[name].map({value: _as_text(value) for value in table[name].unique()})
+                table[name] = table[name].map(
+                    safe := {value: _as_text(value) for value in table[name].unique()}
+                )
+                texts += map(str, safe)
             heads = [name if re.fullmatch(r"[\d.]+%", str(name)) else _as_text(str(name)) for name in table]
-            table.to_csv(file, header=heads if not place else False, index=False)
+            # Left to itself, the csv module would not quote a carriage return.
+            quoting = csv.QUOTE_NONNUMERIC if any("\r" in text for text in texts) else csv.QUOTE_MINIMAL
+            table.to_csv(file, header=heads if not place else False, index=False, quoting=quoting)
 
 
 def _write_parquet(results: xr.Dataset | pd.DataFrame, path: pathlib.Path) -> None:
@@ -133,6 +196,7 @@ def _write_parquet(results: xr.Dataset | pd.DataFrame, path: pathlib.Path) -> No
 
 
 def _write_netcdf(results: xr.Dataset | pd.DataFrame, path: pathlib.Path) -> None:
-    runs = next(_tables(results)).rename_axis("row").to_xarray() if hasattr(results, "iloc") else results
-    check_memory("a netCDF file's values", runs.nbytes, "write .parquet, or keep the store")
-    runs.to_netcdf(path, engine="h5netcdf")
+    if hasattr(results, "iloc"):
+        table = _plain(results)
+        results = table.set_axis(table.columns.to_flat_index(), axis=1).rename_axis("row").to_xarray()
+    netcdf.write(results, path)

@@ -7,8 +7,8 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ..errors import warn
-from ..model.network import FAMILIES
-from ..model.weights import DELAYS
+from ..model.families import FAMILIES
+from ..model.weighing import DELAYS
 from ..typing import Path
 from .measured import read_delays
 from .systems import read, read_weighted

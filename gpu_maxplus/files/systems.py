@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import one_of
-from ..model.matrices import Arcs, warn_of_zeros
-from ..model.network import Network
+from ..model.systems.arcs import Arcs, warn_of_zeros
+from ..model.systems.networks import Network
 from ..typing import Path
 from . import binary, bnet, edges, exchange, graphs, grids, kinds, printed, tables
 from .text import FormatError, Line, Reading, caution, decoded, naming, split_lines

@@ -6,7 +6,7 @@ import shlex
 from itertools import takewhile
 from typing import NamedTuple
 
-from ..model import texts
+from ..model.delays import texts
 from .text import FormatError, Line, is_value
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import one_of, printable, warn
-from ..model import texts
+from ..model.delays import texts
 
 NO_ARC = frozenset({"", ".", "ε", "ϵ", "eps", "epsilon", "-inf", "-infinity", "-∞"})
 INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "+∞"})

@@ -1,6 +1,7 @@
 """pandas objects are matched by their labels, as pandas itself would match them."""
 
 import sys
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,14 @@ def names_of(matrix: Any) -> tuple[Hashable, ...] | None:
     )
 
 
+def distinct_texts(names: Sequence[Hashable]) -> list[str]:
+    """Names that would look alike, such as 1 and "1", get their positions after them."""
+    texts = [str(name).encode(errors="backslashreplace").decode() or "''" for name in names]
+    while len(counts := Counter(texts)) < len(texts):
+        texts = [text if counts[text] == 1 else f"{text} ({place})" for place, text in enumerate(texts)]
+    return texts
+
+
 def _counts(axis: "pd.Index") -> bool:
     """Whether these are the labels that pandas gives when there are none."""
     return type(axis).__name__ == "RangeIndex" and list(axis[:2]) == [0, 1][: len(axis)]
@@ -37,6 +46,14 @@ class Orders:
             return type(value)(map(self.matched, value))
         if _is_pandas(value):
             return self._frame(value)
+        if (
+            hasattr(value, "kwds")
+            and hasattr(value, "dist")
+            and any(map(_is_pandas, (*value.args, *value.kwds.values())))
+        ):  # SciPy's, frozen
+            return value.dist(
+                *map(self.matched, value.args), **{k: self.matched(v) for k, v in value.kwds.items()}
+            )
         if hasattr(value, "is_directed"):
             self._met.append(list(value))
         elif isinstance(getattr(value, "cells", None), int) and hasattr(value, "names"):

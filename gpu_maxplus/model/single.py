@@ -1,25 +1,29 @@
 """One system to follow step by step: a matrix, a matrix for each cycle, or one member on a network."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from cpu_reference.graph import EPS, finite
-
 from ..errors import check_memory, whole
 from ..typing import Graph, Rule, State, System, Whole
-from .delays import is_drawn
-from .describe import as_ranks, describe, over_cycles
-from .experiment import MOST_MEMBERS, Batch, Experiment
-from .matrices import as_arcs, on_arcs, stack_blame, stack_network
-from .network import Network, wiring_of
-from .options import Model, Single, Waiting
-from .ranges import as_start, in_units
-from .rounding import quantise
-from .signatures import chosen
-from .ticks import MOST_TICKS, Ticks, as_resolution, check_range
-from .weights import DELAYS
+from .delays.reading import holds_delays
+from .describe import as_ranks, as_seed, experiment_of, over_cycles
+from .experiment import MOST_MEMBERS, Experiment
+from .experiment.batch import Batch
+from .experiment.modes import Redrawn, Window
+from .experiment.weights import ByCycle
+from .options.declarations import Model, Single, Waiting
+from .options.signatures import chosen
+from .stacks import of_rows
+from .systems.arcs import Arcs, as_arcs
+from .systems.entrance import Entered, enter, enter_stack, on_arcs, stack_blame
+from .systems.networks import Network
+from .ticks import numbers
+from .ticks.exact import MOST_TICKS, as_resolution, check_range
+from .ticks.rounding import to_ticks
+from .ticks.start import as_start
+from .ticks.steps import Precision
+from .weighing import DELAYS, weighed
 
 
 def stack_length(system: object) -> int | None:
@@ -49,63 +53,61 @@ def single(
     model = chosen(Model, {**options, "rule": rule, "state": state, "max_steps": 16})
     if rule is not None or model["redraw"]:
         model["steps"], model["burn_in"] = max(count, 1), 0
-    if isinstance(system, Network) or (most is None and _is_drawn(system, model, options)):
+    entered = enter(system, model["tokens"], model["weight"]) if most is None else None
+    if entered and _is_drawn(entered, options):
         model["measures"] = "cycletime" if rule is None else "density"
-        experiment = describe(system, **model)
+        e = experiment_of(entered, model)
     else:
         for name in sorted(
             options.keys() - Waiting.__annotations__ - {"weight", "seed" if rule is not None else ""}
         ):
             raise ValueError(f"{name} needs delays to draw: a Network, or one matrix with factor, xi or tau")
-        experiment = _of_matrices(system, count, model)
-        if rule is not None:
-            if not finite(experiment.given).all():
-                raise ValueError("an automaton needs all matrices of the stack to have the same arcs")
-            experiment = over_cycles(experiment, model)
-    member = whole("member", options.get("member", 0), 0, MOST_MEMBERS - 1)
-    check_steps(experiment, count)
-    return experiment.batch(np.array([member])), count
-
-
-def _is_drawn(system: System, model: Model, options: Single) -> bool:
-    """Whether a weighted system needs more than its matrix."""
-    arcs = as_arcs(system, model["tokens"], model["weight"])
-    return bool(options.keys() & {*DELAYS, "redraw", "tokens"}) or arcs.has_tokens or is_drawn(arcs.weights)
-
-
-def check_steps(experiment: Experiment, steps: int) -> None:
-    check_memory(f"{steps:,} steps", 26 * steps * experiment.network.cells, "lower steps")
-    chain = 1 if experiment.network.tokens is None else experiment.network.cells  # of arcs in one cycle
-    check_range(steps * experiment.heaviest * chain + experiment.latest_start, MOST_TICKS, experiment.scale)
-
-
-def _of_matrices(system: System, steps: int, model: Model) -> Experiment:
-    step, stacked = as_resolution(model["resolution"]), stack_length(system) is not None
-
-    def quantised(name: str, values: np.ndarray, cells: int) -> Ticks:
-        ticks = quantise(name, values, step, MOST_TICKS // max(steps, cells**2))
-        check_range(steps * ticks.largest, MOST_TICKS, ticks.scale)
-        return ticks
-
-    names = None
-    if stacked:
-        network, stack = stack_network(system)
-        with stack_blame(network, values := on_arcs(stack, network)):
-            weights = quantised("the stack", values, network.cells)
-    else:
-        arcs = as_arcs(system, None, model["weight"]).plain()
-        with arcs.blamed():
-            weights = quantised("the matrix", arcs.weights, arcs.cells)
-        kept, names = finite(weights.values), arcs.names
-        arcs = replace(
-            arcs, sources=arcs.sources[kept], targets=arcs.targets[kept], weights=weights.values[kept]
+        e = (
+            _of_matrix(entered.arcs, count, model)
+            if entered and entered.arcs
+            else _of_stack(system, count, model)
         )
-        network, heaviest = wiring_of(arcs.network()), np.full(len(arcs.sources), EPS)
-        keys = arcs.targets.astype(np.int64) * arcs.cells + arcs.sources
-        np.maximum.at(heaviest, np.unique(keys, return_inverse=True)[1], arcs.weights)  # of parallel arcs
-        weights = replace(weights, values=heaviest[None, : network.arcs])
-    start = as_start(model["x0"], network.cells, step, eps=model["rule"] is None)
-    scale, seed = math.lcm(weights.scale, start.scale), whole("seed", model["seed"], 0, 2**64 - 1)
-    e = Experiment(network, start.at(scale), (), 16, seed=seed, given=weights.at(scale), redraw=stacked)
-    e = replace(e, ranks=as_ranks(network, model), names=names)
-    return in_units(e, scale, {"entries": weights.resolution, "x0": start.resolution})
+        e = replace(e, seed=as_seed(model["seed"]), ranks=as_ranks(e.graph, model))
+        if rule is not None:
+            if e.weights.has_holes:
+                raise ValueError("an automaton needs all matrices of the stack to have the same arcs")
+            e = over_cycles(e, model)
+    member = whole("member", options.get("member", 0), 0, MOST_MEMBERS - 1)
+    check_steps(e, count)
+    return Batch(e, np.array([member])), count
+
+
+def _is_drawn(system: Entered, options: Single) -> bool:
+    """Whether it is more than a matrix of numbers."""
+    if system.arcs is None or options.keys() & {*DELAYS, "redraw", "tokens"}:
+        return True
+    return not system.graph.is_matrix or holds_delays(system.arcs.weights)
+
+
+def check_steps(e: Experiment, steps: int) -> None:
+    check_memory(f"{steps:,} steps", 26 * steps * e.graph.cells, "lower steps")
+    chain = 1 if e.graph.is_matrix else e.graph.cells  # of arcs in one cycle
+    check_range(steps * e.heaviest * chain + e.latest_start, MOST_TICKS, e.scale)
+
+
+def _of_matrix(arcs: Arcs, steps: int, model: Model) -> Experiment:
+    """A matrix has one entry for parallel arcs: the heaviest."""
+    order = np.lexsort((arcs.weights, pairs := arcs.targets * arcs.cells + arcs.sources))
+    arcs = arcs.only(order[np.diff(pairs, append=-1) != 0])
+    with arcs.blamed():
+        e = weighed(enter(arcs), model, MOST_TICKS // max(steps, arcs.cells**2), eps=model["rule"] is None)
+        check_range(steps * e.heaviest, MOST_TICKS, e.scale)
+    return e
+
+
+def _of_stack(stack: object, steps: int, model: Model) -> Experiment:
+    """Its matrices make one orbit, so they share one tick."""
+    graph, array = enter_stack(stack)
+    precision = Precision(MOST_TICKS // max(steps, graph.cells**2), as_resolution(model["resolution"]))
+    with stack_blame(graph, values := on_arcs(array, graph)):
+        entries = numbers.read("the stack", values)
+        entries = entries if precision.step else entries.with_fractions()
+        ticks = to_ticks("the stack", entries, precision.step, precision.room)
+        check_range(steps * ticks.largest, MOST_TICKS, ticks.scale)
+    start = as_start(model["x0"], graph.cells, precision, eps=model["rule"] is None)
+    return of_rows(graph, ByCycle, ticks, start, Redrawn(Window(0, steps)))

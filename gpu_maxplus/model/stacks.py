@@ -11,16 +11,23 @@ import numpy as np
 from cpu_reference.graph import finite
 
 from ..typing import Array
-from . import floats, measures
+from . import measures
 from .describe import as_ranks, most_steps
 from .experiment import Experiment
-from .matrices import on_arcs, stack_blame, stack_network
-from .options import Stack
+from .experiment.bounds import room, within_range
+from .experiment.modes import Fixed, Timing
+from .experiment.weights import ByCycle, ByMember
+from .options.declarations import Stack
+from .options.signatures import chosen
 from .placement import DeviceArray, on_host
-from .ranges import as_start, in_units, room, within_range
-from .rounding import digits_in, quantise_rows, some_rows
-from .signatures import chosen
-from .ticks import Ticks, as_resolution
+from .systems.entrance import enter_stack, on_arcs, stack_blame
+from .systems.graph import EventGraph
+from .ticks import floats
+from .ticks.exact import Ticks, as_resolution
+from .ticks.numbers import read_rows, some_rows
+from .ticks.rounding import rows_to_ticks
+from .ticks.start import Start, as_start
+from .ticks.steps import Precision, digits_in
 
 Parts = list[tuple[np.ndarray, Experiment]]  # each experiment comes with the places of its matrices
 Sieve = Callable[[DeviceArray, int], tuple[np.ndarray, DeviceArray] | None]  # as Backend.ticks
@@ -28,80 +35,86 @@ UNUSUAL, ROUNDED, HOLED = -1, 32, 64  # as in kernels/core/ticks.cu
 FEWEST_APART = 2**12  # matrices with no ε that repay the build of a quicker kernel for them alone
 
 
+def of_rows(
+    graph: EventGraph, kind: type[ByMember | ByCycle], rows: Ticks, start: Start, timing: Timing
+) -> Experiment:
+    """The experiment with these matrices and this start, in one tick."""
+    scale = math.lcm(rows.scale, start.ticks.scale)
+    weights = kind(rows.at(scale), rows.range if scale == rows.scale else None)
+    e = Experiment(graph, weights, timing, start.ticks.at(scale), scale=scale, origin=start.origin)
+    return e.rounded({"entries": rows.resolution, "x0": start.ticks.resolution})
+
+
 class Matrices:
     """A stack and its options, checked. Its entries are looked at only when their `parts` are asked for."""
 
     def __init__(self, stack: Array, **options: Unpack[Stack]) -> None:
         model = chosen(Stack, options)
-        self.step, (self.network, self.array) = as_resolution(model["resolution"]), stack_network(stack)
-        self.start, self.ranks = (
-            as_start(model["x0"], self.network.cells, self.step),
-            as_ranks(self.network, model),
-        )
-        ranked = self.ranks is not None
+        self.step = as_resolution(model["resolution"])
+        self.graph, self.array = enter_stack(stack)
+        self.start = as_start(model["x0"], self.graph.cells, Precision(room(self.graph), self.step))
+        self.ranks = as_ranks(self.graph, model)
         self.measures = measures.choose(
-            model["measures"], rule=False, ranked=ranked, redraw=False, clocked=False
+            model["measures"], rule=False, ranked=self.ranks is not None, redraw=False, clocked=False
         )
-        self.steps = most_steps(model["max_steps"], self.network.cells, False)
+        self.timing = Fixed(most_steps(model["max_steps"], self.graph.cells, False))
 
     def parts(self, first: int, count: int, sieve: Sieve | None = None) -> Parts:
         """Places are counted from `first`. With a sieve one may be in two parts, and then the later one holds it."""
-        values, found = on_arcs(self.array[first : first + count], self.network), Parts()
-        with stack_blame(self.network, values, first):
-            for rows, weights in self._in_ticks(values, sieve):
-                scale = math.lcm(weights.scale, self.start.scale)
-                e = Experiment(
-                    self.network,
-                    self.start.at(scale),
-                    self.measures,
-                    self.steps,
-                    given=weights.at(scale),
-                    ranks=self.ranks,
-                    given_range=weights.range if scale == weights.scale else None,
-                )
-                e = in_units(e, scale, {"entries": weights.resolution, "x0": self.start.resolution})
+        values, found = on_arcs(self.array[first : first + count], self.graph), Parts()
+        with stack_blame(self.graph, values, first):
+            for places, rows in self._in_ticks(values, sieve):
+                e = of_rows(self.graph, ByMember, rows, self.start, self.timing)
+                e = replace(e, measures=self.measures, ranks=self.ranks)
                 if self.ranks is not None and not e.on_lanes:
                     raise ValueError(
                         "wait_for and omega need all matrices of the stack to have the same arcs"
                     )
-                found += _by_reach(rows, e)
+                found += _by_reach(places, e)
         return found
 
     def _in_ticks(self, values: DeviceArray, sieve: Sieve | None) -> list[tuple[np.ndarray, Ticks]]:
-        most, sifted = room(self.network), None
+        """The sieve is a kernel that does the usual cases of `_by_definition`, and tells each row's kind."""
+        sifted = None
         if sieve and values.dtype.kind == "f" and values.dtype.itemsize <= 8 and values.size:
-            sifted = sieve(floats.widened(values), 0 if self.step else digits_in(most))
+            sifted = sieve(floats.widened(values), 0 if self.step else digits_in(room(self.graph)))
         kinds, ticks = sifted or (np.full(len(values), UNUSUAL), values)
         if np.count_nonzero(kinds & HOLED == 0) < FEWEST_APART:
             kinds = np.where(kinds == UNUSUAL, kinds, kinds & ~HOLED)
         counts, found = np.bincount(kinds - UNUSUAL), list[tuple[np.ndarray, Ticks]]()
         for kind in (np.argsort(counts)[-np.count_nonzero(counts) :] + UNUSUAL).tolist():
-            rows, scale = np.flatnonzero(kinds == kind), 10 ** (kind % ROUNDED)
+            places, scale = np.flatnonzero(kinds == kind), 10 ** (kind % ROUNDED)
             if kind == UNUSUAL:
-                groups = quantise_rows("the stack", some_rows(values, rows), self.step, most)
-                found += [(rows[some], weights) for some, weights in groups]
+                found += [
+                    (places[some], rows) for some, rows in self._by_definition(some_rows(values, places))
+                ]
                 continue
-            if 10 * len(rows) > 9 * len(
+            if 10 * len(places) > 9 * len(
                 kinds
-            ):  # rather than be copied out, one of them stands in for the rest
-                ticks[np.flatnonzero(kinds != kind)], rows = ticks[int(rows[0])], np.arange(len(kinds))
-            found.insert(
-                0,
-                (rows, Ticks(some_rows(ticks, rows), scale, Fraction(1, scale) if kind & ROUNDED else None)),
-            )
+            ):  # copying nearly all rows is slow, so one fills in for the others
+                ticks[np.flatnonzero(kinds != kind)], places = ticks[int(places[0])], np.arange(len(kinds))
+            resolution = Fraction(1, scale) if kind & ROUNDED else None
+            found.insert(0, (places, Ticks(some_rows(ticks, places), scale, resolution)))
         return found
+
+    def _by_definition(self, values: DeviceArray) -> Iterator[tuple[np.ndarray, Ticks]]:
+        for places, rows in read_rows("the stack", values, fractions=not self.step):
+            for some, ticks in rows_to_ticks("the stack", rows, self.step, room(self.graph)):
+                yield places[some], ticks
 
 
 def describe_stack(stack: Array, **options: Unpack[Stack]) -> Parts:
     return (matrices := Matrices(stack, **options)).parts(0, len(matrices.array))
 
 
-def _by_reach(rows: np.ndarray, e: Experiment) -> Iterator[tuple[np.ndarray, Experiment]]:
+def _by_reach(places: np.ndarray, e: Experiment) -> Iterator[tuple[np.ndarray, Experiment]]:
     """Large entries shorten the search for a regime, so matrices that have them go apart."""
     if within_range(e) is e:
-        yield rows, e
+        yield places, e
         return
-    bits = np.frexp(on_host(abs(np.where(finite(e.given), e.given, 0)).max(axis=1)))[1]
+    assert isinstance(e.weights, ByMember)
+    rows = e.weights.rows
+    bits = np.frexp(on_host(abs(np.where(finite(rows), rows, 0)).max(axis=1)))[1]
     bits = np.maximum(bits, 57 - e.max_steps.bit_length())
     for some in (np.flatnonzero(bits == size) for size in np.unique(bits)):
-        yield rows[some], within_range(replace(e, given=e.given[some], given_range=None))
+        yield places[some], within_range(replace(e, weights=ByMember(rows[some])))

@@ -1,6 +1,6 @@
 """A grid of experiments. A single run is the grid with no axes."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,12 +10,18 @@ import numpy as np
 from .._version import __version__
 from . import measures
 from .experiment import Experiment
+from .labels import distinct_texts
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Label = float | str
 Index = tuple[int, ...]
+CELL_NAME = "cell_name"  # a coordinate that is no index, so that sel(cell=0) goes by position
+
+
+def _is_number(name: Hashable) -> bool:
+    return isinstance(name, int | np.integer) and not isinstance(name, bool) and abs(int(name)) < 2**63
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,7 @@ class Study:
 
     @cached_property
     def most_cells(self) -> int:
-        return max(e.network.cells for e in self.experiments)
+        return max(e.graph.cells for e in self.experiments)
 
     def dimensions(self, column: str) -> tuple[str, ...]:
         return (*self.axes, "member", *(["cell"] if column in measures.PER_CELL else []))
@@ -54,13 +60,13 @@ class Study:
         """What all points have in common, for people to read."""
         facts = [
             {
-                "cells": e.network.cells,
+                "cells": e.graph.cells,
                 **e.labels,
                 "seed": e.seed,
                 "resolution": e.resolution,
                 "max_steps": e.max_steps,
             }
-            | ({"steps": e.steps, "burn_in": e.burn_in} if e.steps else {})
+            | ({"steps": e.window.steps, "burn_in": e.window.burn_in} if e.window.steps else {})
             for e in self.experiments
         ]
         common = {key: value for key, value in facts[0].items() if all(f.get(key) == value for f in facts)}
@@ -71,12 +77,31 @@ class Study:
             common = {"rounded": common.get("rounded", f"at the coarsest point, {coarsest}")} | common
         return common | {"gpu_maxplus_version": __version__}
 
-    def coordinates(self) -> dict[str, np.ndarray]:
-        """Each axis's labels. Text is of the type object, or xarray would refuse to add a variable to the store."""
-        return {
-            axis: np.array(labels, object if isinstance(labels[0], str) else None)
+    @cached_property
+    def coordinates(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        """Dimensions and labels. Text is of the type object, or xarray would refuse to add a variable to the store."""
+        found: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
+            axis: ((axis,), np.array(labels, object if isinstance(labels[0], str) else None))
             for axis, labels in self.axes.items()
         }
+        return found | ({CELL_NAME: self._cell_names()} if self.columns.keys() & measures.PER_CELL else {})
+
+    def _cell_names(self) -> tuple[tuple[str, ...], np.ndarray]:
+        """Along those axes of the sweep on which they differ. A cell with no name has its number."""
+        graphs = [e.graph for e in self.experiments]
+        if not any(graph.names for graph in graphs):
+            return ("cell",), np.arange(self.most_cells)
+        rows = [graph.names or range(graph.cells) for graph in graphs]
+        if all(len(row) == self.most_cells and all(map(_is_number, row)) for row in rows):
+            table = np.array(rows, np.int64)
+        else:
+            table = np.array(
+                [distinct_texts(row) + [""] * (self.most_cells - len(row)) for row in rows], object
+            )
+        table = table.reshape(*self.shape, -1)
+        differ = {axis: (table != table.take([0], place)).any() for place, axis in enumerate(self.axes)}
+        kept = tuple(slice(None) if differs else 0 for differs in differ.values())
+        return (*(axis for axis in self.axes if differ[axis]), "cell"), table[kept]
 
     def dataset(
         self, columns: Mapping[str, object], members: int, attributes: Mapping[str, object]
@@ -85,7 +110,7 @@ class Study:
         import xarray as xr
 
         variables = {name: xr.Variable(self.dimensions(name), data) for name, data in columns.items()}
-        return xr.Dataset(variables, {**self.coordinates(), "member": pd.RangeIndex(members)}, attributes)
+        return xr.Dataset(variables, {**self.coordinates, "member": pd.RangeIndex(members)}, attributes)
 
     def point_of(self, runs: "xr.Dataset") -> Experiment:
         """The experiment that a selection from this study's results has narrowed down to."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import one_of, whole
-from ..model.ticks import as_fraction
+from ..model.ticks.exact import as_fraction
 from ..statistics.histograms import Fields
 from ..statistics.runs import as_runs, measure_of, sweep_axes
 from ..statistics.summary import check_confidence, histogram_of, moments, summary

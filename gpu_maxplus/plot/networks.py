@@ -128,16 +128,18 @@ def timing_graph(system: Analysis | System, ax: Axes | None = None) -> Axes:
     An arc shows its weight, and in brackets its tokens if the system has any. Of over 16 cells, the critical
     ones form the ring.
     """
-    ticks = system_of(analysis := as_analysis(system))
-    graph, arcs = ticks.graph, []
+    exact = system_of(analysis := as_analysis(system))
+    graph, weights, arcs = exact.graph, exact.weights, []
     critical = (
-        analysis.slack["critical"].values[ticks.places] if analysis.critical_arcs else 0 * graph.targets
+        analysis.slack["critical"].loc[graph.arc_numbers].values
+        if analysis.critical_arcs
+        else 0 * graph.targets
     )
-    for a, (j, i) in enumerate(zip(graph.sources.tolist(), graph.targets.tolist())):
-        held = "" if graph.tokens is None else f" ({graph.tokens[a] / ticks.token_scale:g})"
+    for a, (j, i) in enumerate(zip(graph.fixed_sources.tolist(), graph.targets.tolist())):
+        held = "" if graph.is_matrix else f" ({graph.tokens[a] / graph.token_scale:g})"
         colour = VERMILION if critical[a] else GREY
-        arcs.append(Arc(j, i, float(critical[a]), colour, f"{graph.weights[a] / ticks.scale:.4g}{held}"))
-    _draw(ax := axes(ax, (5.5, 5.5)), list(map(ticks.name, range(analysis.cells))), arcs)
+        arcs.append(Arc(j, i, float(critical[a]), colour, f"{weights.values[a] / weights.scale:.4g}{held}"))
+    _draw(ax := axes(ax, (5.5, 5.5)), list(map(graph.name, range(analysis.cells))), arcs)
     ax.set_title(f"cycletime {show(analysis.cycletime)}; critical arcs are thick", fontsize="medium")
     return ax
 

@@ -141,4 +141,4 @@ def histogram_dataset(
             variables[f"{measure}_{name}"] = xr.Variable(
                 (*study.axes, last), padded.reshape(*study.shape, size)
             )
-    return xr.Dataset(variables, study.coordinates(), attributes)
+    return xr.Dataset(variables, study.coordinates, attributes)

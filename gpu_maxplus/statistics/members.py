@@ -47,7 +47,7 @@ def held(point: "xr.Dataset", e: Experiment, rows: np.ndarray | None) -> Iterato
                     numbers = point[f"{end}_member"].values[real].astype(np.int64)
                     yield numbers, {measure: point[end].values[real]}
         return
-    chosen = point.isel(member=rows, cell=slice(e.network.cells), missing_dims="ignore")
+    chosen = point.isel(member=rows, cell=slice(e.graph.cells), missing_dims="ignore")
     shapes = {name: column.shape[1:] for name, column in e.allocate(0).items()}
     columns = {name: chosen[name].transpose("member", ...).values for name in shapes if name in chosen}
     columns = {name: column for name, column in columns.items() if column.shape[1:] == shapes[name]}

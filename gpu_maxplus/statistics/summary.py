@@ -13,7 +13,7 @@ from cpu_reference.status import UNFINISHED
 
 from ..errors import warn
 from ..model import measures
-from ..model.ticks import as_fraction
+from ..model.ticks.exact import as_fraction
 from ..typing import Array, Number, Runs
 from .histograms import FIELDS, MOST_BINS, Fields, Histogram
 from .members import confirmed, study_of

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import warn
-from ..model.ticks import as_fraction
+from ..model.ticks.exact import as_fraction
 from ..typing import Array, Number, Runs
 from .histograms import Fields
 from .runs import as_runs, each_point, measure_of, sweep_axes

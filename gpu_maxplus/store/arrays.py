@@ -52,6 +52,7 @@ class Array:
     dtype: np.dtype  # object stands for text
     fill: float | str
     dimensions: tuple[str, ...]
+    coordinate: str = ""  # an array that xarray is to read as its labels
 
     @property
     def file(self) -> str:
@@ -80,7 +81,7 @@ class Array:
                 },
                 {"name": "crc32c"},
             ],
-            "attributes": {},
+            "attributes": {"coordinates": self.coordinate} if self.coordinate else {},
             "dimension_names": list(self.dimensions),
             "zarr_format": 3,
             "node_type": "array",

@@ -1,17 +1,22 @@
-"""Format 1 was written before some results were corrected. Such a store goes on as it was begun."""
+"""Formats 1 and 2 were written before some results were corrected. Such a store goes on as it was begun."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Sampler
+from cpu_reference.draws import Integers, Sampler, Table, Varied
 
+from ..model.automata.rules import binary_places
 from ..model.experiment import Experiment
-from ..model.rules import binary_places
+from ..model.experiment.modes import Clocked, Redrawn
+from ..model.experiment.weights import Drawn
 from ..model.study import Study
+from ..model.systems.arcs import WEIGHTS
+from ..model.ticks.exact import MOST_TICKS
+from .description import samplers
 
-_DELAYS = ("xi", "tau", "tau_self")
+_PARTS = ("xi", "tau", "tau_self", "factor", "gaps")
 
 
 def in_format_1(asked: Study) -> Study:
@@ -20,57 +25,135 @@ def in_format_1(asked: Study) -> Study:
 
 
 def _first_form(e: Experiment) -> Experiment:
-    if e.redraw:
-        e = replace(
-            e, measures=tuple(name for name in e.measures if name != "drift"), undivided=True, pace=None
-        )
-    if e.redraw and e.rule is None and "burn_in" not in e.labels:
-        e = replace(e, burn_in=max(100, e.steps // 10, math.ceil(2 * e.network.cells**1.5)))
-    if e.rule and e.network.columns and e.rule.place.max() > 1:
-        e = replace(e, rule=replace(e.rule, place=binary_places(replace(e.network, columns=0))))
+    if isinstance(e.timing, Redrawn):
+        window = e.timing.window
+        if not e.automaton and "burn_in" not in e.labels:
+            window = window._replace(burn_in=max(100, window.steps // 10, math.ceil(2 * e.graph.cells**1.5)))
+        measures = tuple(name for name in e.measures if name != "drift")
+        e = replace(e, measures=measures, timing=Redrawn(window, undivided=True))
+    if e.automaton and e.graph.columns and e.automaton.rule.place.max() > 1:
+        rule = replace(e.automaton.rule, place=binary_places(replace(e.graph, columns=0)))
+        e = replace(e, automaton=replace(e.automaton, rule=rule))
     return e
 
 
-def as_begun(stored: Study, asked: Study) -> tuple[Study, list[str]]:
-    """The study to compare with a store of format 1, and the ways in which that store's results are at fault."""
+def as_begun(stored: Study, asked: Study, format: int) -> tuple[Study, list[str]]:
+    """The study to compare with a store of format 1 or 2, and the ways in which that store's results are at fault."""
     found, faults = [], set()
     for old, new in zip(stored.experiments, asked.experiments):
-        first = _first_form(new)
-        if new.divided and new.wants("cycletime"):
+        begun = _first_form(new) if format == 1 else new
+        if format == 1 and new.divided and new.wants("cycletime"):
             faults.add("its cycletimes follow the latest cell, and are too high where cells drift apart")
-        if new.rule and first.rule and not np.array_equal(new.rule.place, first.rule.place):
+        if (
+            new.automaton
+            and begun.automaton
+            and (new.automaton.rule.place != begun.automaton.rule.place).any()
+        ):
             faults.add("its rule reads a cell's inputs in another order at the torus's seams")
-        if _rounded_otherwise(old, new):
-            faults.add("its delays were rounded or tabulated less faithfully")
-            names = (*_DELAYS, "fixed", "x0", "scale", "resolution", "max_steps")
-            first = replace(first, **{name: getattr(old, name) for name in names})
-        found.append(first)
+        if _same_words(old, new):
+            if _alike(old, new, _PARTS):
+                begun = _with_ticks_of(old, begun)
+            elif _rounded_otherwise(old, new):
+                begun = _with_ticks_of(old, begun)
+                faults.add("its delays were rounded or tabulated less faithfully")
+        found.append(begun)
     return Study(asked.axes, found), sorted(faults)
 
 
+def _with_ticks_of(old: Experiment, new: Experiment) -> Experiment:
+    if old.max_steps != new.max_steps and any(map(_is_shortened, (old, new))):
+        new = new.with_max_steps(old.max_steps)
+    if old.automaton and new.automaton:
+        new = replace(new, automaton=replace(new.automaton, moment=old.automaton.moment))
+    timing = old.timing if isinstance(old.timing, Clocked) else new.timing
+    ticks = {name: getattr(old, name) for name in ("weights", "x0", "scale", "origin", "resolution")}
+    return replace(new, timing=timing, **ticks)
+
+
+def _is_shortened(e: Experiment) -> bool:
+    """Whether its search for a regime was cut to what its tick has room for."""
+    return e.max_steps == MOST_TICKS // max(e.heaviest + 2 * e.latest_start, 1)
+
+
+def _same_words(old: Experiment, new: Experiment) -> bool:
+    """Whether the user asked for the same in both, as far as the labels tell."""
+    words = ("xi", "tau", "tau_self", "factor", "scheme", "resolution", "time")
+    same_arcs = (
+        np.array_equal(old.graph.starts, new.graph.starts) and samplers(old).keys() == samplers(new).keys()
+    )
+    return same_arcs and all(old.labels.get(name) == new.labels.get(name) for name in words)
+
+
 def _rounded_otherwise(old: Experiment, new: Experiment) -> bool:
-    """Whether two experiments have different ticks for what the user gave in the same words."""
-    if "resolution" in new.labels and old.resolution != new.resolution:
-        return False
-
-    def near(one: np.ndarray | None, other: np.ndarray | None) -> bool:
-        if one is None or other is None or one.shape != other.shape:
-            return one is other
-        return bool(abs(one / old.scale - other / new.scale).max(initial=0) <= 2 * old.resolution * rounded)
-
-    def mean(sampler: Sampler | None, scale: int) -> float:
-        return float(np.mean((sampler or Integers(0)).mean)) / scale
-
-    rounded = "rounded" in new.labels
-    # A label that ends in () names no parameters, so it may stand for any distribution.
-    same_words = all(
-        (label := old.labels.get(name)) == new.labels.get(name) and not str(label).endswith("()")
-        for name in _DELAYS
+    """Whether the releases round differently here, and that explains how all that no label spells out differs."""
+    vague = tuple(name for name in _PARTS if name == "factor" or _is_vague(new.labels.get(name, "0")))
+    spelt_out = tuple(name for name in _PARTS if name not in vague)
+    moved = (
+        (old.scale, old.resolution, old.origin) != (new.scale, new.resolution, new.origin)
+        or old.labels.get("rounded") != new.labels.get("rounded")
+        or any(isinstance(sampler, Varied) and sampler.phases.any() for sampler in samplers(new).values())
+        or not _close(_shapes(old, spelt_out), _shapes(new, spelt_out), 0)
     )
-    moved = old.scale != new.scale or any(
-        not math.isclose(
-            mean(getattr(old, name), old.scale), mean(getattr(new, name), new.scale), rel_tol=1e-6
-        )
-        for name in _DELAYS
+    rounded = f"{old.labels.get('rounded')} {new.labels.get('rounded')}".replace(",", " ").split()
+    slack = 2 * max(old.resolution, new.resolution)
+    unknown = {*vague, WEIGHTS.split()[-1]}
+    return moved and _alike(
+        old, new, vague, slack * bool(unknown & {*rounded}), slack * ("x0" in rounded), 1e-8
     )
-    return same_words and moved and near(old.fixed, new.fixed) and near(old.x0, new.x0)
+
+
+def _is_vague(label: str) -> bool:
+    """Whether it could stand for other delays too."""
+    return "array" in label or "measured" in label or "()" in label or len(label) >= 80
+
+
+def _alike(
+    old: Experiment,
+    new: Experiment,
+    parts: tuple[str, ...],
+    slack: float = 0,
+    start_slack: float = 0,
+    share: float = 1e-12,
+) -> bool:
+    """Whether these parts, the fixed weights and the start agree, in the user's units, to within a slack or a share."""
+
+    def means(e: Experiment) -> np.ndarray:
+        some = [samplers(e).get(name) if name in parts else None for name in _PARTS[:4]]
+        drawn = Drawn(some[0] or Integers(0), some[1] or Integers(0), some[2], some[3], e.drawn.fixed)
+        sources = e.graph.targets if e.graph.sources is None else e.graph.sources
+        return drawn.per_arc(e.graph, lambda sampler: sampler.mean, sources) / e.scale
+
+    def start(e: Experiment) -> list[np.ndarray]:
+        return [(e.x0 - e.x0.min()) / e.scale, e.times(e.x0.min())]
+
+    was, now = (_shapes(e, parts, centred=True) for e in (old, new))
+    return (
+        _close([means(old)], [means(new)], slack, share)
+        and _close(
+            was, now, slack, 1e-3 if slack else share
+        )  # beside narrow items, wide ones move in strides
+        and _close(start(old), start(new), start_slack, share)
+    )
+
+
+def _shapes(e: Experiment, parts: tuple[str, ...], centred: bool = False) -> list[np.ndarray]:
+    """Of each part: the standard deviation and the greatest value of each draw. `centred` takes the mean off that."""
+    found = []
+    for name in parts:
+        sampler = samplers(e).get(name) or Integers(0)
+        top = sampler.bounds[1] if isinstance(sampler, Varied) else sampler.high
+        found += [_deviation(sampler), top - sampler.mean * (centred and name != "gaps")]
+    return [np.asarray(numbers) / e.scale for numbers in found]
+
+
+def _deviation(sampler: Sampler) -> float | np.ndarray:
+    if isinstance(sampler, Varied):
+        own = np.array(list(map(_deviation, sampler.tables)))[sampler.which]
+        return own * abs(sampler.steps) * (sampler.gains / 2**sampler.shift)
+    if isinstance(sampler, Table):
+        return float(np.average((sampler.values - sampler.mean) ** 2, weights=sampler.weights)) ** 0.5
+    return sampler.step * ((sampler.count**2 - 1) / 12) ** 0.5
+
+
+def _close(one: list[np.ndarray], other: list[np.ndarray], slack: float, share: float = 1e-12) -> bool:
+    return all(np.allclose(a, b, share, slack) for a, b in zip(one, other))

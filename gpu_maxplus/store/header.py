@@ -1,20 +1,21 @@
 """What a store says of itself. That is kept twice, since xarray replaces a root's attributes when it appends."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..errors import StoreError
 from ..model.study import Study
-from . import arrays, description
+from . import arrays, comparing, description
 from .description import Json
 from .location import Location
 
-FORMAT = 2
+FORMAT = 3
 MARK = "gpu_maxplus_format"
 ROOT, COPY = "zarr.json", "record/zarr.json"
 _SEALED = {
     1: ("description", "batch", "kept"),
-    2: ("description", "batch", "kept", "members", "backend", "until_se"),
+    **dict.fromkeys((2, 3), ("description", "batch", "kept", "members", "backend", "until_se")),
 }
 
 
@@ -61,10 +62,11 @@ class Header:
     def _facts(self) -> Json:
         return self.study.attributes() | ({"gpu_maxplus_version": self.version} if self.version else {})
 
-    def public(self, members: int) -> Json:
-        """The attributes of a Dataset of so many of these members."""
+    def public(self, members: int, study: Study | None = None) -> Json:
+        """The attributes of a Dataset of so many of these members, with cells and arcs called as in `study`."""
+        text = self.text if study is None or study is self.study else description.encode(study)
         own = {MARK: self.format, "backend": self.backend, "members": members, **self._facts}
-        return own | {"description": self.text, "batch": self.batch} | self.others
+        return own | {"description": text, "batch": self.batch} | self.others
 
     def attributes(self) -> Json:
         found = self.public(self.members) | {"kept": self.kept}
@@ -83,6 +85,15 @@ def _sound(attributes: Json) -> bool:
     if kinds != [int, str, str, int, int, str] or attributes[MARK] not in _SEALED:
         return False
     return attributes.get("seal") == _seal(attributes)
+
+
+def _agrees(root: Json, header: Header) -> bool:
+    """xarray puts a result's description in the root, and that has the names of the call that returned it."""
+    if (text := root.get("description", header.text)) == header.text:
+        return True
+    with suppress(StoreError):
+        return "seal" not in root and not comparing.difference(header.study, description.decode(str(text)))
+    return False
 
 
 def read_header(location: Location) -> Header | None:
@@ -116,9 +127,8 @@ def read_header(location: Location) -> Header | None:
     header.version = chosen.get("gpu_maxplus_version")
     ours = header.attributes().keys() | {"until_se"}
     header.others = {name: value for name, value in said[ROOT].items() if name not in ours}
-    if (
-        groups[ROOT].keys() - {"consolidated_metadata"} != arrays.group({}).keys()
-        or said[ROOT].get("description", header.text) != header.text
+    if groups[ROOT].keys() - {"consolidated_metadata"} != arrays.group({}).keys() or not _agrees(
+        said[ROOT], header
     ):
         header.damaged = ROOT
     elif header.format > 1 and COPY not in sound:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model import measures
-from ..model.study import Index, Study
+from ..model.study import CELL_NAME, Index, Study
 from .arrays import Array
 from .chunks import Chunks, stamp
 from .header import Damage, Header
@@ -60,7 +60,8 @@ class Layout:
         shape, along = self.study.column_shape(name, members), len(self.study.shape)
         chunks = (*[1] * along, self.batch, *shape[along + 1 :])
         dtype, dimensions = self.study.columns[name], self.study.dimensions(name)
-        return Array(name, shape, chunks, dtype, measures.blank(name), dimensions)
+        coordinate = CELL_NAME if "cell" in dimensions and self.header.format > 2 else ""
+        return Array(name, shape, chunks, dtype, measures.blank(name), dimensions, coordinate)
 
     def numbers(self, members: int = 0) -> Array:
         return Array("member", (members,), (self.batch,), INT64, -1, ("member",))
@@ -72,9 +73,11 @@ class Layout:
 
     def axes(self) -> dict[Array, np.ndarray]:
         found = {}
-        for axis, values in self.study.coordinates().items():
+        for name, (dimensions, values) in self.study.coordinates.items():
+            if name == CELL_NAME and self.header.format < 3:
+                continue
             fill = "" if values.dtype.kind == "O" else values.dtype.type().item()
-            found[Array(axis, values.shape, values.shape, values.dtype, fill, (axis,))] = values
+            found[Array(name, values.shape, values.shape, values.dtype, fill, dimensions)] = values
         return found
 
     def growing(self, members: int) -> list[Array]:
@@ -90,7 +93,7 @@ class Layout:
         return min(int(finished.max()), self.header.members)
 
     def own(self) -> re.Pattern[str]:
-        return owner([*self.study.axes, *self.columns, *["member"] * bool(self.columns)])
+        return owner([*self.study.coordinates, *self.columns, *["member"] * bool(self.columns)])
 
     def finished(self) -> np.ndarray:
         """How many members, from the first on, each point has."""

@@ -10,7 +10,7 @@ from xarray.core import indexing
 
 from ..errors import StoreError
 from ..model import measures
-from ..model.study import Index
+from ..model.study import Index, Study
 from . import arrays
 from .header import ROOT, Damage, read_header
 from .layout import Layout
@@ -39,7 +39,7 @@ def check_frame(layout: Layout, finished: np.ndarray) -> None:
                 raise Damage.to(name, location)
     for array, labels in layout.axes().items():
         held = array.blank() if (data := location.read(array.key())) is None else array.decode(data)
-        if held is None or held.tolist() != labels.tolist():
+        if held is None or held.tolist() != labels.ravel().tolist():
             raise Damage.to(array.key(), location)
     present, chunks = {name for column in layout.columns for name in location.files(column)}, layout.chunks
     for point, batch, count in batches(layout, finished):
@@ -58,10 +58,13 @@ def check_chunks(layout: Layout) -> None:
             raise Damage.to(f"the chunk {chunks.numbers.key([batch])}", layout.location)
 
 
-def stored_members(layout: Layout, finished: np.ndarray, members: int) -> xr.Dataset:
+def stored_members(
+    layout: Layout, finished: np.ndarray, members: int, study: Study | None = None
+) -> xr.Dataset:
+    """`study` is the store's own, but for what it calls cells and arcs."""
     source = _Source(layout, finished.copy())
     columns = {name: indexing.LazilyIndexedArray(_Column(source, name, members)) for name in layout.columns}
-    return layout.study.dataset(columns, members, layout.header.public(members))
+    return (study or layout.study).dataset(columns, members, layout.header.public(members, study))
 
 
 class _Source:

@@ -1,6 +1,5 @@
 """Writing a store. Data always goes down before the record that vouches for it."""
 
-import errno
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import StoreError, printable, warn
+from ..errors import NO_ROOM, StoreError, printable, warn
 from ..model import measures
-from ..model.study import Index, Study
-from . import arrays, description, formats, repair
+from ..model.study import CELL_NAME, Index, Study
+from . import arrays, comparing, description, formats, repair
 from .arrays import Array
 from .claim import FOLDER, Claim, claimed
 from .description import Json
-from .header import COPY, ROOT, Header, Lost, read_header
+from .header import COPY, FORMAT, ROOT, Header, Lost, read_header
 from .layout import Layout, batch_size, owner
 from .location import Location
 from .repair import Compute
@@ -42,7 +41,7 @@ def opened(
             _check_same(location, header, study, kept)
             yield Writer(claim, header)
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno not in NO_ROOM:
             raise
         raise OSError(
             error.errno,
@@ -65,12 +64,19 @@ def _existing(location: Location) -> Header | Lost | None:
 
 
 def _check_same(location: Location, header: Header, asked: Study, kept: str) -> None:
-    asked, faults = formats.as_begun(header.study, asked) if header.format == 1 else (asked, [])
-    differs = description.difference(header.study, asked)
+    asked, faults = (
+        formats.as_begun(header.study, asked, header.format) if header.format < FORMAT else (asked, [])
+    )
+    differs = comparing.difference(header.study, asked)
     if differs := differs or (f"it keeps {header.kept}, not {kept}" if header.kept != kept else None):
         raise StoreError(
             f"{location} holds other runs: {differs}. Use another path, "
             "or overwrite=True (--overwrite) to replace them"
+        )
+    if comparing.renamed(header.study, asked):
+        warn(
+            f"{location} has the same members, but other names for their cells or another order of their arcs. This "
+            "result has the call's, and open_runs gives the store's; to replace those, use overwrite=True"
         )
     if faults:
         warn(
@@ -92,7 +98,7 @@ def _begin(
     if isinstance(old, Header):
         own, header.others = Layout(location, old).own(), old.others
     else:
-        own = owner([*measures.columns(measures.ALL), *study.axes, "member"])
+        own = owner([*measures.columns(measures.ALL), *study.axes, "member", CELL_NAME])
     ours, theirs = [n for n in files if own.fullmatch(n)], [n for n in files if not own.fullmatch(n)]
     for name in filter(layout.own().fullmatch, theirs):
         raise StoreError(
@@ -160,7 +166,7 @@ class Writer:
     def _describe(self, array: Array) -> None:
         found = self._metadata.get(array.name) or arrays.parsed(self.claim.location.read(array.file))
         if found is None or not array.agrees(found):
-            found = array.metadata() | {"attributes": found["attributes"] if found else {}}
+            found = array.metadata() | ({"attributes": found["attributes"]} if found else {})
             self.claim.write({array.file: arrays.dumped(found)})
         self._metadata[array.name] = found
 

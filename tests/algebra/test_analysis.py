@@ -10,7 +10,7 @@ from scipy import sparse
 
 import gpu_maxplus as gm
 from cpu_reference.graph import Systems
-from gpu_maxplus.model.network import wiring_of
+from gpu_maxplus.model.systems.networks import graph_of
 
 from .. import brute, cases
 
@@ -182,7 +182,7 @@ def test_memory_grows_with_the_arcs():
     network = gm.random_network(30_000, 3)
     weights = np.random.default_rng(0).integers(0, 1000, network.arcs)
     tracemalloc.start()
-    s = gm.analyse(sparse.csr_array((weights, wiring_of(network).sources, wiring_of(network).starts)))
+    s = gm.analyse(sparse.csr_array((weights, graph_of(network).sources, graph_of(network).starts)))
     assert len(s.cycletimes) == s.eigenvectors.shape[1] == 30_000 and "cycletime" in repr(s)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -9,7 +9,8 @@ import xarray as xr
 import gpu_maxplus as gm
 from gpu_maxplus import backends
 from gpu_maxplus.ensemble import stacked
-from gpu_maxplus.model.rounding import quantise
+from gpu_maxplus.model.ticks import numbers
+from gpu_maxplus.model.ticks.rounding import to_ticks
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -42,7 +43,7 @@ def test_the_kernel_gives_each_row_the_ticks_of_the_definition(kernels, digits):
     kinds, ticks = backends.choose(kernels).ticks(rows := rows_of_every_kind(1500), digits)
     assert min((kinds < 0).mean(), ((kinds & 32 > 0) & (kinds >= 0)).mean(), (kinds & 32 == 0).mean()) > 0.03
     for row, kind, found in zip(rows[kinds >= 0], kinds[kinds >= 0].tolist(), ticks[kinds >= 0]):
-        expected = quantise("a row", row, room=10**digits)
+        expected = to_ticks("a row", numbers.read("a row", row).with_fractions(), None, 10**digits)
         assert (10 ** (kind % 32), found.tolist()) == (expected.scale, expected.values.tolist()), row
         assert (kind & 32 > 0, kind & 64 > 0) == (expected.resolution is not None, -np.inf in row)
 

@@ -9,7 +9,7 @@ import xarray as xr
 import gpu_maxplus as gm
 from cpu_reference import regime
 from cpu_reference.graph import Systems
-from gpu_maxplus.model.network import wiring_of
+from gpu_maxplus.model.systems.networks import graph_of
 
 from .. import brute, cases
 from ..conftest import slow_but
@@ -112,7 +112,7 @@ def test_the_ring_formulas_equal_the_general_path(compiler, cells):
 
 @pytest.mark.parametrize("network", [gm.ring(10_000), gm.random_network(10_000, 3, connected=True)], ids=repr)
 def test_ten_thousand_cells(compiler, network):
-    wanted = ["cycletime", "cyclicity"] if wiring_of(network).ring_slots is not None else None
+    wanted = ["cycletime", "cyclicity"] if graph_of(network).ring_slots is not None else None
     found, expected = (
         gm.simulate(network, members=2, measures=wanted, backend=name) for name in ("native", "numpy")
     )

@@ -9,7 +9,8 @@ import pytest
 from gpu_maxplus.backends import grids, programs
 from gpu_maxplus.kernels import Program
 from gpu_maxplus.kernels.settings import SETTINGS
-from gpu_maxplus.model.matrices import as_arcs, weighted
+from gpu_maxplus.model.exact_system import ExactSystem
+from gpu_maxplus.model.systems.arcs import as_arcs
 
 from .. import cases
 from ..conftest import need
@@ -25,8 +26,8 @@ PROGRAMS = {
     **{f"product {dtype}": programs.matmul(np.dtype(dtype), min_plus) for dtype, min_plus in cases.PRODUCTS},
     "ticks": programs.ticks(),
     "histogram": programs.histogram(),
-    "graph": programs.graph(weighted(as_arcs([[1]])).graph),
-    "graph with tokens": programs.graph(weighted(as_arcs([[1]], [[2]])).graph),
+    "graph": programs.graph(ExactSystem.of(as_arcs([[1]])).digraph),
+    "graph with tokens": programs.graph(ExactSystem.of(as_arcs([[1]], [[2]])).digraph),
 }
 IN_REGISTERS = ("paper", "ring of 20, 5", *(name for name in PROGRAMS if name.startswith("product")))
 

@@ -12,7 +12,7 @@ from cpu_reference.graph import Digraph
 from gpu_maxplus import backends
 from gpu_maxplus.backends.device import Grid, Load
 from gpu_maxplus.backends.grids import Grids
-from gpu_maxplus.model.network import wiring_of
+from gpu_maxplus.model.systems.networks import graph_of
 
 from .. import cases
 from ..conftest import slow_but
@@ -111,7 +111,7 @@ def test_sweeps_that_do_not_settle_give_way_to_howards_method(kernels, monkeypat
         backends.choose(kernels).device,
         set(),
     )
-    wiring_of(network).__dict__["sweep_order"] = np.arange(600)  # as bad an order as any
+    graph_of(network).__dict__["sweep_order"] = np.arange(600)  # as bad an order as any
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: launches.add(given[1]) or launch(*given))
     options = {"members": 3, "measures": "cycletime cyclicity"}
@@ -125,12 +125,12 @@ def test_the_flow_order_has_each_cell_once_and_few_arcs_against_it(seed):
     cells = np.arange(400)
     network = cases.shuffled(cases.network(400, (cells, cells + 1), (cells, cells + hops)))
     order = paths.flow_order(
-        Digraph(400, wiring_of(network).sources, wiring_of(network).targets, wiring_of(network).targets)
+        Digraph(400, graph_of(network).sources, graph_of(network).targets, graph_of(network).targets)
     )
     place = np.argsort(order)
     assert (
         sorted(order) == list(cells)
-        and (place[wiring_of(network).sources] > place[wiring_of(network).targets]).sum() <= 20
+        and (place[graph_of(network).sources] > place[graph_of(network).targets]).sum() <= 20
     )
 
 

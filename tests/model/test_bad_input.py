@@ -31,7 +31,7 @@ SIMULATE = [
     ({"xi": 10**30}, "overflow"),
     ({"xi": 1e9, "tau": 1e-9}, "overflow"),
     ({"xi": "1..10000000000"}, "overflow"),
-    ({"x0": [2**60] * 10}, "overflow"),
+    ({"x0": [0, 2**60] * 5}, "overflow"),
     ({"x0": [0, 1]}, "one time for each"),
     ({"x0": -np.inf}, "finite"),
     ({"measures": ["cycletim"]}, "did you mean 'cycletime'"),

@@ -118,8 +118,8 @@ def test_rounding_is_to_the_nearest_and_the_tail_is_cut_as_documented():
         np.bincount((4 * values).astype(int)) / len(values), [1 / 8, 1 / 4, 1 / 4, 1 / 4, 1 / 8], atol=0.01
     )
     experiment = describe(gm.ring(3), xi="exponential(1)")
-    assert experiment.resolution == 0.001 and abs(experiment.xi.high / 1000 - 33 * np.log(2)) < 0.01
-    assert abs(experiment.xi.values @ experiment.xi.weights / 2**32 / 1000 - 1) < 1e-7
+    assert experiment.resolution == 0.001 and abs(experiment.drawn.xi.high / 1000 - 33 * np.log(2)) < 0.01
+    assert abs(experiment.drawn.xi.values @ experiment.drawn.xi.weights / 2**32 / 1000 - 1) < 1e-7
 
 
 @pytest.mark.parametrize(
@@ -192,9 +192,9 @@ class OnTime(stats.rv_continuous):
 )
 def test_a_table_has_its_distributions_mean(law, mean):
     experiment = describe(gm.ring(1, 1), xi=law, tau=0)
-    assert experiment.xi.values @ (experiment.xi.weights / 2**32) / experiment.scale == pytest.approx(
-        mean, rel=5e-4
-    )
+    assert experiment.drawn.xi.values @ (
+        experiment.drawn.xi.weights / 2**32
+    ) / experiment.scale == pytest.approx(mean, rel=5e-4)
 
 
 def test_a_table_that_is_off_its_cdf_is_refused():

@@ -8,7 +8,7 @@ import pytest
 
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
-from gpu_maxplus.model import options
+from gpu_maxplus.model.options import declarations as options
 
 from .. import released
 

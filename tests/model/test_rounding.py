@@ -115,15 +115,15 @@ def test_floats_that_stand_for_fractions():
     for call in (lambda a: gm.analyse(a).transient, lambda a: gm.evaluate(a, backend="numpy")):
         with pytest.warns(UserWarning, match="may come from rounding"):
             call(thirds * np.e)
-    with pytest.warns(UserWarning, match="xi holds floats such as 1/3"):
-        gm.simulate(gm.ring(3), [1 / 3, 2 / 3, 0], members=1, backend="numpy")
+    runs = gm.simulate(gm.ring(3), [1 / 3, 2 / 3, 0], 0, members=1, backend="numpy")
+    assert (runs.cycletime_num.item(), runs.cycletime_den.item()) == (2, 3)
 
 
 def test_results_say_what_was_rounded(tmp_path, capsys):
     exact, computed = [[1.5, 2], [3, 4]], [[np.pi, 2], [3, 4]]
     for function in (gm.analyse, gm.cycle_ratio, gm.evaluate, gm.automaton, gm.hasse):
         more = {"rule": 6} if function is gm.automaton else {}
-        assert "entries to multiples of 1e-08" in repr(function(computed, **more))
+        assert " to multiples of 1e-08" in repr(function(computed, **more))
         assert "multiples" not in repr(function(exact, **more))
     runs = gm.simulate(gm.ring(3), "exponential(0.01)", "uniform(0,1000)", 5, backend="numpy")
     assert runs.attrs["rounded"] == "xi to multiples of 1e-05, tau to multiples of 0.1" and "rounded" in repr(
@@ -146,7 +146,7 @@ def test_results_say_what_was_rounded(tmp_path, capsys):
 def test_rounding_warns_where_it_matters():
     with pytest.warns(UserWarning, match="xi varies by about 0.011, so rounding it to 0.1"):
         gm.simulate(gm.ring(3), "exponential(0.01)", members=1, resolution=0.1, backend="numpy")
-    with pytest.warns(UserWarning, match="makes many entries of the matrix 0"):
+    with pytest.warns(UserWarning, match="makes many entries of the weights 0"):
         gm.analyse([[np.pi / 100, 1], [1, 0]], resolution=0.1)
     dense = {
         "network": gm.complete(400),

@@ -6,6 +6,7 @@ from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus.model.describe import describe
+from gpu_maxplus.model.experiment.batch import Batch
 
 MEMBERS = 20_000
 
@@ -13,7 +14,7 @@ MEMBERS = 20_000
 def drawn(cells, **delays):
     """Each of so many self-loops' weights, as (cells, members)."""
     e = describe(gm.ring(cells, 1), **{"xi": 0, "tau": 0} | delays)
-    return e.batch(np.arange(MEMBERS)).systems().weights / e.scale
+    return Batch(e, np.arange(MEMBERS)).systems().weights / e.scale
 
 
 def assert_follows(sample, cdf):
@@ -70,7 +71,7 @@ def test_array_parameters(make):
 def test_thousands_of_scales_share_a_table():
     scales = np.random.default_rng(0).uniform(1, 9, 5000)
     for xi in (stats.gamma(2, scale=scales), [f"gamma(2,{scale})" for scale in scales]):
-        sampler = (e := describe(gm.ring(5000), xi=xi)).xi
+        sampler = (e := describe(gm.ring(5000), xi=xi)).drawn.xi
         assert len(sampler.tables) == 1 and np.allclose(sampler.mean / e.scale, 2 * scales, rtol=1e-4)
 
 

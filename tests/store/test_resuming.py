@@ -27,7 +27,7 @@ def test_round_trip_and_plain_xarray(store):
     xr.testing.assert_equal(
         opened.isel(member=slice(None, None, -7)), expected.isel(member=slice(None, None, -7))
     )
-    assert opened.period[70].item() == expected.period[70].item() and opened.attrs["gpu_maxplus_format"] == 2
+    assert opened.period[70].item() == expected.period[70].item() and opened.attrs["gpu_maxplus_format"] == 3
     assert np.array_equal(gm.timing_matrix(store, 17), gm.timing_matrix(expected, 17))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -92,8 +92,8 @@ def test_a_dataset_does_not_read_from_a_store_that_replaced_its_own(store):
 
 def test_a_description_that_would_lead_a_kernel_astray_is_refused():
     experiment = study_of(simulate(members=1)).experiments[0]
-    network = replace(experiment.network, sources=experiment.network.sources + 1)
-    for broken in (replace(experiment, network=network), replace(experiment, ranks=np.full(10, 4))):
+    network = replace(experiment.graph, sources=experiment.graph.sources + 1)
+    for broken in (replace(experiment, graph=network), replace(experiment, ranks=np.full(10, 4))):
         with pytest.raises(gm.StoreError, match="damaged"):
             description.decode(description.encode(Study({}, [broken])))
 

@@ -107,9 +107,9 @@ struct Recorder {
     INLINE bool schedule(const Member& m, Times x, Times after) const {
         const int cells = m.net.cells;
         const Source& source = m.flight.source;
-        const Sampler& gaps = m.model.numbers.xi;
+        const Sampler& gaps = m.model.numbers.gaps;
         const i64 unit = CLOCK == PERIODIC_ORDERED ? cells : 1;
-        CellRow& gap = m.w.xi;
+        auto& gap = m.w.gaps;
         if (CLOCK == RANDOM_ORDER)
             return m.team.alone([&](Solo& leader) {
                 return leader.in_order(cells, [&](int i) {
@@ -120,7 +120,7 @@ struct Recorder {
             });
         if (CLOCK != RANDOM_GAPS && k) return m.each([&](int i) { after[i] = x[i] + gap[i] * unit; });
         return m.team.deal(cells, 4, [&](int from, int to) {
-            sample<XI, CELL_ROOM>(m.model, gaps, source, XI_STREAM, k, from, to,
+            sample<CLOCK ? GAPS : CONSTANT, CELL_ROOM>(m.model, gaps, source, XI_STREAM, k, from, to,
                                   [&](int i, i64 drawn) { gap[i] = drawn + gaps.low; });
             Team::block_meets();
             Team::spread(from, to, [&](int i) {

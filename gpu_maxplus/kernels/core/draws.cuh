@@ -19,15 +19,15 @@ INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
     return convert<Entry>(row) * Entry(STEPPED ? table.stride : 1) + Entry(table.base);
 }
 
-// drawn * gain / 2^shift, with halves rounded up
+// (drawn * gain + bias) / 2^shift, rounded down
 template <class E>
-INLINE E scaled(E drawn, i64 gain, u32 shift) {
+INLINE E scaled(E drawn, const Item& item, u32 shift) {
 #if WIDE_TABLES
-    return (drawn * u64(gain) + (1ULL << shift >> 1)) >> shift;
+    return (drawn * u64(item.gain) + u64(item.bias)) >> shift;
 #else
     E high, low;
-    multiply(drawn, u32(gain), high, low);
-    return (high << (32 - shift) | low >> shift) + (low >> (shift - 1) & 1);
+    multiply(drawn, u32(item.gain), high, low);
+    return (high << (32 - shift) | low >> shift) + (((low & ((1u << shift) - 1)) + u32(item.bias)) >> shift);
 #endif
 }
 
@@ -100,7 +100,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
                     if (!wanted(first + j)) return;
                     const Item& item = model.items[sampler.items + first + j];
                     const Lookup& table = model.lookups[sampler.lookup + item.which];
-                    const Lane steps = to_lane(scaled(look_up(model.tables, table, words[j]), item.gain, shift));
+                    const Lane steps = to_lane(scaled(look_up(model.tables, table, words[j]), item, shift));
                     put(first + j, steps * Value(STEPPED ? item.step : 1) + Value(item.offset));
                 });
             } else {
@@ -133,7 +133,8 @@ struct Weights {
     ArcRow arcs;
     CellRow xi;
     Row<Lane, TAU_SELF == ABSENT ? 1 : CELL_ROOM> tau_self;
-    Row<Lane, FACTOR == ABSENT ? 1 : ARC_ROOM> own;  // a system's random weights
+    Row<Lane, OWN == ABSENT ? 1 : ARC_ROOM> own;  // a system's random weights
+    Row<Lane, GAPS == ABSENT ? 1 : CELL_ROOM> gaps;  // between a cell's updates, under a clock
 #if SIMD
     Row<Lane, DRAWN ? ARC_ROOM : 1> sources;
 #else
@@ -176,8 +177,8 @@ struct Weights {
             if constexpr (TAU != CONSTANT)
                 sample<TAU, ARC_ROOM>(model, n.tau, source, TAU_STREAM, cycle, first, end,
                                       [=](int a, Lane value) { arcs[a - back * DEGREE] = value; });
-            if constexpr (FACTOR != ABSENT)
-                sample<FACTOR, ARC_ROOM>(model, n.factor, source, FACTOR_STREAM, cycle, first, end,
+            if constexpr (OWN != ABSENT)
+                sample<OWN, ARC_ROOM>(model, n.own, source, OWN_STREAM, cycle, first, end,
                                          [=](int a, Lane value) { own[a - back * DEGREE] = value; });
             if constexpr (TAU_SELF != ABSENT)
                 sample<TAU_SELF, CELL_ROOM>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, from, to,
@@ -197,10 +198,10 @@ struct Weights {
             } else {
                 const bool loop = TAU_SELF != ABSENT && j == i;
                 weight = xi[i - back] + (loop ? tau_self[i - back] : TAU == CONSTANT ? Lane{} : arcs[a - back * DEGREE]);
-                if (FACTOR != ABSENT) weight += own[a - back * DEGREE];
+                if (OWN != ABSENT) weight += own[a - back * DEGREE];
                 if (FIXED) weight += model.fixed[a];
                 if constexpr (CUT)
-                    if (model.given[(DRAWN ? i64(get(flight.slot, 0)) * model.net.arcs : 0) + a]) weight = splat(SEVERED);
+                    if (model.cut[(DRAWN ? i64(get(flight.slot, 0)) * model.net.arcs : 0) + a]) weight = splat(SEVERED);
             }
             return weight;
         };

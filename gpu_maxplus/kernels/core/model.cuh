@@ -25,25 +25,25 @@ struct Lookup {
 
 // One draw of cpu_reference.draws.Varied.
 struct Item {
-    i64 which, gain, step, offset;
+    i64 which, gain, bias, step, offset;
 };
 
 struct Numbers {
     i64 cells, arcs, most_inputs, most_awaited, scale, odd_scale, burn_in, steps, state_chance, rule_chance, rule_size;
     i64 lags, history_depth, circuit_arcs, heaviest, last_stop, moment;
-    Sampler xi, tau, tau_self, factor;
+    Sampler xi, tau, tau_self, own, gaps;
 };
 
 // The launch covers members first .. first + count - 1, or first + todo[0 .. count - 1].
 #define MODEL_PARAMETERS                                                                                  \
     const i64 *numbers, const i32 *starts, const i32 *sources, const i32 *ranks, const i32 *order,        \
         const i32 *tokens, const i32 *circuit, const Value *fixed, const Value *x0, const Entry *tables,  \
-        const i64 *lookups, const i64 *items, const i64 *given, u64 seed, u64 first, const i32 *todo,     \
-        i32 count, i64 budget
+        const i64 *lookups, const i64 *items, const i64 *given, const i32 *cut, u64 seed, u64 first,      \
+        const i32 *todo, i32 count, i64 budget
 #define MODEL_ARGUMENTS                                                                                      \
     Model{*(const Numbers*)numbers, net_of(*(const Numbers*)numbers, starts, sources), ranks, order, tokens, \
-          circuit, fixed, x0, tables, (const Lookup*)lookups, (const Item*)items, given, seed, first, todo,  \
-          count, budget}
+          circuit, fixed, x0, tables, (const Lookup*)lookups, (const Item*)items, given, cut, seed, first,   \
+          todo, count, budget}
 
 INLINE Net net_of(const Numbers& n, const i32* starts, const i32* sources) {
     return {i32(n.cells), i32(n.arcs), i32(n.most_inputs), starts, sources};
@@ -58,7 +58,8 @@ struct Model {
     const Entry* tables;
     const Lookup* lookups;
     const Item* items;
-    const i64* given;
+    const i64* given;  // the weights, a row for each member
+    const i32* cut;  // which arcs are left out; a row for each member if networks are drawn
     u64 seed, first;
     const i32* todo;
     int count;

@@ -2,7 +2,7 @@
 #include "core/lanes.cuh"
 
 enum Stream {
-    XI_STREAM, TAU_STREAM, TAU_SELF_STREAM, NETWORK_STREAM, STATE_STREAM, RULE_STREAM, SCHEME_STREAM, FACTOR_STREAM
+    XI_STREAM, TAU_STREAM, TAU_SELF_STREAM, NETWORK_STREAM, STATE_STREAM, RULE_STREAM, SCHEME_STREAM, OWN_STREAM
 };
 
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011): replaces a counter by its random words.

@@ -1,10 +1,11 @@
-// Rows of floats as ticks. The definition is `quantise_rows` of model/rounding.py. This does the ordinary rows in two
-// passes, and leaves to it whatever needs judgement: fractions, sizes far apart, noise, and values that are wrong.
+// Rows of floats as ticks. The definition is `read_rows` and then `rows_to_ticks` of model/ticks. This does the
+// ordinary rows in two passes, and leaves to those whatever needs judgement: fractions, sizes far apart, noise, and
+// values that are wrong.
 #include "core/fractions.cuh"
 
 // A row's kind is the sum of its decimal places and these, as in model/stacks.py.
 enum Kind { UNUSUAL = -1, ROUNDED = 32, HOLED = 64 };
-constexpr double TYPED = 1e11, DENOMINATOR = 72072000;  // as in model/floats.py
+constexpr double TYPED = 1e11, DENOMINATOR = 72072000;  // as in model/ticks/floats.py
 
 constexpr i64 SIZE = ~0ULL >> 1, MINUS_INFINITY = ~0ULL << 52;  // bits of a double
 

@@ -3,45 +3,20 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from collections.abc import Callable, Mapping
 from typing import ParamSpec, TypeVar
 
-from ..errors import one_of
-from . import options
-from .options import OPTIONS, TYPES
+from ...errors import spelt
+from . import declarations
+from .declarations import OPTIONS, TYPES
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
 
-class UnknownOption(TypeError, ValueError):
-    pass
-
-
 def chosen(group: Callable[..., _Result], given: Mapping[str, object]) -> _Result:
     """All the options of a group: those that are given, and the defaults of the rest."""
     return group(**{name: given.get(name, OPTIONS[name].default) for name in group.__annotations__})
-
-
-def spelt(
-    function: Callable[_Parameters, _Result], names: Sequence[str] = ()
-) -> Callable[_Parameters, _Result]:
-    """Refuses a keyword that is not among `names`, or else the function's own, with a hint."""
-    known = names or list(inspect.signature(function).parameters)
-
-    @wraps(function)
-    def call(*values: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
-        try:
-            for name in named:
-                if name in ("cells", "neighbors", "neighbours") and "neighbours" not in known:
-                    raise ValueError(f"{name} belongs to the network, as in ring(cells=10, neighbours=5)")
-                one_of("option", name, known)
-        except ValueError as error:
-            raise UnknownOption(error) from None
-        return function(*values, **named)
-
-    return call
 
 
 def declared(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
@@ -52,8 +27,8 @@ def declared(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, 
     """
     signature = inspect.signature(function)
     *own, last = signature.parameters.values()
-    group = getattr(options, re.findall(r"\w+", last.annotation)[-1])
-    swept = " | Axis" if group is options.Sweep else ""
+    group = getattr(declarations, re.findall(r"\w+", last.annotation)[-1])
+    swept = " | Axis" if group is declarations.Sweep else ""
     kinds = {name: TYPES[name].replace(" | Swept", swept) for name in group.__annotations__}
     more = [
         inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=OPTIONS[n].default, annotation=kind)

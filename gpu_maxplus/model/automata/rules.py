@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import one_of, warn, whole
-from ..typing import State
-from .texts import split_call
-from .ticks import as_array, as_fraction
-from .wiring import Wiring
+from ...errors import one_of, warn, whole
+from ...typing import State
+from ..delays.texts import split_call
+from ..systems.graph import EventGraph
+from ..ticks.exact import as_array, as_fraction
 
 MOST_INPUTS = 20  # of a cell with a full truth table
 MOST_ENTRIES = 2**26
@@ -39,7 +39,7 @@ def as_chance(name: str, value: object) -> int:
     return round(chance * 2**32)
 
 
-def parse_rule(rule: Any, network: Wiring) -> Rule:
+def parse_rule(rule: Any, network: EventGraph) -> Rule:
     degrees = network.degrees
     if isinstance(rule, str) and rule.strip().isdecimal():
         rule = int(rule)
@@ -83,7 +83,7 @@ def parse_rule(rule: Any, network: Wiring) -> Rule:
     return Rule(place, np.cumsum(1 << degrees) - (1 << degrees), entries, _total(1 << degrees))
 
 
-def _numbered(number: int, network: Wiring) -> Rule:
+def _numbered(number: int, network: EventGraph) -> Rule:
     if not network.degree:
         raise ValueError('a rule number needs every cell to have as many inputs; use "parity" or tables')
     place = binary_places(network)
@@ -94,7 +94,7 @@ def _numbered(number: int, network: Wiring) -> Rule:
     return _shared(place, network.degrees, lambda n: [number >> index & 1 for index in range(2**n)])
 
 
-def _life_like(text: str, network: Wiring, born: str, survives: str, von_neumann: str) -> Rule:
+def _life_like(text: str, network: EventGraph, born: str, survives: str, von_neumann: str) -> Rule:
     """A cell's own state outweighs all its neighbours'."""
     degrees = network.degrees
     if network.sources is None or (own := network.sources == network.targets).sum() != network.cells:
@@ -124,7 +124,7 @@ def _takes_a_tuple(function: Callable[..., object]) -> bool:
     return all(p.kind != p.VAR_POSITIONAL for p in signature.parameters.values())
 
 
-def binary_places(network: Wiring) -> np.ndarray:
+def binary_places(network: EventGraph) -> np.ndarray:
     """The first input is the most significant bit."""
     if network.degrees.max() > MOST_INPUTS:
         raise ValueError(
@@ -171,7 +171,7 @@ def as_bits(name: str, bits: object) -> np.ndarray:
     return array.astype(np.uint8)
 
 
-def parse_state(state: State | None, network: Wiring) -> np.ndarray | int:
+def parse_state(state: State | None, network: EventGraph) -> np.ndarray | int:
     """Each cell's state, or the chance out of 2**32 that a drawn one is 1."""
     cells = network.cells
     if state is None:

@@ -1,29 +1,25 @@
-"""The user's own matrices and graphs, read into arcs."""
+"""The user's own matrices and graphs, read into a list of arcs."""
 
-import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cpu_reference import events, paths
-from cpu_reference.graph import Digraph
 from cpu_reference.semiring import epsilon
 
-from ..errors import CircuitError, check_memory, warn, whole
-from ..typing import Graph, Matrix, Number, System
-from .delays import WEIGHTS, is_drawn, itemised
-from .labels import names_of
-from .network import Network, from_arcs, is_sparse
-from .placement import DeviceArray, like, on_host
-from .rounding import blaming, quantise, said
-from .ticks import MOST_TICKS, Ticks, as_array, as_resolution, check_range
-from .wiring import MOST_CELLS, Wiring
+from ...errors import check_memory, printable, warn
+from ...typing import Graph, Matrix, System
+from ..delays import reading
+from ..labels import names_of
+from ..placement import DeviceArray
+from ..ticks.exact import as_array
+from ..ticks.rounding import blaming
+from .graph import EventGraph, Names
+from .networks import Network, is_sparse
 
-LONGEST_ROUTE = 24  # cells that a message spells out
+WEIGHTS = "the weights"  # what messages call a system's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,7 @@ class Arcs:
     targets: np.ndarray
     weights: np.ndarray
     tokens: np.ndarray | None = None
-    names: tuple[Hashable, ...] | None = None
+    names: Names | None = None
 
     def __repr__(self) -> str:
         tokens = "" if self.tokens is None else ", with tokens"
@@ -74,7 +70,7 @@ class Arcs:
         """The matrix, with -inf for no arc and the heaviest of parallel ones; in min-plus, +inf and the lightest."""
         check_memory("the dense matrix", 8 * self.cells**2, "use analyse, which needs only the arcs")
         arcs = self.plain().only(present(self.weights))
-        _check_fixed(arcs)
+        check_fixed(arcs)
         matrix = np.full((self.cells, self.cells), np.inf if min_plus else -np.inf)
         (np.minimum if min_plus else np.maximum).at(
             matrix, (arcs.targets, arcs.sources), arcs.weights.astype(float)
@@ -86,45 +82,19 @@ class Arcs:
 
     def blamed(self) -> AbstractContextManager[None]:
         """Makes a RangeError name the heaviest arc."""
-        return blaming(self.weights, lambda a: _entry(int(self.targets[a]), int(self.sources[a]), self.names))
+
+        def entry(a: int) -> str:
+            i, j, names = self.targets[a], self.sources[a], self.names
+            return (
+                f"[{i}, {j}]" if names is None else printable(f"[{i}, {j}], the arc {names[j]} → {names[i]}")
+            )
+
+        return blaming(self.weights, entry)
 
     def network(self, label: str = "") -> Network:
-        return from_arcs(self.cells, self.sources, self.targets, label, self.names)
-
-
-@dataclass(frozen=True, eq=False)
-class Weighted:
-    """A graph in ticks of 1 / scale."""
-
-    graph: Digraph
-    scale: int
-    token_scale: int
-    resolution: float
-    names: tuple[Hashable, ...] | None
-    rounded: str | None  # in words, if the weights were
-    arcs: Arcs  # as they were given
-    places: np.ndarray  # of the graph's arcs among those
-
-    def name(self, cell: int) -> str:
-        return str(cell if self.names is None else self.names[cell])
-
-    def fraction(self, num: int, den: int) -> Fraction | float:
-        """In the user's units; -inf for the mean of no circuit."""
-        return Fraction(int(num) * self.token_scale, int(den) * self.scale) if den else -math.inf
-
-
-def _entry(i: int, j: int, names: tuple[Hashable, ...] | None) -> str:
-    return f"[{i}, {j}]" if names is None else f"[{i}, {j}], the arc {names[j]} → {names[i]}"
-
-
-def stack_blame(network: Wiring, entries: DeviceArray, first: int = 0) -> AbstractContextManager[None]:
-    """Makes a RangeError name the largest of the entries that `on_arcs` gave for the matrices from `first` on."""
-
-    def place(at: int) -> str:
-        matrix, a = divmod(at, network.arcs)
-        return f"[{first + matrix}, {network.targets[a]}, {network.fixed_sources[a]}]"
-
-    return blaming(entries, place)
+        return Network(
+            EventGraph.of_arcs(self.cells, self.sources, self.targets, label or "custom", self.names)
+        )
 
 
 def present(array: DeviceArray) -> DeviceArray:
@@ -138,27 +108,6 @@ def check_square(name: str, shape: tuple[int, ...], dimensions: int) -> None:
     if len(shape) != dimensions or shape[-1] != shape[-2] or 0 in shape:
         wanted = "(N, N)" if dimensions == 2 else "(B, N, N)"
         raise ValueError(f"{name} must have the shape {wanted} and not be empty, but its shape is {shape}")
-
-
-def stack_network(stack: object) -> tuple[Wiring, DeviceArray]:
-    """The arcs that any matrix of a stack has, and the stack as an array."""
-    array = as_array("the stack", stack)
-    array = array[None] if array.ndim == 2 else array
-    check_square("the stack", array.shape, 3)
-    pattern, seen = np.zeros(array.shape[1:], bool), 0
-    while seen < len(array) and not pattern.all():
-        block = array[seen : (seen := seen + (max(2**22 // pattern.size, 1) if seen else 1))]
-        pattern |= on_host(present(block).any(axis=0))
-    targets, sources = np.nonzero(pattern)
-    return Wiring.of_arcs(array.shape[1], sources, targets), array
-
-
-def on_arcs(stack: DeviceArray, network: Wiring) -> DeviceArray:
-    """A row for each matrix, with its entries on the network's arcs."""
-    entries = stack.reshape(len(stack), -1)
-    if network.arcs == entries.shape[1]:
-        return entries
-    return entries.take(like(network.targets * network.cells + network.fixed_sources, entries), axis=1)
 
 
 def as_arcs(system: System, tokens: Matrix | str | None = None, weight: str | None = None) -> Arcs:
@@ -249,73 +198,6 @@ def warn_of_zeros(arcs: Arcs, say: Callable[[str], None] = warn) -> None:
         )
 
 
-def _check_fixed(arcs: Arcs) -> None:
-    if is_drawn(arcs.weights):
-        itemised(WEIGHTS, arcs.weights)  # which names what is no delay either
+def check_fixed(arcs: Arcs) -> None:
+    if reading.holds_delays(arcs.weights) and not reading.read(WEIGHTS, arcs.weights, signed=True).is_fixed:
         raise ValueError("some of these weights are distributions; draw members with simulate (run --system)")
-
-
-def _tokens(arcs: Arcs) -> tuple[np.ndarray | None, int]:
-    """As whole numbers of parts of 1 / a scale. No circuit may be without."""
-    if arcs.tokens is None or not arcs.has_tokens:
-        return None, 1
-    try:
-        ticks = quantise("tokens", arcs.tokens)
-    except ValueError:
-        ticks = Ticks(np.array([-1]))
-    if ticks.values.min() < 0 or ticks.values.max() >= 2**31 or ticks.scale > 10**8:
-        raise ValueError(
-            "tokens must be whole numbers or short decimals on every arc, from 0 to under 2**31 parts"
-        )
-    empty = Digraph(arcs.cells, arcs.sources, arcs.targets, ticks.values).only(
-        np.flatnonzero(ticks.values == 0)
-    )
-    if (
-        empty.sources.size
-        and (stuck := paths.on_circuits(empty := empty.only(np.argsort(empty.targets)))).any()
-    ):
-        cells = (circuit := empty.only(stuck)).sources[paths.first_circuit(circuit)].tolist()
-        raise CircuitError(
-            f"deadlock: the circuit {route(cells, arcs.names)} holds no token, so it never fires; give it one",
-            cells,
-        )
-    return ticks.values, ticks.scale
-
-
-def route(cells: list[int], names: tuple[Hashable, ...] | None) -> str:
-    """A circuit in words."""
-    words = [str(cell if names is None else names[cell]) for cell in cells[:LONGEST_ROUTE]]
-    return " → ".join(words + [f"... ({len(cells):,} cells)"] * (len(cells) > LONGEST_ROUTE) + words[:1])
-
-
-def wired(arcs: Arcs) -> tuple[Wiring, Arcs, np.ndarray]:
-    """A weighted system's network, its arcs in that network's order, and their places among the user's."""
-    cells, arcs = whole("the number of cells", arcs.cells, 1, MOST_CELLS), arcs.only(present(arcs.weights))
-    arcs = arcs.only(places := np.lexsort((arcs.sources, arcs.targets)))
-    (tokens, scale), starts = _tokens(arcs), np.searchsorted(arcs.targets, np.arange(cells + 1))
-    label = f"system({cells} cells, {len(places)} arcs{', tokens' * (tokens is not None)})"
-    return (
-        Wiring(starts, arcs.sources.astype(np.int64), label, tokens=tokens, token_scale=scale),
-        arcs,
-        places,
-    )
-
-
-def weighted(arcs: Arcs, resolution: Number | None = None) -> Weighted:
-    """In ticks, sorted by target, and within the range in which Howard's method is exact."""
-    cells, arcs = whole("the number of cells", arcs.cells, 1, MOST_CELLS), arcs.only(present(arcs.weights))
-    _check_fixed(arcs)
-    tokens, token_scale = _tokens(arcs)
-    room = MOST_TICKS // (cells**2 * events.lags(tokens))
-    with arcs.blamed():
-        ticks = quantise("the matrix", arcs.weights, as_resolution(resolution), room)
-        check_range(ticks.largest, room, ticks.scale)
-    graph = Digraph(cells, arcs.sources.astype(np.int64), arcs.targets.astype(np.int64), ticks.values, tokens)
-    places = np.argsort(graph.targets, kind="stable")
-    rounded, step = (
-        said("entries", ticks.resolution) if ticks.resolution else None,
-        ticks.resolution or 1 / ticks.scale,
-    )
-    return Weighted(
-        graph.only(places), ticks.scale, token_scale, float(step), arcs.names, rounded, arcs, places
-    )

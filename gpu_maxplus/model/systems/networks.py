@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 import sys
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeGuard
 
@@ -12,13 +10,11 @@ import numpy as np
 
 from cpu_reference.draws import Source
 
-from ..errors import check_memory, one_of, whole
-from ..typing import Graph, Matrix, Sparse, System, Whole
-from .labels import names_of
-from .options import NamedNetwork
-from .placement import placed
-from .signatures import spelt
-from .wiring import MOST_CELLS, Wiring
+from ...errors import check_memory, spelt, whole
+from ...typing import Graph, Matrix, Sparse, Whole
+from ..labels import names_of
+from ..placement import placed
+from .graph import MOST_CELLS, EventGraph, Names
 
 MOST_ARCS = 2**28
 
@@ -31,8 +27,7 @@ class Network:
     `Network.from_networkx` or `read_network`. The constructor is not public.
     """
 
-    _wiring: Wiring
-    names: tuple[Hashable, ...] | None = None
+    _graph: EventGraph
 
     @classmethod
     @placed()
@@ -57,7 +52,7 @@ class Network:
         rows, columns = (
             np.nonzero(values) if entries is None else (entries.row[values != 0], entries.col[values != 0])
         )
-        return from_arcs(shape[0], columns, rows, names=names_of(adjacency))
+        return cls(EventGraph.of_arcs(shape[0], columns, rows, names=names_of(adjacency)))
 
     @classmethod
     def from_networkx(cls, graph: Graph, self_loops: bool = False) -> Network:
@@ -72,15 +67,20 @@ class Network:
         arcs += [] if graph.is_directed() else [(v, u) for u, v in arcs]
         arcs += [(i, i) for i in range(len(number) if self_loops else 0)]
         sources, targets = np.array(arcs, dtype=np.int64).reshape(-1, 2).T
-        return from_arcs(len(number), sources, targets, names=list(number))
+        return cls(EventGraph.of_arcs(len(number), sources, targets, names=tuple(number)))
+
+    @property
+    def names(self) -> Names | None:
+        """Of the cells, if they have any."""
+        return self._graph.names
 
     @property
     def cells(self) -> int:
-        return self._wiring.cells
+        return self._graph.cells
 
     @property
     def arcs(self) -> int:
-        return self._wiring.arcs
+        return self._graph.arcs
 
     def inputs(self, cell: Whole) -> list[int]:
         """The cells that `cell` waits for, in the order in which a rule reads them.
@@ -89,43 +89,32 @@ class Network:
         by number.
         """
         cell = whole("cell", cell, 0, self.cells - 1)
-        arcs = slice(self._wiring.starts[cell], self._wiring.starts[cell + 1])
-        return self._wiring.fixed_sources[arcs][np.argsort(self._wiring.slots[arcs])].tolist()
+        arcs = slice(self._graph.starts[cell], self._graph.starts[cell + 1])
+        return self._graph.fixed_sources[arcs][np.argsort(self._graph.slots[arcs])].tolist()
 
     def to_adjacency(self) -> np.ndarray:
         check_memory("the adjacency matrix", self.cells**2, "use inputs(cell)")
         adjacency = np.zeros((self.cells, self.cells), dtype=bool)
-        adjacency[self._wiring.targets, self._wiring.fixed_sources] = True
+        adjacency[self._graph.targets, self._graph.fixed_sources] = True
         return adjacency
 
     def __repr__(self) -> str:
-        return f"<Network {self._wiring.label}: {self.cells} cells, {self.arcs} arcs>"
+        return f"<Network {self._graph.label}: {self.cells} cells, {self.arcs} arcs>"
 
 
-def wiring_of(network: Network) -> Wiring:
+def graph_of(network: Network) -> EventGraph:
     """The package's own way to a network's arrays."""
     if not isinstance(network, Network):
         raise TypeError(
             f"network must be a Network, not {type(network).__name__}; "
             "make one with ring, Network.from_adjacency or Network.from_networkx"
         )
-    return network._wiring
+    return network._graph
 
 
 def is_sparse(matrix: object) -> TypeGuard[Sparse]:
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and sparse.issparse(matrix)
-
-
-def from_arcs(
-    cells: int,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    label: str = "",
-    names: Sequence[Hashable] | None = None,
-) -> Network:
-    wiring = Wiring.of_arcs(cells, sources, targets, label or "custom")
-    return Network(wiring, None if names is None else tuple(names))
 
 
 def _check_size(cells: int, degree: int) -> None:
@@ -151,7 +140,7 @@ def ring(cells: Whole, neighbours: Whole = 3) -> Network:
     _check_size(cells, neighbours)
     targets = np.arange(cells)[:, None]
     sources = (targets + np.arange(neighbours) - neighbours // 2) % cells
-    return from_arcs(cells, sources, targets, f"ring({cells}, {neighbours})")
+    return Network(EventGraph.of_arcs(cells, sources, targets, f"ring({cells}, {neighbours})"))
 
 
 def complete(cells: Whole) -> Network:
@@ -170,8 +159,8 @@ def torus(rows: Whole, columns: Whole | None = None, neighbours: Whole = 5) -> N
     down, right = np.array([(d, r) for d in (-1, 0, 1) for r in (-1, 0, 1) if neighbours == 9 or not d * r]).T
     targets = np.arange(rows * columns)[:, None]
     sources = (targets // columns + down) % rows * columns + (targets + right) % columns
-    wiring = Wiring.of_arcs(rows * columns, sources, targets, f"torus({rows}, {columns}, {neighbours})")
-    return Network(replace(wiring, columns=columns))
+    graph = EventGraph.of_arcs(rows * columns, sources, targets, f"torus({rows}, {columns}, {neighbours})")
+    return Network(replace(graph, columns=columns))
 
 
 def random_network(
@@ -195,38 +184,6 @@ def random_network(
     sources = None if per_member else source.inputs(cells, inputs, connected)[:, 0]
     words = ["per member" if per_member else f"seed {seed}", *(["connected"] if connected else [])]
     label = f"random({cells}, {inputs}, {', '.join(words)})"
-    return Network(Wiring(np.arange(cells + 1) * inputs, sources, label, bool(connected and per_member)))
-
-
-FAMILIES = ("ring", "complete", "torus", "random", "random-connected", "random-each", "random-connected-each")
-
-
-def of_family(named: NamedNetwork, seed: Whole) -> Network | System:
-    """A network from the words of a sweep or a command line, or else what was given in their place."""
-    family, cells, neighbours = named["network"], named["cells"], named["neighbours"]
-    if family is not None and named["system"] is not None:
-        raise ValueError("give a network or a system (--network or --system), not both")
-    family = next(given for given in (named["system"], family, "ring") if given is not None)
-    if isinstance(named["system"], str):
-        raise TypeError("system is a matrix or a graph; for a file, use read_system(path)")
-    if not isinstance(family, str):
-        if cells is not None or neighbours is not None:
-            raise ValueError(
-                "cells and neighbours (--cells, --neighbours) shape a family such as 'ring', and do not apply to a "
-                "network or system that is already made; leave them out"
-            )
-        return family
-    one_of("network", family, FAMILIES)
-    cells = whole("cells", (9 if family == "torus" else 10) if cells is None else cells, 1)
-    if family == "complete":
-        return complete(cells)
-    if family == "torus":
-        if math.isqrt(cells) ** 2 != cells or cells < 9:
-            raise ValueError(f"a torus by name needs a square number of cells from 9 on, not {cells}")
-        return torus(math.isqrt(cells), neighbours=5 if neighbours is None else neighbours)
-    neighbours = 3 if neighbours is None else neighbours
-    if family == "ring":
-        return ring(cells, neighbours)
-    return random_network(
-        cells, neighbours, seed, connected="connected" in family, per_member="each" in family
+    return Network(
+        EventGraph(np.arange(cells + 1) * inputs, sources, label, backbone=bool(connected and per_member))
     )

@@ -5,16 +5,17 @@ from fractions import Fraction
 from cpu_reference.clocks import Clock
 from cpu_reference.draws import Integers, Varied
 
-from ..errors import one_of
-from . import delays, distributions, texts
-from .laws import Timed
-from .ticks import MOST_TICKS, as_fraction
+from ...errors import one_of
+from ..delays import laws, reading, texts
+from ..delays.samplers import InTicks, in_ticks
+from ..ticks.exact import MOST_TICKS, as_fraction
+from ..ticks.steps import Precision
 
 SCHEMES = ("max-plus", "synchronous", "random-order", "independent", "clocks", "periodic", "periodic-ordered")
 EXAMPLES = {"independent": "0.5", "clocks": "1", "periodic": "1..5", "periodic-ordered": "1..5"}
 
 
-def parse_scheme(scheme: str | None, cells: int, resolution: Fraction | None) -> tuple[Clock, Timed] | None:
+def parse_scheme(scheme: str | None, cells: int, resolution: Fraction | None) -> tuple[Clock, InTicks] | None:
     """The kind of clock and the delay that it draws, whose scale is the scheme's. None for max-plus."""
     family, arguments = texts.split_call("max-plus" if scheme is None else str(scheme))
     one_of("scheme", family, SCHEMES)
@@ -24,18 +25,17 @@ def parse_scheme(scheme: str | None, cells: int, resolution: Fraction | None) ->
     if family == "max-plus":
         return None
     if family == "synchronous":
-        return Clock.RANDOM_GAPS, Timed(Integers(1))
+        return Clock.RANDOM_GAPS, InTicks(Integers(1))
     if family == "random-order":
-        return Clock.RANDOM_ORDER, Timed(Integers(cells), cells)
+        return Clock.RANDOM_ORDER, InTicks(Integers(cells), cells)
     if family == "independent":
         alpha = as_fraction("the scheme's probability", arguments[0])
         if not Fraction(1, 10_000) <= alpha <= 1:
             raise ValueError(f"the probability in {scheme!r} must be from 0.0001 to 1")
-        return Clock.RANDOM_GAPS, Timed(distributions.geometric(float(alpha)))
+        return Clock.RANDOM_GAPS, InTicks(laws.geometric(float(alpha)))
     text = f"exponential({arguments[0]})" if family == "clocks" else arguments[0]
-    delay = delays.realise(
-        "the scheme's delay", delays.parse("the scheme's delay", text), resolution, None, MOST_TICKS
-    )
+    name = "the scheme's delay"
+    delay = in_ticks(name, reading.read(name, text), Precision(MOST_TICKS, resolution))
     if family == "clocks":
         return Clock.RANDOM_GAPS, delay
     if (
@@ -47,5 +47,5 @@ def parse_scheme(scheme: str | None, cells: int, resolution: Fraction | None) ->
     return (
         (Clock.PERIODIC, delay)
         if family == "periodic"
-        else (Clock.PERIODIC_ORDERED, Timed(delay.sampler, cells))
+        else (Clock.PERIODIC_ORDERED, InTicks(delay.sampler, cells))
     )

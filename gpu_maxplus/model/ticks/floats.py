@@ -5,17 +5,14 @@ Each function takes finite float64 with a row for each matrix, and judges every 
 
 import numpy as np
 
-from .placement import DeviceArray, cast, like, on_host
+from ..placement import DeviceArray, cast, like, on_host
 
 TYPED_DIGITS = 11  # a float that needs more significant digits is taken for the result of a computation
 DENOMINATOR = 72_072_000  # a multiple of 1 to 16, of 3,600 and of 1,000
-NOISE = {
-    2: 2.0**-8,
-    4: 2.0**-20,
-    8: 2.0**-44,
-}  # by a float's size: the share of a number that may be rounding
+# By a float's size in bytes: the share of a number that may be rounding error
+NOISE = {2: 2.0**-8, 4: 2.0**-20, 8: 2.0**-44}
 HUGE = 1e6  # from here on, a number far above the rest may stand for "no arc"
-GAP = 1e3
+GAP = 1e3  # a ratio from which two sizes count as far apart
 _PROBE = 8  # entries of each row, which rule out most rows at little cost
 
 
@@ -30,6 +27,15 @@ def widened(values: DeviceArray) -> DeviceArray:
     with np.errstate(over="ignore", invalid="ignore"):
         near = np.rint(wide * by) / by
         return np.where(cast(cast(near, values.dtype), np.float64) == wide, near, wide)
+
+
+def tidied(values: np.ndarray) -> np.ndarray:
+    """Without the error of a last sum or product, so that 0.1 + 0.2 is the float that 0.3 is."""
+    distinct, which = np.unique(values, return_inverse=True)
+    short = [
+        float(f"{value:.15g}") if abs(value) < 10.0**TYPED_DIGITS else value for value in distinct.tolist()
+    ]
+    return np.array(short)[which].reshape(values.shape)
 
 
 def decimal_scales(rows: DeviceArray) -> np.ndarray:
@@ -67,9 +73,10 @@ def fraction_scales(rows: DeviceArray) -> np.ndarray:
 
 
 def noise(rows: np.ndarray, share: float) -> np.ndarray:
-    """The zeros, and what should have been, such as 0.1 + 0.2 - 0.3.
+    """Which entries are 0, or are only the error of a subtraction that should have given 0, as 0.1 + 0.2 - 0.3 is.
 
-    That is tiny beside an entry under GAP. Beside a larger one it also needs the few digits that cancelling leaves.
+    Such an entry is tiny beside one of ordinary size. Being tiny beside a huge entry proves nothing, so then it
+    must also have very few binary digits, as is usual after cancellation.
     """
     sizes = abs(rows)
     ordinary = np.where(sizes < GAP, sizes, 0).max(axis=1, keepdims=True)
@@ -78,7 +85,10 @@ def noise(rows: np.ndarray, share: float) -> np.ndarray:
 
 
 def lowest_tier(sizes: np.ndarray) -> np.ndarray:
-    """The largest size below the first wide gap that leads up to a row's largest, or else that one. 0 is no size."""
+    """The size of a row's ordinary entries, if some others are huge: 5 for (2, 5, 1e9). Otherwise its largest.
+
+    That is the size just below the lowest wide gap between sizes. Zeros are passed over.
+    """
     sizes = np.sort(sizes, axis=1)
     below, above, top = sizes[:, :-1], sizes[:, 1:], sizes[:, -1:]
     gaps = (

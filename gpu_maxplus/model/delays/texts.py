@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-from .ticks import as_fraction
+from ..ticks.exact import as_fraction
 
 
 class Form(NamedTuple):

@@ -1,16 +1,18 @@
-"""Probability distributions as integer tables, made once on the host."""
+"""The three kinds of law that a delay can follow, and the table of each. A table is made once, on the host."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
 from cpu_reference.draws import Table
 
-from .ticks import MOST_TICKS, check_range
+from ..ticks.exact import MOST_TICKS, check_range
+from ..ticks.numbers import Numbers, read
+from ..ticks.steps import step_for
 
 TAIL = 2.0**-33  # each tail of this probability is folded into the value at its edge
 MOST_ROWS = 2**20
@@ -20,7 +22,41 @@ Cdf = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
+class Range:
+    """Each of `count` integers from `low` on, with the same probability."""
+
+    low: int
+    count: int
+
+    @property
+    def high(self) -> int:
+        return self.low + self.count - 1
+
+    def table(self, name: str) -> Table:
+        if self.count > MOST_ROWS:
+            raise ValueError(f"here {name} takes a range of at most {MOST_ROWS:,} integers; use uniform(a,b)")
+        return table_of(self.low + np.arange(self.count), np.arange(1, self.count) / self.count)
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete:
+    values: Numbers  # in rising order
+    cumulative: np.ndarray  # the probability up to and including each value but the last
+    cdf: Cdf | None = None  # the distribution's own, which the table is checked against
+
+    @property
+    def low(self) -> float:
+        return self.values.floats[0]
+
+    @property
+    def high(self) -> float:
+        return self.values.floats[-1]
+
+
+@dataclass(frozen=True)
 class Continuous:
+    """It may have atoms too."""
+
     cdf: Cdf
     low: float  # the quantiles TAIL and 1 - TAIL
     high: float
@@ -28,7 +64,12 @@ class Continuous:
 
     @property
     def resolution(self) -> Fraction:
-        return resolution_for(self.width)
+        """The step that it would have by itself."""
+        return step_for(self.width)
+
+    @property
+    def starts_with_an_atom(self) -> bool:
+        return bool(self.cdf(np.array(self.low + self.width / 1000)) > 0.05)
 
     def fits(self, resolution: Fraction) -> bool:
         """Whether a table has a row for each step, or half its rows do and cover all but a thin tail."""
@@ -36,6 +77,7 @@ class Continuous:
         middle = float((first + MOST_ROWS // 2) * resolution)
         return last - first < MOST_ROWS or bool(self.cdf(np.array(middle)) >= 0.99)
 
+    @lru_cache(maxsize=8)  # noqa: B019 (the points of a sweep share their laws)
     def table(self, name: str, resolution: Fraction) -> Table:
         """Rounded to the nearest multiple of `resolution`, in ticks of 1 / its denominator."""
         first, last = (round(Fraction(end) / resolution) for end in (self.low, self.high))
@@ -59,9 +101,8 @@ class Continuous:
         return table
 
 
-def resolution_for(width: float) -> Fraction:
-    """The power of ten that cuts a width into 400 to 4,000 steps."""
-    return Fraction(10) ** math.floor(math.log10(width / 400) + 1e-9)
+Law = Range | Discrete | Continuous
+ZERO = Range(0, 1)
 
 
 def check(name: str, table: Table, scale: int, cdf: Cdf, reach: float) -> None:
@@ -114,49 +155,12 @@ def geometric(chance: float) -> Table:
     return table_of(trials, 1 - (1 - chance) ** trials[:-1])
 
 
-def continuous(name: str, frozen: Any) -> Continuous:
-    """Also one with atoms."""
-    low, high = float(frozen.ppf(TAIL)), float(frozen.isf(TAIL))
-    if not (math.isfinite(low) and math.isfinite(high)):
-        raise ValueError(f"{name} has no finite quantiles; check the distribution's parameters")
-    if (
-        low < 0 and (chance := float(frozen.cdf(-1e-300))) >= TAIL
-    ):  # a search may end just short of an atom at 0
-        raise ValueError(
-            f"{name} can be negative (probability {chance:.2g}), and a delay cannot; "
-            "truncate it, as scipy.stats.truncnorm does"
-        )
-    low, least = max(low, 0.0), max(1e-9 * float(frozen.ppf(1 - 1e-6) - low), 1e-15 * high)
-    for share in (0.25, 1e-2, 1e-3, 1e-4, 1e-6):  # an atom, or a spike at 0, may fill the middle half
-        found = Continuous(frozen.cdf, low, high, float(frozen.ppf(1 - share) - frozen.ppf(share)))
-        if found.width > least and found.fits(found.resolution):
-            return found
-    return Continuous(frozen.cdf, low, high, high - low if high - low > 1e-12 * high else high or 1.0)
-
-
-def discrete(name: str, frozen: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The values of a discrete SciPy distribution, and its cdf at all but the last."""
-    if math.isnan(frozen.support()[0]):
-        raise ValueError(f"{name} has no support; check the distribution's parameters")
-    family, shapes, named = (
-        getattr(frozen, "dist", frozen),
-        getattr(frozen, "args", ()),
-        getattr(frozen, "kwds", {}),
-    )
-    # SciPy's pmf is 0 unless value - loc is exactly whole, which in floats it seldom is. So loc is added last.
-    loc = named.get("loc", shapes[family.numargs] if len(shapes) > family.numargs else 0)
-    if hasattr(family, "xk"):
-        return family.xk + float(loc), np.cumsum(family.pk)[:-1]
-    plain = family(*shapes[: family.numargs], **{key: value for key, value in named.items() if key != "loc"})
-    low = float(plain.ppf(TAIL))
-    for size in (2**8, 2**14, MOST_ROWS):  # some families' isf searches without end, so sum instead
-        values = low + np.arange(size)
-        cumulative = np.cumsum(plain.pmf(values)) + float(plain.cdf(low - 1))
-        if cumulative[-1] >= 1 - TAIL or (
-            size == MOST_ROWS and cumulative[-1] > 0.99 and plain.sf(values[-1]) <= TAIL
-        ):
-            end = int(np.searchsorted(cumulative, min(1 - TAIL, cumulative[-1])))
-            return values[: end + 1] + loc, cumulative[:end]
-    raise ValueError(
-        f"{name} spreads over more than {MOST_ROWS:,} values; truncate it or use a continuous one"
-    )
+def on_time(name: str, chance: float, late: Law) -> Law:
+    """0 with this probability, and otherwise a draw from `late`, which is continuous or a range."""
+    if isinstance(late, Continuous):
+        cdf = late.cdf
+        return replace(late, cdf=lambda x: np.where(x < 0, 0, chance + (1 - chance) * cdf(x)), low=0.0)
+    assert isinstance(late, Range)
+    table = late.table(name)
+    cumulative = chance + (1 - chance) * np.cumsum(np.append(0, table.weights[:-1])) / 2**32
+    return Discrete(read(name, np.append(0, table.values)), cumulative)

@@ -1,41 +1,59 @@
-"""A network as arrays, for the package's own use."""
+"""The one inner form of every system: a timed event graph, as arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from cpu_reference import paths
+from cpu_reference import events, paths
 from cpu_reference.draws import Source
-from cpu_reference.graph import Digraph
+from cpu_reference.graph import Digraph, all_one, one_token
 
-from ..errors import whole
+from ...errors import printable, whole
 
 MOST_CELLS = 2**24
+LONGEST_ROUTE = 24  # cells that a message spells out
+Names = tuple[Hashable, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
-    """Cell i waits for the arcs starts[i] .. starts[i + 1] - 1, which are sorted by their sources.
+class EventGraph:
+    """Cell i waits for the arcs starts[i] .. starts[i + 1] - 1, which are sorted by their sources and may be parallel.
 
-    Only those of a weighted system may be parallel.
+    Arc a carries the time of tokens[a] / token_scale cycles ago. Each member has its own weights.
     """
 
     starts: np.ndarray
     sources: np.ndarray | None  # None: each member draws its own
     label: str
+    tokens: np.ndarray = field(default_factory=one_token)
+    token_scale: int = 1
     backbone: bool = False  # a drawn network holds the circuit 0 → 1 → ... → 0
     columns: int = 0  # of a torus
-    tokens: np.ndarray | None = None  # None: one on each arc
-    token_scale: int = 1  # `tokens` counts in parts of 1 / this
+    weighted: bool = False  # the user gave it with weights, and not as a Network
+    # What the user calls its parts. These have no effect on any member.
+    names: Names | None = None  # of the cells
+    numbers: np.ndarray | None = None  # each arc's place in the user's list, unless that is its place here
+    closed: np.ndarray | None = None  # source and target of each arc in that list whose weight is ε
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tokens", np.broadcast_to(self.tokens, self.arcs))
 
     @classmethod
-    def of_arcs(cls, cells: int, sources: np.ndarray, targets: np.ndarray, label: str = "custom") -> "Wiring":
-        """Arcs may come in any order, and more than once."""
+    def of_arcs(
+        cls,
+        cells: int,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        label: str = "custom",
+        names: Names | None = None,
+    ) -> "EventGraph":
+        """Arcs may come in any order. One that comes more than once counts once."""
         cells = whole("the number of cells", cells, 1, MOST_CELLS)
         keys = np.sort(targets.astype(np.int64) * cells + sources, axis=None)
         targets, sources = np.divmod(keys[np.diff(keys, prepend=-1) > 0], cells)
-        return cls(np.searchsorted(targets, np.arange(cells + 1)), sources, label)
+        return cls(np.searchsorted(targets, np.arange(cells + 1)), sources, label, names=names)
 
     @property
     def cells(self) -> int:
@@ -59,6 +77,33 @@ class Wiring:
         return source.inputs(self.cells, self.degree, self.backbone) if self.sources is None else self.sources
 
     @cached_property
+    def is_matrix(self) -> bool:
+        """Whether each arc has one token, so that x(k + 1) = P ⊗ x(k) for a matrix P."""
+        return self.token_scale == 1 and all_one(self.tokens)
+
+    @cached_property
+    def lags(self) -> int:
+        return events.lags(self.tokens)
+
+    @property
+    def arc_numbers(self) -> np.ndarray:
+        return np.arange(self.arcs) if self.numbers is None else self.numbers
+
+    @cached_property
+    def own_order(self) -> np.ndarray:
+        """The arcs, as the user listed them."""
+        return np.argsort(self.arc_numbers)
+
+    def name(self, cell: int) -> str:
+        """For messages and pictures."""
+        return printable(cell if self.names is None else self.names[cell])
+
+    def route(self, cells: list[int]) -> str:
+        """A circuit in words."""
+        words = [self.name(cell) for cell in cells[:LONGEST_ROUTE]]
+        return " → ".join(words + [f"... ({len(cells):,} cells)"] * (len(cells) > LONGEST_ROUTE) + words[:1])
+
+    @cached_property
     def degrees(self) -> np.ndarray:
         return np.diff(self.starts)
 
@@ -78,7 +123,7 @@ class Wiring:
     @cached_property
     def ring_slots(self) -> np.ndarray | None:
         """Each arc's place from the left of its neighbourhood, if the network is a ring."""
-        if self.sources is None or not self.degree or self.tokens is not None or self.parallel:
+        if self.sources is None or not self.degree or not self.is_matrix or self.parallel:
             return None
         slots = (self.sources - self.targets + self.degree // 2) % self.cells
         return slots if slots.max() < self.degree else None
@@ -94,17 +139,17 @@ class Wiring:
             return self.ring_slots
         return np.arange(self.arcs) - self.starts[self.targets]
 
-    @property
-    def graph(self) -> Digraph:
-        """For questions of shape alone: its weights mean nothing."""
-        return Digraph(self.cells, self.fixed_sources, self.targets, self.targets, self.tokens)
+    def digraph(self, weights: np.ndarray | None = None) -> Digraph:
+        """For the reference's algorithms. Questions of shape alone need no weights."""
+        weights = np.broadcast_to(0, self.arcs) if weights is None else weights
+        return Digraph(self.cells, self.fixed_sources, self.targets, weights, self.tokens)
 
     @cached_property
     def sweep_order(self) -> np.ndarray:
         """The cells, each after its inputs as far as circuits allow. A ring's numbers are such an order."""
         if self.ring_slots is not None:
             return np.arange(self.cells)
-        return paths.flow_order(self.graph)
+        return paths.flow_order(self.digraph())
 
     @cached_property
     def irreducible(self) -> bool:
@@ -113,12 +158,14 @@ class Wiring:
             return False
         if self.ring_slots is not None and self.degree > 1:
             return True
-        return not paths.components(self.graph).any()
+        return not paths.components(self.digraph()).any()
 
     @cached_property
     def cyclic(self) -> bool:
         """Whether all members share one network, which has a circuit."""
-        return self.irreducible or (self.sources is not None and bool(paths.on_circuits(self.graph).any()))
+        return self.irreducible or (
+            self.sources is not None and bool(paths.on_circuits(self.digraph()).any())
+        )
 
     @cached_property
     def stops(self) -> np.ndarray:
@@ -141,7 +188,7 @@ class Wiring:
     def primitive(self) -> bool:
         """Whether it is irreducible, and the lengths of its circuits have no common factor."""
         looped = self.irreducible and (self.fixed_sources == self.targets).any()
-        return bool(looped or (self.irreducible and paths.component_periods(self.graph)[1][0] == 1))
+        return bool(looped or (self.irreducible and paths.component_periods(self.digraph())[1][0] == 1))
 
     @cached_property
     def span(self) -> int:

@@ -1,5 +1,6 @@
-"""Numbers as integer ticks. Arrays may be NumPy's or CuPy's, and stay where they are."""
+"""Exact numbers, as whole ticks. Arrays may be NumPy's or CuPy's, and stay where they are."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Rational
@@ -8,9 +9,9 @@ import numpy as np
 
 from cpu_reference.graph import EPS, finite
 
-from ..errors import RangeError
-from ..typing import Number
-from .placement import DeviceArray, on_device
+from ...errors import RangeError
+from ...typing import Number
+from ..placement import DeviceArray, on_device
 
 MOST_TICKS = 2**58
 REMEDY = "rescale the units, or use fewer decimals or a coarser resolution"
@@ -36,6 +37,32 @@ class Ticks:
         check_range(max(self.largest, 1) * (scale // self.scale), MOST_TICKS, scale)
         return np.where(finite(self.values), self.values * (scale // self.scale), EPS)
 
+    def plus(self, other: "Ticks") -> "Ticks":
+        """Only this array may hold ε."""
+        if not self.values.ndim and not self.values:
+            return other
+        scale = math.lcm(self.scale, other.scale)
+        total = np.where(finite(self.values), self.at(scale) + other.at(scale), EPS)
+        return Ticks(total, scale, other.resolution or self.resolution)
+
+
+def nearest(floats: DeviceArray, unit: Fraction, exact: bool = False) -> Ticks:
+    """The nearest multiples of a unit. If the floats are known to be such multiples, that is `exact`."""
+    scale, top = unit.denominator, max(float(floats.max()), -float(floats.min()))
+    check_range(max(int(Fraction(top) * scale), scale), MOST_TICKS, scale)
+    if scale == 1 and exact:
+        return Ticks(floats.astype(np.int64))
+    ticks = np.rint(floats * scale / unit.numerator if unit.numerator > 1 else floats * scale).astype(
+        np.int64
+    )
+    if unit.numerator > 1:
+        ticks *= unit.numerator
+    elif top * scale > 2**52:  # the product of floats is no longer exact
+        ticks = np.where(np.rint(floats) == floats, floats.astype(np.int64) * scale, ticks)
+    while not exact and scale % 10 == 0 and not (ticks.ravel()[:64] % 10).any() and not (ticks % 10).any():
+        ticks, scale = ticks // 10, scale // 10  # 0.1 + 0.2 needs no more than tenths
+    return Ticks(ticks, scale, None if exact else unit)
+
 
 def largest(ticks: DeviceArray) -> int:
     """The largest magnitude, ε aside."""
@@ -57,8 +84,13 @@ def check_range(ticks: int, limit: int, scale: int) -> None:
         )
 
 
-def to_floats(ticks: np.ndarray, scale: int) -> np.ndarray:
-    return np.where(finite(ticks), ticks / scale, -np.inf)
+def to_floats(ticks: np.ndarray, scale: int, origin: Fraction = Fraction(0)) -> np.ndarray:
+    """origin + ticks / scale, rounded once, and -inf for ε."""
+    if not origin:
+        return np.where(finite(ticks), ticks / scale, -np.inf)
+    top, bottom = origin.as_integer_ratio()
+    times = (ticks.astype(object) * bottom + top * scale) / (bottom * scale)  # in Python's integers
+    return np.where(finite(ticks), np.asarray(times, float), -np.inf)
 
 
 def as_array(name: str, values: object) -> DeviceArray:

@@ -19,7 +19,7 @@ from typing import (
 )
 
 if TYPE_CHECKING:
-    from ..typing import (  # noqa: F401
+    from ...typing import (  # noqa: F401
         Array,
         Axis,
         Client,
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
         System,
         Whole,
     )
-    from .network import Network
+    from ..systems.networks import Network
 
 Swept = TypeVar("Swept")
 

@@ -1,0 +1,249 @@
+"""Laws from SciPy: frozen distributions, its newer classes and their mixtures, and what `ecdf` returns."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..ticks import floats, numbers
+from .laws import MOST_ROWS, TAIL, Cdf, Continuous, Discrete, Law, Range
+
+Distribution = Any  # SciPy's have no common type
+Index = Any  # of an array
+MOST_SHAPES = 64  # in an array of one of the newer classes, where each shape's table costs all items' cdfs
+
+
+class Moved(NamedTuple):
+    """start + a draw from `law`. Tables hold no negative values, so a law that has some is moved to begin at 0."""
+
+    law: Law
+    start: float = 0
+
+
+class Items(NamedTuple):
+    """Item i is loc[i] + scale[i] · a draw from laws[which[i]]."""
+
+    laws: list[Moved]
+    which: np.ndarray
+    loc: np.ndarray
+    scale: np.ndarray
+
+
+def is_distribution(delay: object) -> bool:
+    return hasattr(delay, "cdf") or hasattr(delay, "quantiles")
+
+
+def measurements(given: Distribution) -> Distribution | None:
+    """The part of what `ecdf` returns that holds the values, if this is such a result or that part."""
+    inner: Distribution = getattr(given, "cdf", given)
+    return inner if hasattr(inner, "quantiles") else None
+
+
+def shape_of(given: Distribution) -> tuple[int, ...]:
+    """That of its parameters."""
+    return np.shape(given.support()[0]) if hasattr(given, "dist") or hasattr(given, "icdf") else ()
+
+
+def _unsound(name: str) -> ValueError:
+    return ValueError(f"{name} is not finite, or has no support; check the distribution's parameters")
+
+
+def law_of(name: str, given: Distribution) -> Moved:
+    """Of a distribution whose parameters are single numbers."""
+    if (measured := measurements(given)) is not None:
+        return _measured(name, measured.quantiles, measured.probabilities)
+    if hasattr(given, "icdf"):
+        return _Newer(given).law(name)
+    family: Distribution = getattr(given, "dist", given)
+    if not hasattr(given, "ppf") or (family is given and family.numargs):
+        raise ValueError(
+            f"{name} must be a frozen scipy.stats distribution, such as scipy.stats.gamma(2, scale=3)"
+        )
+    if not hasattr(family, "pmf"):
+        return _continuous(name, given.cdf, given.ppf, given.isf)
+    low, high = map(float, given.support())
+    if math.isnan(low):
+        raise _unsound(name)
+    if family.name == "randint" and low.is_integer():
+        return Moved(Range(max(int(low), 0), int(high - low) + 1), min(int(low), 0))
+    # SciPy's pmf is 0 unless value - loc is exactly whole, which in floats it seldom is. So loc is added last.
+    shapes, loc, _ = parameters(given) if family is not given else ([], 0, 1)
+    if hasattr(family, "xk"):
+        return _discrete(name, family.xk, float(loc), np.cumsum(family.pk)[:-1], given.cdf)
+    plain = family(*shapes)
+    values, cumulative = _counted(name, float(plain.ppf(TAIL)), plain.pmf, plain.cdf, plain.sf)
+    return _discrete(name, values, float(loc), cumulative, given.cdf)
+
+
+def _continuous(name: str, cdf: Cdf, ppf: Callable[[float], float], isf: Callable[[float], float]) -> Moved:
+    low, high = float(ppf(TAIL)), float(isf(TAIL))
+    if not (math.isfinite(low) and math.isfinite(high)):
+        raise _unsound(name)
+    # The search for a quantile may end just short of an atom at 0.
+    start = low if low < 0 and float(cdf(np.array(-1e-300))) >= TAIL else 0
+    moved, low, high = (lambda x: cdf(x + start)) if start else cdf, max(low - start, 0.0), high - start
+    least = max(1e-9 * float(ppf(1 - 1e-6) - start - low), 1e-15 * high)
+    for share in (0.25, 1e-2, 1e-3, 1e-4, 1e-6):  # an atom, or a spike at 0, may fill the middle half
+        found = Continuous(moved, low, high, float(ppf(1 - share) - ppf(share)))
+        if found.width > least and found.fits(found.resolution):
+            return Moved(found, start)
+    return Moved(
+        Continuous(moved, low, high, high - low if high - low > 1e-12 * high else high or 1.0), start
+    )
+
+
+def _counted(name: str, low: float, pmf: Cdf, cdf: Cdf, sf: Cdf) -> tuple[np.ndarray, np.ndarray]:
+    """The whole numbers from `low` up to the last tail, and the cdf at all but the last."""
+    for size in (2**8, 2**14, MOST_ROWS):  # some families' isf searches without end, so sum instead
+        values = low + np.arange(size)
+        cumulative = np.cumsum(pmf(values)) + float(cdf(np.array(low - 1)))
+        if cumulative[-1] >= 1 - TAIL or (
+            size == MOST_ROWS and cumulative[-1] > 0.99 and sf(values[-1]) <= TAIL
+        ):
+            end = int(np.searchsorted(cumulative, min(1 - TAIL, cumulative[-1])))
+            return values[: end + 1], cumulative[:end]
+    raise ValueError(
+        f"{name} spreads over more than {MOST_ROWS:,} values; truncate it or use a continuous one"
+    )
+
+
+def _discrete(name: str, values: np.ndarray, loc: float, cumulative: np.ndarray, cdf: Cdf) -> Moved:
+    start = min(float(values[0] + loc), 0)
+    values = floats.tidied(values + (loc - start)) if (loc - start) % 1 else values + (loc - start or 0)
+    return Moved(Discrete(numbers.read(name, values), cumulative, lambda x: cdf(x + start)), start)
+
+
+def _measured(name: str, values: np.ndarray, cumulative: np.ndarray) -> Moved:
+    if not len(values) or not np.isfinite(values).all() or cumulative[-1] < 1 - 1e-9:
+        raise ValueError(
+            f"the measurements for {name} are censored or not finite; give a distribution that fits them"
+        )
+    if len(values) > MOST_ROWS:
+        raise ValueError(f"{name} has over {MOST_ROWS:,} distinct measurements; round them")
+    return _discrete(
+        name, values, 0, cumulative[:-1], lambda x: np.append(0, cumulative)[values.searchsorted(x, "right")]
+    )
+
+
+def parameters(frozen: Distribution) -> tuple[list[Any], Any, Any]:
+    """The shapes, loc and scale. Each is a number or an array."""
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args)) | frozen.kwds
+    return [given[name] for name in names[:-2]], given["loc"], given["scale"]
+
+
+def is_standard(given: Distribution) -> bool:
+    """Whether it is frozen, and of a family that its name tells, as a histogram's name does not."""
+    if not hasattr(given, "dist"):
+        return False
+    from scipy import stats
+
+    return type(getattr(stats, str(given.dist.name), None)) is type(given.dist)
+
+
+def items_of(name: str, given: Distribution, index: Index) -> Items:
+    """Some items of a distribution whose parameters are arrays. The others need not be sound."""
+    if hasattr(given, "icdf"):
+        return _Newer(given).items(name, index)
+    shape, (shapes, *place) = shape_of(given), parameters(given)
+    loc, scale = (np.broadcast_to(array, shape)[index] for array in place)
+    if listed := given.dist.name == "poisson_binom":  # its one shape is a list of probabilities
+        shapes = list(np.moveaxis(shapes[0], -1, 0))
+    rows = np.stack([np.broadcast_to(array, shape)[index] for array in (0.0, *shapes)], axis=-1)
+    distinct, which = np.unique(rows, axis=0, return_inverse=True)
+    laws = [
+        law_of(name, given.dist(row[1:]) if listed else given.dist(*row[1:])) for row in distinct.tolist()
+    ]
+    return Items(laws, which.ravel(), loc, scale)
+
+
+@dataclass(frozen=True)
+class _Newer:
+    """One of the newer classes. Its methods are called with a row for each point and a column for each item."""
+
+    given: Distribution
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return shape_of(self.given)
+
+    @property
+    def is_discrete(self) -> bool:
+        return any(kind.__name__ == "DiscreteDistribution" for kind in type(self.given).__mro__)
+
+    def at(self, method: str, points: np.ndarray | float) -> np.ndarray:
+        """The same points for every item."""
+        found = getattr(self.given, method)(np.reshape(points, (-1, *[1] * len(self.shape))))
+        return found.reshape(np.size(points), -1)
+
+    def quantiles(self, share: float, upper: bool = False) -> np.ndarray:
+        """Of each item. Many families' own methods for this fail or give NaN, and then the cdf is searched."""
+        found = np.full(math.prod(self.shape), np.nan)
+        with suppress(TypeError):
+            found = self.at("iccdf" if upper else "icdf", share)[0]
+        if not np.isnan(found).any():
+            return found
+        # Bisection on the floats' places in order, of which there are fewer than 2**64
+        low, high = np.full(self.shape, -(2**63 - 2**53)), np.full(self.shape, 2**63 - 2**53)
+        with np.errstate(all="ignore"):
+            for _ in range(64):
+                middle = (low >> 1) + (high >> 1) + (low & high & 1)
+                x = np.floor(_float_at(middle)) if self.is_discrete else _float_at(middle)
+                reached = ~(
+                    self.given.ccdf(x[None])[0] > share if upper else self.given.cdf(x[None])[0] < share
+                )
+                low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        sound = ~np.isnan(self.given.support()[0])
+        return np.where(np.isnan(found), np.where(sound, _float_at(high), np.nan).ravel(), found)
+
+    def law(self, name: str, item: int = 0, loc: float = 0, scale: float = 1) -> Moved:
+        """Of (the item - loc) / scale."""
+
+        def own(method: str) -> Cdf:
+            def call(x: np.ndarray) -> np.ndarray:
+                x = np.floor(x) if self.is_discrete else loc + scale * np.asarray(x)
+                parts = np.array_split(np.ravel(x), 1 + x.size * math.prod(self.shape) // 2**22)
+                found = [self.at(method, part)[:, item] for part in parts if part.size]
+                return np.concatenate([np.zeros(0), *found]).reshape(x.shape)
+
+            return call
+
+        def quantile(share: float, upper: bool = False) -> float:
+            return (self.quantiles(share, upper)[item] - loc) / scale
+
+        if not self.is_discrete:
+            return _continuous(name, own("cdf"), quantile, lambda share: quantile(share, True))
+        if not math.isfinite(low := quantile(TAIL)):
+            raise _unsound(name)
+        values, cumulative = _counted(name, low, own("pmf"), own("cdf"), own("ccdf"))
+        return _discrete(name, values, 0, cumulative, own("cdf"))
+
+    def items(self, name: str, index: Index) -> Items:
+        """These classes do not tell which parameters are shapes. So items share a law if their quantiles lie alike."""
+        used = np.arange(math.prod(self.shape)).reshape(self.shape)[index]
+        marks = np.array(
+            [self.quantiles(share)[used] for share in (TAIL, 0.25, 0.75, 0.01, 0.5, 0.99, 1 - 1e-6)]
+        )
+        if self.is_discrete:  # they must be equal, which their first moments show better
+            loc, scale = np.zeros(len(used)), np.ones(len(used))
+            marks = np.vstack([marks, *(self.given.moment(order).ravel()[used] for order in (1, 2))])
+        else:
+            loc, scale = marks[0], marks[2] - marks[1]
+        if not (scale > 0).all():
+            raise _unsound(name)
+        alike = ((marks - loc) / scale).round(12 if self.is_discrete else 7).T
+        _, firsts, which = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+        if len(firsts) > MOST_SHAPES:
+            raise ValueError(
+                f"{name} has over {MOST_SHAPES} shapes; give it as one of SciPy's frozen distributions"
+            )
+        return Items([self.law(name, used[i], loc[i], scale[i]) for i in firsts], which.ravel(), loc, scale)
+
+
+def _float_at(places: np.ndarray) -> np.ndarray:
+    """The floats that are so many places above or below 0."""
+    return np.copysign(np.asarray(abs(places)).view(np.float64), places)

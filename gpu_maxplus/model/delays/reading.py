@@ -1,0 +1,228 @@
+"""Every form of delay, read into one: a DelayArray."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import warn
+from ..ticks import floats, numbers
+from ..ticks.numbers import Numbers
+from . import from_scipy, laws, texts
+from .from_scipy import Index, Items, Moved, is_distribution
+from .laws import ZERO, Continuous, Discrete, Law, Range
+
+Given = Any  # a delay as the user gives it, not yet checked
+
+
+@dataclass(frozen=True, eq=False)
+class DelayArray:
+    """Item i is loc[i] + scale[i] · a draw from laws[which[i]]. One delay for all has the shape ().
+
+    A fixed number is its `loc`, with the law ZERO. The loc and scale of a continuous item count as computed.
+    """
+
+    loc: Numbers
+    scale: Numbers
+    which: np.ndarray
+    laws: tuple[Law, ...] = (ZERO,)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.laws == (ZERO,)
+
+    def of_each(self, fact: Callable[[Law], float]) -> np.ndarray:
+        """A number for each item, from one for each law."""
+        return np.asarray(np.array([fact(law) for law in self.laws])[self.which])
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """Of each item that is continuous, and otherwise 0."""
+        return self.of_each(lambda law: law.width if isinstance(law, Continuous) else 0) * abs(
+            self.scale.floats
+        )
+
+    def times(self, factors: Numbers) -> "DelayArray":
+        which = np.broadcast_to(self.which, np.broadcast_shapes(self.which.shape, factors.floats.shape))
+        return DelayArray(self.loc.times(factors), self.scale.times(factors), which, self.laws)
+
+    def with_fractions(self) -> "DelayArray":
+        """With floats such as 1/3 as the fractions that they stand for."""
+        exact = (
+            replace(law, values=law.values.with_fractions()) if isinstance(law, Discrete) else law
+            for law in self.laws
+        )
+        return DelayArray(self.loc.with_fractions(), self.scale.with_fractions(), self.which, tuple(exact))
+
+
+def label(delay: Given) -> str:
+    """A short text for a delay, for attributes and coordinates."""
+    if (measured := from_scipy.measurements(delay)) is not None:
+        return f"{len(measured.quantiles)} measured values from {measured.quantiles[0]:g} to {measured.quantiles[-1]:g}"
+    if hasattr(delay, "icdf"):
+        return "".join(str(delay).split())
+    if hasattr(delay, "cdf"):
+        given = [*(("", value) for value in getattr(delay, "args", ())), *getattr(delay, "kwds", {}).items()]
+        arguments = (f"{key}{'=' * bool(key)}{'array' if np.ndim(value) else value}" for key, value in given)
+        return f"{getattr(getattr(delay, 'dist', delay), 'name', 'distribution')}({', '.join(arguments)})"
+    return "array" if isinstance(delay, list | tuple) or getattr(delay, "ndim", 0) > 0 else str(delay).strip()
+
+
+def holds_delays(array: np.ndarray) -> bool:
+    """Whether an array holds texts or distributions, and not only numbers."""
+    items = array.ravel().tolist() if array.dtype.kind in "OU" else ()
+    return any(isinstance(item, str) or is_distribution(item) for item in items)
+
+
+def read(
+    name: str,
+    given: Given,
+    used: Callable[[tuple[int, ...]], Index] = lambda shape: ...,
+    signed: bool = False,
+) -> DelayArray:
+    """`used` tells from an array's shape which of its items are wanted. Only a `signed` delay may be negative."""
+    if isinstance(given, str) or is_distribution(given):
+        if shape := from_scipy.shape_of(given):
+            return _checked(name, from_scipy.items_of(name, given, used(shape)), signed)
+        return _checked(name, _listed(name, [given], alone=True), signed)
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array; its rows differ in length") from None
+    if given is None or array.dtype.kind not in ("iufOUbc" if signed else "iufOU"):
+        raise ValueError(
+            f"{name} must be a number, a scipy.stats distribution, a text such as {texts.USAGE}, or an array of "
+            f"these, not {given!r}"
+        )
+    array = array[used(array.shape)] if array.ndim else array
+    if holds_delays(array):
+        return _checked(name, _listed(name, array.ravel().tolist(), alone=not array.ndim), signed)
+    fixed = DelayArray(numbers.read(name, array), Numbers(), np.broadcast_to(0, array.shape))
+    return fixed if signed else _not_negative(name, fixed)
+
+
+class _Entry(NamedTuple):
+    """One item of a list: loc + scale · a draw from the law that `make` gives."""
+
+    key: Hashable  # items with the same key share their law
+    make: Callable[[], Moved]
+    loc: object = 0
+    scale: float = 1
+
+
+def _listed(name: str, delays: list[Given], alone: bool) -> Items:
+    _warn_of_cut(name, {delay for delay in delays if isinstance(delay, str)})
+    entries = [_entry(name, delay, alone) for delay in delays]
+    makers = {entry.key: entry.make for entry in entries}
+    place, (keys, _, loc, scale) = {key: i for i, key in enumerate(makers)}, zip(*entries)
+    arrays = (np.array([place[key] for key in keys]), np.array(loc, object), np.array(scale, float))
+    return Items([make() for make in makers.values()], *(a.reshape(() if alone else -1) for a in arrays))
+
+
+def _entry(name: str, delay: Given, alone: bool) -> _Entry:
+    """In a list, a delay is split into its family's standard member, which many can share, and its loc and scale."""
+    if isinstance(delay, str):
+        form = texts.read(name, delay)
+        if not form.on_time and form.family == "constant":
+            return _entry(name, form.loc, alone)
+        if alone or (form.on_time and form.loc):  # 0 would move with the loc
+            return _Entry(form, partial(_of_text, name, form))
+        cut = form.shapes[0] if form.family == "truncnorm" else 0  # its standard member starts there
+        standard = form._replace(loc=-cut, scale=1)
+        return _Entry(standard, lambda: Moved(_of_text(name, standard).law, cut), form.loc, float(form.scale))
+    if not is_distribution(delay):
+        return _Entry(None, lambda: Moved(ZERO), delay)
+    if from_scipy.shape_of(delay):
+        raise ValueError(
+            f"each distribution in the list for {name} must have single numbers as its parameters"
+        )
+    if from_scipy.is_standard(delay):
+        shapes, loc, scale = from_scipy.parameters(delay)
+        if not alone or not scale > 0:
+            key = (delay.dist.name, *np.ravel(shapes).tolist())
+            return _Entry(
+                key, lambda: from_scipy.law_of(name, delay.dist(*shapes)), np.asarray(loc).item(), scale
+            )
+    return _Entry(id(delay), partial(from_scipy.law_of, name, delay))
+
+
+@lru_cache(maxsize=64)
+def _of_text(name: str, form: texts.Form) -> Moved:
+    """The commonest forms need no SciPy, which is slow to import."""
+    if form.family == "constant":  # that is on time now and then
+        if form.loc < 0:
+            raise ValueError(f"{name} can be {float(form.loc):g}, and a delay cannot be negative")
+        return Moved(Discrete(numbers.read(name, [0, form.loc]), np.array([form.on_time])))
+    if form.on_time:
+        return Moved(laws.on_time(name, form.on_time, _of_text(name, form._replace(on_time=0)).law))
+    if form.family == "randint":
+        return Moved(Range(int(form.loc), int(form.shapes[1])))
+    if form.family == "uniform":
+        return Moved(laws.uniform(float(form.loc), float(Fraction(form.loc) + Fraction(form.scale))))
+    if form.family == "expon":
+        return Moved(laws.exponential(float(form.scale)))
+    from scipy import stats
+
+    return from_scipy.law_of(name, getattr(stats, form.family)(*form.shapes, form.loc, form.scale))
+
+
+def _warn_of_cut(name: str, words: Iterable[str]) -> None:
+    forms = {text: texts.read(name, text) for text in words if "normal" in text.lower()}
+    cuts = {
+        text: math.erfc(-f.shapes[0] / 2**0.5) / 2 for text, f in forms.items() if f.family == "truncnorm"
+    }
+    if cuts and cuts[text := max(sorted(cuts), key=cuts.__getitem__)] > 1e-6:
+        warn(
+            f"{text} is cut at 0, since a delay cannot be negative. That leaves out {100 * cuts[text]:.2g}% of it, "
+            "and raises its mean; gamma or lognormal needs no cut"
+        )
+
+
+def _checked(name: str, items: Items, signed: bool) -> DelayArray:
+    """The one check of distributions, whether they came alone, in a list or with arrays as their parameters."""
+    moved, which, loc, scale = items
+    if not ((scale >= 0) & (scale < np.inf)).all():
+        raise ValueError(
+            f"{name} is not finite, or has a negative scale; check the distribution's parameters"
+        )
+    # An item that has only one value is a fixed number.
+    random = np.array([law != ZERO for law, _ in moved])[which] & (scale > 0)
+    smooth = np.array([isinstance(law, Continuous) for law, _ in moved])[which] & random
+    starts = scale * np.array([start for _, start in moved])[which]
+    loc = np.where(starts == 0, loc, np.where(starts == 0, 0, loc) + starts)
+
+    def as_numbers(array: np.ndarray) -> Numbers:
+        others = numbers.read(name, np.where(smooth, 0, array))
+        return replace(others, computed=others.computed + np.where(smooth, array, 0).astype(float))
+
+    if not random.any():
+        delay = DelayArray(numbers.read(name, loc), Numbers(), 0 * which)
+    else:
+        scale = np.where(random, scale, 0)
+        delay = DelayArray(as_numbers(loc), as_numbers(scale), which, tuple(law for law, _ in moved))
+    return _not_negative(name, delay, signed)
+
+
+def _not_negative(name: str, delay: DelayArray, signed: bool = False) -> DelayArray:
+    """It must be finite, also if it is `signed`."""
+    lows = delay.loc.floats + delay.scale.floats * delay.of_each(lambda law: law.low)
+    if not np.isfinite(lows).all():
+        raise ValueError(f"{name} must be finite, but some of it is missing or not finite")
+    if signed or not (below := lows < 0).any():
+        return delay
+    # Arithmetic in floats may leave a delay that starts at 0 just below.
+    slight = (lows > -1e-6 * delay.widths) | floats.noise(lows.reshape(1, -1), floats.NOISE[8]).reshape(
+        lows.shape
+    )
+    if (wrong := below & ~(slight & (delay.loc.computed != 0))).any():
+        if delay.is_fixed:
+            raise ValueError(f"{name} must be finite and not negative, but holds {lows[wrong].min():g}")
+        raise ValueError(
+            f"{name} can be negative, down to {lows[wrong].min():.3g}, and a delay cannot be negative; shift it, or "
+            "cut it at 0 as scipy.stats.truncnorm does"
+        )
+    return replace(delay, loc=replace(delay.loc, computed=delay.loc.computed - np.minimum(lows, 0)))

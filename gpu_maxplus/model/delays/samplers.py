@@ -1,0 +1,218 @@
+"""A DelayArray in ticks: fixed numbers, one sampler for all, or a sampler that varies from item to item."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_reference.draws import Integers, Sampler, Table, Varied
+
+from ...errors import RangeError, warn
+from ..ticks.exact import MOST_TICKS, Ticks, check_range
+from ..ticks.numbers import Numbers
+from ..ticks.rounding import to_ticks
+from ..ticks.steps import USUAL_STEPS, Precision
+from . import laws
+from .laws import MOST_ROWS, Continuous, Discrete, Law, Range
+from .reading import DelayArray
+
+MOST_INTEGERS = 2**31
+ALL_ROWS = 2**22  # of one delay's tables together
+FINE = (
+    2**10
+)  # a gain, or a table whose values are rounded again, is at least this much finer than what it makes
+
+
+@dataclass(frozen=True, eq=False)
+class InTicks:
+    """A draw from `sampler`, or else the array `fixed`, in ticks of 1 / scale."""
+
+    sampler: Sampler
+    scale: int = 1
+    resolution: Fraction | None = None  # what it was rounded to
+    fixed: np.ndarray | None = None
+
+    def at(self, scale: int) -> "InTicks":
+        """In a tick that divides its own."""
+        factor, sampler = scale // self.scale, self.sampler
+        if self.fixed is not None:
+            return replace(self, scale=scale, fixed=Ticks(self.fixed, self.scale).at(scale))
+        if factor == 1:
+            return self
+        check_range(max(sampler.high, 1) * factor, MOST_TICKS, scale)
+        if isinstance(sampler, Varied):
+            sampler = replace(sampler, steps=sampler.steps * factor, offsets=sampler.offsets * factor)
+        elif isinstance(sampler, Table):
+            sampler = Table(sampler.values * factor, sampler.weights)
+        else:
+            sampler = Integers(sampler.low * factor, sampler.count, factor if sampler.count > 1 else 1)
+        return replace(self, sampler=sampler, scale=scale)
+
+
+def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bool = False) -> InTicks:
+    """`approximate` rounds the products of discrete draws and their scales, which are otherwise exact."""
+    if delay.is_fixed:
+        ticks = to_ticks(name, delay.loc, precision.for_floats(delay.loc.computed), precision.room)
+        if delay.which.ndim:
+            return InTicks(Integers(0), ticks.scale, ticks.resolution, ticks.values)
+        return InTicks(Integers(int(ticks.values)), ticks.scale, ticks.resolution)
+    step, widths = precision.for_widths(delay.widths), delay.widths[delay.widths > 0]
+    if step and widths.size and widths.min() < 2 * step:
+        warn(
+            f"{'some of ' * delay.which.ndim}{name} varies by about {widths.min():.2g}, so rounding it to "
+            f"{float(step):g} changes it; set a finer resolution, or leave that out"
+        )
+    if delay.which.ndim:
+        return _varied(name, delay, step, precision, approximate)
+    if isinstance(law := delay.laws[0], Range):
+        check_range(law.high, MOST_TICKS, 1)
+        if law.count > MOST_INTEGERS:
+            raise ValueError(
+                f"{name} spans more than 2**31 integers, which would overflow a draw; use larger units"
+            )
+        return InTicks(Integers(law.low, law.count))
+    return InTicks(*_tabulated(name, law, step))
+
+
+class _Tabulated(NamedTuple):
+    table: Table
+    scale: int = 1
+    resolution: Fraction | None = None
+
+
+def _tabulated(name: str, law: Law, step: Fraction | None) -> _Tabulated:
+    """What is not exact in it is rounded to `step`."""
+    if isinstance(law, Range):
+        check_range(law.high, MOST_TICKS, 1)
+        return _Tabulated(law.table(name))
+    if isinstance(law, Continuous):
+        return _Tabulated(law.table(name, step := step or law.resolution), step.denominator, step)
+    ticks = to_ticks(name, law.values, step, MOST_TICKS)
+    table, rounded = (
+        laws.table_of(ticks.values, law.cumulative),
+        None if law.values.is_exact else ticks.resolution,
+    )
+    if law.cdf:
+        laws.check(name, table, ticks.scale, law.cdf, float(rounded or 0) / 2)
+    return _Tabulated(table, ticks.scale, rounded)
+
+
+def _varied(
+    name: str, delay: DelayArray, step: Fraction | None, precision: Precision, approximate: bool
+) -> InTicks:
+    """An exact item is loc + scale · its table's value, in integers. A rounded one is that sum rounded to `step`."""
+    which, scales, room = delay.which, delay.scale.floats, precision.room
+    reach = abs(delay.loc.floats) + abs(scales) * delay.of_each(lambda law: law.high)
+    is_rounded = np.array([isinstance(law, Continuous) for law in delay.laws])  # for each law
+    if precision.given or approximate:
+        is_rounded |= [isinstance(law, Discrete) and not law.values.is_exact for law in delay.laws]
+        is_rounded[which[np.broadcast_to(delay.scale.computed != 0, which.shape)]] = True
+    if (rounded := is_rounded[which] & (scales != 0)).any() and not step:
+        step = to_ticks(name, Numbers(computed=reach), None, room).resolution
+    tables = _tables(name, delay, is_rounded, step, finer=bool(precision.given))
+
+    loc = delay.loc.only(~rounded)
+    loc_step = step and replace(precision, shared=step).for_floats(loc.computed)
+    locs, sizes = to_ticks(name, loc, loc_step, room), to_ticks(name, delay.scale.only(~rounded), None, room)
+    exact_scales = [1 if is_rounded[i] else table.scale for i, table in enumerate(tables)]
+    step = step if rounded.any() else None
+    scale = math.lcm(locs.scale, sizes.scale * math.lcm(*exact_scales), step.denominator if step else 1)
+    check_range(
+        max(int(Fraction(max(reach.max(initial=0), abs(scales).max(initial=0))) * scale), scale),
+        MOST_TICKS,
+        scale,
+    )
+    sampler = Varied(
+        values=np.concatenate([table.table.values for table in tables]),
+        weights=np.concatenate([table.table.weights for table in tables]),
+        ends=np.cumsum([len(table.table.values) for table in tables]),
+        which=np.array(which),
+        gains=np.ones_like(which),
+        steps=sizes.values * np.array([scale // sizes.scale // own for own in exact_scales])[which],
+        offsets=locs.at(scale),
+        shift=0,
+        phases=np.zeros_like(which),
+    )
+    units = np.array([1 / table.scale for table in tables])[which]
+    sampler = _with_gains(name, sampler, delay, rounded, units, step or Fraction(1), scale)
+    used = [
+        step,
+        locs.resolution,
+        sizes.resolution,
+        *(t.resolution for t, r in zip(tables, is_rounded) if not r),
+    ]
+    return InTicks(sampler, scale, max(filter(None, used), default=None))
+
+
+def _tables(
+    name: str, delay: DelayArray, is_rounded: np.ndarray, step: Fraction | None, finer: bool
+) -> list[_Tabulated]:
+    """Continuous laws have their own steps. Those grow if there are many, and with `finer` shrink to suit `step`."""
+    smooth = [law for law in delay.laws if isinstance(law, Continuous)]
+    largest = float(abs(delay.scale.floats).max(initial=0))
+
+    def rows(factor: Fraction) -> float:
+        return sum(min((law.high - law.low) / (law.resolution * factor), MOST_ROWS) for law in smooth)
+
+    factor = Fraction(1 if rows(Fraction(1)) <= ALL_ROWS else 10)
+    if rows(factor) > ALL_ROWS:
+        raise ValueError(
+            f"{name} has {len(smooth):,} different shapes, too many for their tables; round the shapes"
+        )
+    coarsest = largest * max((law.resolution for law in smooth), default=0)
+    while finer and step and coarsest * factor > step and rows(factor / 10) < MOST_ROWS:
+        factor /= 10
+    tables = [_tabulated(name, law, law.resolution * factor if law in smooth else None) for law in delay.laws]
+    for i, (table, scale, _) in enumerate(tables):  # digits far below the step would leave none for the gains
+        if step and largest and is_rounded[i] and isinstance(delay.laws[i], Discrete):
+            coarser = math.gcd(scale, 10 ** int(math.log10(max(step * scale / (FINE * largest), 1))))
+            tables[i] = _Tabulated(
+                Table((table.values + coarser // 2) // coarser, table.weights), scale // coarser
+            )
+    return tables
+
+
+def _with_gains(
+    name: str,
+    sampler: Varied,
+    delay: DelayArray,
+    rounded: np.ndarray,
+    units: np.ndarray,
+    step: Fraction,
+    scale: int,
+) -> Varied:
+    """Fills in the rounded items. `units` is the size of a tick in each item's table. All else here is in steps."""
+    sizes, widths = delay.scale.floats / float(step), delay.widths / float(step)
+    lows, tops = (np.array([[t.low, max(t.high, 1)] for t in sampler.tables], float).T)[:, sampler.which]
+    gains, strides = np.where(rounded, abs(sizes) * units, 1), np.ones(len(rounded))
+
+    def most_bits() -> int:
+        """After a gain's binary point. Its products must fit in 61 bits, and it is quicker if it fits in 32."""
+        by_products = 61 - int((gains / strides * tops).max(initial=0)).bit_length()
+        return min(30, by_products, max(32 - int((gains / strides).max(initial=0) + 1).bit_length(), 16))
+
+    if gains.min(initial=1) * 2.0 ** most_bits() < FINE:
+        # The widest items would leave the narrowest too few bits, so they move in strides of many steps.
+        strides = 2.0 ** np.floor(np.log2(np.maximum(gains, 1)))
+    shift = most_bits()
+    whole = np.rint(gains / strides * 2.0**shift)
+    lost = gains - whole * strides / 2.0**shift
+    if shift < 0 or (abs(lost) / gains * widths > 0.01 * np.maximum(widths, 1)).any():
+        raise RangeError(f"a tail in {name} is too long for the narrow delays beside it; truncate it")
+
+    # Location and gain have been rounded by themselves. Where that would show, the phase makes up for it.
+    locs, signs = np.where(rounded, delay.loc.floats / float(step), 0), np.sign(sizes)
+    error = locs - np.rint(locs) + signs * lost * lows
+    error = np.where(abs(error) > widths / (2 * USUAL_STEPS - 1), error, 0)
+    offsets, phases = np.rint(locs) + np.rint(error), signs * (error - np.rint(error)) / strides
+    ticks = int(step * scale)
+    return replace(
+        sampler,
+        gains=whole.astype(np.int64),
+        steps=np.where(rounded, (signs * strides).astype(np.int64) * ticks, sampler.steps),
+        offsets=np.where(rounded, offsets.astype(np.int64) * ticks, sampler.offsets),
+        shift=shift,
+        phases=np.trunc(phases * 2**shift).astype(np.int64),
+    )

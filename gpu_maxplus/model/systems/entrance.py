@@ -1,0 +1,141 @@
+"""The one entrance: whatever the user holds becomes an EventGraph here."""
+
+from contextlib import AbstractContextManager
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_reference import paths
+from cpu_reference.graph import one_token
+
+from ...errors import CircuitError, whole
+from ...typing import Matrix, System
+from ..labels import names_of
+from ..placement import DeviceArray, like, on_host
+from ..ticks import numbers
+from ..ticks.exact import MOST_TICKS, Ticks, as_array
+from ..ticks.rounding import blaming, to_ticks
+from .arcs import Arcs, as_arcs, check_square, present
+from .graph import MOST_CELLS, EventGraph
+from .networks import Network, graph_of
+
+
+class Entered(NamedTuple):
+    """`arcs` are those of the graph, in its order, with the weights as the user gave them. A Network has none."""
+
+    graph: EventGraph
+    arcs: Arcs | None = None
+
+
+def enter(system: Network | System, tokens: Matrix | str | None = None, weight: str | None = None) -> Entered:
+    if not isinstance(system, Network):
+        return Entered(*sorted_graph(as_arcs(system, tokens, weight)))
+    if tokens is not None or weight is not None:
+        raise ValueError("tokens and weight belong to a weighted system, and a Network has no weights")
+    return Entered(graph_of(system))
+
+
+def sorted_graph(given: Arcs) -> tuple[EventGraph, Arcs]:
+    """The graph of the arcs whose weights are not ε, and those arcs in its order."""
+    given = _checked(given)
+    kept = np.flatnonzero(is_open := present(given.weights))
+    kept = kept[np.argsort(given.targets[kept] * given.cells + given.sources[kept], kind="stable")]
+    arcs = given.only(kept)
+    tokens = _whole_tokens(arcs.tokens) if arcs.has_tokens else Ticks(one_token())
+    graph = EventGraph(
+        starts=np.searchsorted(arcs.targets, np.arange(arcs.cells + 1)),
+        sources=arcs.sources,
+        label=f"system({arcs.cells} cells, {len(kept)} arcs{', tokens' * arcs.has_tokens})",
+        tokens=tokens.values,
+        token_scale=tokens.scale,
+        weighted=True,
+        names=arcs.names,
+        numbers=kept,
+        closed=None if is_open.all() else np.stack([given.sources, given.targets], axis=1)[~is_open],
+    )
+    _check_deadlock(graph)
+    return graph, arcs
+
+
+def _checked(arcs: Arcs) -> Arcs:
+    """Users can make Arcs themselves, so nothing in them is taken on trust."""
+    cells = whole("the number of cells", arcs.cells, 1, MOST_CELLS)
+    sources, targets, weights = map(np.asarray, (arcs.sources, arcs.targets, arcs.weights))
+    tokens = None if arcs.tokens is None else np.asarray(arcs.tokens)
+    shapes = [array.shape for array in (sources, targets, weights, tokens) if array is not None]
+    if len(set(shapes)) > 1 or sources.ndim != 1:
+        raise ValueError(
+            f"sources, targets, weights and tokens must be lists of one length, not of the shapes {shapes}"
+        )
+    for ends in (sources, targets):
+        if ends.size and (ends.dtype.kind not in "iu" or ends.min() < 0 or ends.max() >= cells):
+            raise ValueError(f"sources and targets must be whole numbers from 0 to {cells - 1}")
+    names = None if arcs.names is None else tuple(arcs.names)
+    if names is not None and len(names) != cells:
+        raise ValueError(f"names must hold one name for each of {cells} cells, not {len(names)}")
+    return Arcs(
+        cells,
+        sources.astype(np.int64, copy=False),
+        targets.astype(np.int64, copy=False),
+        weights,
+        tokens,
+        names,
+    )
+
+
+def _whole_tokens(tokens: np.ndarray | None) -> Ticks:
+    """Transit times may have decimals, so tokens are counted in parts of 1 / a scale."""
+    try:
+        ticks = to_ticks("tokens", numbers.read("tokens", tokens).with_fractions(), None, MOST_TICKS)
+        if ticks.values.min() >= 0 and ticks.values.max() < 2**31 and ticks.scale <= 10**8:
+            return ticks
+    except ValueError:
+        pass
+    raise ValueError(
+        "tokens must be whole numbers or short decimals on every arc, from 0 to under 2**31 parts"
+    )
+
+
+def _check_deadlock(graph: EventGraph) -> None:
+    if graph.tokens.all():
+        return
+    empty = graph.digraph().only(graph.tokens == 0)
+    if (stuck := paths.on_circuits(empty)).any():
+        cells = (circuit := empty.only(stuck)).sources[paths.first_circuit(circuit)].tolist()
+        raise CircuitError(
+            f"deadlock: the circuit {graph.route(cells)} holds no token, so it never fires; give it one",
+            cells,
+        )
+
+
+def enter_stack(stack: object) -> tuple[EventGraph, DeviceArray]:
+    """The graph of the arcs that any matrix of a stack has, and the stack as an array."""
+    array = as_array("the stack", stack)
+    array = array[None] if array.ndim == 2 else array
+    check_square("the stack", array.shape, 3)
+    pattern, seen = np.zeros(array.shape[1:], bool), 0
+    while seen < len(array) and not pattern.all():  # the first matrix often settles it
+        count = max(2**22 // pattern.size, 1) if seen else 1
+        pattern |= on_host(present(array[seen : seen + count]).any(axis=0))
+        seen += count
+    targets, sources = np.nonzero(pattern)
+    names = names_of(stack[0] if isinstance(stack, list | tuple) else stack)
+    return EventGraph.of_arcs(array.shape[1], sources, targets, names=names), array
+
+
+def on_arcs(stack: DeviceArray, graph: EventGraph) -> DeviceArray:
+    """A row for each matrix, with its entries on the graph's arcs."""
+    entries = stack.reshape(len(stack), -1)
+    if graph.arcs == entries.shape[1]:
+        return entries
+    return entries.take(like(graph.targets * graph.cells + graph.fixed_sources, entries), axis=1)
+
+
+def stack_blame(graph: EventGraph, entries: DeviceArray, first: int = 0) -> AbstractContextManager[None]:
+    """Makes a RangeError name the largest of the entries that `on_arcs` gave for the matrices from `first` on."""
+
+    def place(at: int) -> str:
+        matrix, a = divmod(at, graph.arcs)
+        return f"[{first + matrix}, {graph.targets[a]}, {graph.fixed_sources[a]}]"
+
+    return blaming(entries, place)

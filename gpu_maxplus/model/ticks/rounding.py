@@ -1,0 +1,108 @@
+"""Rounding computed floats to ticks, and saying so."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from numbers import Real
+
+import numpy as np
+
+from ...errors import RangeError, warn
+from ..placement import DeviceArray, on_host
+from . import floats
+from .exact import Ticks, nearest
+from .numbers import Numbers, some_rows
+from .steps import decimals_kept
+
+
+def to_ticks(name: str, numbers: Numbers, step: Fraction | None, room: int) -> Ticks:
+    """Exact entries stay so. Computed ones are rounded to `step`, or else keep as many digits as suit `room` ticks."""
+    if numbers.is_exact:
+        return Ticks(
+            numbers.exact.values + np.zeros(numbers.computed.shape, np.int64),
+            numbers.exact.scale,
+            numbers.exact.resolution,
+        )
+    row = Numbers(computed=numbers.computed.reshape(1, -1), noise=numbers.noise)
+    ((_, ticks),) = rows_to_ticks(name, row, step, room)
+    return numbers.exact.plus(
+        Ticks(ticks.values.reshape(numbers.computed.shape), ticks.scale, ticks.resolution)
+    )
+
+
+def rows_to_ticks(
+    name: str, rows: Numbers, step: Fraction | None, room: int
+) -> list[tuple[np.ndarray, Ticks]]:
+    """Each row as `to_ticks` gives it alone. Rows with the same tick come together, after their places."""
+    exact, computed = rows.exact, rows.computed
+    if not computed.ndim:
+        return [(np.arange(len(exact.values)), exact)]
+    decimals = np.zeros(len(computed)) if step else decimals_kept(computed, room, rows.noise)
+    found, erased = [], False
+    for count in np.unique(decimals).tolist():
+        part = some_rows(computed, places := np.flatnonzero(decimals == count))
+        ticks = nearest(part, step or Fraction(1, 10 ** int(count)))
+        erased = erased or _erased(part, ticks.values, rows.noise)
+        beside = Ticks(some_rows(exact.values, places), exact.scale) if exact.values.ndim else exact
+        found.append((places, beside.plus(ticks)))
+    if erased:
+        warn(
+            f"rounding makes many entries of {name} 0; set a finer resolution, or use fewer cells or other units"
+        )
+    return found
+
+
+def _erased(plain: DeviceArray, ticks: DeviceArray, share: float) -> bool:
+    """Whether in some row a tenth of the entries that are not 0 have become so."""
+    if not (gone := (ticks == 0) & (plain != 0)).any():
+        return False
+    rows = np.flatnonzero(on_host(gone.any(axis=1)))
+    real = ~floats.noise(on_host(plain[rows]), share)
+    return bool((10 * (on_host(gone[rows]) & real).sum(axis=1) >= np.maximum(real.sum(axis=1), 1)).any())
+
+
+def warn_of_broken_ties(transient: int) -> None:
+    """For a transient of rounded entries. A very long one means that two circuits' means agree in nearly all digits."""
+    if transient >= 10**6:
+        warn(
+            f"a transient of {transient:,} may come from rounding, which can break a tie between circuits; "
+            "give the entries as integers, decimals or Fractions"
+        )
+
+
+def said(resolutions: Mapping[str, Fraction | None]) -> str | None:
+    """In words, from what each input was rounded to. None if none was."""
+
+    def to(step: Fraction) -> str:
+        names = " and ".join(name for name in resolutions if resolutions[name] == step)
+        return (
+            f"{names} to multiples of {decimal if Fraction(decimal := f'{float(step):g}') == step else step}"
+        )
+
+    return ", ".join(map(to, sorted(set(filter(None, resolutions.values()))))) or None
+
+
+@contextmanager
+def blaming(values: DeviceArray, place: Callable[[int], str], eps: str | None = "-inf") -> Iterator[None]:
+    """Makes a RangeError name the largest of these values. `place` is given its flat index; `eps` is how to write ε."""
+    try:
+        yield
+    except RangeError as error:
+        flat = on_host(values).ravel()
+        if flat.dtype.kind in "OU":
+            sizes = np.array(
+                [abs(item) if isinstance(item, Real) and item != -np.inf else 0 for item in flat]
+            )
+        else:
+            ends = (
+                (np.iinfo(flat.dtype).min, np.iinfo(flat.dtype).max)
+                if flat.dtype.kind == "i"
+                else (-np.inf, np.inf)
+            )
+            sizes = np.where(flat == ends[eps is not None and eps[0] != "-"], 0, abs(flat))
+        if not flat.size or sizes[at := int(sizes.argmax())] < 1000:
+            raise
+        remedy = f"write {eps}" if eps else "leave the arc out of the network"
+        raise RangeError(
+            f"{error}. The largest entry is {flat[at]} at {place(at)}; if it stands for no arc, {remedy}"
+        ) from None

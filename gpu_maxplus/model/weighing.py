@@ -1,0 +1,185 @@
+"""An arc's weight in a member, w = W · factor + ξ + τ, from the user's words to samplers in one tick.
+
+Each part is read (`delays.reading`), W and the factor are multiplied exactly, one precision is chosen for all
+(`ticks.steps`), and then each part is rounded once (`delays.samplers`).
+"""
+
+import math
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, suppress
+from fractions import Fraction
+from functools import partial
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from .delays import reading
+from .delays.from_scipy import Index
+from .delays.laws import Continuous
+from .delays.reading import DelayArray
+from .delays.samplers import InTicks, in_ticks
+from .experiment import Experiment, usual_max_steps
+from .experiment.modes import Fixed
+from .experiment.weights import Drawn
+from .options.declarations import Model, Usual
+from .systems.arcs import WEIGHTS, Arcs, check_fixed
+from .systems.entrance import Entered
+from .systems.graph import EventGraph
+from .ticks.exact import Ticks, as_resolution
+from .ticks.rounding import blaming
+from .ticks.start import as_start
+from .ticks.steps import FEWEST_STEPS, Precision, shared_step
+
+DELAYS: Final = ("xi", "tau", "tau_self", "factor")
+
+
+def given_delays(model: Model, weighted: bool) -> dict[str, object]:
+    """Those that apply. The usual ξ and τ are for a network: a weighted system has none unless they are given."""
+    found = {name: model[name] for name in DELAYS if name in ("xi", "tau") or model[name] is not None}
+    if "factor" in found and not weighted:
+        raise ValueError(
+            "factor multiplies a system's own weights, and a Network has none; pass a matrix or a file's"
+        )
+    return {name: 0 if weighted and isinstance(delay, Usual) else delay for name, delay in found.items()}
+
+
+def weighed(
+    system: Entered, model: Model, room: int, approximate: bool = False, eps: bool = False
+) -> Experiment:
+    """The experiment with these weights and this start, and nothing else.
+
+    `room` is the most ticks that a part may have. `approximate` rounds W · factor even if it could be exact.
+    With `eps`, a cell may have -inf as its start.
+    """
+    graph = system.graph
+    given, step = given_delays(model, graph.weighted), as_resolution(model["resolution"])
+    parts, precision = _parts_in_ticks(system, given, step, room, approximate)
+    start = as_start(model["x0"], graph.cells, precision, eps)
+    scale = math.lcm(start.ticks.scale, graph.token_scale, *(part.scale for part in parts.values()))
+    resolutions = {name: part.resolution for name, part in parts.items()} | {"x0": start.ticks.resolution}
+    return Experiment(
+        graph,
+        _drawn(graph, {name: part.at(scale) for name, part in parts.items()}),
+        Fixed(usual_max_steps(graph.cells, False)),
+        start.ticks.at(scale),
+        scale=scale,
+        origin=start.origin,
+    ).rounded(resolutions)
+
+
+def fixed_weights(graph: EventGraph, arcs: Arcs, resolution: Fraction | None, room: int) -> Ticks:
+    """Of a system with no delays added, as `weighed` gives them."""
+    check_fixed(arcs)
+    part = _parts_in_ticks(Entered(graph, arcs), {}, resolution, room, False).parts[WEIGHTS]
+    return Ticks(part.fixed, part.scale, part.resolution)
+
+
+class _Parts(NamedTuple):
+    parts: dict[str, InTicks]  # each in its own tick
+    precision: Precision
+
+
+def _parts_in_ticks(
+    system: Entered, given: Mapping[str, object], resolution: Fraction | None, room: int, approximate: bool
+) -> _Parts:
+    delays = {
+        name: reading.read(name, delay, partial(_used, name, system.graph)) for name, delay in given.items()
+    }
+    if system.arcs is not None:
+        delays[WEIGHTS] = reading.read(WEIGHTS, system.arcs.weights, signed=True)
+    if not resolution and not any(delay.widths.any() for delay in delays.values()):
+        delays = {name: _with_fractions(name, delays) for name in delays}
+    words = {name: name for name in delays}
+    if "factor" in delays:
+        delays[WEIGHTS] = _product(delays[WEIGHTS], delays.pop("factor"), approximate)
+        words[WEIGHTS] = f"{WEIGHTS} times factor"
+    shared = None if resolution else shared_step(delay.widths for delay in delays.values())
+    precision = Precision(
+        room, resolution, shared, bool(shared and _least_noise(delays) >= FEWEST_STEPS * shared)
+    )
+    parts = {name: in_ticks(words[name], delay, precision, approximate) for name, delay in delays.items()}
+    return _Parts(parts, precision)
+
+
+def _used(name: str, graph: EventGraph, shape: tuple[int, ...]) -> Index:
+    """Where an array of this shape has the delay of each cell or arc. Its other entries are never looked at."""
+    cells, by_cell = np.arange(graph.cells), name in ("xi", "tau_self")
+    if name != "xi" and graph.sources is None:
+        raise ValueError(f"an array for {name} needs a fixed network, and each member draws this one anew")
+    if by_cell and shape == (graph.cells,):
+        used = graph.targets if name == "xi" else graph.targets[graph.sources == graph.targets]
+        return np.where(np.isin(cells, used), cells, used[0] if len(used) else 0)  # the rest take another's
+    if not by_cell and shape == (graph.cells, graph.cells):
+        return graph.targets, graph.fixed_sources
+    listed = graph.arcs + (0 if graph.closed is None else len(graph.closed))
+    if not by_cell and graph.weighted and shape in ((listed,), (graph.arcs,)):  # arcs of ε may be left out
+        return graph.arc_numbers if shape == (listed,) else np.argsort(graph.own_order)
+    wanted = (
+        f"({graph.cells},)" if by_cell else f"({graph.cells}, {graph.cells}), with [i, j] for the arc j → i"
+    )
+    if graph.weighted and not by_cell:
+        wanted += f", or ({listed},) in the order of the system's arcs"
+    raise ValueError(f"an array for {name} must have the shape {wanted}, not {shape}")
+
+
+def _with_fractions(name: str, delays: Mapping[str, DelayArray]) -> DelayArray:
+    """Rounding 1/3 could break a tie between circuits, unless it is added to every arc alike."""
+    delay = delays[name]
+    on_every_arc = name == "xi" or (name == "tau" and "tau_self" not in delays)
+    return delay if on_every_arc and delay.is_fixed and not delay.which.ndim else delay.with_fractions()
+
+
+def _product(weights: DelayArray, factor: DelayArray, approximate: bool) -> DelayArray:
+    if not weights.is_fixed and not factor.is_fixed:
+        raise ValueError(
+            "these weights are random already, so factor must be a number; add noise with tau instead"
+        )
+    delay, numbers = (weights, factor.loc) if factor.is_fixed else (factor, weights.loc)
+    return delay.times(numbers.as_computed() if approximate else numbers)
+
+
+def _least_noise(delays: Mapping[str, DelayArray]) -> float:
+    """A width that some continuous delay has on every arc."""
+
+    def narrowest(name: str) -> float:
+        if name not in delays:
+            return 0
+        atoms = any(isinstance(law, Continuous) and law.starts_with_an_atom for law in delays[name].laws)
+        return 0 if atoms else float(delays[name].widths.min(initial=np.inf))
+
+    transmission = min(narrowest(name) for name in ("tau", "tau_self") if name == "tau" or name in delays)
+    return max(narrowest("xi"), narrowest(WEIGHTS), transmission)
+
+
+def _drawn(graph: EventGraph, parts: Mapping[str, InTicks]) -> Drawn:
+    """The fixed arrays among the parts are summed into one."""
+    fixed = {name: part.fixed for name, part in parts.items() if part.fixed is not None}
+    if "xi" in fixed:
+        fixed["xi"] = fixed["xi"][graph.targets]
+    if "tau_self" in fixed:
+        fixed["tau_self"] = np.where(
+            graph.fixed_sources == graph.targets, fixed["tau_self"][graph.targets], 0
+        )
+    if "tau_self" in parts and "tau" in fixed:
+        fixed["tau"] = fixed["tau"] * (graph.fixed_sources != graph.targets)
+    return Drawn(
+        xi=parts["xi"].sampler,
+        tau=parts["tau"].sampler,
+        tau_self=parts["tau_self"].sampler if "tau_self" in parts else None,
+        own=parts[WEIGHTS].sampler if WEIGHTS in parts.keys() - fixed.keys() else None,
+        fixed=np.sum(list(fixed.values()), axis=0) if fixed else None,
+        fixed_xi=fixed.get("xi"),
+    )
+
+
+def blamed(system: Entered, tau: object) -> AbstractContextManager[None]:
+    """Makes a RangeError name the heaviest arc of a system, or else the largest entry of a matrix for τ."""
+    graph, arcs = system
+    if arcs is not None:
+        return arcs.blamed()
+    entries = np.zeros(0)
+    if isinstance(tau, list | tuple) or hasattr(tau, "shape"):
+        with suppress(ValueError):  # reading τ will say what is wrong with it
+            if (matrix := np.asarray(tau)).shape == (graph.cells, graph.cells):
+                entries = matrix[graph.targets, graph.fixed_sources]
+    return blaming(entries, lambda a: f"tau[{graph.targets[a]}, {graph.fixed_sources[a]}]", None)

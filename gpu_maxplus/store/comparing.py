@@ -1,0 +1,90 @@
+"""How the study in a store differs from the one that a call asks for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cpu_reference.draws import Table, Varied
+
+from ..model.experiment import Experiment
+from ..model.study import Study
+from .description import as_json, samplers
+
+_NUMBERS = ("seed", "resolution", "max_steps", "redraw", "burn_in", "steps")  # that a message can quote
+_LABELS = ("names", "places", "closed")  # what the user calls cells and arcs
+_NO_EFFECT = ("labels", "pace", "margin", *_LABELS)  # on the members, or else found by the run itself
+
+
+def difference(stored: Study, asked: Study) -> str | None:
+    """The first way in which two studies would give different members, in words."""
+    if list(stored.axes.items()) != list(asked.axes.items()):
+        return f"it sweeps {stored.axes or 'nothing'}, and this call {asked.axes or 'nothing'}"
+    for old, new in zip(stored.experiments, asked.experiments):
+        one, other = as_json(old, {}), as_json(new, {})
+        odd = [
+            name
+            for name in one | other
+            if name not in _NO_EFFECT
+            and one.get(name) != other.get(name)
+            and not _same_table(samplers(old).get(name), samplers(new).get(name))
+        ]
+        if not odd:
+            continue
+        said = [name for name in {**old.labels, **new.labels} if old.labels.get(name) != new.labels.get(name)]
+        said = [name for name in said if name not in (*_NUMBERS, "rounded")]
+        plain = [name for name in odd if name in (*_NUMBERS, "measures")]
+        changes = [(name, old.labels.get(name), new.labels.get(name)) for name in said]
+        changes += [(name, one[name], other[name]) for name in plain if name != "max_steps" or not said]
+        if changes:
+            return "; ".join(f"{name} is {was} there and {now} here" for name, was, now in changes)
+        words = {
+            "fixed": "a weight, or the array for xi or tau,",
+            "factor": "a weight or its factor",
+            "tokens": "the number of tokens on some arc",
+            "ranks": "wait_for",
+            "clock": "scheme",
+            "gaps": "scheme",
+            "origin": "x0",
+            "moment": "time",
+            "scale": "the tick",
+        }
+        return f"{words.get(odd[0], odd[0])} differs"
+    return None
+
+
+def _same_table(one: object, other: object) -> bool:
+    """Two versions of SciPy may round one distribution's table differently, by a few parts in 2**32."""
+    if isinstance(one, Varied) and isinstance(other, Varied):
+        alike = (
+            np.array_equal(getattr(one, n), getattr(other, n))
+            for n in ("which", "gains", "steps", "offsets", "phases")
+        )
+        return all(alike) and one.shift == other.shift and all(map(_same_table, one.tables, other.tables))
+    if not (isinstance(one, Table) and isinstance(other, Table)):
+        return False
+    at = np.union1d(one.values, other.values)
+    cdf = [
+        np.append(0, np.cumsum(t.weights))[np.searchsorted(t.values, at, side="right")] for t in (one, other)
+    ]
+    return bool(abs(cdf[0] - cdf[1]).max() <= 8)
+
+
+def with_labels_of(asked: Study, stored: Study) -> Study:
+    """The stored study, with cells and arcs called as the call has them. It is `stored` itself if they agree."""
+    pairs = list(zip(stored.experiments, asked.experiments))
+    if all(_labels(old) == _labels(new) for old, new in pairs):
+        return stored
+    return Study(stored.axes, [replace(old, graph=new.graph) for old, new in pairs])
+
+
+def _labels(e: Experiment) -> list[object]:
+    return list(map(as_json(e, {}).get, _LABELS))
+
+
+def renamed(stored: Study, asked: Study) -> bool:
+    """Whether the store has other names for cells, or another order of arcs. Format 2 kept most names only as text."""
+
+    def called(e: Experiment) -> tuple[list[str], list[int]]:
+        return list(map(str, e.graph.names or range(e.graph.cells))), e.graph.own_order.tolist()
+
+    return any(called(old) != called(new) for old, new in zip(stored.experiments, asked.experiments))

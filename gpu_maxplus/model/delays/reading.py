@@ -85,7 +85,10 @@ def read(
     signed: bool = False,
 ) -> DelayArray:
     """`used` tells from an array's shape which of its items are wanted. Only a `signed` delay may be negative."""
-    if isinstance(given, str) or is_distribution(given):
+    if isinstance(given, str | int | float) and not isinstance(given, bool):
+        _warn_of_cut(name, [given])
+        return _single(name, given, signed)
+    if is_distribution(given):
         if shape := from_scipy.shape_of(given):
             return _checked(name, from_scipy.items_of(name, given, used(shape)), signed)
         return _checked(name, _listed(name, [given], alone=True), signed)
@@ -100,7 +103,20 @@ def read(
         )
     array = array[used(array.shape)] if array.ndim else array
     if holds_delays(array):
-        return _checked(name, _listed(name, array.ravel().tolist(), alone=not array.ndim), signed)
+        _warn_of_cut(name, delays := array.ravel().tolist())
+        return _checked(name, _listed(name, delays, alone=not array.ndim), signed)
+    return _fixed(name, array, signed)
+
+
+@lru_cache(maxsize=256, typed=True)
+def _single(name: str, delay: str | float, signed: bool) -> DelayArray:
+    """Remembered, since reading one takes longer than running a few members."""
+    if isinstance(delay, str):
+        return _checked(name, _listed(name, [delay], alone=True), signed)
+    return _fixed(name, np.asarray(delay), signed)
+
+
+def _fixed(name: str, array: np.ndarray, signed: bool) -> DelayArray:
     fixed = DelayArray(numbers.read(name, array), Numbers(), np.broadcast_to(0, array.shape))
     return fixed if signed else _not_negative(name, fixed)
 
@@ -115,7 +131,6 @@ class _Entry(NamedTuple):
 
 
 def _listed(name: str, delays: list[Given], alone: bool) -> Items:
-    _warn_of_cut(name, {delay for delay in delays if isinstance(delay, str)})
     entries = [_entry(name, delay, alone) for delay in delays]
     makers = {entry.key: entry.make for entry in entries}
     place, (keys, _, loc, scale) = {key: i for i, key in enumerate(makers)}, zip(*entries)
@@ -170,7 +185,8 @@ def _of_text(name: str, form: texts.Form) -> Moved:
     return from_scipy.law_of(name, getattr(stats, form.family)(*form.shapes, form.loc, form.scale))
 
 
-def _warn_of_cut(name: str, words: Iterable[str]) -> None:
+def _warn_of_cut(name: str, delays: Iterable[object]) -> None:
+    words = {delay for delay in delays if isinstance(delay, str)}
     forms = {text: texts.read(name, text) for text in words if "normal" in text.lower()}
     cuts = {
         text: math.erfc(-f.shapes[0] / 2**0.5) / 2 for text, f in forms.items() if f.family == "truncnorm"

@@ -69,7 +69,8 @@ def _product(one: Ticks, other: Ticks) -> Ticks:
     common = math.gcd(scale, int(np.gcd.reduce(values := np.asarray(one.values * other.values), axis=None)))
     if str(scale).strip("0") == "1":  # decimals stay decimals, as if their product had been typed
         common = 10 ** (len(str(common)) - len(str(common).rstrip("0")))
-    guessed = (one.resolution or other.resolution) and Fraction(common, scale)
+    # Floats that were taken for fractions stay on record as rounded.
+    guessed = Fraction(common, scale) if (one.resolution or other.resolution) and values.any() else None
     return Ticks(np.asarray(values // common), scale // common, guessed)
 
 

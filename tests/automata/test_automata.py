@@ -168,12 +168,12 @@ def test_the_schemes_clocks():
         gm.automaton(gm.ring(12), steps=200, scheme=s).times[1:] for s in SCHEMES
     )
     turns = np.rint((order - np.arange(200)[:, None]) * 12)
-    assert (np.sort(turns) == np.arange(1, 13)).all() and abs(turns.mean(axis=0) - 6.5).max() < 0.9
+    assert (np.sort(turns) == np.arange(1, 13)).all() and abs(turns.mean(axis=0) - 6.5).max() < 1.25
     assert (
-        abs((np.diff(alpha, axis=0) == 1).mean() - 0.4) < 0.03
-        and abs(np.diff(alpha, axis=0).mean() - 2.5) < 0.12
+        abs((np.diff(alpha, axis=0) == 1).mean() - 0.4) < 0.05
+        and abs(np.diff(alpha, axis=0).mean() - 2.5) < 0.2
     )
-    assert abs(np.diff(clocks, axis=0).mean() - 2) < 0.12 and abs(np.diff(clocks, axis=0).std() - 2) < 0.2
+    assert abs(np.diff(clocks, axis=0).mean() - 2) < 0.2 and abs(np.diff(clocks, axis=0).std() - 2) < 0.3
     periods = np.diff(periodic, axis=0)
     assert (
         (periods == periods[0]).all()

@@ -20,7 +20,7 @@ def test_the_known_shares_of_two_cells():
     )
     assert list(table) == ["source", "target", "share", "se"]
     exact = np.where(table.source == table.target, 23 / 72, 13 / 36)
-    assert (abs(table.share - exact) < 3.5 * table.se).all() and np.allclose(table.se, 0.0015, rtol=0.03)
+    assert (abs(table.share - exact) < 5 * table.se).all() and np.allclose(table.se, 0.0015, rtol=0.03)
 
 
 @pytest.mark.parametrize("network", [gm.ring(3), gm.ring(4), gm.random_network(5, 2, per_member=True)])

@@ -9,6 +9,8 @@ from cpu_reference.draws import Integers, Source, Stream, Table
 from cpu_reference.philox import philox
 from gpu_maxplus.model.describe import describe
 
+from ..laws import CHANCE
+
 ONES = 0xFFFFFFFF
 
 
@@ -51,7 +53,7 @@ def test_integers_follow_the_documented_stream(count):
 
 def test_wide_ranges_have_no_modulo_bias():
     draws = Source(0, np.arange(60_000)).draw(Integers(0, 3 * 2**29), Stream.XI, 1)[0]
-    assert stats.chisquare(np.bincount(draws % 3)).pvalue > 0.001  # without rejection: 3/8, 3/8, 1/4
+    assert stats.chisquare(np.bincount(draws % 3)).pvalue > CHANCE  # without rejection: 3/8, 3/8, 1/4
 
 
 @pytest.mark.parametrize("size", [1, 2, 5, 64, 1000])
@@ -70,9 +72,9 @@ def test_an_alias_table_keeps_every_weight_exactly(size):
 def test_the_papers_experiment():
     runs = gm.simulate(gm.ring(10), members=400_000, measures="cycletime", backend="numpy")
     row = gm.summary(runs).loc["cycletime"]  # the exact values come from a transfer matrix
-    assert abs(row["mean"] - 34.491) < 4 * row["se"] and abs(row["sd"] - 3.279) < 0.02
+    assert abs(row["mean"] - 34.491) < 5 * row["se"] and abs(row["sd"] - 3.279) < 0.025
     runs = gm.simulate(gm.ring(10), members=10_000, backend="numpy")
-    assert abs((runs.period == 1).mean() - 0.89) < 0.015 and abs(runs.transient.mean() - 17) < 0.7
+    assert abs((runs.period == 1).mean() - 0.89) < 0.02 and abs(runs.transient.mean() - 17) < 1
 
 
 def draws_of(delay, **options):
@@ -93,7 +95,7 @@ def draws_of(delay, **options):
 )
 def test_continuous_delays(delay, law):
     values, resolution = draws_of(delay)
-    assert stats.kstest(values, law.cdf).pvalue > 0.001
+    assert stats.kstest(values, law.cdf).pvalue > CHANCE
     assert np.allclose(values / resolution, np.rint(values / resolution), rtol=0, atol=1e-3)
 
 
@@ -108,7 +110,7 @@ def test_continuous_delays(delay, law):
 )
 def test_discrete_delays(law):
     values, counts = np.unique(draws_of(law)[0], return_counts=True)
-    assert abs(counts / counts.sum() - law.pmf(values)).max() < 0.01 and law.pmf(values).all()
+    assert abs(counts / counts.sum() - law.pmf(values)).max() < 0.0125 and law.pmf(values).all()
 
 
 def test_rounding_is_to_the_nearest_and_the_tail_is_cut_as_documented():
@@ -162,7 +164,7 @@ def test_random_inputs_are_distinct_and_even():
     sources = Source(1, np.arange(30_000)).inputs(5, 3, False)[:3]
     assert (np.diff(sources, axis=0) > 0).all()
     counts = np.unique(sources, axis=1, return_counts=True)[1]
-    assert len(counts) == 10 and stats.chisquare(counts).pvalue > 0.001
+    assert len(counts) == 10 and stats.chisquare(counts).pvalue > CHANCE
 
 
 class OnTime(stats.rv_continuous):

@@ -8,6 +8,8 @@ import gpu_maxplus as gm
 from gpu_maxplus.model.describe import describe
 from gpu_maxplus.model.experiment.batch import Batch
 
+from ..laws import assert_follows
+
 MEMBERS = 20_000
 
 
@@ -17,11 +19,18 @@ def drawn(cells, **delays):
     return Batch(e, np.arange(MEMBERS)).systems().weights / e.scale
 
 
-def assert_follows(sample, cdf):
-    """Within Dvoretzky, Kiefer and Wolfowitz's band, at points between those of the sample."""
-    values = np.unique(sample)
-    at = np.concatenate([[values[0] - 1], (values[1:] + values[:-1]) / 2, [values[-1] + 1]])
-    assert abs(np.searchsorted(np.sort(sample), at) / len(sample) - cdf(at)).max() < 2.2 / len(sample) ** 0.5
+@pytest.mark.parametrize(
+    ("sample", "cdf"),
+    [
+        (np.zeros(MEMBERS), lambda x: x >= 1 / 3),
+        (np.full(MEMBERS, 0.334), lambda x: x >= 1 / 3),
+        (np.arange(MEMBERS) % 6 + 4.25, stats.randint(4, 10).cdf),
+        (stats.expon(scale=1.1).rvs(MEMBERS, 0), stats.expon.cdf),
+    ],
+)
+def test_the_check_of_a_law_can_fail(sample, cdf):
+    with pytest.raises(AssertionError):
+        assert_follows(sample, cdf)
 
 
 TEXTS = {
@@ -94,6 +103,38 @@ def test_the_newer_classes():
         )
     for top, sample in zip((2, 9), drawn(2, xi=stats.Uniform(a=1, b=np.array([2, 9])))):
         assert_follows(sample, stats.Uniform(a=1, b=top).cdf)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("family", "shapes"),
+    [
+        (stats.poisson, {"mu": 3}),
+        (stats.triang, {"c": 0.3}),
+        (stats.loguniform, {"a": 1, "b": 10}),
+        (stats.wald, {}),
+        (stats.zipfian, {"a": 1.25, "n": 10}),
+    ],
+)
+def test_a_family_made_into_a_newer_class(family, shapes):
+    law = stats.make_distribution(family)(**shapes)
+    for xi in (law, [law]):
+        assert_follows(drawn(1, xi=xi)[0], family(**shapes).cdf)
+
+
+def test_a_shape_that_is_a_vector():
+    law = stats.poisson_binom([0.1, 0.9])
+    assert_follows(drawn(2, xi=[law, 1])[0], law.cdf)
+    assert_follows(drawn(2, xi=stats.poisson_binom([0.1, 0.9], loc=[0, 10]))[1] - 10, law.cdf)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.expon(1, -1), stats.uniform(5, -1), stats.gamma(-2), stats.norm(0, 1), stats.poisson(2, -1)]
+)
+def test_one_check_alone_and_in_a_list(law):
+    for xi in (law, [law], [1, law]):
+        with pytest.raises(ValueError, match="negative|not finite"):
+            drawn(np.size(xi), xi=xi)
 
 
 def test_a_delay_for_each_arc_goes_to_that_arc():

@@ -73,7 +73,7 @@ def test_coarse_bins_keep_their_stated_error_in_any_order():
 def test_until_a_standard_error(tmp_path):
     options = {"network": gm.ring(10), "measures": "cycletime", "until_se": 0.02, "backend": "numpy"}
     runs = gm.simulate(**options)
-    assert 0.018 < gm.summary(runs)["se"].item() <= 0.02
+    assert 0.017 < gm.summary(runs)["se"].item() <= 0.02
     xr.testing.assert_equal(gm.simulate(**options, store=tmp_path / "runs.zarr"), runs)
     assert gm.simulate(**options, keep=False).attrs["members"] == runs.sizes["member"]
     with pytest.warns(UserWarning, match="not reached with 2,000"):

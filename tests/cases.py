@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 from scipy import stats
 
@@ -28,6 +29,11 @@ def holed(members, cells, density, low=-9, high=9, seed=0):
 def network(cells, *arcs):
     """From pairs of arrays (sources, targets), taken round the ring of cells."""
     return gm.Network(EventGraph.of_arcs(cells, *(np.concatenate(ends) % cells for ends in zip(*arcs))))
+
+
+def loops(**weights):
+    """Named cells that each wait only for themselves."""
+    return nx.DiGraph([(name, name, {"weight": weight}) for name, weight in weights.items()])
 
 
 def shuffled(ordered):
@@ -98,6 +104,13 @@ MODELS = {
         "xi": ["1..3", 2.5, "on-time(0.5,gamma(2,1))", stats.poisson(2)],
         "tau": stats.expon(scale=rng.uniform(1, 3, (4, 4))),
         "resolution": 0.1,
+    },
+    "fine beside coarse": {  # with phases, strides and a negative gain
+        "network": [[-3.3, 0.7], [-1, 2]],
+        "factor": "uniform(0.9,1.1)",
+        "xi": ["uniform(1.4,21.4)", "exponential(1e5)"],
+        "resolution": 0.05,
+        "measures": "cycletimes",
     },
     "tokens": {"network": event_graph(60, 200, 0), "factor": "uniform(0.9,1.1)", "tau": "exponential(0.5)"},
     "tokens, each cell": {

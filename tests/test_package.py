@@ -3,7 +3,8 @@ import os
 import shutil
 import subprocess
 import sys
-from importlib.util import find_spec
+from graphlib import TopologicalSorter
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
 import pytest
@@ -122,6 +123,23 @@ def test_imports_point_one_way():
         "import gpu_maxplus" in p.read_text("utf-8") or "from gpu_maxplus" in p.read_text("utf-8")
         for p in ROOT.glob("cpu_reference/*.py")
     )
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in ROOT.glob("gpu_maxplus/*/**/*.py")
+    }
+    imports = {name: set() for name in modules}
+    for name, path in modules.items():
+        package = ".".join(path.parent.relative_to(ROOT).parts)
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level:
+                home = resolve_name("." * node.level + (node.module or ""), package)
+                inner = (f"{home}.{alias.name}" for alias in node.names)
+                imports[name] |= {each if each in modules else home for each in inner}
+    order = list(TopologicalSorter(imports).static_order())  # which refuses a circle
+    assert order.index("gpu_maxplus.model.ticks.exact") < order.index("gpu_maxplus.model.describe")
 
 
 def test_private_means_private():

@@ -3,6 +3,7 @@
 import json
 import shutil
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -150,3 +151,18 @@ def test_format_2_opens_verifies_and_extends_as_it_was_begun(format_2, name):
     if name not in released_systems.CORRECTED:
         assert not [each for each in said if str(store) in str(each.message)]
         assert released.fingerprints(released_systems.run(name, released.EXTENDED)) == SYSTEMS["stores"][name]
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("factor", {"network": released_systems.MATRIX * 1.01}),
+        ("factor", {"factor": "uniform(0.9,1.2)"}),
+        ("no arc", {"network": released_systems.CORRECTED["no arc"]["network"] * 2}),
+        ("coarse", {"xi": ["uniform(5.4,25.4)", "uniform(0,20)"]}),
+        ("tokens", {"network": replace(released_systems.LINE, tokens=2 * released_systems.LINE.tokens)}),
+    ],
+)
+def test_format_2_refuses_another_model(format_2, name, change):
+    with pytest.raises(gm.StoreError, match="there and|differ"):
+        quietly(released_systems.run, name, released.EXTENDED, store=format_2 / f"{name}.zarr", **change)

@@ -30,7 +30,9 @@ def test_networks_by_name_and_by_label():
     runs = sweep(
         network=["ring", "torus", "complete", "random", "random-connected-each"], cells=9, neighbours=5
     )
-    assert runs.cycletime.sel(network="complete").mean() > runs.cycletime.sel(network="ring").mean()
+    assert np.array_equal(
+        runs.cycletime.sel(network="complete"), sweep(network=[gm.complete(9)]).cycletime[0]
+    )
     mine = sweep(network={"mine": gm.torus(3), "small": gm.ring(3)})
     assert np.array_equal(mine.transient.sel(network="mine"), runs.transient.sel(network="torus"))
 

@@ -88,9 +88,9 @@ def test_until_se_needs_a_standard_error():
         gm.simulate(
             gm.ring(30), 0, "1..1000", measures="transient", max_steps=16, until_se=1, backend="numpy"
         )
-    # About one member in 1,000 has a period of 2, and the first 1,024 of this seed have none.
+    # About one member in 1,000 has a period of 2, so with some seeds the first 1,024 have none.
     rare = {"network": gm.ring(10), "xi": "1..3000", "measures": "period", "backend": "numpy"}
-    assert gm.summary(gm.simulate(**rare, members=1024)).sd.item() == 0
+    rare["seed"] = next(s for s in range(99) if gm.simulate(**rare, members=1024, seed=s).period.std() == 0)
     assert 0 < gm.summary(gm.simulate(**rare, until_se=8e-4)).se.item() <= 8e-4
     with pytest.warns(UserWarning, match="all members so far have the same cycletime"):
         assert gm.simulate(gm.ring(3), 1, 1, until_se=1e-30, measures="cycletime").sizes["member"] < 300_000

@@ -5,13 +5,14 @@ import shutil
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 import xarray as xr
 
 import gpu_maxplus as gm
 
-from . import released, released_systems
+from . import format_3, released, released_systems
 
 DATA = Path(__file__).with_name("data")
 RELEASED, SYSTEMS = (
@@ -166,3 +167,13 @@ def test_format_2_opens_verifies_and_extends_as_it_was_begun(format_2, name):
 def test_format_2_refuses_another_model(format_2, name, change):
     with pytest.raises(gm.StoreError, match="there and|differ"):
         quietly(released_systems.run, name, released.EXTENDED, store=format_2 / f"{name}.zarr", **change)
+
+
+@pytest.mark.parametrize("name", format_3.NAMES)
+def test_format_3_opens_verifies_and_extends(tmp_path, name):
+    with ZipFile(DATA / "format-3.zip") as archive:
+        archive.extractall(tmp_path, [path for path in archive.namelist() if path.startswith(f"{name}.zarr")])
+        members = json.loads(archive.read("members.json"))[name]
+    assert quietly(gm.testing.assert_reproducible, store := tmp_path / f"{name}.zarr", "numpy")
+    for runs in (quietly(released_systems.run, name, released.EXTENDED, store=store), gm.open_runs(store)):
+        assert released.fingerprints(runs) == members and runs.attrs["gpu_maxplus_format"] == 3

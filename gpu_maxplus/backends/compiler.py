@@ -3,9 +3,11 @@
 import hashlib
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from functools import cache
@@ -13,6 +15,7 @@ from pathlib import Path
 
 from cpu_reference import pulse
 
+from ..disk import patiently
 from ..errors import BackendError
 
 # Contraction would fuse a multiply with an add, and change last bits.
@@ -52,8 +55,21 @@ def _command_for(*environment: str | None) -> tuple[str, ...]:
     return usual if "__clang__" in macros(usual) else (*usual, *GCC_FLAGS)
 
 
+def _words(variable: str, usual: str = "") -> list[str]:
+    """As a shell splits them, but the backslashes of a Windows path stay."""
+    text = os.environ.get(variable, usual)
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    words.escape = "\\" if sys.platform != "win32" and re.search(r"""\\[ "']""", text) else ""
+    try:
+        return list(words)
+    except ValueError as error:
+        raise BackendError(f"cannot read {variable} ({error}); close its quotes") from None
+
+
 def find_compiler() -> tuple[str, ...]:
-    named = shlex.split(os.environ.get("CXX", ""))
+    whole = os.environ.get("CXX", "")  # which may be one path with spaces in it
+    named = [whole] if whole and shutil.which(whole) else _words("CXX")
     for name in named[:1] or ("g++", "clang++", "c++"):
         if path := shutil.which(name):
             return (path, *named[1:])
@@ -72,7 +88,7 @@ def target_flags() -> tuple[str, ...]:
     usual = (
         "-mcpu=native" if platform.machine().lower() in ("arm64", "aarch64", "ppc64le") else "-march=native"
     )
-    return tuple(shlex.split(os.environ.get("GPU_MAXPLUS_CXXFLAGS", usual)))
+    return tuple(_words("GPU_MAXPLUS_CXXFLAGS", usual))
 
 
 def cache_folder() -> Path:
@@ -139,7 +155,12 @@ def build(source: str, command: tuple[str, ...]) -> Path:
     with tempfile.TemporaryDirectory(dir=folder) as workshop:
         draft = Path(workshop, "kernel.so")
         _run([*command, "-x", "c++", "-", "-o", str(draft)], source)
-        return draft.replace(folder / f"{key}-{_checksum(draft)}.so")
+        library = folder / f"{key}-{_checksum(draft)}.so"
+        if library.exists() and _checksum(library) == _checksum(
+            draft
+        ):  # Windows replaces none that is loaded
+            return library
+        return patiently(lambda: draft.replace(library))
 
 
 def _checksum(path: Path) -> str:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..disk import patiently
 from ..errors import NO_ROOM, printable
 from ..model.labels import distinct_texts
 from ..model.study import CELL_NAME
@@ -76,7 +77,7 @@ def export(results: Runs | pd.DataFrame, path: Path, *, overwrite: bool = False)
         ) as folder:  # so that a file is whole, or not there
             draft = pathlib.Path(folder, target.name)
             {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}[kind](results, draft)
-            draft.replace(target)
+            patiently(lambda: draft.replace(target))
     except OSError as error:
         if error.errno not in NO_ROOM:
             raise

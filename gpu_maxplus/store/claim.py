@@ -5,15 +5,16 @@ import json
 import os
 import re
 import shutil
-import sys
 import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from ..disk import patiently
 from ..errors import StoreError
 from .location import Location
 
@@ -23,6 +24,7 @@ LEASE = f"{FOLDER}/zarr.json"  # a Zarr group, so that other readers pass over i
 # files in turn, of which one is always whole.
 RENEWALS = (f"{FOLDER}/even/zarr.json", f"{FOLDER}/odd/zarr.json")
 LEASE_SECONDS = 60.0
+LOCK = f"{FOLDER}/lock"  # on Windows; elsewhere the store's folder itself is locked
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Claim:
             try:
                 draft.write_bytes(data)
                 path.parent.mkdir(parents=True, exist_ok=True)
-                draft.replace(path)
+                patiently(partial(draft.replace, path))
             except FileNotFoundError:
                 self.check()
                 raise
@@ -102,24 +104,26 @@ def _prune(folders: Iterable[Path]) -> None:
 @contextmanager
 def _locked(location: Location) -> Iterator[bool]:
     """False if the file system has no such locks."""
-    if sys.platform == "win32":
-        yield False
-        return
-    import fcntl
+    import filelock
 
-    folder, locked = os.open(location.url, os.O_RDONLY), True
-    try:
+    with ExitStack() as stack:
         try:
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StoreError(
-                f"{location} is in use by another run; wait for it, or use another store"
-            ) from None
+            handle = os.open(location.url, os.O_RDONLY)
+        except (
+            PermissionError
+        ):  # Windows opens no folder. Nor does it remove a file that another run has open.
+            (path := Path(location.url, LOCK)).parent.mkdir(parents=True, exist_ok=True)
+            handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        stack.callback(os.close, handle)
+        try:
+            if not filelock.lock_descriptor(handle, blocking=False):
+                raise StoreError(f"{location} is in use by another run; wait for it, or use another store")
+            locked = True
         except OSError:
             locked = False
         yield locked
-    finally:
-        os.close(folder)
+    with suppress(OSError):
+        location.remove([LOCK])
 
 
 def _lease(location: Location, name: str = LEASE) -> tuple[str | None, float]:

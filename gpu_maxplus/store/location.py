@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..disk import patiently
 from ..errors import StoreError, printable
 from ..typing import Store
 
@@ -85,8 +86,7 @@ class Location:
     def read(self, name: str) -> bytes | None:
         """None if there is no such file."""
         try:
-            with open(os.path.join(self.url, name), "rb") as file:
-                return file.read()
+            return patiently(Path(self.url, name).read_bytes)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -97,7 +97,7 @@ class Location:
     def remove(self, names: Iterable[str]) -> None:
         """Just these files, and the folders that they leave empty."""
         for name in names:
-            Path(self.url, name).unlink(missing_ok=True)
+            patiently(partial(Path(self.url, name).unlink, missing_ok=True))
             with suppress(OSError):
                 for folder in Path(name).parents[:-1]:
                     Path(self.url, folder).rmdir()

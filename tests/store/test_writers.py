@@ -1,9 +1,9 @@
 """A run that has lost its claim writes nothing more."""
 
-import fcntl
 import time
 from pathlib import Path
 
+import filelock
 import pytest
 import xarray as xr
 
@@ -20,10 +20,10 @@ pytestmark = pytest.mark.usefixtures("small_batches")
 
 @pytest.fixture
 def no_locks(monkeypatch):
-    def flock(*_):
+    def lock(*_, **__):
         raise OSError(37, "No locks available")
 
-    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(filelock, "lock_descriptor", lock)
 
 
 @pytest.fixture(params=["folder", "url"])

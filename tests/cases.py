@@ -109,7 +109,7 @@ MODELS = {
         "network": [[-3.3, 0.7], [-1, 2]],
         "factor": "uniform(0.9,1.1)",
         "xi": ["uniform(1.4,21.4)", "exponential(1e5)"],
-        "resolution": 0.05,
+        "resolution": 0.025,
         "measures": "cycletimes",
     },
     "tokens": {"network": event_graph(60, 200, 0), "factor": "uniform(0.9,1.1)", "tau": "exponential(0.5)"},

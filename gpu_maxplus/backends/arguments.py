@@ -13,9 +13,10 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
     """Those that are the same in every launch."""
     net, (samplers, tables) = e.graph, _samplers(e, program)
     sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
-    circuit = e.likely_circuit if sweeps and net.weighted else np.zeros(0)
+    circuit = e.likely_circuit if sweeps and net.weighted else np.zeros(0, int)
     stops = net.stops if program.name == "regimes" else np.zeros(1)
-    numbers = _numbers(e) | samplers | {"circuit_arcs": len(circuit), "last_stop": int(stops.max())}
+    numbers = _numbers(e) | samplers | {"last_stop": int(stops.max())}
+    numbers |= {"circuit_arcs": len(circuit), "circuit_length": int(net.tokens[circuit].sum())}
     found = {
         "numbers": program.packed("Numbers", numbers),
         "starts": net.starts,

@@ -33,10 +33,11 @@ class CudaDevice(Grids):
         self.cupy, self.number = cupy, cupy.cuda.Device().id
         attributes = cupy.cuda.Device().attributes
         processors, self._watchdog = attributes["MultiProcessorCount"], attributes["KernelExecTimeout"]
-        self.resident = processors * attributes["MaxThreadsPerMultiProcessor"]
+        self.most_threads = processors * attributes["MaxThreadsPerMultiProcessor"]
         self.batch_work = processors * 2**30  # in registers, an estimated twentieth of a second
         self.lanes = self.warp
-        self.batch_members = range(max(self.warp, self.resident // WIDEST_BLOCK), 2**22)
+        self.batch_members = range(max(self.warp, self.most_threads // WIDEST_BLOCK), 2**22)
+        self._processors, self._resident = processors, dict[tuple[Program, int], int]()
         self._modules: dict[Program, Any] = {}
         self._building = threading.Lock()
         # CuPy's pool keeps freed memory for each stream, so streams outlive the threads that borrow them.
@@ -65,15 +66,25 @@ class CudaDevice(Grids):
     def release(self) -> None:
         self.cupy.get_default_memory_pool().free_all_blocks()
 
-    def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
+    def resident(self, program: Program, block: int) -> int:
+        if (program, block) not in self._resident:
+            handle = self._function(program, program.name).kernel.ptr
+            blocks = self.cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor(handle, block, 0)
+            self._resident[program, block] = self._processors * max(blocks, 1) * block
+        return self._resident[program, block]
+
+    def _function(self, program: Program, kernel: str) -> Any:
         with self._building:
             try:
                 if program not in self._modules:
                     self._modules[program] = self.cupy.RawModule(code=program.source, options=OPTIONS)
-                function = self._modules[program].get_function(kernel)
+                return self._modules[program].get_function(kernel)
             except Exception as error:  # a missing library or cache folder raises what it likes
                 raise cuda_errors.explained(error) from error
-        function((grid.blocks,), (grid.threads,), tuple(np.uint64(0) if a is None else a for a in arguments))
+
+    def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
+        values = tuple(np.uint64(0) if a is None else a for a in arguments)
+        self._function(program, kernel)((grid.blocks,), (grid.threads,), values)
 
     def wait(self) -> None:
         self.cupy.cuda.get_current_stream().synchronize()

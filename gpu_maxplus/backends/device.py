@@ -31,6 +31,14 @@ class Load(NamedTuple):
     cells: int
     work: int  # of one member, as Experiment.work
     steps_together: bool  # False if nearly all the work is one thread's, as Howard's method is
+    sweeps: bool = False  # the threads of one block can share even that
+
+
+class Footprint(NamedTuple):
+    """What a kernel over members takes of a device."""
+
+    program: Program  # whose registers limit how many threads run at once
+    scratch: int  # bytes for each team, or for each warp of lone threads
 
 
 class Device(Hashable, Protocol):
@@ -55,11 +63,11 @@ class Device(Hashable, Protocol):
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         """Whether threads should share members, if otherwise each warp would need `scratch_bytes`."""
 
-    def teams(self, load: Load, scratch_bytes: int) -> AbstractContextManager[Grid]:
-        """Threads for a program with TEAM, if each team needs `scratch_bytes`."""
+    def teams(self, load: Load, kernel: Footprint) -> AbstractContextManager[Grid]:
+        """Threads for a program with TEAM."""
 
-    def threads(self, items: int, scratch_bytes: int = 0) -> Grid:
-        """Threads for so many items of their own, if each warp needs `scratch_bytes`."""
+    def threads(self, items: int, kernel: Footprint | None = None) -> Grid:
+        """Threads for so many items of their own. A kernel with no scratch memory needs no footprint."""
 
     def blocks(self, count: int) -> Grid:
         """For the kernels that share memory, whose block size is fixed."""

@@ -1,9 +1,10 @@
-"""How a GPU's threads are dealt to members. It needs only the GPU's size and its free memory."""
+"""How a GPU's threads are dealt to members. It needs only how many it holds, and its free memory."""
 
 from contextlib import AbstractContextManager, nullcontext
 
+from ..kernels import Program
 from .base import power_of_two_below
-from .device import Grid, Load
+from .device import Footprint, Grid, Load
 
 BLOCK = 128
 WIDEST_BLOCK = 256  # BLOCK in core/target.cuh; even at 255 registers a thread, one fits a multiprocessor
@@ -12,7 +13,11 @@ GRID_CELLS = 2**14  # from here on, a pass in one block takes longer than the la
 
 class Grids:
     warp = 32
-    resident: int  # how many threads the GPU holds at once
+    most_threads: int  # that the GPU holds at once, if they take few registers
+
+    def resident(self, program: Program, block: int) -> int:
+        """How many threads of a program the GPU holds at once, in blocks of this size."""
+        raise NotImplementedError
 
     def free_bytes(self) -> int:
         raise NotImplementedError
@@ -23,21 +28,26 @@ class Grids:
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         # Lone threads are the more efficient, once there are enough to keep the multiprocessors busy.
-        enough = self.resident // 8 if load.cells >= 2 * self.warp else self.warp
+        enough = self.most_threads // 8 if load.cells >= 2 * self.warp else self.warp
         in_flight = self._fitting(scratch_bytes) * self.warp if scratch_bytes else load.members
         return min(load.members, in_flight) < enough
 
-    def teams(self, load: Load, scratch_bytes: int) -> AbstractContextManager[Grid]:
-        teams = max(1, min(load.members, self._fitting(scratch_bytes), self.resident // self.warp))
-        each = min(self.resident // teams, load.cells // 3) if load.steps_together else 0
+    def teams(self, load: Load, kernel: Footprint) -> AbstractContextManager[Grid]:
+        teams = max(1, min(load.members, self._fitting(kernel.scratch)))
+        each = min(self.resident(kernel.program, WIDEST_BLOCK) // teams, load.cells // 3)
+        each *= load.steps_together or load.sweeps
         threads = min(max(power_of_two_below(each), self.warp), WIDEST_BLOCK)
-        blocks = each // WIDEST_BLOCK if load.cells >= GRID_CELLS and each >= 4 * WIDEST_BLOCK else 1
+        wide = load.steps_together and load.cells >= GRID_CELLS and each >= 4 * WIDEST_BLOCK
+        blocks = each // WIDEST_BLOCK if wide else 1
+        teams = min(teams, self.resident(kernel.program, threads) // threads)
         return nullcontext(Grid(teams * blocks, threads, blocks))
 
-    def threads(self, items: int, scratch_bytes: int = 0) -> Grid:
-        most = (
-            min(self.resident, max(1, self._fitting(scratch_bytes)) * self.warp) if scratch_bytes else items
-        )
+    def threads(self, items: int, kernel: Footprint | None = None) -> Grid:
+        most = items
+        if kernel:
+            most = min(
+                self.resident(kernel.program, BLOCK), max(1, self._fitting(kernel.scratch)) * self.warp
+            )
         threads = -(-items // -(-items // most))  # so that all take as many turns
         block = BLOCK if threads >= 8 * BLOCK else self.warp
         return Grid(-(-threads // block), block)

@@ -22,23 +22,26 @@ from . import arguments, products, programs, slices
 from .base import Columns, Numbers, Tally, power_of_two_below
 from .counting import Counter
 from .device import Device, Load
+from .interleaving import Table
 from .programs import Plan, Specialise
 
 HOST_ARCS = 2**22  # of all the members whose components the host looks at together
 WIDEST_ROW = 2**16  # entries that one thread turns into ticks
+PACKINGS = 3  # how often the slowest searches for an attractor are packed together
 SHARDS = 16  # as in kernels/timing/critical.cuh
 
 
 class Launch(NamedTuple):
     """Which members a kernel is to run, and the columns to fill."""
 
-    given: Argument
+    given: Table | None  # the user's matrices
     first: int
     todo: DeviceArray | None
     size: int
     budget: int
     columns: dict[str, DeviceArray]
     cut: Argument = None  # which arcs to leave out
+    packs: bool = False  # a warp may leave its slowest members to the next pass
 
 
 class KernelBackend:
@@ -117,8 +120,9 @@ class KernelBackend:
         self._in_batches(e, len(members), part)
         return total
 
-    def _given(self, e: Experiment, first: int, count: int) -> Argument:
-        return self._upload(None if e.matrices is None else e.matrices[first : first + count])
+    def _given(self, e: Experiment, first: int, count: int) -> Table | None:
+        rows = self._upload(None if e.matrices is None else e.matrices[first : first + count])
+        return None if rows is None else Table(self.device, rows)
 
     def _in_batches(self, experiment: Experiment, count: int, part: Callable[[int, int], None]) -> None:
         """When memory runs out, the workers take turns. If that is not enough, batches are halved."""
@@ -146,11 +150,19 @@ class KernelBackend:
         split = 0.9 if e.wants(*measures.AUTOMATON, measures.AT_TIME) else 0
         if split:
             with pulse.part(0, split if e.wants(*measures.TIMING) else 1):
-                self._launch(e, programs.automaton, work)
+                self._automata(e, work)
         if not e.wants(*measures.TIMING):
             return
         with pulse.part(split, 1):
             (self._growth if e.redraw else self._solve)(e, work)
+
+    def _automata(self, e: Experiment, work: Launch) -> None:
+        for later_passes in reversed(range(PACKINGS + 1)):
+            work = self._pass(e, programs.automaton, work._replace(packs=later_passes > 0))
+            if not work.size:
+                break
+            searched = {*measures.ATTRACTOR, "status"} & work.columns.keys()
+            work = work._replace(columns={name: work.columns[name] for name in searched})
 
     def _growth(self, e: Experiment, work: Launch) -> None:
         device, columns, lags = self.device, work.columns, e.graph.lags
@@ -182,9 +194,12 @@ class KernelBackend:
                 columns={name: work.columns[name] for name in plan.columns & work.columns.keys()}
             )
             with pulse.part(place, place + 1, len(plans)):
-                for specialise, budget in [*plan.passes, (programs.general, e.max_steps)]:
+                passes = [*plan.passes, (programs.general, e.max_steps)]
+                for done, (specialise, budget) in enumerate(passes, start=1):
                     with pulse.part(work.size - left.size, work.size, work.size):
-                        left = self._pass(e, specialise, left._replace(budget=budget))
+                        left = self._pass(
+                            e, specialise, left._replace(budget=budget, packs=done < len(plan.passes))
+                        )
                     if not left.size:
                         break
         if "cycletimes" in work.columns and e.irreducible and e.ranks is None:
@@ -197,9 +212,8 @@ class KernelBackend:
         device = self.device
         later, found = device.empty((work.size,), np.int32), device.zeros((1,), np.int32)
         # A kernel in registers never pauses, so launches of long orbits must have few of them.
-        most = (
-            work.size if work.todo is None else max(device.batch_work // (work.budget * e.graph.arcs), 2**12)
-        )
+        short = work.todo is None or not self._program(e, specialise, False)["UNROLLED"]
+        most = work.size if short else max(device.batch_work // (work.budget * e.graph.arcs), 2**12)
         for start in range(0, work.size, most):
             some = work._replace(
                 todo=None if work.todo is None else work.todo[start:], size=min(most, work.size - start)
@@ -211,20 +225,32 @@ class KernelBackend:
     def _launch(self, e: Experiment, specialise: Specialise, work: Launch, **more: Argument) -> None:
         device, cycles = self.device, specialise in (programs.automaton, programs.lyapunov, programs.events)
         searches = e.wants("transient", "period") or e.ranks is not None
-        load = Load(work.size, e.graph.cells, e.work, (cycles or searches) and e.graph.is_matrix)
+        sweeps = specialise in (programs.ensemble, programs.hopeful)
+        load = Load(work.size, e.graph.cells, e.work, (cycles or searches) and e.graph.is_matrix, sweeps)
         program = self._program(e, specialise, device.prefers_teams(load))
         if not program["TEAM"] and device.prefers_teams(load, slices.sizes(device, program)["scratch"]):
             program = self._program(e, specialise, True)
         members = {
-            "given": work.given,
+            "given": work.given and (work.given.rows if program["TEAM"] else work.given.interleaved),
             "cut": work.cut,
             "first": work.first,
             "todo": work.todo,
             "count": work.size,
         }
-        given = self._arrays(e, program) | members | {"seed": e.seed, "budget": work.budget} | more
+        given = (
+            self._arrays(e, program)
+            | members
+            | {"seed": e.seed, "budget": work.budget, "packs": work.packs}
+            | more
+        )
         counted = cycles and not e.wants(*measures.ATTRACTOR)
-        slices.run(device, program, load, given, work.columns, pulse.beat if counted else pulse.searching)
+        columns, table = work.columns, None
+        if "cycletimes" in columns and program.name in ("general", "regimes") and not program["TEAM"]:
+            table = Table(device, columns["cycletimes"])  # a later pass keeps what the earlier ones wrote
+            columns = columns | {"cycletimes": table.blank() if work.todo is None else table.interleaved}
+        slices.run(device, program, load, given, columns, pulse.beat if counted else pulse.searching)
+        if table:
+            table.restore(columns["cycletimes"])
 
     def _program(self, e: Experiment, specialise: Specialise, team: bool) -> Program:
         known = self._programs.setdefault(e, {})
@@ -253,11 +279,17 @@ class KernelBackend:
         if width > WIDEST_ROW:
             return None
         with cuda_errors.explaining() if on_device(rows) else device.in_use():
-            found = {"kinds": device.empty((count,), np.int32), "values": device.empty(rows.shape, np.int64)}
-            given = {"rows": device.upload(rows), "count": count, "width": width, "digits": digits}
+            floats, table = (
+                Table(device, device.upload(rows)),
+                Table(device, device.empty(rows.shape, np.int64)),
+            )
+            found = {"kinds": device.empty((count,), np.int32), "values": table.blank()}
+            given = {"rows": floats.interleaved, "count": count, "width": width, "digits": digits}
             device.launch(program, "ticks", device.threads(count), program.arguments("ticks", given, found))
-            kinds, values = device.download(found["kinds"]), found["values"]
-            return kinds, values if on_device(rows) else device.download(values)
+            table.restore(found["values"])
+            return device.download(found["kinds"]), table.rows if on_device(rows) else device.download(
+                table.rows
+            )
 
     def means(self, graph: Digraph) -> Means:
         device, arcs, program = self.device, len(graph.sources), programs.graph(graph)

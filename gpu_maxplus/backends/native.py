@@ -15,7 +15,7 @@ from ..errors import check_memory, memory_bytes
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray, on_host
 from . import compiler
-from .device import Grid, Load, Seats
+from .device import Footprint, Grid, Load, Seats
 
 CORE_CELLS = 2**12  # fewer are not worth a core's wait at each meeting
 _SCALARS = {np.int32: ctypes.c_int32, np.int64: ctypes.c_int64, np.uint64: ctypes.c_uint64}
@@ -61,15 +61,15 @@ class NativeDevice:
         return few or scratch_bytes > self._memory // 2
 
     @contextmanager
-    def teams(self, load: Load, scratch_bytes: int) -> Iterator[Grid]:
+    def teams(self, load: Load, kernel: Footprint) -> Iterator[Grid]:
         each = max(1, load.cells // CORE_CELLS) if load.steps_together else 1
-        members = max(1, min(load.members, self._memory // 2 // scratch_bytes))
+        members = max(1, min(load.members, self._memory // 2 // kernel.scratch))
         with self._cores.taken(0, min(members * each, cores()) - 1) as idle:
             teams = min(members, 1 + len(idle))
             blocks = (1 + len(idle)) // teams
             yield Grid(teams * blocks, 1, blocks)
 
-    def threads(self, items: int, scratch_bytes: int = 0) -> Grid:
+    def threads(self, items: int, kernel: Footprint | None = None) -> Grid:
         return Grid(1, 1)
 
     def blocks(self, count: int) -> Grid:

@@ -272,5 +272,10 @@ def ticks() -> Program:
 
 
 @cache
+def interleave() -> Program:
+    return Program.of("interleave", VALUE=1)
+
+
+@cache
 def histogram() -> Program:
     return Program.of("histogram", VALUE=1)

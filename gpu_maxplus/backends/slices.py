@@ -11,7 +11,7 @@ from cpu_reference import pulse
 
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray
-from .device import Device, Grid, Load
+from .device import Device, Footprint, Grid, Load
 
 SLICE_SECONDS = 0.05  # far inside a watchdog's 2 s, and far above the cost of a launch
 MOST_IN_A_ROW = 256
@@ -41,9 +41,10 @@ def run(
 ) -> None:
     """`given` lacks only SLICE_PARAMETERS. `report` is told the share that is done after each slice."""
     size = sizes(device, program)
-    with _threads(device, program, load, size["scratch"]) as (grid, owners):
-        rows = -(-owners * size["scratch"] // 64) * 64
-        memory = device.scratch(rows + grid.blocks * grid.threads * size["saved"])
+    with _threads(device, load, Footprint(program, size["scratch"])) as (grid, owners):
+        rows = -(-owners * size["scratch"] // 256) * 256
+        whole_warps = grid.threads + -grid.threads % device.warp
+        memory = device.scratch(rows + grid.blocks * whole_warps * size["saved"])
         scratch, saved = (part if part.size else None for part in (memory[:rows], memory[rows:]))
 
         def launch(fuel: int, left: Argument, times: int = 1) -> None:
@@ -79,11 +80,11 @@ def run(
 
 
 @contextmanager
-def _threads(device: Device, program: Program, load: Load, scratch_bytes: int) -> Iterator[tuple[Grid, int]]:
+def _threads(device: Device, load: Load, kernel: Footprint) -> Iterator[tuple[Grid, int]]:
     """A grid, and how many of its teams or warps need scratch memory."""
-    if program["TEAM"]:
-        with device.teams(load, scratch_bytes) as grid:
+    if kernel.program["TEAM"]:
+        with device.teams(load, kernel) as grid:
             yield grid, grid.blocks // grid.team_blocks
     else:
-        grid = device.threads(load.members, scratch_bytes)
+        grid = device.threads(load.members, kernel if kernel.scratch else None)
         yield grid, -(-min(grid.blocks * grid.threads, load.members) // device.warp)

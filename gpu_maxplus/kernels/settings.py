@@ -14,6 +14,7 @@ PROGRAMS = {
     "automaton": "automata/automaton.cu",
     "matmul": "algebra/matmul.cu",
     "ticks": "core/ticks.cu",
+    "interleave": "core/interleave.cu",
     "histogram": "core/histogram.cu",
 }
 _MEMBERS = ("ensemble", "regimes", "dense", "general", "lyapunov", "events", "automaton")

@@ -39,7 +39,7 @@ def parameters(name: str, kernel: str) -> list[Parameter]:
     """A kernel's parameters, in order. Kernels share lists of them as macros named ..._PARAMETERS."""
     text = joined(name).replace("\\\n", " ")
     macros = dict(re.findall(r"#define (\w+_PARAMETERS) (.*)", text))
-    (listed,) = re.findall(rf"KERNEL {kernel}\(([^)]*)\)", text)
+    (listed,) = re.findall(rf"KERNEL (?:\w+ )?{kernel}\(([^)]*)\)", text)
     while (expanded := re.sub(r"\w+_PARAMETERS", lambda match: macros[match[0]], listed)) != listed:
         listed = expanded
     found = re.findall(r"(const )?(\w+)([ *]+)(\w+)", listed)

@@ -1,8 +1,8 @@
 """What the mock's log shows: how work is shared, how long a launch is, and how busy the lanes are."""
 
-import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -56,9 +56,27 @@ def test_threads_share_a_member(name):
     assert sum(launch.instructions for launch in launches) <= 4 * total
 
 
+@pytest.fixture
+def registers(device, monkeypatch):
+    """Sets how many registers every kernel takes."""
+
+    def take(count):
+        monkeypatch.setenv("MOCK_REGISTERS", str(count))
+        monkeypatch.setattr(device, "_resident", {})
+
+    return take
+
+
+@pytest.mark.parametrize(("count", "threads"), [(32, 1536), (128, 512), (232, 256)])
+def test_a_grid_is_as_large_as_its_kernels_registers_allow(registers, count, threads):
+    registers(count)
+    launches = compared(cases.UNEVEN, members=2 * 2 * 1536, measures="cycletime")
+    assert launches[0].blocks * launches[0].block == 2 * threads
+
+
 def test_a_large_member_gets_the_grid(device):
     launches = compared(gm.ring(16_384), members=1, **REDRAWN | {"steps": 5})
-    assert {launch.blocks * launch.block for launch in launches} == {device.resident}
+    assert {launch.blocks * launch.block for launch in launches} == {2 * 512}
 
 
 def test_thread_counts_are_rounded_up():
@@ -66,12 +84,76 @@ def test_thread_counts_are_rounded_up():
     assert 129 <= launch.blocks * launch.block < 129 + 32
 
 
-def test_lanes_are_busy_on_the_papers_ring():
+# The most that a job of count.py may have: of instructions issued for a member, or of its longest thread
+MOST = {
+    "cycletime, ring 10, 3": {"issued": 17},
+    "all four measures, ring 10, 3": {"issued": 172},
+    "cycletime, random 1000, 3": {"issued": 200_000},
+    "cycletime, timetable": {"issued": 110_000},
+    "cycletime, random 1000, 3, few members": {"longest": 600_000},
+    "cycletime, timetable, few members": {"longest": 500_000},
+    "rule 110, ring 64": {"issued": 400_000},
+    "rule 110, ring 64, packed": {"issued": 250_000},
+    "all four measures, torus 8×8": {"issued": 25_000},
+    "wait_for=3 on ring 20, 5": {"issued": 11_000},
+    "reducible, all four measures": {"issued": 5000},
+    "drawn for each member, all four measures": {"issued": 20_000},
+}
+
+
+@pytest.mark.parametrize("job", MOST)
+def test_the_work_that_a_gpu_is_given(job):
     script = Path(__file__).parents[1] / "mockgpu/count.py"
-    table = subprocess.check_output(
-        [sys.executable, script, "all four measures, ring 10, 3"], text=True
-    ).replace(",", "")
-    assert int(re.search(r"all four measures ring 10 3 \| \d+ \| (\d+)", table)[1]) <= 5500
+    heads, _, row = (
+        line.split("|")[2:-1]
+        for line in subprocess.check_output([sys.executable, script, job], text=True).splitlines()
+    )
+    found = {head.strip(): float(value.strip(" %").replace(",", "")) for head, value in zip(heads, row)}
+    assert all(0 < found[name] <= most for name, most in MOST[job].items()), found
+
+
+@pytest.mark.parametrize("name", ["reducible", "ranked, one network", "uneven, 64-bit", "elementary rule"])
+def test_the_slowest_members_of_each_warp_are_packed(device, monkeypatch, name):
+    monkeypatch.setattr(device, "resident", lambda *_: 64)
+    monkeypatch.setattr(device, "prefers_teams", lambda *_: False)
+    counts, launch = set(), device.launch
+
+    def counted(program, kernel, grid, arguments):
+        names = [parameter.name for parameter in program.parameters(kernel)]
+        counts.update(value for parameter, value in zip(names, arguments) if parameter == "count")
+        launch(program, kernel, grid, arguments)
+
+    monkeypatch.setattr(device, "launch", counted)
+    more = {"measures": "cycletimes transient"} if "ranked" in name else {}
+    xr.testing.assert_equal(cases.run(name, 300, "cuda", **more), cases.run(name, 300, "numpy", **more))
+    assert len(counts) > 1
+
+
+def test_a_warps_accesses_are_adjacent(device, monkeypatch):
+    """Then 4 numbers of 8 bytes share a sector."""
+    monkeypatch.setenv("MOCK_DIVERGENCE", "1")
+    monkeypatch.setattr(device, "prefers_teams", lambda *_: False)
+
+    def sectors(kernel, call):
+        with logged() as launches:
+            call()
+        return [launch.sectors / 64 for launch in launches if launch.kernel == kernel]
+
+    stack = np.random.default_rng(0).integers(2, 41, (64, 10, 10))
+    evaluate = partial(gm.evaluate, stack, "cycletime", backend="cuda")
+    assert (
+        sectors("ensemble", evaluate)[0] < 1.3 * 100 / 4 and sectors("interleave", evaluate)[0] == 2 * 100 / 4
+    )
+    ranked = partial(gm.simulate, gm.ring(40), 1, 1, 64, wait_for=2, backend="cuda")
+    each, one = (
+        sum(sectors("regimes", partial(ranked, measures=name))) for name in ("cycletimes", "cycletime")
+    )
+    assert 40 / 4 <= each - one < 40 * 3 / 4  # the gains are read too
+    monkeypatch.setattr(device, "fuel", range(23, 23))  # so that a launch does little but load and save
+    saved = slices.sizes(device, cases.program("drawn networks"))["saved"]
+    assert (
+        np.median(sectors("general", partial(cases.run, "drawn networks", 64, "cuda"))) < 1.5 * 2 * saved / 32
+    )
 
 
 def test_a_unit_of_fuel_is_few_instructions(device, monkeypatch):

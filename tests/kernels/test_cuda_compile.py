@@ -25,6 +25,7 @@ PROGRAMS = {
     **{f"{name}, counting": cases.program(name, counting=True) for name in cases.COUNTED[:4]},
     **{f"product {dtype}": programs.matmul(np.dtype(dtype), min_plus) for dtype, min_plus in cases.PRODUCTS},
     "ticks": programs.ticks(),
+    "interleave": programs.interleave(),
     "histogram": programs.histogram(),
     "graph": programs.graph(ExactSystem.of(as_arcs([[1]])).digraph),
     "graph with tokens": programs.graph(ExactSystem.of(as_arcs([[1]], [[2]])).digraph),
@@ -47,12 +48,14 @@ def test_compiles(name, architecture):
     need(nvrtc.available(), "NVRTC")
     build = nvrtc.compile_source(PROGRAMS[name].source, f"sm_{architecture}")
     assert build.cubin.startswith(b"\x7fELF")
-    # The sanitizers' harness has no warps, and the host's arithmetic is IEEE's: neither would show these.
-    assert not re.search(r"\b(vote|shfl|fma)\.|\b(add|max|min)\S*\.ftz\.f32", build.ptx)
+    # The host's arithmetic is IEEE's, so it would not show these.
+    assert not re.search(r"\bfma\.|\b(add|max|min)\S*\.ftz\.f32", build.ptx)
     for kernel in nvrtc.entries(build.ptx):
         usage = build.usage(kernel)
         assert usage["shared"] <= 48 * 1024 and usage["registers"] * grids.WIDEST_BLOCK <= 65_536
-        if name in IN_REGISTERS:
+        if kernel == "tiled":  # two blocks fit, at the cost of a few spills
+            assert 2 * usage["registers"] * grids.WIDEST_BLOCK <= 65_536 and usage["spills"] <= 40
+        elif name in IN_REGISTERS:
             assert usage["spills"] == usage["stack"] == 0
     assert name not in IN_REGISTERS[:2] or PROGRAMS[name]["UNROLLED"]
 

@@ -10,7 +10,7 @@ import gpu_maxplus as gm
 from cpu_reference import paths
 from cpu_reference.graph import Digraph
 from gpu_maxplus import backends
-from gpu_maxplus.backends.device import Grid, Load
+from gpu_maxplus.backends.device import Footprint, Grid, Load
 from gpu_maxplus.backends.grids import Grids
 from gpu_maxplus.model.systems.networks import graph_of
 
@@ -134,17 +134,18 @@ def test_the_flow_order_has_each_cell_once_and_few_arcs_against_it(seed):
     )
 
 
-def test_grids_cover_their_members_within_the_memory():
+def test_grids_cover_their_members_within_the_memory_and_the_registers():
     rng = np.random.default_rng(0)
     for _ in range(2000):
-        gpu, (members, cells, scratch, free) = (
-            Grids(),
-            (int(2 ** rng.uniform(0, top)) for top in (22, 24, 30, 35)),
-        )
-        gpu.resident, gpu.free_bytes = int(rng.integers(1, 140)) * 1536, lambda free=free: free
-        with gpu.teams(Load(members, cells, 1, True), scratch) as grid:
+        members, cells, scratch, free = (int(2 ** rng.uniform(0, top)) for top in (22, 24, 30, 35))
+        gpu, resident = Grids(), int(rng.integers(1, 140) * rng.choice([256, 512, 1536]))
+        gpu.resident, gpu.free_bytes = lambda *_, resident=resident: resident, lambda free=free: free
+        kernel = Footprint(cases.program("paper"), scratch)
+        with gpu.teams(Load(members, cells, 1, True), kernel) as grid:
             teams, rest = divmod(grid.blocks, grid.team_blocks)
         assert not rest and 1 <= teams <= members and grid.threads in (32, 64, 128, 256)
-        assert teams == 1 or teams * scratch <= free / 4
+        assert (teams == 1 or teams * scratch <= free / 4) and grid.blocks * grid.threads <= resident
         assert 0 <= np.prod(gpu.threads(members)[:2]) - members < 128
-        assert np.prod(gpu.threads(members, scratch)[:2]) <= 32 * max(1.125 * free / 4 / scratch, 1)
+        assert np.prod(gpu.threads(members, kernel)[:2]) <= min(
+            32 * max(1.125 * free / 4 / scratch, 1), resident
+        )

@@ -1,20 +1,34 @@
-"""./run python count.py [JOB ...]: PTX instructions a member, and the share of a warp's lanes that are busy."""
+"""./run python count.py [JOB ...]: the work that a GPU is given, in PTX instructions.
+
+docs/performance.md explains the columns.
+The mock has one multiprocessor here, so 512 members stand for 20,000 on a GPU with 40.
+"""
 
 import os
 import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from log import logged
 
-os.environ["MOCK_DIVERGENCE"] = "1"
+os.environ |= {"MOCK_DIVERGENCE": "1", "MOCK_PROCESSORS": "1"}
+sys.path.append(str(Path(__file__).parents[2]))
 import gpu_maxplus as gm
+from gpu_maxplus.backends import slices
+from tests.timetables import timetable
+
+slices.SLICE_SECONDS = (
+    1e9  # on the slow mock, slices would stay short, and a warp's lanes meet at the start of each
+)
 
 run, rng = partial(gm.simulate, backend="cuda"), np.random.default_rng(0)
 cycletime, REDUCIBLE = partial(run, measures="cycletime"), gm.random_network(20, 3, seed=1)
 PATTERN = "density entropy word_entropy interim_share sync_density sync_entropy sync_word_entropy"
 EXPONENTIAL = {"xi": "exponential(1)", "tau": "exponential(1)", "redraw": True, "steps": 100, "burn_in": 0}
+RANDOM = gm.random_network(1000, 3, connected=True)
+TIMETABLE = {"network": timetable(), "factor": "uniform(0.9,1.1)"}
 
 
 def evaluate(stack):
@@ -39,10 +53,17 @@ JOBS = {  # how many members, and a function of that
         lambda n: cycletime(gm.random_network(20, 3, per_member=True), members=n),
     ),
     "wait_for=3 on ring 20, 5": (2**9, lambda n: run(gm.ring(20, 5), wait_for=3, members=n)),
-    "cycletime, random 1000, 4": (
-        32,
-        lambda n: cycletime(gm.random_network(1000, 4, connected=True), members=n),
+    "drawn for each member, all four measures": (
+        256,
+        lambda n: run(gm.random_network(20, 3, per_member=True), members=n),
     ),
+    "all four measures, torus 8×8": (256, lambda n: run(gm.torus(8), members=n)),
+    "cycletime, random 1000, 3": (512, lambda n: cycletime(RANDOM, members=n)),
+    "cycletime, random 1000, 3, few members": (16, lambda n: cycletime(RANDOM, members=n)),
+    "cycletime, timetable": (512, lambda n: cycletime(**TIMETABLE, members=n)),
+    "cycletime, timetable, few members": (16, lambda n: cycletime(**TIMETABLE, members=n)),
+    "rule 110, ring 64": (256, lambda n: run(gm.ring(64), rule=110, steps=100, members=n)),
+    "rule 110, ring 64, packed": (1024, lambda n: run(gm.ring(64), rule=110, steps=100, members=n)),
     "100 cycles of redrawn Exp(1) delays, ring 10, 3": (
         2**9,
         lambda n: run(gm.ring(10), members=n, **EXPONENTIAL),
@@ -56,11 +77,15 @@ JOBS = {  # how many members, and a function of that
 }
 
 warnings.simplefilter("ignore")
-print("| job | instructions a member | lane slots | busy |\n| --- | --- | --- | --- |")
+print("| job | members | issued | busy | longest | sectors |\n" + "| --- " * 6 + "|")
 run(gm.ring(10), members=1)
 for job in sys.argv[1:] or JOBS:
     members, function = JOBS[job]
     with logged() as launches:
         function(members)
-    done, slots = sum(x.instructions for x in launches), 32 * sum(x.issued for x in launches)
-    print(f"| {job} | {done / members:,.0f} | {slots / members:,.0f} | {done / slots:.0%} |", flush=True)
+    done, issued, longest, sectors = (
+        sum(getattr(launch, name) for launch in launches)
+        for name in ("instructions", "issued", "longest", "sectors")
+    )
+    figures = f"{issued / members:,.0f} | {done / issued / 32:.0%} | {longest:,} | {sectors / members:,.0f}"
+    print(f"| {job} | {members:,} | {figures} |", flush=True)

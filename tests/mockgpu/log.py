@@ -16,6 +16,7 @@ class Launch(NamedTuple):
     instructions: int
     longest: int  # instructions of one thread
     issued: int  # by warps, with MOCK_DIVERGENCE
+    sectors: int  # of 32 bytes, that their accesses to global memory touch
 
 
 @contextmanager

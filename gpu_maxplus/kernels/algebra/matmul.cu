@@ -67,7 +67,7 @@ INLINE void write(Value* to, i64 room, Lane lanes) {
         i32 columns, i64 begin, i64 end
 
 // For large matrices. A piece is a tile of c, whose inputs a block stages in shared memory.
-KERNEL tiled(PRODUCT_PARAMETERS) {
+KERNEL TWO_BLOCKS tiled(PRODUCT_PARAMETERS) {
     constexpr int TILE_LANES = TILE_COLUMNS / LANES, ACROSS = TILE_LANES / PATCH_LANES;
     constexpr int DOWN = TILE_ROWS / PATCH_ROWS, OWN_PATCHES = ACROSS * DOWN / BLOCK;
     SHARED Value left[TILE_ROWS][TILE_DEPTH + LANES];  // padded, to keep rows in different banks

@@ -23,7 +23,7 @@ struct Job : MemberJob {
     Patterns patterns;
     int k;
 
-    INLINE bool run(const Member& m, Work& work, Rule rule, const u8* state, const Outputs& out) {
+    INLINE bool run(const Member& m, Work& work, Rule rule, const u8* state, const Outputs& out, Later later) {
         const Numbers& n = m.model.numbers;
         const Flight& flight = m.flight;
         const History history{work.history, m.net.cells, i32(n.burn_in + n.steps)};
@@ -32,7 +32,7 @@ struct Job : MemberJob {
         const bool in_real_time = timed.wanted() || out.density_at;
         Team& team = m.team;
         rule.drawn = {&work.entries[0]};
-        RESUME(at)
+        RESUME(team, at)
         done = 0, goal = i64(history.cycles) * (1 + in_real_time * (Recorder::STAGES + 1) + bool(timed.interim_share));
         AWAIT(m.draw_network());
         if (RULE_ROOM)
@@ -46,6 +46,7 @@ struct Job : MemberJob {
 
         if (out.transient || out.period) {
             AWAIT(attractor.find(m, work.attractor, rule, start));
+            later.add(m, !attractor.period);
             if (team.leads()) {
                 if (attractor.period < 0) out.status[flight.slot] |= NO_ATTRACTOR;
                 flight.write(out.transient, attractor.transient), flight.write(out.period, attractor.period);
@@ -79,8 +80,8 @@ EXPORT_SIZES(Job)
 KERNEL automaton(MODEL_PARAMETERS, const i32* place, const i32* offsets, const u8* entries, const u8* state,
                  i64* state_transient, i64* state_period, double* density, double* entropy, double* word_entropy,
                  double* interim_share, double* sync_density, double* sync_entropy, double* sync_word_entropy,
-                 double* density_at, u8* status, SLICE_PARAMETERS) {
+                 double* density_at, u8* status, LATER_PARAMETERS, SLICE_PARAMETERS) {
     const Outputs out{state_transient, state_period, {density, entropy, word_entropy, interim_share},
                       {sync_density, sync_entropy, sync_word_entropy, nullptr}, density_at, status};
-    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, Rule{place, offsets, entries}, state, out);
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, Rule{place, offsets, entries}, state, out, LATER_ARGUMENTS);
 }

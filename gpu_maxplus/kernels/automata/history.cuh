@@ -60,7 +60,7 @@ struct Recorder {
     int at, replay_at, k;
 
     INLINE bool record(const Member& m, const History& h, const Rule& rule, Progress& progress) {
-        RESUME(at)
+        RESUME(m.team, at)
         AWAIT(m.each([&](int i) { h.times(0)[i] = m.model.x0[i]; }));
         if (!BIJECTION) AWAIT(assign(m, h.states(0), h.synchronous(0)));
         for (k = 0; k < h.cycles; ++k, ++progress.done) {
@@ -89,7 +89,7 @@ struct Recorder {
     }
 
     INLINE bool apply_in_order(Solo& team, const Net& net, const History& h, const Rule& rule, Progress& progress) {
-        RESUME(replay_at)
+        RESUME(team, replay_at)
         AWAIT(h.start_replay(team));
         while (h.next().time != NEVER) {
             SPEND(History::UPDATE_COST + net.inputs(h.next().cell));

@@ -16,7 +16,7 @@ struct WordTimes {
     i64 now;
 
     INLINE bool count(Solo& team, const History& h, Rows& r, i64 opens, i64 closes) {
-        RESUME(at)
+        RESUME(team, at)
         for (int kind = 0; kind < WORD_KINDS; ++kind) r.time_in_word[kind] = 0;
         for (cell = 0; cell < h.cells + WORD_CELLS - 1; ++cell) {
             listed = 0;
@@ -84,7 +84,7 @@ struct Interim {
     INLINE bool search(Solo& team, const History& h, Rows& r, int first, i64 opens) {
         auto update = [&](int ahead) { return h.times(r.contour[cell] + ahead)[cell] - opens; };
         auto alike = [&] { return h.synchronous(earlier).words[part] == h.synchronous(k).words[part]; };
-        RESUME(at)
+        RESUME(team, at)
         AWAIT(team.in_order(h.cells, [&](int i) { return r.contour[i] = first, 1; }));
         for (shown = anchor = 0, k = first; k < h.cycles; ++k) {
             // The time of an earlier contour with the same state has been counted.

@@ -82,7 +82,7 @@ struct Patterns {
 
     // From `on`, for a window of this length. The terms are summed in order.
     INLINE bool write_entropy(const Member& m, Rows& r, const PatternColumns& out, i64 length) {
-        RESUME(inner_at)
+        RESUME(m.team, inner_at)
         AWAIT(m.team.each(m.net.cells, 16, [&](int i) {
             r.entropy[i] = information(r.on[i], length) + information(length - r.on[i], length);
         }));
@@ -104,7 +104,7 @@ struct Patterns {
         const int length = h.cycles - first, words = h.words();
         const i64 area = i64(length) * h.cells;
         Team& team = m.team;
-        RESUME(at)
+        RESUME(team, at)
         AWAIT(team.fold<Sum>(total, length * words, 1,
                              [&](int w) { return count_ones(h.synchronous(first).words[w]); }));
         if (out.density && team.leads()) *out.density = double(total) / double(area);
@@ -115,7 +115,7 @@ struct Patterns {
                         on[i] = (on[i] & kept) + state;
                     });
                 }));
-            AWAIT(team.meet());
+            SHARE(team.meet());
             AWAIT(write_entropy(m, r, out, length));
         }
         if (!out.word_entropy) DONE;
@@ -154,7 +154,7 @@ struct Patterns {
     INLINE bool real_time(const Member& m, const History& h, Rows& r, int first, const PatternColumns& out,
                           Progress& progress) {
         Team& team = m.team;
-        RESUME(at)
+        RESUME(team, at)
         AWAIT(m.fold<Most>(opens, [&](int i) { return r.on[i] = 0, h.times(first)[i]; }));
         AWAIT(m.fold<Most>(closes, [&](int i) { return -h.times(h.cycles)[i]; }));
         closes = -closes, backwards = 0;
@@ -164,7 +164,7 @@ struct Patterns {
                 backwards |=
                     add_time_on({&r.on[0]}, h.times(k), h.times(k + 1), h.states(k), opens, closes, from, to) < 0;
             }));
-        AWAIT(team.meet<Any>(backwards));
+        SHARE(team.meet<Any>(backwards));
         has_window = closes > opens && !backwards;
         if (!has_window) DONE;
         AWAIT(m.fold<Sum>(total, [&](int i) { return r.on[i]; }));
@@ -180,17 +180,19 @@ struct Patterns {
             AWAIT(m.fold<Most>(edge, [x = h.times(k + 1)](int i) { return x[i]; }));
             if (team.leads()) r.interim.ends[k] = smaller(edge, closes) - opens;
         }
-        AWAIT(team.alone([&](Solo& leader) {
-            return in_bits ? lines.synchronous(leader, h, r.bits, r.interim, first, interim.shown)
-                           : interim.count(leader, h, r.interim, first, opens);
-        }));
+        if (in_bits)
+            AWAIT(team.alone([&](Solo& leader) {
+                return lines.synchronous(leader, h, r.bits, r.interim, first, interim.shown);
+            }));
+        else
+            AWAIT(team.alone([&](Solo& leader) { return interim.count(leader, h, r.interim, first, opens); }));
         if (team.leads()) *out.interim_share = double(closes - opens - interim.shown) / double(closes - opens);
         FINISH;
     }
 
     INLINE bool write_words(const Member& m, const History& h, Rows& r, const PatternColumns& out) {
         const i64 area = (closes - opens) * h.cells;
-        RESUME(inner_at)
+        RESUME(m.team, inner_at)
         for (kind = 0; in_bits && kind < 3; ++kind) {
             AWAIT(lines.together(m, r.bits, one_of(kind), other_of(kind), edge));
             keep_joint();

@@ -84,7 +84,8 @@ struct Rule {
     }
 };
 
-// Transient and period of the synchronous orbit, by Brent's method; -1 if their sum passes the budget.
+// Transient and period of the synchronous orbit, by Brent's method; -1 if their sum passes the budget,
+// and 0 if they are left to the next pass.
 struct Attractor {
     typedef Row<u64, WORD_ROOM> Rows[3];
     i64 transient, period;
@@ -98,7 +99,7 @@ struct Attractor {
         auto compare = [&] {
             return m.team.find(apart, words_for(m.net.cells), [&](int w) { return now.words[w] != mark.words[w]; });
         };
-        RESUME(at)
+        RESUME(m.team, at)
         mark = {&rows[0][0]}, now = {&rows[1][0]}, spare = {&rows[2][0]};
         transient = period = -1;
         AWAIT(assign(m, now, start));
@@ -109,8 +110,10 @@ struct Attractor {
                 AWAIT(advance(now));
                 AWAIT(compare());
                 if (!apart) period = k;
+                else if (m.straggles()) period = 0;
             }
         }
+        if (!period) DONE;
         AWAIT(assign(m, now, start));
         AWAIT(assign(m, mark, start));
         for (k = 0; k < period; ++k) AWAIT(advance(now));

@@ -21,42 +21,42 @@ struct Timelines {
         return below(to) & ~below(from);
     }
 
-    static INLINE View<u64> row_of(Rows& bits, int cells, int w) { return {&bits[i64(w) * cells]}; }
+    static INLINE View<u64> tick_word(Rows& bits, int cells, int w) { return {&bits[i64(w) * cells]}; }
 
     // Marks each change of state, then fills in between. A thread keeps to its cells, so the team meets only at the end.
     INLINE bool draw(const Member& m, const History h, Rows& bits, i64 opens) {
         const int cells = h.cells;
         auto each = [&](auto&& f) { return m.team.deal(cells, 2, [&](int from, int to) { Team::spread(from, to, f); }); };
-        RESUME(at)
+        RESUME(m.team, at)
         AWAIT(each([&](int i) { bits[i] = h.states(0)[i]; }));
-        for (w = 1; w < words; ++w) AWAIT(each([row = row_of(bits, cells, w)](int i) { row[i] = 0; }));
+        for (w = 1; w < words; ++w) AWAIT(each([row = tick_word(bits, cells, w)](int i) { row[i] = 0; }));
         for (k = 1; k <= h.cycles; ++k)
             AWAIT(each([=, all = View<u64>{&bits[0]}, k = k, length = length](int i) {
                 const i64 tick = smaller(larger(h.times(k)[i] - opens, 0LL), length);
                 all[(tick >> 6) * cells + i] ^= u64(h.states(k - 1)[i] ^ h.states(k)[i]) << (tick & 63);
             }));
         for (w = 0; w < words; ++w)
-            AWAIT(each([row = row_of(bits, cells, w), before = row_of(bits, cells, larger(w - 1, 0)),
+            AWAIT(each([row = tick_word(bits, cells, w), before = tick_word(bits, cells, larger(w - 1, 0)),
                         carries = u64(w > 0), inside = ticks(w, 0, length)](int i) {
                 u64 line = row[i] ^ (before[i] >> 63 & carries);
                 repeat<0, 6>([&](int level) { line ^= line << (1 << level); });
                 row[i] = line & inside;
             }));
-        AWAIT(m.team.meet());
+        SHARE(m.team.meet());
         FINISH;
     }
 
     // Sets `total` to the time for which the cells i, i + one and i + other are all in state 1, summed over i.
     INLINE bool together(const Member& m, Rows& bits, int one, int other, i64& total) {
         const int cells = m.net.cells, seam = smaller(cells, WORD_CELLS - 1);  // the cells whose words go round
-        RESUME(at)
+        RESUME(m.team, at)
         AWAIT(m.team.fold<Sum>(total, words * seam, 16, [&](int item) {
-            const View<u64> row = row_of(bits, cells, item / seam);
+            const View<u64> row = tick_word(bits, cells, item / seam);
             const int i = cells - 1 - item % seam;
             return count_ones(row[i] & row[(i + one) % cells] & row[(i + other) % cells]);
         }));
         for (w = 0; w < words; ++w, total += part)
-            AWAIT(m.team.fold<Sum>(part, cells - seam, 2, [=, row = row_of(bits, cells, w)](int i) {
+            AWAIT(m.team.fold<Sum>(part, cells - seam, 2, [=, row = tick_word(bits, cells, w)](int i) {
                 return count_ones(row[i] & row[i + one] & row[i + other]);
             }));
         FINISH;
@@ -64,12 +64,12 @@ struct Timelines {
 
     // Sets `total` as Interim sets `shown`. The times of the contours from `first` on are counted from the window's start.
     INLINE bool synchronous(Solo& team, const History h, Rows& bits, Interim::Rows& r, int first, i64& total) {
-        RESUME(at)
+        RESUME(team, at)
         for (w = total = anchor = 0, oldest = first; w < words; ++w, total += count_ones(shown))
             for (k = oldest, shown = 0; k < h.cycles && r.starts[k] < 64LL * (w + 1); ++k) {
                 if (r.ends[k] <= 64LL * (w + 1)) oldest = k + 1;
                 left = ticks(w, r.starts[k], r.ends[k]) & ~shown;
-                for (asked = 0, cell = anchor; left && asked < h.cells;) SPEND(rule_out(h, row_of(bits, h.cells, w)));
+                for (asked = 0, cell = anchor; left && asked < h.cells;) SPEND(rule_out(h, tick_word(bits, h.cells, w)));
                 if (asked > 32) anchor = larger(cell - 8, 0);  // the same few cells are asked first, while they serve
                 shown |= left;
                 SPEND(8);

@@ -143,8 +143,8 @@ struct Weights {
 
     INLINE Lane& operator[](int a) { return arcs[a]; }
 
-    static INLINE const i64* given(const Model& model, const Flight& flight, int lane) {
-        return model.given + i64(get(flight.slot, lane)) * model.net.arcs;
+    static INLINE auto given(const Model& model, const Flight& flight, int lane) {
+        return member_row(model.given, get(flight.slot, lane), model.net.arcs);
     }
     static INLINE Value narrowed(i64 ticks) { return HOLES ? larger(ticks, i64(EPS)) : ticks; }
 
@@ -187,7 +187,7 @@ struct Weights {
         } else if constexpr (LANES > 1) {  // member by member, as they lie in memory
             const int first = UNROLLED ? 0 : model.net.start(from), end = UNROLLED ? ARC_ROOM : model.net.start(to);
             for (int lane = 0; lane < LANES; ++lane) {
-                const i64* row = given(model, flight, lane);
+                const auto row = given(model, flight, lane);
                 for (i64 a = first; a < end; ++a) ((Value*)&arcs[a])[lane] = narrowed(row[a]);
             }
         }

@@ -44,6 +44,17 @@ INLINE void repeat(Indices<I...>, F& f) { (f(At<FROM + I>{}), ...); }
 template <int FROM, int TO, class F>
 INLINE void repeat(F&& f) { repeat<FROM>(typename Upto<TO - FROM>::List{}, f); }
 
+// Items that lie STEP apart.
+template <class T, int STEP>
+struct Strided {
+    T* first;
+    INLINE T& operator[](i64 i) const { return first[i * STEP]; }
+};
+
+// A row of a table in which each STEP rows are interleaved. With STEP = WARP, a warp's accesses are adjacent.
+template <int STEP, class T>
+INLINE Strided<T, STEP> row_of(T* table, u64 row, i64 width) { return {table + row / STEP * STEP * width + row % STEP}; }
+
 INLINE u32 spread_out(u32 word) { return word; }
 INLINE u32 packed(u32 word) { return word; }
 INLINE bool any_of(bool mask) { return mask; }

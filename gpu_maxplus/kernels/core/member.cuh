@@ -11,6 +11,13 @@ struct Member {
     Weights& w;
     View<Lane>& spare;  // a row to step into, unless rows are registers
 
+    // Whether to leave this member's search to the next pass, since most lanes of its warp have ended theirs, and other
+    // members are waiting for a thread. To be asked just after an AWAIT.
+    INLINE bool straggles() const {
+        return WARP > 1 && !TEAM && !UNROLLED && model.packs && model.count > thread_count() &&
+               count_ones(team.lanes) <= WARP / 4;
+    }
+
     // f(i) for each cell.
     template <class F>
     INLINE bool each(F&& f) const {

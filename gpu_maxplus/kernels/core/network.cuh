@@ -24,10 +24,11 @@ typedef Row<i32, CELL_ROOM> IndexRow;
 
 // A row, from one of its items on.
 template <class T>
-struct View {
-    T* first;
-    INLINE T& operator[](i64 i) const { return first[i * STRIDE]; }
-};
+using View = Strided<T, STRIDE>;
+
+// A member's row in a table of the launcher's, which interleaves those too (backends/interleaving.py).
+template <class T>
+INLINE auto member_row(T* table, u32 slot, i64 width) { return row_of<TEAM ? 1 : WARP>(table, slot, width); }
 
 struct Net {
     int cells, arcs;

@@ -5,44 +5,19 @@
 // that returns false when it pauses and true when it ends, and is called again with the same arguments.
 // Its variables are fields of a structure that starts as zeros. The compiler refuses a local variable whose
 // scope holds a pause.
+//
+//     RESUME(team, field) ... FINISH   encloses a resumable function. The field remembers the line that it has come to.
+//     DONE                             ends it early
+//     SPEND(cost)                      uses so much fuel, and pauses if none is left
+//     REGROUP                          where a GPU's lanes wait for each other: at the end of a loop's uneven body
+//     AWAIT(call)                      calls one resumable function or pass, and pauses when that does
 #include "core/network.cuh"
-
-// RESUME(field) ... FINISH encloses a resumable function. The field remembers the line at which it paused.
-#define RESUME(field)    \
-    int& paused = field; \
-    switch (paused) {    \
-        case 0:
-#define FINISH \
-    }          \
-    DONE
-#define DONE return paused = 0, true
-
-// Uses so much of `team`'s fuel, and pauses if none is left.
-#define SPEND(cost) SPEND_AT(__LINE__, cost)
-#define SPEND_AT(label, cost)             \
-    do {                                  \
-        if ((team.fuel -= (cost)) <= 0) { \
-            return paused = label, false; \
-            case label:;                  \
-        }                                 \
-    } while (0)
-
-// Calls a resumable function, and pauses when it does. Passes over registers are short, and never pause.
-#if UNROLLED
-#define AWAIT(...) (void)(__VA_ARGS__)
-#else
-#define AWAIT(...) AWAIT_AT(__LINE__, __VA_ARGS__)
-#endif
-#define AWAIT_AT(label, ...)                                  \
-    do {                                                      \
-        case label:                                           \
-            if (!(__VA_ARGS__)) return paused = label, false; \
-    } while (0)
 
 // One thread, for work that cannot be shared.
 struct Solo {
     i64 fuel;
     int cursor;  // how far the pass in hand has come
+    u32 lanes;  // those of its warp that make the call in hand with it
 
     // f(i) for i below `count`, in order. It returns the fuel that it used.
     template <class F>
@@ -54,4 +29,101 @@ struct Solo {
         fuel = left, cursor = i < count ? i : 0;
         return i >= count;
     }
+
+    // f() for as long as more() holds. It returns the fuel that it used.
+    template <class More, class F>
+    INLINE bool repeat_while(More&& more, F&& f) {
+        i64 left = fuel;
+        ROLLED
+        while (left > 0 && more()) left -= f();
+        return (fuel = left) > 0;
+    }
 };
+
+#define SPEND(cost) SPEND_AT(__LINE__, cost)
+#if UNROLLED  // Passes over registers are short, and never pause.
+#define AWAIT(...) (void)(__VA_ARGS__)
+#else
+#define AWAIT(...) AWAIT_AT(__LINE__, __VA_ARGS__)
+#endif
+
+#if defined(__CUDACC__) && !TEAM && !UNROLLED
+
+// The lanes of a warp each have a member of their own. Lanes that part at a branch meet again only where all its ways
+// meet, and if one way could return, that would be the end of the kernel. So no lane returns by itself. At each SPEND
+// and AWAIT it notes its line and goes back to a vote, and the lanes on the earliest line take the next turn. Those
+// that have left a loop thus wait for those that are still in it. All pause when any has no fuel, and end when all have.
+//
+// The lanes of a turn vote again in the function that they call. So an AWAIT must not choose between two functions.
+enum Turn { PAUSE = -1, ENDED = 1 << 30 };
+
+INLINE int next_turn(Solo& solo, u32 lanes, int line) {
+    const int own = solo.fuel-- > 0 ? line : PAUSE;
+    int turn = from_last_of(lanes, lanes, own);
+    solo.lanes = lanes;
+    if (!vote(lanes, own != turn)) return turn;
+    for (u32 earlier; (earlier = vote(lanes, own < turn));) turn = from_last_of(lanes, earlier, own);
+    solo.lanes = vote(lanes, own == turn);
+    return turn;
+}
+
+#define RESUME(solo, field)                                 \
+    Solo& gauge = solo;                                     \
+    int& paused = field;                                    \
+    for (const u32 voters = gauge.lanes;;) {                \
+        const int turn = next_turn(gauge, voters, paused);  \
+        if (turn == PAUSE) return false;                    \
+        if (turn == ENDED) return paused = 0, true;         \
+        switch (paused == turn ? turn : PAUSE) {            \
+            case 0:
+#define FINISH \
+    DONE;      \
+    }          \
+    yield:;    \
+    }
+#define DONE YIELD(ENDED)
+#define REGROUP SPEND(0)
+#define YIELD(line)    \
+    do {               \
+        paused = line; \
+        goto yield;    \
+    } while (0)
+#define SPEND_AT(line, cost)  \
+    do {                      \
+        gauge.fuel -= (cost); \
+        YIELD(line);          \
+        case line:;           \
+    } while (0)
+#define AWAIT_AT(line, ...)                  \
+    do {                                     \
+        YIELD(line);                         \
+        case line:                           \
+            if (!(__VA_ARGS__)) goto yield;  \
+    } while (0)
+
+#else  // The host's lanes, and the threads of a team, all take the same branches.
+
+#define RESUME(solo, field) \
+    Solo& gauge = solo;     \
+    int& paused = field;    \
+    switch (paused) {       \
+        case 0:
+#define FINISH \
+    }          \
+    DONE
+#define DONE return paused = 0, true
+#define REGROUP
+#define SPEND_AT(line, cost)               \
+    do {                                   \
+        if ((gauge.fuel -= (cost)) <= 0) { \
+            return paused = line, false;   \
+            case line:;                    \
+        }                                  \
+    } while (0)
+#define AWAIT_AT(line, ...)                                  \
+    do {                                                     \
+        case line:                                           \
+            if (!(__VA_ARGS__)) return paused = line, false; \
+    } while (0)
+
+#endif

@@ -22,13 +22,43 @@ struct Progress {
 };
 
 template <class Job>
+struct State {
+    Team team;
+    Job job;
+    i64 turn;
+};
+
+// What a thread saves, in words that a warp interleaves. The last ones of a team's first warp are its pool.
+template <class Job>
 struct Saved {
-    struct State {
-        Team team;
-        Job job;
-        i64 turn;
-    } state;
-    Pool pool;  // the leader's serves the team
+    static constexpr int STATE = sizeof(State<Job>) / 8, POOL = TEAM ? (sizeof(Pool) / 8 + WARP - 1) / WARP : 0;
+    static constexpr int WORDS = STATE + POOL + (WARP == 1 ? -(STATE + POOL) & 7 : 0);  // a core has its own cache lines
+    Strided<u64, WARP> words;
+
+    // Each block starts a new warp, however few threads it has.
+    INLINE Saved(u8* saved, i64 block, int thread)
+        : words(row_of<WARP>((u64*)saved, block * ((block_size() + WARP - 1) / WARP * WARP) + thread, WORDS)) {}
+
+    INLINE Pool* pool() const { return (Pool*)&words[STATE]; }
+
+    INLINE void load(State<Job>& state) const {
+        if (WARP == 1) return (void)(state = *(State<Job>*)words.first);
+        UNROLL
+        for (int w = 0; w < STATE; ++w) {
+            const u64 word = words[w];
+            memcpy((u64*)&state + w, &word, 8);
+        }
+    }
+
+    INLINE void save(const State<Job>& state) const {
+        if (WARP == 1) return (void)(*(State<Job>*)words.first = state);
+        UNROLL
+        for (int w = 0; w < STATE; ++w) {
+            u64 word;
+            memcpy(&word, (const u64*)&state + w, 8);
+            words[w] = word;
+        }
+    }
 };
 
 // Lets the launcher size memory by the compiler's own layout.
@@ -38,12 +68,12 @@ struct Sizes {
     i64 shares;  // of progress in a member
 };
 
-#define EXPORT_SIZES(Job)                                   \
-    KERNEL sizes(i64* out) {                                \
-        Sizes& sizes = *(Sizes*)out;                        \
-        sizes.scratch = UNROLLED ? 0 : sizeof(Job::Work);   \
-        sizes.saved = Job::PAUSES ? sizeof(Saved<Job>) : 0; \
-        sizes.shares = SHARES;                              \
+#define EXPORT_SIZES(Job)                                      \
+    KERNEL sizes(i64* out) {                                   \
+        Sizes& sizes = *(Sizes*)out;                           \
+        sizes.scratch = UNROLLED ? 0 : sizeof(Job::Work);      \
+        sizes.saved = Job::PAUSES ? 8 * Saved<Job>::WORDS : 0; \
+        sizes.shares = SHARES;                                 \
     }
 
 // Deals `count` members to the teams, LANES at a time: run(job, team, work, the first of them) is resumable.
@@ -52,23 +82,26 @@ INLINE void run_slice(const Slice& slice, int count, F&& run) {
     const int blocks = TEAM ? slice.team_blocks : 1;
     const i64 index = TEAM ? block_index() / blocks : thread_index();
     const i64 teams = TEAM ? block_count() / blocks : thread_count();
-    Saved<Job>* const saved = (Saved<Job>*)slice.saved;
+    const Saved<Job> saved(slice.saved, block_index(), thread_in_block());
 #if UNROLLED
     typename Job::Work work;
 #else
     auto& work = ((typename Job::Work*)slice.scratch)[index / STRIDE];
 #endif
-    typename Saved<Job>::State state{};
-    if (Job::PAUSES) state = saved[thread_index()].state;
+    State<Job> state{};
+    if (Job::PAUSES) saved.load(state);
     Team& team = state.team;
     team.fuel = slice.fuel;
     team.blocks = blocks, team.block = TEAM ? block_index() % blocks : 0;
-    if (TEAM) team.pool = &saved[index * blocks * block_size()].pool;
+    if (TEAM) team.pool = Saved<Job>(slice.saved, index * blocks, 0).pool();
     i64 base;
-    for (; (base = (index + state.turn * teams) * LANES) < count; ++state.turn)
-        if (!run(state.job, team, work, base)) break;
+    for (u32 lanes = ~0u;; ++state.turn) {
+        base = (index + state.turn * teams) * LANES;
+        if (!TEAM && !UNROLLED) team.lanes = lanes = vote(lanes, base < count);
+        if (base >= count || !run(state.job, team, work, base)) break;
+    }
     if (!Job::PAUSES) return;
-    saved[thread_index()].state = state;
+    saved.save(state);
     if (base >= count || !slice.left || !team.leads()) return;
     const Progress& progress = state.job;
     const i64 in_hand = smaller(count - base, i64(LANES)), later = (count - base - 1) / (teams * LANES) * LANES;

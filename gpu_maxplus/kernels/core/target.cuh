@@ -24,6 +24,7 @@ typedef double Value;
 
 #define INLINE __device__ __forceinline__
 #define KERNEL extern "C" __global__ void
+#define TWO_BLOCKS __launch_bounds__(BLOCK, 2)  // limits a kernel's registers, so that two fit a multiprocessor
 #define BULKY INLINE
 #define FLAT INLINE
 #define ROUTINE __device__ __noinline__
@@ -46,6 +47,9 @@ INLINE i64 block_count() { return gridDim.x; }
 INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_count() { return i64(gridDim.x) * blockDim.x; }
 INLINE void barrier() { __syncthreads(); }
+// Each of a warp's `lanes` must call these. The first gives the lanes that say yes, and the second the value of one lane.
+INLINE u32 vote(u32 lanes, bool yes) { return __ballot_sync(lanes, yes); }
+INLINE int from_last_of(u32 lanes, u32 some, int value) { return __shfl_sync(lanes, value, 31 - __clz(some)); }
 INLINE void prefetch(const void*) {}  // other warps hide the wait
 INLINE int singly(int index) { return index; }
 template <class T>
@@ -88,6 +92,8 @@ constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE
 #define ROUTINE inline __attribute__((noinline, flatten))
 #define FLAT inline __attribute__((flatten))
 #define ROLLED
+#define TWO_BLOCKS
+#define memcpy __builtin_memcpy
 #define SHARED alignas(64)
 #define UNROLL _Pragma("GCC unroll 32")
 #if defined(__AVX512F__) && defined(__AVX512DQ__)
@@ -104,6 +110,7 @@ constexpr int BLOCK = 1;
 INLINE int thread_in_block() { return 0; }
 INLINE int block_size() { return 1; }
 INLINE void barrier() {}
+INLINE u32 vote(u32, bool yes) { return yes; }
 INLINE void prefetch(const void* at) { __builtin_prefetch(at); }
 // Keeps the compiler from gathering by this index, which on many processors is far slower than single loads.
 INLINE int singly(int index) {

@@ -32,6 +32,13 @@ struct Pool {
     u64 slots[3], arrivals;
 };
 
+// Awaits a meeting, which a thread that has no team need not stop for.
+#if TEAM
+#define SHARE(...) AWAIT(__VA_ARGS__)
+#else
+#define SHARE(...) (void)0
+#endif
+
 struct Team : Solo {
     // The most fuel that a thread uses between two looks at the gauge. On the host a part should fill vectors
     // many times over, and still fit in the cache.
@@ -129,6 +136,28 @@ struct Team : Solo {
             ROLLED
             for (int i = from + rank(); i < to && !found; i += threads()) found = f(i);
         }) && meet<Any>(found);
+    }
+
+    // A pass that works in place: read(i) and then write(), for i below `count`. One thread takes them in order. A GPU's
+    // team cuts them into stretches of at least `shortest`, one for each thread of its first block. Those go side by
+    // side, and all read before any writes. read(i) returns its cost, which is at most `each`. No meeting follows.
+    template <class Read, class Write>
+    INLINE bool sweep(int count, int shortest, i64 each, Read&& read, Write&& write) {
+        if (!TEAM || WARP == 1)
+            return alone([&](Solo& leader) {
+                return leader.in_order(count, [&](int i) {
+                    const int cost = read(i);
+                    return write(), cost;
+                });
+            });
+        const int length = smaller(larger((count + threads() - 1) / threads(), shortest), count);
+        return in_order(length, [&](int step) {
+            const i64 i = i64(rank()) * length + step;
+            if (!block && i < count) read(i);
+            block_meets();
+            if (!block && i < count) write();
+            return block_meets(), each;
+        });
     }
 
     // The leader runs the resumable f(Solo&) while the others wait.

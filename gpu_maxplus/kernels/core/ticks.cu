@@ -9,6 +9,8 @@ constexpr double TYPED = 1e11, DENOMINATOR = 72072000;  // as in model/ticks/flo
 
 constexpr i64 SIZE = ~0ULL >> 1, MINUS_INFINITY = ~0ULL << 52;  // bits of a double
 
+typedef Strided<const i64, WARP> Floats;  // a row, as bits
+
 INLINE double size_of(i64 bits) { return bits == MINUS_INFINITY ? 0 : from_bits(bits & SIZE); }
 
 INLINE bool is_decimal(double size, double scale) {
@@ -16,7 +18,7 @@ INLINE bool is_decimal(double size, double scale) {
 }
 
 // The least number of decimal places that a row needs, or -1 if it does not look typed.
-INLINE int decimal_places(const i64* row, int width, double& scale) {
+INLINE int decimal_places(Floats row, int width, double& scale) {
     int places = 0;
     for (int a = 0; a < width; ++a) {
         if (is_decimal(size_of(row[a]), scale)) continue;
@@ -29,7 +31,7 @@ INLINE int decimal_places(const i64* row, int width, double& scale) {
     return places;
 }
 
-INLINE bool may_be_fractions(const i64* row, int width) {
+INLINE bool may_be_fractions(Floats row, int width) {
     for (int a = 0; a < width; ++a) {
         const double size = size_of(row[a]), parts = size * DENOMINATOR;
         if (nearest(size) != size && magnitude(parts - nearest(parts)) > 0x1p-49 * parts) return false;
@@ -39,7 +41,7 @@ INLINE bool may_be_fractions(const i64* row, int width) {
 
 // Computed floats keep `digits` digits. If that is 0, they are unusual. Sizes are in the order of their bits, and the
 // host's compiler makes vectors of loops over those.
-INLINE int convert_row(const i64* row, int width, int digits, i64* ticks) {
+INLINE int convert_row(Floats row, int width, int digits, Strided<i64, WARP> ticks) {
     i64 most = 0, fewest = SIZE, holed = 0;
     for (int a = 0; a < width; ++a) {
         const i64 size = row[a] == MINUS_INFINITY ? 0 : row[a] & SIZE;
@@ -70,5 +72,5 @@ INLINE int convert_row(const i64* row, int width, int digits, i64* ticks) {
 
 KERNEL ticks(const double* rows, i32 count, i32 width, i32 digits, i32* kinds, i64* values) {
     for (i64 row = thread_index(); row < count; row += thread_count())
-        kinds[row] = convert_row((const i64*)rows + row * width, width, digits, values + row * width);
+        kinds[row] = convert_row(row_of<WARP>((const i64*)rows, row, width), width, digits, row_of<WARP>(values, row, width));
 }

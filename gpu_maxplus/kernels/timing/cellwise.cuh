@@ -54,14 +54,14 @@ struct Cellwise {
     // Follows at most `most` steps.
     INLINE bool search(const Member& m, Rows& r, i64 most) {
         Team& team = m.team;
-        RESUME(at)
+        RESUME(team, at)
         keep_in(r.x, x);
         transient = period = used = 0;
         AWAIT(m.fold<Most>(longest, [&](int i) { return i64(r.cells[i].cycle); }));
         AWAIT(team.alone([&](Solo& leader) {
             return leader.in_order(m.net.cells, [&](int i) { return r.cells[i].first = used, used += r.cells[i].cycle, 1; });
         }));
-        AWAIT(team.tell(used));
+        SHARE(team.tell(used));
         if (longest > LONGEST || used > ROOM || m.model.numbers.heaviest > (1LL << 42) / most) DONE;
         AWAIT(m.fold<Most>(found, [&](int i) { return magnitude(x[i] = m.model.x0[i]); }));
         if (found >> 42) DONE;  // or doubles would not hold the times
@@ -106,7 +106,7 @@ struct Cellwise {
                 return period *= own / gcd(period, own), 32 * c.cycle;
             });
         }));
-        AWAIT(team.tell(period));
+        SHARE(team.tell(period));
         transient = larger(transient, running - period);
         FINISH;
     }

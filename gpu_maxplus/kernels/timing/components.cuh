@@ -35,7 +35,7 @@ struct Components {
             }
             return false;
         };
-        RESUME(find_at)
+        RESUME(team, find_at)
         AWAIT(team.in_order(net.cells, [&](int i) { return r.label[i] = UNSEEN, 1; }));
         for (root = top = placed = 0; root < net.cells; ++root) {
             SPEND(1);
@@ -60,7 +60,7 @@ struct Components {
     // f(a cell, the gcd of the circuit lengths) for each component of several cells.
     template <class Keep, class F>
     INLINE bool each_period(Solo& team, const Net& net, Rows& r, Keep&& keep, F&& f) {
-        RESUME(cyclicity_at)
+        RESUME(team, cyclicity_at)
         AWAIT(find(team, net, r, keep));
         for (begin = 0; begin < net.cells; begin = end) {
             SPEND(1);

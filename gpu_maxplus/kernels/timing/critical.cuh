@@ -33,7 +33,7 @@ struct TightCircuits {
 
     template <class Tight>
     INLINE bool count(Solo& team, const Net& net, Components& parts, Components::Rows& r, Tally tally, Tight&& tight) {
-        RESUME(at)
+        RESUME(team, at)
         AWAIT(parts.find(team, net, r, tight));
         AWAIT(team.in_order(net.cells, [&](int i) {
             each_input(net, i, [&](int a, int j, bool) {

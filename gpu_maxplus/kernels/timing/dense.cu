@@ -81,7 +81,7 @@ struct Job : MemberJob {
 
     INLINE bool run(const Member& m, Work& work, const Cycletimes& out) {
         Team& team = m.team;
-        RESUME(at)
+        RESUME(team, at)
         draw(m, work);
         out.write(m.model.numbers, m.flight, find_mean(m, work));
         SPEND((CELLS + 8) * (m.net.arcs + CELLS));

@@ -40,10 +40,9 @@ struct Job : MemberJob {
     INLINE bool run(const Member& m, Work& work, const Timing& out, Tally tally, Later later) {
         Team& team = m.team;
         Mean& mean = solver.mean;
-        RESUME(at)
+        RESUME(team, at)
         AWAIT(m.draw_weights(0));
-        AWAIT(team.alone([&](Solo& leader) { return solver.find_mean(leader, m, work.solver); }));
-        AWAIT(team.tell(mean.den));
+        AWAIT(solver.find_mean(m, work.solver));
         unsolved = RING || (UNROLLED && !SHORT) ? Lane{} : select(mean.den == 0, splat(1), Lane{});
         if (all_of(unsolved != 0)) {
             later.add(m, unsolved != 0);
@@ -52,7 +51,6 @@ struct Job : MemberJob {
         if (SHORT) mean.take(unsolved != 0, {Lane{}, splat(1)});
         if (team.leads()) out.cycletime.write(m.model.numbers, m.flight, mean);
 #if DEPTH || CRITICAL
-        AWAIT(team.tell(mean.num));
         AWAIT(m.each_arc([&](int, int a, int) { m.w[a] = normalised(m, a); }));
 #endif
 #if CRITICAL
@@ -61,7 +59,7 @@ struct Job : MemberJob {
         AWAIT(team.alone([&](Solo& leader) { return solver.find_cyclicity(leader, m, work.solver, out); }));
 #endif
 #if DEPTH > 1
-        AWAIT(team.tell(solver.cyclicity));
+        SHARE(team.tell(solver.cyclicity));
         AWAIT(orbit.follow(m, work.orbit, mean.den, solver.cyclicity));
         if (team.leads()) m.flight.write(out.transient, orbit.transient), m.flight.write(out.period, orbit.period);
         unsolved = select(orbit.period == 0, splat(1), unsolved);

@@ -14,7 +14,7 @@ struct Job : MemberJob {
         const int cells = m.net.cells, state = n.lags * cells;
         Team& team = m.team;
         auto x = [&](i64 k, int i) -> Lane& { return work.history[(k & (n.history_depth - 1)) * cells + i]; };
-        RESUME(at)
+        RESUME(team, at)
         goal = n.burn_in + n.steps;
         AWAIT(team.each(n.history_depth * cells, 8, [&](int i) { work.history[i] = splat(m.model.x0[i % cells]); }));
         for (done = mark = 0;; ++done) {

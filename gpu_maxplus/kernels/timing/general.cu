@@ -27,6 +27,10 @@ struct Job : MemberJob {
 
     static INLINE bool searches(const Timing& out) { return !TOKENS && !CRITICAL && (out.transient || out.period); }
 
+    static INLINE double& own_cycletime(const Member& m, double* cycletimes, int i) {
+        return member_row(cycletimes, m.flight.slot, m.net.cells)[i];
+    }
+
 #if !RANKED
     // What Cellwise needs of each cell. A component's cycle is first gathered at its label.
     INLINE bool find_cycles(Solo& team, const Member& m, Work& work) {
@@ -45,7 +49,7 @@ struct Job : MemberJob {
             return is_finite(m.w[a]) && r.parts.label[j] == r.parts.label[i] && !(pace(i) > own(i)) &&
                    r.den[i] * m.w[a] - r.num[i] + r.potential[j] == r.potential[i];
         };
-        RESUME(cycles_at)
+        RESUME(team, cycles_at)
         AWAIT(team.in_order(net.cells, [&](int i) { return cells[i].cycle = 1; }));
         AWAIT(howard.parts.each_period(team, net, work.critical, tight, join));
         AWAIT(team.in_order(net.cells, [&](int place) {
@@ -72,7 +76,7 @@ struct Job : MemberJob {
             return is_finite(m.w[a]) && r.num[i] == top.num && r.den[i] == top.den &&
                    top.den * m.w[a] - top.num * m.model.length(a) + r.potential[net.source(a)] == r.potential[i];
         };
-        RESUME(circuits_at)
+        RESUME(team, circuits_at)
         AWAIT(howard.solve(team, net, r, [&w = m.w](int a) { return w[a]; }, [&m](int a) { return m.model.length(a); }));
         top = {-1, 0};
         AWAIT(team.in_order(net.cells, [&](int i) { return top = own(i) > top ? own(i) : top, 1; }));
@@ -90,7 +94,7 @@ struct Job : MemberJob {
         }
         if (cycletimes)
             AWAIT(team.in_order(net.cells, [&](int i) {
-                return cycletimes[i] = rate(m.model.numbers, own(pacemaker(i))), DIVISION_COST;
+                return own_cycletime(m, cycletimes, i) = rate(m.model.numbers, own(pacemaker(i))), DIVISION_COST;
             }));
         if (searches(out)) AWAIT(find_cycles(team, m, work));
         if (CRITICAL) AWAIT(circuits.count(team, net, howard.parts, r.parts, tally, tight));
@@ -101,13 +105,12 @@ struct Job : MemberJob {
     }
 #endif
 
-    INLINE bool run(const Member& m, Work& work, const Timing& out, double* all_cycletimes, Tally tally) {
+    INLINE bool run(const Member& m, Work& work, const Timing& out, double* cycletimes, Tally tally) {
         Team& team = m.team;
-        double* cycletimes = all_cycletimes ? all_cycletimes + i64(m.flight.slot) * m.net.cells : nullptr;
         auto pace = [&](i64 gain) {
             return regime.period < 0 ? Fraction{0, 0} : Fraction{gain, regime.period}.lowest();
         };
-        RESUME(at)
+        RESUME(team, at)
         AWAIT(m.draw_network());
         AWAIT(m.draw_weights(0));
 #if !RANKED
@@ -128,7 +131,7 @@ struct Job : MemberJob {
         if (team.leads()) out.cycletime.write(m.model.numbers, m.flight.slot, pace(top.num));
         if (cycletimes)
             AWAIT(team.each(m.net.cells, DIVISION_COST, [&](int i) {
-                cycletimes[i] = rate(m.model.numbers, pace(work.regime.gain[i]));
+                own_cycletime(m, cycletimes, i) = rate(m.model.numbers, pace(work.regime.gain[i]));
             }));
 #endif
         FINISH;

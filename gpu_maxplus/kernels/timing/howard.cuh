@@ -42,7 +42,7 @@ struct Howard {
     template <class Weight, class Length>
     INLINE bool each_component(Solo& team, const Net& net, Rows& r, Weight&& weight, Length&& length) {
         auto gain = [&](int a) { return best.den * weight(a) - best.num * length(a); };
-        RESUME(solve_at)
+        RESUME(team, solve_at)
         AWAIT(team.in_order(net.cells, [&](int i) { return r.value[i] = EPS, 1; }));
         AWAIT(parts.find(team, net, r.parts, [&](int, int a) { return is_finite(weight(a)); }));
         for (begin = 0, transposed = false; begin < net.cells; begin = end) {
@@ -103,7 +103,7 @@ struct Howard {
     // Sets `best` to the best ratio among the policy's circuits, and `root` to that circuit's least cell.
     template <class Weight, class Length>
     INLINE bool find_best_circuit(Solo& team, Rows& r, Weight&& weight, Length&& length) {
-        RESUME(at)
+        RESUME(team, at)
         best = {-1, 0};
         AWAIT(each(team, r, [&](int i) { return r.mark[i] = OPEN, 1; }));
         for (place = begin; place < end; ++place) {
@@ -128,7 +128,7 @@ struct Howard {
     // Gives values to the cells whose policy leads to `root`. Sets `strays` if others are left.
     template <class Gain>
     INLINE bool evaluate(Solo& team, Rows& r, Gain&& gain) {
-        RESUME(at)
+        RESUME(team, at)
         strays = false, r.mark[root] = ATTACHED, r.value[root] = 0;
         for (place = begin; place < end; ++place) {
             SPEND(1);
@@ -151,7 +151,7 @@ struct Howard {
     // Leads the strays to the attached cells, breadth first.
     template <class Gain>
     INLINE bool attach(Solo& team, Rows& r, Gain&& gain) {
-        RESUME(at)
+        RESUME(team, at)
         tail = 0;
         AWAIT(each(team, r, [&](int i) {
             if (r.mark[i] == ATTACHED) r.queue[tail++] = i;
@@ -172,7 +172,7 @@ struct Howard {
 
     template <class Weight>
     INLINE bool transpose(Solo& team, const Net& net, Rows& r, Weight&& weight) {
-        RESUME(at)
+        RESUME(team, at)
         AWAIT(team.in_order(net.cells + 2, [&](int i) { return r.out_starts[i] = 0, 1; }));
         AWAIT(team.in_order(net.arcs,
                             [&](int a) { return r.out_starts[net.source(a) + 2] += is_finite(weight(a)), 1; }));

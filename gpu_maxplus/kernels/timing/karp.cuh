@@ -16,7 +16,7 @@ struct Karp {
 #if SHORT
     // Where cells have few neighbours, the critical circuit is mostly a self-loop or a pair. Take the best of those off
     // the weights: if longest paths then settle, no circuit is better. Where they do not, the denominator is 0.
-    INLINE bool find_mean(Solo&, const Member& m, Rows&) {
+    INLINE bool find_mean(const Member& m, Rows&) {
         Lane twice = splat(Most::START), rise;
         each_cell([&](auto i) {
             each_input(m.net, i, [&](int a, auto j, bool) {
@@ -44,7 +44,7 @@ struct Karp {
         return true;
     }
 #else
-    INLINE bool find_mean(Solo&, const Member& m, Rows&) {
+    INLINE bool find_mean(const Member& m, Rows&) {
         CellRow x, end;
         Mean least[CELL_ROOM];
         each_cell([&](int i) { end[i] = x[i] = Lane{}; });

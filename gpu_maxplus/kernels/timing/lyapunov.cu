@@ -31,7 +31,7 @@ struct Job : MemberJob {
                 if (lane < m.flight.used) f(lane, i64(get(m.flight.slot, lane)));
         };
         auto marked = [&] { return n.burn_in + n.steps * mark / 2; };
-        RESUME(at)
+        RESUME(team, at)
         done = 0, goal = n.burn_in + n.steps, mark = 0;
         keep_in(work.x, x);
         AWAIT(m.draw_network());

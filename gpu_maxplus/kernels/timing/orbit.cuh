@@ -21,7 +21,7 @@ struct Orbit {
     // Starts from `scale` times x0. A lane that shows no period within about `budget` steps keeps period 0.
     INLINE bool follow(const Member& m, Rows& rows, Lane scale, Lane cyclicity) {
         const int budget = m.model.budget;
-        RESUME(at)
+        RESUME(m.team, at)
         keep_in(rows.x, x), keep_in(rows.mark, mark), keep_in(rows.earlier, earlier);
         AWAIT(m.each([&](int i) { earlier[i] = x[i] = scale * m.model.x0[i]; }));
 #if HALVES && VECTOR_BYTES
@@ -37,14 +37,17 @@ struct Orbit {
             AWAIT(m.copy(mark, x));
             for (t = 1, comparing = true; t <= block; ++t) {
                 AWAIT(m.advance(x));
-                if (!comparing) continue;
-                AWAIT(m.compare(apart, x, mark));
-                period = select((period == 0) & (apart == 0), splat(t), period);
-                if (!any_of(period == 0)) break;
-                comparing = any_of((period == 0) & (cyclicity > t));
+                if (comparing) {
+                    AWAIT(m.compare(apart, x, mark));
+                    period = select((period == 0) & (apart == 0), splat(t), period);
+                    if (!any_of(period == 0)) break;
+                    comparing = any_of((period == 0) & (cyclicity > t));
+                }
+                REGROUP;
             }
             transient = select(period == 0, splat(k), transient);
             AWAIT(m.each([&](int i) { earlier[i] = select(period == 0, mark[i], earlier[i]); }));
+            if (m.straggles()) break;
         }
         // `earlier` is the last mark outside the regime. Step it beside its own future until they meet.
         AWAIT(m.copy(x, earlier));

@@ -26,7 +26,7 @@ struct Regime {
 
     // Sets `point` to x less its latest time.
     INLINE bool drop_drift(const Member& m, Times& x) {
-        RESUME(drift_at)
+        RESUME(m.team, drift_at)
         AWAIT(m.latest(top, x));
         AWAIT(m.each([&](int i) { point[i] = gained(top, x[i]); }));
         FINISH;
@@ -34,7 +34,7 @@ struct Regime {
 
     // Puts `point` so many rounds into the stretch last leapt over, or at the start if there is none.
     INLINE bool land(const Member& m, Rows& r, i64 rounds) {
-        RESUME(at)
+        RESUME(m.team, at)
         if (leaps) AWAIT(m.fold<Most>(top, [&](int i) { return r.leap_gain[i]; }));
         AWAIT(m.each([&](int i) {
             point[i] = !leaps ? m.model.x0[i]
@@ -47,7 +47,7 @@ struct Regime {
     // Sets now.rounds to how long the pattern from `point` through `slow` lasts; too high if under `enough`.
     INLINE bool horizon(const Member& m, i64 enough) {
         Times& early_next = m.spare;
-        RESUME(at)
+        RESUME(m.team, at)
         now.rounds = FOREVER;
         AWAIT(m.each([&](int i) { early[i] = point[i], late[i] = slow[i]; }));
         for (k = 0; k < now.span && now.rounds >= enough; ++k) {
@@ -71,7 +71,7 @@ struct Regime {
 
     // Lowers now.rounds to as many as can be leapt before times would leave their range.
     INLINE bool keep_in_range(const Member& m) {
-        RESUME(at)
+        RESUME(m.team, at)
         AWAIT(m.fold<Most>(top, [&](int i) { return is_finite(slow[i]) ? slow[i] - point[i] : -FOREVER; }));
         AWAIT(m.fold<Most>(least, [&](int i) { return is_finite(slow[i]) ? point[i] - slow[i] : -FOREVER; }));
         AWAIT(m.fold<Most>(found, [&](int i) { return is_finite(slow[i]) ? -point[i] : 0; }));
@@ -82,7 +82,7 @@ struct Regime {
 
     // Follows the orbit to a stretch `now` that lasts for ever, or stops after `most_leaps` leaps.
     INLINE bool travel(const Member& m, Rows& r) {
-        RESUME(travel_at)
+        RESUME(m.team, travel_at)
         leaps = steps = 0, window = 1, now = {0, 0, 0};
         AWAIT(land(m, r, 0));
         for (;;) {
@@ -116,7 +116,7 @@ struct Regime {
 
     // The least divisor of now.span over which every cell gains its share. Leaves that share in `gain`.
     INLINE bool find_period(const Member& m, Rows& r) {
-        RESUME(at)
+        RESUME(m.team, at)
         AWAIT(m.copy(late, fast));
         for (period = 1;; ++period) {
             AWAIT(m.advance(late));
@@ -133,7 +133,7 @@ struct Regime {
     // Sets `transient` to one more than the last k before `end` at which a period does not add `gain`, or to 0.
     // `point` is at step `first`.
     INLINE bool last_departure(const Member& m, Rows& r, i64 first) {
-        RESUME(at)
+        RESUME(m.team, at)
         AWAIT(m.copy(late, point));
         for (k = 0; k < period; ++k) AWAIT(m.advance(late));
         for (k = first, transient = 0; k < end; ++k) {
@@ -157,7 +157,7 @@ struct Regime {
     INLINE bool search(const Member& m, Rows& r) {
         // Within a stretch a departure is linear in the round, so its last rounds show whether it has one.
         auto landing = [&] { return leaps ? larger(leap.rounds - 2 - (period + leap.span - 1) / leap.span, 0LL) : 0; };
-        RESUME(search_at)
+        RESUME(m.team, search_at)
         keep_in(r.point, point), keep_in(r.slow, slow), keep_in(r.fast, fast);
         keep_in(r.early, early), keep_in(r.late, late), keep_in(r.late_next, late_next);
         transient = period = -1;

@@ -36,7 +36,7 @@ struct Job : MemberJob {
     // A cell that stops updating is in its regime a period before it does.
     INLINE bool guess_transient(Solo& team, Work& r, const Member& m) {
         auto gain = [&](int from) { return get(r.sums[from + span], lane) - get(r.sums[from], lane); };
-        RESUME(guess_at)
+        RESUME(team, guess_at)
         for (lane = 0; lane < LANES; ++lane) {
             span = get(period, lane);
             for (t = span ? k - span : 0; t > 0 && gain(t - 1) == gain(k - span); --t) SPEND(1);
@@ -62,7 +62,7 @@ struct Job : MemberJob {
 
     // Sets `gain`, and `faults` to other than 0 where the regime does not hold from the transient on.
     INLINE bool prove(const Member& m, Work& r) {
-        RESUME(prove_at)
+        RESUME(m.team, prove_at)
         for (t = 0; any_of(transient >= t * spacing); ++t) {
             ahead = select(transient >= t * spacing, transient - t * spacing, ahead);
             AWAIT(m.each([&](int i) {
@@ -94,7 +94,7 @@ struct Job : MemberJob {
     INLINE bool run(const Member& m, Work& r, const Timing& out, double* cycletimes, const i32* keys, Later later) {
         Team& team = m.team;
         const int budget = m.model.budget;
-        RESUME(at)
+        RESUME(team, at)
         keep_in(r.x, x), keep_in(r.start, start);
         spacing = budget / CHECKPOINTS + 1;
         AWAIT(m.draw_weights(0));
@@ -107,15 +107,15 @@ struct Job : MemberJob {
             if (k == due) {
                 period = Lane{};
                 AWAIT(team.alone([&](Solo& leader) { return guess_period(leader, r); }));
-                AWAIT(team.tell(period));
-                if (k == budget || all_of(period != 0)) break;
+                SHARE(team.tell(period));
+                if (k == budget || all_of(period != 0) || m.straggles()) break;
                 due = smaller(k + 4 + k / 16, budget);
             }
             AWAIT(m.advance(x));
         }
         AWAIT(team.alone([&](Solo& leader) { return guess_transient(leader, r, m); }));
-        AWAIT(team.tell(transient));
-        AWAIT(team.tell(period));
+        SHARE(team.tell(transient));
+        SHARE(team.tell(period));
         AWAIT(prove(m, r));
         later.add(m, (faults != 0) | (period == 0));
         if (team.leads()) m.flight.write(out.transient, transient), m.flight.write(out.period, period);
@@ -126,7 +126,7 @@ struct Job : MemberJob {
         if (cycletimes)
             AWAIT(team.each(m.net.cells, DIVISION_COST, [&](int i) {
                 for (int lane = 0; lane < m.flight.used; ++lane)
-                    cycletimes[i64(get(m.flight.slot, lane)) * m.net.cells + i] =
+                    member_row(cycletimes, get(m.flight.slot, lane), m.net.cells)[i] =
                         rate(m.model.numbers, {get(r.gain[i], lane), get(period, lane)});
             }));
 #endif

@@ -37,14 +37,20 @@ struct Ring {
         }
     };
 
-    INLINE bool find_mean(Solo& team, const Member& m, Rows&) {
+    INLINE bool find_mean(const Member& m, Rows&) {
         const Arcs w(m);
-        RESUME(at)
-        loop = w.self(0), two = w.pair(0), forward = backward = Lane{};
-        AWAIT(w.go_round(team, [&](int i) {
+        Team& team = m.team;
+        auto add = [&](int i) {
             loop = larger(loop, w.self(i)), two = larger(two, w.pair(i));
             forward += w.left(i), backward += w.right(i);
-        }));
+        };
+        RESUME(team, at)
+        loop = w.self(0), two = w.pair(0), forward = backward = Lane{};
+        AWAIT(TEAM ? team.each(w.cells, 3, add) : w.go_round(team, add));
+        SHARE(team.meet<Most>(loop));
+        SHARE(team.meet<Most>(two));
+        SHARE(team.meet<Sum>(forward));
+        SHARE(team.meet<Sum>(backward));
         const Lane twice = larger(loop + loop, two), turn = larger(forward, backward);
         const auto round = turn + turn > twice * Value(w.cells);
         mean = {select(round, turn, twice), select(round, splat(w.cells), splat(2))};
@@ -65,7 +71,7 @@ struct Ring {
 
     INLINE bool find_cyclicity(Solo& team, const Member& m, Rows&, const Timing& out) {
         const Arcs w(m);
-        RESUME(at)
+        RESUME(team, at)
         // Critical 2-circuits join cells into runs, and a run without a critical self-loop has period 2.
         // The first lap only finds the state of the run that crosses the seam.
         run_period = splat(1), looped = Lane{};

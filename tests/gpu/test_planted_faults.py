@@ -15,22 +15,46 @@ FAULTS = {
     "plain adds for the atomics": (
         "kernels/core/target.cuh",
         ("return atomicAdd(at, amount);", "return (*at += amount) - amount;"),
-        RACES + "lone_threads_do_not_race[histogram]",
+        RACES + "no_race[histogram]",
     ),
     "a warp shares one scratch column": (
         "kernels/core/network.cuh",
         ("[thread_in_block() % STRIDE]", "[0]"),
-        RACES + "lone_threads_do_not_race[alone:uneven, 64-bit]",
+        RACES + "no_race[uneven, 64-bit]",
     ),
     "all warps share one Work": (
         "kernels/core/slice.cuh",
         ("[index / STRIDE]", "[0]"),
-        RACES + "lone_threads_do_not_race[alone:uneven, 64-bit]",
+        RACES + "no_race[uneven, 64-bit]",
     ),
     "a block does not wait for its draws": (
         "kernels/core/draws.cuh",
         ("Team::block_meets();", ""),
-        RACES + "teams_do_not_race[redrawn, ranked]",
+        RACES + "no_race[redrawn, ranked]",
+    ),
+    "a block reuses rows that it is still reading": (
+        "kernels/core/member.cuh",
+        ("if (back) team.block_meets();", ""),
+        RACES + "no_race[redrawn, long ring]",
+    ),
+    "a plain add for a critical arc": (
+        "kernels/timing/critical.cuh",
+        ("fetch_add(counts + (DRAWN", "[](i32* at, int more) { *at += more; }(counts + (DRAWN"),
+        RACES + "no_race[tokens]",
+    ),
+    "no meeting after the marks": (
+        "kernels/timing/events.cu",
+        (
+            "team.each(state, 8, [&](int i) {",
+            "team.deal(state, 8, [&](int from, int to) "
+            "{ for (int i = from + team.rank(); i < to; i += team.threads())",
+        ),
+        RACES + "no_race[tokens, redrawn]",
+    ),
+    "a sweep writes while others read": (
+        "kernels/core/team.cuh",
+        ("read(i);\n            block_meets();", "read(i);"),
+        RACES + "no_race[tokens]",
     ),
     "no wait for uploads": (
         "backends/launcher.py",

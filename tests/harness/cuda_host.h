@@ -13,7 +13,10 @@ static struct { unsigned x; } blockDim, gridDim;
 
 namespace harness {
 
-static pthread_barrier_t barriers[1024];
+// A block has two barriers, and uses them in turn. With one, ThreadSanitizer would order a thread that wakes late after
+// what a quick thread has done since, and so miss most races between two meetings.
+static pthread_barrier_t barriers[1024][2];
+static thread_local int meetings;
 static void (*body)(void**);
 static void** arguments;
 
@@ -25,12 +28,12 @@ static void* enter(void* number) {
 static void launch(void (*call)(void**), void** values, int grid, int block, int at_once) {
     static pthread_t threads[1 << 16];
     body = call, arguments = values, gridDim.x = grid, blockDim.x = block;
-    for (int b = 0; b < grid; ++b) pthread_barrier_init(barriers + b, nullptr, block);
+    for (int b = 0; b < 2 * grid; ++b) pthread_barrier_init(&barriers[b / 2][b % 2], nullptr, block);
     for (long first = 0, size = at_once * block; first < grid * block; first += size) {
         for (long t = first; t < first + size; ++t) pthread_create(threads + t, nullptr, enter, (void*)t);
         for (long t = first; t < first + size; ++t) pthread_join(threads[t], nullptr);
     }
-    for (int b = 0; b < grid; ++b) pthread_barrier_destroy(barriers + b);
+    for (int b = 0; b < 2 * grid; ++b) pthread_barrier_destroy(&barriers[b / 2][b % 2]);
 }
 
 template <class... A, size_t... I>
@@ -57,8 +60,15 @@ void describe(void (*)(A...), char* out) { (describe<A>(out), ...); }
 #define __forceinline__ inline
 #define __noinline__ inline
 #define __shared__ static
+#define __launch_bounds__(...)
 
-static void __syncthreads() { pthread_barrier_wait(harness::barriers + blockIdx.x); }
+static void __syncthreads() { pthread_barrier_wait(&harness::barriers[blockIdx.x][harness::meetings++ % 2]); }
+
+// Votes only choose whose turn it is, and order no memory. So here each thread votes as a warp of its own, which
+// allows every order that a real warp could take. The mock device runs the real votes.
+static unsigned __ballot_sync(unsigned, bool yes) { return unsigned(yes) << threadIdx.x % 32; }
+static int __shfl_sync(unsigned, int value, int) { return value; }
+static int __clz(unsigned bits) { return __builtin_clz(bits); }
 static unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
 static int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
 static double rint(double x) { return __builtin_rint(x); }

@@ -6,6 +6,7 @@ import sys
 from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gpu_maxplus.backends.counting import Counter
 from gpu_maxplus.backends.device import Grid
 from gpu_maxplus.backends.launcher import KernelBackend
 from gpu_maxplus.backends.reference import NumpyBackend
+from gpu_maxplus.model.exact_system import ExactSystem
 
 from .. import cases
 
@@ -30,13 +32,18 @@ SANITIZERS = {
 GRIDS = {"alone": None, "block": Grid(2, 4, 1), "grid": Grid(4, 2, 2)}
 
 
+# Enough for several parts of a pass (GRAIN in core/team.cuh), since the end of a launch would hide a race between two,
+# and little enough that jobs pause.
+FUEL = 20_000
+
+
 class LaunchError(AssertionError):
     pass
 
 
 @cache
 def _library(source, sanitizer):
-    kernels = set(re.findall(r"KERNEL (\w+)\(", source)) - {"enter_block"}
+    kernels = set(re.findall(r"KERNEL (?:\w+ )?(\w+)\(", source)) - {"enter_block"}
     text = Path(__file__).with_name("cuda_host.h").read_text() + source
     flags = ["-std=c++17", "-O0", "-fPIC", "-shared", "-w", "-Wl,-Bsymbolic", "-ffp-contract=off"]
     command = (*compiler.find_compiler(), *flags, *SANITIZERS[sanitizer])
@@ -65,7 +72,8 @@ class ThreadedDevice(native.NativeDevice):
 
     def __init__(self, sanitizer, grid=None):
         self.sanitizer, self.grid, self.workers, self.width = sanitizer, grid, 1, 1
-        self.fuel = range(2000, 2000) if grid else range(20_000, 20_000)  # so that jobs pause
+        self.fuel = range(FUEL, FUEL)
+        self.launched = set()
 
     def in_use(self, alone=False):
         return nullcontext()
@@ -76,11 +84,11 @@ class ThreadedDevice(native.NativeDevice):
     def prefers_teams(self, load, scratch_bytes=0):
         return self.grid is not None
 
-    def teams(self, load, scratch_bytes):
+    def teams(self, load, kernel):
         return nullcontext(self.grid or Grid(1, 2, 1))
 
-    def threads(self, items, scratch_bytes=0):
-        return Grid(2, self.warp) if scratch_bytes else Grid(-(-items // self.warp), self.warp)
+    def threads(self, items, kernel=None):
+        return Grid(2, self.warp) if kernel else Grid(-(-items // self.warp), self.warp)
 
     def blocks(self, count):
         return Grid(count, 256)
@@ -101,32 +109,86 @@ class ThreadedDevice(native.NativeDevice):
             raise LaunchError(f"{len(arguments)} arguments for {len(parameters)} parameters")
         values = list(map(_checked, range(len(arguments)), parameters, arguments))
         pointers = (ctypes.c_void_p * len(values))(*map(ctypes.addressof, values))
-        at_once = 1 if program.name in ("matmul", "histogram") else grid.blocks
+        at_once = 1 if re.search(r"^ +SHARED ", program.source, re.MULTILINE) else grid.blocks
+        self.launched.add(program)
         getattr(library, f"launch_{kernel}")(pointers, grid.blocks, grid.threads, at_once)
 
 
+def _products(ours, reference):
+    for shape in ((1, 67, 67), (33, 3, 3)):
+        a = np.random.default_rng(0).random(shape, dtype="f4")
+        assert (ours.matmul(a, a, False) == reference.matmul(a, a, False)).all()
+
+
+def _histogram(ours, _):
+    parts, column = [], np.arange(9000) % 3000
+    counter = Counter(ours.device, column.dtype, len(column), parts.append)
+    counter.add(column, 0), counter.flush()
+    assert sorted(zip(*np.concatenate(parts, axis=1))) == [(value, 3, value) for value in range(3000)]
+
+
+def _ticks(ours, _):
+    whole = np.random.default_rng(0).integers(1, 999, (70, 37)) * 10 + 1
+    assert (ours.ticks(whole / 100, 9)[1] == whole).all()
+
+
+def _graph(ours, reference):
+    graph = ExactSystem.of(cases.EVENTS).digraph
+    assert np.array_equal(ours.means(graph).rank, reference.means(graph).rank)
+
+
+# A job for each program that does not run over members
+OTHERS = {
+    "matmul": _products,
+    "histogram": _histogram,
+    "ticks": _ticks,
+    "interleave": _ticks,
+    "graph": _graph,
+}
+
+
+class Job(NamedTuple):
+    """A way of sharing, and a model of `cases` or a key of OTHERS. A model may have its critical arcs counted."""
+
+    way: str
+    name: str
+    counting: bool = False
+
+    def __str__(self):
+        return f"{self.way}:{self.name}{':counting' * self.counting}"
+
+    @property
+    def program(self):
+        return cases.program(self.name, bool(GRIDS[self.way]), self.counting)
+
+
+def all_jobs():
+    """Every model, in every way that its first kernel can be shared, and every other program."""
+    models = [(name, False) for name in cases.MODELS] + [(name, True) for name in cases.COUNTED]
+    jobs = (Job(way, *model) for model in models for way in GRIDS)
+    return [job for job in jobs if job.program["TEAM"] or job.way == "alone"] + [
+        Job("alone", name) for name in OTHERS
+    ]
+
+
 def check(sanitizer, job):
-    """A job is "histogram", "products", or a key of GRIDS and a model's name, as in "block:ranked"."""
-    way, _, name = job.rpartition(":")
-    ours, reference = KernelBackend(ThreadedDevice(sanitizer, GRIDS.get(way))), NumpyBackend()
-    if name == "products":
-        for shape in ((1, 67, 67), (33, 3, 3)):
-            a = np.random.default_rng(0).random(shape, dtype="f4")
-            assert (ours.matmul(a, a, False) == reference.matmul(a, a, False)).all()
-    elif name == "histogram":
-        parts, column = [], np.arange(9000) % 3000
-        counter = Counter(ours.device, column.dtype, len(column), parts.append)
-        counter.add(column, 0), counter.flush()
-        assert sorted(zip(*np.concatenate(parts, axis=1))) == [(value, 3, value) for value in range(3000)]
+    """There are more members than teams or threads, so that some take up a second."""
+    ours, reference = KernelBackend(device := ThreadedDevice(sanitizer, GRIDS[job.way])), NumpyBackend()
+    if job.name in OTHERS:
+        OTHERS[job.name](ours, reference)
+        assert job.name in {program.name for program in device.launched}
+        return
+    e, members = cases.experiment(job.name), 3 if GRIDS[job.way] else 70
+    if job.counting:
+        assert np.array_equal(*(side.critical(e, range(members)) for side in (ours, reference)))
     else:
-        results = [
-            compute(side, cases.experiment(name), 0, 3 if GRIDS[way] else 70) for side in (ours, reference)
-        ]
-        assert parity.first_difference(*results) is None
+        assert parity.first_difference(*(compute(side, e, 0, members) for side in (ours, reference))) is None
+    assert job.program in device.launched
 
 
 def main():
     """The arguments are a sanitizer, whose library must be preloaded, and jobs."""
     for job in sys.argv[2:]:
-        check(sys.argv[1], job)
+        way, name, *counting = job.split(":")
+        check(sys.argv[1], Job(way, name, bool(counting)))
     print("clean")

@@ -1,6 +1,7 @@
 """The CUDA flavour of the kernels on real threads: no race, no access out of bounds, and no signed overflow."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,21 +12,13 @@ import pytest
 from gpu_maxplus.backends import programs
 from gpu_maxplus.backends.compiler import find_compiler
 from gpu_maxplus.backends.device import Grid
+from gpu_maxplus.kernels.settings import PROGRAMS, SETTINGS
 
+from .. import cases
 from ..conftest import need
 from ..harness import threads
 
-ALONE = ("paper", "uneven, 64-bit", "drawn networks", "Kauffman, ranked")
-TEAMS = (
-    "uneven, 64-bit",
-    "drawn networks",
-    "redrawn, ranked",
-    "redrawn, long ring",
-    "elementary rule",
-    "Kauffman, ranked",
-    "clocks",
-    "reducible",
-)
+JOBS = threads.all_jobs()
 
 
 def sanitised(sanitizer, *jobs):
@@ -36,7 +29,7 @@ def sanitised(sanitizer, *jobs):
     code = "import os; del os.environ['LD_PRELOAD']; from tests.harness.threads import main; main()"
     options = {"LD_PRELOAD": library, "ASAN_OPTIONS": "detect_leaks=0", "TSAN_OPTIONS": "halt_on_error=1"}
     done = subprocess.run(
-        [sys.executable, "-c", code, sanitizer, *jobs],
+        [sys.executable, "-c", code, sanitizer, *map(str, jobs)],
         env=os.environ | options | {"OPENBLAS_NUM_THREADS": "1"},
         cwd=Path(__file__).parents[2],
         capture_output=True,
@@ -46,25 +39,31 @@ def sanitised(sanitizer, *jobs):
     assert (done.returncode, done.stdout) == (0, "clean\n"), done.stderr[:4000]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("job", ["histogram", "products", *(f"alone:{name}" for name in ALONE)])
-def test_lone_threads_do_not_race(compiler, job):
-    sanitised("thread", job)
+def variant(job):
+    """Jobs with the same variant run the same passes."""
+    if job.name in threads.OTHERS:
+        return job.name, job.way
+    return job.program.name, job.way, *(bool(job.program[name]) for name in ("UNROLLED", "CRITICAL"))
+
+
+def test_every_kernel_is_sanitised_in_every_way_that_it_can_be_shared():
+    ways = {name: {found[1] for found in map(variant, JOBS) if found[0] == name} for name in PROGRAMS}
+    shared = {name for name in PROGRAMS if name in SETTINGS["XI"].programs} - {"dense"}
+    assert ways == {name: set(threads.GRIDS) if name in shared else {"alone"} for name in PROGRAMS}
+    grain = re.search(r"GRAIN = .* \? (\d+)", programs.general(cases.experiment("paper")).source)[1]
+    assert 4 * int(grain) < threads.FUEL
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", TEAMS)
-def test_teams_do_not_race(compiler, name):
-    sanitised("thread", f"block:{name}", f"grid:{name}")
+@pytest.mark.parametrize("name", dict.fromkeys(job.name for job in JOBS))
+def test_no_race(compiler, name):
+    sanitised("thread", *(job for job in JOBS if job.name == name))
 
 
 @pytest.mark.slow
-def test_bounds_and_overflow(compiler):
-    alone = ("paper", "given, reducible", "redrawn", "tokens", "drawn, cycletime")
-    shared = ("uneven, 64-bit", "redrawn, long ring", "Kauffman, ranked")
-    sanitised(
-        "address", "histogram", "products", *(f"alone:{n}" for n in alone), *(f"block:{n}" for n in shared)
-    )
+@pytest.mark.parametrize("way", ["alone", "block"])
+def test_bounds_and_overflow(compiler, way):
+    sanitised("address", *{variant(job): job for job in JOBS if job.way == way}.values())
 
 
 def test_arguments_are_checked(compiler):

@@ -3,30 +3,33 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Unpack
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
 from cpu_reference.philox import philox
 
 from . import backends
+from .algebra.analysis import analyse
 from .backends import parity
-from .backends.base import compute
-from .ensemble.api import member_matrices
+from .backends.base import Backend, compute
+from .ensemble.api import TAU, XI, evaluate, member_matrices, simulate
 from .errors import BackendError, whole
-from .model.describe import describe
 from .model.experiment import Experiment
 from .model.experiment.modes import Clocked
-from .model.options.declarations import Model
+from .model.options.declarations import Compare, Usual
 from .model.options.signatures import declared
-from .model.placement import placed
+from .model.placement import on_host, placed
 from .model.stacks import describe_stack
 from .model.study import Study
-from .model.systems.networks import Network
+from .model.systems.networks import Network, ring
+from .model.ticks.exact import as_array
 from .statistics.members import MISFIT, confirmed, held, run_again, sample_rows, study_of
 from .statistics.runs import along_members, as_runs, each_point, sweep_axes
-from .typing import Runs, System
+from .typing import Array, Delay, Measures, Runs, System, Whole
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,7 +38,7 @@ __all__ = ["assert_backends_agree", "assert_reproducible", "available_backends"]
 
 
 def available_backends() -> list[str]:
-    """The names of the back ends that work here, for `pytest.mark.parametrize`."""
+    """The names of the back ends that work here. For tests there is the fixture `maxplus_backend`."""
     names = []
     for name in backends.NAMES[1:]:
         try:
@@ -45,27 +48,34 @@ def available_backends() -> list[str]:
     return names
 
 
-@placed()
+@placed("network", "stack")
 @declared
 def assert_backends_agree(
-    network: Network | System | None = None,
+    network: Network | System | Array | None = None,
+    xi: Delay = XI,
+    tau: Delay = TAU,
+    members: Whole = 1000,
+    seed: Whole = 0,
+    measures: Measures | None = None,
     *,
     backend: str,
-    members: int = 1000,
     reference: str = "numpy",
-    **model: Unpack[Model],
+    stack: Array | None = None,
+    **options: Unpack[Compare],
 ) -> int:
     """Run the same members on two back ends, and return how many were compared.
 
-    With no network, a standard set of models is run, and beside it some large members and products, which are
-    not counted.
+    It takes what `simulate` takes, or what `evaluate` takes if the first argument is a stack of matrices. With
+    neither, a standard set of jobs is run that passes through every kernel. Only its small models are counted.
 
     Parameters
     ----------
     backend, reference
-        The two back ends.
+        The two back ends. A `store` or a `client` is used only for the first.
     members
-        How many of each model to compare.
+        How many of each model to compare. A stack is compared whole.
+    stack
+        The user's own matrices, as for `evaluate`.
     **options
 
     Raises
@@ -73,26 +83,82 @@ def assert_backends_agree(
     AssertionError
         Naming the first member that differs, with its matrix.
     """
-    if network is None and model:
-        raise ValueError(f"{', '.join(model)} would describe a model, so pass a network too")
-    experiments = (
-        parity.standard_experiments() if network is None else {repr(network): describe(network, **model)}
-    )
-    one, other, members = backends.choose(backend), backends.choose(reference), whole("members", members, 1)
+    one, other = backends.choose(backend), backends.choose(reference)
     if one.name == other.name:
         raise ValueError(f"{one.name} would be compared with itself; name another back end")
-    for jobs, count in ((experiments, members), (parity.large_experiments() if network is None else {}, 2)):
+    given: dict[str, Any] = {"xi": xi, "tau": tau, "seed": seed or None, "measures": measures, **options}
+    given = {
+        name: value for name, value in given.items() if value is not None and not isinstance(value, Usual)
+    }
+    if stack is None and _is_stack(network):
+        stack, network = cast("Array", network), None
+        if "xi" in given and measures is None:  # the second argument of `evaluate`
+            given["measures"] = given.pop("xi")
+    if stack is not None and network is not None:
+        raise ValueError("give a network or a stack, not both")
+    if stack is not None:
+        job = partial(evaluate, stack)
+    elif network is not None:
+        job = partial(simulate, network, members=members)
+    elif model := given.keys() - {"threads", "progress"}:
+        raise ValueError(f"{', '.join(sorted(model))} would describe a model, so pass a network too")
+    else:
+        return _assert_standard_jobs(one, other, whole("members", members, 1))
+    in_memory = {name: value for name, value in given.items() if name not in ("store", "overwrite", "client")}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # what they doubt, both sides share
+        results = {one.name: job(**given, backend=one.name), other.name: job(**in_memory, backend=other.name)}
+    if (made_by := results[one.name].attrs["backend"]) != one.name:
+        raise ValueError(f"this store holds members from {made_by}, not only {one.name}; use a new one")
+    return _assert_same_runs(results, results[one.name].attrs.get("network", "the stack"), stack)
+
+
+def _is_stack(given: object) -> bool:
+    """Whether it has three dimensions, without making an array of it."""
+    depth = 0
+    while isinstance(given, list | tuple) and given:
+        given, depth = given[0], depth + 1
+    return depth + len(getattr(given, "shape", ())) == 3
+
+
+def _assert_same_runs(results: Mapping[str, xr.Dataset], title: str, stack: Array | None) -> int:
+    one, other = results.values()
+    if "member" not in one.dims or one.sizes != other.sizes:
+        if not one.equals(other):
+            raise AssertionError(
+                f"{title} differs between {' and '.join(results)}; "
+                "for the member, leave out keep and until_se"
+            )
+        return int(one.attrs["members"])
+    for points in zip(*(each_point(runs) for runs in results.values())):
+        columns = {
+            side: {name: point[name].values for name in point} for side, (_, point) in zip(results, points)
+        }
+        source = study_of(one).point_of(points[0][1]) if stack is None else stack
+        _assert_same(source, one["member"].values, columns, title)
+    return int(one.sizes["member"])
+
+
+def _assert_standard_jobs(one: Backend, other: Backend, members: int) -> int:
+    small = parity.standard_experiments()
+    for jobs, count in ((small, members), (parity.large_experiments(), 2)):
         for title, experiment in jobs.items():
             results = {side.name: compute(side, experiment, 0, count) for side in (one, other)}
             _assert_same(experiment, np.arange(count), results, title)
-    if network is None:
-        for shape in ((33, 5, 5), (1, 130, 130)):  # one for each product kernel
-            a = np.random.default_rng(0).normal(size=shape).astype(np.float32)
-            if not np.array_equal(one.matmul(a, a, False), other.matmul(a, a, False)):
-                raise AssertionError(
-                    f"products of the shape {shape} differ between {one.name} and {other.name}"
-                )
-    return members * len(experiments)
+    floats = np.random.default_rng(0).normal(size=(130, 130))
+    few, many = (floats.astype(np.float32).reshape(shape) for shape in ((1, 130, 130), (-1, 5, 5)))
+    others: dict[str, Callable[[Backend], object]] = {
+        "a large product": lambda side: side.matmul(few, few, False),
+        "many small products": lambda side: side.matmul(many, many, False),
+        "the count of critical arcs": lambda side: side.critical(small["a line with tokens"], range(members)),
+        "the cycletime of one graph": lambda side: analyse(parity.LINE, backend=side.name).cycletime,
+    }
+    for title, job in others.items():
+        if not np.array_equal(np.asarray(job(one)), np.asarray(job(other))):
+            raise AssertionError(f"{title} differs between {one.name} and {other.name}")
+    agree = partial(assert_backends_agree, backend=one.name, reference=other.name)
+    agree(floats.reshape(-1, 5, 5)[:70], measures="cycletimes")
+    agree(ring(10), members=members, keep=False)
+    return members * len(small)
 
 
 def assert_known_answers() -> None:
@@ -163,19 +229,24 @@ def other_backend(runs: xr.Dataset) -> str:
 
 
 def _assert_same(
-    experiment: Experiment, members: np.ndarray, results: Mapping[str, Mapping[str, np.ndarray]], title: str
+    source: Experiment | Array,
+    members: np.ndarray,
+    results: Mapping[str, Mapping[str, np.ndarray]],
+    title: str,
 ) -> None:
-    if difference := parity.first_difference(*results.values()):
-        row, name = difference
-        values = " but ".join(f"{columns[name][row]} in {side}" for side, columns in results.items())
-        message = f"member {members[row]} of {title} differs: {name} is {values}"
-        if (
-            not isinstance(experiment.timing, Clocked)
-            and experiment.graph.is_matrix
-            and experiment.graph.cells <= 2000
-        ):
-            matrix = np.array2string(
-                member_matrices(experiment, int(members[row]), 1)[0], 160, threshold=2500
-            )
-            message += f". Its matrix{' in cycle 0' * experiment.redraw} is\n{matrix}"
-        raise AssertionError(message)
+    """`source` gives a member's matrix: its experiment, or the stack."""
+    if not (difference := parity.first_difference(*results.values())):
+        return
+    row, name = difference
+    values = " but ".join(f"{columns[name][row]} in {side}" for side, columns in results.items())
+    message, matrix = f"member {members[row]} of {title} differs: {name} is {values}", None
+    if not isinstance(source, Experiment):
+        matrix, words = on_host(as_array("the stack", source)[row]), "Its matrix"
+    elif not isinstance(source.timing, Clocked) and source.graph.is_matrix and source.graph.cells <= 2000:
+        matrix, words = (
+            member_matrices(source, int(members[row]), 1)[0],
+            f"Its matrix{' in cycle 0' * source.redraw}",
+        )
+    if matrix is not None:
+        message += f". {words} is\n{np.array2string(matrix, 160, threshold=2500)}"
+    raise AssertionError(message)

@@ -117,11 +117,13 @@ def _import_cupy() -> ModuleType:
 @cache
 def _cuda(cupy: ModuleType, number: int) -> Backend:
     """The back end for one GPU, which must first agree with the reference on a small batch."""
+    from ..model.describe import describe
+    from ..model.systems.networks import ring
     from . import parity
     from .cuda import CudaDevice
     from .launcher import KernelBackend
 
-    experiment = next(iter(parity.standard_experiments().values()))
+    experiment = describe(ring(10))
     try:
         backend = KernelBackend(CudaDevice(cupy))
         found = compute(backend, experiment, 0, 257)

@@ -232,17 +232,23 @@ def verify(options: Options) -> int:
             compared = gm.testing.assert_reproducible(store, backend, sample)
             made = printable(f"{store}, made by {runs.attrs['backend']}")
             print(f"ok: {compared:,} members of {made}, are the same on {backend}")
+            if backend in runs.attrs["backend"].split("+"):
+                print(f"Compared {backend} with itself, which checks the store but not the back end.")
             return 0
         gm.testing.assert_known_answers()
         print("ok: numpy gives the known answers")
         names = [backends.choose(backend).name] if backend else gm.testing.available_backends()
-        for name in (name for name in names if name != "numpy"):
+        for name in (checked := [name for name in names if name != "numpy"]):
             compared = gm.testing.assert_backends_agree(backend=name, members=sample)
             print(
-                f"ok: {name} equals numpy on {compared:,} members of the standard models, on large ones and on products"
+                f"ok: {name} equals numpy on {compared:,} members of the standard models, and on every other kernel"
             )
         for name in (name for name in ("cuda", "native") if name not in names and not backend):
             print(f"not checked: {name} does not work here; 'gpu-maxplus info' says why")
+        if checked:
+            print(f"Compared {' and '.join(checked)} with numpy, and found no difference.")
+        else:
+            print("Compared nothing: that needs cuda or native, beside numpy.")
     except AssertionError as difference:
         print(f"DIFFERENT: {difference}")
         return 1

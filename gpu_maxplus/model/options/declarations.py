@@ -156,17 +156,18 @@ class Own(TypedDict, total=False):
         "A system with weights of its own, and perhaps tokens, in place of a network.", metavar="FILE")]
 
 
-class Engine(TypedDict, total=False):
-    """Where the work is done."""
-
+class Where(TypedDict, total=False):
     backend: Annotated["str", Option(
         '"auto" (a GPU if one works, else NumPy), "cuda", "native" or "numpy".', "auto", "B")]
+
+
+class Working(TypedDict, total=False):
     threads: Annotated["Whole | None", Option('All cores for "native", and one for "numpy", unless given.')]
     progress: Annotated["bool | None", Option(
         "By default a bar appears after a second, in a terminal or a notebook.", flags=())]
 
 
-class Keeping(Engine, total=False):
+class Ending(TypedDict, total=False):
     """When an ensemble ends, and where its results go."""
 
     keep: Annotated["bool", Option(
@@ -195,6 +196,14 @@ class Single(Waiting[Never], Delays[Never], Drawing[Never], Redrawing[Never], to
 # fmt: on
 
 
+class Engine(Where, Working):
+    """Where and how the work is done."""
+
+
+class Keeping(Engine, Ending):
+    pass
+
+
 class Modelling(Delays[Swept], Following[Swept], Redrawing[Swept], Cycles[Swept], Measuring):
     pass
 
@@ -219,6 +228,10 @@ class Stack(Waiting[Never], Searching[Never], Measuring):
 
 
 class Simulate(Following[Never], Redrawing[Never], Cycles[Never], Keeping):
+    pass
+
+
+class Compare(Following[Never], Redrawing[Never], Cycles[Never], Working, Ending):
     pass
 
 

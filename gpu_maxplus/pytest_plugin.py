@@ -1,0 +1,39 @@
+"""The fixture `maxplus_backend`, and the option `--maxplus-require`. pytest finds this module by itself."""
+
+import pytest
+
+BACKENDS = ("cuda", "native")
+_MISSING = pytest.StashKey[str]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.getgroup("gpu-maxplus").addoption(
+        "--maxplus-require",
+        action="append",
+        default=[],
+        choices=BACKENDS,
+        help="fail, and do not skip, the tests of this back end if it does not work; may be given twice",
+    )
+
+
+@pytest.fixture(params=BACKENDS)
+def maxplus_backend(request: pytest.FixtureRequest) -> str:
+    """Runs a test on "cuda" and on "native". Each is skipped, with the reason, where it does not work."""
+    from . import backends
+    from .errors import BackendError
+
+    name: str = request.param
+    try:
+        backends.choose(name)
+    except BackendError as error:
+        if name not in request.config.getoption("--maxplus-require"):
+            pytest.skip(str(error))
+        request.node.stash[_MISSING] = f"{name} is required, and does not work: {error}"
+    return name
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_call(item: pytest.Item) -> None:
+    """Failing in the fixture would count as an error of the test's set-up."""
+    if _MISSING in item.stash:
+        pytest.fail(item.stash[_MISSING], pytrace=False)

@@ -107,11 +107,11 @@ def test_a_long_thin_network_takes_work_in_step_with_its_arcs(compiler, monkeypa
 
 def test_sweeps_that_do_not_settle_give_way_to_howards_method(kernels, monkeypatch):
     network, device, launches = (
-        cases.shuffled(cases.THIN["circuit"](600)),
+        cases.shuffled(cases.THIN["circuit"](2400)),
         backends.choose(kernels).device,
         set(),
     )
-    graph_of(network).__dict__["sweep_order"] = np.arange(600)  # as bad an order as any
+    graph_of(network).__dict__["sweep_order"] = np.arange(2400)  # as bad an order as any
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: launches.add(given[1]) or launch(*given))
     options = {"members": 3, "measures": "cycletime cyclicity"}

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
 from . import paths, pulse
 from .graph import EPS, Digraph, Systems, finite
+
+ROUNDS_TO_A_SWEEP = 128  # rounds on whole arrays that take about as long as one sweep in Python
 
 
 def lowest_terms(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -85,11 +88,27 @@ def longest_walks(graph: Digraph, roots: np.ndarray, classes: int = 1) -> np.nda
     systems = Systems(graph.starts, graph.sources, graph.weights[:, None])
     walks = np.full((graph.nodes, classes), EPS)
     walks[roots, 0] = 0
-    while True:
+    for rounds in count(1):
         longer = np.roll(systems.step(walks), 1, axis=1)
         if not (better := finite(longer) & (longer > walks)).any():
-            return walks
+            break
         walks[better] = longer[better]
+        if classes == 1 and not rounds % ROUNDS_TO_A_SWEEP:
+            walks[:, 0] = _swept(graph, walks[:, 0])
+    return walks
+
+
+def _swept(graph: Digraph, walks: np.ndarray) -> list[int]:
+    """A round takes each walk one arc further. A sweep along the graph's flow, and back, takes it down a whole path."""
+    starts, sources, weights, found = (
+        a.tolist() for a in (graph.starts, graph.sources, graph.weights, walks)
+    )
+    order = paths.flow_order(graph).tolist()
+    for node in order + order[::-1] + order:
+        for a in range(starts[node], starts[node + 1]):
+            if found[sources[a]] > EPS:
+                found[node] = max(found[node], found[sources[a]] + weights[a])
+    return found
 
 
 def howard(graph: Digraph) -> Means:

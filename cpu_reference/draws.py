@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
+from hashlib import sha256
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +41,10 @@ class Integers:
         return (self.low + self.high) / 2
 
     @property
+    def deviation(self) -> float:
+        return self.step * ((self.count**2 - 1) / 12) ** 0.5
+
+    @property
     def per_word(self) -> int:
         """Draws cut from one word. Their joint range stays within 2**20, so rejection is rare."""
         return max(digits for digits in range(1, 9) if digits == 1 or self.count**digits <= 2**20)
@@ -65,6 +70,20 @@ class Table:
         """Summed in integers, so that it is the same on every machine."""
         halves = ((self.values >> shift & 2**30 - 1) @ self.weights for shift in (0, 30))
         return sum(int(part) << shift for part, shift in zip(halves, (0, 30))) / 2**32
+
+    @cached_property
+    def least_gap(self) -> int:
+        """Between two of its values; 0 if it has only one."""
+        return int(np.diff(self.values).min()) if len(self.values) > 1 else 0
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal tables have the same."""
+        return sha256(self.values.tobytes() + self.weights.tobytes()).digest()
+
+    @cached_property
+    def deviation(self) -> float:
+        return float(np.average((self.values - self.mean) ** 2, weights=self.weights)) ** 0.5
 
     @cached_property
     def split(self) -> tuple[np.ndarray, np.ndarray]:
@@ -107,6 +126,22 @@ class Varied:
     shift: int
     phases: np.ndarray  # none is over half of 2**shift in size
 
+    @classmethod
+    def of_tables(
+        cls,
+        tables: tuple[Table, ...],
+        which: np.ndarray,
+        gains: np.ndarray,
+        steps: np.ndarray,
+        offsets: np.ndarray,
+        shift: int,
+        phases: np.ndarray,
+    ) -> "Varied":
+        """It keeps these very tables, and so all that has been worked out about them."""
+        sampler = cls(*_end_to_end(tables), which, gains, steps, offsets, shift, phases)
+        vars(sampler)["tables"] = list(tables)
+        return sampler
+
     @cached_property
     def tables(self) -> list[Table]:
         return list(map(Table, np.split(self.values, self.ends[:-1]), np.split(self.weights, self.ends[:-1])))
@@ -135,6 +170,15 @@ class Varied:
         """Each draw's least and greatest value."""
         return np.sort(self.of(np.array([[t.low, t.high] for t in self.tables]).T[:, self.which]), axis=0)
 
+    @cached_property
+    def used(self) -> "Varied":
+        """Without the draws at the end that are always 0."""
+        count = int(np.flatnonzero(self.bounds.any(axis=0)).max(initial=0)) + 1
+        which, gains, steps, offsets, phases = (
+            items[:count] for items in (self.which, self.gains, self.steps, self.offsets, self.phases)
+        )
+        return self.of_tables(tuple(self.tables), which, gains, steps, offsets, self.shift, phases)
+
     @property
     def high(self) -> int:
         """The greatest magnitude."""
@@ -145,29 +189,41 @@ class Varied:
         means = np.array([table.mean for table in self.tables])[self.which]
         return self.offsets + self.steps * ((self.gains * means + self.phases) / 2**self.shift)
 
+    @property
+    def deviation(self) -> np.ndarray:
+        deviations = np.array([table.deviation for table in self.tables])[self.which]
+        return deviations * abs(self.steps) * (self.gains / 2**self.shift)
+
+
+@lru_cache(maxsize=8)
+def _end_to_end(tables: tuple[Table, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    values, weights = (np.concatenate([getattr(t, name) for t in tables]) for name in ("values", "weights"))
+    return values, weights, np.cumsum([len(table.values) for table in tables])
+
 
 Sampler = Integers | Table | Varied
+Cycles = int | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The random numbers of some members under one seed."""
+    """The random numbers of some members under one seed. A `cycle` is one for all of them, or one for each."""
 
     seed: int
     members: np.ndarray
 
-    def blocks(self, stream: Stream, block: ArrayLike, cycle: int, attempt: int = 0) -> np.ndarray:
+    def blocks(self, stream: Stream, block: ArrayLike, cycle: Cycles, attempt: int = 0) -> np.ndarray:
         """(4, blocks, members) words."""
         members = self.members.astype(np.uint64)
         tag = (members >> 32) | (int(stream) << 16) | (attempt << 24)
         return philox((members & LOW, tag, np.reshape(block, (-1, 1)), cycle), self.seed)
 
-    def words(self, stream: Stream, count: int, cycle: int = 0, attempt: int = 0) -> np.ndarray:
+    def words(self, stream: Stream, count: int, cycle: Cycles = 0, attempt: int = 0) -> np.ndarray:
         """The first `count` words of a stream, (count, members)."""
         blocks = self.blocks(stream, np.arange(-(-count // 4)), cycle, attempt)
         return blocks.swapaxes(0, 1).reshape(-1, len(self.members))[:count]
 
-    def draw(self, sampler: Sampler, stream: Stream, count: int, cycle: int = 0) -> np.ndarray:
+    def draw(self, sampler: Sampler, stream: Stream, count: int, cycle: Cycles = 0) -> np.ndarray:
         """`count` independent draws for each member, (count, members)."""
         if isinstance(sampler, Varied):
             (first, bits), words = sampler.rows, self.words(stream, count, cycle).astype(np.int64).T
@@ -186,7 +242,8 @@ class Source:
         while (biased := _biased(words, span)).any():
             attempt += 1
             some = biased.any(axis=0)
-            again = Source(self.seed, self.members[some]).words(stream, needed, cycle, attempt)
+            their = np.broadcast_to(cycle, some.shape)[some]
+            again = Source(self.seed, self.members[some]).words(stream, needed, their, attempt)
             words[:, some] = np.where(biased[:, some], again, words[:, some])
         digits = np.empty((needed, sampler.per_word, len(self.members)), dtype=np.int64)
         for place in range(sampler.per_word):

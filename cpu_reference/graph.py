@@ -32,7 +32,7 @@ class Systems:
 
     `sources` is (arcs,), or (arcs, members) when each member has its own network. `weights` is
     (arcs, members). With `ranks`, cell i goes on after ranks[i] arrivals, not after all of them. Arc a carries
-    the time of tokens[a] cycles ago. `step` is for one token on each arc, and `events` has the general recurrence.
+    the time of tokens[a] cycles ago. `step` is for one token on each arc, and `recurrence` for any.
     """
 
     starts: np.ndarray
@@ -102,17 +102,19 @@ class Systems:
             combined[cells] = combine(values[arcs], cells)
         return combined
 
-    def step(self, x: np.ndarray) -> np.ndarray:
-        """P ⊗ x: each cell's last arrival, or the arrival of its rank."""
-        arrivals = self.arrivals(x)
+    def awaited(self, arrivals: np.ndarray) -> np.ndarray:
+        """Each cell's last arrival, or the arrival of its rank."""
         if (ranks := self.ranks) is None:
-            after = self.over_inputs(arrivals, lambda group, cells: group.max(axis=0), EPS)
-        else:
-            after = self.over_inputs(
-                arrivals,
-                lambda group, cells: np.sort(group, axis=0)[ranks[cells] - 1, np.arange(len(cells))],
-                EPS,
-            )
+            return self.over_inputs(arrivals, lambda group, cells: group.max(axis=0), EPS)
+        return self.over_inputs(
+            arrivals,
+            lambda group, cells: np.sort(group, axis=0)[ranks[cells] - 1, np.arange(len(cells))],
+            EPS,
+        )
+
+    def step(self, x: np.ndarray) -> np.ndarray:
+        """P ⊗ x."""
+        after = self.awaited(self.arrivals(x))
         return np.where(finite(after), after, EPS) if self._has_eps else after
 
     def orbit(self, x0: np.ndarray, steps: int) -> np.ndarray:

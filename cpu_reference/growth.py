@@ -4,54 +4,31 @@ Cells that can drift apart without bound give the latest of them a lead that gro
 removes. That happens between strongly connected components, and between the cyclic classes of one. So arcs
 between components are cut, a component's time is the mean over its classes of their latest cells, and the
 slowest component is never chosen by the cycles in which it is measured.
+
+If the slowest is known beforehand, `observers.Growth` reads its time alone. `of_parts` reads them all, and chooses.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from . import events, paths, pulse
-from .graph import EPS, Digraph, Systems, all_one, finite
+from . import paths
+from .graph import EPS, Digraph, finite
 from .timing import cycletime_columns
 
 Columns = dict[str, np.ndarray]
 
 
-def marks(
-    cycle: Callable[[int], Systems], x0: np.ndarray, burn_in: int, steps: int, cut: np.ndarray | None = None
-) -> np.ndarray:
-    """The states (members, 3, lags, cells) after the burn-in, half the steps and all. `cut` is (members or 1, arcs).
-
-    A state is x(k), and with tokens also the earlier times that are still on their way.
-    """
-
-    def left(k: int) -> Systems:
-        systems = cycle(k)
-        return systems if cut is None else replace(systems, weights=np.where(cut.T, EPS, systems.weights))
-
-    def plain() -> Iterator[Callable[[int], np.ndarray]]:
-        x = np.broadcast_to(x0[:, None], (len(x0), cycle(0).members))
-        yield lambda lag: x
-        for k in pulse.counting(burn_in + steps):
-            x = left(k).step(x)
-            yield lambda lag: x  # noqa: B023
-
-    wanted, tokens = (burn_in, burn_in + steps // 2, burn_in + steps), cycle(0).tokens
-    states = plain() if all_one(tokens) else events.states(left, x0, burn_in + steps)
-    found = {k: np.array([*map(x, range(events.lags(tokens)))]) for k, x in enumerate(states) if k in wanted}
-    return np.array([found[k] for k in wanted]).transpose(3, 0, 1, 2)
+def class_means(
+    latest: np.ndarray, spread: np.ndarray, classes: int | np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From sums over the classes. The time is rounded to the nearest tick, and halves to even, which has no bias."""
+    level, rest = np.divmod(latest, classes)
+    return level + (2 * rest + level % 2 > classes), spread // classes
 
 
-def of_latest(times: np.ndarray, steps: int, scale: int) -> Columns:
-    """For a network of one class: the latest cell's mean advance, and that of its lead over the earliest."""
-    latest, earliest = times.max(axis=(2, 3)), times.min(axis=(2, 3))
-    advance = latest[:, 2] - latest[:, 0]
-    return _columns(advance, advance - (earliest[:, 2] - earliest[:, 0]), steps, scale)
-
-
-def _columns(advance: np.ndarray, drift: np.ndarray, steps: int, scale: int) -> Columns:
+def columns(advance: np.ndarray, drift: np.ndarray, steps: int, scale: int) -> Columns:
     return cycletime_columns(advance, np.full(len(advance), steps), scale) | {
         "drift": drift / (steps * scale)
     }
@@ -112,9 +89,16 @@ class Parts:
         total, spread = (
             np.add.reduceat(np.where(alive, a, 0), starts, 1) for a in (latest, latest + earliest)
         )
-        level, rest = np.divmod(total, count)
-        level += 2 * rest + level % 2 > count  # to the nearest tick, and halves to even, which has no bias
-        return level, spread // count, np.logical_and.reduceat(alive, starts)
+        return *class_means(total, spread, count), np.logical_and.reduceat(alive, starts)
+
+    def classes_of(self, root: int) -> tuple[np.ndarray, int]:
+        """Each node's class in one component, or -1 outside it, and their number."""
+        roots, depth, period = self._classes
+        return np.where(roots == root, depth % period[root], -1), int(period[root])
+
+    def within(self, roots: np.ndarray) -> np.ndarray:
+        """Which nodes lie in these components."""
+        return np.isin(self._classes[0], roots)
 
     def slowest(self, scores: np.ndarray) -> np.ndarray:
         """Each network's first component with the highest score."""
@@ -141,10 +125,10 @@ def of_parts(
     scale: int,
     each_cell: bool,
 ) -> Columns:
-    """From the `marks` of the cut networks. `pace` ranks the components, by a number for each cell.
+    """From the cut networks' times (members, 3, lags, cells) after the burn-in, half the steps and all.
 
-    Without it each half of the steps measures the component that was slowest in all the other cycles.
-    `drift` then also holds how much more the slowest in hindsight advanced.
+    `pace` ranks the components, by a number for each cell. Without it each half of the steps measures the component
+    that was slowest in all the other cycles. `drift` then also holds how much more the slowest in hindsight advanced.
     """
     members, half = len(times), steps // 2
     states = times.transpose(1, 2, 0, 3).reshape(3, times.shape[2], -1)
@@ -161,7 +145,7 @@ def of_parts(
     rivals[parts.slowest(np.where(rivals | ~alive, -np.inf, known))] = True
     window = np.where(rivals & alive, level[3] - level[1], EPS)
     drift = (spread[3] - spread[1])[chosen[1]] + window[parts.slowest(window)] - advance
-    found = _columns(advance, drift, steps, scale)
+    found = columns(advance, drift, steps, scale)
     if each_cell:
         first, second = map(parts.pacemakers, scores)
         own = rates(halves[0][first] + halves[1][second], steps, scale)

@@ -129,6 +129,15 @@ def depths(graph: Digraph, roots: np.ndarray) -> np.ndarray:
     return sum_to_root(np.where(before < 0, np.arange(graph.nodes), before), lengths)
 
 
+def levels(graph: Digraph) -> np.ndarray:
+    """For each node, the most arcs on a path with no token that ends there. No circuit may be such a path."""
+    empty = graph.only(graph.tokens == 0)
+    starts, sources, level = empty.starts.tolist(), empty.sources.tolist(), [0] * graph.nodes
+    for node in _finishing_order(empty, np.unique(empty.targets).tolist()).tolist():
+        level[node] = 1 + max((level[j] for j in sources[starts[node] : starts[node + 1]]), default=-1)
+    return np.array(level)
+
+
 def flow_order(graph: Digraph) -> np.ndarray:
     """The nodes, each after its inputs as far as circuits allow, and always after those by arcs with no token.
 

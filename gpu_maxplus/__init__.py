@@ -11,11 +11,13 @@ from ._version import __version__ as __version__
 # Names are imported when first used, so that the command line starts at once.
 _HOMES = {
     "model.systems.networks": ("Network", "ring", "torus", "complete", "random_network"),
+    "model.building": ("line", "project"),
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
     "ensemble.sweeps": ("sweep",),
     "statistics.summary": ("summary",),
     "statistics.tails": ("exceedance",),
     "ensemble.criticality": ("criticality",),
+    "ensemble.reports": ("waits", "machines", "punctuality"),
     "statistics.stores": ("open_runs",),
     "algebra.semiring": ("add", "matmul", "power", "star", "plus", "residual", "identity"),
     "algebra.analysis": ("analyse", "Analysis"),
@@ -65,6 +67,9 @@ if TYPE_CHECKING:
     from .ensemble.api import simulate as simulate
     from .ensemble.api import timing_matrix as timing_matrix
     from .ensemble.criticality import criticality as criticality
+    from .ensemble.reports import machines as machines
+    from .ensemble.reports import punctuality as punctuality
+    from .ensemble.reports import waits as waits
     from .ensemble.sweeps import sweep as sweep
     from .errors import BackendError as BackendError
     from .errors import CircuitError as CircuitError
@@ -76,6 +81,8 @@ if TYPE_CHECKING:
     from .files.results import export as export
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
+    from .model.building import line as line
+    from .model.building import project as project
     from .model.systems.arcs import Arcs as Arcs
     from .model.systems.networks import Network as Network
     from .model.systems.networks import complete as complete

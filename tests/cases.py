@@ -9,11 +9,15 @@ from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus.backends import programs
+from gpu_maxplus.backends.following import following
 from gpu_maxplus.model import measures
 from gpu_maxplus.model.describe import describe
+from gpu_maxplus.model.experiment.batch import Batch
+from gpu_maxplus.model.experiment.watch import Watch, watches_of
 from gpu_maxplus.model.stacks import describe_stack
 from gpu_maxplus.model.systems.graph import EventGraph
 from gpu_maxplus.model.systems.networks import graph_of
+from gpu_maxplus.model.windows import tracing_of
 
 EVERY_TIMING = measures.TIMING
 rng = np.random.default_rng(0)
@@ -194,6 +198,43 @@ MODELS = {
         "steps": 9,
         "burn_in": 0,
     },
+    "line": {
+        "network": gm.line(["exponential(1)", 0.75, "1..2"], [2, 0], mtbf={0: 4}, mttr=0.5),
+        "measures": "finish cycletime",
+        "redraw": True,
+        "steps": 290,
+        "burn_in": 1,
+    },
+    "line, drifting apart": {  # beyond what narrow lanes hold
+        "network": gm.line(["uniform(0,3e6)", "uniform(0,9e6)", 7], [np.inf, 20]),
+        "measures": "finish cycletime",
+        "redraw": True,
+        "steps": 150,
+        "burn_in": 3,
+    },
+    "bursts": {
+        "network": gm.Arcs(2, *np.array([[0, 0, 1, 1], [0, 1, 0, 1], [1, 40, 40, 1], [2, 0, 20, 2]])),
+        "tau": "0..1",
+        "redraw": True,
+        "steps": 30,
+        "burn_in": 5,
+    },
+    "many events": {
+        "network": event_graph(70, 160, 2, 3),
+        "tau": "0..2",
+        "redraw": True,
+        "steps": 9,
+        "burn_in": 0,
+    },
+    "timetable": {
+        "network": event_graph(70, 130, 3),
+        "tau": "on-time(0.8,exponential(2))",
+        "timetable": np.where(np.arange(70) % 5, np.arange(70) % 13, -np.inf),
+        "every": 14.5,
+        "redraw": True,
+        "steps": 7,
+        "burn_in": 2,
+    },
     "elementary rule": {
         "network": gm.ring(67),
         "rule": 62,
@@ -228,6 +269,14 @@ MODELS = {
     },
 }
 COUNTED = ("paper", "ring of 20, 5", "tokens", "drawn networks", "given, reducible")  # one for each solver
+WATCHED = (
+    "line",
+    "line, drifting apart",
+    "many events",
+    "timetable",
+    "redrawn, long ring",
+    "redrawn, reducible",
+)
 PRODUCTS = [("f4", False), ("f8", True), ("i4", False), ("i8", True)]
 
 
@@ -252,12 +301,30 @@ def criticality(name, members, backend):
     )
 
 
+def watch(name):
+    """Every observer that has a column for arcs or cells, with paths in several short stretches."""
+    e = experiment(name)
+    tracing = tracing_of(e)._replace(length=8, overlap=3, last=e.window.cycles + 3)
+    kept = (range(-2, 2), range(3, 4))
+    return Watch(e.window, times=kept, waits=True, lateness=e.scale if e.timetable else None, path=tracing)
+
+
+def watched(name, members, backend, first=5):
+    e, wanted = experiment(name), watch(name)
+    backend.follow(e, wanted, first, columns := wanted.allocate(e, members))
+    return columns
+
+
 def program(name, team=False, counting=False):
-    """The first kernel that a model launches."""
+    """The first kernel that a model launches. With `counting`, that for its critical arcs or for its `watch`."""
+    if counting and name in WATCHED:
+        return following(experiment(name), watch(name))(experiment(name), team)
     e = experiment(name).counting if counting else experiment(name)
     if e.automaton:
         return programs.automaton(e, team)
     if e.redraw:
-        return (programs.lyapunov if e.graph.is_matrix else programs.events)(e, team)
+        watches, by_parts = watches_of(e)
+        cut = Batch(e, np.arange(3)).parts.cut if by_parts and e.divided else None
+        return following(e, watches[0] if watches else Watch(e.window, cut, times=(range(1),)))(e, team)
     passes = programs.plans(e)[0].passes
     return (passes[0][0] if passes else programs.general)(e, team)

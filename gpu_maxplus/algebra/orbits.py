@@ -2,25 +2,57 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack, overload
 
 import numpy as np
 
-from cpu_reference import cycles, events, regime
-from cpu_reference.graph import EPS, finite
+from cpu_reference import cycles, regime
+from cpu_reference.graph import finite
 
-from ..errors import check_memory
+from .. import backends
+from ..errors import check_memory, whole
+from ..model.experiment import MOST_MEMBERS, Experiment
 from ..model.experiment.batch import Batch
 from ..model.experiment.bounds import room, steps_in_range
-from ..model.options.declarations import Single
+from ..model.experiment.modes import Window
+from ..model.experiment.watch import Watch
+from ..model.experiment.weights import Drawn
+from ..model.options.declarations import Orbit
 from ..model.options.signatures import declared
 from ..model.placement import placed
 from ..model.single import single
+from ..model.systems.arcs import Built
 from ..model.systems.networks import Network
 from ..model.ticks.exact import check_range, largest
-from ..typing import System, Whole
+from ..typing import Array, System, Whole
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+PIECE = 2**15  # times
 MAX_STEPS = 1_000_000
+
+
+@overload
+def orbit(
+    system: Network | System,
+    steps: Whole | None = None,
+    *,
+    moving_frame: bool = False,
+    members: None = None,
+    **options: Unpack[Orbit],
+) -> np.ndarray: ...
+
+
+@overload
+def orbit(
+    system: Network | System,
+    steps: Whole | None = None,
+    *,
+    moving_frame: bool = False,
+    members: Whole | Array,
+    **options: Unpack[Orbit],
+) -> xr.DataArray: ...
 
 
 @placed()
@@ -30,8 +62,9 @@ def orbit(
     steps: Whole | None = None,
     *,
     moving_frame: bool = False,
-    **options: Unpack[Single],
-) -> np.ndarray:
+    members: Whole | Array | None = None,
+    **options: Unpack[Orbit],
+) -> np.ndarray | xr.DataArray:
     """The update times x(0) .. x(steps), as (steps + 1, N). Decimals as typed are summed exactly.
 
     Parameters
@@ -43,6 +76,11 @@ def orbit(
         30 unless given, or all of a stack.
     moving_frame
         Give x(k) - kχ, in which the regime stands still.
+    members
+        How many members to follow, or a list of their numbers. The result is then an `xarray.DataArray` along
+        "member", "cycle" and "cell", with the cells' names as labels.
+    redraw
+        Draw the delays again for every cycle. A `line` and a system with a timetable do so unless told not to.
     **options
 
     Examples
@@ -50,28 +88,77 @@ def orbit(
     >>> orbit([[3, 7], [2, 4]], 3).tolist()
     [[0.0, 0.0], [7.0, 4.0], [11.0, 9.0], [16.0, 13.0]]
     """
+    choice = backends.Choice(options.get("backend", "auto"))
+    if isinstance(system, Built) and system.stations.kind == "line" or options.get("timetable") is not None:
+        options.setdefault("redraw", not moving_frame)
     batch, steps = single(system, steps, options)
-    x, e = update_ticks(batch, steps), batch.experiment
-    if not moving_frame:
-        return e.times(x)
-    num, den = _cycletimes(batch)
-    check_range(int(den.max()) * 2 * largest(x), 2**62, e.scale)
-    shifted = (np.where(finite(x), x, 0) * den - np.arange(steps + 1)[:, None] * num) / (den * e.scale)
-    return np.where(finite(x), shifted + float(e.origin), -np.inf)
+    e, numbers = batch.experiment, batch.source.members if members is None else _numbers(members, options)
+    if len(numbers) > 1 and not isinstance(e.weights, Drawn):
+        raise ValueError("a stack makes one orbit, so leave out members")
+    check_memory(
+        f"{len(numbers):,} orbits", 9 * len(numbers) * steps * e.graph.cells, "lower steps or members"
+    )
+    watch, ticks = _watch(e, steps), np.empty((len(numbers), steps + 1, e.graph.cells), dtype=np.int64)
+    for run in np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers) != 1) + 1):
+        first, out = int(numbers[run[0]]), {"times": ticks[run[0] : run[-1] + 1]}
+        choice.run(lambda backend: backend.follow(e, watch, first, out))  # noqa: B023
+    if moving_frame:
+        times = np.array([_in_frame(Batch(e, np.array([number])), x) for number, x in zip(numbers, ticks)])
+    else:
+        times = _as_times(e, ticks)
+    return times[0] if members is None else _labelled(e, numbers, times)
+
+
+def _numbers(members: Whole | Array, options: Orbit) -> np.ndarray:
+    if "member" in options:
+        raise ValueError("give member or members, not both")
+    if not (listed := np.asarray(members)).ndim:
+        check_memory(
+            "the orbits", 64 * (count := whole("members", members, 1, MOST_MEMBERS)), "lower members"
+        )
+        return np.arange(count)
+    if not listed.size:
+        raise ValueError("members is empty; give at least one number")
+    return np.array([whole("each of members", number, 0, MOST_MEMBERS - 1) for number in listed.ravel()])
+
+
+def _watch(e: Experiment, steps: int) -> Watch:
+    if e.graph.token_scale > 1:
+        raise ValueError("an orbit needs whole numbers of tokens, and these transit times have decimals")
+    return Watch(Window(0, steps), times=(range(steps + 1),))
 
 
 def update_ticks(batch: Batch, steps: int) -> np.ndarray:
-    if not (graph := batch.experiment.graph).is_matrix:
-        if graph.token_scale > 1:
-            raise ValueError("an orbit needs whole numbers of tokens, and these transit times have decimals")
-        check_memory("the times that tokens carry", 8 * graph.lags * graph.cells, "use fewer")
-        return np.array([x(0)[:, 0].copy() for x in events.states(batch.systems, batch.experiment.x0, steps)])
-    x = np.empty((steps + 1, batch.experiment.graph.cells, 1), dtype=np.int64)
-    x[0, :, 0] = batch.experiment.x0
-    for k in range(steps):
-        after = batch.systems(k).step(x[k])
-        x[k + 1] = np.where(finite(after), after, EPS)
-    return x[:, :, 0]
+    """Of a batch of one."""
+    return batch.follow(_watch(batch.experiment, steps))["times"][0]
+
+
+def _as_times(e: Experiment, ticks: np.ndarray) -> np.ndarray:
+    """In the memory of the ticks, a piece at a time, since fresh memory costs as much as the orbit."""
+    times, plain = ticks.view(np.float64), not (e.origin or e.has_epsilon)
+    for start in range(0, ticks.size, PIECE):
+        piece, out = (array.reshape(-1)[start : start + PIECE] for array in (ticks, times))
+        if plain:
+            np.divide(piece.astype(np.float64), e.scale, out=out)
+        else:
+            out[:] = e.times(piece)
+    return times
+
+
+def _labelled(e: Experiment, numbers: np.ndarray, times: np.ndarray) -> xr.DataArray:
+    import pandas as pd
+    import xarray as xr
+
+    cells = pd.Index(e.graph.names or range(e.graph.cells), tupleize_cols=False)
+    labels = {"member": numbers, "cycle": pd.RangeIndex(times.shape[1]), "cell": cells}
+    return xr.DataArray(times, labels, tuple(labels), "time", {**e.labels, "seed": e.seed})
+
+
+def _in_frame(batch: Batch, x: np.ndarray) -> np.ndarray:
+    e, (num, den) = batch.experiment, _cycletimes(batch)
+    check_range(int(den.max()) * 2 * largest(x), 2**62, e.scale)
+    shifted = (np.where(finite(x), x, 0) * den - np.arange(len(x))[:, None] * num) / (den * e.scale)
+    return np.where(finite(x), shifted + float(e.origin), -np.inf)
 
 
 def _cycletimes(batch: Batch) -> tuple[np.ndarray, np.ndarray]:

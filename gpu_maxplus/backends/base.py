@@ -9,6 +9,7 @@ from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
 from ..model.experiment import Experiment
+from ..model.experiment.watch import Watch
 from ..model.placement import DeviceArray
 
 Columns = dict[str, np.ndarray]
@@ -26,6 +27,9 @@ class Backend(Protocol):
 
     def run(self, experiment: Experiment, first: int, out: Columns) -> None:
         """Fill zeroed columns with the results of the members from `first` on."""
+
+    def follow(self, experiment: Experiment, watch: Watch, first: int, out: Columns) -> None:
+        """The same with the columns of `watch.allocate`."""
 
     def tally(
         self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]

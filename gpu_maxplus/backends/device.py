@@ -32,6 +32,7 @@ class Load(NamedTuple):
     work: int  # of one member, as Experiment.work
     steps_together: bool  # False if nearly all the work is one thread's, as Howard's method is
     sweeps: bool = False  # the threads of one block can share even that
+    on_lanes: bool = False  # the host does better with lanes than with teams, however few the members
 
 
 class Footprint(NamedTuple):

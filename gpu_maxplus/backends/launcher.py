@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,46 +12,30 @@ from cpu_reference.graph import Digraph
 
 from .. import cuda_errors
 from ..errors import BackendError
-from ..kernels import Argument, Program
+from ..kernels import Argument
 from ..model import measures
 from ..model.experiment import Experiment
-from ..model.experiment.batch import Batch
+from ..model.experiment.watch import Watch
 from ..model.placement import DeviceArray, on_device
-from . import arguments, products, programs, slices
+from . import products, programs, slices
 from .base import Columns, Numbers, Tally, power_of_two_below
 from .counting import Counter
 from .device import Device, Load
 from .interleaving import Table
+from .prepared import Launch, Prepared
 from .programs import Plan, Specialise
+from .redrawn import Follower
 
-HOST_ARCS = 2**22  # of all the members whose components the host looks at together
 WIDEST_ROW = 2**16  # entries that one thread turns into ticks
 PACKINGS = 3  # how often the slowest searches for an attractor are packed together
 SHARDS = 16  # as in kernels/timing/critical.cuh
 
 
-class Launch(NamedTuple):
-    """Which members a kernel is to run, and the columns to fill."""
-
-    given: Table | None  # the user's matrices
-    first: int
-    todo: DeviceArray | None
-    size: int
-    budget: int
-    columns: dict[str, DeviceArray]
-    cut: Argument = None  # which arcs to leave out
-    packs: bool = False  # a warp may leave its slowest members to the next pass
-
-
 class KernelBackend:
     def __init__(self, device: Device) -> None:
         self.device, self.name, self.workers, self.width = device, device.name, device.workers, device.width
-        self._programs: WeakKeyDictionary[Experiment, dict[tuple[Specialise, bool], Program]] = (
-            WeakKeyDictionary()
-        )
-        self._uploaded: WeakKeyDictionary[Experiment, dict[Program, dict[str, Argument]]] = (
-            WeakKeyDictionary()
-        )
+        self._prepared = Prepared(device)
+        self._follower = Follower(self._prepared)
         self._plans: WeakKeyDictionary[Experiment, list[Plan]] = WeakKeyDictionary()
         # The largest batch of each experiment for which memory has run out.
         self._cramped: WeakKeyDictionary[Experiment, int] = WeakKeyDictionary()
@@ -75,6 +58,15 @@ class KernelBackend:
                 self._compute(experiment, first + start, end - start, columns)
 
         self._in_batches(experiment, len(out["status"]), part)
+
+    def follow(self, experiment: Experiment, watch: Watch, first: int, out: Columns) -> None:
+        def part(start: int, end: int) -> None:
+            with self.device.results({name: column[start:end] for name, column in out.items()}) as columns:
+                self._follower.follow(
+                    experiment, watch, Launch(None, first + start, None, end - start, 0, columns)
+                )
+
+        self._in_batches(experiment, len(next(iter(out.values()))), part)
 
     def tally(
         self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]
@@ -121,7 +113,7 @@ class KernelBackend:
         return total
 
     def _given(self, e: Experiment, first: int, count: int) -> Table | None:
-        rows = self._upload(None if e.matrices is None else e.matrices[first : first + count])
+        rows = self._prepared.upload(None if e.matrices is None else e.matrices[first : first + count])
         return None if rows is None else Table(self.device, rows)
 
     def _in_batches(self, experiment: Experiment, count: int, part: Callable[[int, int], None]) -> None:
@@ -132,7 +124,8 @@ class KernelBackend:
             try:
                 with self.device.in_use(alone):
                     if alone:  # a small array that is kept can pin a large block of the device's pool
-                        self._uploaded.clear()
+                        self._prepared.uploaded.clear()
+                        self._follower.uploaded.clear()
                         self.device.release()
                     size = min(self.batch_size(experiment), count - start)
                     with pulse.part(start, start + size, count):
@@ -148,13 +141,14 @@ class KernelBackend:
         """Launch the kernels that fill `columns`."""
         work = Launch(self._given(e, first, count), first, None, count, e.max_steps, columns)
         split = 0.9 if e.wants(*measures.AUTOMATON, measures.AT_TIME) else 0
+        timed = e.wants(*measures.TIMING, *measures.OF_TIMES)
         if split:
-            with pulse.part(0, split if e.wants(*measures.TIMING) else 1):
+            with pulse.part(0, split if timed else 1):
                 self._automata(e, work)
-        if not e.wants(*measures.TIMING):
+        if not timed:
             return
         with pulse.part(split, 1):
-            (self._growth if e.redraw else self._solve)(e, work)
+            (self._follower.measure if e.redraw else self._solve)(e, work)
 
     def _automata(self, e: Experiment, work: Launch) -> None:
         for later_passes in reversed(range(PACKINGS + 1)):
@@ -163,27 +157,6 @@ class KernelBackend:
                 break
             searched = {*measures.ATTRACTOR, "status"} & work.columns.keys()
             work = work._replace(columns={name: work.columns[name] for name in searched})
-
-    def _growth(self, e: Experiment, work: Launch) -> None:
-        device, columns, lags = self.device, work.columns, e.graph.lags
-        if not programs.by_marks(e):
-            self._launch(e, programs.lyapunov, work)
-            if "cycletimes" in columns:
-                columns["cycletimes"][...] = columns["cycletime"][:, None]
-            return
-
-        def marks(some: Launch, cut: np.ndarray) -> np.ndarray:
-            times = device.empty((some.size, 3, lags, e.graph.cells), np.int64)
-            some = some._replace(cut=device.upload(cut.astype(np.int32)), columns={"times": times})
-            self._launch(e, programs.lyapunov if e.graph.is_matrix else programs.events, some)
-            return device.download(times)
-
-        for start in range(0, work.size, most := max(HOST_ARCS // (e.graph.arcs + lags * e.graph.cells), 1)):
-            some = work._replace(first=work.first + start, size=min(most, work.size - start))
-            with pulse.part(start, start + some.size, work.size):
-                found = Batch(e, some.first + np.arange(some.size)).growth(partial(marks, some))
-            for name in found.keys() & columns.keys():
-                columns[name][start : start + some.size] = device.upload(found[name])
 
     def _solve(self, e: Experiment, work: Launch) -> None:
         """Members that a pass leaves are packed together for the next."""
@@ -212,7 +185,7 @@ class KernelBackend:
         device = self.device
         later, found = device.empty((work.size,), np.int32), device.zeros((1,), np.int32)
         # A kernel in registers never pauses, so launches of long orbits must have few of them.
-        short = work.todo is None or not self._program(e, specialise, False)["UNROLLED"]
+        short = work.todo is None or not self._prepared.program(e, specialise, False)["UNROLLED"]
         most = work.size if short else max(device.batch_work // (work.budget * e.graph.arcs), 2**12)
         for start in range(0, work.size, most):
             some = work._replace(
@@ -223,26 +196,12 @@ class KernelBackend:
         return work._replace(todo=later, size=left)
 
     def _launch(self, e: Experiment, specialise: Specialise, work: Launch, **more: Argument) -> None:
-        device, cycles = self.device, specialise in (programs.automaton, programs.lyapunov, programs.events)
+        device, cycles = self.device, specialise is programs.automaton
         searches = e.wants("transient", "period") or e.ranks is not None
         sweeps = specialise in (programs.ensemble, programs.hopeful)
         load = Load(work.size, e.graph.cells, e.work, (cycles or searches) and e.graph.is_matrix, sweeps)
-        program = self._program(e, specialise, device.prefers_teams(load))
-        if not program["TEAM"] and device.prefers_teams(load, slices.sizes(device, program)["scratch"]):
-            program = self._program(e, specialise, True)
-        members = {
-            "given": work.given and (work.given.rows if program["TEAM"] else work.given.interleaved),
-            "cut": work.cut,
-            "first": work.first,
-            "todo": work.todo,
-            "count": work.size,
-        }
-        given = (
-            self._arrays(e, program)
-            | members
-            | {"seed": e.seed, "budget": work.budget, "packs": work.packs}
-            | more
-        )
+        program = self._prepared.fitting(e, specialise, load)
+        given = self._prepared.model_arguments(e, program, work) | more
         counted = cycles and not e.wants(*measures.ATTRACTOR)
         columns, table = work.columns, None
         if "cycletimes" in columns and program.name in ("general", "regimes") and not program["TEAM"]:
@@ -251,23 +210,6 @@ class KernelBackend:
         slices.run(device, program, load, given, columns, pulse.beat if counted else pulse.searching)
         if table:
             table.restore(columns["cycletimes"])
-
-    def _program(self, e: Experiment, specialise: Specialise, team: bool) -> Program:
-        known = self._programs.setdefault(e, {})
-        if (specialise, team) not in known:
-            known[specialise, team] = specialise(e, team)
-        return known[specialise, team]
-
-    def _arrays(self, e: Experiment, program: Program) -> dict[str, Argument]:
-        known = self._uploaded.setdefault(e, {})
-        if program not in known:
-            arrays = {name: self._upload(array) for name, array in arguments.arrays(e, program).items()}
-            self.device.wait()  # for the uploads, which other threads' streams will read
-            known.setdefault(program, arrays)
-        return known[program]
-
-    def _upload(self, array: DeviceArray | None) -> Argument:
-        return None if array is None or not array.size else self.device.upload(array)
 
     def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
         with cuda_errors.explaining():
@@ -299,7 +241,7 @@ class KernelBackend:
                 "weights": graph.weights,
                 "tokens": graph.tokens.copy() if program["TOKENS"] else None,
             }
-            given = {name: self._upload(array) for name, array in arrays.items()} | {
+            given = {name: self._prepared.upload(array) for name, array in arrays.items()} | {
                 "cells": graph.nodes,
                 "arcs": arcs,
             }

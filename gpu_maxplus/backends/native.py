@@ -58,7 +58,7 @@ class NativeDevice:
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         # A team's program is one more build, which a short job would not repay.
         few = load.members < 8 and load.cells >= 256 and load.members * load.work >= 2**23
-        return few or scratch_bytes > self._memory // 2
+        return (few and not load.on_lanes) or scratch_bytes > self._memory // 2
 
     @contextmanager
     def teams(self, load: Load, kernel: Footprint) -> Iterator[Grid]:

@@ -16,7 +16,6 @@ from ..model.experiment.modes import Clocked
 
 REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
 UNROLLED_CELLS = 30  # a set of cells is the bits of a lane (kernels/timing/bitsets.cuh)
-DRIFT_STEPS = 64
 WIDEST_BAND = 9
 DENSE_CELLS = 48  # above this, Howard's method is quicker than Karp's on the whole matrix
 REDUCIBLE_CELLS = 256  # above this, a reducible network's period is mostly too long to follow on lanes
@@ -60,24 +59,34 @@ def _stepped(sampler: Sampler | None) -> bool:
     if isinstance(sampler, Varied):
         return bool((sampler.steps != 1).any()) or any(map(_stepped, sampler.tables))
     if isinstance(sampler, Table):
-        return len(sampler.values) > 1 and int(np.diff(sampler.values).min()) > 1
+        return sampler.least_gap > 1
     return isinstance(sampler, Integers) and sampler.step > 1
 
 
 def _wide(sampler: Sampler | None) -> bool:
     if isinstance(sampler, Varied):
-        top, gain = int(sampler.values.max()), int(sampler.gains.max(initial=0))
+        top, gain = max(table.high for table in sampler.tables), int(sampler.gains.max(initial=0))
         return max(top, gain, (top * gain >> sampler.shift) + 1) >= 2**32 or not sampler.shift
     return isinstance(sampler, Table) and sampler.high >= 2**32
 
 
-def _settings(
-    e: Experiment, team: bool, *, simd: bool = False, narrow: bool = False, rows: int = 0
+def shared_settings(
+    e: Experiment,
+    team: bool,
+    *,
+    simd: bool = False,
+    narrow: bool = False,
+    rows: int = 0,
+    small: bool | None = None,
 ) -> dict[str, int | list[int]]:
-    """`rows` is how many rows of cells the kernel holds beside the weights, if it can unroll."""
+    """`rows` is how many rows of cells the kernel holds beside the weights, if it can unroll.
+
+    It does so if the network is `small`. By default that is a matrix whose rows fit a GPU's registers.
+    """
     net, drawn = e.graph, samplers(e)
     words = (net.arcs + rows * net.cells) * (1 if narrow else 2)
-    unrolled = bool(rows) and net.cells <= UNROLLED_CELLS and words <= REGISTERS and net.is_matrix
+    small = net.cells <= UNROLLED_CELLS and words <= REGISTERS and net.is_matrix if small is None else small
+    unrolled = bool(rows) and small
     team = team and not unrolled
     banded = net.ring_slots is not None and net.degree <= WIDEST_BAND and not unrolled
     settings: dict[str, int | list[int]] = {
@@ -104,6 +113,7 @@ def _settings(
     }
     if unrolled:
         settings |= {"STARTS": net.starts.tolist(), "SOURCES": net.fixed_sources.tolist()}
+        settings["OWN_DRAWS"] = e.own_draws
     return settings
 
 
@@ -169,7 +179,7 @@ def ensemble(e: Experiment, team: bool = False) -> Program:
     reach = 4 * cells * e.heaviest * (1 if ring and not depth and not critical else cells * net.lags)
     if depth == 2:
         reach = 4 * (reach + cells * e.latest_start)
-    settings = _settings(e, team, simd=True, narrow=reach <= _NARROW, rows=5 * bool(net.degrees.all()))
+    settings = shared_settings(e, team, simd=True, narrow=reach <= _NARROW, rows=5 * bool(net.degrees.all()))
     halves = depth == 2 and settings["UNROLLED"] and not settings["VALUE"] and net.ring_slots is not None
     halves = halves and 1 < net.degree < cells and 16 * cells * e.heaviest + 2 * e.latest_start < 2**15
     return Program.of("ensemble", **settings, DEPTH=depth, RING=ring, CRITICAL=critical, HALVES=bool(halves))
@@ -192,43 +202,20 @@ def hopeful(e: Experiment, team: bool = False) -> Program:
 def regimes(e: Experiment, team: bool = False) -> Program:
     budget = passes(e)[-1]
     narrow = 8 * (2 * budget * e.heaviest + e.latest_start) <= _NARROW
-    settings = _settings(e, team, simd=True, narrow=narrow)
+    settings = shared_settings(e, team, simd=True, narrow=narrow)
     return Program.of("regimes", **settings, HOLES=bool(e.graph.stops.any()), HISTORY_ROOM=_room(budget + 1))
 
 
 def dense(e: Experiment, team: bool = False) -> Program:
     net, holes = e.graph, e.matrices is not None and not e.irreducible
-    settings = _settings(e, False, simd=True, narrow=8 * net.cells**2 * e.heaviest <= _NARROW)
+    settings = shared_settings(e, False, simd=True, narrow=8 * net.cells**2 * e.heaviest <= _NARROW)
     return Program.of("dense", **settings | {"CELL_ROOM": net.cells, "ARC_ROOM": net.cells**2}, HOLES=holes)
 
 
 def general(e: Experiment, team: bool = False) -> Program:
-    return Program.of("general", **_settings(e, team), HOLES=e.ranks is None, CRITICAL=e.wants("critical"))
-
-
-def by_marks(e: Experiment) -> bool:
-    """Whether the host makes the results of redrawn delays, from times that the kernel gives it."""
-    return e.divided or (e.wants("cycletimes") and not e.waits_for_all)
-
-
-def lyapunov(e: Experiment, team: bool = False) -> Program:
-    net, cut = e.graph, by_marks(e)
-    shared, plain = net.sources is not None, e.ranks is None
-    # With self-loops and a strongly connected network, no cell falls more than N weights behind another.
-    tied = plain and e.irreducible and np.count_nonzero(net.sources == net.targets) == net.cells
-    behind = net.cells + DRIFT_STEPS if tied else e.window.cycles
-    narrow = shared and (32 if cut else 2) * ((behind + 1) * e.heaviest + 2 * e.latest_start) <= _NARROW
-    settings = _settings(e, team, simd=shared, narrow=narrow, rows=4 * (shared and plain))
-    return Program.of("lyapunov", **settings, CUT=cut, DRIFT_STEPS=DRIFT_STEPS)
-
-
-def events(e: Experiment, team: bool = False) -> Program:
-    history = history_depth(e) * e.graph.cells
-    return Program.of("events", **_settings(e, team, simd=True), CUT=1, HISTORY_ROOM=_room(history))
-
-
-def history_depth(e: Experiment) -> int:
-    return 1 << e.graph.lags.bit_length()
+    return Program.of(
+        "general", **shared_settings(e, team), HOLES=e.ranks is None, CRITICAL=e.wants("critical")
+    )
 
 
 def automaton(e: Experiment, team: bool = False) -> Program:
@@ -239,7 +226,7 @@ def automaton(e: Experiment, team: bool = False) -> Program:
     binary = one_table and slots is not None and np.array_equal(rule.place, 1 << net.degree - 1 - slots)
     return Program.of(
         "automaton",
-        **_settings(e, team),
+        **shared_settings(e, team),
         REDRAW=e.redraw,
         CLOCK=e.timing.clock if isinstance(e.timing, Clocked) else 0,
         RULE_ROOM=_room(rule.size) if rule.entries is None else 0,

@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpu_reference import automata, cycles, growth, histogram, patterns, pulse, semiring, status, timing
+from cpu_reference import automata, cycles, histogram, patterns, pulse, semiring, status, timing
 from cpu_reference.graph import Digraph
 
 from ..model import measures
 from ..model.experiment import Experiment
 from ..model.experiment.batch import Batch
 from ..model.experiment.modes import Clocked
+from ..model.experiment.watch import Watch, watches_of
 from ..model.experiment.weights import ByMember
 from ..model.placement import on_device, on_host
 from .base import Columns, Numbers, Tally, compute, power_of_two_below
 
+PATH_EVENTS = 2**24  # of all the members whose longest paths are followed together
 _OF_PATTERNS = (*measures.REAL_TIME, *measures.SYNCHRONOUS, measures.AT_TIME)
 
 
@@ -54,6 +56,16 @@ class NumpyBackend:
                 out["status"][rows] |= found.pop("status", 0)
                 for name in found.keys() & out.keys():
                     out[name][rows] = found[name]
+
+    def follow(self, experiment: Experiment, watch: Watch, first: int, out: Columns) -> None:
+        count, size = len(next(iter(out.values()))), self.batch_size(experiment)
+        if watch.path:
+            size = min(size, power_of_two_below(PATH_EVENTS // (watch.path.length * experiment.graph.cells)))
+        for start in range(0, count, size):
+            with pulse.part(start, end := min(start + size, count), count):
+                found = Batch(experiment, np.arange(first + start, first + end)).follow(watch)
+            for name, column in out.items():
+                column[start:end] = found[name]
 
     def tally(
         self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]
@@ -96,9 +108,10 @@ def _on_host(e: Experiment, members: slice) -> Experiment:
 def _timing(batch: Batch) -> Columns:
     e = batch.experiment
     if e.redraw:
-        return batch.growth(
-            lambda cut: growth.marks(batch.systems, e.x0, *e.window, cut if cut.any() else None)
-        )
+        watches, by_parts = watches_of(e)
+        found = batch.growth(batch.follow) if by_parts else {}
+        found |= {name: column for watch in watches for name, column in batch.follow(watch).items()}
+        return ({"cycletimes": found["cycletime"][:, None]} if e.wants("cycletimes") else {}) | found
     return timing.measure(batch.systems(), e.x0, e.measures, e.rate_scale, e.max_steps, e.irreducible)
 
 
@@ -139,7 +152,7 @@ def _flag(where: np.ndarray, bit: int) -> np.ndarray:
 
 
 _STAGES = {
-    measures.TIMING: _timing,
+    (*measures.TIMING, *measures.OF_TIMES): _timing,
     measures.ATTRACTOR: _attractor,
     _OF_PATTERNS: _patterns,
 }

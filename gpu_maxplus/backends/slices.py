@@ -26,6 +26,15 @@ def sizes(device: Device, program: Program) -> dict[str, int]:
     return dict(zip(names, device.download(answer).tolist()))
 
 
+def _room_bytes(device: Device, program: Program, rows: int) -> int:
+    row = sizes(device, program)["lane"] * (1 if program["TEAM"] else device.warp)
+    return -(-rows * row // 64) * 64
+
+
+def footprint(device: Device, program: Program, room_rows: int = 0) -> Footprint:
+    return Footprint(program, sizes(device, program)["scratch"] + _room_bytes(device, program, room_rows))
+
+
 def growth(start: float) -> float:
     """How much more the next slice should do than one that began at this `perf_counter` and has just ended."""
     return min(4.0, SLICE_SECONDS / max(time.perf_counter() - start, 1e-9))
@@ -38,19 +47,24 @@ def run(
     given: Mapping[str, Argument | int],
     results: Mapping[str, DeviceArray],
     report: Callable[[float], None] = pulse.searching,
+    room_rows: int = 0,
 ) -> None:
     """`given` lacks only SLICE_PARAMETERS. `report` is told the share that is done after each slice."""
-    size = sizes(device, program)
-    with _threads(device, load, Footprint(program, size["scratch"])) as (grid, owners):
-        rows = -(-owners * size["scratch"] // 256) * 256
+    size, room_bytes = sizes(device, program), _room_bytes(device, program, room_rows)
+    with _threads(device, load, footprint(device, program, room_rows)) as (grid, owners):
+        rooms = -(-owners * room_bytes // 256) * 256
+        rows = rooms + -(-owners * size["scratch"] // 256) * 256
         whole_warps = grid.threads + -grid.threads % device.warp
         memory = device.scratch(rows + grid.blocks * whole_warps * size["saved"])
-        scratch, saved = (part if part.size else None for part in (memory[:rows], memory[rows:]))
+        parts = memory[:rooms], memory[rooms:rows], memory[rows:]
+        room, scratch, saved = (part if part.size else None for part in parts)
 
         def launch(fuel: int, left: Argument, times: int = 1) -> None:
             own = {
                 "scratch": scratch,
                 "saved": saved,
+                "room": room,
+                "room_bytes": room_bytes,
                 "team_blocks": grid.team_blocks,
                 "fuel": fuel,
                 "left": left,

@@ -12,7 +12,7 @@ from ..errors import check_memory, whole
 from ..model.experiment import MOST_MEMBERS, Experiment
 from ..model.experiment.batch import Batch
 from ..model.experiment.modes import Clocked
-from ..model.options.declarations import OPTIONS, Evaluate, Lyapunov, Model, Run, Simulate, Stack
+from ..model.options.declarations import OPTIONS, Evaluate, Lyapunov, Model, Run, Simulate, Stack, UsualCount
 from ..model.options.signatures import chosen, declared
 from ..model.placement import placed
 from ..model.stacks import Matrices
@@ -20,6 +20,7 @@ from ..model.systems.arcs import Arcs
 from ..model.systems.networks import Network
 from ..model.ticks.exact import to_floats
 from ..model.ticks.rounding import warn_of_broken_ties
+from ..model.windows import USUAL_STEPS
 from ..statistics.members import MISFIT, confirmed, study_of
 from ..statistics.runs import as_runs, sweep_axes
 from ..typing import Array, Delay, Measures, Runs, System, Whole
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 XI, TAU = OPTIONS["xi"].default, OPTIONS["tau"].default
+STEPS = UsualCount(USUAL_STEPS)
 
 
 @placed()
@@ -78,7 +80,7 @@ def lyapunov(
     xi: Delay = XI,
     tau: Delay = TAU,
     members: Whole | None = None,
-    steps: Whole = 1000,
+    steps: Whole = STEPS,
     seed: Whole = 0,
     **options: Unpack[Lyapunov],
 ) -> xr.Dataset:

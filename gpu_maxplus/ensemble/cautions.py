@@ -1,15 +1,20 @@
 """What a finished run must say about its own results."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cpu_reference import status
 from cpu_reference.draws import Integers, Sampler, Table, Varied
+from cpu_reference.graph import finite
 
 from ..errors import warn
 from ..model import measures
+from ..model.describe import NO_CIRCUIT
 from ..model.experiment import Experiment
 from ..model.experiment.modes import Redrawn
 from ..model.study import Index, Study
@@ -29,12 +34,16 @@ _REMEDIES = {  # for each bit of `status`: the measures that it spoils, and what
 }
 
 
-class _Seen(NamedTuple):
+@dataclass
+class _Seen:
     """Of one point."""
 
     members: int
-    cycletime: Moments
-    drift: Moments
+    moments: Callable[[str], Moments]  # of a measure
+
+    @cached_property
+    def cycletime(self) -> Moments:
+        return self.moments("cycletime")
 
     @property
     def se(self) -> float:
@@ -51,11 +60,18 @@ def review(runs: "xr.Dataset", study: Study) -> None:
             f"{flagged:,} of {members * len(study.experiments):,} members passed a limit, and hold -1 or NaN for "
             f"what they lack. summary leaves them out, but xarray's mean() counts the -1; {'; '.join(remedies)}"
         )
-    checks = [_heavy_tail, _few_ticks, _unsettled, _close_rival]
+    checks = [
+        _no_circuit,
+        _drawn_for_good,
+        _too_tight,
+        _falling_behind,
+        _heavy_tail,
+        _few_ticks,
+        _unsettled,
+        _close_rival,
+    ]
     for index, e in study.points.items():
-        if not (e.wants("cycletime") and (e.redraw or _tables(e))):
-            continue
-        seen = _Seen(members, *(_moments(runs, name, index) for name in ("cycletime", "drift")))
+        seen = _Seen(members, partial(_moments, runs, index))
         for check in list(checks):
             if doubt := check(e, seen):
                 checks.remove(check)
@@ -65,7 +81,7 @@ def review(runs: "xr.Dataset", study: Study) -> None:
                 warn(f"at {where}: {doubt}" if where else doubt)
 
 
-def _moments(runs: "xr.Dataset", name: str, index: Index) -> Moments:
+def _moments(runs: "xr.Dataset", index: Index, name: str) -> Moments:
     found = runs.variables
     if name in found:
         values = found[name][(*index, slice(SAMPLE))].values
@@ -113,14 +129,75 @@ def _tables(e: Experiment) -> list[tuple[str, Table, float]]:
     return found
 
 
-def _unsettled(e: Experiment, seen: _Seen) -> str | None:
-    """Once the start is forgotten, the latest cell and the earliest advance alike. Until then the truth is between."""
-    if not e.wants("drift"):
+def _no_circuit(e: Experiment, seen: _Seen) -> str | None:
+    if e.graph.sources is None or e.matrices is not None or not e.wants("cycletime") or e.timetable:
         return None
+    if e.graph.degrees.all() or e.graph.cyclic:
+        return None
+    return f"this network has no circuit, so it stops, and its cycletime is -inf. {NO_CIRCUIT}"
+
+
+def _drawn_for_good(e: Experiment, seen: _Seen) -> str | None:
+    if e.redraw or not e.graph.is_line or not any(s and np.any(s.deviation) for s in _samplers(e).values()):
+        return None
+    return (
+        "with fixed delays each machine draws one time and keeps it for good, so a breakdown never ends and buffers "
+        "do not help. To draw a time for each part, use lyapunov (--redraw)"
+    )
+
+
+def _too_tight(e: Experiment, seen: _Seen) -> str | None:
+    """Arcs that take longer than the timetable allows, whatever is drawn."""
+    if not e.timetable or e.graph.sources is None or not e.waits_for_all:
+        return None
+    graph, (due, every) = e.graph, e.timetable
+    least = e.drawn.per_arc(
+        graph, lambda s: s.bounds[0] if isinstance(s, Varied) else s.low, graph.fixed_sources
+    )
+    timed = finite(due[graph.targets]) & finite(due[graph.sources])
+    short = np.where(timed, least - (due[graph.targets] - due[graph.sources] + graph.tokens * every), 0)
+    if short.max(initial=0) <= ("rounded" in e.labels) * 2 * e.resolution * e.scale:
+        return None
+    worst = int(short.argmax())
+    return (
+        f"the system cannot keep this timetable even on its best day: the arc {graph.arc_name(worst)} needs "
+        f"{short[worst] / e.scale:.3g} more than it is given. Check the times "
+        "and the tokens; analyse(system).timetable is one that fits"
+    )
+
+
+def _falling_behind(e: Experiment, seen: _Seen) -> str | None:
+    if not e.timetable or not e.wants("cycletime"):
+        return None
+    (count, cycletime, sd), every = seen.cycletime, e.timetable.every / e.scale
+    growth = cycletime - every
+    if growth <= 1e-12 * every or not (_is_clear(count, growth, sd) or growth * e.window.steps > 10 * every):
+        return None
+    return (
+        f"the system cannot keep this timetable: it takes {cycletime:.6g} for a cycle of {every:g}, so lateness grows "
+        f"with steps. Raise every, or shorten the critical arcs. If it is only slow to settle, raise burn_in (now "
+        f"{e.window.burn_in:,})"
+    )
+
+
+def _is_clear(count: int, mean: float, sd: float) -> bool:
+    """Whether so many values with this mean show that theirs is not 0."""
+    if count < 2 or not abs(mean) > 3 * sd / count**0.5:
+        return False
     from scipy.special import stdtrit
 
-    (count, drift, sd), se = seen.drift, seen.se
-    if count < 2 or not abs(drift) > max(se, -stdtrit(count - 1, 1e-4) * sd / count**0.5):
+    return bool(abs(mean) > -stdtrit(count - 1, 1e-4) * sd / count**0.5)
+
+
+def _unsettled(e: Experiment, seen: _Seen) -> str | None:
+    """Once the start is forgotten, the latest cell and the earliest advance alike. Until then the truth is between."""
+    if not e.wants("drift") or e.timetable:
+        return None
+    assert isinstance(e.timing, Redrawn)
+    count, drift, sd = seen.moments("drift")
+    if not _is_clear(count, drift, sd) or not abs(drift) > (se := seen.se):
+        return None
+    if e.timing.lap > 1 and abs(drift) < 1e-4 * abs(seen.cycletime[1]):  # a bunch's tail goes on creeping
         return None
     other = "" if e.waits_for_all else ". If this stays, cells have rates of their own: see cycletimes"
     return (
@@ -140,10 +217,9 @@ def _close_rival(e: Experiment, seen: _Seen) -> str | None:
 
 
 def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
-    steps = [
-        np.diff(t.values).min() * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size
-    ]
-    if "rounded" not in e.labels or not steps:
+    if "rounded" not in e.labels or not e.wants("cycletime"):
+        return None
+    if not (steps := [t.least_gap * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size]):
         return None
     varied = any(isinstance(sampler, Varied) for sampler in _samplers(e).values())
     if (tick := min(min(steps) / e.scale, e.resolution if varied else np.inf)) > e.resolution:
@@ -158,8 +234,19 @@ def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
     )
 
 
+@lru_cache(maxsize=16)
+def _variance_beyond(table: Table, rarest: float) -> float:
+    """The part of a table's variance that its highest values have, which are so many of 2**32."""
+    weights = np.clip(rarest - (2**32 - np.cumsum(table.weights)), 0, table.weights)
+    return float(
+        ((table.values - table.mean) ** 2 * weights).sum() / 2**32
+    )  # @ would leave BLAS's threads spinning
+
+
 def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
     """Student's interval needs a variance that is set by values which the run sees many times."""
+    if not e.wants("cycletime", *measures.OF_TIMES):
+        return None
     draws = seen.members * e.graph.cells * (e.window.steps if e.redraw else 1)
     rarest, shares = 2**32 * min(max(1 / draws, 2**-26), 1e-4), defaultdict[str, float](float)
     total = sum(
@@ -168,9 +255,8 @@ def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
         if isinstance(s, Integers) and s.count > 1
     )
     for name, table, size in _tables(e):
-        squares, above = (size * (table.values - table.mean)) ** 2, 2**32 - np.cumsum(table.weights)
-        shares[name] += (squares * np.clip(rarest - above, 0, table.weights)).sum() / 2**32
-        total += (squares * table.weights).sum() / 2**32  # @ would leave BLAS's threads spinning
+        shares[name] += size**2 * _variance_beyond(table, rarest)
+        total += (size * table.deviation) ** 2
     for name, share in shares.items():
         if share > 0.2 * total:
             return (

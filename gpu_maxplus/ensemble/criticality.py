@@ -1,30 +1,25 @@
-"""How often each arc is critical. The members are run again, and the back end counts."""
+"""Which arcs set the pace. The members are run again, and the back end counts."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
-from math import inf
+from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..backends.base import Backend, Numbers
+from ..backends.base import Backend, Columns, Numbers
 from ..model.experiment import Experiment
 from ..model.experiment.modes import Clocked
+from ..model.experiment.watch import Watch
 from ..model.labels import Orders
-from ..model.options.declarations import Run
-from ..model.options.signatures import chosen
 from ..model.placement import on_host
 from ..model.stacks import describe_stack
-from ..model.study import Index, Study
-from ..statistics.members import MISFIT, confirmed, maker, numbers_in, study_of
-from ..statistics.runs import as_runs, each_point, sweep_axes
+from ..model.windows import tracing_of
+from ..statistics.ratios import Ratio
 from ..typing import Array, Client, Runs, Whole
-from .runner import fill, workers_for
-from .sinks import Job, Sink, Task
+from .again import Selection, Totals, added, arc_table, engine, estimate, observed
+from .reports import check_redrawn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,14 +35,22 @@ def criticality(
     progress: bool | None = None,
     client: Client | None = None,
 ) -> pd.DataFrame:
-    """For each arc, the share of members in which it lies on a circuit that sets the cycletime.
+    """For each arc, the share that it has in setting the pace.
+
+    With fixed delays, that is the share of members in which it lies on a circuit that sets the cycletime.
+
+    With redrawn delays, it is the share of the longest path's time that is spent on it: the per cent by which the
+    cycletime grows if its times grow by one per cent. If the runs measure `finish`, it is that path.
+
+    With a timetable, a chain of arcs leads to each late event from one that was on time. An arc's share is its part of
+    all the links in those chains. So a little more slack on it would save lateness in proportion to its share.
 
     The members are drawn again from the seed, so they need not have been kept.
 
     Parameters
     ----------
     runs
-        What `simulate` or `sweep` returns for fixed delays, or its store. A selection counts only its own
+        What `simulate`, `lyapunov` or `sweep` returns, or its store. A selection counts only its own
         members, as in `runs.where(runs.cycletime > 12.5)`. For `evaluate`, pass the stack itself.
     backend
         The one that made the runs, unless given.
@@ -67,91 +70,47 @@ def criticality(
     >>> gm.criticality(runs).share.round(1).tolist()
     [0.1, 0.6, 0.6, 0.4]
     """
-    import pandas as pd
+    how = engine(backend, threads, progress, client)
+    if isinstance(runs, str | os.PathLike) or hasattr(runs, "data_vars"):
+        return Selection.of(runs, how, _check).table(_find, _rows)
+    parts = describe_stack(on_host(Orders().matched(runs)), measures="cycletime")
+    experiments, numbers = [e for _, e in parts], list[Numbers](range(len(rows)) for rows, _ in parts)
+    selection = Selection(experiments, numbers, how | {"backend": backend or "auto", "client": None})
+    return _rows(experiments[0], reduce(added, selection.totals(_find)))
 
-    how = chosen(
-        Run, {"backend": backend or "auto", "threads": threads, "progress": progress, "client": client}
-    )
-    if not (isinstance(runs, str | os.PathLike) or hasattr(runs, "data_vars")):
-        parts = {
-            e: range(len(rows))
-            for rows, e in describe_stack(on_host(Orders().matched(runs)), measures="cycletime")
-        }
-        counts = _counts(list(parts), list(parts.values()), how | {"client": None})
-        return _table(next(iter(parts)), np.sum(counts, axis=0), sum(map(len, parts.values())))
-    runs = as_runs(runs)
-    if "description" not in runs.attrs and "seed" not in runs.attrs:
+
+def _check(e: Experiment) -> None:
+    if (clocked := isinstance(e.timing, Clocked)) or not e.waits_for_all:
         raise ValueError(
-            "these runs do not hold their matrices; if evaluate made them, pass its stack instead"
+            f"under {'a scheme' if clocked else 'wait_for or omega'} no circuit sets the cycletime, so no arc is "
+            "critical; simulate the system without"
         )
-    study, (labels, points) = study_of(runs), zip(*each_point(runs))
-    experiments = [study.point_of(point) for point in points]
-    counted, numbers = list(map(_countable, experiments)), list(map(numbers_in, points))
-    if not all(confirmed(point, e, []) for point, e in zip(points, experiments)):
-        raise ValueError(MISFIT)
-    if not any(map(len, numbers)):
-        raise ValueError("these runs hold no member; select some")
-    how["backend"] = backend or (maker(runs).name if client is None else "auto")
-    tables = list(map(_table, counted, _counts(counted, numbers, how), map(len, numbers)))
-    axes = sweep_axes(runs)
-    return pd.concat(tables, keys=[tuple(row.values()) for row in labels], names=axes) if axes else tables[0]
-
-
-def _countable(e: Experiment) -> Experiment:
-    if (clocked := isinstance(e.timing, Clocked)) or e.redraw or not e.waits_for_all:
-        cause = "redrawn delays" if e.redraw else "a scheme" if clocked else "wait_for or omega"
-        raise ValueError(
-            f"under {cause} no circuit sets the cycletime, so no arc is critical; simulate the system without"
-        )
+    if e.redraw:
+        check_redrawn(e)
     if e.graph.sources is None and e.graph.cells > MOST_DRAWN_CELLS:
         raise ValueError(
             f"if members draw their networks, criticality takes at most {MOST_DRAWN_CELLS:,} cells; use one network"
         )
-    return replace(e, measures=("cycletime",), automaton=None, ranks=None)
 
 
-def _count(numbers: Numbers, backend: Backend, experiment: Experiment, first: int, count: int) -> np.ndarray:
-    return backend.critical(experiment, numbers)
+def _find(numbers: Numbers, backend: Backend, e: Experiment) -> Totals:
+    if e.redraw:
+        return observed(_watch_path, _of_path, numbers, backend, e)
+    return {"share": Ratio.of_counts(backend.critical(e, numbers), len(numbers))}
 
 
-class _Counts(Sink):
-    """A task's `first` is a place in its point's list of members."""
-
-    pooling_seconds = inf
-
-    def __init__(self, study: Study, numbers: list[Numbers]) -> None:
-        super().__init__(study)
-        self.numbers = dict(zip(study.points, numbers))
-        self.counts: dict[Index, np.ndarray] = dict.fromkeys(study.points, np.zeros(1, dtype=np.int64))
-
-    def gaps(self) -> Iterator[Task]:
-        return (Task(point, 0, len(numbers)) for point, numbers in self.numbers.items() if len(numbers))
-
-    def job(self, task: Task, local: bool) -> Job:
-        return partial(_count, self.numbers[task.point][task.first : task.first + task.size])
-
-    def accept(self, task: Task, backend: str, result: np.ndarray) -> None:
-        self.counts[task.point] = self.counts[task.point] + result
-        super().accept(task, backend, result)
+def _watch_path(e: Experiment) -> Watch:
+    return Watch(e.window, path=tracing_of(e))
 
 
-def _counts(experiments: list[Experiment], numbers: list[Numbers], how: Run) -> list[np.ndarray]:
-    sink = _Counts(Study({"point": list(range(len(experiments)))}, experiments), numbers)
-    with (workers := workers_for(how)).working_on(sink.study):
-        fill(sink, workers, how["progress"])
-    return list(sink.counts.values())
+def _of_path(e: Experiment, found: Columns) -> Totals:
+    return {"share": Ratio.of(found["path"], found["path"].sum(axis=1, keepdims=True))}
 
 
-def _table(e: Experiment, counts: np.ndarray, members: int) -> pd.DataFrame:
-    import pandas as pd
-
-    net = e.graph
-    targets, sources = (
-        np.divmod(np.arange(net.cells**2), net.cells) if net.sources is None else (net.targets, net.sources)
-    )
-    order = slice(None) if net.sources is None else net.own_order
-    share = np.broadcast_to(counts / members if members else np.nan, len(sources))[order]
-    names = pd.Index(net.names or range(net.cells), tupleize_cols=False)
-    ends = {"source": names[sources[order]], "target": names[targets[order]]}
-    table = pd.DataFrame(ends | {"share": share, "se": np.sqrt(share * (1 - share) / max(members, 1))})
-    return (table if net.closed is None else table.set_axis(net.arc_numbers[order])).rename_axis("arc")
+def _rows(e: Experiment, totals: Totals) -> pd.DataFrame:
+    share, error = estimate(totals, "share", e.graph.cells**2 if e.graph.sources is None else e.graph.arcs)
+    if totals and not e.redraw:
+        error = np.sqrt(share * (1 - share) / totals["share"].members)
+    elif totals and e.timetable and np.isnan(share).all():  # no event was late
+        share = error = np.zeros_like(share)
+    return arc_table(e, {"share": share, "se": error})

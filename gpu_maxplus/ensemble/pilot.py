@@ -1,12 +1,12 @@
-"""Which component of a reducible network sets the pace under redrawn delays, told by members of no run."""
+"""Which component of a reducible network sets the pace under redrawn delays, estimated from extra members."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ..model.experiment import MOST_MEMBERS, Experiment
-from ..model.experiment.batch import Batch
 from ..model.experiment.modes import Redrawn
+from ..model.experiment.watch import parts_of
 from ..store.repair import Compute
 
 ROUNDS = (64, 256, 1024)  # members so far
@@ -18,7 +18,7 @@ def paced(e: Experiment, compute: Compute) -> Experiment:
     if not (e.divided and e.wants("cycletime") and e.waits_for_all) or e.graph.sources is None:
         return e
     assert isinstance(e.timing, Redrawn)
-    parts = Batch(e, np.zeros(1, dtype=np.int64)).parts
+    parts = parts_of(e)
     if len(parts.roots) < 2 or not np.isnan(parts.known).any():
         return e
     # With all paces equal, each component shows its own rate.

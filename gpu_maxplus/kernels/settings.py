@@ -8,8 +8,7 @@ PROGRAMS = {
     "regimes": "timing/regimes.cu",
     "dense": "timing/dense.cu",
     "general": "timing/general.cu",
-    "lyapunov": "timing/lyapunov.cu",
-    "events": "timing/events.cu",
+    "recurrence": "recurrence/recurrence.cu",
     "graph": "timing/graph.cu",
     "automaton": "automata/automaton.cu",
     "matmul": "algebra/matmul.cu",
@@ -17,7 +16,8 @@ PROGRAMS = {
     "interleave": "core/interleave.cu",
     "histogram": "core/histogram.cu",
 }
-_MEMBERS = ("ensemble", "regimes", "dense", "general", "lyapunov", "events", "automaton")
+_MEMBERS = ("ensemble", "regimes", "dense", "general", "recurrence", "automaton")
+OBSERVERS = ("Growth", "Times", "Finish", "Waits", "Lateness", "Path")
 _NETWORK = (*_MEMBERS, "graph")
 SWITCH, _SIZE, _COUNT, _SAMPLER = range(2), range(1, 2**62), range(2**31), range(11)
 
@@ -34,6 +34,8 @@ SETTINGS = {
     "VALUE":       Setting(PROGRAMS, range(4), "a lane's type: int32, int64, float or double"),
     "SIMD":        Setting(PROGRAMS, SWITCH, "the host runs a vector of members at once"),
     "TEAM":        Setting(_NETWORK, SWITCH, "threads share a member"),
+    "IN_STEP":     Setting(_NETWORK, SWITCH, "all members take the same branches, and pause at the same places"),
+    "AHEAD":       Setting(_NETWORK, SWITCH, "the host's lanes hold one member, and draw for consecutive cycles"),
     # The network
     "UNROLLED":    Setting(_NETWORK, SWITCH, "the network is in the source, loops unroll, and rows are registers"),
     "STARTS":      Setting(_MEMBERS, _COUNT, "if UNROLLED, the list of each cell's first arc"),
@@ -45,16 +47,17 @@ SETTINGS = {
     "DRAWN":       Setting(_NETWORK, range(3), "1: each member draws its network; 2: with i - 1 an input of i"),
     "TOKENS":      Setting(_NETWORK, SWITCH, "some arc has other than one token, so the array `tokens` is read"),
     # The weights
-    "XI":          Setting(_MEMBERS, _SAMPLER, "ξ is 0: constant; 1 to 8: integers to a word; 9: a table; 10: Varied"),
-    "TAU":         Setting(_MEMBERS, _SAMPLER, "the same for τ"),
+    "XI":          Setting(_MEMBERS, range(-1, 11), "as for TAU, or -1 if ξ and τ are both 0"),
+    "TAU":         Setting(_MEMBERS, _SAMPLER, "τ is 0: constant; 1 to 8: integers to a word; 9: a table; 10: Varied"),
     "TAU_SELF":    Setting(_MEMBERS, range(-1, 11), "the same for self-loops, or -1 if they are like the rest"),
     "OWN":         Setting(_MEMBERS, range(-1, 11), "the same for a system's own weights, or -1 if they are fixed"),
+    "OWN_DRAWS":   Setting(_MEMBERS, _COUNT, "if UNROLLED, how many of the first arcs draw such a weight"),
     "GAPS":        Setting(_MEMBERS, range(-1, 11), "the same for a clock's gaps or periods, or -1 if cells wait"),
     "STEPPED":     Setting(_MEMBERS, SWITCH, "drawn values may be other than a tick apart"),
     "WIDE_TABLES": Setting(_MEMBERS, SWITCH, "a table's values, or their gains, need 64 bits"),
     "FIXED":       Setting(_MEMBERS, SWITCH, "the array `fixed` adds to the weights"),
     "GIVEN":       Setting(_MEMBERS, SWITCH, "the array `given` holds the weights, and nothing is drawn"),
-    "CUT":         Setting(_MEMBERS, SWITCH, "the array `cut` marks arcs to leave out, and the results are times"),
+    "CUT":         Setting(_MEMBERS, SWITCH, "the array `cut` marks arcs to leave out"),
     # A step
     "RANKED":      Setting(_MEMBERS, SWITCH, "cell i goes on after ranks[i] arrivals"),
     "RANK":        Setting(_MEMBERS, range(9), "on lanes, the rank that all cells have if it is small, or 0"),
@@ -66,8 +69,11 @@ SETTINGS = {
     "HALVES":      Setting(["ensemble"], SWITCH, "a ring's orbit fits in 16 bits if the cycletime is in halves"),
     "RING":        Setting(["ensemble"], SWITCH, "the network is the ring with 3 neighbours"),
     "DEPTH":       Setting(["ensemble"], range(3), "0: the cycletime; 1: and cyclicity; 2: and transient and period"),
-    "DRIFT_STEPS": Setting(["lyapunov"], _SIZE, "cycles after which the drift is taken out of the lanes"),
-    "HISTORY_ROOM": Setting(["events", "regimes"], _SIZE, "room for what is kept of past cycles"),
+    "HISTORY_ROOM": Setting(["regimes"], _SIZE, "room for what is kept of past cycles"),
+    "ORDER":       Setting(["recurrence"], _COUNT, "if UNROLLED, the list of the cells in the order of a cycle"),
+    "LAGS":        Setting(["recurrence"], _COUNT, "if UNROLLED, the list of each arc's tokens; 2 to look them up"),
+    "TIMETABLE":   Setting(["recurrence"], SWITCH, "no cell goes before its time"),
+    **{f"SEE_{name.upper()}": Setting(["recurrence"], SWITCH, f"the observer {name} is wanted") for name in OBSERVERS},
     "REDRAW":      Setting(["automaton"], SWITCH, "delays are drawn again for every cycle"),
     "CLOCK":       Setting(["automaton"], range(5), "0 if cells wait, or else a Clock of cpu_reference/clocks.py"),
     "RULE_ROOM":   Setting(["automaton"], _COUNT, "room for a member's own random rule, or 0 if the rule is shared"),
@@ -103,14 +109,19 @@ RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
     "ensemble waits for all inputs of one network": lambda name, s: (
         name != "ensemble" or not (s("RANKED") or s("DRAWN"))
     ),
-    "only general, regimes and dense have ε, and never with ranks": lambda name, s: (
-        not s("HOLES") or (name in ("general", "regimes", "dense") and not s("RANKED"))
+    "only general, regimes, dense and recurrence have ε, and only the last with ranks": lambda name, s: (
+        not s("HOLES")
+        or name == "recurrence"
+        or (name in ("general", "regimes", "dense") and not s("RANKED"))
     ),
-    "only lyapunov and events cut arcs, and only drawn ones": lambda name, s: (
-        not s("CUT") or (name in ("lyapunov", "events") and not s("GIVEN"))
+    "only recurrence cuts arcs, and only drawn ones": lambda name, s: (
+        not s("CUT") or (name == "recurrence" and s("HOLES") and not s("GIVEN"))
     ),
-    "with tokens nothing unrolls, is ranked or takes plain steps": lambda name, s: (
+    "only recurrence draws ahead, on lanes": lambda name, s: (
+        not s("AHEAD") or (name == "recurrence" and s("SIMD"))
+    ),
+    "with tokens only recurrence unrolls, and nothing is ranked or takes plain steps": lambda name, s: (
         not s("TOKENS")
-        or not (s("UNROLLED") or s("RANKED") or s("DEPTH") or name in ("lyapunov", "automaton"))
+        or not ((s("UNROLLED") and name != "recurrence") or s("RANKED") or s("DEPTH") or name == "automaton")
     ),
 }

@@ -11,14 +11,15 @@ from cpu_reference.clocks import Clock
 
 from ..errors import RangeError, check_memory, whole
 from ..typing import System, Whole
-from . import measures
+from . import measures, windows
 from .automata import rules, schemes
 from .delays.reading import label
 from .experiment import Experiment, usual_max_steps
 from .experiment.bounds import room, within_range
 from .experiment.modes import Automaton, Clocked, Redrawn, Window
+from .experiment.watch import reach_of
 from .experiment.weights import Drawn
-from .options.declarations import Model, Waiting
+from .options.declarations import Model, UsualCount, Waiting
 from .options.signatures import chosen
 from .systems.entrance import Entered, enter
 from .systems.graph import EventGraph
@@ -26,8 +27,19 @@ from .systems.networks import Network
 from .ticks.exact import MOST_TICKS, as_fraction, as_resolution, check_range
 from .weighing import blamed, given_delays, weighed
 
-_LABELLED: Final = ("wait_for", "omega", "rule", "scheme", "resolution", "burn_in", "time")
+_LABELLED: Final = (
+    "wait_for",
+    "omega",
+    "rule",
+    "scheme",
+    "resolution",
+    "burn_in",
+    "time",
+    "timetable",
+    "every",
+)
 MOST_CYCLES = 2**32 - 1  # the counter's last word
+NO_CIRCUIT = "For tasks that are done once, use project (--project); or close a loop"
 
 
 def describe(network: Network | System, **options: Unpack[Model]) -> Experiment:
@@ -48,6 +60,7 @@ def experiment_of(system: Entered, model: Model) -> Experiment:
         clocked=clocked,
         tokens=not graph.is_matrix,
         timed=model["time"] is not None,
+        timetable=model["timetable"] is not None,
     )
     max_steps, seed = most_steps(model["max_steps"], graph.cells, has_rule), as_seed(model["seed"])
     delays = {} if clocked else given_delays(model, graph.weighted)
@@ -89,6 +102,8 @@ def _check_together(graph: EventGraph, model: Model, clocked: bool, ranked: bool
         )
     if not graph.is_matrix and (ranked or rule is not None):
         raise ValueError("wait_for, omega and rule are not defined where arcs carry tokens; leave them out")
+    if model["timetable"] is not None and (rule is not None or not redraw):
+        raise ValueError("a timetable is for lyapunov (--redraw) and orbit, and takes no automaton")
     if rule is not None and graph.parallel:
         raise ValueError("an automaton cannot read a cell twice; keep only one of parallel arcs")
 
@@ -158,29 +173,38 @@ def _cycles_until(e: Experiment, moment: int) -> int:
 def over_cycles(e: Experiment, model: Model) -> Experiment:
     """Add what is run for a set number of cycles: an automaton, or delays that are redrawn."""
     graph, rule, burn_in, moment = e.graph, model["rule"], model["burn_in"], None
-    if rule is not None or not graph.weighted:
+    if rule is not None or not (graph.weighted or e.timetable):
+        if rule is None and graph.sources is not None and not graph.cyclic:
+            raise ValueError(f"this network has no circuit, so it has no cycletime to estimate. {NO_CIRCUIT}")
         need_inputs(graph, "an automaton or redrawn delays")
-    elif not graph.cyclic:
+    elif not (graph.cyclic or e.timetable):
         raise ValueError(
-            "this system has no circuit, so it stops, and has no cycletime to estimate; close a loop"
+            f"this system has no circuit, so it stops, and has no cycletime to estimate. {NO_CIRCUIT}"
         )
     if graph.token_scale > 1:
         raise ValueError("redrawn delays need whole numbers of tokens, and these transit times have decimals")
-    check_memory("one member's times", 400 * graph.lags * graph.cells, "use fewer tokens")
-    usual = 1000 if rule is None else 100
-    if model["time"] is not None:
-        moment = math.floor((as_fraction("time", model["time"]) - e.origin) * e.scale)
-        check_range(abs(moment), MOST_TICKS, e.scale)
-        usual = max(_cycles_until(e, moment), usual if len(e.measures) > 1 else 1)
-    steps = whole("steps", usual if model["steps"] is None else model["steps"], 1, MOST_CYCLES)
-    if burn_in is None:
-        # A ring forgets its start in some N^1.5 cycles, and other networks with that span no later.
-        burn_in = (
-            0 if rule is not None else max(100, steps // 10, 2 * graph.lags, math.ceil(2 * graph.span**1.5))
-        )
-    window = Window(whole("burn_in", burn_in, 0, MOST_CYCLES - steps), steps)
-    if model["redraw"]:
-        e = replace(e, timing=Redrawn(window))
+    asked = None if isinstance(model["steps"], UsualCount) else model["steps"]
+    steps = None if asked is None else whole("steps", asked, 1, MOST_CYCLES)
+    burn_in = None if burn_in is None else whole("burn_in", burn_in, 0, MOST_CYCLES - (steps or 1))
+    if rule is not None:
+        usual = windows.USUAL_STEPS if model["steps"] is not None else 100
+        if model["time"] is not None:
+            moment = math.floor((as_fraction("time", model["time"]) - e.origin) * e.scale)
+            check_range(abs(moment), MOST_TICKS, e.scale)
+            usual = (
+                usual
+                if model["steps"]
+                else max(_cycles_until(e, moment), usual if len(e.measures) > 1 else 1)
+            )
+        window = Window(burn_in or 0, steps or usual)
+        e = replace(e, timing=Redrawn(window)) if model["redraw"] else e
+    else:
+        e = replace(e, timing=windows.redrawn(e, steps, burn_in))
+        if e.window.cycles > MOST_CYCLES:
+            raise ValueError(
+                f"with a burn-in of {e.window.burn_in:,}, a run would be over {MOST_CYCLES:,} cycles; lower steps"
+            )
+        check_memory("one member's times", 400 * reach_of(e) * graph.cells, "use fewer tokens")
     if rule is None:
         return e
     if window.cycles >= 2**30:

@@ -8,7 +8,7 @@ from cpu_reference.graph import Digraph
 
 from ..typing import Number
 from .experiment.bounds import room
-from .systems.arcs import Arcs
+from .systems.arcs import Arcs, by_means
 from .systems.entrance import sorted_graph
 from .systems.graph import EventGraph
 from .ticks.exact import Ticks, as_resolution, check_range
@@ -25,7 +25,7 @@ class ExactSystem:
     @classmethod
     def of(cls, given: Arcs, resolution: Number | None = None) -> "ExactSystem":
         """Its weights are within the range in which Howard's method is exact."""
-        graph, arcs = sorted_graph(given)
+        graph, arcs = sorted_graph(by_means(given))
         with arcs.blamed():
             weights = fixed_weights(graph, arcs, as_resolution(resolution), room(graph))
             check_range(weights.largest, room(graph), weights.scale)

@@ -15,7 +15,8 @@ REAL_TIME = ("density", "entropy", "word_entropy", "interim_share")
 SYNCHRONOUS = ("sync_density", "sync_entropy", "sync_word_entropy")
 AUTOMATON = ATTRACTOR + REAL_TIME + SYNCHRONOUS
 AT_TIME = "density_at"
-ALL = (*TIMING, "drift", *AUTOMATON, AT_TIME)
+OF_TIMES = ("finish", "lateness")
+ALL = (*OF_TIMES, *TIMING, "drift", *AUTOMATON, AT_TIME)
 PER_CELL = ("cycletimes",)
 SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
 _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)
@@ -30,6 +31,7 @@ def choose(
     clocked: bool,
     tokens: bool = False,
     timed: bool = False,
+    timetable: bool = False,
 ) -> tuple[str, ...]:
     """The measures asked for in their standard order, or by default those that suit the model."""
     barred: dict[str, str] = {}
@@ -42,7 +44,13 @@ def choose(
     if redraw:
         barred |= dict.fromkeys(TIMING[1:4], "needs fixed delays, and these are redrawn every cycle")
     else:
-        barred["drift"] = "needs redrawn delays; pass redraw=True"
+        barred |= dict.fromkeys(
+            ("drift", *OF_TIMES), "needs redrawn delays; pass redraw=True, or use lyapunov"
+        )
+    if timetable:
+        barred["cycletimes"] = "is not defined with a timetable; punctuality tells of each cell"
+    else:
+        barred["lateness"] = "needs a timetable; pass timetable= and every= to lyapunov"
     if tokens:
         barred |= dict.fromkeys(
             TIMING[1:4], "is not defined where arcs carry tokens; ask for cycletime or cycletimes"
@@ -55,7 +63,7 @@ def choose(
         barred[AT_TIME] = "needs an automaton and a real time; pass rule= and time="
     if measures is None and not timed:
         usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked and not redraw else TIMING[:4]
-        measures = [name for name in usual if name not in barred]
+        measures = [name for name in (*usual, "lateness") if name not in barred]
     measures = AT_TIME if measures is None else measures
     if isinstance(measures, str):
         measures = measures.replace(",", " ").split()
@@ -66,7 +74,12 @@ def choose(
         raise ValueError(f"measures is empty; choose from {', '.join(ALL)}")
     for name in sorted(names & barred.keys()):
         raise ValueError(f"the measure {name!r} {barred[name]}")
-    if names & {"cycletime", "cycletimes", "drift"}:
+    if names & {
+        "cycletime",
+        "cycletimes",
+        "drift",
+        "lateness",
+    }:  # the cycletime tells if a timetable can be kept
         names |= {"cycletime", "drift"} if redraw else {"cycletime"}
     return tuple(name for name in ALL if name in names or (timed and name == AT_TIME))
 

@@ -59,7 +59,9 @@ def single(
         e = experiment_of(entered, model)
     else:
         for name in sorted(
-            options.keys() - Waiting.__annotations__ - {"weight", "seed" if rule is not None else ""}
+            options.keys()
+            - Waiting.__annotations__
+            - {"weight", "backend", "seed" if rule is not None else ""}
         ):
             raise ValueError(f"{name} needs delays to draw: a Network, or one matrix with factor, xi or tau")
         e = (
@@ -79,13 +81,13 @@ def single(
 
 def _is_drawn(system: Entered, options: Single) -> bool:
     """Whether it is more than a matrix of numbers."""
-    if system.arcs is None or options.keys() & {*DELAYS, "redraw", "tokens"}:
+    if system.arcs is None or options.keys() & {*DELAYS, "redraw", "tokens", "timetable", "every"}:
         return True
     return not system.graph.is_matrix or holds_delays(system.arcs.weights)
 
 
 def check_steps(e: Experiment, steps: int) -> None:
-    check_memory(f"{steps:,} steps", 26 * steps * e.graph.cells, "lower steps")
+    check_memory(f"{steps:,} steps", 10 * steps * e.graph.cells, "lower steps")
     chain = 1 if e.graph.is_matrix else e.graph.cells  # of arcs in one cycle
     check_range(steps * e.heaviest * chain + e.latest_start, MOST_TICKS, e.scale)
 

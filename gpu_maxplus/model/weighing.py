@@ -13,20 +13,25 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from .delays import reading
+from cpu_reference import paths
+from cpu_reference.graph import finite
+from cpu_reference.recurrence import Timetable
+
+from .delays import reading, separately
 from .delays.from_scipy import Index
 from .delays.laws import Continuous
-from .delays.reading import DelayArray
+from .delays.reading import DelayArray, holds_delays
 from .delays.samplers import InTicks, in_ticks
 from .experiment import Experiment, usual_max_steps
 from .experiment.modes import Fixed
 from .experiment.weights import Drawn
 from .options.declarations import Model, Usual
-from .systems.arcs import WEIGHTS, Arcs, check_fixed
+from .systems.arcs import WEIGHTS, Arcs
 from .systems.entrance import Entered
 from .systems.graph import EventGraph
-from .ticks.exact import Ticks, as_resolution
-from .ticks.rounding import blaming
+from .ticks import numbers
+from .ticks.exact import Ticks, as_fraction, as_resolution
+from .ticks.rounding import blaming, to_ticks
 from .ticks.start import as_start
 from .ticks.steps import FEWEST_STEPS, Precision, shared_step
 
@@ -54,22 +59,61 @@ def weighed(
     graph = system.graph
     given, step = given_delays(model, graph.weighted), as_resolution(model["resolution"])
     parts, precision = _parts_in_ticks(system, given, step, room, approximate)
-    start = as_start(model["x0"], graph.cells, precision, eps)
-    scale = math.lcm(start.ticks.scale, graph.token_scale, *(part.scale for part in parts.values()))
-    resolutions = {name: part.resolution for name, part in parts.items()} | {"x0": start.ticks.resolution}
+    scheduled, every = model["timetable"] is not None, _every(model, precision)
+    name = "timetable" if scheduled else "x0"
+    start = as_start(
+        model["timetable"] if scheduled else model["x0"], graph.cells, precision, eps or scheduled, name
+    )
+    scale = math.lcm(
+        start.ticks.scale, every.scale, graph.token_scale, *(part.scale for part in parts.values())
+    )
+    resolutions = {name: part.resolution for name, part in parts.items()}
+    resolutions |= {name: start.ticks.resolution, "every": every.resolution}
+    x0 = start.ticks.at(scale)
     return Experiment(
         graph,
         _drawn(graph, {name: part.at(scale) for name, part in parts.items()}),
         Fixed(usual_max_steps(graph.cells, False)),
-        start.ticks.at(scale),
+        _on_time(graph, x0) if scheduled else x0,
+        timetable=Timetable(x0, int(every.at(scale))) if scheduled else None,
         scale=scale,
         origin=start.origin,
     ).rounded(resolutions)
 
 
+def _every(model: Model, precision: Precision) -> Ticks:
+    """The period of a timetable, or 0 if there is none."""
+    if (model["timetable"] is None) != (model["every"] is None):
+        raise ValueError(
+            "timetable and every go together: each cell's time in the first cycle, and the time after which all repeats"
+        )
+    if model["every"] is None:
+        return Ticks(np.zeros((), np.int64))
+    if model["x0"] is not None:
+        raise ValueError("with a timetable, all before the start was on time; leave out x0")
+    if (every := as_fraction("every", model["every"])) <= 0:
+        raise ValueError(f"every must be positive, not {model['every']!r}")
+    period = numbers.read(
+        "every", model["every"] if isinstance(model["every"], float) else every
+    ).with_fractions()
+    return to_ticks("every", period, precision.for_size(float(every)), precision.room)
+
+
+def _on_time(graph: EventGraph, due: np.ndarray) -> np.ndarray:
+    """The start under a timetable. A cell with no time of its own has none before the start either.
+
+    If no cell with a time ever reaches it, it would then never go. So such a cell starts with the earliest.
+    """
+    if not (timed := finite(due)).any():
+        raise ValueError("the timetable gives no cell a time; -inf is for those that have none")
+    if timed.all():
+        return due
+    reached = timed | (paths.search_tree(graph.digraph(), np.flatnonzero(timed)) >= 0)
+    return np.where(reached, due, due[timed].min())
+
+
 def fixed_weights(graph: EventGraph, arcs: Arcs, resolution: Fraction | None, room: int) -> Ticks:
     """Of a system with no delays added, as `weighed` gives them."""
-    check_fixed(arcs)
     part = _parts_in_ticks(Entered(graph, arcs), {}, resolution, room, False).parts[WEIGHTS]
     return Ticks(part.fixed, part.scale, part.resolution)
 
@@ -85,7 +129,14 @@ def _parts_in_ticks(
     delays = {
         name: reading.read(name, delay, partial(_used, name, system.graph)) for name, delay in given.items()
     }
-    if system.arcs is not None:
+    apart = {}
+    if (
+        system.arcs is not None
+        and "factor" not in given
+        and (times := _stations_times(system.graph, system.arcs))
+    ):
+        apart[WEIGHTS] = separately.together(times, system.graph.arcs, resolution)
+    elif system.arcs is not None:
         delays[WEIGHTS] = reading.read(WEIGHTS, system.arcs.weights, signed=True)
     if not resolution and not any(delay.widths.any() for delay in delays.values()):
         delays = {name: _with_fractions(name, delays) for name in delays}
@@ -98,7 +149,14 @@ def _parts_in_ticks(
         room, resolution, shared, bool(shared and _least_noise(delays) >= FEWEST_STEPS * shared)
     )
     parts = {name: in_ticks(words[name], delay, precision, approximate) for name, delay in delays.items()}
-    return _Parts(parts, precision)
+    return _Parts(parts | apart, precision)
+
+
+def _stations_times(graph: EventGraph, arcs: Arcs) -> list[object]:
+    """Those of a line's machines or a project's tasks, if some are not plain numbers."""
+    count = len(graph.stations.names) if graph.stations else 0
+    times, others = arcs.weights[:count], arcs.weights[count:]
+    return times.tolist() if count and holds_delays(times) and (others == 0).all() else []
 
 
 def _used(name: str, graph: EventGraph, shape: tuple[int, ...]) -> Index:

@@ -11,7 +11,7 @@ from ..model.study import Study
 from .description import as_json, samplers
 
 _NUMBERS = ("seed", "resolution", "max_steps", "redraw", "burn_in", "steps")  # that a message can quote
-_LABELS = ("names", "places", "closed")  # what the user calls cells and arcs
+_LABELS = ("names", "places", "closed", "stations")  # what the user calls cells and arcs
 _NO_EFFECT = ("labels", "pace", "margin", *_LABELS)  # on the members, or else found by the run itself
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from cpu_reference.clocks import Clock
 from cpu_reference.draws import Integers, Sampler, Table, Varied
 from cpu_reference.graph import one_token
+from cpu_reference.recurrence import Timetable
 
 from ..errors import StoreError
 from ..model.automata.rules import Rule
@@ -22,6 +23,7 @@ from ..model.experiment.modes import Automaton, Clocked, Fixed, Redrawn, Timing,
 from ..model.experiment.weights import Drawn
 from ..model.study import Study
 from ..model.systems.graph import EventGraph
+from ..model.systems.stations import Stations
 from . import names
 from .soundness import is_sound
 
@@ -72,11 +74,14 @@ def as_json(e: Experiment, arrays: Arrays) -> Json:
     }
     if isinstance(timing, Redrawn):
         found |= {"undivided": timing.undivided, "pace": pool(timing.pace), "margin": timing.margin}
+        found |= {"reading": [timing.reach, timing.lap, timing.slope]} if timing.reach else {}
     optional = {
         "moment": automaton and automaton.moment,
         "origin": list(e.origin.as_integer_ratio()) if e.origin else None,
         "names": graph.names and list(map(names.packed, graph.names)),
         "places": pool(graph.arc_numbers) if graph.weighted else None,
+        "timetable": e.timetable and [pool(e.timetable.due), e.timetable.every],
+        "stations": graph.stations and [graph.stations.kind, list(map(names.packed, graph.stations.names))],
         "closed": pool(graph.closed),
         "tokens": None if graph.is_matrix else [pool(graph.tokens), graph.token_scale],
     }
@@ -137,6 +142,7 @@ def _experiment(point: Json, arrays: Arrays) -> Experiment:
         return given and (Table if "values" in given else Integers)(**record(given))
 
     tokens, token_scale = point.get("tokens", (one_token(), 1))
+    (kind, called), (due, every) = point.get("stations", (None, ())), point.get("timetable", (None, 0))
     graph = EventGraph(
         **record(point["network"]),
         label=point["labels"]["network"],
@@ -146,6 +152,7 @@ def _experiment(point: Json, arrays: Arrays) -> Experiment:
         names=tuple(map(names.unpacked, point["names"])) if "names" in point else None,
         numbers=fetch(point.get("places")),
         closed=fetch(point["closed"]).reshape(-1, 2) if "closed" in point else None,
+        stations=Stations(kind, tuple(map(names.unpacked, called))) if kind else None,
     )
     xi, tau, tau_self, own = (sampler(point.get(name)) for name in ("xi", "tau", "tau_self", "factor"))
     drawn = Drawn(xi, tau, tau_self, own, fetch(point["fixed"]))
@@ -155,7 +162,11 @@ def _experiment(point: Json, arrays: Arrays) -> Experiment:
         drawn, timing = Drawn(), Clocked(Clock(point["clock"]), sampler(point.get("gaps", point["xi"])))
     elif point["redraw"]:
         timing = Redrawn(
-            window, fetch(point.get("pace")), point.get("margin", 0.0), point.get("undivided", True)
+            window,
+            fetch(point.get("pace")),
+            point.get("margin", 0.0),
+            point.get("undivided", True),
+            *point.get("reading", ()),
         )
     if point["rule"]:
         rule, state = Rule(**record(point["rule"])), fetch(point["state"])
@@ -170,6 +181,7 @@ def _experiment(point: Json, arrays: Arrays) -> Experiment:
         measures=tuple(point["measures"]),
         automaton=automaton,
         ranks=fetch(point["ranks"]),
+        timetable=Timetable(fetch(due), every) if due else None,
         origin=Fraction(*point.get("origin", (0, 1))),
         **{name: point[name] for name in ("seed", "scale", "resolution", "labels")},
     )

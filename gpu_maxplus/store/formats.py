@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Sampler, Table, Varied
+from cpu_reference.draws import Integers, Varied
 
 from ..model.automata.rules import binary_places
 from ..model.experiment import Experiment
@@ -14,6 +14,7 @@ from ..model.experiment.weights import Drawn
 from ..model.study import Study
 from ..model.systems.arcs import WEIGHTS
 from ..model.ticks.exact import MOST_TICKS
+from ..model.windows import USUAL_STEPS, before_bursts, usual_steps
 from .description import samplers
 
 _PARTS = ("xi", "tau", "tau_self", "factor", "gaps")
@@ -41,7 +42,13 @@ def as_begun(stored: Study, asked: Study, format: int) -> tuple[Study, list[str]
     """The study to compare with a store of format 1 or 2, and the ways in which that store's results are at fault."""
     found, faults = [], set()
     for old, new in zip(stored.experiments, asked.experiments):
-        begun = _first_form(new) if format == 1 else new
+        begun = new
+        if isinstance(timing := new.timing, Redrawn):
+            usual = timing.window.steps == usual_steps(timing.lap) and old.window.steps == USUAL_STEPS
+            begun = before_bursts(new, USUAL_STEPS if usual else timing.window.steps)
+            if timing.lap > 1:
+                faults.add("its cycletimes may be off, since times advance in bursts and its steps cut one")
+        begun = _first_form(begun) if format == 1 else begun
         if format == 1 and new.divided and new.wants("cycletime"):
             faults.add("its cycletimes follow the latest cell, and are too high where cells drift apart")
         if (
@@ -142,17 +149,8 @@ def _shapes(e: Experiment, parts: tuple[str, ...], centred: bool = False) -> lis
     for name in parts:
         sampler = samplers(e).get(name) or Integers(0)
         top = sampler.bounds[1] if isinstance(sampler, Varied) else sampler.high
-        found += [_deviation(sampler), top - sampler.mean * (centred and name != "gaps")]
+        found += [sampler.deviation, top - sampler.mean * (centred and name != "gaps")]
     return [np.asarray(numbers) / e.scale for numbers in found]
-
-
-def _deviation(sampler: Sampler) -> float | np.ndarray:
-    if isinstance(sampler, Varied):
-        own = np.array(list(map(_deviation, sampler.tables)))[sampler.which]
-        return own * abs(sampler.steps) * (sampler.gains / 2**sampler.shift)
-    if isinstance(sampler, Table):
-        return float(np.average((sampler.values - sampler.mean) ** 2, weights=sampler.weights)) ** 0.5
-    return sampler.step * ((sampler.count**2 - 1) / 12) ** 0.5
 
 
 def _close(one: list[np.ndarray], other: list[np.ndarray], slack: float, share: float = 1e-12) -> bool:

@@ -4,13 +4,16 @@ import numpy as np
 
 from cpu_reference import paths
 from cpu_reference.draws import Sampler, Table, Varied
+from cpu_reference.graph import finite
+from cpu_reference.recurrence import Timetable
 
 from ..model import measures
 from ..model.experiment import Experiment
 from ..model.experiment.bounds import within_range
 from ..model.experiment.modes import Automaton, Clocked, Redrawn
 from ..model.systems.graph import EventGraph
-from ..model.ticks.exact import MOST_TICKS
+from ..model.systems.stations import Layout, fits
+from ..model.ticks.exact import MOST_TICKS, largest
 
 
 def is_sound(e: Experiment) -> bool:
@@ -24,15 +27,19 @@ def is_sound(e: Experiment) -> bool:
         clocked=isinstance(e.timing, Clocked),
         tokens=not graph.is_matrix,
         timed=type(moment) is int and abs(moment) <= MOST_TICKS,
+        timetable=e.timetable is not None,
     )
     return bool(
-        _graph_is_sound(graph, needs_inputs=bool(automaton) or (e.redraw and not graph.weighted))
+        _graph_is_sound(
+            graph, needs_inputs=bool(automaton) or (e.redraw and not (graph.weighted or e.timetable))
+        )
         and len(e.x0) == graph.cells
         and _spans(e.ranks, graph.cells, 1, graph.degrees)
         and _spans(drawn.fixed, graph.arcs, -MOST_TICKS, MOST_TICKS)
         and all(_drawable(sampler, graph.cells) for sampler in (drawn.xi, drawn.tau_self))
         and all(_drawable(sampler, graph.arcs) for sampler in (drawn.tau, drawn.own))
-        and (not isinstance(e.timing, Redrawn) or _spans(e.timing.pace, graph.cells, 0, graph.cells))
+        and (not isinstance(e.timing, Redrawn) or _reading_is_sound(e.timing, graph))
+        and (e.timetable is None or (e.redraw and _timetable_is_sound(e.timetable, graph)))
         and (not isinstance(e.timing, Clocked) or _drawable(e.timing.gaps, graph.cells))
         and (automaton is None or _automaton_is_sound(automaton, graph))
         and e.scale % graph.token_scale == 0
@@ -58,7 +65,24 @@ def _graph_is_sound(graph: EventGraph, needs_inputs: bool) -> bool:
         and (graph.names is None or len(graph.names) == graph.cells)
         and _spans(graph.tokens, graph.arcs, 0, 2**31 - 1)
         and (graph.tokens.all() or not paths.on_circuits(graph.digraph().only(graph.tokens == 0)).any())
+        and (
+            not graph.stations
+            or fits(graph.stations, graph.cells, Layout(graph.fixed_sources, graph.targets, graph.tokens))
+        )
     )
+
+
+def _reading_is_sound(timing: Redrawn, graph: EventGraph) -> bool:
+    return (
+        _spans(timing.pace, graph.cells, 0, graph.cells)
+        and 0 <= timing.reach <= graph.lags
+        and abs(timing.slope) * graph.lags <= MOST_TICKS
+    )
+
+
+def _timetable_is_sound(timetable: Timetable, graph: EventGraph) -> bool:
+    due, every = timetable
+    return len(due) == graph.cells and largest(due) <= MOST_TICKS and bool(finite(due).any()) and every > 0
 
 
 def _drawable(s: Sampler | None, count: int) -> bool:

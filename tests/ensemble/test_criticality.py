@@ -74,7 +74,6 @@ def test_refusals():
         return gm.simulate(gm.ring(4), members=20, backend="numpy", **options)
 
     for runs, message in [
-        (run(redraw=True, steps=300), "redrawn delays"),
         (run(wait_for=2), "wait_for"),
         (xr.concat([run(), run(seed=1)], "member"), "joined or changed"),
         (run().isel(member=[]), "no member"),

@@ -175,7 +175,7 @@ def test_a_unit_of_fuel_is_few_instructions(device, monkeypatch):
     longest = {
         launch.kernel: launch.longest for launch in sorted(launches, key=lambda launch: launch.longest)
     }
-    for kernel in ("ensemble", "general", "lyapunov", "automaton", "graph"):
+    for kernel in ("ensemble", "general", "recurrence", "automaton", "graph"):
         assert 2**15 < longest[kernel] <= 2**13 * 128, longest
 
 
@@ -186,7 +186,7 @@ def test_the_longest_launches(monkeypatch):
         gm.lyapunov(gm.complete(2), 0, "exponential(1)", 1, 10**6, backend="cuda")
         product = gm.matmul(deep, deep[:2].T, backend="cuda")
     assert (product == (deep[:, None] + deep[:2]).max(axis=2)).all()
-    for kernel in ("lyapunov", "strips"):
+    for kernel in ("recurrence", "strips"):
         own = [launch.longest for launch in launches if launch.kernel == kernel]
         assert max(own) <= 2**25 < sum(own)
 

@@ -16,6 +16,7 @@ from gpu_maxplus import backends
 from gpu_maxplus.backends import parity, programs
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.backends.cuda import CudaDevice
+from gpu_maxplus.backends.prepared import Launch
 from gpu_maxplus.model.describe import describe
 
 from .. import cases
@@ -132,7 +133,9 @@ def test_uploads_are_done_before_another_stream_reads_them():
     # No stale block of the pool holds these delays.
     gpu, experiment = backends.choose("cuda"), describe(gm.ring(10), xi="7..36", measures="cycletime")
     with gpu.device.in_use():
-        gpu._arrays(experiment, programs.ensemble(experiment))
+        gpu._prepared.model_arguments(
+            experiment, programs.ensemble(experiment), Launch(None, 0, None, 1, 1, {})
+        )
     found = compute(gpu, experiment, 0, 9)  # streams take turns
     assert parity.first_difference(found, compute(backends.choose("numpy"), experiment, 0, 9)) is None
 

@@ -33,7 +33,7 @@ FAULTS = {
         RACES + "no_race[redrawn, ranked]",
     ),
     "a block reuses rows that it is still reading": (
-        "kernels/core/member.cuh",
+        "kernels/recurrence/recurrence.cu",
         ("if (back) team.block_meets();", ""),
         RACES + "no_race[redrawn, long ring]",
     ),
@@ -43,13 +43,18 @@ FAULTS = {
         RACES + "no_race[tokens]",
     ),
     "no meeting after the marks": (
-        "kernels/timing/events.cu",
+        "kernels/recurrence/observers.cuh",
         (
-            "team.each(state, 8, [&](int i) {",
-            "team.deal(state, 8, [&](int from, int to) "
+            "team.each(run.m.net.cells, 2 * LANES, [&, lag = int(marked(run, mark) - run.k)](int i) {",
+            "team.deal(run.m.net.cells, 2, [&, lag = int(marked(run, mark) - run.k)](int from, int to) "
             "{ for (int i = from + team.rank(); i < to; i += team.threads())",
         ),
-        RACES + "no_race[tokens, redrawn]",
+        RACES + "no_race[many events]",
+    ),
+    "no meeting between levels": (
+        "kernels/recurrence/recurrence.cu",
+        ("            }) && m.team.meet();\n    }\n#endif", "            });\n    }\n#endif"),
+        RACES + "no_race[many events]",
     ),
     "a sweep writes while others read": (
         "kernels/core/team.cuh",
@@ -57,7 +62,7 @@ FAULTS = {
         RACES + "no_race[tokens]",
     ),
     "no wait for uploads": (
-        "backends/launcher.py",
+        "backends/prepared.py",
         ("self.device.wait()  # for the uploads", "# for the uploads"),
         MACHINES + "uploads_are_done_before_another_stream_reads_them",
     ),

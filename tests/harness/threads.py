@@ -148,7 +148,7 @@ OTHERS = {
 
 
 class Job(NamedTuple):
-    """A way of sharing, and a model of `cases` or a key of OTHERS. A model may have its critical arcs counted."""
+    """A way of sharing, and a model of `cases` or a key of OTHERS. `counting` is as for `cases.program`."""
 
     way: str
     name: str
@@ -164,7 +164,9 @@ class Job(NamedTuple):
 
 def all_jobs():
     """Every model, in every way that its first kernel can be shared, and every other program."""
-    models = [(name, False) for name in cases.MODELS] + [(name, True) for name in cases.COUNTED]
+    models = [(name, False) for name in cases.MODELS] + [
+        (name, True) for name in cases.COUNTED + cases.WATCHED
+    ]
     jobs = (Job(way, *model) for model in models for way in GRIDS)
     return [job for job in jobs if job.program["TEAM"] or job.way == "alone"] + [
         Job("alone", name) for name in OTHERS
@@ -179,7 +181,12 @@ def check(sanitizer, job):
         assert job.name in {program.name for program in device.launched}
         return
     e, members = cases.experiment(job.name), 3 if GRIDS[job.way] else 70
-    if job.counting:
+    if job.counting and job.name in cases.WATCHED:
+        assert (
+            parity.first_difference(*(cases.watched(job.name, members, side) for side in (ours, reference)))
+            is None
+        )
+    elif job.counting:
         assert np.array_equal(*(side.critical(e, range(members)) for side in (ours, reference)))
     else:
         assert parity.first_difference(*(compute(side, e, 0, members) for side in (ours, reference))) is None

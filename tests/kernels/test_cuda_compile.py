@@ -22,7 +22,11 @@ PROGRAMS = {
         f"{name}, in teams": cases.program(name, True)
         for name in ("uneven, 64-bit", "ranked", "redrawn, long ring", "clocks")
     },
-    **{f"{name}, counting": cases.program(name, counting=True) for name in cases.COUNTED[:4]},
+    **{
+        f"{name}, counting": cases.program(name, counting=True)
+        for name in cases.COUNTED[:4] + cases.WATCHED[::3]
+    },
+    "timetable, in teams": cases.program("timetable", True, True),
     **{f"product {dtype}": programs.matmul(np.dtype(dtype), min_plus) for dtype, min_plus in cases.PRODUCTS},
     "ticks": programs.ticks(),
     "interleave": programs.interleave(),
@@ -65,6 +69,7 @@ def test_the_variants_cover_every_switch():
     for program in PROGRAMS.values():
         for key, numbers in program.settings:
             seen[key].add(numbers[0])
+    seen["AHEAD"].add(1)  # only on the host, in tests/backends/test_observers.py
     for key, setting in SETTINGS.items():
         assert seen[key] == set(setting.values) if len(setting.values) <= 4 else seen[key], key
     assert (

@@ -35,7 +35,7 @@ def test_combinations_that_do_not_exist():
         ({"TEAM": 1}, "a team has one lane"),
         ({"RANKED": 1}, "only lanes that wait for all"),
         ({"DEPTH": 3}, "DEPTH"),
-        ({"TOKENS": 1}, "with tokens nothing unrolls"),
+        ({"TOKENS": 1}, "with tokens only recurrence unrolls"),
         ({"CLOCK": 1}, "CLOCK"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -43,7 +43,11 @@ def variant(job):
     """Jobs with the same variant run the same passes."""
     if job.name in threads.OTHERS:
         return job.name, job.way
-    return job.program.name, job.way, *(bool(job.program[name]) for name in ("UNROLLED", "CRITICAL"))
+    return (
+        job.program.name,
+        job.way,
+        *(bool(job.program[name]) for name in ("UNROLLED", "CRITICAL", "SEE_PATH", "TIMETABLE")),
+    )
 
 
 def test_every_kernel_is_sanitised_in_every_way_that_it_can_be_shared():

@@ -17,7 +17,7 @@ from gpu_maxplus.model.systems.networks import graph_of
 from .. import cases
 from ..conftest import slow_but
 
-PAUSING = [name for name in cases.MODELS if not cases.program(name)["UNROLLED"]]
+PAUSING = [name for name in cases.MODELS if cases.program(name)["IN_STEP"] or not cases.program(name)["UNROLLED"]]
 SHARED = [name for name in PAUSING if cases.program(name, True)["TEAM"]]
 QUICK = ("uneven, 64-bit", "drawn networks", "redrawn, long ring", "elementary rule")
 
@@ -34,7 +34,7 @@ def same_as_numpy(name, members, backend):
     xr.testing.assert_equal(cases.run(name, members, backend), cases.run(name, members, "numpy"))
 
 
-@pytest.mark.parametrize("name", slow_but([*QUICK, "tokens", "reducible", "redrawn"], [*PAUSING, "redrawn"]))
+@pytest.mark.parametrize("name", slow_but([*QUICK, "tokens", "reducible", "redrawn"], PAUSING))
 def test_lone_threads_resume(kernels, device, monkeypatch, name):
     monkeypatch.setattr(device, "prefers_teams", lambda *_: False)
     same_as_numpy(name, 19, kernels)

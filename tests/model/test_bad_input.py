@@ -82,7 +82,11 @@ def test_simulate(options, message, tmp_path):
         (lambda: gm.evaluate([[[1, 2], [3]]]), ValueError, "rectangular"),
         (lambda: gm.analyse([[np.inf]]), ValueError, r"\+inf"),
         (lambda: gm.analyse([["a"]]), ValueError, "finite number"),
-        (lambda: gm.analyse([["1..3"]]), ValueError, "draw members with simulate"),
+        (
+            lambda: gm.star(gm.Arcs(1, *np.zeros((2, 1), int), np.array(["1..3"], object))),
+            ValueError,
+            "draw members with simulate",
+        ),
         (lambda: gm.analyse("file.csv"), TypeError, "read_system"),
         (lambda: gm.analyse([[2**62]]), OverflowError, "overflow"),
         (lambda: gm.orbit([[10**15]], 10**4), OverflowError, "overflow"),

@@ -5,9 +5,6 @@
 
 enum SamplerKind { ABSENT = -1, CONSTANT = 0, TABLE = 9, VARIED = 10 };
 
-// The weight of an arc that is cut. Times stay within an eighth of it, so those that rest on one stay apart.
-constexpr Value SEVERED = Most::START / 4;
-
 template <class W>
 INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
     const u32 shift = table.shift, low = (1u << shift) - 1;
@@ -34,7 +31,7 @@ INLINE E scaled(E drawn, const Item& item, u32 shift) {
 // put(i, value - sampler.low) for the draws from .. to - 1, which a block shares out. Where loops unroll, they
 // are all COUNT.
 template <int KIND, int COUNT, class F>
-INLINE void sample(const Model& model, const Sampler& sampler, const Source& source, Stream stream, u32 cycle,
+INLINE void sample(const Model& model, const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
                    int from, int to, F put) {
     if (UNROLLED) from = 0, to = COUNT;
     if constexpr (KIND == CONSTANT && UNROLLED) {
@@ -164,22 +161,27 @@ struct Weights {
     }
 #endif
 
-    // A block draws the delays of the cells from .. to - 1, and gets their weight(cell, arc, source). They are
-    // kept `back` cells before their own places, which needs a DEGREE.
-    INLINE auto draw(const Model& model, const Flight& flight, u32 cycle, int from, int to, int back = 0) {
+    // How many of the first arcs have own weights that are drawn. Those of the rest are 0.
+    static INLINE int own_draws(const Model& model) { return UNROLLED ? OWN_DRAWS : model.numbers.own_draws; }
+
+    // A block draws the delays of the cells from .. to - 1. They are kept `back` cells before their own places, which
+    // needs a DEGREE.
+    INLINE void draw(const Model& model, const Flight& flight, Cycles cycle, int from, int to, int back = 0) {
         const Numbers& n = model.numbers;
         if constexpr (!GIVEN) {
             const Source& source = flight.source;
             const Value low = n.xi.low + n.tau.low, self_low = n.tau_self.low - n.tau.low;
-            sample<XI, CELL_ROOM>(model, n.xi, source, XI_STREAM, cycle, from, to,
-                                  [=](int i, Lane value) { xi[i - back] = value + low; });
+            if constexpr (XI != ABSENT)
+                sample<XI, CELL_ROOM>(model, n.xi, source, XI_STREAM, cycle, from, to,
+                                      [=](int i, Lane value) { xi[i - back] = value + low; });
             const int first = model.net.start(from), end = model.net.start(to);
             if constexpr (TAU != CONSTANT)
                 sample<TAU, ARC_ROOM>(model, n.tau, source, TAU_STREAM, cycle, first, end,
                                       [=](int a, Lane value) { arcs[a - back * DEGREE] = value; });
             if constexpr (OWN != ABSENT)
-                sample<OWN, ARC_ROOM>(model, n.own, source, OWN_STREAM, cycle, first, end,
-                                         [=](int a, Lane value) { own[a - back * DEGREE] = value; });
+                if (UNROLLED || first < own_draws(model))
+                    sample<OWN, OWN_DRAWS>(model, n.own, source, OWN_STREAM, cycle, first, smaller(end, own_draws(model)),
+                                           [=](int a, Lane value) { own[a - back * DEGREE] = value; });
             if constexpr (TAU_SELF != ABSENT)
                 sample<TAU_SELF, CELL_ROOM>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, from, to,
                                             [=](int i, Lane value) { tau_self[i - back] = value + self_low; });
@@ -191,17 +193,23 @@ struct Weights {
                 for (i64 a = first; a < end; ++a) ((Value*)&arcs[a])[lane] = narrowed(row[a]);
             }
         }
-        return [this, &model, &flight, back](int i, int a, int j) {
-            Lane weight;
+    }
+
+    // weight(cell, arc, source) from what has been drawn. With AHEAD, `lane` holds the draws of the cycle that is wanted.
+    INLINE auto weights(const Model& model, const Flight& flight, int back = 0, int lane = 0) {
+        return [this, &model, &flight, back, lane, own_draws = own_draws(model)](int i, int a, int j) {
+            auto drawn = [lane](const Lane& lanes) { return AHEAD ? splat(get(lanes, lane)) : lanes; };
+            Lane weight{};
             if constexpr (GIVEN) {
                 weight = LANES > 1 ? arcs[a] : splat(narrowed(given(model, flight, 0)[a]));
             } else {
                 const bool loop = TAU_SELF != ABSENT && j == i;
-                weight = xi[i - back] + (loop ? tau_self[i - back] : TAU == CONSTANT ? Lane{} : arcs[a - back * DEGREE]);
-                if (OWN != ABSENT) weight += own[a - back * DEGREE];
+                if (XI != ABSENT) weight = drawn(xi[i - back]);
+                weight += loop ? drawn(tau_self[i - back]) : TAU == CONSTANT ? Lane{} : drawn(arcs[a - back * DEGREE]);
+                if (OWN != ABSENT && a < own_draws) weight += drawn(own[a - back * DEGREE]);
                 if (FIXED) weight += model.fixed[a];
                 if constexpr (CUT)
-                    if (model.cut[(DRAWN ? i64(get(flight.slot, 0)) * model.net.arcs : 0) + a]) weight = splat(SEVERED);
+                    if (model.cut[(DRAWN ? i64(get(flight.slot, 0)) * model.net.arcs : 0) + a]) weight = splat(EPS);
             }
             return weight;
         };

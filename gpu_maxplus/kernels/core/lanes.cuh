@@ -204,6 +204,15 @@ INLINE void store(T* to, Lane lanes) {
 
 #endif
 
+// With AHEAD all lanes hold one member, and draw its delays for consecutive cycles.
+#if AHEAD
+constexpr int IN_FLIGHT = 1;
+typedef Word Cycles;
+#else
+constexpr int IN_FLIGHT = LANES;
+typedef u32 Cycles;
+#endif
+
 INLINE Lane splat(Value value) { return value - Lane{}; }  // x - 0 is x even for -0.0, so it folds away
 
 template <class Mask>

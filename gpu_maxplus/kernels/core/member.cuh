@@ -10,6 +10,7 @@ struct Member {
     System& system;
     Weights& w;
     View<Lane>& spare;  // a row to step into, unless rows are registers
+    u8* room;  // this team's, or this warp's
 
     // Whether to leave this member's search to the next pass, since most lanes of its warp have ended theirs, and other
     // members are waiting for a thread. To be asked just after an AWAIT.
@@ -73,7 +74,8 @@ struct Member {
 
     INLINE bool draw_weights(u32 cycle) const {
         return deal_inputs(2, [&](int from, int to) {
-            const auto weight = w.draw(model, flight, cycle, from, to);
+            w.draw(model, flight, Cycles{} + cycle, from, to);
+            const auto weight = w.weights(model, flight);
             arcs_of(from, to, [&](int i, int a, int j) { w[a] = weight(i, a, j); });
         }) && team.meet();
     }
@@ -82,7 +84,6 @@ struct Member {
 
 #if UNROLLED
     INLINE bool advance(Times& x) const { return advance_held(system, x), true; }
-    INLINE bool draw_and_advance(Times& x, u32 cycle) const { return draw_weights(cycle) && advance(x); }
 #else
     INLINE bool step(Times x, Times after) const {
         return deal_inputs(step_visits(), [&](int from, int to) {
@@ -91,16 +92,6 @@ struct Member {
     }
 
     INLINE bool advance(Times& x) const { return step(x, spare) && (swap(x, spare), true); }
-
-    // A part's delays are used as soon as they are drawn. With a DEGREE all parts of a block take as much room,
-    // and each is drawn into the place of the first, which stays in the cache.
-    INLINE bool draw_and_advance(Times& x, u32 cycle) const {
-        return deal_inputs(2 + step_visits(), [&](int from, int to) {
-            const int back = DEGREE ? team.cursor : 0;
-            if (back) team.block_meets();
-            step_cells(net, model.ranks, system, w.draw(model, flight, cycle, from, to, back), x, spare, from, to);
-        }) && team.meet() && (swap(x, spare), true);
-    }
 #endif
 
     INLINE bool copy(Times& to, Times& from) const {
@@ -148,6 +139,7 @@ INLINE void run_members(Model model, const Slice& slice, const Arguments&... arg
         model.net.sources = &system.w.sources[0];
 #endif
         if (!UNROLLED && !job.at) job.spare = {&system.spare[0]};
-        return job.run(Member{team, model, model.net, flight, system, system.w, job.spare}, work, arguments...);
+        u8* room = slice.room + (TEAM ? block_index() / slice.team_blocks : thread_index() / WARP) * slice.room_bytes;
+        return job.run(Member{team, model, model.net, flight, system, system.w, job.spare, room}, work, arguments...);
     });
 }

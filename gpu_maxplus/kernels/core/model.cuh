@@ -30,7 +30,7 @@ struct Item {
 
 struct Numbers {
     i64 cells, arcs, most_inputs, most_awaited, scale, odd_scale, burn_in, steps, state_chance, rule_chance, rule_size;
-    i64 lags, history_depth, circuit_arcs, circuit_length, heaviest, last_stop, moment;
+    i64 lags, own_draws, circuit_arcs, circuit_length, heaviest, last_stop, moment;
     Sampler xi, tau, tau_self, own, gaps;
 };
 
@@ -78,9 +78,9 @@ struct Flight {
     INLINE Flight(const Model& model, int base) {
         const i32* todo = model.todo;
         const int count = model.count;
-        used = smaller(count - base, int(LANES)), whole = !todo && used == LANES;
+        used = smaller(count - base, int(IN_FLIGHT)), whole = !todo && used == LANES;
         UNROLL
-        for (int lane = 0; lane < LANES; ++lane) set(slot, lane, lane);
+        for (int lane = 0; lane < LANES; ++lane) set(slot, lane, lane % IN_FLIGHT);
         slot = smaller(slot + u32(base), Word{} + u32(count - 1));
         if (todo)
             for (int lane = 0; lane < LANES; ++lane) set(slot, lane, todo[get(slot, lane)]);

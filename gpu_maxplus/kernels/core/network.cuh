@@ -60,7 +60,7 @@ template <class F>
 INLINE void each_cell(F&& f) { repeat<0, CELL_ROOM>(f); }
 
 template <int FIRST, class F, int... K>
-INLINE void each_arc(Indices<K...>, F& f) { (f(FIRST + K, At<SOURCE_OF[FIRST + K]>{}, K == 0), ...); }
+INLINE void each_arc(Indices<K...>, F& f) { (f(At<FIRST + K>{}, At<SOURCE_OF[FIRST + K]>{}, K == 0), ...); }
 
 // f(arc, source, is it the first?) for the inputs of a cell.
 template <int I, class F>
@@ -68,7 +68,12 @@ INLINE void each_input(const Net&, At<I>, F&& f) {
     each_arc<START_OF[I]>(typename Upto<START_OF[I + 1] - START_OF[I]>::List{}, f);
 }
 
+template <int I>
+INLINE int inputs_of(const Net&, At<I>) { return At<START_OF[I + 1] - START_OF[I]>{}; }
+
 #else
+
+INLINE int inputs_of(const Net& net, int i) { return net.inputs(i); }
 
 typedef View<Lane> Times;
 INLINE void keep_in(CellRow& row, Times& x) { x.first = &row[0]; }

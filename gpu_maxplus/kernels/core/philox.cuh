@@ -27,9 +27,9 @@ struct Source {
     u64 seed;
     Word low, high;  // the members' numbers
 
-    // Either the members or the indices may be a vector.
-    template <class W, class Index>
-    INLINE void block(W (&words)[4], Stream stream, Index index, u32 cycle, u32 attempt = 0) const {
+    // The members, the indices or the cycles may be a vector.
+    template <class W, class Index, class Cycle>
+    INLINE void block(W (&words)[4], Stream stream, Index index, Cycle cycle, u32 attempt = 0) const {
         words[0] = W{} + low, words[1] = W{} + (high | (u32(stream) << 16 | attempt << 24));
         words[2] = W{} + index, words[3] = W{} + cycle;
         philox(words, seed);
@@ -53,7 +53,7 @@ struct Source {
         u64 found = 0;
         for (int i = 64 * w; i < smaller(64 * w + 64, count); i += 4) {
             u32 words[4];
-            block(words, stream, u32(i / 4), 0);
+            block(words, stream, u32(i / 4), 0u);
             UNROLL
             for (int j = 0; j < 4; ++j) found |= u64(i + j < count && words[j] < chance) << ((i + j) & 63);
         }

@@ -41,13 +41,13 @@ struct Solo {
 };
 
 #define SPEND(cost) SPEND_AT(__LINE__, cost)
-#if UNROLLED  // Passes over registers are short, and never pause.
+#if UNROLLED && !IN_STEP  // Passes over registers are short, and never pause.
 #define AWAIT(...) (void)(__VA_ARGS__)
 #else
 #define AWAIT(...) AWAIT_AT(__LINE__, __VA_ARGS__)
 #endif
 
-#if defined(__CUDACC__) && !TEAM && !UNROLLED
+#if defined(__CUDACC__) && !TEAM && !UNROLLED && !IN_STEP
 
 // The lanes of a warp each have a member of their own. Lanes that part at a branch meet again only where all its ways
 // meet, and if one way could return, that would be the end of the kernel. So no lane returns by itself. At each SPEND
@@ -101,7 +101,7 @@ INLINE int next_turn(Solo& solo, u32 lanes, int line) {
             if (!(__VA_ARGS__)) goto yield;  \
     } while (0)
 
-#else  // The host's lanes, and the threads of a team, all take the same branches.
+#else  // These lanes all take the same branches, as do the host's, and the threads of a team.
 
 #define RESUME(solo, field) \
     Solo& gauge = solo;     \

@@ -2,12 +2,14 @@
 #include "core/team.cuh"
 
 // `saved` starts as zeros. Each team that pauses adds the work that it has left to `left`, if that is not null,
-// with SHARES to a member.
-#define SLICE_PARAMETERS u8 *scratch, u8 *saved, i32 team_blocks, i64 fuel, u64 *left
-#define SLICE_ARGUMENTS Slice{scratch, saved, team_blocks, fuel, left}
+// with SHARES to a member. `room` is scratch memory whose size is no setting: so many bytes for each team, or for each
+// warp of lone threads.
+#define SLICE_PARAMETERS u8 *scratch, u8 *saved, u8 *room, i64 room_bytes, i32 team_blocks, i64 fuel, u64 *left
+#define SLICE_ARGUMENTS Slice{scratch, saved, room, room_bytes, team_blocks, fuel, left}
 
 struct Slice {
-    u8 *scratch, *saved;
+    u8 *scratch, *saved, *room;
+    i64 room_bytes;
     int team_blocks;
     i64 fuel;
     u64* left;
@@ -65,6 +67,7 @@ struct Saved {
 struct Sizes {
     i64 scratch;  // bytes for a team, or for a warp of lone threads
     i64 saved;  // bytes for a thread; 0 if the kernel never pauses
+    i64 lane;  // bytes in a Lane
     i64 shares;  // of progress in a member
 };
 
@@ -73,10 +76,11 @@ struct Sizes {
         Sizes& sizes = *(Sizes*)out;                           \
         sizes.scratch = UNROLLED ? 0 : sizeof(Job::Work);      \
         sizes.saved = Job::PAUSES ? 8 * Saved<Job>::WORDS : 0; \
+        sizes.lane = sizeof(Lane);                             \
         sizes.shares = SHARES;                                 \
     }
 
-// Deals `count` members to the teams, LANES at a time: run(job, team, work, the first of them) is resumable.
+// Deals `count` members to the teams, IN_FLIGHT at a time: run(job, team, work, the first of them) is resumable.
 template <class Job, class F>
 INLINE void run_slice(const Slice& slice, int count, F&& run) {
     const int blocks = TEAM ? slice.team_blocks : 1;
@@ -96,7 +100,7 @@ INLINE void run_slice(const Slice& slice, int count, F&& run) {
     if (TEAM) team.pool = Saved<Job>(slice.saved, index * blocks, 0).pool();
     i64 base;
     for (u32 lanes = ~0u;; ++state.turn) {
-        base = (index + state.turn * teams) * LANES;
+        base = (index + state.turn * teams) * IN_FLIGHT;
         if (!TEAM && !UNROLLED) team.lanes = lanes = vote(lanes, base < count);
         if (base >= count || !run(state.job, team, work, base)) break;
     }
@@ -104,7 +108,7 @@ INLINE void run_slice(const Slice& slice, int count, F&& run) {
     saved.save(state);
     if (base >= count || !slice.left || !team.leads()) return;
     const Progress& progress = state.job;
-    const i64 in_hand = smaller(count - base, i64(LANES)), later = (count - base - 1) / (teams * LANES) * LANES;
+    const i64 in_hand = smaller(count - base, i64(IN_FLIGHT)), later = (count - base - 1) / (teams * IN_FLIGHT) * IN_FLIGHT;
     const double share = progress.goal ? smaller(double(progress.done) / double(progress.goal), 1.0) : 0;
     fetch_add(slice.left, u64(1 + (later + in_hand * (1 - share)) * SHARES));
 }

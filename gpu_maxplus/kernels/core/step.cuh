@@ -26,59 +26,61 @@ INLINE void spread_cells(const Net& net, int from, int to, F&& f) {
 #endif
 }
 
-// Sets those cells of `after` to P ⊗ x, where P has the entries weight(cell, arc, source).
-template <class Weight, class X>
-INLINE void step_cells(const Net& net, const i32* ranks, System& system, Weight&& weight, X& x, X& after,
-                       int from, int to) {
-    spread_cells(net, from, to, [&](auto i) {
-        Lane time = splat(HOLES ? EPS : CUT ? SEVERED : 0);
-        if constexpr (RANK > 0) {  // as below, but in registers
-            Lane earliest[RANK ? RANK : 1];
-            repeat<0, RANK>([&](int place) { earliest[place] = splat(-1 - Most::START); });
-            each_input(net, i, [&](int a, int j, bool) {
-                Lane arrival = weight(i, a, j) + x[j];
-                repeat<0, RANK>([&](int place) {
-                    const Lane held = earliest[place];
-                    earliest[place] = smaller(held, arrival), arrival = larger(held, arrival);
-                });
+// The time of cell i: the last arrival(arc, source) of its inputs, or the arrival of its rank.
+template <class Cell, class Arrival>
+INLINE Lane awaited(const Net& net, const i32* ranks, System& system, Cell i, Arrival&& arrives) {
+    Lane time = splat(HOLES ? EPS : 0);
+    if constexpr (RANK > 0) {  // as below, but in registers
+        Lane earliest[RANK ? RANK : 1];
+        repeat<0, RANK>([&](int place) { earliest[place] = splat(-1 - Most::START); });
+        each_input(net, i, [&](int a, int j, bool) {
+            Lane arrival = arrives(a, j);
+            repeat<0, RANK>([&](int place) {
+                const Lane held = earliest[place];
+                earliest[place] = smaller(held, arrival), arrival = larger(held, arrival);
             });
-            time = earliest[RANK ? RANK - 1 : 0];
-        } else if constexpr (RANKED) {
-            // Keep the `rank` earliest arrivals in order, without a branch on their values.
-            const View<Lane> earliest{&system.earliest[TEAM ? net.start(i) : 0]};
-            const int rank = ranks[i];
-            int kept = 0;
-            each_input(net, i, [&](int a, int j, bool) {
-                Lane arrival = weight(i, a, j) + x[j];
-                for (int place = 0; place < kept; ++place) {
-                    const Lane held = earliest[place];
-                    earliest[place] = smaller(held, arrival), arrival = larger(held, arrival);
-                }
-                if (kept < rank) earliest[kept++] = arrival;
-            });
-            time = earliest[rank - 1];
-        } else {
-            each_input(net, i, [&](int a, int j, bool first) {
-                const Lane arrival = weight(i, a, j) + x[j];
-                time = first ? arrival : larger(time, arrival);
-            });
-        }
+        });
+        time = earliest[RANK ? RANK - 1 : 0];
+    } else if constexpr (RANKED) {
+        // Keep the `rank` earliest arrivals in order, without a branch on their values.
+        const View<Lane> earliest{&system.earliest[TEAM ? net.start(i) : 0]};
+        const int rank = ranks[i];
+        int kept = 0;
+        each_input(net, i, [&](int a, int j, bool) {
+            Lane arrival = arrives(a, j);
+            for (int place = 0; place < kept; ++place) {
+                const Lane held = earliest[place];
+                earliest[place] = smaller(held, arrival), arrival = larger(held, arrival);
+            }
+            if (kept < rank) earliest[kept++] = arrival;
+        });
+        time = earliest[rank - 1];
+    } else {
+        each_input(net, i, [&](auto a, auto j, bool first) { time = first ? arrives(a, j) : larger(time, arrives(a, j)); });
+    }
 #if HOLES
-        time = select(is_finite(time), time, splat(EPS));
+    time = select(is_finite(time), time, splat(EPS));
 #endif
-        after[i] = CUT ? larger(time, splat(SEVERED)) : time;
+    return time;
+}
+
+// Sets the cells from .. to - 1 of `after` to P ⊗ x, for the weights that are held.
+template <class X>
+INLINE void step_cells(const Net& net, const i32* ranks, System& system, X& x, X& after, int from, int to) {
+    spread_cells(net, from, to, [&](auto i) {
+        after[i] = awaited(net, ranks, system, i, [&](int a, int j) { return system.w[a] + x[j]; });
     });
 }
 
-// The same with the weights that are held. Many passes use it, and one copy builds far sooner.
+// Many passes use that, and one copy builds far sooner.
 #if UNROLLED
 BULKY void advance_held(System& system, Times& x) {
     Times next;
-    step_cells(Net{}, nullptr, system, [&](int, int a, int) { return system.w[a]; }, x, next, 0, 0);
+    step_cells(Net{}, nullptr, system, x, next, 0, 0);
     x = next;
 }
 #else
 ROUTINE void step_held(Net net, const i32* ranks, System& system, Times x, Times after, int from, int to) {
-    step_cells(net, ranks, system, [&](int, int a, int) { return system.w[a]; }, x, after, from, to);
+    step_cells(net, ranks, system, x, after, from, to);
 }
 #endif

@@ -21,7 +21,8 @@ struct Job : MemberJob {
     static INLINE Lane absorbed(Lane time) { return HOLES ? select(is_finite(time), time, splat(EPS)) : time; }
 
     static INLINE void draw(const Member& m, Work& r) {
-        const auto weight = m.w.draw(m.model, m.flight, 0, 0, CELLS);
+        m.w.draw(m.model, m.flight, 0, 0, CELLS);
+        const auto weight = m.w.weights(m.model, m.flight);
         for (int i = 0; i < CELLS; ++i) {
 #if DRAWN
             m.w.draw_inputs(CELLS, m.flight.source, i);

@@ -59,6 +59,19 @@ class DelayArray:
         return DelayArray(self.loc.with_fractions(), self.scale.with_fractions(), self.which, tuple(exact))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Tabulated:
+    """A delay whose law has been worked out here: a machine's time with its repairs."""
+
+    law: Discrete
+    mean: float
+    resolution: Fraction  # that its values were rounded to
+    words: str
+
+    def __repr__(self) -> str:
+        return self.words
+
+
 def label(delay: Given) -> str:
     """A short text for a delay, for attributes and coordinates."""
     if (measured := from_scipy.measurements(delay)) is not None:
@@ -75,7 +88,7 @@ def label(delay: Given) -> str:
 def holds_delays(array: np.ndarray) -> bool:
     """Whether an array holds texts or distributions, and not only numbers."""
     items = array.ravel().tolist() if array.dtype.kind in "OU" else ()
-    return any(isinstance(item, str) or is_distribution(item) for item in items)
+    return any(isinstance(item, str | Tabulated) or is_distribution(item) for item in items)
 
 
 def read(
@@ -86,7 +99,7 @@ def read(
 ) -> DelayArray:
     """`used` tells from an array's shape which of its items are wanted. Only a `signed` delay may be negative."""
     if isinstance(given, str | int | float) and not isinstance(given, bool):
-        _warn_of_cut(name, [given])
+        warn_of_cut(name, [given])
         return _single(name, given, signed)
     if is_distribution(given):
         if shape := from_scipy.shape_of(given):
@@ -103,9 +116,16 @@ def read(
         )
     array = array[used(array.shape)] if array.ndim else array
     if holds_delays(array):
-        _warn_of_cut(name, delays := array.ravel().tolist())
+        warn_of_cut(name, delays := array.ravel().tolist())
         return _checked(name, _listed(name, delays, alone=not array.ndim), signed)
     return _fixed(name, array, signed)
+
+
+def in_a_list(name: str, delay: Given) -> DelayArray:
+    """One delay, as a list of one. It gives no warning."""
+    if isinstance(delay, bool | np.bool_):
+        raise ValueError(f"{name} must be a number or a distribution, not {delay}")
+    return _checked(name, _listed(name, [delay], alone=False), signed=False)
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -149,6 +169,8 @@ def _entry(name: str, delay: Given, alone: bool) -> _Entry:
         cut = form.shapes[0] if form.family == "truncnorm" else 0  # its standard member starts there
         standard = form._replace(loc=-cut, scale=1)
         return _Entry(standard, lambda: Moved(_of_text(name, standard).law, cut), form.loc, float(form.scale))
+    if isinstance(delay, Tabulated):
+        return _Entry(delay, partial(Moved, delay.law))
     if not is_distribution(delay):
         return _Entry(None, lambda: Moved(ZERO), delay)
     if from_scipy.shape_of(delay):
@@ -185,7 +207,7 @@ def _of_text(name: str, form: texts.Form) -> Moved:
     return from_scipy.law_of(name, getattr(stats, form.family)(*form.shapes, form.loc, form.scale))
 
 
-def _warn_of_cut(name: str, delays: Iterable[object]) -> None:
+def warn_of_cut(name: str, delays: Iterable[object]) -> None:
     words = {delay for delay in delays if isinstance(delay, str)}
     forms = {text: texts.read(name, text) for text in words if "normal" in text.lower()}
     cuts = {

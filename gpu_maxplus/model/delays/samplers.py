@@ -124,10 +124,8 @@ def _varied(
         MOST_TICKS,
         scale,
     )
-    sampler = Varied(
-        values=np.concatenate([table.table.values for table in tables]),
-        weights=np.concatenate([table.table.weights for table in tables]),
-        ends=np.cumsum([len(table.table.values) for table in tables]),
+    sampler = Varied.of_tables(
+        tuple(table.table for table in tables),
         which=np.array(which),
         gains=np.ones_like(which),
         steps=sizes.values * np.array([scale // sizes.scale // own for own in exact_scales])[which],
@@ -208,8 +206,9 @@ def _with_gains(
     error = np.where(abs(error) > widths / (2 * USUAL_STEPS - 1), error, 0)
     offsets, phases = np.rint(locs) + np.rint(error), signs * (error - np.rint(error)) / strides
     ticks = int(step * scale)
-    return replace(
-        sampler,
+    return Varied.of_tables(
+        tuple(sampler.tables),
+        sampler.which,
         gains=whole.astype(np.int64),
         steps=np.where(rounded, (signs * strides).astype(np.int64) * ticks, sampler.steps),
         offsets=np.where(rounded, offsets.astype(np.int64) * ticks, sampler.offsets),

@@ -8,6 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from cpu_reference import cycles, paths
+from cpu_reference.draws import Varied
+from cpu_reference.graph import finite
+from cpu_reference.recurrence import Timetable
 
 from .. import measures as known
 from ..placement import DeviceArray
@@ -34,6 +37,7 @@ class Experiment:
     measures: tuple[str, ...] = ()
     automaton: Automaton | None = None
     ranks: np.ndarray | None = None  # how many arrivals each cell waits for, if not for all
+    timetable: Timetable | None = None
     seed: int = 0
     scale: int = 1  # ticks in one of the user's units
     origin: Fraction = Fraction(0)  # the user's time at tick 0
@@ -115,6 +119,26 @@ class Experiment:
         """A bound on how far one arc, or one gap of a clock, moves a time."""
         return self.timing.gaps.high if isinstance(self.timing, Clocked) else self.weights.heaviest
 
+    @cached_property
+    def most_in_a_cycle(self) -> int:
+        """A bound on how far the arcs move a time in one cycle. A path takes at most one arc into each level."""
+        graph, drawn = self.graph, self.drawn
+        if not graph.levels.any():
+            return self.heaviest
+        sizes = replace(drawn, fixed=None if drawn.fixed is None else abs(drawn.fixed)).per_arc(
+            graph,
+            lambda s: abs(s.bounds).max(axis=0) if isinstance(s, Varied) else s.high,
+            graph.fixed_sources,
+        )
+        np.maximum.at(heaviest := np.zeros(graph.cells, np.int64), graph.levels[graph.targets], sizes)
+        return int(heaviest.sum())
+
+    @property
+    def own_draws(self) -> int:
+        """How many of the first arcs draw a weight of their own. The rest have 0."""
+        own = self.drawn.own
+        return len(own.used.which) if isinstance(own, Varied) else self.graph.arcs
+
     @property
     def rate_scale(self) -> int:
         """A circuit's weight in ticks, over its tokens in parts, is its mean in the user's units times this."""
@@ -134,7 +158,12 @@ class Experiment:
     @cached_property
     def counting(self) -> "Experiment":
         """The same members, of which only the critical arcs are wanted."""
-        return replace(self, measures=("critical",))
+        return replace(self, measures=("critical",), automaton=None, ranks=None)
+
+    @cached_property
+    def has_epsilon(self) -> bool:
+        """Whether some time may be ε."""
+        return self.weights.has_holes or not (self.graph.degrees.all() and finite(self.x0).all())
 
     @cached_property
     def latest_start(self) -> int:
@@ -156,9 +185,9 @@ class Experiment:
     @cached_property
     def divided(self) -> bool:
         """Whether delays are redrawn on a graph whose cells may not all move at one pace, in step."""
-        if not isinstance(self.timing, Redrawn) or self.timing.undivided:
+        if not isinstance(self.timing, Redrawn) or self.timing.undivided or self.timetable:
             return False
-        return not (self.graph.is_matrix and self.graph.primitive)
+        return not self.graph.primitive
 
     @cached_property
     def work(self) -> int:

@@ -5,17 +5,25 @@ from functools import cached_property
 
 import numpy as np
 
-from cpu_reference import automata, clocks, growth
+from cpu_reference import automata, clocks, growth, observers, recurrence
 from cpu_reference.draws import Source, Stream
-from cpu_reference.graph import Digraph, Systems
+from cpu_reference.graph import Digraph, Systems, finite
+from cpu_reference.observers import Columns
 
 from . import Experiment
 from .modes import Automaton, Clocked, Redrawn
+from .watch import Watch, reach_of
+from .weights import Drawn
+
+AT_ONCE = (
+    2**14
+)  # weights. Drawing fewer takes NumPy nearly as long, so a few members draw many cycles at a time.
 
 
 class Batch:
     def __init__(self, experiment: Experiment, members: np.ndarray) -> None:
         self.experiment, self.source = experiment, Source(experiment.seed, members)
+        self._ahead = -1, np.zeros(0)
 
     @cached_property
     def _sources(self) -> np.ndarray:
@@ -26,12 +34,47 @@ class Batch:
         return self._draw(0)
 
     def systems(self, cycle: int = 0) -> Systems:
-        return self._draw(cycle) if cycle and self.experiment.redraw else self._first
+        e = self.experiment
+        if not (cycle and e.redraw):
+            return self._first
+        at_once = min(AT_ONCE // (self._first.weights.size + 1), 256)
+        if at_once < 2 or not isinstance(e.weights, Drawn) or e.graph.sources is None:
+            return self._draw(cycle)
+        part, place = divmod(cycle, at_once)
+        if self._ahead[0] != part:  # as if each cycle were more members
+            members, cycles = np.meshgrid(self.source.members, part * at_once + np.arange(at_once))
+            weights = e.weights.of(e.graph, Source(e.seed, members.ravel()), self._sources, cycles.ravel())
+            self._ahead = part, weights.reshape(e.graph.arcs, *members.shape)
+        return self._systems(self._ahead[1][:, place])
 
     def _draw(self, cycle: int) -> Systems:
-        e, graph = self.experiment, self.experiment.graph
-        weights = e.weights.of(graph, self.source, self._sources, cycle)
-        return Systems(graph.starts, self._sources, weights, e.ranks, graph.tokens)
+        e = self.experiment
+        return self._systems(e.weights.of(e.graph, self.source, self._sources, cycle))
+
+    def _systems(self, weights: np.ndarray) -> Systems:
+        e = self.experiment
+        return Systems(e.graph.starts, self._sources, weights, e.ranks, e.graph.tokens)
+
+    def follow(self, watch: Watch) -> Columns:
+        """What the observers record."""
+        e, shape, window, seen = self.experiment, self._first, watch.window, list[observers.Observer]()
+        timed = finite(e.timetable.due) if e.timetable else None
+        if watch.growth:
+            seen.append(observers.Growth(window, shape.members, watch.growth, e.scale))
+        if watch.times:
+            seen.append(observers.Times(watch.times, shape.members, shape.cells))
+        if watch.finish:
+            seen.append(observers.Finish(window, e.scale, float(e.origin)))
+        if watch.waits:
+            seen.append(observers.Waits(window, shape))
+        if watch.lateness is not None and timed is not None:
+            seen.append(observers.Lateness(window, shape.members, timed, watch.lateness, e.scale))
+        if watch.path:
+            seen.append(observers.Path(window, shape, self.source.members, watch.path, timed))
+        for cycle in recurrence.cycles(self.systems, e.x0, watch.span, e.timetable, watch.cut):
+            for observer in seen:
+                observer.see(cycle)
+        return {name: column for observer in seen for name, column in observer.columns().items()}
 
     @cached_property
     def parts(self) -> growth.Parts:
@@ -42,22 +85,31 @@ class Batch:
         together = Digraph(members * graph.cells, sources.ravel(), targets.ravel(), weights.ravel(), tokens)
         return growth.Parts(together, graph.cells)
 
-    def growth(self, marks: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
-        """The cycletime under redrawn delays. `marks(cut)` does the work of `cpu_reference.growth.marks`."""
+    def growth(self, follow: Callable[[Watch], Columns]) -> Columns:
+        """The cycletime under redrawn delays, if it takes every part's times. `follow` does what this batch's does."""
         e, each_cell = self.experiment, self.experiment.wants("cycletimes")
-        assert isinstance(e.timing, Redrawn)
-        burn_in, steps = e.timing.window
-        uncut = np.zeros((1 if e.graph.sources is not None else len(self.source.members), e.graph.arcs), bool)
+        assert isinstance(timing := e.timing, Redrawn)
+        (burn_in, steps), lags = timing.window, np.arange(reach_of(e))
+        marks = np.array([burn_in, burn_in + steps // 2, burn_in + steps])
+        firsts = np.maximum(marks - lags[-1], np.append(marks[0] - lags[-1], marks[:-1] + 1))
+        kept = tuple(map(range, firsts.tolist(), (marks + 1).tolist()))
+        rows = np.searchsorted(np.concatenate(kept), marks[:, None] - lags)
+
+        def at_marks(cut: np.ndarray | None) -> np.ndarray:
+            times = follow(Watch(timing.window, cut, times=kept))["times"][:, rows]
+            return recurrence.shifted(times, lags[:, None] * timing.slope)
+
+        cut = self.parts.cut[: 1 if e.graph.sources is not None else None] if e.divided else None
+        times = at_marks(cut := cut if cut is not None and cut.any() else None)
         if e.divided:
-            times = marks(cut := self.parts.cut[: len(uncut)])
             found = growth.of_parts(
-                self.parts, times, e.x0, e.timing.pace, burn_in, steps, e.scale, each_cell and e.waits_for_all
+                self.parts, times, e.x0, timing.pace, burn_in, steps, e.scale, each_cell and e.waits_for_all
             )
         else:
-            found = growth.of_latest(times := marks(cut := uncut), steps, e.scale)
-            found["cycletimes"] = found["cycletime"][:, None]
+            advance, rise = (np.diff(end(times[:, ::2], axis=(2, 3)))[:, 0] for end in (np.max, np.min))
+            found = growth.columns(advance, advance - rise, steps, e.scale)
         if each_cell and not e.waits_for_all:  # a cell need not keep up with the slowest that it hears
-            times = marks(uncut) if cut.any() else times
+            times = times if cut is None else at_marks(None)
             found["cycletimes"] = growth.rates(times[:, 2, 0] - times[:, 0, 0], steps, e.scale)
         return found
 

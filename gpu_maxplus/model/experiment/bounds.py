@@ -22,6 +22,7 @@ def steps_in_range(max_steps: int, reach: int, scale: int) -> int:
 def within_range(e: Experiment) -> Experiment:
     """The experiment itself, or one whose search for a regime is shortened to fit. Else a RangeError."""
     cells, reach, window = e.graph.cells, e.heaviest + 2 * e.latest_start, e.window
+    reach += e.timetable.every if e.timetable else 0
     longest = cells * e.graph.lags  # the most tokens on a circuit
     cycles = window.cycles + (2 * longest if window.steps and not e.graph.is_matrix else 0)
     per_cycle = cells**2 if isinstance(e.timing, Clocked) else cells

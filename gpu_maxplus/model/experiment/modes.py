@@ -1,25 +1,14 @@
 """How an experiment runs: one of three kinds of timing, and perhaps an automaton on it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from cpu_reference.clocks import Clock
 from cpu_reference.draws import Sampler
+from cpu_reference.observers import Window as Window
 
 from ..automata.rules import Rule
-
-
-class Window(NamedTuple):
-    """The cycles that are run: `burn_in` that are not measured, and then `steps` that are."""
-
-    burn_in: int = 0
-    steps: int = 0
-
-    @property
-    def cycles(self) -> int:
-        return self.burn_in + self.steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +28,10 @@ class Redrawn:
     pace: np.ndarray | None = None
     margin: float = 0.0
     undivided: bool = False  # the whole graph counts as one component, as it does in stores of format 1
+    # How times are read where arcs have many tokens, as `model.windows` explains
+    reach: int = 0  # how many cycles a reading looks back over; 0 for the most tokens on an arc
+    lap: int = 1  # the cycles from one burst to the next
+    slope: int = 0  # the mean pace, in ticks for a cycle
 
 
 @dataclass(frozen=True, eq=False)

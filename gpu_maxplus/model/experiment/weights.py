@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Sampler, Source, Stream
+from cpu_reference.draws import Cycles, Integers, Sampler, Source, Stream, Varied
 from cpu_reference.graph import EPS
 
 from ..placement import DeviceArray
@@ -26,6 +26,12 @@ class Drawn:
     fixed_xi: np.ndarray | None = None  # the part of that which is ξ; stores do not record it
 
     has_holes = False
+
+    @property
+    def has_delays(self) -> bool:
+        """Whether ξ or τ is drawn, or is a number other than 0."""
+        plain = all(isinstance(sampler, Integers) and not sampler.high for sampler in (self.xi, self.tau))
+        return not plain or self.tau_self is not None
 
     @cached_property
     def heaviest(self) -> int:
@@ -50,7 +56,7 @@ class Drawn:
             + (0 if self.fixed is None else self.fixed)
         )
 
-    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: int) -> np.ndarray:
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
         """As (arcs, members)."""
         weights = source.draw(self.tau, Stream.TAU, graph.arcs, cycle)
         if self.tau_self is not None:
@@ -58,7 +64,10 @@ class Drawn:
             on_loops = source.draw(self.tau_self, Stream.TAU_SELF, graph.cells, cycle)[graph.targets]
             weights = np.where(loops if loops.ndim == 2 else loops[:, None], on_loops, weights)
         weights += source.draw(self.xi, Stream.XI, graph.cells, cycle)[graph.targets]
-        if self.own is not None:
+        if isinstance(self.own, Varied):
+            count = len(self.own.used.which)
+            weights[:count] += source.draw(self.own.used, Stream.OWN, count, cycle)
+        elif self.own is not None:
             weights += source.draw(self.own, Stream.OWN, graph.arcs, cycle)
         if self.fixed is not None:
             weights += self.fixed[:, None]

@@ -42,6 +42,10 @@ class Usual(str):
     """A default that can be told from the same text given by the user."""
 
 
+class UsualCount(int):
+    """The same for a number."""
+
+
 class Option(NamedTuple):
     meaning: str
     default: Any = None
@@ -100,6 +104,14 @@ class Drawing(TypedDict, Generic[Swept], total=False):
         '"clocks(1)", "periodic(1..5)" or "periodic-ordered(1..5)".')]
 
 
+class Scheduling(TypedDict, Generic[Swept], total=False):
+    timetable: Annotated["Array | None | Swept", Option(
+        "Each cell's time in cycle 0. No cell goes before its time, and all before the start was on time. -inf is for "
+        "a cell with no time of its own. On the command line also a file with a row for each cell.",
+        metavar="T,T,...|FILE", swept_by="dicts")]
+    every: Annotated["Number | None | Swept", Option("The time after which the timetable repeats.")]
+
+
 class Redrawing(TypedDict, Generic[Swept], total=False):
     redraw: Annotated["bool | Swept", Option("Draw the delays again for every cycle.", False)]
 
@@ -112,7 +124,8 @@ class Cycles(TypedDict, Generic[Swept], total=False):
 class Measuring(TypedDict, total=False):
     measures: Annotated["Measures | None", Option(
         'By default "cycletime", "cyclicity", "transient" and "period", or those that suit the model. "cycletimes" '
-        "gives each cell's.", metavar="A,B", swept_by="nothing")]
+        "gives each cell's. Redrawn delays also have \"finish\", and with a timetable \"lateness\".",
+        metavar="A,B", swept_by="nothing")]
 
 
 class Searching(TypedDict, Generic[Swept], total=False):
@@ -120,7 +133,7 @@ class Searching(TypedDict, Generic[Swept], total=False):
         "How long to search for a regime or an attractor before a member is flagged.")]
 
 
-class Following(Waiting[Swept], Drawing[Swept], Searching[Swept], total=False):
+class Following(Waiting[Swept], Drawing[Swept], Scheduling[Swept], Searching[Swept], total=False):
     """What is done with each member of an ensemble."""
 
     rule: Annotated["Rule | None | Swept", Option(
@@ -194,6 +207,10 @@ class Single(Waiting[Never], Delays[Never], Drawing[Never], Redrawing[Never], to
 
     member: Annotated["Whole", Option("Which member of the ensemble; 0 unless given.", 0)]
 # fmt: on
+
+
+class Orbit(Single, Scheduling[Never], Where):
+    pass
 
 
 class Engine(Where, Working):

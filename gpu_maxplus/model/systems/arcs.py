@@ -11,13 +11,14 @@ from cpu_reference.semiring import epsilon
 
 from ...errors import check_memory, printable, warn
 from ...typing import Graph, Matrix, System
-from ..delays import reading
+from ..delays import means, reading
 from ..labels import names_of
 from ..placement import DeviceArray
 from ..ticks.exact import as_array
 from ..ticks.rounding import blaming
 from .graph import EventGraph, Names
 from .networks import Network, is_sparse
+from .stations import Stations
 
 WEIGHTS = "the weights"  # what messages call a system's own
 
@@ -70,7 +71,10 @@ class Arcs:
         """The matrix, with -inf for no arc and the heaviest of parallel ones; in min-plus, +inf and the lightest."""
         check_memory("the dense matrix", 8 * self.cells**2, "use analyse, which needs only the arcs")
         arcs = self.plain().only(present(self.weights))
-        check_fixed(arcs)
+        if is_random(arcs):
+            raise ValueError(
+                "some of these weights are distributions; draw members with simulate (run --system)"
+            )
         matrix = np.full((self.cells, self.cells), np.inf if min_plus else -np.inf)
         (np.minimum if min_plus else np.maximum).at(
             matrix, (arcs.targets, arcs.sources), arcs.weights.astype(float)
@@ -95,6 +99,18 @@ class Arcs:
         return Network(
             EventGraph.of_arcs(self.cells, self.sources, self.targets, label or "custom", self.names)
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Built(Arcs):
+    """What `line` and `project` return."""
+
+    stations: Stations = Stations("line", ())
+
+    def __repr__(self) -> str:
+        names = self.stations.names
+        some = ", ".join(f"{printable(name)}: {reading.label(w)}" for name, w in zip(names[:6], self.weights))
+        return f"<{self.stations.label}: {some}{', ...' * (len(names) > 6)}>"
 
 
 def present(array: DeviceArray) -> DeviceArray:
@@ -198,6 +214,21 @@ def warn_of_zeros(arcs: Arcs, say: Callable[[str], None] = warn) -> None:
         )
 
 
-def check_fixed(arcs: Arcs) -> None:
-    if reading.holds_delays(arcs.weights) and not reading.read(WEIGHTS, arcs.weights, signed=True).is_fixed:
-        raise ValueError("some of these weights are distributions; draw members with simulate (run --system)")
+def is_random(arcs: Arcs) -> bool:
+    if not reading.holds_delays(arcs.weights):
+        return False
+    return not reading.read(WEIGHTS, arcs.weights[present(arcs.weights)], signed=True).is_fixed
+
+
+def by_means(arcs: Arcs) -> Arcs:
+    """With numbers for its weights. If some were random, a warning says so."""
+    if not is_random(arcs := replace(arcs, weights=np.asarray(arcs.weights))):
+        return arcs
+    weights = np.array([means.mean_of(weight) for weight in arcs.weights], dtype=object)
+    if not all(weight is None or weight < np.inf for weight in weights):
+        raise ValueError("one of these weights has no finite mean; draw members with simulate (run --system)")
+    warn(
+        "some weights are random, so each is taken at its mean. That understates the mean cycletime, since chance adds "
+        "waiting. For that, use lyapunov on a line or a timetable, and simulate on a project"
+    )
+    return replace(arcs, weights=weights)

@@ -15,9 +15,10 @@ from ..placement import DeviceArray, like, on_host
 from ..ticks import numbers
 from ..ticks.exact import MOST_TICKS, Ticks, as_array
 from ..ticks.rounding import blaming, to_ticks
-from .arcs import Arcs, as_arcs, check_square, present
+from .arcs import Arcs, Built, as_arcs, check_square, present
 from .graph import MOST_CELLS, EventGraph
 from .networks import Network, graph_of
+from .stations import Layout, fits
 
 
 class Entered(NamedTuple):
@@ -37,21 +38,28 @@ def enter(system: Network | System, tokens: Matrix | str | None = None, weight: 
 
 def sorted_graph(given: Arcs) -> tuple[EventGraph, Arcs]:
     """The graph of the arcs whose weights are not ε, and those arcs in its order."""
-    given = _checked(given)
+    stations, given = given.stations if isinstance(given, Built) else None, _checked(given)
     kept = np.flatnonzero(is_open := present(given.weights))
     kept = kept[np.argsort(given.targets[kept] * given.cells + given.sources[kept], kind="stable")]
     arcs = given.only(kept)
     tokens = _whole_tokens(arcs.tokens) if arcs.has_tokens else Ticks(one_token())
+    label = f"system({arcs.cells} cells, {len(kept)} arcs{', tokens' * arcs.has_tokens})"
+    layout = Layout(arcs.sources, arcs.targets, np.broadcast_to(tokens.values, len(kept)))
+    if stations and tokens.scale == 1 and is_open.all() and fits(stations, arcs.cells, layout):
+        label = stations.label
+    else:
+        stations = None
     graph = EventGraph(
         starts=np.searchsorted(arcs.targets, np.arange(arcs.cells + 1)),
         sources=arcs.sources,
-        label=f"system({arcs.cells} cells, {len(kept)} arcs{', tokens' * arcs.has_tokens})",
+        label=label,
         tokens=tokens.values,
         token_scale=tokens.scale,
         weighted=True,
         names=arcs.names,
         numbers=kept,
         closed=None if is_open.all() else np.stack([given.sources, given.targets], axis=1)[~is_open],
+        stations=stations,
     )
     _check_deadlock(graph)
     return graph, arcs
@@ -97,7 +105,7 @@ def _whole_tokens(tokens: np.ndarray | None) -> Ticks:
 
 
 def _check_deadlock(graph: EventGraph) -> None:
-    if graph.tokens.all():
+    if graph.tokens.all() or graph.is_line:
         return
     empty = graph.digraph().only(graph.tokens == 0)
     if (stuck := paths.on_circuits(empty)).any():

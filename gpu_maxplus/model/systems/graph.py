@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from cpu_reference import events, paths
+from cpu_reference import paths
 from cpu_reference.draws import Source
 from cpu_reference.graph import Digraph, all_one, one_token
 
 from ...errors import printable, whole
+from .stations import Stations
 
 MOST_CELLS = 2**24
 LONGEST_ROUTE = 24  # cells that a message spells out
@@ -36,6 +37,7 @@ class EventGraph:
     names: Names | None = None  # of the cells
     numbers: np.ndarray | None = None  # each arc's place in the user's list, unless that is its place here
     closed: np.ndarray | None = None  # source and target of each arc in that list whose weight is ε
+    stations: Stations | None = None  # if `line` or `project` built it
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tokens", np.broadcast_to(self.tokens, self.arcs))
@@ -83,7 +85,8 @@ class EventGraph:
 
     @cached_property
     def lags(self) -> int:
-        return events.lags(self.tokens)
+        """How many cycles make up a state."""
+        return int(self.tokens.max(initial=1))
 
     @property
     def arc_numbers(self) -> np.ndarray:
@@ -97,6 +100,9 @@ class EventGraph:
     def name(self, cell: int) -> str:
         """For messages and pictures."""
         return printable(cell if self.names is None else self.names[cell])
+
+    def arc_name(self, arc: int) -> str:
+        return f"{self.name(self.fixed_sources[arc])} → {self.name(self.targets[arc])}"
 
     def route(self, cells: list[int]) -> str:
         """A circuit in words."""
@@ -152,10 +158,32 @@ class EventGraph:
         return paths.flow_order(self.digraph())
 
     @cached_property
+    def levels(self) -> np.ndarray:
+        """For each cell, the most arcs on a path with no token that ends there."""
+        return np.zeros(self.cells, dtype=np.int64) if self.tokens.all() else paths.levels(self.digraph())
+
+    @cached_property
+    def cycle_order(self) -> np.ndarray:
+        """The cells, in the order in which one cycle updates them."""
+        return np.argsort(self.levels, kind="stable")
+
+    @property
+    def is_line(self) -> bool:
+        return self.stations is not None and self.stations.kind == "line"
+
+    @cached_property
+    def buffers(self) -> np.ndarray:
+        """Which arcs of a line hold a machine back while the buffer after it is full."""
+        leaves = 2 * self.cells // 3 if self.is_line else self.cells
+        return np.minimum(self.targets, self.targets if self.sources is None else self.sources) >= leaves
+
+    @cached_property
     def irreducible(self) -> bool:
         """Whether all members share one network, which is strongly connected and has a circuit."""
         if self.sources is None or not self.arcs:
             return False
+        if self.is_line:
+            return int(self.buffers.sum()) == self.cells // 3 - 1
         if self.ring_slots is not None and self.degree > 1:
             return True
         return not paths.components(self.digraph()).any()
@@ -187,13 +215,21 @@ class EventGraph:
     @cached_property
     def primitive(self) -> bool:
         """Whether it is irreducible, and the lengths of its circuits have no common factor."""
-        looped = self.irreducible and (self.fixed_sources == self.targets).any()
+        looped = self.irreducible and (
+            self.is_line or ((self.fixed_sources == self.targets) & (self.tokens == 1)).any()
+        )
         return bool(looped or (self.irreducible and paths.component_periods(self.digraph())[1][0] == 1))
 
     @cached_property
     def span(self) -> int:
-        """About its longest round trip. Of networks that members draw, one stands for all."""
+        """About its longest round trip, in tokens."""
+        return self.span_with(self.tokens)
+
+    def span_with(self, tokens: np.ndarray) -> int:
+        """If its arcs had these tokens. Of networks that members draw, one stands for all."""
         if self.ring_slots is not None and self.degree == 3:
             return self.cells
+        if self.is_line:
+            return 1 + int(tokens[self.buffers].sum())
         sources = self.sources_of(Source(0, np.zeros(1, dtype=np.int64))).ravel()
-        return paths.span(Digraph(self.cells, sources, self.targets, self.targets, self.tokens))
+        return paths.span(Digraph(self.cells, sources, self.targets, self.targets, tokens))

@@ -21,27 +21,31 @@ class Start(NamedTuple):
     origin: Fraction
 
 
-def as_start(x0: Number | Array | None, cells: int, precision: Precision, eps: bool = False) -> Start:
+def as_start(
+    x0: Number | Array | None, cells: int, precision: Precision, eps: bool = False, name: str = "x0"
+) -> Start:
     """With `eps`, a cell may have -inf for no start time."""
-    array = as_array("x0", 0 if x0 is None else x0)
+    array = as_array(name, 0 if x0 is None else x0)
     if array.shape not in ((), (cells,)):
-        raise ValueError(f"x0 must hold one time for each of {cells} cells, but its shape is {array.shape}")
+        raise ValueError(
+            f"{name} must hold one time for each of {cells} cells, but its shape is {array.shape}"
+        )
     real = array[(array > np.iinfo(array.dtype).min)] if array.dtype.kind == "i" else _real_entries(array)
     low, spread = (real.min(), float(real.max() - real.min())) if real.size else (0, 0)
     step, origin = precision.for_size(spread), Fraction(0)
     if abs(low) > (floats.GAP * spread or floats.HUGE):  # such as seconds since 1970
         typed = array.dtype.kind != "f" or bool(floats.decimal_scales(floats.widened(real)[None])[0])
-        origin = as_fraction("x0", low)
+        origin = as_fraction(name, low)
         origin -= 0 if typed or not step else origin % step
         rest = np.full(array.shape, -np.inf, object)
         # The shortest decimal that gives each float is taken, which for 1766000001.39 is the one that was typed.
-        rest[np.isin(array, real)] = [as_fraction("x0", time) - origin for time in real]
-        times = numbers.read("x0", rest.astype(float) if array.dtype.kind == "f" else rest)
+        rest[np.isin(array, real)] = [as_fraction(name, time) - origin for time in real]
+        times = numbers.read(name, rest.astype(float) if array.dtype.kind == "f" else rest)
         times = times if typed or not step or real.size < array.size else times.as_computed()
     else:
-        times = numbers.read("x0", array)
+        times = numbers.read(name, array)
     ticks = to_ticks(
-        "x0", times if step or not array.ndim else times.with_fractions(), step, MOST_TICKS // cells**2
+        name, times if step or not array.ndim else times.with_fractions(), step, MOST_TICKS // cells**2
     )
     if not eps and not finite(ticks.values).all():
         raise ValueError("x0 must be finite; for a cell that starts long before the rest, use a low number")

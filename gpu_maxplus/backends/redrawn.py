@@ -1,0 +1,73 @@
+"""Launches of the recurrence."""
+
+from dataclasses import replace
+from functools import partial
+from weakref import WeakKeyDictionary, WeakSet
+
+import numpy as np
+
+from cpu_reference import pulse
+
+from ..kernels import Argument, Program
+from ..model.experiment import Experiment
+from ..model.experiment.batch import Batch
+from ..model.experiment.watch import Watch, reach_of, watches_of
+from . import slices
+from .base import Columns
+from .device import Load
+from .following import Following, following
+from .prepared import Launch, Prepared
+
+HOST_ARCS = 2**22  # of all the members whose components the host looks at together
+AHEAD_WORK = 2**25  # that repays one more build
+
+
+class Follower:
+    def __init__(self, prepared: Prepared) -> None:
+        self.prepared, self.device = prepared, prepared.device
+        self._plans = WeakKeyDictionary[Watch, dict[tuple[bool, bool], Following]]()
+        self.uploaded = WeakKeyDictionary[Watch, dict[Program, dict[str, Argument]]]()
+        self._far_apart = WeakSet[Experiment]()  # whose times have not fitted in narrow lanes
+
+    def measure(self, e: Experiment, work: Launch) -> None:
+        """Fills the columns of the measures."""
+        device, columns, (watches, by_parts) = self.device, work.columns, watches_of(e)
+        for watch in watches:
+            self.follow(e, watch, work)
+        if not by_parts:
+            if "cycletimes" in columns:
+                columns["cycletimes"][...] = columns["cycletime"][:, None]
+            return
+
+        def follow(some: Launch, watch: Watch) -> Columns:
+            with device.results(out := watch.allocate(e, some.size)) as times:
+                self.follow(e, watch, some._replace(columns=times))
+            return out
+
+        most = max(HOST_ARCS // (e.graph.arcs + reach_of(e) * e.graph.cells), 1)
+        for start in range(0, work.size, most):
+            some = work._replace(first=work.first + start, size=min(most, work.size - start))
+            with pulse.part(start, start + some.size, work.size):
+                found = Batch(e, some.first + np.arange(some.size)).growth(partial(follow, some))
+            for name in found.keys() & columns.keys():
+                columns[name][start : start + some.size] = device.upload(found[name])
+
+    def follow(self, e: Experiment, watch: Watch, work: Launch) -> None:
+        """In narrow lanes, unless times draw too far apart for them."""
+        device, net, cycles = self.device, e.graph, len(watch.span)
+        each = 10 * cycles * (net.arcs + net.cells)
+        load = Load(work.size, net.cells, each, net.is_matrix, sweeps=True, on_lanes=not net.is_matrix)
+        ahead = device.warp == 1 and 2 * work.size < device.lanes and work.size * each >= AHEAD_WORK
+        plans, hopeful = self._plans.setdefault(watch, {}), e not in self._far_apart
+        if (hopeful, ahead) not in plans:
+            plans[hopeful, ahead] = replace(following(e, watch, hopeful), ahead=ahead)
+        plan, uploaded = plans[hopeful, ahead], self.uploaded.setdefault(watch, {})
+        program = self.prepared.fitting(e, plan, load, plan.rows)
+        if program not in uploaded:
+            uploaded.setdefault(program, self.prepared.uploads(plan.arguments(program)))
+        overflow = device.zeros((1,), np.int32)
+        given = self.prepared.model_arguments(e, program, work) | uploaded[program] | {"overflow": overflow}
+        slices.run(device, program, load, given, work.columns, pulse.beat, plan.rows)
+        if plan.plan["rebase_cycles"] < cycles and device.download(overflow)[0]:
+            self._far_apart.add(e)
+            self.follow(e, watch, work)

@@ -1,0 +1,149 @@
+"""Running the members of a result again, for what was not kept of them. Whatever is found is summed over members."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..backends.base import Backend, Columns, Numbers
+from ..model.experiment import Experiment
+from ..model.experiment.watch import Watch
+from ..model.options.declarations import Run
+from ..model.options.signatures import chosen
+from ..model.study import Index, Study
+from ..statistics.members import MISFIT, confirmed, maker, numbers_in, study_of
+from ..statistics.ratios import Ratio
+from ..statistics.runs import as_runs, each_point, sweep_axes
+from ..typing import Client, Runs, Whole
+from .runner import fill, workers_for
+from .sinks import Job, Sink, Task
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_BYTES = 2**26  # of the observers' columns, for the members that are run at once
+Totals = dict[str, Ratio]
+Find = Callable[[Numbers, Backend, Experiment], Totals]  # It goes to Dask's workers, so it must pickle.
+
+
+def engine(backend: str | None, threads: Whole | None, progress: bool | None, client: Client | None) -> Run:
+    return chosen(Run, {"backend": backend, "threads": threads, "progress": progress, "client": client})
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The points that a result holds, and the members of each."""
+
+    experiments: list[Experiment]
+    numbers: list[Numbers]
+    how: Run
+    labels: Sequence[dict[str, object]] = ({},)
+
+    @classmethod
+    def of(cls, runs: Runs, how: Run, check: Callable[[Experiment], None]) -> Selection:
+        """`check` raises if an experiment cannot answer the question."""
+        runs = as_runs(runs)
+        if "description" not in runs.attrs and "seed" not in runs.attrs:
+            raise ValueError(
+                "these runs do not hold their matrices; if evaluate made them, pass its stack instead"
+            )
+        study, (labels, points) = study_of(runs), zip(*each_point(runs))
+        experiments, numbers = [study.point_of(point) for point in points], list(map(numbers_in, points))
+        for e in experiments:
+            check(e)
+        if not all(confirmed(point, e, []) for point, e in zip(points, experiments)):
+            raise ValueError(MISFIT)
+        if not any(map(len, numbers)):
+            raise ValueError("these runs hold no member; select some")
+        backend = how["backend"] or (maker(runs).name if how["client"] is None else "auto")
+        return cls(experiments, numbers, how | {"backend": backend}, labels if sweep_axes(runs) else ({},))
+
+    def totals(self, find: Find) -> list[Totals]:
+        """For each point. One that has no member has none."""
+        sink = _Summed(Study({"point": list(range(len(self.numbers)))}, self.experiments), self.numbers, find)
+        with (workers := workers_for(self.how)).working_on(sink.study):
+            fill(sink, workers, self.how["progress"])
+        return list(sink.totals.values())
+
+    def table(self, find: Find, rows: Callable[[Experiment, Totals], pd.DataFrame]) -> pd.DataFrame:
+        """The rows of all points, under their labels."""
+        import pandas as pd
+
+        tables = list(map(rows, self.experiments, self.totals(find)))
+        if not (axes := list(self.labels[0])):
+            return tables[0]
+        return pd.concat(tables, keys=[tuple(row.values()) for row in self.labels], names=axes)
+
+
+def added(one: Totals, other: Totals) -> Totals:
+    return {name: one[name] + ratio for name, ratio in other.items()} if one else other
+
+
+def estimate(totals: Totals, name: str, count: int, unit: float = 1) -> tuple[np.ndarray, np.ndarray]:
+    """`count` values and their standard errors, which are NaN if there was no member."""
+    value, error = totals[name].estimate(unit) if totals else (np.nan, np.nan)
+    return np.full(count, value), np.full(count, error)
+
+
+def observed(
+    watch_of: Callable[[Experiment], Watch],
+    ratios: Callable[[Experiment, Columns], Totals],
+    numbers: Numbers,
+    backend: Backend,
+    e: Experiment,
+) -> Totals:
+    """With its first two arguments, this is a `Find` that follows the recurrence."""
+    watch, left, found = watch_of(e), numbers, Totals()
+    most = max(MOST_BYTES // sum(column.nbytes for column in watch.allocate(e, 1).values()), 1)
+    while len(left):  # members between those that are wanted are run too, since back ends take them in a row
+        first, some = int(left[0]), np.asarray(left[:most])
+        some = some[some < first + most]
+        backend.follow(e, watch, first, columns := watch.allocate(e, int(some[-1]) + 1 - first))
+        found = added(found, ratios(e, {name: column[some - first] for name, column in columns.items()}))
+        left = left[len(some) :]
+    return found
+
+
+def _job(find: Find, numbers: Numbers, backend: Backend, e: Experiment, first: int, count: int) -> Totals:
+    return find(numbers, backend, e)
+
+
+class _Summed(Sink):
+    """A task's `first` is a place in its point's list of members."""
+
+    pooling_seconds = inf
+
+    def __init__(self, study: Study, numbers: list[Numbers], find: Find) -> None:
+        super().__init__(study)
+        self.numbers, self.find = dict(zip(study.points, numbers)), find
+        self.totals: dict[Index, Totals] = {point: {} for point in study.points}
+
+    def gaps(self) -> Iterator[Task]:
+        return (Task(point, 0, len(numbers)) for point, numbers in self.numbers.items() if len(numbers))
+
+    def job(self, task: Task, local: bool) -> Job:
+        return partial(_job, self.find, self.numbers[task.point][task.first : task.first + task.size])
+
+    def accept(self, task: Task, backend: str, result: Totals) -> None:
+        self.totals[task.point] = added(self.totals[task.point], result)
+        super().accept(task, backend, result)
+
+
+def arc_table(e: Experiment, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """A row for each arc, in the user's order, or for each pair of cells if members draw their networks."""
+    import pandas as pd
+
+    net = e.graph
+    targets, sources = (
+        np.divmod(np.arange(net.cells**2), net.cells) if net.sources is None else (net.targets, net.sources)
+    )
+    order = slice(None) if net.sources is None else net.own_order
+    names = pd.Index(net.names or range(net.cells), tupleize_cols=False)
+    ends = {"source": names[sources[order]], "target": names[targets[order]]}
+    table = pd.DataFrame(ends | {name: column[order] for name, column in columns.items()})
+    return (table if net.closed is None else table.set_axis(net.arc_numbers[order])).rename_axis("arc")

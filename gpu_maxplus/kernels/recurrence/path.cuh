@@ -1,0 +1,97 @@
+// The observer that follows longest paths back. The definition is Path in cpu_reference/observers.py.
+//
+// For each event of a stretch it notes the arc that set its time: that arc's weight, and in the low `input_bits` its
+// place among the cell's inputs, counted from 1. An event that is on time has 0. At the stretch's end the cycles are
+// taken in reverse, and each event hands the paths that have come to it on to the event that its arc came from.
+#include "recurrence/run.cuh"
+
+struct Path : Observer {
+    Lane latest, unbegun;  // the time at which the longest path ends, and 1 until a cell with that time is met
+    i64 begun, counted, cycle;
+    int at;
+
+    INLINE i64 next(const Run& run) const { return smaller(begun + run.plan.stretch, run.plan.last); }
+
+    static INLINE Rows<> taken_in(const Run& run, i64 k) {
+        return run.rows(run.plan.taken_at + (k & (run.plan.stretch - 1)) * run.m.net.cells);
+    }
+
+    INLINE auto watch(const Run& run, i64 k) const {
+        const Lane last_wins = to_lane((run.m.flight.source.low + u32(k)) & 1);
+        return [taken = taken_in(run, k), unit = Value(1) << run.plan.input_bits, last_wins, noted = k > run.plan.burn_in](
+                   auto i, Lane time, Lane due, auto&& inputs) {
+            if (!noted) return;
+            Lane note{};
+            Value place = 0;
+            inputs([&](int, Lane weight, Lane arrival) {
+                const Lane offer = weight * unit + ++place;
+                note = select(arrival == time, select((last_wins != 0) | (note == 0), offer, note), note);
+            });
+            taken[i] = TIMETABLE ? select(time == due, Lane{}, note) : note;
+        };
+    }
+
+    // Cell i hands on the paths that have come to it in this `cycle`.
+    template <class Cell>
+    INLINE void hand_back(const Run& run, const Rings& paths, const Rows<>& taken, Cell i) {
+        Lane count = paths.at(i, cycle);
+        if (TIMETABLE) count += Value(is_finite(run.given.due[i]));
+        if (!TIMETABLE && cycle == run.k && run.given.ends[i]) {
+            count += select(run.past().at(i, cycle) == latest, unbegun, Lane{});
+            unbegun = select(run.past().at(i, cycle) == latest, Lane{}, unbegun);
+        }
+        if (!UNROLLED && !any_of(count != 0)) return;
+        paths.at(i, cycle) = Lane{};
+        const Value bits = run.plan.input_bits;
+        const Lane weight = taken[i] >> bits, choice = taken[i] & ((Value(1) << bits) - 1);
+        Value place = 0;
+        each_input(run.m.net, i, [&](int a, int j, bool) {
+            const Lane passing = select(choice == ++place, count, Lane{});
+            paths.at(j, cycle - run.m.model.length(a)) += passing;
+            if (cycle <= counted && (TIMETABLE || a < run.plan.weighted_arcs))
+                Sums{run.rows(run.plan.path_at)}.add(a, TIMETABLE ? passing : select(passing != 0, weight, Lane{}));
+        });
+    }
+
+    INLINE bool take_back(Solo& leader, const Run& run) {
+        const Net& net = run.m.net;
+        const Rings paths = run.rings(run.plan.paths_at);
+        for (; cycle > begun; --cycle) {
+            const Rows<> taken = taken_in(run, cycle);
+#if UNROLLED
+            if (leader.fuel <= 0) return false;
+            each_cell([&](auto place) { hand_back(run, paths, taken, At<cell_in(At<CELL_ROOM - 1 - place>{})>{}); });
+            leader.fuel -= ARC_ROOM + CELL_ROOM;
+#else
+            const bool ended = leader.in_order(net.cells, [&](int place) {
+                const int i = run.m.model.order[net.cells - 1 - place];
+                return hand_back(run, paths, taken, i), 1 + net.inputs(i);
+            });
+            if (!ended) return false;
+#endif
+        }
+        return true;
+    }
+
+    INLINE bool visit(const Run& run) {
+        const Plan& plan = run.plan;
+        const Net& net = run.m.net;
+        Team& team = run.m.team;
+        RESUME(team, at)
+        if (run.k == plan.first) {
+            begun = plan.burn_in;
+            AWAIT(run.clear(plan.path_at, 2 * net.arcs));
+        }
+        if (run.k != next(run)) DONE;
+        AWAIT(run.clear(plan.paths_at, plan.past_size));
+        if (!TIMETABLE)
+            AWAIT(team.fold<Most>(latest, net.cells, 1, [&](int i) {
+                return run.given.ends[i] ? run.past().at(i, run.k) : splat(Most::START);
+            }));
+        cycle = run.k, counted = run.k == plan.last ? run.cycles() : run.k - plan.overlap, unbegun = splat(1);
+        AWAIT(team.alone([&](Solo& leader) { return take_back(leader, run); }));
+        begun = counted;
+        if (run.k == plan.last) AWAIT(run.write(run.given.path, plan.path_at, net.arcs));
+        FINISH;
+    }
+};

@@ -1,0 +1,178 @@
+// The recurrence, cycle by cycle, for whichever observers are wanted. The definition is in cpu_reference/recurrence.py.
+//
+// Every `rebase_cycles` the latest time is taken off all times, so that lanes can be narrow. The launcher makes sure
+// that no time moves by more than REACH / 2 in between. If one has then fallen REACH behind, it runs wide lanes instead.
+#include "recurrence/observers.cuh"
+#include "recurrence/path.cuh"
+
+constexpr Value REACH = -(EPS / 4);
+
+struct Job : MemberJob {
+    struct Work {
+        System system;
+    };
+    Observers<If<SEE_GROWTH, Growth>, If<SEE_TIMES, KeptTimes>, If<SEE_FINISH, Finish>, If<SEE_WAITS, Waits>,
+              If<SEE_LATENESS, Lateness>, If<SEE_PATH, Path>>
+        observers;
+    Lane clock;  // the timetable's time in the cycle `rebased`, less the base
+    Lane latest, behind;
+    i64 base[LANES], k, stop, rebased, drawn;
+    int step_at, level;
+
+    static INLINE Cycles to_draw(const Run& run, i64 k) {
+        Cycles cycles{};
+#if AHEAD
+        repeat<0, LANES>([&](int lane) { cycles[lane] = lane; });
+#endif
+        return (cycles + u32(k - 1)) * u32(run.plan.redraws);
+    }
+
+    // A function that gives cell i its time in cycle k. sent(arc, source) is the time that an arc carries.
+    template <class Sent>
+    INLINE auto updating(const Run& run, i64 k, int back, Sent sent) const {
+        const Member& m = run.m;
+        const i64* given = GIVEN ? m.model.given + (k - 1) * m.net.arcs : nullptr;  // a stack's row for the cycle
+        auto weigh = [given, drawn = m.w.weights(m.model, m.flight, back, k - drawn)](int i, int a, int j) {
+            return GIVEN ? splat(given[a]) : drawn(i, a, j);
+        };
+        const Lane now = clock + Value(TIMETABLE ? (k - rebased) * run.plan.every : 0);
+        return [&m, weigh, sent, now, table = run.given.due, watch = observers.watch(run, k)](auto i) {
+            auto arrival = [&](auto a, auto j) { return weigh(i, a, j) + sent(a, j); };
+            const Lane due = TIMETABLE ? now + table[i] : Lane{};
+            Lane time = awaited(m.net, m.model.ranks, m.system, i, arrival);
+            if (TIMETABLE) time = larger(time, due);
+            watch(i, time, due, [&](auto&& f) {
+                each_input(m.net, i, [&](auto a, auto j, bool) { f(a, weigh(i, a, j), arrival(a, j)); });
+            });
+            return time;
+        };
+    }
+
+#if UNROLLED
+    static constexpr int CYCLES_AT_ONCE = 64;
+
+    // The last cycle is in registers. Only a cell that has arcs with more tokens writes each time to the past.
+    INLINE bool advance(const Run& run) {
+        const Member& m = run.m;
+        const Rings past = run.past();
+        const i64 first = k + 1, last = smaller(stop, k + CYCLES_AT_ONCE);
+        Times before, now;
+        each_cell([&](int i) { now[i] = past.at(i, first - 1); });
+        ROLLED
+        for (i64 k = first; k <= last; ++k) {
+            before = now;
+            if (!AHEAD || (k - first) % LANES == 0) m.w.draw(m.model, m.flight, to_draw(run, drawn = k), 0, 0);
+            const auto update = updating(run, k, 0, [&](auto a, auto j) {
+                constexpr int LAG = lag_of(decltype(a){});
+                return LAG == 0 ? now[j] : LAG == 1 ? before[j] : past.at(j, k - m.model.tokens[a]);
+            });
+            each_cell([&](auto place) {
+                constexpr int I = cell_in(decltype(place){});
+                now[I] = update(At<I>{});
+                if constexpr (is_remembered(At<I>{})) past.at(I, k) = now[I];
+            });
+        }
+        each_cell([&](int i) { past.at(i, last) = now[i]; });
+        m.team.fuel -= (last - k) * (ARC_ROOM + CELL_ROOM) * (1 + SEE_WAITS + SEE_PATH), k = last;
+        return true;
+    }
+#else
+    // One cycle
+    INLINE bool advance(const Run& run) {
+        const Member& m = run.m;
+        const Net& net = m.net;
+        const Rings past = run.past();
+        const i64 next = k + 1, visits = m.step_visits() + SEE_WAITS + SEE_PATH;
+        Team& team = m.team;
+        auto sent = [past, next, &m](int a, int j) { return past.at(j, next - m.model.length(a)); };
+        auto draw = [&](int from, int to, int back) {
+            if (!GIVEN) m.w.draw(m.model, m.flight, to_draw(run, next), from, to, back);
+        };
+#if TOKENS || AHEAD
+        // The cells of a level do not wait for each other. One thread can take all levels in a single pass.
+        const bool shared = TEAM && (WARP > 1 || team.blocks > 1);
+        RESUME(team, step_at)
+        if (!AHEAD || !k || next - drawn == LANES) {
+            AWAIT(m.deal_inputs(2, [&](int from, int to) { draw(from, to, 0); }) && team.meet());
+            drawn = next;
+        }
+        for (level = 0; level < (shared ? run.plan.levels : 1); ++level)
+            AWAIT(update_level(run, shared, visits, updating(run, next, 0, sent)));
+        ++k;
+        FINISH;
+#else
+        // A part's delays are used as soon as they are drawn. With a DEGREE all parts of a block take as much room,
+        // and each is drawn into the place of the first, which stays in the cache.
+        return m.deal_inputs(2 + visits, [&](int from, int to) {
+            const int back = DEGREE ? team.cursor : 0;
+            if (back) team.block_meets();
+            draw(from, to, back);
+            const auto update = updating(run, next, back, sent);
+            spread_cells(net, from, to, [&](auto i) { past.at(i, next) = update(i); });
+        }) && team.meet() && ++k;
+#endif
+    }
+
+    template <class Update>
+    INLINE bool update_level(const Run& run, bool shared, i64 visits, Update update) const {
+        const Member& m = run.m;
+        const Rings past = run.past();
+        const i32 *starts = run.given.level_starts, first = shared ? starts[level] : 0;
+        const i32 *order = m.model.order + first, *before = run.given.arcs_before + first;
+        return m.team.deal(
+            shared ? starts[level + 1] - first : m.net.cells, visits * (m.net.widest() + 1),
+            [&](int from, int to) { return visits * (before[to] - before[from] + to - from); },
+            [&, next = k + 1](int from, int to) {
+                Team::spread(from, to, [&](int place) { past.at(order[place], next) = update(order[place]); });
+            }) && m.team.meet();
+    }
+#endif
+
+    INLINE bool run(const Member& m, Work&, const Arguments& given) {
+        const Plan& plan = given.plan;
+        const Rows<> past = Run{m, given, plan}.past().rows;
+        auto now = [&] { return Run{m, given, plan, base, k}; };
+        Team& team = m.team;
+        RESUME(team, at)
+        k = plan.first, goal = plan.last, rebased = 0, clock = Lane{};
+        repeat<0, LANES>([&](int lane) { base[lane] = 0; });
+        AWAIT(m.draw_network());
+        AWAIT(team.each(plan.past_size, 1, [&](int n) { past[n] = splat(given.past_start[n]); }));
+        for (;;) {
+            AWAIT(observers.visit(now()));
+            if (k == plan.last) break;
+            if (k < 0) {
+                ++k;
+                SPEND(8);
+                continue;
+            }
+            if (!VALUE && k == rebased + plan.rebase_cycles) {
+                AWAIT(team.fold<Most>(latest, plan.past_size, 1, [&](int n) { return past[n]; }));
+                latest = select(is_finite(latest), latest, Lane{});
+                AWAIT(team.fold<Any>(behind, plan.past_size, 1, [&](int n) {
+                    const auto real = is_finite(past[n]);
+                    past[n] = past[n] - select(real, latest, Lane{});
+                    return select(real & (past[n] < -REACH), splat(1), Lane{});
+                }));
+                repeat<0, LANES>([&](int lane) { base[lane] += get(latest, lane); });
+                if (TIMETABLE) clock += Value((k - rebased) * plan.every) - latest;
+                rebased = k;
+                if (any_of((behind != 0) | (clock < -REACH))) {
+                    if (team.leads()) raise_to(given.overflow, 1);
+                    DONE;
+                }
+            }
+            for (stop = smaller(observers.next(now()), rebased + plan.rebase_cycles); k < stop;) {
+                AWAIT(advance(now()));
+                done = k;
+                if (UNROLLED) SPEND(8);
+            }
+        }
+        FINISH;
+    }
+};
+EXPORT_SIZES(Job)
+
+KERNEL recurrence(MODEL_PARAMETERS, RUN_PARAMETERS, SLICE_PARAMETERS) {
+    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, RUN_ARGUMENTS);
+}

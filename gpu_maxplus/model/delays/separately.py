@@ -1,0 +1,83 @@
+"""The times of machines and tasks, each rounded as if it were alone. Changing one then changes no draw of another."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from cpu_reference.draws import Table, Varied
+
+from ..ticks.exact import MOST_TICKS, check_range
+from ..ticks.steps import Precision, shared_step, step_for
+from . import reading
+from .from_scipy import is_distribution
+from .laws import Discrete
+from .reading import Given, Tabulated
+from .samplers import InTicks, in_ticks
+
+SHIFT = 24  # a gain of up to 100 then fits in 32 bits
+STEPS_IN_A_NUMBER = 10**4  # at the least, if it is a computed float
+_NOTHING = Table(np.zeros(1, np.int64), np.array([2**32]))
+
+
+def check(delay: Given) -> None:
+    alone(delay)
+
+
+def alone(delay: Given, resolution: Fraction | None = None) -> InTicks:
+    """Its sampler is a Varied with one draw."""
+    if not (isinstance(delay, Fraction | Tabulated) or np.isscalar(delay) or is_distribution(delay)):
+        raise ValueError(f"its time must be one number, text or distribution, not {str(delay)[:60]}")
+    remembered = isinstance(delay, str | int | float | Tabulated) and not resolution
+    return (_alone if remembered else _alone.__wrapped__)(delay, resolution)
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _alone(delay: Given, resolution: Fraction | None) -> InTicks:
+    read = reading.in_a_list("its time", delay)
+    if read.is_fixed:
+        read, size = read if resolution else read.with_fractions(), float(read.loc.floats[0])
+        shared = step_for(size, STEPS_IN_A_NUMBER) if size else None
+    else:
+        shared = shared_step([read.widths])
+    if isinstance(delay, Tabulated) and resolution and isinstance(law := read.laws[0], Discrete):
+        read = replace(read, laws=(replace(law, values=law.values.as_computed()),))
+    found = in_ticks("its time", read, Precision(MOST_TICKS >> SHIFT, resolution, shared))
+    if isinstance(delay, Tabulated):
+        found = replace(found, resolution=found.resolution or delay.resolution)
+    zero = np.zeros(1, dtype=np.int64)
+    if not isinstance(sampler := found.sampler, Varied):
+        assert found.fixed is not None
+        sampler = Varied.of_tables((_NOTHING,), zero, zero, zero + 1, found.fixed, 0, zero)
+    gain, phase = (
+        round(int(a[0]) * Fraction(2) ** (SHIFT - sampler.shift)) for a in (sampler.gains, sampler.phases)
+    )
+    check_range(gain * max(sampler.tables[0].high, 1) >> SHIFT, 2**61 >> SHIFT, found.scale)
+    sampler = Varied.of_tables(
+        tuple(sampler.tables), zero, zero + gain, sampler.steps, sampler.offsets, SHIFT, zero + phase
+    )
+    return InTicks(sampler, found.scale, found.resolution)
+
+
+def together(delays: Sequence[Given], count: int, resolution: Fraction | None) -> InTicks:
+    """As the first of `count` draws. The rest are 0."""
+    each = [alone(delay, resolution) for delay in delays]
+    scale, tables, places = math.lcm(*(one.scale for one in each)), list[Table](), dict[bytes, int]()
+    items = np.zeros((5, count), dtype=np.int64)
+    for place, one in enumerate(each):
+        assert isinstance(sampler := one.sampler, Varied)
+        factor, table = scale // one.scale, sampler.tables[0]
+        check_range(max(sampler.high, 1) * factor, MOST_TICKS, scale)
+        if (number := places.setdefault(table.digest, len(tables))) == len(tables):
+            tables.append(table)
+        gain, step, offset, phase = (
+            int(a[0]) for a in (sampler.gains, sampler.steps, sampler.offsets, sampler.phases)
+        )
+        items[:, place] = number, gain, step * factor, offset * factor, phase
+    items[2, len(each) :] = 1
+    which, gains, steps, offsets, phases = items
+    joined = Varied.of_tables(tuple(tables), which, gains, steps, offsets, SHIFT, phases)
+    return InTicks(joined, scale, max(filter(None, (one.resolution for one in each)), default=None))

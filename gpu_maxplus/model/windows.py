@@ -1,0 +1,143 @@
+"""How long redrawn delays are run unless the user says, and how their times are read where arcs have many tokens.
+
+Many tokens on a circuit that sets the pace can travel in a bunch. Times then advance in bursts, one for each lap,
+and a window that cuts a burst gives every member the same error. So the window is made a whole number of laps, and
+a time is read at the head of the bunch: the latest of the last lap's times, each moved on to the present at the
+mean pace.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_reference import cycles, paths
+from cpu_reference.observers import Tracing
+
+from .experiment import Experiment
+from .experiment.modes import Redrawn, Window
+from .experiment.watch import parts_of
+from .ticks.exact import MOST_TICKS, check_range
+
+USUAL_STEPS = 1000
+FEW_TOKENS = 16  # on an arc. An arc with more is roomy: its tokens may never all be in use.
+MOST_TO_FILL = 256  # tokens that roomy arcs add to a network's span, all together
+LAPS = 32  # the fewest that are measured by default, and the most in the burn-in
+LONGEST_LAP = 2**20
+STRETCH_EVENTS = 2**21  # that a member remembers, for following its paths back
+
+
+class Settling(NamedTuple):
+    """Of an experiment. The fields after the first are those of `Redrawn`."""
+
+    cycles: int  # in which it forgets its start
+    reach: int = 0
+    lap: int = 1
+    slope: int = 0
+
+
+def forgetting(span: int) -> int:
+    """A ring forgets its start in some N^1.5 cycles, and other networks with that span no later."""
+    return math.ceil(2 * span**1.5)
+
+
+def usual_steps(lap: int) -> int:
+    return lap * max(-(-USUAL_STEPS // lap), LAPS)
+
+
+def redrawn(e: Experiment, steps: int | None, burn_in: int | None) -> Redrawn:
+    found = settling(e, for_usual_steps=steps is None)
+    if burn_in is None:
+        burn_in = 0 if e.wants("finish") else max(100, (steps or USUAL_STEPS) // 10, found.cycles)
+    steps = steps or (USUAL_STEPS if e.wants("finish") else usual_steps(found.lap))
+    return Redrawn(Window(burn_in, steps), reach=found.reach, lap=found.lap, slope=found.slope)
+
+
+def settling(e: Experiment, for_usual_steps: bool = False) -> Settling:
+    graph, roomy = e.graph, e.graph.tokens > FEW_TOKENS
+    means = _mean_system(e) if not graph.is_matrix or for_usual_steps else None
+    span, reach = graph.span, graph.lags
+    if roomy.any():
+        counted = graph.tokens if means is None else np.where(_idle(means, roomy), 1, graph.tokens)
+        tight = graph.span_with(np.where(roomy, 1, graph.tokens))
+        span = max(tight, min(graph.span_with(counted), tight + MOST_TO_FILL))
+        classes = 1 if graph.is_line else int(paths.component_periods(graph.digraph())[1].max(initial=1))
+        reach = min(graph.lags, max(FEW_TOKENS, classes))  # enough to see each cyclic class
+    plain = Settling(max(2 * reach, forgetting(span)), reach if reach < graph.lags else 0)
+    return plain if means is None else _with_bursts(e, means, plain)
+
+
+def _mean_system(e: Experiment) -> cycles.Means | None:
+    """The solution for the mean weights, if their differences could let tokens bunch."""
+    graph = e.graph
+    if graph.is_line or e.timetable or not e.waits_for_all or not graph.cyclic:
+        return None
+    weights = np.broadcast_to(e.mean_weights(graph.fixed_sources), graph.arcs)
+    if graph.is_matrix and (graph.cells < 8 or np.ptp(weights) == 0):
+        return None
+    return cycles.howard(graph.digraph(np.rint(weights).astype(np.int64)))
+
+
+def _idle(means: cycles.Means, roomy: np.ndarray) -> np.ndarray:
+    """The roomy arcs whose ends other arcs hold together, and whose tokens take far longer than their way round."""
+    graph, at = means.graph, means.graph.targets
+    label, den = paths.components(graph.only(~roomy)), np.maximum(means.den[at], 1)
+    way = graph.weights + (means.potential[graph.sources] - means.potential[at]) / den
+    return roomy & (label[graph.sources] == label[at]) & (8 * way < graph.tokens * (means.num[at] / den))
+
+
+def _with_bursts(e: Experiment, means: cycles.Means, plain: Settling) -> Settling:
+    graph = means.graph
+    slowest = graph.only(arcs := means.critical & (means.rank[graph.targets] == means.rank.max()))
+    circuit = np.flatnonzero(arcs)[paths.first_circuit(slowest)]
+    tokens, cell = int(graph.tokens[circuit].sum()), graph.targets[circuit[0]]
+    lap = math.lcm(*paths.component_periods(slowest)[1].tolist())
+    lap = lap if lap <= LONGEST_LAP else tokens
+    # The mean over cyclic classes has no bursts, and those of a short lap are slight.
+    if (
+        lap < (8 if e.graph.is_matrix else 3)
+        or lap > LONGEST_LAP
+        or lap == paths.cyclic_classes(graph)[2][cell]
+    ):
+        return plain
+    variances = replace(e.drawn, fixed=None).per_arc(e.graph, lambda s: s.deviation**2, graph.sources)
+    noise = np.broadcast_to(variances, e.graph.arcs)[circuit].sum() * max(100, plain.cycles) / tokens
+    if (
+        lap <= FEW_TOKENS and noise >= float(graph.weights[circuit].sum()) ** 2
+    ):  # the burn-in spreads them out
+        return plain
+    reach = max(plain.reach or e.graph.lags, int(slowest.tokens.max()))
+    settle = max(plain.cycles, 2 * reach, min(forgetting(lap), LAPS * lap))
+    return Settling(settle, reach, lap, round(int(means.num[cell]) / int(means.den[cell])))
+
+
+def tracing_of(e: Experiment) -> Tracing:
+    """How the longest paths of this experiment are followed. A path forgets its end as the run does its start."""
+    graph, (burn_in, steps), to_finish = e.graph, e.window, e.wants("finish") and not e.timetable
+    longest = max(STRETCH_EVENTS // graph.cells, 64)
+    overlap = min(max(64, settling(e).cycles // 2), longest // 4)
+    run_on = 0 if to_finish else overlap
+    wanted = max(4 * overlap, min(longest, 4096) * to_finish)
+    length = 1 << (min(wanted, steps + run_on) - 1).bit_length()
+    check_range(
+        e.heaviest, MOST_TICKS // max(2 * graph.arcs, (burn_in + steps + run_on) * graph.cells), e.scale
+    )
+    ends = np.ones(graph.cells, dtype=bool)
+    if e.divided and not to_finish:  # it ends in the slowest component, or in one that ties with it
+        assert isinstance(e.timing, Redrawn)
+        parts = parts_of(e)
+        scores = np.nan_to_num(
+            parts.known if e.timing.pace is None else e.timing.pace[parts.roots], nan=np.inf
+        )
+        ends = parts.within(parts.roots[np.isclose(scores, scores.max(), rtol=1e-6, atol=0)])
+    return Tracing(length, overlap, burn_in + steps + run_on, ends)
+
+
+def before_bursts(e: Experiment, steps: int) -> Experiment:
+    """With the window and the reading that stores of format 2 have for a call with these steps."""
+    assert isinstance(e.timing, Redrawn)
+    burn_in = e.window.burn_in
+    if not e.automaton and "burn_in" not in e.labels:
+        burn_in = max(100, steps // 10, 2 * e.graph.lags, forgetting(e.graph.span))
+    return replace(e, timing=replace(e.timing, window=Window(burn_in, steps), reach=0, lap=1, slope=0))

@@ -9,8 +9,9 @@ template <class W>
 INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
     const u32 shift = table.shift, low = (1u << shift) - 1;
     const W entry = convert<u32>(gather(tables + table.words, word >> shift));
-    const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);  // a host would branch on a comparison
-    const W row = (WARP > 1 ? select((word & low) < (entry & low), word, entry) : word ^ ((word ^ entry) & beyond)) >> shift;
+    const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);  // a scalar on the host would branch
+    const W row = (WARP > 1 || sizeof(W) > 4 ? select(is_below(word & low, entry & low), word, entry)
+                                             : word ^ ((word ^ entry) & beyond)) >> shift;
     if (__builtin_expect(any_of(row - u32(table.first) >= u32(table.even)), 0))
         return gather(tables + table.values, row);
     return convert<Entry>(row) * Entry(STEPPED ? table.stride : 1) + Entry(table.base);
@@ -22,9 +23,7 @@ INLINE E scaled(E drawn, const Item& item, u32 shift) {
 #if WIDE_TABLES
     return (drawn * u64(item.gain) + u64(item.bias)) >> shift;
 #else
-    E high, low;
-    multiply(drawn, u32(item.gain), high, low);
-    return (high << (32 - shift) | low >> shift) + (((low & ((1u << shift) - 1)) + u32(item.bias)) >> shift);
+    return multiply_add_shift(drawn, u32(item.gain), item.bias, shift);
 #endif
 }
 

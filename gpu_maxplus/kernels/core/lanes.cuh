@@ -57,6 +57,8 @@ INLINE Strided<T, STEP> row_of(T* table, u64 row, i64 width) { return {table + r
 
 INLINE u32 spread_out(u32 word) { return word; }
 INLINE u32 packed(u32 word) { return word; }
+INLINE bool is_below(u32 a, u32 b) { return a < b; }  // both under 2^31
+INLINE u32 multiply_add_shift(u32 a, u32 b, u64 more, u32 shift) { return (u64(a) * b + more) >> shift; }
 INLINE bool any_of(bool mask) { return mask; }
 template <class T>
 INLINE T gather(const T* table, u32 index) { return table[index]; }
@@ -95,7 +97,6 @@ typedef u64 Pairs __attribute__((vector_size(sizeof(Words))));
 struct Spread {
     Pairs even, odd;
     INLINE Spread operator^(Spread other) const { return {even ^ other.even, odd ^ other.odd}; }
-    INLINE Spread operator^(u32 word) const { return {even ^ (Pairs)(Words{} + word), odd ^ (Pairs)(Words{} + word)}; }
 };
 
 INLINE Spread spread_out(Words words) { return {(Pairs)words, (Pairs)words >> 32}; }
@@ -137,6 +138,16 @@ INLINE void multiply(Spread a, u32 b, Words& high, Spread& low) {
 INLINE void multiply(Words a, u32 b, Words& high, Words& low) {
     Spread product;
     multiply(spread_out(a), b, high, product), low = packed(product);
+}
+
+INLINE Words multiply_add_shift(Words a, u32 b, u64 more, u32 shift) {
+    const Spread product = times(spread_out(a), b);
+    return interlace(Upto<WORDS>::List{}, (product.even + more) >> shift, (product.odd + more) << (32 - shift));
+}
+
+INLINE auto is_below(Words a, Words b) {  // processors compare signed words in fewer steps
+    typedef i32 Signed __attribute__((vector_size(sizeof(Words))));
+    return (Signed)a < (Signed)b;
 }
 
 template <class T>

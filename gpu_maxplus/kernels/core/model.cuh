@@ -60,7 +60,8 @@ struct Model {
     const Item* items;
     const i64* given;  // the weights, a row for each member
     const i32* cut;  // which arcs are left out; a row for each member if networks are drawn
-    u64 seed, first;
+    Keys keys;
+    u64 first;
     const i32* todo;
     int count;
     i64 budget;  // of steps, for a search
@@ -85,7 +86,7 @@ struct Flight {
         if (todo)
             for (int lane = 0; lane < LANES; ++lane) set(slot, lane, todo[get(slot, lane)]);
         const Word low = slot + u32(model.first), high = Word{} + u32(model.first >> 32);
-        source = {model.seed, low, select(low < slot, high + 1u, high)};
+        source = {&model.keys, low, select(low < slot, high + 1u, high)};
     }
 
     template <class T>

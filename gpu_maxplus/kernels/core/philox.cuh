@@ -5,26 +5,39 @@ enum Stream {
     XI_STREAM, TAU_STREAM, TAU_SELF_STREAM, NETWORK_STREAM, STATE_STREAM, RULE_STREAM, SCHEME_STREAM, OWN_STREAM
 };
 
+// The keys of Philox's rounds. The host reads them from memory, which is quicker than filling a vector from a scalar.
+struct Keys {
+    static INLINE u32 of(u64 seed, int n) { return u32(seed >> n % 2 * 32) + n / 2 * (n % 2 ? 0xBB67AE85u : 0x9E3779B9u); }
+#if VECTOR_BYTES
+    Words each[20];
+    INLINE Keys(u64 seed) { repeat<0, 20>([&](int n) { each[n] = Words{} + of(seed, n); }); }
+    INLINE Spread added(Spread words, int n) const { return words ^ Spread{(Pairs)each[n], (Pairs)each[n]}; }
+    INLINE u32 added(u32 word, int n) const { return word ^ each[n][0]; }
+#else
+    u64 seed;
+    INLINE Keys(u64 seed) : seed(seed) {}
+    INLINE u32 added(u32 word, int n) const { return word ^ of(seed, n); }
+#endif
+};
+
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011): replaces a counter by its random words.
 template <class W>
-INLINE void philox(W (&counter)[4], u64 key) {
+INLINE void philox(W (&counter)[4], const Keys& keys) {
     typedef decltype(spread_out(W{})) S;
     S words[4] = {spread_out(counter[0]), spread_out(counter[1]), spread_out(counter[2]), spread_out(counter[3])};
-    u32 key0 = key, key1 = key >> 32;
     UNROLL
     for (int round = 0; round < 10; ++round) {
         S left_high, left_low, right_high, right_low;
         multiply(words[0], 0xD2511F53u, left_high, left_low);
         multiply(words[2], 0xCD9E8D57u, right_high, right_low);
-        words[0] = right_high ^ (words[1] ^ key0), words[1] = right_low;
-        words[2] = left_high ^ (words[3] ^ key1), words[3] = left_low;
-        key0 += 0x9E3779B9u, key1 += 0xBB67AE85u;
+        words[0] = right_high ^ keys.added(words[1], 2 * round), words[1] = right_low;
+        words[2] = left_high ^ keys.added(words[3], 2 * round + 1), words[3] = left_low;
     }
     repeat<0, 4>([&](int j) { counter[j] = packed(words[j]); });
 }
 
 struct Source {
-    u64 seed;
+    const Keys* keys;
     Word low, high;  // the members' numbers
 
     // The members, the indices or the cycles may be a vector.
@@ -32,7 +45,7 @@ struct Source {
     INLINE void block(W (&words)[4], Stream stream, Index index, Cycle cycle, u32 attempt = 0) const {
         words[0] = W{} + low, words[1] = W{} + (high | (u32(stream) << 16 | attempt << 24));
         words[2] = W{} + index, words[3] = W{} + cycle;
-        philox(words, seed);
+        philox(words, *keys);
     }
 
     // Uniform on 0 .. bound - 1, by Lemire's rejection.

@@ -171,15 +171,20 @@ class Varied:
         return np.sort(self.of(np.array([[t.low, t.high] for t in self.tables]).T[:, self.which]), axis=0)
 
     @cached_property
+    def count_used(self) -> int:
+        """The draws after so many are always 0."""
+        return int(np.flatnonzero(self.bounds.any(axis=0)).max(initial=0)) + 1
+
+    @cached_property
     def used(self) -> "Varied":
-        """Without the draws at the end that are always 0."""
-        count = int(np.flatnonzero(self.bounds.any(axis=0)).max(initial=0)) + 1
+        """Without those."""
+        count = self.count_used
         which, gains, steps, offsets, phases = (
             items[:count] for items in (self.which, self.gains, self.steps, self.offsets, self.phases)
         )
         return self.of_tables(tuple(self.tables), which, gains, steps, offsets, self.shift, phases)
 
-    @property
+    @cached_property
     def high(self) -> int:
         """The greatest magnitude."""
         return int(abs(self.bounds).max(initial=0))

@@ -1,5 +1,7 @@
 """An experiment as the arrays that a program reads, under the names of its parameters."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from cpu_reference.draws import Integers, Table, Varied
@@ -35,8 +37,7 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
         rule, state = e.automaton.rule, e.automaton.state
         found |= {"place": rule.place, "offsets": rule.offsets, "entries": rule.entries}
         found["state"] = state if isinstance(state, np.ndarray) else None
-    types = {parameter.name: program.dtypes[parameter.type] for parameter in program.parameters(program.name)}
-    return {name: None if a is None else np.ascontiguousarray(a, types[name]) for name, a in found.items()}
+    return program.typed(found)
 
 
 def _numbers(e: Experiment) -> dict[str, int]:
@@ -94,17 +95,23 @@ def _samplers(e: Experiment, program: Program) -> tuple[dict[str, int], dict[str
             items, own["shift"] = np.vstack([items, program.packed("Item", each).T]), sampler.shift
             tables += sampler.tables
         numbers |= {f"{name}.{field}": value for field, value in own.items()}
+    return numbers, {**_tables(tuple(tables), program), "items": items}
+
+
+@lru_cache(maxsize=4)  # the points of a sweep often share their tables
+def _tables(tables: tuple[Table, ...], program: Program) -> dict[str, np.ndarray]:
     entries, lookups, at = [np.zeros(0, dtype=np.int64)], dict[bytes, np.ndarray](), 0
-    keys = [table.values.tobytes() + table.weights.tobytes() for table in tables]
-    for key, table in dict(zip(keys, tables)).items():  # equal tables share their place in the cache
+    for key, table in {
+        table.digest: table for table in tables
+    }.items():  # equal tables share their place in the cache
         threshold, other = table.split
         shift = 33 - len(other).bit_length()
         words = np.where(threshold >> shift, np.arange(len(other)) << shift, other << shift | threshold)
         places = {"words": at, "values": at + len(words), "shift": shift}
         lookups[key] = program.packed("Lookup", places | _even_rows(table, program))
         entries, at = [*entries, words, table.values], at + len(words) + len(table.values)
-    found = np.array([lookups[key] for key in keys])
-    return numbers, {"tables": np.concatenate(entries), "lookups": found, "items": items}
+    found = np.array([lookups[table.digest] for table in tables])
+    return {"tables": np.concatenate(entries).astype(program.dtypes["Entry"]), "lookups": found}
 
 
 def _even_rows(table: Table, program: Program) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """The program `recurrence` for a Watch: its settings, its arguments, and where it keeps things in its room."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -56,16 +57,7 @@ class Following:
         )
 
     def arguments(self, program: Program) -> dict[str, np.ndarray | None]:
-        least = EPS >> 32 if self.narrow else EPS  # ε in the lanes
-        types = {parameter.name: parameter.type for parameter in program.parameters("recurrence")}
-        return {"plan": program.packed("Plan", self.plan)} | {
-            name: a
-            if a is None
-            else np.ascontiguousarray(
-                np.maximum(a, least) if types[name] == "Value" else a, program.dtypes[types[name]]
-            )
-            for name, a in self.arrays.items()
-        }
+        return program.typed({"plan": program.packed("Plan", self.plan), **self.arrays})
 
 
 def following(e: Experiment, watch: Watch, hopeful: bool = True) -> Following:
@@ -96,7 +88,7 @@ def following(e: Experiment, watch: Watch, hopeful: bool = True) -> Following:
         "paths_at": rings.size if tracing else 0,
         "path_at": 2 * net.arcs if tracing else 0,
     }
-    starts = np.cumsum([0, *room.values()]).tolist()
+    starts = [0, *accumulate(room.values())]
     kept = zip(("early", "middle", "late"), (*watch.times, range(0), range(0), range(0)))
     plan = {
         **dict(zip(room, starts)),
@@ -117,17 +109,18 @@ def following(e: Experiment, watch: Watch, hopeful: bool = True) -> Following:
         "input_bits": input_bits,
         "weighted_arcs": net.arcs if e.drawn.has_delays or e.drawn.fixed is not None else e.own_draws,
     }
+    epsilon = EPS >> 32 if narrow else EPS
     arrays = {
-        "x0": e.x0,
+        "x0": np.maximum(e.x0, epsilon),
         "cut": watch.cut,
         "given": e.weights.rows if isinstance(e.weights, ByCycle) else None,
         "order": order,
         "tokens": None if net.is_matrix else tokens,
-        "rings": np.stack([rings.firsts, rings.sizes - 1], axis=1),
-        "level_starts": np.append(0, np.cumsum(np.bincount(net.levels))),
-        "arcs_before": np.append(0, np.cumsum(net.degrees[order])),
-        "past_start": past,
-        "due": due,
+        "rings": np.array([rings.firsts, rings.sizes - 1]).T,
+        "level_starts": np.bincount(net.levels + 1).cumsum(),
+        "arcs_before": np.concatenate([[0], net.degrees[order].cumsum()]),
+        "past_start": np.maximum(past, epsilon),
+        "due": due if due is None else np.maximum(due, epsilon),
         "turns": pacing.turns if pacing else None,
         "offsets": pacing.offsets if pacing else None,
         "ends": tracing.ends if tracing else None,

@@ -109,6 +109,8 @@ class NativeDevice:
         return held[-held.ctypes.data % 64 :][:size]
 
     def upload(self, array: DeviceArray) -> np.ndarray:
+        if type(array) is np.ndarray and array.flags.c_contiguous and array.flags.aligned:
+            return array
         return np.require(on_host(array), requirements=("C", "A"))
 
     def download(self, array: np.ndarray) -> np.ndarray:
@@ -148,5 +150,5 @@ def _as_c(argument: Argument) -> object:
     if argument is None:
         return None
     if isinstance(argument, np.ndarray):
-        return ctypes.c_void_p(argument.ctypes.data)
+        return ctypes.c_void_p(argument.__array_interface__["data"][0])
     return _SCALARS[type(argument)](int(argument))

@@ -84,7 +84,8 @@ def review(runs: "xr.Dataset", study: Study) -> None:
 def _moments(runs: "xr.Dataset", index: Index, name: str) -> Moments:
     found = runs.variables
     if name in found:
-        values = found[name][(*index, slice(SAMPLE))].values
+        column = found[name]  # xarray's own indexing is slow, but reads no more of a store than it must
+        values = np.asarray((column.data if column.size <= BLOCK else column)[(*index, slice(SAMPLE))])
         counts = np.ones_like(values)
     elif f"{name}_count" in found:
         values, counts = (found[f"{name}_{part}"][index].values for part in ("value", "count"))

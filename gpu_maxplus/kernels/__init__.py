@@ -1,7 +1,7 @@
 """The kernel sources, by subject, and a program: one of them with its settings, called by name."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -24,9 +24,11 @@ class Program:
     settings: tuple[tuple[str, tuple[int, ...]], ...]
 
     @classmethod
-    def of(cls, name: str, **settings: int | Sequence[int]) -> "Program":
+    def of(cls, name: str, **settings: int | list[int] | tuple[int, ...]) -> "Program":
         """Settings that the program has and that are not given are 0."""
-        lists = {key: value if isinstance(value, Sequence) else [value] for key, value in settings.items()}
+        lists = {
+            key: value if isinstance(value, list | tuple) else (value,) for key, value in settings.items()
+        }
         return cls._checked(
             name, tuple((key, tuple(map(operator.index, value))) for key, value in lists.items())
         )
@@ -43,6 +45,13 @@ class Program:
             if not holds(name, program.__getitem__):
                 raise ValueError(f"{name} has no such variant: {rule}")
         return program
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.name, self.settings))
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -71,10 +80,19 @@ class Program:
     def fields(self, structure: str) -> list[str]:
         return sources.fields(PROGRAMS[self.name], structure)
 
+    @cached_property
+    def _own_types(self) -> dict[str, np.dtype]:
+        return {parameter.name: self.dtypes[parameter.type] for parameter in self.parameters(self.name)}
+
+    def typed(self, arrays: Mapping[str, np.ndarray | None]) -> dict[str, np.ndarray | None]:
+        """In the types that the program's own kernel has for parameters of these names."""
+        types = self._own_types
+        return {name: a if a is None else np.ascontiguousarray(a, types[name]) for name, a in arrays.items()}
+
     def packed(self, structure: str, numbers: Mapping[str, int | np.ndarray]) -> np.ndarray:
-        if odd := numbers.keys() ^ self.fields(structure):
+        if odd := numbers.keys() ^ (fields := self.fields(structure)):
             raise TypeError(f"{structure} and its numbers differ in {', '.join(sorted(odd))}")
-        return np.array([numbers[name] for name in self.fields(structure)], dtype=np.int64)
+        return np.array([numbers[name] for name in fields], dtype=np.int64)
 
     def arguments(
         self,

@@ -67,7 +67,7 @@ def line(
         with _at("machine", name):
             separately.check(delays[place])
             delays[place] = _with_breakdowns(delays[place], working, repair)
-    return _built("line", names, delays, line_layout(places), ("done", "start", "leave"))
+    return _built("line", names, delays, line_layout(tuple(places)), ("done", "start", "leave"))
 
 
 def project(tasks: ByName) -> Arcs:
@@ -218,5 +218,5 @@ def _built(
     cells = [f"{text} {moment}" for moment in moments for text in texts] + ["completion"] * (
         kind == "project"
     )
-    sources, targets, tokens = layout
+    sources, targets, tokens = map(np.copy, layout)
     return Built(len(cells), sources, targets, weights, tokens, tuple(cells), Stations(kind, names))

@@ -42,16 +42,21 @@ def samplers(e: Experiment) -> dict[str, Sampler | None]:
     return found | ({"gaps": e.timing.gaps} if isinstance(e.timing, Clocked) else {})
 
 
-def as_json(e: Experiment, arrays: Arrays) -> Json:
-    """Its arrays are put in `arrays`. Most parts that it lacks have no key."""
+def as_json(e: Experiment, arrays: Arrays, keys: dict[int, tuple[str, np.ndarray]] | None = None) -> Json:
+    """Its arrays are put in `arrays`. Most parts that it lacks have no key.
+
+    `keys` remembers those of the arrays met, by their ids, since the points of a sweep share large ones.
+    """
+    met = {} if keys is None else keys
 
     def pool(array: object) -> object:
         if not isinstance(array, np.ndarray):
             return array
-        values = np.ascontiguousarray(array, "<i8").ravel()
-        key = hashlib.sha256(values.tobytes()).hexdigest()[:16]
-        arrays[key] = values
-        return key
+        if id(array) not in met:
+            values = np.ascontiguousarray(array, "<i8").ravel()
+            arrays[key := hashlib.sha256(values.tobytes()).hexdigest()[:16]] = values
+            met[id(array)] = key, array  # kept, so that its id stays its own
+        return met[id(array)][0]
 
     def record(part: Sampler | Rule | None) -> Json | None:
         return {field.name: pool(getattr(part, field.name)) for field in fields(part)} if part else None
@@ -90,7 +95,8 @@ def as_json(e: Experiment, arrays: Arrays) -> Json:
 
 def encode(study: Study) -> str:
     arrays: Arrays = {}
-    points = [as_json(e, arrays) for e in study.experiments]
+    keys: dict[int, tuple[str, np.ndarray]] = {}
+    points = [as_json(e, arrays, keys) for e in study.experiments]
     packed = {
         key: zlib.compress(np.diff(a, prepend=0).astype("<i8").tobytes(), 1) for key, a in arrays.items()
     }

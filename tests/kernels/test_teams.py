@@ -17,7 +17,9 @@ from gpu_maxplus.model.systems.networks import graph_of
 from .. import cases
 from ..conftest import slow_but
 
-PAUSING = [name for name in cases.MODELS if cases.program(name)["IN_STEP"] or not cases.program(name)["UNROLLED"]]
+PAUSING = [
+    name for name in cases.MODELS if cases.program(name)["IN_STEP"] or not cases.program(name)["UNROLLED"]
+]
 SHARED = [name for name in PAUSING if cases.program(name, True)["TEAM"]]
 QUICK = ("uneven, 64-bit", "drawn networks", "redrawn, long ring", "elementary rule")
 

@@ -35,6 +35,11 @@ class DelayArray:
     def is_fixed(self) -> bool:
         return self.laws == (ZERO,)
 
+    @cached_property
+    def is_nothing(self) -> bool:
+        """Whether it is one 0 for all."""
+        return self.is_fixed and not self.which.ndim and not self.loc.floats
+
     def of_each(self, fact: Callable[[Law], float]) -> np.ndarray:
         """A number for each item, from one for each law."""
         return np.asarray(np.array([fact(law) for law in self.laws])[self.which])

@@ -53,6 +53,8 @@ class InTicks:
 
 def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bool = False) -> InTicks:
     """`approximate` rounds the products of discrete draws and their scales, which are otherwise exact."""
+    if delay.is_nothing:
+        return InTicks(Integers(0))
     if delay.is_fixed:
         ticks = to_ticks(name, delay.loc, precision.for_floats(delay.loc.computed), precision.room)
         if delay.which.ndim:

@@ -123,8 +123,8 @@ class Experiment:
     def most_in_a_cycle(self) -> int:
         """A bound on how far the arcs move a time in one cycle. A path takes at most one arc into each level."""
         graph, drawn = self.graph, self.drawn
-        if not graph.levels.any():
-            return self.heaviest
+        if (rough := self.heaviest * (int(graph.levels.max()) + 1)) < 2**20 or not graph.levels.any():
+            return rough
         sizes = replace(drawn, fixed=None if drawn.fixed is None else abs(drawn.fixed)).per_arc(
             graph,
             lambda s: abs(s.bounds).max(axis=0) if isinstance(s, Varied) else s.high,
@@ -133,11 +133,11 @@ class Experiment:
         np.maximum.at(heaviest := np.zeros(graph.cells, np.int64), graph.levels[graph.targets], sizes)
         return int(heaviest.sum())
 
-    @property
+    @cached_property
     def own_draws(self) -> int:
         """How many of the first arcs draw a weight of their own. The rest have 0."""
         own = self.drawn.own
-        return len(own.used.which) if isinstance(own, Varied) else self.graph.arcs
+        return own.count_used if isinstance(own, Varied) else self.graph.arcs
 
     @property
     def rate_scale(self) -> int:

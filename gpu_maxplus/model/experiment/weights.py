@@ -65,7 +65,7 @@ class Drawn:
             weights = np.where(loops if loops.ndim == 2 else loops[:, None], on_loops, weights)
         weights += source.draw(self.xi, Stream.XI, graph.cells, cycle)[graph.targets]
         if isinstance(self.own, Varied):
-            count = len(self.own.used.which)
+            count = self.own.count_used
             weights[:count] += source.draw(self.own.used, Stream.OWN, count, cycle)
         elif self.own is not None:
             weights += source.draw(self.own, Stream.OWN, graph.arcs, cycle)

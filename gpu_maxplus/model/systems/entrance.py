@@ -44,8 +44,14 @@ def sorted_graph(given: Arcs) -> tuple[EventGraph, Arcs]:
     arcs = given.only(kept)
     tokens = _whole_tokens(arcs.tokens) if arcs.has_tokens else Ticks(one_token())
     label = f"system({arcs.cells} cells, {len(kept)} arcs{', tokens' * arcs.has_tokens})"
-    layout = Layout(arcs.sources, arcs.targets, np.broadcast_to(tokens.values, len(kept)))
-    if stations and tokens.scale == 1 and is_open.all() and fits(stations, arcs.cells, layout):
+    layout = Layout(arcs.sources, arcs.targets, tokens.values)
+    if (
+        stations
+        and tokens.values.ndim
+        and tokens.scale == 1
+        and is_open.all()
+        and fits(stations, arcs.cells, layout)
+    ):
         label = stations.label
     else:
         stations = None
@@ -93,6 +99,8 @@ def _checked(arcs: Arcs) -> Arcs:
 
 def _whole_tokens(tokens: np.ndarray | None) -> Ticks:
     """Transit times may have decimals, so tokens are counted in parts of 1 / a scale."""
+    if tokens is not None and tokens.dtype == np.int64 and 0 <= tokens.min() <= tokens.max() < 2**31:
+        return Ticks(tokens)
     try:
         ticks = to_ticks("tokens", numbers.read("tokens", tokens).with_fractions(), None, MOST_TICKS)
         if ticks.values.min() >= 0 and ticks.values.max() < 2**31 and ticks.scale <= 10**8:

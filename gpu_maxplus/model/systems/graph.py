@@ -57,11 +57,11 @@ class EventGraph:
         targets, sources = np.divmod(keys[np.diff(keys, prepend=-1) > 0], cells)
         return cls(np.searchsorted(targets, np.arange(cells + 1)), sources, label, names=names)
 
-    @property
+    @cached_property
     def cells(self) -> int:
         return len(self.starts) - 1
 
-    @property
+    @cached_property
     def arcs(self) -> int:
         return int(self.starts[-1])
 
@@ -160,6 +160,8 @@ class EventGraph:
     @cached_property
     def levels(self) -> np.ndarray:
         """For each cell, the most arcs on a path with no token that ends there."""
+        if self.is_line:  # a part starts, is done and leaves, machine by machine
+            return (np.array([[1], [0], [2]]) + np.arange(0, self.cells, 3)).ravel()
         return np.zeros(self.cells, dtype=np.int64) if self.tokens.all() else paths.levels(self.digraph())
 
     @cached_property

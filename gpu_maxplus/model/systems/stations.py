@@ -7,6 +7,7 @@ A line also has cell 2n + i, the moment at which the part leaves machine i. A pr
 """
 
 from collections.abc import Hashable
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -32,7 +33,8 @@ class Layout(NamedTuple):
     tokens: np.ndarray
 
 
-def line_layout(places: list[int]) -> Layout:
+@lru_cache(maxsize=1024)
+def line_layout(places: tuple[int, ...]) -> Layout:
     """From the places in each buffer."""
     count = len(places) + 1
     start, leave = count, 2 * count
@@ -41,7 +43,9 @@ def line_layout(places: list[int]) -> Layout:
         arcs += [(leave + i - 1, start + i, 0)] * (i > 0) + [(leave + i, start + i, 1)]
     for i, room in enumerate([*places, NO_LIMIT]):  # a part leaves when it is done, and there is room for it
         arcs += [(i, leave + i, 0)] + [(leave + i + 1, leave + i, room + 1)] * (room != NO_LIMIT)
-    return Layout(*np.array(arcs).T)
+    table = np.array(arcs).T.copy()
+    table.flags.writeable = False
+    return Layout(*table)
 
 
 def project_layout(predecessors: list[list[int]]) -> Layout:
@@ -55,11 +59,11 @@ def project_layout(predecessors: list[list[int]]) -> Layout:
     return Layout(*np.array(arcs).T)
 
 
-def buffer_places(count: int, arcs: Layout) -> list[int]:
+def buffer_places(count: int, arcs: Layout) -> tuple[int, ...]:
     """What `line_layout` was given, for a line of so many machines."""
     places, blocking = np.full(count, NO_LIMIT), np.minimum(arcs.sources, arcs.targets) >= 2 * count
     places[arcs.targets[blocking] - 2 * count] = arcs.tokens[blocking] - 1
-    return places[:-1].tolist()
+    return tuple(places[:-1].tolist())
 
 
 def fits(stations: Stations, cells: int, arcs: Layout) -> bool:

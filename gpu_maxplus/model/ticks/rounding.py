@@ -74,7 +74,7 @@ def said(resolutions: Mapping[str, Fraction | None]) -> str | None:
     """In words, from what each input was rounded to. None if none was."""
 
     def to(step: Fraction) -> str:
-        names = " and ".join(name for name in resolutions if resolutions[name] == step)
+        names = " and ".join(name for name, its in resolutions.items() if its and its == step)
         return (
             f"{names} to multiples of {decimal if Fraction(decimal := f'{float(step):g}') == step else step}"
         )

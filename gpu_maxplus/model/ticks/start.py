@@ -25,7 +25,9 @@ def as_start(
     x0: Number | Array | None, cells: int, precision: Precision, eps: bool = False, name: str = "x0"
 ) -> Start:
     """With `eps`, a cell may have -inf for no start time."""
-    array = as_array(name, 0 if x0 is None else x0)
+    if x0 is None:
+        return Start(Ticks(np.zeros(cells, dtype=np.int64)), Fraction(0))
+    array = as_array(name, x0)
     if array.shape not in ((), (cells,)):
         raise ValueError(
             f"{name} must hold one time for each of {cells} cells, but its shape is {array.shape}"

@@ -5,18 +5,20 @@ enum Stream {
     XI_STREAM, TAU_STREAM, TAU_SELF_STREAM, NETWORK_STREAM, STATE_STREAM, RULE_STREAM, SCHEME_STREAM, OWN_STREAM
 };
 
-// The keys of Philox's rounds. The host reads them from memory, which is quicker than filling a vector from a scalar.
+// The keys of Philox's rounds. The recurrence on the host has too few registers for them, and keeps whole vectors ready.
 struct Keys {
-    static INLINE u32 of(u64 seed, int n) { return u32(seed >> n % 2 * 32) + n / 2 * (n % 2 ? 0xBB67AE85u : 0x9E3779B9u); }
-#if VECTOR_BYTES
-    Words each[20];
-    INLINE Keys(u64 seed) { repeat<0, 20>([&](int n) { each[n] = Words{} + of(seed, n); }); }
-    INLINE Spread added(Spread words, int n) const { return words ^ Spread{(Pairs)each[n], (Pairs)each[n]}; }
-    INLINE u32 added(u32 word, int n) const { return word ^ each[n][0]; }
-#else
     u64 seed;
+    INLINE u32 of(int n) const { return u32(seed >> n % 2 * 32) + n / 2 * (n % 2 ? 0xBB67AE85u : 0x9E3779B9u); }
+    INLINE u32 added(u32 word, int n) const { return word ^ of(n); }
+#if VECTOR_BYTES
+    Words ready[IN_STEP ? 20 : 1];
+    INLINE Keys(u64 seed) : seed(seed) { repeat<0, IN_STEP ? 20 : 0>([&](int n) { ready[n] = Words{} + of(n); }); }
+    INLINE Spread added(Spread words, int n) const {
+        const Pairs key = (Pairs)(IN_STEP ? ready[n] : Words{} + of(n));
+        return words ^ Spread{key, key};
+    }
+#else
     INLINE Keys(u64 seed) : seed(seed) {}
-    INLINE u32 added(u32 word, int n) const { return word ^ of(seed, n); }
 #endif
 };
 

@@ -4,19 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..model.building import line
 from ..model.describe import describe
 from ..model.experiment import Experiment
-from ..model.systems.arcs import Arcs
 from ..model.systems.networks import random_network, ring
 
 # Three machines, with one place in each buffer
-LINE = Arcs(
-    3,
-    sources=np.array([0, 1, 2, 0, 1, 1, 2]),
-    targets=np.array([0, 1, 2, 1, 2, 0, 1]),
-    weights=np.array([4, 2.5, 3, 2.5, 3, 0, 0]),
-    tokens=np.array([1, 1, 1, 0, 0, 2, 2]),
-)
+LINE = line(["exponential(4)", "uniform(1,4)", 3], buffers=1)
 
 
 def first_difference(
@@ -44,8 +38,9 @@ def standard_experiments() -> dict[str, Experiment]:
         "3 of 5 inputs": describe(ring(9, 5), wait_for=3),
         "delays redrawn": describe(ring(6), redraw=True, steps=40, burn_in=5),
         "cycletimes of drawn networks": describe(random_network(9, 3, per_member=True), measures="cycletime"),
-        "a line with tokens": describe(LINE, factor="uniform(0.5,1.5)"),
-        "that line, delays redrawn": describe(LINE, factor="exponential(1)", redraw=True, steps=40),
+        "a line, with fixed delays": describe(LINE),
+        "that line, delays redrawn": describe(LINE, redraw=True, steps=40, measures="finish cycletime"),
+        "a timetable": describe(ring(6), redraw=True, steps=40, burn_in=5, timetable=[0] * 6, every=36),
         "rule 110": describe(ring(10), rule=110, steps=20),
     }
 

@@ -18,14 +18,21 @@ from ..files import results
 from ..files.studies import read_options, take_reading, with_files
 from ..files.systems import read_weighted
 from ..model.families import of_family
-from ..model.options.declarations import NamedNetwork
+from ..model.options.declarations import OPTIONS, NamedNetwork
 from ..model.options.signatures import chosen
 from ..model.systems.networks import Network
 from ..model.ticks.exact import as_fraction
+from ..statistics.pairs import Against
 from ..typing import Client, Runs, System
 from . import output
 
 Options = dict[str, Any]
+OF_STORES = {
+    "tail": "tail",
+    "criticality": "criticality",
+    "arcs": "critical_arcs",
+    "machines": "machines",
+}  # by --kind
 
 
 def _take(options: Options, *names: str) -> Options:
@@ -48,11 +55,38 @@ def _report(options: Options) -> output.Report:
     )
     if not all(0 <= share <= 1 for share in shares):
         raise ValueError("--quantiles are shares from 0 to 1, as 0.999 is for 99.9%")
-    if options.get("critical") and options.keys() & {"redraw", "wait_for", "omega", "scheme"}:
-        raise ValueError(
-            "--critical needs fixed delays and cells that wait for all inputs; leave one or the other out"
-        )
-    return output.Report(options.pop("json", False), options.pop("critical", False), over, shares)
+    if options.get("critical") and options.keys() & {"wait_for", "omega", "scheme"}:
+        raise ValueError("--critical needs cells that wait for all inputs; leave one or the other out")
+    tables = [name for name in output.TABLES if options.pop(name, False)]
+    within = as_fraction("--within", options.pop("within")) if "within" in options else None
+    return output.Report(options.pop("json", False), tables, over, shares, within, _against(options))
+
+
+def _against(options: Options) -> Against | None:
+    if (text := options.pop("against", None)) is None:
+        return None
+    axis, _, label = text.partition("=")
+    return (
+        {axis.replace("-", "_"): label} if label and axis.replace("-", "_") in OPTIONS else gm.open_runs(text)
+    )
+
+
+def _as_system(options: Options, report: output.Report) -> None:
+    """Turns --line and --project into --system, and checks before any work that the report can be made."""
+    for flag, kind in (("line", "machines"), ("project", "tasks")):
+        if flag in options:
+            if "system" in options:
+                raise ValueError("give only one of --line, --project and --system")
+            options |= {"system": options.pop(flag), "format": kind} | (
+                {"redraw": True} if flag == "line" else {}
+            )
+    if "timetable" in options:
+        options["redraw"] = True
+    if "file" not in options:  # a sweep's file may say the rest
+        for flag in {"waits", "machines"} & {*report.tables} if "redraw" not in options else ():
+            raise ValueError(f"--{flag} needs delays that are redrawn for every cycle; add --redraw")
+        if report.within is not None and "timetable" not in options:
+            raise ValueError("--within needs --timetable and --every")
 
 
 def _read_start(options: Options) -> None:
@@ -108,12 +142,13 @@ def _run(function: Callable[..., Runs], report: output.Report, options: Options)
 
 
 def run(options: Options) -> None:
-    report = _report(options)
+    _as_system(options, report := _report(options))
     _run(partial(gm.simulate, _network(options)), report, options)
 
 
 def sweep(options: Options) -> None:
-    report, written = _report(options), read_options(options.pop("file")) if "file" in options else {}
+    _as_system(options, report := _report(options))
+    written = read_options(options.pop("file")) if "file" in options else {}
     if not (options := written | with_files(options, Path())):
         raise ValueError("sweep needs lists, as in --cells 5,10,20, or a TOML file")
     _run(gm.sweep, report, options)
@@ -164,24 +199,29 @@ def plot(options: Options) -> None:
     picture: Callable[[], object]
     if "://" in source or source.rstrip("/").endswith((".zarr", ".zip")) or Path(source).is_dir():
         runs = gm.open_runs(options.pop("file"))
-        if options.get("kind") in ("tail", "criticality"):
+        if options.get("kind") in OF_STORES:
             kind = options.pop("kind")
-            picture = partial(getattr(gm.plot, kind), runs, **_take(options, *["measure"] * (kind == "tail")))
+            picture = partial(
+                getattr(gm.plot, OF_STORES[kind]), runs, **_take(options, *["measure"] * (kind == "tail"))
+            )
         elif sweep_axes(runs):
-            picture = partial(gm.plot.sweep, runs, **_take(options, "measure", "x"))
+            picture = partial(
+                gm.plot.sweep, runs, against=_against(options), **_take(options, "measure", "x")
+            )
         else:
             picture = partial(gm.plot.distribution, runs, **_take(options, "measure"))
     else:
         system, kind = _system(options, "file"), options.pop("kind", "graph")
-        if kind in ("tail", "criticality"):
+        if kind in OF_STORES:
             raise ValueError(
                 f"--kind {kind} draws a store; make one with run --system {source} --out runs.zarr"
             )
-        steps = _take(options, "steps") if kind in ("contours", "hasse") else {}
+        steps = _take(options, "steps") if kind in ("contours", "hasse", "gantt") else {}
         picture = {
             "graph": lambda: gm.plot.timing_graph(system),
             "limiting": lambda: gm.plot.limiting_contours(system),
             "contours": lambda: gm.plot.contours(gm.orbit(system, **steps), names=system.names),
+            "gantt": lambda: gm.plot.gantt(system, **steps),
             "hasse": lambda: gm.plot.hasse(gm.hasse(system, **steps)),
         }[kind]
     for name in options:

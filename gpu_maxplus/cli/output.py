@@ -15,7 +15,9 @@ import numpy as np
 import gpu_maxplus as gm
 
 from ..errors import printable
+from ..statistics.pairs import Against
 from ..statistics.runs import measure_of
+from ..statistics.summary import QUANTILES
 from ..typing import Client
 
 if TYPE_CHECKING:
@@ -23,7 +25,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 HIDDEN = ("description", "batch", "gpu_maxplus_format", "gpu_maxplus_version")
-MOST_ARCS = 25  # that are printed
+MOST_ROWS = 25  # that are printed of a ranked table
+TABLES = {"critical": "criticality", "machines": "machines", "waits": "waits"}  # by their flags
 # Above so many cells, `analyse` leaves these out unless asked.
 COSTLY = dict.fromkeys(["transient", "period", "timetable", "slack"], 2000) | {
     "eigenvectors": 500,
@@ -71,19 +74,23 @@ class Report(NamedTuple):
     """What to print of an ensemble."""
 
     as_json: bool
-    critical: bool
+    tables: list[str]  # keys of TABLES
     over: list[float]
     quantiles: list[float]
+    within: Fraction | None
+    against: Against | None
 
     def print(
         self, runs: xr.Dataset, warned: bool = True, client: Client | None = None, threads: int | None = None
     ) -> None:
-        table = gm.summary(runs, quantiles=self.quantiles) if self.quantiles else gm.summary(runs)
+        table = gm.summary(runs, quantiles=self.quantiles or QUANTILES, against=self.against)
         facts, more = {name: value for name, value in runs.attrs.items() if name not in HIDDEN}, {}
         if self.over:
             more["exceedance"] = gm.exceedance(runs, self.over)
-        if self.critical:
-            more["criticality"] = gm.criticality(runs, client=client, threads=threads)
+        for name in (TABLES[flag] for flag in self.tables):
+            more[name] = getattr(gm, name)(runs, client=client, threads=threads)
+        if self.within is not None:
+            more["punctuality"] = gm.punctuality(runs, self.within, client=client, threads=threads)
         if self.as_json:
             rows = table.to_dict("index") if table.index.nlevels == 1 else _records(table)
             return print_json(
@@ -91,6 +98,9 @@ class Report(NamedTuple):
             )
         print(printable(", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps")))
         intervals = ["ci_low", "ci_high"] if "burn_in" in facts and "rule" not in facts else []
+        if self.against is not None:
+            intervals = ["ci_low", "ci_high"]
+            print("The differences from the runs that --against names, member by member")
         columns = ["mean", "se", *intervals, "sd", "min", *table.filter(like="%"), "max", "flagged"]
         columns += ["members"] * (table["members"].nunique() > 1) + ["error"] * bool(table["error"].any())
         _print_table(table[columns], table.index.nlevels > 1)
@@ -99,18 +109,36 @@ class Report(NamedTuple):
                 f"\nThe probability of a {measure_of(runs, None)} above the threshold, with its 95% interval"
             )
             _print_table(more["exceedance"].reset_index(), index=False)
-        if self.critical:
-            arcs = more["criticality"].query("share > 0").sort_values("share", ascending=False, kind="stable")
-            left = len(more["criticality"]) - len(arcs := arcs.head(MOST_ARCS))
+        if "machines" in more:
+            errors = more["machines"].filter(like="_se")
             print(
-                f"\nThe share of members in which an arc is critical{f' (--json has {left:,} more)' * bool(left)}"
+                f"\nHow each machine spends its time (no standard error is over {errors.max(axis=None):.2g})"
             )
-            _print_table(arcs.reset_index(), index=False)
+            _print_table(more["machines"].drop(columns=errors.columns).round(4).reset_index(), index=False)
+        if "criticality" in more:
+            title = "The share of members in which an arc is critical"
+            if "timetable" in facts:
+                title = "Each arc's share in making events late"
+            elif "burn_in" in facts and "rule" not in facts:
+                title = "The share of the longest path's time that is spent on an arc"
+            _print_ranked(title, more["criticality"], "share")
+        if "waits" in more:
+            _print_ranked("The mean wait on an arc", more["waits"], "wait")
+        if "punctuality" in more:
+            title = f"The share of a cell's events that are at most {self.within} late, and its mean lateness"
+            _print_ranked(title, more["punctuality"], "lateness", least=0)
         if table["flagged"].any() and not warned:
             notice(
                 "flagged members passed a limit and are left out; raise --max-steps, or --steps for an automaton"
             )
         return None
+
+
+def _print_ranked(title: str, table: pd.DataFrame, column: str, least: float = 1e-300) -> None:
+    top = table[table[column] >= least].sort_values(column, ascending=False, kind="stable").head(MOST_ROWS)
+    left = len(table) - len(top)
+    print(f"\n{title}{f' (--json has {left:,} more)' * bool(left)}")
+    _print_table(top.reset_index(), index=False)
 
 
 def _print_table(table: pd.DataFrame, names: bool = False, index: bool = True) -> None:

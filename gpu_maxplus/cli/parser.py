@@ -18,6 +18,7 @@ MORE = {
     "xi": " Or a file of measured delays.",
     "store": " A name that ends in .csv, .parquet or .nc gets that format instead, once the run has ended.",
 }
+AGAINST = "give the differences from a store, or from one point of the sweep, member by member"
 PICTURES = "a .png, .svg or .pdf file"
 
 
@@ -85,7 +86,9 @@ def _backend(parser: Parser, usual: str) -> None:
 
 def _reading(parser: Parser) -> None:
     group = parser.add_argument_group("reading a file (needed only when a message asks)")
-    group.add_argument("--format", help="matrix, edges, d, mtx, npy, npz, mat, json, graphml, gml or bnet")
+    group.add_argument(
+        "--format", help="matrix, edges, d, mtx, npy, npz, mat, json, graphml, gml, bnet, machines or tasks"
+    )
     group.add_argument(
         "--labels",
         type=yes_or_no,
@@ -100,9 +103,22 @@ def _reading(parser: Parser) -> None:
     group.add_argument("--undirected", action="store_true", help="each edge goes both ways")
 
 
+def _stations(parser: Parser, read: Callable[[str], object] = str) -> None:
+    group = parser.add_argument_group("a line or a project, in place of --system")
+    machines = "a table headed machine, time, buffer, mtbf, mttr; delays are redrawn for each part"
+    group.add_argument("--line", type=read, metavar="FILE", help=machines)
+    group.add_argument("--project", type=read, metavar="FILE", help="a table headed task, time, predecessors")
+
+
 def _report(parser: Parser) -> None:
     group = parser.add_argument_group("what else to print")
-    group.add_argument("--critical", action="store_true", help="how often each arc is critical")
+    group.add_argument("--critical", action="store_true", help="which arcs set the pace, or make events late")
+    group.add_argument("--machines", action="store_true", help="of a line: how each machine spends its time")
+    group.add_argument("--waits", action="store_true", help="with redrawn delays: the mean wait on each arc")
+    group.add_argument(
+        "--within", metavar="T", help="with a timetable: how often each cell is at most T late"
+    )
+    group.add_argument("--against", metavar="STORE|AXIS=LABEL", help=AGAINST)
     group.add_argument("--over", metavar="T,...", help="how often the first measure is above T")
     group.add_argument("--quantiles", metavar="Q,...", help="these quantiles, such as 0.5,0.999")
 
@@ -129,6 +145,7 @@ def build_parser() -> Parser:
 
     run = command("run", "run an ensemble; with no options, on the paper's ring", "--cells 20 --members 1e6")
     _declared(run, "the model", NamedNetwork.__annotations__ | Model.__annotations__)
+    _stations(run)
     _declared(run, "running", Run.__annotations__)
     _report(run)
     _reading(run)
@@ -161,8 +178,9 @@ def build_parser() -> Parser:
         sweep,
         "the model; a list such as 5,10,20 is an axis",
         model,
-        model.keys() - {"x0", "measures", "state"},
+        model.keys() - {"x0", "measures", "state", "timetable"},
     )
+    _stations(sweep, partial(several, str))
     _declared(sweep, "running", Run.__annotations__)
     _report(sweep)
     _reading(sweep)
@@ -176,10 +194,21 @@ def build_parser() -> Parser:
     plot.add_argument("--x", metavar="AXIS", help="of a sweep: the axis to draw along")
     plot.add_argument(
         "--kind",
-        choices=["graph", "contours", "limiting", "hasse", "tail", "criticality"],
-        help="the first four are of a matrix (default graph), and the others of a store",
+        choices=[
+            "graph",
+            "contours",
+            "limiting",
+            "hasse",
+            "gantt",
+            "tail",
+            "criticality",
+            "arcs",
+            "machines",
+        ],
+        help="the first five are of a system (default graph), and the others of a store",
     )
-    plot.add_argument("--steps", type=count, help="of contours or a Hasse diagram")
+    plot.add_argument("--steps", type=count, help="of contours, a Hasse diagram or a Gantt chart")
+    plot.add_argument("--against", metavar="STORE|AXIS=LABEL", help=AGAINST)
     _reading(plot)
 
     ca = command(

@@ -24,19 +24,19 @@ REMEDY = (
 )
 
 
-def _words(heading: str) -> list[str]:
+def words_of(heading: str) -> list[str]:
     """Without a unit in brackets."""
     return re.findall(r"[^\W_]+", re.sub(r"[(\[].*[)\]]|(?<=[a-z])(?=[A-Z])", " ", heading).lower())
 
 
 def is_index(heading: str) -> bool:
-    return bool(_INDEX.fullmatch("".join(_words(heading))))
+    return bool(_INDEX.fullmatch("".join(words_of(heading))))
 
 
 def claims(headings: list[str], role: str) -> list[int]:
     """The places whose headings have the best claim to a role."""
     usual, others = (words.split() for words in _WORDS[role])
-    split = list(map(_words, headings))
+    split = list(map(words_of, headings))
     whole = ["".join(words) for words in split]
     # "from_station", but not "from_time"
     led = [len(w) > 1 and w[0] in usual and not {*w[1:]} & {*_WORDS["weight"][0].split()} for w in split]

@@ -6,11 +6,17 @@ import tomllib
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import warn
 from ..model.families import FAMILIES
+from ..model.systems.arcs import Arcs
+from ..model.systems.networks import Network
+from ..model.ticks.exact import as_fraction
 from ..model.weighing import DELAYS
 from ..typing import Path
 from .measured import read_delays
+from .stations import read_timetable
 from .systems import read, read_weighted
 from .text import Reading, decoded, naming
 
@@ -47,6 +53,22 @@ def take_reading(options: Options) -> Reading:
     return Reading(**{name: options.pop(name) for name in names})
 
 
+def _timetable(text: str, folder: pathlib.Path, system: object, reading: Reading) -> np.ndarray:
+    """From a list of times, or a file."""
+    if not re.search(r"[^-+\d\s.,/]", text.replace("-inf", "")):
+        times = text.replace(",", " ").split()
+        return np.array(
+            [-np.inf if t == "-inf" else as_fraction("each time in --timetable", t) for t in times]
+        )
+    if not isinstance(system, Arcs | Network):
+        raise ValueError(
+            "a timetable from a file needs one system from a file, to match its names; give --system"
+        )
+    return read_timetable(
+        folder / pathlib.Path(text).expanduser(), system.names or range(system.cells), reading.decimal
+    )
+
+
 def with_files(options: Options, folder: pathlib.Path) -> Options:
     """With what each file holds in place of its name. A Boolean network also gives `rule`, unless that is set."""
     reading, rules = take_reading(options := dict(options)), []
@@ -75,6 +97,10 @@ def with_files(options: Options, folder: pathlib.Path) -> Options:
             options[name] = given if all(loaded[label] is named[label] for label in named) else loaded
         else:
             options[name] = load(name, given)
+    if isinstance(given := options.get("timetable"), str):
+        options["timetable"] = _timetable(
+            given, folder, options.get("system", options.get("network")), reading
+        )
     if len(rules) == 1 and rules[0] is not None and not isinstance(options["network"], dict):
         options.setdefault("rule", rules[0])
     return options

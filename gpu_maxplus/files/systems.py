@@ -12,10 +12,24 @@ from ..errors import one_of
 from ..model.systems.arcs import Arcs, warn_of_zeros
 from ..model.systems.networks import Network
 from ..typing import Path
-from . import binary, bnet, edges, exchange, graphs, grids, kinds, printed, tables
+from . import binary, bnet, edges, exchange, graphs, grids, kinds, printed, stations, tables
 from .text import FormatError, Line, Reading, caution, decoded, naming, split_lines
 
-FORMATS = ("matrix", "edges", "d", "mtx", "npy", "npz", "mat", "json", "graphml", "gml", "bnet")
+FORMATS = (
+    "matrix",
+    "edges",
+    "d",
+    "mtx",
+    "npy",
+    "npz",
+    "mat",
+    "json",
+    "graphml",
+    "gml",
+    "bnet",
+    "machines",
+    "tasks",
+)
 BY_SUFFIX = {
     ".d": "d",
     ".mtx": "mtx",
@@ -52,13 +66,14 @@ def read_system(
     """A weighted graph for `simulate`, `analyse` and their kin. Its `to_numpy()` is the matrix.
 
     The file may hold a table or an edge list as text, a matrix as MATLAB, Scilab, Julia, R or Python write it,
-    JSON, GraphML, GML, Matrix Market, Dasdan's .d, .npy, .npz or .mat, and may be compressed. The options are
+    JSON, GraphML, GML, Matrix Market, Dasdan's .d, .npy, .npz or .mat, and may be compressed. A table of
+    machines gives a `line`, and one of tasks a `project`. The options are
     needed only when it can be read in two ways, and then an error or a warning names the one to set.
 
     Parameters
     ----------
     format
-        "matrix", "edges", "d", "mtx", "npy", "npz", "mat", "json", "graphml", "gml" or "bnet".
+        "matrix", "edges", "d", "mtx", "npy", "npz", "mat", "json", "graphml", "gml", "bnet", "machines" or "tasks".
     labels
         Whether the first row, and a matrix's first column, are labels.
     decimal
@@ -147,6 +162,9 @@ def _read_table(lines: list[Line], kind: str | None, reading: Reading) -> tuple[
         return graphs.read_attributed(lines, reading)
     rows = printed.bracketed(lines)
     table = tables.Table(rows, " ", []) if rows else tables.split(printed.as_table(lines))
+    if (kind := kind or stations.kind_of(table)) in stations.HEADINGS:
+        _no_columns(reading, f"a table of {kind}")
+        return stations.read_stations(table, str(kind), reading), True
     if kind == "edges" or (kind != "matrix" and (reading.undirected or edges.is_edge_list(table))):
         return edges.read_edges(table, reading)
     _no_columns(reading, "a matrix")

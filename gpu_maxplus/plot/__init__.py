@@ -7,15 +7,19 @@ from .ensembles import distribution, sweep, tail
 from .graphs import hasse, transition_graph
 from .grids import snapshots, surface
 from .lattices import animation, contours, limiting_contours, spacetime, stages
+from .lines import critical_arcs, gantt, machines
 from .networks import criticality, timing_graph
 
 __all__ = [
     "animation",
     "contours",
+    "critical_arcs",
     "criticality",
     "distribution",
+    "gantt",
     "hasse",
     "limiting_contours",
+    "machines",
     "snapshots",
     "spacetime",
     "stages",

@@ -9,11 +9,12 @@ import numpy as np
 from ..errors import one_of, whole
 from ..model.ticks.exact import as_fraction
 from ..statistics.histograms import Fields
+from ..statistics.pairs import Against
 from ..statistics.runs import as_runs, measure_of, sweep_axes
 from ..statistics.summary import check_confidence, histogram_of, moments, summary
 from ..statistics.tails import above
 from ..typing import Number, Runs
-from .style import BLUE, SERIES, VERMILION, as_typed, axes, legend, line_style, whole_ticks
+from .style import BLUE, GREY, SERIES, VERMILION, as_typed, axes, legend, line_style, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,13 +157,17 @@ def sweep(
     *,
     x: str | None = None,
     confidence: float = 0.95,
+    against: Against | None = None,
 ) -> Axes:
-    """A measure's mean with its confidence band along the axis `x`, with a line for each value of the others."""
+    """A measure's mean with its confidence band along the axis `x`, with a line for each value of the others.
+
+    With `against`, as for `summary`, it is the mean difference from those runs or that point.
+    """
     runs = as_runs(runs)
     if not (swept := sweep_axes(runs)):
         raise ValueError("these runs are not a sweep; use plot.distribution")
     measure, x = measure_of(runs, measure), one_of("axis", x or swept[0], swept)
-    table = summary(runs, confidence).xs(measure, level="measure").reset_index()
+    table = summary(runs, confidence, against=against).xs(measure, level="measure").reset_index()
     ax, others = axes(ax, (6 + 1.6 * (len(swept) - 1), 4)), [axis for axis in swept if axis != x]
     numeric = runs[x].dtype.kind in "iuf"
     for line, (labels, rows) in enumerate(table.groupby(others, sort=False) if others else [((), table)]):
@@ -186,8 +191,8 @@ def sweep(
         legend(ax)
     if runs[x].dtype.kind == "i":
         whole_ticks(ax.xaxis)
-    ax.set(
-        xlabel=x.replace("_", " "),
-        ylabel=f"mean {measure.replace('_', ' ')} ({100 * confidence:g}% interval)",
-    )
+    if against is not None:
+        ax.axhline(0, color=GREY, linewidth=0.8)
+    words = f"{'mean' if against is None else 'change in'} {measure.replace('_', ' ')}"
+    ax.set(xlabel=x.replace("_", " "), ylabel=f"{words} ({100 * confidence:g}% interval)")
     return ax

@@ -12,7 +12,7 @@ from ..algebra.analysis import Analysis, system_of
 from ..algebra.display import show
 from ..ensemble import criticality as counting
 from ..typing import Runs, System
-from .style import GREY, ORANGE, VERMILION, arrow, as_analysis, axes, loop
+from .style import GREY, ORANGE, VERMILION, arrow, as_analysis, axes, loop, one_point
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -145,7 +145,7 @@ def timing_graph(system: Analysis | System, ax: Axes | None = None) -> Axes:
 
 
 def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The network, with each arc coloured by the share of members in which it is critical.
+    """The network, with each arc coloured by its criticality.
 
     It takes what `gm.criticality` takes, or its table. Of over 16 cells, those on arcs with a share of at least a
     tenth of the largest form the ring.
@@ -153,9 +153,7 @@ def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
     from matplotlib import colormaps, colors
     from matplotlib.cm import ScalarMappable
 
-    table: pd.DataFrame = runs if hasattr(runs, "iloc") else counting.criticality(runs)
-    if table.index.nlevels > 1:
-        raise ValueError(f"choose one point of the sweep first, with runs.sel({table.index.names[0]}=...)")
+    table = one_point(runs if hasattr(runs, "iloc") else counting.criticality(runs))
     names = list(dict.fromkeys(table[["source", "target"]].values.ravel().tolist()))
     names = sorted(names) if all(isinstance(name, int) for name in names) else names
     number, top = {name: cell for cell, name in enumerate(names)}, float(table["share"].max()) or 1
@@ -175,5 +173,5 @@ def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
         )
     _draw(ax := axes(ax, (6.4, 5.2)), list(map(str, names)), arcs)
     key = ScalarMappable(colors.Normalize(0, 100 * top), scale)
-    ax.figure.colorbar(key, ax=ax, shrink=0.6, label="critical in % of members")
+    ax.figure.colorbar(key, ax=ax, shrink=0.6, label="criticality in %")
     return ax

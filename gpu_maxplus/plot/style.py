@@ -12,6 +12,7 @@ from ..automata.history import History
 from ..typing import System
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
@@ -138,3 +139,9 @@ def shades(states: np.ndarray) -> np.ndarray:
 
 def as_analysis(system: Analysis | System) -> Analysis:
     return system if isinstance(system, Analysis) else analyse(system)
+
+
+def one_point(table: pd.DataFrame) -> pd.DataFrame:
+    if table.index.nlevels > 1:
+        raise ValueError(f"choose one point of the sweep first, with runs.sel({table.index.names[0]}=...)")
+    return table

@@ -17,6 +17,7 @@ from ..model.ticks.exact import as_fraction
 from ..typing import Array, Number, Runs
 from .histograms import FIELDS, MOST_BINS, Fields, Histogram
 from .members import confirmed, study_of
+from .pairs import Against, baseline, difference, paired
 from .runs import along_members, as_runs, each_point, summarised, sweep_axes
 
 if TYPE_CHECKING:
@@ -29,7 +30,13 @@ BLOCK = 2**20
 ALWAYS_EXACT = 2**24  # members
 
 
-def summary(runs: Runs, confidence: float = 0.95, *, quantiles: Number | Array = QUANTILES) -> pd.DataFrame:
+def summary(
+    runs: Runs,
+    confidence: float = 0.95,
+    *,
+    quantiles: Number | Array = QUANTILES,
+    against: Against | None = None,
+) -> pd.DataFrame:
     """Statistics of an ensemble, one row for each measure (and for each point of a sweep).
 
     Parameters
@@ -41,6 +48,9 @@ def summary(runs: Runs, confidence: float = 0.95, *, quantiles: Number | Array =
         The level of the interval for the mean.
     quantiles
         Shares from 0 to 1. Each gives a column, such as "99.9%" for 0.999.
+    against
+        Other runs, or one point of this sweep, as in `{"cells": 10}`. The table is then of the differences from those,
+        member by member. With one seed they share their draws, so a small gain shows clearly.
 
     Returns
     -------
@@ -64,13 +74,15 @@ def summary(runs: Runs, confidence: float = 0.95, *, quantiles: Number | Array =
     if not all(0 <= share <= 1 for share in shares):
         raise ValueError(f"quantiles are shares from 0 to 1, as 0.999 is for 99.9%, not {quantiles!r}")
     runs = as_runs(runs)
-    names, axes = summarised(runs), sweep_axes(runs)
+    other, axes = None if against is None else baseline(runs, against), sweep_axes(runs)
+    names = [name for name in summarised(runs) if other is None or name in other]
     keys, unnamed = [], False
     rows: list[dict[str, float]] = []
     for labels, point in each_point(runs):
         keys += [(*labels.values(), name) for name in names]
-        found = {name: describe(histogram_of(point, name), confidence, shares) for name in names}
-        if not _numbered(along_members(point), found):
+        point, less = (point, None) if other is None else paired(point, labels, other)
+        found = {name: describe(histogram_of(point, name, less), confidence, shares) for name in names}
+        if other is None and not _numbered(along_members(point), found):
             unnamed = True
             found = {name: row | dict.fromkeys(ENDS, -1) for name, row in found.items()}
         rows += found.values()
@@ -108,27 +120,32 @@ def _numbered(point: xr.Dataset, rows: dict[str, dict[str, float]]) -> bool:
     return "description" not in point.attrs
 
 
-def histogram_of(point: xr.Dataset, measure: str) -> Fields:
-    """A histogram's fields for one point, whether its members were kept or not."""
+def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None) -> Fields:
+    """A histogram's fields for one point, whether its members were kept or not. `less` has the same members."""
     if measure not in point:
         value, counts, error, flagged, *ends = (point[f"{measure}_{name}"].values for name in FIELDS)
         # `where` has made floats of all, and may have masked them.
         return Fields(value[counts > 0], counts[counts > 0], float(error), int(np.nan_to_num(flagged)), *ends)
     point = along_members(point)
     total = point.sizes["member"]
-    histogram = Histogram(measure, ALWAYS_EXACT if total <= ALWAYS_EXACT else MOST_BINS)
+    kind = measure if less is None else "difference"  # which may be negative even for a count
+    histogram = Histogram(kind, ALWAYS_EXACT if total <= ALWAYS_EXACT else MOST_BINS)
     for first in range(0, total, BLOCK):
         block = point.isel(member=slice(first, first + BLOCK))
         values = block[measure].values
         # Unless its status says that it is flagged, a member that holds NaN has been masked.
         status = block["status"].values if "status" in block else np.zeros(len(values))
+        if less is not None:
+            others = less.isel(member=slice(first, first + BLOCK))
+            values = difference(measure, values, others[measure].values)
+            status = np.maximum(status, others["status"].values if "status" in others else 0)
         rows = np.flatnonzero((status < UNFINISHED) & ((values == values) | (status > 0)))
         numbers = block.indexes["member"] if "member" in block.indexes else range(first, first + BLOCK)
         if getattr(numbers, "dtype", np.dtype(int)).kind not in "iuf":  # the user's own labels
             numbers = np.full(len(values), -1)
         distinct, counts = np.unique(values[rows], return_counts=True)
         members = np.full(len(distinct), -1)  # only the two extremes' are needed, and finding all is slow
-        if len(good := np.flatnonzero(measures.known(measure, distinct))):
+        if len(good := np.flatnonzero(measures.known(kind, distinct))):
             members[good[[0, -1]]] = [
                 numbers[rows[(values[rows] == v).argmax()]] for v in distinct[good[[0, -1]]]
             ]

@@ -231,4 +231,9 @@ def by_means(arcs: Arcs) -> Arcs:
         "some weights are random, so each is taken at its mean. That understates the mean cycletime, since chance adds "
         "waiting. For that, use lyapunov on a line or a timetable, and simulate on a project"
     )
-    return replace(arcs, weights=weights)
+    # A mean such as 4.4 · 1.1 has rounding error in its last digits.
+    tidy = [
+        float(f"{new:.12g}") if new is not old and isinstance(new, float) else new
+        for old, new in zip(arcs.weights, weights)
+    ]
+    return replace(arcs, weights=np.array(tidy, dtype=object))

@@ -1,0 +1,78 @@
+"""Differences between two runs, member by member. With one seed they share their draws, so most noise cancels."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import one_of, warn
+from ..model import measures
+from ..typing import Runs
+from .runs import along_members, as_runs, summarised, sweep_axes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Against = Runs | Mapping[str, Any]  # other runs, or the labels of a point in the same sweep
+
+
+def baseline(runs: xr.Dataset, against: Against) -> xr.Dataset:
+    """What `against` stands for, checked."""
+    if isinstance(against, Mapping) and not hasattr(against, "data_vars"):
+        if not sweep_axes(runs):
+            raise ValueError("these runs are no sweep, so against must be other runs or their store")
+        other = _at(runs, {one_of("axis", axis, sweep_axes(runs)): label for axis, label in against.items()})
+    else:
+        other = as_runs(against)
+    for side in (runs, other):
+        if summarised(side)[0] not in side:
+            raise ValueError(
+                "against compares member by member, and these runs kept none; run them without keep=False"
+            )
+    if not set(summarised(runs)) & set(summarised(other)):
+        raise ValueError("the two runs share no measure; run both with the same measures")
+    for axis in set(sweep_axes(other)) - set(sweep_axes(runs)):
+        raise ValueError(
+            f"against has the axis {axis}, which the runs lack; choose one of its points with .sel({axis}=...)"
+        )
+    if (
+        runs.attrs.get("seed", 0) != other.attrs.get("seed", 0)
+        and "seed" in runs.attrs.keys() & other.attrs.keys()
+    ):
+        warn("the two runs have different seeds, so the interval is right but wide; use one seed for both")
+    return other
+
+
+def _at(runs: xr.Dataset, labels: Mapping[str, Hashable]) -> xr.Dataset:
+    """A label may also be given as its text."""
+    places = {}
+    for axis, label in labels.items():
+        known = runs[axis].values.tolist()
+        texts = list(map(str, known))
+        places[axis] = known.index(label) if label in known else texts.index(one_of(axis, str(label), texts))
+    return runs.isel(places)
+
+
+def paired(point: xr.Dataset, labels: Mapping[str, Any], other: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """One point of the runs and its baseline, with the members that both have."""
+    import xarray as xr
+
+    sides = (
+        along_members(point),
+        along_members(_at(other, {axis: labels[axis] for axis in sweep_axes(other)})),
+    )
+    if not all(side.get_index("member").is_unique for side in sides):
+        raise ValueError(
+            "some members come twice in these runs, so they cannot be paired; select one run of each"
+        )
+    return xr.align(*sides, join="inner", exclude=["cell"], copy=False)
+
+
+def difference(measure: str, values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """NaN where either has no value."""
+    with np.errstate(invalid="ignore"):
+        return np.where(
+            measures.known(measure, values) & measures.known(measure, others), values - others, np.nan
+        )

@@ -17,7 +17,9 @@ from .algebra.analysis import analyse
 from .backends import parity
 from .backends.base import Backend, compute
 from .ensemble.api import TAU, XI, evaluate, member_matrices, simulate
+from .ensemble.reports import machines
 from .errors import BackendError, whole
+from .model.building import line
 from .model.experiment import Experiment
 from .model.experiment.modes import Clocked
 from .model.options.declarations import Compare, Usual
@@ -146,11 +148,15 @@ def _assert_standard_jobs(one: Backend, other: Backend, members: int) -> int:
             _assert_same(experiment, np.arange(count), results, title)
     floats = np.random.default_rng(0).normal(size=(130, 130))
     few, many = (floats.astype(np.float32).reshape(shape) for shape in ((1, 130, 130), (-1, 5, 5)))
+    redrawn = simulate(parity.LINE, members=9, redraw=True, steps=40, measures="finish", backend="numpy")
     others: dict[str, Callable[[Backend], object]] = {
         "a large product": lambda side: side.matmul(few, few, False),
         "many small products": lambda side: side.matmul(many, many, False),
-        "the count of critical arcs": lambda side: side.critical(small["a line with tokens"], range(members)),
-        "the cycletime of one graph": lambda side: analyse(parity.LINE, backend=side.name).cycletime,
+        "the count of critical arcs": lambda side: side.critical(
+            small["a line, with fixed delays"], range(members)
+        ),
+        "the cycletime of one graph": lambda side: analyse(line([4, 2.5]), backend=side.name).cycletime,
+        "the table of machines": lambda side: machines(redrawn, backend=side.name),
     }
     for title, job in others.items():
         if not np.array_equal(np.asarray(job(one)), np.asarray(job(other))):

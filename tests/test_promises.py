@@ -12,7 +12,7 @@ import xarray as xr
 
 import gpu_maxplus as gm
 
-from . import format_3, released, released_systems
+from . import format_3, redrawn_stores, released, released_systems
 
 DATA = Path(__file__).with_name("data")
 RELEASED, SYSTEMS = (
@@ -177,3 +177,13 @@ def test_format_3_opens_verifies_and_extends(tmp_path, name):
     assert quietly(gm.testing.assert_reproducible, store := tmp_path / f"{name}.zarr", "numpy")
     for runs in (quietly(released_systems.run, name, released.EXTENDED, store=store), gm.open_runs(store)):
         assert released.fingerprints(runs) == members and runs.attrs["gpu_maxplus_format"] == 3
+
+
+@pytest.mark.parametrize(("format", "name"), [(n, name) for n in (2, 3) for name in redrawn_stores.calls(n)])
+def test_stores_of_redrawn_delays_go_on_as_they_were_begun(tmp_path, format, name):
+    shutil.unpack_archive(DATA / f"format-{format}-redrawn.zip", tmp_path)
+    assert quietly(gm.testing.assert_reproducible, store := tmp_path / f"{name}.zarr", "numpy")
+    with warnings.catch_warnings(record=True, action="always") as said:
+        runs = gm.lyapunov(**redrawn_stores.calls(format)[name], members=7, store=store, backend="numpy")
+    assert released.fingerprints(runs) == json.loads((tmp_path / "members.json").read_text())[name]
+    assert any("its steps cut one" in str(each.message) for each in said) == ((format, name) == (2, "bursts"))

@@ -29,6 +29,7 @@ from ..typing import Array, System, Whole
 if TYPE_CHECKING:
     import xarray as xr
 
+WORTH_A_GPU = 2**16  # times. NumPy has fewer before a kernel is built.
 PIECE = 2**15  # times
 MAX_STEPS = 1_000_000
 
@@ -88,7 +89,6 @@ def orbit(
     >>> orbit([[3, 7], [2, 4]], 3).tolist()
     [[0.0, 0.0], [7.0, 4.0], [11.0, 9.0], [16.0, 13.0]]
     """
-    choice = backends.Choice(options.get("backend", "auto"))
     if isinstance(system, Built) and system.stations.kind == "line" or options.get("timetable") is not None:
         options.setdefault("redraw", not moving_frame)
     batch, steps = single(system, steps, options)
@@ -99,6 +99,8 @@ def orbit(
         f"{len(numbers):,} orbits", 9 * len(numbers) * steps * e.graph.cells, "lower steps or members"
     )
     watch, ticks = _watch(e, steps), np.empty((len(numbers), steps + 1, e.graph.cells), dtype=np.int64)
+    name = backends.requested(options.get("backend", "auto"))
+    choice = backends.Choice("numpy" if name == "auto" and ticks.size < WORTH_A_GPU else name)
     for run in np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers) != 1) + 1):
         first, out = int(numbers[run[0]]), {"times": ticks[run[0] : run[-1] + 1]}
         choice.run(lambda backend: backend.follow(e, watch, first, out))  # noqa: B023

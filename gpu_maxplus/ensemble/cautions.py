@@ -69,6 +69,7 @@ def review(runs: "xr.Dataset", study: Study) -> None:
         _few_ticks,
         _unsettled,
         _close_rival,
+        _cut_lap,
     ]
     for index, e in study.points.items():
         seen = _Seen(members, partial(_moments, runs, index))
@@ -207,6 +208,17 @@ def _unsettled(e: Experiment, seen: _Seen) -> str | None:
     )
 
 
+def _cut_lap(e: Experiment, seen: _Seen) -> str | None:
+    """With tokens, the way in which times are read makes up for it."""
+    lap = e.timing.lap if isinstance(e.timing, Redrawn) and e.graph.is_matrix and e.wants("cycletime") else 1
+    if not e.window.steps % lap or lap * abs(seen.cycletime[1]) < e.window.steps * seen.se:
+        return None
+    return (
+        f"times advance in bursts, once in {lap:,} cycles, and these steps cut one. That may shift the cycletime "
+        f"by more than its interval; take steps={-(-e.window.steps // lap) * lap}, or leave steps out"
+    )
+
+
 def _close_rival(e: Experiment, seen: _Seen) -> str | None:
     margin = e.timing.margin if isinstance(e.timing, Redrawn) else 0
     if not margin or not margin > 4 * (se := seen.se):
@@ -218,7 +230,9 @@ def _close_rival(e: Experiment, seen: _Seen) -> str | None:
 
 
 def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
-    if "rounded" not in e.labels or not e.wants("cycletime"):
+    if "rounded" not in e.labels or not e.wants("cycletime") or e.timetable:
+        return None
+    if e.graph.stations and "resolution" not in e.labels:  # each has a step that suits it
         return None
     if not (steps := [t.least_gap * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size]):
         return None

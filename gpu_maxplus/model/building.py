@@ -62,6 +62,8 @@ def line(
     """
     names, delays = _named("machine", on_host(times))
     places = [_places(name, value) for name, value in zip(names, _each("buffers", buffers, names, 1))]
+    if mtbf is None and mttr is not None:
+        raise ValueError("with mttr, give mtbf too: the mean amount of work between two failures")
     failing = zip(_each("mtbf", mtbf, names), _each("mttr", mttr, names))
     for place, (name, (working, repair)) in enumerate(zip(names, failing)):
         with _at("machine", name):

@@ -24,6 +24,9 @@ USUAL_STEPS = 1000
 FEW_TOKENS = 16  # on an arc. An arc with more is roomy: its tokens may never all be in use.
 MOST_TO_FILL = 256  # tokens that roomy arcs add to a network's span, all together
 LAPS = 32  # the fewest that are measured by default, and the most in the burn-in
+MOST_CELLS = (
+    2**14
+)  # of a matrix that is searched for a lap. With more, the search could take longer than the run.
 LONGEST_LAP = 2**20
 STRETCH_EVENTS = 2**21  # that a member remembers, for following its paths back
 
@@ -47,16 +50,18 @@ def usual_steps(lap: int) -> int:
 
 
 def redrawn(e: Experiment, steps: int | None, burn_in: int | None) -> Redrawn:
-    found = settling(e, for_usual_steps=steps is None)
+    found = settling(e)
+    if steps and e.graph.is_matrix:  # then nothing is read differently, and only a warning needs the lap
+        found = Settling(forgetting(e.graph.span), lap=found.lap)
     if burn_in is None:
         burn_in = 0 if e.wants("finish") else max(100, (steps or USUAL_STEPS) // 10, found.cycles)
     steps = steps or (USUAL_STEPS if e.wants("finish") else usual_steps(found.lap))
     return Redrawn(Window(burn_in, steps), reach=found.reach, lap=found.lap, slope=found.slope)
 
 
-def settling(e: Experiment, for_usual_steps: bool = False) -> Settling:
+def settling(e: Experiment) -> Settling:
     graph, roomy = e.graph, e.graph.tokens > FEW_TOKENS
-    means = _mean_system(e) if not graph.is_matrix or for_usual_steps else None
+    means = _mean_system(e)
     span, reach = graph.span, graph.lags
     if roomy.any():
         counted = graph.tokens if means is None else np.where(_idle(means, roomy), 1, graph.tokens)
@@ -74,7 +79,7 @@ def _mean_system(e: Experiment) -> cycles.Means | None:
     if graph.is_line or e.timetable or not e.waits_for_all or not graph.cyclic:
         return None
     weights = np.broadcast_to(e.mean_weights(graph.fixed_sources), graph.arcs)
-    if graph.is_matrix and (graph.cells < 8 or np.ptp(weights) == 0):
+    if graph.is_matrix and (not 8 <= graph.cells <= MOST_CELLS or np.ptp(weights) == 0):
         return None
     return cycles.howard(graph.digraph(np.rint(weights).astype(np.int64)))
 

@@ -79,7 +79,9 @@ def as_json(e: Experiment, arrays: Arrays, keys: dict[int, tuple[str, np.ndarray
     }
     if isinstance(timing, Redrawn):
         found |= {"undivided": timing.undivided, "pace": pool(timing.pace), "margin": timing.margin}
-        found |= {"reading": [timing.reach, timing.lap, timing.slope]} if timing.reach else {}
+        found |= (
+            {"reading": [timing.reach, timing.lap, timing.slope]} if timing.reach or timing.lap > 1 else {}
+        )
     optional = {
         "moment": automaton and automaton.moment,
         "origin": list(e.origin.as_integer_ratio()) if e.origin else None,

@@ -46,7 +46,7 @@ def as_begun(stored: Study, asked: Study, format: int) -> tuple[Study, list[str]
         if isinstance(timing := new.timing, Redrawn):
             usual = timing.window.steps == usual_steps(timing.lap) and old.window.steps == USUAL_STEPS
             begun = before_bursts(new, USUAL_STEPS if usual else timing.window.steps)
-            if timing.lap > 1:
+            if timing.lap > 1 and (usual or not new.graph.is_matrix):
                 faults.add("its cycletimes may be off, since times advance in bursts and its steps cut one")
         begun = _first_form(begun) if format == 1 else begun
         if format == 1 and new.divided and new.wants("cycletime"):

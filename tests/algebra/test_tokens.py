@@ -68,3 +68,19 @@ def test_graphs_reach_the_semiring():
     with pytest.raises(ValueError, match="tokens, so it is no matrix"):
         gm.power(cases.EVENTS, 2)
     assert gm.cycle_ratio([[np.inf, 3], [5, np.inf]], minimum=True).ratio == 4
+
+
+@pytest.mark.parametrize("redraw", [False, True])
+def test_orbits_of_many_members_on_each_back_end(backend, redraw):
+    line = gm.line({"saw": "1..5", "drill": "exponential(2)"}, 1)
+    times = gm.orbit(line, 9, members=[3, 4, 11], redraw=redraw, backend=backend)
+    assert times.dims == ("member", "cycle", "cell") and times.sel(cycle=1, cell="saw start").max() == 0
+    assert np.array_equal(times.sel(member=11), gm.orbit(line, 9, member=11, redraw=redraw, backend="numpy"))
+
+
+def test_orbits_of_a_stack_and_a_matrix_on_each_back_end(backend):
+    stack = np.array([[[1, -np.inf], [2.5, -3]], [[-np.inf, -np.inf], [0, 1]]])
+    for system in (stack, stack[0]):
+        assert np.array_equal(
+            *(gm.orbit(system, 2, x0=[0, -np.inf], backend=name) for name in (backend, "numpy"))
+        )

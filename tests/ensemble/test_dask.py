@@ -64,6 +64,8 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
         found = cases.run("tokens, each cell", 50, "numpy", client=client)
         xr.testing.assert_equal(found, cases.run("tokens, each cell", 50, "numpy"))
         assert gm.criticality(found, backend="numpy", client=client).equals(gm.criticality(found))
+        redrawn = cases.run("line", 20, "numpy")
+        assert gm.machines(redrawn, backend="numpy", client=client).equals(gm.machines(redrawn))
         with pytest.raises(gm.StoreError, match="a worker cannot see"):
             gm.simulate(
                 gm.ring(4), members=5, backend="numpy", client=client, store="memory://only-here.zarr"

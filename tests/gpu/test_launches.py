@@ -74,6 +74,16 @@ def test_a_grid_is_as_large_as_its_kernels_registers_allow(registers, count, thr
     assert launches[0].blocks * launches[0].block == 2 * threads
 
 
+def test_a_member_of_a_redrawn_run_sends_the_host_few_bytes(device, monkeypatch):
+    sent, download, results = [], device.download, device.results
+    monkeypatch.setattr(device, "download", lambda array: sent.append(array.nbytes) or download(array))
+    monkeypatch.setattr(
+        device, "results", lambda out: sent.extend(a.nbytes for a in out.values()) or results(out)
+    )
+    cases.run("many events", 64, "cuda")
+    assert 0 < sum(sent) < 64 * 100
+
+
 def test_a_large_member_gets_the_grid(device):
     launches = compared(gm.ring(16_384), members=1, **REDRAWN | {"steps": 5})
     assert {launch.blocks * launch.block for launch in launches} == {2 * 512}
@@ -92,6 +102,8 @@ MOST = {
     "cycletime, timetable": {"issued": 110_000},
     "cycletime, random 1000, 3, few members": {"longest": 600_000},
     "cycletime, timetable, few members": {"longest": 500_000},
+    "20 redrawn cycles, timetable, one member": {"longest": 20 * 50_000},
+    "4 redrawn cycles, timetable": {"issued": 4 * 28_000},
     "rule 110, ring 64": {"issued": 400_000},
     "rule 110, ring 64, packed": {"issued": 250_000},
     "all four measures, torus 8×8": {"issued": 25_000},
@@ -166,6 +178,8 @@ def test_a_unit_of_fuel_is_few_instructions(device, monkeypatch):
         for name in cases.MODELS:
             if not cases.program(name)["UNROLLED"]:
                 cases.run(name, 1, "cuda"), cases.run(name, 33, "cuda")
+        for name in ("line", "timetable"):
+            cases.watched(name, 33, backends.choose("cuda"))
         gm.lyapunov(gm.complete(2), 0, "exponential(1)", 1, 20_000, backend="cuda")
         gm.lyapunov(hub, members=1, steps=30, burn_in=0, backend="cuda")
         gm.simulate(

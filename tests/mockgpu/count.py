@@ -28,6 +28,7 @@ cycletime, REDUCIBLE = partial(run, measures="cycletime"), gm.random_network(20,
 PATTERN = "density entropy word_entropy interim_share sync_density sync_entropy sync_word_entropy"
 EXPONENTIAL = {"xi": "exponential(1)", "tau": "exponential(1)", "redraw": True, "steps": 100, "burn_in": 0}
 RANDOM = gm.random_network(1000, 3, connected=True)
+LINE = gm.line(["exponential(1)"] * 11, buffers=3)
 TIMETABLE = {"network": timetable(), "factor": "uniform(0.9,1.1)"}
 
 
@@ -68,6 +69,15 @@ JOBS = {  # how many members, and a function of that
         2**9,
         lambda n: run(gm.ring(10), members=n, **EXPONENTIAL),
     ),
+    "20 redrawn cycles, timetable, one member": (
+        1,
+        lambda n: run(**TIMETABLE, members=n, redraw=True, steps=20, burn_in=0),
+    ),
+    "4 redrawn cycles, timetable": (
+        256,
+        lambda n: run(**TIMETABLE, members=n, redraw=True, steps=4, burn_in=0),
+    ),
+    "100 parts, line of 11": (2**9, lambda n: run(LINE, members=n, redraw=True, steps=100, burn_in=0)),
     "all seven measures, 50 cycles of 50 cells": (
         2**7,
         lambda n: run(gm.ring(50), rule=110, steps=50, measures=PATTERN, members=n),

@@ -157,3 +157,35 @@ def test_a_heavy_tail_gets_a_log_axis(ax):
     runs = gm.simulate(gm.ring(4), "uniform(0,1)", "uniform(0,1)", 400, backend="numpy")
     assert gm.plot.distribution(runs, "transient", ax).get_yscale() == "log" and not ax.patches
     assert gm.plot.distribution(runs, "cycletime").get_yscale() == "linear"
+
+
+LINE = gm.line({"saw": 1, "$drill$": 4}, buffers=1)
+
+
+def test_machines_and_ranked_arcs(ax):
+    runs = gm.lyapunov(LINE, members=2, steps=8, backend="numpy")
+    assert [bar.get_width() for bar in gm.plot.machines(runs, ax).patches] == [25, 100, 75, 0, 0, 0]
+    table = pd.DataFrame({"source": list("abc"), "target": list("xyz"), "share": [0.1, 0, 0.9], "se": 0.01})
+    ranked = gm.plot.critical_arcs(table)
+    assert [label.get_text() for label in ranked.get_yticklabels()] == ["c → z", "a → x"]
+    assert [bar.get_width() for bar in ranked.patches] == [90, 10] and ranked.yaxis_inverted()
+
+
+def test_gantt_charts(ax):
+    blocked, work = gm.plot.gantt(LINE, 3, ax).containers
+    assert [(bar.get_x(), bar.get_width()) for bar in work] == [
+        (0, 1),
+        (1, 4),
+        (1, 1),
+        (5, 4),
+        (2, 1),
+        (9, 4),
+    ]
+    assert [bar.get_width() for bar in blocked] == [0, 0, 0, 0, 2, 0]
+    bars = gm.plot.gantt(gm.project({"a": 3, "b": 1, "c": (2, ["a", "b"])})).containers[-1]
+    assert [to_hex(bar.get_facecolor()).upper() == VERMILION for bar in bars] == [True, False, True]
+
+
+def test_a_sweep_against_one_of_its_points(ax):
+    runs = gm.sweep(tau=[1, 2, 4], members=5, backend="numpy")
+    assert gm.plot.sweep(runs, ax=ax, against={"tau": 2}).lines[0].get_ydata().tolist() == [-1, 0, 2]

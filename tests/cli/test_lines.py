@@ -1,0 +1,60 @@
+"""From a table to numbers and pictures."""
+
+import pytest
+
+import gpu_maxplus as gm
+
+from .test_cli import EXAMPLES, cli  # noqa: F401
+
+SMALL = ["--members", 8, "--steps", 30, "--json"]
+
+
+def test_a_table_of_machines(cli):  # noqa: F811
+    found = cli("run", "--line", EXAMPLES / "machines.csv", *SMALL, "--machines", "--waits", "--critical")
+    times = {"saw": "gamma(16,0.25)", "drill": "gamma(4,1.1)", "paint": "uniform(3,6)", "pack": 3}
+    runs = gm.lyapunov(gm.line(times, [2, 1, 2], mtbf={"drill": 200}, mttr=20), members=8, steps=30)
+    assert found["machines"] == gm.machines(runs).reset_index().to_dict("records")
+    assert len(found["waits"]) == len(found["criticality"]) == 18
+    assert "add --redraw" in cli("run", "--system", EXAMPLES / "machines.csv", "--machines", status=2)
+
+
+def test_a_table_of_tasks(cli, tmp_path):  # noqa: F811
+    (tmp_path / "tasks.csv").write_text(
+        "Task;Days;After\ndig;3,5;\nwalls;8;dig\nold roof;5;walls, dig\nend;0;old roof\n"
+    )
+    assert (
+        cli("run", "--project", "tasks.csv", "--members", 1, "--json")["summary"]["cycletime"]["mean"] == 16.5
+    )
+    (tmp_path / "tasks.csv").write_text("task,time,predecessors\ndig,3,\nwalls,8,dug\n")
+    assert "line 3: the predecessor 'dug' is no task" in cli("analyse", "tasks.csv", status=2)
+
+
+def test_a_timetable(cli):  # noqa: F811
+    model = ["--system", EXAMPLES / "trains.csv", "--every", 60, "--tau", "0..3", "--within", 1, *SMALL]
+    found = cli("run", *model, "--timetable", EXAMPLES / "train_times.csv")
+    assert found["punctuality"] == cli("run", *model, "--timetable", "2,26,30,54,33,26,30,23")["punctuality"]
+    assert found["punctuality"][0]["cell"] == "red leaves Port" and found["summary"]["lateness"]["mean"] > 0
+
+
+def test_differences(cli):  # noqa: F811
+    cli("run", "--tau", 1, "--members", 9, "--out", "before.zarr")
+    found = cli("run", "--tau", 3, "--members", 9, "--against", "before.zarr", "--json")
+    assert found["summary"]["cycletime"]["mean"] == 2
+    rows = cli(
+        "sweep", "--tau", "1,4", "--members", 9, "--measures", "cycletime", "--against", "tau=4", "--json"
+    )
+    assert [row["mean"] for row in rows["summary"]] == [-3, 0]
+
+
+@pytest.mark.parametrize("kind", ["machines", "arcs", "gantt"])
+def test_pictures(cli, tmp_path, kind):  # noqa: F811
+    cli("run", "--line", EXAMPLES / "machines.csv", *SMALL, "--out", "runs.zarr")
+    cli(
+        "plot",
+        EXAMPLES / "machines.csv" if kind == "gantt" else "runs.zarr",
+        "--kind",
+        kind,
+        "--out",
+        "p.svg",
+    )
+    assert "drill" in (tmp_path / "p.svg").read_text("utf-8")

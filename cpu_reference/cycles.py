@@ -77,6 +77,9 @@ class Means:
         reach = self.den[at] * graph.weights - self.num[at] * graph.tokens + self.potential[graph.sources]
         tight = reach == self.potential[at]
         tight[tight] = paths.on_circuits(graph.only(tight))
+        if (graph.tokens[tight] == 0).any():  # a time window may be tight by itself
+            label = paths.components(graph.only(tight))
+            tight &= np.isin(label[at], label[at[tight & (graph.tokens > 0)]])
         return tight
 
 
@@ -111,17 +114,22 @@ def _swept(graph: Digraph, walks: np.ndarray) -> list[int]:
     return found
 
 
-def howard(graph: Digraph) -> Means:
-    """Howard's policy iteration on every component at once. Every circuit must hold a token.
+def howard(graph: Digraph, windows: bool = False) -> Means:
+    """Howard's policy iteration on every component at once.
+
+    Every circuit must hold a token, unless there are `windows`: circuits with none, and with no positive weight.
+    No better policy closes one of those, so it is enough that the first has none.
 
     A policy picks one input for each node. Each round either finds a strictly better circuit or keeps
     the circuit and raises some potential, all in integers, so no policy comes twice and the loop ends.
     """
     label = paths.components(graph)
     inner = graph.only(label[graph.sources] == label[graph.targets])
+    if windows:
+        inner = inner.only(np.isin(label[inner.targets], label[inner.targets[inner.tokens > 0]]))
     num, den, potential = np.full(graph.nodes, -1), *np.zeros((2, graph.nodes), dtype=np.int64)
     busy = np.flatnonzero(np.diff(inner.starts))
-    policy = _best_arcs(inner, inner.weights, busy)
+    policy = _best_arcs(inner, _towards_tokens(inner) if windows else inner.weights, busy)
     while len(busy):
         pulse.searching()
         # Work on the unfinished components alone, with their nodes numbered afresh.
@@ -138,6 +146,12 @@ def howard(graph: Digraph) -> Means:
         policy = (np.cumsum(kept) - 1)[np.where(better, best, policy)[going]]
         busy, inner = busy[going], inner.only(kept)
     return Means(graph, num, den, potential)
+
+
+def _towards_tokens(graph: Digraph) -> np.ndarray:
+    """Offers by which each node takes an arc with tokens, or else one from a node that is nearer to such an arc."""
+    before = paths.search_tree(graph, np.unique(graph.targets[graph.tokens > 0]))
+    return 2 * (graph.tokens > 0) + (graph.sources == before[graph.targets])
 
 
 def _best_arcs(graph: Digraph, offers: np.ndarray, nodes: np.ndarray) -> np.ndarray:

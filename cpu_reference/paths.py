@@ -54,6 +54,16 @@ def first_circuit(graph: Digraph) -> list[int]:
     return arcs[start:] + arcs[:start]
 
 
+def circuit_through(graph: Digraph, arc: int) -> list[int]:
+    """The arcs of a shortest circuit that begins with this one, which must lie on a circuit."""
+    before, node, arcs = search_tree(graph, graph.targets[[arc]]), int(graph.sources[arc]), []
+    while node != graph.targets[arc]:
+        inputs = range(graph.starts[node], graph.starts[node + 1])
+        arcs.append(next(a for a in inputs if graph.sources[a] == before[node]))
+        node = int(before[node])
+    return [arc, *reversed(arcs)]
+
+
 def search_tree(graph: Digraph, roots: np.ndarray) -> np.ndarray:
     """Each node's predecessor in a breadth-first search from `roots`; -1 for roots and the unreached."""
     from scipy.sparse.csgraph import breadth_first_order

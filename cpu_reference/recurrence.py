@@ -8,6 +8,7 @@ Nothing is measured here. The `observers` are shown each cycle, and keep what th
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -75,9 +76,15 @@ def waves(systems: Systems) -> list[Wave]:
             Digraph(systems.cells, systems.sources, systems.targets, systems.tokens, systems.tokens)
         )
     order = np.argsort(level[systems.targets], kind="stable")
-    parts = np.split(order, np.flatnonzero(np.diff(level[systems.targets[order]])) + 1) if len(order) else []
-    firsts = [np.flatnonzero(np.diff(systems.targets[arcs], prepend=-1)) for arcs in parts]
-    return [Wave(systems.targets[arcs[starts]], arcs, starts) for arcs, starts in zip(parts, firsts)]
+    firsts = np.flatnonzero(
+        np.diff(systems.targets[order], prepend=-1)
+    )  # each cell's first place in that order
+    cells = systems.targets[order[firsts]]
+    bounds = np.append(np.flatnonzero(np.diff(level[cells], prepend=-1)), len(cells)).tolist()
+    places = np.append(firsts, len(order)).tolist()
+    return [
+        Wave(cells[a:b], order[places[a] : places[b]], firsts[a:b] - places[a]) for a, b in pairwise(bounds)
+    ]
 
 
 def cycles(

@@ -26,10 +26,10 @@ _HOMES = {
     "automata.history": ("automaton", "History", "Interim"),
     "automata.transitions": ("transition_graph", "attractor", "TransitionGraph", "Attractor"),
     "automata.events": ("hasse", "HasseDiagram", "Event"),
-    "files.systems": ("read_system", "read_network"),
+    "files.systems": ("read_system", "read_network", "read_bnet"),
     "files.measured": ("read_delays",),
     "files.results": ("export",),
-    "files.bnet": ("read_bnet", "BooleanNetwork"),
+    "files.bnet": ("BooleanNetwork",),
     "model.systems.arcs": ("Arcs",),
     "errors": ("BackendError", "StoreError", "RangeError", "CircuitError"),
 }
@@ -76,9 +76,9 @@ if TYPE_CHECKING:
     from .errors import RangeError as RangeError
     from .errors import StoreError as StoreError
     from .files.bnet import BooleanNetwork as BooleanNetwork
-    from .files.bnet import read_bnet as read_bnet
     from .files.measured import read_delays as read_delays
     from .files.results import export as export
+    from .files.systems import read_bnet as read_bnet
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
     from .model.building import line as line

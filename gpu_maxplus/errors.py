@@ -53,6 +53,10 @@ def printable(text: object) -> str:
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], plain)
 
 
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
 def warn(message: str) -> None:
     """A warning that points at the user's own line."""
     frame, level, home = sys._getframe(), 1, os.path.dirname(__file__) + os.sep

@@ -1,7 +1,7 @@
 """Names for what the functions take, for your own annotations."""
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import (
     TYPE_CHECKING,
     Any,
@@ -111,8 +111,8 @@ Array: TypeAlias = _OnHost | _ByDLPack | _OnGpu | list[Any] | tuple[Any, ...] | 
 """Of NumPy, pandas, CuPy, PyTorch or JAX, or nested lists."""
 Matrix: TypeAlias = Array | Sparse
 """P[i, j] weighs the arc j → i."""
-System: TypeAlias = Matrix | Graph | _Read
-"""A matrix, a graph with a "weight" on each edge, or what `read_system` returns."""
+System: TypeAlias = Matrix | Graph | _Read | Mapping[Any, Any]
+"""A matrix; a graph, a DataFrame, a dict or a list of arcs; or what `read_system`, `line` or `project` returns."""
 Delay: TypeAlias = Number | Array | Distribution | Measured
 """Text may also be "1..30", "uniform(0,1)" or "exponential(2)"."""
 Rule: TypeAlias = SupportsIndex | str | Array | Callable[..., object]

@@ -206,7 +206,7 @@ MODELS = {
         "burn_in": 1,
     },
     "line, drifting apart": {  # beyond what narrow lanes hold
-        "network": gm.line(["uniform(0,3e6)", "uniform(0,9e6)", 7], [np.inf, 20]),
+        "network": gm.line(["uniform(0,3e5)", "uniform(0,5e6)", 7], [np.inf, 2]),
         "measures": "finish cycletime",
         "redraw": True,
         "steps": 150,

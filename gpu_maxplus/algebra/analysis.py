@@ -8,7 +8,7 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -17,17 +17,19 @@ from cpu_reference.graph import Digraph, Systems, finite
 
 from .. import backends
 from ..errors import RangeError, warn, whole
+from ..model.display import as_html, as_text, listed, show
 from ..model.exact_system import ExactSystem
 from ..model.experiment.bounds import room, steps_in_range
+from ..model.options.declarations import Columns
+from ..model.options.signatures import declared
 from ..model.placement import placed
-from ..model.systems.arcs import as_arcs
+from ..model.tables.objects import as_arcs, reads_tables
 from ..model.ticks.exact import as_resolution, largest
 from ..model.ticks.rounding import warn_of_broken_ties
 from ..model.ticks.start import Start, as_start
 from ..model.ticks.steps import Precision
 from ..typing import Array, Matrix, Number, System, Whole
 from . import spectrum
-from .display import as_html, as_text, listed, show
 from .operands import convert
 
 if TYPE_CHECKING:
@@ -37,7 +39,9 @@ MOST_CIRCUITS = 1000
 QUICK_ARCS, QUICK_STEPS = 5000, 4000  # printing works out the transient only if that takes a moment
 
 
+@reads_tables("system")
 @placed()
+@declared
 def analyse(
     system: System,
     x0: Number | Array | None = None,
@@ -47,6 +51,7 @@ def analyse(
     resolution: Number | None = None,
     max_steps: Whole = 1_000_000,
     backend: str = "auto",
+    **options: Unpack[Columns],
 ) -> Analysis:
     """Eigenvalues, critical graph, eigenvectors and regime of x(k+1) = P ⊗ x(k), all exact.
 
@@ -57,7 +62,8 @@ def analyse(
     ----------
     system
         A square matrix with -inf for ε; a SciPy sparse one, whose stored entries (0 too) are the arcs;
-        a networkx graph with a "weight" on each edge; or what `read_system` returns. It may be reducible.
+        a networkx graph, a DataFrame or a dict of arcs; or what `read_system` returns. It may be reducible. A circuit
+        with no token is taken for a time window if its weight is not positive.
     x0
         The start for `transient`, `period` and `limiting_contours`; zeros unless given.
     tokens, weight
@@ -67,6 +73,7 @@ def analyse(
         What computed floats are rounded to. Integers, fractions and decimals as typed are never rounded.
     max_steps
         How long to search for the regime. Stretches that repeat are leapt over, and do not count.
+    **options
 
     Examples
     --------
@@ -89,7 +96,7 @@ class Analysis:
     def __init__(self, system: ExactSystem, start: Start, max_steps: int, backend: str) -> None:
         self._system, self._graph, self._start, self._max_steps = system, system.digraph, start, max_steps
         self._backend = backends.for_one_graph(backend)
-        self._means = self._backend.means(self._graph)
+        self._means = system.means(self._backend.means)
         self._scale = system.weights.scale
         self.cells: int = system.graph.cells
         self.names: tuple[Hashable, ...] | None = system.graph.names
@@ -156,6 +163,16 @@ class Analysis:
         import networkx as nx
 
         found = list(islice(nx.simple_cycles(nx.DiGraph(self.critical_arcs)), MOST_CIRCUITS + 1))
+        if len(self._system.graph.without_tokens):  # a tight time window has no mean
+            held = set(
+                zip(
+                    *(
+                        ends[self._critical.tokens > 0].tolist()
+                        for ends in (self._critical.sources, self._critical.targets)
+                    )
+                )
+            )
+            found = [cells for cells in found if held & set(zip(cells, [*cells[1:], cells[0]]))]
         if len(found) > MOST_CIRCUITS:
             warn(
                 f"only {MOST_CIRCUITS:,} of the critical circuits are listed; critical_arcs has the arcs of all"

@@ -23,6 +23,7 @@ from ..model.placement import placed
 from ..model.single import single
 from ..model.systems.arcs import Built
 from ..model.systems.networks import Network
+from ..model.tables.objects import reads_tables
 from ..model.ticks.exact import check_range, largest
 from ..typing import Array, System, Whole
 
@@ -56,6 +57,7 @@ def orbit(
 ) -> xr.DataArray: ...
 
 
+@reads_tables("system")
 @placed()
 @declared
 def orbit(

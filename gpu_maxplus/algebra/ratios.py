@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Unpack
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from cpu_reference import paths
 
 from .. import backends
 from ..model.exact_system import ExactSystem
+from ..model.options.declarations import Columns
+from ..model.options.signatures import declared
 from ..model.placement import placed
-from ..model.systems.arcs import as_arcs
+from ..model.tables.objects import as_arcs, reads_tables
 from ..typing import Matrix, Number, System
 
 
@@ -28,7 +31,9 @@ class CycleRatio:
     rounded: str | None = None  # what was, and to what
 
 
+@reads_tables("system")
 @placed()
+@declared
 def cycle_ratio(
     system: System,
     tokens: Matrix | str | None = None,
@@ -37,6 +42,7 @@ def cycle_ratio(
     minimum: bool = False,
     resolution: Number | None = None,
     backend: str = "auto",
+    **options: Unpack[Columns],
 ) -> CycleRatio:
     """The exact largest (or least) ratio of weight to tokens over all circuits, with a circuit that has it.
 
@@ -45,17 +51,18 @@ def cycle_ratio(
     system
         As for `analyse`. Arcs may be parallel.
     tokens
-        A matrix, one for each arc, or the name of a networkx edge attribute. They may be decimals, as transit
+        A matrix, one for each arc, or the name of a column or attribute. They may be decimals, as transit
         times are. By default a file's or a graph's own "tokens", or else one on each arc.
     weight
-        The networkx attribute that holds the weights, if it is not "weight".
+        The column or attribute that holds the weights, if its name does not tell.
     minimum
         Give the least ratio. Then +inf too means no arc.
+    **options
 
     Raises
     ------
     CircuitError
-        Naming a circuit with no token: the graph is in deadlock.
+        Naming a circuit with no token and a positive weight: the graph is in deadlock.
 
     Examples
     --------
@@ -65,15 +72,17 @@ def cycle_ratio(
     arcs = as_arcs(system, tokens, weight)
     if minimum and (closed := arcs.weights == np.inf).any():
         arcs = replace(arcs, weights=np.where(closed, -np.inf, arcs.weights))
-    exact, sign = ExactSystem.of(arcs, resolution), -1 if minimum else 1
-    graph = exact.graph.digraph(sign * exact.weights.values)
-    means = backends.for_one_graph(backend).means(graph)
+    exact, sign = ExactSystem.of(arcs, resolution, windows=not minimum), -1 if minimum else 1
+    means = exact.means(backends.for_one_graph(backend).means, sign)
+    graph = means.graph
     if not means.den.any():
         return CycleRatio(-sign * np.inf, [], Fraction(0), 0, "none", exact.rounded)
     tied = np.flatnonzero(means.critical & (means.rank[graph.targets] == means.rank.max()))
     # Of circuits with the same ratio, the one that the user listed first is named.
     critical = graph.only(tied[np.lexsort((exact.graph.arc_numbers[tied], graph.targets[tied]))])
-    cells = critical.sources[circuit := paths.first_circuit(critical)].tolist()
+    if not critical.tokens[circuit := paths.first_circuit(critical)].any():  # a tight time window
+        circuit = paths.circuit_through(critical, int(critical.tokens.argmax()))
+    cells = critical.sources[circuit].tolist()
     total = Fraction(sign * int(critical.weights[circuit].sum()), exact.weights.scale)
     count = Fraction(int(critical.tokens[circuit].sum()), exact.graph.token_scale)
     held = int(count) if count.denominator == 1 else count

@@ -9,13 +9,18 @@ give CuPy arrays on the same GPU, which the annotations treat as NumPy's. A grap
 
 from __future__ import annotations
 
+from typing import Unpack
+
 import numpy as np
 from numpy.typing import DTypeLike
 
 from cpu_reference.semiring import epsilon
 
 from ..errors import RangeError, check_memory, whole
+from ..model.options.declarations import Weighted
+from ..model.options.signatures import declared
 from ..model.placement import cast, like, placed, unflushed
+from ..model.tables.objects import reads_tables
 from ..typing import System, Whole
 from .closure import closure
 from .operands import Scaled, check_square, convert, minus, narrowed, negated, operands, reach
@@ -34,8 +39,10 @@ def identity(n: Whole, dtype: DTypeLike = float, *, min_plus: bool = False) -> n
     return unit_like(np.empty((int(n), int(n)), dtype), min_plus)
 
 
+@reads_tables("A", "B")
 @placed("A", "B")
-def add(A: System, B: System, *, min_plus: bool = False) -> np.ndarray:
+@declared
+def add(A: System, B: System, *, min_plus: bool = False, **options: Unpack[Weighted]) -> np.ndarray:
     """A ⊕ B, the entrywise maximum.
 
     >>> add([1, 5], [3, 2]).tolist()
@@ -47,9 +54,17 @@ def add(A: System, B: System, *, min_plus: bool = False) -> np.ndarray:
     return unflushed(np.minimum if min_plus else np.maximum, a, b)
 
 
+@reads_tables("A", "B")
 @placed("A", "B")
+@declared
 def matmul(
-    A: System, B: System, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System,
+    B: System,
+    *,
+    min_plus: bool = False,
+    backend: str = "auto",
+    threads: Whole | None = None,
+    **options: Unpack[Weighted],
 ) -> np.ndarray:
     """A ⊗ B, whose entry [i, j] is the maximum over k of A[i, k] + B[k, j].
 
@@ -68,9 +83,17 @@ def matmul(
     return c[..., 0 if a.ndim == 1 else slice(None), 0 if b.ndim == 1 else slice(None)][()]
 
 
+@reads_tables("A")
 @placed("A")
+@declared
 def power(
-    A: System, k: Whole, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System,
+    k: Whole,
+    *,
+    min_plus: bool = False,
+    backend: str = "auto",
+    threads: Whole | None = None,
+    **options: Unpack[Weighted],
 ) -> np.ndarray:
     """A ⊗ ... ⊗ A with k factors, in about log2(k) products. The identity for k = 0.
 
@@ -83,9 +106,16 @@ def power(
     return raised(a, whole("k", k, 0), min_plus, backend_for(a, backend, threads))
 
 
+@reads_tables("A")
 @placed("A")
+@declared
 def star(
-    A: System, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System,
+    *,
+    min_plus: bool = False,
+    backend: str = "auto",
+    threads: Whole | None = None,
+    **options: Unpack[Weighted],
 ) -> np.ndarray:
     """A* = I ⊕ A ⊕ A² ⊕ ..., the heaviest walks of any length. Decimals as typed are summed exactly.
 
@@ -103,9 +133,16 @@ def star(
     return closure(a, False, min_plus, backend_for(a, backend, threads))
 
 
+@reads_tables("A")
 @placed("A")
+@declared
 def plus(
-    A: System, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System,
+    *,
+    min_plus: bool = False,
+    backend: str = "auto",
+    threads: Whole | None = None,
+    **options: Unpack[Weighted],
 ) -> np.ndarray:
     """A⁺ = A ⊗ A*, the heaviest walks of at least one arc. Otherwise as `star`.
 
@@ -116,9 +153,17 @@ def plus(
     return closure(a, True, min_plus, backend_for(a, backend, threads))
 
 
+@reads_tables("A", "B")
 @placed("A", "B")
+@declared
 def residual(
-    A: System, B: System, *, min_plus: bool = False, backend: str = "auto", threads: Whole | None = None
+    A: System,
+    B: System,
+    *,
+    min_plus: bool = False,
+    backend: str = "auto",
+    threads: Whole | None = None,
+    **options: Unpack[Weighted],
 ) -> np.ndarray:
     """A \\ B, the greatest X with A ⊗ X <= B (in min-plus, the least with A ⊗ X >= B).
 

@@ -21,6 +21,7 @@ from ..model.options.signatures import declared
 from ..model.placement import placed
 from ..model.single import single
 from ..model.systems.networks import Network
+from ..model.tables.objects import reads_tables
 from ..typing import System, Whole
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Event(NamedTuple):
     cycle: int
 
 
+@reads_tables("system")
 @placed()
 @declared
 def hasse(system: Network | System, steps: Whole = 3, **options: Unpack[Single]) -> HasseDiagram:

@@ -20,11 +20,13 @@ from ..model.options.signatures import declared
 from ..model.placement import placed
 from ..model.single import check_steps, single
 from ..model.systems.networks import Network
+from ..model.tables.objects import reads_tables
 from ..typing import Array, Number, Rule, State, System, Whole
 
 FURTHEST = 2**24  # updates that `at` may add to a history
 
 
+@reads_tables("system")
 @placed()
 @declared
 def automaton(

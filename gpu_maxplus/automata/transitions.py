@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from ..backends.base import compute
 from ..errors import check_memory
 from ..model import measures
 from ..model.describe import describe
-from ..model.options.declarations import Model
+from ..model.options.declarations import Columns, Model
+from ..model.options.signatures import declared
 from ..model.placement import placed
 from ..model.single import as_network, single
 from ..model.systems.networks import Network
+from ..model.tables.objects import reads_tables
 from ..typing import Rule, State, System, Whole
 
 if TYPE_CHECKING:
@@ -36,7 +38,9 @@ class Attractor(NamedTuple):
     period: int | None
 
 
+@reads_tables("system", arcs_only=True)
 @placed()
+@declared
 def attractor(
     system: Network | System,
     rule: Rule = 150,
@@ -45,6 +49,7 @@ def attractor(
     seed: Whole = 0,
     max_steps: Whole = 100_000,
     backend: str = "auto",
+    **options: Unpack[Columns],
 ) -> Attractor:
     """The transient and period of one orbit of states, on a lattice of any size, in constant memory.
 
@@ -54,20 +59,22 @@ def attractor(
     >>> gm.attractor(gm.ring(10), 150, "0000100000")
     Attractor(transient=0, period=6)
     """
-    options: Model = {"rule": rule, "state": state, "seed": seed, "max_steps": max_steps, "steps": 1}
-    options["measures"] = measures.ATTRACTOR
-    found = compute(
-        backends.for_one_graph(backend),
-        describe(as_network(system), **options),
-        0,
-        1,
-    )
+    model: Model = {"rule": rule, "state": state, "seed": seed, "max_steps": max_steps, "steps": 1}
+    model["measures"] = measures.ATTRACTOR
+    found = compute(backends.for_one_graph(backend), describe(as_network(system), **model), 0, 1)
     return Attractor(*(None if found["status"][0] else int(found[name][0]) for name in measures.ATTRACTOR))
 
 
+@reads_tables("system", arcs_only=True)
 @placed()
+@declared
 def transition_graph(
-    system: Network | System, rule: Rule = 150, *, seed: Whole = 0, member: Whole = 0
+    system: Network | System,
+    rule: Rule = 150,
+    *,
+    seed: Whole = 0,
+    member: Whole = 0,
+    **options: Unpack[Columns],
 ) -> TransitionGraph:
     """The successor of each of the 2**N states, with attractors, basins and transients. N is at most 28.
 

@@ -16,11 +16,13 @@ from .. import backends
 from ..errors import BackendError, printable
 from ..files import results
 from ..files.studies import read_options, take_reading, with_files
-from ..files.systems import read_weighted
+from ..files.systems import read
 from ..model.families import of_family
 from ..model.options.declarations import OPTIONS, NamedNetwork
 from ..model.options.signatures import chosen
+from ..model.systems.arcs import in_one_line
 from ..model.systems.networks import Network
+from ..model.tables.objects import with_weights
 from ..model.ticks.exact import as_fraction
 from ..statistics.pairs import Against
 from ..typing import Client, Runs, System
@@ -41,7 +43,12 @@ def _take(options: Options, *names: str) -> Options:
 
 def _system(options: Options, name: str) -> gm.Arcs:
     """Takes the option with a file's name, and those that say how to read it."""
-    return read_weighted(options.pop(name), take_reading(options))
+    _tell(found := with_weights(read(options.pop(name), take_reading(options))))
+    return found
+
+
+def _tell(system: gm.Arcs) -> None:
+    output.notice(f"read {in_one_line(system)}")
 
 
 def _report(options: Options) -> output.Report:
@@ -80,13 +87,13 @@ def _as_system(options: Options, report: output.Report) -> None:
             options |= {"system": options.pop(flag), "format": kind} | (
                 {"redraw": True} if flag == "line" else {}
             )
-    if "timetable" in options:
+    if report.within is not None and "timetable" not in options:  # the system must bring its own
+        options.setdefault("measures", "lateness")
+    if "timetable" in options or "lateness" in options.get("measures", ""):
         options["redraw"] = True
     if "file" not in options:  # a sweep's file may say the rest
         for flag in {"waits", "machines"} & {*report.tables} if "redraw" not in options else ():
             raise ValueError(f"--{flag} needs delays that are redrawn for every cycle; add --redraw")
-        if report.within is not None and "timetable" not in options:
-            raise ValueError("--within needs --timetable and --every")
 
 
 def _read_start(options: Options) -> None:
@@ -97,7 +104,7 @@ def _read_start(options: Options) -> None:
 
 def _network(options: Options) -> Network | System:
     """Takes the options that make the network, and reads the files that any option names."""
-    loaded = with_files(options, Path())
+    loaded = with_files(options, Path(), _tell)
     options.clear()
     options |= loaded
     return of_family(
@@ -148,8 +155,8 @@ def run(options: Options) -> None:
 
 def sweep(options: Options) -> None:
     _as_system(options, report := _report(options))
-    written = read_options(options.pop("file")) if "file" in options else {}
-    if not (options := written | with_files(options, Path())):
+    written = read_options(options.pop("file"), _tell) if "file" in options else {}
+    if not (options := written | with_files(options, Path(), _tell)):
         raise ValueError("sweep needs lists, as in --cells 5,10,20, or a TOML file")
     _run(gm.sweep, report, options)
 
@@ -164,7 +171,7 @@ def summary(options: Options) -> None:
 
 
 def analyse(options: Options) -> None:
-    from ..algebra.display import show
+    from ..model.display import show
 
     as_json, everything, minimum = (options.pop(name, False) for name in ("json", "all", "minimum"))
     options["min_plus"] = minimum

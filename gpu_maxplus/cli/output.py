@@ -153,7 +153,7 @@ def of_analysis(
 ) -> tuple[dict[str, object], dict[str, object]]:
     """What JSON and the text say of it."""
     from ..algebra.analysis import facts_of
-    from ..algebra.display import listed
+    from ..model.display import listed
 
     defined = [name for name in COSTLY if name in ("timetable", "slack") or not tokens]
     defined = [

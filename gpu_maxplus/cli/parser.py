@@ -84,10 +84,12 @@ def _backend(parser: Parser, usual: str) -> None:
     parser.add_argument("--backend", metavar="B", help=f"auto, cuda, native or numpy (default {usual})")
 
 
-def _reading(parser: Parser) -> None:
+def _reading(parser: Parser, delays: bool = True) -> None:
+    """With `delays` the parser has the model's options, of which --every is one."""
     group = parser.add_argument_group("reading a file (needed only when a message asks)")
     group.add_argument(
-        "--format", help="matrix, edges, d, mtx, npy, npz, mat, json, graphml, gml, bnet, machines or tasks"
+        "--format",
+        help="matrix, edges, d, mtx, npy, npz, mat, xlsx, json, graphml, gml, sdf3, lintim, bnet, machines or tasks",
     )
     group.add_argument(
         "--labels",
@@ -101,6 +103,20 @@ def _reading(parser: Parser) -> None:
             f"--{role}", metavar="COLUMN", help=f"the heading or number of an edge list's {role}"
         )
     group.add_argument("--undirected", action="store_true", help="each edge goes both ways")
+    group.add_argument(
+        "--ignore", metavar="A,B|all", help="columns or attributes to leave out without a warning"
+    )
+    group.add_argument("--sheet", help="of a workbook, by name or number")
+    group.add_argument(
+        "--without", metavar="TYPE,...", help="LinTim's types of activity to leave out, such as change"
+    )
+    if delays:
+        group.add_argument("--column", help="of a log of measured delays, by heading or number")
+        group.add_argument(
+            "--early", choices=["zero", "drop", "shift"], help="what to do with negative measurements"
+        )
+    else:
+        group.add_argument("--every", metavar="T", help="the period of LinTim's timetable")
 
 
 def _stations(parser: Parser, read: Callable[[str], object] = str) -> None:
@@ -160,7 +176,7 @@ def build_parser() -> Parser:
     )
     _declared(analyse, "the system", ["x0", "resolution", "max_steps"])
     _backend(analyse, "numpy")
-    _reading(analyse)
+    _reading(analyse, delays=False)
 
     summary = command("summary", "summarise a store", "runs.zarr")
     summary.add_argument("store")
@@ -209,7 +225,7 @@ def build_parser() -> Parser:
     )
     plot.add_argument("--steps", type=count, help="of contours, a Hasse diagram or a Gantt chart")
     plot.add_argument("--against", metavar="STORE|AXIS=LABEL", help=AGAINST)
-    _reading(plot)
+    _reading(plot, delays=False)
 
     ca = command(
         "ca", "run one automaton (rule 150 unless given), and print or draw it", "--rule 110 --out ca.png"

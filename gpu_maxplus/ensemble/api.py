@@ -18,6 +18,7 @@ from ..model.placement import placed
 from ..model.stacks import Matrices
 from ..model.systems.arcs import Arcs
 from ..model.systems.networks import Network
+from ..model.tables.objects import reads_tables
 from ..model.ticks.exact import to_floats
 from ..model.ticks.rounding import warn_of_broken_ties
 from ..model.windows import USUAL_STEPS
@@ -37,6 +38,7 @@ XI, TAU = OPTIONS["xi"].default, OPTIONS["tau"].default
 STEPS = UsualCount(USUAL_STEPS)
 
 
+@reads_tables("network")
 @placed()
 @declared
 def simulate(

@@ -22,6 +22,7 @@ from ..model.options.signatures import chosen, declared
 from ..model.placement import placed
 from ..model.study import Label, Study
 from ..model.systems.networks import Network, graph_of
+from ..model.tables.objects import is_dict_of_arcs, is_list_of_arcs, take_tables
 from ..typing import Axis, System
 from .runner import run
 
@@ -56,7 +57,7 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     axes = {name: axis for name, value in model.items() if (axis := _axis(name, value)) is not None}
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise ValueError(f"a sweep has at most {MOST_POINTS:,} points; split it")
-    networks: dict[Hashable, Network | System] = {}
+    networks: dict[Hashable, tuple[Network | System, list[str]]] = {}
     labels, experiments = list(itertools.product(*axes.values())), []
     for point in labels:
         try:
@@ -96,6 +97,8 @@ def _axis(name: str, value: object) -> dict[Label, object] | None:
         return None
     if name in ("network", "system", "tokens") and isinstance(value, list | tuple) and _is_matrix(value):
         return None
+    if name in ("network", "system") and (is_dict_of_arcs(value) or is_list_of_arcs(value)):
+        return None
     if swept_by == "dicts" and not isinstance(value, dict):
         return None
     if len(value[: MOST_POINTS + 1] if isinstance(value, range) else value) > MOST_POINTS:
@@ -131,7 +134,9 @@ def _is_matrix(rows: Sequence[object]) -> bool:
     )
 
 
-def _experiment(options: dict[str, object], networks: dict[Hashable, Network | System]) -> Experiment:
+def _experiment(
+    options: dict[str, object], networks: dict[Hashable, tuple[Network | System, list[str]]]
+) -> Experiment:
     named, seed = chosen(NamedNetwork, options), whole("seed", options.get("seed", 0), 0, 2**64 - 1)
     if (
         key := (
@@ -140,10 +145,17 @@ def _experiment(options: dict[str, object], networks: dict[Hashable, Network | S
             repr(named["cells"]),
             repr(named["neighbours"]),
             seed,
+            *(
+                repr(value)
+                for name in ("weight", "tokens")
+                if isinstance(value := options.get(name), str | int)
+            ),
         )
     ) not in networks:
-        networks[key] = of_family(named, seed)
-    match = Orders().matched
+        (system,) = take_tables([of_family(named, seed)], left := dict(options))
+        networks[key] = system, [name for name in options if name not in left]
+    (system, used), match = networks[key], Orders().matched
     return describe(
-        match(networks[key]), **chosen(Model, {name: match(value) for name, value in options.items()})
+        match(system),
+        **chosen(Model, {name: match(value) for name, value in options.items() if name not in used}),
     )

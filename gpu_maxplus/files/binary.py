@@ -1,12 +1,21 @@
 """Arrays as NumPy, SciPy and MATLAB save them."""
 
 import io
+import zipfile
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..model.systems.arcs import Arcs, as_arcs
-from .text import FormatError, Reading
+from ..errors import check_memory
+from ..model.systems.arcs import AS_MATRIX, Account, Arcs
+from ..model.tables.notes import FormatError, Reading, left_out
+from ..model.tables.objects import as_arcs
+from .opening import File
+
+
+def is_matlab(file: File) -> bool:
+    return file.data.startswith(b"MATLAB 5.0") or (file.suffix == ".mat" and b"\0" in file.data[:20])
 
 
 def _arrays(data: bytes, kind: str) -> dict[str, Any]:
@@ -28,18 +37,21 @@ def _arrays(data: bytes, kind: str) -> dict[str, Any]:
     return found
 
 
-def read_binary(data: bytes, kind: str, reading: Reading) -> tuple[Arcs, bool]:
-    """The arcs, and whether they have weights: a Boolean array is an adjacency matrix."""
+def read(kind: str, file: File, reading: Reading) -> Arcs:
+    """A Boolean array is an adjacency matrix, with no weights."""
+    if kind == "npz" and zipfile.is_zipfile(stream := io.BytesIO(file.data)):
+        size = sum(part.file_size for part in zipfile.ZipFile(stream).infolist())
+        check_memory("its arrays", 4 * size, "save only the matrix, or a sparse one")
     try:
         with np.errstate(over="ignore"):
-            arrays = _arrays(data, kind)
+            arrays = _arrays(file.data, kind)
     except Exception as error:  # these readers raise every kind
         raise FormatError(
             None, f"not a whole .{kind} file of numbers, as its header claims ({error})"
         ) from None
-    for name in (reading.weight, reading.tokens):
-        if name is not None and name not in arrays:
-            raise FormatError(None, f"it holds no {name!r}, only {', '.join(arrays)}")
+    for asked in (reading.weight, reading.tokens):
+        if asked is not None and asked not in arrays:
+            raise FormatError(None, f"it holds no {asked!r}, only {', '.join(arrays)}")
     others = [name for name in arrays if name != reading.tokens]
     square = [name for name in others if arrays[name].ndim == 2 and len(set(arrays[name].shape)) == 1]
     square = [name for name in square if arrays[name].shape[0] > 1] or square or others
@@ -48,10 +60,15 @@ def read_binary(data: bytes, kind: str, reading: Reading) -> tuple[Arcs, bool]:
             None,
             f"it holds {', '.join(square) or 'nothing'}; name the matrix with weight= (--weight), and any tokens=",
         )
-    matrix = arrays[str(reading.weight or square[0])]
+    matrix = arrays[name := str(reading.weight or square[0])]
+    unused = (other for other in others if other != name and arrays[other].dtype.kind in "biuf")
+    left_out(
+        "of the arrays, ", unused, reading, "To use one, name it with weight= or tokens= (--weight, --tokens)"
+    )
     if matrix.dtype.kind not in "biuf":
         raise FormatError(None, f"the matrix must hold real numbers, not {matrix.dtype}")
     if not (weighted := matrix.dtype.kind != "b"):
         matrix = np.where(matrix, 0, -np.inf) if isinstance(matrix, np.ndarray) else matrix.astype(float)
     arcs = as_arcs(matrix, None if reading.tokens is None else arrays[str(reading.tokens)])
-    return arcs.only(arcs.weights != np.inf) if reading.min_plus else arcs, weighted
+    arcs = arcs.only(arcs.weights != np.inf) if reading.min_plus else arcs
+    return replace(arcs, account=Account("", AS_MATRIX, {}, weighted=weighted))

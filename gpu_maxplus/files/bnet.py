@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import pathlib
 import re
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.automata.rules import MOST_INPUTS
-from ..model.systems.arcs import Arcs
+from ..model.systems.arcs import Account, Arcs
 from ..model.systems.networks import Network
-from ..typing import Path
-from . import kinds
-from .text import FormatError, Line, caution, naming, split_lines, warn_of_twins
+from ..model.tables.notes import FormatError, Reading, caution, warn_of_twins
+from .opening import File
+from .text import Line
 
-_NAME = re.compile(r"\w[\w.]*")
-_TOKEN = re.compile(r"\w[\w.]*|&&?|\|\|?|\S")
+_HEADING = r"\W*targets?\W+(factors?|functions?)\b"
+_NAME = re.compile(r"\w[\w.]*(?:-\w[\w.]*)*")
+_TOKEN = re.compile(rf"{_NAME.pattern}|&&?|\|\|?|\S")
 _CONSTANTS = {"0": False, "1": True, "false": False, "true": True}
 _OPERATORS = {"and": "&", "or": "|", "not": "!"}
 _BINDING = {"(": 0, "|": 1, "&": 2, "!": 3}
@@ -29,25 +30,29 @@ class BooleanNetwork(NamedTuple):
     rule: np.ndarray  # a truth table for each gene; not a list, which a sweep would take for an axis
 
 
-def read_bnet(path: Path) -> BooleanNetwork:
-    """A network with the genes as its `names`, and its rule.
-
-    Expressions have names, 0, 1, parentheses, and ! & | (or not, and, or) in falling order of precedence. A gene
-    that is used but not defined keeps its state. It gets a self-loop, as does a constant one,
-    so that it has update times.
-    """
-    with naming(path):
-        kinds.of_bytes(data := kinds.read_bytes(pathlib.Path(path).expanduser()))
-        if kinds.of_lines(lines := split_lines(data)) not in ("bnet", None):
-            raise FormatError(None, "this file holds a graph, but no rules; use read_network")
-        arcs, rule = read_rules(lines)
-    return BooleanNetwork(arcs.network(pathlib.Path(path).name), rule)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Genes(Arcs):
+    rule: np.ndarray
 
 
-def read_rules(lines: list[Line]) -> tuple[Arcs, np.ndarray]:
-    programs = _definitions(_from_booleannet(lines))
+def is_rules(file: File) -> bool:
+    texts = file.head.split("\n")
+    rules = [text for text in texts if re.match(r"\s*[\w.-]+\s*,[\w\s.!&|()-]+(#|$)", text)]
+    logical = len(rules) == len(texts) and any(
+        re.search(r"[,(&|]\s*!\s*[\w(]|\w\)*\s*[&|]\s*[!(\w]", r) for r in rules
+    )
+    return logical or bool(
+        re.search(rf"\A{_HEADING}|^[\w\s.:]+\*\s*=", file.head, re.IGNORECASE | re.MULTILINE)
+    )
+
+
+def read(file: File, reading: Reading) -> Genes:
+    programs = _definitions(_from_booleannet(file.lines))
     for gene in [gene for program in programs.values() for gene in _genes(program)]:
-        programs.setdefault(gene, [gene])
+        if programs.setdefault(gene, held := [gene]) is held and "-" in gene:
+            caution(
+                f"{gene!r} is read as one gene, which has no rule and keeps its state; for 'and not', write & !"
+            )
     warn_of_twins(programs)
     number = {gene: i for i, gene in enumerate(programs)}
     pairs = [
@@ -57,7 +62,9 @@ def read_rules(lines: list[Line]) -> tuple[Arcs, np.ndarray]:
     genes = list(number)
     network = (arcs := Arcs(len(genes), sources, targets, np.zeros(len(pairs)), names=tuple(genes))).network()
     inputs = ([genes[j] for j in network.inputs(i)] for i in range(network.cells))
-    return arcs, np.fromiter(map(_tabulate, programs.values(), inputs), dtype=object)
+    rule = np.fromiter(map(_tabulate, programs.values(), inputs), dtype=object)
+    account = Account("", "a gene waits for those in its rule", {}, weighted=False)
+    return Genes(arcs.cells, sources, targets, arcs.weights, names=arcs.names, account=account, rule=rule)
 
 
 def _from_booleannet(lines: list[Line]) -> list[Line]:
@@ -92,8 +99,16 @@ def _definitions(lines: list[Line]) -> dict[str, list[str]]:
             for part in re.split("[,;]|(?<=\\w)\t(?=[^,;]*$)", text.partition("#")[0].strip(), maxsplit=1)
         )
         expression = rest[0].rstrip(',;" \t') if rest else ""
-        if not (gene or expression.strip(",;")) or (gene.lower() == "targets" and not programs):
+        heading = not programs and (gene.lower() == "targets" or re.match(_HEADING, text, re.IGNORECASE))
+        if heading or not (gene or expression.strip(",;")):
             continue
+        if chance := re.search(r"[,;]\s*([\d.]+)$", expression):
+            if chance[1].strip("0.") != "1" or chance[1].startswith(("0.", ".")):
+                raise FormatError(
+                    number,
+                    "rules with probabilities are not modelled; keep one rule for each gene, with none",
+                )
+            expression = expression[: chance.start()]
         if not _NAME.fullmatch(gene) or gene.lower() in _CONSTANTS or not expression:
             raise FormatError(
                 number, "expected 'gene, expression' or 'gene* = expression', or a comment after #"

@@ -1,11 +1,17 @@
 """Formats whose header gives a size: Dasdan's .d and Matrix Market."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
-from ..model.systems.arcs import Arcs, present, warn_of_zeros
+from ..model.systems.arcs import AS_MATRIX, Account, Arcs, present, warn_of_zeros
 from ..model.systems.graph import MOST_CELLS
 from ..model.systems.networks import MOST_ARCS
-from .text import Field, FormatError, Line, Reading, caution, count, numbers, transit_times
+from ..model.tables.notes import Field, FormatError, Place, Reading, caution
+from ..model.tables.values import count, numbers, transit_times
+from .opening import File
+from .text import Line
 
 MOST_ISOLATED = 10**6  # nodes that a header may claim beyond those that its arcs could touch
 
@@ -14,7 +20,7 @@ def _fields(line: Line) -> list[Field]:
     return [Field(line.number, text) for text in line.text.split()]
 
 
-def _check_claims(header: int, nodes: int, claimed: int, found: int) -> None:
+def _check_claims(header: Place, nodes: int, claimed: int, found: int) -> None:
     if claimed != found:
         raise FormatError(
             header, f"the header claims {claimed:,} entries, but {found:,} follow; is the file whole?"
@@ -27,11 +33,24 @@ def _ends(rows: list[list[Field]], place: int, nodes: int) -> np.ndarray:
     return np.array([count(row[place], "a node", 1, nodes) - 1 for row in rows], dtype=np.int64)
 
 
-def read_d(lines: list[Line], reading: Reading) -> tuple[Arcs, bool]:
+def is_d(file: File) -> bool:
+    first = next((text for text in file.head.split("\n") if not re.match(r"\s*c(\s|$)", text)), "")
+    last = file.text.rstrip().rpartition("\n")[2]
+    return bool(
+        re.fullmatch(r"\s*p\s+\S+\s+\d+\s+\d+\s*", first)
+        and re.fullmatch(r"\s*a(\s+\d+){2}(\s+\S+){1,2}", last)
+    )
+
+
+def is_matrix_market(file: File) -> bool:
+    return bool(re.match(r"\s*%+ ?matrixmarket", file.parts[0][0].text, re.IGNORECASE))
+
+
+def read_d(file: File, reading: Reading) -> Arcs:
     """`p NAME NODES ARCS`, then `a FROM TO WEIGHT TRANSIT` with nodes from 1. `c` starts a comment."""
     rows = [
         row
-        for row in map(_fields, lines)
+        for row in map(_fields, file.lines)
         if row and row[0].text.lower() != "c" and row[0].text[0] not in "#%"
     ]
     start = next((place for place, row in enumerate(rows) if row[0].text.lower() in ("p", "a")), 0)
@@ -52,13 +71,19 @@ def read_d(lines: list[Line], reading: Reading) -> tuple[Arcs, bool]:
     tokens = transit_times([row[4] for row in rows], reading)[kept] if timed else None
     names = tuple(range(1, nodes + 1))
     return Arcs(
-        nodes, _ends(rows, 1, nodes)[kept], _ends(rows, 2, nodes)[kept], weights[kept], tokens, names
-    ), True
+        nodes,
+        _ends(rows, 1, nodes)[kept],
+        _ends(rows, 2, nodes)[kept],
+        weights[kept],
+        tokens,
+        names,
+        account=Account("", "the second node waits for the first", {}),
+    )
 
 
-def read_matrix_market(lines: list[Line], reading: Reading) -> tuple[Arcs, bool]:
-    """The arcs, and whether they have weights. SciPy's reader knows neither ε nor the encodings."""
-    banner = lines[0].text.lower().split()
+def read_matrix_market(file: File, reading: Reading) -> Arcs:
+    """SciPy's reader knows neither ε nor the encodings."""
+    banner = re.sub(r"^\s*%+ ?", "%%", (lines := file.lines)[0].text.lower()).split()
     known = (
         ["%%matrixmarket"],
         ["matrix"],
@@ -104,4 +129,4 @@ def read_matrix_market(lines: list[Line], reading: Reading) -> tuple[Arcs, bool]
         arcs = arcs.also_turned(np.full(len(arcs.sources), True))
     if not listed:
         warn_of_zeros(arcs, caution)
-    return arcs, weighted
+    return replace(arcs, account=Account("", AS_MATRIX, {}, weighted=weighted))

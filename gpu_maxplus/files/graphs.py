@@ -2,18 +2,21 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from xml.etree.ElementTree import ParseError
 
-from ..model.systems.arcs import Arcs, warn_of_zeros
-from . import columns
-from .edges import read_headed
+from ..model.systems.arcs import AS_MATRIX, Account, Arcs, warn_of_zeros
+from ..model.tables import roles, stations
+from ..model.tables.edges import system_in
+from ..model.tables.frame import Frame
+from ..model.tables.notes import FormatError, Reading, caution
+from ..model.tables.objects import Edge, of_edges, of_graph
+from .edges import as_frame
 from .grids import read_grid, read_square
+from .opening import File
 from .tables import Row, Table
-from .text import FormatError, Line, Reading, caution
+from .text import Line, decoded, without_entities
 
-Edge = tuple[int, object, object, Mapping[str, object]]  # its line or 0, its ends and its attributes
 _EDGE = re.compile(r"\s*([^\s,;{]+)[\s,;]+([^\s,;{]+)[\s,;]+\{(.*)\}\s*")
 _ATTRIBUTE = re.compile(r"""\s*(['"])(.*?)\1: (?:(['"])(.*?)\3|np\.\w+\((.*?)\)|([^,]*))\s*(?:,|$)""")
 
@@ -22,49 +25,72 @@ def _text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _read(edges: Sequence[Edge], reading: Reading, nodes: Iterable[object] = ()) -> tuple[Arcs, bool]:
-    keys = list(dict.fromkeys(key for *_, data in edges for key in data))
-    rows = [
-        Row(line, [str(u), str(v), *(_text(data.get(key)) for key in keys)]) for line, u, v, data in edges
-    ]
-    if len(set(names := list(map(str, nodes)))) < len(names):
+def _read(frame: Frame, reading: Reading) -> Arcs:
+    """In a file, all is text."""
+    nodes = frame.nodes and list(map(str, frame.nodes))
+    if nodes and len(set(nodes)) < len(nodes):
         raise FormatError(None, "two nodes have the same name as text; rename one")
-    return read_headed(Row(0, ["from", "to", *keys]), rows, replace(reading, decimal="."), nodes=names)
+    as_text = replace(
+        frame, columns=[list(map(str, column)) for column in frame.columns], nodes=nodes, from_file=True
+    )
+    return system_in(as_text, replace(reading, decimal="."))
 
 
 def has_attributes(lines: list[Line]) -> bool:
     return bool(re.search(r"\S[\s,;]+\{('.*: .*)?\}\s*$", lines[-1].text))
 
 
-def read_attributed(lines: list[Line], reading: Reading) -> tuple[Arcs, bool]:
+def read_attributed(lines: list[Line], reading: Reading) -> Arcs:
     """Lines such as `0 1 {'weight': 3}`."""
-    edges: list[Edge] = []
-    for number, text in (line for line in lines if not line.text.lstrip().startswith("#")):
+    edges, lines = list[Edge](), [line for line in lines if not line.text.lstrip().startswith("#")]
+    for number, text in lines:
         if not (edge := _EDGE.fullmatch(text)) or _ATTRIBUTE.sub("", edge[3]):
             raise FormatError(
                 number, "expected two names with no spaces, then {'weight': 3}; or save it as GraphML"
             )
-        data = {part[2]: part[4] or part[5] or part[6] for part in _ATTRIBUTE.finditer(edge[3])}
-        edges.append((number, edge[1], edge[2], data))
-    return _read(edges, reading)
+        edges.append(
+            (
+                edge[1],
+                edge[2],
+                {part[2]: part[4] or part[5] or part[6] for part in _ATTRIBUTE.finditer(edge[3])},
+            )
+        )
+    return _read(replace(of_edges(edges), place=lambda row: lines[row].number), reading)
 
 
-def read_graph(text: str, kind: str, reading: Reading) -> tuple[Arcs, bool]:
+def _mended_gml(text: str) -> str:
+    """networkx reads 3e-05 as 3 and an attribute e, and takes parallel edges only if the file announces them."""
+    text = re.sub(
+        r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d)', lambda found: found[1] or f"{found[2]}.0", text
+    )
+    return (
+        text
+        if re.search(r"\bmultigraph\s+\d", text)
+        else re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
+    )
+
+
+def read_graph(kind: str, file: File, reading: Reading) -> Arcs:
     import networkx as nx
 
-    if "<!ENTITY" in text:
-        raise FormatError(None, "XML entities can expand without end, so they are not read; save it without")
+    text = without_entities(file.data)
     try:
         if kind == "graphml":
             graph = nx.parse_graphml(text)
         elif kind == "gml":
             graph = nx.parse_gml(
-                text, label="label" if re.search(r"node\s*\[[^\]]*\blabel\b", text) else "id"
+                _mended_gml(text), label="label" if re.search(r"node\s*\[[^\]]*\blabel\b", text) else "id"
             )
         else:
             data = json.loads(text)
+            if "directed" not in data and not reading.undirected:
+                caution(
+                    "it does not say if it is directed, so each link is one arc; for both ways, set undirected= "
+                    "(--undirected)"
+                )
+            edges = data.get("edges", data.get("links"))
             graph = nx.node_link_graph(
-                data | {"edges": (edges := data.get("edges", data.get("links"))), "links": edges}
+                {"directed": True} | data | {"multigraph": True, "edges": edges, "links": edges}
             )
     except (
         nx.NetworkXError,
@@ -76,19 +102,17 @@ def read_graph(text: str, kind: str, reading: Reading) -> tuple[Arcs, bool]:
         RecursionError,
     ) as error:
         raise FormatError(None, f"networkx cannot read this {kind} file ({error})") from None
-    usual = graph.graph.get("edge_default", {})
-    found: list[Edge] = [(0, u, v, usual | data) for u, v, data in graph.edges(data=True)]
-    return _read(found, replace(reading, undirected=reading.undirected or not graph.is_directed()), graph)
+    return _read(of_graph(graph, reading), reading)
 
 
-def read_json(text: str, reading: Reading) -> tuple[Arcs, bool]:
+def read_json(file: File, reading: Reading) -> Arcs:
     """networkx's node-link data, what pandas writes, or an object that holds one matrix. null is no arc."""
     try:
-        data = json.loads(text)
+        data = json.loads(decoded(file.data))
     except (ValueError, RecursionError) as error:
         raise FormatError(None, f"this is not valid JSON ({error})") from None
     if isinstance(data, dict) and "nodes" in data and {"edges", "links"} & data.keys():
-        return read_graph(text, "json", reading)
+        return read_graph("json", file, reading)
     if isinstance(data, dict) and len(data) == 1 and isinstance(only := [*data.values()][0], list):
         data = only
     try:
@@ -106,8 +130,9 @@ def read_json(text: str, reading: Reading) -> tuple[Arcs, bool]:
     except (TypeError, AttributeError, IndexError):
         raise FormatError(None, "this JSON is no matrix, no table of pandas and no node-link graph") from None
     reading = replace(reading, decimal=".")
-    if reading.names_columns or (columns.names_ends(head) and set(head.fields) != set(map(str, index))):
-        return read_headed(head, rows, reading)
+    lists = roles.names_ends(head.fields) or stations.kind_of(head.fields)
+    if reading.names_columns or (lists and set(head.fields) != set(map(str, index))):
+        return system_in(replace(as_frame(head, rows, False), place=lambda row: f"row {row}"), reading)
     if isinstance(data, dict) and "data" not in data:
         caution(
             'the outer keys are read as columns, as pandas writes them; to be sure, save it with orient="split"'
@@ -119,12 +144,12 @@ def read_json(text: str, reading: Reading) -> tuple[Arcs, bool]:
     if len(rows) != len(heads):
         raise FormatError(
             None,
-            f"a matrix is square, but this has {len(rows)} rows of {len(heads)}; for arcs, {columns.REMEDY}",
+            f"a matrix is square, but this has {len(rows)} rows of {len(heads)}; for arcs, {roles.REMEDY}",
         )
-    table = Table([Row(0, ["", *head.fields]), *labelled], ",", [])
+    table = Table([Row(0, ["", *head.fields]), *labelled], ",")
     return _matrix(read_grid(table, replace(reading, labels=True)))
 
 
-def _matrix(arcs: Arcs) -> tuple[Arcs, bool]:
+def _matrix(arcs: Arcs) -> Arcs:
     warn_of_zeros(arcs, caution)
-    return arcs, True
+    return replace(arcs, account=Account("a matrix", AS_MATRIX, {}))

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.systems.arcs import Arcs, present
+from ..model.systems.arcs import Account, Arcs, present
+from ..model.tables.notes import Field, FormatError, Reading, caution
+from ..model.tables.roles import counts_up, rows_are_sources
+from ..model.tables.values import is_value, numbers
 from .tables import Row, Table
-from .text import Field, FormatError, Reading, caution, is_value, numbers
 
 
 def read_square(rows: list[Row], reading: Reading, continental: bool = False) -> Arcs:
@@ -33,7 +35,8 @@ def read_grid(table: Table, reading: Reading) -> Arcs:
     for row in rows:
         if any(row.fields[width:]) or (len(row.fields) < width and any(row.fields)):
             raise FormatError(
-                row.line, f"{len(row.fields)} fields, where other rows have {width}; write -inf for no arc"
+                row.line,
+                f"{len(row.fields)} fields, where other rows have {width}; give each row an entry for each cell",
             )
     rows = [Row(row.line, (row.fields + [""] * width)[:width]) for row in rows]
     if labels is not False and header is None and _numbered_header(rows, labels):
@@ -54,7 +57,12 @@ def read_grid(table: Table, reading: Reading) -> Arcs:
                 header.line, f"the label {odd!r} is not on both a row and a column; make them match"
             )
     names = names or (columns[-size:] if columns else None)
-    return replace(read_square(rows, reading, table.continental), names=tuple(names) if names else None)
+    arcs = replace(read_square(rows, reading, table.continental), names=tuple(names) if names else None)
+    if not (columns and len(columns) > size and rows_are_sources(columns[0])):
+        return arcs
+    turned = replace(arcs, sources=arcs.targets, targets=arcs.sources)
+    account = Account("a matrix", f"row j lists what waits for cell j, as its corner {columns[0]!r} says", {})
+    return replace(turned.only(np.lexsort((turned.sources, turned.targets))), account=account)
 
 
 def _without_titles(rows: list[Row]) -> tuple[list[Row], Row | None]:
@@ -80,10 +88,6 @@ def _without_titles(rows: list[Row]) -> tuple[list[Row], Row | None]:
     start = max(above[-1:] + heads[:1], default=-1) + 1
     end = next((place for place in range(last + 1, len(rows)) if prose(rows[place])), len(rows))
     return rows[start:end], rows[start - 1] if start and rows[start - 1].wordy else None
-
-
-def counts_up(texts: list[str]) -> bool:
-    return len(texts) > 1 and any(texts == [str(start + n) for n in range(len(texts))] for start in (0, 1))
 
 
 def _numbered_header(rows: list[Row], labels: bool | None) -> bool:

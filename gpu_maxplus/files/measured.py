@@ -1,55 +1,260 @@
-"""Measured delays."""
+"""Measured delays, as people log them."""
 
 from __future__ import annotations
 
-import pathlib
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
-from ..typing import Measured, Path
-from . import columns, kinds, tables
-from .grids import counts_up
-from .text import Field, FormatError, Reading, caution, naming, numbers, split_lines
+from ..model.tables import roles
+from ..model.tables.frame import Frame
+from ..model.tables.notes import Column, Field, FormatError, Reading, at, caution, left_out, naming
+from ..model.tables.objects import of_columns
+from ..model.tables.values import MISSING, is_value, numbers
+from ..typing import Array, Measured, Path
+from . import edges, formats, tables, workbooks
+from .opening import File
+from .tables import Row
+
+_DELAYS = ["delay", "delays", "late", "lateness", "duration", "time", "minutes", "seconds", "hours", "value"]
+_COUNTS = ["count", "counts", "frequency", "freq", "occurrences", "n", "share", "probability"]
+_TOTAL = re.compile(r"(grand |sub-?)?(total|sum|mean|average|avg|median|min|max)s?:?", re.IGNORECASE)
+_CLOCK = re.compile(r"(-?)(?:(\d+) days?,? )?(\d+)(?::([0-5]\d))?:([0-5]\d(?:[.,]\d+)?)")
 
 
-def read_delays(path: Path, column: str | int | None = None, *, decimal: str | None = None) -> Measured:
-    """A file of measurements as a delay for `xi`, `tau` or `factor`: each is drawn with the same probability.
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """Values with their shares, in the form of what `scipy.stats.ecdf` returns."""
 
-    The file has one column, perhaps with a heading, or one row. Of several columns, name one by its heading, or
-    by its number from 1. The result is that of `scipy.stats.ecdf`.
+    quantiles: np.ndarray
+    probabilities: np.ndarray  # up to and including each
+
+    @property
+    def cdf(self) -> Counted:
+        return self
+
+
+def read_delays(
+    path: Path | Array,
+    column: Column = None,
+    *,
+    decimal: str | None = None,
+    early: str | None = None,
+    sheet: Column = None,
+    ignore: bool | str | Sequence[str] = (),
+) -> Measured:
+    """A log of measurements as a delay for `xi`, `tau` or `factor`: each is drawn with the same probability.
+
+    A column headed count or frequency says how often each was measured. Gaps and rows of totals are left out, with a
+    warning. Durations such as 0:01:30 count in their last part, here seconds.
+
+    Parameters
+    ----------
+    path
+        A text file or a workbook, with one or more columns or with one row. A DataFrame or a Series will do too.
+    column
+        The one with the delays, by heading or by number from 1, if its heading or its contents do not tell.
+    early
+        What to do with values below 0, since a delay cannot be negative. "zero" counts them as on time, "drop" leaves
+        them out, and "shift" moves all values so that the earliest is 0.
+    decimal, sheet, ignore
+        As for `read_system`.
     """
+    return read_measured(
+        path, Reading(decimal=decimal, sheet=sheet, ignore=ignore, column=column, early=early)
+    )
+
+
+def read_measured(path: Path | Array, reading: Reading) -> Measured:
     from scipy.stats import ecdf
 
-    with naming(path):
-        kinds.of_bytes(data := kinds.read_bytes(pathlib.Path(path).expanduser()))
-        lines, reading = split_lines(data), Reading(decimal=decimal)
-        table = tables.split(
-            lines, ";" if decimal == "," and not any("\t" in line.text for line in lines) else None
+    with naming(path if isinstance(path, str | os.PathLike) else "the table"):
+        frame = _without_totals(
+            _of_file(File(path), reading) if isinstance(path, str | os.PathLike) else _of_table(path)
         )
-        rows = [row for row in table.rows if any(row.fields)]
-        start = next((place for place, row in enumerate(rows) if not row.wordy), len(rows))
-        headings, rows = [text.casefold() for text in rows[start - 1].fields] if start else [], rows[start:]
-        if not rows:
-            raise FormatError(None, "no measurement follows")
-        if start > 1:
-            caution(f"the {start} lines of words above line {rows[0].line} are read as a title and headings")
-        width = max(row.length for row in rows)
-        if len(rows) > 1 and rows[0].fields == ["", "0"]:  # pandas' own heading
-            rows = rows[1:]
-        indexed = width == 2 and counts_up([row.fields[0] for row in rows])
-        if column is not None or width == 1 or indexed:
-            place = width - 1 if column is None else columns.place_of("column", column, headings, width)
-            fields = [Field(row.line, (row.fields + [""] * width)[place]) for row in rows]
-        elif len(rows) == 1 and not start:
-            fields = [Field(rows[0].line, text) for text in rows[0].fields if text]
-        else:
-            raise FormatError(
-                rows[0].line,
-                f"{width} columns start here; keep one, or name it with read_delays(column=). For decimal commas, "
-                "set decimal= (--decimal)",
+        column, counts = _columns(frame, reading)
+        if len(gaps := np.flatnonzero(gap := _gaps(frame, column))):
+            caution(
+                at(
+                    frame.place(int(gaps[0])),
+                    f"a measurement is missing, and is left out ({len(gaps):,} such in all)",
+                )
             )
-        values = numbers(fields, reading, table.continental)
-        for field, value in zip(fields, values.tolist()):
-            if isinstance(value, str) or value < 0:
-                raise FormatError(field.line, f"a measured delay is a number from 0 on, not {field.text!r}")
-    return ecdf(values.astype(np.float64))
+        if not (frame := frame.only(np.flatnonzero(~gap))).rows:
+            raise FormatError(None, "no measurement follows")
+        values = frame.values(column, reading, _measurements).astype(float)
+        if counts is None and len(values) > 3 and 0 < values[-1] == values[:-1].sum() > values[:-1].max():
+            caution(
+                at(
+                    frame.place(frame.rows - 1),
+                    "the last value is the total of the others; if it is no measurement, remove it",
+                )
+            )
+        often = np.ones(frame.rows) if counts is None else _counts(frame, counts, reading)
+        values, often = _not_early(frame, values, often, reading.early)
+    if counts is None:
+        return ecdf(values)
+    distinct, which = np.unique(values, return_inverse=True)
+    total = np.cumsum(np.bincount(which, often))
+    return Counted(distinct, total / total[-1])
+
+
+def _of_table(table: Array) -> Frame:
+    import pandas as pd
+
+    frame = pd.DataFrame(table)
+    texts = [column.astype(str) if column.dtype.kind == "m" else column for _, column in frame.items()]
+    return of_columns(list(map(str, frame)), texts, frame.index)
+
+
+def _of_file(file: File, reading: Reading) -> Frame:
+    if formats.format_of(file) == "xlsx":
+        table = workbooks.table_of(file, reading)
+    else:
+        table = tables.split(
+            file.lines,
+            ";" if reading.decimal == "," and "\t" not in file.text and '"' not in file.text else None,
+        )
+    rows = [row for row in table.rows if any(row.fields)]
+    start = next((place for place, row in enumerate(rows) if not row.wordy), len(rows))
+    head, rows = rows[start - 1] if start else None, rows[start:]
+    if not rows:
+        raise FormatError(None, "no measurement follows")
+    if start > 1:
+        caution(f"the {start} lines of words above line {rows[0].line} are read as a title and headings")
+    if len(rows) > 1 and rows[0].fields == ["", "0"]:  # pandas' own heading
+        head, rows = rows[0], rows[1:]
+    if len(rows) == 1 and not head and reading.column is None:
+        rows = [Row(rows[0].line, [text]) for text in rows[0].fields if text]
+    width = max(row.length for row in rows)
+    return edges.as_frame(
+        head if head and width <= len(head.fields) and (width > 1 or head.length == 1) else None,
+        rows,
+        table.continental,
+    )
+
+
+def _without_totals(frame: Frame) -> Frame:
+    totals = {
+        row
+        for c in frame.columns
+        for row, entry in enumerate(c)
+        if isinstance(entry, str) and _TOTAL.fullmatch(entry)
+    }
+    for row in sorted(totals):
+        caution(at(frame.place(row), "this row is a total or a summary, and is left out"))
+    return frame.only(np.setdiff1d(np.arange(frame.rows), list(totals)).astype(np.int64))
+
+
+def _gaps(frame: Frame, column: int) -> np.ndarray:
+    words = [str(entry).lower() in MISSING or entry == "NaT" for entry in frame.columns[column]]
+    return frame.blanks(column) | np.array(words, bool)
+
+
+def _columns(frame: Frame, reading: Reading) -> tuple[int, int | None]:
+    """That of the delays, and that of their counts if there is one."""
+    width = len(frame.columns)
+    headings = frame.headings or [""] * width
+    words = ["".join(roles.words_of(heading)) for heading in headings]
+    filled = [place for place in range(width) if not frame.is_empty(place)] or [0]
+    numeric = [p for p in filled if 2 * sum(is_value(str(entry)) for entry in frame.columns[p]) > frame.rows]
+    counts = next(
+        (place for place in numeric if words[place] in _COUNTS and not reading.ignores(headings[place])), None
+    )
+    if reading.column is not None:
+        column = roles.place_of("column", reading.column, frame.headings, width)
+        return column, None if counts == column else counts
+    counts = None if len(numeric) < 2 else counts
+    rivals = [
+        place for place in numeric if place != counts and not reading.ignores(headings[place])
+    ] or filled[-1:]
+    index = len(rivals) == 2 and roles.counts_up(frame.columns[rivals[0]]) and words[rivals[0]] not in _DELAYS
+    named = [
+        [place for place in rivals if set(roles.words_of(headings[place])) & set(some)]
+        for some in (_DELAYS[:4], _DELAYS)
+    ]
+    if len(chosen := rivals[1:] if index else named[0] or named[1] or rivals) > 1 or (
+        not index and counts is None and len(rivals) == 2 and roles.counts_up(frame.columns[chosen[0]])
+    ):
+        raise FormatError(
+            frame.place(0),
+            f"{len(rivals)} columns could hold the delays; name one with column= (--column), and head any counts "
+            "'count'. For decimal commas, set decimal= (--decimal)",
+        )
+    if index and not frame.headings:
+        caution(
+            "the first column counts up, and is taken for an index. If the second counts it, head them delay and count"
+        )
+    unused = [
+        p
+        for p in filled
+        if p not in (*chosen, counts) and not (index and p == rivals[0] and roles.is_index(headings[p]))
+    ]
+    taken = f"took {headings[chosen[0]] or chosen[0] + 1!r} as the delays, and "
+    left_out(
+        taken,
+        [headings[p] or p + 1 for p in unused],
+        reading,
+        "To confirm that, name it with column= (--column)",
+    )
+    return chosen[0], counts
+
+
+def _measurements(fields: Sequence[Field], reading: Reading, continental: bool) -> np.ndarray:
+    clocks = [_CLOCK.fullmatch(field.text) for field in fields]
+    if (first := next(filter(None, clocks), None)) is None:
+        values = numbers(fields, reading, continental)
+        for field in (
+            field
+            for field, value in zip(fields, values.tolist())
+            if isinstance(value, str) or value == -np.inf
+        ):
+            raise FormatError(
+                field.line, f"a measured delay is a number, not {field.text!r}; correct it, or leave it blank"
+            )
+        return values
+    seconds = []
+    for field, clock in zip(fields, clocks):
+        if not clock or (clock[4] is None) != (first[4] is None):
+            raise FormatError(
+                field.line, f"{field.text!r} is not written as {first[0]!r} is; write all in one way"
+            )
+        sign, days, *parts, last = clock.groups()
+        whole = sum(
+            int(part) * 60**power for power, part in enumerate(filter(None, reversed(parts)), start=1)
+        )
+        whole += Fraction(last.replace(",", "."))
+        # pandas writes a negative duration as whole days back, and then a time forwards.
+        seconds.append(float(whole + int(sign + days) * 86400 if days else -whole if sign else whole))
+    unit = "seconds" if first[4] else "their last part, so 1:30 is 90"
+    caution(f"durations such as {first[0]!r} are read in {unit}; the system's times must have that unit too")
+    return np.array(seconds)
+
+
+def _counts(frame: Frame, column: int, reading: Reading) -> np.ndarray:
+    for row in np.flatnonzero(_gaps(frame, column)).tolist():
+        raise FormatError(frame.place(row), "this count is missing; fill it in, or write 0")
+    counts = frame.values(column, replace(reading, min_plus=False), numbers)
+    for row in (row for row, often in enumerate(counts.tolist()) if isinstance(often, str) or not often >= 0):
+        raise FormatError(frame.place(row), "a count must be a number from 0 on")
+    return counts.astype(float)
+
+
+def _not_early(
+    frame: Frame, values: np.ndarray, often: np.ndarray, early: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    if (below := (values < 0) & (often > 0)).any() and not early:
+        raise FormatError(
+            frame.place(int(below.argmax())),
+            f"{values[below][0]:g} is early, and a delay cannot be negative. To count early ones as on time, set "
+            'early="zero" (--early zero). "drop" leaves them out, and "shift" moves all so that the earliest is 0',
+        )
+    kept = (often > 0) & ~(below & (early == "drop"))
+    if not kept.any():
+        raise FormatError(None, "no measurement is left; check the counts, and early=")
+    values, often = values[kept], often[kept]
+    return (values - min(values.min(), 0)).round(12) if early == "shift" else np.maximum(values, 0), often

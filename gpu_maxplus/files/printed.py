@@ -2,8 +2,10 @@
 
 import re
 
+from ..model.tables.notes import FormatError
+from ..model.tables.values import is_value
 from .tables import Row
-from .text import FormatError, Line, is_value
+from .text import Line
 
 _SPELLINGS = {
     r"(?<=\d)//(?=\d)": "/",

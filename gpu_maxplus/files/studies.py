@@ -3,27 +3,33 @@
 import pathlib
 import re
 import tomllib
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import warn
+from ..model.automata import patterns
 from ..model.families import FAMILIES
 from ..model.systems.arcs import Arcs
 from ..model.systems.networks import Network
+from ..model.tables.notes import Reading, naming
+from ..model.tables.objects import with_weights
 from ..model.ticks.exact import as_fraction
 from ..model.weighing import DELAYS
 from ..typing import Path
-from .measured import read_delays
-from .stations import read_timetable
-from .systems import read, read_weighted
-from .text import Reading, decoded, naming
+from .measured import read_measured
+from .opening import File
+from .systems import read
+from .text import decoded
+from .timetables import read_timetable
 
 Options = dict[str, Any]
+Tell = Callable[[Arcs], None]
 
 
-def read_options(file: Path) -> Options:
+def read_options(file: Path, tell: Tell) -> Options:
     """The keys are `sweep`'s options, and those of `read_system`. Paths in the file are relative to its folder."""
     path = pathlib.Path(file)
     with naming(file):
@@ -42,14 +48,13 @@ def read_options(file: Path) -> Options:
             options[name] = options.pop(word)
     if isinstance(options.get("store"), str) and "://" not in options["store"]:
         options["store"] = path.parent / pathlib.Path(options["store"]).expanduser()
-    return with_files(options, path.parent)
+    return with_files(options, path.parent, tell)
 
 
 def take_reading(options: Options) -> Reading:
     """Removes the options that say how to read a file. Numbers of tokens are not among them."""
-    names = [
-        field.name for field in fields(Reading) if not isinstance(options.get(field.name, []), list | dict)
-    ]
+    names = [field.name for field in fields(Reading) if field.name in options]
+    names = [name for name in names if name != "tokens" or not isinstance(options[name], list | dict)]
     return Reading(**{name: options.pop(name) for name in names})
 
 
@@ -69,26 +74,39 @@ def _timetable(text: str, folder: pathlib.Path, system: object, reading: Reading
     )
 
 
-def with_files(options: Options, folder: pathlib.Path) -> Options:
-    """With what each file holds in place of its name. A Boolean network also gives `rule`, unless that is set."""
-    reading, rules = take_reading(options := dict(options)), []
+def with_files(options: Options, folder: pathlib.Path, tell: Tell = lambda arcs: None) -> Options:
+    """With what each file holds in place of its name. A Boolean network also gives `rule`, unless that is set.
+
+    `tell` is given each system that is read.
+    """
+    # With a timetable of the user's own, `every` is its period, and says nothing about a file.
+    own = {name: options[name] for name in ("every",) if name in options and "timetable" in options}
+    reading, rules = take_reading(options := {name: options[name] for name in options if name not in own}), []
+    options |= own
+    if reading.every is not None and "system" not in options:
+        raise ValueError("every goes with a timetable, or with a system from LinTim; add --timetable")
+
+    def load_system(path: pathlib.Path) -> Arcs:
+        tell(found := with_weights(read(path, reading)))
+        return found
 
     def load(name: str, word: object) -> object:
         if not isinstance(word, str):
             return word
         path = folder / pathlib.Path(word).expanduser()
         if name == "system":
-            return read_weighted(path, reading)
+            return load_system(path)
         if name in DELAYS:
             is_file = re.search(r"\.[A-Za-z][A-Za-z0-9]+$", word) and not re.fullmatch(r"[\d.]+[eE]\d+", word)
-            return read_delays(path, decimal=reading.decimal) if is_file else word
+            return read_measured(path, replace(reading, sheet=None)) if is_file else word
         if word in FAMILIES or not (path.suffix or path.exists()):
             return word
-        rules.append((found := read(path, replace(reading, arcs_only=True))).rule)
-        if found.weighted or found.arcs.has_tokens:
-            lost = "weights and tokens" if found.arcs.has_tokens else "weights"
+        rules.append(getattr(found := read(path, replace(reading, arcs_only=True)), "rule", None))
+        tell(found)
+        if (found.account and found.account.weighted) or found.has_tokens:
+            lost = "weights and tokens" if found.has_tokens else "weights"
             warn(f"--network leaves out the {lost} of {word}; --system keeps them, or for ca, --matrix")
-        return found.network(path)
+        return found.network(path.name)
 
     for name in (name for name in ("system", "network", *DELAYS) if name in options):
         if isinstance(given := options[name], list | dict):
@@ -97,6 +115,11 @@ def with_files(options: Options, folder: pathlib.Path) -> Options:
             options[name] = given if all(loaded[label] is named[label] for label in named) else loaded
         else:
             options[name] = load(name, given)
+    if isinstance(given := options.get("state"), str) and given.lower().endswith(".rle"):
+        with naming(given):
+            options["state"] = File(folder / pathlib.Path(given).expanduser()).text
+        if rule := patterns.rule_of(options["state"]):
+            options.setdefault("rule", rule)
     if isinstance(given := options.get("timetable"), str):
         options["timetable"] = _timetable(
             given, folder, options.get("system", options.get("network")), reading

@@ -1,57 +1,25 @@
-"""Matrices and graphs from files."""
+"""Systems and networks from files, and from tables in memory."""
 
 from __future__ import annotations
 
+import os
 import pathlib
-import re
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import replace
 
 from ..errors import one_of
-from ..model.systems.arcs import Arcs, warn_of_zeros
+from ..model.systems.arcs import AS_MATRIX, Account, Arcs
 from ..model.systems.networks import Network
-from ..typing import Path
-from . import binary, bnet, edges, exchange, graphs, grids, kinds, printed, stations, tables
-from .text import FormatError, Line, Reading, caution, decoded, naming, split_lines
-
-FORMATS = (
-    "matrix",
-    "edges",
-    "d",
-    "mtx",
-    "npy",
-    "npz",
-    "mat",
-    "json",
-    "graphml",
-    "gml",
-    "bnet",
-    "machines",
-    "tasks",
-)
-BY_SUFFIX = {
-    ".d": "d",
-    ".mtx": "mtx",
-    ".npy": "npy",
-    ".edges": "edges",
-    ".edgelist": "edges",
-    ".bnet": "bnet",
-}
-Column = str | int | None
-
-
-class Contents(NamedTuple):
-    arcs: Arcs
-    weighted: bool
-    rule: np.ndarray | None = None  # of a Boolean network
-
-    def network(self, path: Path) -> Network:
-        return self.arcs.network(pathlib.Path(path).name)
+from ..model.tables.notes import Column, FormatError, Reading, naming
+from ..model.tables.objects import as_arcs, read_object, with_weights
+from ..typing import Number, Path, System
+from . import bnet, lintim
+from .formats import FORMATS, OWN_OPTIONS, TABLE, format_of
+from .opening import File
 
 
 def read_system(
-    path: Path,
+    path: Path | System,
     format: str | None = None,
     *,
     labels: bool | None = None,
@@ -61,19 +29,26 @@ def read_system(
     weight: Column = None,
     tokens: Column = None,
     undirected: bool = False,
+    ignore: bool | str | Sequence[str] = (),
     min_plus: bool = False,
+    sheet: Column = None,
+    every: Number | None = None,
+    without: str | Sequence[str] = (),
 ) -> Arcs:
-    """A weighted graph for `simulate`, `analyse` and their kin. Its `to_numpy()` is the matrix.
+    """A weighted graph for `simulate`, `analyse` and their kin. Print it to see how it was read.
 
-    The file may hold a table or an edge list as text, a matrix as MATLAB, Scilab, Julia, R or Python write it,
-    JSON, GraphML, GML, Matrix Market, Dasdan's .d, .npy, .npz or .mat, and may be compressed. A table of
-    machines gives a `line`, and one of tasks a `project`. The options are
-    needed only when it can be read in two ways, and then an error or a warning names the one to set.
+    The file may hold a matrix, a list of arcs, a table of machines or one of tasks, as text or in a workbook. It
+    may also be a matrix as MATLAB, Scilab, Julia, R or Python write it, JSON, GraphML, GML, Matrix Market,
+    Dasdan's .d, .npy, .npz, .mat, SDF3's XML, or LinTim's activities. It may be compressed. The options are needed
+    only when it can be read in two ways, and then an error or a warning names the one to set.
 
     Parameters
     ----------
+    path
+        A file. A DataFrame, a networkx graph, a dict or a list of arcs is read in the same way.
     format
-        "matrix", "edges", "d", "mtx", "npy", "npz", "mat", "json", "graphml", "gml", "bnet", "machines" or "tasks".
+        "matrix", "edges", "machines", "tasks", "xlsx", "json", "graphml", "gml", "mtx", "d", "npy", "npz", "mat",
+        "sdf3", "lintim" or "bnet".
     labels
         Whether the first row, and a matrix's first column, are labels.
     decimal
@@ -83,28 +58,25 @@ def read_system(
         attributes, or the arrays of a .mat or .npz file.
     undirected
         Each edge of an edge list goes both ways.
+    ignore
+        Columns, attributes or sheets to leave out without a warning. True stands for all that are not used.
     min_plus
         +inf too means no arc.
+    sheet
+        Of a workbook, by name or by number from 1. By default the first that is not empty.
+    every
+        The period of LinTim's timetable, if no Config.cnf beside it gives that.
+    without
+        LinTim's types of activity to leave out, such as "change".
     """
-    return read_weighted(
-        path, Reading(format, labels, decimal, source, target, weight, tokens, undirected, min_plus)
+    columns = source, target, weight, tokens, undirected, ignore
+    return with_weights(
+        read(path, Reading(format, labels, decimal, *columns, min_plus, sheet, every, without))
     )
 
 
-def read_weighted(path: Path, reading: Reading) -> Arcs:
-    found = read(path, reading)
-    if not found.weighted:
-        held = (
-            "arcs but no weights; add them, or"
-            if found.rule is None
-            else "a Boolean network, with no weights;"
-        )
-        raise ValueError(f"{path} has {held} use it as a network (run --network, ca --network)")
-    return found.arcs
-
-
 def read_network(
-    path: Path,
+    path: Path | System,
     format: str | None = None,
     *,
     labels: bool | None = None,
@@ -112,82 +84,52 @@ def read_network(
     source: Column = None,
     target: Column = None,
     undirected: bool = False,
+    sheet: Column = None,
 ) -> Network:
-    """The arcs of any file that `read_system` reads, without their weights, which it need not have."""
-    reading = Reading(format, labels, decimal, source, target, undirected=undirected, arcs_only=True)
-    return read(path, reading).network(path)
+    """The arcs of anything that `read_system` reads, without their weights, which it need not have."""
+    reading = Reading(
+        format, labels, decimal, source, target, undirected=undirected, sheet=sheet, arcs_only=True
+    )
+    return read(path, reading).network(pathlib.Path(path).name if isinstance(path, str | os.PathLike) else "")
 
 
-def read(name: Path, reading: Reading) -> Contents:
-    path = pathlib.Path(name).expanduser()
+def read_bnet(path: Path) -> bnet.BooleanNetwork:
+    """A network with the genes as its `names`, and its rule.
+
+    Expressions have names, 0, 1, parentheses, and ! & | (or not, and, or) in falling order of precedence. A gene
+    that is used but not defined keeps its state. It gets a self-loop, as does a constant one,
+    so that it has update times.
+    """
+    with naming(path):
+        if format_of(file := File(path)) not in ("bnet", None):
+            raise FormatError(None, "this file holds a graph, but no rules; use read_network")
+        genes = bnet.read(file, Reading())
+    return bnet.BooleanNetwork(genes.network(pathlib.Path(path).name), genes.rule)
+
+
+def read(given: Path | System, reading: Reading) -> Arcs:
+    """Its account says if it has no weights."""
     asked = reading.format and one_of("format", reading.format, FORMATS)
-    suffix = pathlib.Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
-    with naming(name):
-        data = kinds.read_bytes(path)
-        kind = (
-            asked
-            or kinds.of_bytes(data)
-            or (suffix[1:] if suffix in (".mat", ".npy") and b"\0" in data[:20] else None)
+    if not isinstance(given, str | os.PathLike):
+        return read_object(given, reading) or as_arcs(given, weight=reading.weight)
+    with naming(given):
+        file = File(
+            lintim.activities_in(path) if (path := pathlib.Path(given).expanduser()).is_dir() else given
         )
-        if kind in ("npy", "npz", "mat"):
-            return Contents(*binary.read_binary(data, kind, reading))
-        lines = split_lines(data)
-        kind = kind or kinds.of_lines(lines) or BY_SUFFIX.get(suffix)
-        if kind == "bnet":
-            arcs, rule = bnet.read_rules(lines)
-            return Contents(arcs, False, rule)
-        if kind == "json":
-            return Contents(*graphs.read_json(decoded(data), reading))
-        if kind in ("graphml", "gml"):
-            return Contents(*graphs.read_graph(decoded(data), kind, reading))
-        if kind in ("d", "mtx"):
-            _no_columns(reading, f"a .{kind} file")
-            return Contents(
-                *(exchange.read_d if kind == "d" else exchange.read_matrix_market)(lines, reading)
+        found = None if asked and FORMATS[asked].told else format_of(file) if not asked else _container(file)
+        found = None if found == "lintim" and reading.names_columns else found
+        known = FORMATS.get(found or asked or "", TABLE)
+        for option in (name for name in OWN_OPTIONS if getattr(reading, name) and name not in known.options):
+            raise FormatError(
+                None, f"{option}= (--{option}) does not apply to {known.words or 'this table'}; leave it out"
             )
-        return Contents(
-            *_read_table(lines, "edges" if reading.names_columns and not asked else kind, reading)
-        )
+        as_table = asked if asked and not FORMATS[asked].told else found if found == "edges" else None
+        arcs = known.read(file, replace(reading, format=as_table))
+    account = arcs.account or Account("", AS_MATRIX, {})
+    return replace(arcs, account=account._replace(format=known.words or account.format, origin=str(given)))
 
 
-def _no_columns(reading: Reading, holder: str) -> None:
-    if reading.names_columns or reading.undirected:
-        raise FormatError(
-            None, f"{holder} has no columns to name and no undirected edges; leave those options out"
-        )
-
-
-def _read_table(lines: list[Line], kind: str | None, reading: Reading) -> tuple[Arcs, bool]:
-    if kind != "matrix" and graphs.has_attributes(lines):
-        return graphs.read_attributed(lines, reading)
-    rows = printed.bracketed(lines)
-    table = tables.Table(rows, " ", []) if rows else tables.split(printed.as_table(lines))
-    if (kind := kind or stations.kind_of(table)) in stations.HEADINGS:
-        _no_columns(reading, f"a table of {kind}")
-        return stations.read_stations(table, str(kind), reading), True
-    if kind == "edges" or (kind != "matrix" and (reading.undirected or edges.is_edge_list(table))):
-        return edges.read_edges(table, reading)
-    _no_columns(reading, "a matrix")
-    arcs = grids.read_square(rows, reading) if rows else grids.read_grid(table, reading)
-    if kind != "matrix" and _may_be_edges(arcs):
-        caution(
-            "read as a matrix, though it could be an edge list; say which with format= (--format matrix or edges)"
-        )
-    else:
-        warn_of_zeros(arcs, caution)
-    return arcs, True
-
-
-def _may_be_edges(arcs: Arcs) -> bool:
-    """Whether the first two columns of a small, full matrix number the same few nodes."""
-    if arcs.cells not in (3, 4) or len(arcs.weights) != arcs.cells**2:
-        return False
-    sources, targets, weights, *_ = (
-        set(column) for column in arcs.weights.reshape(arcs.cells, -1).T.tolist()
-    )
-    return (
-        sources == targets
-        and len(sources) > 1
-        and sources <= set(range(len(sources) + 1))
-        and not weights <= sources
-    )
+def _container(file: File) -> str | None:
+    """A format that holds a table of any kind, as a workbook does."""
+    told = FORMATS["xlsx"].told
+    return "xlsx" if callable(told) and told(file) else None

@@ -1,13 +1,16 @@
 """Lines split into fields, whatever parts them."""
 
 import csv
+import io
 import re
 import shlex
 from itertools import takewhile
 from typing import NamedTuple
 
 from ..model.delays import texts
-from .text import FormatError, Line, is_value
+from ..model.tables.notes import FormatError
+from ..model.tables.values import is_value
+from .text import Line
 
 
 class Row(NamedTuple):
@@ -33,7 +36,8 @@ class Row(NamedTuple):
 class Table(NamedTuple):
     rows: list[Row]
     delimiter: str  # " " for any white space
-    comments: list[Row]  # those above the first row
+    comments: list[Row] = []
+    marked: list[Row] = []
 
     @property
     def continental(self) -> bool:
@@ -47,6 +51,7 @@ _CALL = re.compile(r"[A-Za-z][\w-]*\((?:[^()]|\([^()]*\))*\)")
 def split(lines: list[Line], delimiter: str | None = None) -> Table:
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].text.strip(" "), re.IGNORECASE)
     above = list(takewhile(lambda line: _COMMENT.match(line.text), lines := lines[bool(declared) :]))
+    marked = [line for line in lines if _COMMENT.match(line.text)]
     # The commas and spaces of a delay such as uniform(1, 2) part nothing.
     lines = [Line(n, _CALL.sub(_shielded, text)) for n, text in lines if not _COMMENT.match(text)]
     if not lines:
@@ -67,7 +72,37 @@ def split(lines: list[Line], delimiter: str | None = None) -> Table:
         Row(n, [f.strip(' "') for f in text.split(delimiter if delimiter in text.replace(" ", "") else None)])
         for n, text in bare
     ]
-    return Table([row for row in rows if len(row.fields) > 1 or any(row.fields)], delimiter, comments)
+    return Table(
+        [row for row in rows if len(row.fields) > 1 or any(row.fields)],
+        delimiter,
+        comments,
+        [Row(n, [field.strip() for field in text.split(delimiter.strip(" ") or None)]) for n, text in marked],
+    )
+
+
+def bulk(text: str, delimiter: str, width: int) -> list[list[str]] | None:
+    """The columns of many lines, split by pandas. None unless each line is just one full row."""
+    text = text.rstrip("\n ")
+    lines, spaced = text.count("\n") + 1, delimiter == " "
+    if (
+        re.search(r"\n[ \t]*(?:[#%\n]|//)", f"\n{text}")
+        or ("(" in text and '"' not in text)
+        or (spaced and '"' in text)
+    ):
+        return None
+    import pandas as pd
+
+    how = {"sep": r"\s+" if spaced else delimiter, "skipinitialspace": True, "skip_blank_lines": False}
+    try:
+        table = pd.read_csv(io.StringIO(text), header=None, dtype=object, na_filter=False, **how)
+    except ValueError:
+        return None
+    if table.shape != (lines, width):
+        return None
+    columns = [table[place].tolist() for place in range(width)]
+    if " " in text or "\t" in text:
+        columns = [list(map(str.strip, column)) for column in columns]
+    return None if any("" in column for column in columns[-1:] + columns[1:2]) else columns
 
 
 def _shielded(call: re.Match[str]) -> str:

@@ -214,7 +214,7 @@ def _built(
     weights = np.zeros(len(layout.sources), dtype=object)
     for place, delay in enumerate(delays):
         weights[place] = delay
-    reading.warn_of_cut("a time", delays)
+    reading.warn_of_surprises("a time", delays)
     unnamed = kind == "line" and names == tuple(range(len(names)))
     texts = [f"machine {name}" for name in names] if unnamed else distinct_texts(names)
     cells = [f"{text} {moment}" for moment in moments for text in texts] + ["completion"] * (

@@ -1,7 +1,7 @@
 """From the user's arguments to an Experiment. Input is checked here, before any work."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Final, Never, Unpack
 
@@ -21,6 +21,7 @@ from .experiment.watch import reach_of
 from .experiment.weights import Drawn
 from .options.declarations import Model, UsualCount, Waiting
 from .options.signatures import chosen
+from .systems.arcs import Arcs
 from .systems.entrance import Entered, enter
 from .systems.graph import EventGraph
 from .systems.networks import Network
@@ -44,6 +45,10 @@ NO_CIRCUIT = "For tasks that are done once, use project (--project); or close a 
 
 def describe(network: Network | System, **options: Unpack[Model]) -> Experiment:
     model = chosen(Model, options)
+    late = "lateness" in (model["measures"] if isinstance(model["measures"], Collection) else ())
+    wants_timetable = model["timetable"] is None and (late or model["every"] is not None)
+    if wants_timetable and isinstance(network, Arcs) and network.timetable is not None:
+        model["timetable"], model["every"] = network.timetable, model["every"] or network.every
     return experiment_of(enter(network, model["tokens"], model["weight"]), model)
 
 
@@ -80,11 +85,11 @@ def experiment_of(system: Entered, model: Model) -> Experiment:
         try:
             return completed(weighed(system, model, share))
         except RangeError:
-            if model["factor"] is None:
+            if model["factor"] is None and model["resolution"] is None:
                 raise
         return completed(
             weighed(system, model, share, approximate=True)
-        )  # the exact products have too many digits
+        )  # the exact weights have too many digits
 
 
 def _check_together(graph: EventGraph, model: Model, clocked: bool, ranked: bool) -> None:
@@ -210,5 +215,5 @@ def over_cycles(e: Experiment, model: Model) -> Experiment:
     if window.cycles >= 2**30:
         raise ValueError("an automaton runs for fewer than 2**30 cycles; lower steps")
     check_memory("one automaton's history", 100 * window.cycles * graph.cells, "lower steps, or time")
-    tables, state = rules.parse_rule(rule, graph), rules.parse_state(model["state"], graph)
+    tables, state = rules.parse_rule(rule, graph), rules.parse_state(model["state"], graph, rule)
     return replace(e, automaton=Automaton(tables, state, window, e.max_steps, moment))

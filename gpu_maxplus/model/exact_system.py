@@ -1,17 +1,19 @@
 """One system whose weights are numbers, in ticks, for `analyse` and `cycle_ratio`."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from cpu_reference.graph import Digraph
+from cpu_reference import cycles, paths
+from cpu_reference.graph import Digraph, one_token
 
 from ..typing import Number
 from .experiment.bounds import room
 from .systems.arcs import Arcs, by_means
-from .systems.entrance import sorted_graph
+from .systems.entrance import deadlock, sorted_graph
 from .systems.graph import EventGraph
-from .ticks.exact import Ticks, as_resolution, check_range
+from .ticks.exact import Ticks, as_resolution
 from .ticks.rounding import said
 from .weighing import fixed_weights
 
@@ -23,13 +25,30 @@ class ExactSystem:
     weights: Ticks
 
     @classmethod
-    def of(cls, given: Arcs, resolution: Number | None = None) -> "ExactSystem":
-        """Its weights are within the range in which Howard's method is exact."""
-        graph, arcs = sorted_graph(by_means(given))
+    def of(cls, given: Arcs, resolution: Number | None = None, windows: bool = True) -> "ExactSystem":
+        """Its weights are within the range in which Howard's method is exact.
+
+        With `windows`, a circuit may have no token if its weight is not positive.
+        """
+        graph, arcs = sorted_graph(by_means(given), windows)
         with arcs.blamed():
             weights = fixed_weights(graph, arcs, as_resolution(resolution), room(graph))
-            check_range(weights.largest, room(graph), weights.scale)
+        if len(empty := graph.without_tokens):
+            means = cycles.howard(replace(graph.digraph(weights.values).only(empty), tokens=one_token()))
+            if len(worst := empty[means.critical & (means.num[means.graph.targets] > 0)]):
+                circuit = worst[paths.first_circuit(graph.digraph().only(worst))]
+                raise deadlock(
+                    graph,
+                    circuit,
+                    ". As a time window, its weight must not be positive"
+                    * bool((weights.values[circuit] < 0).any()),
+                )
         return cls(graph, arcs, weights)
+
+    def means(self, backend_means: Callable[[Digraph], cycles.Means], sign: int = 1) -> cycles.Means:
+        """The kernels need a token on every circuit, so time windows are left to the reference."""
+        graph = self.graph.digraph(sign * self.weights.values)
+        return cycles.howard(graph, windows=True) if len(self.graph.without_tokens) else backend_means(graph)
 
     @property
     def digraph(self) -> Digraph:

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from .tables.roles import names_ends
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -61,6 +63,8 @@ class Orders:
         return value
 
     def _frame(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        if frame.ndim == 2 and _counts(frame.index) and names_ends(list(map(str, frame.columns))):
+            return frame  # a list of arcs, whose labels are no cells
         bare = all(map(_counts, frame.axes))
         for number, axis in enumerate(frame.axes):
             if not bare and (places := self._places(axis)) is not None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import check_memory, whole
+from ..errors import RangeError, check_memory, whole
 from ..typing import Graph, Rule, State, System, Whole
 from .delays.reading import holds_delays
 from .describe import as_ranks, as_seed, experiment_of, over_cycles
@@ -15,9 +15,10 @@ from .experiment.weights import ByCycle
 from .options.declarations import Model, Single, Waiting
 from .options.signatures import chosen
 from .stacks import of_rows
-from .systems.arcs import Arcs, as_arcs
+from .systems.arcs import Arcs
 from .systems.entrance import Entered, enter, enter_stack, on_arcs, stack_blame
 from .systems.networks import Network
+from .tables.objects import as_arcs
 from .ticks import numbers
 from .ticks.exact import MOST_TICKS, as_resolution, check_range
 from .ticks.rounding import to_ticks
@@ -97,8 +98,15 @@ def _of_matrix(arcs: Arcs, steps: int, model: Model) -> Experiment:
     order = np.lexsort((arcs.weights, pairs := arcs.targets * arcs.cells + arcs.sources))
     arcs = arcs.only(order[np.diff(pairs, append=-1) != 0])
     with arcs.blamed():
-        e = weighed(enter(arcs), model, MOST_TICKS // max(steps, arcs.cells**2), eps=model["rule"] is None)
-        check_range(steps * e.heaviest, MOST_TICKS, e.scale)
+        room = MOST_TICKS // max(steps, arcs.cells**2)
+        for approximate in (False, True):
+            try:
+                e = weighed(enter(arcs), model, room, approximate, eps=model["rule"] is None)
+                check_range(steps * e.heaviest, MOST_TICKS, e.scale)
+                break
+            except RangeError:
+                if approximate or model["resolution"] is None:
+                    raise
     return e
 
 

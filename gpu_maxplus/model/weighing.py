@@ -17,6 +17,7 @@ from cpu_reference import paths
 from cpu_reference.graph import finite
 from cpu_reference.recurrence import Timetable
 
+from ..errors import RangeError
 from .delays import reading, separately
 from .delays.from_scipy import Index
 from .delays.laws import Continuous
@@ -30,7 +31,7 @@ from .systems.arcs import WEIGHTS, Arcs
 from .systems.entrance import Entered
 from .systems.graph import EventGraph
 from .ticks import numbers
-from .ticks.exact import Ticks, as_fraction, as_resolution
+from .ticks.exact import Ticks, as_fraction, as_resolution, check_range
 from .ticks.rounding import blaming, to_ticks
 from .ticks.start import as_start
 from .ticks.steps import FEWEST_STEPS, Precision, shared_step
@@ -53,7 +54,8 @@ def weighed(
 ) -> Experiment:
     """The experiment with these weights and this start, and nothing else.
 
-    `room` is the most ticks that a part may have. `approximate` rounds W · factor even if it could be exact.
+    `room` is the most ticks that a part may have. `approximate` rounds W · factor even if it could be exact,
+    and with a resolution W too.
     With `eps`, a cell may have -inf as its start.
     """
     graph = system.graph
@@ -114,8 +116,18 @@ def _on_time(graph: EventGraph, due: np.ndarray) -> np.ndarray:
 
 def fixed_weights(graph: EventGraph, arcs: Arcs, resolution: Fraction | None, room: int) -> Ticks:
     """Of a system with no delays added, as `weighed` gives them."""
-    part = _parts_in_ticks(Entered(graph, arcs), {}, resolution, room, False).parts[WEIGHTS]
-    return Ticks(part.fixed, part.scale, part.resolution)
+
+    def in_range(approximate: bool) -> Ticks:
+        part = _parts_in_ticks(Entered(graph, arcs), {}, resolution, room, approximate).parts[WEIGHTS]
+        check_range((found := Ticks(part.fixed, part.scale, part.resolution)).largest, room, found.scale)
+        return found
+
+    try:
+        return in_range(False)
+    except RangeError:
+        if not resolution:
+            raise
+    return in_range(True)  # the exact weights have too many digits
 
 
 class _Parts(NamedTuple):
@@ -136,6 +148,8 @@ def _parts_in_ticks(
         and (times := _stations_times(system.graph, system.arcs))
     ):
         apart[WEIGHTS] = separately.together(times, system.graph.arcs, resolution)
+    elif system.arcs is not None and approximate and resolution and not holds_delays(system.arcs.weights):
+        delays[WEIGHTS] = reading.as_computed(system.arcs.weights)
     elif system.arcs is not None:
         delays[WEIGHTS] = reading.read(WEIGHTS, system.arcs.weights, signed=True)
     if not resolution and not any(delay.widths.any() for delay in delays.values()):

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from ..algebra.analysis import Analysis
 from ..automata.history import History, held_at
 from ..errors import whole
+from ..model.options.declarations import Weighted
+from ..model.options.signatures import declared
 from ..model.placement import placed
+from ..model.tables.objects import reads_tables
 from ..typing import Array, System
 from .grids import show_grid
 from .style import (
@@ -82,7 +85,9 @@ def contours(
     return frame(ax, x.shape[1], np.nanmin(x), np.nanmax(x), names=names)
 
 
-def limiting_contours(system: Analysis | System, ax: Axes | None = None) -> Axes:
+@reads_tables("system")
+@declared
+def limiting_contours(system: Analysis | System, ax: Axes | None = None, **options: Unpack[Weighted]) -> Axes:
     """The contours of the regime in the moving frame, for a matrix or the result of `analyse`."""
     analysis = as_analysis(system)
     shapes, transient = analysis.limiting_contours, analysis.transient

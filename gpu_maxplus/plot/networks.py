@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
 from ..algebra.analysis import Analysis, system_of
-from ..algebra.display import show
 from ..ensemble import criticality as counting
+from ..model.display import show
+from ..model.options.declarations import Weighted
+from ..model.options.signatures import declared
+from ..model.tables.objects import reads_tables
 from ..typing import Runs, System
 from .style import GREY, ORANGE, VERMILION, arrow, as_analysis, axes, loop, one_point
 
@@ -122,7 +125,9 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc]) -> None:
     ax.set_axis_off()
 
 
-def timing_graph(system: Analysis | System, ax: Axes | None = None) -> Axes:
+@reads_tables("system")
+@declared
+def timing_graph(system: Analysis | System, ax: Axes | None = None, **options: Unpack[Weighted]) -> Axes:
     """The timing dependency graph of a system, or of the result of `analyse`, with its critical circuits marked.
 
     An arc shows its weight, and in brackets its tokens if the system has any. Of over 16 cells, the critical

@@ -109,7 +109,7 @@ def test_a_stored_zero_is_an_arc_in_every_form():
     for system in ([[e, -3], [0, e]], [[None, Fraction(-3)], [0, None]], stored, stored.tocsr(), graph):
         assert gm.analyse(system).cycletime == Fraction(-3, 2)
         assert gm.orbit(system, 2).tolist() == [[0, 0], [-3, 0], [-3, -3]]
-    with pytest.raises(ValueError, match="has no 'weight'"):
+    with pytest.raises(ValueError, match="no weights.*'weight'"):
         gm.analyse(nx.DiGraph([(0, 0)]))
 
 
@@ -191,27 +191,29 @@ def test_memory_grows_with_the_arcs():
 
 @pytest.mark.parametrize("minimum", [False, True])
 def test_cycle_ratios_against_brute_force(minimum):
-    deadlocks = 0
+    deadlocks = windows = 0
     for seed, p in enumerate(RANDOM):
         tokens = np.random.default_rng(seed).choice(4, p.shape, p=[0.15, 0.35, 0.25, 0.25])
         found = [
             (arcs, weight, sum(int(tokens[i, j]) for j, i in arcs))
             for arcs, weight in brute.circuits(brute.exact(p))
         ]
-        if any(count == 0 for *_, count in found):
+        # A circuit with no token is a time window, unless its weight is positive.
+        if any(count == 0 and (minimum or weight > 0) for _, weight, count in found):
             with pytest.raises(gm.CircuitError, match="deadlock") as stuck:
                 gm.cycle_ratio(p, tokens, minimum=minimum)
             assert not tokens[np.roll(stuck.value.circuit, -1), stuck.value.circuit].any()
             deadlocks += 1
             continue
         ratios, result = (
-            [Fraction(weight, count) for _, weight, count in found],
+            [Fraction(weight, count) for _, weight, count in found if count],
             gm.cycle_ratio(p, tokens, minimum=minimum),
         )
+        windows += len(ratios) < len(found)
         assert result.ratio == (min(ratios, default=-e) if minimum else max(ratios, default=e))
         arcs = np.roll(result.circuit, -1), result.circuit
         assert not ratios or Fraction(int(p[arcs].sum()), int(tokens[arcs].sum())) == result.ratio
-    assert 10 < deadlocks < 70
+    assert 10 < deadlocks < 70 and (minimum or windows)
 
 
 def test_ratios_that_floats_cannot_tell_apart(host):

@@ -57,7 +57,7 @@ def test_times_that_outgrow_narrow_lanes_are_run_in_wide_ones(compiler, launched
 
 
 def test_narrow_lanes_follow_a_timetable_for_long(kernels):
-    call = {"network": [["0..3000000"]], "timetable": [7], "members": 3, "steps": 700}
+    call = {"network": [["uniform(0,3e6)"]], "resolution": 1, "timetable": [7], "members": 3, "steps": 700}
     for every in (2 * 10**6, 10**6):  # with the second it falls behind, further than they hold
         runs = [gm.lyapunov(**call, every=every, backend=name) for name in (kernels, "numpy")]
         assert runs[0].equals(runs[1])

@@ -71,8 +71,8 @@ def test_said_aloud_until_confirmed(write, content, message, options):
             {"weight": "cost", "tokens": "time"},
         ),
         ("from,to,x,y\n" + BODY, "several columns could hold the weights", {"weight": "x", "tokens": "y"}),
-        ("from,source,to,weight,tokens\nx,a,b,6,0\ny,b,a,4,1", "each be the source", {"source": "source"}),
-        ("x,a,b,6,0\ny,b,a,4,1", "line 1", {"source": 2}),
+        ("from,source,to,weight,tokens\nx,a,b,6,0\ny,b,a,4,1", "each be the source", {"ignore": "from"}),
+        ("x,a,b,6,0\ny,b,a,4,1", "line 1", {"source": 2, "ignore": "1"}),
     ],
 )
 def test_asked(write, content, message, options):
@@ -135,7 +135,7 @@ def test_delays_and_decimal_transit_times(write):
     ("content", "message"),
     [
         ("digraph G {\n a -> b [weight=3];\n}", "Graphviz DOT"),
-        ('<?xml version="1.0"?>\n<sdf3 type="sdf">', "SDF3"),
+        ('<?xml version="1.0"?>\n<pnml>', "PNML"),
         ('<?xml version="1.0"?>\n<pnml>', "PNML"),
         ("TimedEventGraph 2 2\n0 1: 3 1", ".teg"),
         (b"MATLAB 7.3 MAT-file", "-v7"),

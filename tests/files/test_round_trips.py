@@ -4,6 +4,7 @@ import gzip
 import json
 import warnings
 from collections import Counter
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -67,6 +68,8 @@ MATRICES = {
     "to_csv": text(lambda _, frame: frame.to_csv()),
     "to_csv, named index": text(lambda _, frame: frame.rename_axis("cell").to_csv()),
     "to_csv, no index": text(lambda _, frame: frame.to_csv(index=False, sep="\t")),
+    "to_csv, sources as rows": text(lambda _, frame: frame.T.rename_axis("from\\to").to_csv()),
+    "to_excel": stream(lambda file, _, frame: frame.to_excel(file)),
     "to_string": text(lambda _, frame: frame.to_string()),
     "DataFrame, shown": text(lambda _, frame: repr(frame)),
     **{
@@ -90,6 +93,10 @@ GRAPHS = {
     "to_csv, shuffled": text(lambda _, edges: edges[edges.columns[::-1]].to_csv(index=False)),
     "to_csv, no headings": text(lambda _, edges: edges.to_csv(index=False, header=False)),
     "to_csv, pandas' headings": text(lambda _, edges: edges.set_axis(range(4), axis=1).to_csv()),
+    "to_excel": stream(lambda file, _, edges: edges.to_excel(file)),
+    "to_excel, lower down": stream(
+        lambda file, _, edges: edges.to_excel(file, index=False, startrow=2, startcol=1)
+    ),
     "to_string": text(lambda _, edges: edges.to_string()),
     "to_json": text(lambda _, edges: edges.to_json()),
     "to_json, records": text(lambda _, edges: edges.to_json(orient="records")),
@@ -97,8 +104,23 @@ GRAPHS = {
         path, edges.values[:, ::-1], "%s", ",", header="tokens weight target source"
     ),
 }
+# The same, held in Python
+OBJECTS = {
+    "graph": lambda graph, _: graph,
+    "graph's edges": lambda graph, _: list(graph.edges(data=True)),
+    "DataFrame": lambda _, edges: edges,
+    "DataFrame, shuffled": lambda _, edges: edges[edges.columns[::-1]].sample(frac=1, random_state=0),
+    "DataFrame of texts": lambda _, edges: edges.astype(str),
+    "DataFrame of pandas' own types": lambda _, edges: edges.convert_dtypes(),
+    "DataFrame, indexed by the ends": lambda _, edges: edges.set_index(["source", "target"]),
+    "DataFrame, other headings": lambda _, edges: edges.set_axis(["u", "v", "Time (s)", "marking"], axis=1),
+    "dict of lists": lambda _, edges: edges.to_dict("list"),
+    "dict of dicts": lambda _, edges: edges.to_dict(),
+    "records": lambda _, edges: edges.to_dict("records"),
+    "rows": lambda _, edges: [list(edges), *edges.to_numpy(object).tolist()],
+}
 NEVER = {"to_json, table", "gexf", "pajek"}
-DOUBTED = {"to_json, columns", "to_json, index", "to_csv, pandas' headings"}  # always with a warning
+DOUBTED = {"to_json, columns", "to_json, index", "to_csv, pandas' headings", "npz"}  # always with a warning
 
 
 def outcome(path, same):
@@ -106,9 +128,9 @@ def outcome(path, same):
         try:
             right = same(gm.read_system(path))
         except ValueError as error:
-            assert str(error).startswith(str(path))
+            assert str(error).startswith(str(path) if isinstance(path, Path) else "the ")
             return "refused"
-    assert right or heard, path.read_text()
+    assert right or heard, path.read_bytes() if isinstance(path, Path) else path
     return "questioned" if heard else "right"
 
 
@@ -135,7 +157,7 @@ def test_matrices(tmp_path, name):
 
 
 @pytest.mark.filterwarnings("ignore:Edge attribute")
-@pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.parametrize("name", [*GRAPHS, *OBJECTS])
 def test_graphs(tmp_path, name):
     found = []
     for p, names in (
@@ -144,9 +166,9 @@ def test_graphs(tmp_path, name):
         arcs = [(names[j], names[i], float(p[i, j]), int(i + j) % 3) for i, j in np.argwhere(np.isfinite(p))]
         arcs.append((*arcs[0][:2], 99.5, 2))
         graph = nx.MultiDiGraph([(u, v, {"weight": w, "tokens": m}) for u, v, w, m in arcs])
-        GRAPHS[name](
-            tmp_path / "file", graph, pd.DataFrame(arcs, columns=["source", "target", "weight", "tokens"])
-        )
+        edges = pd.DataFrame(arcs, columns=["source", "target", "weight", "tokens"])
+        if name in GRAPHS:
+            GRAPHS[name](tmp_path / "file", graph, edges)
 
         def same(read, arcs=arcs):
             ends = (
@@ -157,5 +179,5 @@ def test_graphs(tmp_path, name):
                 (str(u), str(v), w, m) for u, v, w, m in arcs
             )
 
-        found.append(outcome(tmp_path / "file", same))
+        found.append(outcome(tmp_path / "file" if name in GRAPHS else OBJECTS[name](graph, edges), same))
     check(name, found)

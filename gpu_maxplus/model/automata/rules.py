@@ -15,6 +15,7 @@ from ...typing import State
 from ..delays.texts import split_call
 from ..systems.graph import EventGraph
 from ..ticks.exact import as_array, as_fraction
+from . import patterns
 
 MOST_INPUTS = 20  # of a cell with a full truth table
 MOST_ENTRIES = 2**26
@@ -42,7 +43,8 @@ def as_chance(name: str, value: object) -> int:
 def parse_rule(rule: Any, network: EventGraph) -> Rule:
     degrees = network.degrees
     if isinstance(rule, str) and rule.strip().isdecimal():
-        rule = int(rule)
+        bits = len(digits := rule.strip()) == 2**network.degree > 2 and set(digits) <= {"0", "1"}
+        rule = int(digits, 2 if bits else 10)  # as many bits as a table has are never a decimal rule's number
     if isinstance(rule, str):
         if life := _LIFE.fullmatch(rule.strip()):
             return _life_like(rule, network, *life.groups())
@@ -171,12 +173,14 @@ def as_bits(name: str, bits: object) -> np.ndarray:
     return array.astype(np.uint8)
 
 
-def parse_state(state: State | None, network: EventGraph) -> np.ndarray | int:
+def parse_state(state: State | None, network: EventGraph, rule: object = None) -> np.ndarray | int:
     """Each cell's state, or the chance out of 2**32 that a drawn one is 1."""
     cells = network.cells
     if state is None:
         return 2**31
     if isinstance(state, str):
+        if patterns.is_pattern(state):
+            return patterns.read(state, network.shape, rule).ravel()
         family, arguments = split_call(state)
         if family == "random":
             return as_chance("the density of a random state", ",".join(arguments) or "0.5")

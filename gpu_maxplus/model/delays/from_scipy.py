@@ -14,6 +14,7 @@ from .laws import MOST_ROWS, TAIL, Cdf, Continuous, Discrete, Law, Range
 
 Distribution = Any  # SciPy's have no common type
 Index = Any  # of an array
+NEGLIGIBLE = 1e-6
 MOST_SHAPES = 64  # in an array of one of the newer classes, where each shape's table costs all items' cdfs
 
 
@@ -46,6 +47,35 @@ def measurements(given: Distribution) -> Distribution | None:
 def shape_of(given: Distribution) -> tuple[int, ...]:
     """That of its parameters."""
     return np.shape(given.support()[0]) if hasattr(given, "dist") or hasattr(given, "icdf") else ()
+
+
+@dataclass(frozen=True)
+class _FromZero:
+    """A continuous distribution, with all that lies below 0 moved to 0."""
+
+    given: Distribution
+    numargs = 0
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return np.where(np.less(x, 0), 0, self.given.cdf(x))
+
+    def ppf(self, share: float) -> float:
+        return max(float((getattr(self.given, "ppf", None) or self.given.icdf)(share)), 0)
+
+    def isf(self, share: float) -> float:
+        return float((getattr(self.given, "isf", None) or self.given.iccdf)(share))
+
+
+def cut_at_zero(given: Distribution) -> Distribution:
+    """A normal distribution far from 0 is still negative now and then. If that is negligible, it is cut off."""
+    if (
+        not (hasattr(given, "dist") or hasattr(given, "icdf"))
+        or shape_of(given)
+        or given.support()[0] != -np.inf
+    ):
+        return given
+    discrete = hasattr(getattr(given, "dist", None), "pmf") or _Newer(given).is_discrete
+    return _FromZero(given) if not discrete and TAIL <= given.cdf(0) < NEGLIGIBLE else given
 
 
 def _unsound(name: str) -> ValueError:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
@@ -103,8 +104,9 @@ def read(
     signed: bool = False,
 ) -> DelayArray:
     """`used` tells from an array's shape which of its items are wanted. Only a `signed` delay may be negative."""
+    given = given if signed else from_scipy.cut_at_zero(given)
     if isinstance(given, str | int | float) and not isinstance(given, bool):
-        warn_of_cut(name, [given])
+        warn_of_surprises(name, [given])
         return _single(name, given, signed)
     if is_distribution(given):
         if shape := from_scipy.shape_of(given):
@@ -114,6 +116,10 @@ def read(
         array = np.asarray(given)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array; its rows differ in length") from None
+    if array.dtype.kind in "mM" or isinstance(given, timedelta):
+        raise ValueError(
+            f"{name} must be numbers of one unit; for minutes, divide by pandas.Timedelta(minutes=1)"
+        )
     if given is None or array.dtype.kind not in ("iufOUbc" if signed else "iufOU"):
         raise ValueError(
             f"{name} must be a number, a scipy.stats distribution, a text such as {texts.USAGE}, or an array of "
@@ -121,16 +127,22 @@ def read(
         )
     array = array[used(array.shape)] if array.ndim else array
     if holds_delays(array):
-        warn_of_cut(name, delays := array.ravel().tolist())
+        warn_of_surprises(name, delays := array.ravel().tolist())
+        delays = delays if signed else list(map(from_scipy.cut_at_zero, delays))
         return _checked(name, _listed(name, delays, alone=not array.ndim), signed)
     return _fixed(name, array, signed)
+
+
+def as_computed(array: np.ndarray) -> DelayArray:
+    """Numbers that are all to be rounded."""
+    return DelayArray(Numbers(computed=array.astype(float)), Numbers(), np.broadcast_to(0, array.shape))
 
 
 def in_a_list(name: str, delay: Given) -> DelayArray:
     """One delay, as a list of one. It gives no warning."""
     if isinstance(delay, bool | np.bool_):
         raise ValueError(f"{name} must be a number or a distribution, not {delay}")
-    return _checked(name, _listed(name, [delay], alone=False), signed=False)
+    return _checked(name, _listed(name, [from_scipy.cut_at_zero(delay)], alone=False), signed=False)
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -212,9 +224,15 @@ def _of_text(name: str, form: texts.Form) -> Moved:
     return from_scipy.law_of(name, getattr(stats, form.family)(*form.shapes, form.loc, form.scale))
 
 
-def warn_of_cut(name: str, delays: Iterable[object]) -> None:
+def warn_of_surprises(name: str, delays: Iterable[object]) -> None:
     words = {delay for delay in delays if isinstance(delay, str)}
     forms = {text: texts.read(name, text) for text in words if "normal" in text.lower()}
+    for text, form in sorted(forms.items()):
+        if form.family == "lognorm" and form.scale > math.exp(10) and "=" not in text:
+            warn(
+                f"{text} takes the mean and deviation of the delay's logarithm, so its median is {form.scale:.3g}. For "
+                "those of the delay itself, write lognormal(mean=..., sd=...); to confirm, lognormal(mu=..., sigma=...)"
+            )
     cuts = {
         text: math.erfc(-f.shapes[0] / 2**0.5) / 2 for text, f in forms.items() if f.family == "truncnorm"
     }

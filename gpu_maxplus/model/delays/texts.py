@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -49,6 +49,36 @@ FAMILIES: dict[str, tuple[str, str, Callable[..., Form | bool]]] = {
         lambda a, mode, b: 0 <= a <= mode <= b > a and Form("triang", ((mode - a) / (b - a),), a, b - a),
     ),
 }
+_OTHER_NAMES = {
+    **dict.fromkeys(("low", "min", "left"), "a"),
+    **dict.fromkeys(("high", "max", "right"), "b"),
+    **dict.fromkeys(("std", "stdev", "sigma"), "sd"),
+    "mu": "mean",
+    "scale": "mean",
+}
+# Other sets of parameters, which must be named, and the usual ones that they give
+_OTHER_PARAMETERS: dict[str, dict[tuple[str, ...], Callable[..., tuple[float, ...]]]] = {
+    "exponential": {("rate",): lambda rate: (1 / rate,)},
+    "gamma": {
+        ("shape", "rate"): lambda shape, rate: (shape, 1 / rate),
+        ("mean", "sd"): lambda mean, sd: ((mean / sd) ** 2, sd**2 / mean),
+    },
+    "lognormal": {
+        ("mean", "sd"): lambda mean, sd: (
+            math.log(mean**2 / math.hypot(mean, sd)),
+            math.log1p((sd / mean) ** 2) ** 0.5,
+        )
+    },
+}
+# The one value of a distribution that has no spread, or None. A NaN follows a mean that was named with an sd of 0.
+_WITH_NO_SPREAD: dict[str, Callable[..., float | None]] = {
+    "uniform": lambda a, b: a if a == b else None,
+    "exponential": lambda mean: None if mean else 0,
+    "normal": lambda mean, sd: None if sd else mean,
+    "lognormal": lambda mu, sigma: mu if sigma != sigma else None if sigma or abs(mu) > 100 else math.exp(mu),
+    "gamma": lambda shape, scale: shape if scale != scale else 0 if shape > 0 == scale else None,
+    "triangular": lambda a, mode, b: a if a == mode == b else None,
+}
 USAGE = ", ".join(
     ["1..30", *(f"{name}({usage})" for name, (usage, _, _) in FAMILIES.items()), "on-time(p,delay)"]
 )
@@ -69,6 +99,33 @@ def is_random(text: str) -> bool:
     return bool(_RANGE.fullmatch(text) or arguments and family.replace("_", "-") in (*FAMILIES, "on-time"))
 
 
+def _in_order(name: str, text: str, parameters: Sequence[str], arguments: list[str]) -> list[str]:
+    """Each argument may be named, as in "mean=4"."""
+    found = {}
+    for usual, argument in zip(parameters, arguments):
+        named = re.fullmatch(r"(\w+)\s*=\s*(.*)", argument)
+        key = named[1].lower() if named else usual
+        found[key if key in parameters else _OTHER_NAMES.get(key, key)] = named[2] if named else argument
+    if found.keys() != set(parameters):
+        raise ValueError(f"the parameters in {name}={text!r} are called {' and '.join(parameters)}")
+    return [found[parameter] for parameter in parameters]
+
+
+def _numbers(name: str, text: str, family: str, arguments: list[str]) -> list[float]:
+    """A family's usual parameters, from those or from another set that names them."""
+    named = {argument.partition("=")[0].strip().lower() for argument in arguments if "=" in argument}
+    named = {"sd" if key in ("std", "stdev") else key for key in named}
+    others = _OTHER_PARAMETERS.get(family, {})
+    other = next((names for names in others if named == set(names) or named == {"rate"} <= set(names)), None)
+    given = _in_order(name, text, other or FAMILIES[family][0].split(","), arguments)
+    numbers = [float(as_fraction(f"each number in {name}={text!r}", argument)) for argument in given]
+    if other and (numbers[0] <= 0 or numbers[-1] < 0 or (other[-1] == "rate" and not numbers[-1])):
+        raise ValueError(f"{name}={text!r} needs a positive {' and '.join(other)}")
+    if other and not numbers[-1]:
+        return [numbers[0], math.nan]
+    return list(others[other](*numbers)) if other else numbers
+
+
 def read(name: str, text: str) -> Form:
     """A number has the family "constant", and a range "randint" with its count as its shape."""
     if match := _RANGE.fullmatch(text):
@@ -80,12 +137,16 @@ def read(name: str, text: str) -> Form:
         return Form("randint", (0, high - low + 1), low)
     family, arguments = split_call(text)
     if family.replace("_", "-") == "on-time" and len(arguments) == 2:
+        arguments = _in_order(name, text, ("p", "delay"), arguments)
         chance, late = as_fraction(f"the probability in {text!r}", arguments[0]), read(name, arguments[1])
         if not 0 <= chance < 1:
             raise ValueError(f"{name}={text!r} needs a probability from 0 to under 1")
         return late._replace(on_time=float(chance) + (1 - float(chance)) * late.on_time)
     if family in FAMILIES and len(arguments) == (usage := FAMILIES[family])[0].count(",") + 1:
-        numbers = [float(as_fraction(f"each number in {name}={text!r}", argument)) for argument in arguments]
+        numbers = _numbers(name, text, family, arguments)
+        only = _WITH_NO_SPREAD[family](*numbers) if family in _WITH_NO_SPREAD else None
+        if only is not None and only >= 0:
+            return Form("constant", (), only)
         if isinstance(form := usage[2](*numbers), Form):
             return form
         raise ValueError(f"{name}={text!r} is empty or negative; {family}({usage[0]}) needs {usage[1]}")

@@ -19,6 +19,8 @@ from typing import (
 )
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from ...typing import (  # noqa: F401
         Array,
         Axis,
@@ -86,7 +88,25 @@ class Delays(TypedDict, Generic[Swept], total=False):
         "With the model and its own number, it fixes a member; 0 unless given.", 0)]
 
 
-class Drawing(TypedDict, Generic[Swept], total=False):
+class Columns(TypedDict, total=False):
+    """How to read a system that is a table or a graph, if its headings do not tell."""
+
+    source: Annotated["str | int | None", Option(
+        "The column of a table that holds each arc's source, by heading or by number from 1.", flags=(),
+        swept_by="nothing")]
+    target: Annotated["str | int | None", Option("The same for its target.", flags=(), swept_by="nothing")]
+    undirected: Annotated["bool", Option("Each row of the table goes both ways.", False, flags=(), swept_by="nothing")]
+    ignore: Annotated["bool | str | Sequence[str]", Option(
+        "Columns or attributes to leave out without a warning. True stands for all that are not used.", (), flags=(),
+        swept_by="nothing")]
+
+
+class Weighted(Columns, total=False):
+    weight: Annotated["str | int | None", Option(
+        "The column or attribute that holds the weights, if its name does not tell.", flags=())]
+
+
+class Drawing(Weighted, Generic[Swept], total=False):
     """The rest of what a member draws."""
 
     tau_self: Annotated["Delay | None | Swept", Option(
@@ -95,10 +115,8 @@ class Drawing(TypedDict, Generic[Swept], total=False):
         "What each weight of a system is multiplied by, drawn for each arc; 1 unless given.", metavar="DELAY",
         swept_by="lists")]
     tokens: Annotated["Matrix | str | None | Swept", Option(
-        "A system's tokens: a matrix, one for each arc, or the name of a networkx attribute. By default its own, or "
+        "A system's tokens: a matrix, one for each arc, or the name of a column or attribute. By default its own, or "
         "one on each arc.", flags=(), swept_by="lists")]
-    weight: Annotated["str | None | Swept", Option(
-        'The networkx attribute that holds the weights, if it is not "weight".', flags=())]
     scheme: Annotated["str | None | Swept", Option(
         'How an automaton updates if cells do not wait: "synchronous", "random-order", "independent(0.5)", '
         '"clocks(1)", "periodic(1..5)" or "periodic-ordered(1..5)".')]
@@ -142,7 +160,8 @@ class Following(Waiting[Swept], Drawing[Swept], Scheduling[Swept], Searching[Swe
         "truth tables or a function.", swept_by="lists")]
     state: Annotated["State | None | Swept", Option(
         'The automaton\'s start: bits such as "0000100000", "single" or "random(0.5)". A torus takes a grid, '
-        'such as "010/001/111".', swept_by="lists")]
+        'such as "010/001/111", or a Life pattern in RLE. On the command line also an .rle file.'
+        '', swept_by="lists")]
     time: Annotated["Number | Array | None | Swept", Option(
         "A real time at which to measure an automaton's density, as `density_at`. Several make an axis.",
         metavar="T,T,...")]

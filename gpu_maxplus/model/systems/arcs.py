@@ -1,31 +1,46 @@
-"""The user's own matrices and graphs, read into a list of arcs."""
+"""A system as the user holds it: a list of arcs."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, suppress
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from cpu_reference.semiring import epsilon
 
-from ...errors import check_memory, printable, warn
-from ...typing import Graph, Matrix, System
+from ...errors import check_memory, counted, printable, warn
+from ...typing import Number
 from ..delays import means, reading
-from ..labels import names_of
+from ..display import as_html, as_text
 from ..placement import DeviceArray
-from ..ticks.exact import as_array
 from ..ticks.rounding import blaming
 from .graph import EventGraph, Names
-from .networks import Network, is_sparse
+from .networks import Network
 from .stations import Stations
 
 WEIGHTS = "the weights"  # what messages call a system's own
+AS_MATRIX = "row i lists what cell i waits for"
+ARCS_SHOWN = 4
+
+
+class Account(NamedTuple):
+    """How a table or a file was read."""
+
+    format: str
+    direction: str
+    roles: dict[str, str]  # the column that has each
+    origin: str = ""
+    weighted: bool = True
 
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
-    """A weighted graph as a list of arcs sources[a] → targets[a], which may be parallel and carry tokens."""
+    """A weighted graph as a list of arcs sources[a] → targets[a], which may be parallel and carry tokens.
+
+    One from LinTim also has its `timetable` and the period `every`, which `measures="lateness"` uses.
+    """
 
     cells: int
     sources: np.ndarray
@@ -33,10 +48,54 @@ class Arcs:
     weights: np.ndarray
     tokens: np.ndarray | None = None
     names: Names | None = None
+    _: KW_ONLY
+    timetable: np.ndarray | None = None
+    every: Number | None = None
+    account: Account | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("sources", "targets", "weights", "tokens"):
+            if isinstance(given := getattr(self, name), list | tuple | range):
+                mixed = any(isinstance(entry, str) for entry in given)
+                object.__setattr__(self, name, np.array(given, object if mixed else None if given else int))
+            elif hasattr(given, "to_numpy"):
+                object.__setattr__(self, name, given.to_numpy())
+
+    @property
+    def _title(self) -> str:
+        tokens = "" if self.tokens is None else ", with tokens"
+        return f"{counted(self.cells, 'cell')}, {counted(len(self.sources), 'arc')}{tokens}"
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"system": self._title}
+        if account := self.account:
+            facts["read as"] = (
+                f"{account.format}{f', from {printable(account.origin)}' * bool(account.origin)}"
+            )
+            facts["direction"] = account.direction
+            columns = ", ".join(f"{column} is the {role}" for role, column in account.roles.items())
+            facts |= {"columns": printable(columns)} if columns else {}
+        if self.timetable is not None:
+            facts["timetable"] = f"repeats every {self.every}"
+        # Arcs that were made by hand are checked only when they are used.
+        with suppress(IndexError, TypeError, ValueError):
+            facts |= {f"arc {arc}": self._in_words(arc) for arc in range(min(len(self.sources), ARCS_SHOWN))}
+        return facts
+
+    def _in_words(self, arc: int) -> str:
+        source, target = (
+            end if self.names is None else self.names[end] for end in (self.sources[arc], self.targets[arc])
+        )
+        weight, count = self.weights[arc], 1 if self.tokens is None else self.tokens[arc]
+        time = f"{weight:.10g}" if isinstance(weight, float | np.floating) else reading.label(weight)
+        held = "no token" if count == 0 else "1 token" if count == 1 else f"{float(count):g} tokens"
+        return printable(f"{target} waits for {source}: {time}, {held}")
 
     def __repr__(self) -> str:
-        tokens = "" if self.tokens is None else ", with tokens"
-        return f"<Arcs: {self.cells} cells, {len(self.sources)} arcs{tokens}>"
+        return as_text(self._facts())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._facts())
 
     @property
     def has_tokens(self) -> bool:
@@ -53,9 +112,8 @@ class Arcs:
 
     def only(self, arcs: np.ndarray) -> "Arcs":
         tokens = None if self.tokens is None else self.tokens[arcs]
-        return Arcs(
-            self.cells, self.sources[arcs], self.targets[arcs], self.weights[arcs], tokens, self.names
-        )
+        ends = self.sources[arcs], self.targets[arcs]
+        return replace(self, sources=ends[0], targets=ends[1], weights=self.weights[arcs], tokens=tokens)
 
     def also_turned(self, which: np.ndarray) -> "Arcs":
         """With these arcs once more at the end, the other way round. Self-loops stay single."""
@@ -107,10 +165,21 @@ class Built(Arcs):
 
     stations: Stations = Stations("line", ())
 
-    def __repr__(self) -> str:
+    @property
+    def _title(self) -> str:
         names = self.stations.names
         some = ", ".join(f"{printable(name)}: {reading.label(w)}" for name, w in zip(names[:6], self.weights))
-        return f"<{self.stations.label}: {some}{', ...' * (len(names) > 6)}>"
+        return f"{self.stations.label}: {some}{', ...' * (len(names) > 6)}"
+
+
+def in_one_line(arcs: Arcs) -> str:
+    """What its repr says, with only its first arc."""
+    facts = arcs._facts()
+    return "; ".join(
+        facts[name]
+        for name in ("read as", "system", "direction", "columns", "timetable", "arc 0")
+        if name in facts
+    )
 
 
 def present(array: DeviceArray) -> DeviceArray:
@@ -124,80 +193,6 @@ def check_square(name: str, shape: tuple[int, ...], dimensions: int) -> None:
     if len(shape) != dimensions or shape[-1] != shape[-2] or 0 in shape:
         wanted = "(N, N)" if dimensions == 2 else "(B, N, N)"
         raise ValueError(f"{name} must have the shape {wanted} and not be empty, but its shape is {shape}")
-
-
-def as_arcs(system: System, tokens: Matrix | str | None = None, weight: str | None = None) -> Arcs:
-    """From a dense matrix, a SciPy sparse one (stored entries are arcs), a networkx graph, or Arcs.
-
-    `tokens` is a matrix of the same shape, one for each arc, or like `weight` the name of an edge attribute.
-    """
-    if isinstance(system, Graph):
-        arcs = _from_networkx(system, tokens if isinstance(tokens, str) else None, weight or "weight")
-        tokens = None if isinstance(tokens, str) else tokens
-    elif isinstance(system, Network):
-        raise TypeError("a Network has no weights; draw some with timing_matrix(simulate(network), member)")
-    elif isinstance(system, str) or hasattr(system, "__fspath__"):
-        raise TypeError("expected a matrix or a graph; for a file, use read_system(path)")
-    elif weight is not None or isinstance(tokens, str):
-        raise TypeError(
-            "only a networkx graph has attributes to name; for a file's columns, tell read_system"
-        )
-    elif isinstance(system, Arcs):
-        arcs = system
-    elif is_sparse(system):
-        check_square("the matrix", system.shape, 2)
-        entries = system.tocoo()
-        arcs = Arcs(system.shape[0], entries.col, entries.row, entries.data)
-    else:
-        array = as_array("the matrix", system)
-        array = (
-            np.array(system, dtype=object) if array.dtype.kind == "U" else array
-        )  # delays among the numbers
-        check_square("the matrix", array.shape, 2)
-        targets, sources = np.nonzero(present(array))
-        arcs = Arcs(len(array), sources, targets, array[targets, sources], None, names_of(system))
-        if array.dtype.kind == "b":
-            raise TypeError("a Boolean matrix has no weights; for its arcs alone, use Network.from_adjacency")
-        warn_of_zeros(arcs)
-    if tokens is None:
-        return arcs
-    counts = tokens.tocsr() if is_sparse(tokens) else np.asarray(tokens)
-    if counts.shape == arcs.sources.shape:
-        return replace(arcs, tokens=counts)
-    if counts.shape != (arcs.cells, arcs.cells):
-        raise ValueError(
-            f"tokens must be a matrix of the shape {(arcs.cells, arcs.cells)}, or one for each of "
-            f"{len(arcs.sources)} arcs, not {counts.shape}"
-        )
-    return replace(
-        arcs,
-        tokens=np.asarray(counts[arcs.targets, arcs.sources]).ravel() if len(arcs.sources) else arcs.sources,
-    )
-
-
-def _from_networkx(graph: Graph, tokens: str | None, weight: str) -> Arcs:
-    number = {node: i for i, node in enumerate(graph)}
-    edges = list(graph.edges(data=True))
-    edges += [] if graph.is_directed() else [(v, u, data) for u, v, data in edges if u != v]
-    key = "tokens" if tokens is None and any("tokens" in data for _, _, data in edges) else tokens
-
-    def column(attribute: str) -> np.ndarray:
-        for u, v, data in edges:
-            if attribute not in data:
-                others = f", or name one of {', '.join(map(repr, data))} with weight= or tokens=" * bool(data)
-                bare = "" if data else "; for arcs alone, use Network.from_networkx"
-                raise ValueError(
-                    f"the edge {u!r} → {v!r} has no {attribute!r}; give every edge one{others}{bare}"
-                )
-        values = [data[attribute] for _, _, data in edges]
-        return np.array(values, dtype=object if any(isinstance(value, str) for value in values) else None)
-
-    sources, targets = (
-        np.array([(number[u], number[v]) for u, v, _ in edges], dtype=np.int64).reshape(-1, 2).T
-    )
-    return Arcs(
-        len(number), sources, targets, column(weight), None if key is None else column(key), tuple(number)
-    )
 
 
 def warn_of_zeros(arcs: Arcs, say: Callable[[str], None] = warn) -> None:

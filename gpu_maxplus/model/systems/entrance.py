@@ -1,6 +1,7 @@
 """The one entrance: whatever the user holds becomes an EventGraph here."""
 
 from contextlib import AbstractContextManager
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ from ...errors import CircuitError, whole
 from ...typing import Matrix, System
 from ..labels import names_of
 from ..placement import DeviceArray, like, on_host
+from ..tables.notes import Column
+from ..tables.objects import as_arcs
 from ..ticks import numbers
 from ..ticks.exact import MOST_TICKS, Ticks, as_array
 from ..ticks.rounding import blaming, to_ticks
-from .arcs import Arcs, Built, as_arcs, check_square, present
+from .arcs import Arcs, Built, check_square, present
 from .graph import MOST_CELLS, EventGraph
 from .networks import Network, graph_of
 from .stations import Layout, fits
@@ -28,7 +31,7 @@ class Entered(NamedTuple):
     arcs: Arcs | None = None
 
 
-def enter(system: Network | System, tokens: Matrix | str | None = None, weight: str | None = None) -> Entered:
+def enter(system: Network | System, tokens: Matrix | str | None = None, weight: Column = None) -> Entered:
     if not isinstance(system, Network):
         return Entered(*sorted_graph(as_arcs(system, tokens, weight)))
     if tokens is not None or weight is not None:
@@ -36,8 +39,11 @@ def enter(system: Network | System, tokens: Matrix | str | None = None, weight: 
     return Entered(graph_of(system))
 
 
-def sorted_graph(given: Arcs) -> tuple[EventGraph, Arcs]:
-    """The graph of the arcs whose weights are not ε, and those arcs in its order."""
+def sorted_graph(given: Arcs, windows: bool = False) -> tuple[EventGraph, Arcs]:
+    """The graph of the arcs whose weights are not ε, and those arcs in its order.
+
+    A circuit with no token is a deadlock, unless it may be one of the time `windows`.
+    """
     stations, given = given.stations if isinstance(given, Built) else None, _checked(given)
     kept = np.flatnonzero(is_open := present(given.weights))
     kept = kept[np.argsort(given.targets[kept] * given.cells + given.sources[kept], kind="stable")]
@@ -67,7 +73,8 @@ def sorted_graph(given: Arcs) -> tuple[EventGraph, Arcs]:
         closed=None if is_open.all() else np.stack([given.sources, given.targets], axis=1)[~is_open],
         stations=stations,
     )
-    _check_deadlock(graph)
+    if not windows:
+        _check_deadlock(graph, arcs)
     return graph, arcs
 
 
@@ -112,16 +119,19 @@ def _whole_tokens(tokens: np.ndarray | None) -> Ticks:
     )
 
 
-def _check_deadlock(graph: EventGraph) -> None:
-    if graph.tokens.all() or graph.is_line:
-        return
-    empty = graph.digraph().only(graph.tokens == 0)
-    if (stuck := paths.on_circuits(empty)).any():
-        cells = (circuit := empty.only(stuck)).sources[paths.first_circuit(circuit)].tolist()
-        raise CircuitError(
-            f"deadlock: the circuit {graph.route(cells)} holds no token, so it never fires; give it one",
-            cells,
-        )
+def _check_deadlock(graph: EventGraph, arcs: Arcs) -> None:
+    if not graph.is_line and len(stuck := graph.without_tokens):
+        circuit = stuck[paths.first_circuit(graph.digraph().only(stuck))]
+        window = any(isinstance(weight, Real) and weight < 0 for weight in arcs.weights[circuit].tolist())
+        raise deadlock(graph, circuit, ". If it is a time window, only analyse takes it" * window)
+
+
+def deadlock(graph: EventGraph, circuit: np.ndarray, more: str = "") -> CircuitError:
+    cells = graph.fixed_sources[circuit].tolist()
+    return CircuitError(
+        f"deadlock: the circuit {graph.route(cells)} holds no token, so it never fires; give it one{more}",
+        cells,
+    )
 
 
 def enter_stack(stack: object) -> tuple[EventGraph, DeviceArray]:

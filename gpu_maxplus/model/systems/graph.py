@@ -158,6 +158,12 @@ class EventGraph:
         return paths.flow_order(self.digraph())
 
     @cached_property
+    def without_tokens(self) -> np.ndarray:
+        """The arcs that lie on a circuit with no token."""
+        empty = np.flatnonzero(self.tokens == 0)
+        return empty[paths.on_circuits(self.digraph().only(empty))] if len(empty) else empty
+
+    @cached_property
     def levels(self) -> np.ndarray:
         """For each cell, the most arcs on a path with no token that ends there."""
         if self.is_line:  # a part starts, is done and leaves, machine by machine

@@ -1,0 +1,82 @@
+"""A sheet of an .xlsx workbook, as the table that saving it as CSV would give."""
+
+import datetime
+import io
+import warnings
+import zipfile
+from itertools import zip_longest
+
+from ..model.systems.arcs import Arcs
+from ..model.tables import roles
+from ..model.tables.notes import FormatError, Reading, left_out
+from . import sheets
+from .opening import File, check_unpacked
+from .tables import Row, Table
+from .text import plain_text
+
+MOST_CELLS = 10**7  # of a sheet, from its corner to the last one in use
+
+
+def is_workbook(file: File) -> bool:
+    return file.data.startswith(b"PK\3\4") and b"xl/workbook.xml" in file.data
+
+
+def read(file: File, reading: Reading) -> Arcs:
+    return sheets.read_table(table_of(file, reading), reading)
+
+
+def table_of(file: File, reading: Reading) -> Table:
+    import openpyxl
+
+    try:
+        _check_parts(zipfile.ZipFile(io.BytesIO(file.data)))
+        with warnings.catch_warnings(action="ignore"):  # of styles and the like, which do not matter
+            values, written = (
+                openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=only)
+                for only in (True, False)
+            )
+            names = [sheet.title for sheet in values.worksheets]
+            for sheet in (*values.worksheets, *written.worksheets):
+                sheet.reset_dimensions()  # which some programs state wrongly
+            used = [name for name in names if any(v is not None for row in values[name].values for v in row)]
+            if reading.sheet is None:
+                name = (used or names)[0]
+                left_out(
+                    "of the sheets, ", used[1:], reading, "To read another, name it with sheet= (--sheet)"
+                )
+            else:
+                name = names[roles.place_of("sheet", reading.sheet, names, len(names))]
+            rows, size = list[Row](), 0
+            for number, (row, typed) in enumerate(zip(values[name].values, written[name].values), start=1):
+                if (size := size + len(row)) > MOST_CELLS:
+                    raise FormatError(None, f"the sheet has over {MOST_CELLS:,} cells; save it as CSV")
+                if any(value is None and formula is not None for value, formula in zip_longest(row, typed)):
+                    raise FormatError(
+                        number, "a formula has no saved result; open the workbook, and save it again"
+                    )
+                rows.append(Row(number, [_text(value, reading.decimal or ".") for value in row]))
+    except FormatError:
+        raise
+    except Exception as error:  # openpyxl raises every kind
+        raise FormatError(None, f"cannot read this workbook ({error}); save it again, or as CSV") from None
+    if not (width := max((row.length for row in rows), default=0)):
+        raise FormatError(None, f"the sheet {name!r} is empty")
+    return Table([Row(row.line, (row.fields + [""] * width)[:width]) for row in rows], ",")
+
+
+def _check_parts(archive: zipfile.ZipFile) -> None:
+    check_unpacked(sum(part.file_size for part in archive.infolist()))
+    for part in (part for part in archive.namelist() if part.endswith((".xml", ".rels"))):
+        if b"<!ENTITY" in archive.read(part).replace(b"\0", b""):
+            raise FormatError(
+                None, "XML entities can expand without end, so they are not read; save it again"
+            )
+
+
+def _text(value: object, decimal: str) -> str:
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{int(minutes) // 60}:{int(minutes) % 60:02}:{seconds:06.3f}".removesuffix(".000")
+    if isinstance(value, float):  # a spreadsheet shows 15 digits, and the rest are its rounding errors
+        return f"{value:.15g}".replace(".", decimal)
+    return "" if value is None else plain_text(str(value).encode()).strip()

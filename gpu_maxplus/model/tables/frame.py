@@ -1,0 +1,79 @@
+"""The one table that every list of arcs, machines or tasks becomes."""
+
+import datetime
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .notes import Field, FormatError, Place, Reading
+
+Entries = list[Any] | np.ndarray  # texts, or whatever a graph or a DataFrame holds. "" is a blank.
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    headings: list[str] | None
+    columns: list[Entries]  # of one length. In a file, None is a field that its line lacks.
+    place: Callable[[int], Place]  # of a row, for messages
+    head: Place = None
+    continental: bool = False  # semicolons part its fields
+    nodes: Sequence[Hashable] | None = None  # all the cells in their order, if they are listed apart
+    ends_known: bool = False  # its first two columns are the source and the target
+    undirected: bool = False
+    from_file: bool = True
+
+    @property
+    def rows(self) -> int:
+        return len(self.columns[0])
+
+    def blanks(self, column: int) -> np.ndarray:
+        entries = self.columns[column]
+        if isinstance(entries, np.ndarray):
+            return entries != entries
+        return np.array([entry is None or (isinstance(entry, str) and not entry) for entry in entries], bool)
+
+    def is_empty(self, column: int) -> bool:
+        return all(entry is None or (isinstance(entry, str) and not entry) for entry in self.columns[column])
+
+    def only(self, rows: np.ndarray) -> "Frame":
+        if len(rows) == self.rows:
+            return self
+        columns = [c[rows] if isinstance(c, np.ndarray) else [c[row] for row in rows] for c in self.columns]
+        return replace(self, columns=columns, place=lambda row: self.place(int(rows[row])))
+
+    def values(self, column: int, reading: Reading, read: Callable[..., np.ndarray]) -> np.ndarray:
+        """With each distinct text given to `read`, which is `values.numbers` or its like. No entry may be blank."""
+        entries = self.columns[column]
+        if isinstance(entries, np.ndarray) and entries.dtype.kind in "iuf":
+            return entries
+        kinds = set(map(type, entries))
+        if any(
+            issubclass(kind, datetime.timedelta | np.timedelta64 | datetime.date | datetime.time)
+            for kind in kinds
+        ):
+            raise FormatError(
+                self.head,
+                "these are durations or dates, not numbers of one unit. For minutes, divide each by "
+                "pandas.Timedelta(minutes=1)",
+            )
+        texts = (
+            [entry if isinstance(entry, str) else None for entry in entries] if kinds != {str} else entries
+        )
+        first = dict(zip(reversed(texts), range(len(texts) - 1, -1, -1)))
+        rows = sorted(row for text, row in first.items() if text is not None)
+        found = read([Field(self.place(row), str(texts[row])) for row in rows], reading, self.continental)
+        number = {texts[row]: place for place, row in enumerate(rows)}
+        if kinds == {str}:
+            return found[np.fromiter(map(number.__getitem__, texts), np.int64, len(texts))]
+        return as_column(
+            [entry if text is None else found[number[text]] for entry, text in zip(entries, texts)]
+        )
+
+
+def as_column(entries: Sequence[Any]) -> np.ndarray:
+    """Of numbers if they all are plain ones, and else of the objects as they are."""
+    if all(isinstance(entry, int | float | np.number | np.bool_) for entry in entries):
+        return np.array(entries)
+    return np.fromiter(entries, object, len(entries))

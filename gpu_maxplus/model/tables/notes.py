@@ -1,0 +1,125 @@
+"""What the user may say about how to read a table, and what is said back."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...errors import one_of, printable, warn
+from ...typing import Number
+
+Place = int | str | None  # a line of a file, or words such as "row 3". 0 and None are no place.
+Column = str | int | None  # a heading, or a number from 1
+_DOUBTS: ContextVar[list[str]] = ContextVar("doubts")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The user's answers to what a table may leave open. `read_system` and `read_delays` explain them."""
+
+    format: str | None = None
+    labels: bool | None = None
+    decimal: str | None = None
+    source: Column = None
+    target: Column = None
+    weight: Column = None
+    tokens: Column = None
+    undirected: bool = False
+    ignore: bool | str | Sequence[str] = ()
+    min_plus: bool = False
+    sheet: Column = None
+    every: Number | None = None
+    without: str | Sequence[str] = ()
+    column: Column = None
+    early: str | None = None
+    arcs_only: bool = False  # weights and tokens are not wanted, so no doubt about them matters
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            one_of("decimal mark", self.decimal, (".", ","))
+        if self.early is not None:
+            one_of("early", self.early, ("zero", "shift", "drop"))
+
+    @property
+    def names_columns(self) -> bool:
+        return any(name is not None for name in (self.source, self.target, self.weight, self.tokens))
+
+    def ignores(self, heading: object) -> bool:
+        """Whether it is named in `ignore`."""
+        return str(heading).casefold() in listed(self.ignore)
+
+    def wonders_at(self, heading: object) -> bool:
+        """Whether leaving this column out is worth a warning."""
+        return self.ignore not in (True, "all") and not self.ignores(heading)
+
+
+def listed(names: bool | str | Sequence[str]) -> set[str]:
+    """One name, several parted by commas, or a list of them; whatever their case. True and False list none."""
+    if isinstance(names, bool):
+        return set()
+    names = [names, *names.split(",")] if isinstance(names, str) else names
+    return {str(name).strip().casefold() for name in names}
+
+
+class Field(NamedTuple):
+    line: Place
+    text: str
+
+
+def at(place: Place, message: str) -> str:
+    return f"{'line ' * isinstance(place, int)}{place}: {message}" if place else message
+
+
+class FormatError(ValueError):
+    """A fault in a table. `naming` puts the table's name before it."""
+
+    def __init__(self, place: Place, message: str) -> None:
+        super().__init__(at(place, message))
+
+
+@contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Puts a file's name before any fault that is found in it, or else before each `caution`."""
+
+    def named(message: object) -> str:
+        return printable(f"{name}{', ' if str(message).startswith(('line ', 'row ')) else ': '}{message}")
+
+    token = _DOUBTS.set(doubts := list[str]())
+    try:
+        yield
+    except FormatError as error:
+        raise ValueError(named(error)) from None
+    except ValueError as error:
+        error.args = (named(error),)
+        raise
+    finally:
+        _DOUBTS.reset(token)
+    for doubt in dict.fromkeys(doubts):
+        warn(named(doubt))
+
+
+def caution(message: str) -> None:
+    _DOUBTS.get().append(message)
+
+
+def left_out(what: str, headings: Iterable[object], reading: Reading, remedy: str) -> None:
+    """Names the columns or attributes that are not used, unless the user has said to ignore them."""
+    if unused := [repr(str(heading)) for heading in headings if reading.wonders_at(heading)]:
+        names = ", ".join(unused[:12]) + f" and {len(unused) - 12:,} more" * (len(unused) > 12)
+        caution(
+            f"{what}left out {names}. {remedy}; to leave them out in silence, list them in ignore= (--ignore)"
+        )
+
+
+def warn_of_twins(names: Iterable[str]) -> None:
+    """Names that differ only in case, spaces or punctuation are more often a slip than two cells."""
+    seen: dict[str, str] = {}
+    for name in (name for name in names if not re.search(r"\d", name)):
+        plain = re.sub(r"[\W_]+", "", name.casefold())
+        if len(plain) > 1 and seen.setdefault(plain, name) != name:
+            return caution(
+                f"{seen[plain]!r} and {name!r} are read as two cells; if they are one, spell them alike"
+            )
+    return None

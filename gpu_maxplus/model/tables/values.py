@@ -1,0 +1,150 @@
+"""Numbers and delays as people write them in a table."""
+
+import math
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ..delays import texts
+from .notes import Field, FormatError, Reading
+
+NO_ARC = frozenset({"", ".", "ε", "ϵ", "eps", "epsilon", "-inf", "-infinity", "-∞"})
+INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "+∞"})
+MISSING = frozenset({"nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "?"})
+NOT_FINITE = INFINITE | MISSING
+SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|Err:\d+")
+_CLOCK = re.compile(r"(\d+ days? )?\d+(:\d\d){1,2}([.,]\d+)?|[\d.,]+ ?(m?s|sec|min|h)")
+_NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)(e[+-]?\d+|/\d+)?", re.IGNORECASE)
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
+_SIMPLE = re.compile(r"(?:-?\d{1,15}(?:\.\d+)?(?:[eE][+-]?\d\d?)?\n)*+")
+
+
+def is_value(text: str) -> bool:
+    """Whether a field is meant as an entry, not as a label."""
+    return (
+        text.lower() in NO_ARC
+        or text.lower() in NOT_FINITE
+        or bool(_NUMBER.fullmatch(text))
+        or _is_delay(text)
+        or bool(_CLOCK.fullmatch(text) or SHEET_ERROR.fullmatch(text))
+    )
+
+
+def _is_delay(text: str) -> bool:
+    return ("(" in text or ".." in text) and texts.is_random(text)
+
+
+def count(field: Field, what: str, least: int, most: int) -> int:
+    digits, _, decimals = field.text.removeprefix("+").partition(".")
+    if (
+        not digits.isdecimal()
+        or len(digits) > 30
+        or decimals.strip("0")
+        or not least <= (n := int(digits)) <= most
+    ):
+        raise FormatError(
+            field.line, f"{what} must be a whole number from {least} to {most:,}, not {field.text[:40]!r}"
+        )
+    return n
+
+
+def numbers(fields: Sequence[Field], reading: Reading, continental: bool = False) -> np.ndarray:
+    """The fields' values, with -inf for no arc. A delay stays text. `continental`: semicolons part the fields."""
+    if (
+        reading.decimal != ","
+        and not continental
+        and _SIMPLE.fullmatch("".join(f"{text}\n" for _, text in fields))
+    ):
+        return np.array([float(text) for _, text in fields])
+    decimal = reading.decimal or _decimal_mark(fields, continental)
+    values = [
+        -math.inf if reading.min_plus and field.text.lower() in INFINITE else _number(field, decimal)
+        for field in fields
+    ]
+    exact = any(isinstance(v, Fraction | str) or (isinstance(v, int) and abs(v) > 2**53) for v in values)
+    return np.array(values, dtype=object if exact else float)
+
+
+def transit_times(fields: Sequence[Field], reading: Reading, continental: bool = False) -> np.ndarray:
+    """As integers, if they are whole."""
+    for field in fields:
+        if (
+            not _NUMBER.fullmatch(field.text)
+            or not 0 <= float(_number(field, "," if "," in field.text else ".")) < 2**31
+        ):
+            raise FormatError(
+                field.line,
+                f"a transit time or a number of tokens is from 0 to under 2**31, not {field.text[:40]!r}",
+            )
+    values = numbers(fields, reading, continental)
+    return values.astype(np.int64) if (values % 1 == 0).all() else values
+
+
+def _decimal_mark(fields: Sequence[Field], continental: bool) -> str:
+    """Told by any number that can be read in only one way."""
+    doubtful = None
+    for field in fields:
+        place = max(field.text.rfind("."), field.text.rfind(","))
+        if place < 0 or field.text == "." or not _NUMBER.fullmatch(field.text):
+            continue
+        mark = field.text[place]
+        if not _GROUPED[mark].fullmatch(field.text):
+            return mark
+        if field.text.count(mark) > 1:
+            return ".,".replace(mark, "")
+        if mark == "," or continental:
+            doubtful = doubtful or field
+    if doubtful:
+        raise FormatError(
+            doubtful.line,
+            f"{doubtful.text!r} may have decimals or thousands; name the decimal mark with decimal= (--decimal)",
+        )
+    return "."
+
+
+def _number(field: Field, decimal: str) -> float | Fraction | str:
+    text = field.text
+    if text.isdecimal() and len(text) < 30:
+        return int(text)
+    if text.lower() in NO_ARC:
+        return -math.inf
+    if _is_delay(text):
+        try:
+            texts.read("the weight", text)
+        except ValueError as error:
+            raise FormatError(field.line, str(error)) from None
+        return text
+    units, _, rest = text.partition(decimal)
+    if _GROUPED[".,".replace(decimal, "")].fullmatch(units):
+        units = re.sub(r"[.,' ]", "", units)
+    try:
+        if _NUMBER.fullmatch(text) and "." not in units:
+            plain = f"{units}.{rest}" if rest else units
+            value = (
+                Fraction(plain)
+                if "/" in plain
+                else int(plain)
+                if plain.lstrip("+-").isdecimal()
+                else float(plain)
+            )
+            if math.isfinite(value):
+                return value
+    except (ValueError, ZeroDivisionError, OverflowError):
+        pass
+    mark = f" with the decimal mark {decimal!r}" if _NUMBER.fullmatch(text) else ""
+    remedy = "correct it"
+    if _CLOCK.fullmatch(text):
+        remedy = "convert all times to plain numbers in one unit, such as minutes"
+    elif text.lower() in INFINITE:
+        remedy = "for no arc write -inf. inf means no arc only with min_plus=True (--minimum)"
+    elif text.lower() in MISSING:
+        remedy = "fill in the missing value. Only if there is no arc here, write -inf"
+    elif SHEET_ERROR.fullmatch(text):
+        remedy = "mend the spreadsheet's formula"
+    elif "(" in text:
+        remedy = f"a delay is one of {texts.USAGE}"
+    elif mark:
+        remedy = "use one decimal mark throughout, and name it with decimal= (--decimal)"
+    raise FormatError(field.line, f"{text[:40]!r} is not a finite number{mark}; {remedy}")

@@ -22,7 +22,6 @@ from .tables import Row
 
 _DELAYS = ["delay", "delays", "late", "lateness", "duration", "time", "minutes", "seconds", "hours", "value"]
 _COUNTS = ["count", "counts", "frequency", "freq", "occurrences", "n", "share", "probability"]
-_TOTAL = re.compile(r"(grand |sub-?)?(total|sum|mean|average|avg|median|min|max)s?:?", re.IGNORECASE)
 _CLOCK = re.compile(r"(-?)(?:(\d+) days?,? )?(\d+)(?::([0-5]\d))?:([0-5]\d(?:[.,]\d+)?)")
 
 
@@ -73,9 +72,8 @@ def read_measured(path: Path | Array, reading: Reading) -> Measured:
     from scipy.stats import ecdf
 
     with naming(path if isinstance(path, str | os.PathLike) else "the table"):
-        frame = _without_totals(
-            _of_file(File(path), reading) if isinstance(path, str | os.PathLike) else _of_table(path)
-        )
+        frame = _of_file(File(path), reading) if isinstance(path, str | os.PathLike) else _of_table(path)
+        frame = frame.without_totals(range(len(frame.columns)), range(frame.rows))
         column, counts = _columns(frame, reading)
         if len(gaps := np.flatnonzero(gap := _gaps(frame, column))):
             caution(
@@ -138,18 +136,6 @@ def _of_file(file: File, reading: Reading) -> Frame:
     )
 
 
-def _without_totals(frame: Frame) -> Frame:
-    totals = {
-        row
-        for c in frame.columns
-        for row, entry in enumerate(c)
-        if isinstance(entry, str) and _TOTAL.fullmatch(entry)
-    }
-    for row in sorted(totals):
-        caution(at(frame.place(row), "this row is a total or a summary, and is left out"))
-    return frame.only(np.setdiff1d(np.arange(frame.rows), list(totals)).astype(np.int64))
-
-
 def _gaps(frame: Frame, column: int) -> np.ndarray:
     words = [str(entry).lower() in MISSING or entry == "NaT" for entry in frame.columns[column]]
     return frame.blanks(column) | np.array(words, bool)
@@ -207,7 +193,7 @@ def _columns(frame: Frame, reading: Reading) -> tuple[int, int | None]:
 def _measurements(fields: Sequence[Field], reading: Reading, continental: bool) -> np.ndarray:
     clocks = [_CLOCK.fullmatch(field.text) for field in fields]
     if (first := next(filter(None, clocks), None)) is None:
-        values = numbers(fields, reading, continental)
+        values = numbers(fields, replace(reading, min_plus=True), continental)  # inf is then read as -inf
         for field in (
             field
             for field, value in zip(fields, values.tolist())

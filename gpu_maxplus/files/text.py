@@ -47,7 +47,8 @@ def plain_text(data: bytes) -> str:
     """With one kind of line end, minus sign and space."""
     text = unicodedata.normalize("NFC", decoded(data))
     text = text.translate(_PLAIN) if not text.isascii() or "\x1a" in text else text
-    return re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
+    text = re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
+    return re.sub(r"(?m)^```\w* *$", "", text) if "```" in text else text  # as it is pasted from Markdown
 
 
 def split_lines(text: str) -> list[Line]:

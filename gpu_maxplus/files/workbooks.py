@@ -22,7 +22,15 @@ def is_workbook(file: File) -> bool:
 
 
 def read(file: File, reading: Reading) -> Arcs:
-    return sheets.read_table(table_of(file, reading), reading)
+    table = table_of(file, reading)
+    try:
+        return sheets.read_table(table, reading)
+    except FormatError as error:
+        if reading.sheet is None and b"xl/worksheets/sheet2.xml" in file.data:
+            error.args = (
+                f"{error}. That is on the first sheet; to read another, name it with sheet= (--sheet)",
+            )
+        raise
 
 
 def table_of(file: File, reading: Reading) -> Table:

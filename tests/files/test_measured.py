@@ -80,3 +80,8 @@ def test_a_lognormal_by_the_mean_and_deviation_of_the_delay():
         draws("lognormal(30,5)")
     values = draws("lognormal(mean=30, sd=5)", 5000)
     assert (values.mean(), values.std()) == pytest.approx((30, 5), abs=0.4)
+
+
+def test_an_infinite_measurement_is_not_taken_for_an_arc(write):
+    with pytest.raises(ValueError, match="line 2: a measured delay is a number, not 'inf'"):
+        shares(write("3\ninf\n"))

@@ -205,6 +205,8 @@ def test_durations_are_refused_with_a_remedy():
             "does not say if it is directed",
         ),
         ("task,duration,predecessors\ndig,3,\nwalls,8,dig\npipes,2,dig\nroof,5,walls,pipes\n", 16, None),
+        ("machine,time\nsaw,2\ndrill,3\nTotal,5\n", 3, "line 4: this row is a total"),
+        ("```csv\nfrom,to,time\na,a,2\n```\n", 2, None),
         ("machine,time,buffer\nsaw,2,1\ndrill,3.5,inf\npack,1,\n", 3.5, None),
     ],
 )
@@ -253,10 +255,14 @@ def test_workbooks(tmp_path):
     with pytest.warns(UserWarning, match="of the sheets, left out 'matrix'.*sheet="):
         assert cycletime(gm.read_system(path)) == 6.25
     assert by_cell(gm.read_system(path, sheet="matrix")) == {"east": 3, "west": 4}
+    book.create_sheet("notes", 0).append(["See the next sheet"])
+    book.save(path)
+    with pytest.raises(ValueError, match="first sheet.*sheet="):
+        gm.read_system(path)
     book["matrix"]["B2"] = "=1+2"
     book.save(path)
     with pytest.raises(ValueError, match="line 2: a formula has no saved result"):
-        gm.read_system(path, sheet=2)
+        gm.read_system(path, sheet=3)
     path.write_bytes(path.read_bytes()[:-30])
     with pytest.raises(ValueError, match="workbook"):
         gm.read_system(path)

@@ -1,15 +1,18 @@
 """The one table that every list of arcs, machines or tasks becomes."""
 
 import datetime
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .notes import Field, FormatError, Place, Reading
+from .notes import Field, FormatError, Place, Reading, at, caution
 
 Entries = list[Any] | np.ndarray  # texts, or whatever a graph or a DataFrame holds. "" is a blank.
+
+_TOTAL = re.compile(r"(grand |sub-?)?(total|sum|mean|average|avg|median|min|max)s?:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,19 @@ class Frame:
             return self
         columns = [c[rows] if isinstance(c, np.ndarray) else [c[row] for row in rows] for c in self.columns]
         return replace(self, columns=columns, place=lambda row: self.place(int(rows[row])))
+
+    def without_totals(self, columns: Sequence[int], rows: Sequence[int]) -> "Frame":
+        """Less those of `rows` that have a word such as "Total" in one of `columns`."""
+        entries = ((row, self.columns[column][row]) for column in columns for row in rows)
+        totals = {row for row, entry in entries if isinstance(entry, str) and _TOTAL.fullmatch(entry)}
+        for row in sorted(totals):
+            caution(
+                at(
+                    self.place(row),
+                    "this row is a total or a summary, and is left out; if it is none, rename it",
+                )
+            )
+        return self.only(np.setdiff1d(np.arange(self.rows), list(totals)).astype(np.int64))
 
     def values(self, column: int, reading: Reading, read: Callable[..., np.ndarray]) -> np.ndarray:
         """With each distinct text given to `read`, which is `values.numbers` or its like. No entry may be blank."""

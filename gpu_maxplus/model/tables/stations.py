@@ -69,6 +69,7 @@ def read_stations(frame: Frame, kind: str, reading: Reading) -> Arcs:
     )
     usual = f"A table of {kind} has {', '.join(HEADINGS[kind])}"
     left_out("", (text for text in unused if not roles.is_index(text)), reading, usual)
+    frame = frame.without_totals([found[what]], range(frame.rows)[1:][-1:])
     names = distinct_names(frame, found[what], what)
 
     def values(role: str, blank: object) -> list[Any]:

@@ -111,6 +111,7 @@ FULL_DISK = """
 import resource, signal, sys
 import gpu_maxplus as gm
 runs = gm.simulate([[3, 7], [2, 4]], tau="0..2", members=5000, measures="cycletime", backend="numpy")
+sys.dont_write_bytecode = True  # which the limit would cut short, for every later import to fail on
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
 for kind in ("csv", "parquet", "nc"):

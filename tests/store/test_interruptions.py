@@ -24,9 +24,10 @@ def simulate(store=None, members=MEMBERS):
 
 
 def start(store, members=10**9, **options):
+    """It writes no bytecode, which a limit on the size of files would cut short for every later import."""
     words = ["run", "--members", str(members), "--backend", "native", "--out", str(store)]
     return subprocess.Popen(
-        [sys.executable, "-m", "gpu_maxplus", *words], stderr=subprocess.PIPE, text=True, **options
+        [sys.executable, "-B", "-m", "gpu_maxplus", *words], stderr=subprocess.PIPE, text=True, **options
     )
 
 

@@ -3,6 +3,7 @@
 A section whose peer or back end is not here says so. The exit status is 1 if a target is missed.
 """
 
+import os
 import platform
 import sys
 import warnings
@@ -62,6 +63,7 @@ def main(names: list[str]) -> int:
     if not set(names) <= SECTIONS.keys():
         raise SystemExit(f"usage: python -m benchmarks [{' | '.join(SECTIONS)}] ...")
     warnings.simplefilter("ignore", UserWarning)  # of runs that are too short to have settled
+    os.environ["GPU_MAXPLUS_KERNELS"] = "specialised"  # as a job of any size has, once that is built
     print_machine()
     missed = [print_section(*SECTIONS[name]) for name in names or SECTIONS]
     return int(any(missed))

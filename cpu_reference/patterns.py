@@ -4,7 +4,7 @@ Cell i holds states[k, i] from times[k, i] until just before times[k + 1, i]. Th
 update of contour `first` to the first update of the last contour.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -75,11 +75,23 @@ def real_time(
     return {name: np.where(good, column, np.nan) for name, column in found.items()}
 
 
-def density_at(times: np.ndarray, states: np.ndarray, moment: int) -> np.ndarray:
-    """The share of cells in state 1 at a time; NaN if the history ends before it, or runs backwards."""
-    known = (times[-1] >= moment).all(axis=0) & (times[1:] >= times[:-1]).all(axis=0).all(axis=0)
-    held = np.take_along_axis(states, (times[1:] <= moment).sum(axis=0)[None], axis=0)[0]
-    return np.where(known, held.sum(axis=0) / len(held), np.nan)
+def density_at(times: np.ndarray, states: np.ndarray, moments: Sequence[tuple[int, int]]) -> np.ndarray:
+    """The share of cells in state 1, with a column for each of some times in rising order.
+
+    Each time comes with the cycles that it may look at. It gets NaN if those end before it, or run backwards.
+    """
+    cycles_forward = np.logical_and.accumulate((times[1:] >= times[:-1]).all(axis=1)).sum(axis=0)
+    cells, members = np.arange(times.shape[1])[:, None], np.arange(times.shape[2])
+    latest, columns = np.zeros(times.shape[1:], np.int64), []  # each cell's last update so far
+    for moment, cycles in moments:
+        np.minimum(latest, cycles, out=latest)
+        while (
+            due := (latest < cycles) & (times[np.minimum(latest + 1, cycles), cells, members] <= moment)
+        ).any():
+            latest += due
+        known = (times[cycles] >= moment).all(axis=0) & (cycles_forward >= cycles)
+        columns.append(np.where(known, states[latest, cells, members].sum(axis=0) / len(latest), np.nan))
+    return np.stack(columns, axis=1)
 
 
 def _time_in_words(held: np.ndarray, states: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ HALF_TIME = 20.0  # seconds, after which a search of unknown length is shown as 
 
 Listener = Callable[[float], None]  # told the share of the work that is done; it need not rise every time
 _current: ContextVar[tuple[Listener, float]] = ContextVar("pulse", default=(lambda share: None, 0.0))
+_awaited: ContextVar[str] = ContextVar("awaited", default="")
 
 
 def beat(share: float = 0.0) -> None:
@@ -20,6 +21,20 @@ def searching(share: float = 0.0) -> None:
     listener, start = _current.get()
     spent = time.monotonic() - start
     listener(max(share, spent / (spent + HALF_TIME)))
+
+
+@contextmanager
+def waiting_for(words: str) -> Iterator[None]:
+    """Lets a listener say why the beats inside bring no progress."""
+    token = _awaited.set(words)
+    try:
+        yield
+    finally:
+        _awaited.reset(token)
+
+
+def awaited() -> str:
+    return _awaited.get()
 
 
 def counting(steps: int) -> Iterator[int]:

@@ -14,7 +14,7 @@ from cpu_reference.philox import philox
 
 from . import backends
 from .algebra.analysis import analyse
-from .backends import parity
+from .backends import builds, parity
 from .backends.base import Backend, compute
 from .ensemble.api import TAU, XI, evaluate, member_matrices, simulate
 from .ensemble.reports import machines
@@ -69,6 +69,7 @@ def assert_backends_agree(
 
     It takes what `simulate` takes, or what `evaluate` takes if the first argument is a stack of matrices. With
     neither, a standard set of jobs is run that passes through every kernel. Only its small models are counted.
+    Both the generic kernels of small jobs and the specialised ones of large jobs are tried, whatever `members` is.
 
     Parameters
     ----------
@@ -105,13 +106,25 @@ def assert_backends_agree(
     elif model := given.keys() - {"threads", "progress"}:
         raise ValueError(f"{', '.join(sorted(model))} would describe a model, so pass a network too")
     else:
-        return _assert_standard_jobs(one, other, whole("members", members, 1))
+        for kind in builds.kinds():
+            with builds.only(kind):
+                compared = _assert_standard_jobs(
+                    one, other, whole("members", members, 1), kind == "specialised"
+                )
+        return compared
     in_memory = {name: value for name, value in given.items() if name not in ("store", "overwrite", "client")}
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # what they doubt, both sides share
-        results = {one.name: job(**given, backend=one.name), other.name: job(**in_memory, backend=other.name)}
-    if (made_by := results[one.name].attrs["backend"]) != one.name:
-        raise ValueError(f"this store holds members from {made_by}, not only {one.name}; use a new one")
-    return _assert_same_runs(results, results[one.name].attrs.get("network", "the stack"), stack)
+        expected = job(**in_memory, backend=other.name)
+        for kind, arguments in zip(builds.kinds(), (given, in_memory)):
+            with builds.only(kind):
+                found = job(**arguments, backend=one.name)
+            if (made_by := found.attrs["backend"]) != one.name:
+                raise ValueError(
+                    f"this store holds members from {made_by}, not only {one.name}; use a new one"
+                )
+            results = {one.name: found, other.name: expected}
+            compared = _assert_same_runs(results, found.attrs.get("network", "the stack"), stack)
+    return compared
 
 
 def _is_stack(given: object) -> bool:
@@ -140,9 +153,9 @@ def _assert_same_runs(results: Mapping[str, xr.Dataset], title: str, stack: Arra
     return int(one.sizes["member"])
 
 
-def _assert_standard_jobs(one: Backend, other: Backend, members: int) -> int:
+def _assert_standard_jobs(one: Backend, other: Backend, members: int, large: bool) -> int:
     small = parity.standard_experiments()
-    for jobs, count in ((small, members), (parity.large_experiments(), 2)):
+    for jobs, count in ((small, members), (parity.large_experiments() if large else {}, 2)):
         for title, experiment in jobs.items():
             results = {side.name: compute(side, experiment, 0, count) for side in (one, other)}
             _assert_same(experiment, np.arange(count), results, title)

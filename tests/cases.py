@@ -251,6 +251,13 @@ MODELS = {
         "burn_in": 2,
         "measures": measures.REAL_TIME,
     },
+    "life": {
+        "network": gm.torus(9, 15, neighbours=9),
+        "rule": "B3/S23",
+        "steps": 9,
+        "time": 200,
+        "max_steps": 60,
+    },
     "random order": {"network": gm.ring(7, 4), "rule": 27030, "scheme": "random-order", "steps": 12},
     "clocks": {
         "network": UNEVEN,

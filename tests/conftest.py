@@ -7,6 +7,7 @@ import gpu_maxplus as gm
 
 os.environ["MPLBACKEND"] = "agg"
 os.environ.pop("GPU_MAXPLUS_BACKEND", None)
+os.environ["GPU_MAXPLUS_KERNELS"] = "specialised"  # or the small jobs of tests would never reach those
 os.environ.setdefault("MOCK_DEVICES", "2")
 os.environ.setdefault("MOCK_WATCHDOG", "1")
 

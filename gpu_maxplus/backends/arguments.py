@@ -9,6 +9,7 @@ from cpu_reference.draws import Integers, Table, Varied
 from ..kernels import Program
 from ..model.experiment import Experiment
 from . import programs
+from .shifts import shifts_of
 
 
 def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
@@ -17,17 +18,19 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
     sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
     circuit = e.likely_circuit if sweeps and net.weighted else np.zeros(0, int)
     stops = net.stops if program.name == "regimes" else np.zeros(1)
-    numbers = _numbers(e) | samplers | {"last_stop": int(stops.max())}
+    shifts = shifts_of(net, e.automaton.rule) if e.automaton and program["TABLES"] else None
+    numbers = _numbers(e) | samplers | {"last_stop": int(stops.max()), "both_ways": sweeps and net.sweeps[1]}
+    numbers["margin"] = int(abs(shifts.offsets).max()) // 64 + 1 if shifts else 0
     numbers |= {"circuit_arcs": len(circuit), "circuit_length": int(net.tokens[circuit].sum())}
     found = {
         "numbers": program.packed("Numbers", numbers),
         "starts": net.starts,
         "sources": net.sources,
         "ranks": e.ranks,
-        "order": net.sweep_order if sweeps else None,
+        "order": net.sweeps[0] if sweeps else None,
         "tokens": net.tokens if program["TOKENS"] else None,
         "circuit": circuit,
-        "fixed": e.drawn.fixed,
+        "fixed": np.zeros(net.arcs) if program["FIXED"] and e.drawn.fixed is None else e.drawn.fixed,
         "x0": e.x0,
         **tables,
     }
@@ -36,6 +39,8 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
     if e.automaton and program.name == "automaton":
         rule, state = e.automaton.rule, e.automaton.state
         found |= {"place": rule.place, "offsets": rule.offsets, "entries": rule.entries}
+        found |= dict(zip(("shifts", "masks", "shifted_tables"), shifts[1:] if shifts else [None] * 3))
+        found["moments"] = np.array(e.automaton.moments)
         found["state"] = state if isinstance(state, np.ndarray) else None
     return program.typed(found)
 
@@ -54,11 +59,11 @@ def _numbers(e: Experiment) -> dict[str, int]:
         "most_awaited": 1 if e.ranks is None else int(e.ranks.max()),
         "scale": e.rate_scale,
         "lags": e.graph.lags,
-        "own_draws": e.own_draws,
+        "own_draws": 0 if e.drawn.own is None else e.own_draws,
         "odd_scale": odd_scale,
         "burn_in": e.window.burn_in,
         "steps": e.window.steps,
-        "moment": (automaton and automaton.moment) or 0,
+        "moments": len(automaton.moments) if automaton else 0,
         "state_chance": automaton.state if automaton and isinstance(automaton.state, int) else 0,
         "rule_chance": automaton.rule.chance if automaton else 0,
         "rule_size": automaton.rule.size if automaton else 0,
@@ -76,6 +81,7 @@ def _samplers(e: Experiment, program: Program) -> tuple[dict[str, int], dict[str
         plain = sampler if isinstance(sampler, Integers) else Integers(0)
         span, own = plain.count**plain.per_word, {"lookup": len(tables), "items": len(items), "shift": 0}
         own |= {
+            "kind": programs.kind_of(sampler),
             "low": plain.low,
             "count": plain.count,
             "step": plain.step,

@@ -25,6 +25,9 @@ class Backend(Protocol):
     def batch_size(self, experiment: Experiment) -> int:
         """How many members one call should take to be efficient. Any number works."""
 
+    def expect(self, experiment: Experiment, members: int) -> None:
+        """A hint that the calls to come will ask for so many members in all."""
+
     def run(self, experiment: Experiment, first: int, out: Columns) -> None:
         """Fill zeroed columns with the results of the members from `first` on."""
 

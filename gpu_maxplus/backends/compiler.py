@@ -138,28 +138,38 @@ def _private_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="gpu-maxplus-")
 
 
-def build(source: str, command: tuple[str, ...]) -> Path:
-    """The shared library made of `source`. Processes may race to build it: each publishes by rename."""
-    key = hashlib.sha256("\0".join([source, *command, macros(command)]).encode()).hexdigest()[:32]
+def _folder() -> Path:
     folder = cache_folder()
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         writable = os.access(folder, os.W_OK)
     except OSError:
         writable = False
-    folder = folder if writable else Path(_private_folder().name)
-    # A library's name ends with its checksum, since loading a truncated one would crash the process.
-    for library in folder.glob(f"{key}-*.so"):
-        if library.stem == f"{key}-{_checksum(library)}":
-            return library
+    return folder if writable else Path(_private_folder().name)
+
+
+def _key(source: str, command: tuple[str, ...]) -> str:
+    return hashlib.sha256("\0".join([source, *command, macros(command)]).encode()).hexdigest()[:32]
+
+
+def cached(source: str, command: tuple[str, ...]) -> Path | None:
+    """A library's name ends with its checksum, since loading a truncated one would crash the process."""
+    key = _key(source, command)
+    whole = (path for path in _folder().glob(f"{key}-*.so") if path.stem == f"{key}-{_checksum(path)}")
+    return next(whole, None)
+
+
+def build(source: str, command: tuple[str, ...]) -> Path:
+    """The shared library made of `source`. Processes may race to build it: each publishes by rename."""
+    if library := cached(source, command):
+        return library
+    key, folder = _key(source, command), _folder()
     with tempfile.TemporaryDirectory(dir=folder) as workshop:
         draft = Path(workshop, "kernel.so")
         _run([*command, "-x", "c++", "-", "-o", str(draft)], source)
         library = folder / f"{key}-{_checksum(draft)}.so"
-        if library.exists() and _checksum(library) == _checksum(
-            draft
-        ):  # Windows replaces none that is loaded
-            return library
+        if library.exists() and _checksum(library) == _checksum(draft):
+            return library  # Windows replaces none that is loaded
         return patiently(lambda: draft.replace(library))
 
 

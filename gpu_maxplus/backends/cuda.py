@@ -1,6 +1,5 @@
 """A GPU as a device, through CuPy's raw kernels."""
 
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
@@ -12,6 +11,7 @@ from numpy.typing import DTypeLike
 from .. import cuda_errors
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray, on_device
+from .builds import Builds
 from .device import Grid, Seats
 from .grids import WIDEST_BLOCK, Grids
 
@@ -38,8 +38,7 @@ class CudaDevice(Grids):
         self.lanes = self.warp
         self.batch_members = range(max(self.warp, self.most_threads // WIDEST_BLOCK), 2**22)
         self._processors, self._resident = processors, dict[tuple[Program, int], int]()
-        self._modules: dict[Program, Any] = {}
-        self._building = threading.Lock()
+        self.builds = Builds(self._build, lambda _: False)  # CuPy does not tell what its cache holds
         # CuPy's pool keeps freed memory for each stream, so streams outlive the threads that borrow them.
         self._streams = Seats(cupy.cuda.Stream(non_blocking=True) for _ in range(self.workers))
 
@@ -73,14 +72,17 @@ class CudaDevice(Grids):
             self._resident[program, block] = self._processors * max(blocks, 1) * block
         return self._resident[program, block]
 
+    def _build(self, program: Program) -> Any:
+        try:
+            with self.cupy.cuda.Device(self.number):
+                module = self.cupy.RawModule(code=program.source, options=OPTIONS)
+                module.compile()
+        except Exception as error:  # a missing library or cache folder raises what it likes
+            raise cuda_errors.explained(error) from error
+        return module
+
     def _function(self, program: Program, kernel: str) -> Any:
-        with self._building:
-            try:
-                if program not in self._modules:
-                    self._modules[program] = self.cupy.RawModule(code=program.source, options=OPTIONS)
-                return self._modules[program].get_function(kernel)
-            except Exception as error:  # a missing library or cache folder raises what it likes
-                raise cuda_errors.explained(error) from error
+        return self.builds[program].get_function(kernel)
 
     def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
         values = tuple(np.uint64(0) if a is None else a for a in arguments)

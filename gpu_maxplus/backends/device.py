@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,6 +12,7 @@ from cpu_reference import pulse
 
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray
+from .builds import Builds
 
 _Seat = TypeVar("_Seat")
 
@@ -52,6 +53,14 @@ class Device(Hashable, Protocol):
     batch_members: range  # the fewest and the most members worth a batch
     batch_bytes: int  # of a batch's matrices and results
     fuel: range  # for a thread in a job's first launch, and at most in any (kernels/core/resume.cuh)
+    least_room: int  # cells that a generic program has room for
+    spare_core: bool  # whether the host can build a program without slowing the run
+
+    @property
+    def builds(self) -> Builds[Any]: ...
+
+    def share_of_build(self, members: int, work: int) -> float:
+        """What members of this work would cost on a generic program. At 1 a specialised one is worth its build."""
 
     def in_use(self, alone: bool = False) -> AbstractContextManager[object]:
         """Surrounds each thread's use of the device. With `alone`, other threads wait for their turn."""

@@ -8,11 +8,14 @@ from .device import Footprint, Grid, Load
 
 BLOCK = 128
 WIDEST_BLOCK = 256  # BLOCK in core/target.cuh; even at 255 registers a thread, one fits a multiprocessor
+BUILD_WORK = 2**24  # for one thread of a generic program, an estimated third of a second
 GRID_CELLS = 2**14  # from here on, a pass in one block takes longer than the launch that lets blocks meet
 
 
 class Grids:
     warp = 32
+    least_room = 2**7  # each of thousands of threads has its own rows
+    spare_core = True
     most_threads: int  # that the GPU holds at once, if they take few registers
 
     def resident(self, program: Program, block: int) -> int:
@@ -25,6 +28,9 @@ class Grids:
     def _fitting(self, scratch_bytes: int) -> int:
         """A quarter of the memory, which leaves some for the other worker and for the results."""
         return self.free_bytes() // 4 // scratch_bytes
+
+    def share_of_build(self, members: int, work: int) -> float:
+        return max(1, 8 * members / self.most_threads) * work / BUILD_WORK
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         # Lone threads are the more efficient, once there are enough to keep the multiprocessors busy.

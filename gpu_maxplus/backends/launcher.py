@@ -31,6 +31,12 @@ PACKINGS = 3  # how often the slowest searches for an attractor are packed toget
 SHARDS = 16  # as in kernels/timing/critical.cuh
 
 
+def _load(e: Experiment, specialise: Specialise, work: Launch) -> Load:
+    steps = specialise is programs.automaton or e.wants("transient", "period") or e.ranks is not None
+    sweeps = specialise in (programs.ensemble, programs.hopeful)
+    return Load(work.size, e.graph.cells, e.work, steps and e.graph.is_matrix, sweeps)
+
+
 class KernelBackend:
     def __init__(self, device: Device) -> None:
         self.device, self.name, self.workers, self.width = device, device.name, device.workers, device.width
@@ -51,6 +57,9 @@ class KernelBackend:
         return power_of_two_below(
             min(by_work, by_memory, self._cramped.get(experiment, device.batch_members.stop))
         )
+
+    def expect(self, experiment: Experiment, members: int) -> None:
+        self._prepared.expect(experiment, members)
 
     def run(self, experiment: Experiment, first: int, out: Columns) -> None:
         def part(start: int, end: int) -> None:
@@ -96,6 +105,7 @@ class KernelBackend:
         e, device = experiment.counting, self.device
         shape = (e.graph.arcs, SHARDS) if e.graph.sources is not None else (e.graph.cells**2, 1)
         total = np.zeros(shape[0], dtype=np.int64)
+        self.expect(e, self._prepared.expected.get(experiment, 0))
 
         def part(start: int, end: int) -> None:
             counts, some = device.zeros(shape, np.int32), members[start:end]
@@ -119,6 +129,7 @@ class KernelBackend:
     def _in_batches(self, experiment: Experiment, count: int, part: Callable[[int, int], None]) -> None:
         """When memory runs out, the workers take turns. If that is not enough, batches are halved."""
         start = 0
+        self.expect(experiment, count)
         while start < count:
             alone, size = experiment in self._cramped, 1
             try:
@@ -151,6 +162,7 @@ class KernelBackend:
             (self._follower.measure if e.redraw else self._solve)(e, work)
 
     def _automata(self, e: Experiment, work: Launch) -> None:
+        work = work._replace(generic=not self._repays(e, programs.automaton, work, work.size))
         for later_passes in reversed(range(PACKINGS + 1)):
             work = self._pass(e, programs.automaton, work._replace(packs=later_passes > 0))
             if not work.size:
@@ -169,14 +181,21 @@ class KernelBackend:
             with pulse.part(place, place + 1, len(plans)):
                 passes = [*plan.passes, (programs.general, e.max_steps)]
                 for done, (specialise, budget) in enumerate(passes, start=1):
+                    if self._repays(e, specialise, left, work.size):
+                        left = left._replace(budget=budget, packs=done < len(plan.passes))
+                    else:
+                        specialise = programs.general
+                        left = left._replace(budget=e.max_steps, packs=False, generic=True)
                     with pulse.part(work.size - left.size, work.size, work.size):
-                        left = self._pass(
-                            e, specialise, left._replace(budget=budget, packs=done < len(plan.passes))
-                        )
+                        left = self._pass(e, specialise, left)
                     if not left.size:
                         break
         if "cycletimes" in work.columns and e.irreducible and e.ranks is None:
             work.columns["cycletimes"][...] = work.columns["cycletime"][:, None]
+
+    def _repays(self, e: Experiment, specialise: Specialise, work: Launch, batch: int) -> bool:
+        otherwise = specialise if specialise is programs.automaton else programs.general
+        return self._prepared.repays(e, specialise, _load(e, specialise, work), otherwise, batch)
 
     def _pass(self, e: Experiment, specialise: Specialise, work: Launch) -> Launch:
         if specialise in (programs.general, programs.dense):
@@ -196,13 +215,10 @@ class KernelBackend:
         return work._replace(todo=later, size=left)
 
     def _launch(self, e: Experiment, specialise: Specialise, work: Launch, **more: Argument) -> None:
-        device, cycles = self.device, specialise is programs.automaton
-        searches = e.wants("transient", "period") or e.ranks is not None
-        sweeps = specialise in (programs.ensemble, programs.hopeful)
-        load = Load(work.size, e.graph.cells, e.work, (cycles or searches) and e.graph.is_matrix, sweeps)
-        program = self._prepared.fitting(e, specialise, load)
-        given = self._prepared.model_arguments(e, program, work) | more
-        counted = cycles and not e.wants(*measures.ATTRACTOR)
+        device, prepared, load = self.device, self._prepared, _load(e, specialise, work)
+        program = prepared.generic(e, specialise) if work.generic else prepared.fitting(e, specialise, load)
+        given = prepared.model_arguments(e, program, work) | more
+        counted = specialise is programs.automaton and not e.wants(*measures.ATTRACTOR)
         columns, table = work.columns, None
         if "cycletimes" in columns and program.name in ("general", "regimes") and not program["TEAM"]:
             table = Table(device, columns["cycletimes"])  # a later pass keeps what the earlier ones wrote

@@ -9,15 +9,17 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cpu_reference import pulse
-
 from ..errors import check_memory, memory_bytes
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray, on_host
 from . import compiler
+from .builds import Builds
 from .device import Footprint, Grid, Load, Seats
 
 CORE_CELLS = 2**12  # fewer are not worth a core's wait at each meeting
+BUILD_WORK = (
+    2**30
+)  # a third of a second on a generic program. A build takes longer, but is kept for other days.
 _SCALARS = {np.int32: ctypes.c_int32, np.int64: ctypes.c_int64, np.uint64: ctypes.c_uint64}
 
 
@@ -32,13 +34,17 @@ class NativeDevice:
     batch_members = range(16, 2**19)  # so that threads seldom wait for each other to clear one huge page
     batch_bytes = 2**26
     fuel = range(2**20, 2**40)
+    least_room = 2**12  # memory that is never touched costs nothing
 
     def __init__(self, command: tuple[str, ...], threads: int | None) -> None:
         self.command, self.workers = command, threads or cores()
         self.width = self.workers
         self._cores, self._own = Seats(range(self.workers)), threading.local()
-        self._libraries: dict[Program, ctypes.CDLL] = {}
-        self._building = Seats([None])
+        self.builds = Builds(
+            lambda program: ctypes.CDLL(str(compiler.build(program.source, command))),
+            lambda program: bool(compiler.cached(program.source, command)),
+        )
+        self.spare_core = self.workers < cores()
         self._memory = memory_bytes()
         macros = compiler.macros(command)
         self.lanes = 16 if "__AVX512DQ__" in macros else 8 if "__AVX2__" in macros else 4
@@ -54,6 +60,9 @@ class NativeDevice:
 
     def release(self) -> None:
         self._own.scratch = None
+
+    def share_of_build(self, members: int, work: int) -> float:
+        return members * work / BUILD_WORK
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         # A team's program is one more build, which a short job would not repay.
@@ -76,12 +85,7 @@ class NativeDevice:
         return Grid(1, 1)
 
     def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
-        if program not in self._libraries:
-            with self._building.taken(1):
-                if program not in self._libraries:
-                    self._libraries[program] = ctypes.CDLL(str(compiler.build(program.source, self.command)))
-            pulse.beat()
-        library = self._libraries[program]
+        library = self.builds[program]
 
         def run(block: int) -> None:
             if grid.team_blocks:

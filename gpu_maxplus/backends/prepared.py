@@ -9,10 +9,12 @@ import numpy as np
 from ..kernels import Argument, Program
 from ..model.experiment import Experiment
 from ..model.placement import DeviceArray
-from . import arguments, slices
+from . import arguments, builds, programs, slices
 from .device import Device, Load
 from .interleaving import Table
 from .programs import Specialise
+
+GENERIC_VISITS = 256  # to each arc: what a generic program's draws and solver cost beyond `Experiment.work`
 
 
 class Launch(NamedTuple):
@@ -25,13 +27,40 @@ class Launch(NamedTuple):
     budget: int
     columns: dict[str, DeviceArray]
     packs: bool = False  # a warp may leave its slowest members to the next pass
+    generic: bool = False  # it runs the generic form of its program
 
 
 class Prepared:
     def __init__(self, device: Device) -> None:
         self.device = device
-        self._programs = WeakKeyDictionary[Experiment, dict[tuple[Specialise, bool], Program]]()
+        self._programs = WeakKeyDictionary[Experiment, dict[tuple[Specialise, bool | None], Program]]()
+        self.expected = WeakKeyDictionary[Experiment, int]()  # members, in all the batches of a run
         self.uploaded = WeakKeyDictionary[Experiment, dict[Program, dict[str, Argument]]]()
+
+    def expect(self, e: Experiment, members: int) -> None:
+        self.expected[e] = max(members, self.expected.get(e, 0))
+
+    def generic(self, e: Experiment, specialise: Specialise) -> Program:
+        known = self._programs.setdefault(e, {})
+        if (specialise, None) not in known:
+            known[specialise, None] = programs.generic(
+                self.program(e, specialise, False), self.device.least_room
+            )
+        return known[specialise, None]
+
+    def repays(
+        self, e: Experiment, specialise: Specialise, load: Load, otherwise: Specialise, batch: int
+    ) -> bool:
+        """Whether to run a program, or else the generic form of another. The load is all or part of a `batch`."""
+        if (kind := builds.wanted()) != "auto":
+            return kind == "specialised"
+        device, program = self.device, self.program(e, specialise, self.device.prefers_teams(load))
+        if device.builds.has(program):
+            return True
+        in_all = load.members * max(self.expected.get(e, 0), batch) // batch
+        work = load.work + GENERIC_VISITS * (e.graph.arcs + e.graph.cells)
+        now, whole = (device.share_of_build(members, work) for members in (load.members, in_all))
+        return device.builds.repays(program, self.generic(e, otherwise), now, whole - now, device.spare_core)
 
     def program(self, e: Experiment, specialise: Specialise, team: bool) -> Program:
         known = self._programs.setdefault(e, {})

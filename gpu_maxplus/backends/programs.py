@@ -13,6 +13,7 @@ from ..kernels import VALUE_TYPES, Program
 from ..model import measures
 from ..model.experiment import Experiment
 from ..model.experiment.modes import Clocked
+from .shifts import shifts_of
 
 REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
 UNROLLED_CELLS = 30  # a set of cells is the bits of a lane (kernels/timing/bitsets.cuh)
@@ -20,7 +21,10 @@ WIDEST_BAND = 9
 DENSE_CELLS = 48  # above this, Howard's method is quicker than Karp's on the whole matrix
 REDUCIBLE_CELLS = 256  # above this, a reducible network's period is mostly too long to follow on lanes
 ALL = {*measures.columns(measures.TIMING), "critical"}
+ANY_KIND = 11  # of a sampler, as in kernels/core/draws.cuh
 _NARROW = 2**31 - 1
+# What a generic program has room for, for each cell of the device's `least_room`
+_ROOMS = {"CELL": 1, "ARC": 16, "RANK": 1, "RULE": 64, "CYCLE": 4, "TIME": 64, "LINE": 64, "STATE": 16}
 
 Specialise = Callable[[Experiment, bool], Program]  # also told whether threads should share a member
 
@@ -47,7 +51,7 @@ def samplers(e: Experiment) -> dict[str, Sampler | None]:
     return {"xi": drawn.xi, "tau": drawn.tau, "tau_self": drawn.tau_self, "own": drawn.own, "gaps": gaps}
 
 
-def _kind(sampler: Sampler | None) -> int:
+def kind_of(sampler: Sampler | None) -> int:
     if sampler is None:
         return -1
     if isinstance(sampler, Varied):
@@ -99,7 +103,7 @@ def shared_settings(
         "DEGREE": net.degree if simd or banded or net.sources is None or e.automaton else 0,
         "BAND": net.degree if banded else 0,
         "DRAWN": 0 if net.sources is not None else 1 + net.backbone,
-        **{name.upper(): _kind(sampler) for name, sampler in drawn.items()},
+        **{name.upper(): kind_of(sampler) for name, sampler in drawn.items()},
         "TOKENS": not net.is_matrix,
         "STEPPED": not simd or any(map(_stepped, drawn.values())),
         "WIDE_TABLES": any(map(_wide, drawn.values())),
@@ -180,7 +184,8 @@ def ensemble(e: Experiment, team: bool = False) -> Program:
     if depth == 2:
         reach = 4 * (reach + cells * e.latest_start)
     settings = shared_settings(e, team, simd=True, narrow=reach <= _NARROW, rows=5 * bool(net.degrees.all()))
-    halves = depth == 2 and settings["UNROLLED"] and not settings["VALUE"] and net.ring_slots is not None
+    halves = depth == 2 and settings["SIMD"] and not settings["VALUE"] and net.ring_slots is not None
+    halves = halves and bool(settings["UNROLLED"] or settings["BAND"])
     halves = halves and 1 < net.degree < cells and 16 * cells * e.heaviest + 2 * e.latest_start < 2**15
     return Program.of("ensemble", **settings, DEPTH=depth, RING=ring, CRITICAL=critical, HALVES=bool(halves))
 
@@ -224,19 +229,53 @@ def automaton(e: Experiment, team: bool = False) -> Program:
     one_table = rule.entries is not None and not rule.offsets.any() and rule.size == 2**net.degree
     slots = net.ring_slots
     binary = one_table and slots is not None and np.array_equal(rule.place, 1 << net.degree - 1 - slots)
+    narrow_ring = binary and net.degree <= 5
+    shifts = None if narrow_ring else shifts_of(net, rule)
     return Program.of(
         "automaton",
         **shared_settings(e, team),
+        **shifts.settings if shifts else {},
         REDRAW=e.redraw,
         CLOCK=e.timing.clock if isinstance(e.timing, Clocked) else 0,
         RULE_ROOM=_room(rule.size) if rule.entries is None else 0,
-        RING_RULE=net.degree if binary and net.degree <= 5 else 0,
+        RING_RULE=net.degree if narrow_ring else 0,
         CYCLE_ROOM=_room(max(contours, 256)),
         TIME_ROOM=_room(
             max(contours * net.cells if e.wants(*measures.REAL_TIME, measures.AT_TIME) else 1, 4096)
         ),
         LINE_ROOM=_room(max(contours * net.cells if e.wants("word_entropy", "interim_share") else 1, 4096)),
         STATE_ROOM=_room(max(contours * -(-net.cells // 64), 256)),
+    )
+
+
+def generic(program: Program, least_room: int) -> Program:
+    """What does the job of a `general`, `recurrence` or `automaton` program for any network and any delays."""
+    kept = (
+        "VALUE",
+        "SIMD",
+        "IN_STEP",
+        "DRAWN",
+        "TOKENS",
+        "GIVEN",
+        "CUT",
+        "RANKED",
+        "HOLES",
+        "TIMETABLE",
+        "REDRAW",
+        "CLOCK",
+    )
+    settings = {
+        name: values[0] for name, values in program.settings if name in kept or name.startswith("SEE_")
+    }
+    settings |= dict.fromkeys(("XI", "TAU", "TAU_SELF", "OWN"), ANY_KIND)
+    settings |= {"GAPS": ANY_KIND if program["CLOCK"] else -1, "FIXED": 1, "STEPPED": 1, "WIDE_TABLES": 1}
+    if program.name == "general":
+        settings |= dict.fromkeys(("TOKENS", "CRITICAL"), not program["RANKED"])
+    rooms = {f"{name}_ROOM": each for name, each in _ROOMS.items() if program[f"{name}_ROOM"]}
+    while any(program[name] > each * least_room + 8 for name, each in rooms.items()):
+        least_room *= 8
+    return Program.of(
+        program.name, **settings, **{name: each * least_room + 8 for name, each in rooms.items()}
     )
 
 

@@ -58,11 +58,18 @@ class Follower:
         each = 10 * cycles * (net.arcs + net.cells)
         load = Load(work.size, net.cells, each, net.is_matrix, sweeps=True, on_lanes=not net.is_matrix)
         ahead = device.warp == 1 and 2 * work.size < device.lanes and work.size * each >= AHEAD_WORK
-        plans, hopeful = self._plans.setdefault(watch, {}), e not in self._far_apart
-        if (hopeful, ahead) not in plans:
-            plans[hopeful, ahead] = replace(following(e, watch, hopeful), ahead=ahead)
-        plan, uploaded = plans[hopeful, ahead], self.uploaded.setdefault(watch, {})
-        program = self.prepared.fitting(e, plan, load, plan.rows)
+        plans, uploaded = self._plans.setdefault(watch, {}), self.uploaded.setdefault(watch, {})
+
+        def planned(hopeful: bool, ahead: bool) -> Following:
+            if (hopeful, ahead) not in plans:
+                plans[hopeful, ahead] = replace(following(e, watch, hopeful), ahead=ahead)
+            return plans[hopeful, ahead]
+
+        plan = planned(e not in self._far_apart, ahead)
+        if self.prepared.repays(e, plan, load, replace(plan, narrow=False), work.size):
+            program = self.prepared.fitting(e, plan, load, plan.rows)
+        else:
+            program = self.prepared.generic(e, plan := planned(False, False))
         if program not in uploaded:
             uploaded.setdefault(program, self.prepared.uploads(plan.arguments(program)))
         overflow = device.zeros((1,), np.int32)

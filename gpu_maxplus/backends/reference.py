@@ -39,6 +39,9 @@ class NumpyBackend:
             size = max(size, experiment.window.cycles * graph.cells // 32)
         return min(2**13, power_of_two_below(2**17 // size))
 
+    def expect(self, experiment: Experiment, members: int) -> None:
+        pass
+
     def _batches(self, experiment: Experiment, count: int) -> Iterator[slice]:
         size = self.batch_size(experiment)
         return (slice(start, min(start + size, count)) for start in range(0, count, size))
@@ -142,8 +145,10 @@ def _patterns(batch: Batch) -> Columns:
             found |= patterns.real_time(*history, contours, e.window.burn_in, e.measures)
         found["status"] = _flag(np.isnan(found["density"]), status.NO_WINDOW)
     if history and e.automaton.moment is not None:
-        found[measures.AT_TIME] = density = patterns.density_at(*history, e.automaton.moment)
-        found["status"] = found.get("status", np.uint8(0)) | _flag(np.isnan(density), status.NO_WINDOW)
+        density = patterns.density_at(*history, e.automaton.moments)
+        found[measures.AT_TIME] = density if e.automaton.curve else density[:, 0]
+        unknown = np.isnan(density).any(axis=1)
+        found["status"] = found.get("status", np.uint8(0)) | _flag(unknown, status.NO_WINDOW)
     return found
 
 

@@ -116,7 +116,7 @@ def _job(find: Find, numbers: Numbers, backend: Backend, e: Experiment, first: i
 class _Summed(Sink):
     """A task's `first` is a place in its point's list of members."""
 
-    pooling_seconds = inf
+    pooling_seconds, joins_times = inf, False
 
     def __init__(self, study: Study, numbers: list[Numbers], find: Find) -> None:
         super().__init__(study)

@@ -8,7 +8,7 @@ import time
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from cpu_reference.pulse import Listener
+from cpu_reference.pulse import Listener, awaited
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -49,10 +49,11 @@ class Progress:
         self.total, self.done, self.closed = total, 0, False
         self.bar: tqdm | None = None
         self._drawing = threading.Lock()
+        self._waits: dict[object, str] = {}  # what each task is waiting for, if anything
 
     def listener(self, members: int) -> Listener:
         """For the beats of a task, from any thread. Once the bar is closed, it stops the task."""
-        heard = 0
+        heard, task = 0, object()
 
         def hear(share: float) -> None:
             nonlocal heard
@@ -62,8 +63,16 @@ class Progress:
                 if (now := int(share * 2**30) * members) > heard:  # in integers, so that parts add up exactly
                     self.done, heard = self.done + now - heard, now
                     self._draw(self.done / 2**30)
+                if (words := awaited()) or task in self._waits:
+                    self._note(task, words)
 
         return hear
+
+    def _note(self, task: object, words: str) -> None:
+        self._waits = {each: text for each, text in (self._waits | {task: words}).items() if text}
+        self._draw(self.done / 2**30)
+        if self.bar is not None and (text := max(self._waits.values(), default="")) != self.bar.desc:
+            self.bar.set_description_str(text)
 
     def _draw(self, members: float) -> None:
         if self.bar is not None:

@@ -17,7 +17,7 @@ from ..model import measures
 from ..model.experiment import MOST_MEMBERS
 from ..model.options.declarations import Run
 from ..model.study import Study
-from . import cautions, goals, pilot
+from . import cautions, curves, goals, pilot
 from .progress import Progress
 from .sinks import POOLING_SECONDS, HistogramSink, MemorySink, Sink, Task
 from .workers import Cluster, Pending, Threads
@@ -68,33 +68,42 @@ def workers_for(how: Run) -> Threads | Cluster:
 
 
 def fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
-    gaps, flying = list(sink.gaps()), deque[tuple[Task, Pending, Listener]]()
+    gaps, flying = list(sink.gaps()), deque[tuple[list[Task], Pending, Listener]]()
+    groups = curves.grouped(gaps, sink.study) if sink.joins_times else [[gap] for gap in gaps]
     with closing(Progress(sum(gap.size for gap in gaps), progress)) as bar:
 
         def land() -> None:
-            task, future, listener = flying.popleft()
-            sink.accept(task, *workers.wait(future))
+            tasks, future, listener = flying.popleft()
+            backend, results = workers.wait(future)
+            for task, result in zip(tasks, results):
+                sink.accept(task, backend, result)
             listener(1)
 
-        for task in _tasks(gaps, sink, workers):
-            listener = bar.listener(task.size)
-            flying.append((task, workers.submit(sink.job(task, workers.local), task, listener), listener))
-            while len(flying) > workers.backlog():
-                land()
+        for group in groups:
+            experiments = [sink.study.points[gap.point] for gap in group]
+            for first, size in _parts(group, sink, workers):
+                tasks, listener = (
+                    [Task(gap.point, first, size) for gap in group],
+                    bar.listener(size * len(group)),
+                )
+                job = curves.joined([sink.job(task, workers.local) for task in tasks], experiments)
+                flying.append((tasks, workers.submit(job, tasks[0], listener), listener))
+                while len(flying) > workers.backlog():
+                    land()
         while flying:
             land()
 
 
-def _tasks(gaps: list[Task], sink: Sink, workers: Threads | Cluster) -> Iterator[Task]:
-    """A task is a batch, or as many as the sink lets a worker pool, judged by the pace so far."""
+def _parts(group: list[Task], sink: Sink, workers: Threads | Cluster) -> Iterator[tuple[int, int]]:
+    """The first member and the size of each task. It is a batch, or as many as the sink lets a worker pool."""
     seconds = sink.pooling_seconds if workers.local else min(sink.pooling_seconds, POOLING_SECONDS)
-    for point, first, count in gaps:
-        width, batch, start, at = workers.width(), workers.batch_size(point), time.monotonic(), first
-        share = -(-count // width // 8) * 8  # no worker is left idle by a short run
-        before = int(sink.accepted[point])
-        while left := first + count - at:
-            pace = max(int(sink.accepted[point]) - before, 1) / max(time.monotonic() - start, 1) / width
-            pooled = int(min(pace * seconds, left / 2 / width)) // batch * batch
-            size = sink.fitted(at, min(max(batch, pooled), share, left), batch)
-            yield Task(point, at, size)
-            at += size
+    point, first, count = group[0]
+    width, batch, start, at = workers.width(), workers.batch_size(point, count), time.monotonic(), first
+    share = -(-count // width // 8) * 8  # no worker is left idle by a short run
+    share = min(share, max(curves.MOST_VALUES // len(group), 8)) if len(group) > 1 else share
+    before = int(sink.accepted[point])
+    while left := first + count - at:
+        pace = max(int(sink.accepted[point]) - before, 1) / max(time.monotonic() - start, 1) / width
+        pooled = int(min(pace * seconds, left / 2 / width)) // batch * batch
+        yield at, (size := sink.fitted(at, min(max(batch, pooled), share, left), batch))
+        at += size

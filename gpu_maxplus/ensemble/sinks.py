@@ -33,6 +33,7 @@ class Sink:
     """Hands out jobs, which may run anywhere, and accepts their results in order."""
 
     pooling_seconds = 0.0  # for how long a worker may pool its batches before it hands them over
+    joins_times = True  # its jobs need only the measures, which one run can give for several real times
 
     def __init__(self, study: Study) -> None:
         self.study, self.members = study, 0

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import whole
 from ..model.delays.reading import label as label_of
-from ..model.describe import describe
+from ..model.describe import at_earlier_time, describe
 from ..model.experiment import Experiment
 from ..model.families import of_family
 from ..model.labels import Orders
@@ -23,6 +23,7 @@ from ..model.placement import placed
 from ..model.study import Label, Study
 from ..model.systems.networks import Network, graph_of
 from ..model.tables.objects import is_dict_of_arcs, is_list_of_arcs, take_tables
+from ..model.ticks.exact import as_fraction
 from ..typing import Axis, System
 from .runner import run
 
@@ -84,7 +85,9 @@ def over_times(network: Network | System, model: Model) -> Study:
     """One ensemble, or one for each of several real times."""
     if (times := _axis("time", model["time"])) is None:
         return Study({}, [describe(network, **model)])
-    each = [describe(network, **chosen(Model, {**model, "time": time})) for time in times.values()]
+    models = [chosen(Model, {**model, "time": time}) for time in times.values()]
+    latest = describe(network, **max(models, key=lambda each: as_fraction("time", each["time"])))
+    each = [at_earlier_time(latest, own) for own in models]
     return Study({"time": list(times)}, each)
 
 

@@ -43,7 +43,9 @@ class Threads:
         """How many tasks may be in flight. Results are taken in order, so one slow task must not idle the rest."""
         return 6 * (self.count - 1)
 
-    def batch_size(self, point: Index) -> int:
+    def batch_size(self, point: Index, members: int) -> int:
+        """For a run of so many members."""
+        self.choice.backend.expect(self.study.points[point], members)
         return self.choice.batch_size(self.study.points[point])
 
     def sample(self, experiment: Experiment, first: int, count: int) -> Columns:
@@ -63,7 +65,7 @@ class Threads:
         done.set_result(run())
         return done
 
-    def wait(self, future: Pending) -> tuple[str, object]:
+    def wait(self, future: Pending) -> tuple[str, Any]:
         while not wait([future], 0.1).done:  # on Windows a wait with no end is deaf to Ctrl-C
             pass
         return future.result()
@@ -99,7 +101,7 @@ class Cluster:
     def backlog(self) -> int:
         return 2 * self.width()
 
-    def batch_size(self, point: Index) -> int:
+    def batch_size(self, point: Index, members: int) -> int:
         return self.wait(self.client.submit(_batch_size, self.text, self.choice, point, pure=False))
 
     def sample(self, experiment: Experiment, first: int, count: int) -> Columns:

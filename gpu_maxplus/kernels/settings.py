@@ -19,7 +19,7 @@ PROGRAMS = {
 _MEMBERS = ("ensemble", "regimes", "dense", "general", "recurrence", "automaton")
 OBSERVERS = ("Growth", "Times", "Finish", "Waits", "Lateness", "Path")
 _NETWORK = (*_MEMBERS, "graph")
-SWITCH, _SIZE, _COUNT, _SAMPLER = range(2), range(1, 2**62), range(2**31), range(11)
+SWITCH, _SIZE, _COUNT, _SAMPLER = range(2), range(1, 2**62), range(2**31), range(12)
 
 
 class Setting(NamedTuple):
@@ -47,12 +47,12 @@ SETTINGS = {
     "DRAWN":       Setting(_NETWORK, range(3), "1: each member draws its network; 2: with i - 1 an input of i"),
     "TOKENS":      Setting(_NETWORK, SWITCH, "some arc has other than one token, so the array `tokens` is read"),
     # The weights
-    "XI":          Setting(_MEMBERS, range(-1, 11), "as for TAU, or -1 if ξ and τ are both 0"),
-    "TAU":         Setting(_MEMBERS, _SAMPLER, "τ is 0: constant; 1 to 8: integers to a word; 9: a table; 10: Varied"),
-    "TAU_SELF":    Setting(_MEMBERS, range(-1, 11), "the same for self-loops, or -1 if they are like the rest"),
-    "OWN":         Setting(_MEMBERS, range(-1, 11), "the same for a system's own weights, or -1 if they are fixed"),
+    "XI":          Setting(_MEMBERS, range(-1, 12), "as for TAU, or -1 if ξ and τ are both 0"),
+    "TAU":         Setting(_MEMBERS, _SAMPLER, "0: constant; 1-8: integers to a word; 9: table; 10: Varied; 11: any"),
+    "TAU_SELF":    Setting(_MEMBERS, range(-1, 12), "the same for self-loops, or -1 if they are like the rest"),
+    "OWN":         Setting(_MEMBERS, range(-1, 12), "the same for a system's own weights, or -1 if they are fixed"),
     "OWN_DRAWS":   Setting(_MEMBERS, _COUNT, "if UNROLLED, how many of the first arcs draw such a weight"),
-    "GAPS":        Setting(_MEMBERS, range(-1, 11), "the same for a clock's gaps or periods, or -1 if cells wait"),
+    "GAPS":        Setting(_MEMBERS, range(-1, 12), "the same for a clock's gaps or periods, or -1 if cells wait"),
     "STEPPED":     Setting(_MEMBERS, SWITCH, "drawn values may be other than a tick apart"),
     "WIDE_TABLES": Setting(_MEMBERS, SWITCH, "a table's values, or their gains, need 64 bits"),
     "FIXED":       Setting(_MEMBERS, SWITCH, "the array `fixed` adds to the weights"),
@@ -78,6 +78,10 @@ SETTINGS = {
     "CLOCK":       Setting(["automaton"], range(5), "0 if cells wait, or else a Clock of cpu_reference/clocks.py"),
     "RULE_ROOM":   Setting(["automaton"], _COUNT, "room for a member's own random rule, or 0 if the rule is shared"),
     "RING_RULE":   Setting(["automaton"], range(6), "DEGREE on a ring whose cells share one truth table, or 0"),
+    "SHIFTS":      Setting(["automaton"], _COUNT, "if TABLES, the list of the input that each shifted lattice gives"),
+    "MASKED":      Setting(["automaton"], SWITCH, "if TABLES, the list of whether only some cells use each shift"),
+    "COUNTERS":    Setting(["automaton"], _COUNT, "if TABLES, the list of the count that each input adds to"),
+    "TABLES":      Setting(["automaton"], _COUNT, "how many a rule has that works on shifted lattices, or 0"),
     "CYCLE_ROOM":  Setting(["automaton"], _SIZE, "room for the contours"),
     "TIME_ROOM":   Setting(["automaton"], _SIZE, "room for the update times"),
     "LINE_ROOM":   Setting(["automaton"], _SIZE, "room for the states tick by tick, in words of 64"),
@@ -93,17 +97,15 @@ RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
         name not in ("general", "automaton", "graph") or (s("VALUE") == 1 and not s("SIMD"))
     ),
     "a team has one lane": lambda name, s: not (s("TEAM") and s("SIMD")),
-    "lanes share one network, but in dense": lambda name, s: (
-        not s("DRAWN") or (s("DEGREE") and s("SIMD") == (name == "dense"))
-    ),
+    "lanes share one network, but in dense": lambda name, s: not s("DRAWN") or s("SIMD") == (name == "dense"),
     "short circuits are tried in registers, and not counted": lambda name, s: (
         not s("SHORT") or (s("UNROLLED") and not s("RING") and not s("CRITICAL"))
     ),
     "only lanes that wait for all inputs unroll": lambda name, s: (
         not s("UNROLLED") or (s("SIMD") and not s("RANKED") and not s("BAND"))
     ),
-    "only narrow orbits in registers are folded": lambda name, s: (
-        not s("HALVES") or (s("UNROLLED") and s("DEPTH") == 2 and not s("VALUE"))
+    "only narrow orbits on lanes are folded": lambda name, s: (
+        not s("HALVES") or (s("SIMD") and s("DEPTH") == 2 and not s("VALUE"))
     ),
     "a band is as wide as the degree": lambda name, s: s("BAND") in (0, s("DEGREE")),
     "ensemble waits for all inputs of one network": lambda name, s: (

@@ -175,6 +175,32 @@ def _cycles_until(e: Experiment, moment: int) -> int:
     return min(math.ceil(cycles + 7 * cycles**0.5 + 20), 2**30)
 
 
+def _automaton_window(
+    e: Experiment, model: Model, steps: int | None, burn_in: int | None
+) -> tuple[int | None, Window]:
+    """The real time that is asked for, in ticks, and the cycles to run."""
+    moment, usual = None, windows.USUAL_STEPS if model["steps"] is not None else 100
+    if model["time"] is not None:
+        moment = math.floor((as_fraction("time", model["time"]) - e.origin) * e.scale)
+        check_range(abs(moment), MOST_TICKS, e.scale)
+        if not model["steps"]:
+            usual = max(_cycles_until(e, moment), usual if len(e.measures) > 1 else 1)
+    return moment, Window(burn_in or 0, steps or usual)
+
+
+def at_earlier_time(e: Experiment, model: Model) -> Experiment:
+    """What `describe` would give for a model that differs from that of `e` only in an earlier `time`."""
+    assert e.automaton
+    steps = None if model["steps"] is None else e.window.steps
+    moment, window = _automaton_window(e, model, steps, e.window.burn_in)
+    return replace(
+        e,
+        timing=Redrawn(window) if e.redraw else e.timing,
+        automaton=replace(e.automaton, window=window, moment=moment),
+        labels=e.labels | _labels({"time": model["time"]}),
+    )
+
+
 def over_cycles(e: Experiment, model: Model) -> Experiment:
     """Add what is run for a set number of cycles: an automaton, or delays that are redrawn."""
     graph, rule, burn_in, moment = e.graph, model["rule"], model["burn_in"], None
@@ -192,16 +218,7 @@ def over_cycles(e: Experiment, model: Model) -> Experiment:
     steps = None if asked is None else whole("steps", asked, 1, MOST_CYCLES)
     burn_in = None if burn_in is None else whole("burn_in", burn_in, 0, MOST_CYCLES - (steps or 1))
     if rule is not None:
-        usual = windows.USUAL_STEPS if model["steps"] is not None else 100
-        if model["time"] is not None:
-            moment = math.floor((as_fraction("time", model["time"]) - e.origin) * e.scale)
-            check_range(abs(moment), MOST_TICKS, e.scale)
-            usual = (
-                usual
-                if model["steps"]
-                else max(_cycles_until(e, moment), usual if len(e.measures) > 1 else 1)
-            )
-        window = Window(burn_in or 0, steps or usual)
+        moment, window = _automaton_window(e, model, steps, burn_in)
         e = replace(e, timing=Redrawn(window)) if model["redraw"] else e
     else:
         e = replace(e, timing=windows.redrawn(e, steps, burn_in))

@@ -10,11 +10,13 @@ from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus import backends
-from gpu_maxplus.backends import parity, programs
+from gpu_maxplus.backends import builds, parity, programs
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.model.describe import describe
+from gpu_maxplus.model.systems.networks import graph_of
 
 from .. import cases
+from ..conftest import slow_but
 
 
 @cache
@@ -35,6 +37,17 @@ def test_every_kernel_variant(kernels, name):
     assert runs.attrs["backend"] == kernels
     assert_same(runs, reference(name, 300))
     assert_same(cases.run(name, 1, kernels), reference(name, 300).isel(member=[0]))
+
+
+@pytest.mark.parametrize("name", slow_but(["paper", "tokens, each cell", "line", "life"], cases.MODELS))
+def test_generic_programs(kernels, name):
+    with builds.only("generic"):
+        assert_same(cases.run(name, 40, kernels), reference(name, 300).isel(member=slice(40)))
+        if name in cases.COUNTED:
+            assert cases.criticality(name, 40, kernels).equals(cases.criticality(name, 40, "numpy"))
+        if name in cases.WATCHED:
+            found = (cases.watched(name, 9, backends.choose(side)) for side in (kernels, "numpy"))
+            assert parity.first_difference(*found) is None
 
 
 @pytest.mark.parametrize("name", cases.COUNTED)
@@ -173,6 +186,35 @@ def test_products_of_strided_arrays_on_several_threads(kernels):
     np.testing.assert_array_equal(
         gm.matmul(a, a, backend=kernels, threads=3), gm.matmul(a, a, backend="numpy")
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_large_components(kernels, seed):
+    """There the changes are followed first. Some weights are negative, and a thin network makes that give up."""
+    rng = np.random.default_rng(seed)
+    for network in (
+        gm.random_network(900, 2, seed),
+        gm.torus(20),
+        cases.THIN["ladder"](6000 * (seed == 0) + 300),
+    ):
+        graph = graph_of(network)
+        tokens = rng.integers(1, 1 + seed + 1, graph.arcs)
+        arcs = gm.Arcs(graph.cells, graph.sources, graph.targets, rng.integers(-50, 50, graph.arcs), tokens)
+        found, expected = (gm.analyse(arcs, backend=name) for name in (kernels, "numpy"))
+        assert (found.cycletimes, found.critical_arcs) == (expected.cycletimes, expected.critical_arcs)
+
+
+@pytest.mark.parametrize(
+    "ring",
+    slow_but(
+        [(33, 3, "1..30")],
+        [(33, 3, "1..30"), (34, 3, "1..2"), (70, 3, "1..30"), (41, 4, "0..3"), (37, 7, "1..900")],
+    ),
+)
+def test_long_rings_folded_or_not(compiler, ring):
+    cells, neighbours, xi = ring
+    options = {"xi": xi, "tau": "1..3", "x0": np.arange(cells) % 7, "members": 70}
+    assert_same(*(gm.simulate(gm.ring(cells, neighbours), **options, backend=n) for n in ("native", "numpy")))
 
 
 def test_one_graph(kernels):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_maxplus.backends import compiler, native, parity
+from gpu_maxplus.backends import builds, compiler, native, parity
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.backends.counting import Counter
 from gpu_maxplus.backends.device import Grid
@@ -69,6 +69,7 @@ def _checked(place, parameter, argument):
 
 class ThreadedDevice(native.NativeDevice):
     warp = lanes = 32
+    least_room = 64
 
     def __init__(self, sanitizer, grid=None):
         self.sanitizer, self.grid, self.workers, self.width = sanitizer, grid, 1, 1
@@ -190,7 +191,7 @@ def check(sanitizer, job):
         assert np.array_equal(*(side.critical(e, range(members)) for side in (ours, reference)))
     else:
         assert parity.first_difference(*(compute(side, e, 0, members) for side in (ours, reference))) is None
-    assert job.program in device.launched
+    assert job.program in device.launched or builds.wanted() == "generic"
 
 
 def main():

@@ -46,7 +46,7 @@ def variant(job):
     return (
         job.program.name,
         job.way,
-        *(bool(job.program[name]) for name in ("UNROLLED", "CRITICAL", "SEE_PATH", "TIMETABLE")),
+        *(bool(job.program[name]) for name in ("UNROLLED", "CRITICAL", "SEE_PATH", "TIMETABLE", "TABLES")),
     )
 
 
@@ -68,6 +68,14 @@ def test_no_race(compiler, name):
 @pytest.mark.parametrize("way", ["alone", "block"])
 def test_bounds_and_overflow(compiler, way):
     sanitised("address", *{variant(job): job for job in JOBS if job.way == way}.values())
+
+
+@pytest.mark.slow
+def test_bounds_and_overflow_of_generic_programs(compiler, monkeypatch):
+    monkeypatch.setenv("GPU_MAXPLUS_KERNELS", "generic")
+    sanitised(
+        "address", *(threads.Job("alone", name) for name in ("paper", "tokens, each cell", "line", "life"))
+    )
 
 
 def test_arguments_are_checked(compiler):

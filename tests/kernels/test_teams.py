@@ -113,7 +113,7 @@ def test_sweeps_that_do_not_settle_give_way_to_howards_method(kernels, monkeypat
         backends.choose(kernels).device,
         set(),
     )
-    graph_of(network).__dict__["sweep_order"] = np.arange(2400)  # as bad an order as any
+    graph_of(network).__dict__["sweeps"] = np.arange(2400), True  # as bad an order as any
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: launches.add(given[1]) or launch(*given))
     options = {"members": 3, "measures": "cycletime cyclicity"}

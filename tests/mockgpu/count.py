@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from log import logged
 
-os.environ |= {"MOCK_DIVERGENCE": "1", "MOCK_PROCESSORS": "1"}
+os.environ |= {"MOCK_DIVERGENCE": "1", "MOCK_PROCESSORS": "1", "GPU_MAXPLUS_KERNELS": "specialised"}
 sys.path.append(str(Path(__file__).parents[2]))
 import gpu_maxplus as gm
 from gpu_maxplus.backends import slices

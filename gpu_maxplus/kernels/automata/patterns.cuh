@@ -24,6 +24,10 @@ struct PatternColumns {
     }
 };
 
+struct Moment {
+    i64 time, cycles;  // a time at which the density is wanted, and how much of the history may be used for it
+};
+
 // The window starts at contour `first`. All is resumable.
 struct Patterns {
     struct Rows {
@@ -34,7 +38,8 @@ struct Patterns {
         Timelines::Rows bits;
     };
     bool has_window;  // false if there is none, or some cell's updates run backwards
-    i64 total, opens, closes, backwards;
+    i64 total, opens, closes;
+    i64 backwards;  // the number of cycles from the first that runs backwards to the end
     WordTimes words;
     Interim interim;
     Timelines lines;
@@ -140,13 +145,32 @@ struct Patterns {
         return backwards;
     }
 
-    // Sets `total` to how many cells are in state 1 at a time.
-    INLINE bool count_on(const Member& m, const History& h, i64 moment) {
-        return m.team.fold<Sum>(total, h.cells, 32, [&](int i) {
-            int k = 0;
-            for (int step = 1 << 29; step; step >>= 1)
-                if (k + step <= h.cycles && h.times(k + step)[i] <= moment) k += step;
-            return h.states(k)[i];
+    // Sets `total` to how many cells are in state 1 at a moment, or to less than 0 if its cycles do not tell. The
+    // moments come in rising order. In between, each cell keeps twice the number of its last update plus its state in
+    // `done`, and the time of its next update in `on`.
+    INLINE bool count_on(const Member& m, const History h, Rows& r, Moment moment, bool first) {
+        const int cost = 64 * (4 + h.cycles / (first ? 1 : m.model.numbers.moments));
+        const View<i32> done{&h.r.done[0]};
+        const Times next{&r.on[0]};
+        return m.team.fold<Sum>(total, h.words(), cost, [=](int w) {
+            const i64 base = 64 * w, count = smaller(h.cells - base, 64LL), last = moment.cycles;
+            // Which cells are due is unpredictable, so they are found with no branch.
+            u64 due = 0;
+            for (i64 bit = 0; bit < count; ++bit) due |= u64(first | (next[base + bit] <= moment.time)) << bit;
+            for (; due; due &= due - 1) {
+                const int i = base + count_ones(~due & (due - 1));
+                int k = first ? 0 : done[i] / 2 + 1;
+                k += (k < h.cycles) & (h.times(smaller(k + 1, h.cycles))[i] <= moment.time);
+                while (k < h.cycles && h.times(k + 1)[i] <= moment.time) ++k;
+                done[i] = 2 * k + h.states(k)[i], next[i] = k < h.cycles ? h.times(k + 1)[i] : NEVER;
+            }
+            int on = 0, furthest = 0;
+            for (i64 i = base; i < base + count; ++i) on += done[i] & 1, furthest = larger(furthest, done[i]);
+            for (i64 i = base; furthest >= 2 * last && i < base + count; ++i) {
+                if (h.times(last)[i] < moment.time) return -(1LL << 32);
+                if (done[i] >= 2 * last) on += h.states(last)[i] - (done[i] & 1);
+            }
+            return i64(on);
         });
     }
 
@@ -161,10 +185,10 @@ struct Patterns {
         // A thread has the same cells in every cycle, so the team need not meet between them.
         for (k = 0; k < h.cycles; ++k, ++progress.done)
             AWAIT(team.deal(h.cells, 2, [&](int from, int to) {
-                backwards |=
-                    add_time_on({&r.on[0]}, h.times(k), h.times(k + 1), h.states(k), opens, closes, from, to) < 0;
+                if (add_time_on({&r.on[0]}, h.times(k), h.times(k + 1), h.states(k), opens, closes, from, to) < 0)
+                    backwards = larger(backwards, i64(h.cycles - k));
             }));
-        SHARE(team.meet<Any>(backwards));
+        SHARE(team.meet<Most>(backwards));
         has_window = closes > opens && !backwards;
         if (!has_window) DONE;
         AWAIT(m.fold<Sum>(total, [&](int i) { return r.on[i]; }));

@@ -1,6 +1,6 @@
 // Boolean states, 64 cells to a word, and the rule that updates them. A pass shares out whole words.
 // The definition is in cpu_reference/automata.py.
-#include "core/member.cuh"
+#include "automata/shifts.cuh"
 
 constexpr int WORD_ROOM = (CELL_ROOM + 63) / 64;
 
@@ -30,6 +30,8 @@ INLINE bool assign(const Member& m, Lattice to, Lattice from) {
 struct Rule {
     const i32 *place, *offsets;
     const u8* entries;
+    Shifts shifts;
+    View<u64> wrapped;
     Lattice drawn;  // the entries of a member's own rule
 
     INLINE int entry(int index) const { return RULE_ROOM ? drawn[index] : entries[index]; }
@@ -76,11 +78,23 @@ struct Rule {
 #endif
     }
 
-    // The synchronous step, into another lattice. It is resumable.
-    INLINE bool step(const Member& m, Lattice from, Lattice to) const {
+    // The synchronous step, into another lattice. It is resumable, and `at` is where it has paused.
+    INLINE bool step(const Member& m, Lattice from, Lattice to, int& at) const {
+        const int cells = m.net.cells, words = words_for(cells);
+        Team& team = m.team;
+#if TABLES
+        RESUME(team, at)
+        AWAIT(team.deal(words + 2 * shifts.margin, 1, [&](int first, int end) {
+            shifts.wrap(from.words, cells, wrapped, first, end);
+        }) && team.meet());
+        AWAIT(team.deal(words, 4 * SHIFT_COUNT, [&](int first, int end) {
+            Shifts::step(shifts, wrapped, cells, to.words, first, end);
+        }) && team.meet());
+        FINISH;
+#else
         auto part = [&](int first, int end) { step_words(*this, m.net, from, to, first, end); };
-        const bool dealt = RING_RULE ? m.team.deal(words_for(m.net.cells), 8, part) : m.deal_inputs<64>(1, part);
-        return dealt && m.team.meet();
+        return (RING_RULE ? team.deal(words, 8, part) : m.deal_inputs<64>(1, part)) && team.meet();
+#endif
     }
 };
 
@@ -91,11 +105,11 @@ struct Attractor {
     i64 transient, period;
     Lattice mark, now, spare;
     i64 window, k, apart;
-    int at;
+    int at, step_at;
 
     INLINE bool find(const Member& m, Rows& rows, const Rule& rule, Lattice start) {
         const i64 max_steps = m.model.budget;
-        auto advance = [&](Lattice& lattice) { return rule.step(m, lattice, spare) && (swap(lattice, spare), true); };
+        auto advance = [&](Lattice& lattice) { return rule.step(m, lattice, spare, step_at) && (swap(lattice, spare), true); };
         auto compare = [&] {
             return m.team.find(apart, words_for(m.net.cells), [&](int w) { return now.words[w] != mark.words[w]; });
         };

@@ -3,7 +3,8 @@
 #include "core/model.cuh"
 #include "core/team.cuh"
 
-enum SamplerKind { ABSENT = -1, CONSTANT = 0, TABLE = 9, VARIED = 10 };
+enum SamplerKind { ABSENT = -1, CONSTANT = 0, TABLE = 9, VARIED = 10, ANY_KIND = 11 };
+constexpr bool GENERIC = TAU == ANY_KIND;  // the program serves many models (backends/builds.py)
 
 template <class W>
 INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
@@ -27,13 +28,50 @@ INLINE E scaled(E drawn, const Item& item, u32 shift) {
 #endif
 }
 
+// Draw i of a VARIED sampler, from its word
+INLINE Lane varied(const Model& model, const Sampler& sampler, int i, Word word, u32 shift) {
+    const Item& item = model.items[sampler.items + i];
+    const Lookup& table = model.lookups[sampler.lookup + item.which];
+    const Lane steps = to_lane(scaled(look_up(model.tables, table, word), item, shift));
+    return steps * Value(STEPPED ? item.step : 1) + Value(item.offset);
+}
+
+// As `sample`, for a sampler whose kind is known only now. It is short code, to be built quickly.
+template <class F>
+INLINE void sample_any(const Model& model, const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
+                       int from, int to, F put) {
+    const int kind = sampler.kind, per_word = kind >= TABLE ? 1 : kind;
+    const u32 span = sampler.span, reject = sampler.reject;
+    if (kind <= CONSTANT) return Team::spread(from, to, [&](int i) { put(i, Lane{}); });
+    Team::spread(from / (4 * per_word), (to + 4 * per_word - 1) / (4 * per_word), [&](int index) {
+        Word words[4] = {}, fresh[4];
+        auto biased = [&](int j) { return words[j] * span < reject; };
+        for (u32 attempt = 0; !attempt || any_of(biased(0) | biased(1) | biased(2) | biased(3)); ++attempt) {
+            source.block(fresh, stream, u32(index), cycle, attempt);
+            repeat<0, 4>([&](int j) { words[j] = attempt ? select(biased(j), fresh[j], words[j]) : fresh[j]; });
+        }
+        ROLLED
+        for (int i = 4 * per_word * index, left = per_word; i < smaller(4 * per_word * (index + 1), to); ++i) {
+            Word digit{};
+            if (kind < TABLE) multiply(words[0], u32(sampler.count), digit, words[0]);
+            if (i >= from)
+                put(i, kind < TABLE    ? to_lane(digit) * Value(sampler.step)
+                       : kind == TABLE ? to_lane(look_up(model.tables, model.lookups[sampler.lookup], words[0]))
+                                       : varied(model, sampler, i, words[0], sampler.shift));
+            if (!--left) words[0] = words[1], words[1] = words[2], words[2] = words[3], left = per_word;
+        }
+    });
+}
+
 // put(i, value - sampler.low) for the draws from .. to - 1, which a block shares out. Where loops unroll, they
 // are all COUNT.
 template <int KIND, int COUNT, class F>
 INLINE void sample(const Model& model, const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
                    int from, int to, F put) {
     if (UNROLLED) from = 0, to = COUNT;
-    if constexpr (KIND == CONSTANT && UNROLLED) {
+    if constexpr (KIND == ANY_KIND) {
+        sample_any(model, sampler, source, stream, cycle, from, to, put);
+    } else if constexpr (KIND == CONSTANT && UNROLLED) {
         repeat<0, COUNT>([&](int i) { put(i, Lane{}); });
     } else if constexpr (KIND == CONSTANT) {
         Team::spread(from, to, [&](int i) { put(i, Lane{}); });
@@ -93,11 +131,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
             auto wanted = [&](int i) { return i < to && (UNROLLED || i >= from); };
             if constexpr (KIND == VARIED) {
                 repeat<0, 4>([&](int j) {
-                    if (!wanted(first + j)) return;
-                    const Item& item = model.items[sampler.items + first + j];
-                    const Lookup& table = model.lookups[sampler.lookup + item.which];
-                    const Lane steps = to_lane(scaled(look_up(model.tables, table, words[j]), item, shift));
-                    put(first + j, steps * Value(STEPPED ? item.step : 1) + Value(item.offset));
+                    if (wanted(first + j)) put(first + j, varied(model, sampler, first + j, words[j], shift));
                 });
             } else {
                 cut(words, [&](int place, auto drawn) {
@@ -145,17 +179,18 @@ struct Weights {
     static INLINE Value narrowed(i64 ticks) { return HOLES ? larger(ticks, i64(EPS)) : ticks; }
 
 #if DRAWN
-    INLINE void draw_inputs(int cells, const Source& source, int i) {
-        for (int slot = 0; slot < DEGREE; ++slot) {
+    INLINE void draw_inputs(const Net& net, const Source& source, int i) {
+        const int cells = net.cells, first = i * net.widest();
+        for (int slot = 0; slot < net.widest(); ++slot) {
             Lane pick = DRAWN == 2 && slot == 0 ? splat((i + cells - 1) % cells)
                                                 : to_lane(source.below(cells - slot, NETWORK_STREAM, i, slot));
             // It counts only the cells that are not inputs yet. Those are kept in order.
-            for (int a = i * DEGREE; a < i * DEGREE + slot; ++a) pick = select(pick >= sources[a], pick + 1, pick);
-            for (int a = i * DEGREE; a < i * DEGREE + slot; ++a) {
+            for (int a = first; a < first + slot; ++a) pick = select(pick >= sources[a], pick + 1, pick);
+            for (int a = first; a < first + slot; ++a) {
                 const Lane held = sources[a];
                 sources[a] = smaller(held, pick), pick = larger(held, pick);
             }
-            sources[i * DEGREE + slot] = pick;
+            sources[first + slot] = pick;
         }
     }
 #endif
@@ -202,7 +237,7 @@ struct Weights {
             if constexpr (GIVEN) {
                 weight = LANES > 1 ? arcs[a] : splat(narrowed(given(model, flight, 0)[a]));
             } else {
-                const bool loop = TAU_SELF != ABSENT && j == i;
+                const bool loop = j == i && (GENERIC ? model.numbers.tau_self.kind : TAU_SELF) != ABSENT;
                 if (XI != ABSENT) weight = drawn(xi[i - back]);
                 weight += loop ? drawn(tau_self[i - back]) : TAU == CONSTANT ? Lane{} : drawn(arcs[a - back * DEGREE]);
                 if (OWN != ABSENT && a < own_draws) weight += drawn(own[a - back * DEGREE]);

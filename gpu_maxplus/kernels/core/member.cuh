@@ -65,8 +65,8 @@ struct Member {
 
     INLINE bool draw_network() const {
 #if DRAWN
-        return team.each(net.cells, DEGREE * (4LL + DEGREE),
-                         [&](int i) { w.draw_inputs(net.cells, flight.source, i); });
+        return team.each(net.cells, net.widest() * (4LL + net.widest()),
+                         [&](int i) { w.draw_inputs(net, flight.source, i); });
 #else
         return true;
 #endif

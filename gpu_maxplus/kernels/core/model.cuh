@@ -11,6 +11,7 @@ typedef u32 Entry;
 
 // The launcher reads these declarations, and fills their fields by name.
 struct Sampler {
+    i64 kind;  // a SamplerKind, which only generic programs read here
     i64 low, count, step;
     i64 span, reject;  // integers: the joint range of one word's draws, and 2^32 mod span
     i64 lookup;  // its Lookup, or if it is varied its first
@@ -30,7 +31,7 @@ struct Item {
 
 struct Numbers {
     i64 cells, arcs, most_inputs, most_awaited, scale, odd_scale, burn_in, steps, state_chance, rule_chance, rule_size;
-    i64 lags, own_draws, circuit_arcs, circuit_length, heaviest, last_stop, moment;
+    i64 lags, own_draws, circuit_arcs, circuit_length, heaviest, last_stop, moments, margin, both_ways;
     Sampler xi, tau, tau_self, own, gaps;
 };
 

@@ -25,7 +25,7 @@ struct Job : MemberJob {
         const auto weight = m.w.weights(m.model, m.flight);
         for (int i = 0; i < CELLS; ++i) {
 #if DRAWN
-            m.w.draw_inputs(CELLS, m.flight.source, i);
+            m.w.draw_inputs(m.net, m.flight.source, i);
 #endif
             for (int j = 0; LANES > 1 && j < CELLS; ++j) r.matrix[i * CELLS + j] = splat(EPS);
             for (int a = m.net.start(i), end = m.net.start(i + 1); a < end; ++a) {

@@ -1,12 +1,17 @@
-// A small ring whose times fit in 16 bits, folded so that a lane holds two cells: i and i + OFFSET. The host's vectors
-// then step twice as many cells. On a ring of odd length the middle cell is held twice.
+// Rings on the host's vectors. If their times fit in 16 bits they are folded, so that a lane holds two cells: i and
+// i + OFFSET. A vector then steps twice as many cells. On a ring of odd length the middle cell is held twice.
 //
 // The definition is in cpu_reference/graph.py.
 #include "core/draws.cuh"
 
 #if HALVES && VECTOR_BYTES
+typedef short Halves __attribute__((vector_size(VECTOR_BYTES)));
+INLINE Halves pair(Lane low, Lane high) { return (Halves)(((Word)low & 0xFFFF) | (Word)high << 16); }
+#endif
+
+#if HALVES && UNROLLED && VECTOR_BYTES
+// In registers
 struct FoldedRing {
-    typedef short Halves __attribute__((vector_size(VECTOR_BYTES)));
     static constexpr int OFFSET = CELL_ROOM / 2, LENGTH = CELL_ROOM - OFFSET, LEFT = DEGREE / 2;
     struct Row {
         Halves cells[LENGTH];
@@ -14,7 +19,6 @@ struct FoldedRing {
     Halves weights[LENGTH][DEGREE];
 
     static constexpr int around(int i) { return (i + CELL_ROOM) % CELL_ROOM; }
-    static INLINE Halves pair(Lane low, Lane high) { return (Halves)(((Word)low & 0xFFFF) | (Word)high << 16); }
 
     template <int I>
     static INLINE Lane cell(const Row& x) {
@@ -56,4 +60,68 @@ struct FoldedRing {
         repeat<0, LENGTH>([&](int i) { apart |= (Lane)(a.cells[i] ^ b.cells[i]); });
     }
 };
+#endif
+
+#if BAND && SIMD && VECTOR_BYTES
+// In memory. Each row has margins that repeat the cells beyond the seam, so that all cells step alike.
+struct LongRing {
+#if HALVES
+    typedef Halves Cell;
+#else
+    typedef Lane Cell;
+#endif
+    static constexpr int LEFT = BAND / 2, RIGHT = (BAND - 1) / 2;
+    struct Rows {
+        Cell weights[CELL_ROOM][BAND], x[2][CELL_ROOM + BAND];  // x(k) is in row k % 2, after the left margin
+    };
+    int offset, length;
+
+    static INLINE bool suits(const Net& net) { return net.cells >= 2 * BAND; }
+
+    INLINE void start(const Net& net, Weights& w, Times x, Rows& r) {
+        offset = HALVES ? net.cells / 2 : 0, length = net.cells - offset;
+        auto weight = [&](int i, int slot) {
+            if (i >= LEFT && i < net.cells - RIGHT) return w[i * BAND + slot];
+            int a = i * BAND;
+            while (net.source(a) != (i + slot - LEFT + net.cells) % net.cells) ++a;
+            return w[a];
+        };
+        for (int i = 0; i < length; ++i) {
+            r.x[0][LEFT + i] = r.x[1][LEFT + i] = cell_of(x[i], x[i + offset]);
+            for (int slot = 0; slot < BAND; ++slot) r.weights[i][slot] = cell_of(weight(i, slot), weight(i + offset, slot));
+        }
+    }
+
+    // Puts x(k + 1) in the place of x(k - 1). Returns other than 0 in the lanes in which those two differ.
+    INLINE Lane advance(Rows& r, int k) const {
+        Cell *const now = r.x[k & 1] + LEFT, *const next = r.x[~k & 1] + LEFT, apart{};
+        const i64 length = this->length, offset = this->offset;
+        auto across = [](Cell one, Cell other) { return HALVES ? cell_of((Lane)one >> 16, (Lane)other) : one; };
+        repeat<1, LEFT + 1>([&](int j) { now[-j] = across(now[length - j], now[HALVES ? offset - j : 0]); });
+        repeat<0, RIGHT>([&](int j) { now[length + j] = across(now[HALVES ? length - offset + j : j], now[j]); });
+        _Pragma("GCC unroll 2")
+        for (i64 i = 0; i < length; ++i) {
+            Cell time = r.weights[i][0] + now[i - LEFT];
+            repeat<1, BAND>([&](int slot) { time = larger(time, r.weights[i][slot] + now[i + slot - LEFT]); });
+            apart |= time ^ next[i], next[i] = time;
+        }
+        return (Lane)apart;
+    }
+
+    // Other than 0 in the lanes in which the last step changed a time
+    INLINE Lane moves(Rows& r) const {
+        Cell apart{};
+        for (int i = LEFT; i < LEFT + length; ++i) apart |= r.x[0][i] ^ r.x[1][i];
+        return (Lane)apart;
+    }
+
+    static INLINE Cell cell_of(Lane low, Lane high) {
+#if HALVES
+        return pair(low, high);
+#else
+        return low;
+#endif
+    }
+};
+#define LONG_RING 1
 #endif

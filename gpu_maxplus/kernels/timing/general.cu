@@ -25,7 +25,9 @@ struct Job : MemberJob {
     Fraction top;
     int circuits_at, cycles_at, label;
 
-    static INLINE bool searches(const Timing& out) { return !TOKENS && !CRITICAL && (out.transient || out.period); }
+    static INLINE bool searches(const Timing& out) {
+        return (GENERIC || !(TOKENS || CRITICAL)) && (out.transient || out.period);
+    }
 
     static INLINE double& own_cycletime(const Member& m, double* cycletimes, int i) {
         return member_row(cycletimes, m.flight.slot, m.net.cells)[i];
@@ -97,7 +99,7 @@ struct Job : MemberJob {
                 return own_cycletime(m, cycletimes, i) = rate(m.model.numbers, own(pacemaker(i))), DIVISION_COST;
             }));
         if (searches(out)) AWAIT(find_cycles(team, m, work));
-        if (CRITICAL) AWAIT(circuits.count(team, net, howard.parts, r.parts, tally, tight));
+        if (CRITICAL && tally.counts) AWAIT(circuits.count(team, net, howard.parts, r.parts, tally, tight));
         if (!out.cyclicity) DONE;
         AWAIT(howard.parts.find_cyclicity(team, net, r.parts, tight));
         out.write_cyclicity(m.flight.slot, howard.parts.cyclicity);

@@ -17,11 +17,13 @@ struct Howard {
         Row<i32, ARC_ROOM> out_arcs, out_targets;
     };
     enum { OPEN = -1, WALKED = -2, ATTACHED = -3, STRAY = -4 };
+    static constexpr int LARGE = 256, MOST_RISES = 64, LONGEST_WALK = 2048;
     Components parts;
     Fraction best, ratio;
-    int solve_at, at;
+    i64 summit, patience;  // the highest value that a wave has set; for how many more cells waves may go on
+    int solve_at, changes_at, at;
     int begin, end;  // the component in hand, in `sorted`
-    int place, cell, first, least, root, head, tail;
+    int place, cell, first, least, root, head, tail, waiting, wave;
     bool transposed, changed, strays;
 
     // f(i) for the cells of the component in hand. It returns its cost.
@@ -74,7 +76,9 @@ struct Howard {
                 });
                 return 1 + net.inputs(i);
             }));
-            for (changed = true; changed;) {
+            changed = true;
+            if (end - begin >= LARGE) AWAIT(follow_changes(team, net, r, weight, length, gain));
+            while (changed) {
                 AWAIT(find_best_circuit(team, r, weight, length));
                 AWAIT(evaluate(team, r, gain));
                 if (strays && !transposed) AWAIT(transpose(team, net, r, weight));
@@ -96,6 +100,47 @@ struct Howard {
             AWAIT(each(team, r, [&](int i) {
                 return r.num[i] = best.num, r.den[i] = best.den, r.potential[i] = r.value[i], r.value[i] = EPS, 1;
             }));
+        }
+        FINISH;
+    }
+
+    // In a large component few cells change in a round. So first only the changes are followed, wave by wave, with
+    // Newton's method as relax.cuh explains it. That clears `changed` if it finds the answer, and gives up where paths
+    // are long, as they are if arcs have no token. `queue` is a ring of the cells that have risen and not yet told their
+    // targets, and `mark` says which those are.
+    template <class Weight, class Length, class Gain>
+    INLINE bool follow_changes(Solo& team, const Net& net, Rows& r, Weight&& weight, Length&& length, Gain&& gain) {
+        const int size = end - begin;
+        auto next_arc = [&] {
+            if (place == r.out_starts[cell + 1]) {
+                cell = r.queue[head], head = head + 1 < size ? head + 1 : 0, --waiting, --wave;
+                return r.mark[cell] = 0, place = r.out_starts[cell], 1;
+            }
+            const int i = r.out_targets[place], a = r.out_arcs[place++];
+            const i64 offer = gain(a) + r.value[cell];
+            if (offer <= r.value[i] || r.value[i] == EPS) return 1;
+            r.value[i] = offer, r.policy[i] = a, r.parent[i] = cell;
+            if (offer > summit) summit = offer, root = i;
+            if (!r.mark[i]) r.mark[i] = 1, r.queue[head + waiting - (head + waiting < size ? 0 : size)] = i, ++waiting;
+            return 2;
+        };
+        RESUME(team, changes_at)
+        best = {-1, 0}, root = r.parts.sorted[begin], summit = 0;
+        for (patience = MOST_RISES * i64(size); changed && patience > 0 && summit < -(EPS / 4); changed = waiting) {
+            // Brent's method finds the circuit behind the summit. `place` counts the steps since `first`, up to `tail`.
+            for (first = cell = root, place = 0, tail = 1, ratio = {0, 0}; !place || cell != first; ++place) {
+                if (place == tail) first = cell, place = 0, tail *= 2, ratio = {0, 0};
+                if (tail > LONGEST_WALK || !length(r.policy[cell])) DONE;
+                ratio.num += weight(r.policy[cell]), ratio.den += length(r.policy[cell]), cell = r.parent[cell];
+                SPEND(1);
+            }
+            if (!transposed) AWAIT(transpose(team, net, r, weight));
+            if (ratio > best) {
+                best = ratio.lowest(), head = waiting = 0;
+                AWAIT(each(team, r, [&](int i) { return r.value[i] = 0, r.mark[i] = 1, r.queue[waiting++] = i, 1; }));
+            }
+            wave = waiting, patience -= waiting + tail, summit = 0, place = r.out_starts[cell + 1];
+            AWAIT(team.repeat_while([&] { return wave || place < r.out_starts[cell + 1]; }, next_arc));
         }
         FINISH;
     }

@@ -10,6 +10,9 @@
 struct Orbit {
     struct Rows {
         CellRow x, mark, earlier;
+#ifdef LONG_RING
+        LongRing::Rows ring;
+#endif
     };
     static constexpr int SHORTEST_BLOCK = 3;
     Lane transient, period;  // the results
@@ -17,6 +20,9 @@ struct Orbit {
     Lane apart;
     int at, block, k, t;
     bool comparing;
+#ifdef LONG_RING
+    LongRing ring;
+#endif
 
     // Starts from `scale` times x0. A lane that shows no period within about `budget` steps keeps period 0.
     INLINE bool follow(const Member& m, Rows& rows, Lane scale, Lane cyclicity) {
@@ -24,7 +30,17 @@ struct Orbit {
         RESUME(m.team, at)
         keep_in(rows.x, x), keep_in(rows.mark, mark), keep_in(rows.earlier, earlier);
         AWAIT(m.each([&](int i) { earlier[i] = x[i] = scale * m.model.x0[i]; }));
-#if HALVES && VECTOR_BYTES
+#ifdef LONG_RING  // as `follow_pairs`
+        if (LongRing::suits(m.net) && !any_of(larger(cyclicity, HALVES ? scale : Lane{}) > 2)) {
+            ring.start(m.net, m.w, x, rows.ring), ring.advance(rows.ring, 0);
+            for (transient = Lane{}, apart = splat(1), k = 1; k <= budget && any_of(apart != 0);) {
+                follow_long(rows.ring, smaller(budget, k + Team::GRAIN / m.net.cells));
+                SPEND(Team::GRAIN + m.net.arcs);
+            }
+            period = select(apart != 0, Lane{}, select(ring.moves(rows.ring) != 0, splat(2), splat(1)));
+            DONE;
+        }
+#elif HALVES && VECTOR_BYTES
         if (!any_of(larger(cyclicity, scale) > 2)) return follow_pairs(m, FoldedRing(m.w), FoldedRing::of(x)), true;
 #elif UNROLLED && RING
         if (!any_of(cyclicity > 2)) return follow_pairs(m, m, x), true;
@@ -65,6 +81,18 @@ struct Orbit {
         }
         FINISH;
     }
+
+#ifdef LONG_RING
+    // It works on copies, which the compiler knows that no row overlaps.
+    INLINE void follow_long(LongRing::Rows& rows, int last) {
+        const LongRing own = ring;
+        Lane differs = apart, steps = transient;
+        int step = k;
+        for (; step <= last && any_of(differs != 0); ++step)
+            differs = own.advance(rows, step), steps = select(differs != 0, steps + 1, steps);
+        apart = differs, transient = steps, k = step;
+    }
+#endif
 
 #if UNROLLED
     // On a small ring the cyclicity is nearly always 1 or 2, and transients are short. Three rows then hold

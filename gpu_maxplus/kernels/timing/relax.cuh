@@ -3,8 +3,8 @@
 // Take the mean of a known circuit off every weight, and relax longest paths in place. If they settle, no
 // circuit is better, and they are a potential. If not, the arcs last used close a better circuit. The sweeps
 // run on all lanes at once, which Howard's method, with its pointer chasing, cannot. They take the cells in
-// `order`, forwards and backwards in turn, so that one sweep carries a value along a whole path. A team's threads each
-// sweep a stretch of that order. Where paths turn out long the stretches grow, or values would take many sweeps to cross.
+// `order`, so that one sweep carries a value along a whole path. If paths also lead back along that order, every second
+// sweep goes backwards. A team's threads each sweep a stretch of the order. Where paths turn out long the stretches grow, or values would take many sweeps to cross.
 //
 // Each sweep is followed by a walk back from the highest cell that rose, which may find that circuit. Any start will
 // do for the potentials, so those of the last mean are scaled to the next. The sweeps give up when a potential reaches
@@ -20,7 +20,8 @@ struct Relaxer {
         CellRow potential, arc;  // `arc` last raised the cell, or is -1
         Components::Rows parts;
     };
-    static constexpr int MOST_SWEEPS = 128;  // by then Howard's method, lane by lane, would have been quicker
+    // By then Howard's method, lane by lane, would have been quicker. A GPU's lanes run that side by side.
+    static constexpr int MOST_SWEEPS = WARP == 1 || TEAM ? 512 : 128;
     static constexpr int CLOSED = -1;  // in `cell`, once a walk has come round
     static constexpr Value CEILING = Value(1) << (8 * sizeof(Value) - 3);
     Mean mean;  // the results
@@ -49,10 +50,11 @@ struct Relaxer {
     // Raises each cell by its best input. Leaves the highest that this thread raised in `highest` and `summit`.
     INLINE bool sweep(const Member& m, Rows& r) {
         const Net& net = m.net;
+        const bool backwards = sweeps % 2 && m.model.numbers.both_ways;
         int i;
         Lane before, best, via;
         auto read = [&](int place) {
-            i = m.model.order[sweeps % 2 && !TOKENS ? net.cells - 1 - place : place];
+            i = m.model.order[backwards ? net.cells - 1 - place : place];
             const Lane toll = TOKENS ? Lane{} : mean.num;  // which all arcs pay alike
             before = r.potential[i], best = before + toll, via = r.arc[i];
             each_input(net, i, [&](int a, int j, bool) {
@@ -119,7 +121,7 @@ struct Relaxer {
         }
         AWAIT(m.each([&](int i) { r.potential[i] = Lane{}, r.arc[i] = splat(-1); }));
         highest = former = Lane{}, longest_walk = 0;
-        for (sweeps = 0; sweeps < MOST_SWEEPS * (TEAM && WARP > 1 ? 4 : 1); ++sweeps) {
+        for (sweeps = 0; sweeps < MOST_SWEEPS; ++sweeps) {
             if (any_of(too_large(m.model.numbers) | (highest >= CEILING))) break;
             if (any_of(former != 0)) AWAIT(rescale(m, r));
             highest = summit = former = Lane{};

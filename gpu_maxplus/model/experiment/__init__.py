@@ -105,10 +105,10 @@ class Experiment:
         return any(name in self.measures for name in measures)
 
     def allocate(self, members: int, zeros: Callable[..., DeviceArray] = np.zeros) -> dict[str, DeviceArray]:
-        return {
-            name: zeros((members, self.graph.cells) if name in known.PER_CELL else (members,), dtype)
-            for name, dtype in self.columns.items()
-        }
+        widths = dict.fromkeys(known.PER_CELL, (self.graph.cells,))
+        if self.automaton and self.automaton.curve:
+            widths[known.AT_TIME] = (len(self.automaton.curve),)
+        return {name: zeros((members, *widths.get(name, ())), dtype) for name, dtype in self.columns.items()}
 
     @cached_property
     def member_bytes(self) -> int:

@@ -52,3 +52,9 @@ class Automaton:
     window: Window
     max_steps: int  # of the search for its attractor
     moment: int | None = None  # the time, in ticks, at which its density is wanted
+    # To get a curve from one run: several such times in rising order, each with the cycles that it may look at
+    curve: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def moments(self) -> tuple[tuple[int, int], ...]:
+        return self.curve or (() if self.moment is None else ((self.moment, self.window.cycles),))

@@ -14,6 +14,7 @@ from ...errors import printable, whole
 from .stations import Stations
 
 MOST_CELLS = 2**24
+CACHED_CELLS = 2**11  # whose rows fit in a core's own cache
 LONGEST_ROUTE = 24  # cells that a message spells out
 Names = tuple[Hashable, ...]
 
@@ -151,11 +152,22 @@ class EventGraph:
         return Digraph(self.cells, self.fixed_sources, self.targets, weights, self.tokens)
 
     @cached_property
-    def sweep_order(self) -> np.ndarray:
-        """The cells, each after its inputs as far as circuits allow. A ring's numbers are such an order."""
+    def sweeps(self) -> tuple[np.ndarray, bool]:
+        """The order in which to relax the cells, and whether to go back along it every second time.
+
+        Each cell comes after its inputs as far as circuits allow. If most other arcs are short, paths lead back too.
+        """
         if self.ring_slots is not None:
-            return np.arange(self.cells)
-        return paths.flow_order(self.digraph())
+            return np.arange(self.cells), True
+        order, place = paths.flow_order(self.digraph()), np.empty(self.cells, np.int64)
+        place[order] = np.arange(self.cells)
+        back = place[self.fixed_sources] - place[self.targets]
+        long = np.count_nonzero(back > self.cells // 8)
+        if self.is_matrix and 8 * long > self.cells > CACHED_CELLS:
+            return np.arange(
+                self.cells
+            ), False  # no order suits a random network, and memory is best read in turn
+        return order, self.is_matrix and bool(2 * long < np.count_nonzero(back > 0))
 
     @cached_property
     def without_tokens(self) -> np.ndarray:
@@ -192,7 +204,7 @@ class EventGraph:
             return False
         if self.is_line:
             return int(self.buffers.sum()) == self.cells // 3 - 1
-        if self.ring_slots is not None and self.degree > 1:
+        if self.columns or (self.ring_slots is not None and self.degree > 1):
             return True
         return not paths.components(self.digraph()).any()
 

@@ -1,0 +1,124 @@
+"""A device's built programs, and which to run: a generic one, or one that is specialised for the job.
+
+A build takes seconds. So small jobs share a few generic programs, which read the network and the kinds of delay from
+their arguments. A specialised program is far faster, and is built once the work that waits for it is worth that.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from typing import Generic, TypeVar
+
+from cpu_reference import pulse
+
+from ..errors import one_of
+from ..kernels import Program
+
+VARIABLE, KINDS = "GPU_MAXPLUS_KERNELS", ("specialised", "generic")
+_Built = TypeVar("_Built")
+_insisted: list[str] = []
+
+
+def wanted() -> str:
+    """One of KINDS, or "auto"."""
+    for kind in _insisted[-1:]:
+        return kind
+    return one_of(VARIABLE, os.environ.get(VARIABLE) or "auto", ("auto", *KINDS))
+
+
+def kinds() -> tuple[str, ...]:
+    """Those that a job might run, and that a comparison must therefore try."""
+    return KINDS if wanted() == "auto" else (wanted(),)
+
+
+@contextmanager
+def only(kind: str) -> Iterator[None]:
+    """Meanwhile all jobs of this process run this kind of program. No result depends on it."""
+    _insisted.append(kind)
+    try:
+        yield
+    finally:
+        _insisted.remove(kind)
+
+
+class _GivenUp(BaseException):
+    """Ends a build whose job has been stopped."""
+
+
+class Builds(Generic[_Built]):
+    """`make` builds a program or loads it from a cache, and `is_cached` says whether it would only load it."""
+
+    def __init__(self, make: Callable[[Program], _Built], is_cached: Callable[[Program], bool]) -> None:
+        self._make, self._is_cached, self._lock = make, is_cached, threading.Lock()
+        self._begun: dict[Program, tuple[Future[_Built], threading.Event]] = {}
+        self._done: dict[Program, _Built] = {}
+        self._cached: dict[Program, bool] = {}
+        self._failed: set[Program] = set()
+        self._paid: dict[
+            Program, float
+        ] = {}  # the share of its build that generic programs have cost in its place
+
+    def __getitem__(self, program: Program) -> _Built:
+        while program not in self._done:
+            future, unwanted = self._begin(program)
+            try:
+                with pulse.waiting_for("building a kernel"):
+                    while not wait([future], 0.02).done:
+                        pulse.beat()
+            except BaseException:
+                unwanted.set()
+                raise
+            if not isinstance(future.exception(), _GivenUp):
+                future.result()
+        return self._done[program]
+
+    def _begin(self, program: Program) -> tuple[Future[_Built], threading.Event]:
+        """In a thread of its own, which the process waits for when it ends, so that the build is not lost."""
+        future, unwanted = Future[_Built](), threading.Event()
+
+        def hear(_: float) -> None:
+            if unwanted.is_set():
+                raise _GivenUp
+
+        def build() -> None:
+            try:
+                with pulse.heard_by(hear):
+                    self._done[program] = built = self._make(program)
+                future.set_result(built)
+            except BaseException as error:
+                with self._lock:  # the next job that needs it tries again, and waits to hear the error
+                    self._failed.add(program)
+                    del self._begun[program]
+                future.set_exception(error)
+
+        with self._lock:
+            if program not in self._begun:
+                threading.Thread(target=build, name="gpu-maxplus build").start()
+                self._begun[program] = future, unwanted
+            return self._begun[program]
+
+    def has(self, program: Program) -> bool:
+        if program not in self._done and program not in self._cached:
+            self._cached[program] = self._is_cached(program)
+        return program in self._done or self._cached[program]
+
+    def repays(self, program: Program, generic: Program, now: float, later: float, spare_core: bool) -> bool:
+        """Whether to run a specialised program, and so perhaps to wait for its build.
+
+        `now` and `later` are the shares of a build that this launch and the rest of its job would take on `generic`.
+        """
+        if self.has(program):
+            return True
+        self._paid[program] = self._paid.get(program, 0) + now
+        if self._paid[program] + later < 1:
+            return False
+        if not self.has(generic) or now > 4:
+            return True
+        # With no core to spare, the first worker waits, and so leaves its own to the build. The others go on.
+        first = program not in self._begun
+        if first and spare_core and program not in self._failed:
+            self._begin(program)
+            return False
+        return first

@@ -1,0 +1,110 @@
+"""Small jobs share generic programs, and a specialised one is built when it repays that."""
+
+import threading
+
+import pytest
+from scipy import stats
+
+import gpu_maxplus as gm
+from cpu_reference import pulse
+from gpu_maxplus import backends
+from gpu_maxplus.backends import builds, native, programs
+from gpu_maxplus.backends.builds import Builds
+
+from .. import cases
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture
+def made(kernels, monkeypatch):
+    """The programs that a back end makes, which begins with none and knows of no cache."""
+    device, found = backends.choose(kernels).device, []
+    make = device.builds._make
+    monkeypatch.setattr(device, "builds", Builds(lambda p: found.append(p) or make(p), lambda _: False))
+    monkeypatch.delenv(builds.VARIABLE)
+    return found
+
+
+def is_generic(program):
+    return program["TAU"] == programs.ANY_KIND
+
+
+def test_small_jobs_share_one_program(kernels, made):
+    gm.sweep(cells=[8, 16, 32], neighbours=[3, 5, 7], members=20, backend=kernels)
+    for network, options in [
+        (gm.torus(4), {"xi": "exponential(2)", "tau_self": 0}),
+        (gm.random_network(20, 2), {"tau": stats.poisson(3)}),
+        (gm.line(["gamma(2,3)", 4], buffers=2), {"tau": "uniform(1,2)"}),
+    ]:
+        runs = gm.simulate(network, members=20, backend=kernels, **options)
+        assert runs.equals(gm.simulate(network, members=20, backend="numpy", **options))
+    gm.criticality(runs, backend=kernels)
+    assert [(program.name, is_generic(program)) for program in made] == [("general", True)]
+
+
+@pytest.mark.parametrize("kernels", ["native"])
+def test_a_large_job_goes_straight_to_its_own_program(compiler, made):
+    gm.simulate(gm.ring(10), members=10**6, backend="native")
+    assert made[0] == cases.program("paper") and all(is_generic(p) == (p.name == "general") for p in made)
+
+
+@pytest.mark.parametrize("kernels", ["native"])
+def test_small_jobs_add_up_and_go_on_while_a_spare_core_builds(compiler, made, monkeypatch):
+    device, may_end = backends.choose("native").device, threading.Event()
+    make = device.builds._make
+    monkeypatch.setattr(device.builds, "_make", lambda p: (is_generic(p) or may_end.wait(60)) and make(p))
+    monkeypatch.setattr(native, "BUILD_WORK", 2**23)
+    monkeypatch.setattr(device, "spare_core", True)
+    first, *others = (gm.simulate(gm.ring(10), members=100, backend="native") for _ in range(9))
+    assert all(map(first.equals, others)) and list(map(is_generic, made)) == [True]
+    may_end.set()
+    device.builds[cases.program("paper")]
+    assert made[1:] == [cases.program("paper")]
+
+
+def test_with_no_spare_core_one_worker_waits_and_the_others_go_on():
+    own, generic, may_end = cases.program("paper"), programs.ticks(), threading.Event()
+    table = Builds(lambda _: may_end.wait(60), generic.__eq__)
+    assert not table.repays(own, generic, 0.3, 0.3, False)
+    assert table.repays(own, generic, 0.3, 0.5, False)
+    table._begin(own)
+    assert not table.repays(own, generic, 0.3, 0.5, False)
+    may_end.set()
+    assert table[own] and table.repays(own, generic, 0, 0, False)
+
+
+def test_a_build_that_failed_beside_the_run_is_heard_of():
+    def fail(_):
+        raise gm.BackendError("no room")
+
+    own, generic = cases.program("paper"), programs.ticks()
+    table = Builds(fail, generic.__eq__)
+    while not table.repays(own, generic, 1, 0, True):
+        pass
+    with pytest.raises(gm.BackendError, match="no room"):
+        table[own]
+
+
+def test_a_build_that_is_waited_for_shows_and_can_be_stopped(capsys):
+    from gpu_maxplus.ensemble.progress import Abandoned, Progress
+
+    bar, stopped = Progress(5, True), threading.Event()
+
+    def endless(_):
+        try:
+            while True:
+                pulse.beat()
+                if bar.bar is not None and bar.bar.desc:
+                    bar.close()
+        finally:
+            stopped.set()
+
+    with pytest.raises(Abandoned), pulse.heard_by(bar.listener(5)):
+        Builds(endless, bool)[programs.ticks()]
+    assert stopped.wait(60) and "building a kernel" in capsys.readouterr().err
+
+
+def test_a_comparison_tries_both_kinds(kernels, made):
+    gm.testing.assert_backends_agree(gm.ring(10), members=5, backend=kernels)
+    assert {is_generic(program) for program in made} == {False, True}

@@ -97,5 +97,5 @@ def against_numpy_loop() -> Iterator[Row]:
             f"{backend}, ring 10, 3",
             seconds / members / steps,
             peer / steps,
-            5 if backend == "native" else None,
+            9 if backend == "native" else None,
         )

@@ -70,14 +70,14 @@ def shuffled(cells: int, inputs: int) -> gm.Network:
 
 def against_lemon() -> Iterator[Row]:
     jobs = [
-        ("native", "ring 10, 3", gm.ring(10), "cycletime", 2_000_000, 75),
-        ("native", "ring 20, 5", gm.ring(20, 5), "cycletime", 500_000, 30),
-        ("native", "ring 64, 9", gm.ring(64, 9), "cycletime", 100_000, 10),
-        ("native", "ring 1000, 3", gm.ring(1000), "cycletime", 50_000, 20),
-        ("native", "random 1000, 4", shuffled(1000, 4), "cycletime", 2_000, 1.5),
-        ("native", "ring 10, 3", gm.ring(10), ALL_FOUR, 1_000_000, 20),
-        ("native", "ring 20, 5", gm.ring(20, 5), ALL_FOUR, 200_000, 10),
-        ("numpy", "ring 10, 3", gm.ring(10), "cycletime", 100_000, 0.5),
+        ("native", "ring 10, 3", gm.ring(10), "cycletime", 2_000_000, 100),
+        ("native", "ring 20, 5", gm.ring(20, 5), "cycletime", 500_000, 50),
+        ("native", "ring 64, 9", gm.ring(64, 9), "cycletime", 100_000, 28),
+        ("native", "ring 1000, 3", gm.ring(1000), "cycletime", 50_000, 90),
+        ("native", "random 1000, 4", shuffled(1000, 4), "cycletime", 2_000, 14),
+        ("native", "ring 10, 3", gm.ring(10), ALL_FOUR, 1_000_000, 30),
+        ("native", "ring 20, 5", gm.ring(20, 5), ALL_FOUR, 200_000, 13),
+        ("numpy", "ring 10, 3", gm.ring(10), "cycletime", 100_000, 0.9),
     ]
     for backend, name, network, measures, members, target in jobs:
         job = f"{backend}, {'cycletime' if measures == 'cycletime' else 'all four measures'}, {name}"
@@ -95,7 +95,7 @@ def one_graph() -> Iterator[Row]:
         lambda name=name: float(gm.analyse(matrix, backend=name).cycletime) for name in ("native", "numpy")
     )
     (peer, answer), *found = race(lemon(network, 1), *ours, rounds=3)
-    for (seconds, value), backend, target in zip(found, ("native", "numpy"), (0.5, None)):
+    for (seconds, value), backend, target in zip(found, ("native", "numpy"), (5, None)):
         require_equal("one graph", value, answer[0])
         yield Row(f"{backend}, analyse, random 100,000, 4", seconds, peer, target)
 

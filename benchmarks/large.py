@@ -8,7 +8,7 @@ from tests import cases
 
 from .harness import Row, duration, race, require_equal
 
-CELLS, STEPS = 100_000, 300
+CELLS, STEPS = 64_000, 300
 
 
 def one_member() -> Iterator[Row]:
@@ -22,8 +22,8 @@ def one_member() -> Iterator[Row]:
     found, again, _, theirs = (result for _, result in timed)
     require_equal("one member", found.cycletime, again.cycletime)
     require_equal("one member, within the noise", abs(found.cycletime.item() / theirs - 1) < 0.02, True)
-    yield Row.at_most("against 10,000 members of 10 cells", one, many, 1, 1.5)
-    yield Row("against the Numba loop", one, peer, 1)
+    yield Row.at_most("against 6,400 members of 10 cells", one, many, 1, 1.5)
+    yield Row("against the Numba loop", one, peer, 1.5)
     yield Row("on two threads, against one", two, one)
 
 

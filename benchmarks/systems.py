@@ -37,7 +37,7 @@ def ratios(job: str, system: gm.Arcs, delays: dict[str, str], members: int, targ
 
 def against_lemon() -> Iterator[Row]:
     for name, delays in NOISE.items():
-        yield ratios(f"1,400 events, 6,600 arcs, {name}", timetable(), delays, 8192, 5)
+        yield ratios(f"1,400 events, 6,600 arcs, {name}", timetable(), delays, 8192, 13)
 
 
 def on_the_ring() -> Iterator[Row]:

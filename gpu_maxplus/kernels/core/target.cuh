@@ -78,7 +78,7 @@ constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE
 #else
 #define INLINE inline
 #endif
-#if SIMD
+#if SIMD || IN_STEP
 #define KERNEL extern "C" __attribute__((flatten, visibility("default"))) void
 #else
 #define KERNEL extern "C" __attribute__((visibility("default"))) void

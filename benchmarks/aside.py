@@ -67,12 +67,12 @@ def other_networks() -> Iterator[Row]:
             run(connected, **cycletime),
             1.5,
         ),
-        ("reducible, all four measures, against connected", run(reducible), run(connected), 5),
+        ("reducible, all four measures, against connected", run(reducible), run(connected), 2.2),
         (
             "drawn for each member, cycletime, against fixed",
             run(gm.random_network(20, 3, per_member=True), **cycletime),
             run(connected, **cycletime),
-            6,
+            4,
         ),
         (
             "wait_for=3 on ring 20, 5, against max-plus",

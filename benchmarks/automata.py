@@ -29,18 +29,15 @@ def against_cellpylib() -> Iterator[Row]:
         )
         return [pattern[:-1].mean() for pattern in patterns]
 
-    jobs = [
-        ("states", ("sync_density",), 20_000, True),
-        ("states, times and density in real time", ("sync_density", "density"), 1000, True),
-        ("all seven measures of the pattern", measures.REAL_TIME + measures.SYNCHRONOUS, 200, False),
+    jobs = [  # with the members, and the targets of native and numpy
+        ("states", ("sync_density",), 20_000, (1800, 65)),
+        ("states, times and density in real time", ("sync_density", "density"), 1000, (200, 22)),
+        ("all seven measures of the pattern", measures.REAL_TIME + measures.SYNCHRONOUS, 200, (50, None)),
     ]
-    backends = {"native": (1, 200), "numpy": (1 / 16, 20), "cuda": (50, None)}
+    backends = {"native": 1, "numpy": 1 / 16, "cuda": 50}  # how many times as many members each gets
     for backend in (name for name in backends if name in gm.testing.available_backends()):
-        for name, wanted, members, targeted in jobs:
-            members, target = (
-                int(members * backends[backend][0]),
-                backends[backend][1] if targeted else {"native": 50}.get(backend),
-            )
+        for name, wanted, usual, targets in jobs:
+            members, target = int(usual * backends[backend]), dict(zip(backends, targets)).get(backend)
             options = {"rule": RULE, "steps": STEPS, "members": members, "measures": wanted, "threads": 1}
             ours = partial(gm.simulate, gm.ring(CELLS), backend=backend, **options)
             (seconds, runs), (peer, densities) = race(ours, evolve, rounds=5)
@@ -97,5 +94,5 @@ def against_numpy_loop() -> Iterator[Row]:
             f"{backend}, ring 10, 3",
             seconds / members / steps,
             peer / steps,
-            9 if backend == "native" else None,
+            7 if backend == "native" else None,
         )

@@ -52,4 +52,4 @@ def on_the_ring() -> Iterator[Row]:
     yield Row.at_most(
         "an exponential τ with a scale for each arc, against one for all", own, shared, members, 1.5
     )
-    yield Row.at_most("criticality, against the cycletime", counting, plain, members, 3)
+    yield Row.at_most("criticality, against the cycletime", counting, plain, members, 1.5)

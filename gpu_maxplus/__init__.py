@@ -10,7 +10,7 @@ from ._version import __version__ as __version__
 
 # Names are imported when first used, so that the command line starts at once.
 _HOMES = {
-    "model.systems.networks": ("Network", "ring", "torus", "complete", "random_network"),
+    "model.systems.networks": ("Network", "ring", "path", "torus", "complete", "random_network"),
     "model.building": ("line", "project"),
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
     "ensemble.sweeps": ("sweep",),
@@ -86,6 +86,7 @@ if TYPE_CHECKING:
     from .model.systems.arcs import Arcs as Arcs
     from .model.systems.networks import Network as Network
     from .model.systems.networks import complete as complete
+    from .model.systems.networks import path as path
     from .model.systems.networks import random_network as random_network
     from .model.systems.networks import ring as ring
     from .model.systems.networks import torus as torus

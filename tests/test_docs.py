@@ -3,45 +3,42 @@
 import doctest
 import importlib.util
 import re
-import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
 import gpu_maxplus as gm
-from gpu_maxplus.cli import main
 
+from . import manual
 from .conftest import need
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLE = re.compile(r"(<!-- not run.*-->\n)?```(python|sh)\n((?s:.*?))```")
+ROOT = manual.ROOT
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, tmp_path, monkeypatch):
-    text, names = page.read_text(encoding="utf-8"), {}
-    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+def test_page(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         linked = page.parent / (target or page.name)
         assert linked.exists(), target
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text(
-            encoding="utf-8"
-        ).lower().replace("`", ""), anchor
-    shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
-    monkeypatch.chdir(tmp_path)
-    for skipped, language, code in EXAMPLE.findall(text):
-        if not skipped and language == "python":
-            exec(code, names)
-        for command in code.splitlines() if not skipped and language == "sh" else ():
-            program, *words = shlex.split(command)
-            assert program == "gpu-maxplus" and main(words) == 0, command
-    plt.close("all")
+        headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in {
+            re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings
+        }
+    manual.run(page)
+
+
+def test_a_page_that_shows_other_output_fails(tmp_path):
+    (page := tmp_path / "page.md").write_text("```python\nprint(1.5)\n```\n\n```text\n1.6\n```\n")
+    with pytest.raises(AssertionError, match="but the example prints"):
+        manual.run(page)
+
+
+def test_the_page_of_pictures_shows_each():
+    assert {*re.findall(r"!\[(\w+)\]", (ROOT / "docs/pictures.md").read_text("utf-8"))} == {*gm.plot.__all__}
 
 
 def test_docstrings():
@@ -52,7 +49,7 @@ def test_docstrings():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("docs/notebooks/*.ipynb")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("docs/examples/*.ipynb")), ids=lambda path: path.name)
 def test_notebook(path, monkeypatch, compiler):
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("GPU_MAXPLUS_BACKEND", "native")

@@ -57,7 +57,7 @@ def run(*command, **options):
 def install(tmp_path, source):
     """Returns the folder that holds the packages."""
     project, target = tmp_path / "project", tmp_path / "installed"
-    for package in ("gpu_maxplus", "cpu_reference"):
+    for package in ("gpu_maxplus", "cpu_reference", "docs/examples"):
         shutil.copytree(ROOT / package, project / package, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, project)
@@ -100,6 +100,8 @@ def test_an_installed_copy_finds_its_kernels(compiler, tmp_path, source):
         {path.name for path in (root / "gpu_maxplus/kernels").glob("*/*.cu*")} for root in (ROOT, target)
     ]
     assert names[0] == names[1] and names[0]
+    run(target / "bin/gpu-maxplus", "examples", "demo", **outside)
+    assert {path.name for path in (tmp_path / "demo").iterdir()} >= {"line.csv", "paper.ipynb"}
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from cpu_reference.graph import Digraph, Systems, finite
 
 from .. import backends
 from ..errors import RangeError, warn, whole
-from ..model.display import as_html, as_text, listed, show
+from ..model.display import Made, as_html, as_text, listed, show
 from ..model.exact_system import ExactSystem
 from ..model.experiment.bounds import room, steps_in_range
 from ..model.options.declarations import Columns
@@ -90,7 +90,7 @@ def analyse(
     return Analysis(exact, start, whole("max_steps", max_steps, 16, 2**40), backend)
 
 
-class Analysis:
+class Analysis(metaclass=Made):
     """What `analyse` returns. Cells are numbered from 0; `names` holds their names, if they have any."""
 
     def __init__(self, system: ExactSystem, start: Start, max_steps: int, backend: str) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from cpu_reference import paths
 
 from .. import backends
+from ..model.display import Plain, as_html, show
 from ..model.exact_system import ExactSystem
 from ..model.options.declarations import Columns
 from ..model.options.signatures import declared
@@ -20,7 +21,7 @@ from ..typing import Matrix, Number, System
 
 
 @dataclass(frozen=True)
-class CycleRatio:
+class CycleRatio(metaclass=Plain):
     """`ratio` is weight / tokens of the critical `circuit`, whose cells are in the direction of the arcs."""
 
     ratio: Fraction | float
@@ -28,7 +29,12 @@ class CycleRatio:
     weight: Fraction
     tokens: int | Fraction
     route: str  # the circuit in words, with the cells' names
-    rounded: str | None = None  # what was, and to what
+    rounded: str | None = None  # what was rounded, and to what
+
+    def _repr_html_(self) -> str:
+        facts = {"cycle ratio": show(self.ratio), "circuit": self.route}
+        facts |= {"its weight": show(self.weight), "its tokens": show(self.tokens)}
+        return as_html(facts | ({"rounded": self.rounded} if self.rounded else {}))
 
 
 @reads_tables("system")

@@ -14,6 +14,7 @@ from cpu_reference.graph import finite
 from ..algebra.orbits import update_ticks
 from ..errors import check_memory
 from ..model.describe import need_inputs
+from ..model.display import Made, as_html
 from ..model.experiment.batch import Batch
 from ..model.experiment.weights import Drawn
 from ..model.options.declarations import Single
@@ -79,7 +80,7 @@ def hasse(system: Network | System, steps: Whole = 3, **options: Unpack[Single])
     return HasseDiagram(batch, np.reshape(processing, (steps, network.cells)))
 
 
-class HasseDiagram:
+class HasseDiagram(metaclass=Made):
     """`graph` is a networkx DiGraph with an arc for each covering pair, and a `time` on each event.
 
     An event is a tuple (kind, cell, cycle).
@@ -155,6 +156,9 @@ class HasseDiagram:
         while chain[-1] in self._cause:
             chain.append(self._cause[chain[-1]])
         return chain[::-1]
+
+    def _repr_html_(self) -> str:
+        return as_html({"Hasse diagram": repr(self)[17:-1]})
 
     def __repr__(self) -> str:
         return (

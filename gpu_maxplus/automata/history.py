@@ -12,6 +12,7 @@ from cpu_reference import automata, patterns
 
 from ..errors import whole
 from ..model import measures
+from ..model.display import Made, as_html
 from ..model.experiment.batch import Batch
 from ..model.experiment.modes import Clocked, Fixed
 from ..model.experiment.weights import ByCycle
@@ -70,7 +71,7 @@ class Interim(NamedTuple):
     states: np.ndarray
 
 
-class History:
+class History(metaclass=Made):
     """Cell i holds states[k, i] from times[k, i] until just before times[k + 1, i]."""
 
     def __init__(self, batch: Batch, steps: int) -> None:
@@ -166,6 +167,10 @@ class History:
             contours, 0, measures.ALL
         )
         return {name: float(column[0]) for name, column in found.items()}
+
+    def _repr_html_(self) -> str:
+        first, last = ("".join(map(str, row[:80])) + "..." * (len(row) > 80) for row in self.states[[0, -1]])
+        return as_html({"history": repr(self)[12:-1], "first state": first, "last state": last})
 
     def __repr__(self) -> str:
         steps, cells = self.times.shape

@@ -16,6 +16,7 @@ from ..backends.base import compute
 from ..errors import check_memory
 from ..model import measures
 from ..model.describe import describe
+from ..model.display import Made, as_html, listed
 from ..model.options.declarations import Columns, Model
 from ..model.options.signatures import declared
 from ..model.placement import placed
@@ -110,7 +111,7 @@ def transition_graph(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TransitionGraph:
+class TransitionGraph(metaclass=Made):
     """States are numbered by their strings of bits, so cell 0 is the most significant.
 
     Attractors are numbered in the order of their least states.
@@ -185,6 +186,14 @@ class TransitionGraph:
         graph.add_nodes_from((name, {"attractor": basin, "transient": steps}) for name, basin, steps in facts)
         graph.add_edges_from(zip(names, (names[state] for state in self.successor.tolist())))
         return graph
+
+    def _repr_html_(self) -> str:
+        facts = {"states": f"{len(self.successor):,}", "attractors": f"{len(self.periods):,}"}
+        facts |= {
+            "their periods": listed(self.periods.tolist()),
+            "their basins": listed(self.basin_sizes.tolist()),
+        }
+        return as_html(facts | {"longest transient": f"{self.transients.max():,}"})
 
     def __repr__(self) -> str:
         return (

@@ -10,6 +10,7 @@ from cpu_reference.graph import Digraph
 
 from ..model.experiment import Experiment
 from ..model.experiment.watch import Watch
+from ..model.measures import blank
 from ..model.placement import DeviceArray
 
 Columns = dict[str, np.ndarray]
@@ -63,7 +64,11 @@ def compute(
 ) -> Columns:
     """The results of `count` members from `first` on, in `out` or in new columns."""
     out = experiment.allocate(count) if out is None else out
-    backend.run(experiment, first, out)
+    if experiment.impossible:
+        for name, column in out.items():
+            column[...] = blank(name)
+    else:
+        backend.run(experiment, first, out)
     return out
 
 

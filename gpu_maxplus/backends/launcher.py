@@ -139,6 +139,7 @@ class KernelBackend:
                         self._follower.uploaded.clear()
                         self.device.release()
                     size = min(self.batch_size(experiment), count - start)
+                    self._prepared.begin(experiment, size)
                     with pulse.part(start, start + size, count):
                         part(start, start + size)
                 start += size

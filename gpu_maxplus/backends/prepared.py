@@ -34,11 +34,14 @@ class Prepared:
     def __init__(self, device: Device) -> None:
         self.device = device
         self._programs = WeakKeyDictionary[Experiment, dict[tuple[Specialise, bool | None], Program]]()
-        self.expected = WeakKeyDictionary[Experiment, int]()  # members, in all the batches of a run
+        self.expected = WeakKeyDictionary[Experiment, int]()  # members of a run that no batch has begun yet
         self.uploaded = WeakKeyDictionary[Experiment, dict[Program, dict[str, Argument]]]()
 
     def expect(self, e: Experiment, members: int) -> None:
         self.expected[e] = max(members, self.expected.get(e, 0))
+
+    def begin(self, e: Experiment, members: int) -> None:
+        self.expected[e] = max(self.expected.get(e, 0) - members, 0)
 
     def generic(self, e: Experiment, specialise: Specialise) -> Program:
         known = self._programs.setdefault(e, {})
@@ -57,7 +60,7 @@ class Prepared:
         device, program = self.device, self.program(e, specialise, self.device.prefers_teams(load))
         if device.builds.has(program):
             return True
-        in_all = load.members * max(self.expected.get(e, 0), batch) // batch
+        in_all = load.members * (batch + self.expected.get(e, 0)) // batch
         work = load.work + GENERIC_VISITS * (e.graph.arcs + e.graph.cells)
         now, whole = (device.share_of_build(members, work) for members in (load.members, in_all))
         return device.builds.repays(program, self.generic(e, otherwise), now, whole - now, device.spare_core)

@@ -70,7 +70,7 @@ def _counts(graph: EventGraph, rule: Rule) -> tuple[np.ndarray, np.ndarray, list
     """Each arc's counter; for each kind of cell, its table's start and its counters' place values; and its cells."""
     counter, left, kinds, users = np.zeros(graph.arcs, np.int16), np.full(graph.cells, True), [], []
     while left.any():
-        start = rule.offsets[cell := int(left.argmax())]
+        start = rule.offsets[cell := int((left * graph.degrees).argmax())]
         users.append(rule.offsets == start)
         places = np.unique(rule.place[graph.starts[cell] : graph.starts[cell + 1]])
         arcs = slice(None) if users[-1].all() else users[-1][graph.targets]

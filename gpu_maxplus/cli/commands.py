@@ -24,17 +24,14 @@ from ..model.systems.arcs import in_one_line
 from ..model.systems.networks import Network
 from ..model.tables.objects import with_weights
 from ..model.ticks.exact import as_fraction
+from ..statistics.exports import holds_results, is_table
 from ..statistics.pairs import Against
 from ..typing import Client, Runs, System
 from . import output
 
 Options = dict[str, Any]
-OF_STORES = {
-    "tail": "tail",
-    "criticality": "criticality",
-    "arcs": "critical_arcs",
-    "machines": "machines",
-}  # by --kind
+# The plots of runs, by their --kind
+OF_STORES = {"tail": "tail", "criticality": "criticality", "arcs": "critical_arcs", "machines": "machines"}
 
 
 def _take(options: Options, *names: str) -> Options:
@@ -66,7 +63,10 @@ def _report(options: Options) -> output.Report:
         raise ValueError("--critical needs cells that wait for all inputs; leave one or the other out")
     tables = [name for name in output.TABLES if options.pop(name, False)]
     within = as_fraction("--within", options.pop("within")) if "within" in options else None
-    return output.Report(options.pop("json", False), tables, over, shares, within, _against(options))
+    intervals = options.pop("quantile_intervals", False)
+    return output.Report(
+        options.pop("json", False), tables, over, shares, intervals, within, _against(options)
+    )
 
 
 def _against(options: Options) -> Against | None:
@@ -136,7 +136,7 @@ def _client(options: Options) -> Iterator[Client | None]:
 
 
 def _run(function: Callable[..., Runs], report: output.Report, options: Options) -> None:
-    file = options.pop("store") if results.is_table(options.get("store")) else None
+    file = options.pop("store") if is_table(options.get("store")) else None
     if file:
         results.checked(file, options.get("overwrite", False))
     _read_start(options)
@@ -167,7 +167,14 @@ def export(options: Options) -> None:
 
 
 def summary(options: Options) -> None:
-    _report(options).print(gm.open_runs(options["store"]), warned=False)
+    _report(options).print(gm.open_runs(options["store"]), warned=False, measures=options.get("measures"))
+
+
+def examples(options: Options) -> None:
+    from .examples import write
+
+    names = write(folder := Path(options["folder"]).expanduser(), options.get("overwrite", False))
+    output.notice(f"wrote {len(names)} files to {folder}: {', '.join(names)}")
 
 
 def analyse(options: Options) -> None:
@@ -204,7 +211,8 @@ def plot(options: Options) -> None:
 
     save, source = output.picture_saver(options.pop("out")), options["file"]
     picture: Callable[[], object]
-    if "://" in source or source.rstrip("/").endswith((".zarr", ".zip")) or Path(source).is_dir():
+    is_store = "://" in source or source.rstrip("/").endswith((".zarr", ".zip")) or Path(source).is_dir()
+    if holds_results(source) or (is_store and not any(Path(source).glob("*.giv"))):
         runs = gm.open_runs(options.pop("file"))
         if options.get("kind") in OF_STORES:
             kind = options.pop("kind")
@@ -219,13 +227,14 @@ def plot(options: Options) -> None:
             picture = partial(gm.plot.distribution, runs, **_take(options, "measure"))
     else:
         system, kind = _system(options, "file"), options.pop("kind", "graph")
-        if kind in OF_STORES:
+        if kind in OF_STORES and kind != "arcs":
             raise ValueError(
                 f"--kind {kind} draws a store; make one with run --system {source} --out runs.zarr"
             )
         steps = _take(options, "steps") if kind in ("contours", "hasse", "gantt") else {}
         picture = {
             "graph": lambda: gm.plot.timing_graph(system),
+            "arcs": lambda: gm.plot.critical_arcs(gm.analyse(system)),
             "limiting": lambda: gm.plot.limiting_contours(system),
             "contours": lambda: gm.plot.contours(gm.orbit(system, **steps), names=system.names),
             "gantt": lambda: gm.plot.gantt(system, **steps),
@@ -277,9 +286,9 @@ def verify(options: Options) -> int:
             runs = gm.open_runs(store)
             backend = backend or gm.testing.other_backend(runs)
             compared = gm.testing.assert_reproducible(store, backend, sample)
-            made = printable(f"{store}, made by {runs.attrs['backend']}")
+            made = printable(f"{store}, made by {runs.attrs.get('backend')}")
             print(f"ok: {compared:,} members of {made}, are the same on {backend}")
-            if backend in runs.attrs["backend"].split("+"):
+            if backend in runs.attrs.get("backend", "").split("+"):
                 print(f"Compared {backend} with itself, which checks the store but not the back end.")
             return 0
         gm.testing.assert_known_answers()

@@ -16,7 +16,6 @@ import gpu_maxplus as gm
 
 from ..errors import printable
 from ..statistics.pairs import Against
-from ..statistics.runs import measure_of
 from ..statistics.summary import QUANTILES
 from ..typing import Client
 
@@ -77,16 +76,29 @@ class Report(NamedTuple):
     tables: list[str]  # keys of TABLES
     over: list[float]
     quantiles: list[float]
+    quantile_intervals: bool
     within: Fraction | None
     against: Against | None
 
     def print(
-        self, runs: xr.Dataset, warned: bool = True, client: Client | None = None, threads: int | None = None
+        self,
+        runs: xr.Dataset,
+        warned: bool = True,
+        client: Client | None = None,
+        threads: int | None = None,
+        measures: str | None = None,
     ) -> None:
-        table = gm.summary(runs, quantiles=self.quantiles or QUANTILES, against=self.against)
+        table = gm.summary(
+            runs,
+            measures=measures,
+            quantiles=self.quantiles or QUANTILES,
+            quantile_intervals=self.quantile_intervals,
+            against=self.against,
+        )
+        first = table.index.get_level_values("measure")[0]
         facts, more = {name: value for name, value in runs.attrs.items() if name not in HIDDEN}, {}
         if self.over:
-            more["exceedance"] = gm.exceedance(runs, self.over)
+            more["exceedance"] = gm.exceedance(runs, self.over, measure=first)
         for name in (TABLES[flag] for flag in self.tables):
             more[name] = getattr(gm, name)(runs, client=client, threads=threads)
         if self.within is not None:
@@ -96,7 +108,12 @@ class Report(NamedTuple):
             return print_json(
                 facts | {"summary": rows} | {name: _records(part) for name, part in more.items()}
             )
-        print(printable(", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps")))
+        if facts:  # a CSV file has none
+            print(
+                printable(
+                    ", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps")
+                )
+            )
         intervals = ["ci_low", "ci_high"] if "burn_in" in facts and "rule" not in facts else []
         if self.against is not None:
             intervals = ["ci_low", "ci_high"]
@@ -105,9 +122,7 @@ class Report(NamedTuple):
         columns += ["members"] * (table["members"].nunique() > 1) + ["error"] * bool(table["error"].any())
         _print_table(table[columns], table.index.nlevels > 1)
         if self.over:
-            print(
-                f"\nThe probability of a {measure_of(runs, None)} above the threshold, with its 95% interval"
-            )
+            print(f"\nThe probability of a {first} above the threshold, with its 95% interval")
             _print_table(more["exceedance"].reset_index(), index=False)
         if "machines" in more:
             errors = more["machines"].filter(like="_se")
@@ -200,7 +215,7 @@ def picture_saver(name: str, animated: bool = False) -> Callable[[Any], None]:
         if hasattr(drawn, "to_jshtml"):
             drawn.save(path, writer="pillow")
         else:
-            np.ravel(drawn)[0].figure.savefig(path, dpi=150)
+            drawn.figure.savefig(path, dpi=150)
         notice(f"wrote {name}")
 
     return save

@@ -7,12 +7,13 @@ import sys
 from collections.abc import Callable, Container, Iterable
 from decimal import Decimal
 from functools import partial, update_wrapper
-from typing import NoReturn
+from typing import Any, NoReturn, Protocol
 
 from .._version import __version__
-from ..model.options.declarations import OPTIONS, TYPES, Family, Model, NamedNetwork, Run, Single
+from ..model.options.declarations import OPTIONS, TYPES, Family, Model, NamedNetwork, Single
 
 Parser = argparse.ArgumentParser
+_OPTIONS = argparse.Action([], "options", nargs="?")
 LISTS = "For several, use the command sweep"
 MORE = {
     "xi": " Or a file of measured delays.",
@@ -20,6 +21,31 @@ MORE = {
 }
 AGAINST = "give the differences from a store, or from one point of the sweep, member by member"
 PICTURES = "a .png, .svg or .pdf file"
+
+
+# The options of an ensemble by subject, each with an example. Its files are those of the command `examples`.
+SUBJECTS = {
+    "a network by name": ("network cells neighbours", "--network torus --cells 16"),
+    "your own system, line or project": ("system factor", '--system line.csv --factor "uniform(0.7,1.3)"'),
+    "delays": ("xi tau tau_self x0 resolution", '--xi "exponential(5)" --tau 1..3'),
+    "what to measure": ("measures members seed until_se max_steps", "--measures cycletime --until-se 0.02"),
+    "delays that are redrawn for every cycle": ("redraw steps burn_in", "--redraw --steps 500 --members 100"),
+    "a timetable": (
+        "timetable every",
+        "--system trains.csv --timetable train_times.csv --every 60 --tau 0..2 --members 100",
+    ),
+    "waiting for only some inputs": ("wait_for omega", "--neighbours 5 --wait-for 3 --members 100"),
+    "an automaton, which also takes --steps and --burn-in": (
+        "rule state time scheme",
+        "--rule 110 --members 100",
+    ),
+    "keeping the results": ("store overwrite keep", "--members 1000 --out runs.zarr"),
+    "where the work is done": ("backend threads client", "--backend numpy --threads 2"),
+}
+
+
+class Group(Protocol):
+    def add_argument(self, *flags: str, **how: Any) -> object: ...
 
 
 def count(text: str) -> int:
@@ -56,6 +82,16 @@ def several(read: Callable[[str], object], text: str) -> object:
     return values if len(values) != 1 or ".." in text and read is count else read(text)
 
 
+class Helping(argparse.RawDescriptionHelpFormatter):
+    """Leaves examples on one line, and the options out of the usage line, since they follow by subject."""
+
+    def add_usage(
+        self, usage: str | None, actions: Iterable[argparse.Action], *more: Any, **named: Any
+    ) -> None:
+        needed = [action for action in actions if action.required or not action.option_strings]
+        super().add_usage(usage, [*needed, _OPTIONS], *more, **named)
+
+
 class Hinting(Parser):
     def error(self, message: str) -> NoReturn:
         if wrong := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
@@ -65,8 +101,11 @@ class Hinting(Parser):
 
 
 def _declared(parser: Parser, title: str, names: Iterable[str], lists: Container[str] = ("time",)) -> None:
+    _add(parser.add_argument_group(title), names, lists)
+
+
+def _add(group: Group, names: Iterable[str], lists: Container[str]) -> None:
     """The flags for some of the library's options. Text that is no count or number goes to it as it is."""
-    group = parser.add_argument_group(title)
     for name in dict.fromkeys(names):
         option, kind = OPTIONS[name], TYPES[name].partition(" ")[0]
         flags = (f"--{name.replace('_', '-')}",) if option.flags is None else option.flags
@@ -80,13 +119,31 @@ def _declared(parser: Parser, title: str, names: Iterable[str], lists: Container
             group.add_argument(*flags, dest=name, type=read, metavar=option.metavar, help=meaning)
 
 
+def _ensemble(parser: Parser, command: str, lists: Container[str] = ("time",)) -> None:
+    """The flags of `run` and `sweep`, by subject."""
+    for title, (names, example) in SUBJECTS.items():
+        group = parser.add_argument_group(title, f"example: gpu-maxplus {command} {example}")
+        _add(group, names.split(), lists)
+        if "system" in names:
+            read = partial(several, str) if "system" in lists else str
+            machines = "A table headed machine, time, buffer, mtbf, mttr. Delays are redrawn for each part."
+            group.add_argument("--line", type=read, metavar="FILE", help=machines)
+            group.add_argument(
+                "--project", type=read, metavar="FILE", help="A table headed task, time, predecessors."
+            )
+    _report(parser, f"example: gpu-maxplus {command} --system line.csv --tau 0..2 --critical --over 9")
+    _reading(
+        parser, example=f"example: gpu-maxplus {command} --system trains.csv --weight minutes --tau 0..2"
+    )
+
+
 def _backend(parser: Parser, usual: str) -> None:
     parser.add_argument("--backend", metavar="B", help=f"auto, cuda, native or numpy (default {usual})")
 
 
-def _reading(parser: Parser, delays: bool = True) -> None:
+def _reading(parser: Parser, delays: bool = True, example: str | None = None) -> None:
     """With `delays` the parser has the model's options, of which --every is one."""
-    group = parser.add_argument_group("reading a file (needed only when a message asks)")
+    group = parser.add_argument_group("reading a file (needed only when a message asks)", example)
     group.add_argument(
         "--format",
         help="matrix, edges, d, mtx, npy, npz, mat, xlsx, json, graphml, gml, sdf3, lintim, bnet, machines or tasks",
@@ -119,15 +176,8 @@ def _reading(parser: Parser, delays: bool = True) -> None:
         group.add_argument("--every", metavar="T", help="the period of LinTim's timetable")
 
 
-def _stations(parser: Parser, read: Callable[[str], object] = str) -> None:
-    group = parser.add_argument_group("a line or a project, in place of --system")
-    machines = "a table headed machine, time, buffer, mtbf, mttr; delays are redrawn for each part"
-    group.add_argument("--line", type=read, metavar="FILE", help=machines)
-    group.add_argument("--project", type=read, metavar="FILE", help="a table headed task, time, predecessors")
-
-
-def _report(parser: Parser) -> None:
-    group = parser.add_argument_group("what else to print")
+def _report(parser: Parser, example: str) -> None:
+    group = parser.add_argument_group("what else to print", example)
     group.add_argument("--critical", action="store_true", help="which arcs set the pace, or make events late")
     group.add_argument("--machines", action="store_true", help="of a line: how each machine spends its time")
     group.add_argument("--waits", action="store_true", help="with redrawn delays: the mean wait on each arc")
@@ -137,6 +187,9 @@ def _report(parser: Parser) -> None:
     group.add_argument("--against", metavar="STORE|AXIS=LABEL", help=AGAINST)
     group.add_argument("--over", metavar="T,...", help="how often the first measure is above T")
     group.add_argument("--quantiles", metavar="Q,...", help="these quantiles, such as 0.5,0.999")
+    group.add_argument(
+        "--quantile-intervals", action="store_true", help="each quantile's 95%% confidence interval"
+    )
 
 
 def build_parser() -> Parser:
@@ -150,6 +203,7 @@ def build_parser() -> Parser:
             help=purpose,
             description=f"{purpose[0].upper()}{purpose[1:]}.",
             allow_abbrev=False,
+            formatter_class=Helping,
             epilog=f"example: gpu-maxplus {name} {example}",
             argument_default=argparse.SUPPRESS,
         )
@@ -160,11 +214,7 @@ def build_parser() -> Parser:
         return sub
 
     run = command("run", "run an ensemble; with no options, on the paper's ring", "--cells 20 --members 1e6")
-    _declared(run, "the model", NamedNetwork.__annotations__ | Model.__annotations__)
-    _stations(run)
-    _declared(run, "running", Run.__annotations__)
-    _report(run)
-    _reading(run)
+    _ensemble(run, "run")
 
     analyse = command("analyse", "analyse a matrix or a timed event graph", "timetable.csv")
     analyse.add_argument("file", help="a matrix or an edge list, as text or in another common format")
@@ -178,35 +228,31 @@ def build_parser() -> Parser:
     _backend(analyse, "numpy")
     _reading(analyse, delays=False)
 
-    summary = command("summary", "summarise a store", "runs.zarr")
-    summary.add_argument("store")
-    _report(summary)
+    summary = command("summary", "summarise runs that have been kept", "runs.zarr")
+    summary.add_argument("store", help="a store, or a file that export wrote")
+    summary.add_argument("--measures", metavar="A,B", help="which to summarise (default: all)")
+    _report(summary, "example: gpu-maxplus summary runs.zarr --over 38 --quantiles 0.99")
 
     export = command("export", "write a store as CSV, Parquet or netCDF", "runs.zarr runs.csv", False)
     export.add_argument("store")
     export.add_argument("file", help="ending in .csv, .parquet or .nc")
     export.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
 
-    sweep = command("sweep", "run a grid of ensembles", "--cells 5,10,20 --tau 1..10,1..30 --out study.csv")
+    sweep = command(
+        "sweep",
+        "run a grid of ensembles; a list such as 5,10,20 is an axis",
+        "--cells 5,10,20 --tau 1..10,1..30 --out study.csv",
+    )
     sweep.add_argument("file", nargs="?", help="TOML with the same options, such as cells = [10, 20]")
     model = NamedNetwork.__annotations__ | Model.__annotations__
-    _declared(
-        sweep,
-        "the model; a list such as 5,10,20 is an axis",
-        model,
-        model.keys() - {"x0", "measures", "state", "timetable"},
-    )
-    _stations(sweep, partial(several, str))
-    _declared(sweep, "running", Run.__annotations__)
-    _report(sweep)
-    _reading(sweep)
+    _ensemble(sweep, "sweep", model.keys() - {"x0", "measures", "state", "timetable"})
 
     plot = command(
         "plot", "draw a store's distribution or sweep, or a matrix", "runs.zarr --out runs.png", False
     )
-    plot.add_argument("file", help="a store, or a file that analyse reads")
+    plot.add_argument("file", help="a store, a file that export wrote, or one that analyse reads")
     plot.add_argument("--out", required=True, metavar="PICTURE", help=PICTURES)
-    plot.add_argument("--measure", help="of a store (default: its first)")
+    plot.add_argument("--measure", help="of runs (default: their first). A sweep takes several, as A,B")
     plot.add_argument("--x", metavar="AXIS", help="of a sweep: the axis to draw along")
     plot.add_argument(
         "--kind",
@@ -216,12 +262,12 @@ def build_parser() -> Parser:
             "limiting",
             "hasse",
             "gantt",
+            "arcs",
             "tail",
             "criticality",
-            "arcs",
             "machines",
         ],
-        help="the first five are of a system (default graph), and the others of a store",
+        help="the first five are of a system (default graph), arcs is of either, and the others are of runs",
     )
     plot.add_argument("--steps", type=count, help="of contours, a Hasse diagram or a Gantt chart")
     plot.add_argument("--against", metavar="STORE|AXIS=LABEL", help=AGAINST)
@@ -248,6 +294,12 @@ def build_parser() -> Parser:
         "--sample", type=count, default=1000, help="how many members to compare (default 1000)"
     )
     _backend(verify, "all that work; for a store, one that did not make it")
+
+    examples = command(
+        "examples", "write the manual's example files and notebooks to a folder", "demo", False
+    )
+    examples.add_argument("folder", help="it is made if need be")
+    examples.add_argument("--overwrite", action="store_true", help="replace files there that differ")
 
     command("info", "show versions, and which back ends work", "--json")
     return parser

@@ -50,10 +50,18 @@ class Selection:
         runs = as_runs(runs)
         if "description" not in runs.attrs and "seed" not in runs.attrs:
             raise ValueError(
-                "these runs do not hold their matrices; if evaluate made them, pass its stack instead"
+                "these runs do not hold their model. If evaluate made them, pass its stack instead. A CSV file lacks "
+                "the model too, so keep runs in a store, or as Parquet or netCDF"
             )
         study, (labels, points) = study_of(runs), zip(*each_point(runs))
         experiments, numbers = [study.point_of(point) for point in points], list(map(numbers_in, points))
+        if not (possible := [place for place, e in enumerate(experiments) if not e.impossible]):
+            raise ValueError(f"this point of the sweep has no members: {experiments[0].impossible}")
+        experiments, numbers = (
+            [experiments[place] for place in possible],
+            [numbers[place] for place in possible],
+        )
+        labels, points = (tuple(each[place] for place in possible) for each in (labels, points))
         for e in experiments:
             check(e)
         if not all(confirmed(point, e, []) for point, e in zip(points, experiments)):

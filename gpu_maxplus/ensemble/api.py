@@ -99,6 +99,8 @@ def lyapunov(
         A Network or a weighted system, as for `simulate`.
     members
         How many orbits: 1,000 unless given. With `until_se`, the most that may be run.
+    steps
+        How many cycles each orbit is measured over: 1,000 unless given, or more if the system's times come in bursts.
     **options
 
     Examples
@@ -156,6 +158,8 @@ def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None)
     """
     point = as_runs(runs)
     experiment = study_of(point).point_of(point)
+    if experiment.impossible:
+        raise ValueError(f"this point of the sweep has no members: {experiment.impossible}")
     number = whole("member", member, 0, point.attrs.get("members", MOST_MEMBERS) - 1)
     for axis in sweep_axes(point):
         if point.sizes[axis] != 1:

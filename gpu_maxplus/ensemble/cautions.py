@@ -71,7 +71,7 @@ def review(runs: "xr.Dataset", study: Study) -> None:
         _close_rival,
         _cut_lap,
     ]
-    for index, e in study.points.items():
+    for index, e in (point for point in study.points.items() if not point[1].impossible):
         seen = _Seen(members, partial(_moments, runs, index))
         for check in list(checks):
             if doubt := check(e, seen):
@@ -107,7 +107,10 @@ def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
     column, count, bits = runs["status"].variable, 0, 0
     step = max(BLOCK * column.shape[-1] // column.size, 2**18)
     for block in (column[..., at : at + step].values for at in range(0, column.shape[-1], step)):
-        count, bits = count + int(np.count_nonzero(block)), bits | int(np.bitwise_or.reduce(block, axis=None))
+        count, bits = (
+            count + int(np.count_nonzero(block & ~np.uint8(status.UNFINISHED))),
+            bits | int(np.bitwise_or.reduce(block, axis=None)),
+        )
     return count, bits
 
 

@@ -29,7 +29,7 @@ def grouped(gaps: Iterable[Task], study: Study) -> list[list[Task]]:
     for gap in gaps:
         e = study.points[gap.point]
         key: Hashable = gap
-        if "time" in study.axes and e.automaton and e.automaton.moments:
+        if "time" in study.axes and e.automaton and e.automaton.moments and not e.impossible:
             others = tuple(place for axis, place in zip(study.axes, gap.point) if axis != "time")
             # Other measures depend on the window, so they are shared only where that is the same.
             window = None if e.measures == (measures.AT_TIME,) else e.window

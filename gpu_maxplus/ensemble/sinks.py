@@ -86,7 +86,8 @@ class Sink:
 
 def count_values(backend: Backend, experiment: Experiment, first: int, count: int) -> dict[str, Histogram]:
     found = {name: Histogram(name) for name in experiment.measures}
-    backend.tally(experiment, first, count, lambda name, tally: found[name].add(*tally))
+    if not experiment.impossible:
+        backend.tally(experiment, first, count, lambda name, tally: found[name].add(*tally))
     return found
 
 

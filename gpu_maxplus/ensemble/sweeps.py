@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from ..errors import whole
+from ..errors import warn, whole
 from ..model.delays.reading import label as label_of
 from ..model.describe import at_earlier_time, describe
 from ..model.experiment import Experiment
@@ -40,7 +40,8 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
 
     An option of the model that is given as a list, tuple or range becomes an axis; a dict does too, with its
     keys as labels. An array of delays is one value only as a NumPy array. All points share the seed, so their
-    differences are sharper than their error bars.
+    differences are sharper than their error bars. A point that cannot be run, such as a ring with more neighbours
+    than cells, gets NaN and a warning.
 
     Parameters
     ----------
@@ -59,24 +60,34 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise ValueError(f"a sweep has at most {MOST_POINTS:,} points; split it")
     networks: dict[Hashable, tuple[Network | System, list[str]]] = {}
-    labels, experiments = list(itertools.product(*axes.values())), []
-    for point in labels:
+    found, doubts = list[Experiment | ValueError](), list[str]()
+    for point in itertools.product(*axes.values()):
         try:
-            values = {name: axes[name][label] for name, label in zip(axes, point)}
-            experiments.append(_experiment(model | values, networks))
+            found.append(
+                _experiment(model | {name: axes[name][label] for name, label in zip(axes, point)}, networks)
+            )
         except ValueError as error:
             where = ", ".join(f"{name}={label}" for name, label in zip(axes, point))
             error.args = (f"at {where}: {error}" if where else str(error),)
-            raise
+            found.append(error)
+            doubts.append(str(error))
+    if not (possible := [e for e in found if isinstance(e, Experiment)]):
+        raise next(error for error in found if isinstance(error, ValueError))
+    experiments = [e if isinstance(e, Experiment) else replace(possible[0], impossible=str(e)) for e in found]
     shared = [name for name in experiments[0].measures if all(name in e.measures for e in experiments)]
     if any(
         {*e.measures} - {*shared, "drift"} for e in experiments
-    ):  # the defaults differ from point to point
+    ):  # the default measures differ between points
         options["measures"] = shared
         return sweep(system, **options)
     experiments = [
         e if e.measures == tuple(shared) else replace(e, measures=tuple(shared)) for e in experiments
     ]
+    if doubts:
+        warn(
+            f"{len(doubts):,} of {len(found):,} points cannot be run, so they hold NaN, or -1 for a count, and the "
+            f"status 128. The first is {doubts[0]}"
+        )
     study = Study({name: list(axis) for name, axis in axes.items()}, experiments)
     return run(study, chosen(Run, options))
 

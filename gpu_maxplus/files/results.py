@@ -10,7 +10,6 @@ import re
 import tempfile
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..disk import patiently
 from ..errors import NO_ROOM, printable
 from ..model.labels import distinct_texts
 from ..model.study import CELL_NAME
+from ..statistics.exports import NEEDS, is_table, need_libraries
 from ..statistics.members import study_of
 from ..statistics.runs import along_members, as_runs, each_point, summarised
 from ..statistics.summary import histogram_of
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-NEEDS = {".csv": (), ".parquet": ("pyarrow",), ".nc": ("h5netcdf", "h5py")}
 BLOCK = 2**21  # values that are written at a time
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -40,19 +39,12 @@ _NOT_TEXT = re.compile(
 )
 
 
-def is_table(path: object) -> bool:
-    """Whether a name asks for one of these formats. A folder of that name is a store."""
-    name = pathlib.Path(str(path)).expanduser()
-    return name.suffix.lower() in NEEDS and not name.is_dir() and "://" not in str(path)
-
-
 def checked(path: Path, overwrite: bool) -> pathlib.Path:
     """Raises now what `export` would raise after the work."""
     found = pathlib.Path(path).expanduser()
     if not is_table(path):
         raise ValueError(f"cannot export to {path}; name a local file that ends in {', '.join(NEEDS)}")
-    if missing := [name for name in NEEDS[found.suffix.lower()] if not find_spec(name)]:
-        raise ValueError(f"{found.suffix} needs more: pip install {' '.join(missing)}, or write .csv")
+    need_libraries(found)
     if not found.parent.is_dir() or not os.access(found.parent, os.W_OK):
         raise ValueError(f"cannot write {path}: there is no folder {found.parent} to write in")
     if found.exists() and not overwrite:
@@ -67,7 +59,8 @@ def export(results: Runs | pd.DataFrame, path: Path, *, overwrite: bool = False)
 
     In CSV and Parquet, runs have a row for each member, or for each value of each measure if only histograms
     were kept. In CSV, a name that a spreadsheet would take for a formula, a number or a date gets an
-    apostrophe before it. Parquet needs pyarrow, and netCDF needs h5netcdf and h5py.
+    apostrophe before it. `open_runs`, `summary` and the plots read these files back.
+    Parquet needs pyarrow, and netCDF needs h5netcdf and h5py.
     """
     target = checked(path, overwrite)
     results, kind = results if hasattr(results, "iloc") else as_runs(results), target.suffix.lower()

@@ -12,6 +12,7 @@ from ..model.systems.arcs import AS_MATRIX, Account, Arcs
 from ..model.systems.networks import Network
 from ..model.tables.notes import Column, FormatError, Reading, naming
 from ..model.tables.objects import as_arcs, read_object, with_weights
+from ..statistics.exports import holds_results
 from ..typing import Number, Path, System
 from . import bnet, lintim
 from .formats import FORMATS, OWN_OPTIONS, TABLE, format_of
@@ -113,6 +114,8 @@ def read(given: Path | System, reading: Reading) -> Arcs:
     if not isinstance(given, str | os.PathLike):
         return read_object(given, reading) or as_arcs(given, weight=reading.weight)
     with naming(given):
+        if str(given).lower().endswith(".csv") and holds_results(given):
+            raise FormatError(None, "this table holds results, and no system; use summary, plot or open_runs")
         file = File(
             lintim.activities_in(path) if (path := pathlib.Path(given).expanduser()).is_dir() else given
         )

@@ -1,10 +1,26 @@
-"""Exact results as text."""
+"""How results show: as text, as HTML in a notebook, and in help()."""
 
 import html
+import inspect
 from collections.abc import Sequence
 from fractions import Fraction
 
 from ..errors import printable
+
+
+class Plain(type):
+    """The type of a class whose help() leaves out Python's machinery."""
+
+    def __dir__(cls) -> list[str]:
+        return [name for name in super().__dir__() if not name.startswith("_")]
+
+
+class Made(Plain):
+    """The same for a class that only the package makes, so that its constructor is no use to a reader."""
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        return inspect.Signature()
 
 
 def show(value: Fraction | float) -> str:

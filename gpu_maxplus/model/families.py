@@ -5,9 +5,18 @@ import math
 from ..errors import one_of, whole
 from ..typing import System, Whole
 from .options.declarations import NamedNetwork
-from .systems.networks import Network, complete, random_network, ring, torus
+from .systems.networks import Network, complete, path, random_network, ring, torus
 
-FAMILIES = ("ring", "complete", "torus", "random", "random-connected", "random-each", "random-connected-each")
+FAMILIES = (
+    "ring",
+    "path",
+    "complete",
+    "torus",
+    "random",
+    "random-connected",
+    "random-each",
+    "random-connected-each",
+)
 
 
 def of_family(named: NamedNetwork, seed: Whole) -> Network | System:
@@ -34,8 +43,8 @@ def of_family(named: NamedNetwork, seed: Whole) -> Network | System:
             raise ValueError(f"a torus by name needs a square number of cells from 9 on, not {cells}")
         return torus(math.isqrt(cells), neighbours=5 if neighbours is None else neighbours)
     neighbours = 3 if neighbours is None else neighbours
-    if family == "ring":
-        return ring(cells, neighbours)
+    if family in ("ring", "path"):
+        return (ring if family == "ring" else path)(cells, neighbours)
     return random_network(
         cells, neighbours, seed, connected="connected" in family, per_member="each" in family
     )

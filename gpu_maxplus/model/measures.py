@@ -22,6 +22,14 @@ SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
 _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)
 
 
+def listed(measures: Measures) -> list[str]:
+    """One name, several parted by commas or spaces, or a list of them."""
+    words = measures.replace(",", " ").split() if isinstance(measures, str) else measures
+    if not (names := list(words) if isinstance(words, Iterable) else [words]):
+        raise ValueError(f"measures is empty; choose from {', '.join(ALL)}")
+    return names
+
+
 def choose(
     measures: Measures | None,
     *,
@@ -64,22 +72,11 @@ def choose(
     if measures is None and not timed:
         usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked and not redraw else TIMING[:4]
         measures = [name for name in (*usual, "lateness") if name not in barred]
-    measures = AT_TIME if measures is None else measures
-    if isinstance(measures, str):
-        measures = measures.replace(",", " ").split()
-    names = {
-        one_of("measure", name, ALL) for name in (measures if isinstance(measures, Iterable) else [measures])
-    }
-    if not names:
-        raise ValueError(f"measures is empty; choose from {', '.join(ALL)}")
+    names = {one_of("measure", name, ALL) for name in listed(AT_TIME if measures is None else measures)}
     for name in sorted(names & barred.keys()):
         raise ValueError(f"the measure {name!r} {barred[name]}")
-    if names & {
-        "cycletime",
-        "cycletimes",
-        "drift",
-        "lateness",
-    }:  # the cycletime tells if a timetable can be kept
+    # With lateness, the cycletime tells whether the timetable can be kept.
+    if names & {"cycletime", "cycletimes", "drift", "lateness"}:
         names |= {"cycletime", "drift"} if redraw else {"cycletime"}
     return tuple(name for name in ALL if name in names or (timed and name == AT_TIME))
 

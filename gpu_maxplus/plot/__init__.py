@@ -1,14 +1,17 @@
 """Pictures, on matplotlib. Each function draws on `ax`, or on a new figure, and returns its axes.
 
+One that draws several returns an array of them. Either way, `.figure.savefig(name)` saves the picture.
+
 Time runs down. The first seven colours are Okabe and Ito's, for colour-blind readers.
 """
 
-from .ensembles import distribution, sweep, tail
+from .ensembles import distribution, tail
 from .graphs import hasse, transition_graph
 from .grids import snapshots, surface
 from .lattices import animation, contours, limiting_contours, spacetime, stages
 from .lines import critical_arcs, gantt, machines
 from .networks import criticality, timing_graph
+from .sweeps import sweep
 
 __all__ = [
     "animation",

@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import one_of, whole
+from ..errors import whole
 from ..model.ticks.exact import as_fraction
 from ..statistics.histograms import Fields
-from ..statistics.pairs import Against
 from ..statistics.runs import as_runs, measure_of, sweep_axes
-from ..statistics.summary import check_confidence, histogram_of, moments, summary
+from ..statistics.summary import check_confidence, histogram_of, moments
 from ..statistics.tails import above
 from ..typing import Number, Runs
-from .style import BLUE, GREY, SERIES, VERMILION, as_typed, axes, legend, line_style, whole_ticks
+from .style import BLUE, SERIES, VERMILION, as_typed, axes, legend, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -147,52 +146,4 @@ def distribution(
     ax.set(xlabel=measure.replace("_", " "), ylabel="share of members")
     if (values == np.rint(values)).all():
         whole_ticks(ax.xaxis)
-    return ax
-
-
-def sweep(
-    runs: Runs,
-    measure: str | None = None,
-    ax: Axes | None = None,
-    *,
-    x: str | None = None,
-    confidence: float = 0.95,
-    against: Against | None = None,
-) -> Axes:
-    """A measure's mean with its confidence band along the axis `x`, with a line for each value of the others.
-
-    With `against`, as for `summary`, it is the mean difference from those runs or that point.
-    """
-    runs = as_runs(runs)
-    if not (swept := sweep_axes(runs)):
-        raise ValueError("these runs are not a sweep; use plot.distribution")
-    measure, x = measure_of(runs, measure), one_of("axis", x or swept[0], swept)
-    table = summary(runs, confidence, against=against).xs(measure, level="measure").reset_index()
-    ax, others = axes(ax, (6 + 1.6 * (len(swept) - 1), 4)), [axis for axis in swept if axis != x]
-    numeric = runs[x].dtype.kind in "iuf"
-    for line, (labels, rows) in enumerate(table.groupby(others, sort=False) if others else [((), table)]):
-        rows, style = rows.sort_values(x) if numeric else rows, line_style(line)
-        label = as_typed(", ".join(f"{axis} = {value}" for axis, value in zip(others, labels)))
-        if numeric:
-            ax.plot(rows[x], rows["mean"], label=label, **style)
-            ax.fill_between(
-                rows[x], rows["ci_low"], rows["ci_high"], color=style["color"], alpha=0.25, linewidth=0
-            )
-        else:  # nothing lies between two names
-            reach = rows["ci_high"] - rows["mean"]
-            ax.errorbar(
-                rows[x].map(as_typed), rows["mean"], reach, capsize=3, label=label, linewidth=0.8, **style
-            )
-    if not numeric and sum(len(str(name)) + 2 for name in runs[x].values) > 45:
-        ax.tick_params("x", labelrotation=30)
-        for name in ax.get_xticklabels():
-            name.set_horizontalalignment("right")
-    if others:
-        legend(ax)
-    if runs[x].dtype.kind == "i":
-        whole_ticks(ax.xaxis)
-    if against is not None:
-        ax.axhline(0, color=GREY, linewidth=0.8)
-    words = f"{'mean' if against is None else 'change in'} {measure.replace('_', ' ')}"
-    ax.set(xlabel=x.replace("_", " "), ylabel=f"{words} ({100 * confidence:g}% interval)")
     return ax

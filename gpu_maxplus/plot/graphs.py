@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..automata.events import HasseDiagram
 from ..automata.transitions import TransitionGraph
-from .style import BLUE, GREY, ORANGE, SKY, VERMILION, arrow, axes, frame, loop
+from ..errors import counted
+from .style import BLUE, GREY, ORANGE, SKY, VERMILION, arrow, axes, frame, loop, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,10 +87,9 @@ def transition_graph(graph: TransitionGraph, ax: Axes | None = None) -> Axes:
             )
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, markerscale=2)
     ax.autoscale_view()
-    ax.set_aspect("equal")
-    order = textwrap.fill(f"cells: {', '.join(map(str, graph.names))}", 80) if graph.names else ""
-    title = f"{len(at):,} states, {len(graph.periods):,} attractor{'s' * (len(graph.periods) > 1)}\n{order}".strip()
-    ax.set_title(title, fontsize="medium", parse_math=False)
+    ax.set_aspect("equal", adjustable="datalim")
+    order = f"\ncells: {', '.join(map(str, graph.names))}" if graph.names else ""
+    title(ax, f"{counted(len(at), 'state')}, {counted(len(graph.periods), 'attractor')}{order}")
     ax.set_axis_off()
     return ax
 

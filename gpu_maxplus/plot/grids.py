@@ -9,7 +9,7 @@ import numpy as np
 from ..automata.history import History
 from ..errors import whole
 from ..typing import Array, Whole
-from .style import as_history, axes, shades, whole_ticks
+from .style import Panels, as_history, axes, shades, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +30,7 @@ def show_grid(ax: Axes, grid: np.ndarray, **look: object) -> AxesImage:
     return image
 
 
-def snapshots(history: History, times: Array | None = None, ax: Array | None = None) -> np.ndarray:
+def snapshots(history: History, times: Array | None = None, ax: Array | None = None) -> Panels:
     """The grid of an automaton on a torus at each of some real times, by default four. State 1 is light.
 
     `ax` is as many axes as there are times.
@@ -43,12 +43,12 @@ def snapshots(history: History, times: Array | None = None, ax: Array | None = N
         import matplotlib.pyplot as plt
 
         rows, columns = -(-len(moments) // 4), min(len(moments), 4)
-        figure = plt.figure(figsize=(2.7 * columns, 2.8 * rows), layout="constrained")
+        figure = plt.figure(figsize=(2.7 * columns, 2.8 * rows), layout="compressed")
         ax = [figure.add_subplot(rows, columns, 1 + place) for place in range(len(moments))]
     for panel, moment, grid in zip(np.asarray(ax).flat, moments, history.grid(moments)):
         show_grid(panel, shades(grid))
         panel.set_title(f"t = {moment:.4g}", fontsize="medium")
-    return np.asarray(ax)
+    return Panels.of(ax)
 
 
 def surface(history: History, cycle: Whole | None = None, ax: Axes | None = None) -> Axes:

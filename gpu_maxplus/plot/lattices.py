@@ -21,6 +21,7 @@ from .style import (
     GREY,
     SERIES,
     STATES,
+    Panels,
     as_analysis,
     as_history,
     axes,
@@ -149,7 +150,7 @@ def spacetime(history: History, ax: Axes | None = None, *, synchronous: bool = F
     return frame(ax, cells, times.min(), times.max(), "cycle" if synchronous else "time", history.names)
 
 
-def stages(history: History, ax: Sequence[Axes] | np.ndarray | None = None) -> Sequence[Axes] | np.ndarray:
+def stages(history: History, ax: Sequence[Axes] | np.ndarray | None = None) -> Panels:
     """The paper's four stages, on four axes: contours, memory, the pattern, and the synchronous pattern."""
     history = as_history(history)
     if ax is None:
@@ -168,7 +169,7 @@ def stages(history: History, ax: Sequence[Axes] | np.ndarray | None = None) -> S
         np.ravel(ax), ("(a) states on contours", "(b) with memory", "(c) in real time", "(d) synchronous")
     ):
         panel.set_title("\n".join(filter(None, [title, panel.get_title()])), fontsize="medium")
-    return ax
+    return Panels.of(ax)
 
 
 def animation(

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from ..algebra.analysis import Analysis, analyse, system_of
 from ..algebra.orbits import orbit
 from ..ensemble import reports
 from ..ensemble.criticality import criticality
 from ..errors import whole
 from ..model.options.declarations import Orbit
 from ..model.options.signatures import declared
-from ..model.systems.arcs import Built
+from ..model.systems.arcs import Arcs, Built
 from ..typing import Runs, System, Whole
-from .style import BLUE, GREY, ORANGE, SERIES, VERMILION, as_typed, axes, legend, one_point
+from .style import BLUE, GREY, ORANGE, SERIES, VERMILION, as_typed, axes, legend, one_point, shortened, title
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,8 +30,8 @@ def _rows(ax: Axes | None, names: Sequence[object], what: str) -> Axes:
     """A named row for each, from the top down."""
     if len(names) > MOST_ROWS:
         raise ValueError(f"a picture has room for {MOST_ROWS} {what}, not {len(names):,}; draw fewer")
-    texts = [as_typed(text if len(text := str(name)) <= 60 else f"{text[:57]}...") for name in names]
-    ax = axes(ax, (6.4 + 0.07 * max(map(len, texts)), 1.3 + 0.32 * len(names)))
+    texts = [as_typed(shortened(str(name), 60)) for name in names]
+    ax = axes(ax, (6.4 + 0.07 * max(map(len, texts)), 1.5 + 0.32 * len(names)))
     ax.set_yticks(range(len(names)), texts)
     ax.set_ylim(len(names) - 0.4, -0.6)
     return ax
@@ -53,11 +54,13 @@ def machines(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def critical_arcs(runs: Runs | pd.DataFrame, ax: Axes | None = None, *, most: Whole = 15) -> Axes:
+def critical_arcs(runs: Runs | pd.DataFrame | Analysis, ax: Axes | None = None, *, most: Whole = 15) -> Axes:
     """The arcs with the `most` criticality, as ranked bars with two standard errors.
 
-    It takes what `gm.criticality` takes, or its table.
+    It takes what `gm.criticality` takes, or its table. Of what `analyse` returns, it draws the heaviest critical arcs.
     """
+    if isinstance(runs := analyse(runs) if isinstance(runs, Arcs) else runs, Analysis):
+        return _heaviest_critical(runs, ax, whole("most", most, 1, MOST_ROWS))
     table = one_point(runs if hasattr(runs, "iloc") else criticality(runs))
     some = table[table["share"] > 0].sort_values("share", ascending=False, kind="stable")
     if not len(top := some.head(whole("most", most, 1, MOST_ROWS))):
@@ -66,6 +69,24 @@ def critical_arcs(runs: Runs | pd.DataFrame, ax: Axes | None = None, *, most: Wh
     ax.barh(range(len(top)), 100 * top["share"], 0.7, xerr=200 * top["se"].fillna(0), color=VERMILION)
     more = f"; {len(some) - len(top):,} more arcs have some" * (len(some) > len(top))
     ax.set(xlabel=f"criticality in %{more}")
+    return ax
+
+
+def _heaviest_critical(analysis: Analysis, ax: Axes | None, most: int) -> Axes:
+    if not analysis.critical_arcs:
+        raise ValueError("this system has no circuit, so no arc is critical")
+    graph, ticks = system_of(analysis).graph, system_of(analysis).weights
+    critical = np.flatnonzero(analysis.slack["critical"].loc[graph.arc_numbers].values)
+    top = critical[np.argsort(-ticks.values[critical], kind="stable")][:most]
+    ax = _rows(ax, list(map(graph.arc_name, top)), "arcs")
+    ax.barh(range(len(top)), ticks.values[top] / ticks.scale, 0.7, color=VERMILION)
+    ax.set(xlabel="weight")
+    title(
+        ax,
+        f"the heaviest {len(top)} of {len(critical):,} critical arcs"
+        if len(critical) > most
+        else "critical arcs",
+    )
     return ax
 
 

@@ -13,9 +13,10 @@ from ..ensemble import criticality as counting
 from ..model.display import show
 from ..model.options.declarations import Weighted
 from ..model.options.signatures import declared
+from ..model.systems.networks import Network, graph_of
 from ..model.tables.objects import reads_tables
 from ..typing import Runs, System
-from .style import GREY, ORANGE, VERMILION, arrow, as_analysis, axes, loop, one_point
+from .style import GREY, ORANGE, VERMILION, arrow, as_analysis, axes, loop, one_point, shortened, title
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 MOST_ARCS = 50_000
 ALL_ON_RING = 16  # cells. Of more, only those with marked arcs are.
 MOST_NAMES, MOST_LABELS, MOST_ARROWS = 90, 48, 150
+LONGEST_NAME = 24
 
 
 class Arc(NamedTuple):
@@ -48,7 +50,7 @@ def _ring(arcs: Sequence[Arc]) -> list[int]:
     return list(order)
 
 
-def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc]) -> None:
+def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool = False) -> None:
     from matplotlib.collections import LineCollection
 
     if max(len(arcs), cells := len(names)) > MOST_ARCS:
@@ -56,9 +58,10 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc]) -> None:
             f"a picture of over {MOST_ARCS:,} arcs shows nothing; list the critical ones instead"
         )
     arcs = sorted(arcs, key=lambda arc: -arc.mark)
-    shown = arcs if cells <= ALL_ON_RING else [arc for arc in arcs if arc.mark]
+    all_on_ring |= cells <= ALL_ON_RING
+    shown = arcs if all_on_ring else [arc for arc in arcs if arc.mark]
     ring = _ring(shown)
-    ring = list(range(cells)) if cells <= ALL_ON_RING or len(ring) == cells else ring
+    ring = list(range(cells)) if all_on_ring or len(ring) == cells else ring
     turn = np.arange(cells)  # the others fill a disc, as a sunflower's seeds do
     at = 0.62 * np.sqrt((turn + 0.5) / cells) * np.exp(2.39996j * turn)
     at[ring] = 1j * np.exp(-2j * np.pi * np.arange(len(ring)) / max(len(ring), 1))
@@ -92,7 +95,7 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc]) -> None:
                 if cells <= ALL_ON_RING
                 else place - 0.1 * place / abs(place or 1)
             )
-        if arc in labelled and (arc.mark or len(shown) <= MOST_LABELS):
+        if arc in labelled and arc.label and (arc.mark or len(shown) <= MOST_LABELS):
             box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
             ax.text(
                 place.real,
@@ -108,31 +111,43 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc]) -> None:
     sizes[ring] = 130 * small
     fills = [ORANGE if cell in marked else "white" for cell in range(cells)]
     ax.scatter(*xy.T, sizes, fills, edgecolors="black", linewidths=np.minimum(sizes / 20, 0.8), zorder=3)
-    for cell in ring if len(ring) <= MOST_NAMES else ():
+    for cell in ring[:: -(-len(ring) // MOST_NAMES) or 1]:  # of very many, an even selection
         place, left = at[cell] * (outside[cell] + 0.05 + 0.07 * small), at[cell].real < -1e-9
         turned = np.angle(at[cell] * (-1 if left else 1), deg=True) if len(ring) > ALL_ON_RING else 0
         side = "center" if abs(at[cell].real) < 1e-9 and not turned else "right" if left else "left"
         look = {
-            "fontsize": 10 * small**0.25,
+            "fontsize": max(10 * small**0.25, 5.5),
             "rotation": turned,
             "rotation_mode": "anchor",
             "parse_math": False,
         }
-        ax.text(place.real, place.imag, names[cell], ha=side, va="center", **look)
-    reach = outside.max() + 0.2 + 0.03 * min(max((len(names[cell]) for cell in ring), default=0), 16)
+        ax.text(place.real, place.imag, shortened(names[cell], LONGEST_NAME), ha=side, va="center", **look)
+    longest = min(max((len(names[cell]) for cell in ring), default=0), LONGEST_NAME)
+    letters = longest * max(10 * small**0.25, 5.5) / 120  # their width in inches
+    inches = ax.get_position(original=True).width * ax.figure.get_figwidth() / 2
+    reach = (outside.max() + 0.15) / max(1 - letters / inches, 0.3)
     height = reach if len(ring) > ALL_ON_RING else outside.max() + 0.22
-    ax.set(xlim=(-reach, reach), ylim=(-height, height), aspect="equal")
+    ax.set(xlim=(-reach, reach), ylim=(-height, height), aspect="equal", anchor="C")
     ax.set_axis_off()
 
 
 @reads_tables("system")
 @declared
-def timing_graph(system: Analysis | System, ax: Axes | None = None, **options: Unpack[Weighted]) -> Axes:
+def timing_graph(
+    system: Analysis | System | Network, ax: Axes | None = None, **options: Unpack[Weighted]
+) -> Axes:
     """The timing dependency graph of a system, or of the result of `analyse`, with its critical circuits marked.
 
     An arc shows its weight, and in brackets its tokens if the system has any. Of over 16 cells, the critical
-    ones form the ring.
+    ones form the ring. If they are too many to name here, `critical_arcs` lists them. A Network has only its arcs.
     """
+    if isinstance(system, Network):
+        graph = graph_of(system)
+        ends = zip(graph.fixed_sources.tolist(), graph.targets.tolist())
+        names, ax = list(map(graph.name, range(graph.cells))), axes(ax, (5.5, 5.5))
+        _draw(ax, names, [Arc(j, i, 0, GREY, "") for j, i in ends], graph.cells <= MOST_NAMES)
+        title(ax, f"{graph.label}: each cell waits for the arcs that point to it")
+        return ax
     exact = system_of(analysis := as_analysis(system))
     graph, weights, arcs = exact.graph, exact.weights, []
     critical = (
@@ -145,7 +160,7 @@ def timing_graph(system: Analysis | System, ax: Axes | None = None, **options: U
         colour = VERMILION if critical[a] else GREY
         arcs.append(Arc(j, i, float(critical[a]), colour, f"{weights.values[a] / weights.scale:.4g}{held}"))
     _draw(ax := axes(ax, (5.5, 5.5)), list(map(graph.name, range(analysis.cells))), arcs)
-    ax.set_title(f"cycletime {show(analysis.cycletime)}; critical arcs are thick", fontsize="medium")
+    title(ax, f"cycletime {show(analysis.cycletime)}; critical arcs are thick")
     return ax
 
 

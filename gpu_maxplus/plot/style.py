@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
 SERIES = (
@@ -43,6 +45,30 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6, 4.5)) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+class Panels(np.ndarray):
+    """An array of axes. Like one of them, it has a `figure`."""
+
+    @classmethod
+    def of(cls, axes: object) -> Panels:
+        return np.asarray(axes, object).view(cls)
+
+    @property
+    def figure(self) -> Figure:
+        return self.flat[0].figure
+
+
+def title(ax: Axes, text: str) -> None:
+    """In as many lines as it needs to fit above its axes."""
+    inches = ax.get_position(original=True).width * ax.figure.get_figwidth()
+    lines = (textwrap.fill(line, max(int(12 * inches), 20), max_lines=4) for line in text.split("\n"))
+    ax.set_title("\n".join(lines), fontsize="medium", parse_math=False)
+
+
+def shortened(text: str, most: int) -> str:
+    """Without its middle, since names often differ only at their ends."""
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
 
 def as_typed(text: object) -> str:

@@ -33,7 +33,8 @@ MISFIT = (
 def study_of(runs: "xr.Dataset") -> Study:
     if "description" not in runs.attrs:
         raise ValueError(
-            "these runs do not say how they were drawn: they come from evaluate, or have lost their attrs"
+            "these runs do not say how they were drawn: they come from evaluate or a CSV file, or have lost their "
+            "attrs. A store, a Parquet file and a netCDF file do say"
         )
     return description.decode(runs.attrs["description"])
 

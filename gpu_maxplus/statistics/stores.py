@@ -12,17 +12,19 @@ from ..store.header import Copied, Damage, read_header
 from ..store.layout import Layout
 from ..store.location import Location
 from ..typing import Store
+from .exports import is_table, read_export
 from .histograms import histogram_dataset, stored_histograms
 
 
 def open_runs(store: Store) -> xr.Dataset:
-    """The runs in a store, as the call that made it returned them.
+    """The runs in a store, as the call that made it returned them, or those in a file that `export` wrote.
 
     Parameters
     ----------
     store
         A path, an fsspec URL or a zip file. An unfinished store, also one that is being written, gives a
         warning and only its finished members. In a sweep, members that a point has not reached have status 128.
+        A .csv file has the numbers, but not the model, so `criticality` and its kin need another form.
 
     Raises
     ------
@@ -30,6 +32,8 @@ def open_runs(store: Store) -> xr.Dataset:
         At once if a chunk is missing or metadata is damaged, and when a chunk is read if it is damaged or
         another run's. The message names the file.
     """
+    if is_table(store):
+        return read_export(store)
     location = Location.of(store)
     try:
         with suppress(Damage):  # a run may have been between two writes
@@ -41,6 +45,8 @@ def open_runs(store: Store) -> xr.Dataset:
 
 def check_store(store: Store) -> None:
     """Reads every chunk of a store."""
+    if is_table(store):
+        return
     with suppress(Copied):
         reading.check_chunks(_layout(Location.of(store)))
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from cpu_reference.status import UNFINISHED
 
-from ..errors import warn
-from ..model import measures
+from ..errors import one_of, warn
+from ..model.measures import known, listed
 from ..model.ticks.exact import as_fraction
-from ..typing import Array, Number, Runs
+from ..typing import Array, Measures, Number, Runs
 from .histograms import FIELDS, MOST_BINS, Fields, Histogram
 from .members import confirmed, study_of
 from .pairs import Against, baseline, difference, paired
@@ -34,7 +34,9 @@ def summary(
     runs: Runs,
     confidence: float = 0.95,
     *,
+    measures: Measures | None = None,
     quantiles: Number | Array = QUANTILES,
+    quantile_intervals: bool = False,
     against: Against | None = None,
 ) -> pd.DataFrame:
     """Statistics of an ensemble, one row for each measure (and for each point of a sweep).
@@ -42,12 +44,17 @@ def summary(
     Parameters
     ----------
     runs
-        What `simulate` and its kin return, any selection from it, or the path of a store. A store is
-        read in blocks, so it may be larger than memory.
+        What `simulate` and its kin return, any selection from it, or the path of a store or of an exported file.
+        A store is read in blocks, so it may be larger than memory.
     confidence
-        The level of the interval for the mean.
+        The level of the intervals.
+    measures
+        Which to summarise, in this order; all unless given.
     quantiles
         Shares from 0 to 1. Each gives a column, such as "99.9%" for 0.999.
+    quantile_intervals
+        Give each quantile its confidence interval, as "95%_low" and "95%_high". Its ends are values of two members, so
+        it holds for any distribution. An end is infinite if there are too few members to bound it.
     against
         Other runs, or one point of this sweep, as in `{"cells": 10}`. The table is then of the differences from those,
         member by member. With one seed they share their draws, so a small gain shows clearly.
@@ -69,6 +76,10 @@ def summary(
     """
     import pandas as pd
 
+    if isinstance(confidence, str | list | tuple):
+        raise TypeError(
+            f"the second argument is the confidence; to choose measures, write measures={confidence!r}"
+        )
     check_confidence(confidence)
     shares = [float(as_fraction("a quantile", q)) for q in np.ravel(np.asarray(quantiles, dtype=object))]
     if not all(0 <= share <= 1 for share in shares):
@@ -76,12 +87,17 @@ def summary(
     runs = as_runs(runs)
     other, axes = None if against is None else baseline(runs, against), sweep_axes(runs)
     names = [name for name in summarised(runs) if other is None or name in other]
+    if measures is not None:
+        names = list(dict.fromkeys(one_of("measure of these runs", name, names) for name in listed(measures)))
     keys, unnamed = [], False
     rows: list[dict[str, float]] = []
     for labels, point in each_point(runs):
         keys += [(*labels.values(), name) for name in names]
         point, less = (point, None) if other is None else paired(point, labels, other)
-        found = {name: describe(histogram_of(point, name, less), confidence, shares) for name in names}
+        found = {
+            name: describe(histogram_of(point, name, less), confidence, shares, quantile_intervals)
+            for name in names
+        }
         if other is None and not _numbered(along_members(point), found):
             unnamed = True
             found = {name: row | dict.fromkeys(ENDS, -1) for name, row in found.items()}
@@ -145,7 +161,7 @@ def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None
             numbers = np.full(len(values), -1)
         distinct, counts = np.unique(values[rows], return_counts=True)
         members = np.full(len(distinct), -1)  # only the two extremes' are needed, and finding all is slow
-        if len(good := np.flatnonzero(measures.known(kind, distinct))):
+        if len(good := np.flatnonzero(known(kind, distinct))):
             members[good[[0, -1]]] = [
                 numbers[rows[(values[rows] == v).argmax()]] for v in distinct[good[[0, -1]]]
             ]
@@ -166,7 +182,9 @@ def moments(values: np.ndarray, counts: np.ndarray) -> tuple[int, float, float]:
     )
 
 
-def describe(fields: Fields, confidence: float, shares: Sequence[float] = ()) -> dict[str, float]:
+def describe(
+    fields: Fields, confidence: float, shares: Sequence[float] = (), intervals: bool = False
+) -> dict[str, float]:
     from scipy.special import stdtrit
 
     total, mean, sd = moments(fields.value, fields.counts)
@@ -180,10 +198,28 @@ def describe(fields: Fields, confidence: float, shares: Sequence[float] = ()) ->
         low, high = fields.value[np.searchsorted(ends, [math.floor(place), math.ceil(place)], side="right")]
         return float(low if low == high or np.isinf(low) else low + (high - low) * (place % 1))
 
+    def of_rank(rank: int) -> float:
+        """The least value has rank 1."""
+        inside = 1 <= rank <= total
+        return (
+            float(fields.value[np.searchsorted(ends, rank)]) if inside else math.copysign(math.inf, rank - 1)
+        )
+
+    quantiles = {}
+    for share in shares:
+        quantiles[name := f"{100 * share:.10g}%"] = quantile(share) if total else math.nan
+        if intervals:
+            from scipy.stats import binom
+
+            # The number of members below the true quantile is binomial.
+            low, high = binom.interval(confidence, total, share) if 0 < share < 1 else (total * share,) * 2
+            bounds = (of_rank(int(low)), of_rank(int(high) + 1)) if total else (math.nan, math.nan)
+            quantiles |= dict(zip((f"{name}_low", f"{name}_high"), bounds))
+
     return {
         **{"mean": mean, "se": se, "ci_low": mean - reach, "ci_high": mean + reach, "sd": sd},
         "min": fields.lowest[0] if total else math.nan,
-        **{f"{100 * share:.10g}%": quantile(share) if total else math.nan for share in shares},
+        **quantiles,
         "max": fields.highest[0] if total else math.nan,
         "min_member": int(fields.lowest_member[0]) if total else -1,
         "max_member": int(fields.highest_member[0]) if total else -1,

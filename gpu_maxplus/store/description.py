@@ -90,6 +90,7 @@ def as_json(e: Experiment, arrays: Arrays, keys: dict[int, tuple[str, np.ndarray
         "timetable": e.timetable and [pool(e.timetable.due), e.timetable.every],
         "stations": graph.stations and [graph.stations.kind, list(map(names.packed, graph.stations.names))],
         "closed": pool(graph.closed),
+        "impossible": e.impossible or None,
         "tokens": None if graph.is_matrix else [pool(graph.tokens), graph.token_scale],
     }
     return found | {key: value for key, value in optional.items() if value is not None}
@@ -190,6 +191,7 @@ def _experiment(point: Json, arrays: Arrays) -> Experiment:
         automaton=automaton,
         ranks=fetch(point["ranks"]),
         timetable=Timetable(fetch(due), every) if due else None,
+        impossible=str(point.get("impossible", "")),
         origin=Fraction(*point.get("origin", (0, 1))),
         **{name: point[name] for name in ("seed", "scale", "resolution", "labels")},
     )

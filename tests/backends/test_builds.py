@@ -44,6 +44,14 @@ def test_small_jobs_share_one_program(kernels, made):
 
 
 @pytest.mark.parametrize("kernels", ["native"])
+def test_a_job_in_several_batches_is_counted_once(compiler, made, monkeypatch):
+    monkeypatch.setattr(native, "BUILD_WORK", 2**24)  # a little more than the job
+    monkeypatch.setattr(backends.choose("native").device, "batch_members", range(16, 128))
+    gm.simulate(gm.ring(10), members=1000, backend="native")
+    assert list(map(is_generic, made)) == [True]
+
+
+@pytest.mark.parametrize("kernels", ["native"])
 def test_a_large_job_goes_straight_to_its_own_program(compiler, made):
     gm.simulate(gm.ring(10), members=10**6, backend="native")
     assert made[0] == cases.program("paper") and all(is_generic(p) == (p.name == "general") for p in made)

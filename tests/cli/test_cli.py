@@ -70,7 +70,7 @@ def test_analyse(cli, tmp_path):
     )
     assert cli("analyse", EXAMPLES / "line.csv", "--json")["cycle_ratio"] == 6.75
     assert cli("analyse", EXAMPLES / "line.csv", "--json", "--minimum")["cycle_ratio"] == 3
-    assert "cut → weld → paint → cut" in cli("analyse", EXAMPLES / "line.csv")
+    assert "weld ends → paint starts → paint ends" in cli("analyse", EXAMPLES / "line.csv")
     (tmp_path / "chain.txt").write_text(". .\n1 .\n")
     assert cli("analyse", "chain.txt", "--json")["cycletime"] is None
     (tmp_path / "stuck.d").write_text("p stuck 2 2\na 1 2 5 0\na 2 1 5 0\n")

@@ -43,7 +43,7 @@ def as_chance(name: str, value: object) -> int:
 def parse_rule(rule: Any, network: EventGraph) -> Rule:
     degrees = network.degrees
     if isinstance(rule, str) and rule.strip().isdecimal():
-        bits = len(digits := rule.strip()) == 2**network.degree > 2 and set(digits) <= {"0", "1"}
+        bits = len(digits := rule.strip()) == 2 ** int(degrees.max()) > 2 and set(digits) <= {"0", "1"}
         rule = int(digits, 2 if bits else 10)  # as many bits as a table has are never a decimal rule's number
     if isinstance(rule, str):
         if life := _LIFE.fullmatch(rule.strip()):
@@ -69,16 +69,18 @@ def parse_rule(rule: Any, network: EventGraph) -> Rule:
         )
     if isinstance(rule, Integral) and not isinstance(rule, bool):
         found = _numbered(int(rule), network)
-        if network.degree > 3 and 0 < int(rule) < 256:
+        if (inputs := degrees.max()) > 3 and 0 < int(rule) < 256:
             warn(
-                f"rule {rule} is an elementary rule's number, but these cells have {network.degree} inputs, so it is "
+                f"rule {rule} is an elementary rule's number, but these cells have {inputs} inputs, so it is "
                 f'another rule, which gives 0 unless all but the last 3 are 0. Write "wolfram({rule})" if that is meant'
             )
         return found
     if not hasattr(rule, "__len__") or not len(rule):
         raise ValueError(f"rule must be a number, a name, a function or truth tables, not {rule!r}")
     if not hasattr(rule[0], "__len__"):
-        return _shared(place, degrees, lambda n: _table("the truth table", rule, n))
+        table = None if network.degree else _table("the truth table", rule, int(degrees.max())).tolist()
+        with_ends = table and _with_fixed_ends(table, network)
+        return with_ends or _shared(place, degrees, lambda n: _table("the truth table", rule, n))
     if len(rule) != network.cells:
         raise ValueError(f"the rule has {len(rule)} truth tables for {network.cells} cells")
     entries = np.concatenate([_table(f"cell {i}'s truth table", rule[i], n) for i, n in enumerate(degrees)])
@@ -86,14 +88,36 @@ def parse_rule(rule: Any, network: EventGraph) -> Rule:
 
 
 def _numbered(number: int, network: EventGraph) -> Rule:
-    if not network.degree:
-        raise ValueError('a rule number needs every cell to have as many inputs; use "parity" or tables')
-    place = binary_places(network)
-    if not 0 <= number < 1 << 2**network.degree:
-        raise ValueError(
-            f"rule {number} is not from 0 to 2**{2**network.degree} - 1, for {network.degree} inputs"
-        )
-    return _shared(place, network.degrees, lambda n: [number >> index & 1 for index in range(2**n)])
+    place, inputs = binary_places(network), int(network.degrees.max())
+    if not 0 <= number < 1 << 2**inputs:
+        raise ValueError(f"rule {number} is not from 0 to 2**{2**inputs} - 1, for {inputs} inputs")
+    table = [number >> index & 1 for index in range(2**inputs)]
+    if network.degree:
+        return _shared(place, network.degrees, lambda _: table)
+    if rule := _with_fixed_ends(table, network):
+        return rule
+    raise ValueError(
+        'a rule number needs cells with equally many inputs, or a row of cells with two ends; use "parity" or tables'
+    )
+
+
+def _with_fixed_ends(table: list[int], network: EventGraph) -> Rule | None:
+    """On a row of cells, a neighbour beyond an end reads as 0, and an end that hears only itself keeps its state."""
+    cells, degrees, offsets = (
+        np.arange(network.cells),
+        network.degrees,
+        network.fixed_sources - network.targets,
+    )
+    usual = offsets[network.targets == degrees.argmax()]
+    within = ((cells[:, None] + usual >= 0) & (cells[:, None] + usual < network.cells)).sum(axis=1)
+    held = (degrees == 1) & (within < len(usual)) & (offsets[network.starts[:-1]] == 0)
+    moving = ~held[network.targets]
+    if not (np.isin(offsets[moving], usual).all() and (held | (degrees == within)).all()):
+        return None
+    place = np.where(
+        moving, 1 << len(usual) - 1 - np.searchsorted(usual, offsets).clip(max=len(usual) - 1), 1
+    )
+    return Rule(place, held * len(table), np.array([*table, 0, 1], np.uint8), len(table) + 2)
 
 
 def _life_like(text: str, network: EventGraph, born: str, survives: str, von_neumann: str) -> Rule:

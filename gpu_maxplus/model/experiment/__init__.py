@@ -43,6 +43,8 @@ class Experiment:
     origin: Fraction = Fraction(0)  # the user's time at tick 0
     resolution: float = 1.0
     labels: dict[str, str] = field(default_factory=dict)  # the arguments, in the user's words
+    # Why this point of a sweep cannot be run. It then has no members, and its other fields are those of another point.
+    impossible: str = ""
 
     @property
     def redraw(self) -> bool:

@@ -41,11 +41,20 @@ Swept = TypeVar("Swept")
 
 
 class Usual(str):
-    """A default that can be told from the same text given by the user."""
+    """A default that holds only for some systems. It can be told from the same text given by the user."""
+
+    def __repr__(self) -> str:
+        return "..."  # in help(), where the option's text says what it is
 
 
 class UsualCount(int):
     """The same for a number."""
+
+    def __repr__(self) -> str:
+        return "..."
+
+    def __str__(self) -> str:
+        return int.__repr__(self)
 
 
 class Option(NamedTuple):
@@ -174,7 +183,8 @@ class Family(TypedDict, Generic[Swept], total=False):
     """A network by name."""
 
     network: Annotated["Network | System | str | None | Swept", Option(
-        '"ring" (the default), "complete", "torus", "random" or "random-connected"; the last two with "-each" are '
+        '"ring" (the default), "path", "complete", "torus", "random" or "random-connected". '
+        'The last two with "-each" are '
         "drawn anew for each member. On the command line and in TOML also a file. In Python also a Network or "
         "a weighted system.",
         metavar="NAME|FILE")]

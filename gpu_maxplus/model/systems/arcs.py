@@ -13,7 +13,7 @@ from cpu_reference.semiring import epsilon
 from ...errors import check_memory, counted, printable, warn
 from ...typing import Number
 from ..delays import means, reading
-from ..display import as_html, as_text
+from ..display import Plain, as_html, as_text
 from ..placement import DeviceArray
 from ..ticks.rounding import blaming
 from .graph import EventGraph, Names
@@ -36,10 +36,11 @@ class Account(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Arcs:
+class Arcs(metaclass=Plain):
     """A weighted graph as a list of arcs sources[a] → targets[a], which may be parallel and carry tokens.
 
     One from LinTim also has its `timetable` and the period `every`, which `measures="lateness"` uses.
+    `account` says how a file or a table was read, and shows when the system is printed.
     """
 
     cells: int

@@ -12,6 +12,7 @@ from cpu_reference.draws import Source
 
 from ...errors import check_memory, spelt, whole
 from ...typing import Graph, Matrix, Sparse, Whole
+from ..display import Made, as_html
 from ..labels import names_of
 from ..placement import placed
 from .graph import MOST_CELLS, EventGraph, Names
@@ -20,11 +21,11 @@ MOST_ARCS = 2**28
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(metaclass=Made):
     """A directed graph in which cell i waits for its inputs.
 
-    Make one with `ring`, `torus`, `complete`, `random_network`, `Network.from_adjacency`,
-    `Network.from_networkx` or `read_network`. The constructor is not public.
+    Make one with `ring`, `path`, `torus`, `complete`, `random_network`, `Network.from_adjacency`,
+    `Network.from_networkx` or `read_network`.
     """
 
     _graph: EventGraph
@@ -98,6 +99,9 @@ class Network:
         adjacency[self._graph.targets, self._graph.fixed_sources] = True
         return adjacency
 
+    def _repr_html_(self) -> str:
+        return as_html({"network": self._graph.label, "cells": f"{self.cells:,}", "arcs": f"{self.arcs:,}"})
+
     def __repr__(self) -> str:
         return f"<Network {self._graph.label}: {self.cells} cells, {self.arcs} arcs>"
 
@@ -141,6 +145,22 @@ def ring(cells: Whole, neighbours: Whole = 3) -> Network:
     targets = np.arange(cells)[:, None]
     sources = (targets + np.arange(neighbours) - neighbours // 2) % cells
     return Network(EventGraph.of_arcs(cells, sources, targets, f"ring({cells}, {neighbours})"))
+
+
+@spelt
+def path(cells: Whole, neighbours: Whole = 3) -> Network:
+    """A row of cells: a `ring` whose two ends are not joined. A rule number reads 0 beyond the ends.
+
+    >>> path(10).inputs(0), path(10).inputs(1)
+    ([0, 1], [0, 1, 2])
+    """
+    cells = whole("cells", cells, 1, MOST_CELLS)
+    _check_size(cells, neighbours := whole("neighbours", neighbours, 1, cells))
+    sources = np.arange(cells)[:, None] + np.arange(neighbours) - neighbours // 2
+    inside = (sources >= 0) & (sources < cells)
+    return Network(
+        EventGraph.of_arcs(cells, sources[inside], inside.nonzero()[0], f"path({cells}, {neighbours})")
+    )
 
 
 def complete(cells: Whole) -> Network:

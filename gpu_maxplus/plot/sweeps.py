@@ -1,0 +1,170 @@
+"""Means along an axis of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+
+from ..errors import one_of
+from ..model.measures import listed
+from ..statistics.pairs import Against
+from ..statistics.runs import as_runs, measure_of, sweep_axes
+from ..statistics.summary import summary
+from ..typing import Measures, Runs
+from .style import GREY, Panels, as_typed, axes, legend, line_style, shortened, whole_ticks
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+CATEGORIES = ("rule", "seed", "state")  # which may be numbers, but have nothing between two of them
+MOST_TICKS = 10
+
+
+@overload
+def sweep(
+    runs: Runs,
+    measure: str | None = None,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    confidence: float = 0.95,
+    against: Against | None = None,
+) -> Axes: ...
+
+
+@overload
+def sweep(
+    runs: Runs,
+    measure: list[str] | tuple[str, ...],
+    ax: Sequence[Axes] | np.ndarray | None = None,
+    *,
+    x: str | None = None,
+    confidence: float = 0.95,
+    against: Against | None = None,
+) -> Panels: ...
+
+
+def sweep(
+    runs: Runs,
+    measure: Measures | None = None,
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+    *,
+    x: str | None = None,
+    confidence: float = 0.95,
+    against: Against | None = None,
+) -> Axes | Panels:
+    """A measure's mean with its confidence interval along the axis `x`, with a line for each value of the other axes.
+
+    A list of measures gets a panel for each, and one legend. Names, and the numbers of rules, get points that no line
+    joins. With `against`, as for `summary`, it is the mean difference from those runs or that point.
+    """
+    runs = as_runs(runs)
+    if not (swept := sweep_axes(runs)):
+        raise ValueError("these runs are not a sweep; use plot.distribution")
+    names, x = listed(measure or measure_of(runs, None)), one_of("axis", x or swept[0], swept)
+    table, others = summary(runs, confidence, measures=names, against=against), [a for a in swept if a != x]
+    several = len(names) > 1 or not isinstance(measure, str | None)
+    panels = (
+        _panels(ax, len(names), 1.6 * len(others))
+        if several
+        else Panels.of([axes(ax, (6 + 1.6 * len(others), 4))])
+    )
+    for panel, name in zip(panels.flat, names):
+        _draw(panel, table.xs(name, level="measure").reset_index(), x, others)
+        if against is not None:
+            panel.axhline(0, color=GREY, linewidth=0.8)
+        words = f"{'mean' if against is None else 'change in'} {name.replace('_', ' ')}"
+        panel.set(xlabel=x.replace("_", " "), ylabel=f"{words} ({100 * confidence:g}% interval)")
+    if others:
+        _one_legend(panels.flat[min(len(names), panels.shape[-1], 3) - 1])
+    return panels if several else panels[0]
+
+
+def _panels(ax: object, count: int, legend_inches: float) -> Panels:
+    if ax is not None:
+        if Panels.of(ax).size != count:
+            raise ValueError(f"{count} measures need as many axes, as from plt.subplots(1, {count})")
+        return Panels.of(ax if np.ndim(Panels.of(ax)) else [ax])
+    import matplotlib.pyplot as plt
+
+    rows, columns = -(-count // 3), min(count, 3)
+    figure = plt.figure(figsize=(3.6 * columns + legend_inches, 3.4 * rows), layout="constrained")
+    return Panels.of([figure.add_subplot(rows, columns, 1 + place) for place in range(count)])
+
+
+def _one_legend(ax: Axes) -> None:
+    """It replaces any that another panel of the figure has for the same lines."""
+    legend(ax)
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    for held in (other.get_legend() for other in ax.figure.axes if other is not ax):
+        if held and [text.get_text() for text in held.get_texts()] == labels:
+            held.remove()
+
+
+def _draw(ax: Axes, table: pd.DataFrame, x: str, others: list[str]) -> None:
+    values = table[x].unique().tolist()
+    numeric = table[x].dtype.kind in "iuf" and x not in CATEGORIES
+    lines = list(table.groupby(others, sort=False)) if others else [((), table)]
+    for line, (labels, rows) in enumerate(lines):
+        label = ", ".join(f"{axis} = {shortened(str(value), 30)}" for axis, value in zip(others, labels))
+        style = line_style(line) | {"label": as_typed(label)}
+        if numeric:
+            rows = rows.sort_values(x)
+            ax.plot(rows[x], rows["mean"], **style)
+            ax.fill_between(
+                rows[x], rows["ci_low"], rows["ci_high"], color=style["color"], alpha=0.25, linewidth=0
+            )
+        else:  # side by side, so that none hides another
+            places = rows[x].map(values.index) + (line - (len(lines) - 1) / 2) * min(0.12, 0.7 / len(lines))
+            ax.errorbar(
+                places,
+                rows["mean"],
+                rows["ci_high"] - rows["mean"],
+                capsize=3,
+                **style | {"linestyle": "none"},
+            )
+    (_number_ticks if numeric else _name_ticks)(ax, values)
+
+
+def _inches(ax: Axes) -> float:
+    return ax.get_position(original=True).width * ax.figure.get_figwidth()
+
+
+def _name_ticks(ax: Axes, values: list[object]) -> None:
+    texts = [as_typed(shortened(str(value), 30)) for value in values]
+    crowded = len(texts) * (max(map(len, texts)) + 2) > 9 * _inches(ax)
+    slanted = {
+        "rotation": 35 if len(texts) < 3 * _inches(ax) else 90,
+        "ha": "right",
+        "rotation_mode": "anchor",
+    }
+    ax.set_xticks(range(len(texts)), texts, **slanted if crowded else {})
+    ax.set_xlim(-0.5, len(texts) - 0.5)
+
+
+def _number_ticks(ax: Axes, values: list[float]) -> None:
+    """At the values that were run, if they are few. Values that grow by factors get a log axis."""
+    places = np.sort(values)
+    logs = np.log(places) if places[0] > 0 else places
+    if (
+        len(places) > 2
+        and places[0] > 0
+        and places[-1] >= 16 * places[0]
+        and _least_gap(logs) > 2 * _least_gap(places)
+    ):
+        ax.set_xscale("log")
+    texts = [f"{value:g}" for value in places]
+    room = _least_gap(logs if ax.get_xscale() == "log" else places) * _inches(ax)
+    if len(places) <= MOST_TICKS and room > 0.09 * (max(map(len, texts)) + 0.5):
+        ax.set_xticks(places, texts)
+        ax.set_xticks([], minor=True)
+    elif ax.get_xscale() != "log" and places.dtype.kind == "i":
+        whole_ticks(ax.xaxis)
+
+
+def _least_gap(places: np.ndarray) -> float:
+    """As a share of their range."""
+    return float(np.diff(places).min() / np.ptp(places)) if len(places) > 1 else 1.0

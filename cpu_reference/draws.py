@@ -73,12 +73,12 @@ class Table:
 
     @cached_property
     def least_gap(self) -> int:
-        """Between two of its values; 0 if it has only one."""
+        """The least distance between two of its values; 0 if it has only one."""
         return int(np.diff(self.values).min()) if len(self.values) > 1 else 0
 
     @cached_property
     def digest(self) -> bytes:
-        """Equal tables have the same."""
+        """A hash of the table's contents."""
         return sha256(self.values.tobytes() + self.weights.tobytes()).digest()
 
     @cached_property
@@ -137,7 +137,7 @@ class Varied:
         shift: int,
         phases: np.ndarray,
     ) -> "Varied":
-        """It keeps these very tables, and so all that has been worked out about them."""
+        """A Varied that holds these table objects themselves, so that what they have cached is kept."""
         sampler = cls(*_end_to_end(tables), which, gains, steps, offsets, shift, phases)
         vars(sampler)["tables"] = list(tables)
         return sampler
@@ -162,7 +162,7 @@ class Varied:
         return self.phases + (1 << self.shift >> 1)
 
     def of(self, drawn: np.ndarray) -> np.ndarray:
-        """From values of the tables, with the draws along the last axis."""
+        """The draws that these values of the tables give. The draws lie along the last axis."""
         return self.offsets + self.steps * (self.gains * drawn + self.biases >> self.shift)
 
     @cached_property
@@ -177,7 +177,7 @@ class Varied:
 
     @cached_property
     def used(self) -> "Varied":
-        """Without those."""
+        """The sampler without its last draws, if they are always 0."""
         count = self.count_used
         which, gains, steps, offsets, phases = (
             items[:count] for items in (self.which, self.gains, self.steps, self.offsets, self.phases)

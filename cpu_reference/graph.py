@@ -17,7 +17,7 @@ def finite(ticks: np.ndarray) -> np.ndarray:
 
 
 def one_token() -> np.ndarray:
-    """It stands for one on each arc, however many there are."""
+    """The tokens of a matrix: a single 1, which stands for one token on every arc."""
     return np.ones((), dtype=np.int64)
 
 

@@ -53,7 +53,7 @@ class Rings:
         return self.firsts[cells] + (k & self.sizes[cells] - 1)
 
     def at_start(self, x0: np.ndarray, every: int) -> np.ndarray:
-        """What all places hold before cycle 1."""
+        """The contents of all rings before cycle 1."""
         cells = np.repeat(np.arange(len(x0)), self.sizes)
         lags = (self.firsts[cells] - np.arange(self.size)) % self.sizes[cells]
         return shifted(x0[cells], -lags * every)
@@ -69,7 +69,7 @@ def tokens_in_reach(tokens: np.ndarray, last: int, every: int) -> np.ndarray:
 
 
 def waves(systems: Systems) -> list[Wave]:
-    """In the order in which a cycle takes them. Cells with no input are in none."""
+    """The waves, in the order in which a cycle updates them. A cell with no input is in none."""
     level = np.zeros(systems.cells, dtype=np.int64)
     if not systems.tokens.all():
         level = paths.levels(

@@ -60,7 +60,7 @@ def settle(systems: Systems, x0: np.ndarray, max_steps: int, irreducible: bool) 
 
 
 def _watch(systems: Systems, x0: np.ndarray, steps: int, irreducible: bool) -> tuple[np.ndarray, ...]:
-    """`settle` for the members whose regime shows within `steps` steps. Irreducible ones gain evenly."""
+    """As `settle`, but only for the members whose regime shows within `steps` steps."""
     if irreducible and abs(x0).max() < 2**29:
         systems = systems.narrowed(steps)
     x = systems.orbit(x0, steps)

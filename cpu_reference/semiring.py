@@ -31,7 +31,7 @@ def matmul(a: np.ndarray, b: np.ndarray, min_plus: bool = False) -> np.ndarray:
     for k in range(0, a.shape[-1], step):
         left = a[..., :, None, k : k + step]
         right = np.ascontiguousarray(b[..., k : k + step, :].swapaxes(-1, -2))[..., None, :, :]
-        with np.errstate(over="ignore"):  # only towards ε
+        with np.errstate(over="ignore"):  # a sum can overflow only towards ε, which is harmless
             terms = left + right
         terms = terms if a.dtype.kind == "f" else np.where((left == eps) | (right == eps), eps, terms)
         best(c, terms[..., 0] if step == 1 else best.reduce(terms, axis=-1), out=c)
@@ -49,7 +49,7 @@ def star(a: np.ndarray) -> np.ndarray:
     for k in range(a.shape[-1]):
         walks[walks[:, k, k] > 0] = eps
         into, out_of = walks[:, k, None, :], walks[:, :, k, None]
-        with np.errstate(over="ignore"):  # only towards ε
+        with np.errstate(over="ignore"):  # a sum can overflow only towards ε, which is harmless
             terms = into + out_of
         walks = np.maximum(
             walks, terms if a.dtype.kind == "f" else np.where((into == eps) | (out_of == eps), eps, terms)

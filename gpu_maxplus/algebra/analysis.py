@@ -356,7 +356,7 @@ class Analysis(metaclass=Made):
 
 
 def system_of(analysis: Analysis) -> ExactSystem:
-    """For pictures."""
+    """The system behind an analysis, which the pictures need."""
     return analysis._system
 
 

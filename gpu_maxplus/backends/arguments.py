@@ -13,7 +13,7 @@ from .shifts import shifts_of
 
 
 def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
-    """Those that are the same in every launch."""
+    """The arrays that are the same in every launch of this program."""
     net, (samplers, tables) = e.graph, _samplers(e, program)
     sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
     circuit = e.likely_circuit if sweeps and net.weighted else np.zeros(0, int)

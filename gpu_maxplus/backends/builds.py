@@ -29,7 +29,7 @@ def wanted() -> str:
 
 
 def kinds() -> tuple[str, ...]:
-    """Those that a job might run, and that a comparison must therefore try."""
+    """The kinds of program that a job might run. A comparison of back ends must try them all."""
     return KINDS if wanted() == "auto" else (wanted(),)
 
 
@@ -75,7 +75,7 @@ class Builds(Generic[_Built]):
         return self._done[program]
 
     def _begin(self, program: Program) -> tuple[Future[_Built], threading.Event]:
-        """In a thread of its own, which the process waits for when it ends, so that the build is not lost."""
+        """Starts a build in a thread of its own. The process waits for it before it ends, so that it is not lost."""
         future, unwanted = Future[_Built](), threading.Event()
 
         def hear(_: float) -> None:

@@ -10,7 +10,7 @@ from .base import Tally
 from .device import Device
 
 FEWEST_SLOTS, MOST_SLOTS = 2**10, 2**22
-MOST_AT_ONCE = 2**20  # values in a launch, for each of which there must be room to spill
+MOST_AT_ONCE = 2**20  # the most values in one launch; each needs room in case the table is full
 VACANT = np.uint64(2**63)
 
 

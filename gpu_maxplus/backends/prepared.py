@@ -72,7 +72,7 @@ class Prepared:
         return known[specialise, team]
 
     def fitting(self, e: Experiment, specialise: Specialise, load: Load, room_rows: int = 0) -> Program:
-        """With teams if the device wants them, or if lone threads would take too much memory."""
+        """The program with teams if the device prefers them or lone threads would take too much memory."""
         device = self.device
         program = self.program(e, specialise, device.prefers_teams(load))
         if program["TEAM"] or not device.prefers_teams(

@@ -46,7 +46,7 @@ def _room(size: int) -> int:
 
 
 def samplers(e: Experiment) -> dict[str, Sampler | None]:
-    """By their names in the kernels. In capitals, each name is the setting that tells its kind."""
+    """The samplers, by their names in the kernels. In capitals, each name is the setting for that sampler's kind."""
     drawn, gaps = e.drawn, e.timing.gaps if isinstance(e.timing, Clocked) else None
     return {"xi": drawn.xi, "tau": drawn.tau, "tau_self": drawn.tau_self, "own": drawn.own, "gaps": gaps}
 
@@ -176,7 +176,7 @@ def passes(e: Experiment, lanes: int = 32) -> list[int]:
 
 
 def ensemble(e: Experiment, team: bool = False) -> Program:
-    """For the experiments that are `on_lanes`."""
+    """The program for members that share one network with a circuit, which are those that are `on_lanes`."""
     net, cells, ring, critical = e.graph, e.graph.cells, _three_ring(e), e.wants("critical")
     depth = 2 if e.irreducible and e.wants("transient", "period") else int(e.wants("cyclicity"))
     # The bounds in the kernels' headers

@@ -28,7 +28,7 @@ class Shifts(NamedTuple):
 
 @lru_cache(maxsize=2)
 def shifts_of(graph: EventGraph, rule: Rule) -> Shifts | None:
-    """None unless the network is a lattice and the rule has few entries."""
+    """The rule as shifts. None unless the network is a lattice and the rule has few entries."""
     if graph.sources is None or rule.entries is None or graph.parallel or graph.degrees.max() > MOST_SHIFTS:
         return None
     cells, offsets = graph.cells, graph.sources - graph.targets

@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def write(folder: Path, overwrite: bool) -> list[str]:
-    """Returns their names. Nothing is written if a file of the user's would be lost."""
+    """Writes the files, and returns their names. Nothing is written if a file of the user's would be lost."""
     package = Path(__file__).parents[1]
     # A wheel has them inside the package, and a clone beside the manual.
     home = package / "examples" if (package / "examples").is_dir() else package.parent / "docs" / "examples"

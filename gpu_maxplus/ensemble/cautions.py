@@ -24,7 +24,7 @@ from ..statistics.summary import BLOCK, moments
 if TYPE_CHECKING:
     import xarray as xr
 
-SAMPLE = 2**14  # members of each point, by which a spread is judged
+SAMPLE = 2**14  # how many members of each point are looked at to judge its spread
 Moments = tuple[int, float, float]  # how many values, their mean and their standard deviation
 _REMEDIES = {  # for each bit of `status`: the measures that it spoils, and what helps
     status.NO_REGIME: (("cycletime", "transient", "period"), "raise max_steps (--max-steps)"),
@@ -36,7 +36,7 @@ _REMEDIES = {  # for each bit of `status`: the measures that it spoils, and what
 
 @dataclass
 class _Seen:
-    """Of one point."""
+    """What the checks know of one point's results."""
 
     members: int
     moments: Callable[[str], Moments]  # of a measure
@@ -97,7 +97,7 @@ def _moments(runs: "xr.Dataset", index: Index, name: str) -> Moments:
 
 
 def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
-    """How many members are, and with which bits."""
+    """How many members are flagged, and which bits of `status` they have."""
     if "status" not in runs:
         counts = {
             bit: max(int(runs[f"{name}_flagged"].sum()) if f"{name}_flagged" in runs else 0 for name in names)
@@ -115,7 +115,7 @@ def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
 
 
 def _samplers(e: Experiment) -> dict[str, Sampler | None]:
-    """By what messages call them."""
+    """The experiment's samplers, under the names that messages use for them."""
     own = "factor" if "factor" in e.labels else WEIGHTS
     return {"xi": e.drawn.xi, "tau": e.drawn.tau, "tau_self": e.drawn.tau_self, own: e.drawn.own}
 
@@ -186,7 +186,7 @@ def _falling_behind(e: Experiment, seen: _Seen) -> str | None:
 
 
 def _is_clear(count: int, mean: float, sd: float) -> bool:
-    """Whether so many values with this mean show that theirs is not 0."""
+    """Whether a sample of this size and mean shows that the true mean is not 0."""
     if count < 2 or not abs(mean) > 3 * sd / count**0.5:
         return False
     from scipy.special import stdtrit
@@ -195,7 +195,7 @@ def _is_clear(count: int, mean: float, sd: float) -> bool:
 
 
 def _unsettled(e: Experiment, seen: _Seen) -> str | None:
-    """Once the start is forgotten, the latest cell and the earliest advance alike. Until then the truth is between."""
+    """Warns if the latest and the earliest cell still advance at different rates. The true rate lies between."""
     if not e.wants("drift") or e.timetable:
         return None
     assert isinstance(e.timing, Redrawn)
@@ -212,12 +212,13 @@ def _unsettled(e: Experiment, seen: _Seen) -> str | None:
 
 
 def _cut_lap(e: Experiment, seen: _Seen) -> str | None:
-    """With tokens, the way in which times are read makes up for it."""
+    """Warns if a matrix's steps end within a burst. With tokens, the way that times are read corrects for that."""
     lap = e.timing.lap if isinstance(e.timing, Redrawn) and e.graph.is_matrix and e.wants("cycletime") else 1
     if not e.window.steps % lap or lap * abs(seen.cycletime[1]) < e.window.steps * seen.se:
         return None
     return (
-        f"times advance in bursts, once in {lap:,} cycles, and these steps cut one. That may shift the cycletime "
+        f"times advance in bursts, once in {lap:,} cycles, and the run ends within one. "
+        f"That may shift the cycletime "
         f"by more than its interval; take steps={-(-e.window.steps // lap) * lap}, or leave steps out"
     )
 
@@ -254,7 +255,7 @@ def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
 
 @lru_cache(maxsize=16)
 def _variance_beyond(table: Table, rarest: float) -> float:
-    """The part of a table's variance that its highest values have, which are so many of 2**32."""
+    """The part of a table's variance that is due to its highest values. Their probability is given in 2**-32."""
     weights = np.clip(rarest - (2**32 - np.cumsum(table.weights)), 0, table.weights)
     return float(
         ((table.values - table.mean) ** 2 * weights).sum() / 2**32

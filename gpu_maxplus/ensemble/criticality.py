@@ -83,7 +83,7 @@ def _check(e: Experiment) -> None:
     if (clocked := isinstance(e.timing, Clocked)) or not e.waits_for_all:
         raise ValueError(
             f"under {'a scheme' if clocked else 'wait_for or omega'} no circuit sets the cycletime, so no arc is "
-            "critical; simulate the system without"
+            "critical; leave that option out"
         )
     if e.redraw:
         check_redrawn(e)

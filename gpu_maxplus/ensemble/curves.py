@@ -24,7 +24,7 @@ Moments = tuple[tuple[int, int], ...]
 
 
 def grouped(gaps: Iterable[Task], study: Study) -> list[list[Task]]:
-    """The first task of each group has the most cycles."""
+    """The gaps, with those together that one run can fill. The first of each group has the most cycles."""
     groups: dict[Hashable, list[Task]] = {}
     for gap in gaps:
         e = study.points[gap.point]

@@ -14,7 +14,10 @@ MOST_WORK = 2**37
 
 
 def paced(e: Experiment, compute: Compute) -> Experiment:
-    """With `pace` and `margin`, if the components are the same for all members and their rates are not known."""
+    """The experiment with `pace` and `margin` filled in from a trial run, if it needs them.
+
+    It does if all members have the same components, and their rates are not known beforehand.
+    """
     if not (e.divided and e.wants("cycletime") and e.waits_for_all) or e.graph.sources is None:
         return e
     assert isinstance(e.timing, Redrawn)

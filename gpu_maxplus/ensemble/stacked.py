@@ -20,8 +20,8 @@ HOST_ENTRIES, DEVICE_ENTRIES = 2**21, 2**24  # in a task
 
 class Found(NamedTuple):
     columns: Columns
-    coarsest: Experiment  # with none of its matrices
-    rounded_transient: int  # the longest of a matrix that was rounded
+    coarsest: Experiment  # the experiment that was rounded most, without its matrices
+    rounded_transient: int  # the longest transient among the matrices that were rounded
 
 
 def _coarseness(e: Experiment) -> tuple[bool, float]:

@@ -44,12 +44,12 @@ class Threads:
         return 6 * (self.count - 1)
 
     def batch_size(self, point: Index, members: int) -> int:
-        """For a run of so many members."""
+        """How many members a task should have, in a run of so many in all."""
         self.choice.backend.expect(self.study.points[point], members)
         return self.choice.batch_size(self.study.points[point])
 
     def sample(self, experiment: Experiment, first: int, count: int) -> Columns:
-        """A few members, at once."""
+        """The results of a few members, computed now and not as a task."""
         return self.choice.run(lambda backend: compute(backend, experiment, first, count))[1]
 
     def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Pending:
@@ -143,7 +143,7 @@ def _identity(text: bytes) -> bytes:
 
 
 def _batch_size(text: bytes, choice: tuple[str, int], point: Index) -> int:
-    """Several of the back end's own batches, since a task costs the scheduler milliseconds."""
+    """A task's size on a cluster: several of the back end's batches, since each task costs milliseconds."""
     return 4 * backends.Choice(*choice).batch_size(description.decode(text.decode()).points[point])
 
 

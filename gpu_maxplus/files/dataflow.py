@@ -112,7 +112,7 @@ def _channel(channel: Element, actors: dict[str, Element]) -> Channel:
 
 
 def _times(root: Element, actors: dict[str, Element]) -> dict[str, np.ndarray]:
-    """Each actor's, by phase: that on its last default processor."""
+    """Each actor's time in each phase, on the last of its default processors."""
     texts = {}
     for properties in root.iter("actorProperties"):
         processors = properties.findall("processor")

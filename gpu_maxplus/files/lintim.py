@@ -37,7 +37,7 @@ def activities_in(folder: pathlib.Path) -> pathlib.Path:
 
 
 def _rows(file: File) -> list[Row]:
-    """Without a heading, and without a comment at the end of a line."""
+    """The rows of one of LinTim's files, without its heading and without comments at the ends of lines."""
     lines = [line._replace(text=line.text.partition("#")[0]) for line in file.lines]
     return [row for row in tables.split(lines, ";").rows if row.fields[0][:1].isdecimal()]
 

@@ -142,7 +142,7 @@ def _gaps(frame: Frame, column: int) -> np.ndarray:
 
 
 def _columns(frame: Frame, reading: Reading) -> tuple[int, int | None]:
-    """That of the delays, and that of their counts if there is one."""
+    """The column of the delays, and the column of their counts if there is one."""
     width = len(frame.columns)
     headings = frame.headings or [""] * width
     words = ["".join(roles.words_of(heading)) for heading in headings]

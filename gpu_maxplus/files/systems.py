@@ -109,7 +109,7 @@ def read_bnet(path: Path) -> bnet.BooleanNetwork:
 
 
 def read(given: Path | System, reading: Reading) -> Arcs:
-    """Its account says if it has no weights."""
+    """Reads a file or a table. If it has no weights they are 0, and its `account` says so."""
     asked = reading.format and one_of("format", reading.format, FORMATS)
     if not isinstance(given, str | os.PathLike):
         return read_object(given, reading) or as_arcs(given, weight=reading.weight)

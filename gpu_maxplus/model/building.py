@@ -126,7 +126,7 @@ def _at(kind: str, name: Hashable) -> Iterator[None]:
 
 
 def _by_name(given: object) -> dict[Hashable, Any] | None:
-    """A dict, or a Series that has labels."""
+    """The values by name, if they came as a dict or as a Series with labels."""
     if isinstance(given, Mapping) or (getattr(given, "ndim", 0) == 1 and names_of(given)):
         found = dict(given.items())  # type: ignore[attr-defined]
         if len(found) < len(given):  # type: ignore[arg-type]

@@ -59,7 +59,7 @@ class ExactSystem:
         return said({"entries": self.weights.resolution})
 
     def mean(self, weight: int, tokens: int) -> Fraction | float:
-        """Of a circuit with these sums, in the user's units; -inf for no circuit."""
+        """The mean of a circuit with this weight and these tokens, in the user's units; -inf for no circuit."""
         if not tokens:
             return -math.inf
         return Fraction(int(weight) * self.graph.token_scale, int(tokens) * self.weights.scale)

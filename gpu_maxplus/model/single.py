@@ -111,7 +111,7 @@ def _of_matrix(arcs: Arcs, steps: int, model: Model) -> Experiment:
 
 
 def _of_stack(stack: object, steps: int, model: Model) -> Experiment:
-    """Its matrices make one orbit, so they share one tick."""
+    """The experiment for a stack with a matrix for each cycle. They make one orbit, so they share one tick."""
     graph, array = enter_stack(stack)
     precision = Precision(MOST_TICKS // max(steps, graph.cells**2), as_resolution(model["resolution"]))
     with stack_blame(graph, values := on_arcs(array, graph)):

@@ -32,7 +32,7 @@ from .ticks.steps import Precision, digits_in
 Parts = list[tuple[np.ndarray, Experiment]]  # each experiment comes with the places of its matrices
 Sieve = Callable[[DeviceArray, int], tuple[np.ndarray, DeviceArray] | None]  # as Backend.ticks
 UNUSUAL, ROUNDED, HOLED = -1, 32, 64  # as in kernels/core/ticks.cu
-FEWEST_APART = 2**12  # matrices with no ε that repay the build of a quicker kernel for them alone
+FEWEST_APART = 2**12  # so many matrices without ε are worth running apart, on a quicker kernel
 
 
 def of_rows(
@@ -60,7 +60,10 @@ class Matrices:
         self.timing = Fixed(most_steps(model["max_steps"], self.graph.cells, False))
 
     def parts(self, first: int, count: int, sieve: Sieve | None = None) -> Parts:
-        """Places are counted from `first`. With a sieve one may be in two parts, and then the later one holds it."""
+        """Experiments for some of the matrices, each with their places counted from `first`.
+
+        With a sieve, a matrix may be in two of them. The later one then gives its result.
+        """
         values, found = on_arcs(self.array[first : first + count], self.graph), Parts()
         with stack_blame(self.graph, values, first):
             for places, rows in self._in_ticks(values, sieve):

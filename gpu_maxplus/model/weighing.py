@@ -40,11 +40,11 @@ DELAYS: Final = ("xi", "tau", "tau_self", "factor")
 
 
 def given_delays(model: Model, weighted: bool) -> dict[str, object]:
-    """Those that apply. The usual ξ and τ are for a network: a weighted system has none unless they are given."""
+    """The delays that this model has. The default ξ and τ are for networks: a weighted system gets none."""
     found = {name: model[name] for name in DELAYS if name in ("xi", "tau") or model[name] is not None}
     if "factor" in found and not weighted:
         raise ValueError(
-            "factor multiplies a system's own weights, and a Network has none; pass a matrix or a file's"
+            "factor multiplies a system's own weights, and a Network has none; pass a weighted system"
         )
     return {name: 0 if weighted and isinstance(delay, Usual) else delay for name, delay in found.items()}
 
@@ -115,7 +115,7 @@ def _on_time(graph: EventGraph, due: np.ndarray) -> np.ndarray:
 
 
 def fixed_weights(graph: EventGraph, arcs: Arcs, resolution: Fraction | None, room: int) -> Ticks:
-    """Of a system with no delays added, as `weighed` gives them."""
+    """The weights in ticks of a system to which no delay is added. They are those that `weighed` would give."""
 
     def in_range(approximate: bool) -> Ticks:
         part = _parts_in_ticks(Entered(graph, arcs), {}, resolution, room, approximate).parts[WEIGHTS]
@@ -167,7 +167,7 @@ def _parts_in_ticks(
 
 
 def _stations_times(graph: EventGraph, arcs: Arcs) -> list[object]:
-    """Those of a line's machines or a project's tasks, if some are not plain numbers."""
+    """The times of a line's machines or a project's tasks, if some of them are not plain numbers."""
     count = len(graph.stations.names) if graph.stations else 0
     times, others = arcs.weights[:count], arcs.weights[count:]
     return times.tolist() if count and holds_delays(times) and (others == 0).all() else []
@@ -211,7 +211,7 @@ def _product(weights: DelayArray, factor: DelayArray, approximate: bool) -> Dela
 
 
 def _least_noise(delays: Mapping[str, DelayArray]) -> float:
-    """A width that some continuous delay has on every arc."""
+    """How much every arc varies at the least, as the width of a continuous delay. 0 if some arc has none."""
 
     def narrowest(name: str) -> float:
         if name not in delays:

@@ -21,18 +21,18 @@ from .experiment.watch import parts_of
 from .ticks.exact import MOST_TICKS, check_range
 
 USUAL_STEPS = 1000
-FEW_TOKENS = 16  # on an arc. An arc with more is roomy: its tokens may never all be in use.
+FEW_TOKENS = 16  # an arc with more tokens is "roomy": they may never all be in use
 MOST_TO_FILL = 256  # tokens that roomy arcs add to a network's span, all together
-LAPS = 32  # the fewest that are measured by default, and the most in the burn-in
+LAPS = 32  # by default at least so many laps are measured, and the burn-in is at most so many
 MOST_CELLS = (
     2**14
-)  # of a matrix that is searched for a lap. With more, the search could take longer than the run.
+)  # A matrix with more cells is not searched for a lap, since that could take longer than the run.
 LONGEST_LAP = 2**20
-STRETCH_EVENTS = 2**21  # that a member remembers, for following its paths back
+STRETCH_EVENTS = 2**21  # how many events a member remembers, so that its paths can be followed back
 
 
 class Settling(NamedTuple):
-    """Of an experiment. The fields after the first are those of `Redrawn`."""
+    """How an experiment settles. The fields after the first are explained in `Redrawn`."""
 
     cycles: int  # in which it forgets its start
     reach: int = 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Unpack
@@ -66,11 +67,19 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
     at = 0.62 * np.sqrt((turn + 0.5) / cells) * np.exp(2.39996j * turn)
     at[ring] = 1j * np.exp(-2j * np.pi * np.arange(len(ring)) / max(len(ring), 1))
     xy, small = np.stack([at.real, at.imag], axis=1), min(1, 12 / max(len(ring), 1))
-    arrows, plain = shown[:MOST_ARROWS], arcs[min(len(shown), MOST_ARROWS) :][::-1]
+    arrows = shown[
+        : MOST_ARROWS * (len(ring) <= MOST_ARROWS)
+    ]  # on a longer ring, arcs have no room for a head
+    plain = arcs[len(arrows) :][::-1]
     ends = xy[np.array([arc[:2] for arc in plain], dtype=int).reshape(-1, 2)]
     faint = [1 if arc.mark else min(0.5, 8 / len(plain) ** 0.6) for arc in plain]
     ax.add_collection(
-        LineCollection(list(ends), colors=[a.colour for a in plain], linewidths=0.5, alpha=faint or 1)
+        LineCollection(
+            list(ends),
+            colors=[a.colour for a in plain],
+            linewidths=[0.5 + 2.5 * a.mark for a in plain],
+            alpha=faint or 1,
+        )
     )
     drawn, labelled = (
         Counter[tuple[int, int]](),
@@ -111,6 +120,9 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
     sizes[ring] = 130 * small
     fills = [ORANGE if cell in marked else "white" for cell in range(cells)]
     ax.scatter(*xy.T, sizes, fills, edgecolors="black", linewidths=np.minimum(sizes / 20, 0.8), zorder=3)
+    lines = 1 if len(ring) > ALL_ON_RING else 3
+    texts = {cell: shortened(names[cell], LONGEST_NAME + 8 * (lines - 1)) for cell in ring}
+    texts = texts if lines == 1 else {cell: textwrap.fill(text, 16) for cell, text in texts.items()}
     for cell in ring[:: -(-len(ring) // MOST_NAMES) or 1]:  # of very many, an even selection
         place, left = at[cell] * (outside[cell] + 0.05 + 0.07 * small), at[cell].real < -1e-9
         turned = np.angle(at[cell] * (-1 if left else 1), deg=True) if len(ring) > ALL_ON_RING else 0
@@ -121,13 +133,14 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
             "rotation_mode": "anchor",
             "parse_math": False,
         }
-        ax.text(place.real, place.imag, shortened(names[cell], LONGEST_NAME), ha=side, va="center", **look)
-    longest = min(max((len(names[cell]) for cell in ring), default=0), LONGEST_NAME)
+        height = "center" if side != "center" else "bottom" if place.imag > 0 else "top"
+        ax.text(place.real, place.imag, texts[cell], ha=side, va=height, **look)
+    longest = max((len(line) for text in texts.values() for line in text.split("\n")), default=0)
     letters = longest * max(10 * small**0.25, 5.5) / 120  # their width in inches
     inches = ax.get_position(original=True).width * ax.figure.get_figwidth() / 2
     reach = (outside.max() + 0.15) / max(1 - letters / inches, 0.3)
-    height = reach if len(ring) > ALL_ON_RING else outside.max() + 0.22
-    ax.set(xlim=(-reach, reach), ylim=(-height, height), aspect="equal", anchor="C")
+    top = reach if lines == 1 else outside.max() + 0.2 + reach * (0.08 + 0.08 * (longest > 10) * lines)
+    ax.set(xlim=(-reach, reach), ylim=(-top, top), aspect="equal")
     ax.set_axis_off()
 
 
@@ -146,7 +159,7 @@ def timing_graph(
         ends = zip(graph.fixed_sources.tolist(), graph.targets.tolist())
         names, ax = list(map(graph.name, range(graph.cells))), axes(ax, (5.5, 5.5))
         _draw(ax, names, [Arc(j, i, 0, GREY, "") for j, i in ends], graph.cells <= MOST_NAMES)
-        title(ax, f"{graph.label}: each cell waits for the arcs that point to it")
+        title(ax, f"{graph.label}\na cell waits for the arcs that point to it")
         return ax
     exact = system_of(analysis := as_analysis(system))
     graph, weights, arcs = exact.graph, exact.weights, []
@@ -160,7 +173,7 @@ def timing_graph(
         colour = VERMILION if critical[a] else GREY
         arcs.append(Arc(j, i, float(critical[a]), colour, f"{weights.values[a] / weights.scale:.4g}{held}"))
     _draw(ax := axes(ax, (5.5, 5.5)), list(map(graph.name, range(analysis.cells))), arcs)
-    title(ax, f"cycletime {show(analysis.cycletime)}; critical arcs are thick")
+    title(ax, f"cycletime {show(analysis.cycletime)}\ncritical arcs are thick")
     return ax
 
 

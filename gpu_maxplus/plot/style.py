@@ -60,14 +60,14 @@ class Panels(np.ndarray):
 
 
 def title(ax: Axes, text: str) -> None:
-    """In as many lines as it needs to fit above its axes."""
+    """Sets a title, in as many lines as it needs to fit above its axes."""
     inches = ax.get_position(original=True).width * ax.figure.get_figwidth()
     lines = (textwrap.fill(line, max(int(12 * inches), 20), max_lines=4) for line in text.split("\n"))
     ax.set_title("\n".join(lines), fontsize="medium", parse_math=False)
 
 
 def shortened(text: str, most: int) -> str:
-    """Without its middle, since names often differ only at their ends."""
+    """Cuts a long text in the middle, since names often differ only at their ends."""
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
 

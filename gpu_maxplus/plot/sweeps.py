@@ -79,8 +79,12 @@ def sweep(
         words = f"{'mean' if against is None else 'change in'} {name.replace('_', ' ')}"
         panel.set(xlabel=x.replace("_", " "), ylabel=f"{words} ({100 * confidence:g}% interval)")
     if others:
-        _one_legend(panels.flat[min(len(names), panels.shape[-1], 3) - 1])
+        _one_legend(panels.flat[(_columns(len(names)) if ax is None else panels.shape[-1]) - 1])
     return panels if several else panels[0]
+
+
+def _columns(count: int) -> int:
+    return 2 if count == 4 else min(count, 3)
 
 
 def _panels(ax: object, count: int, legend_inches: float) -> Panels:
@@ -90,13 +94,13 @@ def _panels(ax: object, count: int, legend_inches: float) -> Panels:
         return Panels.of(ax if np.ndim(Panels.of(ax)) else [ax])
     import matplotlib.pyplot as plt
 
-    rows, columns = -(-count // 3), min(count, 3)
+    rows, columns = -(-count // _columns(count)), _columns(count)
     figure = plt.figure(figsize=(3.6 * columns + legend_inches, 3.4 * rows), layout="constrained")
     return Panels.of([figure.add_subplot(rows, columns, 1 + place) for place in range(count)])
 
 
 def _one_legend(ax: Axes) -> None:
-    """It replaces any that another panel of the figure has for the same lines."""
+    """Gives these axes a legend, and removes any that another panel has for the same lines."""
     legend(ax)
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
     for held in (other.get_legend() for other in ax.figure.axes if other is not ax):
@@ -166,5 +170,5 @@ def _number_ticks(ax: Axes, values: list[float]) -> None:
 
 
 def _least_gap(places: np.ndarray) -> float:
-    """As a share of their range."""
+    """The least distance between two sorted places, as a share of their range."""
     return float(np.diff(places).min() / np.ptp(places)) if len(places) > 1 else 1.0

@@ -55,7 +55,7 @@ def holds_results(path: object) -> bool:
 
 
 def _first_line(path: pathlib.Path) -> tuple[str, str]:
-    """And the file's encoding."""
+    """A file's first line, and its encoding."""
     with path.open("rb") as file:
         start = file.read(2**16)
     encoding = "utf-16" if start[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
@@ -79,7 +79,7 @@ def read_export(name: object) -> xr.Dataset:
 
 
 def _read_csv(path: pathlib.Path) -> pd.DataFrame:
-    """A spreadsheet may have saved it again, with other marks."""
+    """The table in a CSV file. A spreadsheet may have saved it again, with other separators."""
     import pandas as pd
 
     line, encoding = _first_line(path)
@@ -91,7 +91,7 @@ def _read_csv(path: pathlib.Path) -> pd.DataFrame:
 
 
 def _typed(heading: str, texts: pd.Series, mark: str) -> np.ndarray:
-    """Numbers if all are. `export` puts an apostrophe before text that looks like something else."""
+    """A column as numbers if all its texts are. `export` puts an apostrophe before text that looks like one."""
     import pandas as pd
 
     which, distinct = pd.factorize(texts.str.strip())
@@ -185,7 +185,7 @@ def _of_table(table: pd.DataFrame) -> xr.Dataset:
 
 
 def _histograms(table: pd.DataFrame, points: np.ndarray, axes: dict[str, int]) -> dict[str, xr.Variable]:
-    """A table does not say which members had the extreme values."""
+    """The variables of a table of histograms. It does not say which members had the extreme values."""
     values, counts = table["value"].to_numpy(float), table["count"].to_numpy(float)
     variables: dict[str, xr.Variable] = {}
     if not ((counts >= 0) & (counts % 1 == 0)).all():

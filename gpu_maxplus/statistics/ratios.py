@@ -36,7 +36,10 @@ class Ratio:
 
     @classmethod
     def of(cls, above: np.ndarray, below: np.ndarray | None = None) -> "Ratio":
-        """From floats that are whole numbers, as (members, items or 1). With nothing below, it is their mean."""
+        """The sums for whole numbers held as floats, of the shape (members, items or 1).
+
+        With no denominators, the ratio is the mean of the numerators.
+        """
         one = [np.ones((len(above), 1), dtype=np.int64)]
         a, b = _limbs(above), one if below is None else _limbs(below)
         return cls(len(above), (_dot(a, one), _dot(b, one), _dot(a, a), _dot(a, b), _dot(b, b)))

@@ -10,9 +10,11 @@ from ..model.experiment import Experiment
 from ..model.study import Study
 from .description import as_json, samplers
 
-_NUMBERS = ("seed", "resolution", "max_steps", "redraw", "burn_in", "steps")  # that a message can quote
+# Options whose values a message can quote
+_NUMBERS = ("seed", "resolution", "max_steps", "redraw", "burn_in", "steps")
 _LABELS = ("names", "places", "closed", "stations")  # what the user calls cells and arcs
-_NO_EFFECT = ("labels", "pace", "margin", *_LABELS)  # on the members, or else found by the run itself
+# Fields that do not change the members, or that the run itself fills in
+_NO_EFFECT = ("labels", "pace", "margin", *_LABELS)
 
 
 def difference(stored: Study, asked: Study) -> str | None:

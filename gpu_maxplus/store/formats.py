@@ -92,7 +92,7 @@ def _same_words(old: Experiment, new: Experiment) -> bool:
 
 
 def _rounded_otherwise(old: Experiment, new: Experiment) -> bool:
-    """Whether the releases round differently here, and that explains how all that no label spells out differs."""
+    """Whether two descriptions differ only because an earlier release rounded the same delays in another way."""
     vague = tuple(name for name in _PARTS if name == "factor" or _is_vague(new.labels.get(name, "0")))
     spelt_out = tuple(name for name in _PARTS if name not in vague)
     moved = (
@@ -110,7 +110,7 @@ def _rounded_otherwise(old: Experiment, new: Experiment) -> bool:
 
 
 def _is_vague(label: str) -> bool:
-    """Whether it could stand for other delays too."""
+    """Whether a label is too vague to identify its delay, as that of an array is."""
     return "array" in label or "measured" in label or "()" in label or len(label) >= 80
 
 
@@ -144,7 +144,10 @@ def _alike(
 
 
 def _shapes(e: Experiment, parts: tuple[str, ...], centred: bool = False) -> list[np.ndarray]:
-    """Of each part: the standard deviation and the greatest value of each draw. `centred` takes the mean off that."""
+    """For each part of the weights, each draw's standard deviation and greatest value.
+
+    With `centred`, the greatest value is counted from the mean.
+    """
     found = []
     for name in parts:
         sampler = samplers(e).get(name) or Integers(0)

@@ -40,9 +40,9 @@ class Header:
     text: str  # the description
     kept: str  # "members" or "histograms"
     batch: int  # members in a chunk
-    members: int = 0  # that were last asked for
+    members: int = 0  # how many the last call asked for
     backend: str = ""  # until a back end is named, the store counts as empty
-    until_se: str = ""  # the goals for which `members` is a round
+    until_se: str = ""  # the standard errors that were asked for, if they set `members`
     format: int = FORMAT
     version: str | None = None  # of the release that began it, if that is not this one
     others: Json = field(default_factory=dict)  # attributes that the user has added
@@ -55,7 +55,7 @@ class Header:
 
     @cached_property
     def identity(self) -> str:
-        """Two stores with the same one have the same members."""
+        """A hash of the description. Two stores with the same hash have the same members."""
         return description.digest(self.text + self.kept)
 
     @cached_property

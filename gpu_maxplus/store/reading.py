@@ -24,13 +24,13 @@ def batches(layout: Layout, finished: np.ndarray) -> Iterator[tuple[Index, int, 
 
 
 def check_frame(layout: Layout, finished: np.ndarray) -> None:
-    """That every file is there, and that other readers of Zarr would see what we do."""
+    """Checks that every file is there, and that other readers of Zarr would see the same values."""
     header, location = layout.header, layout.location
     if header.damaged:
         raise Damage.to(header.damaged, location, "damaged, or fails its checksum")
     if not header.backend:
         return
-    closed = header.nodes is not None  # or else the sizes may be on their way
+    closed = header.nodes is not None  # during a run, the arrays' sizes may lag behind
     for array, asked in zip(layout.arrays(layout.shown(finished)), layout.arrays(header.members)):
         copies = {array.file: arrays.parsed(location.read(array.file))}
         copies |= {ROOT: header.nodes.get(array.name)} if isinstance(header.nodes, dict) else {}

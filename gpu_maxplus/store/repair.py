@@ -25,7 +25,7 @@ MOST_SAMPLE = 1024
 
 
 def sample_size(experiment: Experiment) -> int:
-    """As many members as take a moment."""
+    """A number of members that can be run quickly."""
     return max(4, min(MOST_SAMPLE, 2**24 // experiment.work))
 
 
@@ -43,7 +43,8 @@ def survey(claim: Claim, layout: Layout, compute: Compute) -> tuple[np.ndarray, 
             batch, promised = first // layout.batch, min(end - first, layout.batch)
             held = layout.column("status").key((*point, batch)) in present
             count = _sound_members(claim, layout, point, batch, compute) if held else 0
-            if recorded is not None and not layout.stamped:  # only the record vouches for format 1
+            # Format 1 has no receipts, so only the record says what is finished
+            if recorded is not None and not layout.stamped:
                 count = min(count, promised)
             if count < promised:
                 gaps.append((point, first + count, promised - count))

@@ -181,7 +181,7 @@ class Writer:
         self.claim.write({array.file: arrays.dumped(array.metadata()), array.key(): array.encode(packed)})
 
     def remove_histograms(self, finished: np.ndarray) -> None:
-        """Those that count fewer members than the point's latest, and so are replaced by them."""
+        """Removes saved histograms that a later one of the same point has replaced."""
         saved = self.layout.checkpoints().items()
         self.claim.remove(name for name, (point, count) in saved if count < finished[point])
 

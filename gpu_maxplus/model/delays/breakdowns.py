@@ -19,8 +19,8 @@ from . import means, reading, separately
 from .laws import Discrete
 from .reading import Given, Tabulated
 
-MOST_FAILURES = 5000  # that the longest work on one part may expect
-GRID_POINTS = 2**13  # Times with a failure lie on a grid of at most ten times so many.
+MOST_FAILURES = 5000  # the most failures that may be expected during one part
+GRID_POINTS = 2**13  # the grid for times with a failure has from this many points to ten times as many
 
 
 def interrupted(delay: Given, mtbf: Fraction, mttr: Fraction) -> Tabulated:

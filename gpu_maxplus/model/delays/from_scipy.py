@@ -15,7 +15,8 @@ from .laws import MOST_ROWS, TAIL, Cdf, Continuous, Discrete, Law, Range
 Distribution = Any  # SciPy's have no common type
 Index = Any  # of an array
 NEGLIGIBLE = 1e-6
-MOST_SHAPES = 64  # in an array of one of the newer classes, where each shape's table costs all items' cdfs
+# In an array of SciPy's newer classes; each shape costs a cdf of every item, so they must be few
+MOST_SHAPES = 64
 
 
 class Moved(NamedTuple):
@@ -45,7 +46,7 @@ def measurements(given: Distribution) -> Distribution | None:
 
 
 def shape_of(given: Distribution) -> tuple[int, ...]:
-    """That of its parameters."""
+    """The shape of a distribution's parameters, which is () if they are single numbers."""
     return np.shape(given.support()[0]) if hasattr(given, "dist") or hasattr(given, "icdf") else ()
 
 
@@ -83,7 +84,7 @@ def _unsound(name: str) -> ValueError:
 
 
 def law_of(name: str, given: Distribution) -> Moved:
-    """Of a distribution whose parameters are single numbers."""
+    """The law of a distribution whose parameters are single numbers."""
     if (measured := measurements(given)) is not None:
         return _measured(name, measured.quantiles, measured.probabilities)
     if hasattr(given, "icdf"):
@@ -167,7 +168,7 @@ def parameters(frozen: Distribution) -> tuple[list[Any], Any, Any]:
 
 
 def is_standard(given: Distribution) -> bool:
-    """Whether it is frozen, and of a family that its name tells, as a histogram's name does not."""
+    """Whether it is a frozen distribution whose name fixes its family. A histogram's name, for one, does not."""
     if not hasattr(given, "dist"):
         return False
     from scipy import stats
@@ -211,7 +212,7 @@ class _Newer:
         return found.reshape(np.size(points), -1)
 
     def quantiles(self, share: float, upper: bool = False) -> np.ndarray:
-        """Of each item. Many families' own methods for this fail or give NaN, and then the cdf is searched."""
+        """Each item's quantiles. Many families' own methods fail or give NaN, and then the cdf is searched."""
         found = np.full(math.prod(self.shape), np.nan)
         with suppress(TypeError):
             found = self.at("iccdf" if upper else "icdf", share)[0]
@@ -231,7 +232,7 @@ class _Newer:
         return np.where(np.isnan(found), np.where(sound, _float_at(high), np.nan).ravel(), found)
 
     def law(self, name: str, item: int = 0, loc: float = 0, scale: float = 1) -> Moved:
-        """Of (the item - loc) / scale."""
+        """The law of one item, after its loc is taken off and it is divided by its scale."""
 
         def own(method: str) -> Cdf:
             def call(x: np.ndarray) -> np.ndarray:

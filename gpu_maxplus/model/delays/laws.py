@@ -64,7 +64,7 @@ class Continuous:
 
     @property
     def resolution(self) -> Fraction:
-        """The step that it would have by itself."""
+        """The step that it would be rounded to if it were the model's only delay."""
         return step_for(self.width)
 
     @property
@@ -106,7 +106,7 @@ ZERO = Range(0, 1)
 
 
 def check(name: str, table: Table, scale: int, cdf: Cdf, reach: float) -> None:
-    """That a table has the distribution's own probabilities, if each value may be `reach` from where it belongs."""
+    """Checks a table against the distribution's cdf. Rounding may have moved each value by `reach`."""
     rows = np.unique(np.searchsorted(total := np.cumsum(table.weights), np.linspace(0, 2**32, PROBES)))
     rows = np.union1d(rows, np.linspace(0, len(total) - 1, PROBES).astype(np.int64))
     at = table.values[rows] / scale

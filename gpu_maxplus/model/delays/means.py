@@ -9,7 +9,7 @@ from .reading import Given, Tabulated
 
 
 def mean_of(delay: Given) -> float | Fraction:
-    """Of one that has been read without error."""
+    """The mean of a delay that `reading.read` has already accepted."""
     if isinstance(delay, Tabulated):
         return delay.mean
     if isinstance(delay, str):

@@ -47,7 +47,7 @@ class DelayArray:
 
     @cached_property
     def widths(self) -> np.ndarray:
-        """Of each item that is continuous, and otherwise 0."""
+        """The width of each item's distribution, or 0 if the item is not continuous."""
         return self.of_each(lambda law: law.width if isinstance(law, Continuous) else 0) * abs(
             self.scale.floats
         )
@@ -147,7 +147,7 @@ def in_a_list(name: str, delay: Given) -> DelayArray:
 
 @lru_cache(maxsize=256, typed=True)
 def _single(name: str, delay: str | float, signed: bool) -> DelayArray:
-    """Remembered, since reading one takes longer than running a few members."""
+    """Reads a single delay. The result is cached, since reading takes longer than running a few members."""
     if isinstance(delay, str):
         return _checked(name, _listed(name, [delay], alone=True), signed)
     return _fixed(name, np.asarray(delay), signed)
@@ -269,7 +269,7 @@ def _checked(name: str, items: Items, signed: bool) -> DelayArray:
 
 
 def _not_negative(name: str, delay: DelayArray, signed: bool = False) -> DelayArray:
-    """It must be finite, also if it is `signed`."""
+    """Refuses a delay that can be negative, unless it is `signed`, and any that is not finite."""
     lows = delay.loc.floats + delay.scale.floats * delay.of_each(lambda law: law.low)
     if not np.isfinite(lows).all():
         raise ValueError(f"{name} must be finite, but some of it is missing or not finite")

@@ -35,7 +35,7 @@ class InTicks:
     fixed: np.ndarray | None = None
 
     def at(self, scale: int) -> "InTicks":
-        """In a tick that divides its own."""
+        """The same delay in finer ticks. The new scale must be a multiple of its own."""
         factor, sampler = scale // self.scale, self.sampler
         if self.fixed is not None:
             return replace(self, scale=scale, fixed=Ticks(self.fixed, self.scale).at(scale))
@@ -64,7 +64,7 @@ def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bo
     if step and widths.size and widths.min() < 2 * step:
         warn(
             f"{'some of ' * delay.which.ndim}{name} varies by about {widths.min():.2g}, so rounding it to "
-            f"{float(step):g} changes it; set a finer resolution, or leave that out"
+            f"{float(step):g} changes it; set a finer resolution, or none"
         )
     if delay.which.ndim:
         return _varied(name, delay, step, precision, approximate)
@@ -85,7 +85,7 @@ class _Tabulated(NamedTuple):
 
 
 def _tabulated(name: str, law: Law, step: Fraction | None) -> _Tabulated:
-    """What is not exact in it is rounded to `step`."""
+    """A sampler for one delay that all items share. Its inexact parts are rounded to `step`."""
     if isinstance(law, Range):
         check_range(law.high, MOST_TICKS, 1)
         return _Tabulated(law.table(name))
@@ -149,7 +149,11 @@ def _varied(
 def _tables(
     name: str, delay: DelayArray, is_rounded: np.ndarray, step: Fraction | None, finer: bool
 ) -> list[_Tabulated]:
-    """Continuous laws have their own steps. Those grow if there are many, and with `finer` shrink to suit `step`."""
+    """A table for each law.
+
+    A continuous law is tabulated at a step of its own, which is coarser if there are many laws. With `finer`, it is
+    made fine enough to be rounded again to `step`.
+    """
     smooth = [law for law in delay.laws if isinstance(law, Continuous)]
     largest = float(abs(delay.scale.floats).max(initial=0))
 
@@ -189,7 +193,10 @@ def _with_gains(
     gains, strides = np.where(rounded, abs(sizes) * units, 1), np.ones(len(rounded))
 
     def most_bits() -> int:
-        """After a gain's binary point. Its products must fit in 61 bits, and it is quicker if it fits in 32."""
+        """How many binary places a gain may have.
+
+        Its products must fit in 61 bits, and are quicker if it fits in 32.
+        """
         by_products = 61 - int((gains / strides * tops).max(initial=0)).bit_length()
         return min(30, by_products, max(32 - int((gains / strides).max(initial=0) + 1).bit_length(), 16))
 

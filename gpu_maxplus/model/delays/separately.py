@@ -19,7 +19,7 @@ from .reading import Given, Tabulated
 from .samplers import InTicks, in_ticks
 
 SHIFT = 24  # a gain of up to 100 then fits in 32 bits
-STEPS_IN_A_NUMBER = 10**4  # at the least, if it is a computed float
+STEPS_IN_A_NUMBER = 10**4  # a computed float is rounded so that it spans at least so many steps
 _NOTHING = Table(np.zeros(1, np.int64), np.array([2**32]))
 
 
@@ -28,7 +28,7 @@ def check(delay: Given) -> None:
 
 
 def alone(delay: Given, resolution: Fraction | None = None) -> InTicks:
-    """Its sampler is a Varied with one draw."""
+    """One station's time in ticks, with a sampler that is a Varied of one draw."""
     if not (isinstance(delay, Fraction | Tabulated) or np.isscalar(delay) or is_distribution(delay)):
         raise ValueError(f"its time must be one number, text or distribution, not {str(delay)[:60]}")
     remembered = isinstance(delay, str | int | float | Tabulated) and not resolution
@@ -63,7 +63,7 @@ def _alone(delay: Given, resolution: Fraction | None) -> InTicks:
 
 
 def together(delays: Sequence[Given], count: int, resolution: Fraction | None) -> InTicks:
-    """As the first of `count` draws. The rest are 0."""
+    """One sampler of `count` draws. The first are the stations' times, and the rest are 0."""
     each = [alone(delay, resolution) for delay in delays]
     scale, tables, places = math.lcm(*(one.scale for one in each)), list[Table](), dict[bytes, int]()
     items = np.zeros((5, count), dtype=np.int64)

@@ -86,7 +86,7 @@ class Batch:
         return growth.Parts(together, graph.cells)
 
     def growth(self, follow: Callable[[Watch], Columns]) -> Columns:
-        """The cycletime under redrawn delays, if it takes every part's times. `follow` does what this batch's does."""
+        """The cycletime under redrawn delays, where all components must be compared. `follow` runs the recurrence."""
         e, each_cell = self.experiment, self.experiment.wants("cycletimes")
         assert isinstance(timing := e.timing, Redrawn)
         (burn_in, steps), lags = timing.window, np.arange(reach_of(e))

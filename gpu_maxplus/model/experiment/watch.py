@@ -81,7 +81,7 @@ def reach_of(e: Experiment) -> int:
 
 
 def parts_of(e: Experiment) -> growth.Parts:
-    """Of the one network that all members share."""
+    """The components of the one network that all members share."""
     return growth.Parts(e.graph.digraph(e.mean_weights(e.graph.fixed_sources)), e.graph.cells)
 
 

@@ -23,7 +23,7 @@ class Drawn:
     tau_self: Sampler | None = None  # takes the place of τ on self-loops
     own: Sampler | None = None  # a system's weights times the factor, if either is random
     fixed: np.ndarray | None = None  # for each arc: all that is the same in every member
-    fixed_xi: np.ndarray | None = None  # the part of that which is ξ; stores do not record it
+    fixed_xi: np.ndarray | None = None  # how much of `fixed` is ξ; stores do not record it
 
     has_holes = False
 
@@ -57,7 +57,7 @@ class Drawn:
         )
 
     def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
-        """As (arcs, members)."""
+        """These members' weights in one cycle, as (arcs, members)."""
         weights = source.draw(self.tau, Stream.TAU, graph.arcs, cycle)
         if self.tau_self is not None:
             loops = (graph.targets == sources.T).T

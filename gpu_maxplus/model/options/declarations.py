@@ -78,7 +78,7 @@ class Waiting(TypedDict, Generic[Swept], total=False):
     wait_for: Annotated["Whole | Array | None | Swept", Option(
         "Max-min-plus timing: a cell goes on once so many of its inputs have arrived.", metavar="M")]
     omega: Annotated["Number | None | Swept", Option(
-        "The same as a share: a cell with n inputs waits for omega * n, rounded up.")]
+        "wait_for as a share: a cell with n inputs waits for omega * n, rounded up.")]
 
 
 class Delays(TypedDict, Generic[Swept], total=False):
@@ -94,7 +94,7 @@ class Delays(TypedDict, Generic[Swept], total=False):
         'Transmission times, in the same forms: "1..10" for a network and 0 for a weighted system, unless given.',
         Usual("1..10"), "DELAY", swept_by="lists")]
     seed: Annotated["Whole | Swept", Option(
-        "With the model and its own number, it fixes a member; 0 unless given.", 0)]
+        "The same seed draws the same members; 0 unless given.", 0)]
 
 
 class Columns(TypedDict, total=False):
@@ -145,7 +145,7 @@ class Redrawing(TypedDict, Generic[Swept], total=False):
 
 class Cycles(TypedDict, Generic[Swept], total=False):
     steps: Annotated["Whole | None | Swept", Option(
-        "How many cycles of an automaton or of redrawn delays. With `time`, by default enough to reach it.")]
+        "How many cycles to measure, for an automaton or redrawn delays. With `time`, by default enough to reach it.")]
 
 
 class Measuring(TypedDict, total=False):
@@ -188,9 +188,10 @@ class Family(TypedDict, Generic[Swept], total=False):
         "drawn anew for each member. On the command line and in TOML also a file. In Python also a Network or "
         "a weighted system.",
         metavar="NAME|FILE")]
-    cells: Annotated["Whole | None | Swept", Option("Of a network by name; 10 unless given.")]
+    cells: Annotated["Whole | None | Swept", Option("How many cells a network by name has; 10 unless given.")]
     neighbours: Annotated["Whole | None | Swept", Option(
-        "A cell's inputs in such a network, itself included; 3 unless given.", flags=("--neighbours", "--neighbors"))]
+        "How many cells each one waits for there, itself included; 3 unless given.",
+        flags=("--neighbours", "--neighbors"))]
 
 
 class Own(TypedDict, total=False):
@@ -213,7 +214,7 @@ class Ending(TypedDict, total=False):
     """When an ensemble ends, and where its results go."""
 
     keep: Annotated["bool", Option(
-        "Without the members, only histograms and the extreme members are kept, in constant memory.", True,
+        "Keep every member. If not (--no-keep), only histograms and the extreme members are kept.", True,
         flags=("--no-keep",))]
     until_se: Annotated["float | dict[str, float] | None", Option(
         "Add members until the first measure's standard error is at most this. In Python also a dict by measure.",

@@ -115,7 +115,8 @@ def _whole_tokens(tokens: np.ndarray | None) -> Ticks:
     except ValueError:
         pass
     raise ValueError(
-        "tokens must be whole numbers or short decimals on every arc, from 0 to under 2**31 parts"
+        "tokens must be whole numbers or short decimals on every arc, from 0 on, "
+        "and under 2**31 once the decimal point is dropped"
     )
 
 

@@ -20,7 +20,7 @@ _SEVERAL = re.compile(r"\s*(?:[,;&+|]|\band\b)\s*")
 
 
 def system_in(frame: Frame, reading: Reading) -> Arcs:
-    """If it has no weights, they are 0 and its account says so."""
+    """The system that a table holds. If it has no weights they are 0, and its `account` says so."""
     kind = reading.format if reading.format in stations.HEADINGS else None
     if reading.format is None and not reading.names_columns:
         kind = stations.kind_of(frame.headings or [])

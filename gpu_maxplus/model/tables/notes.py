@@ -47,7 +47,7 @@ class Reading:
         return any(name is not None for name in (self.source, self.target, self.weight, self.tokens))
 
     def ignores(self, heading: object) -> bool:
-        """Whether it is named in `ignore`."""
+        """Whether the user has named this heading in `ignore`."""
         return str(heading).casefold() in listed(self.ignore)
 
     def wonders_at(self, heading: object) -> bool:

@@ -26,7 +26,7 @@ REMEDY = (
 
 
 def words_of(heading: str) -> list[str]:
-    """Without a unit in brackets."""
+    """The words of a heading in lower case, without a unit in brackets."""
     return re.findall(r"[^\W_]+", re.sub(r"[(\[].*[)\]]|(?<=[a-z])(?=[A-Z])", " ", heading).lower())
 
 

@@ -38,7 +38,7 @@ class Ticks:
         return np.where(finite(self.values), self.values * (scale // self.scale), EPS)
 
     def plus(self, other: "Ticks") -> "Ticks":
-        """Only this array may hold ε."""
+        """The sum, in a tick that suits both. This array may hold ε, and the other may not."""
         if not self.values.ndim and not self.values:
             return other
         scale = math.lcm(self.scale, other.scale)

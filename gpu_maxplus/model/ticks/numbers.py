@@ -31,7 +31,7 @@ class Numbers:
 
     @cached_property
     def floats(self) -> np.ndarray:
-        """Near enough to judge sizes by."""
+        """The entries as floats, which are exact enough for comparing sizes."""
         return np.asarray(to_floats(self.exact.values, self.exact.scale) + self.computed)
 
     def only(self, wanted: np.ndarray) -> "Numbers":
@@ -43,7 +43,7 @@ class Numbers:
         )
 
     def as_computed(self) -> "Numbers":
-        """All to be rounded. No entry may be ε."""
+        """The same numbers, all marked as computed so that they will be rounded. No entry may be ε."""
         return Numbers(computed=self.floats)
 
     def with_fractions(self) -> "Numbers":
@@ -136,7 +136,7 @@ def _of_floats(rows: DeviceArray, fractions: bool) -> list[tuple[np.ndarray, Num
 
 
 def some_rows(rows: DeviceArray, places: np.ndarray) -> DeviceArray:
-    """With no copy if they are all."""
+    """Some rows of an array. If all are wanted, it is not copied."""
     return rows if len(places) == len(rows) else rows[places]
 
 

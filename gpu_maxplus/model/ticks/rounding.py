@@ -71,7 +71,7 @@ def warn_of_broken_ties(transient: int) -> None:
 
 
 def said(resolutions: Mapping[str, Fraction | None]) -> str | None:
-    """In words, from what each input was rounded to. None if none was."""
+    """Says in words what each input was rounded to. None if nothing was rounded."""
 
     def to(step: Fraction) -> str:
         names = " and ".join(name for name, its in resolutions.items() if its and its == step)

@@ -11,9 +11,9 @@ from ...errors import RangeError
 from ..placement import DeviceArray, on_host
 from . import floats
 
-USUAL_STEPS, FEWEST_STEPS = 400, 10  # that the middle half of a continuous delay spans, at the least
+USUAL_STEPS, FEWEST_STEPS = 400, 10  # the middle half of a continuous delay spans at least so many steps
 FEWEST_FOR_A_NUMBER = 100  # its rounding error is the same in every draw, and does not average out
-ROUNDED_DIGITS = 9  # that computed floats keep if no step applies
+ROUNDED_DIGITS = 9  # the digits that computed floats keep if the model has no step
 AMPLE_TICKS = 2**48  # up to here there is range left to search for a regime
 
 
@@ -23,7 +23,7 @@ def step_for(size: float, steps: int = USUAL_STEPS) -> Fraction:
 
 
 def shared_step(widths: Iterable[np.ndarray]) -> Fraction | None:
-    """For all delays of a model, from the widths of each one's items. Items that are not continuous have width 0."""
+    """One step for all delays of a model, from their items' widths. An item that is not continuous has width 0."""
 
     def common(steps: list[Fraction]) -> Fraction:
         return max(min(steps), max(steps) / 10)  # any finer, and the widest one's table might not fit
@@ -49,13 +49,19 @@ class Precision:
         return self.given or self.shared
 
     def _resolving(self, size: float, fewest: int, steps: int = USUAL_STEPS) -> Fraction | None:
-        """The shared step if the size spans the `fewest` of it, and otherwise one of which it spans `steps`."""
+        """The shared step, if the size is at least `fewest` of those.
+
+        Otherwise a step that goes into it `steps` times.
+        """
         if self.given or not self.shared or not 0 < size < fewest * self.shared:
             return self.step
         return step_for(size, steps)
 
     def for_widths(self, widths: np.ndarray) -> Fraction | None:
-        """For a continuous delay. The items of an array share one tick, so its narrowest gets only what it needs."""
+        """The step for a continuous delay.
+
+        An array's items share one tick, so it is no finer than the narrowest needs.
+        """
         if not widths.any():
             return self.given
         return self._resolving(
@@ -63,11 +69,15 @@ class Precision:
         )
 
     def for_size(self, size: float) -> Fraction | None:
-        """For computed floats, of which the least that matters has this size."""
+        """The step for computed floats. `size` is that of the smallest one that must not be blurred."""
         return self._resolving(size, FEWEST_STEPS if self.noisy else FEWEST_FOR_A_NUMBER)
 
     def for_floats(self, computed: np.ndarray) -> Fraction | None:
-        """Under noise a small entry need not be resolved, unless it is small only beside huge ones."""
+        """The step for an array of computed floats.
+
+        If every arc has a random delay, that hides the rounding of small entries. But entries that are small only
+        beside huge ones still count.
+        """
         if self.given or not self.shared or not computed.any():
             return self.step
         sizes = abs(computed.reshape(1, -1))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import check_memory, printable
+from ..errors import check_memory, printable, warn
 from ..model import measures
 from ..model.options.declarations import OPTIONS
 from ..model.study import CELL_NAME
@@ -38,28 +38,27 @@ def need_libraries(path: pathlib.Path) -> None:
         raise ValueError(f"{path.suffix} needs more: pip install {' '.join(missing)}, or use .csv")
 
 
-def heads_results(line: str) -> bool:
-    """Whether the first line of a table is that of runs, of their histograms or of their summary."""
-    words = {word.strip("\"' \ufeff") for word in re.split(r"[,;\t]", line.strip())}
-    of_members = "member" in words and bool(words & _COLUMNS.keys())
-    return (
-        of_members or words >= {*_HISTOGRAM} or words >= {"measure", "mean", "se"} or "cycletime_num" in words
-    )
+def _heads_results(line: str) -> bool:
+    """Whether a line is the heading of runs, of their histograms or of their summary."""
+    words = {word.strip("\"' ") for word in re.split(r"[,;\t]", line.lower())}
+    of_members = "cycletime_num" in words or ("member" in words and bool(words & _COLUMNS.keys()))
+    found = of_members or words >= {*_HISTOGRAM} or words >= {"measure", "mean", "se"}
+    return found and not words & {"from", "source", "task", "machine"}
 
 
 def holds_results(path: object) -> bool:
     """Whether a file is one of `export`'s, and not a system."""
     if not is_table(path) or (file := pathlib.Path(str(path)).expanduser()).suffix.lower() != ".csv":
         return is_table(path)
-    return heads_results(_first_line(file)[0])
+    return any(map(_heads_results, _first_lines(file)[0]))
 
 
-def _first_line(path: pathlib.Path) -> tuple[str, str]:
-    """A file's first line, and its encoding."""
+def _first_lines(path: pathlib.Path) -> tuple[list[str], str]:
+    """A file's first lines, and its encoding."""
     with path.open("rb") as file:
         start = file.read(2**16)
     encoding = "utf-16" if start[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    return next(iter(start.decode(encoding, "replace").strip().splitlines()), ""), encoding
+    return start.decode(encoding, "replace").splitlines()[:10] or [""], encoding
 
 
 def read_export(name: object) -> xr.Dataset:
@@ -82,11 +81,19 @@ def _read_csv(path: pathlib.Path) -> pd.DataFrame:
     """The table in a CSV file. A spreadsheet may have saved it again, with other separators."""
     import pandas as pd
 
-    line, encoding = _first_line(path)
-    mark = max(",;\t", key=line.count)
-    texts = pd.read_csv(path, sep=mark, dtype=str, keep_default_na=False, encoding=encoding, index_col=False)
-    texts = texts.rename(columns=lambda heading: heading.strip().removeprefix("'"))
-    texts = texts[(texts != "").any(axis=1)]
+    lines, encoding = _first_lines(path)
+    titles = next((number for number, line in enumerate(lines) if _heads_results(line)), 0)
+    mark = max(",;\t", key=lines[titles].count)
+    texts = pd.read_csv(
+        path, sep=mark, header=None, skiprows=titles, dtype=str, keep_default_na=False, encoding=encoding
+    )
+    headings = [text.strip().removeprefix("'") for text in texts.iloc[0]]
+    known = {*_COLUMNS, *_HISTOGRAM, *OPTIONS}
+    texts = texts[1:].set_axis([text.lower() if text.lower() in known else text for text in headings], axis=1)
+    texts = texts[(texts != "").any(axis=1) & (texts.iloc[:, 0] != "```")]
+    if len(texts) and texts.iloc[-1, 0].lower() in ("total", "sum", "mean", "average"):
+        warn(f"{path}: the last row is a total or a summary, and is left out")
+        texts = texts[:-1]
     return pd.DataFrame({heading: _typed(heading, column, mark) for heading, column in texts.items()})
 
 
@@ -94,7 +101,8 @@ def _typed(heading: str, texts: pd.Series, mark: str) -> np.ndarray:
     """A column as numbers if all its texts are. `export` puts an apostrophe before text that looks like one."""
     import pandas as pd
 
-    which, distinct = pd.factorize(texts.str.strip())
+    which, distinct = pd.factorize(texts)
+    distinct = [re.sub("[０-９]", lambda digit: str(int(digit[0])), text.strip()) for text in distinct]
     is_result = heading in (*_COLUMNS, "member", *_HISTOGRAM[1:]) or _OF_A_CELL.fullmatch(heading)
     plain = [(text.replace(",", ".") if mark != "," else text) or "nan" for text in distinct]
     for kind in (np.int64, np.float64):

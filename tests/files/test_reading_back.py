@@ -77,6 +77,11 @@ def test_a_file_that_a_spreadsheet_or_pandas_has_saved_again(tmp_path):
     for how in ({"sep": ";", "decimal": ","}, {"sep": "\t", "encoding": "utf-16", "index": False}):
         table[::-1].to_csv(path, **how)
         assert gm.summary(path).sort_index().equals(gm.summary(runs))
+    path.write_text(
+        f"Monday's runs\n\n{table.rename(columns=str.title).to_csv(index=False)}Total,9,9,9,9,9\n"
+    )
+    with pytest.warns(UserWarning, match="last row is a total"):
+        assert gm.summary(path).equals(gm.summary(runs))
     pd.concat([table, table]).to_csv(path, index=False)
     with pytest.raises(ValueError, match="some members come twice"):
         gm.open_runs(path)

@@ -20,6 +20,8 @@ def lowest_terms(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def ranking(num: np.ndarray, den: np.ndarray) -> np.ndarray:
     """Ranks from 0, in the exact order of fractions in lowest terms. Equal fractions share a rank."""
+    if (num == num[:1]).all() and (den == den[:1]).all():  # as in an irreducible graph
+        return np.zeros(len(num), dtype=np.int64)
     whole, rest = np.divmod(num, np.maximum(den, 1))
     if den.max(initial=0) < 2**26:  # then distinct remainders differ by over 2**-52, and floats order them
         order = np.lexsort((rest / np.maximum(den, 1), whole, den > 0))

@@ -44,7 +44,7 @@ def mistakes(network: gm.Network) -> None:
     gm.lyapunov(network, burnin=5)  # type: ignore[call-arg]
     gm.sweep(cell=[4, 5])  # type: ignore[call-arg]
     gm.sweep(keep=[True, False])  # type: ignore[arg-type]
-    gm.orbit(network, member="first")  # type: ignore[arg-type]
+    gm.orbit(network, member="first")  # type: ignore[call-overload]
     gm.automaton(network, rule=1.5)  # type: ignore[arg-type]
     gm.hasse(network, members=3)  # type: ignore[call-arg]
     gm.analyse("timetable.csv")  # type: ignore[arg-type]

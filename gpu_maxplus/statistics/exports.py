@@ -101,8 +101,7 @@ def _typed(heading: str, texts: pd.Series, mark: str) -> np.ndarray:
     """A column as numbers if all its texts are. `export` puts an apostrophe before text that looks like one."""
     import pandas as pd
 
-    which, distinct = pd.factorize(texts)
-    distinct = [re.sub("[０-９]", lambda digit: str(int(digit[0])), text.strip()) for text in distinct]
+    which, distinct = pd.factorize(texts.str.strip())
     is_result = heading in (*_COLUMNS, "member", *_HISTOGRAM[1:]) or _OF_A_CELL.fullmatch(heading)
     plain = [(text.replace(",", ".") if mark != "," else text) or "nan" for text in distinct]
     for kind in (np.int64, np.float64):

@@ -62,7 +62,7 @@ def sorted_graph(given: Arcs, windows: bool = False) -> tuple[EventGraph, Arcs]:
     else:
         stations = None
     graph = EventGraph(
-        starts=np.searchsorted(arcs.targets, np.arange(arcs.cells + 1)),
+        starts=np.bincount(arcs.targets + 1, minlength=arcs.cells + 1).cumsum(),
         sources=arcs.sources,
         label=label,
         tokens=tokens.values,

@@ -54,7 +54,7 @@ def test_schemes_share_their_measures():
     [
         ({"neighbors": [3]}, "did you mean 'neighbours'"),
         ({"network": "tours"}, "did you mean 'torus'"),
-        ({"cells": [9, 3], "neighbours": 5}, "at cells=3: a ring of 3"),
+        ({"cells": [3, 4], "neighbours": 5}, "at cells=3: a ring of 3"),
         ({"cells": []}, "empty list"),
         ({"cells": [4, 4]}, "same label"),
         ({"network": gm.ring(4), "cells": [5]}, "already made"),

@@ -15,6 +15,7 @@ import xarray as xr
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
 from gpu_maxplus.files import results
+from gpu_maxplus.statistics import exports
 
 from ..cases import loops
 from ..conftest import need
@@ -146,7 +147,7 @@ def test_on_the_command_line(tmp_path, monkeypatch, capsys):
     assert main(["run", "--members", "9", "--out", "old.csv"]) == main(["export", "old.csv", "a.csv"]) == 0
     assert main(["run", "--members", "9", "--out", "b.csv"]) == 0
     assert pd.read_csv("a.csv").equals(pd.read_csv("b.csv")) and len(pd.read_csv("b.csv")) == 9
-    monkeypatch.setattr(results, "find_spec", lambda name: None)
+    monkeypatch.setattr(exports, "find_spec", lambda name: None)
     for out, message in (
         ("b.csv", "--overwrite"),
         ("b.parquet", "pip install pyarrow"),

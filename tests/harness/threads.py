@@ -148,6 +148,9 @@ OTHERS = {
 }
 
 
+_program = cache(cases.program)
+
+
 class Job(NamedTuple):
     """A way of sharing, and a model of `cases` or a key of OTHERS. `counting` is as for `cases.program`."""
 
@@ -160,7 +163,7 @@ class Job(NamedTuple):
 
     @property
     def program(self):
-        return cases.program(self.name, bool(GRIDS[self.way]), self.counting)
+        return _program(self.name, bool(GRIDS[self.way]), self.counting)
 
 
 def all_jobs():

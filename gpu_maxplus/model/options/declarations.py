@@ -43,18 +43,9 @@ Swept = TypeVar("Swept")
 class Usual(str):
     """A default that holds only for some systems. It can be told from the same text given by the user."""
 
-    def __repr__(self) -> str:
-        return "..."  # in help(), where the option's text says what it is
-
 
 class UsualCount(int):
     """The same for a number."""
-
-    def __repr__(self) -> str:
-        return "..."
-
-    def __str__(self) -> str:
-        return int.__repr__(self)
 
 
 class Option(NamedTuple):

@@ -8,10 +8,18 @@ from typing import ParamSpec, TypeVar
 
 from ...errors import spelt
 from . import declarations
-from .declarations import OPTIONS, TYPES
+from .declarations import OPTIONS, TYPES, Usual, UsualCount
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
+
+
+class _Shown(inspect.Parameter):
+    """In help(), a default that holds only for some systems shows as "...". The option's text says what it is."""
+
+    def __str__(self) -> str:
+        text = super().__str__()
+        return f"{text.rpartition('=')[0]}= ..." if isinstance(self.default, Usual | UsualCount) else text
 
 
 def chosen(group: Callable[..., _Result], given: Mapping[str, object]) -> _Result:
@@ -37,7 +45,9 @@ def declared(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, 
     names = [parameter.name for parameter in own + more]
 
     call = spelt(function, names)
-    vars(call)["__signature__"] = signature.replace(parameters=own + more)
+    vars(call)["__signature__"] = signature.replace(
+        parameters=[_Shown(p.name, p.kind, default=p.default, annotation=p.annotation) for p in own + more]
+    )
     text = inspect.cleandoc(function.__doc__ or "")
     explained = {name for line in re.findall(r"^[\w, ]+$", text, re.MULTILINE) for name in line.split(", ")}
     meanings = (

@@ -38,7 +38,7 @@ INLINE Lane leave(Lane x) {
 struct Reader {
     decltype(in_range(Lane{})) sound = in_range(Lane{});
 
-    // The `room` entries that are left from here, and ε after them.
+    // Reads one Lane. If only `room` entries are left in the row, the other lanes get ε.
     INLINE Lane operator()(const Value* from, i64 room) {
         Lane lanes = splat(outer_eps());
         if (room >= LANES)

@@ -6,7 +6,7 @@
 
 constexpr int WORD_CELLS = 3, WORD_KINDS = 1 << WORD_CELLS;
 
-// How long each word stands, summed over all places. A word changes only when one of its three cells does.
+// A word is the states of three adjacent cells. This sums, over all places, how long each word is shown.
 struct WordTimes {
     struct Rows {
         Row<i64, WORD_KINDS> time_in_word;  // the result
@@ -66,7 +66,7 @@ struct WordTimes {
 // are ruled out by a few cells.
 struct Interim {
     struct Rows {
-        IndexRow contour;  // on which each cell was when it was last looked at
+        IndexRow contour;  // the contour that each cell was on when it was last looked at
         Row<i64, CYCLE_ROOM> starts, ends;  // of each contour's time within the window, from its start
     };
     i64 shown;  // the result
@@ -97,7 +97,7 @@ struct Interim {
                 for (; update(0) > now; --r.contour[cell]) SPEND(1);
                 for (; update(1) <= now; ++r.contour[cell]) SPEND(1);
                 if (h.states(r.contour[cell])[cell] != h.synchronous(k)[cell]) {
-                    if (agreeing > 16) anchor = cell;  // the same few cells are asked first, while they serve
+                    if (agreeing > 16) anchor = cell;  // start with the same few cells, as long as they rule contours out
                     now = update(1), agreeing = 0, cell = anchor, until = r.ends[k];
                 } else if (until = smaller(until, update(1)); ++agreeing == h.cells) {
                     shown += until - now, now = until, agreeing = 0, cell = anchor, until = r.ends[k];

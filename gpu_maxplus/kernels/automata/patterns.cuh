@@ -71,8 +71,9 @@ struct Patterns {
         return count_ones(all);
     }
 
-    // Round the ring, the time in each word follows from that of cells in state 1: alone (`total`), and in `joint`
-    // with the next, with the one after, and with both. These are the two cells after i for each.
+    // On a ring, each word's time follows from four sums: the time that a cell is in state 1 (`total`), and in `joint`
+    // the time that it is so together with the next cell, with the one after, and with both. For each entry of
+    // `joint`, these give the offsets of the other two cells.
     static INLINE int one_of(int kind) { return 1 + (kind == 1); }
     static INLINE int other_of(int kind) { return 1 + (kind > 0); }
 

@@ -70,7 +70,7 @@ struct Timelines {
                 if (r.ends[k] <= 64LL * (w + 1)) oldest = k + 1;
                 left = ticks(w, r.starts[k], r.ends[k]) & ~shown;
                 for (asked = 0, cell = anchor; left && asked < h.cells;) SPEND(rule_out(h, tick_word(bits, h.cells, w)));
-                if (asked > 32) anchor = larger(cell - 8, 0);  // the same few cells are asked first, while they serve
+                if (asked > 32) anchor = larger(cell - 8, 0);  // start with the same few cells, as long as they rule contours out
                 shown |= left;
                 SPEND(8);
             }

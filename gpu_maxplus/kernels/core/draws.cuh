@@ -10,7 +10,7 @@ template <class W>
 INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
     const u32 shift = table.shift, low = (1u << shift) - 1;
     const W entry = convert<u32>(gather(tables + table.words, word >> shift));
-    const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);  // a scalar on the host would branch
+    const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);  // a mask: `select` on one host word would branch
     const W row = (WARP > 1 || sizeof(W) > 4 ? select(is_below(word & low, entry & low), word, entry)
                                              : word ^ ((word ^ entry) & beyond)) >> shift;
     if (__builtin_expect(any_of(row - u32(table.first) >= u32(table.even)), 0))
@@ -63,8 +63,8 @@ INLINE void sample_any(const Model& model, const Sampler& sampler, const Source&
     });
 }
 
-// put(i, value - sampler.low) for the draws from .. to - 1, which a block shares out. Where loops unroll, they
-// are all COUNT.
+// put(i, value - sampler.low) for the draws from .. to - 1, which a block's threads share.
+// Where loops unroll, it always makes all COUNT draws.
 template <int KIND, int COUNT, class F>
 INLINE void sample(const Model& model, const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
                    int from, int to, F put) {
@@ -147,7 +147,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         constexpr int BLOCKS = (COUNT + PER_BLOCK - 1) / PER_BLOCK, RUN = 8;
         if constexpr (UNROLLED && (WARP > 1 || BLOCKS <= 2))
             repeat<0, BLOCKS>(draw_block);
-        else if constexpr (LANES > 1 && KIND >= TABLE)  // a core waits less for its reads if it has many in a row
+        else if constexpr (LANES > 1 && KIND >= TABLE)  // reads of the table overlap if they come one after another
             for (int first = from / PER_BLOCK; first * PER_BLOCK < to; first += RUN) {
                 Word words[RUN][4];
                 const int end = smaller(first + RUN, (to + PER_BLOCK - 1) / PER_BLOCK);
@@ -184,7 +184,7 @@ struct Weights {
         for (int slot = 0; slot < net.widest(); ++slot) {
             Lane pick = DRAWN == 2 && slot == 0 ? splat((i + cells - 1) % cells)
                                                 : to_lane(source.below(cells - slot, NETWORK_STREAM, i, slot));
-            // It counts only the cells that are not inputs yet. Those are kept in order.
+            // `pick` numbers the cells that are not inputs yet, so skip the inputs. Then insert it among them, in order.
             for (int a = first; a < first + slot; ++a) pick = select(pick >= sources[a], pick + 1, pick);
             for (int a = first; a < first + slot; ++a) {
                 const Lane held = sources[a];
@@ -195,11 +195,11 @@ struct Weights {
     }
 #endif
 
-    // How many of the first arcs have own weights that are drawn. Those of the rest are 0.
+    // How many arcs draw a weight of their own. They come first, and the other arcs' own weights are 0.
     static INLINE int own_draws(const Model& model) { return UNROLLED ? OWN_DRAWS : model.numbers.own_draws; }
 
-    // A block draws the delays of the cells from .. to - 1. They are kept `back` cells before their own places, which
-    // needs a DEGREE.
+    // A block draws the delays of the cells from .. to - 1. Cell i's are stored in the place of cell i - `back`.
+    // Unless `back` is 0, all cells must have the same number of inputs (DEGREE).
     INLINE void draw(const Model& model, const Flight& flight, Cycles cycle, int from, int to, int back = 0) {
         const Numbers& n = model.numbers;
         if constexpr (!GIVEN) {

@@ -1,7 +1,7 @@
 // Counts 64-bit results into a hash table that stays on the device. The counts are exact.
 //
-// Each block first counts in a small table in shared memory, which spares the large one the common values.
-// What finds no slot there either is listed after the table, for the host to make room.
+// Each block first counts in a small table in shared memory, so that common values seldom touch the large one.
+// A value that finds no slot in either is listed after the table, and the host then makes room for it.
 //
 // The definition is in cpu_reference/histogram.py.
 #include "core/lanes.cuh"
@@ -9,11 +9,11 @@
 constexpr int NEAR_BITS = 10, NEAR_PROBES = 2, FAR_PROBES = 32;
 constexpr u64 VACANT = 1ULL << 63;  // -0.0 or the least int64, neither of which is ever a result
 
-// Zeros are a vacant entry.
+// The fields are coded so that an entry of all zeros is vacant.
 struct Entry {
     u64 key;  // the value ^ VACANT
     u64 count;
-    u64 first;  // ~ the first member with the value
+    u64 first;  // the number of the first member with the value, with its bits inverted
 };
 
 INLINE bool merge(Entry* table, int bits, int probes, const Entry& entry) {

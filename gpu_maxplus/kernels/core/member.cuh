@@ -1,4 +1,4 @@
-// The member that a team has in hand, and the passes over its cells. All are resumable.
+// The member that a team is working on, and the passes over its cells. All passes are resumable.
 #include "core/slice.cuh"
 #include "core/step.cuh"
 
@@ -10,7 +10,7 @@ struct Member {
     System& system;
     Weights& w;
     View<Lane>& spare;  // a row to step into, unless rows are registers
-    u8* room;  // this team's, or this warp's
+    u8* room;  // the scratch memory of this team, or of this warp
 
     // Whether to leave this member's search to the next pass, since most lanes of its warp have ended theirs, and other
     // members are waiting for a thread. To be asked just after an AWAIT.
@@ -40,7 +40,7 @@ struct Member {
 #endif
     }
 
-    // Deals out parts f(from, to) that cost `visits` for each input of their cells. An item is UNIT cells.
+    // Shares out the calls f(from, to), for ranges of items of UNIT cells. Each input of a cell costs `visits` of fuel.
     template <int UNIT = 1, class F>
     INLINE bool deal_inputs(i64 visits, F&& f) const {
 #if UNROLLED

@@ -2,7 +2,7 @@
 #include "core/network.cuh"
 #include "core/philox.cuh"
 
-// Of an alias table, which should fit in a cache even where times need 64 bits.
+// An entry of an alias table, which should fit in a cache even where times need 64 bits.
 #if WIDE_TABLES
 typedef u64 Entry;
 #else
@@ -54,7 +54,7 @@ struct Model {
     const Numbers& numbers;
     Net net;
     const i32 *ranks, *order, *tokens;
-    const i32* circuit;  // the arcs of one that is likely to be critical, or null
+    const i32* circuit;  // the arcs of a circuit that is likely to be critical, or null
     const Value *fixed, *x0;
     const Entry* tables;
     const Lookup* lookups;
@@ -65,7 +65,7 @@ struct Model {
     u64 first;
     const i32* todo;
     int count;
-    i64 budget;  // of steps, for a search
+    i64 budget;  // the most steps that a search may take
     bool packs;  // another pass like this one follows, in which the members that this one leaves are packed together
 
     INLINE Value length(int a) const { return TOKENS ? tokens[a] : 1; }

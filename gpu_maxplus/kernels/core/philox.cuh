@@ -52,7 +52,7 @@ struct Source {
 
     // Uniform on 0 .. bound - 1, by Lemire's rejection.
     INLINE Word below(u32 bound, Stream stream, u32 index, u32 cycle) const {
-        Word pick{}, rest{};  // as if rejected
+        Word pick{}, rest{};  // zeros count as rejected, so the first attempt is always taken
         for (u32 attempt = 0, reject = 1;; ++attempt) {
             Word words[4], high, low;
             block(words, stream, index, cycle, attempt);

@@ -16,8 +16,8 @@
 // One thread, for work that cannot be shared.
 struct Solo {
     i64 fuel;
-    int cursor;  // how far the pass in hand has come
-    u32 lanes;  // those of its warp that make the call in hand with it
+    int cursor;  // how far the current pass has come
+    u32 lanes;  // the lanes of its warp that make the current call together
 
     // f(i) for i below `count`, in order. It returns the fuel that it used.
     template <class F>

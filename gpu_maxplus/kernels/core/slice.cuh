@@ -2,8 +2,8 @@
 #include "core/team.cuh"
 
 // `saved` starts as zeros. Each team that pauses adds the work that it has left to `left`, if that is not null,
-// with SHARES to a member. `room` is scratch memory whose size is no setting: so many bytes for each team, or for each
-// warp of lone threads.
+// where a whole member counts as SHARES. `room` is scratch memory whose size is known only at run time: `room_bytes` for
+// each team, or without teams for each warp.
 #define SLICE_PARAMETERS u8 *scratch, u8 *saved, u8 *room, i64 room_bytes, i32 team_blocks, i64 fuel, u64 *left
 #define SLICE_ARGUMENTS Slice{scratch, saved, room, room_bytes, team_blocks, fuel, left}
 
@@ -68,7 +68,7 @@ struct Sizes {
     i64 scratch;  // bytes for a team, or for a warp of lone threads
     i64 saved;  // bytes for a thread; 0 if the kernel never pauses
     i64 lane;  // bytes in a Lane
-    i64 shares;  // of progress in a member
+    i64 shares;  // units of progress in one member
 };
 
 #define EXPORT_SIZES(Job)                                      \

@@ -2,7 +2,7 @@
 // The definition is in cpu_reference/graph.py.
 #include "core/draws.cuh"
 
-// The rows of a system that steps.
+// The rows that stepping needs.
 struct System {
     Weights w;
     CellRow spare;
@@ -72,7 +72,7 @@ INLINE void step_cells(const Net& net, const i32* ranks, System& system, X& x, X
     });
 }
 
-// Many passes use that, and one copy builds far sooner.
+// Replaces x by P ⊗ x. Many passes use it, and one shared copy compiles far faster than many inlined ones.
 #if UNROLLED
 BULKY void advance_held(System& system, Times& x) {
     Times next;

@@ -20,7 +20,7 @@ struct Most {
     static INLINE void join_pool(u64* slot, u64 value) { raise_to(slot, value); }
 };
 
-struct Any {  // not 0 if any is not
+struct Any {  // gives other than 0 if any value is other than 0
     static constexpr Value START = 0;
     template <class T>
     static INLINE T join(T a, T b) { return a | b; }
@@ -32,7 +32,7 @@ struct Pool {
     u64 slots[3], arrivals;
 };
 
-// Awaits a meeting, which a thread that has no team need not stop for.
+// As AWAIT, for a meeting of the team. Without TEAM it does nothing.
 #if TEAM
 #define SHARE(...) AWAIT(__VA_ARGS__)
 #else
@@ -40,11 +40,11 @@ struct Pool {
 #endif
 
 struct Team : Solo {
-    // The most fuel that a thread uses between two looks at the gauge. On the host a part should fill vectors
+    // The most fuel that a thread uses before it checks what is left. On the host a part should fill vectors
     // many times over, and still fit in the cache.
     static constexpr int GRAIN = WARP > 1 || SIMD ? 2048 : 16384;
     Pool* pool;
-    int blocks, block;  // how many the team has, and which one this thread is in
+    int blocks, block;  // how many blocks the team has, and which one this thread is in
     int slot;
     bool waiting;  // for the other blocks of a GPU, which meet only at the end of a launch
 

@@ -1,9 +1,9 @@
 // Rows of floats as ticks. The definition is `read_rows` and then `rows_to_ticks` of model/ticks. This does the
-// ordinary rows in two passes, and leaves to those whatever needs judgement: fractions, sizes far apart, noise, and
+// ordinary rows in two passes, and leaves the harder rows to those functions: fractions, sizes far apart, noise, and
 // values that are wrong.
 #include "core/fractions.cuh"
 
-// A row's kind is the sum of its decimal places and these, as in model/stacks.py.
+// A row's kind is the sum of its decimal places and these flags, as in model/stacks.py.
 enum Kind { UNUSUAL = -1, ROUNDED = 32, HOLED = 64 };
 constexpr double TYPED = 1e11, DENOMINATOR = 72072000;  // as in model/ticks/floats.py
 
@@ -39,8 +39,8 @@ INLINE bool may_be_fractions(Floats row, int width) {
     return true;
 }
 
-// Computed floats keep `digits` digits. If that is 0, they are unusual. Sizes are in the order of their bits, and the
-// host's compiler makes vectors of loops over those.
+// Computed floats keep `digits` digits. If that is 0, their row is UNUSUAL. Magnitudes are compared by their bits, which
+// have the same order, because the host's compiler vectorises loops over integers.
 INLINE int convert_row(Floats row, int width, int digits, Strided<i64, WARP> ticks) {
     i64 most = 0, fewest = SIZE, holed = 0;
     for (int a = 0; a < width; ++a) {

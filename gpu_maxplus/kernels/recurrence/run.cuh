@@ -111,7 +111,7 @@ struct Run {
 
     INLINE i64 cycles() const { return plan.burn_in + plan.steps; }
     INLINE bool measures(i64 cycle) const { return plan.burn_in < cycle && cycle <= cycles(); }
-    // The earlier of two cycles that are still to come
+    // The first of these two cycles that is still to come, or else the last cycle of the run
     INLINE i64 next_of(i64 one, i64 other) const { return one > k ? one : other > k ? other : plan.last; }
 
     // f(lane, its row in the results)
@@ -165,7 +165,7 @@ template <class First, class... Rest>
 struct Observers<First, Rest...> {
     First first;
     Observers<Rest...> rest;
-    bool visited;  // the first
+    bool visited;  // whether `first` has finished its part of this visit
 
     INLINE i64 next(const Run& run) const { return smaller(first.next(run), rest.next(run)); }
 

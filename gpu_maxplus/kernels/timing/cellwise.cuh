@@ -10,10 +10,10 @@
 #include "timing/components.cuh"
 
 struct Cellwise {
-    static constexpr int LONGEST = 1024, ROOM = 24 * CELL_ROOM;  // cycles: each, and all
+    static constexpr int LONGEST = 1024, ROOM = 24 * CELL_ROOM;  // limits on one cell's `cycle`, and on the sum of all
     struct Cell {
         i64 gain;  // in a cycle, or ε for a cell that stops
-        int cycle, first;  // `first` is its place in `kept`. The caller sets the other two.
+        int cycle, first;  // `first` is where its times begin in `kept`. The caller sets `gain` and `cycle`.
     };
     struct Rows {
         Row<Cell, CELL_ROOM> cells;
@@ -21,7 +21,7 @@ struct Cellwise {
         Row<double, CELL_ROOM> lowest, highest;  // of a cell's times, less its cycletime for each step from now
         CellRow x;
     };
-    i64 transient, period;  // the results. The period is 0 if it gave up, and over `budget` if it is.
+    i64 transient, period;  // the results. The period is 0 if it gave up, and exceeds `budget` if the true one does.
     i64 k, due, used, longest, running, found;
     Times x;
     int at;
@@ -29,7 +29,7 @@ struct Cellwise {
     static INLINE i64& kept(Rows& r, const Cell& c, i64 k) { return r.kept[c.first + u32(k) % u32(c.cycle)]; }
     static INLINE double rate(const Cell& c) { return double(c.gain) / double(c.cycle); }
 
-    // Whether a quicker input of cell i may have decided in the last cycles, or may yet.
+    // Whether an input with a shorter cycletime may have set cell i's time in the last cycles, or may set it later.
     INLINE bool overtaken(const Member& m, Rows& r, int i) const {
         const Cell own = r.cells[i];
         bool may = false;

@@ -19,7 +19,7 @@ typedef Relaxer Solver;
 #endif
 
 struct Job : MemberJob {
-    static constexpr bool PAUSES = !UNROLLED;  // there the budget is a short bound
+    static constexpr bool PAUSES = !UNROLLED;  // an unrolled kernel has a small budget, so it ends soon anyway
     struct Work {
         System system;
         Solver::Rows solver;
@@ -31,7 +31,7 @@ struct Job : MemberJob {
     Orbit orbit;
     Lane unsolved;
 
-    // Less the mean. A lane that is unsolved goes along with weights of 0.
+    // Arc a's weight less the cycle mean, times the mean's denominator. An unsolved lane gets 0.
     INLINE Lane normalised(const Member& m, int a) const {
         const Lane weight = solver.mean.den * m.w[a] - solver.mean.num * m.model.length(a);
         return SHORT ? select(unsolved != 0, Lane{}, weight) : weight;

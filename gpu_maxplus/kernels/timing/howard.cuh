@@ -11,7 +11,7 @@ struct Howard {
     struct Rows {
         Components::Rows parts;
         CellRow num, den, potential;  // the results: each cell's own component's ratio, and a potential for it
-        CellRow value;                // ε outside the component in hand, so that arcs into it never win
+        CellRow value;                // ε outside the current component, so that arcs into it never win
         IndexRow policy, parent, mark, queue;
         Row<i32, CELL_ROOM + 2> out_starts;
         Row<i32, ARC_ROOM> out_arcs, out_targets;
@@ -22,11 +22,11 @@ struct Howard {
     Fraction best, ratio;
     i64 summit, patience;  // the highest value that a wave has set; for how many more cells waves may go on
     int solve_at, changes_at, at;
-    int begin, end;  // the component in hand, in `sorted`
+    int begin, end;  // the current component, in `sorted`
     int place, cell, first, least, root, head, tail, waiting, wave;
     bool transposed, changed, strays;
 
-    // f(i) for the cells of the component in hand. It returns its cost.
+    // f(i) for the cells of the current component. It returns its cost.
     template <class F>
     INLINE bool each(Solo& team, Rows& r, F&& f) {
         return team.in_order(end - begin, [&](int place) { return f(r.parts.sorted[begin + place]); });
@@ -49,7 +49,7 @@ struct Howard {
         AWAIT(parts.find(team, net, r.parts, [&](int, int a) { return is_finite(weight(a)); }));
         for (begin = 0, transposed = false; begin < net.cells; begin = end) {
             end = r.parts.end_of(begin);
-            if (end - begin == 1) {  // as most components of a reducible graph are
+            if (end - begin == 1) {  // a single cell, as most components of a reducible graph are
                 cell = r.parts.sorted[begin], best = {-1, 0};
                 each_input(net, cell, [&](int a, int j, bool) {
                     if (j == cell && is_finite(weight(a)) && Fraction{weight(a), length(a)} > best)
@@ -193,7 +193,7 @@ struct Howard {
         FINISH;
     }
 
-    // Leads the strays to the attached cells, breadth first.
+    // Changes the policy of those other cells so that it leads to `root` too, breadth first.
     template <class Gain>
     INLINE bool attach(Solo& team, Rows& r, Gain&& gain) {
         RESUME(team, at)

@@ -9,7 +9,7 @@
 
 struct Karp {
     struct Rows {};
-    static constexpr int SHORT_ROUNDS = 2;  // of a sweep each way
+    static constexpr int SHORT_ROUNDS = 2;  // a round is one sweep in each direction
     Mean mean;
     Lane cyclicity;
 

@@ -30,7 +30,7 @@ struct Orbit {
         RESUME(m.team, at)
         keep_in(rows.x, x), keep_in(rows.mark, mark), keep_in(rows.earlier, earlier);
         AWAIT(m.each([&](int i) { earlier[i] = x[i] = scale * m.model.x0[i]; }));
-#ifdef LONG_RING  // as `follow_pairs`
+#ifdef LONG_RING  // the method of `follow_pairs`, for rows in memory
         if (LongRing::suits(m.net) && !any_of(larger(cyclicity, HALVES ? scale : Lane{}) > 2)) {
             ring.start(m.net, m.w, x, rows.ring), ring.advance(rows.ring, 0);
             for (transient = Lane{}, apart = splat(1), k = 1; k <= budget && any_of(apart != 0);) {

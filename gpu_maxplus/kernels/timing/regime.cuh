@@ -17,9 +17,9 @@ struct Regime {
     };
     i64 transient, period;  // the results, or -1
     Times point, slow, fast, early, late, late_next;
-    Stretch now, leap;  // the one in hand, and the one last leapt over
+    Stretch now, leap;  // the current stretch, and the one last leapt over
     i64 leaps, most_leaps, steps, window, k, end;
-    i64 top, least, found;  // from folds
+    i64 top, least, found;  // the results of folds
     int search_at, travel_at, at, drift_at;
 
     static INLINE i64 gained(i64 before, i64 after) { return is_finite(after) ? after - before : EPS; }
@@ -175,7 +175,7 @@ struct Regime {
             AWAIT(land(m, r, landing()));
             AWAIT(last_departure(m, r, leaps ? leap.k + landing() * leap.span : 0));
             if (transient || !leaps) DONE;
-            // Only the latest leap is kept, so the rare look further back makes the journey again.
+            // Only the latest leap is kept, so in the rare case that an earlier one is needed, the orbit is followed again.
             end = leap.k, most_leaps = --leaps;
         }
         FINISH;

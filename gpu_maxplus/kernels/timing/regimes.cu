@@ -41,7 +41,7 @@ struct Job : MemberJob {
             span = get(period, lane);
             for (t = span ? k - span : 0; t > 0 && gain(t - 1) == gain(k - span); --t) SPEND(1);
             t = span ? larger(t, int(m.model.numbers.last_stop) - span) : 0;
-            const bool sound = t <= k - lookback(span) - span;  // or a shorter period might have been missed
+            const bool sound = t <= k - lookback(span) - span;  // otherwise a shorter period might have been missed
             set(transient, lane, sound ? t : 0), set(period, lane, sound ? span : 0);
         }
         FINISH;

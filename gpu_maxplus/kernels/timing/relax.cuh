@@ -4,7 +4,8 @@
 // circuit is better, and they are a potential. If not, the arcs last used close a better circuit. The sweeps
 // run on all lanes at once, which Howard's method, with its pointer chasing, cannot. They take the cells in
 // `order`, so that one sweep carries a value along a whole path. If paths also lead back along that order, every second
-// sweep goes backwards. A team's threads each sweep a stretch of the order. Where paths turn out long the stretches grow, or values would take many sweeps to cross.
+// sweep goes backwards. A team's threads each sweep a stretch of the order. If paths turn out long, the stretches
+// are made longer, since a value needs a sweep for each stretch that it crosses.
 //
 // Each sweep is followed by a walk back from the highest cell that rose, which may find that circuit. Any start will
 // do for the potentials, so those of the last mean are scaled to the next. The sweeps give up when a potential reaches
@@ -20,7 +21,8 @@ struct Relaxer {
         CellRow potential, arc;  // `arc` last raised the cell, or is -1
         Components::Rows parts;
     };
-    // By then Howard's method, lane by lane, would have been quicker. A GPU's lanes run that side by side.
+    // After this many sweeps, Howard's method on each lane would have been quicker. A GPU reaches that point sooner,
+    // because its lanes run Howard's method side by side.
     static constexpr int MOST_SWEEPS = WARP == 1 || TEAM ? 512 : 128;
     static constexpr int CLOSED = -1;  // in `cell`, once a walk has come round
     static constexpr Value CEILING = Value(1) << (8 * sizeof(Value) - 3);
@@ -109,7 +111,7 @@ struct Relaxer {
             // No circuit's mean is below the least weight, so if none is better than this guess, it is attained.
             highest = loop = splat(Most::START);
             AWAIT(m.deal_inputs(1, [&](int from, int to) {
-                Lane lightest = highest, heaviest_loop = loop;  // the first as its negative
+                Lane lightest = highest, heaviest_loop = loop;  // `lightest` is negated, so that both are maxima
                 m.arcs_of(from, to, [&](int i, int a, int j) {
                     lightest = larger(lightest, -m.w[a]);
                     if (j == i) heaviest_loop = larger(heaviest_loop, m.w[a]);
@@ -143,7 +145,7 @@ struct Relaxer {
         FINISH;
     }
 
-    // Whether an arc lies on a longest path in this lane. All below come once the mean is taken off the weights.
+    // Whether an arc lies on a longest path in this lane. From here on the mean has been taken off the weights.
     INLINE auto tight(const Member& m, Rows& r) const {
         return [&m, &r, lane = lane](int i, int a) {
             return get(m.w[a], lane) + get(r.potential[m.net.source(a)], lane) == get(r.potential[i], lane);
@@ -157,7 +159,7 @@ struct Relaxer {
         FINISH;
     }
 
-    // A lane holds at most the budget, so the whole number is written here.
+    // Writes the cyclicity to the results itself, because the copy in the lane is capped by the budget.
     INLINE bool find_cyclicity(Solo& team, const Member& m, Rows& r, const Timing& out) {
         RESUME(team, at)
         cyclicity = splat(1);

@@ -58,7 +58,7 @@ struct Ring {
         FINISH;
     }
 
-    // This and the next come once the mean is taken off the weights.
+    // This function and the next are called after the mean has been taken off the weights.
     INLINE bool count_critical(Solo& team, const Member& m, Rows&, Tally tally) {
         const Arcs w(m);
         const Lane turn = mean.num * Value(w.cells);

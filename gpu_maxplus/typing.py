@@ -106,24 +106,26 @@ class Client(Protocol):
 Whole: TypeAlias = SupportsIndex | float
 """A whole number. A float such as 1e6 will do."""
 Number: TypeAlias = SupportsFloat | str
-"""Also a Fraction, or text such as "5.8" or "1/3"."""
+"""An int, a float, a Fraction, or text such as "5.8" or "1/3"."""
 Array: TypeAlias = _OnHost | _ByDLPack | _OnGpu | list[Any] | tuple[Any, ...] | range
-"""Of NumPy, pandas, CuPy, PyTorch or JAX, or nested lists."""
+"""An array of NumPy, pandas, CuPy, PyTorch or JAX, or nested lists."""
 Matrix: TypeAlias = Array | Sparse
-"""P[i, j] weighs the arc j → i."""
+"""A square array or a SciPy sparse matrix, in which P[i, j] weighs the arc j → i."""
 System: TypeAlias = Matrix | Graph | _Read | Mapping[Any, Any]
 """A matrix; a graph, a DataFrame, a dict or a list of arcs; or what `read_system`, `line` or `project` returns."""
 Delay: TypeAlias = Number | Array | Distribution | Measured
-"""Text may also be "1..30", "uniform(0,1)" or "exponential(2)"."""
+"""A number; text such as "1..30" or "exponential(2)"; a SciPy distribution; measured delays; or an array of these."""
 Rule: TypeAlias = SupportsIndex | str | Array | Callable[..., object]
 """Wolfram's number, a name such as "parity", truth tables, or a function of a cell's inputs."""
 State: TypeAlias = str | Array
-"""Bits, "single" or "random(0.5)"."""
+"""An automaton's start, as bits in text or in an array, or "single" or "random(0.5)"."""
 Measures: TypeAlias = str | Iterable[str]
+"""The name of a measure, or several."""
 Axis: TypeAlias = list[Any] | tuple[Any, ...] | range | dict[Any, Any] | _OnHost
-"""The values of an option in a sweep. A dict's keys are their labels."""
+"""The values of an option in a sweep, as a list, a tuple, a range or a dict. A dict's keys are their labels."""
 Path: TypeAlias = str | os.PathLike[str]
+"""A file's name, as text or a `pathlib.Path`."""
 Store: TypeAlias = Path
-"""Also an fsspec URL."""
+"""The path of a Zarr store, or its fsspec URL."""
 Runs: TypeAlias = Union["xr.Dataset", Store]
 """What `simulate` and its kin return, any selection from it, or a store."""

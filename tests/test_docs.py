@@ -1,7 +1,9 @@
 """Every example in the pages, the docstrings and the notebooks runs."""
 
 import doctest
+import html
 import importlib.util
+import inspect
 import re
 import shutil
 import subprocess
@@ -77,9 +79,28 @@ def test_the_site_builds_with_no_warning_and_has_every_name(tmp_path):
     assert built.returncode == 0, built.stderr
     reference = (tmp_path / "site/api.html").read_text("utf-8")
     assert all(
-        f'id="{m.__name__}.{name}"' in reference for m in (gm, gm.plot, gm.testing) for name in m.__all__
+        f'id="{m.__name__}.{name}"' in reference
+        for m in (gm, gm.plot, gm.testing, gm.typing)
+        for name in m.__all__
     )
     assert "until_se" in reference and "bottleneck" in (tmp_path / "site/searchindex.js").read_text("utf-8")
+    text = html.unescape(re.sub(r"<[^>]*>", "", reference))
+    assert not re.search(r"ForwardRef|typing\._|Alias for field|–[a-z]", text) and "A \\ B" in text
+    assert "Type:" not in text  # Napoleon takes all before a colon in a property's first line for its type
+
+
+def test_docstrings_list_only_parameters_that_exist():
+    sections = 0
+    for function in (
+        getattr(module, name) for module in (gm, gm.plot, gm.testing) for name in module.__all__
+    ):
+        if section := re.search(
+            r"^Parameters\n-+\n(.*?)(^\w+\n---|\Z)", inspect.getdoc(function), re.M | re.S
+        ):
+            listed = {name for line in re.findall(r"^\S.*", section[1], re.M) for name in line.split(", ")}
+            assert {name.split(" :")[0] for name in listed} <= {*inspect.signature(function).parameters}
+            sections += 1
+    assert sections > 15
 
 
 def test_docstrings_point_to_nothing_that_the_wheel_lacks():

@@ -154,7 +154,7 @@ class Analysis(metaclass=Made):
 
     @cached_property
     def critical_arcs(self) -> list[tuple[int, int]]:
-        """The arcs on circuits of mean λ, each as (from, to): (j, i) for the entry P[i, j]."""
+        """The arcs on circuits of mean λ, each as (from, to), which is (j, i) for the entry P[i, j]."""
         return sorted(set(zip(self._critical.sources.tolist(), self._critical.targets.tolist())))
 
     @cached_property
@@ -200,7 +200,7 @@ class Analysis(metaclass=Made):
 
     @cached_property
     def slack(self) -> pd.DataFrame:
-        """A row for each arc, in the system's own order: by how much it may overrun before the `timetable` slips."""
+        """For each arc, in the system's own order, by how much it may overrun before the `timetable` slips."""
         import pandas as pd
 
         (graph, times, scale), names = (
@@ -220,7 +220,7 @@ class Analysis(metaclass=Made):
 
     @cached_property
     def cyclicity(self) -> int:
-        """σ: the lcm, over the components of the critical graph, of the gcd of their circuit lengths."""
+        """σ, the lcm, over the components of the critical graph, of the gcd of their circuit lengths."""
         self._need_matrix("the cyclicity")
         return math.lcm(*self._roots[1].tolist())
 

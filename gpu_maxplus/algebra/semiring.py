@@ -165,7 +165,7 @@ def residual(
     threads: Whole | None = None,
     **options: Unpack[Weighted],
 ) -> np.ndarray:
-    """A \\ B, the greatest X with A ⊗ X <= B (in min-plus, the least with A ⊗ X >= B).
+    """``A \\ B``, the greatest X with A ⊗ X <= B (in min-plus, the least with A ⊗ X >= B).
 
     Where nothing bounds an entry, it is +inf or the greatest integer. Decimals as typed are exact.
 

@@ -36,6 +36,8 @@ def line(
     The line starts empty. The first machine never lacks parts, and the last is never blocked. A finished part stays on
     its machine until there is room after it. The cycletime is the mean time from one finished part to the next.
 
+    `buffers`, `mtbf` and `mttr` each take one number for all machines, a list, or a dict by name for some of them.
+
     Parameters
     ----------
     times
@@ -45,8 +47,6 @@ def line(
     mtbf, mttr
         A machine fails after an exponential amount of work with the mean `mtbf`. It is repaired in an exponential time
         with the mean `mttr`, and takes the part up again. With None it never fails.
-
-    Each of the last three is one number for all, a list, or a dict by name for the machines that have it.
 
     Returns
     -------

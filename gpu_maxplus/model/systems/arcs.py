@@ -112,6 +112,7 @@ class Arcs(metaclass=Plain):
         return replace(self, tokens=None)
 
     def only(self, arcs: np.ndarray) -> "Arcs":
+        """The same cells with only these arcs, which are given as a mask or by their numbers."""
         tokens = None if self.tokens is None else self.tokens[arcs]
         ends = self.sources[arcs], self.targets[arcs]
         return replace(self, sources=ends[0], targets=ends[1], weights=self.weights[arcs], tokens=tokens)
@@ -155,6 +156,7 @@ class Arcs(metaclass=Plain):
         return blaming(self.weights, entry)
 
     def network(self, label: str = "") -> Network:
+        """Who waits for whom, without the weights and tokens."""
         return Network(
             EventGraph.of_arcs(self.cells, self.sources, self.targets, label or "custom", self.names)
         )

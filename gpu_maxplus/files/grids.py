@@ -43,6 +43,8 @@ def read_grid(table: Table, reading: Reading) -> Arcs:
         header, rows, labels = rows[0], rows[1:], labels or not rows[0].fields[0] or bool(rows[0].words)
     rows, names = _without_row_labels(rows, header, labels)
     columns = [field for field in header.fields if field] if header else None
+    if header and columns and names:
+        _check_labels(header.line, names, columns, len(rows[0].fields))
     rows = _squared(rows, len(names) if names else None, columns)
     size = len(rows)
     if header and columns:
@@ -51,11 +53,6 @@ def read_grid(table: Table, reading: Reading) -> Arcs:
         elif names and sorted(columns[-size:]) == sorted(names):
             place = {name: column for column, name in enumerate(columns[-size:])}
             rows = [Row(row.line, [row.fields[place[name]] for name in names]) for row in rows]
-        elif names and set(columns[-size:]) & set(names):
-            odd = min(set(columns[-size:]) ^ set(names))
-            raise FormatError(
-                header.line, f"the label {odd!r} is not on both a row and a column; make them match"
-            )
     names = names or (columns[-size:] if columns else None)
     arcs = replace(read_square(rows, reading, table.continental), names=tuple(names) if names else None)
     if not (columns and len(columns) > size and rows_are_sources(columns[0])):
@@ -63,6 +60,22 @@ def read_grid(table: Table, reading: Reading) -> Arcs:
     turned = replace(arcs, sources=arcs.targets, targets=arcs.sources)
     account = Account("a matrix", f"row j lists what waits for cell j, as its corner {columns[0]!r} says", {})
     return replace(turned.only(np.lexsort((turned.sources, turned.targets))), account=account)
+
+
+def _check_labels(line: int, names: list[str], columns: list[str], width: int) -> None:
+    """Rows and columns may be labelled in different ways. But if they share some labels, they must share all."""
+    if len(columns) not in (width, width + 1, len(names), len(names) + 1):
+        return  # a title
+    has_corner = len(columns) > width or rows_are_sources(columns[0])
+    heads = columns[1:] if has_corner else columns
+    if set(heads) & set(names) and set(columns[-len(names) :]) != set(names):
+        for label in sorted(set(heads) ^ set(names)):
+            has, lacks = ("row", "column") if label in names else ("column", "row")
+            raise FormatError(
+                line,
+                f"the label {label!r} has a {has} but no {lacks}; correct its spelling, or add a {lacks} of -inf "
+                "for it, since a matrix has both for each cell",
+            )
 
 
 def _without_titles(rows: list[Row]) -> tuple[list[Row], Row | None]:
@@ -156,7 +169,7 @@ def _squared(rows: list[Row], size: int | None, columns: list[str] | None) -> li
             2 <= width <= 4 and size is None
         )
         hint += "; if the first row and column are labels, set labels= (--labels yes)" * (
-            abs(width - len(rows)) == 1
+            abs(width - len(rows)) == 1 and size is None
         )
         raise FormatError(
             rows[0].line, f"a matrix is square, but {len(rows)} rows of {width} entries start here{hint}"

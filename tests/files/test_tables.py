@@ -243,6 +243,22 @@ def test_no_advice_deletes_data(write, field, remedy):
     assert "-inf" not in str(refusal.value).partition("Only if")[0]
 
 
+@pytest.mark.parametrize(
+    ("content", "fault", "mended"),
+    [
+        ("from\\to,a,b,c\na,1,2,\nb,4,1,5\n", "'c' has a column but no row", "c,-inf,-inf,-inf\n"),
+        (",a,b,c\na,1,2,7\nb,4,1,\n", "'c' has a column but no row", "c,-inf,-inf,-inf\n"),
+        (",a,c\na,1,2\nb,4,1\n", "'b' has a row but no column", None),
+        ("from\\to,a,b\na,1,2\nb,4,1\nc,4,1\n", "'c' has a row but no column", None),
+    ],
+)
+def test_a_pivot_table_that_lacks_a_cell_names_it(write, content, fault, mended):
+    with pytest.raises(ValueError, match=f"line 1: the label {fault}"):
+        gm.read_system(write(content))
+    if mended:
+        assert cycletime(gm.read_system(write(content + mended))) == 3
+
+
 def test_workbooks(tmp_path):
     from openpyxl import Workbook
 

@@ -17,6 +17,7 @@ from ..errors import one_of
 from ..kernels import Program
 
 VARIABLE, KINDS = "GPU_MAXPLUS_KERNELS", ("specialised", "generic")
+AT_ONCE = 4  # a launch that is worth more builds than this waits for its own program
 _Built = TypeVar("_Built")
 _insisted: list[str] = []
 
@@ -56,9 +57,8 @@ class Builds(Generic[_Built]):
         self._done: dict[Program, _Built] = {}
         self._cached: dict[Program, bool] = {}
         self._failed: set[Program] = set()
-        self._paid: dict[
-            Program, float
-        ] = {}  # the share of its build that generic programs have cost in its place
+        # For each specialised program, the share of its build that generic ones have cost in its place
+        self._paid: dict[Program, float] = {}
 
     def __getitem__(self, program: Program) -> _Built:
         while program not in self._done:
@@ -114,7 +114,7 @@ class Builds(Generic[_Built]):
         self._paid[program] = self._paid.get(program, 0) + now
         if self._paid[program] + later < 1:
             return False
-        if not self.has(generic) or now > 4:
+        if not self.has(generic) or now > AT_ONCE:
             return True
         # With no core to spare, the first worker waits, and so leaves its own to the build. The others go on.
         first = program not in self._begun

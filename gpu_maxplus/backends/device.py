@@ -59,8 +59,8 @@ class Device(Hashable, Protocol):
     @property
     def builds(self) -> Builds[Any]: ...
 
-    def share_of_build(self, members: int, work: int) -> float:
-        """What members of this work would cost on a generic program. At 1 a specialised one is worth its build."""
+    def share_of_build(self, load: Load) -> float:
+        """What a load would cost on a generic program. At 1 a specialised one is worth its build."""
 
     def in_use(self, alone: bool = False) -> AbstractContextManager[object]:
         """Surrounds each thread's use of the device. With `alone`, other threads wait for their turn."""

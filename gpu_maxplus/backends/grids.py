@@ -4,11 +4,14 @@ from contextlib import AbstractContextManager, nullcontext
 
 from ..kernels import Program
 from .base import power_of_two_below
+from .builds import AT_ONCE
 from .device import Footprint, Grid, Load
 
 BLOCK = 128
 WIDEST_BLOCK = 256  # BLOCK in core/target.cuh; even at 255 registers a thread, one fits a multiprocessor
 BUILD_WORK = 2**24  # for one thread of a generic program, an estimated third of a second
+GENERIC_CELLS = 512  # generic programs have no teams, which larger members need
+GENERIC_FILLS = 4  # a job whose members fill the GPU so many times is not small, however little each does
 GRID_CELLS = 2**14  # from here on, a pass in one block takes longer than the launch that lets blocks meet
 
 
@@ -29,8 +32,11 @@ class Grids:
         """A quarter of the memory, which leaves some for the other worker and for the results."""
         return self.free_bytes() // 4 // scratch_bytes
 
-    def share_of_build(self, members: int, work: int) -> float:
-        return max(1, 8 * members / self.most_threads) * work / BUILD_WORK
+    def share_of_build(self, load: Load) -> float:
+        fills = load.members / self.most_threads
+        if load.cells > GENERIC_CELLS:
+            return AT_ONCE + 1
+        return max(max(1, 8 * fills) * load.work / BUILD_WORK, fills / GENERIC_FILLS)
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         # Lone threads are the more efficient, once there are enough to keep the multiprocessors busy.

@@ -17,9 +17,8 @@ from .builds import Builds
 from .device import Footprint, Grid, Load, Seats
 
 CORE_CELLS = 2**12  # fewer are not worth a core's wait at each meeting
-BUILD_WORK = (
-    2**30
-)  # a third of a second on a generic program. A build takes longer, but is kept for other days.
+# A third of a second on a generic program. A build takes longer, but is kept for other days.
+BUILD_WORK = 2**30
 _SCALARS = {np.int32: ctypes.c_int32, np.int64: ctypes.c_int64, np.uint64: ctypes.c_uint64}
 
 
@@ -61,8 +60,8 @@ class NativeDevice:
     def release(self) -> None:
         self._own.scratch = None
 
-    def share_of_build(self, members: int, work: int) -> float:
-        return members * work / BUILD_WORK
+    def share_of_build(self, load: Load) -> float:
+        return load.members * load.work / BUILD_WORK
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         # A team's program is one more build, which a short job would not repay.

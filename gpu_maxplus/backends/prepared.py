@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..kernels import Argument, Program
+from ..model import measures
 from ..model.experiment import Experiment
 from ..model.placement import DeviceArray
 from . import arguments, builds, programs, slices
@@ -61,8 +62,12 @@ class Prepared:
         if device.builds.has(program):
             return True
         in_all = load.members * (batch + self.expected.get(e, 0)) // batch
-        work = load.work + GENERIC_VISITS * (e.graph.arcs + e.graph.cells)
-        now, whole = (device.share_of_build(members, work) for members in (load.members, in_all))
+        visits = GENERIC_VISITS
+        if specialise is programs.automaton and e.wants(*measures.ATTRACTOR):
+            # The search may be short. But a chaotic rule, such as 30, takes about this many steps to its attractor.
+            visits += min(2 ** min(2 * load.cells // 3, 62), e.max_steps)
+        load = load._replace(work=load.work + visits * (e.graph.arcs + load.cells))
+        now, whole = device.share_of_build(load), device.share_of_build(load._replace(members=in_all))
         return device.builds.repays(program, self.generic(e, otherwise), now, whole - now, device.spare_core)
 
     def program(self, e: Experiment, specialise: Specialise, team: bool) -> Program:

@@ -24,9 +24,8 @@ USUAL_STEPS = 1000
 FEW_TOKENS = 16  # an arc with more tokens is "roomy": they may never all be in use
 MOST_TO_FILL = 256  # tokens that roomy arcs add to a network's span, all together
 LAPS = 32  # by default at least so many laps are measured, and the burn-in is at most so many
-MOST_CELLS = (
-    2**14
-)  # A matrix with more cells is not searched for a lap, since that could take longer than the run.
+# A matrix with more cells is not searched for a lap, since that could take longer than the run.
+MOST_CELLS = 2**14
 LONGEST_LAP = 2**20
 STRETCH_EVENTS = 2**21  # how many events a member remembers, so that its paths can be followed back
 

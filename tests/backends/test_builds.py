@@ -58,6 +58,23 @@ def test_a_large_job_goes_straight_to_its_own_program(compiler, made):
 
 
 @pytest.mark.parametrize("kernels", ["native"])
+def test_a_search_for_attractors_counts_as_work(compiler, made):
+    gm.simulate(gm.ring(64), rule=110, members=256, measures="density", backend="native")
+    assert list(map(is_generic, made)) == [True]
+    gm.simulate(gm.ring(64), rule=110, members=256, measures="state_period", backend="native")
+    assert list(map(is_generic, made)) == [True, False]
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize("kernels", ["cuda"], indirect=True)
+def test_on_a_gpu_large_members_or_very_many_are_no_small_job(made):
+    many = 8 * backends.choose("cuda").device.most_threads
+    for network, members in [(gm.random_network(1000, 3, connected=True), 2), (gm.ring(10), many)]:
+        gm.simulate(network, members=members, measures="cycletime", backend="cuda")
+    assert list(map(is_generic, made)) == [False, False]
+
+
+@pytest.mark.parametrize("kernels", ["native"])
 def test_small_jobs_add_up_and_go_on_while_a_spare_core_builds(compiler, made, monkeypatch):
     device, may_end = backends.choose("native").device, threading.Event()
     make = device.builds._make

@@ -20,9 +20,8 @@ from .reading import DelayArray
 
 MOST_INTEGERS = 2**31
 ALL_ROWS = 2**22  # of one delay's tables together
-FINE = (
-    2**10
-)  # a gain, or a table whose values are rounded again, is at least this much finer than what it makes
+# A gain, or a table whose values are rounded again, is at least this much finer than what it makes.
+FINE = 2**10
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,8 @@ from .modes import Automaton, Clocked, Redrawn
 from .watch import Watch, reach_of
 from .weights import Drawn
 
-AT_ONCE = (
-    2**14
-)  # weights. Drawing fewer takes NumPy nearly as long, so a few members draw many cycles at a time.
+# Drawing fewer weights than this takes NumPy nearly as long, so a few members draw many cycles at a time.
+AT_ONCE = 2**14
 
 
 class Batch:

@@ -234,6 +234,7 @@ MODELS = {
         "redraw": True,
         "steps": 7,
         "burn_in": 2,
+        "measures": ("lateness", "cycletime", "finish"),
     },
     "elementary rule": {
         "network": gm.ring(67),

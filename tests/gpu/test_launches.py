@@ -74,14 +74,18 @@ def test_a_grid_is_as_large_as_its_kernels_registers_allow(registers, count, thr
     assert launches[0].blocks * launches[0].block == 2 * threads
 
 
-def test_a_member_of_a_redrawn_run_sends_the_host_few_bytes(device, monkeypatch):
+@pytest.mark.parametrize("name", ["redrawn, long ring", "timetable", "many events"])
+def test_a_member_of_a_redrawn_run_sends_the_host_few_bytes(device, monkeypatch, name):
+    """The last has several components. A trial run ranks them, whose size does not depend on `members`."""
     sent, download, results = [], device.download, device.results
     monkeypatch.setattr(device, "download", lambda array: sent.append(array.nbytes) or download(array))
     monkeypatch.setattr(
         device, "results", lambda out: sent.extend(a.nbytes for a in out.values()) or results(out)
     )
-    cases.run("many events", 64, "cuda")
-    assert 0 < sum(sent) < 64 * 100
+    cases.run(name, 64, "cuda")
+    first = sum(sent)
+    cases.run(name, 128, "cuda")
+    assert 0 < sum(sent) - 2 * first < 64 * 100 and (name == "many events" or first < 64 * 100)
 
 
 def test_a_large_member_gets_the_grid(device):

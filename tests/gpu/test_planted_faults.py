@@ -45,11 +45,10 @@ FAULTS = {
     "no meeting after the marks": (
         "kernels/recurrence/observers.cuh",
         (
-            "team.each(run.m.net.cells, 2 * LANES, [&, lag = int(marked(run, mark) - run.k)](int i) {",
-            "team.deal(run.m.net.cells, 2, [&, lag = int(marked(run, mark) - run.k)](int from, int to) "
-            "{ for (int i = from + team.rank(); i < to; i += team.threads())",
+            "team.each(run.m.net.cells, 2 * LANES,",
+            "[&](auto f) { return team.deal(run.m.net.cells, 2, [&](int a, int b) { team.spread(a, b, f); }); }(",
         ),
-        RACES + "no_race[many events]",
+        RACES + "no_race[timetable]",
     ),
     "no meeting between levels": (
         "kernels/recurrence/recurrence.cu",

@@ -12,7 +12,7 @@ import pytest
 from gpu_maxplus.backends import programs
 from gpu_maxplus.backends.compiler import find_compiler
 from gpu_maxplus.backends.device import Grid
-from gpu_maxplus.kernels.settings import PROGRAMS, SETTINGS
+from gpu_maxplus.kernels.settings import OBSERVERS, PROGRAMS, SETTINGS
 
 from .. import cases
 from ..conftest import need
@@ -56,6 +56,12 @@ def test_every_kernel_is_sanitised_in_every_way_that_it_can_be_shared():
     assert ways == {name: set(threads.GRIDS) if name in shared else {"alone"} for name in PROGRAMS}
     grain = re.search(r"GRAIN = .* \? (\d+)", programs.general(cases.experiment("paper")).source)[1]
     assert 4 * int(grain) < threads.FUEL
+
+
+def test_every_observer_is_sanitised_in_every_way():
+    jobs = [job for job in JOBS if variant(job)[0] == "recurrence"]
+    for name in OBSERVERS:
+        assert {job.way for job in jobs if job.program[f"SEE_{name.upper()}"]} == set(threads.GRIDS), name
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """The program `recurrence` for a Watch: its settings, its arguments, and where it keeps things in its room."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
@@ -55,6 +56,11 @@ class Following:
             HOLES=self.arrays["cut"] is not None or e.has_epsilon,
             TIMETABLE=e.timetable is not None,
         )
+
+    @cached_property
+    def wide(self) -> "Following":
+        """The same settings with wide lanes. It is kept, since programs are cached by the object that gives them."""
+        return replace(self, narrow=False)
 
     def arguments(self, program: Program) -> dict[str, np.ndarray | None]:
         return program.typed({"plan": program.packed("Plan", self.plan), **self.arrays})

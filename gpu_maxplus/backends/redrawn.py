@@ -66,7 +66,7 @@ class Follower:
             return plans[hopeful, ahead]
 
         plan = planned(e not in self._far_apart, ahead)
-        if self.prepared.repays(e, plan, load, replace(plan, narrow=False), work.size):
+        if self.prepared.repays(e, plan, load, plan.wide, work.size):
             program = self.prepared.fitting(e, plan, load, plan.rows)
         else:
             program = self.prepared.generic(e, plan := planned(False, False))

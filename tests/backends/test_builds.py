@@ -52,6 +52,15 @@ def test_a_job_in_several_batches_is_counted_once(compiler, made, monkeypatch):
 
 
 @pytest.mark.parametrize("kernels", ["native"])
+def test_a_generic_program_is_not_worked_out_for_every_batch(compiler, made, monkeypatch):
+    calls, generic = [], programs.generic
+    monkeypatch.setattr(programs, "generic", lambda *given: calls.append(given) or generic(*given))
+    monkeypatch.setattr(backends.choose("native").device, "batch_members", range(16, 32))
+    gm.lyapunov(gm.ring(10), members=640, steps=20, burn_in=0, backend="native")
+    assert 0 < len(calls) < 10  # of 20 batches
+
+
+@pytest.mark.parametrize("kernels", ["native"])
 def test_a_large_job_goes_straight_to_its_own_program(compiler, made):
     gm.simulate(gm.ring(10), members=10**6, backend="native")
     assert made[0] == cases.program("paper") and all(is_generic(p) == (p.name == "general") for p in made)

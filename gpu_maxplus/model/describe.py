@@ -9,7 +9,7 @@ import numpy as np
 
 from cpu_reference.clocks import Clock
 
-from ..errors import RangeError, check_memory, whole
+from ..errors import check_memory, whole
 from ..typing import System, Whole
 from . import measures, windows
 from .automata import rules, schemes
@@ -26,7 +26,7 @@ from .systems.entrance import Entered, enter
 from .systems.graph import EventGraph
 from .systems.networks import Network
 from .ticks.exact import MOST_TICKS, as_fraction, as_resolution, check_range
-from .weighing import blamed, given_delays, weighed
+from .weighing import blamed, exact_if_possible, given_delays, weighed
 
 _LABELLED: Final = (
     "wait_for",
@@ -82,14 +82,10 @@ def experiment_of(system: Entered, model: Model) -> Experiment:
         return completed(e.rounded({"gaps": gaps.resolution}))
     share = room(graph) // 4  # a weight has four parts
     with blamed(system, model["tau"]):
-        try:
-            return completed(weighed(system, model, share))
-        except RangeError:
-            if model["factor"] is None and model["resolution"] is None:
-                raise
-        return completed(
-            weighed(system, model, share, approximate=True)
-        )  # the exact weights have too many digits
+        return exact_if_possible(
+            lambda approximate: completed(weighed(system, model, share, approximate)),
+            may_round=model["factor"] is not None or model["resolution"] is not None,
+        )
 
 
 def _check_together(graph: EventGraph, model: Model, clocked: bool, ranked: bool) -> None:

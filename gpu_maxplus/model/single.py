@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import RangeError, check_memory, whole
+from ..errors import check_memory, whole
 from ..typing import Graph, Rule, State, System, Whole
 from .delays.reading import holds_delays
 from .describe import as_ranks, as_seed, experiment_of, over_cycles
@@ -24,7 +24,7 @@ from .ticks.exact import MOST_TICKS, as_resolution, check_range
 from .ticks.rounding import to_ticks
 from .ticks.start import as_start
 from .ticks.steps import Precision
-from .weighing import DELAYS, weighed
+from .weighing import DELAYS, exact_if_possible, weighed
 
 
 def stack_length(system: object) -> int | None:
@@ -97,17 +97,15 @@ def _of_matrix(arcs: Arcs, steps: int, model: Model) -> Experiment:
     """A matrix has one entry for parallel arcs: the heaviest."""
     order = np.lexsort((arcs.weights, pairs := arcs.targets * arcs.cells + arcs.sources))
     arcs = arcs.only(order[np.diff(pairs, append=-1) != 0])
+    room = MOST_TICKS // max(steps, arcs.cells**2)
+
+    def in_range(approximate: bool) -> Experiment:
+        e = weighed(enter(arcs), model, room, approximate, eps=model["rule"] is None)
+        check_range(steps * e.heaviest, MOST_TICKS, e.scale)
+        return e
+
     with arcs.blamed():
-        room = MOST_TICKS // max(steps, arcs.cells**2)
-        for approximate in (False, True):
-            try:
-                e = weighed(enter(arcs), model, room, approximate, eps=model["rule"] is None)
-                check_range(steps * e.heaviest, MOST_TICKS, e.scale)
-                break
-            except RangeError:
-                if approximate or model["resolution"] is None:
-                    raise
-    return e
+        return exact_if_possible(in_range, may_round=model["resolution"] is not None)
 
 
 def _of_stack(stack: object, steps: int, model: Model) -> Experiment:

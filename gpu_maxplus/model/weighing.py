@@ -5,11 +5,11 @@ Each part is read (`delays.reading`), W and the factor are multiplied exactly, o
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
 from fractions import Fraction
 from functools import partial
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -36,6 +36,7 @@ from .ticks.rounding import blaming, to_ticks
 from .ticks.start import as_start
 from .ticks.steps import FEWEST_STEPS, Precision, shared_step
 
+_Weighed = TypeVar("_Weighed")
 DELAYS: Final = ("xi", "tau", "tau_self", "factor")
 
 
@@ -122,12 +123,17 @@ def fixed_weights(graph: EventGraph, arcs: Arcs, resolution: Fraction | None, ro
         check_range((found := Ticks(part.fixed, part.scale, part.resolution)).largest, room, found.scale)
         return found
 
+    return exact_if_possible(in_range, may_round=bool(resolution))
+
+
+def exact_if_possible(make: Callable[[bool], _Weighed], may_round: bool) -> _Weighed:
+    """Calls `make(approximate)` for exact weights, and again for rounded ones if those have too many digits."""
     try:
-        return in_range(False)
+        return make(False)
     except RangeError:
-        if not resolution:
+        if not may_round:
             raise
-    return in_range(True)  # the exact weights have too many digits
+    return make(True)
 
 
 class _Parts(NamedTuple):

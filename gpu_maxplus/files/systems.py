@@ -14,7 +14,7 @@ from ..model.tables.notes import Column, FormatError, Reading, naming
 from ..model.tables.objects import as_arcs, read_object, with_weights
 from ..statistics.exports import holds_results
 from ..typing import Number, Path, System
-from . import bnet, lintim
+from . import bnet, lintim, workbooks
 from .formats import FORMATS, OWN_OPTIONS, TABLE, format_of
 from .opening import File
 
@@ -119,7 +119,10 @@ def read(given: Path | System, reading: Reading) -> Arcs:
         file = File(
             lintim.activities_in(path) if (path := pathlib.Path(given).expanduser()).is_dir() else given
         )
-        found = None if asked and FORMATS[asked].told else format_of(file) if not asked else _container(file)
+        if not asked:
+            found = format_of(file)
+        else:  # a kind of table that is asked for may still lie in a workbook
+            found = "xlsx" if not FORMATS[asked].told and workbooks.is_workbook(file) else None
         found = None if found == "lintim" and reading.names_columns else found
         known = FORMATS.get(found or asked or "", TABLE)
         for option in (name for name in OWN_OPTIONS if getattr(reading, name) and name not in known.options):
@@ -130,9 +133,3 @@ def read(given: Path | System, reading: Reading) -> Arcs:
         arcs = known.read(file, replace(reading, format=as_table))
     account = arcs.account or Account("", AS_MATRIX, {})
     return replace(arcs, account=account._replace(format=known.words or account.format, origin=str(given)))
-
-
-def _container(file: File) -> str | None:
-    """A format that holds a table of any kind, as a workbook does."""
-    told = FORMATS["xlsx"].told
-    return "xlsx" if callable(told) and told(file) else None

@@ -11,15 +11,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _is_pandas(value: object) -> bool:
+def is_pandas(value: object, kinds: Sequence[str] = ("DataFrame", "Series")) -> bool:
     pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+    return pandas is not None and isinstance(value, tuple(getattr(pandas, kind) for kind in kinds))
 
 
 def names_of(matrix: Any) -> tuple[Hashable, ...] | None:
     """The labels of a DataFrame's cells, if it has any."""
     return (
-        next((tuple(axis) for axis in matrix.axes if not _counts(axis)), None) if _is_pandas(matrix) else None
+        next((tuple(axis) for axis in matrix.axes if not _counts(axis)), None) if is_pandas(matrix) else None
     )
 
 
@@ -44,14 +44,14 @@ class Orders:
 
     def matched(self, value: Any) -> Any:
         """Any argument. A network or a graph adds its cells to the labels that are met."""
-        if type(value) in (list, tuple) and any(map(_is_pandas, value[:1])):
+        if type(value) in (list, tuple) and any(map(is_pandas, value[:1])):
             return type(value)(map(self.matched, value))
-        if _is_pandas(value):
+        if is_pandas(value):
             return self._frame(value)
         if (
             hasattr(value, "kwds")
             and hasattr(value, "dist")
-            and any(map(_is_pandas, (*value.args, *value.kwds.values())))
+            and any(map(is_pandas, (*value.args, *value.kwds.values())))
         ):  # SciPy's, frozen
             return value.dist(
                 *map(self.matched, value.args), **{k: self.matched(v) for k, v in value.kwds.items()}

@@ -17,7 +17,19 @@ from ..model.options.signatures import declared
 from ..model.systems.networks import Network, graph_of
 from ..model.tables.objects import reads_tables
 from ..typing import Runs, System
-from .style import GREY, ORANGE, VERMILION, arrow, as_analysis, axes, loop, one_point, shortened, title
+from .style import (
+    GREY,
+    ORANGE,
+    VERMILION,
+    arrow,
+    as_analysis,
+    axes,
+    inches,
+    loop,
+    one_point,
+    shortened,
+    title,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,8 +149,7 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
         ax.text(place.real, place.imag, texts[cell], ha=side, va=height, **look)
     longest = max((len(line) for text in texts.values() for line in text.split("\n")), default=0)
     letters = longest * max(10 * small**0.25, 5.5) / 120  # their width in inches
-    inches = ax.get_position(original=True).width * ax.figure.get_figwidth() / 2
-    reach = (outside.max() + 0.15) / max(1 - letters / inches, 0.3)
+    reach = (outside.max() + 0.15) / max(1 - letters / (inches(ax) / 2), 0.3)
     top = reach if lines == 1 else outside.max() + 0.2 + reach * (0.08 + 0.08 * (longest > 10) * lines)
     ax.set(xlim=(-reach, reach), ylim=(-top, top), aspect="equal")
     ax.set_axis_off()

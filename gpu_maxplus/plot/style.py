@@ -59,10 +59,14 @@ class Panels(np.ndarray):
         return self.flat[0].figure
 
 
+def inches(ax: Axes) -> float:
+    """The width that is set aside for some axes."""
+    return ax.get_position(original=True).width * ax.figure.get_figwidth()
+
+
 def title(ax: Axes, text: str) -> None:
     """Sets a title, in as many lines as it needs to fit above its axes."""
-    inches = ax.get_position(original=True).width * ax.figure.get_figwidth()
-    lines = (textwrap.fill(line, max(int(12 * inches), 20), max_lines=4) for line in text.split("\n"))
+    lines = (textwrap.fill(line, max(int(12 * inches(ax)), 20), max_lines=4) for line in text.split("\n"))
     ax.set_title("\n".join(lines), fontsize="medium", parse_math=False)
 
 

@@ -13,7 +13,7 @@ from ..statistics.pairs import Against
 from ..statistics.runs import as_runs, measure_of, sweep_axes
 from ..statistics.summary import summary
 from ..typing import Measures, Runs
-from .style import GREY, Panels, as_typed, axes, legend, line_style, shortened, whole_ticks
+from .style import GREY, Panels, as_typed, axes, inches, legend, line_style, shortened, whole_ticks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -133,15 +133,11 @@ def _draw(ax: Axes, table: pd.DataFrame, x: str, others: list[str]) -> None:
     (_number_ticks if numeric else _name_ticks)(ax, values)
 
 
-def _inches(ax: Axes) -> float:
-    return ax.get_position(original=True).width * ax.figure.get_figwidth()
-
-
 def _name_ticks(ax: Axes, values: list[object]) -> None:
     texts = [as_typed(shortened(str(value), 30)) for value in values]
-    crowded = len(texts) * (max(map(len, texts)) + 2) > 9 * _inches(ax)
+    crowded = len(texts) * (max(map(len, texts)) + 2) > 9 * inches(ax)
     slanted = {
-        "rotation": 35 if len(texts) < 3 * _inches(ax) else 90,
+        "rotation": 35 if len(texts) < 3 * inches(ax) else 90,
         "ha": "right",
         "rotation_mode": "anchor",
     }
@@ -161,7 +157,7 @@ def _number_ticks(ax: Axes, values: list[float]) -> None:
     ):
         ax.set_xscale("log")
     texts = [f"{value:g}" for value in places]
-    room = _least_gap(logs if ax.get_xscale() == "log" else places) * _inches(ax)
+    room = _least_gap(logs if ax.get_xscale() == "log" else places) * inches(ax)
     if len(places) <= MOST_TICKS and room > 0.09 * (max(map(len, texts)) + 0.5):
         ax.set_xticks(places, texts)
         ax.set_xticks([], minor=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import printable, warn
 from ...typing import Graph, Matrix, System
-from ..labels import names_of
+from ..labels import is_pandas, names_of
 from ..systems.arcs import AS_MATRIX, Account, Arcs, check_square, present, warn_of_zeros
 from ..systems.networks import Network, is_sparse
 from ..ticks.exact import as_array
@@ -141,10 +141,6 @@ def is_list_of_arcs(given: object) -> bool:
     )
 
 
-def _is_pandas(value: object, kind: str) -> bool:
-    return (pandas := sys.modules.get("pandas")) is not None and isinstance(value, getattr(pandas, kind))
-
-
 def _lists_things(table: Any, reading: Reading) -> bool:
     """Whether a DataFrame has a row for each arc, machine or task, and so is no matrix."""
     headings, (rows, width) = list(map(str, table.columns)), table.shape
@@ -186,10 +182,10 @@ def read_object(system: Any, reading: Reading) -> Arcs | None:
     if isinstance(system, np.ndarray | Arcs | Network):
         return None
     make: Callable[[], Frame]
-    if _is_pandas(system, "DataFrame") and not _lists_things(system, reading):
+    if is_pandas(system, ["DataFrame"]) and not _lists_things(system, reading):
         with naming(name := "the DataFrame"):
             return _named(_of_pandas_matrix(system, reading), name)
-    if _is_pandas(system, "DataFrame"):
+    if is_pandas(system, ["DataFrame"]):
         table = system.reset_index() if any(system.index.names) else system
         name, make = (
             "the DataFrame",
@@ -197,7 +193,7 @@ def read_object(system: Any, reading: Reading) -> Arcs | None:
         )
     elif isinstance(system, Graph):
         name, make = "the graph", lambda: of_graph(system, reading)
-    elif isinstance(system, Mapping) or (_is_pandas(system, "Series") and system.index.nlevels == 2):
+    elif isinstance(system, Mapping) or (is_pandas(system, ["Series"]) and system.index.nlevels == 2):
         name, make = "the dict", lambda: _of_dict(dict(system.items()))
     elif is_list_of_arcs(system) and isinstance(system[0], Mapping):
         name, make = "the list", lambda: of_columns(*of_records(system))

@@ -76,9 +76,8 @@ def waves(systems: Systems) -> list[Wave]:
             Digraph(systems.cells, systems.sources, systems.targets, systems.tokens, systems.tokens)
         )
     order = np.argsort(level[systems.targets], kind="stable")
-    firsts = np.flatnonzero(
-        np.diff(systems.targets[order], prepend=-1)
-    )  # each cell's first place in that order
+    # Each cell's first place in that order
+    firsts = np.flatnonzero(np.diff(systems.targets[order], prepend=-1))
     cells = systems.targets[order[firsts]]
     bounds = np.append(np.flatnonzero(np.diff(level[cells], prepend=-1)), len(cells)).tolist()
     places = np.append(firsts, len(order)).tolist()

@@ -164,14 +164,8 @@ class Analysis(metaclass=Made):
 
         found = list(islice(nx.simple_cycles(nx.DiGraph(self.critical_arcs)), MOST_CIRCUITS + 1))
         if len(self._system.graph.without_tokens):  # a tight time window has no mean
-            held = set(
-                zip(
-                    *(
-                        ends[self._critical.tokens > 0].tolist()
-                        for ends in (self._critical.sources, self._critical.targets)
-                    )
-                )
-            )
+            with_tokens = self._critical.only(self._critical.tokens > 0)
+            held = set(zip(with_tokens.sources.tolist(), with_tokens.targets.tolist()))
             found = [cells for cells in found if held & set(zip(cells, [*cells[1:], cells[0]]))]
         if len(found) > MOST_CIRCUITS:
             warn(

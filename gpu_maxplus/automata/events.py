@@ -158,10 +158,12 @@ class HasseDiagram(metaclass=Made):
         return chain[::-1]
 
     def _repr_html_(self) -> str:
-        return as_html({"Hasse diagram": repr(self)[17:-1]})
+        return as_html({"Hasse diagram": self._summary()})
+
+    def _summary(self) -> str:
+        return (
+            f"{len(self.graph):,} events and {self.graph.number_of_edges():,} covering pairs{self._rounded}"
+        )
 
     def __repr__(self) -> str:
-        return (
-            f"<HasseDiagram of {len(self.graph):,} events and {self.graph.number_of_edges():,} covering pairs"
-            f"{self._rounded}>"
-        )
+        return f"<HasseDiagram of {self._summary()}>"

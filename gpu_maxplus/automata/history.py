@@ -170,12 +170,15 @@ class History(metaclass=Made):
 
     def _repr_html_(self) -> str:
         first, last = ("".join(map(str, row[:80])) + "..." * (len(row) > 80) for row in self.states[[0, -1]])
-        return as_html({"history": repr(self)[12:-1], "first state": first, "last state": last})
+        return as_html({"history": self._summary(), "first state": first, "last state": last})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> str:
         steps, cells = self.times.shape
         end, note = self.times[-1].max(), self._experiment.rounded_note
-        return f"<History of {cells} cells over {steps - 1} cycles, until time {end:g}{note}>"
+        return f"{cells} cells over {steps - 1} cycles, until time {end:g}{note}"
+
+    def __repr__(self) -> str:
+        return f"<History of {self._summary()}>"
 
 
 def held_at(times: np.ndarray, states: np.ndarray, t: np.ndarray) -> np.ndarray:

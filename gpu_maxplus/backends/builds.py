@@ -24,8 +24,8 @@ _insisted: list[str] = []
 
 def wanted() -> str:
     """One of KINDS, or "auto"."""
-    for kind in _insisted[-1:]:
-        return kind
+    if latest := _insisted[-1:]:  # a copy, since another thread may leave `only` now
+        return latest[0]
     return one_of(VARIABLE, os.environ.get(VARIABLE) or "auto", ("auto", *KINDS))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -54,14 +55,11 @@ class Selection:
                 "the model too, so keep runs in a store, or as Parquet or netCDF"
             )
         study, (labels, points) = study_of(runs), zip(*each_point(runs))
-        experiments, numbers = [study.point_of(point) for point in points], list(map(numbers_in, points))
-        if not (possible := [place for place, e in enumerate(experiments) if not e.impossible]):
-            raise ValueError(f"this point of the sweep has no members: {experiments[0].impossible}")
-        experiments, numbers = (
-            [experiments[place] for place in possible],
-            [numbers[place] for place in possible],
-        )
-        labels, points = (tuple(each[place] for place in possible) for each in (labels, points))
+        every = [study.point_of(point) for point in points]
+        if not any(possible := [not e.impossible for e in every]):
+            raise ValueError(f"this point of the sweep has no members: {every[0].impossible}")
+        labels, points = tuple(compress(labels, possible)), tuple(compress(points, possible))
+        experiments, numbers = list(compress(every, possible)), list(map(numbers_in, points))
         for e in experiments:
             check(e)
         if not all(confirmed(point, e, []) for point, e in zip(points, experiments)):

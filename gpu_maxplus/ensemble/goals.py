@@ -33,9 +33,7 @@ def parse(until_se: float | dict[str, float] | None, study: Study) -> dict[str, 
 def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int:
     """How many members the slowest point should have next. 0 ends the run, with a warning if it falls short."""
     table, members = summary(runs), runs.attrs["members"]
-    table = table[
-        table["members"] + table["flagged"] > 0
-    ]  # which leaves out the impossible points of a sweep
+    table = table[table["members"] + table["flagged"] > 0]  # a sweep's impossible points have neither
     needed, doubts = 0.0, set[str]()
     for name, mean, se in zip(table.index.get_level_values("measure"), table["mean"], table["se"]):
         if name not in goals:

@@ -60,7 +60,7 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise ValueError(f"a sweep has at most {MOST_POINTS:,} points; split it")
     networks: dict[Hashable, tuple[Network | System, list[str]]] = {}
-    found, doubts = list[Experiment | ValueError](), list[str]()
+    found = list[Experiment | ValueError]()
     for point in itertools.product(*axes.values()):
         try:
             found.append(
@@ -70,23 +70,22 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
             where = ", ".join(f"{name}={label}" for name, label in zip(axes, point))
             error.args = (f"at {where}: {error}" if where else str(error),)
             found.append(error)
-            doubts.append(str(error))
+    errors = [error for error in found if isinstance(error, ValueError)]
     if not (possible := [e for e in found if isinstance(e, Experiment)]):
-        raise next(error for error in found if isinstance(error, ValueError))
+        raise errors[0]
     experiments = [e if isinstance(e, Experiment) else replace(possible[0], impossible=str(e)) for e in found]
     shared = [name for name in experiments[0].measures if all(name in e.measures for e in experiments)]
-    if any(
-        {*e.measures} - {*shared, "drift"} for e in experiments
-    ):  # the default measures differ between points
+    # The default measures may differ between points.
+    if any({*e.measures} - {*shared, "drift"} for e in experiments):
         options["measures"] = shared
         return sweep(system, **options)
     experiments = [
         e if e.measures == tuple(shared) else replace(e, measures=tuple(shared)) for e in experiments
     ]
-    if doubts:
+    if errors:
         warn(
-            f"{len(doubts):,} of {len(found):,} points cannot be run, so they hold NaN, or -1 for a count, and the "
-            f"status 128. The first is {doubts[0]}"
+            f"{len(errors):,} of {len(found):,} points cannot be run, so they hold NaN, or -1 for a count, and the "
+            f"status 128. The first is {errors[0]}"
         )
     study = Study({name: list(axis) for name, axis in axes.items()}, experiments)
     return run(study, chosen(Run, options))

@@ -74,14 +74,15 @@ def _timetable(text: str, folder: pathlib.Path, system: object, reading: Reading
     )
 
 
-def with_files(options: Options, folder: pathlib.Path, tell: Tell = lambda arcs: None) -> Options:
+def with_files(options: Options, folder: pathlib.Path, tell: Tell) -> Options:
     """With what each file holds in place of its name. A Boolean network also gives `rule`, unless that is set.
 
     `tell` is given each system that is read.
     """
     # With a timetable of the user's own, `every` is its period, and says nothing about a file.
-    own = {name: options[name] for name in ("every",) if name in options and "timetable" in options}
-    reading, rules = take_reading(options := {name: options[name] for name in options if name not in own}), []
+    options = dict(options)
+    own = {"every": options.pop("every")} if "every" in options and "timetable" in options else {}
+    reading, rules = take_reading(options), []
     options |= own
     if reading.every is not None and "system" not in options:
         raise ValueError("every goes with a timetable, or with a system from LinTim; add --timetable")

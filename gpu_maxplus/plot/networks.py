@@ -79,9 +79,8 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
     at = 0.62 * np.sqrt((turn + 0.5) / cells) * np.exp(2.39996j * turn)
     at[ring] = 1j * np.exp(-2j * np.pi * np.arange(len(ring)) / max(len(ring), 1))
     xy, small = np.stack([at.real, at.imag], axis=1), min(1, 12 / max(len(ring), 1))
-    arrows = shown[
-        : MOST_ARROWS * (len(ring) <= MOST_ARROWS)
-    ]  # on a longer ring, arcs have no room for a head
+    # On a longer ring, arcs have no room for a head.
+    arrows = shown[:MOST_ARROWS] if len(ring) <= MOST_ARROWS else []
     plain = arcs[len(arrows) :][::-1]
     ends = xy[np.array([arc[:2] for arc in plain], dtype=int).reshape(-1, 2)]
     faint = [1 if arc.mark else min(0.5, 8 / len(plain) ** 0.6) for arc in plain]

@@ -160,8 +160,8 @@ class Following(Waiting[Swept], Drawing[Swept], Scheduling[Swept], Searching[Swe
         "truth tables or a function.", swept_by="lists")]
     state: Annotated["State | None | Swept", Option(
         'The automaton\'s start: bits such as "0000100000", "single" or "random(0.5)". A torus takes a grid, '
-        'such as "010/001/111", or a Life pattern in RLE. On the command line also an .rle file.'
-        '', swept_by="lists")]
+        'such as "010/001/111", or a Life pattern in RLE. On the command line also an .rle file.',
+        swept_by="lists")]
     time: Annotated["Number | Array | None | Swept", Option(
         "A real time at which to measure an automaton's density, as `density_at`. Several make an axis.",
         metavar="T,T,...")]

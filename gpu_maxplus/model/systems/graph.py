@@ -164,9 +164,8 @@ class EventGraph:
         back = place[self.fixed_sources] - place[self.targets]
         long = np.count_nonzero(back > self.cells // 8)
         if self.is_matrix and 8 * long > self.cells > CACHED_CELLS:
-            return np.arange(
-                self.cells
-            ), False  # no order suits a random network, and memory is best read in turn
+            # No order suits a random network, and memory is best read in turn.
+            return np.arange(self.cells), False
         return order, self.is_matrix and bool(2 * long < np.count_nonzero(back > 0))
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from ..systems.arcs import Account, Arcs, present
 from . import roles, stations
 from .frame import Frame
-from .notes import FormatError, Reading, at, caution, warn_of_twins
+from .notes import FormatError, Reading, at, caution, in_words, warn_of_twins
 from .values import MISSING, numbers, transit_times
 
 # Plainly a whole number: 2.0, as pandas writes it in a column that has had a gap, or 1e+05, as R and NumPy do
@@ -111,7 +111,7 @@ def _weights(frame: Frame, found: roles.Roles, reading: Reading) -> np.ndarray:
         return frame.values(column, reading, numbers)
     for row in (row for row in np.flatnonzero(blank).tolist() if frame.columns[column][row] is None):
         raise FormatError(frame.place(row), f"an arc needs these fields: {', '.join(found)}")
-    place = at(frame.place(int(blank.argmax())), "")[:-2]
+    place = in_words(frame.place(int(blank.argmax())))
     caution(
         f"{place} has no weight, so it is no arc ({blank.sum():,} such in all); write its time, or -inf to confirm"
     )

@@ -68,8 +68,12 @@ class Field(NamedTuple):
     text: str
 
 
+def in_words(place: Place) -> str:
+    return f"{'line ' * isinstance(place, int)}{place}" if place else ""
+
+
 def at(place: Place, message: str) -> str:
-    return f"{'line ' * isinstance(place, int)}{place}: {message}" if place else message
+    return f"{in_words(place)}: {message}" if place else message
 
 
 class FormatError(ValueError):

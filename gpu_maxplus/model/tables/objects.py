@@ -288,7 +288,13 @@ def as_arcs(system: System, tokens: Matrix | str | None = None, weight: Column =
 
 
 NO_COLUMNS = "only a table or a graph has columns to name; for a file's, tell read_system"
-COLUMN_OPTIONS = ("source", "target", "undirected", "ignore", "weight", "tokens")
+TABLE_OPTIONS = (
+    "source",
+    "target",
+    "undirected",
+    "ignore",
+)  # which no function takes but for reading a table
+COLUMN_OPTIONS = (*TABLE_OPTIONS, "weight", "tokens")
 
 
 def take_tables(systems: Sequence[Any], options: dict[str, Any], arcs_only: bool = False) -> list[Any]:
@@ -296,9 +302,9 @@ def take_tables(systems: Sequence[Any], options: dict[str, Any], arcs_only: bool
     own = {name: options[name] for name in COLUMN_OPTIONS if options.get(name) is not None}
     own = {name: value for name, value in own.items() if name != "tokens" or isinstance(value, str | int)}
     found = [read_object(system, Reading(**own, arcs_only=arcs_only)) for system in systems]
-    if not any(found) and any(own.get(name) for name in COLUMN_OPTIONS[:-1]):
+    if not any(found) and any(own.get(name) for name in (*TABLE_OPTIONS, "weight")):
         raise TypeError(NO_COLUMNS)
-    for name in COLUMN_OPTIONS[:4] + tuple(own) * any(found):
+    for name in TABLE_OPTIONS + tuple(own) * any(found):
         options.pop(name, None)
     return [
         (arcs if arcs_only else with_weights(arcs)) if arcs else given for arcs, given in zip(found, systems)

@@ -12,15 +12,16 @@ import xarray as xr
 
 import gpu_maxplus as gm
 
-from . import format_3, redrawn_stores, released, released_systems
+from . import format_3, redrawn_stores, released, released_applications, released_systems
 
 DATA = Path(__file__).with_name("data")
-RELEASED, SYSTEMS = (
-    json.loads((DATA / f"{name}.json").read_text()) for name in ("released", "released-systems")
+RELEASED, SYSTEMS, APPLICATIONS = (
+    json.loads((DATA / f"{name}.json").read_text())
+    for name in ("released", "released-systems", "released-applications")
 )
 NAMES = [
     pytest.param(module, name, before, id=f"{number}-{module}-{name}")
-    for number, release in enumerate([RELEASED, SYSTEMS], start=1)
+    for number, release in enumerate([RELEASED, SYSTEMS, APPLICATIONS], start=1)
     for module, names in release["names"].items()
     for name, before in names.items()
 ]
@@ -42,7 +43,10 @@ def test_functions_take_what_they_took(module, name, before):
     assert all(p[0] in known or p[2] is not None or p[1].startswith("VAR") for p in now)
 
 
-@pytest.mark.parametrize(("calls", "release"), [(released, RELEASED), (released_systems, SYSTEMS)])
+@pytest.mark.parametrize(
+    ("calls", "release"),
+    [(released, RELEASED), (released_systems, SYSTEMS), (released_applications, APPLICATIONS)],
+)
 def test_results_and_commands_keep_their_names(calls, release):
     for name, thing in calls.results().items():
         assert set(release["attributes"][name]) <= set(dir(thing))

@@ -1,0 +1,107 @@
+"""Lines, projects, timetables, dataflow graphs and sweeps give what the third release gave."""
+
+import json
+import shutil
+import warnings
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import gpu_maxplus as gm
+
+from . import released_applications as calls
+from .conftest import need
+from .released import EXTENDED, STORED, fingerprints
+
+DATA = Path(__file__).with_name("data")
+RECORDED = json.loads((DATA / "released-applications.json").read_text())
+REPORTS = [(kind, name) for kind, names in calls.REPORTS.items() for name in names]
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    """The folder with the release's stores, exports and inputs."""
+    folder = tmp_path_factory.mktemp("format-3-applications")
+    shutil.unpack_archive(DATA / "format-3-applications.zip", folder)
+    return folder
+
+
+def without_version(value):
+    """JSON data, less the version of the release that wrote it."""
+    if not isinstance(value, dict):
+        return value
+    return {key: without_version(item) for key, item in value.items() if key != "gpu_maxplus_version"}
+
+
+def contents(store):
+    """Each file of a store by its name, with the parsed JSON of metadata. Chunks' bytes depend on the compressor."""
+    paths = (path for path in store.rglob("*") if path.is_file())
+    return {
+        path.relative_to(store).as_posix(): (
+            without_version(json.loads(path.read_text())) if path.suffix == ".json" else None
+        )
+        for path in paths
+    }
+
+
+@pytest.mark.parametrize("name", calls.NAMES)
+def test_a_call_writes_the_store_that_it_wrote(recorded, tmp_path, name):
+    calls.run(name, STORED, recorded / "inputs", store=tmp_path / "now.zarr")
+    assert contents(tmp_path / "now.zarr") == contents(recorded / f"{name}.zarr")
+    xr.testing.assert_equal(gm.open_runs(tmp_path / "now.zarr"), gm.open_runs(recorded / f"{name}.zarr"))
+
+
+@pytest.mark.parametrize("name", calls.NAMES)
+def test_a_store_opens_verifies_and_extends(recorded, tmp_path, name):
+    store = shutil.copytree(recorded / f"{name}.zarr", tmp_path / "runs.zarr")
+    assert gm.testing.assert_reproducible(store, "numpy")
+    for runs in (calls.run(name, EXTENDED, recorded / "inputs", store=store), gm.open_runs(store)):
+        assert fingerprints(runs) == RECORDED["seeded"][name]
+        assert runs.attrs["gpu_maxplus_format"] == 3
+
+
+@pytest.mark.parametrize("name", ["machines", "project", "lintim", "dataflow", "rings"])
+def test_the_kernels_give_the_same_members(recorded, kernels, name):
+    runs = calls.run(name, EXTENDED, recorded / "inputs", backend=kernels)
+    assert fingerprints(runs) == RECORDED["seeded"][name]
+
+
+@pytest.mark.parametrize(("kind", "name"), REPORTS)
+def test_a_report_keeps_its_columns(recorded, kind, name):
+    now, before = calls.report(kind, recorded / f"{name}.zarr"), RECORDED["reports"][kind][name]
+    assert list(now)[: len(before)] == list(before)
+    for column, values in before.items():
+        is_float = isinstance(values[0], float)
+        assert now[column] == (pytest.approx(values, rel=1e-12, nan_ok=True) if is_float else values), column
+
+
+def test_single_systems_give_the_same_answers(recorded):
+    systems = calls.systems(recorded / "inputs")
+    assert {name: calls.answers(system) for name, system in systems.items()} == RECORDED["answers"]
+
+
+@pytest.mark.parametrize("name", calls.EXPORTED)
+def test_an_export_is_the_same_text(recorded, tmp_path, name):
+    gm.export(recorded / f"{name}.zarr", tmp_path / "now.csv")
+    assert (tmp_path / "now.csv").read_bytes() == (recorded / f"exports/{name}.csv").read_bytes()
+
+
+@pytest.mark.parametrize("name", calls.EXPORTED)
+@pytest.mark.parametrize(
+    ("suffix", "library"),
+    [
+        ("csv", "pandas"),
+        pytest.param("parquet", "pyarrow", marks=pytest.mark.slow),
+        pytest.param("nc", "h5netcdf", marks=pytest.mark.slow),
+    ],
+)
+def test_an_old_export_reads_back_as_a_new_one_does(recorded, tmp_path, name, suffix, library):
+    need(find_spec(library), library)
+    gm.export(recorded / f"{name}.zarr", tmp_path / f"now.{suffix}")
+    old = gm.open_runs(recorded / f"exports/{name}.{suffix}")
+    xr.testing.assert_equal(old, gm.open_runs(tmp_path / f"now.{suffix}"))
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        means = gm.summary(old)["mean"].dropna().tolist()
+        assert means == pytest.approx(gm.summary(recorded / f"{name}.zarr")["mean"].dropna().tolist())

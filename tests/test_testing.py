@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import gpu_maxplus as gm
-from gpu_maxplus import backends
 from gpu_maxplus.backends.launcher import KernelBackend
 from gpu_maxplus.cli import main
 from gpu_maxplus.kernels.settings import PROGRAMS
@@ -84,16 +83,43 @@ def test_a_store_that_another_back_end_filled_is_no_comparison(compiler, tmp_pat
 @pytest.mark.parametrize(
     "name", [pytest.param("native", marks=pytest.mark.slow), pytest.param("cuda", marks=pytest.mark.gpu)]
 )
-def test_verify_passes_through_every_kernel(compiler, monkeypatch, capsys, name):
-    kind, launched = type(backends.choose(name).device), set()
-    launch = kind.launch
-    monkeypatch.setattr(kind, "launch", lambda *given: launched.add(given[2]) or launch(*given))
+def test_verify_passes_through_every_kernel(compiler, tune, capsys, name):
+    launches = tune(name)
     assert main(["verify", "--backend", name, "--sample", "40"]) == 0
     kernels = {*PROGRAMS, "tiled", "strips"} - {"matmul"} - ({"interleave"} if name == "native" else set())
-    assert kernels <= launched
+    assert kernels <= {launch.kernel for launch in launches}
     assert capsys.readouterr().out.splitlines()[-1].startswith(f"Compared {name} with numpy")
 
 
 def test_verify_says_when_it_compared_nothing(capsys):
     assert main(["verify", "--backend", "numpy"]) == 0
     assert capsys.readouterr().out.splitlines()[-1].startswith("Compared nothing")
+
+
+def test_tuning_holds_inside_its_block_and_changes_no_member(compiler):
+    call = {"network": gm.ring(10), "members": 64, "backend": "native", "threads": 1}
+    with gm.testing.tuned("native") as usual:
+        expected = gm.simulate(**call)
+    with gm.testing.tuned("native", batch_members=8, kernels="generic", work_budget=500) as launches:
+        assert gm.simulate(**call).equals(expected)
+    assert "general" not in {launch.kernel for launch in usual}
+    assert [launch.kernel for launch in launches].count("general") > 64 // 8
+    count = len(launches)
+    gm.simulate(**call)
+    assert len(launches) == count
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"work_budget": 1}, "work_budget must be from 16"),
+        ({"batch_members": 0}, "at least 1"),
+        ({"launch_seconds": 0}, "must be positive"),
+        ({"kernels": "generc"}, "did you mean 'generic'"),
+        ({"team_grid": (3, 1, 2)}, "give a multiple"),
+        ({"team_grid": (2, 32, 1)}, "threads of team_grid"),
+    ],
+)
+def test_tuning_that_cannot_work_is_refused(settings, message):
+    with pytest.raises(ValueError, match=message), gm.testing.tuned("native", **settings):
+        pass

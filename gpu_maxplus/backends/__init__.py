@@ -119,14 +119,14 @@ def _cuda(cupy: ModuleType, number: int) -> Backend:
     """The back end for one GPU, which must first agree with the reference on a small batch."""
     from ..model.describe import describe
     from ..model.systems.networks import ring
-    from . import builds, parity
+    from . import parity, tuning
     from .cuda import CudaDevice
     from .launcher import KernelBackend
 
     experiment = describe(ring(10))
     try:
         backend = KernelBackend(CudaDevice(cupy))
-        with builds.only("specialised"):  # which for this ring is the shorter build
+        with tuning.changed("cuda", kernels="specialised"):  # which for this ring is the shorter build
             found = compute(backend, experiment, 0, 257)
     except BackendError:
         raise

@@ -12,6 +12,7 @@ from ..model.experiment import Experiment
 from ..model.experiment.watch import Watch
 from ..model.measures import blank
 from ..model.placement import DeviceArray
+from .tuning import Tuning
 
 Columns = dict[str, np.ndarray]
 Numbers = range | np.ndarray  # of members, in rising order
@@ -22,6 +23,9 @@ class Backend(Protocol):
     name: str
     workers: int  # how many batches are worth running at once, each from a thread of its own
     width: int  # over how many of them a short run is worth spreading
+
+    @property
+    def tuning(self) -> Tuning: ...
 
     def batch_size(self, experiment: Experiment) -> int:
         """How many members one call should take to be efficient. Any number works."""

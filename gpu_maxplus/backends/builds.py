@@ -6,42 +6,30 @@ their arguments. A specialised program is far faster, and is built once the work
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
 from typing import Generic, TypeVar
 
 from cpu_reference import pulse
 
 from ..errors import one_of
 from ..kernels import Program
+from .tuning import Tuning
 
 VARIABLE, KINDS = "GPU_MAXPLUS_KERNELS", ("specialised", "generic")
 AT_ONCE = 4  # a launch that is worth more builds than this waits for its own program
 _Built = TypeVar("_Built")
-_insisted: list[str] = []
 
 
-def wanted() -> str:
-    """One of KINDS, or "auto"."""
-    if latest := _insisted[-1:]:  # a copy, since another thread may leave `only` now
-        return latest[0]
-    return one_of(VARIABLE, os.environ.get(VARIABLE) or "auto", ("auto", *KINDS))
+def wanted(tuning: Tuning) -> str:
+    """The kind of program that all jobs must run: one of KINDS, or "auto" if they may run either."""
+    return tuning.kernels or one_of(VARIABLE, os.environ.get(VARIABLE) or "auto", ("auto", *KINDS))
 
 
-def kinds() -> tuple[str, ...]:
+def kinds(tuning: Tuning) -> tuple[str, ...]:
     """The kinds of program that a job might run. A comparison of back ends must try them all."""
-    return KINDS if wanted() == "auto" else (wanted(),)
-
-
-@contextmanager
-def only(kind: str) -> Iterator[None]:
-    """Meanwhile all jobs of this process run this kind of program. No result depends on it."""
-    _insisted.append(kind)
-    try:
-        yield
-    finally:
-        _insisted.remove(kind)
+    kind = wanted(tuning)
+    return KINDS if kind == "auto" else (kind,)
 
 
 class _GivenUp(BaseException):

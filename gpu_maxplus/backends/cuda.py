@@ -12,8 +12,9 @@ from .. import cuda_errors
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray, on_device
 from .builds import Builds
-from .device import Grid, Seats
+from .device import Seats
 from .grids import WIDEST_BLOCK, Grids
+from .tuning import Grid, Launched, Tuning
 
 OPTIONS = ("--std=c++17", "--fmad=false")  # a fused multiply-add would change last bits
 
@@ -24,19 +25,22 @@ class CudaDevice(Grids):
     Launches are short on every GPU, so a display's watchdog needs nothing of its own.
     """
 
-    name = "cuda"
     workers, width = 2, 1
-    batch_bytes = 2**28
-    fuel = range(2**12, 2**18)  # a unit is under 100 instructions, so no thread runs 2**25 in a launch
 
     def __init__(self, cupy: ModuleType) -> None:
         self.cupy, self.number = cupy, cupy.cuda.Device().id
         attributes = cupy.cuda.Device().attributes
         processors, self._watchdog = attributes["MultiProcessorCount"], attributes["KernelExecTimeout"]
         self.most_threads = processors * attributes["MaxThreadsPerMultiProcessor"]
-        self.batch_work = processors * 2**30  # in registers, an estimated twentieth of a second
         self.lanes = self.warp
-        self.batch_members = range(max(self.warp, self.most_threads // WIDEST_BLOCK), 2**22)
+        self.default_tuning = Tuning(
+            batch_members=range(max(self.warp, self.most_threads // WIDEST_BLOCK), 2**22),
+            batch_work=processors * 2**30,  # in registers, an estimated twentieth of a second
+            batch_bytes=2**28,
+            work_budget=range(2**12, 2**18),  # a unit is under 100 instructions, so a launch has under 2**25
+            build_work=2**24,  # for one thread of a generic program, an estimated third of a second
+            background_builds=True,
+        )
         self._processors, self._resident = processors, dict[tuple[Program, int], int]()
         self.builds = Builds(self._build, lambda _: False)  # CuPy does not tell what its cache holds
         # CuPy's pool keeps freed memory for each stream, so streams outlive the threads that borrow them.
@@ -85,6 +89,8 @@ class CudaDevice(Grids):
         return self.builds[program].get_function(kernel)
 
     def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
+        if self.tuning.on_launch:
+            self.tuning.on_launch(Launched(kernel, program, grid))
         values = tuple(np.uint64(0) if a is None else a for a in arguments)
         self._function(program, kernel)((grid.blocks,), (grid.threads,), values)
 

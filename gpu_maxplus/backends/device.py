@@ -13,16 +13,9 @@ from cpu_reference import pulse
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray
 from .builds import Builds
+from .tuning import Grid, Tuning
 
 _Seat = TypeVar("_Seat")
-
-
-class Grid(NamedTuple):
-    """The threads of a launch. `team_blocks` blocks share a member, or if it is 0 each thread has its own."""
-
-    blocks: int
-    threads: int  # in a block
-    team_blocks: int = 0
 
 
 class Load(NamedTuple):
@@ -49,12 +42,10 @@ class Device(Hashable, Protocol):
     width: int  # how many of them add speed; the rest only hide copies
     warp: int  # threads that share one piece of scratch memory
     lanes: int  # members in 32 bits that step together, and so wait for the slowest
-    batch_work: int  # how much of Experiment.work one batch should hold
-    batch_members: range  # the fewest and the most members worth a batch
-    batch_bytes: int  # of a batch's matrices and results
-    fuel: range  # for a thread in a job's first launch, and at most in any (kernels/core/resume.cuh)
     least_room: int  # cells that a generic program has room for
-    spare_core: bool  # whether the host can build a program without slowing the run
+
+    @property
+    def tuning(self) -> Tuning: ...
 
     @property
     def builds(self) -> Builds[Any]: ...

@@ -5,21 +5,26 @@ from contextlib import AbstractContextManager, nullcontext
 from ..kernels import Program
 from .base import power_of_two_below
 from .builds import AT_ONCE
-from .device import Footprint, Grid, Load
+from .device import Footprint, Load
+from .tuning import Grid, Tuning, current
 
 BLOCK = 128
 WIDEST_BLOCK = 256  # BLOCK in core/target.cuh; even at 255 registers a thread, one fits a multiprocessor
-BUILD_WORK = 2**24  # for one thread of a generic program, an estimated third of a second
 GENERIC_CELLS = 512  # generic programs have no teams, which larger members need
 GENERIC_FILLS = 4  # a job whose members fill the GPU so many times is not small, however little each does
 GRID_CELLS = 2**14  # from here on, a pass in one block takes longer than the launch that lets blocks meet
 
 
 class Grids:
+    name = "cuda"
     warp = 32
     least_room = 2**7  # each of thousands of threads has its own rows
-    spare_core = True
+    default_tuning: Tuning
     most_threads: int  # that the GPU holds at once, if they take few registers
+
+    @property
+    def tuning(self) -> Tuning:
+        return current(self.name, self.default_tuning)
 
     def resident(self, program: Program, block: int) -> int:
         """How many threads of a program the GPU holds at once, in blocks of this size."""
@@ -36,9 +41,11 @@ class Grids:
         fills = load.members / self.most_threads
         if load.cells > GENERIC_CELLS:
             return AT_ONCE + 1
-        return max(max(1, 8 * fills) * load.work / BUILD_WORK, fills / GENERIC_FILLS)
+        return max(max(1, 8 * fills) * load.work / self.tuning.build_work, fills / GENERIC_FILLS)
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
+        if self.tuning.teams is not None:
+            return self.tuning.teams
         # Lone threads are the more efficient, once there are enough to keep the multiprocessors busy.
         enough = self.most_threads // 8 if load.cells >= 2 * self.warp else self.warp
         in_flight = self._fitting(scratch_bytes) * self.warp if scratch_bytes else load.members

@@ -25,6 +25,7 @@ from .interleaving import Table
 from .prepared import Launch, Prepared
 from .programs import Plan, Specialise
 from .redrawn import Follower
+from .tuning import Tuning
 
 WIDEST_ROW = 2**16  # entries that one thread turns into ticks
 PACKINGS = 3  # how often the slowest searches for an attractor are packed together
@@ -49,13 +50,17 @@ class KernelBackend:
     def __str__(self) -> str:
         return str(self.device)
 
+    @property
+    def tuning(self) -> Tuning:
+        return self.device.tuning
+
     def batch_size(self, experiment: Experiment) -> int:
         device = self.device
         moved = experiment.member_bytes + (0 if experiment.matrices is None else 8 * experiment.graph.arcs)
-        by_work = max(device.batch_work // experiment.work, device.batch_members.start)
-        by_memory = min(device.batch_bytes, device.free_bytes() // 16) // moved
+        by_work = max(device.tuning.batch_work // experiment.work, device.tuning.batch_members.start)
+        by_memory = min(device.tuning.batch_bytes, device.free_bytes() // 16) // moved
         return power_of_two_below(
-            min(by_work, by_memory, self._cramped.get(experiment, device.batch_members.stop))
+            min(by_work, by_memory, self._cramped.get(experiment, device.tuning.batch_members.stop))
         )
 
     def expect(self, experiment: Experiment, members: int) -> None:
@@ -147,7 +152,7 @@ class KernelBackend:
                 if alone and size == 1:
                     kind = type(error) if isinstance(error, BackendError) else MemoryError
                     raise kind(f"one member does not fit: {error}") from error
-                self._cramped[experiment] = size // 2 if alone else self.device.batch_members.stop
+                self._cramped[experiment] = size // 2 if alone else self.device.tuning.batch_members.stop
 
     def _compute(self, e: Experiment, first: int, count: int, columns: dict[str, DeviceArray]) -> None:
         """Launch the kernels that fill `columns`."""
@@ -206,7 +211,7 @@ class KernelBackend:
         later, found = device.empty((work.size,), np.int32), device.zeros((1,), np.int32)
         # A kernel in registers never pauses, so launches of long orbits must have few of them.
         short = work.todo is None or not self._prepared.program(e, specialise, False)["UNROLLED"]
-        most = work.size if short else max(device.batch_work // (work.budget * e.graph.arcs), 2**12)
+        most = work.size if short else max(device.tuning.batch_work // (work.budget * e.graph.arcs), 2**12)
         for start in range(0, work.size, most):
             some = work._replace(
                 todo=None if work.todo is None else work.todo[start:], size=min(most, work.size - start)

@@ -14,11 +14,10 @@ from ..kernels import Argument, Program
 from ..model.placement import DeviceArray, on_host
 from . import compiler
 from .builds import Builds
-from .device import Footprint, Grid, Load, Seats
+from .device import Footprint, Load, Seats
+from .tuning import Grid, Launched, Tuning, current
 
 CORE_CELLS = 2**12  # fewer are not worth a core's wait at each meeting
-# A third of a second on a generic program. A build takes longer, but is kept for other days.
-BUILD_WORK = 2**30
 _SCALARS = {np.int32: ctypes.c_int32, np.int64: ctypes.c_int64, np.uint64: ctypes.c_uint64}
 
 
@@ -29,10 +28,6 @@ def cores() -> int:
 class NativeDevice:
     name = "native"
     warp = 1
-    batch_work = 2**30  # some tens of milliseconds on lanes
-    batch_members = range(16, 2**19)  # so that threads seldom wait for each other to clear one huge page
-    batch_bytes = 2**26
-    fuel = range(2**20, 2**40)
     least_room = 2**12  # memory that is never touched costs nothing
 
     def __init__(self, command: tuple[str, ...], threads: int | None) -> None:
@@ -43,13 +38,26 @@ class NativeDevice:
             lambda program: ctypes.CDLL(str(compiler.build(program.source, command))),
             lambda program: bool(compiler.cached(program.source, command)),
         )
-        self.spare_core = self.workers < cores()
+        self.default_tuning = Tuning(
+            batch_members=range(
+                16, 2**19
+            ),  # so that threads seldom wait for each other to clear one huge page
+            batch_work=2**30,  # some tens of milliseconds on lanes
+            batch_bytes=2**26,
+            work_budget=range(2**20, 2**40),
+            build_work=2**30,  # a third of a second. A build takes longer, but is kept for other days.
+            background_builds=self.workers < cores(),
+        )
         self._memory = memory_bytes()
         macros = compiler.macros(command)
         self.lanes = 16 if "__AVX512DQ__" in macros else 8 if "__AVX2__" in macros else 4
 
     def __str__(self) -> str:
         return f"{self.command[0]}, {32 * self.lanes}-bit vectors, {self.workers} threads"
+
+    @property
+    def tuning(self) -> Tuning:
+        return current(self.name, self.default_tuning)
 
     def in_use(self, alone: bool = False) -> AbstractContextManager[object]:
         return self._cores.taken(self.workers if alone else 1)
@@ -61,9 +69,11 @@ class NativeDevice:
         self._own.scratch = None
 
     def share_of_build(self, load: Load) -> float:
-        return load.members * load.work / BUILD_WORK
+        return load.members * load.work / self.tuning.build_work
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
+        if self.tuning.teams is not None:
+            return self.tuning.teams
         # A team's program is one more build, which a short job would not repay.
         few = load.members < 8 and load.cells >= 256 and load.members * load.work >= 2**23
         return (few and not load.on_lanes) or scratch_bytes > self._memory // 2
@@ -84,6 +94,8 @@ class NativeDevice:
         return Grid(1, 1)
 
     def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
+        if self.tuning.on_launch:
+            self.tuning.on_launch(Launched(kernel, program, grid))
         library = self.builds[program]
 
         def run(block: int) -> None:

@@ -56,7 +56,7 @@ class Prepared:
         self, e: Experiment, specialise: Specialise, load: Load, otherwise: Specialise, batch: int
     ) -> bool:
         """Whether to run a program, or else the generic form of another. The load is all or part of a `batch`."""
-        if (kind := builds.wanted()) != "auto":
+        if (kind := builds.wanted(self.device.tuning)) != "auto":
             return kind == "specialised"
         device, program = self.device, self.program(e, specialise, self.device.prefers_teams(load))
         if device.builds.has(program):
@@ -68,7 +68,9 @@ class Prepared:
             visits += min(2 ** min(2 * load.cells // 3, 62), e.max_steps)
         load = load._replace(work=load.work + visits * (e.graph.arcs + load.cells))
         now, whole = device.share_of_build(load), device.share_of_build(load._replace(members=in_all))
-        return device.builds.repays(program, self.generic(e, otherwise), now, whole - now, device.spare_core)
+        return device.builds.repays(
+            program, self.generic(e, otherwise), now, whole - now, device.tuning.background_builds
+        )
 
     def program(self, e: Experiment, specialise: Specialise, team: bool) -> Program:
         known = self._programs.setdefault(e, {})

@@ -87,14 +87,14 @@ def _launch(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_
         device.wait()
 
     if device.width > 1 and c.size * depth > 2**23:
-        step = min(max(device.batch_work // work, 1), -(-pieces // device.width))
+        step = min(max(device.tuning.batch_work // work, 1), -(-pieces // device.width))
         with ThreadPoolExecutor(device.width) as pool:
             list(pool.map(partial(part, count=step), range(0, pieces, step)))
     else:  # as many pieces as make a slice, and at least about one for each multiprocessor
         begin = 0
-        step = least = max(device.batch_work // 64 // work, device.batch_members.start // 8)
+        step = least = max(device.tuning.batch_work // 64 // work, device.tuning.batch_members.start // 8)
         while begin < pieces:
             start = time.perf_counter()
             part(begin, step)
-            begin, step = begin + step, max(int(step * slices.growth(start)), least)
+            begin, step = begin + step, max(int(step * slices.growth(device, start)), least)
     return not device.download(out_of_range)[0]

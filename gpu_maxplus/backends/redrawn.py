@@ -19,7 +19,6 @@ from .following import Following, following
 from .prepared import Launch, Prepared
 
 HOST_ARCS = 2**22  # of all the members whose components the host looks at together
-AHEAD_WORK = 2**25  # that repays one more build
 
 
 class Follower:
@@ -57,7 +56,11 @@ class Follower:
         device, net, cycles = self.device, e.graph, len(watch.span)
         each = 10 * cycles * (net.arcs + net.cells)
         load = Load(work.size, net.cells, each, net.is_matrix, sweeps=True, on_lanes=not net.is_matrix)
-        ahead = device.warp == 1 and 2 * work.size < device.lanes and work.size * each >= AHEAD_WORK
+        ahead = (
+            device.warp == 1
+            and 2 * work.size < device.lanes
+            and work.size * each >= device.tuning.draw_ahead_work
+        )
         plans, uploaded = self._plans.setdefault(watch, {}), self.uploaded.setdefault(watch, {})
 
         def planned(hopeful: bool, ahead: bool) -> Following:

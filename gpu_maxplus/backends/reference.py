@@ -16,7 +16,9 @@ from ..model.experiment.watch import Watch, watches_of
 from ..model.experiment.weights import ByMember
 from ..model.placement import on_device, on_host
 from .base import Columns, Numbers, Tally, compute, power_of_two_below
+from .tuning import Tuning, current
 
+_DEFAULT_TUNING = Tuning(batch_members=range(1, 2**13))
 PATH_EVENTS = 2**24  # of all the members whose longest paths are followed together
 _OF_PATTERNS = (*measures.REAL_TIME, *measures.SYNCHRONOUS, measures.AT_TIME)
 
@@ -30,6 +32,10 @@ class NumpyBackend:
     def __str__(self) -> str:
         return "the reference, vectorised over members"
 
+    @property
+    def tuning(self) -> Tuning:
+        return current(self.name, _DEFAULT_TUNING)
+
     def batch_size(self, experiment: Experiment) -> int:
         graph, automaton = experiment.graph, experiment.automaton
         size = graph.arcs + graph.cells + (automaton.rule.size // 8 if automaton else 0)
@@ -37,7 +43,7 @@ class NumpyBackend:
             size = -(-size // 4)  # the few members with long transients are best followed together
         if experiment.wants(*_OF_PATTERNS):
             size = max(size, experiment.window.cycles * graph.cells // 32)
-        return min(2**13, power_of_two_below(2**17 // size))
+        return min(self.tuning.batch_members.stop, power_of_two_below(2**17 // size))
 
     def expect(self, experiment: Experiment, members: int) -> None:
         pass

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 
 import numpy as np
@@ -11,9 +11,9 @@ from cpu_reference import pulse
 
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray
-from .device import Device, Footprint, Grid, Load
+from .device import Device, Footprint, Load
+from .tuning import Grid
 
-SLICE_SECONDS = 0.05  # far inside a watchdog's 2 s, and far above the cost of a launch
 MOST_IN_A_ROW = 256
 
 
@@ -35,9 +35,9 @@ def footprint(device: Device, program: Program, room_rows: int = 0) -> Footprint
     return Footprint(program, sizes(device, program)["scratch"] + _room_bytes(device, program, room_rows))
 
 
-def growth(start: float) -> float:
+def growth(device: Device, start: float) -> float:
     """How much more the next slice should do than one that began at this `perf_counter` and has just ended."""
-    return min(4.0, SLICE_SECONDS / max(time.perf_counter() - start, 1e-9))
+    return min(4.0, device.tuning.launch_seconds / max(time.perf_counter() - start, 1e-9))
 
 
 def run(
@@ -74,11 +74,11 @@ def run(
                 device.launch(program, program.name, grid, arguments)
 
         if saved is None:
-            return launch(device.fuel.stop, None)
+            return launch(device.tuning.work_budget.stop, None)
         saved.fill(0)
         # A GPU's blocks meet by ending the launch, so a slice of theirs is many launches in a row.
         most_in_a_row = MOST_IN_A_ROW if grid.team_blocks > 1 and device.warp > 1 else 1
-        fuel, in_a_row = device.fuel.start, 1
+        fuel, in_a_row = device.tuning.work_budget.start, 1
         while True:
             start, left = time.perf_counter(), device.zeros((1,), np.uint64)
             if in_a_row > 1:
@@ -86,10 +86,12 @@ def run(
             launch(fuel, left)
             if not (shares := int(device.download(left)[0])):
                 return None
-            more = growth(start)
+            more = growth(device, start)
             in_a_row = max(1, min(int(in_a_row * more), most_in_a_row))
             if more > 1 or in_a_row == 1:
-                fuel = max(min(int(fuel * more), device.fuel.stop), device.fuel.start)
+                fuel = max(
+                    min(int(fuel * more), device.tuning.work_budget.stop), device.tuning.work_budget.start
+                )
             report(max(0.0, 1 - shares / (size["shares"] * load.members)))
 
 
@@ -97,7 +99,8 @@ def run(
 def _threads(device: Device, load: Load, kernel: Footprint) -> Iterator[tuple[Grid, int]]:
     """A grid, and how many of its teams or warps need scratch memory."""
     if kernel.program["TEAM"]:
-        with device.teams(load, kernel) as grid:
+        forced = device.tuning.team_grid
+        with nullcontext(forced) if forced else device.teams(load, kernel) as grid:
             yield grid, grid.blocks // grid.team_blocks
     else:
         grid = device.threads(load.members, kernel if kernel.scratch else None)

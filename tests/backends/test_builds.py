@@ -1,6 +1,7 @@
 """Small jobs share generic programs, and a specialised one is built when it repays that."""
 
 import threading
+import time
 
 import pytest
 from scipy import stats
@@ -8,7 +9,7 @@ from scipy import stats
 import gpu_maxplus as gm
 from cpu_reference import pulse
 from gpu_maxplus import backends
-from gpu_maxplus.backends import builds, native, programs
+from gpu_maxplus.backends import builds, programs
 from gpu_maxplus.backends.builds import Builds
 
 from .. import cases
@@ -44,18 +45,17 @@ def test_small_jobs_share_one_program(kernels, made):
 
 
 @pytest.mark.parametrize("kernels", ["native"])
-def test_a_job_in_several_batches_is_counted_once(compiler, made, monkeypatch):
-    monkeypatch.setattr(native, "BUILD_WORK", 2**24)  # a little more than the job
-    monkeypatch.setattr(backends.choose("native").device, "batch_members", range(16, 128))
+def test_a_job_in_several_batches_is_counted_once(compiler, made, tune):
+    tune("native", batch_members=128, build_work=2**24)  # a little more than the job
     gm.simulate(gm.ring(10), members=1000, backend="native")
     assert list(map(is_generic, made)) == [True]
 
 
 @pytest.mark.parametrize("kernels", ["native"])
-def test_a_generic_program_is_not_worked_out_for_every_batch(compiler, made, monkeypatch):
+def test_a_generic_program_is_not_worked_out_for_every_batch(compiler, made, monkeypatch, tune):
     calls, generic = [], programs.generic
     monkeypatch.setattr(programs, "generic", lambda *given: calls.append(given) or generic(*given))
-    monkeypatch.setattr(backends.choose("native").device, "batch_members", range(16, 32))
+    tune("native", batch_members=32)
     gm.lyapunov(gm.ring(10), members=640, steps=20, burn_in=0, backend="native")
     assert 0 < len(calls) < 10  # of 20 batches
 
@@ -84,12 +84,11 @@ def test_on_a_gpu_large_members_or_very_many_are_no_small_job(made):
 
 
 @pytest.mark.parametrize("kernels", ["native"])
-def test_small_jobs_add_up_and_go_on_while_a_spare_core_builds(compiler, made, monkeypatch):
+def test_small_jobs_add_up_and_go_on_while_a_spare_core_builds(compiler, made, monkeypatch, tune):
     device, may_end = backends.choose("native").device, threading.Event()
     make = device.builds._make
     monkeypatch.setattr(device.builds, "_make", lambda p: (is_generic(p) or may_end.wait(60)) and make(p))
-    monkeypatch.setattr(native, "BUILD_WORK", 2**23)
-    monkeypatch.setattr(device, "spare_core", True)
+    tune("native", build_work=2**23, background_builds=True)
     first, *others = (gm.simulate(gm.ring(10), members=100, backend="native") for _ in range(9))
     assert all(map(first.equals, others)) and list(map(is_generic, made)) == [True]
     may_end.set()
@@ -114,8 +113,9 @@ def test_a_build_that_failed_beside_the_run_is_heard_of():
 
     own, generic = cases.program("paper"), programs.ticks()
     table = Builds(fail, generic.__eq__)
+    deadline = time.monotonic() + 30
     while not table.repays(own, generic, 1, 0, True):
-        pass
+        assert time.monotonic() < deadline, "the job never waits for the failed build"
     with pytest.raises(gm.BackendError, match="no room"):
         table[own]
 
@@ -127,7 +127,8 @@ def test_a_build_that_is_waited_for_shows_and_can_be_stopped(capsys):
 
     def endless(_):
         try:
-            while True:
+            deadline = time.monotonic() + 30
+            while time.monotonic() < deadline:
                 pulse.beat()
                 if bar.bar is not None and bar.bar.desc:
                     bar.close()

@@ -26,9 +26,9 @@ def test_counts_are_exact_however_the_table_grows(kernels, monkeypatch, distinct
     assert (len(parts) == 1 and len(parts[0][0]) == len(values)) == (most_slots > distinct)
 
 
-def test_few_entries_come_back_for_continuous_delays(kernels, monkeypatch):
+def test_few_entries_come_back_for_continuous_delays(kernels, monkeypatch, tune):
     entries, add = [], Histogram.add
-    monkeypatch.setattr(backends.choose(kernels).device, "batch_members", range(32, 2**12))
+    tune(kernels, batch_members=2**12)
     options = {"xi": "exponential(2)", "tau": "uniform(0,1)", "resolution": 0.01, "measures": "cycletime"}
     options |= {"network": gm.ring(10), "members": 2**18, "keep": False}
     expected = gm.simulate(**options, backend="numpy")

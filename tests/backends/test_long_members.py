@@ -28,10 +28,9 @@ class Enough(Exception):
 
 
 @pytest.mark.parametrize("name", ENDLESS)
-def test_progress_rises_within_one_member(backend, monkeypatch, name):
+def test_progress_rises_within_one_member(backend, tune, name):
     chosen, shares = backends.choose(backend), [0.0]
-    if backend != "numpy":
-        monkeypatch.setattr(chosen.device, "fuel", range(2**12, 2**12))
+    tune(backend, work_budget=2**12)
 
     def listen(share):
         shares.extend([share] * (share > shares[-1]))
@@ -43,11 +42,10 @@ def test_progress_rises_within_one_member(backend, monkeypatch, name):
     assert shares[-1] < 0.5
 
 
-def test_the_bar_follows_a_known_number_of_cycles(backend, monkeypatch):
+def test_the_bar_follows_a_known_number_of_cycles(backend, monkeypatch, tune):
     drawn = []
     monkeypatch.setattr(Progress, "_draw", lambda self, members: drawn.append(members))
-    if backend != "numpy":
-        monkeypatch.setattr(backends.choose(backend).device, "fuel", range(2**10, 2**10))
+    tune(backend, work_budget=2**10)
     gm.simulate(**cases.MODELS["redrawn"] | {"steps": 2000}, members=1, backend=backend)
     assert (
         drawn == sorted(drawn) and drawn[-1] == 1 and {int(10 * share) for share in drawn} == set(range(11))

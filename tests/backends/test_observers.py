@@ -10,7 +10,6 @@ import gpu_maxplus as gm
 from cpu_reference.graph import EPS
 from cpu_reference.observers import Sums
 from gpu_maxplus import backends
-from gpu_maxplus.backends import redrawn
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.backends.parity import first_difference
 from gpu_maxplus.model.describe import describe
@@ -28,15 +27,6 @@ def reference(name, members):
     return cases.watched(name, members, NUMPY)
 
 
-@pytest.fixture
-def launched(monkeypatch):
-    """The programs that the host launches."""
-    device, programs = backends.choose("native").device, set()
-    launch = device.launch
-    monkeypatch.setattr(device, "launch", lambda *given: programs.add(given[0]) or launch(*given))
-    return programs
-
-
 @pytest.mark.parametrize("name", cases.WATCHED)
 def test_kernels_equal_the_reference(kernels, name):
     assert first_difference(cases.watched(name, 37, backends.choose(kernels)), reference(name, 37)) is None
@@ -44,16 +34,17 @@ def test_kernels_equal_the_reference(kernels, name):
 
 
 @pytest.mark.parametrize("name", ["line", "timetable"])
-def test_a_member_that_draws_ahead_is_the_same(compiler, launched, monkeypatch, name):
-    monkeypatch.setattr(redrawn, "AHEAD_WORK", 0)
+def test_a_member_that_draws_ahead_is_the_same(compiler, tune, name):
+    launches = tune("native", draw_ahead_work=0)
     assert first_difference(cases.watched(name, 1, backends.choose("native")), reference(name, 1)) is None
-    assert all(program["AHEAD"] for program in launched)
+    assert {launch.program["AHEAD"] for launch in launches} == {1}
 
 
-def test_times_that_outgrow_narrow_lanes_are_run_in_wide_ones(compiler, launched):
+def test_times_that_outgrow_narrow_lanes_are_run_in_wide_ones(compiler, tune):
+    launches = tune("native")
     e = cases.experiment("line, drifting apart")
     assert first_difference(*(compute(side, e, 0, 9) for side in (backends.choose("native"), NUMPY))) is None
-    assert {program["VALUE"] for program in launched if program["SEE_FINISH"]} == {0, 1}
+    assert {launch.program["VALUE"] for launch in launches if launch.program["SEE_FINISH"]} == {0, 1}
 
 
 def test_narrow_lanes_follow_a_timetable_for_long(kernels):
@@ -64,10 +55,8 @@ def test_narrow_lanes_follow_a_timetable_for_long(kernels):
 
 
 @pytest.mark.parametrize("team", [False, True])
-def test_observers_pause_and_resume(compiler, monkeypatch, team):
-    device = backends.choose("native").device
-    monkeypatch.setattr(device, "fuel", range(40, 40))
-    monkeypatch.setattr(device, "prefers_teams", lambda *_: team)
+def test_observers_pause_and_resume(compiler, tune, team):
+    tune("native", work_budget=40, teams=team)
     for name in ("line", "timetable"):
         assert first_difference(cases.watched(name, 9, backends.choose("native")), reference(name, 9)) is None
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus import backends
-from gpu_maxplus.backends import builds, parity, programs
+from gpu_maxplus.backends import parity, programs
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.model.describe import describe
 from gpu_maxplus.model.systems.networks import graph_of
@@ -39,9 +39,9 @@ def test_every_kernel_variant(kernels, name):
     assert_same(cases.run(name, 1, kernels), reference(name, 300).isel(member=[0]))
 
 
-@pytest.mark.parametrize("name", slow_but(["paper", "tokens, each cell", "line", "life"], cases.MODELS))
+@pytest.mark.parametrize("name", cases.MODELS)
 def test_generic_programs(kernels, name):
-    with builds.only("generic"):
+    with gm.testing.tuned(kernels, kernels="generic"):
         assert_same(cases.run(name, 40, kernels), reference(name, 300).isel(member=slice(40)))
         if name in cases.COUNTED:
             assert cases.criticality(name, 40, kernels).equals(cases.criticality(name, 40, "numpy"))
@@ -243,13 +243,12 @@ def test_tables_that_are_even_or_not(kernels, xi):
 
 
 @pytest.mark.parametrize(("heaviest", "programs_run"), [(10**4, 1), (3 * 10**6, 2)])
-def test_sweeps_that_outgrow_narrow_lanes_go_on_in_wide_ones(kernels, monkeypatch, heaviest, programs_run):
-    device, launched = backends.choose(kernels).device, set()
-    launch = device.launch
-    monkeypatch.setattr(device, "launch", lambda *given: launched.add(given[0]) or launch(*given))
+def test_sweeps_that_outgrow_narrow_lanes_go_on_in_wide_ones(kernels, tune, heaviest, programs_run):
+    launches = tune(kernels)
     network, options = (
         cases.THIN["circuit"](101),
         {"xi": f"0..{heaviest}", "members": 20, "measures": "cycletime"},
     )
     assert_same(*(gm.simulate(network, **options, backend=name) for name in (kernels, "numpy")))
+    launched = {launch.program for launch in launches}
     assert {p.name for p in launched} == {"ensemble"} and len(launched) == programs_run

@@ -12,7 +12,6 @@ import xarray as xr
 import gpu_maxplus as gm
 from gpu_maxplus import backends
 from gpu_maxplus.backends import slices
-from gpu_maxplus.backends.cuda import CudaDevice
 
 from .. import cases
 from ..mockgpu.log import logged
@@ -129,9 +128,9 @@ def test_the_work_that_a_gpu_is_given(job):
 
 
 @pytest.mark.parametrize("name", ["reducible", "ranked, one network", "uneven, 64-bit", "elementary rule"])
-def test_the_slowest_members_of_each_warp_are_packed(device, monkeypatch, name):
+def test_the_slowest_members_of_each_warp_are_packed(device, monkeypatch, tune, name):
     monkeypatch.setattr(device, "resident", lambda *_: 64)
-    monkeypatch.setattr(device, "prefers_teams", lambda *_: False)
+    tune("cuda", teams=False)
     counts, launch = set(), device.launch
 
     def counted(program, kernel, grid, arguments):
@@ -145,10 +144,10 @@ def test_the_slowest_members_of_each_warp_are_packed(device, monkeypatch, name):
     assert len(counts) > 1
 
 
-def test_a_warps_accesses_are_adjacent(device, monkeypatch):
+def test_a_warps_accesses_are_adjacent(device, monkeypatch, tune):
     """Then 4 numbers of 8 bytes share a sector."""
     monkeypatch.setenv("MOCK_DIVERGENCE", "1")
-    monkeypatch.setattr(device, "prefers_teams", lambda *_: False)
+    tune("cuda", teams=False)
 
     def sectors(kernel, call):
         with logged() as launches:
@@ -165,17 +164,17 @@ def test_a_warps_accesses_are_adjacent(device, monkeypatch):
         sum(sectors("regimes", partial(ranked, measures=name))) for name in ("cycletimes", "cycletime")
     )
     assert 40 / 4 <= each - one < 40 * 3 / 4  # the gains are read too
-    monkeypatch.setattr(device, "fuel", range(23, 23))  # so that a launch does little but load and save
+    tune("cuda", work_budget=23)  # so that a launch does little but load and save
     saved = slices.sizes(device, cases.program("drawn networks"))["saved"]
     assert (
         np.median(sectors("general", partial(cases.run, "drawn networks", 64, "cuda"))) < 1.5 * 2 * saved / 32
     )
 
 
-def test_a_unit_of_fuel_is_few_instructions(device, monkeypatch):
-    """Then no thread runs 2**25 instructions on a full tank. A small tank shows it on short jobs."""
-    assert CudaDevice.fuel.stop * 128 <= 2**25
-    monkeypatch.setattr(device, "fuel", range(2**13, 2**13))
+def test_a_unit_of_work_is_few_instructions(device, tune):
+    """Then no thread runs 2**25 instructions on a full budget. A small budget shows it on short jobs."""
+    assert device.tuning.work_budget.stop * 128 <= 2**25
+    tune("cuda", work_budget=2**13)
     hub = cases.network(3000, (np.arange(3000), np.zeros(3000, int)), (np.zeros(3000, int), np.arange(3000)))
     graph = cases.holed(1, 500, 0.01)[0]
     with logged() as launches:
@@ -197,8 +196,8 @@ def test_a_unit_of_fuel_is_few_instructions(device, monkeypatch):
         assert 2**15 < longest[kernel] <= 2**13 * 128, longest
 
 
-def test_the_longest_launches(monkeypatch):
-    monkeypatch.setattr(slices, "SLICE_SECONDS", 1e9)
+def test_the_longest_launches(tune):
+    tune("cuda", launch_seconds=1e9)
     deep = np.random.default_rng(0).integers(-9, 9, (8, 400_000)).astype("i8")
     with logged() as launches:
         gm.lyapunov(gm.complete(2), 0, "exponential(1)", 1, 10**6, backend="cuda")

@@ -262,7 +262,7 @@ def test_auto_finishes_on_the_host_what_the_gpu_cannot_hold(cp):
 
 
 @pytest.mark.parametrize(("status", "remedy"), [(700, "Restart"), (2, "Free some"), (3, "spawn")])
-def test_an_error_in_the_middle_of_a_run(cp, monkeypatch, status, remedy):
+def test_an_error_in_the_middle_of_a_run(cp, tune, monkeypatch, status, remedy):
     launch, healthy = CudaDevice.launch, iter(range(4))
 
     def failing(*arguments):
@@ -278,7 +278,7 @@ def test_an_error_in_the_middle_of_a_run(cp, monkeypatch, status, remedy):
         return found
 
     monkeypatch.setattr(CudaDevice, "launch", failing)
-    monkeypatch.setattr(backends.choose("cuda").device, "batch_members", range(32, 32))
+    tune("cuda", batch_members=32)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert same_as_numpy("paper", 320, "auto", measures="cycletime").attrs["backend"] == "cuda+numpy"

@@ -13,9 +13,9 @@ import numpy as np
 from gpu_maxplus.backends import builds, compiler, native, parity
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.backends.counting import Counter
-from gpu_maxplus.backends.device import Grid
 from gpu_maxplus.backends.launcher import KernelBackend
 from gpu_maxplus.backends.reference import NumpyBackend
+from gpu_maxplus.backends.tuning import Grid, Tuning
 from gpu_maxplus.model.exact_system import ExactSystem
 
 from .. import cases
@@ -73,7 +73,7 @@ class ThreadedDevice(native.NativeDevice):
 
     def __init__(self, sanitizer, grid=None):
         self.sanitizer, self.grid, self.workers, self.width = sanitizer, grid, 1, 1
-        self.fuel = range(FUEL, FUEL)
+        self.default_tuning = Tuning(range(16, 2**19), 2**30, 2**26, range(FUEL, FUEL), build_work=2**30)
         self.launched = set()
 
     def in_use(self, alone=False):
@@ -194,7 +194,7 @@ def check(sanitizer, job):
         assert np.array_equal(*(side.critical(e, range(members)) for side in (ours, reference)))
     else:
         assert parity.first_difference(*(compute(side, e, 0, members) for side in (ours, reference))) is None
-    assert job.program in device.launched or builds.wanted() == "generic"
+    assert job.program in device.launched or builds.wanted(device.tuning) == "generic"
 
 
 def main():

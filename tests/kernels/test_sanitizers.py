@@ -11,7 +11,7 @@ import pytest
 
 from gpu_maxplus.backends import programs
 from gpu_maxplus.backends.compiler import find_compiler
-from gpu_maxplus.backends.device import Grid
+from gpu_maxplus.backends.tuning import Grid
 from gpu_maxplus.kernels.settings import OBSERVERS, PROGRAMS, SETTINGS
 
 from .. import cases

@@ -1,7 +1,5 @@
 """A member's bits do not depend on how its work is shared out, or on where it pauses."""
 
-from contextlib import nullcontext
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,9 +7,9 @@ import xarray as xr
 import gpu_maxplus as gm
 from cpu_reference import paths
 from cpu_reference.graph import Digraph
-from gpu_maxplus import backends
-from gpu_maxplus.backends.device import Footprint, Grid, Load
+from gpu_maxplus.backends.device import Footprint, Load
 from gpu_maxplus.backends.grids import Grids
+from gpu_maxplus.backends.tuning import Grid
 from gpu_maxplus.model.systems.networks import graph_of
 
 from .. import cases
@@ -21,15 +19,8 @@ PAUSING = [
     name for name in cases.MODELS if cases.program(name)["IN_STEP"] or not cases.program(name)["UNROLLED"]
 ]
 SHARED = [name for name in PAUSING if cases.program(name, True)["TEAM"]]
+TINY_BUDGET = 23  # so that a job pauses at every place where it can
 QUICK = ("uneven, 64-bit", "drawn networks", "redrawn, long ring", "elementary rule")
-
-
-@pytest.fixture
-def device(kernels, monkeypatch):
-    """With so little fuel that a job pauses at every place where it can."""
-    device = backends.choose(kernels).device
-    monkeypatch.setattr(device, "fuel", range(23, 23))
-    return device
 
 
 def same_as_numpy(name, members, backend):
@@ -37,27 +28,28 @@ def same_as_numpy(name, members, backend):
 
 
 @pytest.mark.parametrize("name", slow_but([*QUICK, "tokens", "reducible", "redrawn"], PAUSING))
-def test_lone_threads_resume(kernels, device, monkeypatch, name):
-    monkeypatch.setattr(device, "prefers_teams", lambda *_: False)
+def test_lone_threads_resume(kernels, tune, name):
+    tune(kernels, work_budget=TINY_BUDGET, teams=False)
     same_as_numpy(name, 19, kernels)
 
 
 @pytest.mark.parametrize("name", slow_but(QUICK, SHARED))
-def test_teams_resume(kernels, device, monkeypatch, name):
-    monkeypatch.setattr(device, "prefers_teams", lambda *_: True)
+def test_teams_resume(kernels, tune, name):
     for grid in [Grid(2, 1, 1), Grid(2, 1, 2)] if kernels == "native" else [Grid(2, 32, 1), Grid(6, 4, 3)]:
-        monkeypatch.setattr(device, "teams", lambda *_, grid=grid: nullcontext(grid))
+        launches = tune(kernels, work_budget=TINY_BUDGET, teams=True, team_grid=grid)
         same_as_numpy(name, 3, kernels)
+        assert grid in {launch.grid for launch in launches}
 
 
 @pytest.mark.parametrize("teams", slow_but([False], [False, True]))
 @pytest.mark.parametrize("name", ["tokens", "drawn networks"])
-def test_counting_resumes(kernels, device, monkeypatch, name, teams):
-    monkeypatch.setattr(device, "prefers_teams", lambda *_: teams)
+def test_counting_resumes(kernels, tune, name, teams):
+    tune(kernels, work_budget=TINY_BUDGET, teams=teams)
     assert cases.criticality(name, 5, kernels).equals(cases.criticality(name, 5, "numpy"))
 
 
-def test_one_graph_resumes(kernels, device):
+def test_one_graph_resumes(kernels, tune):
+    tune(kernels, work_budget=TINY_BUDGET)
     for matrix in cases.holed(4, 60, 0.04):
         assert (
             gm.analyse(matrix, backend=kernels).cycletimes == gm.analyse(matrix, backend="numpy").cycletimes
@@ -80,45 +72,35 @@ def test_the_seam_of_a_ring_wherever_it_falls_in_a_word(compiler, cells, degree,
     )
 
 
-def test_a_large_member_takes_the_idle_cores(compiler, monkeypatch):
+def test_a_large_member_takes_the_idle_cores(compiler, monkeypatch, tune):
     monkeypatch.setattr("gpu_maxplus.backends.native.cores", lambda: 8)
-    device, grids = backends.choose("native", 3).device, set()
-    launch = device.launch
-    monkeypatch.setattr(device, "launch", lambda *given: grids.add(given[2]) or launch(*given))
+    launches = tune("native")
     model = {"network": gm.ring(40_000, 4), "redraw": True, "steps": 3, "burn_in": 1, "members": 1}
     xr.testing.assert_equal(
         gm.simulate(**model, backend="native", threads=3), gm.simulate(**model, backend="numpy")
     )
-    assert Grid(3, 1, 3) in grids
+    assert Grid(3, 1, 3) in {launch.grid for launch in launches}
 
 
 @pytest.mark.parametrize("name", cases.THIN)
-def test_a_long_thin_network_takes_work_in_step_with_its_arcs(compiler, monkeypatch, name):
+def test_a_long_thin_network_takes_work_in_step_with_its_arcs(compiler, tune, name):
     """Slices of a fixed size count the work."""
-    device, launches = backends.choose("native", 1).device, []
-    launch = device.launch
-    monkeypatch.setattr(device, "fuel", range(2**14, 2**14))
-    monkeypatch.setattr(device, "launch", lambda *given: launches.append(given[1]) or launch(*given))
+    launches = tune("native", work_budget=2**14)
     network, options = (
         cases.shuffled(cases.THIN[name](4000)),
         {"members": 8, "measures": "cycletime", "threads": 1},
     )
     xr.testing.assert_equal(*(gm.simulate(network, **options, backend=n) for n in ("native", "numpy")))
-    assert "general" not in launches and len(launches) * 2**14 < 150 * (network.arcs + network.cells)
+    assert "general" not in {launch.kernel for launch in launches}
+    assert len(launches) * 2**14 < 150 * (network.arcs + network.cells)
 
 
-def test_sweeps_that_do_not_settle_give_way_to_howards_method(kernels, monkeypatch):
-    network, device, launches = (
-        cases.shuffled(cases.THIN["circuit"](2400)),
-        backends.choose(kernels).device,
-        set(),
-    )
+def test_sweeps_that_do_not_settle_give_way_to_howards_method(kernels, tune):
+    network, launches = cases.shuffled(cases.THIN["circuit"](2400)), tune(kernels)
     graph_of(network).__dict__["sweeps"] = np.arange(2400), True  # as bad an order as any
-    launch = device.launch
-    monkeypatch.setattr(device, "launch", lambda *given: launches.add(given[1]) or launch(*given))
     options = {"members": 3, "measures": "cycletime cyclicity"}
     xr.testing.assert_equal(*(gm.simulate(network, **options, backend=n) for n in (kernels, "numpy")))
-    assert "general" in launches
+    assert "general" in {launch.kernel for launch in launches}
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -16,12 +16,7 @@ from log import logged
 os.environ |= {"MOCK_DIVERGENCE": "1", "MOCK_PROCESSORS": "1", "GPU_MAXPLUS_KERNELS": "specialised"}
 sys.path.append(str(Path(__file__).parents[2]))
 import gpu_maxplus as gm
-from gpu_maxplus.backends import slices
 from tests.timetables import timetable
-
-slices.SLICE_SECONDS = (
-    1e9  # on the slow mock, slices would stay short, and a warp's lanes meet at the start of each
-)
 
 run, rng = partial(gm.simulate, backend="cuda"), np.random.default_rng(0)
 cycletime, REDUCIBLE = partial(run, measures="cycletime"), gm.random_network(20, 3, seed=1)
@@ -91,7 +86,8 @@ print("| job | members | issued | busy | longest | sectors |\n" + "| --- " * 6 +
 run(gm.ring(10), members=1)
 for job in sys.argv[1:] or JOBS:
     members, function = JOBS[job]
-    with logged() as launches:
+    # On the slow mock, launches would stay short, and a warp's lanes reconverge at the start of each.
+    with gm.testing.tuned("cuda", launch_seconds=1e9), logged() as launches:
         function(members)
     done, issued, longest, sectors = (
         sum(getattr(launch, name) for launch in launches)

@@ -7,10 +7,10 @@ from gpu_maxplus.store import layout, repair
 
 
 @pytest.fixture
-def small_batches(monkeypatch):
+def small_batches(monkeypatch, tune):
     monkeypatch.setattr(layout, "MOST_BATCH", 64)
     monkeypatch.setattr(repair, "MOST_SAMPLE", 8)
-    monkeypatch.setattr(NumpyBackend, "batch_size", lambda self, experiment: 64)
+    tune("numpy", batch_members=64)
     monkeypatch.setattr(stored, "CHECKPOINT_SECONDS", 0)
     monkeypatch.setattr(stored.Stored, "pooling_seconds", 0)
 

@@ -9,7 +9,6 @@ import zarr
 from scipy import stats
 
 import gpu_maxplus as gm
-from gpu_maxplus.backends.reference import NumpyBackend
 from gpu_maxplus.model.study import Study
 from gpu_maxplus.statistics.members import study_of
 from gpu_maxplus.store import description, header, layout, location
@@ -149,8 +148,8 @@ def test_histograms_resume_too(store, ran):
         simulate(store, keep=False, members=10)
 
 
-def test_slow_jobs_save_parts_of_chunks(store, ran, monkeypatch):
-    monkeypatch.setattr(NumpyBackend, "batch_size", lambda self, experiment: 8)
+def test_slow_jobs_save_parts_of_chunks(store, ran, tune, monkeypatch):
+    tune("numpy", batch_members=8)
     options = {"cells": [4, 6], "members": 100, "measures": "cycletimes", "backend": "numpy"}
     ran.stop = 88
     with pytest.raises(KeyboardInterrupt):

@@ -61,7 +61,7 @@ def nvrtc_times() -> Iterator[str]:
         "specialised": {
             make(e, e.graph.cells >= 64) for e in rings for make, _ in programs.plans(e)[0].passes
         },
-        "generic": {programs.generic(programs.general(e), grids.Grids.least_room) for e in rings},
+        "generic": {programs.generic(programs.general(e), grids.Grids.generic_capacity) for e in rings},
     }
     yield "| programs | how many | NVRTC's time for sm_80 |\n| --- | --- | --- |"
     for kind, some in kinds.items():

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from . import pulse
+from . import progress
 from .graph import Systems
 from .status import UNKNOWN
 
@@ -48,7 +48,7 @@ class Tables:
 def synchronous(systems: Systems, tables: Tables, state: np.ndarray, cycles: int) -> np.ndarray:
     states = np.empty((cycles + 1, *state.shape), dtype=np.uint8)
     states[0] = state
-    for k in pulse.counting(cycles):
+    for k in progress.counting(cycles):
         states[k + 1] = tables.step(systems, states[k])
     return states
 
@@ -60,7 +60,7 @@ def waiting(
     times = np.empty((cycles + 1, *state.shape), dtype=np.int64)
     states = np.empty(times.shape, dtype=np.uint8)
     times[0], states[0] = x0[:, None], state
-    for k in pulse.counting(cycles):
+    for k in progress.counting(cycles):
         systems = cycle(k)
         times[k + 1], carried = systems.step(times[k]), systems.send(states[k])
         if systems.ranks is not None:
@@ -83,7 +83,7 @@ def clocked(systems: Systems, tables: Tables, times: np.ndarray, state: np.ndarr
         systems.weights.shape, dtype=np.int64
     )  # the update of its source that each arc will carry
     while (done < last).any():
-        pulse.beat(done.min() / last)
+        progress.report(done.min() / last)
         due = times[np.minimum(done + 1, last), cells, every][systems.targets]
         while (stale := (read < last) & (times[np.minimum(read + 1, last), sources, every] < due)).any():
             read += stale
@@ -105,7 +105,7 @@ def attractor(
         part, rules, now = systems.take(waiting), tables.take(waiting), mark
         found = np.zeros(len(waiting), dtype=np.int64)
         for span in range(1, min(window, max_steps) + 1):
-            pulse.searching()
+            progress.report_search()
             now = rules.step(part, now)
             found[(found == 0) & (now == mark).all(axis=0)] = span
             if found.all():

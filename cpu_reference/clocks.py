@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from . import pulse
+from . import progress
 from .draws import Sampler, Source, Stream
 
 
@@ -24,12 +24,12 @@ def schedule(clock: Clock, gaps: Sampler, source: Source, cells: int, cycles: in
             for i, other in enumerate(
                 source.below(np.arange(1, cells + 1)[:, None], Stream.SCHEME, cells, k)
             ):
-                pulse.beat()
+                progress.report()
                 turn[i] = turn[other, every]
                 turn[other, every] = k * cells + i + 1
     elif clock == Clock.RANDOM_GAPS:
         for k in range(cycles):
-            pulse.beat()
+            progress.report()
             times[k + 1] = times[k] + np.maximum(source.draw(gaps, Stream.XI, cells, k), 1)
     else:
         period = source.draw(gaps, Stream.XI, cells)

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from . import paths, pulse
+from . import paths, progress
 from .graph import EPS, Digraph, Systems, finite
 
 ROUNDS_TO_A_SWEEP = 128  # rounds on whole arrays that take about as long as one sweep in Python
@@ -133,7 +133,7 @@ def howard(graph: Digraph, windows: bool = False) -> Means:
     busy = np.flatnonzero(np.diff(inner.starts))
     policy = _best_arcs(inner, _towards_tokens(inner) if windows else inner.weights, busy)
     while len(busy):
-        pulse.searching()
+        progress.report_search()
         # Work on the unfinished components alone, with their nodes numbered afresh.
         place = np.zeros(graph.nodes, dtype=np.int64)
         place[busy] = np.arange(len(busy))
@@ -172,7 +172,7 @@ def _evaluate(graph: Digraph, policy: np.ndarray, label: np.ndarray) -> tuple[np
     every = np.arange(graph.nodes)
     ahead, least = graph.sources[policy], every
     for _ in range(int(np.bincount(label).max()).bit_length()):
-        pulse.beat()
+        progress.report()
         least, ahead = np.minimum(least, least[ahead]), ahead[ahead]
     circuit = least[ahead]  # the least node of the circuit that each node leads to
     cyclic = np.flatnonzero(np.bincount(ahead, minlength=graph.nodes))

@@ -89,15 +89,15 @@ class Table:
     def split(self) -> tuple[np.ndarray, np.ndarray]:
         """Walker's method. For each of a power of two of rows: a threshold, and the row that stands in from it on."""
         size = max(4, 1 << (len(self.values) - 1).bit_length())
-        room = 2**32 // size
+        row_weight = 2**32 // size
         weights = np.pad(self.weights, (0, size - len(self.values)))
-        light, heavy = np.flatnonzero(weights < room), np.flatnonzero(weights >= room)
-        wanted = np.concatenate([[0], np.cumsum(room - weights[light])])
-        spare = np.cumsum(weights[heavy] - room)
+        light, heavy = np.flatnonzero(weights < row_weight), np.flatnonzero(weights >= row_weight)
+        wanted = np.concatenate([[0], np.cumsum(row_weight - weights[light])])
+        spare = np.cumsum(weights[heavy] - row_weight)
         # Heavy rows fill light rows in order. One that gives too much is topped up by the next heavy row.
         threshold, other = weights.copy(), np.arange(size)
         other[light] = heavy[np.searchsorted(spare, wanted[:-1], side="right")]
-        threshold[heavy] = room - (wanted[np.searchsorted(wanted, spare)] - spare)
+        threshold[heavy] = row_weight - (wanted[np.searchsorted(wanted, spare)] - spare)
         other[heavy[:-1]] = heavy[1:]
         return threshold, other
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from . import pulse
+from . import progress
 
 # Finite ticks stay within ±2**60, so a sum is below EPS / 2 exactly when a term is ε, and ε + ε fits.
 EPS = -(2**62)
@@ -79,7 +79,7 @@ class Systems:
 
     def send(self, values: np.ndarray) -> np.ndarray:
         """Each arc's copy of its source's value."""
-        pulse.beat()  # every loop over steps comes by here
+        progress.report()  # every loop over steps comes by here
         if self.sources.ndim == 1:
             return values.take(self.sources, axis=0)
         return np.take_along_axis(values, self.sources, axis=0)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import pulse
+from . import progress
 from .graph import Digraph, one_token
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def _sparse(
 ) -> csr_array:
     from scipy.sparse import csr_array
 
-    pulse.beat()
+    progress.report()
     data = np.ones(len(sources)) if lengths is None else lengths
     return csr_array((data, (sources.astype(np.int32), targets.astype(np.int32))), shape=(nodes, nodes))
 
@@ -78,7 +78,7 @@ def search_tree(graph: Digraph, roots: np.ndarray) -> np.ndarray:
 def sum_to_root(parent: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     """Sums of `amounts` along each path to a root, by doubling. A root is its own parent, with amount 0."""
     while True:
-        pulse.beat()
+        progress.report()
         amounts, above = amounts + amounts[..., parent], parent[parent]
         if np.array_equal(above, parent):
             return amounts
@@ -179,5 +179,5 @@ def _finishing_order(graph: Digraph, roots: Iterable[int]) -> np.ndarray:
             else:
                 order.append(path.pop())
             if not node % 2**12:
-                pulse.beat()
+                progress.report()
     return np.array(order)

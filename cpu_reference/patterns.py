@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from . import pulse
+from . import progress
 
 WORD = 3  # cells
 
@@ -118,14 +118,14 @@ def _interim_time(held: np.ndarray, states: np.ndarray, contours: np.ndarray) ->
     flips = np.take_along_axis(flips, order, axis=0)
     shown, wanted = [], []  # the lattice after each update, and the contours, 62 cells to an integer
     for low in range(0, cells, 62):
-        pulse.searching()
+        progress.report_search()
         bit = np.zeros(cells, dtype=np.int64)
         bit[low : low + 62] = 1 << np.arange(min(62, cells - low))
         shown.append(np.bitwise_xor.accumulate(flips * bit[cell], axis=0))
         wanted.append((contours * bit[:, None]).sum(axis=1))
     interim = lasts > 0
     for ahead in range(int(((newest - oldest) * interim).max()) + 1):
-        pulse.searching()
+        progress.report_search()
         at = np.minimum(oldest + ahead, newest)
         interim &= np.any([now != then[at, every] for now, then in zip(shown, wanted)], axis=0)
     return (lasts * interim).sum(axis=0)

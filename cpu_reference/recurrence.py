@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import paths, pulse
+from . import paths, progress
 from .graph import EPS, Digraph, Systems, finite
 
 
@@ -104,7 +104,7 @@ def cycles(
         x = np.repeat(shifted(x0, k * every)[:, None], shape.members, axis=1)
         yield Cycle(k, x, none, none, shifted(table, k * every))
     step = _matrix_step(x) if (shape.tokens == 1).all() else _token_step(shape, x0, every, span)
-    for k in (done + 1 for done in pulse.counting(span.stop - 1)):
+    for k in (done + 1 for done in progress.counting(span.stop - 1)):
         systems, due = draw(k - 1), shifted(table, k * every) if timetable else table
         if cut is not None:
             systems = replace(systems, weights=np.where(cut.T, EPS, systems.weights))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import pulse
+from . import progress
 from .graph import EPS, Systems, finite
 from .status import UNKNOWN
 
@@ -162,7 +162,7 @@ def _travel(
     while True:
         slow = fast = point.x
         for span in range(1, window + 1):
-            pulse.searching()
+            progress.report_search()
             steps += 2
             if steps > max_steps:
                 return None, leaps
@@ -173,8 +173,10 @@ def _travel(
             gain = _gain(point.x, slow)
             if rounds == FOREVER:
                 return Stretch(point, span, gain, rounds), leaps
-            room = WIDEST_SPREAD + int(point.x[finite(gain)].min())
-            rounds = min(rounds, room // max(int(np.ptp(gain[finite(gain)])), 1), (2**61 - point.k) // span)
+            headroom = WIDEST_SPREAD + int(point.x[finite(gain)].min())
+            rounds = min(
+                rounds, headroom // max(int(np.ptp(gain[finite(gain)])), 1), (2**61 - point.k) // span
+            )
             if leaping and rounds >= SHORTEST_LEAP:
                 leaps.append(Stretch(point, span, gain, rounds))
                 point, window = leaps[-1].after(rounds), 2 * span
@@ -190,7 +192,7 @@ def _last_departure(system: Systems, point: Point, end: int, period: int, gain: 
         ahead = system.step(ahead)
     last = 0
     for k in range(point.k, end):
-        pulse.searching()
+        progress.report_search()
         if not np.array_equal(_gain(x, ahead), gain):
             last = k + 1
         x, ahead = system.step(x), system.step(ahead)

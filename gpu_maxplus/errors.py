@@ -15,7 +15,7 @@ from typing import Any, ParamSpec, TypeVar
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on a disk
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on a disk
 _GLUE = ("contextlib", "functools")
 _PASSWORD = re.compile(r"(://[^/:\s]*:)(?!\d*/)\S+(?=@)")  # and not a port
 _SECRET_IN_QUERY = re.compile(r"([?&;][\w.-]*(?:token|sig|key|secret|pass|credential)[\w.-]*=)[^&\s]+", re.I)
@@ -91,7 +91,7 @@ def one_of(kind: str, name: object, known: Collection[str]) -> str:
     raise ValueError(f"unknown {kind} {name!r}; {hint} choices are {', '.join(known)}")
 
 
-def spelt(
+def keywords_checked(
     function: Callable[_Parameters, _Result], names: Sequence[str] = ()
 ) -> Callable[_Parameters, _Result]:
     """Refuses a keyword that is not among `names`, or else the function's own, with a hint."""

@@ -27,7 +27,7 @@ from .model.experiment import Experiment
 from .model.experiment.modes import Clocked
 from .model.options.declarations import Compare, Usual
 from .model.options.signatures import declared
-from .model.placement import on_host, placed
+from .model.placement import moved_to_host, on_host
 from .model.stacks import describe_stack
 from .model.study import Study
 from .model.systems.networks import Network, ring
@@ -145,7 +145,7 @@ def _checked_grid(backend: str, numbers: tuple[int, int, int]) -> Grid:
     return Grid(blocks, threads, team_blocks)
 
 
-@placed("network", "stack")
+@moved_to_host("network", "stack")
 @declared
 def assert_backends_agree(
     network: Network | System | Array | None = None,

@@ -19,10 +19,10 @@ from .. import backends
 from ..errors import RangeError, warn, whole
 from ..model.display import Made, as_html, as_text, listed, show
 from ..model.exact_system import ExactSystem
-from ..model.experiment.bounds import room, steps_in_range
+from ..model.experiment.bounds import overflow_limit, steps_in_range
 from ..model.options.declarations import Columns
 from ..model.options.signatures import declared
-from ..model.placement import placed
+from ..model.placement import moved_to_host
 from ..model.tables.objects import as_arcs, reads_tables
 from ..model.ticks.exact import as_resolution, largest
 from ..model.ticks.rounding import warn_of_broken_ties
@@ -40,7 +40,7 @@ QUICK_ARCS, QUICK_STEPS = 5000, 4000  # printing works out the transient only if
 
 
 @reads_tables("system")
-@placed()
+@moved_to_host()
 @declared
 def analyse(
     system: System,
@@ -86,7 +86,7 @@ def analyse(
         raise ValueError(
             "x0 is for the transient, which is not defined where arcs carry tokens; leave it out"
         )
-    start = as_start(x0, exact.graph.cells, Precision(room(exact.graph), as_resolution(resolution)))
+    start = as_start(x0, exact.graph.cells, Precision(overflow_limit(exact.graph), as_resolution(resolution)))
     return Analysis(exact, start, whole("max_steps", max_steps, 16, 2**40), backend)
 
 
@@ -288,7 +288,7 @@ class Analysis(metaclass=Made):
     def _search(self, max_steps: int) -> regime.Regime | None:
         self._need_matrix("the regime, with its transient and period,")
         system, x0, scale = self._from_start
-        with self._system.arcs.blamed():
+        with self._system.arcs.with_error_context():
             steps = steps_in_range(max_steps, largest(system.weights) + 2 * largest(x0), scale)
         found = regime.search(system, x0, steps)
         if found and self._system.rounded:

@@ -10,7 +10,7 @@ from ..errors import CircuitError, RangeError
 from ..model.placement import DeviceArray, cast, like, on_host
 from ..model.ticks import floats
 from ..model.ticks.exact import check_range
-from ..model.ticks.rounding import blaming
+from ..model.ticks.rounding import range_error_context
 from .operands import Scaled, check_square, convert, narrowed, negated, reach
 from .products import Multiplier, product
 from .ratios import cycle_ratio
@@ -25,7 +25,7 @@ def closure(a: DeviceArray, at_least_one_arc: bool, min_plus: bool, backend: Mul
         return a.copy()
     stack = (negated(a, True) if min_plus else a).reshape(-1, size, size)
     eps = str(semiring.epsilon(a.dtype, min_plus)).replace("inf", "+inf" if min_plus else "inf")
-    with blaming(a, lambda at: str([*map(int, np.unravel_index(at, a.shape))]), eps):
+    with range_error_context(a, lambda at: str([*map(int, np.unravel_index(at, a.shape))]), eps):
         if a.dtype.kind == "i":
             check_range(int(largest), 2**60 // size, 1)
             weights = convert(stack, np.dtype("i8"), False)

@@ -13,13 +13,13 @@ from .. import backends
 from ..errors import check_memory, whole
 from ..model.experiment import MOST_MEMBERS, Experiment
 from ..model.experiment.batch import Batch
-from ..model.experiment.bounds import room, steps_in_range
+from ..model.experiment.bounds import overflow_limit, steps_in_range
 from ..model.experiment.modes import Window
 from ..model.experiment.watch import Watch
 from ..model.experiment.weights import Drawn
 from ..model.options.declarations import Orbit
 from ..model.options.signatures import declared
-from ..model.placement import placed
+from ..model.placement import moved_to_host
 from ..model.single import single
 from ..model.systems.arcs import Built
 from ..model.systems.networks import Network
@@ -58,7 +58,7 @@ def orbit(
 
 
 @reads_tables("system")
-@placed()
+@moved_to_host()
 @declared
 def orbit(
     system: Network | System,
@@ -171,7 +171,7 @@ def _cycletimes(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     if e.redraw:
         raise ValueError("a moving frame needs fixed delays; subtract k times lyapunov's estimate instead")
     if e.ranks is None:
-        check_range(largest(systems.weights), room(e.graph), e.scale)
+        check_range(largest(systems.weights), overflow_limit(e.graph), e.scale)
         means = cycles.howard(systems.side_by_side())
         num, den = means.num[means.pacemaker], means.den[means.pacemaker]
         return np.where(den > 0, num, 0), np.maximum(den, 1)

@@ -15,7 +15,7 @@ from ..model.display import Plain, as_html, show
 from ..model.exact_system import ExactSystem
 from ..model.options.declarations import Columns
 from ..model.options.signatures import declared
-from ..model.placement import placed
+from ..model.placement import moved_to_host
 from ..model.tables.objects import as_arcs, reads_tables
 from ..typing import Matrix, Number, System
 
@@ -38,7 +38,7 @@ class CycleRatio(metaclass=Plain):
 
 
 @reads_tables("system")
-@placed()
+@moved_to_host()
 @declared
 def cycle_ratio(
     system: System,

@@ -19,7 +19,7 @@ from cpu_reference.semiring import epsilon
 from ..errors import RangeError, check_memory, whole
 from ..model.options.declarations import Weighted
 from ..model.options.signatures import declared
-from ..model.placement import cast, like, placed, unflushed
+from ..model.placement import cast, like, moved_to_host, unflushed
 from ..model.tables.objects import reads_tables
 from ..typing import System, Whole
 from .closure import closure
@@ -40,7 +40,7 @@ def identity(n: Whole, dtype: DTypeLike = float, *, min_plus: bool = False) -> n
 
 
 @reads_tables("A", "B")
-@placed("A", "B")
+@moved_to_host("A", "B")
 @declared
 def add(A: System, B: System, *, min_plus: bool = False, **options: Unpack[Weighted]) -> np.ndarray:
     """A ⊕ B, the entrywise maximum.
@@ -55,7 +55,7 @@ def add(A: System, B: System, *, min_plus: bool = False, **options: Unpack[Weigh
 
 
 @reads_tables("A", "B")
-@placed("A", "B")
+@moved_to_host("A", "B")
 @declared
 def matmul(
     A: System,
@@ -84,7 +84,7 @@ def matmul(
 
 
 @reads_tables("A")
-@placed("A")
+@moved_to_host("A")
 @declared
 def power(
     A: System,
@@ -107,7 +107,7 @@ def power(
 
 
 @reads_tables("A")
-@placed("A")
+@moved_to_host("A")
 @declared
 def star(
     A: System,
@@ -134,7 +134,7 @@ def star(
 
 
 @reads_tables("A")
-@placed("A")
+@moved_to_host("A")
 @declared
 def plus(
     A: System,
@@ -154,7 +154,7 @@ def plus(
 
 
 @reads_tables("A", "B")
-@placed("A", "B")
+@moved_to_host("A", "B")
 @declared
 def residual(
     A: System,

@@ -19,7 +19,7 @@ from ..model.experiment.batch import Batch
 from ..model.experiment.weights import Drawn
 from ..model.options.declarations import Single
 from ..model.options.signatures import declared
-from ..model.placement import placed
+from ..model.placement import moved_to_host
 from ..model.single import single
 from ..model.systems.networks import Network
 from ..model.tables.objects import reads_tables
@@ -38,7 +38,7 @@ class Event(NamedTuple):
 
 
 @reads_tables("system")
-@placed()
+@moved_to_host()
 @declared
 def hasse(system: Network | System, steps: Whole = 3, **options: Unpack[Single]) -> HasseDiagram:
     """The Hasse diagram of the events in `steps` cycles.

@@ -18,7 +18,7 @@ from ..model.experiment.modes import Clocked, Fixed
 from ..model.experiment.weights import ByCycle
 from ..model.options.declarations import Single
 from ..model.options.signatures import declared
-from ..model.placement import placed
+from ..model.placement import moved_to_host
 from ..model.single import check_steps, single
 from ..model.systems.networks import Network
 from ..model.tables.objects import reads_tables
@@ -28,7 +28,7 @@ FURTHEST = 2**24  # updates that `at` may add to a history
 
 
 @reads_tables("system")
-@placed()
+@moved_to_host()
 @declared
 def automaton(
     system: Network | System,
@@ -112,7 +112,7 @@ class History(metaclass=Made):
             raise ValueError(otherwise)
         return min(cycles + cycles // 2 + 1, most)
 
-    @placed()
+    @moved_to_host()
     def at(self, t: Number | Array) -> np.ndarray:
         """The lattice at the real time t, or a row for each of several times.
 

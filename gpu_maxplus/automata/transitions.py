@@ -19,7 +19,7 @@ from ..model.describe import describe
 from ..model.display import Made, as_html, listed
 from ..model.options.declarations import Columns, Model
 from ..model.options.signatures import declared
-from ..model.placement import placed
+from ..model.placement import moved_to_host
 from ..model.single import as_network, single
 from ..model.systems.networks import Network
 from ..model.tables.objects import reads_tables
@@ -40,7 +40,7 @@ class Attractor(NamedTuple):
 
 
 @reads_tables("system", arcs_only=True)
-@placed()
+@moved_to_host()
 @declared
 def attractor(
     system: Network | System,
@@ -67,7 +67,7 @@ def attractor(
 
 
 @reads_tables("system", arcs_only=True)
-@placed()
+@moved_to_host()
 @declared
 def transition_graph(
     system: Network | System,

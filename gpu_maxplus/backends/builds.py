@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Generic, TypeVar
 
-from cpu_reference import pulse
+from cpu_reference import progress
 
 from ..errors import one_of
 from ..kernels import Program
@@ -52,9 +52,9 @@ class Builds(Generic[_Built]):
         while program not in self._done:
             future, unwanted = self._begin(program)
             try:
-                with pulse.waiting_for("building a kernel"):
+                with progress.waiting_for("building a kernel"):
                     while not wait([future], 0.02).done:
-                        pulse.beat()
+                        progress.report()
             except BaseException:
                 unwanted.set()
                 raise
@@ -72,7 +72,7 @@ class Builds(Generic[_Built]):
 
         def build() -> None:
             try:
-                with pulse.heard_by(hear):
+                with progress.reported_to(hear):
                     self._done[program] = built = self._make(program)
                 future.set_result(built)
             except BaseException as error:

@@ -13,7 +13,7 @@ import time
 from functools import cache
 from pathlib import Path
 
-from cpu_reference import pulse
+from cpu_reference import progress
 
 from ..disk import patiently
 from ..errors import BackendError
@@ -112,7 +112,7 @@ def _run(command: list[str], text: str) -> str:
             ) from None
         try:
             while process.poll() is None:
-                pulse.beat()
+                progress.report()
                 time.sleep(0.005)
         finally:
             process.kill()

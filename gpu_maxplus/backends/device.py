@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cpu_reference import pulse
+from cpu_reference import progress
 
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray
@@ -42,7 +42,7 @@ class Device(Hashable, Protocol):
     width: int  # how many of them add speed; the rest only hide copies
     warp: int  # threads that share one piece of scratch memory
     lanes: int  # members in 32 bits that step together, and so wait for the slowest
-    least_room: int  # cells that a generic program has room for
+    generic_capacity: int  # cells that a generic program has room for
 
     @property
     def tuning(self) -> Tuning: ...
@@ -108,7 +108,7 @@ class Seats(Generic[_Seat]):
         try:
             with self._changed:
                 while not self._changed.wait_for(lambda: len(self._free) >= least, 0.1):
-                    pulse.beat()
+                    progress.report()
                 held, self._free = self._free[: max(least, most)], self._free[max(least, most) :]
             yield held
         finally:

@@ -48,12 +48,12 @@ class Following:
             }
         return Program.of(
             "recurrence",
-            **settings | {"GIVEN": given} | ({} if e.drawn.has_delays else {"XI": -1}),
+            **settings | {"EXPLICIT": given} | ({} if e.drawn.has_delays else {"XI": -1}),
             **{f"SEE_{name.upper()}": name.lower() in self.observers for name in OBSERVERS},
             IN_STEP=1,
             AHEAD=self.ahead and bool(settings["SIMD"]),
             CUT=self.arrays["cut"] is not None,
-            HOLES=self.arrays["cut"] is not None or e.has_epsilon,
+            HAS_EPS=self.arrays["cut"] is not None or e.has_epsilon,
             TIMETABLE=e.timetable is not None,
         )
 
@@ -66,8 +66,8 @@ class Following:
         return program.typed({"plan": program.packed("Plan", self.plan), **self.arrays})
 
 
-def following(e: Experiment, watch: Watch, hopeful: bool = True) -> Following:
-    """A `hopeful` one has narrow lanes if they may do. The kernel tells if they did not."""
+def following(e: Experiment, watch: Watch, speculative: bool = True) -> Following:
+    """A `speculative` one has narrow lanes if they may do. The kernel tells if they did not."""
     net, span, (due, every) = e.graph, watch.span, e.timetable or (None, 0)
     tokens = np.ones(net.arcs, int) if net.is_matrix else tokens_in_reach(net.tokens, span[-1], every)
     rings = Rings(net.cells, net.targets if net.sources is None else net.sources, tokens)
@@ -80,7 +80,7 @@ def following(e: Experiment, watch: Watch, hopeful: bool = True) -> Following:
     rebase_cycles = NARROW_MOVE // (e.most_in_a_cycle + every + 1)
     sizes = [largest(past), 0 if due is None else largest(due), span[-1] // 8]
     sizes += [e.heaviest << input_bits, tracing.length * net.cells] if tracing else []
-    narrow = hopeful and net.sources is not None and not isinstance(e.weights, ByCycle)
+    narrow = speculative and net.sources is not None and not isinstance(e.weights, ByCycle)
     narrow = (
         narrow and max(sizes) < NARROW_MOVE and rebase_cycles * (net.arcs + net.cells) >= 8 * rings.size + 64
     )

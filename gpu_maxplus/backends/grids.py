@@ -18,7 +18,7 @@ GRID_CELLS = 2**14  # from here on, a pass in one block takes longer than the la
 class Grids:
     name = "cuda"
     warp = 32
-    least_room = 2**7  # each of thousands of threads has its own rows
+    generic_capacity = 2**7  # each of thousands of threads has its own rows
     default_tuning: Tuning
     most_threads: int  # that the GPU holds at once, if they take few registers
 

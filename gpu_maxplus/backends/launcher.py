@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cpu_reference import pulse
+from cpu_reference import progress
 from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
@@ -34,7 +34,7 @@ SHARDS = 16  # as in kernels/timing/critical.cuh
 
 def _load(e: Experiment, specialise: Specialise, work: Launch) -> Load:
     steps = specialise is programs.automaton or e.wants("transient", "period") or e.ranks is not None
-    sweeps = specialise in (programs.ensemble, programs.hopeful)
+    sweeps = specialise in (programs.ensemble, programs.speculative)
     return Load(work.size, e.graph.cells, e.work, steps and e.graph.is_matrix, sweeps)
 
 
@@ -145,7 +145,7 @@ class KernelBackend:
                         self.device.release()
                     size = min(self.batch_size(experiment), count - start)
                     self._prepared.begin(experiment, size)
-                    with pulse.part(start, start + size, count):
+                    with progress.part(start, start + size, count):
                         part(start, start + size)
                 start += size
             except MemoryError as error:
@@ -160,11 +160,11 @@ class KernelBackend:
         split = 0.9 if e.wants(*measures.AUTOMATON, measures.AT_TIME) else 0
         timed = e.wants(*measures.TIMING, *measures.OF_TIMES)
         if split:
-            with pulse.part(0, split if timed else 1):
+            with progress.part(0, split if timed else 1):
                 self._automata(e, work)
         if not timed:
             return
-        with pulse.part(split, 1):
+        with progress.part(split, 1):
             (self._follower.measure if e.redraw else self._solve)(e, work)
 
     def _automata(self, e: Experiment, work: Launch) -> None:
@@ -184,7 +184,7 @@ class KernelBackend:
             left = work._replace(
                 columns={name: work.columns[name] for name in plan.columns & work.columns.keys()}
             )
-            with pulse.part(place, place + 1, len(plans)):
+            with progress.part(place, place + 1, len(plans)):
                 passes = [*plan.passes, (programs.general, e.max_steps)]
                 for done, (specialise, budget) in enumerate(passes, start=1):
                     if self._repays(e, specialise, left, work.size):
@@ -192,7 +192,7 @@ class KernelBackend:
                     else:
                         specialise = programs.general
                         left = left._replace(budget=e.max_steps, packs=False, generic=True)
-                    with pulse.part(work.size - left.size, work.size, work.size):
+                    with progress.part(work.size - left.size, work.size, work.size):
                         left = self._pass(e, specialise, left)
                     if not left.size:
                         break
@@ -229,7 +229,9 @@ class KernelBackend:
         if "cycletimes" in columns and program.name in ("general", "regimes") and not program["TEAM"]:
             table = Table(device, columns["cycletimes"])  # a later pass keeps what the earlier ones wrote
             columns = columns | {"cycletimes": table.blank() if work.todo is None else table.interleaved}
-        slices.run(device, program, load, given, columns, pulse.beat if counted else pulse.searching)
+        slices.run(
+            device, program, load, given, columns, progress.report if counted else progress.report_search
+        )
         if table:
             table.restore(columns["cycletimes"])
 

@@ -28,7 +28,7 @@ def cores() -> int:
 class NativeDevice:
     name = "native"
     warp = 1
-    least_room = 2**12  # memory that is never touched costs nothing
+    generic_capacity = 2**12  # memory that is never touched costs nothing
 
     def __init__(self, command: tuple[str, ...], threads: int | None) -> None:
         self.command, self.workers = command, threads or cores()

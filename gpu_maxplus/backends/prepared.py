@@ -48,7 +48,7 @@ class Prepared:
         known = self._programs.setdefault(e, {})
         if (specialise, None) not in known:
             known[specialise, None] = programs.generic(
-                self.program(e, specialise, False), self.device.least_room
+                self.program(e, specialise, False), self.device.generic_capacity
             )
         return known[specialise, None]
 
@@ -78,12 +78,12 @@ class Prepared:
             known[specialise, team] = specialise(e, team)
         return known[specialise, team]
 
-    def fitting(self, e: Experiment, specialise: Specialise, load: Load, room_rows: int = 0) -> Program:
+    def fitting(self, e: Experiment, specialise: Specialise, load: Load, dynamic_rows: int = 0) -> Program:
         """The program with teams if the device prefers them or lone threads would take too much memory."""
         device = self.device
         program = self.program(e, specialise, device.prefers_teams(load))
         if program["TEAM"] or not device.prefers_teams(
-            load, slices.footprint(device, program, room_rows).scratch
+            load, slices.footprint(device, program, dynamic_rows).scratch
         ):
             return program
         return self.program(e, specialise, True)
@@ -97,7 +97,7 @@ class Prepared:
             **known[program],
             "given": work.given and (work.given.rows if program["TEAM"] else work.given.interleaved),
             **{"cut": None, "first": work.first, "todo": work.todo, "count": work.size},
-            **{"seed": e.seed, "budget": work.budget, "packs": work.packs},
+            **{"seed": e.seed, "step_limit": work.budget, "packs": work.packs},
         }
 
     def uploads(self, arrays: Mapping[str, np.ndarray | None]) -> dict[str, Argument]:

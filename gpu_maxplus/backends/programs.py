@@ -23,8 +23,8 @@ REDUCIBLE_CELLS = 256  # above this, a reducible network's period is mostly too 
 ALL = {*measures.columns(measures.TIMING), "critical"}
 ANY_KIND = 11  # of a sampler, as in kernels/core/draws.cuh
 _NARROW = 2**31 - 1
-# What a generic program has room for, for each cell of the device's `least_room`
-_ROOMS = {"CELL": 1, "ARC": 16, "RANK": 1, "RULE": 64, "CYCLE": 4, "TIME": 64, "LINE": 64, "STATE": 16}
+# What a generic program has room for, for each cell of the device's `generic_capacity`
+_CAPACITIES = {"CELL": 1, "ARC": 16, "RANK": 1, "RULE": 64, "CYCLE": 4, "TIME": 64, "LINE": 64, "STATE": 16}
 
 Specialise = Callable[[Experiment, bool], Program]  # also told whether threads should share a member
 
@@ -36,7 +36,7 @@ class Plan(NamedTuple):
     passes: list[tuple[Specialise, int]]
 
 
-def _room(size: int) -> int:
+def _capacity(size: int) -> int:
     """Sizes are rounded up so that similar jobs share a build, but off powers of two, which thrash caches.
 
     Small ones go to a power of two, and large ones grow by at most an eighth.
@@ -98,8 +98,8 @@ def shared_settings(
         "SIMD": simd and not team,
         "TEAM": team,
         "UNROLLED": unrolled,
-        "CELL_ROOM": net.cells if unrolled else _room(net.cells),
-        "ARC_ROOM": net.arcs if unrolled else _room(max(net.arcs, 4 * net.cells)),
+        "CELL_CAPACITY": net.cells if unrolled else _capacity(net.cells),
+        "ARC_CAPACITY": net.arcs if unrolled else _capacity(max(net.arcs, 4 * net.cells)),
         "DEGREE": net.degree if simd or banded or net.sources is None or e.automaton else 0,
         "BAND": net.degree if banded else 0,
         "DRAWN": 0 if net.sources is not None else 1 + net.backbone,
@@ -108,12 +108,12 @@ def shared_settings(
         "STEPPED": not simd or any(map(_stepped, drawn.values())),
         "WIDE_TABLES": any(map(_wide, drawn.values())),
         "FIXED": e.drawn.fixed is not None,
-        "GIVEN": e.matrices is not None,
+        "EXPLICIT": e.matrices is not None,
         "RANKED": e.ranks is not None,
         "RANK": int(e.ranks[0])
         if simd and e.ranks is not None and e.ranks.min() == e.ranks.max() <= 8
         else 0,
-        "RANK_ROOM": 1 if e.ranks is None else _room(int(e.ranks.max())),
+        "RANK_CAPACITY": 1 if e.ranks is None else _capacity(int(e.ranks.max())),
     }
     if unrolled:
         settings |= {"STARTS": net.starts.tolist(), "SOURCES": net.fixed_sources.tolist()}
@@ -135,10 +135,10 @@ def plans(e: Experiment, lanes: int = 32) -> list[Plan]:
     orbits: list[tuple[Specialise, int]] = [(regimes, steps) for steps in passes(e)]
     if e.ranks is not None:
         return [Plan(ALL, orbits)]
-    budgets = passes(e, lanes) if e.irreducible else [1]
-    circuits: list[tuple[Specialise, int]] = [(ensemble, steps) for steps in budgets]
-    if hopeful(e) != ensemble(e):
-        circuits.insert(0, (hopeful, budgets[0]))
+    step_limits = passes(e, lanes) if e.irreducible else [1]
+    circuits: list[tuple[Specialise, int]] = [(ensemble, steps) for steps in step_limits]
+    if speculative(e) != ensemble(e):
+        circuits.insert(0, (speculative, step_limits[0]))
     if e.irreducible:
         return [Plan(ALL, circuits)]
     if searches and net.cells > REDUCIBLE_CELLS:
@@ -167,12 +167,12 @@ def passes(e: Experiment, lanes: int = 32) -> list[int]:
     if not e.wants("transient", "period") and e.ranks is None:
         return [1]
     cells = e.graph.cells
-    budgets: tuple[int, ...] = (96 + 10 * cells, 1024 + 100 * cells)
+    step_limits: tuple[int, ...] = (96 + 10 * cells, 1024 + 100 * cells)
     if not e.irreducible or e.ranks is not None:
-        budgets = tuple(min((64 + cells // 2) * 4**n, 2**17) for n in range(3))
+        step_limits = tuple(min((64 + cells // 2) * 4**n, 2**17) for n in range(3))
     elif lanes > 8 and _three_ring(e) and cells <= UNROLLED_CELLS:
-        budgets = (2 * cells + 4, 6 * cells, 20 * cells, budgets[1])
-    return sorted({min(steps, e.max_steps // 16, 2**30) for steps in budgets})
+        step_limits = (2 * cells + 4, 6 * cells, 20 * cells, step_limits[1])
+    return sorted({min(steps, e.max_steps // 16, 2**30) for steps in step_limits})
 
 
 def ensemble(e: Experiment, team: bool = False) -> Program:
@@ -190,7 +190,7 @@ def ensemble(e: Experiment, team: bool = False) -> Program:
     return Program.of("ensemble", **settings, DEPTH=depth, RING=ring, CRITICAL=critical, HALVES=bool(halves))
 
 
-def hopeful(e: Experiment, team: bool = False) -> Program:
+def speculative(e: Experiment, team: bool = False) -> Program:
     """A quicker `ensemble` that may leave members unsolved: by short circuits, or in lanes that may be too narrow."""
     sure, net = ensemble(e, team), e.graph
     if sure["UNROLLED"] and not (sure["RING"] or sure["CRITICAL"]):
@@ -205,21 +205,25 @@ def hopeful(e: Experiment, team: bool = False) -> Program:
 
 
 def regimes(e: Experiment, team: bool = False) -> Program:
-    budget = passes(e)[-1]
-    narrow = 8 * (2 * budget * e.heaviest + e.latest_start) <= _NARROW
+    step_limit = passes(e)[-1]
+    narrow = 8 * (2 * step_limit * e.heaviest + e.latest_start) <= _NARROW
     settings = shared_settings(e, team, simd=True, narrow=narrow)
-    return Program.of("regimes", **settings, HOLES=bool(e.graph.stops.any()), HISTORY_ROOM=_room(budget + 1))
+    return Program.of(
+        "regimes", **settings, HAS_EPS=bool(e.graph.stops.any()), HISTORY_CAPACITY=_capacity(step_limit + 1)
+    )
 
 
 def dense(e: Experiment, team: bool = False) -> Program:
-    net, holes = e.graph, e.matrices is not None and not e.irreducible
+    net, has_eps = e.graph, e.matrices is not None and not e.irreducible
     settings = shared_settings(e, False, simd=True, narrow=8 * net.cells**2 * e.heaviest <= _NARROW)
-    return Program.of("dense", **settings | {"CELL_ROOM": net.cells, "ARC_ROOM": net.cells**2}, HOLES=holes)
+    return Program.of(
+        "dense", **settings | {"CELL_CAPACITY": net.cells, "ARC_CAPACITY": net.cells**2}, HAS_EPS=has_eps
+    )
 
 
 def general(e: Experiment, team: bool = False) -> Program:
     return Program.of(
-        "general", **shared_settings(e, team), HOLES=e.ranks is None, CRITICAL=e.wants("critical")
+        "general", **shared_settings(e, team), HAS_EPS=e.ranks is None, CRITICAL=e.wants("critical")
     )
 
 
@@ -237,18 +241,20 @@ def automaton(e: Experiment, team: bool = False) -> Program:
         **shifts.settings if shifts else {},
         REDRAW=e.redraw,
         CLOCK=e.timing.clock if isinstance(e.timing, Clocked) else 0,
-        RULE_ROOM=_room(rule.size) if rule.entries is None else 0,
+        RULE_CAPACITY=_capacity(rule.size) if rule.entries is None else 0,
         RING_RULE=net.degree if narrow_ring else 0,
-        CYCLE_ROOM=_room(max(contours, 256)),
-        TIME_ROOM=_room(
+        CYCLE_CAPACITY=_capacity(max(contours, 256)),
+        TIME_CAPACITY=_capacity(
             max(contours * net.cells if e.wants(*measures.REAL_TIME, measures.AT_TIME) else 1, 4096)
         ),
-        LINE_ROOM=_room(max(contours * net.cells if e.wants("word_entropy", "interim_share") else 1, 4096)),
-        STATE_ROOM=_room(max(contours * -(-net.cells // 64), 256)),
+        LINE_CAPACITY=_capacity(
+            max(contours * net.cells if e.wants("word_entropy", "interim_share") else 1, 4096)
+        ),
+        STATE_CAPACITY=_capacity(max(contours * -(-net.cells // 64), 256)),
     )
 
 
-def generic(program: Program, least_room: int) -> Program:
+def generic(program: Program, generic_capacity: int) -> Program:
     """What does the job of a `general`, `recurrence` or `automaton` program for any network and any delays."""
     kept = (
         "VALUE",
@@ -256,10 +262,10 @@ def generic(program: Program, least_room: int) -> Program:
         "IN_STEP",
         "DRAWN",
         "TOKENS",
-        "GIVEN",
+        "EXPLICIT",
         "CUT",
         "RANKED",
-        "HOLES",
+        "HAS_EPS",
         "TIMETABLE",
         "REDRAW",
         "CLOCK",
@@ -271,19 +277,21 @@ def generic(program: Program, least_room: int) -> Program:
     settings |= {"GAPS": ANY_KIND if program["CLOCK"] else -1, "FIXED": 1, "STEPPED": 1, "WIDE_TABLES": 1}
     if program.name == "general":
         settings |= dict.fromkeys(("TOKENS", "CRITICAL"), not program["RANKED"])
-    rooms = {f"{name}_ROOM": each for name, each in _ROOMS.items() if program[f"{name}_ROOM"]}
-    while any(program[name] > each * least_room + 8 for name, each in rooms.items()):
-        least_room *= 8
+    capacities = {
+        f"{name}_CAPACITY": each for name, each in _CAPACITIES.items() if program[f"{name}_CAPACITY"]
+    }
+    while any(program[name] > each * generic_capacity + 8 for name, each in capacities.items()):
+        generic_capacity *= 8
     return Program.of(
-        program.name, **settings, **{name: each * least_room + 8 for name, each in rooms.items()}
+        program.name, **settings, **{name: each * generic_capacity + 8 for name, each in capacities.items()}
     )
 
 
 def graph(digraph: Digraph) -> Program:
-    cells = _room(max(digraph.nodes, 1024))
-    arcs = _room(max(len(digraph.sources), 4 * (cells - 8)))
+    cells = _capacity(max(digraph.nodes, 1024))
+    arcs = _capacity(max(len(digraph.sources), 4 * (cells - 8)))
     return Program.of(
-        "graph", VALUE=1, TEAM=1, CELL_ROOM=cells, ARC_ROOM=arcs, TOKENS=not all_one(digraph.tokens)
+        "graph", VALUE=1, TEAM=1, CELL_CAPACITY=cells, ARC_CAPACITY=arcs, TOKENS=not all_one(digraph.tokens)
     )
 
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 
-from cpu_reference import pulse
+from cpu_reference import progress
 
 from ..kernels import Argument, Program
 from ..model.experiment import Experiment
@@ -46,7 +46,7 @@ class Follower:
         most = max(HOST_ARCS // (e.graph.arcs + reach_of(e) * e.graph.cells), 1)
         for start in range(0, work.size, most):
             some = work._replace(first=work.first + start, size=min(most, work.size - start))
-            with pulse.part(start, start + some.size, work.size):
+            with progress.part(start, start + some.size, work.size):
                 found = Batch(e, some.first + np.arange(some.size)).growth(partial(follow, some))
             for name in found.keys() & columns.keys():
                 columns[name][start : start + some.size] = device.upload(found[name])
@@ -63,10 +63,10 @@ class Follower:
         )
         plans, uploaded = self._plans.setdefault(watch, {}), self.uploaded.setdefault(watch, {})
 
-        def planned(hopeful: bool, ahead: bool) -> Following:
-            if (hopeful, ahead) not in plans:
-                plans[hopeful, ahead] = replace(following(e, watch, hopeful), ahead=ahead)
-            return plans[hopeful, ahead]
+        def planned(speculative: bool, ahead: bool) -> Following:
+            if (speculative, ahead) not in plans:
+                plans[speculative, ahead] = replace(following(e, watch, speculative), ahead=ahead)
+            return plans[speculative, ahead]
 
         plan = planned(e not in self._far_apart, ahead)
         if self.prepared.repays(e, plan, load, plan.wide, work.size):
@@ -77,7 +77,7 @@ class Follower:
             uploaded.setdefault(program, self.prepared.uploads(plan.arguments(program)))
         overflow = device.zeros((1,), np.int32)
         given = self.prepared.model_arguments(e, program, work) | uploaded[program] | {"overflow": overflow}
-        slices.run(device, program, load, given, work.columns, pulse.beat, plan.rows)
+        slices.run(device, program, load, given, work.columns, progress.report, plan.rows)
         if plan.plan["rebase_cycles"] < cycles and device.download(overflow)[0]:
             self._far_apart.add(e)
             self.follow(e, watch, work)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpu_reference import automata, cycles, histogram, patterns, pulse, semiring, status, timing
+from cpu_reference import automata, cycles, histogram, patterns, progress, semiring, status, timing
 from cpu_reference.graph import Digraph
 
 from ..model import measures
@@ -60,7 +60,10 @@ class NumpyBackend:
         for rows in self._batches(experiment, count):
             batch = Batch(experiment, np.arange(first + rows.start, first + rows.stop))
             for place, stage in enumerate(stages):
-                with pulse.part(rows.start, rows.stop, count), pulse.part(place, place + 1, len(stages)):
+                with (
+                    progress.part(rows.start, rows.stop, count),
+                    progress.part(place, place + 1, len(stages)),
+                ):
                     found = stage(batch)
                 out["status"][rows] |= found.pop("status", 0)
                 for name in found.keys() & out.keys():
@@ -71,7 +74,7 @@ class NumpyBackend:
         if watch.path:
             size = min(size, power_of_two_below(PATH_EVENTS // (watch.path.length * experiment.graph.cells)))
         for start in range(0, count, size):
-            with pulse.part(start, end := min(start + size, count), count):
+            with progress.part(start, end := min(start + size, count), count):
                 found = Batch(experiment, np.arange(first + start, first + end)).follow(watch)
             for name, column in out.items():
                 column[start:end] = found[name]
@@ -80,7 +83,7 @@ class NumpyBackend:
         self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]
     ) -> None:
         for rows in self._batches(experiment, count):
-            with pulse.part(rows.start, rows.stop, count):
+            with progress.part(rows.start, rows.stop, count):
                 out = compute(self, experiment, first + rows.start, rows.stop - rows.start)
             for name in experiment.measures:
                 values, counts, members = histogram.tally(out[name])
@@ -90,7 +93,7 @@ class NumpyBackend:
         e, net = _on_host(experiment.counting, slice(None)), experiment.graph
         counts = np.zeros(net.arcs if net.sources is not None else net.cells**2, dtype=np.int64)
         for rows in self._batches(e, len(members)):
-            with pulse.part(rows.start, rows.stop, len(members)):
+            with progress.part(rows.start, rows.stop, len(members)):
                 systems = Batch(e, np.asarray(members[rows])).systems()
                 arcs, which = np.nonzero(timing.critical(systems))
             if net.sources is None:
@@ -138,16 +141,16 @@ def _attractor(batch: Batch) -> Columns:
 def _patterns(batch: Batch) -> Columns:
     e, cycles = batch.experiment, batch.experiment.window.cycles
     assert e.automaton
-    with pulse.part(0, 0.5):
+    with progress.part(0, 0.5):
         history = batch.history(cycles) if e.wants(*measures.REAL_TIME, measures.AT_TIME) else None
     if history and e.ranks is None and not isinstance(e.timing, Clocked):  # the paper's bijection
         contours = history[1]
     else:
-        with pulse.part(0.5 if history else 0, 0.6 if history else 1):
+        with progress.part(0.5 if history else 0, 0.6 if history else 1):
             contours = automata.synchronous(batch.systems(), batch.tables, batch.state, cycles)
     found = patterns.synchronous(contours, e.window.burn_in, e.measures)
     if history and e.wants(*measures.REAL_TIME):
-        with pulse.part(0.6, 1):
+        with progress.part(0.6, 1):
             found |= patterns.real_time(*history, contours, e.window.burn_in, e.measures)
         found["status"] = _flag(np.isnan(found["density"]), status.NO_WINDOW)
     if history and e.automaton.moment is not None:

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from cpu_reference import pulse
+from cpu_reference import progress
 
 from ..kernels import Argument, Program
 from ..model.placement import DeviceArray
@@ -26,13 +26,15 @@ def sizes(device: Device, program: Program) -> dict[str, int]:
     return dict(zip(names, device.download(answer).tolist()))
 
 
-def _room_bytes(device: Device, program: Program, rows: int) -> int:
+def _dynamic_bytes(device: Device, program: Program, rows: int) -> int:
     row = sizes(device, program)["lane"] * (1 if program["TEAM"] else device.warp)
     return -(-rows * row // 64) * 64
 
 
-def footprint(device: Device, program: Program, room_rows: int = 0) -> Footprint:
-    return Footprint(program, sizes(device, program)["scratch"] + _room_bytes(device, program, room_rows))
+def footprint(device: Device, program: Program, dynamic_rows: int = 0) -> Footprint:
+    return Footprint(
+        program, sizes(device, program)["scratch"] + _dynamic_bytes(device, program, dynamic_rows)
+    )
 
 
 def growth(device: Device, start: float) -> float:
@@ -46,27 +48,27 @@ def run(
     load: Load,
     given: Mapping[str, Argument | int],
     results: Mapping[str, DeviceArray],
-    report: Callable[[float], None] = pulse.searching,
-    room_rows: int = 0,
+    report: Callable[[float], None] = progress.report_search,
+    dynamic_rows: int = 0,
 ) -> None:
     """`given` lacks only SLICE_PARAMETERS. `report` is told the share that is done after each slice."""
-    size, room_bytes = sizes(device, program), _room_bytes(device, program, room_rows)
-    with _threads(device, load, footprint(device, program, room_rows)) as (grid, owners):
-        rooms = -(-owners * room_bytes // 256) * 256
-        rows = rooms + -(-owners * size["scratch"] // 256) * 256
+    size, dynamic_bytes = sizes(device, program), _dynamic_bytes(device, program, dynamic_rows)
+    with _threads(device, load, footprint(device, program, dynamic_rows)) as (grid, owners):
+        dynamic_end = -(-owners * dynamic_bytes // 256) * 256
+        rows = dynamic_end + -(-owners * size["scratch"] // 256) * 256
         whole_warps = grid.threads + -grid.threads % device.warp
         memory = device.scratch(rows + grid.blocks * whole_warps * size["saved"])
-        parts = memory[:rooms], memory[rooms:rows], memory[rows:]
-        room, scratch, saved = (part if part.size else None for part in parts)
+        parts = memory[:dynamic_end], memory[dynamic_end:rows], memory[rows:]
+        dynamic, scratch, saved = (part if part.size else None for part in parts)
 
-        def launch(fuel: int, left: Argument, times: int = 1) -> None:
+        def launch(work_budget: int, left: Argument, times: int = 1) -> None:
             own = {
                 "scratch": scratch,
                 "saved": saved,
-                "room": room,
-                "room_bytes": room_bytes,
+                "dynamic_scratch": dynamic,
+                "dynamic_bytes": dynamic_bytes,
                 "team_blocks": grid.team_blocks,
-                "fuel": fuel,
+                "work_budget": work_budget,
                 "left": left,
             }
             arguments = program.arguments(program.name, {**given, **own}, results)
@@ -78,19 +80,20 @@ def run(
         saved.fill(0)
         # A GPU's blocks meet by ending the launch, so a slice of theirs is many launches in a row.
         most_in_a_row = MOST_IN_A_ROW if grid.team_blocks > 1 and device.warp > 1 else 1
-        fuel, in_a_row = device.tuning.work_budget.start, 1
+        work_budget, in_a_row = device.tuning.work_budget.start, 1
         while True:
             start, left = time.perf_counter(), device.zeros((1,), np.uint64)
             if in_a_row > 1:
-                launch(fuel, None, in_a_row - 1)
-            launch(fuel, left)
+                launch(work_budget, None, in_a_row - 1)
+            launch(work_budget, left)
             if not (shares := int(device.download(left)[0])):
                 return None
             more = growth(device, start)
             in_a_row = max(1, min(int(in_a_row * more), most_in_a_row))
             if more > 1 or in_a_row == 1:
-                fuel = max(
-                    min(int(fuel * more), device.tuning.work_budget.stop), device.tuning.work_budget.start
+                work_budget = max(
+                    min(int(work_budget * more), device.tuning.work_budget.stop),
+                    device.tuning.work_budget.start,
                 )
             report(max(0.0, 1 - shares / (size["shares"] * load.members)))
 

@@ -14,7 +14,7 @@ from ..model.experiment.batch import Batch
 from ..model.experiment.modes import Clocked
 from ..model.options.declarations import OPTIONS, Evaluate, Lyapunov, Model, Run, Simulate, Stack, UsualCount
 from ..model.options.signatures import chosen, declared
-from ..model.placement import placed
+from ..model.placement import moved_to_host
 from ..model.stacks import Matrices
 from ..model.systems.arcs import Arcs
 from ..model.systems.networks import Network
@@ -25,7 +25,7 @@ from ..model.windows import USUAL_STEPS
 from ..statistics.members import MISFIT, confirmed, study_of
 from ..statistics.runs import as_runs, sweep_axes
 from ..typing import Array, Delay, Measures, Runs, System, Whole
-from . import cautions
+from . import diagnostics
 from .runner import fill, run
 from .stacked import StackSink
 from .sweeps import over_times
@@ -39,7 +39,7 @@ STEPS = UsualCount(USUAL_STEPS)
 
 
 @reads_tables("network")
-@placed()
+@moved_to_host()
 @declared
 def simulate(
     network: Network | System,
@@ -114,7 +114,7 @@ def lyapunov(
     return simulate(network, xi, tau, members, seed, redraw=True, steps=steps, **options)
 
 
-@placed("stack")
+@moved_to_host("stack")
 @declared
 def evaluate(stack: Array, measures: Measures | None = None, **options: Unpack[Evaluate]) -> xr.Dataset:
     """The Dataset of `simulate` for your own matrices: an array of the shape (B, N, N), on the host or a GPU.
@@ -137,7 +137,7 @@ def evaluate(stack: Array, measures: Measures | None = None, **options: Unpack[E
     with workers.working_on(sink.study):
         sink.grow(len(matrices.array), "")
         fill(sink, workers, how["progress"])
-    cautions.review(runs := sink.dataset(), sink.study)
+    diagnostics.review(runs := sink.dataset(), sink.study)
     warn_of_broken_ties(sink.rounded_transient)
     return runs
 

@@ -18,7 +18,7 @@ from ..model.stacks import describe_stack
 from ..model.windows import tracing_of
 from ..statistics.ratios import Ratio
 from ..typing import Array, Client, Runs, Whole
-from .again import Selection, Totals, added, arc_table, engine, estimate, observed
+from .replay import Selection, Totals, added, arc_table, engine, estimate, observed
 from .reports import check_redrawn
 
 if TYPE_CHECKING:

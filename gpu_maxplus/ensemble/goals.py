@@ -34,7 +34,7 @@ def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int:
     """How many members the slowest point should have next. 0 ends the run, with a warning if it falls short."""
     table, members = summary(runs), runs.attrs["members"]
     table = table[table["members"] + table["flagged"] > 0]  # a sweep's impossible points have neither
-    needed, doubts = 0.0, set[str]()
+    needed, messages = 0.0, set[str]()
     for name, mean, se in zip(table.index.get_level_values("measure"), table["mean"], table["se"]):
         if name not in goals:
             continue
@@ -43,13 +43,13 @@ def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int:
         elif se == 0:
             # Up to 3 in `members` may differ unseen. If each did so by the mean's size, this many would do.
             needed = max(needed, min(math.sqrt(3) * max(abs(mean), 1) / goals[name], MOST_ALIKE))
-            doubts.add(f"all members so far have the same {name}, and rarer values may remain unseen")
+            messages.add(f"all members so far have the same {name}, and rarer values may remain unseen")
         else:
-            doubts.add(f"{name} has no standard error, since its members are flagged, too few or infinite")
+            messages.add(f"{name} has no standard error, since its members are flagged, too few or infinite")
     if members < min(needed, most):
         return min(most, 16 * members, math.ceil(1.05 * needed))
-    if members < needed and not doubts:
+    if members < needed and not messages:
         warn(f"until_se is not reached with {most:,} members; it needs about {math.ceil(needed):,}")
-    elif doubts:
-        warn(f"until_se is not shown to be reached with {members:,} members: {'; '.join(sorted(doubts))}")
+    elif messages:
+        warn(f"until_se is not shown to be reached with {members:,} members: {'; '.join(sorted(messages))}")
     return 0

@@ -8,7 +8,7 @@ import time
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from cpu_reference.pulse import Listener, awaited
+from cpu_reference.progress import Callback, awaited
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -51,7 +51,7 @@ class Progress:
         self._drawing = threading.Lock()
         self._waits: dict[object, str] = {}  # what each task is waiting for, if anything
 
-    def listener(self, members: int) -> Listener:
+    def callback(self, members: int) -> Callback:
         """For the beats of a task, from any thread. Once the bar is closed, it stops the task."""
         heard, task = 0, object()
 

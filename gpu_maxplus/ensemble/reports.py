@@ -20,7 +20,7 @@ from ..model.ticks.exact import as_fraction
 from ..model.windows import tracing_of
 from ..statistics.ratios import Ratio
 from ..typing import Client, Number, Runs, Whole
-from .again import Selection, Totals, arc_table, engine, estimate, observed
+from .replay import Selection, Totals, arc_table, engine, estimate, observed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,14 +10,14 @@ from contextlib import closing
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from cpu_reference.pulse import Listener
+from cpu_reference.progress import Callback
 
 from ..errors import warn, whole
 from ..model import measures
 from ..model.experiment import MOST_MEMBERS
 from ..model.options.declarations import Run
 from ..model.study import Study
-from . import cautions, curves, goals, pilot
+from . import curves, diagnostics, goals, pilot
 from .progress import Progress
 from .sinks import POOLING_SECONDS, HistogramSink, MemorySink, Sink, Task
 from .workers import Cluster, Pending, Threads
@@ -59,7 +59,7 @@ def run(study: Study, how: Run) -> xr.Dataset:
             runs = sink.dataset()
             if not wanted or not (members := goals.next_round(runs, wanted, most)):
                 break
-    cautions.review(runs, sink.study)
+    diagnostics.review(runs, sink.study)
     return runs
 
 
@@ -68,26 +68,26 @@ def workers_for(how: Run) -> Threads | Cluster:
 
 
 def fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
-    gaps, flying = list(sink.gaps()), deque[tuple[list[Task], Pending, Listener]]()
+    gaps, flying = list(sink.gaps()), deque[tuple[list[Task], Pending, Callback]]()
     groups = curves.grouped(gaps, sink.study) if sink.joins_times else [[gap] for gap in gaps]
     with closing(Progress(sum(gap.size for gap in gaps), progress)) as bar:
 
         def land() -> None:
-            tasks, future, listener = flying.popleft()
+            tasks, future, callback = flying.popleft()
             backend, results = workers.wait(future)
             for task, result in zip(tasks, results):
                 sink.accept(task, backend, result)
-            listener(1)
+            callback(1)
 
         for group in groups:
             experiments = [sink.study.points[gap.point] for gap in group]
             for first, size in _parts(group, sink, workers):
-                tasks, listener = (
+                tasks, callback = (
                     [Task(gap.point, first, size) for gap in group],
-                    bar.listener(size * len(group)),
+                    bar.callback(size * len(group)),
                 )
                 job = curves.joined([sink.job(task, workers.local) for task in tasks], experiments)
-                flying.append((tasks, workers.submit(job, tasks[0], listener), listener))
+                flying.append((tasks, workers.submit(job, tasks[0], callback), callback))
                 while len(flying) > workers.backlog():
                     land()
         while flying:

@@ -135,7 +135,7 @@ class MemberStore(Stored):
 
     def grow(self, members: int, goals: str) -> None:
         missing = np.maximum(members - self.finished, 0).sum(dtype=float)
-        writing.check_room(self.layout, int(missing), self.sample)
+        writing.check_free_space(self.layout, int(missing), self.sample)
         batch = layout.batch_size(self.study, members)
         # A small store has small chunks. While each point has only one, a longer one can take its place.
         if self.layout.stamped and self.finished.max() <= self.header.batch < batch:

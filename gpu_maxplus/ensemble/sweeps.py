@@ -19,7 +19,7 @@ from ..model.families import of_family
 from ..model.labels import Orders
 from ..model.options.declarations import OPTIONS, Model, NamedNetwork, Run, Sweep
 from ..model.options.signatures import chosen, declared
-from ..model.placement import placed
+from ..model.placement import moved_to_host
 from ..model.study import Label, Study
 from ..model.systems.networks import Network, graph_of
 from ..model.tables.objects import is_dict_of_arcs, is_list_of_arcs, take_tables
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 MOST_POINTS = 100_000
 
 
-@placed()
+@moved_to_host()
 @declared
 def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep]) -> xr.Dataset:
     """Run `simulate` over a grid, into one Dataset or store with the grid as its coordinates.

@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from cpu_reference import pulse
+from cpu_reference import progress
 
 from .. import backends
 from ..backends.base import Columns, compute
@@ -52,9 +52,9 @@ class Threads:
         """The results of a few members, computed now and not as a task."""
         return self.choice.run(lambda backend: compute(backend, experiment, first, count))[1]
 
-    def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Pending:
+    def submit(self, job: Job, task: Task, callback: progress.Callback) -> Pending:
         def run() -> tuple[str, object]:
-            with pulse.heard_by(listener):
+            with progress.reported_to(callback):
                 return self.choice.run(
                     lambda on: job(on, self.study.points[task.point], task.first, task.size)
                 )
@@ -110,7 +110,7 @@ class Cluster:
             1
         ]
 
-    def submit(self, job: Job, task: Task, listener: pulse.Listener) -> Pending:
+    def submit(self, job: Job, task: Task, callback: progress.Callback) -> Pending:
         future = self.client.submit(_run, self.text, self.choice, job, *task, pure=False)
         self.flying.add(future)
         return future

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import check_memory
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs
-from ..model.tables.notes import FormatError, Reading, left_out
+from ..model.tables.notes import FormatError, ReadOptions, left_out
 from ..model.tables.objects import as_arcs
 from .opening import File
 
@@ -37,7 +37,7 @@ def _arrays(data: bytes, kind: str) -> dict[str, Any]:
     return found
 
 
-def read(kind: str, file: File, reading: Reading) -> Arcs:
+def read(kind: str, file: File, reading: ReadOptions) -> Arcs:
     """A Boolean array is an adjacency matrix, with no weights."""
     if kind == "npz" and zipfile.is_zipfile(stream := io.BytesIO(file.data)):
         size = sum(part.file_size for part in zipfile.ZipFile(stream).infolist())

@@ -11,7 +11,7 @@ import numpy as np
 from ..model.automata.rules import MOST_INPUTS
 from ..model.systems.arcs import Account, Arcs
 from ..model.systems.networks import Network
-from ..model.tables.notes import FormatError, Reading, caution, warn_of_twins
+from ..model.tables.notes import FormatError, ReadOptions, add_warning, warn_of_twins
 from .opening import File
 from .text import Line
 
@@ -46,11 +46,11 @@ def is_rules(file: File) -> bool:
     )
 
 
-def read(file: File, reading: Reading) -> Genes:
+def read(file: File, reading: ReadOptions) -> Genes:
     programs = _definitions(_from_booleannet(file.lines))
     for gene in [gene for program in programs.values() for gene in _genes(program)]:
         if programs.setdefault(gene, held := [gene]) is held and "-" in gene:
-            caution(
+            add_warning(
                 f"{gene!r} is read as one gene, which has no rule and keeps its state; for 'and not', write & !"
             )
     warn_of_twins(programs)
@@ -82,7 +82,7 @@ def _from_booleannet(lines: list[Line]) -> list[Line]:
     found = []
     for line, part in zip(lines, parts):
         if part and starred and not part[3]:
-            caution("the start values are left out; give them with state= (--state)")
+            add_warning("the start values are left out; give them with state= (--state)")
         elif part:
             words = re.sub(r"(?i)\b(and|or|not)\b", lambda word: _OPERATORS[word[0].lower()], part[4])
             found.append(Line(line.number, f"{part[2]}, {words}"))

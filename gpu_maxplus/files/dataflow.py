@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.systems.arcs import Account, Arcs
 from ..model.systems.entrance import sorted_graph
-from ..model.tables.notes import Field, FormatError, Reading, caution
+from ..model.tables.notes import Field, FormatError, ReadOptions, add_warning
 from ..model.tables.values import count, numbers
 from .opening import File
 from .text import without_entities
@@ -30,7 +30,7 @@ class Channel(NamedTuple):
     tokens: int  # at the start
 
 
-def read(file: File, reading: Reading) -> Arcs:
+def read(file: File, reading: ReadOptions) -> Arcs:
     try:
         root = fromstring(without_entities(file.data))
     except ParseError as error:
@@ -46,7 +46,9 @@ def read(file: File, reading: Reading) -> Arcs:
         raise FormatError(None, "the graph needs actors, each with a name of its own")
     channels, times = [_channel(channel, actors) for channel in root.iter("channel")], _times(root, actors)
     if any(size.attrib for size in root.iter("bufferSize")):
-        caution("bufferSize is left out; for a limit, add a channel back whose tokens are the free places")
+        add_warning(
+            "bufferSize is left out; for a limit, add a channel back whose tokens are the free places"
+        )
     phases = {name: len(own) for name, own in times.items()}
     for name, rates in (end for c in channels for end in ((c.source, c.made), (c.target, c.taken))):
         phases[name] = math.lcm(phases[name], len(rates))
@@ -121,7 +123,7 @@ def _times(root: Element, actors: dict[str, Element]) -> dict[str, np.ndarray]:
             texts[_attribute(properties, "actor")] = _attribute(time, "time")
     for name in (name for name in actors if name not in texts):
         raise FormatError(None, f"the actor {name!r} has no executionTime; add one, or 0 if it takes none")
-    found = {name: numbers(_phases(texts[name]), Reading(decimal=".")) for name in actors}
+    found = {name: numbers(_phases(texts[name]), ReadOptions(decimal=".")) for name in actors}
     for name in (name for name, times in found.items() if -np.inf in times.tolist()):
         raise FormatError(None, f"the executionTime of {name!r} is empty; write 0 if it takes none")
     return found

@@ -4,7 +4,7 @@ from itertools import zip_longest
 
 from ..model.tables import roles, stations
 from ..model.tables.frame import Frame
-from ..model.tables.notes import FormatError, Reading, caution
+from ..model.tables.notes import FormatError, ReadOptions, add_warning
 from ..model.tables.roles import REMEDY, ROLES, counts_up
 from ..model.tables.values import is_value
 from .tables import Row, Table
@@ -60,18 +60,18 @@ def is_list(table: Table) -> bool:
     )
 
 
-def frame_of(table: Table, reading: Reading) -> Frame:
+def frame_of(table: Table, reading: ReadOptions) -> Frame:
     table = table._replace(rows=[row for row in table.rows if any(row.fields)])
     if not table.rows:
         raise FormatError(None, "the edge list has no arcs")
     if not reading.undirected and any("undirected" in " ".join(row.fields).lower() for row in table.comments):
-        caution(
+        add_warning(
             "a comment says 'undirected', but each line is one arc; for both ways, set undirected= (--undirected)"
         )
     head, rows = _split(table, reading)
     for row in table.rows[: len(table.rows) - len(rows)]:
         if row is not head and row.length > 2 and not row.wordy:
-            caution(
+            add_warning(
                 f"line {row.line} is taken for a title, and left out; if it is an arc, move it below the headings"
             )
     return as_frame(head, _with_marked(rows, table.marked, head), table.continental, reading.names_columns)
@@ -83,7 +83,7 @@ def _with_marked(rows: list[Row], marked: list[Row], head: Row | None) -> list[R
     alike = [row for row in alike if len(row.fields) > 1 and (not head or row.line > head.line)]
     names = {text for row in (*rows, *alike) for text in row.fields[1:]} if alike else set()
     for row in (row for row in alike if row.fields[0] not in names and any(map(is_value, row.fields[2:]))):
-        caution(f"line {row.line} is read as a comment; if it is an arc, put its first name in quotes")
+        add_warning(f"line {row.line} is read as a comment; if it is an arc, put its first name in quotes")
     return sorted(rows + [row for row in alike if row.fields[0] in names]) if alike else rows
 
 
@@ -124,7 +124,7 @@ def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool =
     )
 
 
-def _split(table: Table, reading: Reading) -> tuple[Row | None, list[Row]]:
+def _split(table: Table, reading: ReadOptions) -> tuple[Row | None, list[Row]]:
     """The headings if there are any, and the arcs. Titles go."""
     rows = table.rows
     asked = {
@@ -139,7 +139,7 @@ def _split(table: Table, reading: Reading) -> tuple[Row | None, list[Row]]:
     if reading.labels is None and counts_up(top) and top[0] == "0" and table.delimiter != " ":  # pandas' own
         if not rows[0].fields[0] or (len(rows) > 1 and all(len(row.words) >= 2 for row in rows[1:])):
             return rows[0], rows[1:]
-        caution(
+        add_warning(
             f"line {rows[0].line} is read as an arc. If it is pandas' heading, set labels= (--labels yes or no)"
         )
     if reading.labels:

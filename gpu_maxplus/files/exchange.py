@@ -8,7 +8,7 @@ import numpy as np
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs, present, warn_of_zeros
 from ..model.systems.graph import MOST_CELLS
 from ..model.systems.networks import MOST_ARCS
-from ..model.tables.notes import Field, FormatError, Place, Reading, caution
+from ..model.tables.notes import Field, FormatError, Place, ReadOptions, add_warning
 from ..model.tables.values import count, numbers, transit_times
 from .opening import File
 from .text import Line
@@ -46,7 +46,7 @@ def is_matrix_market(file: File) -> bool:
     return bool(re.match(r"\s*%+ ?matrixmarket", file.parts[0][0].text, re.IGNORECASE))
 
 
-def read_d(file: File, reading: Reading) -> Arcs:
+def read_d(file: File, reading: ReadOptions) -> Arcs:
     """`p NAME NODES ARCS`, then `a FROM TO WEIGHT TRANSIT` with nodes from 1. `c` starts a comment."""
     rows = [
         row
@@ -81,7 +81,7 @@ def read_d(file: File, reading: Reading) -> Arcs:
     )
 
 
-def read_matrix_market(file: File, reading: Reading) -> Arcs:
+def read_matrix_market(file: File, reading: ReadOptions) -> Arcs:
     """SciPy's reader knows neither ε nor the encodings."""
     banner = re.sub(r"^\s*%+ ?", "%%", (lines := file.lines)[0].text.lower()).split()
     known = (
@@ -128,5 +128,5 @@ def read_matrix_market(file: File, reading: Reading) -> Arcs:
     elif symmetric:
         arcs = arcs.also_turned(np.full(len(arcs.sources), True))
     if not listed:
-        warn_of_zeros(arcs, caution)
+        warn_of_zeros(arcs, add_warning)
     return replace(arcs, account=Account("", AS_MATRIX, {}, weighted=weighted))

@@ -6,16 +6,16 @@ from functools import partial
 from typing import NamedTuple
 
 from ..model.systems.arcs import Arcs
-from ..model.tables.notes import FormatError, Reading
+from ..model.tables.notes import FormatError, ReadOptions
 from . import binary, bnet, dataflow, exchange, graphs, lintim, sheets, workbooks
 from .opening import File
 
 
 class Format(NamedTuple):
     words: str  # what it is called; a table's reader says for itself what the table holds
-    read: Callable[[File, Reading], Arcs]
+    read: Callable[[File, ReadOptions], Arcs]
     # How it is told: a pattern for the start of its bytes or of its text, or a test
-    told: bytes | str | Callable[[File], object] | None = None
+    detect: bytes | str | Callable[[File], object] | None = None
     suffixes: tuple[str, ...] = ()  # which tell it if the contents tell no format
     options: tuple[str, ...] = ()  # those of OWN_OPTIONS that it takes
 
@@ -90,9 +90,11 @@ _FOREIGN = {
 
 
 def _is_in(file: File, name: str) -> bool:
-    if isinstance(told := FORMATS[name].told, bytes):
-        return bool(re.match(told, file.data, re.DOTALL))
-    return bool(re.match(told, file.head, re.DOTALL) if isinstance(told, str) else told and told(file))
+    if isinstance(detected := FORMATS[name].detect, bytes):
+        return bool(re.match(detected, file.data, re.DOTALL))
+    return bool(
+        re.match(detected, file.head, re.DOTALL) if isinstance(detected, str) else detected and detected(file)
+    )
 
 
 def format_of(file: File) -> str | None:
@@ -110,8 +112,8 @@ def format_of(file: File) -> str | None:
     for pattern, (words, remedy) in _FOREIGN.items():
         if re.match(pattern, file.head, re.DOTALL | re.IGNORECASE):
             raise FormatError(None, f"this is {words}, which is not read; {remedy}")
-    told = (name for name in ("bnet", "d") if _is_in(file, name))
+    detected = (name for name in ("bnet", "d") if _is_in(file, name))
     by_suffix = (
         name for name, known in FORMATS.items() if file.suffix in known.suffixes and name not in _IN_BYTES
     )
-    return next(told, next(by_suffix, None))
+    return next(detected, next(by_suffix, None))

@@ -9,7 +9,7 @@ from ..model.systems.arcs import AS_MATRIX, Account, Arcs, warn_of_zeros
 from ..model.tables import roles, stations
 from ..model.tables.edges import system_in
 from ..model.tables.frame import Frame
-from ..model.tables.notes import FormatError, Reading, caution
+from ..model.tables.notes import FormatError, ReadOptions, add_warning
 from ..model.tables.objects import Edge, of_edges, of_graph
 from .edges import as_frame
 from .grids import read_grid, read_square
@@ -25,7 +25,7 @@ def _text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _read(frame: Frame, reading: Reading) -> Arcs:
+def _read(frame: Frame, reading: ReadOptions) -> Arcs:
     """In a file, all is text."""
     nodes = frame.nodes and list(map(str, frame.nodes))
     if nodes and len(set(nodes)) < len(nodes):
@@ -40,7 +40,7 @@ def has_attributes(lines: list[Line]) -> bool:
     return bool(re.search(r"\S[\s,;]+\{('.*: .*)?\}\s*$", lines[-1].text))
 
 
-def read_attributed(lines: list[Line], reading: Reading) -> Arcs:
+def read_attributed(lines: list[Line], reading: ReadOptions) -> Arcs:
     """Lines such as `0 1 {'weight': 3}`."""
     edges, lines = list[Edge](), [line for line in lines if not line.text.lstrip().startswith("#")]
     for number, text in lines:
@@ -70,7 +70,7 @@ def _mended_gml(text: str) -> str:
     )
 
 
-def read_graph(kind: str, file: File, reading: Reading) -> Arcs:
+def read_graph(kind: str, file: File, reading: ReadOptions) -> Arcs:
     import networkx as nx
 
     text = without_entities(file.data)
@@ -84,7 +84,7 @@ def read_graph(kind: str, file: File, reading: Reading) -> Arcs:
         else:
             data = json.loads(text)
             if "directed" not in data and not reading.undirected:
-                caution(
+                add_warning(
                     "it does not say if it is directed, so each link is one arc; for both ways, set undirected= "
                     "(--undirected)"
                 )
@@ -105,7 +105,7 @@ def read_graph(kind: str, file: File, reading: Reading) -> Arcs:
     return _read(of_graph(graph, reading), reading)
 
 
-def read_json(file: File, reading: Reading) -> Arcs:
+def read_json(file: File, reading: ReadOptions) -> Arcs:
     """networkx's node-link data, what pandas writes, or an object that holds one matrix. null is no arc."""
     try:
         data = json.loads(decoded(file.data))
@@ -134,7 +134,7 @@ def read_json(file: File, reading: Reading) -> Arcs:
     if reading.names_columns or (lists and set(head.fields) != set(map(str, index))):
         return system_in(replace(as_frame(head, rows, False), place=lambda row: f"row {row}"), reading)
     if isinstance(data, dict) and "data" not in data:
-        caution(
+        add_warning(
             'the outer keys are read as columns, as pandas writes them; to be sure, save it with orient="split"'
         )
     labelled = [
@@ -151,5 +151,5 @@ def read_json(file: File, reading: Reading) -> Arcs:
 
 
 def _matrix(arcs: Arcs) -> Arcs:
-    warn_of_zeros(arcs, caution)
+    warn_of_zeros(arcs, add_warning)
     return replace(arcs, account=Account("a matrix", AS_MATRIX, {}))

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.systems.arcs import Account, Arcs, present
-from ..model.tables.notes import Field, FormatError, Reading, caution
+from ..model.tables.notes import Field, FormatError, ReadOptions, add_warning
 from ..model.tables.roles import counts_up, rows_are_sources
 from ..model.tables.values import is_value, numbers
 from .tables import Row, Table
 
 
-def read_square(rows: list[Row], reading: Reading, continental: bool = False) -> Arcs:
+def read_square(rows: list[Row], reading: ReadOptions, continental: bool = False) -> Arcs:
     """From rows that hold only entries."""
     for row in rows:
         if len(row.fields) != len(rows):
@@ -27,7 +27,7 @@ def read_square(rows: list[Row], reading: Reading, continental: bool = False) ->
     return Arcs(len(rows), sources, targets, matrix[targets, sources])
 
 
-def read_grid(table: Table, reading: Reading) -> Arcs:
+def read_grid(table: Table, reading: ReadOptions) -> Arcs:
     (rows, header), labels = _without_titles(table.rows), reading.labels
     if len(rows[-1].fields) == len(rows) > 2 and rows[0].fields == [row.fields[0] for row in rows[1:]]:
         rows, labels = [Row(rows[0].line, ["", *rows[0].fields]), *rows[1:]], True  # as pandas prints it
@@ -108,7 +108,7 @@ def _numbered_header(rows: list[Row], labels: bool | None) -> bool:
     if labels or (len(rows) == len(top) + 1 and counts_up(top)):
         return True
     if top == ["", "0"] and side == ["0"]:
-        caution(
+        add_warning(
             "the first row and column are read as entries; if they are labels, set labels= (--labels yes or no)"
         )
     if not counts_up(top[1:]) or len(rows) != len(top):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.systems.arcs import Arcs
 from ..model.tables.edges import system_in
-from ..model.tables.notes import FormatError, Reading, listed, naming
+from ..model.tables.notes import FormatError, ReadOptions, listed, naming
 from ..model.ticks.exact import as_fraction
 from ..typing import Number
 from . import edges, tables
@@ -52,7 +52,7 @@ def _period(folder: pathlib.Path) -> Number:
     )
 
 
-def read(file: File, reading: Reading) -> Arcs:
+def read(file: File, reading: ReadOptions) -> Arcs:
     folder, name = file.path.parent, file.path.name
     events, times = (
         folder / re.sub(r"(?i)^(.*)activities(.*)\.giv", pattern, name)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.tables import roles
 from ..model.tables.frame import Frame
-from ..model.tables.notes import Column, Field, FormatError, Reading, at, caution, left_out, naming
+from ..model.tables.notes import Column, Field, FormatError, ReadOptions, add_warning, at, left_out, naming
 from ..model.tables.objects import of_columns
 from ..model.tables.values import MISSING, is_value, numbers
 from ..typing import Array, Measured, Path
@@ -64,11 +64,11 @@ def read_delays(
         As for `read_system`.
     """
     return read_measured(
-        path, Reading(decimal=decimal, sheet=sheet, ignore=ignore, column=column, early=early)
+        path, ReadOptions(decimal=decimal, sheet=sheet, ignore=ignore, column=column, early=early)
     )
 
 
-def read_measured(path: Path | Array, reading: Reading) -> Measured:
+def read_measured(path: Path | Array, reading: ReadOptions) -> Measured:
     from scipy.stats import ecdf
 
     with naming(path if isinstance(path, str | os.PathLike) else "the table"):
@@ -76,7 +76,7 @@ def read_measured(path: Path | Array, reading: Reading) -> Measured:
         frame = frame.without_totals(range(len(frame.columns)), range(frame.rows))
         column, counts = _columns(frame, reading)
         if len(gaps := np.flatnonzero(gap := _gaps(frame, column))):
-            caution(
+            add_warning(
                 at(
                     frame.place(int(gaps[0])),
                     f"a measurement is missing, and is left out ({len(gaps):,} such in all)",
@@ -86,7 +86,7 @@ def read_measured(path: Path | Array, reading: Reading) -> Measured:
             raise FormatError(None, "no measurement follows")
         values = frame.values(column, reading, _measurements).astype(float)
         if counts is None and len(values) > 3 and 0 < values[-1] == values[:-1].sum() > values[:-1].max():
-            caution(
+            add_warning(
                 at(
                     frame.place(frame.rows - 1),
                     "the last value is the total of the others; if it is no measurement, remove it",
@@ -109,7 +109,7 @@ def _of_table(table: Array) -> Frame:
     return of_columns(list(map(str, frame)), texts, frame.index)
 
 
-def _of_file(file: File, reading: Reading) -> Frame:
+def _of_file(file: File, reading: ReadOptions) -> Frame:
     if formats.format_of(file) == "xlsx":
         table = workbooks.table_of(file, reading)
     else:
@@ -123,7 +123,7 @@ def _of_file(file: File, reading: Reading) -> Frame:
     if not rows:
         raise FormatError(None, "no measurement follows")
     if start > 1:
-        caution(f"the {start} lines of words above line {rows[0].line} are read as a title and headings")
+        add_warning(f"the {start} lines of words above line {rows[0].line} are read as a title and headings")
     if len(rows) > 1 and rows[0].fields == ["", "0"]:  # pandas' own heading
         head, rows = rows[0], rows[1:]
     if len(rows) == 1 and not head and reading.column is None:
@@ -141,7 +141,7 @@ def _gaps(frame: Frame, column: int) -> np.ndarray:
     return frame.blanks(column) | np.array(words, bool)
 
 
-def _columns(frame: Frame, reading: Reading) -> tuple[int, int | None]:
+def _columns(frame: Frame, reading: ReadOptions) -> tuple[int, int | None]:
     """The column of the delays, and the column of their counts if there is one."""
     width = len(frame.columns)
     headings = frame.headings or [""] * width
@@ -172,7 +172,7 @@ def _columns(frame: Frame, reading: Reading) -> tuple[int, int | None]:
             "'count'. For decimal commas, set decimal= (--decimal)",
         )
     if index and not frame.headings:
-        caution(
+        add_warning(
             "the first column counts up, and is taken for an index. If the second counts it, head them delay and count"
         )
     unused = [
@@ -190,7 +190,7 @@ def _columns(frame: Frame, reading: Reading) -> tuple[int, int | None]:
     return chosen[0], counts
 
 
-def _measurements(fields: Sequence[Field], reading: Reading, continental: bool) -> np.ndarray:
+def _measurements(fields: Sequence[Field], reading: ReadOptions, continental: bool) -> np.ndarray:
     clocks = [_CLOCK.fullmatch(field.text) for field in fields]
     if (first := next(filter(None, clocks), None)) is None:
         values = numbers(fields, replace(reading, min_plus=True), continental)  # inf is then read as -inf
@@ -217,11 +217,13 @@ def _measurements(fields: Sequence[Field], reading: Reading, continental: bool) 
         # pandas writes a negative duration as whole days back, and then a time forwards.
         seconds.append(float(whole + int(sign + days) * 86400 if days else -whole if sign else whole))
     unit = "seconds" if first[4] else "their last part, so 1:30 is 90"
-    caution(f"durations such as {first[0]!r} are read in {unit}; the system's times must have that unit too")
+    add_warning(
+        f"durations such as {first[0]!r} are read in {unit}; the system's times must have that unit too"
+    )
     return np.array(seconds)
 
 
-def _counts(frame: Frame, column: int, reading: Reading) -> np.ndarray:
+def _counts(frame: Frame, column: int, reading: ReadOptions) -> np.ndarray:
     for row in np.flatnonzero(_gaps(frame, column)).tolist():
         raise FormatError(frame.place(row), "this count is missing; fill it in, or write 0")
     counts = frame.values(column, replace(reading, min_plus=False), numbers)

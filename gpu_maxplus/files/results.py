@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..disk import patiently
-from ..errors import NO_ROOM, printable
+from ..errors import NO_SPACE, printable
 from ..model.labels import distinct_texts
 from ..model.study import CELL_NAME
 from ..statistics.exports import NEEDS, is_table, need_libraries
@@ -72,7 +72,7 @@ def export(results: Runs | pd.DataFrame, path: Path, *, overwrite: bool = False)
             {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}[kind](results, draft)
             patiently(lambda: draft.replace(target))
     except OSError as error:
-        if error.errno not in NO_ROOM:
+        if error.errno not in NO_SPACE:
             raise
         reason = os.strerror(error.errno)
         raise OSError(

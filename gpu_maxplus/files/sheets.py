@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs, warn_of_zeros
 from ..model.tables.edges import system_in
-from ..model.tables.notes import FormatError, Reading, caution
+from ..model.tables.notes import FormatError, ReadOptions, add_warning
 from . import edges, graphs, grids, printed, tables
 from .opening import HEAD_LINES, File
 from .tables import Row, Table
 
 
-def read(file: File, reading: Reading) -> Arcs:
+def read(file: File, reading: ReadOptions) -> Arcs:
     first, rest = file.parts
     if reading.format != "matrix" and graphs.has_attributes(first):
         return graphs.read_attributed(file.lines, reading)
@@ -31,7 +31,7 @@ def read(file: File, reading: Reading) -> Arcs:
     return read_table(Table(rows, " ") if rows else tables.split(printed.as_table(file.lines)), reading)
 
 
-def _is_list(table: Table, reading: Reading) -> bool:
+def _is_list(table: Table, reading: ReadOptions) -> bool:
     if reading.format:
         return reading.format != "matrix"
     return reading.names_columns or reading.undirected or _counts(table.rows) or edges.is_list(table)
@@ -45,13 +45,13 @@ def _counts(rows: list[Row]) -> bool:
     return {len(row.fields) for row in rows[1:]} in ({3}, {4}) and len(rows) != len(rows[1].fields)
 
 
-def read_table(table: Table, reading: Reading) -> Arcs:
+def read_table(table: Table, reading: ReadOptions) -> Arcs:
     if not _is_list(table, reading):
         return _matrix(grids.read_grid(table, reading), reading)
     if reading.labels is None and _counts(table.rows):
         (line, counts), *rows = [row for row in table.rows if any(row.fields)]
         if len(counts) == 1 or int(counts[1]) != len(rows):
-            caution(
+            add_warning(
                 f"line {line} is taken for a count of the cells or arcs, and left out; {len(rows):,} arcs follow it"
             )
         table = table._replace(rows=rows)
@@ -60,17 +60,17 @@ def read_table(table: Table, reading: Reading) -> Arcs:
     return system_in(edges.frame_of(table, reading), reading)
 
 
-def _matrix(arcs: Arcs, reading: Reading) -> Arcs:
+def _matrix(arcs: Arcs, reading: ReadOptions) -> Arcs:
     if reading.names_columns or reading.undirected:
         raise FormatError(
             None, "a matrix has no columns to name and no undirected edges; leave those options out"
         )
     if not reading.format and _may_be_edges(arcs):
-        caution(
+        add_warning(
             "read as a matrix, though it could be an edge list; say which with format= (--format matrix or edges)"
         )
     else:
-        warn_of_zeros(arcs, caution)
+        warn_of_zeros(arcs, add_warning)
     return replace(arcs, account=arcs.account or Account("a matrix", AS_MATRIX, {}))
 
 

@@ -14,7 +14,7 @@ from ..model.automata import patterns
 from ..model.families import FAMILIES
 from ..model.systems.arcs import Arcs
 from ..model.systems.networks import Network
-from ..model.tables.notes import Reading, naming
+from ..model.tables.notes import ReadOptions, naming
 from ..model.tables.objects import with_weights
 from ..model.ticks.exact import as_fraction
 from ..model.weighing import DELAYS
@@ -51,14 +51,14 @@ def read_options(file: Path, tell: Tell) -> Options:
     return with_files(options, path.parent, tell)
 
 
-def take_reading(options: Options) -> Reading:
+def take_reading(options: Options) -> ReadOptions:
     """Removes the options that say how to read a file. Numbers of tokens are not among them."""
-    names = [field.name for field in fields(Reading) if field.name in options]
+    names = [field.name for field in fields(ReadOptions) if field.name in options]
     names = [name for name in names if name != "tokens" or not isinstance(options[name], list | dict)]
-    return Reading(**{name: options.pop(name) for name in names})
+    return ReadOptions(**{name: options.pop(name) for name in names})
 
 
-def _timetable(text: str, folder: pathlib.Path, system: object, reading: Reading) -> np.ndarray:
+def _timetable(text: str, folder: pathlib.Path, system: object, reading: ReadOptions) -> np.ndarray:
     """From a list of times, or a file."""
     if not re.search(r"[^-+\d\s.,/]", text.replace("-inf", "")):
         times = text.replace(",", " ").split()

@@ -10,7 +10,7 @@ from dataclasses import replace
 from ..errors import one_of
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs
 from ..model.systems.networks import Network
-from ..model.tables.notes import Column, FormatError, Reading, naming
+from ..model.tables.notes import Column, FormatError, ReadOptions, naming
 from ..model.tables.objects import as_arcs, read_object, with_weights
 from ..statistics.exports import holds_results
 from ..typing import Number, Path, System
@@ -72,7 +72,7 @@ def read_system(
     """
     columns = source, target, weight, tokens, undirected, ignore
     return with_weights(
-        read(path, Reading(format, labels, decimal, *columns, min_plus, sheet, every, without))
+        read(path, ReadOptions(format, labels, decimal, *columns, min_plus, sheet, every, without))
     )
 
 
@@ -88,7 +88,7 @@ def read_network(
     sheet: Column = None,
 ) -> Network:
     """The arcs of anything that `read_system` reads, without their weights, which it need not have."""
-    reading = Reading(
+    reading = ReadOptions(
         format, labels, decimal, source, target, undirected=undirected, sheet=sheet, arcs_only=True
     )
     return read(path, reading).network(pathlib.Path(path).name if isinstance(path, str | os.PathLike) else "")
@@ -104,11 +104,11 @@ def read_bnet(path: Path) -> bnet.BooleanNetwork:
     with naming(path):
         if format_of(file := File(path)) not in ("bnet", None):
             raise FormatError(None, "this file holds a graph, but no rules; use read_network")
-        genes = bnet.read(file, Reading())
+        genes = bnet.read(file, ReadOptions())
     return bnet.BooleanNetwork(genes.network(pathlib.Path(path).name), genes.rule)
 
 
-def read(given: Path | System, reading: Reading) -> Arcs:
+def read(given: Path | System, reading: ReadOptions) -> Arcs:
     """Reads a file or a table. If it has no weights they are 0, and its `account` says so."""
     asked = reading.format and one_of("format", reading.format, FORMATS)
     if not isinstance(given, str | os.PathLike):
@@ -122,14 +122,14 @@ def read(given: Path | System, reading: Reading) -> Arcs:
         if not asked:
             found = format_of(file)
         else:  # a kind of table that is asked for may still lie in a workbook
-            found = "xlsx" if not FORMATS[asked].told and workbooks.is_workbook(file) else None
+            found = "xlsx" if not FORMATS[asked].detect and workbooks.is_workbook(file) else None
         found = None if found == "lintim" and reading.names_columns else found
         known = FORMATS.get(found or asked or "", TABLE)
         for option in (name for name in OWN_OPTIONS if getattr(reading, name) and name not in known.options):
             raise FormatError(
                 None, f"{option}= (--{option}) does not apply to {known.words or 'this table'}; leave it out"
             )
-        as_table = asked if asked and not FORMATS[asked].told else found if found == "edges" else None
+        as_table = asked if asked and not FORMATS[asked].detect else found if found == "edges" else None
         arcs = known.read(file, replace(reading, format=as_table))
     account = arcs.account or Account("", AS_MATRIX, {})
     return replace(arcs, account=account._replace(format=known.words or account.format, origin=str(given)))

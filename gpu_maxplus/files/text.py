@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from ..model.tables.notes import FormatError, caution
+from ..model.tables.notes import FormatError, add_warning
 
 _PLAIN = {
     **dict.fromkeys(map(ord, "−‐‑‒–—﹣"), "-"),
@@ -36,7 +36,7 @@ def decoded(data: bytes) -> str:
         line = data[: error.start].count(b"\n") + 1
         if encoding != "utf-8" or b"\0" in data:
             raise FormatError(line, "this is not text in a known encoding; save it as UTF-8") from None
-        caution(f"line {line}: not UTF-8, so read as Windows-1252; check the names")
+        add_warning(f"line {line}: not UTF-8, so read as Windows-1252; check the names")
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise FormatError(text.partition("\0")[0].count("\n") + 1, "a NUL character: this is not plain text")

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..model.tables.notes import FormatError, Reading, caution, naming
+from ..model.tables.notes import FormatError, ReadOptions, add_warning, naming
 from ..model.tables.stations import distinct_names
 from ..model.tables.values import numbers
 from ..typing import Path
@@ -36,11 +36,11 @@ def read_timetable(path: Path, cells: Sequence[Hashable], decimal: str | None = 
                 )
             places = [number[str(name)] for name in distinct_names(frame, 0, "cell")]
         given = np.flatnonzero(~frame.blanks(width - 1))
-        times = frame.only(given).values(width - 1, Reading(decimal=decimal), numbers)
+        times = frame.only(given).values(width - 1, ReadOptions(decimal=decimal), numbers)
         found = np.full(len(cells), -np.inf, times.dtype)
         found[timed := np.array(places)[given]] = times
         if len(missing := np.setdiff1d(np.arange(len(cells)), timed)):
-            caution(
+            add_warning(
                 f"{len(missing):,} cells such as {cells[missing[0]]!r} are given no time; write -inf to confirm that"
             )
         return found

@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 from ..model.systems.arcs import Arcs
 from ..model.tables import roles
-from ..model.tables.notes import FormatError, Reading, left_out
+from ..model.tables.notes import FormatError, ReadOptions, left_out
 from . import sheets
 from .opening import File, check_unpacked
 from .tables import Row, Table
@@ -21,7 +21,7 @@ def is_workbook(file: File) -> bool:
     return file.data.startswith(b"PK\3\4") and b"xl/workbook.xml" in file.data
 
 
-def read(file: File, reading: Reading) -> Arcs:
+def read(file: File, reading: ReadOptions) -> Arcs:
     table = table_of(file, reading)
     try:
         return sheets.read_table(table, reading)
@@ -33,7 +33,7 @@ def read(file: File, reading: Reading) -> Arcs:
         raise
 
 
-def table_of(file: File, reading: Reading) -> Table:
+def table_of(file: File, reading: ReadOptions) -> Table:
     import openpyxl
 
     try:

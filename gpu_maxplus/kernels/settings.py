@@ -40,8 +40,8 @@ SETTINGS = {
     "UNROLLED":    Setting(_NETWORK, SWITCH, "the network is in the source, loops unroll, and rows are registers"),
     "STARTS":      Setting(_MEMBERS, _COUNT, "if UNROLLED, the list of each cell's first arc"),
     "SOURCES":     Setting(_MEMBERS, _COUNT, "if UNROLLED, the list of each arc's source"),
-    "CELL_ROOM":   Setting(_NETWORK, _SIZE, "cells that a row has room for; if UNROLLED, their number"),
-    "ARC_ROOM":    Setting(_NETWORK, _SIZE, "the same for arcs"),
+    "CELL_CAPACITY":   Setting(_NETWORK, _SIZE, "cells that a row has room for; if UNROLLED, their number"),
+    "ARC_CAPACITY":    Setting(_NETWORK, _SIZE, "the same for arcs"),
     "DEGREE":      Setting(_NETWORK, _COUNT, "every cell's number of inputs, or 0 to look that up"),
     "BAND":        Setting(_NETWORK, _COUNT, "DEGREE on a ring whose inputs need no look-up, or 0"),
     "DRAWN":       Setting(_NETWORK, range(3), "1: each member draws its network; 2: with i - 1 an input of i"),
@@ -56,36 +56,36 @@ SETTINGS = {
     "STEPPED":     Setting(_MEMBERS, SWITCH, "drawn values may be other than a tick apart"),
     "WIDE_TABLES": Setting(_MEMBERS, SWITCH, "a table's values, or their gains, need 64 bits"),
     "FIXED":       Setting(_MEMBERS, SWITCH, "the array `fixed` adds to the weights"),
-    "GIVEN":       Setting(_MEMBERS, SWITCH, "the array `given` holds the weights, and nothing is drawn"),
+    "EXPLICIT":       Setting(_MEMBERS, SWITCH, "the array `given` holds the weights, and nothing is drawn"),
     "CUT":         Setting(_MEMBERS, SWITCH, "the array `cut` marks arcs to leave out"),
     # A step
     "RANKED":      Setting(_MEMBERS, SWITCH, "cell i goes on after ranks[i] arrivals"),
     "RANK":        Setting(_MEMBERS, range(9), "on lanes, the rank that all cells have if it is small, or 0"),
-    "RANK_ROOM":   Setting(_MEMBERS, _SIZE, "room for the highest rank"),
-    "HOLES":       Setting(_MEMBERS, SWITCH, "weights and times may be ε"),
+    "RANK_CAPACITY":   Setting(_MEMBERS, _SIZE, "room for the highest rank"),
+    "HAS_EPS":       Setting(_MEMBERS, SWITCH, "weights and times may be ε"),
     # Of one or two programs
     "CRITICAL":    Setting(["ensemble", "general"], SWITCH, "critical arcs are counted"),
     "SHORT":       Setting(["ensemble"], SWITCH, "only self-loops and pairs are tried as the critical circuit"),
     "HALVES":      Setting(["ensemble"], SWITCH, "a ring's orbit fits in 16 bits if the cycletime is in halves"),
     "RING":        Setting(["ensemble"], SWITCH, "the network is the ring with 3 neighbours"),
     "DEPTH":       Setting(["ensemble"], range(3), "0: the cycletime; 1: and cyclicity; 2: and transient and period"),
-    "HISTORY_ROOM": Setting(["regimes"], _SIZE, "room for what is kept of past cycles"),
+    "HISTORY_CAPACITY": Setting(["regimes"], _SIZE, "room for what is kept of past cycles"),
     "ORDER":       Setting(["recurrence"], _COUNT, "if UNROLLED, the list of the cells in the order of a cycle"),
     "LAGS":        Setting(["recurrence"], _COUNT, "if UNROLLED, the list of each arc's tokens; 2 to look them up"),
     "TIMETABLE":   Setting(["recurrence"], SWITCH, "no cell goes before its time"),
     **{f"SEE_{name.upper()}": Setting(["recurrence"], SWITCH, f"the observer {name} is wanted") for name in OBSERVERS},
     "REDRAW":      Setting(["automaton"], SWITCH, "delays are drawn again for every cycle"),
     "CLOCK":       Setting(["automaton"], range(5), "0 if cells wait, or else a Clock of cpu_reference/clocks.py"),
-    "RULE_ROOM":   Setting(["automaton"], _COUNT, "room for a member's own random rule, or 0 if the rule is shared"),
+    "RULE_CAPACITY":   Setting(["automaton"], _COUNT, "the entries of a member's own random rule; 0 if it is shared"),
     "RING_RULE":   Setting(["automaton"], range(6), "DEGREE on a ring whose cells share one truth table, or 0"),
     "SHIFTS":      Setting(["automaton"], _COUNT, "if TABLES, the list of the input that each shifted lattice gives"),
     "MASKED":      Setting(["automaton"], SWITCH, "if TABLES, the list of whether only some cells use each shift"),
     "COUNTERS":    Setting(["automaton"], _COUNT, "if TABLES, the list of the count that each input adds to"),
     "TABLES":      Setting(["automaton"], _COUNT, "how many a rule has that works on shifted lattices, or 0"),
-    "CYCLE_ROOM":  Setting(["automaton"], _SIZE, "room for the contours"),
-    "TIME_ROOM":   Setting(["automaton"], _SIZE, "room for the update times"),
-    "LINE_ROOM":   Setting(["automaton"], _SIZE, "room for the states tick by tick, in words of 64"),
-    "STATE_ROOM":  Setting(["automaton"], _SIZE, "room for the states, in words of 64"),
+    "CYCLE_CAPACITY":  Setting(["automaton"], _SIZE, "room for the contours"),
+    "TIME_CAPACITY":   Setting(["automaton"], _SIZE, "room for the update times"),
+    "LINE_CAPACITY":   Setting(["automaton"], _SIZE, "room for the states tick by tick, in words of 64"),
+    "STATE_CAPACITY":  Setting(["automaton"], _SIZE, "room for the states, in words of 64"),
     "MIN_PLUS":    Setting(["matmul"], SWITCH, "the product takes the minimum"),
 }
 # fmt: on
@@ -112,12 +112,12 @@ RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
         name != "ensemble" or not (s("RANKED") or s("DRAWN"))
     ),
     "only general, regimes, dense and recurrence have ε, and only the last with ranks": lambda name, s: (
-        not s("HOLES")
+        not s("HAS_EPS")
         or name == "recurrence"
         or (name in ("general", "regimes", "dense") and not s("RANKED"))
     ),
     "only recurrence cuts arcs, and only drawn ones": lambda name, s: (
-        not s("CUT") or (name == "recurrence" and s("HOLES") and not s("GIVEN"))
+        not s("CUT") or (name == "recurrence" and s("HAS_EPS") and not s("EXPLICIT"))
     ),
     "only recurrence draws ahead, on lanes": lambda name, s: (
         not s("AHEAD") or (name == "recurrence" and s("SIMD"))

@@ -15,7 +15,7 @@ from . import measures, windows
 from .automata import rules, schemes
 from .delays.reading import label
 from .experiment import Experiment, usual_max_steps
-from .experiment.bounds import room, within_range
+from .experiment.bounds import overflow_limit, within_range
 from .experiment.modes import Automaton, Clocked, Redrawn, Window
 from .experiment.watch import reach_of
 from .experiment.weights import Drawn
@@ -26,7 +26,7 @@ from .systems.entrance import Entered, enter
 from .systems.graph import EventGraph
 from .systems.networks import Network
 from .ticks.exact import MOST_TICKS, as_fraction, as_resolution, check_range
-from .weighing import blamed, exact_if_possible, given_delays, weighed
+from .weighing import exact_if_possible, given_delays, weighed, with_error_context
 
 _LABELLED: Final = (
     "wait_for",
@@ -80,8 +80,8 @@ def experiment_of(system: Entered, model: Model) -> Experiment:
         start = np.zeros(graph.cells, dtype=np.int64)
         e = Experiment(graph, Drawn(), Clocked(clock, gaps.sampler), start, scale=gaps.scale)
         return completed(e.rounded({"gaps": gaps.resolution}))
-    share = room(graph) // 4  # a weight has four parts
-    with blamed(system, model["tau"]):
+    share = overflow_limit(graph) // 4  # a weight has four parts
+    with with_error_context(system, model["tau"]):
         return exact_if_possible(
             lambda approximate: completed(weighed(system, model, share, approximate)),
             may_round=model["factor"] is not None or model["resolution"] is not None,

@@ -9,7 +9,7 @@ from cpu_reference import cycles, paths
 from cpu_reference.graph import Digraph, one_token
 
 from ..typing import Number
-from .experiment.bounds import room
+from .experiment.bounds import overflow_limit
 from .systems.arcs import Arcs, by_means
 from .systems.entrance import deadlock, sorted_graph
 from .systems.graph import EventGraph
@@ -31,8 +31,8 @@ class ExactSystem:
         With `windows`, a circuit may have no token if its weight is not positive.
         """
         graph, arcs = sorted_graph(by_means(given), windows)
-        with arcs.blamed():
-            weights = fixed_weights(graph, arcs, as_resolution(resolution), room(graph))
+        with arcs.with_error_context():
+            weights = fixed_weights(graph, arcs, as_resolution(resolution), overflow_limit(graph))
         if len(empty := graph.without_tokens):
             means = cycles.howard(replace(graph.digraph(weights.values).only(empty), tokens=one_token()))
             if len(worst := empty[means.critical & (means.num[means.graph.targets] > 0)]):

@@ -1,4 +1,4 @@
-"""Where arrays are. Inside the package each is NumPy's or CuPy's; `placed` sees to that at the door."""
+"""Where arrays are. Inside the package each is NumPy's or CuPy's; `moved_to_host` sees to that at the door."""
 
 import inspect
 from collections.abc import Callable
@@ -76,7 +76,9 @@ def adopted(value: Any) -> Any:
             ) from None
 
 
-def placed(*staying: str) -> Callable[[Callable[_Parameters, _Result]], Callable[_Parameters, _Result]]:
+def moved_to_host(
+    *staying: str,
+) -> Callable[[Callable[_Parameters, _Result]], Callable[_Parameters, _Result]]:
     """Lets every argument of a public function be an array on a GPU.
 
     Those named in `staying` are worked on where they are, with the first one's GPU as the current one.

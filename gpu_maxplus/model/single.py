@@ -16,7 +16,7 @@ from .options.declarations import Model, Single, Waiting
 from .options.signatures import chosen
 from .stacks import of_rows
 from .systems.arcs import Arcs
-from .systems.entrance import Entered, enter, enter_stack, on_arcs, stack_blame
+from .systems.entrance import Entered, enter, enter_stack, on_arcs, stack_error_context
 from .systems.networks import Network
 from .tables.objects import as_arcs
 from .ticks import numbers
@@ -72,7 +72,7 @@ def single(
         )
         e = replace(e, seed=as_seed(model["seed"]), ranks=as_ranks(e.graph, model))
         if rule is not None:
-            if e.weights.has_holes:
+            if e.weights.has_missing_arcs:
                 raise ValueError("an automaton needs all matrices of the stack to have the same arcs")
             e = over_cycles(e, model)
     member = whole("member", options.get("member", 0), 0, MOST_MEMBERS - 1)
@@ -97,14 +97,14 @@ def _of_matrix(arcs: Arcs, steps: int, model: Model) -> Experiment:
     """A matrix has one entry for parallel arcs: the heaviest."""
     order = np.lexsort((arcs.weights, pairs := arcs.targets * arcs.cells + arcs.sources))
     arcs = arcs.only(order[np.diff(pairs, append=-1) != 0])
-    room = MOST_TICKS // max(steps, arcs.cells**2)
+    tick_limit = MOST_TICKS // max(steps, arcs.cells**2)
 
     def in_range(approximate: bool) -> Experiment:
-        e = weighed(enter(arcs), model, room, approximate, eps=model["rule"] is None)
+        e = weighed(enter(arcs), model, tick_limit, approximate, eps=model["rule"] is None)
         check_range(steps * e.heaviest, MOST_TICKS, e.scale)
         return e
 
-    with arcs.blamed():
+    with arcs.with_error_context():
         return exact_if_possible(in_range, may_round=model["resolution"] is not None)
 
 
@@ -112,10 +112,10 @@ def _of_stack(stack: object, steps: int, model: Model) -> Experiment:
     """The experiment for a stack with a matrix for each cycle. They make one orbit, so they share one tick."""
     graph, array = enter_stack(stack)
     precision = Precision(MOST_TICKS // max(steps, graph.cells**2), as_resolution(model["resolution"]))
-    with stack_blame(graph, values := on_arcs(array, graph)):
+    with stack_error_context(graph, values := on_arcs(array, graph)):
         entries = numbers.read("the stack", values)
         entries = entries if precision.step else entries.with_fractions()
-        ticks = to_ticks("the stack", entries, precision.step, precision.room)
+        ticks = to_ticks("the stack", entries, precision.step, precision.tick_limit)
         check_range(steps * ticks.largest, MOST_TICKS, ticks.scale)
     start = as_start(model["x0"], graph.cells, precision, eps=model["rule"] is None)
     return of_rows(graph, ByCycle, ticks, start, Redrawn(Window(0, steps)))

@@ -14,13 +14,13 @@ from ..typing import Array
 from . import measures
 from .describe import as_ranks, most_steps
 from .experiment import Experiment
-from .experiment.bounds import room, within_range
+from .experiment.bounds import overflow_limit, within_range
 from .experiment.modes import Fixed, Timing
 from .experiment.weights import ByCycle, ByMember
 from .options.declarations import Stack
 from .options.signatures import chosen
 from .placement import DeviceArray, on_host
-from .systems.entrance import enter_stack, on_arcs, stack_blame
+from .systems.entrance import enter_stack, on_arcs, stack_error_context
 from .systems.graph import EventGraph
 from .ticks import floats
 from .ticks.exact import Ticks, as_resolution
@@ -31,7 +31,7 @@ from .ticks.steps import Precision, digits_in
 
 Parts = list[tuple[np.ndarray, Experiment]]  # each experiment comes with the places of its matrices
 Sieve = Callable[[DeviceArray, int], tuple[np.ndarray, DeviceArray] | None]  # as Backend.ticks
-UNUSUAL, ROUNDED, HOLED = -1, 32, 64  # as in kernels/core/ticks.cu
+UNUSUAL, ROUNDED, MISSING_ARCS = -1, 32, 64  # as in kernels/core/ticks.cu
 FEWEST_APART = 2**12  # so many matrices without ε are worth running apart, on a quicker kernel
 
 
@@ -52,7 +52,7 @@ class Matrices:
         model = chosen(Stack, options)
         self.step = as_resolution(model["resolution"])
         self.graph, self.array = enter_stack(stack)
-        self.start = as_start(model["x0"], self.graph.cells, Precision(room(self.graph), self.step))
+        self.start = as_start(model["x0"], self.graph.cells, Precision(overflow_limit(self.graph), self.step))
         self.ranks = as_ranks(self.graph, model)
         self.measures = measures.choose(
             model["measures"], rule=False, ranked=self.ranks is not None, redraw=False, clocked=False
@@ -65,7 +65,7 @@ class Matrices:
         With a sieve, a matrix may be in two of them. The later one then gives its result.
         """
         values, found = on_arcs(self.array[first : first + count], self.graph), Parts()
-        with stack_blame(self.graph, values, first):
+        with stack_error_context(self.graph, values, first):
             for places, rows in self._in_ticks(values, sieve):
                 e = of_rows(self.graph, ByMember, rows, self.start, self.timing)
                 e = replace(e, measures=self.measures, ranks=self.ranks)
@@ -80,10 +80,10 @@ class Matrices:
         """The sieve is a kernel that does the usual cases of `_by_definition`, and tells each row's kind."""
         sifted = None
         if sieve and values.dtype.kind == "f" and values.dtype.itemsize <= 8 and values.size:
-            sifted = sieve(floats.widened(values), 0 if self.step else digits_in(room(self.graph)))
+            sifted = sieve(floats.widened(values), 0 if self.step else digits_in(overflow_limit(self.graph)))
         kinds, ticks = sifted or (np.full(len(values), UNUSUAL), values)
-        if np.count_nonzero(kinds & HOLED == 0) < FEWEST_APART:
-            kinds = np.where(kinds == UNUSUAL, kinds, kinds & ~HOLED)
+        if np.count_nonzero(kinds & MISSING_ARCS == 0) < FEWEST_APART:
+            kinds = np.where(kinds == UNUSUAL, kinds, kinds & ~MISSING_ARCS)
         counts, found = np.bincount(kinds - UNUSUAL), list[tuple[np.ndarray, Ticks]]()
         for kind in (np.argsort(counts)[-np.count_nonzero(counts) :] + UNUSUAL).tolist():
             places, scale = np.flatnonzero(kinds == kind), 10 ** (kind % ROUNDED)
@@ -102,7 +102,7 @@ class Matrices:
 
     def _by_definition(self, values: DeviceArray) -> Iterator[tuple[np.ndarray, Ticks]]:
         for places, rows in read_rows("the stack", values, fractions=not self.step):
-            for some, ticks in rows_to_ticks("the stack", rows, self.step, room(self.graph)):
+            for some, ticks in rows_to_ticks("the stack", rows, self.step, overflow_limit(self.graph)):
                 yield places[some], ticks
 
 

@@ -19,8 +19,8 @@ from cpu_reference.recurrence import Timetable
 
 from ..errors import RangeError
 from .delays import reading, separately
+from .delays.distributions import Continuous
 from .delays.from_scipy import Index
-from .delays.laws import Continuous
 from .delays.reading import DelayArray, holds_delays
 from .delays.samplers import InTicks, in_ticks
 from .experiment import Experiment, usual_max_steps
@@ -32,7 +32,7 @@ from .systems.entrance import Entered
 from .systems.graph import EventGraph
 from .ticks import numbers
 from .ticks.exact import Ticks, as_fraction, as_resolution, check_range
-from .ticks.rounding import blaming, to_ticks
+from .ticks.rounding import range_error_context, to_ticks
 from .ticks.start import as_start
 from .ticks.steps import FEWEST_STEPS, Precision, shared_step
 
@@ -51,17 +51,17 @@ def given_delays(model: Model, weighted: bool) -> dict[str, object]:
 
 
 def weighed(
-    system: Entered, model: Model, room: int, approximate: bool = False, eps: bool = False
+    system: Entered, model: Model, tick_limit: int, approximate: bool = False, eps: bool = False
 ) -> Experiment:
     """The experiment with these weights and this start, and nothing else.
 
-    `room` is the most ticks that a part may have. `approximate` rounds W · factor even if it could be exact,
+    `tick_limit` is the most ticks that a part may have. `approximate` rounds W · factor even if it could be exact,
     and with a resolution W too.
     With `eps`, a cell may have -inf as its start.
     """
     graph = system.graph
     given, step = given_delays(model, graph.weighted), as_resolution(model["resolution"])
-    parts, precision = _parts_in_ticks(system, given, step, room, approximate)
+    parts, precision = _parts_in_ticks(system, given, step, tick_limit, approximate)
     scheduled, every = model["timetable"] is not None, _every(model, precision)
     name = "timetable" if scheduled else "x0"
     start = as_start(
@@ -99,7 +99,7 @@ def _every(model: Model, precision: Precision) -> Ticks:
     period = numbers.read(
         "every", model["every"] if isinstance(model["every"], float) else every
     ).with_fractions()
-    return to_ticks("every", period, precision.for_size(float(every)), precision.room)
+    return to_ticks("every", period, precision.for_size(float(every)), precision.tick_limit)
 
 
 def _on_time(graph: EventGraph, due: np.ndarray) -> np.ndarray:
@@ -115,12 +115,14 @@ def _on_time(graph: EventGraph, due: np.ndarray) -> np.ndarray:
     return np.where(reached, due, due[timed].min())
 
 
-def fixed_weights(graph: EventGraph, arcs: Arcs, resolution: Fraction | None, room: int) -> Ticks:
+def fixed_weights(graph: EventGraph, arcs: Arcs, resolution: Fraction | None, tick_limit: int) -> Ticks:
     """The weights in ticks of a system to which no delay is added. They are those that `weighed` would give."""
 
     def in_range(approximate: bool) -> Ticks:
-        part = _parts_in_ticks(Entered(graph, arcs), {}, resolution, room, approximate).parts[WEIGHTS]
-        check_range((found := Ticks(part.fixed, part.scale, part.resolution)).largest, room, found.scale)
+        part = _parts_in_ticks(Entered(graph, arcs), {}, resolution, tick_limit, approximate).parts[WEIGHTS]
+        check_range(
+            (found := Ticks(part.fixed, part.scale, part.resolution)).largest, tick_limit, found.scale
+        )
         return found
 
     return exact_if_possible(in_range, may_round=bool(resolution))
@@ -142,7 +144,11 @@ class _Parts(NamedTuple):
 
 
 def _parts_in_ticks(
-    system: Entered, given: Mapping[str, object], resolution: Fraction | None, room: int, approximate: bool
+    system: Entered,
+    given: Mapping[str, object],
+    resolution: Fraction | None,
+    tick_limit: int,
+    approximate: bool,
 ) -> _Parts:
     delays = {
         name: reading.read(name, delay, partial(_used, name, system.graph)) for name, delay in given.items()
@@ -166,7 +172,7 @@ def _parts_in_ticks(
         words[WEIGHTS] = f"{WEIGHTS} times factor"
     shared = None if resolution else shared_step(delay.widths for delay in delays.values())
     precision = Precision(
-        room, resolution, shared, bool(shared and _least_noise(delays) >= FEWEST_STEPS * shared)
+        tick_limit, resolution, shared, bool(shared and _least_noise(delays) >= FEWEST_STEPS * shared)
     )
     parts = {name: in_ticks(words[name], delay, precision, approximate) for name, delay in delays.items()}
     return _Parts(parts | apart, precision)
@@ -222,7 +228,10 @@ def _least_noise(delays: Mapping[str, DelayArray]) -> float:
     def narrowest(name: str) -> float:
         if name not in delays:
             return 0
-        atoms = any(isinstance(law, Continuous) and law.starts_with_an_atom for law in delays[name].laws)
+        atoms = any(
+            isinstance(distribution, Continuous) and distribution.starts_with_an_atom
+            for distribution in delays[name].distributions
+        )
         return 0 if atoms else float(delays[name].widths.min(initial=np.inf))
 
     transmission = min(narrowest(name) for name in ("tau", "tau_self") if name == "tau" or name in delays)
@@ -250,14 +259,14 @@ def _drawn(graph: EventGraph, parts: Mapping[str, InTicks]) -> Drawn:
     )
 
 
-def blamed(system: Entered, tau: object) -> AbstractContextManager[None]:
+def with_error_context(system: Entered, tau: object) -> AbstractContextManager[None]:
     """Makes a RangeError name the heaviest arc of a system, or else the largest entry of a matrix for τ."""
     graph, arcs = system
     if arcs is not None:
-        return arcs.blamed()
+        return arcs.with_error_context()
     entries = np.zeros(0)
     if isinstance(tau, list | tuple) or hasattr(tau, "shape"):
         with suppress(ValueError):  # reading τ will say what is wrong with it
             if (matrix := np.asarray(tau)).shape == (graph.cells, graph.cells):
                 entries = matrix[graph.targets, graph.fixed_sources]
-    return blaming(entries, lambda a: f"tau[{graph.targets[a]}, {graph.fixed_sources[a]}]", None)
+    return range_error_context(entries, lambda a: f"tau[{graph.targets[a]}, {graph.fixed_sources[a]}]", None)

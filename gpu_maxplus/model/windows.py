@@ -59,12 +59,12 @@ def redrawn(e: Experiment, steps: int | None, burn_in: int | None) -> Redrawn:
 
 
 def settling(e: Experiment) -> Settling:
-    graph, roomy = e.graph, e.graph.tokens > FEW_TOKENS
+    graph, many_tokens = e.graph, e.graph.tokens > FEW_TOKENS
     means = _mean_system(e)
     span, reach = graph.span, graph.lags
-    if roomy.any():
-        counted = graph.tokens if means is None else np.where(_idle(means, roomy), 1, graph.tokens)
-        tight = graph.span_with(np.where(roomy, 1, graph.tokens))
+    if many_tokens.any():
+        counted = graph.tokens if means is None else np.where(_idle(means, many_tokens), 1, graph.tokens)
+        tight = graph.span_with(np.where(many_tokens, 1, graph.tokens))
         span = max(tight, min(graph.span_with(counted), tight + MOST_TO_FILL))
         classes = 1 if graph.is_line else int(paths.component_periods(graph.digraph())[1].max(initial=1))
         reach = min(graph.lags, max(FEW_TOKENS, classes))  # enough to see each cyclic class
@@ -83,12 +83,14 @@ def _mean_system(e: Experiment) -> cycles.Means | None:
     return cycles.howard(graph.digraph(np.rint(weights).astype(np.int64)))
 
 
-def _idle(means: cycles.Means, roomy: np.ndarray) -> np.ndarray:
+def _idle(means: cycles.Means, many_tokens: np.ndarray) -> np.ndarray:
     """The roomy arcs whose ends other arcs hold together, and whose tokens take far longer than their way round."""
     graph, at = means.graph, means.graph.targets
-    label, den = paths.components(graph.only(~roomy)), np.maximum(means.den[at], 1)
+    label, den = paths.components(graph.only(~many_tokens)), np.maximum(means.den[at], 1)
     way = graph.weights + (means.potential[graph.sources] - means.potential[at]) / den
-    return roomy & (label[graph.sources] == label[at]) & (8 * way < graph.tokens * (means.num[at] / den))
+    return (
+        many_tokens & (label[graph.sources] == label[at]) & (8 * way < graph.tokens * (means.num[at] / den))
+    )
 
 
 def _with_bursts(e: Experiment, means: cycles.Means, plain: Settling) -> Settling:

@@ -12,7 +12,7 @@ from ..automata.history import History, held_at
 from ..errors import whole
 from ..model.options.declarations import Weighted
 from ..model.options.signatures import declared
-from ..model.placement import placed
+from ..model.placement import moved_to_host
 from ..model.tables.objects import reads_tables
 from ..typing import Array, System
 from .grids import show_grid
@@ -41,7 +41,7 @@ IMAGE_ROWS = 1200
 MOST_CONTOURS = 101
 
 
-@placed()
+@moved_to_host()
 def contours(
     times: History | Array,
     ax: Axes | None = None,

@@ -157,8 +157,8 @@ def _number_ticks(ax: Axes, values: list[float]) -> None:
     ):
         ax.set_xscale("log")
     texts = [f"{value:g}" for value in places]
-    room = _least_gap(logs if ax.get_xscale() == "log" else places) * inches(ax)
-    if len(places) <= MOST_TICKS and room > 0.09 * (max(map(len, texts)) + 0.5):
+    spacing = _least_gap(logs if ax.get_xscale() == "log" else places) * inches(ax)
+    if len(places) <= MOST_TICKS and spacing > 0.09 * (max(map(len, texts)) + 0.5):
         ax.set_xticks(places, texts)
         ax.set_xticks([], minor=True)
     elif ax.get_xscale() != "log" and places.dtype.kind == "i":

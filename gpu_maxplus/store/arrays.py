@@ -28,8 +28,8 @@ def parsed(data: bytes | None) -> Json | None:
         found = json.loads(data or "")
     except (ValueError, RecursionError):
         return None
-    sound = isinstance(found, dict) and isinstance(found.setdefault("attributes", {}), dict)
-    return found if sound else None
+    valid = isinstance(found, dict) and isinstance(found.setdefault("attributes", {}), dict)
+    return found if valid else None
 
 
 def dumped(metadata: Json) -> bytes:

@@ -25,7 +25,7 @@ from ..model.study import Study
 from ..model.systems.graph import EventGraph
 from ..model.systems.stations import Stations
 from . import names
-from .soundness import is_sound
+from .validation import is_valid
 
 Json = dict[str, Any]
 Arrays = dict[str, np.ndarray]  # each under a hash of its contents, so that points share them
@@ -116,7 +116,7 @@ def decode(text: str) -> Study:
             for key, packed in data["arrays"].items()
         }
         study = Study(data["axes"], [_experiment(point, arrays) for point in data["points"]])
-        if len(study.experiments) != np.prod(study.shape) or not all(map(is_sound, study.experiments)):
+        if len(study.experiments) != np.prod(study.shape) or not all(map(is_valid, study.experiments)):
             raise ValueError("its parts do not fit together")
         unknown = data["points"][0].keys() - as_json(study.experiments[0], {}).keys()
     except (

@@ -78,7 +78,7 @@ def _seal(attributes: Json) -> str:
     return description.digest("\n".join(str(attributes.get(name)) for name in _SEALED[attributes[MARK]]))
 
 
-def _sound(attributes: Json) -> bool:
+def _valid(attributes: Json) -> bool:
     kinds = [
         type(attributes.get(name)) for name in (MARK, "description", "kept", "batch", "members", "backend")
     ]
@@ -106,20 +106,20 @@ def read_header(location: Location) -> Header | None:
             raise StoreError(
                 f"{location} has format {number}, and this release reads up to {FORMAT}; upgrade gpu-maxplus"
             )
-    sound = [name for name, attributes in said.items() if _sound(attributes)]
+    valid = [name for name, attributes in said.items() if _valid(attributes)]
     nodes = groups[ROOT].get("consolidated_metadata")
     nodes = nodes.get("metadata") if isinstance(nodes, dict) else None
     recordless = "seal" not in said[ROOT] or (isinstance(nodes, dict) and "record" not in nodes)
     if files[COPY] is None and "gpu_maxplus_version" in said[ROOT] and recordless:
         raise Copied(f"{location} is a copy that xarray wrote, which cannot be extended; choose another path")
-    if not sound:
+    if not valid:
         if "seal" in said[ROOT] or location.version("record/finished/zarr.json"):
             raise Lost.to(f"the description in {ROOT}", location, "lost, or fails its checksum")
         if files[ROOT] is None:
             return None
         raise StoreError(f"{location} is a Zarr store that gpu-maxplus did not write; choose another path")
     # The first release keeps only the root up to date.
-    chosen = said[COPY if COPY in sound and said[COPY][MARK] > 1 else sound[0]]
+    chosen = said[COPY if COPY in valid and said[COPY][MARK] > 1 else valid[0]]
     header = Header(
         chosen["description"], chosen["kept"], chosen["batch"], chosen["members"], chosen["backend"]
     )
@@ -131,6 +131,6 @@ def read_header(location: Location) -> Header | None:
         said[ROOT], header
     ):
         header.damaged = ROOT
-    elif header.format > 1 and COPY not in sound:
+    elif header.format > 1 and COPY not in valid:
         header.damaged = COPY
     return header

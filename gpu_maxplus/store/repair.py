@@ -42,7 +42,7 @@ def survey(claim: Claim, layout: Layout, compute: Compute) -> tuple[np.ndarray, 
         while first <= end:
             batch, promised = first // layout.batch, min(end - first, layout.batch)
             held = layout.column("status").key((*point, batch)) in present
-            count = _sound_members(claim, layout, point, batch, compute) if held else 0
+            count = _valid_members(claim, layout, point, batch, compute) if held else 0
             # Format 1 has no receipts, so only the record says what is finished
             if recorded is not None and not layout.stamped:
                 count = min(count, promised)
@@ -59,7 +59,7 @@ def _recorded(layout: Layout) -> np.ndarray | None:
     return None
 
 
-def _sound_members(claim: Claim, layout: Layout, point: Index, batch: int, compute: Compute) -> int:
+def _valid_members(claim: Claim, layout: Layout, point: Index, batch: int, compute: Compute) -> int:
     """How many of a batch's first members are sound. What else is amiss with its files is put right."""
     chunks = layout.chunks
     receipt = chunks.receipt(point, batch)
@@ -83,8 +83,8 @@ def _sound_members(claim: Claim, layout: Layout, point: Index, batch: int, compu
 
 def _unchecked(layout: Layout, point: Index, batch: int, stamped: bool = False) -> Columns | None:
     found = {name: layout.chunks.unchecked(name, point, batch, stamped) for name in layout.columns}
-    sound = {name: column for name, column in found.items() if column is not None}
-    return sound if len(sound) == len(found) else None
+    valid = {name: column for name, column in found.items() if column is not None}
+    return valid if len(valid) == len(found) else None
 
 
 def _written(columns: Columns) -> int:

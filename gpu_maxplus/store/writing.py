@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import NO_ROOM, StoreError, printable, warn
+from ..errors import NO_SPACE, StoreError, printable, warn
 from ..model import measures
 from ..model.study import CELL_NAME, Index, Study
 from . import arrays, comparing, description, formats, repair
@@ -41,7 +41,7 @@ def opened(
             _check_same(location, header, study, kept)
             yield Writer(claim, header)
     except OSError as error:
-        if error.errno not in NO_ROOM:
+        if error.errno not in NO_SPACE:
             raise
         raise OSError(
             error.errno,
@@ -105,7 +105,7 @@ def _begin(
             f"{printable(name)} in {location} is not ours, and these runs need its name; move it away"
         )
     freed = sum(Path(location.url, name).stat().st_size for name in ours) if location.local else 0
-    check_room(layout, members * len(study.experiments), compute, freed)
+    check_free_space(layout, members * len(study.experiments), compute, freed)
     if isinstance(old, Header):  # an interruption leaves it empty, and still knowing which files are its own
         claim.write(_header_files(replace(old, backend="")))
     claim.remove(name for name in ours if name not in (ROOT, COPY))
@@ -116,7 +116,7 @@ def _begin(
     return header
 
 
-def check_room(layout: Layout, members: int, compute: Compute, freed: int = 0) -> None:
+def check_free_space(layout: Layout, members: int, compute: Compute, freed: int = 0) -> None:
     """Refuses so many more members if a sample of them shows that they are far too many for the disk."""
     if not layout.location.local or not layout.columns:
         return

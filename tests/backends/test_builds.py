@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import gpu_maxplus as gm
-from cpu_reference import pulse
+from cpu_reference import progress
 from gpu_maxplus import backends
 from gpu_maxplus.backends import builds, programs
 from gpu_maxplus.backends.builds import Builds
@@ -129,13 +129,13 @@ def test_a_build_that_is_waited_for_shows_and_can_be_stopped(capsys):
         try:
             deadline = time.monotonic() + 30
             while time.monotonic() < deadline:
-                pulse.beat()
+                progress.report()
                 if bar.bar is not None and bar.bar.desc:
                     bar.close()
         finally:
             stopped.set()
 
-    with pytest.raises(Abandoned), pulse.heard_by(bar.listener(5)):
+    with pytest.raises(Abandoned), progress.reported_to(bar.callback(5)):
         Builds(endless, bool)[programs.ticks()]
     assert stopped.wait(60) and "building a kernel" in capsys.readouterr().err
 

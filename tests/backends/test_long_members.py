@@ -8,7 +8,7 @@ import threading
 import pytest
 
 import gpu_maxplus as gm
-from cpu_reference import pulse
+from cpu_reference import progress
 from gpu_maxplus import backends
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.ensemble.progress import Progress
@@ -37,7 +37,7 @@ def test_progress_rises_within_one_member(backend, tune, name):
         if len(shares) > 20:
             raise Enough
 
-    with pytest.raises(Enough), pulse.heard_by(listen):
+    with pytest.raises(Enough), progress.reported_to(listen):
         compute(chosen, describe(**ENDLESS[name]), 0, 1)
     assert shares[-1] < 0.5
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpu_maxplus as gm
-from cpu_reference import pulse
+from cpu_reference import progress
 from gpu_maxplus.model.describe import describe
 
 NOISE = {"tau": "uniform(0,0.01)"}
@@ -75,6 +75,6 @@ def test_the_default_burn_in_with_roomy_arcs(compiler):
 def test_a_long_circuit_takes_few_passes(ask):
     """Each pass over the arcs beats once."""
     beats = []
-    with pulse.heard_by(beats.append):
+    with progress.reported_to(beats.append):
         times = ask(long_circuit(5000))
     assert len(beats) < 1000 and np.ravel(times)[-1] > 5000

@@ -29,12 +29,12 @@ FAULTS = {
     ),
     "a block does not wait for its draws": (
         "kernels/core/draws.cuh",
-        ("Team::block_meets();", ""),
+        ("Team::block_barrier();", ""),
         RACES + "no_race[redrawn, ranked]",
     ),
     "a block reuses rows that it is still reading": (
         "kernels/recurrence/recurrence.cu",
-        ("if (back) team.block_meets();", ""),
+        ("if (back) team.block_barrier();", ""),
         RACES + "no_race[redrawn, long ring]",
     ),
     "a plain add for a critical arc": (
@@ -46,18 +46,18 @@ FAULTS = {
         "kernels/recurrence/observers.cuh",
         (
             "team.each(run.m.net.cells, 2 * LANES,",
-            "[&](auto f) { return team.deal(run.m.net.cells, 2, [&](int a, int b) { team.spread(a, b, f); }); }(",
+            "[&](auto f) { return team.partition(run.m.net.cells, 2, [&](int a, int b) { team.spread(a, b, f); }); }(",
         ),
         RACES + "no_race[timetable]",
     ),
     "no meeting between levels": (
         "kernels/recurrence/recurrence.cu",
-        ("            }) && m.team.meet();\n    }\n#endif", "            });\n    }\n#endif"),
+        ("            }) && m.team.barrier();\n    }\n#endif", "            });\n    }\n#endif"),
         RACES + "no_race[many events]",
     ),
     "a sweep writes while others read": (
         "kernels/core/team.cuh",
-        ("read(i);\n            block_meets();", "read(i);"),
+        ("read(i);\n            block_barrier();", "read(i);"),
         RACES + "no_race[tokens]",
     ),
     "no wait for uploads": (

@@ -69,7 +69,7 @@ def _checked(place, parameter, argument):
 
 class ThreadedDevice(native.NativeDevice):
     warp = lanes = 32
-    least_room = 64
+    generic_capacity = 64
 
     def __init__(self, sanitizer, grid=None):
         self.sanitizer, self.grid, self.workers, self.width = sanitizer, grid, 1, 1

@@ -29,7 +29,7 @@ PROGRAMS = {
     "timetable, in teams": cases.program("timetable", True, True),
     **{f"product {dtype}": programs.matmul(np.dtype(dtype), min_plus) for dtype, min_plus in cases.PRODUCTS},
     **{
-        f"{name}, generic": programs.generic(cases.program(name), grids.Grids.least_room)
+        f"{name}, generic": programs.generic(cases.program(name), grids.Grids.generic_capacity)
         for name in ("drawn networks", "line", "clocks")
     },
     "ticks": programs.ticks(),

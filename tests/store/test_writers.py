@@ -80,7 +80,7 @@ def test_a_task_that_outlives_its_run(store, monkeypatch):
     """As a Dask worker's does after Ctrl-C."""
     tasks = []
 
-    def interrupted(self, job, task, listener):
+    def interrupted(self, job, task, callback):
         tasks.append(lambda: job(NumpyBackend(), self.study.points[task.point], task.first, task.size))
         raise KeyboardInterrupt
 

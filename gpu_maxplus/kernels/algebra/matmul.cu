@@ -36,28 +36,28 @@ INLINE Lane leave(Lane x) {
 }
 
 struct Reader {
-    decltype(in_range(Lane{})) sound = in_range(Lane{});
+    decltype(in_range(Lane{})) valid = in_range(Lane{});
 
-    // Reads one Lane. If only `room` entries are left in the row, the other lanes get ε.
-    INLINE Lane operator()(const Value* from, i64 room) {
+    // Reads one Lane. If only `remaining` entries are left in the row, the other lanes get ε.
+    INLINE Lane operator()(const Value* from, i64 remaining) {
         Lane lanes = splat(outer_eps());
-        if (room >= LANES)
+        if (remaining >= LANES)
             lanes = load(from);
         else
-            for (int lane = 0; lane < room; ++lane) set(lanes, lane, from[lane]);
-        sound &= in_range(lanes);
+            for (int lane = 0; lane < remaining; ++lane) set(lanes, lane, from[lane]);
+        valid &= in_range(lanes);
         return enter(lanes);
     }
 
     INLINE void report(i32* out_of_range) const {
-        if (!all_of(sound)) *out_of_range = 1;
+        if (!all_of(valid)) *out_of_range = 1;
     }
 };
 
-INLINE void write(Value* to, i64 room, Lane lanes) {
+INLINE void write(Value* to, i64 remaining, Lane lanes) {
     lanes = leave(lanes);
-    if (room >= LANES) return store(to, lanes);
-    for (int lane = 0; lane < room; ++lane) to[lane] = get(lanes, lane);
+    if (remaining >= LANES) return store(to, lanes);
+    for (int lane = 0; lane < remaining; ++lane) to[lane] = get(lanes, lane);
 }
 
 // A stride is the distance between matrices: 0 if all products share one. A launch does the pieces
@@ -96,24 +96,24 @@ KERNEL TWO_BLOCKS tiled(PRODUCT_PARAMETERS) {
         Lane sums[OWN_PATCHES][PATCH_ROWS][PATCH_LANES];
         each_patch([&](int own, int, int) { each_sum([&](int r, int s) { sums[own][r][s] = splat(inner_eps()); }); });
         for (i64 from = 0; from < depth; from += TILE_DEPTH) {
-            barrier();
+            sync_threads();
             auto stage = [&](auto whole) {  // a whole tile has no edges to look out for
                 for (u32 at = thread_in_block(); at < TILE_ROWS * TILE_DEPTH / LANES; at += BLOCK) {
                     const u32 row = at / (TILE_DEPTH / LANES), k = at % (TILE_DEPTH / LANES) * LANES;
-                    const i64 room = whole ? LANES : top + row < rows ? depth - from - k : 0;
-                    store(&left[row][k], read(a_tile + i64(row) * depth + from + k, room));
+                    const i64 remaining = whole ? LANES : top + row < rows ? depth - from - k : 0;
+                    store(&left[row][k], read(a_tile + i64(row) * depth + from + k, remaining));
                 }
                 for (u32 at = thread_in_block(); at < TILE_DEPTH * TILE_LANES; at += BLOCK) {
                     const u32 k = at / TILE_LANES, column = at % TILE_LANES * LANES;
-                    const i64 room = whole ? LANES : from + k < depth ? columns - side - column : 0;
-                    right[k][at % TILE_LANES] = read(b_tile + (from + k) * columns + column, room);
+                    const i64 remaining = whole ? LANES : from + k < depth ? columns - side - column : 0;
+                    right[k][at % TILE_LANES] = read(b_tile + (from + k) * columns + column, remaining);
                 }
             };
             if (WARP == 1 && top + TILE_ROWS <= rows && side + TILE_COLUMNS <= columns && from + TILE_DEPTH <= depth)
                 stage(At<1>{});
             else
                 stage(At<0>{});
-            barrier();
+            sync_threads();
             each_patch([&](int own, int row, int lane) {
                 Lane patch[PATCH_ROWS][PATCH_LANES];
                 each_sum([&](int r, int s) { patch[r][s] = sums[own][r][s]; });
@@ -166,11 +166,11 @@ KERNEL strips(PRODUCT_PARAMETERS) {
         for (; top && k < whole; ++k, b_row += columns) add_terms(k, enter(load(b_row)));
         for (; k < whole; ++k, b_row += columns) prefetch(b_row + AHEAD), add_terms(k, read(b_row, LANES));
         for (; k < depth; ++k, b_row += columns) add_terms(k, read(b_row, (depth - k) * columns - side));
-        auto write_rows = [&](i64 height, i64 room) {
+        auto write_rows = [&](i64 height, i64 remaining) {
             Value* to = c + (n * rows + top) * columns + side;
             UNROLL
             for (int r = 0; r < PATCH_HEIGHT; ++r, to += columns)
-                if (r < height) prefetch(to + AHEAD), write(to, room, sums[r]);
+                if (r < height) prefetch(to + AHEAD), write(to, remaining, sums[r]);
         };
         if (WARP == 1 && rows - top >= PATCH_HEIGHT && columns - side >= LANES)
             write_rows(PATCH_HEIGHT, LANES);

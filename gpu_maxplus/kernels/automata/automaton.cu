@@ -16,7 +16,7 @@ struct Job : MemberJob {
         History::Rows history;
         Patterns::Rows patterns;
         Attractor::Rows attractor;
-        Row<u64, RULE_ROOM / 64 + 1> entries;
+        Row<u64, RULE_CAPACITY / 64 + 1> entries;
         Shifts::Wrapped wrapped;
     };
     Attractor attractor;
@@ -37,7 +37,7 @@ struct Job : MemberJob {
         RESUME(team, at)
         done = 0, goal = i64(history.cycles) * (1 + in_real_time * (Recorder::STAGES + 1) + bool(timed.interim_share));
         AWAIT(m.draw_network());
-        if (RULE_ROOM)
+        if (RULE_CAPACITY)
             AWAIT(team.each(words_for(n.rule_size), 64, [&](int w) {
                 rule.drawn.words[w] = flight.source.bits(n.rule_chance, RULE_STREAM, w, n.rule_size);
             }));

@@ -8,12 +8,12 @@ constexpr i64 NEVER = 1LL << 62;
 
 struct History {
     struct Rows {
-        Row<i64, TIME_ROOM> times;
-        Row<u64, STATE_ROOM> synchronous;
-        Row<u64, BIJECTION ? 1 : STATE_ROOM> states;
+        Row<i64, TIME_CAPACITY> times;
+        Row<u64, STATE_CAPACITY> synchronous;
+        Row<u64, BIJECTION ? 1 : STATE_CAPACITY> states;
         IndexRow done;  // the latest update of each cell
-        Row<i64, 2 * CELL_ROOM> due;
-        Row<i32, 2 * CELL_ROOM> winner;
+        Row<i64, 2 * CELL_CAPACITY> due;
+        Row<i32, 2 * CELL_CAPACITY> winner;
     };
     Rows& r;
     int cells, cycles;
@@ -30,7 +30,7 @@ struct History {
     };
     static constexpr int UPDATE_COST = 16;
 
-    INLINE bool start_replay(Solo& team) const {
+    INLINE bool start_replay(Thread& team) const {
         return team.in_order(2 * cells - 1, [&](int from_end) {
             const int node = 2 * cells - 1 - from_end, i = node - cells;
             if (i >= 0) return r.done[i] = 0, r.due[node] = times(1)[i], r.winner[node] = i, 1;
@@ -73,7 +73,7 @@ struct Recorder {
             if (RANKED) AWAIT(apply_to_arrivals(m, h, rule));
 #endif
         }
-        if (CLOCK) AWAIT(m.team.alone([&](Solo& leader) { return apply_in_order(leader, m.net, h, rule, progress); }));
+        if (CLOCK) AWAIT(m.team.leader_only([&](Thread& leader) { return apply_in_order(leader, m.net, h, rule, progress); }));
         FINISH;
     }
 
@@ -83,12 +83,12 @@ struct Recorder {
         auto state = [&](int i) {
             return rule.cell(m.net, i, [&](int a, int j) { return h.states(k)[j] & (m.w[a] + x[j] <= after[i]); });
         };
-        return m.deal_inputs<64>(1, [&](int from, int to) {
+        return m.partition_inputs<64>(1, [&](int from, int to) {
             Team::spread(from, to, [&](int w) { h.states(k + 1).words[w] = pack(w, h.cells, state); });
-        }) && m.team.meet();
+        }) && m.team.barrier();
     }
 
-    INLINE bool apply_in_order(Solo& team, const Net& net, const History& h, const Rule& rule, Progress& progress) {
+    INLINE bool apply_in_order(Thread& team, const Net& net, const History& h, const Rule& rule, Progress& progress) {
         RESUME(team, replay_at)
         AWAIT(h.start_replay(team));
         while (h.next().time != NEVER) {
@@ -111,7 +111,7 @@ struct Recorder {
         const i64 unit = CLOCK == PERIODIC_ORDERED ? cells : 1;
         auto& gap = m.w.gaps;
         if (CLOCK == RANDOM_ORDER)
-            return m.team.alone([&](Solo& leader) {
+            return m.team.leader_only([&](Thread& leader) {
                 return leader.in_order(cells, [&](int i) {
                     const int other = source.below(i + 1, SCHEME_STREAM, i, k);
                     if (other != i) after[i] = after[other];
@@ -119,14 +119,14 @@ struct Recorder {
                 });
             });
         if (CLOCK != RANDOM_GAPS && k) return m.each([&](int i) { after[i] = x[i] + gap[i] * unit; });
-        return m.team.deal(cells, 4, [&](int from, int to) {
-            sample<CLOCK ? GAPS : CONSTANT, CELL_ROOM>(m.model, gaps, source, XI_STREAM, k, from, to,
+        return m.team.partition(cells, 4, [&](int from, int to) {
+            sample<CLOCK ? GAPS : CONSTANT, CELL_CAPACITY>(m.model, gaps, source, XI_STREAM, k, from, to,
                                   [&](int i, i64 drawn) { gap[i] = drawn + gaps.low; });
-            Team::block_meets();
+            Team::block_barrier();
             Team::spread(from, to, [&](int i) {
                 after[i] = CLOCK == RANDOM_GAPS ? x[i] + larger(gap[i], 1LL)
                                                 : (1LL + source.below(gap[i], SCHEME_STREAM, i, 0)) * unit + i % unit;
             });
-        }) && m.team.meet();
+        }) && m.team.barrier();
     }
 };

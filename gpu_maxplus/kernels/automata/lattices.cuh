@@ -10,12 +10,12 @@ constexpr int WORD_CELLS = 3, WORD_KINDS = 1 << WORD_CELLS;
 struct WordTimes {
     struct Rows {
         Row<i64, WORD_KINDS> time_in_word;  // the result
-        Row<i64, WORD_CELLS * CYCLE_ROOM> flips;  // of the last three cells: 4 times each change's time, then NEVER
+        Row<i64, WORD_CELLS * CYCLE_CAPACITY> flips;  // of the last three cells: 4 times each change's time, then NEVER
     };
     int at, cell, word, listed, left, counts[WORD_CELLS], next[WORD_CELLS];
     i64 now;
 
-    INLINE bool count(Solo& team, const History& h, Rows& r, i64 opens, i64 closes) {
+    INLINE bool count(Thread& team, const History& h, Rows& r, i64 opens, i64 closes) {
         RESUME(team, at)
         for (int kind = 0; kind < WORD_KINDS; ++kind) r.time_in_word[kind] = 0;
         for (cell = 0; cell < h.cells + WORD_CELLS - 1; ++cell) {
@@ -35,10 +35,10 @@ struct WordTimes {
         FINISH;
     }
 
-    static INLINE int first(int cell) { return cell % WORD_CELLS * CYCLE_ROOM; }
+    static INLINE int first(int cell) { return cell % WORD_CELLS * CYCLE_CAPACITY; }
 
     // This and the next work on copies, which the compiler knows that no row overlaps.
-    INLINE bool list_flips(Solo& team, const History h, Rows& r, int i, i64 opens, i64 closes) {
+    INLINE bool list_flips(Thread& team, const History h, Rows& r, int i, i64 opens, i64 closes) {
         const View<i64> flips{&r.flips[first(cell)]};
         int found = listed;
         const bool ended = team.in_order(h.cycles, [&](int k) {
@@ -50,7 +50,7 @@ struct WordTimes {
     }
 
     // No branch: which cell changes next is unpredictable.
-    INLINE bool merge(Solo& team, Rows& r) {
+    INLINE bool merge(Thread& team, Rows& r) {
         i64 a = next[0], b = next[1], c = next[2], shown = word, last = now;
         const bool ended = team.in_order(left, [&](int) {
             const i64 first = smaller(smaller(r.flips[a], r.flips[b] + 1), r.flips[c] + 2), place = first & 3;
@@ -67,21 +67,21 @@ struct WordTimes {
 struct Interim {
     struct Rows {
         IndexRow contour;  // the contour that each cell was on when it was last looked at
-        Row<i64, CYCLE_ROOM> starts, ends;  // of each contour's time within the window, from its start
+        Row<i64, CYCLE_CAPACITY> starts, ends;  // of each contour's time within the window, from its start
     };
     i64 shown;  // the result
     i64 now, until;
     int at, k, earlier, part, anchor, cell, agreeing;
 
     // It works on copies, which the compiler knows that no row overlaps.
-    FLAT bool count(Solo& team, const History h, Rows& r, int first, i64 opens) {
+    FLAT bool count(Thread& team, const History h, Rows& r, int first, i64 opens) {
         Interim own = *this;
-        Solo gauge = team;
-        const bool ended = own.search(gauge, h, r, first, opens);
-        return *this = own, team = gauge, ended;
+        Thread this_thread = team;
+        const bool ended = own.search(this_thread, h, r, first, opens);
+        return *this = own, team = this_thread, ended;
     }
 
-    INLINE bool search(Solo& team, const History& h, Rows& r, int first, i64 opens) {
+    INLINE bool search(Thread& team, const History& h, Rows& r, int first, i64 opens) {
         auto update = [&](int ahead) { return h.times(r.contour[cell] + ahead)[cell] - opens; };
         auto alike = [&] { return h.synchronous(earlier).words[part] == h.synchronous(k).words[part]; };
         RESUME(team, at)

@@ -32,7 +32,7 @@ struct Moment {
 struct Patterns {
     struct Rows {
         CellRow on;  // each cell's time in state 1
-        Row<double, CELL_ROOM> entropy;
+        Row<double, CELL_CAPACITY> entropy;
         WordTimes::Rows words;
         Interim::Rows interim;
         Timelines::Rows bits;
@@ -93,7 +93,7 @@ struct Patterns {
             r.entropy[i] = information(r.on[i], length) + information(length - r.on[i], length);
         }));
         entropy = 0;
-        AWAIT(m.team.alone([&](Solo& leader) {
+        AWAIT(m.team.leader_only([&](Thread& leader) {
             return leader.in_order(m.net.cells, [&](int i) { return entropy += r.entropy[i], 1; });
         }));
         if (m.team.leads()) *out.entropy = entropy / m.net.cells;
@@ -116,12 +116,12 @@ struct Patterns {
         if (out.density && team.leads()) *out.density = double(total) / double(area);
         if (out.entropy) {
             for (k = first; k < h.cycles; ++k)
-                AWAIT(team.deal(h.cells, 1, [&](int from, int to) {
+                AWAIT(team.partition(h.cells, 1, [&](int from, int to) {
                     each_state(h.synchronous(k), from, to, [on = Times{&r.on[0]}, kept = -i64(k > first)](i64 i, i64 state) {
                         on[i] = (on[i] & kept) + state;
                     });
                 }));
-            SHARE(team.meet());
+            SHARE(team.barrier());
             AWAIT(write_entropy(m, r, out, length));
         }
         if (!out.word_entropy) DONE;
@@ -180,16 +180,16 @@ struct Patterns {
                           Progress& progress) {
         Team& team = m.team;
         RESUME(team, at)
-        AWAIT(m.fold<Most>(opens, [&](int i) { return r.on[i] = 0, h.times(first)[i]; }));
-        AWAIT(m.fold<Most>(closes, [&](int i) { return -h.times(h.cycles)[i]; }));
+        AWAIT(m.fold<Max>(opens, [&](int i) { return r.on[i] = 0, h.times(first)[i]; }));
+        AWAIT(m.fold<Max>(closes, [&](int i) { return -h.times(h.cycles)[i]; }));
         closes = -closes, backwards = 0;
         // A thread has the same cells in every cycle, so the team need not meet between them.
         for (k = 0; k < h.cycles; ++k, ++progress.done)
-            AWAIT(team.deal(h.cells, 2, [&](int from, int to) {
+            AWAIT(team.partition(h.cells, 2, [&](int from, int to) {
                 if (add_time_on({&r.on[0]}, h.times(k), h.times(k + 1), h.states(k), opens, closes, from, to) < 0)
                     backwards = larger(backwards, i64(h.cycles - k));
             }));
-        SHARE(team.meet<Most>(backwards));
+        SHARE(team.all_reduce<Max>(backwards));
         has_window = closes > opens && !backwards;
         if (!has_window) DONE;
         AWAIT(m.fold<Sum>(total, [&](int i) { return r.on[i]; }));
@@ -200,17 +200,17 @@ struct Patterns {
         if (out.word_entropy) AWAIT(write_words(m, h, r, out));
         if (!out.interim_share) DONE;
         for (k = first; k < h.cycles; ++k, ++progress.done) {
-            AWAIT(m.fold<Most>(edge, [x = h.times(k)](int i) { return -x[i]; }));
+            AWAIT(m.fold<Max>(edge, [x = h.times(k)](int i) { return -x[i]; }));
             if (team.leads()) r.interim.starts[k] = larger(-edge, opens) - opens;
-            AWAIT(m.fold<Most>(edge, [x = h.times(k + 1)](int i) { return x[i]; }));
+            AWAIT(m.fold<Max>(edge, [x = h.times(k + 1)](int i) { return x[i]; }));
             if (team.leads()) r.interim.ends[k] = smaller(edge, closes) - opens;
         }
         if (in_bits)
-            AWAIT(team.alone([&](Solo& leader) {
+            AWAIT(team.leader_only([&](Thread& leader) {
                 return lines.synchronous(leader, h, r.bits, r.interim, first, interim.shown);
             }));
         else
-            AWAIT(team.alone([&](Solo& leader) { return interim.count(leader, h, r.interim, first, opens); }));
+            AWAIT(team.leader_only([&](Thread& leader) { return interim.count(leader, h, r.interim, first, opens); }));
         if (team.leads()) *out.interim_share = double(closes - opens - interim.shown) / double(closes - opens);
         FINISH;
     }
@@ -222,7 +222,7 @@ struct Patterns {
             AWAIT(lines.together(m, r.bits, one_of(kind), other_of(kind), edge));
             keep_joint();
         }
-        if (!in_bits) AWAIT(m.team.alone([&](Solo& leader) { return words.count(leader, h, r.words, opens, closes); }));
+        if (!in_bits) AWAIT(m.team.leader_only([&](Thread& leader) { return words.count(leader, h, r.words, opens, closes); }));
         if (!m.team.leads()) DONE;
         if (in_bits) words_from_joint(r, area);
         *out.word_entropy = word_entropy(r.words.time_in_word, area);

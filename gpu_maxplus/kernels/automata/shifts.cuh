@@ -37,7 +37,7 @@ INLINE constexpr int entries_from(At<COUNTER>) {
 
 struct Shifts {
     // The lattice with `margin` words on both sides, in which it goes on round the ring
-    typedef Row<u64, 2 * ((CELL_ROOM + 63) / 64) + 4 + SPARE_WORDS> Wrapped;
+    typedef Row<u64, 2 * ((CELL_CAPACITY + 63) / 64) + 4 + SPARE_WORDS> Wrapped;
     const i32* offsets;
     const u64 *masks, *tables;
     int margin;

@@ -2,7 +2,7 @@
 // The definition is in cpu_reference/automata.py.
 #include "automata/shifts.cuh"
 
-constexpr int WORD_ROOM = (CELL_ROOM + 63) / 64;
+constexpr int WORD_CAPACITY = (CELL_CAPACITY + 63) / 64;
 
 INLINE int words_for(int cells) { return (cells + 63) / 64; }
 
@@ -34,7 +34,7 @@ struct Rule {
     View<u64> wrapped;
     Lattice drawn;  // the entries of a member's own rule
 
-    INLINE int entry(int index) const { return RULE_ROOM ? drawn[index] : entries[index]; }
+    INLINE int entry(int index) const { return RULE_CAPACITY ? drawn[index] : entries[index]; }
 
     // Cell i's next state, when carried(arc, source) is the bit that it reads from an input.
     template <class F>
@@ -84,16 +84,16 @@ struct Rule {
         Team& team = m.team;
 #if TABLES
         RESUME(team, at)
-        AWAIT(team.deal(words + 2 * shifts.margin, 1, [&](int first, int end) {
+        AWAIT(team.partition(words + 2 * shifts.margin, 1, [&](int first, int end) {
             shifts.wrap(from.words, cells, wrapped, first, end);
-        }) && team.meet());
-        AWAIT(team.deal(words, 4 * SHIFT_COUNT, [&](int first, int end) {
+        }) && team.barrier());
+        AWAIT(team.partition(words, 4 * SHIFT_COUNT, [&](int first, int end) {
             Shifts::step(shifts, wrapped, cells, to.words, first, end);
-        }) && team.meet());
+        }) && team.barrier());
         FINISH;
 #else
         auto part = [&](int first, int end) { step_words(*this, m.net, from, to, first, end); };
-        return (RING_RULE ? team.deal(words, 8, part) : m.deal_inputs<64>(1, part)) && team.meet();
+        return (RING_RULE ? team.partition(words, 8, part) : m.partition_inputs<64>(1, part)) && team.barrier();
 #endif
     }
 };
@@ -101,14 +101,14 @@ struct Rule {
 // Transient and period of the synchronous orbit, by Brent's method; -1 if their sum passes the budget,
 // and 0 if they are left to the next pass.
 struct Attractor {
-    typedef Row<u64, WORD_ROOM> Rows[3];
+    typedef Row<u64, WORD_CAPACITY> Rows[3];
     i64 transient, period;
     Lattice mark, now, spare;
     i64 window, k, apart;
     int at, step_at;
 
     INLINE bool find(const Member& m, Rows& rows, const Rule& rule, Lattice start) {
-        const i64 max_steps = m.model.budget;
+        const i64 max_steps = m.model.step_limit;
         auto advance = [&](Lattice& lattice) { return rule.step(m, lattice, spare, step_at) && (swap(lattice, spare), true); };
         auto compare = [&] {
             return m.team.find(apart, words_for(m.net.cells), [&](int w) { return now.words[w] != mark.words[w]; });

@@ -5,7 +5,7 @@
 #include "automata/lattices.cuh"
 
 struct Timelines {
-    typedef Row<u64, LINE_ROOM> Rows;  // word w of cell i is at w * cells + i
+    typedef Row<u64, LINE_CAPACITY> Rows;  // word w of cell i is at w * cells + i
     i64 length, part;
     int at, words, w, k, oldest, anchor, cell, asked;
     u64 shown, left;
@@ -26,7 +26,7 @@ struct Timelines {
     // Marks each change of state, then fills in between. A thread keeps to its cells, so the team meets only at the end.
     INLINE bool draw(const Member& m, const History h, Rows& bits, i64 opens) {
         const int cells = h.cells;
-        auto each = [&](auto&& f) { return m.team.deal(cells, 2, [&](int from, int to) { Team::spread(from, to, f); }); };
+        auto each = [&](auto&& f) { return m.team.partition(cells, 2, [&](int from, int to) { Team::spread(from, to, f); }); };
         RESUME(m.team, at)
         AWAIT(each([&](int i) { bits[i] = h.states(0)[i]; }));
         for (w = 1; w < words; ++w) AWAIT(each([row = tick_word(bits, cells, w)](int i) { row[i] = 0; }));
@@ -42,7 +42,7 @@ struct Timelines {
                 repeat<0, 6>([&](int level) { line ^= line << (1 << level); });
                 row[i] = line & inside;
             }));
-        SHARE(m.team.meet());
+        SHARE(m.team.barrier());
         FINISH;
     }
 
@@ -63,7 +63,7 @@ struct Timelines {
     }
 
     // Sets `total` as Interim sets `shown`. The times of the contours from `first` on are counted from the window's start.
-    INLINE bool synchronous(Solo& team, const History h, Rows& bits, Interim::Rows& r, int first, i64& total) {
+    INLINE bool synchronous(Thread& team, const History h, Rows& bits, Interim::Rows& r, int first, i64& total) {
         RESUME(team, at)
         for (w = total = anchor = 0, oldest = first; w < words; ++w, total += count_ones(shown))
             for (k = oldest, shown = 0; k < h.cycles && r.starts[k] < 64LL * (w + 1); ++k) {

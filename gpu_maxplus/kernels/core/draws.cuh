@@ -162,13 +162,13 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
 struct Weights {
     ArcRow arcs;
     CellRow xi;
-    Row<Lane, TAU_SELF == ABSENT ? 1 : CELL_ROOM> tau_self;
-    Row<Lane, OWN == ABSENT ? 1 : ARC_ROOM> own;  // a system's random weights
-    Row<Lane, GAPS == ABSENT ? 1 : CELL_ROOM> gaps;  // between a cell's updates, under a clock
+    Row<Lane, TAU_SELF == ABSENT ? 1 : CELL_CAPACITY> tau_self;
+    Row<Lane, OWN == ABSENT ? 1 : ARC_CAPACITY> own;  // a system's random weights
+    Row<Lane, GAPS == ABSENT ? 1 : CELL_CAPACITY> gaps;  // between a cell's updates, under a clock
 #if SIMD
-    Row<Lane, DRAWN ? ARC_ROOM : 1> sources;
+    Row<Lane, DRAWN ? ARC_CAPACITY : 1> sources;
 #else
-    Row<i32, DRAWN ? ARC_ROOM : 1> sources;
+    Row<i32, DRAWN ? ARC_CAPACITY : 1> sources;
 #endif
 
     INLINE Lane& operator[](int a) { return arcs[a]; }
@@ -176,7 +176,7 @@ struct Weights {
     static INLINE auto given(const Model& model, const Flight& flight, int lane) {
         return member_row(model.given, get(flight.slot, lane), model.net.arcs);
     }
-    static INLINE Value narrowed(i64 ticks) { return HOLES ? larger(ticks, i64(EPS)) : ticks; }
+    static INLINE Value narrowed(i64 ticks) { return HAS_EPS ? larger(ticks, i64(EPS)) : ticks; }
 
 #if DRAWN
     INLINE void draw_inputs(const Net& net, const Source& source, int i) {
@@ -202,26 +202,26 @@ struct Weights {
     // Unless `back` is 0, all cells must have the same number of inputs (DEGREE).
     INLINE void draw(const Model& model, const Flight& flight, Cycles cycle, int from, int to, int back = 0) {
         const Numbers& n = model.numbers;
-        if constexpr (!GIVEN) {
+        if constexpr (!EXPLICIT) {
             const Source& source = flight.source;
             const Value low = n.xi.low + n.tau.low, self_low = n.tau_self.low - n.tau.low;
             if constexpr (XI != ABSENT)
-                sample<XI, CELL_ROOM>(model, n.xi, source, XI_STREAM, cycle, from, to,
+                sample<XI, CELL_CAPACITY>(model, n.xi, source, XI_STREAM, cycle, from, to,
                                       [=](int i, Lane value) { xi[i - back] = value + low; });
             const int first = model.net.start(from), end = model.net.start(to);
             if constexpr (TAU != CONSTANT)
-                sample<TAU, ARC_ROOM>(model, n.tau, source, TAU_STREAM, cycle, first, end,
+                sample<TAU, ARC_CAPACITY>(model, n.tau, source, TAU_STREAM, cycle, first, end,
                                       [=](int a, Lane value) { arcs[a - back * DEGREE] = value; });
             if constexpr (OWN != ABSENT)
                 if (UNROLLED || first < own_draws(model))
                     sample<OWN, OWN_DRAWS>(model, n.own, source, OWN_STREAM, cycle, first, smaller(end, own_draws(model)),
                                            [=](int a, Lane value) { own[a - back * DEGREE] = value; });
             if constexpr (TAU_SELF != ABSENT)
-                sample<TAU_SELF, CELL_ROOM>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, from, to,
+                sample<TAU_SELF, CELL_CAPACITY>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, from, to,
                                             [=](int i, Lane value) { tau_self[i - back] = value + self_low; });
-            Team::block_meets();
+            Team::block_barrier();
         } else if constexpr (LANES > 1) {  // member by member, as they lie in memory
-            const int first = UNROLLED ? 0 : model.net.start(from), end = UNROLLED ? ARC_ROOM : model.net.start(to);
+            const int first = UNROLLED ? 0 : model.net.start(from), end = UNROLLED ? ARC_CAPACITY : model.net.start(to);
             for (int lane = 0; lane < LANES; ++lane) {
                 const auto row = given(model, flight, lane);
                 for (i64 a = first; a < end; ++a) ((Value*)&arcs[a])[lane] = narrowed(row[a]);
@@ -234,7 +234,7 @@ struct Weights {
         return [this, &model, &flight, back, lane, own_draws = own_draws(model)](int i, int a, int j) {
             auto drawn = [lane](const Lane& lanes) { return AHEAD ? splat(get(lanes, lane)) : lanes; };
             Lane weight{};
-            if constexpr (GIVEN) {
+            if constexpr (EXPLICIT) {
                 weight = LANES > 1 ? arcs[a] : splat(narrowed(given(model, flight, 0)[a]));
             } else {
                 const bool loop = j == i && (GENERIC ? model.numbers.tau_self.kind : TAU_SELF) != ABSENT;

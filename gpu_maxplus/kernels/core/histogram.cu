@@ -35,12 +35,12 @@ KERNEL histogram(const u64* items, i32 are_entries, i32 count, u64 first, u64* e
         if (!merge(table, bits, FAR_PROBES, entry)) table[(1 << bits) + fetch_add(spilled, 1)] = entry;
     };
     for (int slot = thread_in_block(); slot < 1 << NEAR_BITS; slot += BLOCK) near[slot] = {};
-    barrier();
+    sync_threads();
     for (i64 i = thread_index(); i < count; i += thread_count()) {
         const Entry entry = are_entries ? ((const Entry*)items)[i] : Entry{items[i] ^ VACANT, 1, ~(first + i)};
         if (entry.count && !merge(near, NEAR_BITS, NEAR_PROBES, entry)) keep(entry);
     }
-    barrier();
+    sync_threads();
     for (int slot = thread_in_block(); slot < 1 << NEAR_BITS; slot += BLOCK)
         if (near[slot].count) keep(near[slot]);
 }

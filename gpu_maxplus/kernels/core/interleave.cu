@@ -15,7 +15,7 @@ KERNEL interleave(const i64* from, i64* to, i64 rows, i32 width, i32 back) {
             table += (top + warp) * width + side + lane;
             if (side + lane < width)
                 for (int row = warp; row < height; row += WARPS, table += i64(WARPS) * width) f(tile[row][lane], *table);
-            barrier();
+            sync_threads();
         };
         auto by_columns = [&](auto* table, auto&& f) {
             table += top * width + i64(side + warp) * WARP + lane;
@@ -23,7 +23,7 @@ KERNEL interleave(const i64* from, i64* to, i64 rows, i32 width, i32 back) {
                 repeat<0, WARP / WARPS>([&](int turn) {
                     if (side + warp + turn * WARPS < width) f(tile[lane][warp + turn * WARPS], table[turn * BLOCK]);
                 });
-            barrier();
+            sync_threads();
         };
         auto read = [](i64& entry, const i64& place) { entry = place; };
         auto write = [](i64& entry, i64& place) { place = entry; };

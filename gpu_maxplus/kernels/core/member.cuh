@@ -10,7 +10,7 @@ struct Member {
     System& system;
     Weights& w;
     View<Lane>& spare;  // a row to step into, unless rows are registers
-    u8* room;  // the scratch memory of this team, or of this warp
+    u8* dynamic_scratch;  // the scratch memory of this team, or of this warp
 
     // Whether to leave this member's search to the next pass, since most lanes of its warp have ended theirs, and other
     // members are waiting for a thread. To be asked just after an AWAIT.
@@ -42,12 +42,12 @@ struct Member {
 
     // Shares out the calls f(from, to), for ranges of items of UNIT cells. Each input of a cell costs `visits` of fuel.
     template <int UNIT = 1, class F>
-    INLINE bool deal_inputs(i64 visits, F&& f) const {
+    INLINE bool partition_inputs(i64 visits, F&& f) const {
 #if UNROLLED
-        return f(0, CELL_ROOM), true;
+        return f(0, CELL_CAPACITY), true;
 #else
         auto before = [&](int item) { return i64(net.start(smaller(item * UNIT, net.cells))) + item * UNIT; };
-        return team.deal((net.cells + UNIT - 1) / UNIT, visits * UNIT * (net.widest() + 1),
+        return team.partition((net.cells + UNIT - 1) / UNIT, visits * UNIT * (net.widest() + 1),
                          [&](int from, int to) { return visits * (before(to) - before(from)); }, f);
 #endif
     }
@@ -55,7 +55,7 @@ struct Member {
     // f(cell, arc, source) for each arc.
     template <class F>
     INLINE bool each_arc(F&& f) const {
-        return deal_inputs(1, [&](int from, int to) { arcs_of(from, to, f); }) && team.meet();
+        return partition_inputs(1, [&](int from, int to) { arcs_of(from, to, f); }) && team.barrier();
     }
 
     template <class F>
@@ -73,11 +73,11 @@ struct Member {
     }
 
     INLINE bool draw_weights(u32 cycle) const {
-        return deal_inputs(2, [&](int from, int to) {
+        return partition_inputs(2, [&](int from, int to) {
             w.draw(model, flight, Cycles{} + cycle, from, to);
             const auto weight = w.weights(model, flight);
             arcs_of(from, to, [&](int i, int a, int j) { w[a] = weight(i, a, j); });
-        }) && team.meet();
+        }) && team.barrier();
     }
 
     INLINE i64 step_visits() const { return RANKED ? model.numbers.most_awaited : 1; }
@@ -86,9 +86,9 @@ struct Member {
     INLINE bool advance(Times& x) const { return advance_held(system, x), true; }
 #else
     INLINE bool step(Times x, Times after) const {
-        return deal_inputs(step_visits(), [&](int from, int to) {
+        return partition_inputs(step_visits(), [&](int from, int to) {
             step_held(net, model.ranks, system, x, after, from, to);
-        }) && team.meet();
+        }) && team.barrier();
     }
 
     INLINE bool advance(Times& x) const { return step(x, spare) && (swap(x, spare), true); }
@@ -99,7 +99,7 @@ struct Member {
     }
 
     INLINE bool latest(Lane& top, Times& x) const {
-        return fold<Most>(top, [&](int i) { return x[i]; });
+        return fold<Max>(top, [&](int i) { return x[i]; });
     }
 
     // Sets `apart` to other than 0 in the lanes in which two rows differ.
@@ -139,7 +139,7 @@ INLINE void run_members(Model model, const Slice& slice, const Arguments&... arg
         model.net.sources = &system.w.sources[0];
 #endif
         if (!UNROLLED && !job.at) job.spare = {&system.spare[0]};
-        u8* room = slice.room + (TEAM ? block_index() / slice.team_blocks : thread_index() / WARP) * slice.room_bytes;
-        return job.run(Member{team, model, model.net, flight, system, system.w, job.spare, room}, work, arguments...);
+        u8* dynamic_scratch = slice.dynamic_scratch + (TEAM ? block_index() / slice.team_blocks : thread_index() / WARP) * slice.dynamic_bytes;
+        return job.run(Member{team, model, model.net, flight, system, system.w, job.spare, dynamic_scratch}, work, arguments...);
     });
 }

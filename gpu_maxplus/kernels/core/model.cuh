@@ -40,11 +40,11 @@ struct Numbers {
     const i64 *numbers, const i32 *starts, const i32 *sources, const i32 *ranks, const i32 *order,        \
         const i32 *tokens, const i32 *circuit, const Value *fixed, const Value *x0, const Entry *tables,  \
         const i64 *lookups, const i64 *items, const i64 *given, const i32 *cut, u64 seed, u64 first,      \
-        const i32 *todo, i32 count, i64 budget, i32 packs
+        const i32 *todo, i32 count, i64 step_limit, i32 packs
 #define MODEL_ARGUMENTS                                                                                      \
     Model{*(const Numbers*)numbers, net_of(*(const Numbers*)numbers, starts, sources), ranks, order, tokens, \
           circuit, fixed, x0, tables, (const Lookup*)lookups, (const Item*)items, given, cut, seed, first,   \
-          todo, count, budget, bool(packs)}
+          todo, count, step_limit, bool(packs)}
 
 INLINE Net net_of(const Numbers& n, const i32* starts, const i32* sources) {
     return {i32(n.cells), i32(n.arcs), i32(n.most_inputs), starts, sources};
@@ -65,7 +65,7 @@ struct Model {
     u64 first;
     const i32* todo;
     int count;
-    i64 budget;  // the most steps that a search may take
+    i64 step_limit;  // the most steps that a search may take
     bool packs;  // another pass like this one follows, in which the members that this one leaves are packed together
 
     INLINE Value length(int a) const { return TOKENS ? tokens[a] : 1; }

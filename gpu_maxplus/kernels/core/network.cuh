@@ -18,9 +18,9 @@ struct Row {
     INLINE T& operator[](i64 i) { return items[i][thread_in_block() % STRIDE]; }
 };
 
-typedef Row<Lane, CELL_ROOM> CellRow;
-typedef Row<Lane, ARC_ROOM> ArcRow;
-typedef Row<i32, CELL_ROOM> IndexRow;
+typedef Row<Lane, CELL_CAPACITY> CellRow;
+typedef Row<Lane, ARC_CAPACITY> ArcRow;
+typedef Row<i32, CELL_CAPACITY> IndexRow;
 
 // A row, from one of its items on.
 template <class T>
@@ -57,7 +57,7 @@ typedef CellRow Times;
 INLINE void keep_in(CellRow&, Times&) {}
 
 template <class F>
-INLINE void each_cell(F&& f) { repeat<0, CELL_ROOM>(f); }
+INLINE void each_cell(F&& f) { repeat<0, CELL_CAPACITY>(f); }
 
 template <int FIRST, class F, int... K>
 INLINE void each_arc(Indices<K...>, F& f) { (f(At<FIRST + K>{}, At<SOURCE_OF[FIRST + K]>{}, K == 0), ...); }

@@ -51,7 +51,7 @@ struct Cycletimes {
 
     INLINE void write(const Numbers& numbers, const Flight& flight, const Mean& mean) const {
         if (!value) return;
-        if (flight.whole && numbers.scale == 1 && !any_of(HOLES ? (mean.den > 2) | (mean.den == 0) : mean.den > 2)) {  // most members need no division
+        if (flight.whole && numbers.scale == 1 && !any_of(HAS_EPS ? (mean.den > 2) | (mean.den == 0) : mean.den > 2)) {  // most members need no division
             flight.write(num, mean.num), flight.write(den, mean.den);
             double halves[LANES];
             store(halves, select(mean.den == 1, mean.num + mean.num, mean.num));

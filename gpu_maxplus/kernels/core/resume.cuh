@@ -14,29 +14,29 @@
 #include "core/network.cuh"
 
 // One thread, for work that cannot be shared.
-struct Solo {
-    i64 fuel;
+struct Thread {
+    i64 work_budget;
     int cursor;  // how far the current pass has come
     u32 lanes;  // the lanes of its warp that make the current call together
 
     // f(i) for i below `count`, in order. It returns the fuel that it used.
     template <class F>
     INLINE bool in_order(int count, F&& f) {
-        i64 left = fuel;
+        i64 left = work_budget;
         int i = cursor;
         ROLLED
         for (; i < count && left > 0; ++i) left -= f(i);
-        fuel = left, cursor = i < count ? i : 0;
+        work_budget = left, cursor = i < count ? i : 0;
         return i >= count;
     }
 
     // f() for as long as more() holds. It returns the fuel that it used.
     template <class More, class F>
     INLINE bool repeat_while(More&& more, F&& f) {
-        i64 left = fuel;
+        i64 left = work_budget;
         ROLLED
         while (left > 0 && more()) left -= f();
-        return (fuel = left) > 0;
+        return (work_budget = left) > 0;
     }
 };
 
@@ -57,21 +57,21 @@ struct Solo {
 // The lanes of a turn vote again in the function that they call. So an AWAIT must not choose between two functions.
 enum Turn { PAUSE = -1, ENDED = 1 << 30 };
 
-INLINE int next_turn(Solo& solo, u32 lanes, int line) {
-    const int own = solo.fuel-- > 0 ? line : PAUSE;
+INLINE int next_turn(Thread& thread, u32 lanes, int line) {
+    const int own = thread.work_budget-- > 0 ? line : PAUSE;
     int turn = from_last_of(lanes, lanes, own);
-    solo.lanes = lanes;
+    thread.lanes = lanes;
     if (!vote(lanes, own != turn)) return turn;
     for (u32 earlier; (earlier = vote(lanes, own < turn));) turn = from_last_of(lanes, earlier, own);
-    solo.lanes = vote(lanes, own == turn);
+    thread.lanes = vote(lanes, own == turn);
     return turn;
 }
 
-#define RESUME(solo, field)                                 \
-    Solo& gauge = solo;                                     \
+#define RESUME(thread, field)                                 \
+    Thread& this_thread = thread;                                     \
     int& paused = field;                                    \
-    for (const u32 voters = gauge.lanes;;) {                \
-        const int turn = next_turn(gauge, voters, paused);  \
+    for (const u32 voters = this_thread.lanes;;) {                \
+        const int turn = next_turn(this_thread, voters, paused);  \
         if (turn == PAUSE) return false;                    \
         if (turn == ENDED) return paused = 0, true;         \
         switch (paused == turn ? turn : PAUSE) {            \
@@ -90,7 +90,7 @@ INLINE int next_turn(Solo& solo, u32 lanes, int line) {
     } while (0)
 #define SPEND_AT(line, cost)  \
     do {                      \
-        gauge.fuel -= (cost); \
+        this_thread.work_budget -= (cost); \
         YIELD(line);          \
         case line:;           \
     } while (0)
@@ -103,8 +103,8 @@ INLINE int next_turn(Solo& solo, u32 lanes, int line) {
 
 #else  // These lanes all take the same branches, as do the host's, and the threads of a team.
 
-#define RESUME(solo, field) \
-    Solo& gauge = solo;     \
+#define RESUME(thread, field) \
+    Thread& this_thread = thread;     \
     int& paused = field;    \
     switch (paused) {       \
         case 0:
@@ -115,7 +115,7 @@ INLINE int next_turn(Solo& solo, u32 lanes, int line) {
 #define REGROUP
 #define SPEND_AT(line, cost)               \
     do {                                   \
-        if ((gauge.fuel -= (cost)) <= 0) { \
+        if ((this_thread.work_budget -= (cost)) <= 0) { \
             return paused = line, false;   \
             case line:;                    \
         }                                  \

@@ -2,16 +2,16 @@
 #include "core/team.cuh"
 
 // `saved` starts as zeros. Each team that pauses adds the work that it has left to `left`, if that is not null,
-// where a whole member counts as SHARES. `room` is scratch memory whose size is known only at run time: `room_bytes` for
+// where a whole member counts as SHARES. `dynamic_scratch` is scratch memory whose size is known only at run time: `dynamic_bytes` for
 // each team, or without teams for each warp.
-#define SLICE_PARAMETERS u8 *scratch, u8 *saved, u8 *room, i64 room_bytes, i32 team_blocks, i64 fuel, u64 *left
-#define SLICE_ARGUMENTS Slice{scratch, saved, room, room_bytes, team_blocks, fuel, left}
+#define SLICE_PARAMETERS u8 *scratch, u8 *saved, u8 *dynamic_scratch, i64 dynamic_bytes, i32 team_blocks, i64 work_budget, u64 *left
+#define SLICE_ARGUMENTS Slice{scratch, saved, dynamic_scratch, dynamic_bytes, team_blocks, work_budget, left}
 
 struct Slice {
-    u8 *scratch, *saved, *room;
-    i64 room_bytes;
+    u8 *scratch, *saved, *dynamic_scratch;
+    i64 dynamic_bytes;
     int team_blocks;
-    i64 fuel;
+    i64 work_budget;
     u64* left;
 };
 
@@ -95,7 +95,7 @@ INLINE void run_slice(const Slice& slice, int count, F&& run) {
     State<Job> state{};
     if (Job::PAUSES) saved.load(state);
     Team& team = state.team;
-    team.fuel = slice.fuel;
+    team.work_budget = slice.work_budget;
     team.blocks = blocks, team.block = TEAM ? block_index() % blocks : 0;
     if (TEAM) team.pool = Saved<Job>(slice.saved, index * blocks, 0).pool();
     i64 base;

@@ -6,7 +6,7 @@
 struct System {
     Weights w;
     CellRow spare;
-    Row<Lane, !RANKED ? 1 : TEAM ? ARC_ROOM : RANK_ROOM> earliest;  // in a team, each cell has its own stretch
+    Row<Lane, !RANKED ? 1 : TEAM ? ARC_CAPACITY : RANK_CAPACITY> earliest;  // in a team, each cell has its own stretch
 };
 
 // f(i) for the cells from .. to - 1, which a block shares out. Where loops unroll, they are all the cells.
@@ -29,10 +29,10 @@ INLINE void spread_cells(const Net& net, int from, int to, F&& f) {
 // The time of cell i: the last arrival(arc, source) of its inputs, or the arrival of its rank.
 template <class Cell, class Arrival>
 INLINE Lane awaited(const Net& net, const i32* ranks, System& system, Cell i, Arrival&& arrives) {
-    Lane time = splat(HOLES ? EPS : 0);
+    Lane time = splat(HAS_EPS ? EPS : 0);
     if constexpr (RANK > 0) {  // as below, but in registers
         Lane earliest[RANK ? RANK : 1];
-        repeat<0, RANK>([&](int place) { earliest[place] = splat(-1 - Most::START); });
+        repeat<0, RANK>([&](int place) { earliest[place] = splat(-1 - Max::START); });
         each_input(net, i, [&](int a, int j, bool) {
             Lane arrival = arrives(a, j);
             repeat<0, RANK>([&](int place) {
@@ -58,7 +58,7 @@ INLINE Lane awaited(const Net& net, const i32* ranks, System& system, Cell i, Ar
     } else {
         each_input(net, i, [&](auto a, auto j, bool first) { time = first ? arrives(a, j) : larger(time, arrives(a, j)); });
     }
-#if HOLES
+#if HAS_EPS
     time = select(is_finite(time), time, splat(EPS));
 #endif
     return time;

@@ -46,7 +46,7 @@ INLINE i64 block_index() { return blockIdx.x; }
 INLINE i64 block_count() { return gridDim.x; }
 INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_count() { return i64(gridDim.x) * blockDim.x; }
-INLINE void barrier() { __syncthreads(); }
+INLINE void sync_threads() { __syncthreads(); }
 // Each of a warp's `lanes` must call these. The first gives the lanes that say yes, and the second the value of one lane.
 INLINE u32 vote(u32 lanes, bool yes) { return __ballot_sync(lanes, yes); }
 INLINE int from_last_of(u32 lanes, u32 some, int value) { return __shfl_sync(lanes, value, 31 - __clz(some)); }
@@ -84,7 +84,7 @@ constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE
 #define KERNEL extern "C" __attribute__((visibility("default"))) void
 #endif
 // For a step that outgrows the host's registers: one copy is as fast as many, and builds far sooner.
-#if SIMD && ARC_ROOM > 40
+#if SIMD && ARC_CAPACITY > 40
 #define BULKY ROUTINE
 #else
 #define BULKY INLINE
@@ -109,7 +109,7 @@ constexpr int BLOCK = 1;
 
 INLINE int thread_in_block() { return 0; }
 INLINE int block_size() { return 1; }
-INLINE void barrier() {}
+INLINE void sync_threads() {}
 INLINE u32 vote(u32, bool yes) { return yes; }
 INLINE void prefetch(const void* at) { __builtin_prefetch(at); }
 // Keeps the compiler from gathering by this index, which on many processors is far slower than single loads.

@@ -13,7 +13,7 @@ struct Sum {
     static INLINE void join_pool(u64* slot, u64 value) { fetch_add(slot, value); }
 };
 
-struct Most {
+struct Max {
     static constexpr Value START = Value(1ULL << (8 * sizeof(Value) - 1));
     template <class T>
     static INLINE T join(T a, T b) { return larger(a, b); }
@@ -39,7 +39,7 @@ struct Pool {
 #define SHARE(...) (void)0
 #endif
 
-struct Team : Solo {
+struct Team : Thread {
     // The most fuel that a thread uses before it checks what is left. On the host a part should fill vectors
     // many times over, and still fit in the cache.
     static constexpr int GRAIN = WARP > 1 || SIMD ? 2048 : 16384;
@@ -59,14 +59,14 @@ struct Team : Solo {
         for (int i = from + rank(); i < to; i += threads()) f(i);
     }
 
-    static INLINE void block_meets() {
-        if (TEAM) barrier();
+    static INLINE void block_barrier() {
+        if (TEAM) sync_threads();
     }
 
-    INLINE bool meet() {
+    INLINE bool barrier() {
 #if TEAM && defined(__CUDACC__)
         if (blocks > 1) return !(waiting = !waiting);
-        barrier();
+        sync_threads();
 #elif TEAM
         if (blocks > 1) wait_for_blocks(&pool->arrivals, blocks);
 #endif
@@ -75,10 +75,10 @@ struct Team : Solo {
 
     // A meeting after which every thread's `value` is the fold of all.
     template <class How, class T>
-    INLINE bool meet(T& value) {
+    INLINE bool all_reduce(T& value) {
 #if TEAM
         if (!waiting && value != How::START) How::join_pool(&pool->slots[slot], u64(value) - u64(How::START));
-        if (!meet()) return false;
+        if (!barrier()) return false;
         value = *(volatile u64*)&pool->slots[slot] + u64(How::START);
         if (leads()) pool->slots[slot ? slot - 1 : 2] = 0;
         slot = slot == 2 ? 0 : slot + 1;
@@ -89,17 +89,17 @@ struct Team : Solo {
     // Gives each block parts f(from, to) of `count` items, with no meeting after. An item costs at most `each`,
     // and the items from .. to - 1 at most total(from, to).
     template <class Total, class F>
-    INLINE bool deal(int count, i64 each, Total&& total, F&& f) {
+    INLINE bool partition(int count, i64 each, Total&& total, F&& f) {
         if (TEAM && waiting) return true;
         const int many = TEAM ? blocks : 1;
         const int most = (each < GRAIN ? GRAIN / int(each) : 1) * threads();
         const int size = smaller(most, many > 1 ? (count + many - 1) / many : count);
         while (cursor < count) {
-            if (fuel <= 0) return false;
+            if (work_budget <= 0) return false;
             const int end = smaller(cursor + size * many, count);
             const int from = smaller(cursor + size * (TEAM ? block : 0), end);
             f(from, smaller(from + size, end));
-            fuel -= 8 + smaller((smaller(size, end - cursor) + threads() - 1) / threads() * each, total(cursor, end));
+            work_budget -= 8 + smaller((smaller(size, end - cursor) + threads() - 1) / threads() * each, total(cursor, end));
             cursor = end;
         }
         cursor = 0;
@@ -107,35 +107,35 @@ struct Team : Solo {
     }
 
     template <class F>
-    INLINE bool deal(int count, i64 each, F&& f) {
-        return deal(count, each, [&](int from, int to) { return (to - from) * each; }, f);
+    INLINE bool partition(int count, i64 each, F&& f) {
+        return partition(count, each, [&](int from, int to) { return (to - from) * each; }, f);
     }
 
     // A pass: f(i) for i below `count`, in any order.
     template <class F>
     INLINE bool each(int count, i64 cost, F&& f) {
-        return deal(count, cost, [&](int from, int to) { spread(from, to, f); }) && meet();
+        return partition(count, cost, [&](int from, int to) { spread(from, to, f); }) && barrier();
     }
 
     // A pass that sets `result` to the fold of f(i).
     template <class How, class T, class F>
     INLINE bool fold(T& result, int count, i64 cost, F&& f) {
         if (!cursor && !(TEAM && waiting)) result = T{} + How::START;
-        return deal(count, cost, [&](int from, int to) {
+        return partition(count, cost, [&](int from, int to) {
             T own = result;
             spread(from, to, [&](int i) { own = How::join(own, T(f(i))); });
             result = own;
-        }) && meet<How>(result);
+        }) && all_reduce<How>(result);
     }
 
     // A pass that sets `found` to other than 0 if f(i) holds anywhere. A thread stops at the first that it sees.
     template <class F>
     INLINE bool find(i64& found, int count, F&& f) {
         if (!cursor && !(TEAM && waiting)) found = 0;
-        return deal(count, 1, [&](int from, int to) {
+        return partition(count, 1, [&](int from, int to) {
             ROLLED
             for (int i = from + rank(); i < to && !found; i += threads()) found = f(i);
-        }) && meet<Any>(found);
+        }) && all_reduce<Any>(found);
     }
 
     // A pass that works in place: read(i) and then write(), for i below `count`. One thread takes them in order. A GPU's
@@ -144,7 +144,7 @@ struct Team : Solo {
     template <class Read, class Write>
     INLINE bool sweep(int count, int shortest, i64 each, Read&& read, Write&& write) {
         if (!TEAM || WARP == 1)
-            return alone([&](Solo& leader) {
+            return leader_only([&](Thread& leader) {
                 return leader.in_order(count, [&](int i) {
                     const int cost = read(i);
                     return write(), cost;
@@ -154,27 +154,27 @@ struct Team : Solo {
         return in_order(length, [&](int step) {
             const i64 i = i64(rank()) * length + step;
             if (!block && i < count) read(i);
-            block_meets();
+            block_barrier();
             if (!block && i < count) write();
-            return block_meets(), each;
+            return block_barrier(), each;
         });
     }
 
     // The leader runs the resumable f(Solo&) while the others wait.
     template <class F>
-    INLINE bool alone(F&& f) {
+    INLINE bool leader_only(F&& f) {
         if (!TEAM) return f(*this);
         i64 left = 0;  // one more than the leader's fuel, if it has ended
-        if (!waiting && leads() && f(*this)) left = 1 + larger(fuel, 0LL);
-        if (!meet<Sum>(left)) return false;
-        fuel = left - 1;
+        if (!waiting && leads() && f(*this)) left = 1 + larger(work_budget, 0LL);
+        if (!all_reduce<Sum>(left)) return false;
+        work_budget = left - 1;
         return left > 0;
     }
 
     // Gives every thread the leader's value.
     template <class T>
-    INLINE bool tell(T& value) {
+    INLINE bool broadcast(T& value) {
         if (!leads()) value = T{};
-        return meet<Sum>(value);
+        return all_reduce<Sum>(value);
     }
 };

@@ -4,7 +4,7 @@
 #include "core/fractions.cuh"
 
 // A row's kind is the sum of its decimal places and these flags, as in model/stacks.py.
-enum Kind { UNUSUAL = -1, ROUNDED = 32, HOLED = 64 };
+enum Kind { UNUSUAL = -1, ROUNDED = 32, MISSING_ARCS = 64 };
 constexpr double TYPED = 1e11, DENOMINATOR = 72072000;  // as in model/ticks/floats.py
 
 constexpr i64 SIZE = ~0ULL >> 1, MINUS_INFINITY = ~0ULL << 52;  // bits of a double
@@ -42,10 +42,10 @@ INLINE bool may_be_fractions(Floats row, int width) {
 // Computed floats keep `digits` digits. If that is 0, their row is UNUSUAL. Magnitudes are compared by their bits, which
 // have the same order, because the host's compiler vectorises loops over integers.
 INLINE int convert_row(Floats row, int width, int digits, Strided<i64, WARP> ticks) {
-    i64 most = 0, fewest = SIZE, holed = 0;
+    i64 most = 0, fewest = SIZE, has_missing_arcs = 0;
     for (int a = 0; a < width; ++a) {
         const i64 size = row[a] == MINUS_INFINITY ? 0 : row[a] & SIZE;
-        most = larger(most, size), fewest = smaller(fewest, size ? size : SIZE), holed |= row[a] == MINUS_INFINITY;
+        most = larger(most, size), fewest = smaller(fewest, size ? size : SIZE), has_missing_arcs |= row[a] == MINUS_INFINITY;
     }
     const double top = from_bits(most), least = from_bits(fewest);
     if (!(top < 0x1p51)) return UNUSUAL;
@@ -64,9 +64,9 @@ INLINE int convert_row(Floats row, int width, int digits, Strided<i64, WARP> tic
     // Adding 1.5 * 2^52 rounds to the nearest whole number, and leaves that in the low bits.
     for (int a = 0; a < width; ++a)
         ticks[a] = row[a] == MINUS_INFINITY ? WIDE_EPS : to_bits(from_bits(row[a]) * scale + 0x1.8p52) - to_bits(0x1.8p52);
-    if (typed) return places + holed * HOLED;
+    if (typed) return places + has_missing_arcs * MISSING_ARCS;
     for (int a = 0; a < width; ++a)
-        if (ticks[a] != WIDE_EPS && ticks[a] % 10) return places + holed * HOLED + ROUNDED;
+        if (ticks[a] != WIDE_EPS && ticks[a] % 10) return places + has_missing_arcs * MISSING_ARCS + ROUNDED;
     return UNUSUAL;  // a coarser tick would do
 }
 

@@ -38,7 +38,7 @@ struct Growth : Observer {
         }
         for (lane = 0; run.k == run.cycles() && lane < run.m.flight.used; ++lane) {
             repeat<0, 4>([&](int n) { sums[n] = 0; });
-            AWAIT(team.alone([&](Solo& leader) {
+            AWAIT(team.leader_only([&](Thread& leader) {
                 return leader.in_order(period, [&](i64 turn) {
                     return repeat<0, 4>([&](int n) { sums[n] += ends[4 * (turn * LANES + lane) + n]; }), 2;
                 });
@@ -84,7 +84,7 @@ struct KeptTimes : Observer {  // Times in the reference
         });
     }
 
-    INLINE auto watch(const Run& run, i64 k) const {
+    INLINE auto on_update(const Run& run, i64 k) const {
         const i64 at = place(run, k), each = size(run), base = run.base[0];
         i64* const row = at < 0 ? nullptr : run.given.times + get(run.m.flight.slot, 0) * each + at;
         return [&run, row, each, base](auto i, Lane time, Lane, auto&&) {
@@ -104,7 +104,7 @@ struct Finish : Observer {
     INLINE bool visit(const Run& run) {
         if (run.k != run.cycles()) return true;
         const Rings past = run.past();
-        if (!run.m.team.fold<Most>(latest, past.cells, 1, [&](int i) { return past.at(i, run.k); })) return false;
+        if (!run.m.team.fold<Max>(latest, past.cells, 1, [&](int i) { return past.at(i, run.k); })) return false;
         if (run.m.team.leads())
             run.each_lane([&](int lane, i64 slot) {
                 const i64 ticks = Run::in_ticks(get(latest, lane), run.base[lane]);
@@ -136,12 +136,12 @@ struct Waits : Observer {
         FINISH;
     }
 
-    INLINE auto watch(const Run& run, i64 k) const {
+    INLINE auto on_update(const Run& run, i64 k) const {
         return [&net = run.m.net, sums = Sums{run.rows(run.plan.waits_at)}, measured = run.measures(k)](
                    auto i, Lane time, Lane, auto&& inputs) {
             if (!measured || (!TIMETABLE && inputs_of(net, i) == 1)) return;  // the only input never waits
             inputs([&](int a, Lane, Lane arrival) {
-                if constexpr (HOLES)
+                if constexpr (HAS_EPS)
                     sums.add(a, time - select(is_finite(arrival) & is_finite(time), arrival, time));
                 else
                     sums.add(a, time - arrival);
@@ -168,7 +168,7 @@ struct Lateness : Observer {
         AWAIT(run.write(run.given.punctual, plan.punctual_at, cells));
         for (lane = 0; run.given.lateness && lane < run.m.flight.used; ++lane) {
             total = 0;
-            AWAIT(team.alone([&](Solo& leader) {
+            AWAIT(team.leader_only([&](Thread& leader) {
                 return leader.in_order(cells, [&](int i) { return total += Sums{run.rows(plan.late_at)}.total(i, lane), 1; });
             }));
             if (team.leads())
@@ -178,7 +178,7 @@ struct Lateness : Observer {
         FINISH;
     }
 
-    INLINE auto watch(const Run& run, i64 k) const {
+    INLINE auto on_update(const Run& run, i64 k) const {
         const Sums late{run.rows(run.plan.late_at)}, punctual{run.rows(run.plan.punctual_at)};
         const bool measured = run.measures(k), counts = run.given.punctual;
         return [=, within = splat(run.plan.within)](auto i, Lane time, Lane due, auto&&) {

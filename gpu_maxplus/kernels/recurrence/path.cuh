@@ -16,7 +16,7 @@ struct Path : Observer {
         return run.rows(run.plan.taken_at + (k & (run.plan.stretch - 1)) * run.m.net.cells);
     }
 
-    INLINE auto watch(const Run& run, i64 k) const {
+    INLINE auto on_update(const Run& run, i64 k) const {
         const Lane last_wins = to_lane((run.m.flight.source.low + u32(k)) & 1);
         return [taken = taken_in(run, k), unit = Value(1) << run.plan.input_bits, last_wins, noted = k > run.plan.burn_in](
                    auto i, Lane time, Lane due, auto&& inputs) {
@@ -53,15 +53,15 @@ struct Path : Observer {
         });
     }
 
-    INLINE bool take_back(Solo& leader, const Run& run) {
+    INLINE bool take_back(Thread& leader, const Run& run) {
         const Net& net = run.m.net;
         const Rings paths = run.rings(run.plan.paths_at);
         for (; cycle > begun; --cycle) {
             const Rows<> taken = taken_in(run, cycle);
 #if UNROLLED
-            if (leader.fuel <= 0) return false;
-            each_cell([&](auto place) { hand_back(run, paths, taken, At<cell_in(At<CELL_ROOM - 1 - place>{})>{}); });
-            leader.fuel -= ARC_ROOM + CELL_ROOM;
+            if (leader.work_budget <= 0) return false;
+            each_cell([&](auto place) { hand_back(run, paths, taken, At<cell_in(At<CELL_CAPACITY - 1 - place>{})>{}); });
+            leader.work_budget -= ARC_CAPACITY + CELL_CAPACITY;
 #else
             const bool ended = leader.in_order(net.cells, [&](int place) {
                 const int i = run.m.model.order[net.cells - 1 - place];
@@ -85,11 +85,11 @@ struct Path : Observer {
         if (run.k != next(run)) DONE;
         AWAIT(run.clear(plan.paths_at, plan.past_size));
         if (!TIMETABLE)
-            AWAIT(team.fold<Most>(latest, net.cells, 1, [&](int i) {
-                return run.given.ends[i] ? run.past().at(i, run.k) : splat(Most::START);
+            AWAIT(team.fold<Max>(latest, net.cells, 1, [&](int i) {
+                return run.given.ends[i] ? run.past().at(i, run.k) : splat(Max::START);
             }));
         cycle = run.k, counted = run.k == plan.last ? run.cycles() : run.k - plan.overlap, unbegun = splat(1);
-        AWAIT(team.alone([&](Solo& leader) { return take_back(leader, run); }));
+        AWAIT(team.leader_only([&](Thread& leader) { return take_back(leader, run); }));
         begun = counted;
         if (run.k == plan.last) AWAIT(run.write(run.given.path, plan.path_at, net.arcs));
         FINISH;

@@ -31,17 +31,17 @@ struct Job : MemberJob {
     template <class Sent>
     INLINE auto updating(const Run& run, i64 k, int back, Sent sent) const {
         const Member& m = run.m;
-        const i64* given = GIVEN ? m.model.given + (k - 1) * m.net.arcs : nullptr;  // a stack's row for the cycle
+        const i64* given = EXPLICIT ? m.model.given + (k - 1) * m.net.arcs : nullptr;  // a stack's row for the cycle
         auto weigh = [given, drawn = m.w.weights(m.model, m.flight, back, k - drawn)](int i, int a, int j) {
-            return GIVEN ? splat(given[a]) : drawn(i, a, j);
+            return EXPLICIT ? splat(given[a]) : drawn(i, a, j);
         };
         const Lane now = clock + Value(TIMETABLE ? (k - rebased) * run.plan.every : 0);
-        return [&m, weigh, sent, now, table = run.given.due, watch = observers.watch(run, k)](auto i) {
+        return [&m, weigh, sent, now, table = run.given.due, on_update = observers.on_update(run, k)](auto i) {
             auto arrival = [&](auto a, auto j) { return weigh(i, a, j) + sent(a, j); };
             const Lane due = TIMETABLE ? now + table[i] : Lane{};
             Lane time = awaited(m.net, m.model.ranks, m.system, i, arrival);
             if (TIMETABLE) time = larger(time, due);
-            watch(i, time, due, [&](auto&& f) {
+            on_update(i, time, due, [&](auto&& f) {
                 each_input(m.net, i, [&](auto a, auto j, bool) { f(a, weigh(i, a, j), arrival(a, j)); });
             });
             return time;
@@ -73,7 +73,7 @@ struct Job : MemberJob {
             });
         }
         each_cell([&](int i) { past.at(i, last) = now[i]; });
-        m.team.fuel -= (last - k) * (ARC_ROOM + CELL_ROOM) * (1 + SEE_WAITS + SEE_PATH), k = last;
+        m.team.work_budget -= (last - k) * (ARC_CAPACITY + CELL_CAPACITY) * (1 + SEE_WAITS + SEE_PATH), k = last;
         return true;
     }
 #else
@@ -86,14 +86,14 @@ struct Job : MemberJob {
         Team& team = m.team;
         auto sent = [past, next, &m](int a, int j) { return past.at(j, next - m.model.length(a)); };
         auto draw = [&](int from, int to, int back) {
-            if (!GIVEN) m.w.draw(m.model, m.flight, to_draw(run, next), from, to, back);
+            if (!EXPLICIT) m.w.draw(m.model, m.flight, to_draw(run, next), from, to, back);
         };
 #if TOKENS || AHEAD
         // The cells of a level do not wait for each other. One thread can take all levels in a single pass.
         const bool shared = TEAM && (WARP > 1 || team.blocks > 1);
         RESUME(team, step_at)
         if (!AHEAD || !k || next - drawn == LANES) {
-            AWAIT(m.deal_inputs(2, [&](int from, int to) { draw(from, to, 0); }) && team.meet());
+            AWAIT(m.partition_inputs(2, [&](int from, int to) { draw(from, to, 0); }) && team.barrier());
             drawn = next;
         }
         for (level = 0; level < (shared ? run.plan.levels : 1); ++level)
@@ -103,13 +103,13 @@ struct Job : MemberJob {
 #else
         // A part's delays are used as soon as they are drawn. With a DEGREE all parts of a block take as much room,
         // and each is drawn into the place of the first, which stays in the cache.
-        return m.deal_inputs(2 + visits, [&](int from, int to) {
+        return m.partition_inputs(2 + visits, [&](int from, int to) {
             const int back = DEGREE ? team.cursor : 0;
-            if (back) team.block_meets();
+            if (back) team.block_barrier();
             draw(from, to, back);
             const auto update = updating(run, next, back, sent);
             spread_cells(net, from, to, [&](auto i) { past.at(i, next) = update(i); });
-        }) && team.meet() && ++k;
+        }) && team.barrier() && ++k;
 #endif
     }
 
@@ -119,12 +119,12 @@ struct Job : MemberJob {
         const Rings past = run.past();
         const i32 *starts = run.given.level_starts, first = shared ? starts[level] : 0;
         const i32 *order = m.model.order + first, *before = run.given.arcs_before + first;
-        return m.team.deal(
+        return m.team.partition(
             shared ? starts[level + 1] - first : m.net.cells, visits * (m.net.widest() + 1),
             [&](int from, int to) { return visits * (before[to] - before[from] + to - from); },
             [&, next = k + 1](int from, int to) {
                 Team::spread(from, to, [&](int place) { past.at(order[place], next) = update(order[place]); });
-            }) && m.team.meet();
+            }) && m.team.barrier();
     }
 #endif
 
@@ -147,7 +147,7 @@ struct Job : MemberJob {
                 continue;
             }
             if (!VALUE && k == rebased + plan.rebase_cycles) {
-                AWAIT(team.fold<Most>(latest, plan.past_size, 1, [&](int n) { return past[n]; }));
+                AWAIT(team.fold<Max>(latest, plan.past_size, 1, [&](int n) { return past[n]; }));
                 latest = select(is_finite(latest), latest, Lane{});
                 AWAIT(team.fold<Any>(behind, plan.past_size, 1, [&](int n) {
                     const auto real = is_finite(past[n]);

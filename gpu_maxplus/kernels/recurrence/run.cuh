@@ -57,7 +57,7 @@ INLINE constexpr int lag_of(At<A>) { return At<LAG_OF[A]>{}; }
 // Whether some arc carries this cell's times for longer than a cycle
 template <int J>
 INLINE constexpr bool is_remembered(At<J>) {
-    for (int a = 0; a < ARC_ROOM; ++a)
+    for (int a = 0; a < ARC_CAPACITY; ++a)
         if (SOURCE_OF[a] == J && LAG_OF[a] > 1) return true;
     return false;
 }
@@ -104,7 +104,7 @@ struct Run {
 
     template <class T = Lane>
     INLINE Rows<T> rows(i64 at) const {
-        return {(T*)(m.room + at * SPACING * sizeof(Lane)) + thread_in_block() % SPACING};
+        return {(T*)(m.dynamic_scratch + at * SPACING * sizeof(Lane)) + thread_in_block() % SPACING};
     }
     INLINE Rings rings(i64 at) const { return {rows(at), given.rings, m.net.cells}; }
     INLINE Rings past() const { return rings(plan.past_at); }
@@ -120,7 +120,7 @@ struct Run {
         for (int lane = 0; lane < m.flight.used; ++lane) f(lane, i64(get(m.flight.slot, lane)));
     }
 
-    static INLINE i64 in_ticks(Value time, i64 base) { return !HOLES || is_finite(time) ? time + base : WIDE_EPS; }
+    static INLINE i64 in_ticks(Value time, i64 base) { return !HAS_EPS || is_finite(time) ? time + base : WIDE_EPS; }
 
     // x_i(k) in one lane
     INLINE i64 ticks(int i, int lane) const {
@@ -148,7 +148,7 @@ struct Observer {
 
     // What to call for each cell i of a cycle, by whichever thread updates it. `due` is its time in the timetable, and
     // inputs(f) calls f(arc, weight, arrival) for each of its arcs.
-    INLINE auto watch(const Run&, i64) const {
+    INLINE auto on_update(const Run&, i64) const {
         return [](auto i, Lane time, Lane due, auto&& inputs) {};
     }
 };
@@ -174,8 +174,8 @@ struct Observers<First, Rest...> {
         return visited && rest.visit(run) && !(visited = false);
     }
 
-    INLINE auto watch(const Run& run, i64 k) const {
-        return [one = first.watch(run, k), others = rest.watch(run, k)](auto i, Lane time, Lane due, auto&& inputs) {
+    INLINE auto on_update(const Run& run, i64 k) const {
+        return [one = first.on_update(run, k), others = rest.on_update(run, k)](auto i, Lane time, Lane due, auto&& inputs) {
             one(i, time, due, inputs), others(i, time, due, inputs);
         };
     }

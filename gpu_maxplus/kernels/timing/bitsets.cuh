@@ -60,7 +60,7 @@ struct TightGraph {
 
     INLINE Lane cyclicity() {
         // Drop the cells that lie neither on a circuit nor between two, then take one component at a time.
-        Lane left = settle(splat((1 << CELL_ROOM) - 1), [&](Lane s) { return s & after(s) & before(s); });
+        Lane left = settle(splat((1 << CELL_CAPACITY) - 1), [&](Lane s) { return s & after(s) & before(s); });
         Lane lcm = splat(1);
         while (any_of(left != 0)) {
             const Lane root = left & -left;

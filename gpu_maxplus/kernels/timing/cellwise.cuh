@@ -10,18 +10,18 @@
 #include "timing/components.cuh"
 
 struct Cellwise {
-    static constexpr int LONGEST = 1024, ROOM = 24 * CELL_ROOM;  // limits on one cell's `cycle`, and on the sum of all
+    static constexpr int LONGEST = 1024, CAPACITY = 24 * CELL_CAPACITY;  // limits on one cell's `cycle`, and on the sum of all
     struct Cell {
         i64 gain;  // in a cycle, or ε for a cell that stops
         int cycle, first;  // `first` is where its times begin in `kept`. The caller sets `gain` and `cycle`.
     };
     struct Rows {
-        Row<Cell, CELL_ROOM> cells;
-        Row<i64, ROOM> kept;
-        Row<double, CELL_ROOM> lowest, highest;  // of a cell's times, less its cycletime for each step from now
+        Row<Cell, CELL_CAPACITY> cells;
+        Row<i64, CAPACITY> kept;
+        Row<double, CELL_CAPACITY> lowest, highest;  // of a cell's times, less its cycletime for each step from now
         CellRow x;
     };
-    i64 transient, period;  // the results. The period is 0 if it gave up, and exceeds `budget` if the true one does.
+    i64 transient, period;  // the results. The period is 0 if it gave up, and exceeds `step_limit` if the true one does.
     i64 k, due, used, longest, running, found;
     Times x;
     int at;
@@ -57,17 +57,17 @@ struct Cellwise {
         RESUME(team, at)
         keep_in(r.x, x);
         transient = period = used = 0;
-        AWAIT(m.fold<Most>(longest, [&](int i) { return i64(r.cells[i].cycle); }));
-        AWAIT(team.alone([&](Solo& leader) {
+        AWAIT(m.fold<Max>(longest, [&](int i) { return i64(r.cells[i].cycle); }));
+        AWAIT(team.leader_only([&](Thread& leader) {
             return leader.in_order(m.net.cells, [&](int i) { return r.cells[i].first = used, used += r.cells[i].cycle, 1; });
         }));
-        SHARE(team.tell(used));
-        if (longest > LONGEST || used > ROOM || m.model.numbers.heaviest > (1LL << 42) / most) DONE;
-        AWAIT(m.fold<Most>(found, [&](int i) { return magnitude(x[i] = m.model.x0[i]); }));
+        SHARE(team.broadcast(used));
+        if (longest > LONGEST || used > CAPACITY || m.model.numbers.heaviest > (1LL << 42) / most) DONE;
+        AWAIT(m.fold<Max>(found, [&](int i) { return magnitude(x[i] = m.model.x0[i]); }));
         if (found >> 42) DONE;  // or doubles would not hold the times
         for (k = due = running = 0;; ++k) {
             if (k > most) DONE;
-            AWAIT(m.fold<Most>(found, [&](int i) {
+            AWAIT(m.fold<Max>(found, [&](int i) {
                 const Cell c = r.cells[i];
                 const i64 before = kept(r, c, k);
                 kept(r, c, k) = x[i];
@@ -89,24 +89,24 @@ struct Cellwise {
                     r.lowest[i] = low, r.highest[i] = high;
                 }));
                 found = 0;
-                AWAIT(m.deal_inputs(8, [&](int from, int to) {
+                AWAIT(m.partition_inputs(8, [&](int from, int to) {
                     Team::spread(from, to, [&](int i) { found |= overtaken(m, r, i); });
-                }) && team.meet<Any>(found));
+                }) && team.all_reduce<Any>(found));
                 if (!found) break;
                 due = k + 16 + k / 8;
             }
             AWAIT(m.advance(x));
         }
         period = 1;
-        AWAIT(team.alone([&](Solo& leader) {
+        AWAIT(team.leader_only([&](Thread& leader) {
             return leader.in_order(m.net.cells, [&](int i) {
                 const Cell c = r.cells[i];
-                if (period > m.model.budget || period % c.cycle == 0) return 2;
+                if (period > m.model.step_limit || period % c.cycle == 0) return 2;
                 const i64 own = least_period(r, c);
                 return period *= own / gcd(period, own), 32 * c.cycle;
             });
         }));
-        SHARE(team.tell(period));
+        SHARE(team.broadcast(period));
         transient = larger(transient, running - period);
         FINISH;
     }

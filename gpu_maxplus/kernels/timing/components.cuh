@@ -19,7 +19,7 @@ struct Components {
     // Of the arcs that keep(cell, arc) accepts. The search runs against them, so a component comes after all
     // that feed it.
     template <class Keep>
-    INLINE bool find(Solo& team, const Net& net, Rows& r, Keep&& keep) {
+    INLINE bool find(Thread& team, const Net& net, Rows& r, Keep&& keep) {
         auto enter = [&](int i, int from) {
             r.label[i] = OPEN, r.low[i] = top, r.stack[top++] = cell = i;
             r.cursor[i] = net.start(i), r.caller[i] = from, r.depth[i] = from < 0 ? 0 : r.depth[from] + 1;
@@ -27,7 +27,7 @@ struct Components {
         // Enters the next input of `cell` that is new. That arc is looked at again on the way back.
         auto descend = [&] {
             const int i = cell;
-            for (int a = r.cursor[i], end = net.start(i + 1); a < end; ++a, --team.fuel) {
+            for (int a = r.cursor[i], end = net.start(i + 1); a < end; ++a, --team.work_budget) {
                 if (!keep(i, a)) continue;
                 const int j = net.source(a);
                 if (r.label[j] == UNSEEN) return r.cursor[i] = a, enter(j, i), true;
@@ -59,7 +59,7 @@ struct Components {
 
     // f(a cell, the gcd of the circuit lengths) for each component of several cells.
     template <class Keep, class F>
-    INLINE bool each_period(Solo& team, const Net& net, Rows& r, Keep&& keep, F&& f) {
+    INLINE bool each_period(Thread& team, const Net& net, Rows& r, Keep&& keep, F&& f) {
         RESUME(team, cyclicity_at)
         AWAIT(find(team, net, r, keep));
         for (begin = 0; begin < net.cells; begin = end) {
@@ -81,7 +81,7 @@ struct Components {
 
     // The lcm of those, or -1 if it passes 2^62.
     template <class Keep>
-    INLINE bool find_cyclicity(Solo& team, const Net& net, Rows& r, Keep&& keep) {
+    INLINE bool find_cyclicity(Thread& team, const Net& net, Rows& r, Keep&& keep) {
         if (!cyclicity_at) cyclicity = 1;
         return each_period(team, net, r, keep, [&](int, int period) {
             if (cyclicity < 0) return;

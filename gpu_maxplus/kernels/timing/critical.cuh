@@ -32,7 +32,7 @@ struct TightCircuits {
     int at;
 
     template <class Tight>
-    INLINE bool count(Solo& team, const Net& net, Components& parts, Components::Rows& r, Tally tally, Tight&& tight) {
+    INLINE bool count(Thread& team, const Net& net, Components& parts, Components::Rows& r, Tally tally, Tight&& tight) {
         RESUME(team, at)
         AWAIT(parts.find(team, net, r, tight));
         AWAIT(team.in_order(net.cells, [&](int i) {

@@ -8,7 +8,7 @@
 #include "core/member.cuh"
 #include "core/results.cuh"
 
-constexpr int CELLS = CELL_ROOM, TOGETHER = CELLS % 5 ? 4 : 5;  // rows of the matrix that share a read of each time
+constexpr int CELLS = CELL_CAPACITY, TOGETHER = CELLS % 5 ? 4 : 5;  // rows of the matrix that share a read of each time
 
 struct Job : MemberJob {
     struct Work {
@@ -18,7 +18,7 @@ struct Job : MemberJob {
     };
 
     static INLINE Lane source(const Member& m, int a) { return DRAWN ? m.w.sources[a] : splat(m.net.source(a)); }
-    static INLINE Lane absorbed(Lane time) { return HOLES ? select(is_finite(time), time, splat(EPS)) : time; }
+    static INLINE Lane absorbed(Lane time) { return HAS_EPS ? select(is_finite(time), time, splat(EPS)) : time; }
 
     static INLINE void draw(const Member& m, Work& r) {
         m.w.draw(m.model, m.flight, 0, 0, CELLS);
@@ -29,7 +29,7 @@ struct Job : MemberJob {
 #endif
             for (int j = 0; LANES > 1 && j < CELLS; ++j) r.matrix[i * CELLS + j] = splat(EPS);
             for (int a = m.net.start(i), end = m.net.start(i + 1); a < end; ++a) {
-                const Lane j = source(m, a), w = GIVEN ? weight(i, a, i) : select(j == i, weight(i, a, i), weight(i, a, -1));
+                const Lane j = source(m, a), w = EXPLICIT ? weight(i, a, i) : select(j == i, weight(i, a, i), weight(i, a, -1));
                 if constexpr (LANES == 1)
                     m.w[a] = w;
                 else if constexpr (DRAWN)
@@ -71,10 +71,10 @@ struct Job : MemberJob {
         Mean mean{splat(-1), Lane{}};  // no circuit
         for (int i = 0; i < CELLS; ++i) {
             const Lane end = x(CELLS)[i];
-            auto gain = [&](int k) { return HOLES ? select(is_finite(end), end - x(k)[i], Lane{}) : end - x(k)[i]; };
+            auto gain = [&](int k) { return HAS_EPS ? select(is_finite(end), end - x(k)[i], Lane{}) : end - x(k)[i]; };
             Mean least{gain(0), splat(CELLS)};
             repeat<1, CELLS>([&](int k) { least.lower_to({gain(k), splat(CELLS - k)}); });
-            if (HOLES) least.take(end == EPS, mean);
+            if (HAS_EPS) least.take(end == EPS, mean);
             mean.raise_to(least);
         }
         return mean.reduced();

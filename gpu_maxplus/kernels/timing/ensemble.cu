@@ -1,6 +1,6 @@
 // Draws and analyses members that share one network. For transients it must be irreducible.
 //
-// A member whose regime does not show within `budget` steps, or whose cycletime the solver gives up on, is
+// A member whose regime does not show within `step_limit` steps, or whose cycletime the solver gives up on, is
 // added to `later`.
 //
 // The definition is in cpu_reference/timing.py.
@@ -54,12 +54,12 @@ struct Job : MemberJob {
         AWAIT(m.each_arc([&](int, int a, int) { m.w[a] = normalised(m, a); }));
 #endif
 #if CRITICAL
-        AWAIT(team.alone([&](Solo& leader) { return solver.count_critical(leader, m, work.solver, tally); }));
+        AWAIT(team.leader_only([&](Thread& leader) { return solver.count_critical(leader, m, work.solver, tally); }));
 #elif DEPTH
-        AWAIT(team.alone([&](Solo& leader) { return solver.find_cyclicity(leader, m, work.solver, out); }));
+        AWAIT(team.leader_only([&](Thread& leader) { return solver.find_cyclicity(leader, m, work.solver, out); }));
 #endif
 #if DEPTH > 1
-        SHARE(team.tell(solver.cyclicity));
+        SHARE(team.broadcast(solver.cyclicity));
         AWAIT(orbit.follow(m, work.orbit, mean.den, solver.cyclicity));
         if (team.leads()) m.flight.write(out.transient, orbit.transient), m.flight.write(out.period, orbit.period);
         unsolved = select(orbit.period == 0, splat(1), unsolved);

@@ -12,13 +12,13 @@ INLINE Halves pair(Lane low, Lane high) { return (Halves)(((Word)low & 0xFFFF) |
 #if HALVES && UNROLLED && VECTOR_BYTES
 // In registers
 struct FoldedRing {
-    static constexpr int OFFSET = CELL_ROOM / 2, LENGTH = CELL_ROOM - OFFSET, LEFT = DEGREE / 2;
+    static constexpr int OFFSET = CELL_CAPACITY / 2, LENGTH = CELL_CAPACITY - OFFSET, LEFT = DEGREE / 2;
     struct Row {
         Halves cells[LENGTH];
     };
     Halves weights[LENGTH][DEGREE];
 
-    static constexpr int around(int i) { return (i + CELL_ROOM) % CELL_ROOM; }
+    static constexpr int around(int i) { return (i + CELL_CAPACITY) % CELL_CAPACITY; }
 
     template <int I>
     static INLINE Lane cell(const Row& x) {
@@ -72,7 +72,7 @@ struct LongRing {
 #endif
     static constexpr int LEFT = BAND / 2, RIGHT = (BAND - 1) / 2;
     struct Rows {
-        Cell weights[CELL_ROOM][BAND], x[2][CELL_ROOM + BAND];  // x(k) is in row k % 2, after the left margin
+        Cell weights[CELL_CAPACITY][BAND], x[2][CELL_CAPACITY + BAND];  // x(k) is in row k % 2, after the left margin
     };
     int offset, length;
 

@@ -35,7 +35,7 @@ struct Job : MemberJob {
 
 #if !RANKED
     // What Cellwise needs of each cell. A component's cycle is first gathered at its label.
-    INLINE bool find_cycles(Solo& team, const Member& m, Work& work) {
+    INLINE bool find_cycles(Thread& team, const Member& m, Work& work) {
         const Net& net = m.net;
         Howard::Rows& r = work.howard;
         auto& cells = work.cellwise.cells;
@@ -68,7 +68,7 @@ struct Job : MemberJob {
         FINISH;
     }
 
-    INLINE bool from_circuits(Solo& team, const Member& m, Work& work, const Timing& out, double* cycletimes,
+    INLINE bool from_circuits(Thread& team, const Member& m, Work& work, const Timing& out, double* cycletimes,
                               Tally tally) {
         const Net& net = m.net;
         Howard::Rows& r = work.howard;
@@ -116,11 +116,11 @@ struct Job : MemberJob {
         AWAIT(m.draw_network());
         AWAIT(m.draw_weights(0));
 #if !RANKED
-        AWAIT(team.alone([&](Solo& leader) { return from_circuits(leader, m, work, out, cycletimes, tally); }));
+        AWAIT(team.leader_only([&](Thread& leader) { return from_circuits(leader, m, work, out, cycletimes, tally); }));
         if (!searches(out)) DONE;
         // Long transients of small members are better leapt over.
-        AWAIT(cellwise.search(m, work.cellwise, smaller(m.model.budget / 16, 256 + 8LL * m.net.cells)));
-        if (!cellwise.period || !regime.foretell(cellwise.transient, cellwise.period, m.model.budget))
+        AWAIT(cellwise.search(m, work.cellwise, smaller(m.model.step_limit / 16, 256 + 8LL * m.net.cells)));
+        if (!cellwise.period || !regime.foretell(cellwise.transient, cellwise.period, m.model.step_limit))
 #endif
             AWAIT(regime.search(m, work.regime));
         if (team.leads()) {
@@ -129,7 +129,7 @@ struct Job : MemberJob {
         }
 #if RANKED
         if (!out.cycletime.value) DONE;
-        AWAIT(m.fold<Most>(top.num, [&](int i) { return work.regime.gain[i]; }));
+        AWAIT(m.fold<Max>(top.num, [&](int i) { return work.regime.gain[i]; }));
         if (team.leads()) out.cycletime.write(m.model.numbers, m.flight.slot, pace(top.num));
         if (cycletimes)
             AWAIT(team.each(m.net.cells, DIVISION_COST, [&](int i) {

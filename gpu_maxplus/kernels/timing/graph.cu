@@ -16,7 +16,7 @@ KERNEL graph(i32 cells, i32 arcs, const i32* starts, const i32* sources, const i
     const Net net{cells, arcs, 0, starts, sources};
     run_slice<Job>(SLICE_ARGUMENTS, 1, [&](Job& job, Team& team, Howard::Rows& r, int) {
         RESUME(team, job.at)
-        AWAIT(team.alone([&](Solo& leader) {
+        AWAIT(team.leader_only([&](Thread& leader) {
             return job.howard.solve(leader, net, r, [=](int a) { return weights[a]; },
                                     [=](int a) { return TOKENS ? tokens[a] : 1; });
         }));

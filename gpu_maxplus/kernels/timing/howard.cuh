@@ -13,14 +13,14 @@ struct Howard {
         CellRow num, den, potential;  // the results: each cell's own component's ratio, and a potential for it
         CellRow value;                // ε outside the current component, so that arcs into it never win
         IndexRow policy, parent, mark, queue;
-        Row<i32, CELL_ROOM + 2> out_starts;
-        Row<i32, ARC_ROOM> out_arcs, out_targets;
+        Row<i32, CELL_CAPACITY + 2> out_starts;
+        Row<i32, ARC_CAPACITY> out_arcs, out_targets;
     };
     enum { OPEN = -1, WALKED = -2, ATTACHED = -3, STRAY = -4 };
     static constexpr int LARGE = 256, MOST_RISES = 64, LONGEST_WALK = 2048;
     Components parts;
     Fraction best, ratio;
-    i64 summit, patience;  // the highest value that a wave has set; for how many more cells waves may go on
+    i64 max_potential, visits_left;  // the highest value that a wave has set; for how many more cells waves may go on
     int solve_at, changes_at, at;
     int begin, end;  // the current component, in `sorted`
     int place, cell, first, least, root, head, tail, waiting, wave;
@@ -28,21 +28,21 @@ struct Howard {
 
     // f(i) for the cells of the current component. It returns its cost.
     template <class F>
-    INLINE bool each(Solo& team, Rows& r, F&& f) {
+    INLINE bool each(Thread& team, Rows& r, F&& f) {
         return team.in_order(end - begin, [&](int place) { return f(r.parts.sorted[begin + place]); });
     }
 
     // weight(a) may be ε. It works on copies, which the compiler knows that no row overlaps.
     template <class Weight, class Length>
-    FLAT bool solve(Solo& team, Net net, Rows& r, Weight weight, Length length) {
+    FLAT bool solve(Thread& team, Net net, Rows& r, Weight weight, Length length) {
         Howard own = *this;
-        Solo gauge = team;
-        const bool ended = own.each_component(gauge, net, r, weight, length);
-        return *this = own, team = gauge, ended;
+        Thread this_thread = team;
+        const bool ended = own.each_component(this_thread, net, r, weight, length);
+        return *this = own, team = this_thread, ended;
     }
 
     template <class Weight, class Length>
-    INLINE bool each_component(Solo& team, const Net& net, Rows& r, Weight&& weight, Length&& length) {
+    INLINE bool each_component(Thread& team, const Net& net, Rows& r, Weight&& weight, Length&& length) {
         auto gain = [&](int a) { return best.den * weight(a) - best.num * length(a); };
         RESUME(team, solve_at)
         AWAIT(team.in_order(net.cells, [&](int i) { return r.value[i] = EPS, 1; }));
@@ -109,7 +109,7 @@ struct Howard {
     // are long, as they are if arcs have no token. `queue` is a ring of the cells that have risen and not yet told their
     // targets, and `mark` says which those are.
     template <class Weight, class Length, class Gain>
-    INLINE bool follow_changes(Solo& team, const Net& net, Rows& r, Weight&& weight, Length&& length, Gain&& gain) {
+    INLINE bool follow_changes(Thread& team, const Net& net, Rows& r, Weight&& weight, Length&& length, Gain&& gain) {
         const int size = end - begin;
         auto next_arc = [&] {
             if (place == r.out_starts[cell + 1]) {
@@ -120,13 +120,13 @@ struct Howard {
             const i64 offer = gain(a) + r.value[cell];
             if (offer <= r.value[i] || r.value[i] == EPS) return 1;
             r.value[i] = offer, r.policy[i] = a, r.parent[i] = cell;
-            if (offer > summit) summit = offer, root = i;
+            if (offer > max_potential) max_potential = offer, root = i;
             if (!r.mark[i]) r.mark[i] = 1, r.queue[head + waiting - (head + waiting < size ? 0 : size)] = i, ++waiting;
             return 2;
         };
         RESUME(team, changes_at)
-        best = {-1, 0}, root = r.parts.sorted[begin], summit = 0;
-        for (patience = MOST_RISES * i64(size); changed && patience > 0 && summit < -(EPS / 4); changed = waiting) {
+        best = {-1, 0}, root = r.parts.sorted[begin], max_potential = 0;
+        for (visits_left = MOST_RISES * i64(size); changed && visits_left > 0 && max_potential < -(EPS / 4); changed = waiting) {
             // Brent's method finds the circuit behind the summit. `place` counts the steps since `first`, up to `tail`.
             for (first = cell = root, place = 0, tail = 1, ratio = {0, 0}; !place || cell != first; ++place) {
                 if (place == tail) first = cell, place = 0, tail *= 2, ratio = {0, 0};
@@ -139,7 +139,7 @@ struct Howard {
                 best = ratio.lowest(), head = waiting = 0;
                 AWAIT(each(team, r, [&](int i) { return r.value[i] = 0, r.mark[i] = 1, r.queue[waiting++] = i, 1; }));
             }
-            wave = waiting, patience -= waiting + tail, summit = 0, place = r.out_starts[cell + 1];
+            wave = waiting, visits_left -= waiting + tail, max_potential = 0, place = r.out_starts[cell + 1];
             AWAIT(team.repeat_while([&] { return wave || place < r.out_starts[cell + 1]; }, next_arc));
         }
         FINISH;
@@ -147,7 +147,7 @@ struct Howard {
 
     // Sets `best` to the best ratio among the policy's circuits, and `root` to that circuit's least cell.
     template <class Weight, class Length>
-    INLINE bool find_best_circuit(Solo& team, Rows& r, Weight&& weight, Length&& length) {
+    INLINE bool find_best_circuit(Thread& team, Rows& r, Weight&& weight, Length&& length) {
         RESUME(team, at)
         best = {-1, 0};
         AWAIT(each(team, r, [&](int i) { return r.mark[i] = OPEN, 1; }));
@@ -172,7 +172,7 @@ struct Howard {
 
     // Gives values to the cells whose policy leads to `root`. Sets `strays` if others are left.
     template <class Gain>
-    INLINE bool evaluate(Solo& team, Rows& r, Gain&& gain) {
+    INLINE bool evaluate(Thread& team, Rows& r, Gain&& gain) {
         RESUME(team, at)
         strays = false, r.mark[root] = ATTACHED, r.value[root] = 0;
         for (place = begin; place < end; ++place) {
@@ -195,7 +195,7 @@ struct Howard {
 
     // Changes the policy of those other cells so that it leads to `root` too, breadth first.
     template <class Gain>
-    INLINE bool attach(Solo& team, Rows& r, Gain&& gain) {
+    INLINE bool attach(Thread& team, Rows& r, Gain&& gain) {
         RESUME(team, at)
         tail = 0;
         AWAIT(each(team, r, [&](int i) {
@@ -216,7 +216,7 @@ struct Howard {
     }
 
     template <class Weight>
-    INLINE bool transpose(Solo& team, const Net& net, Rows& r, Weight&& weight) {
+    INLINE bool transpose(Thread& team, const Net& net, Rows& r, Weight&& weight) {
         RESUME(team, at)
         AWAIT(team.in_order(net.cells + 2, [&](int i) { return r.out_starts[i] = 0, 1; }));
         AWAIT(team.in_order(net.arcs,

@@ -17,7 +17,7 @@ struct Karp {
     // Where cells have few neighbours, the critical circuit is mostly a self-loop or a pair. Take the best of those off
     // the weights: if longest paths then settle, no circuit is better. Where they do not, the denominator is 0.
     INLINE bool find_mean(const Member& m, Rows&) {
-        Lane twice = splat(Most::START), rise;
+        Lane twice = splat(Max::START), rise;
         each_cell([&](auto i) {
             each_input(m.net, i, [&](int a, auto j, bool) {
                 constexpr int back = arc_between(decltype(i){}, decltype(j){});
@@ -36,7 +36,7 @@ struct Karp {
         for (int rounds = 0;;) {
             each_cell(relax);
             rise = Lane{};
-            each_cell([&](auto i) { relax(At<CELL_ROOM - 1 - decltype(i){}>{}); });
+            each_cell([&](auto i) { relax(At<CELL_CAPACITY - 1 - decltype(i){}>{}); });
             if (++rounds == SHORT_ROUNDS || !any_of(rise != 0)) break;
         }
         mean = Mean{twice, splat(2)}.reduced();
@@ -46,10 +46,10 @@ struct Karp {
 #else
     INLINE bool find_mean(const Member& m, Rows&) {
         CellRow x, end;
-        Mean least[CELL_ROOM];
+        Mean least[CELL_CAPACITY];
         each_cell([&](int i) { end[i] = x[i] = Lane{}; });
         for (int k = 0; k < m.net.cells; ++k) m.advance(end);
-        each_cell([&](int i) { least[i] = {end[i], splat(CELL_ROOM)}; });
+        each_cell([&](int i) { least[i] = {end[i], splat(CELL_CAPACITY)}; });
         for (Value left = m.net.cells - 1; left > 0; --left) {
             m.advance(x);
             each_cell([&](int i) { least[i].lower_to({end[i] - x[i], splat(left)}); });
@@ -61,7 +61,7 @@ struct Karp {
     }
 #endif
 
-    INLINE bool count_critical(Solo&, const Member& m, Rows&, Tally tally) {
+    INLINE bool count_critical(Thread&, const Member& m, Rows&, Tally tally) {
         TightGraph tight(m.net, m.w);
         CellRow upstream = tight.upstream();
         return m.each_arc([&](int i, int a, int j) {
@@ -69,7 +69,7 @@ struct Karp {
         });
     }
 
-    INLINE bool find_cyclicity(Solo&, const Member& m, Rows&, const Timing& out) {
+    INLINE bool find_cyclicity(Thread&, const Member& m, Rows&, const Timing& out) {
         cyclicity = TightGraph(m.net, m.w).cyclicity();
         m.flight.write(out.cyclicity, cyclicity);
         return true;

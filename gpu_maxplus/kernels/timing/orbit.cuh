@@ -24,17 +24,17 @@ struct Orbit {
     LongRing ring;
 #endif
 
-    // Starts from `scale` times x0. A lane that shows no period within about `budget` steps keeps period 0.
+    // Starts from `scale` times x0. A lane that shows no period within about `step_limit` steps keeps period 0.
     INLINE bool follow(const Member& m, Rows& rows, Lane scale, Lane cyclicity) {
-        const int budget = m.model.budget;
+        const int step_limit = m.model.step_limit;
         RESUME(m.team, at)
         keep_in(rows.x, x), keep_in(rows.mark, mark), keep_in(rows.earlier, earlier);
         AWAIT(m.each([&](int i) { earlier[i] = x[i] = scale * m.model.x0[i]; }));
 #ifdef LONG_RING  // the method of `follow_pairs`, for rows in memory
         if (LongRing::suits(m.net) && !any_of(larger(cyclicity, HALVES ? scale : Lane{}) > 2)) {
             ring.start(m.net, m.w, x, rows.ring), ring.advance(rows.ring, 0);
-            for (transient = Lane{}, apart = splat(1), k = 1; k <= budget && any_of(apart != 0);) {
-                follow_long(rows.ring, smaller(budget, k + Team::GRAIN / m.net.cells));
+            for (transient = Lane{}, apart = splat(1), k = 1; k <= step_limit && any_of(apart != 0);) {
+                follow_long(rows.ring, smaller(step_limit, k + Team::GRAIN / m.net.cells));
                 SPEND(Team::GRAIN + m.net.arcs);
             }
             period = select(apart != 0, Lane{}, select(ring.moves(rows.ring) != 0, splat(2), splat(1)));
@@ -46,10 +46,10 @@ struct Orbit {
         if (!any_of(cyclicity > 2)) return follow_pairs(m, m, x), true;
 #endif
         // Only the first steps of each block are compared with its start, so most steps cost no more.
-        block = smaller(budget, SHORTEST_BLOCK + m.net.cells / 4);
-        while (block < budget && any_of(cyclicity > block)) block = smaller(2 * block, budget);
+        block = smaller(step_limit, SHORTEST_BLOCK + m.net.cells / 4);
+        while (block < step_limit && any_of(cyclicity > block)) block = smaller(2 * block, step_limit);
         transient = period = Lane{};
-        for (k = 0; k < budget && any_of(period == 0); k += block) {
+        for (k = 0; k < step_limit && any_of(period == 0); k += block) {
             AWAIT(m.copy(mark, x));
             for (t = 1, comparing = true; t <= block; ++t) {
                 AWAIT(m.advance(x));
@@ -107,7 +107,7 @@ struct Orbit {
             next = newest, ring.advance(next), ring.compare(apart, next, oldest);
             transient = select(apart != 0, transient + 1, transient);
         };
-        for (int left = m.model.budget; left > 0 && any_of(apart != 0); left -= 3)
+        for (int left = m.model.step_limit; left > 0 && any_of(apart != 0); left -= 3)
             step(first, second, third), step(second, third, first), step(third, first, second);
         ring.compare(period, second, first);
         period = select(apart != 0, Lane{}, select(period != 0, splat(2), splat(1)));

@@ -35,7 +35,7 @@ struct Regime {
     // Puts `point` so many rounds into the stretch last leapt over, or at the start if there is none.
     INLINE bool land(const Member& m, Rows& r, i64 rounds) {
         RESUME(m.team, at)
-        if (leaps) AWAIT(m.fold<Most>(top, [&](int i) { return r.leap_gain[i]; }));
+        if (leaps) AWAIT(m.fold<Max>(top, [&](int i) { return r.leap_gain[i]; }));
         AWAIT(m.each([&](int i) {
             point[i] = !leaps ? m.model.x0[i]
                 : r.leap_start[i] + (is_finite(r.leap_gain[i]) ? rounds * (r.leap_gain[i] - top) : 0);
@@ -54,7 +54,7 @@ struct Regime {
             AWAIT(m.step(early, early_next));
             AWAIT(m.step(late, late_next));
             top = -now.rounds;
-            AWAIT(m.deal_inputs(2, [&](int from, int to) {
+            AWAIT(m.partition_inputs(2, [&](int from, int to) {
                 m.arcs_of(from, to, [&](int i, int a, int j) {
                     if (!is_finite(m.w[a] + late[j])) return;
                     const i64 gap = m.w[a] + late[j] - late_next[i];
@@ -62,7 +62,7 @@ struct Regime {
                     if ((slope > 0 && gap <= 0) || (slope < 0 && gap >= 0))
                         top = larger(top, -1 - magnitude(gap) / magnitude(slope));
                 });
-            }) && m.team.meet<Most>(top));
+            }) && m.team.all_reduce<Max>(top));
             now.rounds = -top;
             swap(early, early_next), swap(late, late_next);
         }
@@ -72,9 +72,9 @@ struct Regime {
     // Lowers now.rounds to as many as can be leapt before times would leave their range.
     INLINE bool keep_in_range(const Member& m) {
         RESUME(m.team, at)
-        AWAIT(m.fold<Most>(top, [&](int i) { return is_finite(slow[i]) ? slow[i] - point[i] : -FOREVER; }));
-        AWAIT(m.fold<Most>(least, [&](int i) { return is_finite(slow[i]) ? point[i] - slow[i] : -FOREVER; }));
-        AWAIT(m.fold<Most>(found, [&](int i) { return is_finite(slow[i]) ? -point[i] : 0; }));
+        AWAIT(m.fold<Max>(top, [&](int i) { return is_finite(slow[i]) ? slow[i] - point[i] : -FOREVER; }));
+        AWAIT(m.fold<Max>(least, [&](int i) { return is_finite(slow[i]) ? point[i] - slow[i] : -FOREVER; }));
+        AWAIT(m.fold<Max>(found, [&](int i) { return is_finite(slow[i]) ? -point[i] : 0; }));
         now.rounds = smaller(now.rounds, (WIDEST_SPREAD - larger(found, 0LL)) / larger(top + least, 1LL));
         now.rounds = smaller(now.rounds, ((1LL << 61) - now.k) / now.span);
         FINISH;
@@ -88,7 +88,7 @@ struct Regime {
         for (;;) {
             AWAIT(m.each([&](int i) { slow[i] = fast[i] = point[i]; }));
             for (now.span = 1; now.span <= window; ++now.span) {
-                if ((steps += 2) > m.model.budget) DONE;
+                if ((steps += 2) > m.model.step_limit) DONE;
                 AWAIT(m.advance(slow));
                 AWAIT(m.advance(fast));
                 AWAIT(m.advance(fast));
@@ -147,11 +147,11 @@ struct Regime {
 
     // Sets the results that `search` would give for a regime that is known, if its count of steps leaves no doubt.
     // A window at most doubles, and takes twice its length in steps.
-    INLINE bool foretell(i64 known_transient, i64 known_period, i64 budget) {
-        if (4 * known_period - 2 > budget) return transient = period = -1, true;
+    INLINE bool foretell(i64 known_transient, i64 known_period, i64 step_limit) {
+        if (4 * known_period - 2 > step_limit) return transient = period = -1, true;
         i64 size = 1;
         while (size < known_period || 2 * (size - 1) < known_transient + known_period) size *= 2;
-        return transient = known_transient, period = known_period, 2 * (size - 1) + 2 * known_period <= budget;
+        return transient = known_transient, period = known_period, 2 * (size - 1) + 2 * known_period <= step_limit;
     }
 
     INLINE bool search(const Member& m, Rows& r) {

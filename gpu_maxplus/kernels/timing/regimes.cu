@@ -3,7 +3,7 @@
 //
 // A sum of each cycle's times is kept. It is linear, so it shows a likely period, and the last cycle that is surely
 // outside the regime. From a checkpoint the orbit is then run again, and the regime is proved from the cycle after.
-// A member for which that fails is added to `later`. Times stay within 2 `budget` W of the start.
+// A member for which that fails is added to `later`. Times stay within 2 `step_limit` W of the start.
 //
 // The definition is in cpu_reference/regime.py.
 #include "core/member.cuh"
@@ -14,7 +14,7 @@ struct Job : MemberJob {
     struct Work {
         System system;
         CellRow x, start, gain, checkpoints[CHECKPOINTS];
-        Row<Word, HISTORY_ROOM> sums;
+        Row<Word, HISTORY_CAPACITY> sums;
     };
     Times x, start;
     Lane transient, period, faults, top, ahead;
@@ -24,7 +24,7 @@ struct Job : MemberJob {
     // How far back from cycle k a pattern must hold to count as a guess.
     INLINE int lookback(int span) const { return larger(span, k / 4); }
 
-    INLINE bool guess_period(Solo& team, Work& r) {
+    INLINE bool guess_period(Thread& team, Work& r) {
         return team.in_order(k / 2, [&](int place) {
             const int s = k / 2 - place, far = k - lookback(s);
             auto gain = [&](int end) { return r.sums[end] - r.sums[end - s]; };
@@ -34,15 +34,15 @@ struct Job : MemberJob {
     }
 
     // A cell that stops updating is in its regime a period before it does.
-    INLINE bool guess_transient(Solo& team, Work& r, const Member& m) {
+    INLINE bool guess_transient(Thread& team, Work& r, const Member& m) {
         auto gain = [&](int from) { return get(r.sums[from + span], lane) - get(r.sums[from], lane); };
         RESUME(team, guess_at)
         for (lane = 0; lane < LANES; ++lane) {
             span = get(period, lane);
             for (t = span ? k - span : 0; t > 0 && gain(t - 1) == gain(k - span); --t) SPEND(1);
             t = span ? larger(t, int(m.model.numbers.last_stop) - span) : 0;
-            const bool sound = t <= k - lookback(span) - span;  // otherwise a shorter period might have been missed
-            set(transient, lane, sound ? t : 0), set(period, lane, sound ? span : 0);
+            const bool valid = t <= k - lookback(span) - span;  // otherwise a shorter period might have been missed
+            set(transient, lane, valid ? t : 0), set(period, lane, valid ? span : 0);
         }
         FINISH;
     }
@@ -75,17 +75,17 @@ struct Job : MemberJob {
             if (any_of(ahead == t)) AWAIT(m.each([&](int i) { start[i] = select(ahead == t, x[i], start[i]); }));
             if (any_of(ahead + period == t))
                 AWAIT(m.each([&](int i) {
-                    const Lane gain = HOLES ? select(is_finite(x[i]), x[i] - start[i], splat(EPS)) : x[i] - start[i];
+                    const Lane gain = HAS_EPS ? select(is_finite(x[i]), x[i] - start[i], splat(EPS)) : x[i] - start[i];
                     r.gain[i] = select(ahead + period == t, gain, r.gain[i]);
                 }));
         }
         for (t = 0, faults = Lane{}; any_of(period > t); ++t) {
             AWAIT(m.step(start, x));
-            AWAIT(m.deal_inputs(2, [&](int from, int to) {
+            AWAIT(m.partition_inputs(2, [&](int from, int to) {
                 Lane found = faults;
                 Team::spread(from, to, [&](int i) { found = select(lasts(m, r, i) | (period <= t), found, splat(1)); });
                 faults = found;
-            }) && m.team.meet<Any>(faults));
+            }) && m.team.all_reduce<Any>(faults));
             swap(start, x);
         }
         FINISH;
@@ -93,35 +93,35 @@ struct Job : MemberJob {
 
     INLINE bool run(const Member& m, Work& r, const Timing& out, double* cycletimes, const i32* keys, Later later) {
         Team& team = m.team;
-        const int budget = m.model.budget;
+        const int step_limit = m.model.step_limit;
         RESUME(team, at)
         keep_in(r.x, x), keep_in(r.start, start);
-        spacing = budget / CHECKPOINTS + 1;
+        spacing = step_limit / CHECKPOINTS + 1;
         AWAIT(m.draw_weights(0));
         AWAIT(m.each([&](int i) { x[i] = splat(m.model.x0[i]); }));
         // A later pass goes well beyond the guesses that failed in the last.
-        for (k = 0, due = smaller(m.model.todo ? budget / 3 + 8 : 8, budget);; ++k) {
+        for (k = 0, due = smaller(m.model.todo ? step_limit / 3 + 8 : 8, step_limit);; ++k) {
             AWAIT(team.fold<Sum>(sum, m.net.cells, 1, [&](int i) { return convert<u32>(x[i]) * u32(keys[i]); }));
             if (team.leads()) r.sums[k] = sum;
             if (k % spacing == 0) AWAIT(m.each([&, row = k / spacing](int i) { r.checkpoints[row][i] = x[i]; }));
             if (k == due) {
                 period = Lane{};
-                AWAIT(team.alone([&](Solo& leader) { return guess_period(leader, r); }));
-                SHARE(team.tell(period));
-                if (k == budget || all_of(period != 0) || m.straggles()) break;
-                due = smaller(k + 4 + k / 16, budget);
+                AWAIT(team.leader_only([&](Thread& leader) { return guess_period(leader, r); }));
+                SHARE(team.broadcast(period));
+                if (k == step_limit || all_of(period != 0) || m.straggles()) break;
+                due = smaller(k + 4 + k / 16, step_limit);
             }
             AWAIT(m.advance(x));
         }
-        AWAIT(team.alone([&](Solo& leader) { return guess_transient(leader, r, m); }));
-        SHARE(team.tell(transient));
-        SHARE(team.tell(period));
+        AWAIT(team.leader_only([&](Thread& leader) { return guess_transient(leader, r, m); }));
+        SHARE(team.broadcast(transient));
+        SHARE(team.broadcast(period));
         AWAIT(prove(m, r));
         later.add(m, (faults != 0) | (period == 0));
         if (team.leads()) m.flight.write(out.transient, transient), m.flight.write(out.period, period);
 #if RANKED
         period = larger(period, splat(1));
-        AWAIT(m.fold<Most>(top, [&](int i) { return r.gain[i]; }));
+        AWAIT(m.fold<Max>(top, [&](int i) { return r.gain[i]; }));
         if (team.leads()) out.cycletime.write(m.model.numbers, m.flight, Mean{top, period}.reduced());
         if (cycletimes)
             AWAIT(team.each(m.net.cells, DIVISION_COST, [&](int i) {

@@ -28,7 +28,7 @@ struct Relaxer {
     static constexpr Value CEILING = Value(1) << (8 * sizeof(Value) - 3);
     Mean mean;  // the results
     Lane cyclicity;
-    Lane loop, highest, own_highest, summit;
+    Lane loop, highest, own_highest, highest_cell;
     Lane former;  // in lanes that have a new mean, the last one's denominator; else 0
     Components parts;
     TightCircuits circuits;
@@ -49,7 +49,7 @@ struct Relaxer {
         });
     }
 
-    // Raises each cell by its best input. Leaves the highest that this thread raised in `highest` and `summit`.
+    // Raises each cell by its best input. Leaves the highest that this thread raised in `highest` and `highest_cell`.
     INLINE bool sweep(const Member& m, Rows& r) {
         const Net& net = m.net;
         const bool backwards = sweeps % 2 && m.model.numbers.both_ways;
@@ -70,17 +70,17 @@ struct Relaxer {
         return m.team.sweep(net.cells, longest_walk, 2 + net.widest(), read, [&] {
             r.potential[i] = best, r.arc[i] = via;
             const Lane risen = select(best > before, best, Lane{});
-            summit = select(risen > highest, splat(i), summit), highest = larger(highest, risen);
+            highest_cell = select(risen > highest, splat(i), highest_cell), highest = larger(highest, risen);
         });
     }
 
     // Brent's method finds the circuit, if there is one, that the arcs behind the summit lead to. It becomes the mean.
-    INLINE bool walk(Solo& team, const Member& m, Rows& r) {
+    INLINE bool walk(Thread& team, const Member& m, Rows& r) {
         auto on_the_way = [&] { return cell >= 0 && get(r.arc[cell], lane) >= 0; };
         RESUME(team, walk_at)
         for (lane = 0; lane < LANES; ++lane) {
             if (!get(highest, lane)) continue;
-            mark = cell = get(summit, lane), window = 2, arcs = 0, walked = {0, 0};
+            mark = cell = get(highest_cell, lane), window = 2, arcs = 0, walked = {0, 0};
             AWAIT(team.repeat_while(on_the_way, [&] {
                 const int a = get(r.arc[cell], lane);
                 walked.num += get(m.w[a], lane), walked.den += m.model.length(a), cell = m.net.source(a);
@@ -109,16 +109,16 @@ struct Relaxer {
             mean = Mean{mean.num, splat(m.model.numbers.circuit_length)}.reduced();
         } else {
             // No circuit's mean is below the least weight, so if none is better than this guess, it is attained.
-            highest = loop = splat(Most::START);
-            AWAIT(m.deal_inputs(1, [&](int from, int to) {
+            highest = loop = splat(Max::START);
+            AWAIT(m.partition_inputs(1, [&](int from, int to) {
                 Lane lightest = highest, heaviest_loop = loop;  // `lightest` is negated, so that both are maxima
                 m.arcs_of(from, to, [&](int i, int a, int j) {
                     lightest = larger(lightest, -m.w[a]);
                     if (j == i) heaviest_loop = larger(heaviest_loop, m.w[a]);
                 });
                 highest = lightest, loop = heaviest_loop;
-            }) && team.meet<Most>(highest));
-            SHARE(team.meet<Most>(loop));
+            }) && team.all_reduce<Max>(highest));
+            SHARE(team.all_reduce<Max>(loop));
             mean = {larger(-highest, loop), splat(1)};
         }
         AWAIT(m.each([&](int i) { r.potential[i] = Lane{}, r.arc[i] = splat(-1); }));
@@ -126,20 +126,20 @@ struct Relaxer {
         for (sweeps = 0; sweeps < MOST_SWEEPS; ++sweeps) {
             if (any_of(too_large(m.model.numbers) | (highest >= CEILING))) break;
             if (any_of(former != 0)) AWAIT(rescale(m, r));
-            highest = summit = former = Lane{};
+            highest = highest_cell = former = Lane{};
             AWAIT(sweep(m, r));
             own_highest = highest;
-            SHARE(team.meet<Most>(highest));
+            SHARE(team.all_reduce<Max>(highest));
             if (!any_of(highest > 0)) DONE;
             if (m.straggles()) break;
-            if (TEAM) summit = select(own_highest == highest, summit, Lane{});
-            SHARE(team.meet<Most>(summit));
-            AWAIT(team.alone([&](Solo& leader) { return walk(leader, m, r); }));
-            SHARE(team.tell(longest_walk));
-            SHARE(team.tell(former));
+            if (TEAM) highest_cell = select(own_highest == highest, highest_cell, Lane{});
+            SHARE(team.all_reduce<Max>(highest_cell));
+            AWAIT(team.leader_only([&](Thread& leader) { return walk(leader, m, r); }));
+            SHARE(team.broadcast(longest_walk));
+            SHARE(team.broadcast(former));
             if (!TEAM || !any_of(former != 0)) continue;
-            SHARE(team.tell(mean.num));
-            SHARE(team.tell(mean.den));
+            SHARE(team.broadcast(mean.num));
+            SHARE(team.broadcast(mean.den));
         }
         mean.den = Lane{};
         FINISH;
@@ -152,7 +152,7 @@ struct Relaxer {
         };
     }
 
-    INLINE bool count_critical(Solo& team, const Member& m, Rows& r, Tally tally) {
+    INLINE bool count_critical(Thread& team, const Member& m, Rows& r, Tally tally) {
         RESUME(team, at)
         for (lane = 0; lane < m.flight.used; ++lane)
             AWAIT(circuits.count(team, m.net, parts, r.parts, tally, tight(m, r)));
@@ -160,12 +160,12 @@ struct Relaxer {
     }
 
     // Writes the cyclicity to the results itself, because the copy in the lane is capped by the budget.
-    INLINE bool find_cyclicity(Solo& team, const Member& m, Rows& r, const Timing& out) {
+    INLINE bool find_cyclicity(Thread& team, const Member& m, Rows& r, const Timing& out) {
         RESUME(team, at)
         cyclicity = splat(1);
         for (lane = 0; lane < m.flight.used; ++lane) {
             AWAIT(parts.find_cyclicity(team, m.net, r.parts, tight(m, r)));
-            set(cyclicity, lane, parts.cyclicity < 0 ? m.model.budget : smaller(parts.cyclicity, m.model.budget));
+            set(cyclicity, lane, parts.cyclicity < 0 ? m.model.step_limit : smaller(parts.cyclicity, m.model.step_limit));
             out.write_cyclicity(get(m.flight.slot, lane), parts.cyclicity);
         }
         FINISH;

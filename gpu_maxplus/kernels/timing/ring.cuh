@@ -17,7 +17,7 @@ struct Ring {
     struct Arcs {
         Weights& w;
         int cells;
-        INLINE Arcs(const Member& m) : w(m.w), cells(UNROLLED ? CELL_ROOM : m.net.cells) {}
+        INLINE Arcs(const Member& m) : w(m.w), cells(UNROLLED ? CELL_CAPACITY : m.net.cells) {}
         // A cell's arcs are sorted by source, so the two cells at the seam have theirs turned round.
         INLINE int from_left(int i) const { return 3 * i + (i == 0 ? 2 : i == cells - 1); }
         INLINE int from_self(int i) const { return 3 * i + (i == 0 ? 0 : i == cells - 1 ? 2 : 1); }
@@ -28,7 +28,7 @@ struct Ring {
         INLINE Lane pair(int i) const { return right((i ? i : cells) - 1) + left(i); }  // with the cell before
 
         template <class F>
-        INLINE bool go_round(Solo& team, F&& f) const {
+        INLINE bool go_round(Thread& team, F&& f) const {
 #if UNROLLED
             return each_cell(f), true;
 #else
@@ -47,10 +47,10 @@ struct Ring {
         RESUME(team, at)
         loop = w.self(0), two = w.pair(0), forward = backward = Lane{};
         AWAIT(TEAM ? team.each(w.cells, 3, add) : w.go_round(team, add));
-        SHARE(team.meet<Most>(loop));
-        SHARE(team.meet<Most>(two));
-        SHARE(team.meet<Sum>(forward));
-        SHARE(team.meet<Sum>(backward));
+        SHARE(team.all_reduce<Max>(loop));
+        SHARE(team.all_reduce<Max>(two));
+        SHARE(team.all_reduce<Sum>(forward));
+        SHARE(team.all_reduce<Sum>(backward));
         const Lane twice = larger(loop + loop, two), turn = larger(forward, backward);
         const auto round = turn + turn > twice * Value(w.cells);
         mean = {select(round, turn, twice), select(round, splat(w.cells), splat(2))};
@@ -59,7 +59,7 @@ struct Ring {
     }
 
     // This function and the next are called after the mean has been taken off the weights.
-    INLINE bool count_critical(Solo& team, const Member& m, Rows&, Tally tally) {
+    INLINE bool count_critical(Thread& team, const Member& m, Rows&, Tally tally) {
         const Arcs w(m);
         const Lane turn = mean.num * Value(w.cells);
         return w.go_round(team, [&](int i) {
@@ -69,7 +69,7 @@ struct Ring {
         });
     }
 
-    INLINE bool find_cyclicity(Solo& team, const Member& m, Rows&, const Timing& out) {
+    INLINE bool find_cyclicity(Thread& team, const Member& m, Rows&, const Timing& out) {
         const Arcs w(m);
         RESUME(team, at)
         // Critical 2-circuits join cells into runs, and a run without a critical self-loop has period 2.

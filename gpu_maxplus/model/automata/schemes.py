@@ -6,7 +6,7 @@ from cpu_reference.clocks import Clock
 from cpu_reference.draws import Integers, Varied
 
 from ...errors import one_of
-from ..delays import laws, reading, texts
+from ..delays import distributions, reading, texts
 from ..delays.samplers import InTicks, in_ticks
 from ..ticks.exact import MOST_TICKS, as_fraction
 from ..ticks.steps import Precision
@@ -32,7 +32,7 @@ def parse_scheme(scheme: str | None, cells: int, resolution: Fraction | None) ->
         alpha = as_fraction("the scheme's probability", arguments[0])
         if not Fraction(1, 10_000) <= alpha <= 1:
             raise ValueError(f"the probability in {scheme!r} must be from 0.0001 to 1")
-        return Clock.RANDOM_GAPS, InTicks(laws.geometric(float(alpha)))
+        return Clock.RANDOM_GAPS, InTicks(distributions.geometric(float(alpha)))
     text = f"exponential({arguments[0]})" if family == "clocks" else arguments[0]
     name = "the scheme's delay"
     delay = in_ticks(name, reading.read(name, text), Precision(MOST_TICKS, resolution))

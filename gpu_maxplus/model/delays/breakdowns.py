@@ -16,20 +16,20 @@ from ..ticks.exact import MOST_TICKS, Ticks, check_range
 from ..ticks.numbers import Numbers
 from ..ticks.steps import step_for
 from . import means, reading, separately
-from .laws import Discrete
-from .reading import Given, Tabulated
+from .distributions import Discrete
+from .reading import Tabulated, UserInput
 
 MOST_FAILURES = 5000  # the most failures that may be expected during one part
 GRID_POINTS = 2**13  # the grid for times with a failure has from this many points to ten times as many
 
 
-def interrupted(delay: Given, mtbf: Fraction, mttr: Fraction) -> Tabulated:
+def interrupted(delay: UserInput, mtbf: Fraction, mttr: Fraction) -> Tabulated:
     remembered = isinstance(delay, str | int | float)
     return (_interrupted if remembered else _interrupted.__wrapped__)(delay, mtbf, mttr)
 
 
 @lru_cache(maxsize=64, typed=True)
-def _interrupted(delay: Given, mtbf: Fraction, mttr: Fraction) -> Tabulated:
+def _interrupted(delay: UserInput, mtbf: Fraction, mttr: Fraction) -> Tabulated:
     work = separately.alone(delay)
     assert isinstance(work.sampler, Varied)
     table = work.sampler.tables[0]
@@ -51,10 +51,10 @@ def _interrupted(delay: Given, mtbf: Fraction, mttr: Fraction) -> Tabulated:
     values = np.append(ticks * (scale // work.scale), np.arange(len(failed)) * int(step * scale))
     values, rows = np.unique(values, return_inverse=True)
     total = np.cumsum(np.bincount(rows, np.append(chances * np.exp(-lengths / float(mtbf)), failed)))
-    law = Discrete(Numbers(Ticks(values, scale)), total[:-1] / total[-1])
+    distribution = Discrete(Numbers(Ticks(values, scale)), total[:-1] / total[-1])
     words = f"{reading.label(delay)}, mtbf {float(mtbf):g}, mttr {float(mttr):g}"
     return Tabulated(
-        law, means.mean_of(delay) * float(1 + mttr / mtbf), max(step, work.resolution or step), words
+        distribution, means.mean_of(delay) * float(1 + mttr / mtbf), max(step, work.resolution or step), words
     )
 
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..ticks import floats, numbers
-from .laws import MOST_ROWS, TAIL, Cdf, Continuous, Discrete, Law, Range
+from .distributions import MOST_ROWS, TAIL, Cdf, Continuous, Discrete, Distribution, Range
 
-Distribution = Any  # SciPy's have no common type
+ScipyDistribution = Any  # SciPy's have no common type
 Index = Any  # of an array
 NEGLIGIBLE = 1e-6
 # In an array of SciPy's newer classes; each shape costs a cdf of every item, so they must be few
@@ -20,16 +20,16 @@ MOST_SHAPES = 64
 
 
 class Moved(NamedTuple):
-    """start + a draw from `law`. Tables hold no negative values, so a law that has some is moved to begin at 0."""
+    """start + a draw from `distribution`. Tables hold no negative values, so one that has some is moved to 0."""
 
-    law: Law
+    distribution: Distribution
     start: float = 0
 
 
 class Items(NamedTuple):
     """Item i is loc[i] + scale[i] · a draw from laws[which[i]]."""
 
-    laws: list[Moved]
+    distributions: list[Moved]
     which: np.ndarray
     loc: np.ndarray
     scale: np.ndarray
@@ -39,81 +39,81 @@ def is_distribution(delay: object) -> bool:
     return hasattr(delay, "cdf") or hasattr(delay, "quantiles")
 
 
-def measurements(given: Distribution) -> Distribution | None:
+def measurements(frozen: ScipyDistribution) -> ScipyDistribution | None:
     """The part of what `ecdf` returns that holds the values, if this is such a result or that part."""
-    inner: Distribution = getattr(given, "cdf", given)
+    inner: ScipyDistribution = getattr(frozen, "cdf", frozen)
     return inner if hasattr(inner, "quantiles") else None
 
 
-def shape_of(given: Distribution) -> tuple[int, ...]:
+def shape_of(frozen: ScipyDistribution) -> tuple[int, ...]:
     """The shape of a distribution's parameters, which is () if they are single numbers."""
-    return np.shape(given.support()[0]) if hasattr(given, "dist") or hasattr(given, "icdf") else ()
+    return np.shape(frozen.support()[0]) if hasattr(frozen, "dist") or hasattr(frozen, "icdf") else ()
 
 
 @dataclass(frozen=True)
 class _FromZero:
     """A continuous distribution, with all that lies below 0 moved to 0."""
 
-    given: Distribution
+    frozen: ScipyDistribution
     numargs = 0
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
-        return np.where(np.less(x, 0), 0, self.given.cdf(x))
+        return np.where(np.less(x, 0), 0, self.frozen.cdf(x))
 
     def ppf(self, share: float) -> float:
-        return max(float((getattr(self.given, "ppf", None) or self.given.icdf)(share)), 0)
+        return max(float((getattr(self.frozen, "ppf", None) or self.frozen.icdf)(share)), 0)
 
     def isf(self, share: float) -> float:
-        return float((getattr(self.given, "isf", None) or self.given.iccdf)(share))
+        return float((getattr(self.frozen, "isf", None) or self.frozen.iccdf)(share))
 
 
-def cut_at_zero(given: Distribution) -> Distribution:
+def cut_at_zero(frozen: ScipyDistribution) -> ScipyDistribution:
     """A normal distribution far from 0 is still negative now and then. If that is negligible, it is cut off."""
     if (
-        not (hasattr(given, "dist") or hasattr(given, "icdf"))
-        or shape_of(given)
-        or given.support()[0] != -np.inf
+        not (hasattr(frozen, "dist") or hasattr(frozen, "icdf"))
+        or shape_of(frozen)
+        or frozen.support()[0] != -np.inf
     ):
-        return given
-    discrete = hasattr(getattr(given, "dist", None), "pmf") or _Newer(given).is_discrete
-    return _FromZero(given) if not discrete and TAIL <= given.cdf(0) < NEGLIGIBLE else given
+        return frozen
+    discrete = hasattr(getattr(frozen, "dist", None), "pmf") or _Newer(frozen).is_discrete
+    return _FromZero(frozen) if not discrete and TAIL <= frozen.cdf(0) < NEGLIGIBLE else frozen
 
 
-def _unsound(name: str) -> ValueError:
+def _invalid(name: str) -> ValueError:
     return ValueError(f"{name} is not finite, or has no support; check the distribution's parameters")
 
 
-def law_of(name: str, given: Distribution) -> Moved:
+def distribution_of(name: str, frozen: ScipyDistribution) -> Moved:
     """The law of a distribution whose parameters are single numbers."""
-    if (measured := measurements(given)) is not None:
+    if (measured := measurements(frozen)) is not None:
         return _measured(name, measured.quantiles, measured.probabilities)
-    if hasattr(given, "icdf"):
-        return _Newer(given).law(name)
-    family: Distribution = getattr(given, "dist", given)
-    if not hasattr(given, "ppf") or (family is given and family.numargs):
+    if hasattr(frozen, "icdf"):
+        return _Newer(frozen).distribution(name)
+    family: ScipyDistribution = getattr(frozen, "dist", frozen)
+    if not hasattr(frozen, "ppf") or (family is frozen and family.numargs):
         raise ValueError(
             f"{name} must be a frozen scipy.stats distribution, such as scipy.stats.gamma(2, scale=3)"
         )
     if not hasattr(family, "pmf"):
-        return _continuous(name, given.cdf, given.ppf, given.isf)
-    low, high = map(float, given.support())
+        return _continuous(name, frozen.cdf, frozen.ppf, frozen.isf)
+    low, high = map(float, frozen.support())
     if math.isnan(low):
-        raise _unsound(name)
+        raise _invalid(name)
     if family.name == "randint" and low.is_integer():
         return Moved(Range(max(int(low), 0), int(high - low) + 1), min(int(low), 0))
     # SciPy's pmf is 0 unless value - loc is exactly whole, which in floats it seldom is. So loc is added last.
-    shapes, loc, _ = parameters(given) if family is not given else ([], 0, 1)
+    shapes, loc, _ = parameters(frozen) if family is not frozen else ([], 0, 1)
     if hasattr(family, "xk"):
-        return _discrete(name, family.xk, float(loc), np.cumsum(family.pk)[:-1], given.cdf)
+        return _discrete(name, family.xk, float(loc), np.cumsum(family.pk)[:-1], frozen.cdf)
     plain = family(*shapes)
     values, cumulative = _counted(name, float(plain.ppf(TAIL)), plain.pmf, plain.cdf, plain.sf)
-    return _discrete(name, values, float(loc), cumulative, given.cdf)
+    return _discrete(name, values, float(loc), cumulative, frozen.cdf)
 
 
 def _continuous(name: str, cdf: Cdf, ppf: Callable[[float], float], isf: Callable[[float], float]) -> Moved:
     low, high = float(ppf(TAIL)), float(isf(TAIL))
     if not (math.isfinite(low) and math.isfinite(high)):
-        raise _unsound(name)
+        raise _invalid(name)
     # The search for a quantile may end just short of an atom at 0.
     start = low if low < 0 and float(cdf(np.array(-1e-300))) >= TAIL else 0
     moved, low, high = (lambda x: cdf(x + start)) if start else cdf, max(low - start, 0.0), high - start
@@ -160,55 +160,56 @@ def _measured(name: str, values: np.ndarray, cumulative: np.ndarray) -> Moved:
     )
 
 
-def parameters(frozen: Distribution) -> tuple[list[Any], Any, Any]:
+def parameters(frozen: ScipyDistribution) -> tuple[list[Any], Any, Any]:
     """The shapes, loc and scale. Each is a number or an array."""
     names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args)) | frozen.kwds
-    return [given[name] for name in names[:-2]], given["loc"], given["scale"]
+    frozen = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args)) | frozen.kwds
+    return [frozen[name] for name in names[:-2]], frozen["loc"], frozen["scale"]
 
 
-def is_standard(given: Distribution) -> bool:
+def is_standard(frozen: ScipyDistribution) -> bool:
     """Whether it is a frozen distribution whose name fixes its family. A histogram's name, for one, does not."""
-    if not hasattr(given, "dist"):
+    if not hasattr(frozen, "dist"):
         return False
     from scipy import stats
 
-    return type(getattr(stats, str(given.dist.name), None)) is type(given.dist)
+    return type(getattr(stats, str(frozen.dist.name), None)) is type(frozen.dist)
 
 
-def items_of(name: str, given: Distribution, index: Index) -> Items:
+def items_of(name: str, frozen: ScipyDistribution, index: Index) -> Items:
     """Some items of a distribution whose parameters are arrays. The others need not be sound."""
-    if hasattr(given, "icdf"):
-        return _Newer(given).items(name, index)
-    shape, (shapes, *place) = shape_of(given), parameters(given)
+    if hasattr(frozen, "icdf"):
+        return _Newer(frozen).items(name, index)
+    shape, (shapes, *place) = shape_of(frozen), parameters(frozen)
     loc, scale = (np.broadcast_to(array, shape)[index] for array in place)
-    if listed := given.dist.name == "poisson_binom":  # its one shape is a list of probabilities
+    if listed := frozen.dist.name == "poisson_binom":  # its one shape is a list of probabilities
         shapes = list(np.moveaxis(shapes[0], -1, 0))
     rows = np.stack([np.broadcast_to(array, shape)[index] for array in (0.0, *shapes)], axis=-1)
     distinct, which = np.unique(rows, axis=0, return_inverse=True)
-    laws = [
-        law_of(name, given.dist(row[1:]) if listed else given.dist(*row[1:])) for row in distinct.tolist()
+    distributions = [
+        distribution_of(name, frozen.dist(row[1:]) if listed else frozen.dist(*row[1:]))
+        for row in distinct.tolist()
     ]
-    return Items(laws, which.ravel(), loc, scale)
+    return Items(distributions, which.ravel(), loc, scale)
 
 
 @dataclass(frozen=True)
 class _Newer:
     """One of the newer classes. Its methods are called with a row for each point and a column for each item."""
 
-    given: Distribution
+    frozen: ScipyDistribution
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        return shape_of(self.given)
+        return shape_of(self.frozen)
 
     @property
     def is_discrete(self) -> bool:
-        return any(kind.__name__ == "DiscreteDistribution" for kind in type(self.given).__mro__)
+        return any(kind.__name__ == "DiscreteDistribution" for kind in type(self.frozen).__mro__)
 
     def at(self, method: str, points: np.ndarray | float) -> np.ndarray:
         """The same points for every item."""
-        found = getattr(self.given, method)(np.reshape(points, (-1, *[1] * len(self.shape))))
+        found = getattr(self.frozen, method)(np.reshape(points, (-1, *[1] * len(self.shape))))
         return found.reshape(np.size(points), -1)
 
     def quantiles(self, share: float, upper: bool = False) -> np.ndarray:
@@ -225,13 +226,13 @@ class _Newer:
                 middle = (low >> 1) + (high >> 1) + (low & high & 1)
                 x = np.floor(_float_at(middle)) if self.is_discrete else _float_at(middle)
                 reached = ~(
-                    self.given.ccdf(x[None])[0] > share if upper else self.given.cdf(x[None])[0] < share
+                    self.frozen.ccdf(x[None])[0] > share if upper else self.frozen.cdf(x[None])[0] < share
                 )
                 low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        sound = ~np.isnan(self.given.support()[0])
-        return np.where(np.isnan(found), np.where(sound, _float_at(high), np.nan).ravel(), found)
+        valid = ~np.isnan(self.frozen.support()[0])
+        return np.where(np.isnan(found), np.where(valid, _float_at(high), np.nan).ravel(), found)
 
-    def law(self, name: str, item: int = 0, loc: float = 0, scale: float = 1) -> Moved:
+    def distribution(self, name: str, item: int = 0, loc: float = 0, scale: float = 1) -> Moved:
         """The law of one item, after its loc is taken off and it is divided by its scale."""
 
         def own(method: str) -> Cdf:
@@ -249,7 +250,7 @@ class _Newer:
         if not self.is_discrete:
             return _continuous(name, own("cdf"), quantile, lambda share: quantile(share, True))
         if not math.isfinite(low := quantile(TAIL)):
-            raise _unsound(name)
+            raise _invalid(name)
         values, cumulative = _counted(name, low, own("pmf"), own("cdf"), own("ccdf"))
         return _discrete(name, values, 0, cumulative, own("cdf"))
 
@@ -261,18 +262,20 @@ class _Newer:
         )
         if self.is_discrete:  # they must be equal, which their first moments show better
             loc, scale = np.zeros(len(used)), np.ones(len(used))
-            marks = np.vstack([marks, *(self.given.moment(order).ravel()[used] for order in (1, 2))])
+            marks = np.vstack([marks, *(self.frozen.moment(order).ravel()[used] for order in (1, 2))])
         else:
             loc, scale = marks[0], marks[2] - marks[1]
         if not (scale > 0).all():
-            raise _unsound(name)
+            raise _invalid(name)
         alike = ((marks - loc) / scale).round(12 if self.is_discrete else 7).T
         _, firsts, which = np.unique(alike, axis=0, return_index=True, return_inverse=True)
         if len(firsts) > MOST_SHAPES:
             raise ValueError(
                 f"{name} has over {MOST_SHAPES} shapes; give it as one of SciPy's frozen distributions"
             )
-        return Items([self.law(name, used[i], loc[i], scale[i]) for i in firsts], which.ravel(), loc, scale)
+        return Items(
+            [self.distribution(name, used[i], loc[i], scale[i]) for i in firsts], which.ravel(), loc, scale
+        )
 
 
 def _float_at(places: np.ndarray) -> np.ndarray:

@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 
 from . import from_scipy, texts
-from .reading import Given, Tabulated
+from .reading import Tabulated, UserInput
 
 
-def mean_of(delay: Given) -> float | Fraction:
+def mean_of(delay: UserInput) -> float | Fraction:
     """The mean of a delay that `reading.read` has already accepted."""
     if isinstance(delay, Tabulated):
         return delay.mean

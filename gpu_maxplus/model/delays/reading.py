@@ -13,11 +13,11 @@ import numpy as np
 from ...errors import warn
 from ..ticks import floats, numbers
 from ..ticks.numbers import Numbers
-from . import from_scipy, laws, texts
+from . import distributions, from_scipy, texts
+from .distributions import ZERO, Continuous, Discrete, Distribution, Range
 from .from_scipy import Index, Items, Moved, is_distribution
-from .laws import ZERO, Continuous, Discrete, Law, Range
 
-Given = Any  # a delay as the user gives it, not yet checked
+UserInput = Any  # a delay as the user gives it, not yet checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,37 +30,39 @@ class DelayArray:
     loc: Numbers
     scale: Numbers
     which: np.ndarray
-    laws: tuple[Law, ...] = (ZERO,)
+    distributions: tuple[Distribution, ...] = (ZERO,)
 
     @property
     def is_fixed(self) -> bool:
-        return self.laws == (ZERO,)
+        return self.distributions == (ZERO,)
 
     @cached_property
     def is_nothing(self) -> bool:
         """Whether it is one 0 for all."""
         return self.is_fixed and not self.which.ndim and not self.loc.floats
 
-    def of_each(self, fact: Callable[[Law], float]) -> np.ndarray:
+    def of_each(self, fact: Callable[[Distribution], float]) -> np.ndarray:
         """A number for each item, from one for each law."""
-        return np.asarray(np.array([fact(law) for law in self.laws])[self.which])
+        return np.asarray(np.array([fact(distribution) for distribution in self.distributions])[self.which])
 
     @cached_property
     def widths(self) -> np.ndarray:
         """The width of each item's distribution, or 0 if the item is not continuous."""
-        return self.of_each(lambda law: law.width if isinstance(law, Continuous) else 0) * abs(
-            self.scale.floats
-        )
+        return self.of_each(
+            lambda distribution: distribution.width if isinstance(distribution, Continuous) else 0
+        ) * abs(self.scale.floats)
 
     def times(self, factors: Numbers) -> "DelayArray":
         which = np.broadcast_to(self.which, np.broadcast_shapes(self.which.shape, factors.floats.shape))
-        return DelayArray(self.loc.times(factors), self.scale.times(factors), which, self.laws)
+        return DelayArray(self.loc.times(factors), self.scale.times(factors), which, self.distributions)
 
     def with_fractions(self) -> "DelayArray":
         """With floats such as 1/3 as the fractions that they stand for."""
         exact = (
-            replace(law, values=law.values.with_fractions()) if isinstance(law, Discrete) else law
-            for law in self.laws
+            replace(distribution, values=distribution.values.with_fractions())
+            if isinstance(distribution, Discrete)
+            else distribution
+            for distribution in self.distributions
         )
         return DelayArray(self.loc.with_fractions(), self.scale.with_fractions(), self.which, tuple(exact))
 
@@ -69,7 +71,7 @@ class DelayArray:
 class Tabulated:
     """A delay whose law has been worked out here: a machine's time with its repairs."""
 
-    law: Discrete
+    distribution: Discrete
     mean: float
     resolution: Fraction  # that its values were rounded to
     words: str
@@ -78,7 +80,7 @@ class Tabulated:
         return self.words
 
 
-def label(delay: Given) -> str:
+def label(delay: UserInput) -> str:
     """A short text for a delay, for attributes and coordinates."""
     if (measured := from_scipy.measurements(delay)) is not None:
         return f"{len(measured.quantiles)} measured values from {measured.quantiles[0]:g} to {measured.quantiles[-1]:g}"
@@ -99,7 +101,7 @@ def holds_delays(array: np.ndarray) -> bool:
 
 def read(
     name: str,
-    given: Given,
+    given: UserInput,
     used: Callable[[tuple[int, ...]], Index] = lambda shape: ...,
     signed: bool = False,
 ) -> DelayArray:
@@ -138,7 +140,7 @@ def as_computed(array: np.ndarray) -> DelayArray:
     return DelayArray(Numbers(computed=array.astype(float)), Numbers(), np.broadcast_to(0, array.shape))
 
 
-def in_a_list(name: str, delay: Given) -> DelayArray:
+def in_a_list(name: str, delay: UserInput) -> DelayArray:
     """One delay, as a list of one. It gives no warning."""
     if isinstance(delay, bool | np.bool_):
         raise ValueError(f"{name} must be a number or a distribution, not {delay}")
@@ -167,7 +169,7 @@ class _Entry(NamedTuple):
     scale: float = 1
 
 
-def _listed(name: str, delays: list[Given], alone: bool) -> Items:
+def _listed(name: str, delays: list[UserInput], alone: bool) -> Items:
     entries = [_entry(name, delay, alone) for delay in delays]
     makers = {entry.key: entry.make for entry in entries}
     place, (keys, _, loc, scale) = {key: i for i, key in enumerate(makers)}, zip(*entries)
@@ -175,7 +177,7 @@ def _listed(name: str, delays: list[Given], alone: bool) -> Items:
     return Items([make() for make in makers.values()], *(a.reshape(() if alone else -1) for a in arrays))
 
 
-def _entry(name: str, delay: Given, alone: bool) -> _Entry:
+def _entry(name: str, delay: UserInput, alone: bool) -> _Entry:
     """In a list, a delay is split into its family's standard member, which many can share, and its loc and scale."""
     if isinstance(delay, str):
         form = texts.read(name, delay)
@@ -185,9 +187,11 @@ def _entry(name: str, delay: Given, alone: bool) -> _Entry:
             return _Entry(form, partial(_of_text, name, form))
         cut = form.shapes[0] if form.family == "truncnorm" else 0  # its standard member starts there
         standard = form._replace(loc=-cut, scale=1)
-        return _Entry(standard, lambda: Moved(_of_text(name, standard).law, cut), form.loc, float(form.scale))
+        return _Entry(
+            standard, lambda: Moved(_of_text(name, standard).distribution, cut), form.loc, float(form.scale)
+        )
     if isinstance(delay, Tabulated):
-        return _Entry(delay, partial(Moved, delay.law))
+        return _Entry(delay, partial(Moved, delay.distribution))
     if not is_distribution(delay):
         return _Entry(None, lambda: Moved(ZERO), delay)
     if from_scipy.shape_of(delay):
@@ -199,9 +203,12 @@ def _entry(name: str, delay: Given, alone: bool) -> _Entry:
         if not alone or not scale > 0:
             key = (delay.dist.name, *np.ravel(shapes).tolist())
             return _Entry(
-                key, lambda: from_scipy.law_of(name, delay.dist(*shapes)), np.asarray(loc).item(), scale
+                key,
+                lambda: from_scipy.distribution_of(name, delay.dist(*shapes)),
+                np.asarray(loc).item(),
+                scale,
             )
-    return _Entry(id(delay), partial(from_scipy.law_of, name, delay))
+    return _Entry(id(delay), partial(from_scipy.distribution_of, name, delay))
 
 
 @lru_cache(maxsize=64)
@@ -212,16 +219,18 @@ def _of_text(name: str, form: texts.Form) -> Moved:
             raise ValueError(f"{name} can be {float(form.loc):g}, and a delay cannot be negative")
         return Moved(Discrete(numbers.read(name, [0, form.loc]), np.array([form.on_time])))
     if form.on_time:
-        return Moved(laws.on_time(name, form.on_time, _of_text(name, form._replace(on_time=0)).law))
+        return Moved(
+            distributions.on_time(name, form.on_time, _of_text(name, form._replace(on_time=0)).distribution)
+        )
     if form.family == "randint":
         return Moved(Range(int(form.loc), int(form.shapes[1])))
     if form.family == "uniform":
-        return Moved(laws.uniform(float(form.loc), float(Fraction(form.loc) + Fraction(form.scale))))
+        return Moved(distributions.uniform(float(form.loc), float(Fraction(form.loc) + Fraction(form.scale))))
     if form.family == "expon":
-        return Moved(laws.exponential(float(form.scale)))
+        return Moved(distributions.exponential(float(form.scale)))
     from scipy import stats
 
-    return from_scipy.law_of(name, getattr(stats, form.family)(*form.shapes, form.loc, form.scale))
+    return from_scipy.distribution_of(name, getattr(stats, form.family)(*form.shapes, form.loc, form.scale))
 
 
 def warn_of_surprises(name: str, delays: Iterable[object]) -> None:
@@ -251,8 +260,8 @@ def _checked(name: str, items: Items, signed: bool) -> DelayArray:
             f"{name} is not finite, or has a negative scale; check the distribution's parameters"
         )
     # An item that has only one value is a fixed number.
-    random = np.array([law != ZERO for law, _ in moved])[which] & (scale > 0)
-    smooth = np.array([isinstance(law, Continuous) for law, _ in moved])[which] & random
+    random = np.array([distribution != ZERO for distribution, _ in moved])[which] & (scale > 0)
+    smooth = np.array([isinstance(distribution, Continuous) for distribution, _ in moved])[which] & random
     starts = scale * np.array([start for _, start in moved])[which]
     loc = np.where(starts == 0, loc, np.where(starts == 0, 0, loc) + starts)
 
@@ -264,13 +273,15 @@ def _checked(name: str, items: Items, signed: bool) -> DelayArray:
         delay = DelayArray(numbers.read(name, loc), Numbers(), 0 * which)
     else:
         scale = np.where(random, scale, 0)
-        delay = DelayArray(as_numbers(loc), as_numbers(scale), which, tuple(law for law, _ in moved))
+        delay = DelayArray(
+            as_numbers(loc), as_numbers(scale), which, tuple(distribution for distribution, _ in moved)
+        )
     return _not_negative(name, delay, signed)
 
 
 def _not_negative(name: str, delay: DelayArray, signed: bool = False) -> DelayArray:
     """Refuses a delay that can be negative, unless it is `signed`, and any that is not finite."""
-    lows = delay.loc.floats + delay.scale.floats * delay.of_each(lambda law: law.low)
+    lows = delay.loc.floats + delay.scale.floats * delay.of_each(lambda distribution: distribution.low)
     if not np.isfinite(lows).all():
         raise ValueError(f"{name} must be finite, but some of it is missing or not finite")
     if signed or not (below := lows < 0).any():

@@ -14,8 +14,8 @@ from ..ticks.exact import MOST_TICKS, Ticks, check_range
 from ..ticks.numbers import Numbers
 from ..ticks.rounding import to_ticks
 from ..ticks.steps import USUAL_STEPS, Precision
-from . import laws
-from .laws import MOST_ROWS, Continuous, Discrete, Law, Range
+from . import distributions
+from .distributions import MOST_ROWS, Continuous, Discrete, Distribution, Range
 from .reading import DelayArray
 
 MOST_INTEGERS = 2**31
@@ -55,7 +55,7 @@ def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bo
     if delay.is_nothing:
         return InTicks(Integers(0))
     if delay.is_fixed:
-        ticks = to_ticks(name, delay.loc, precision.for_floats(delay.loc.computed), precision.room)
+        ticks = to_ticks(name, delay.loc, precision.for_floats(delay.loc.computed), precision.tick_limit)
         if delay.which.ndim:
             return InTicks(Integers(0), ticks.scale, ticks.resolution, ticks.values)
         return InTicks(Integers(int(ticks.values)), ticks.scale, ticks.resolution)
@@ -67,14 +67,14 @@ def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bo
         )
     if delay.which.ndim:
         return _varied(name, delay, step, precision, approximate)
-    if isinstance(law := delay.laws[0], Range):
-        check_range(law.high, MOST_TICKS, 1)
-        if law.count > MOST_INTEGERS:
+    if isinstance(distribution := delay.distributions[0], Range):
+        check_range(distribution.high, MOST_TICKS, 1)
+        if distribution.count > MOST_INTEGERS:
             raise ValueError(
                 f"{name} spans more than 2**31 integers, which would overflow a draw; use larger units"
             )
-        return InTicks(Integers(law.low, law.count))
-    return InTicks(*_tabulated(name, law, step))
+        return InTicks(Integers(distribution.low, distribution.count))
+    return InTicks(*_tabulated(name, distribution, step))
 
 
 class _Tabulated(NamedTuple):
@@ -83,20 +83,22 @@ class _Tabulated(NamedTuple):
     resolution: Fraction | None = None
 
 
-def _tabulated(name: str, law: Law, step: Fraction | None) -> _Tabulated:
+def _tabulated(name: str, distribution: Distribution, step: Fraction | None) -> _Tabulated:
     """A sampler for one delay that all items share. Its inexact parts are rounded to `step`."""
-    if isinstance(law, Range):
-        check_range(law.high, MOST_TICKS, 1)
-        return _Tabulated(law.table(name))
-    if isinstance(law, Continuous):
-        return _Tabulated(law.table(name, step := step or law.resolution), step.denominator, step)
-    ticks = to_ticks(name, law.values, step, MOST_TICKS)
+    if isinstance(distribution, Range):
+        check_range(distribution.high, MOST_TICKS, 1)
+        return _Tabulated(distribution.table(name))
+    if isinstance(distribution, Continuous):
+        return _Tabulated(
+            distribution.table(name, step := step or distribution.resolution), step.denominator, step
+        )
+    ticks = to_ticks(name, distribution.values, step, MOST_TICKS)
     table, rounded = (
-        laws.table_of(ticks.values, law.cumulative),
-        None if law.values.is_exact else ticks.resolution,
+        distributions.table_of(ticks.values, distribution.cumulative),
+        None if distribution.values.is_exact else ticks.resolution,
     )
-    if law.cdf:
-        laws.check(name, table, ticks.scale, law.cdf, float(rounded or 0) / 2)
+    if distribution.cdf:
+        distributions.check(name, table, ticks.scale, distribution.cdf, float(rounded or 0) / 2)
     return _Tabulated(table, ticks.scale, rounded)
 
 
@@ -104,19 +106,27 @@ def _varied(
     name: str, delay: DelayArray, step: Fraction | None, precision: Precision, approximate: bool
 ) -> InTicks:
     """An exact item is loc + scale · its table's value, in integers. A rounded one is that sum rounded to `step`."""
-    which, scales, room = delay.which, delay.scale.floats, precision.room
-    reach = abs(delay.loc.floats) + abs(scales) * delay.of_each(lambda law: law.high)
-    is_rounded = np.array([isinstance(law, Continuous) for law in delay.laws])  # for each law
+    which, scales, tick_limit = delay.which, delay.scale.floats, precision.tick_limit
+    reach = abs(delay.loc.floats) + abs(scales) * delay.of_each(lambda distribution: distribution.high)
+    is_rounded = np.array(
+        [isinstance(distribution, Continuous) for distribution in delay.distributions]
+    )  # for each law
     if precision.given or approximate:
-        is_rounded |= [isinstance(law, Discrete) and not law.values.is_exact for law in delay.laws]
+        is_rounded |= [
+            isinstance(distribution, Discrete) and not distribution.values.is_exact
+            for distribution in delay.distributions
+        ]
         is_rounded[which[np.broadcast_to(delay.scale.computed != 0, which.shape)]] = True
     if (rounded := is_rounded[which] & (scales != 0)).any() and not step:
-        step = to_ticks(name, Numbers(computed=reach), None, room).resolution
+        step = to_ticks(name, Numbers(computed=reach), None, tick_limit).resolution
     tables = _tables(name, delay, is_rounded, step, finer=bool(precision.given))
 
     loc = delay.loc.only(~rounded)
     loc_step = step and replace(precision, shared=step).for_floats(loc.computed)
-    locs, sizes = to_ticks(name, loc, loc_step, room), to_ticks(name, delay.scale.only(~rounded), None, room)
+    locs, sizes = (
+        to_ticks(name, loc, loc_step, tick_limit),
+        to_ticks(name, delay.scale.only(~rounded), None, tick_limit),
+    )
     exact_scales = [1 if is_rounded[i] else table.scale for i, table in enumerate(tables)]
     step = step if rounded.any() else None
     scale = math.lcm(locs.scale, sizes.scale * math.lcm(*exact_scales), step.denominator if step else 1)
@@ -153,23 +163,29 @@ def _tables(
     A continuous law is tabulated at a step of its own, which is coarser if there are many laws. With `finer`, it is
     made fine enough to be rounded again to `step`.
     """
-    smooth = [law for law in delay.laws if isinstance(law, Continuous)]
+    smooth = [distribution for distribution in delay.distributions if isinstance(distribution, Continuous)]
     largest = float(abs(delay.scale.floats).max(initial=0))
 
     def rows(factor: Fraction) -> float:
-        return sum(min((law.high - law.low) / (law.resolution * factor), MOST_ROWS) for law in smooth)
+        return sum(
+            min((distribution.high - distribution.low) / (distribution.resolution * factor), MOST_ROWS)
+            for distribution in smooth
+        )
 
     factor = Fraction(1 if rows(Fraction(1)) <= ALL_ROWS else 10)
     if rows(factor) > ALL_ROWS:
         raise ValueError(
             f"{name} has {len(smooth):,} different shapes, too many for their tables; round the shapes"
         )
-    coarsest = largest * max((law.resolution for law in smooth), default=0)
+    coarsest = largest * max((distribution.resolution for distribution in smooth), default=0)
     while finer and step and coarsest * factor > step and rows(factor / 10) < MOST_ROWS:
         factor /= 10
-    tables = [_tabulated(name, law, law.resolution * factor if law in smooth else None) for law in delay.laws]
+    tables = [
+        _tabulated(name, distribution, distribution.resolution * factor if distribution in smooth else None)
+        for distribution in delay.distributions
+    ]
     for i, (table, scale, _) in enumerate(tables):  # digits far below the step would leave none for the gains
-        if step and largest and is_rounded[i] and isinstance(delay.laws[i], Discrete):
+        if step and largest and is_rounded[i] and isinstance(delay.distributions[i], Discrete):
             coarser = math.gcd(scale, 10 ** int(math.log10(max(step * scale / (FINE * largest), 1))))
             tables[i] = _Tabulated(
                 Table((table.values + coarser // 2) // coarser, table.weights), scale // coarser

@@ -13,9 +13,9 @@ from cpu_reference.draws import Table, Varied
 from ..ticks.exact import MOST_TICKS, check_range
 from ..ticks.steps import Precision, shared_step, step_for
 from . import reading
+from .distributions import Discrete
 from .from_scipy import is_distribution
-from .laws import Discrete
-from .reading import Given, Tabulated
+from .reading import Tabulated, UserInput
 from .samplers import InTicks, in_ticks
 
 SHIFT = 24  # a gain of up to 100 then fits in 32 bits
@@ -23,11 +23,11 @@ STEPS_IN_A_NUMBER = 10**4  # a computed float is rounded so that it spans at lea
 _NOTHING = Table(np.zeros(1, np.int64), np.array([2**32]))
 
 
-def check(delay: Given) -> None:
+def check(delay: UserInput) -> None:
     alone(delay)
 
 
-def alone(delay: Given, resolution: Fraction | None = None) -> InTicks:
+def alone(delay: UserInput, resolution: Fraction | None = None) -> InTicks:
     """One station's time in ticks, with a sampler that is a Varied of one draw."""
     if not (isinstance(delay, Fraction | Tabulated) or np.isscalar(delay) or is_distribution(delay)):
         raise ValueError(f"its time must be one number, text or distribution, not {str(delay)[:60]}")
@@ -36,15 +36,19 @@ def alone(delay: Given, resolution: Fraction | None = None) -> InTicks:
 
 
 @lru_cache(maxsize=4096, typed=True)
-def _alone(delay: Given, resolution: Fraction | None) -> InTicks:
+def _alone(delay: UserInput, resolution: Fraction | None) -> InTicks:
     read = reading.in_a_list("its time", delay)
     if read.is_fixed:
         read, size = read if resolution else read.with_fractions(), float(read.loc.floats[0])
         shared = step_for(size, STEPS_IN_A_NUMBER) if size else None
     else:
         shared = shared_step([read.widths])
-    if isinstance(delay, Tabulated) and resolution and isinstance(law := read.laws[0], Discrete):
-        read = replace(read, laws=(replace(law, values=law.values.as_computed()),))
+    if (
+        isinstance(delay, Tabulated)
+        and resolution
+        and isinstance(distribution := read.distributions[0], Discrete)
+    ):
+        read = replace(read, distributions=(replace(distribution, values=distribution.values.as_computed()),))
     found = in_ticks("its time", read, Precision(MOST_TICKS >> SHIFT, resolution, shared))
     if isinstance(delay, Tabulated):
         found = replace(found, resolution=found.resolution or delay.resolution)
@@ -62,7 +66,7 @@ def _alone(delay: Given, resolution: Fraction | None) -> InTicks:
     return InTicks(sampler, found.scale, found.resolution)
 
 
-def together(delays: Sequence[Given], count: int, resolution: Fraction | None) -> InTicks:
+def together(delays: Sequence[UserInput], count: int, resolution: Fraction | None) -> InTicks:
     """One sampler of `count` draws. The first are the stations' times, and the rest are 0."""
     each = [alone(delay, resolution) for delay in delays]
     scale, tables, places = math.lcm(*(one.scale for one in each)), list[Table](), dict[bytes, int]()

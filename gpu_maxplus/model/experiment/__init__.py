@@ -165,7 +165,7 @@ class Experiment:
     @cached_property
     def has_epsilon(self) -> bool:
         """Whether some time may be ε."""
-        return self.weights.has_holes or not (self.graph.degrees.all() and finite(self.x0).all())
+        return self.weights.has_missing_arcs or not (self.graph.degrees.all() and finite(self.x0).all())
 
     @cached_property
     def latest_start(self) -> int:
@@ -178,7 +178,7 @@ class Experiment:
     @cached_property
     def on_lanes(self) -> bool:
         """Whether all members have the same arcs, and among them a circuit."""
-        return self.graph.cyclic and not self.weights.has_holes
+        return self.graph.cyclic and not self.weights.has_missing_arcs
 
     @cached_property
     def waits_for_all(self) -> bool:

@@ -8,7 +8,7 @@ from .modes import Clocked
 SHORTEST_SEARCH = 256  # steps; weights that leave room for fewer are refused
 
 
-def room(graph: EventGraph) -> int:
+def overflow_limit(graph: EventGraph) -> int:
     """The largest weight, in ticks, for which no circuit mean or potential overflows."""
     return MOST_TICKS // (graph.cells**2 * graph.lags)
 
@@ -26,7 +26,7 @@ def within_range(e: Experiment) -> Experiment:
     longest = cells * e.graph.lags  # the most tokens on a circuit
     cycles = window.cycles + (2 * longest if window.steps and not e.graph.is_matrix else 0)
     per_cycle = cells**2 if isinstance(e.timing, Clocked) else cells
-    check_range(reach, min(room(e.graph), MOST_TICKS // max(1, cycles * per_cycle)), e.scale)
+    check_range(reach, min(overflow_limit(e.graph), MOST_TICKS // max(1, cycles * per_cycle)), e.scale)
     if not e.redraw and (e.wants("transient", "period") or e.ranks is not None):
         steps = steps_in_range(e.max_steps, reach, e.scale)
         e = e if steps == e.max_steps else e.with_max_steps(steps)

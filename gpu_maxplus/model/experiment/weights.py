@@ -25,7 +25,7 @@ class Drawn:
     fixed: np.ndarray | None = None  # for each arc: all that is the same in every member
     fixed_xi: np.ndarray | None = None  # how much of `fixed` is ξ; stores do not record it
 
-    has_holes = False
+    has_missing_arcs = False
 
     @property
     def has_delays(self) -> bool:
@@ -86,13 +86,13 @@ class _Rows:
         return self.range or ((int(self.rows.min()), int(self.rows.max())) if self.rows.size else (0, 0))
 
     @property
-    def has_holes(self) -> bool:
+    def has_missing_arcs(self) -> bool:
         """Whether some matrix lacks an arc of the graph."""
         return self.extremes[0] == EPS
 
     @cached_property
     def heaviest(self) -> int:
-        return largest(self.rows) if self.has_holes else max(-self.extremes[0], self.extremes[1])
+        return largest(self.rows) if self.has_missing_arcs else max(-self.extremes[0], self.extremes[1])
 
 
 class ByMember(_Rows):

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import ParamSpec, TypeVar
 
-from ...errors import spelt
+from ...errors import keywords_checked
 from . import declarations
 from .declarations import OPTIONS, TYPES, Usual, UsualCount
 
@@ -44,7 +44,7 @@ def declared(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, 
     ]
     names = [parameter.name for parameter in own + more]
 
-    call = spelt(function, names)
+    call = keywords_checked(function, names)
     vars(call)["__signature__"] = signature.replace(
         parameters=[_Shown(p.name, p.kind, default=p.default, annotation=p.annotation) for p in own + more]
     )

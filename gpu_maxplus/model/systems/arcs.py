@@ -15,7 +15,7 @@ from ...typing import Number
 from ..delays import means, reading
 from ..display import Plain, as_html, as_text
 from ..placement import DeviceArray
-from ..ticks.rounding import blaming
+from ..ticks.rounding import range_error_context
 from .graph import EventGraph, Names
 from .networks import Network
 from .stations import Stations
@@ -144,7 +144,7 @@ class Arcs(metaclass=Plain):
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self.to_numpy(), dtype)
 
-    def blamed(self) -> AbstractContextManager[None]:
+    def with_error_context(self) -> AbstractContextManager[None]:
         """Makes a RangeError name the heaviest arc."""
 
         def entry(a: int) -> str:
@@ -153,7 +153,9 @@ class Arcs(metaclass=Plain):
                 f"[{i}, {j}]" if names is None else printable(f"[{i}, {j}], the arc {names[j]} → {names[i]}")
             )
 
-        return blaming(self.weights, entry)
+        return range_error_context(self.weights, entry)
+
+    blamed = with_error_context  # its released name
 
     def network(self, label: str = "") -> Network:
         """Who waits for whom, without the weights and tokens."""

@@ -17,7 +17,7 @@ from ..tables.notes import Column
 from ..tables.objects import as_arcs
 from ..ticks import numbers
 from ..ticks.exact import MOST_TICKS, Ticks, as_array
-from ..ticks.rounding import blaming, to_ticks
+from ..ticks.rounding import range_error_context, to_ticks
 from .arcs import Arcs, Built, check_square, present
 from .graph import MOST_CELLS, EventGraph
 from .networks import Network, graph_of
@@ -158,11 +158,13 @@ def on_arcs(stack: DeviceArray, graph: EventGraph) -> DeviceArray:
     return entries.take(like(graph.targets * graph.cells + graph.fixed_sources, entries), axis=1)
 
 
-def stack_blame(graph: EventGraph, entries: DeviceArray, first: int = 0) -> AbstractContextManager[None]:
+def stack_error_context(
+    graph: EventGraph, entries: DeviceArray, first: int = 0
+) -> AbstractContextManager[None]:
     """Makes a RangeError name the largest of the entries that `on_arcs` gave for the matrices from `first` on."""
 
     def place(at: int) -> str:
         matrix, a = divmod(at, graph.arcs)
         return f"[{first + matrix}, {graph.targets[a]}, {graph.fixed_sources[a]}]"
 
-    return blaming(entries, place)
+    return range_error_context(entries, place)

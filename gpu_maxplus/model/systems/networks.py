@@ -10,11 +10,11 @@ import numpy as np
 
 from cpu_reference.draws import Source
 
-from ...errors import check_memory, spelt, whole
+from ...errors import check_memory, keywords_checked, whole
 from ...typing import Graph, Matrix, Sparse, Whole
 from ..display import Made, as_html
 from ..labels import names_of
-from ..placement import placed
+from ..placement import moved_to_host
 from .graph import MOST_CELLS, EventGraph, Names
 
 MOST_ARCS = 2**28
@@ -31,7 +31,7 @@ class Network(metaclass=Made):
     _graph: EventGraph
 
     @classmethod
-    @placed()
+    @moved_to_host()
     def from_adjacency(cls, adjacency: Matrix) -> Network:
         """From a square Boolean (or 0/1) matrix, dense or sparse. Entry [i, j] says that i waits for j.
 
@@ -127,7 +127,7 @@ def _check_size(cells: int, degree: int) -> None:
     check_memory("the network", 48 * cells * degree, "use fewer cells or inputs")
 
 
-@spelt
+@keywords_checked
 def ring(cells: Whole, neighbours: Whole = 3) -> Network:
     """A ring in which each cell waits for the `neighbours` cells centred on it, itself included.
 
@@ -147,7 +147,7 @@ def ring(cells: Whole, neighbours: Whole = 3) -> Network:
     return Network(EventGraph.of_arcs(cells, sources, targets, f"ring({cells}, {neighbours})"))
 
 
-@spelt
+@keywords_checked
 def path(cells: Whole, neighbours: Whole = 3) -> Network:
     """A row of cells: a `ring` whose two ends are not joined. A rule number reads 0 beyond the ends.
 
@@ -168,7 +168,7 @@ def complete(cells: Whole) -> Network:
     return ring(cells, cells)
 
 
-@spelt
+@keywords_checked
 def torus(rows: Whole, columns: Whole | None = None, neighbours: Whole = 5) -> Network:
     """A grid with joined edges, numbered row by row. `neighbours` is 5 (von Neumann) or 9 (Moore)."""
     rows = whole("rows", rows, 3, MOST_CELLS // 3)

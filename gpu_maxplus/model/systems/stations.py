@@ -41,8 +41,10 @@ def line_layout(places: tuple[int, ...]) -> Layout:
     arcs = [(start + i, i, 0) for i in range(count)]
     for i in range(count):  # a machine starts when the part has come, and the one before has left
         arcs += [(leave + i - 1, start + i, 0)] * (i > 0) + [(leave + i, start + i, 1)]
-    for i, room in enumerate([*places, NO_LIMIT]):  # a part leaves when it is done, and there is room for it
-        arcs += [(i, leave + i, 0)] + [(leave + i + 1, leave + i, room + 1)] * (room != NO_LIMIT)
+    for i, capacity in enumerate(
+        [*places, NO_LIMIT]
+    ):  # a part leaves when it is done, and there is room for it
+        arcs += [(i, leave + i, 0)] + [(leave + i + 1, leave + i, capacity + 1)] * (capacity != NO_LIMIT)
     table = np.array(arcs).T.copy()
     table.flags.writeable = False
     return Layout(*table)

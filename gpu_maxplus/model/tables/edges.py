@@ -11,7 +11,7 @@ import numpy as np
 from ..systems.arcs import Account, Arcs, present
 from . import roles, stations
 from .frame import Frame
-from .notes import FormatError, Reading, at, caution, in_words, warn_of_twins
+from .notes import FormatError, ReadOptions, add_warning, at, in_words, warn_of_twins
 from .values import MISSING, numbers, transit_times
 
 # Plainly a whole number: 2.0, as pandas writes it in a column that has had a gap, or 1e+05, as R and NumPy do
@@ -19,7 +19,7 @@ _WHOLE = re.compile(r"\d{1,18}[.,]0*|\d(\.\d{1,20})?e\+[01]\d")
 _SEVERAL = re.compile(r"\s*(?:[,;&+|]|\band\b)\s*")
 
 
-def system_in(frame: Frame, reading: Reading) -> Arcs:
+def system_in(frame: Frame, reading: ReadOptions) -> Arcs:
     """The system that a table holds. If it has no weights they are 0, and its `account` says so."""
     kind = reading.format if reading.format in stations.HEADINGS else None
     if reading.format is None and not reading.names_columns:
@@ -74,7 +74,7 @@ def _cells(frame: Frame, source: int, target: int) -> tuple[list[Hashable], np.n
     if frame.nodes is None:
         _question(texts, set(names))
     number = {name: i for i, name in enumerate(names)}
-    place = {name: number[spelt] for name, spelt in spelling.items()}
+    place = {name: number[written] for name, written in spelling.items()}
     sources, targets = (np.fromiter(map(place.__getitem__, end), np.int64, len(end)) for end in ends)
     return names, sources, targets
 
@@ -98,21 +98,21 @@ def _spellings(names: list[Hashable]) -> dict[Hashable, Hashable]:
 def _question(texts: list[str], names: set[Hashable]) -> None:
     for text in texts:
         if text.lower() in MISSING:
-            caution(
+            add_warning(
                 f"{text!r} is read as a cell's name; if it marks a missing one, fill that in or remove the row"
             )
         elif len(parts := _SEVERAL.split(text)) > 1 and names.issuperset(parts):
-            caution(f"{text!r} is read as one cell; if it lists several, give each arc a row of its own")
+            add_warning(f"{text!r} is read as one cell; if it lists several, give each arc a row of its own")
 
 
-def _weights(frame: Frame, found: roles.Roles, reading: Reading) -> np.ndarray:
+def _weights(frame: Frame, found: roles.Roles, reading: ReadOptions) -> np.ndarray:
     blank = frame.blanks(column := found["weight"])
     if not blank.any():
         return frame.values(column, reading, numbers)
     for row in (row for row in np.flatnonzero(blank).tolist() if frame.columns[column][row] is None):
         raise FormatError(frame.place(row), f"an arc needs these fields: {', '.join(found)}")
     place = in_words(frame.place(int(blank.argmax())))
-    caution(
+    add_warning(
         f"{place} has no weight, so it is no arc ({blank.sum():,} such in all); write its time, or -inf to confirm"
     )
     given = frame.only(np.flatnonzero(~blank)).values(column, reading, numbers)
@@ -121,7 +121,7 @@ def _weights(frame: Frame, found: roles.Roles, reading: Reading) -> np.ndarray:
     return weights
 
 
-def _tokens(frame: Frame, column: int, is_open: np.ndarray, reading: Reading) -> np.ndarray:
+def _tokens(frame: Frame, column: int, is_open: np.ndarray, reading: ReadOptions) -> np.ndarray:
     """A blank stands for whichever of 0 and 1 is not written out."""
     blank = frame.blanks(column) & is_open
     rows = np.flatnonzero(is_open & ~blank)
@@ -135,7 +135,7 @@ def _tokens(frame: Frame, column: int, is_open: np.ndarray, reading: Reading) ->
                 place, "the tokens are blank here, and both 0 and 1 are written elsewhere; fill them in"
             )
         tokens[blank] = none
-        caution(
+        add_warning(
             at(
                 place,
                 f"blank tokens are read as {int(none)} ({blank.sum():,} such in all); fill them in to confirm",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .notes import Field, FormatError, Place, Reading, at, caution
+from .notes import Field, FormatError, Place, ReadOptions, add_warning, at
 
 Entries = list[Any] | np.ndarray  # texts, or whatever a graph or a DataFrame holds. "" is a blank.
 
@@ -51,7 +51,7 @@ class Frame:
         entries = ((row, self.columns[column][row]) for column in columns for row in rows)
         totals = {row for row, entry in entries if isinstance(entry, str) and _TOTAL.fullmatch(entry)}
         for row in sorted(totals):
-            caution(
+            add_warning(
                 at(
                     self.place(row),
                     "this row is a total or a summary, and is left out; if it is none, rename it",
@@ -59,7 +59,7 @@ class Frame:
             )
         return self.only(np.setdiff1d(np.arange(self.rows), list(totals)).astype(np.int64))
 
-    def values(self, column: int, reading: Reading, read: Callable[..., np.ndarray]) -> np.ndarray:
+    def values(self, column: int, reading: ReadOptions, read: Callable[..., np.ndarray]) -> np.ndarray:
         """With each distinct text given to `read`, which is `values.numbers` or its like. No entry may be blank."""
         entries = self.columns[column]
         if isinstance(entries, np.ndarray) and entries.dtype.kind in "iuf":

@@ -12,11 +12,11 @@ from ...typing import Number
 
 Place = int | str | None  # a line of a file, or words such as "row 3". 0 and None are no place.
 Column = str | int | None  # a heading, or a number from 1
-_DOUBTS: ContextVar[list[str]] = ContextVar("doubts")
+_WARNINGS: ContextVar[list[str]] = ContextVar("doubts")
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The user's answers to what a table may leave open. `read_system` and `read_delays` explain them."""
 
     format: str | None = None
@@ -85,12 +85,12 @@ class FormatError(ValueError):
 
 @contextmanager
 def naming(name: object) -> Iterator[None]:
-    """Puts a file's name before any fault that is found in it, or else before each `caution`."""
+    """Puts a file's name before any fault that is found in it, or else before each `add_warning`."""
 
     def named(message: object) -> str:
         return printable(f"{name}{', ' if str(message).startswith(('line ', 'row ')) else ': '}{message}")
 
-    token = _DOUBTS.set(doubts := list[str]())
+    token = _WARNINGS.set(messages := list[str]())
     try:
         yield
     except FormatError as error:
@@ -99,20 +99,20 @@ def naming(name: object) -> Iterator[None]:
         error.args = (named(error),)
         raise
     finally:
-        _DOUBTS.reset(token)
-    for doubt in dict.fromkeys(doubts):
-        warn(named(doubt))
+        _WARNINGS.reset(token)
+    for warning in dict.fromkeys(messages):
+        warn(named(warning))
 
 
-def caution(message: str) -> None:
-    _DOUBTS.get().append(message)
+def add_warning(message: str) -> None:
+    _WARNINGS.get().append(message)
 
 
-def left_out(what: str, headings: Iterable[object], reading: Reading, remedy: str) -> None:
+def left_out(what: str, headings: Iterable[object], reading: ReadOptions, remedy: str) -> None:
     """Names the columns or attributes that are not used, unless the user has said to ignore them."""
     if unused := [repr(str(heading)) for heading in headings if reading.wonders_at(heading)]:
         names = ", ".join(unused[:12]) + f" and {len(unused) - 12:,} more" * (len(unused) > 12)
-        caution(
+        add_warning(
             f"{what}left out {names}. {remedy}; to leave them out in silence, list them in ignore= (--ignore)"
         )
 
@@ -123,7 +123,7 @@ def warn_of_twins(names: Iterable[str]) -> None:
     for name in (name for name in names if not re.search(r"\d", name)):
         plain = re.sub(r"[\W_]+", "", name.casefold())
         if len(plain) > 1 and seen.setdefault(plain, name) != name:
-            return caution(
+            return add_warning(
                 f"{seen[plain]!r} and {name!r} are read as two cells; if they are one, spell them alike"
             )
     return None

@@ -18,7 +18,7 @@ from ..ticks.exact import as_array
 from . import roles, stations
 from .edges import system_in
 from .frame import Entries, Frame
-from .notes import Column, FormatError, Reading, caution, left_out, naming
+from .notes import Column, FormatError, ReadOptions, add_warning, left_out, naming
 from .values import is_value
 
 Edge = tuple[Hashable, Hashable, Mapping[Any, object]]  # its ends and its attributes
@@ -58,7 +58,7 @@ def of_edges(
     )
 
 
-def of_graph(graph: Any, reading: Reading) -> Frame:
+def of_graph(graph: Any, reading: ReadOptions) -> Frame:
     """A networkx graph."""
     if not reading.arcs_only:
         on_nodes = dict.fromkeys(key for _, data in graph.nodes(data=True) for key in data if key != "label")
@@ -141,7 +141,7 @@ def is_list_of_arcs(given: object) -> bool:
     )
 
 
-def _lists_things(table: Any, reading: Reading) -> bool:
+def _lists_things(table: Any, reading: ReadOptions) -> bool:
     """Whether a DataFrame has a row for each arc, machine or task, and so is no matrix."""
     headings, (rows, width) = list(map(str, table.columns)), table.shape
     if reading.names_columns or reading.format not in (None, "matrix") or table.index.nlevels == 2:
@@ -155,7 +155,7 @@ def _lists_things(table: Any, reading: Reading) -> bool:
     return rows > 0 and width > 1 and is_list_of_arcs([table.iloc[0].tolist()])
 
 
-def _of_pandas_matrix(table: Any, reading: Reading) -> Arcs | None:
+def _of_pandas_matrix(table: Any, reading: ReadOptions) -> Arcs | None:
     """None if it can be read as the plain array that it holds."""
     turned = roles.rows_are_sources(f"{table.index.name or ''}\\{table.columns.name or ''}")
     if not (turned or table.isna().any(axis=None)):
@@ -169,7 +169,7 @@ def _of_pandas_matrix(table: Any, reading: Reading) -> Arcs | None:
     else:
         gaps, table = table.isna().to_numpy().sum(), table.astype(object)
     if gaps:
-        caution(
+        add_warning(
             f"{gaps:,} missing values are read as no arc; fill them in, or confirm that with fillna(-numpy.inf)"
         )
     table = table.where(table.notna(), -np.inf).infer_objects()
@@ -177,7 +177,7 @@ def _of_pandas_matrix(table: Any, reading: Reading) -> Arcs | None:
     return replace(_of_array(table.T if turned else table), account=Account("a matrix", ways, {}))
 
 
-def read_object(system: Any, reading: Reading) -> Arcs | None:
+def read_object(system: Any, reading: ReadOptions) -> Arcs | None:
     """The system in a graph, a DataFrame, a dict or a list of arcs. None for anything else, such as a plain matrix."""
     if isinstance(system, np.ndarray | Arcs | Network):
         return None
@@ -257,7 +257,7 @@ def as_arcs(system: System, tokens: Matrix | str | None = None, weight: Column =
     if isinstance(system, str) or hasattr(system, "__fspath__"):
         raise TypeError("expected a matrix or a graph; for a file, use read_system(path)")
     named = tokens if isinstance(tokens, str) else None
-    if table := read_object(system, Reading(weight=weight, tokens=named)):
+    if table := read_object(system, ReadOptions(weight=weight, tokens=named)):
         arcs = with_weights(table)
     elif weight is not None or named is not None:
         raise TypeError(NO_COLUMNS)
@@ -301,7 +301,7 @@ def take_tables(systems: Sequence[Any], options: dict[str, Any], arcs_only: bool
     """With Arcs in place of each table. The options that say how to read them are removed."""
     own = {name: options[name] for name in COLUMN_OPTIONS if options.get(name) is not None}
     own = {name: value for name, value in own.items() if name != "tokens" or isinstance(value, str | int)}
-    found = [read_object(system, Reading(**own, arcs_only=arcs_only)) for system in systems]
+    found = [read_object(system, ReadOptions(**own, arcs_only=arcs_only)) for system in systems]
     if not any(found) and any(own.get(name) for name in (*TABLE_OPTIONS, "weight")):
         raise TypeError(NO_COLUMNS)
     for name in TABLE_OPTIONS + tuple(own) * any(found):
@@ -314,7 +314,7 @@ def take_tables(systems: Sequence[Any], options: dict[str, Any], arcs_only: bool
 def reads_tables(
     *systems: str, arcs_only: bool = False
 ) -> Callable[[Callable[_Parameters, _Result]], Callable[_Parameters, _Result]]:
-    """Reads the arguments with these names if they are tables. It goes before `placed`, which needs their names."""
+    """Reads the arguments with these names if they are tables. It goes before `moved_to_host`."""
 
     def decorate(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
         parameters = inspect.signature(function).parameters.values()

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from .frame import Frame
-from .notes import FormatError, Reading, caution, left_out
+from .notes import FormatError, ReadOptions, add_warning, left_out
 
 ROLES = ("source", "target", "weight", "tokens")
 Roles = dict[str, int]  # each role's column
@@ -71,9 +71,9 @@ def rows_are_sources(corner: str) -> bool:
 def place_of(option: str, name: str | int, headings: list[str] | None, width: int) -> int:
     """A column that the user has named, by heading or by number from 1."""
     text, known = str(name), headings or []
-    for spelt, known_as in ((text, known), (text.casefold(), [heading.casefold() for heading in known])):
-        if known_as.count(spelt) == 1:
-            return known_as.index(spelt)
+    for written, known_as in ((text, known), (text.casefold(), [heading.casefold() for heading in known])):
+        if known_as.count(written) == 1:
+            return known_as.index(written)
     if text.isdecimal() and 1 <= int(text) <= width:
         return int(text) - 1
     choices = f"one of {', '.join(map(repr, filter(None, known)))}, or " * any(known)
@@ -94,7 +94,7 @@ def both_ways(frame: Frame, taken: Roles) -> tuple[int | None, np.ndarray]:
     return None, np.full(frame.rows, False)
 
 
-def assign(frame: Frame, reading: Reading) -> Roles:
+def assign(frame: Frame, reading: ReadOptions) -> Roles:
     width, found = len(frame.columns), {"source": 0, "target": 1} if frame.ends_known else {}
     if not frame.rows:
         return found
@@ -105,7 +105,7 @@ def assign(frame: Frame, reading: Reading) -> Roles:
     return _by_place(frame, found, reading) if frame.headings is None else _by_heading(frame, found, reading)
 
 
-def _by_place(frame: Frame, found: Roles, reading: Reading) -> Roles:
+def _by_place(frame: Frame, found: Roles, reading: ReadOptions) -> Roles:
     """The columns that are not named stand in the usual order."""
     width = len(frame.columns)
     if width < 2 or (width > 4 and not found):
@@ -113,7 +113,7 @@ def _by_place(frame: Frame, found: Roles, reading: Reading) -> Roles:
             frame.place(0), f"expected from, to, weight and perhaps tokens; head the columns so, or {REMEDY}"
         )
     if not found and width == 4 and frame.rows > 2 and counts_up(frame.columns[0]):
-        caution(
+        add_warning(
             f"the first column counts up like an index, but is read as the source. To change or confirm that, {REMEDY}"
         )
     free = [place for place in range(found.get("source", 0), width) if place not in found.values()]
@@ -131,7 +131,7 @@ def counts_up(entries: list[str] | np.ndarray) -> bool:
     return any(all(str(entry) == str(start + n) for n, entry in enumerate(entries)) for start in starts)
 
 
-def _by_heading(frame: Frame, found: Roles, reading: Reading) -> Roles:
+def _by_heading(frame: Frame, found: Roles, reading: ReadOptions) -> Roles:
     headings, needed = frame.headings or [], ROLES[:2] if reading.arcs_only else ROLES
     for role in (role for role in ROLES if role not in found):
         free = [
@@ -160,7 +160,7 @@ def _by_heading(frame: Frame, found: Roles, reading: Reading) -> Roles:
         raise FormatError(frame.head, f"no two columns are left for an arc's ends; {REMEDY}")
     taken = ", ".join(f"{headings[found[role]]!r} as the {role}" for role in ROLES if role in found)
     if guessed:
-        caution(f"took {taken}. To change or confirm that, {REMEDY}")
+        add_warning(f"took {taken}. To change or confirm that, {REMEDY}")
     if not reading.arcs_only:
         unused = [headings[place] or f"column {place + 1}" for place in left[len(guessed) :]]
         left_out(f"took {taken}, and " * (not guessed), unused, reading, f"To use them, {REMEDY}")

@@ -11,7 +11,7 @@ from ..building import line, project
 from ..systems.arcs import Account, Arcs
 from . import roles
 from .frame import Frame
-from .notes import FormatError, Place, Reading, at, caution, left_out
+from .notes import FormatError, Place, ReadOptions, add_warning, at, left_out
 from .values import numbers
 
 _TIME = "time duration processingtime cycletime servicetime days hours minutes seconds"
@@ -53,7 +53,7 @@ def kind_of(headings: list[str]) -> str | None:
     )
 
 
-def read_stations(frame: Frame, kind: str, reading: Reading) -> Arcs:
+def read_stations(frame: Frame, kind: str, reading: ReadOptions) -> Arcs:
     what, headings = kind[:-1], frame.headings or []
     found = columns_of(headings, kind)
     if reading.weight is not None:
@@ -91,7 +91,7 @@ def read_stations(frame: Frame, kind: str, reading: Reading) -> Arcs:
     else:
         *buffers, last = values("buffer", 0)
         if last:
-            caution(
+            add_warning(
                 at(
                     frame.place(frame.rows - 1),
                     "the last machine is never blocked, so its buffer is left out",
@@ -99,7 +99,7 @@ def read_stations(frame: Frame, kind: str, reading: Reading) -> Arcs:
             )
         mtbf, mttr = values("mtbf", None), values("mttr", None)
         for row in (row for row in range(frame.rows) if mtbf[row] is None and mttr[row]):
-            caution(
+            add_warning(
                 at(frame.place(row), "this machine has no mtbf, so it never fails, and its mttr is left out")
             )
         built = line(dict(zip(names, values("time", None))), buffers, mtbf=mtbf, mttr=mttr)

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..delays import texts
-from .notes import Field, FormatError, Reading
+from .notes import Field, FormatError, ReadOptions
 
 NO_ARC = frozenset({"", ".", "ε", "ϵ", "eps", "epsilon", "-inf", "-infinity", "-∞"})
 INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "+∞"})
@@ -50,7 +50,7 @@ def count(field: Field, what: str, least: int, most: int) -> int:
     return n
 
 
-def numbers(fields: Sequence[Field], reading: Reading, continental: bool = False) -> np.ndarray:
+def numbers(fields: Sequence[Field], reading: ReadOptions, continental: bool = False) -> np.ndarray:
     """The fields' values, with -inf for no arc. A delay stays text. `continental`: semicolons part the fields."""
     if (
         reading.decimal != ","
@@ -67,7 +67,7 @@ def numbers(fields: Sequence[Field], reading: Reading, continental: bool = False
     return np.array(values, dtype=object if exact else float)
 
 
-def transit_times(fields: Sequence[Field], reading: Reading, continental: bool = False) -> np.ndarray:
+def transit_times(fields: Sequence[Field], reading: ReadOptions, continental: bool = False) -> np.ndarray:
     """As integers, if they are whole."""
     for field in fields:
         if (

@@ -41,8 +41,8 @@ def tidied(values: np.ndarray) -> np.ndarray:
 def decimal_scales(rows: DeviceArray) -> np.ndarray:
     """The least power of ten that makes a row whole, if it looks typed, and else 0."""
     scales, active = np.zeros(len(rows)), np.arange(len(rows))
-    if rows.shape[1] > _PROBE and not (hopeful := decimal_scales(rows[:, :_PROBE]) > 0).all():
-        active, rows = active[hopeful], rows[hopeful]
+    if rows.shape[1] > _PROBE and not (speculative := decimal_scales(rows[:, :_PROBE]) > 0).all():
+        active, rows = active[speculative], rows[speculative]
     for places in range(19):
         if not len(active):
             break
@@ -53,8 +53,8 @@ def decimal_scales(rows: DeviceArray) -> np.ndarray:
         rows = np.where(loose, rows, 0)
         top = on_host(abs(rows).max(axis=1))
         scales[active[top == 0]] = 10.0**places
-        if not (hopeful := (top > 0) & (top * 10.0 ** (places + 1) < 10.0**TYPED_DIGITS)).all():
-            active, rows = active[hopeful], rows[hopeful]
+        if not (speculative := (top > 0) & (top * 10.0 ** (places + 1) < 10.0**TYPED_DIGITS)).all():
+            active, rows = active[speculative], rows[speculative]
     return scales
 
 
@@ -65,9 +65,9 @@ def fraction_scales(rows: DeviceArray) -> np.ndarray:
         part = rows[:, :width]
         parts = np.where(np.rint(part) == part, 0, part) * DENOMINATOR
         near = (abs(parts - np.rint(parts)) <= 2.0**-50 * abs(parts)) & (abs(parts) < 2**44)
-        hopeful = on_host(near.all(axis=1))
-        active, rows = active[hopeful], rows[hopeful]
-    whole = on_host(np.rint(parts[hopeful]).astype(np.int64))
+        speculative = on_host(near.all(axis=1))
+        active, rows = active[speculative], rows[speculative]
+    whole = on_host(np.rint(parts[speculative]).astype(np.int64))
     scales[active] = DENOMINATOR // np.gcd.reduce(whole, axis=1, initial=DENOMINATOR)
     return scales
 

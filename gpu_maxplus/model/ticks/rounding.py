@@ -15,8 +15,10 @@ from .numbers import Numbers, some_rows
 from .steps import decimals_kept
 
 
-def to_ticks(name: str, numbers: Numbers, step: Fraction | None, room: int) -> Ticks:
-    """Exact entries stay so. Computed ones are rounded to `step`, or else keep as many digits as suit `room` ticks."""
+def to_ticks(name: str, numbers: Numbers, step: Fraction | None, tick_limit: int) -> Ticks:
+    """Exact entries stay exact.
+
+    Computed ones are rounded to `step`, or else keep as many digits as suit `tick_limit` ticks."""
     if numbers.is_exact:
         return Ticks(
             numbers.exact.values + np.zeros(numbers.computed.shape, np.int64),
@@ -24,20 +26,20 @@ def to_ticks(name: str, numbers: Numbers, step: Fraction | None, room: int) -> T
             numbers.exact.resolution,
         )
     row = Numbers(computed=numbers.computed.reshape(1, -1), noise=numbers.noise)
-    ((_, ticks),) = rows_to_ticks(name, row, step, room)
+    ((_, ticks),) = rows_to_ticks(name, row, step, tick_limit)
     return numbers.exact.plus(
         Ticks(ticks.values.reshape(numbers.computed.shape), ticks.scale, ticks.resolution)
     )
 
 
 def rows_to_ticks(
-    name: str, rows: Numbers, step: Fraction | None, room: int
+    name: str, rows: Numbers, step: Fraction | None, tick_limit: int
 ) -> list[tuple[np.ndarray, Ticks]]:
     """Each row as `to_ticks` gives it alone. Rows with the same tick come together, after their places."""
     exact, computed = rows.exact, rows.computed
     if not computed.ndim:
         return [(np.arange(len(exact.values)), exact)]
-    decimals = np.zeros(len(computed)) if step else decimals_kept(computed, room, rows.noise)
+    decimals = np.zeros(len(computed)) if step else decimals_kept(computed, tick_limit, rows.noise)
     found, erased = [], False
     for count in np.unique(decimals).tolist():
         part = some_rows(computed, places := np.flatnonzero(decimals == count))
@@ -83,7 +85,9 @@ def said(resolutions: Mapping[str, Fraction | None]) -> str | None:
 
 
 @contextmanager
-def blaming(values: DeviceArray, place: Callable[[int], str], eps: str | None = "-inf") -> Iterator[None]:
+def range_error_context(
+    values: DeviceArray, place: Callable[[int], str], eps: str | None = "-inf"
+) -> Iterator[None]:
     """Makes a RangeError name the largest of these values. `place` is given its flat index; `eps` is how to write ε."""
     try:
         yield

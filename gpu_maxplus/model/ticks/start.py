@@ -60,5 +60,5 @@ def _real_entries(array: np.ndarray) -> np.ndarray:
         sizes = array.astype(float)
     except (TypeError, ValueError, OverflowError):
         return np.zeros(0)
-    sound = array.dtype.kind in "ufO" and (sizes < np.inf).all()
-    return array[np.isfinite(sizes) & sound]
+    valid = array.dtype.kind in "ufO" and (sizes < np.inf).all()
+    return array[np.isfinite(sizes) & valid]

@@ -39,7 +39,7 @@ class Precision:
     it does not blur, and the rest gets a finer one. With neither, computed floats keep their leading digits.
     """
 
-    room: int  # the most ticks that a weight may have
+    tick_limit: int  # the most ticks that a weight may have
     given: Fraction | None = None
     shared: Fraction | None = None
     noisy: bool = False  # every arc has a continuous delay that is far wider than the shared step
@@ -85,15 +85,15 @@ class Precision:
         return self.for_size(floats.lowest_tier(sizes)[0] if self.noisy else sizes[sizes > 0].min())
 
 
-def digits_in(room: int) -> int:
-    return min(ROUNDED_DIGITS, len(str(room)) - 1)
+def digits_in(tick_limit: int) -> int:
+    return min(ROUNDED_DIGITS, len(str(tick_limit)) - 1)
 
 
-def decimals_kept(rows: DeviceArray, room: int, noise: float) -> np.ndarray:
+def decimals_kept(rows: DeviceArray, tick_limit: int, noise: float) -> np.ndarray:
     """How many decimals each row of computed floats keeps if no step applies."""
     sizes = abs(rows)
     top, least = on_host(sizes.max(axis=1)), on_host(np.where(sizes > 0, sizes, np.inf).min(axis=1))
-    places = _for_digits(top, digits_in(room))
+    places = _for_digits(top, digits_in(tick_limit))
     if not len(uneven := np.flatnonzero((least < top / (10 * floats.GAP)) | (least * 10.0**places < 100))):
         return places
     # Where a huge entry would erase the others, the digits are counted from those.
@@ -105,13 +105,14 @@ def decimals_kept(rows: DeviceArray, room: int, noise: float) -> np.ndarray:
     wanted = np.where(least * 10.0**usual < 100, np.minimum(_for_digits(least, 4), 12), usual)
     wanted = np.where(tier < top, _for_digits(tier, ROUNDED_DIGITS), wanted)
     ample, most = (
-        np.floor(math.log10(max(limit, 1)) - np.log10(top)) for limit in (min(room, AMPLE_TICKS), room)
+        np.floor(math.log10(max(limit, 1)) - np.log10(top))
+        for limit in (min(tick_limit, AMPLE_TICKS), tick_limit)
     )
     chosen = np.maximum(usual, np.minimum(wanted, np.where(ample >= _for_digits(tier, 5), ample, most)))
     for row in np.flatnonzero((tier < top) & (tier * 10.0**chosen < 1000))[:1]:
         raise RangeError(
             f"entries of the sizes {tier[row]:.3g} and {top[row]:.3g} are too far apart: this job is exact up to "
-            f"{room:.3g} ticks, and rounding would erase the smaller. To allow that, set a resolution"
+            f"{tick_limit:.3g} ticks, and rounding would erase the smaller. To allow that, set a resolution"
         )
     places[uneven] = chosen
     return places

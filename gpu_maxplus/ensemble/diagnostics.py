@@ -74,12 +74,12 @@ def review(runs: "xr.Dataset", study: Study) -> None:
     for index, e in (point for point in study.points.items() if not point[1].impossible):
         seen = _Seen(members, partial(_moments, runs, index))
         for check in list(checks):
-            if doubt := check(e, seen):
+            if warning := check(e, seen):
                 checks.remove(check)
                 where = ", ".join(
                     f"{axis}={labels[i]}" for (axis, labels), i in zip(study.axes.items(), index)
                 )
-                warn(f"at {where}: {doubt}" if where else doubt)
+                warn(f"at {where}: {warning}" if where else warning)
 
 
 def _moments(runs: "xr.Dataset", index: Index, name: str) -> Moments:

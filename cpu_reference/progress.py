@@ -7,20 +7,20 @@ from contextvars import ContextVar
 
 HALF_TIME = 20.0  # seconds, after which a search of unknown length is shown as half done
 
-Listener = Callable[[float], None]  # told the share of the work that is done; it need not rise every time
-_current: ContextVar[tuple[Listener, float]] = ContextVar("pulse", default=(lambda share: None, 0.0))
+Callback = Callable[[float], None]  # told the share of the work that is done; it need not rise every time
+_current: ContextVar[tuple[Callback, float]] = ContextVar("progress", default=(lambda share: None, 0.0))
 _awaited: ContextVar[str] = ContextVar("awaited", default="")
 
 
-def beat(share: float = 0.0) -> None:
+def report(share: float = 0.0) -> None:
     _current.get()[0](share)
 
 
-def searching(share: float = 0.0) -> None:
+def report_search(share: float = 0.0) -> None:
     """A beat for work whose end is not known. It nears the end as time passes, and never reaches it."""
-    listener, start = _current.get()
+    callback, start = _current.get()
     spent = time.monotonic() - start
-    listener(max(share, spent / (spent + HALF_TIME)))
+    callback(max(share, spent / (spent + HALF_TIME)))
 
 
 @contextmanager
@@ -40,13 +40,13 @@ def awaited() -> str:
 def counting(steps: int) -> Iterator[int]:
     """`range(steps)`, with a beat at each."""
     for step in range(steps):
-        beat(step / steps)
+        report(step / steps)
         yield step
 
 
 @contextmanager
-def heard_by(listener: Listener) -> Iterator[None]:
-    token = _current.set((listener, time.monotonic()))
+def reported_to(callback: Callback) -> Iterator[None]:
+    token = _current.set((callback, time.monotonic()))
     try:
         yield
     finally:
@@ -57,4 +57,4 @@ def part(start: float, end: float, whole: float = 1) -> AbstractContextManager[N
     """Beats inside count from start / whole to end / whole of the work outside."""
     outer = _current.get()[0]
     outer(start / whole)
-    return heard_by(lambda share: outer((start + share * (end - start)) / whole))
+    return reported_to(lambda share: outer((start + share * (end - start)) / whole))

@@ -101,7 +101,7 @@ class Continuous:
         return table
 
 
-Law = Range | Discrete | Continuous
+Distribution = Range | Discrete | Continuous
 ZERO = Range(0, 1)
 
 
@@ -155,7 +155,7 @@ def geometric(chance: float) -> Table:
     return table_of(trials, 1 - (1 - chance) ** trials[:-1])
 
 
-def on_time(name: str, chance: float, late: Law) -> Law:
+def on_time(name: str, chance: float, late: Distribution) -> Distribution:
     """0 with this probability, and otherwise a draw from `late`, which is continuous or a range."""
     if isinstance(late, Continuous):
         cdf = late.cdf

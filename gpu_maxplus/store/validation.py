@@ -16,7 +16,7 @@ from ..model.systems.stations import Layout, fits
 from ..model.ticks.exact import MOST_TICKS, largest
 
 
-def is_sound(e: Experiment) -> bool:
+def is_valid(e: Experiment) -> bool:
     graph, drawn, automaton = e.graph, e.drawn, e.automaton
     moment = automaton and automaton.moment
     allowed = measures.choose(
@@ -30,7 +30,7 @@ def is_sound(e: Experiment) -> bool:
         timetable=e.timetable is not None,
     )
     return bool(
-        _graph_is_sound(
+        _graph_is_valid(
             graph, needs_inputs=bool(automaton) or (e.redraw and not (graph.weighted or e.timetable))
         )
         and len(e.x0) == graph.cells
@@ -38,10 +38,10 @@ def is_sound(e: Experiment) -> bool:
         and _spans(drawn.fixed, graph.arcs, -MOST_TICKS, MOST_TICKS)
         and all(_drawable(sampler, graph.cells) for sampler in (drawn.xi, drawn.tau_self))
         and all(_drawable(sampler, graph.arcs) for sampler in (drawn.tau, drawn.own))
-        and (not isinstance(e.timing, Redrawn) or _reading_is_sound(e.timing, graph))
-        and (e.timetable is None or (e.redraw and _timetable_is_sound(e.timetable, graph)))
+        and (not isinstance(e.timing, Redrawn) or _reading_is_valid(e.timing, graph))
+        and (e.timetable is None or (e.redraw and _timetable_is_valid(e.timetable, graph)))
         and (not isinstance(e.timing, Clocked) or _drawable(e.timing.gaps, graph.cells))
-        and (automaton is None or _automaton_is_sound(automaton, graph))
+        and (automaton is None or _automaton_is_valid(automaton, graph))
         and e.scale % graph.token_scale == 0
         and min(e.scale, e.max_steps, e.window.burn_in + 1) >= 1
         and (e.window.steps >= 1 or not (e.redraw or automaton))
@@ -54,7 +54,7 @@ def _spans(array: np.ndarray | None, length: int, low: int, high: int | np.ndarr
     return array is None or (len(array) == length and bool(((low <= array) & (array <= high)).all()))
 
 
-def _graph_is_sound(graph: EventGraph, needs_inputs: bool) -> bool:
+def _graph_is_valid(graph: EventGraph, needs_inputs: bool) -> bool:
     closed = np.zeros(0) if graph.closed is None else graph.closed
     return bool(
         graph.starts[0] == 0
@@ -72,7 +72,7 @@ def _graph_is_sound(graph: EventGraph, needs_inputs: bool) -> bool:
     )
 
 
-def _reading_is_sound(timing: Redrawn, graph: EventGraph) -> bool:
+def _reading_is_valid(timing: Redrawn, graph: EventGraph) -> bool:
     return (
         _spans(timing.pace, graph.cells, 0, graph.cells)
         and 0 <= timing.reach <= graph.lags
@@ -80,7 +80,7 @@ def _reading_is_sound(timing: Redrawn, graph: EventGraph) -> bool:
     )
 
 
-def _timetable_is_sound(timetable: Timetable, graph: EventGraph) -> bool:
+def _timetable_is_valid(timetable: Timetable, graph: EventGraph) -> bool:
     due, every = timetable
     return len(due) == graph.cells and largest(due) <= MOST_TICKS and bool(finite(due).any()) and every > 0
 
@@ -104,7 +104,7 @@ def _drawable(s: Sampler | None, count: int) -> bool:
     return s is None or (s.low >= 0 and 1 <= s.count <= 2**31 and s.step >= 1)
 
 
-def _automaton_is_sound(automaton: Automaton, graph: EventGraph) -> bool:
+def _automaton_is_valid(automaton: Automaton, graph: EventGraph) -> bool:
     rule, state = automaton.rule, automaton.state
     return (
         _spans(rule.place, graph.arcs, 0, rule.size)

@@ -15,7 +15,7 @@ import numpy as np
 from numcodecs import Blosc
 
 import gpu_maxplus as gm
-from cpu_reference.draws import Table
+from cpu_reference.samplers import Table
 from gpu_maxplus.backends import compiler, programs
 from gpu_maxplus.model.describe import describe
 
@@ -90,7 +90,7 @@ def floors() -> Iterator[str]:
     job = "cycletime against LEMON; the floor draws the delays and fills the columns"
     yield _row(job, ours / members, floor / members, lambda seconds: peer / len(means) / seconds, 100)
 
-    table = describe(ring, xi="exponential(1)", redraw=True).drawn.xi
+    table = describe(ring, xi="exponential(1)", redraw=True).weights.terms[0].sampler
     assert isinstance(table, Table)
     rows, cycles, out = table.split[1].astype(np.uint32), 2048 * 1000, np.zeros(16, np.int64)
     (ours, _), (floor, _), (peer, _) = race(

@@ -5,7 +5,8 @@ from enum import IntEnum
 import numpy as np
 
 from . import progress
-from .draws import Sampler, Source, Stream
+from .draws import Source, Stream
+from .samplers import Sampler
 
 
 class Clock(IntEnum):
@@ -30,9 +31,9 @@ def schedule(clock: Clock, gaps: Sampler, source: Source, cells: int, cycles: in
     elif clock == Clock.RANDOM_GAPS:
         for k in range(cycles):
             progress.report()
-            times[k + 1] = times[k] + np.maximum(source.draw(gaps, Stream.XI, cells, k), 1)
+            times[k + 1] = times[k] + np.maximum(gaps.draw(source, Stream.XI, cells, k), 1)
     else:
-        period = source.draw(gaps, Stream.XI, cells)
+        period = gaps.draw(source, Stream.XI, cells)
         times[1:] = (
             1 + source.below(period, Stream.SCHEME, cells, 0) + np.arange(cycles)[:, None, None] * period
         )

@@ -16,7 +16,6 @@ from ..model.experiment.batch import Batch
 from ..model.experiment.bounds import overflow_limit, steps_in_range
 from ..model.experiment.modes import Window
 from ..model.experiment.watch import Watch
-from ..model.experiment.weights import Drawn
 from ..model.options.declarations import Orbit
 from ..model.options.signatures import declared
 from ..model.placement import moved_to_host
@@ -95,7 +94,7 @@ def orbit(
         options.setdefault("redraw", not moving_frame)
     batch, steps = single(system, steps, options)
     e, numbers = batch.experiment, batch.source.members if members is None else _numbers(members, options)
-    if len(numbers) > 1 and not isinstance(e.weights, Drawn):
+    if len(numbers) > 1 and e.weights.is_explicit:
         raise ValueError("a stack makes one orbit, so leave out members")
     check_memory(
         f"{len(numbers):,} orbits", 9 * len(numbers) * steps * e.graph.cells, "lower steps or members"

@@ -16,7 +16,6 @@ from ..errors import check_memory
 from ..model.describe import need_inputs
 from ..model.display import Made, as_html
 from ..model.experiment.batch import Batch
-from ..model.experiment.weights import Drawn
 from ..model.options.declarations import Single
 from ..model.options.signatures import declared
 from ..model.placement import moved_to_host
@@ -67,7 +66,7 @@ def hasse(system: Network | System, steps: Whole = 3, **options: Unpack[Single])
     need_inputs(network, "a Hasse diagram")
     check_memory("the Hasse diagram", 500 * steps * (network.arcs + 3 * network.cells), "lower steps")
     if drawn:  # ξ has a stream of its own, so the same member with τ = 0 shows it
-        alone = Batch(replace(e, weights=Drawn(e.drawn.xi, fixed=e.drawn.fixed_xi)), batch.source.members)
+        alone = Batch(replace(e, weights=e.weights.only_xi()), batch.source.members)
     else:
         alone, _ = single(
             Network(replace(network, weighted=False)),

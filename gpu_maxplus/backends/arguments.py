@@ -4,7 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Table, Varied
+from cpu_reference.samplers import Integers, Table
+from cpu_reference.varied import Varied
 
 from ..kernels import Program
 from ..model.experiment import Experiment
@@ -30,7 +31,7 @@ def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
         "order": net.sweeps[0] if sweeps else None,
         "tokens": net.tokens if program["TOKENS"] else None,
         "circuit": circuit,
-        "fixed": np.zeros(net.arcs) if program["FIXED"] and e.drawn.fixed is None else e.drawn.fixed,
+        "fixed": np.zeros(net.arcs) if program["FIXED"] and programs.fixed(e) is None else programs.fixed(e),
         "x0": e.x0,
         **tables,
     }
@@ -59,7 +60,7 @@ def _numbers(e: Experiment) -> dict[str, int]:
         "most_awaited": 1 if e.ranks is None else int(e.ranks.max()),
         "scale": e.rate_scale,
         "lags": e.graph.lags,
-        "own_draws": 0 if e.drawn.own is None else e.own_draws,
+        "own_draws": 0 if programs.samplers(e)["own"] is None else programs.own_draws(e),
         "odd_scale": odd_scale,
         "burn_in": e.window.burn_in,
         "steps": e.window.steps,

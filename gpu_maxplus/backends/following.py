@@ -48,7 +48,7 @@ class Following:
             }
         return Program.of(
             "recurrence",
-            **settings | {"EXPLICIT": given} | ({} if e.drawn.has_delays else {"XI": -1}),
+            **settings | {"EXPLICIT": given} | ({} if programs.has_delays(e) else {"XI": -1}),
             **{f"SEE_{name.upper()}": name.lower() in self.observers for name in OBSERVERS},
             IN_STEP=1,
             AHEAD=self.ahead and bool(settings["SIMD"]),
@@ -113,7 +113,9 @@ def following(e: Experiment, watch: Watch, speculative: bool = True) -> Followin
         "stretch": tracing.length if tracing else 0,
         "overlap": tracing.overlap if tracing else 0,
         "input_bits": input_bits,
-        "weighted_arcs": net.arcs if e.drawn.has_delays or e.drawn.fixed is not None else e.own_draws,
+        "weighted_arcs": net.arcs
+        if programs.has_delays(e) or programs.fixed(e) is not None
+        else programs.own_draws(e),
     }
     epsilon = EPS >> 32 if narrow else EPS
     arrays = {

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Sampler, Table, Varied
 from cpu_reference.graph import Digraph, all_one
+from cpu_reference.samplers import Sampler
 
 from ..kernels import VALUE_TYPES, Program
 from ..model import measures
 from ..model.experiment import Experiment
 from ..model.experiment.modes import Clocked
+from ..model.experiment.weights import NOTHING
 from .shifts import shifts_of
 
 REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
@@ -47,31 +48,26 @@ def _capacity(size: int) -> int:
 
 def samplers(e: Experiment) -> dict[str, Sampler | None]:
     """The samplers, by their names in the kernels. In capitals, each name is the setting for that sampler's kind."""
-    drawn, gaps = e.drawn, e.timing.gaps if isinstance(e.timing, Clocked) else None
-    return {"xi": drawn.xi, "tau": drawn.tau, "tau_self": drawn.tau_self, "own": drawn.own, "gaps": gaps}
+    drawn = {"xi": NOTHING, "tau": NOTHING} | {term.name: term.sampler for term in e.weights.terms}
+    gaps = e.timing.gaps if isinstance(e.timing, Clocked) else None
+    return {name: drawn.get(name) for name in ("xi", "tau", "tau_self", "own")} | {"gaps": gaps}
+
+
+def fixed(e: Experiment) -> np.ndarray | None:
+    return next((term.sampler.constants for term in e.weights.terms if term.name == "fixed"), None)
+
+
+def own_draws(e: Experiment) -> int:
+    return (samplers(e)["own"] or NOTHING).draws_needed(e.graph.arcs)
+
+
+def has_delays(e: Experiment) -> bool:
+    drawn = samplers(e)
+    return bool(drawn["tau_self"]) or any(s and (s.method or s.high) for s in (drawn["xi"], drawn["tau"]))
 
 
 def kind_of(sampler: Sampler | None) -> int:
-    if sampler is None:
-        return -1
-    if isinstance(sampler, Varied):
-        return 10
-    return 9 if isinstance(sampler, Table) else 0 if sampler.count == 1 else sampler.per_word
-
-
-def _stepped(sampler: Sampler | None) -> bool:
-    if isinstance(sampler, Varied):
-        return bool((sampler.steps != 1).any()) or any(map(_stepped, sampler.tables))
-    if isinstance(sampler, Table):
-        return sampler.least_gap > 1
-    return isinstance(sampler, Integers) and sampler.step > 1
-
-
-def _wide(sampler: Sampler | None) -> bool:
-    if isinstance(sampler, Varied):
-        top, gain = max(table.high for table in sampler.tables), int(sampler.gains.max(initial=0))
-        return max(top, gain, (top * gain >> sampler.shift) + 1) >= 2**32 or not sampler.shift
-    return isinstance(sampler, Table) and sampler.high >= 2**32
+    return -1 if sampler is None else sampler.method
 
 
 def shared_settings(
@@ -105,9 +101,9 @@ def shared_settings(
         "DRAWN": 0 if net.sources is not None else 1 + net.backbone,
         **{name.upper(): kind_of(sampler) for name, sampler in drawn.items()},
         "TOKENS": not net.is_matrix,
-        "STEPPED": not simd or any(map(_stepped, drawn.values())),
-        "WIDE_TABLES": any(map(_wide, drawn.values())),
-        "FIXED": e.drawn.fixed is not None,
+        "STEPPED": not simd or any(s.has_gaps for s in drawn.values() if s),
+        "WIDE_TABLES": any(s.needs_64_bits for s in drawn.values() if s),
+        "FIXED": fixed(e) is not None,
         "EXPLICIT": e.matrices is not None,
         "RANKED": e.ranks is not None,
         "RANK": int(e.ranks[0])
@@ -117,7 +113,7 @@ def shared_settings(
     }
     if unrolled:
         settings |= {"STARTS": net.starts.tolist(), "SOURCES": net.fixed_sources.tolist()}
-        settings["OWN_DRAWS"] = e.own_draws
+        settings["OWN_DRAWS"] = own_draws(e)
     return settings
 
 

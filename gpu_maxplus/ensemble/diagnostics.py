@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cpu_reference import status
-from cpu_reference.draws import Integers, Sampler, Table, Varied
 from cpu_reference.graph import finite
+from cpu_reference.samplers import Method, Table
 
 from ..errors import warn
 from ..model import measures
@@ -114,24 +114,14 @@ def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
     return count, bits
 
 
-def _samplers(e: Experiment) -> dict[str, Sampler | None]:
-    """The experiment's samplers, under the names that messages use for them."""
-    own = "factor" if "factor" in e.labels else WEIGHTS
-    return {"xi": e.drawn.xi, "tau": e.drawn.tau, "tau_self": e.drawn.tau_self, own: e.drawn.own}
-
-
 def _tables(e: Experiment) -> list[tuple[str, Table, float]]:
     """Each table that is drawn from: its delay's name, and the root mean square of what it is multiplied by."""
-    found = []
-    for name, sampler in _samplers(e).items():
-        if isinstance(sampler, Table):
-            found.append((name, sampler, 1.0))
-        elif isinstance(sampler, Varied):
-            squares = np.bincount(sampler.which, (sampler.steps * (sampler.gains / 2**sampler.shift)) ** 2)
-            found += [
-                (name, t, (square / len(sampler.which)) ** 0.5) for t, square in zip(sampler.tables, squares)
-            ]
-    return found
+    names = {"own": "factor" if "factor" in e.labels else WEIGHTS}
+    return [
+        (names.get(term.name, term.name), table, factor)
+        for term in e.weights.terms
+        for table, factor in zip(term.sampler.tables, term.sampler.table_factors)
+    ]
 
 
 def _no_circuit(e: Experiment, seen: _Seen) -> str | None:
@@ -143,7 +133,7 @@ def _no_circuit(e: Experiment, seen: _Seen) -> str | None:
 
 
 def _drawn_for_good(e: Experiment, seen: _Seen) -> str | None:
-    if e.redraw or not e.graph.is_line or not any(s and np.any(s.deviation) for s in _samplers(e).values()):
+    if e.redraw or not e.graph.is_line or not any(np.any(term.sampler.deviation) for term in e.weights.terms):
         return None
     return (
         "with fixed delays each machine draws one time and keeps it for good, so a breakdown never ends and buffers "
@@ -156,9 +146,7 @@ def _too_tight(e: Experiment, seen: _Seen) -> str | None:
     if not e.timetable or e.graph.sources is None or not e.waits_for_all:
         return None
     graph, (due, every) = e.graph, e.timetable
-    least = e.drawn.per_arc(
-        graph, lambda s: s.bounds[0] if isinstance(s, Varied) else s.low, graph.fixed_sources
-    )
+    least = e.weights.per_arc(graph, lambda sampler: sampler.bounds[0], graph.fixed_sources)
     timed = finite(due[graph.targets]) & finite(due[graph.sources])
     short = np.where(timed, least - (due[graph.targets] - due[graph.sources] + graph.tokens * every), 0)
     if short.max(initial=0) <= ("rounded" in e.labels) * 2 * e.resolution * e.scale:
@@ -240,7 +228,7 @@ def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
         return None
     if not (steps := [t.least_gap * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size]):
         return None
-    varied = any(isinstance(sampler, Varied) for sampler in _samplers(e).values())
+    varied = any(term.sampler.method == Method.VARIED for term in e.weights.terms)
     if (tick := min(min(steps) / e.scale, e.resolution if varied else np.inf)) > e.resolution:
         return None
     count, _, sd = seen.cycletime
@@ -268,11 +256,7 @@ def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
         return None
     draws = seen.members * e.graph.cells * (e.window.steps if e.redraw else 1)
     rarest, shares = 2**32 * min(max(1 / draws, 2**-26), 1e-4), defaultdict[str, float](float)
-    total = sum(
-        (s.step * s.count) ** 2 / 12
-        for s in (e.drawn.xi, e.drawn.tau)
-        if isinstance(s, Integers) and s.count > 1
-    )
+    total = sum(float(term.sampler.deviation) ** 2 for term in e.weights.terms if not term.sampler.tables)
     for name, table, size in _tables(e):
         shares[name] += size**2 * _variance_beyond(table, rarest)
         total += (size * table.deviation) ** 2

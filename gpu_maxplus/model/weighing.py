@@ -16,6 +16,7 @@ import numpy as np
 from cpu_reference import paths
 from cpu_reference.graph import finite
 from cpu_reference.recurrence import Timetable
+from cpu_reference.samplers import Constants
 
 from ..errors import RangeError
 from .delays import reading, separately
@@ -25,7 +26,7 @@ from .delays.reading import DelayArray, holds_delays
 from .delays.samplers import InTicks, in_ticks
 from .experiment import Experiment, usual_max_steps
 from .experiment.modes import Fixed
-from .experiment.weights import Drawn
+from .experiment.weights import Drawn, standard_terms
 from .options.declarations import Model, Usual
 from .systems.arcs import WEIGHTS, Arcs
 from .systems.entrance import Entered
@@ -239,7 +240,7 @@ def _least_noise(delays: Mapping[str, DelayArray]) -> float:
 
 
 def _drawn(graph: EventGraph, parts: Mapping[str, InTicks]) -> Drawn:
-    """The fixed arrays among the parts are summed into one."""
+    """A term for each part. The fixed arrays among the parts are summed into one."""
     fixed = {name: part.fixed for name, part in parts.items() if part.fixed is not None}
     if "xi" in fixed:
         fixed["xi"] = fixed["xi"][graph.targets]
@@ -249,14 +250,12 @@ def _drawn(graph: EventGraph, parts: Mapping[str, InTicks]) -> Drawn:
         )
     if "tau_self" in parts and "tau" in fixed:
         fixed["tau"] = fixed["tau"] * (graph.fixed_sources != graph.targets)
-    return Drawn(
-        xi=parts["xi"].sampler,
-        tau=parts["tau"].sampler,
-        tau_self=parts["tau_self"].sampler if "tau_self" in parts else None,
-        own=parts[WEIGHTS].sampler if WEIGHTS in parts.keys() - fixed.keys() else None,
-        fixed=np.sum(list(fixed.values()), axis=0) if fixed else None,
-        fixed_xi=fixed.get("xi"),
-    )
+    samplers = {name: part.sampler for name, part in parts.items() if name != WEIGHTS}
+    if WEIGHTS in parts and WEIGHTS not in fixed:
+        samplers["own"] = parts[WEIGHTS].sampler
+    if fixed:
+        samplers["fixed"] = Constants(np.sum(list(fixed.values()), axis=0))
+    return Drawn(standard_terms(samplers), fixed.get("xi"))
 
 
 def with_error_context(system: Entered, tau: object) -> AbstractContextManager[None]:

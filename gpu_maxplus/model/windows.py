@@ -107,7 +107,7 @@ def _with_bursts(e: Experiment, means: cycles.Means, plain: Settling) -> Settlin
         or lap == paths.cyclic_classes(graph)[2][cell]
     ):
         return plain
-    variances = replace(e.drawn, fixed=None).per_arc(e.graph, lambda s: s.deviation**2, graph.sources)
+    variances = e.weights.per_arc(e.graph, lambda s: s.deviation**2, graph.sources)
     noise = np.broadcast_to(variances, e.graph.arcs)[circuit].sum() * max(100, plain.cycles) / tokens
     if (
         lap <= FEW_TOKENS and noise >= float(graph.weights[circuit].sum()) ** 2

@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from cpu_reference.draws import Table, Varied
+from cpu_reference.samplers import Sampler
 
 from ..model.experiment import Experiment
 from ..model.study import Study
@@ -54,21 +52,8 @@ def difference(stored: Study, asked: Study) -> str | None:
     return None
 
 
-def _same_table(one: object, other: object) -> bool:
-    """Two versions of SciPy may round one distribution's table differently, by a few parts in 2**32."""
-    if isinstance(one, Varied) and isinstance(other, Varied):
-        alike = (
-            np.array_equal(getattr(one, n), getattr(other, n))
-            for n in ("which", "gains", "steps", "offsets", "phases")
-        )
-        return all(alike) and one.shift == other.shift and all(map(_same_table, one.tables, other.tables))
-    if not (isinstance(one, Table) and isinstance(other, Table)):
-        return False
-    at = np.union1d(one.values, other.values)
-    cdf = [
-        np.append(0, np.cumsum(t.weights))[np.searchsorted(t.values, at, side="right")] for t in (one, other)
-    ]
-    return bool(abs(cdf[0] - cdf[1]).max() <= 8)
+def _same_table(one: Sampler | None, other: Sampler | None) -> bool:
+    return one is not None and other is not None and one.matches(other)
 
 
 def with_labels_of(asked: Study, stored: Study) -> Study:

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 import zlib
-from dataclasses import fields, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from cpu_reference.clocks import Clock
-from cpu_reference.draws import Integers, Sampler, Table, Varied
 from cpu_reference.graph import one_token
 from cpu_reference.recurrence import Timetable
+from cpu_reference.samplers import Sampler
+from cpu_reference.terms import fields_of
 
 from ..errors import StoreError
 from ..model.automata.rules import Rule
@@ -24,7 +25,7 @@ from ..model.experiment.weights import Drawn
 from ..model.study import Study
 from ..model.systems.graph import EventGraph
 from ..model.systems.stations import Stations
-from . import names
+from . import names, slots
 from .validation import is_valid
 
 Json = dict[str, Any]
@@ -37,8 +38,7 @@ def digest(text: str) -> str:
 
 def samplers(e: Experiment) -> dict[str, Sampler | None]:
     """By their keys in a description."""
-    found = {"xi": e.drawn.xi, "tau": e.drawn.tau, "tau_self": e.drawn.tau_self}
-    found |= {"factor": e.drawn.own} if e.graph.weighted else {}
+    found = slots.samplers(e.weights.terms, e.graph.weighted)
     return found | ({"gaps": e.timing.gaps} if isinstance(e.timing, Clocked) else {})
 
 
@@ -59,13 +59,13 @@ def as_json(e: Experiment, arrays: Arrays, keys: dict[int, tuple[str, np.ndarray
         return met[id(array)][0]
 
     def record(part: Sampler | Rule | None) -> Json | None:
-        return {field.name: pool(getattr(part, field.name)) for field in fields(part)} if part else None
+        return {name: pool(value) for name, value in fields_of(part).items()} if part else None
 
     graph, timing, automaton = e.graph, e.timing, e.automaton
     found = {
         "network": {"starts": pool(graph.starts), "sources": pool(graph.sources), "backbone": graph.backbone},
         **{name: record(sampler) for name, sampler in samplers(e).items()},
-        "fixed": pool(e.drawn.fixed),
+        "fixed": pool(slots.to_json(e.weights.terms, graph.weighted)["fixed"]),
         "x0": pool(e.x0),
         "ranks": pool(e.ranks),
         "state": automaton and pool(automaton.state),
@@ -145,11 +145,6 @@ def _experiment(point: Json, arrays: Arrays) -> Experiment:
     def record(given: Json) -> Json:
         return {name: fetch(value) for name, value in given.items()}
 
-    def sampler(given: Json | None) -> Any:
-        if given and "which" in given:
-            return Varied(**{"phases": np.zeros_like(fetch(given["which"]))} | record(given))
-        return given and (Table if "values" in given else Integers)(**record(given))
-
     tokens, token_scale = point.get("tokens", (one_token(), 1))
     (kind, called), (due, every) = point.get("stations", (None, ())), point.get("timetable", (None, 0))
     graph = EventGraph(
@@ -163,12 +158,14 @@ def _experiment(point: Json, arrays: Arrays) -> Experiment:
         closed=fetch(point["closed"]).reshape(-1, 2) if "closed" in point else None,
         stations=Stations(kind, tuple(map(names.unpacked, called))) if kind else None,
     )
-    xi, tau, tau_self, own = (sampler(point.get(name)) for name in ("xi", "tau", "tau_self", "factor"))
-    drawn = Drawn(xi, tau, tau_self, own, fetch(point["fixed"]))
+    drawn = Drawn(slots.from_json(point, fetch))
     window, automaton = Window(point["burn_in"], point["steps"]), None
     timing: Timing = Fixed(point["max_steps"])
     if point["clock"]:  # before format 3, its gaps stood in the place of ξ
-        drawn, timing = Drawn(), Clocked(Clock(point["clock"]), sampler(point.get("gaps", point["xi"])))
+        drawn, timing = (
+            Drawn(),
+            Clocked(Clock(point["clock"]), slots.sampler_from_json(point.get("gaps") or point["xi"], fetch)),
+        )
     elif point["redraw"]:
         timing = Redrawn(
             window,

@@ -5,19 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Varied
+from cpu_reference.samplers import Integers
+from cpu_reference.varied import Varied
 
 from ..model.automata.rules import binary_places
 from ..model.experiment import Experiment
 from ..model.experiment.modes import Clocked, Redrawn
-from ..model.experiment.weights import Drawn
+from ..model.experiment.weights import Drawn, standard_terms
 from ..model.study import Study
 from ..model.systems.arcs import WEIGHTS
 from ..model.ticks.exact import MOST_TICKS
 from ..model.windows import USUAL_STEPS, before_bursts, usual_steps
 from .description import samplers
+from .slots import TERM_NAMES
 
-_PARTS = ("xi", "tau", "tau_self", "factor", "gaps")
+_PARTS = (*TERM_NAMES, "gaps")
 
 
 def in_format_1(asked: Study) -> Study:
@@ -84,7 +86,7 @@ def _is_shortened(e: Experiment) -> bool:
 
 def _same_words(old: Experiment, new: Experiment) -> bool:
     """Whether the user asked for the same in both, as far as the labels tell."""
-    words = ("xi", "tau", "tau_self", "factor", "scheme", "resolution", "time")
+    words = (*TERM_NAMES, "scheme", "resolution", "time")
     same_arcs = (
         np.array_equal(old.graph.starts, new.graph.starts) and samplers(old).keys() == samplers(new).keys()
     )
@@ -94,12 +96,12 @@ def _same_words(old: Experiment, new: Experiment) -> bool:
 def _rounded_otherwise(old: Experiment, new: Experiment) -> bool:
     """Whether two descriptions differ only because an earlier release rounded the same delays in another way."""
     vague = tuple(name for name in _PARTS if name == "factor" or _is_vague(new.labels.get(name, "0")))
-    spelt_out = tuple(name for name in _PARTS if name not in vague)
+    explicit = tuple(name for name in _PARTS if name not in vague)
     moved = (
         (old.scale, old.resolution, old.origin) != (new.scale, new.resolution, new.origin)
         or old.labels.get("rounded") != new.labels.get("rounded")
         or any(isinstance(sampler, Varied) and sampler.phases.any() for sampler in samplers(new).values())
-        or not _close(_shapes(old, spelt_out), _shapes(new, spelt_out), 0)
+        or not _close(_shapes(old, explicit), _shapes(new, explicit), 0)
     )
     rounded = f"{old.labels.get('rounded')} {new.labels.get('rounded')}".replace(",", " ").split()
     slack = 2 * max(old.resolution, new.resolution)
@@ -125,10 +127,10 @@ def _alike(
     """Whether these parts, the fixed weights and the start agree, in the user's units, to within a slack or a share."""
 
     def means(e: Experiment) -> np.ndarray:
-        some = [samplers(e).get(name) if name in parts else None for name in _PARTS[:4]]
-        drawn = Drawn(some[0] or Integers(0), some[1] or Integers(0), some[2], some[3], e.drawn.fixed)
+        left_out = {name for key, name in TERM_NAMES.items() if key not in parts}
+        kept = {term.name: term.sampler for term in e.weights.terms if term.name not in left_out}
         sources = e.graph.targets if e.graph.sources is None else e.graph.sources
-        return drawn.per_arc(e.graph, lambda sampler: sampler.mean, sources) / e.scale
+        return Drawn(standard_terms(kept)).means(e.graph, sources) / e.scale
 
     def start(e: Experiment) -> list[np.ndarray]:
         return [(e.x0 - e.x0.min()) / e.scale, e.times(e.x0.min())]
@@ -151,8 +153,8 @@ def _shapes(e: Experiment, parts: tuple[str, ...], centred: bool = False) -> lis
     found = []
     for name in parts:
         sampler = samplers(e).get(name) or Integers(0)
-        top = sampler.bounds[1] if isinstance(sampler, Varied) else sampler.high
-        found += [sampler.deviation, top - sampler.mean * (centred and name != "gaps")]
+        centre = sampler.mean if centred and name != "gaps" else 0
+        found += [sampler.deviation, sampler.bounds[1] - centre]
     return [np.asarray(numbers) / e.scale for numbers in found]
 
 

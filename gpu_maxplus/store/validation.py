@@ -3,9 +3,9 @@
 import numpy as np
 
 from cpu_reference import paths
-from cpu_reference.draws import Sampler, Table, Varied
 from cpu_reference.graph import finite
 from cpu_reference.recurrence import Timetable
+from cpu_reference.samplers import spans
 
 from ..model import measures
 from ..model.experiment import Experiment
@@ -17,7 +17,7 @@ from ..model.ticks.exact import MOST_TICKS, largest
 
 
 def is_valid(e: Experiment) -> bool:
-    graph, drawn, automaton = e.graph, e.drawn, e.automaton
+    graph, automaton = e.graph, e.automaton
     moment = automaton and automaton.moment
     allowed = measures.choose(
         e.measures,
@@ -34,13 +34,11 @@ def is_valid(e: Experiment) -> bool:
             graph, needs_inputs=bool(automaton) or (e.redraw and not (graph.weighted or e.timetable))
         )
         and len(e.x0) == graph.cells
-        and _spans(e.ranks, graph.cells, 1, graph.degrees)
-        and _spans(drawn.fixed, graph.arcs, -MOST_TICKS, MOST_TICKS)
-        and all(_drawable(sampler, graph.cells) for sampler in (drawn.xi, drawn.tau_self))
-        and all(_drawable(sampler, graph.arcs) for sampler in (drawn.tau, drawn.own))
+        and spans(e.ranks, graph.cells, 1, graph.degrees)
+        and all(term.is_valid(graph.cells, graph.arcs) for term in e.weights.terms)
         and (not isinstance(e.timing, Redrawn) or _reading_is_valid(e.timing, graph))
         and (e.timetable is None or (e.redraw and _timetable_is_valid(e.timetable, graph)))
-        and (not isinstance(e.timing, Clocked) or _drawable(e.timing.gaps, graph.cells))
+        and (not isinstance(e.timing, Clocked) or e.timing.gaps.is_valid(graph.cells))
         and (automaton is None or _automaton_is_valid(automaton, graph))
         and e.scale % graph.token_scale == 0
         and min(e.scale, e.max_steps, e.window.burn_in + 1) >= 1
@@ -50,20 +48,16 @@ def is_valid(e: Experiment) -> bool:
     )
 
 
-def _spans(array: np.ndarray | None, length: int, low: int, high: int | np.ndarray) -> bool:
-    return array is None or (len(array) == length and bool(((low <= array) & (array <= high)).all()))
-
-
 def _graph_is_valid(graph: EventGraph, needs_inputs: bool) -> bool:
     closed = np.zeros(0) if graph.closed is None else graph.closed
     return bool(
         graph.starts[0] == 0
-        and _spans(graph.degrees, graph.cells, int(needs_inputs), 2**28 if graph.weighted else graph.cells)
-        and (graph.degree if graph.sources is None else _spans(graph.sources, graph.arcs, 0, graph.cells - 1))
-        and _spans(graph.numbers, graph.arcs, 0, graph.arcs + len(closed) - 1)
-        and _spans(closed, len(closed), 0, graph.cells - 1)
+        and spans(graph.degrees, graph.cells, int(needs_inputs), 2**28 if graph.weighted else graph.cells)
+        and (graph.degree if graph.sources is None else spans(graph.sources, graph.arcs, 0, graph.cells - 1))
+        and spans(graph.numbers, graph.arcs, 0, graph.arcs + len(closed) - 1)
+        and spans(closed, len(closed), 0, graph.cells - 1)
         and (graph.names is None or len(graph.names) == graph.cells)
-        and _spans(graph.tokens, graph.arcs, 0, 2**31 - 1)
+        and spans(graph.tokens, graph.arcs, 0, 2**31 - 1)
         and (graph.tokens.all() or not paths.on_circuits(graph.digraph().only(graph.tokens == 0)).any())
         and (
             not graph.stations
@@ -74,7 +68,7 @@ def _graph_is_valid(graph: EventGraph, needs_inputs: bool) -> bool:
 
 def _reading_is_valid(timing: Redrawn, graph: EventGraph) -> bool:
     return (
-        _spans(timing.pace, graph.cells, 0, graph.cells)
+        spans(timing.pace, graph.cells, 0, graph.cells)
         and 0 <= timing.reach <= graph.lags
         and abs(timing.slope) * graph.lags <= MOST_TICKS
     )
@@ -85,30 +79,11 @@ def _timetable_is_valid(timetable: Timetable, graph: EventGraph) -> bool:
     return len(due) == graph.cells and largest(due) <= MOST_TICKS and bool(finite(due).any()) and every > 0
 
 
-def _drawable(s: Sampler | None, count: int) -> bool:
-    if isinstance(s, Varied):
-        return (
-            _spans(s.which, count, 0, len(s.ends) - 1)
-            and all(_drawable(table, 0) for table in s.tables)
-            and len(s.gains) == len(s.steps) == len(s.offsets) == count
-            and 0 <= s.shift <= 30
-            and _spans(abs(s.phases), count, 0, 2**s.shift // 2)
-        )
-    if isinstance(s, Table):
-        rows = len(s.values)
-        return (
-            _spans(s.weights, rows, 1, 2**32)
-            and s.weights.sum() == 2**32
-            and _spans(s.values, rows, 0, s.high)
-        )
-    return s is None or (s.low >= 0 and 1 <= s.count <= 2**31 and s.step >= 1)
-
-
 def _automaton_is_valid(automaton: Automaton, graph: EventGraph) -> bool:
     rule, state = automaton.rule, automaton.state
     return (
-        _spans(rule.place, graph.arcs, 0, rule.size)
-        and _spans(rule.offsets, graph.cells, 0, rule.size - 1 - np.bincount(graph.targets, rule.place))
-        and _spans(rule.entries, rule.size, 0, 1)
-        and (isinstance(state, int) or (state is not None and _spans(state, graph.cells, 0, 1)))
+        spans(rule.place, graph.arcs, 0, rule.size)
+        and spans(rule.offsets, graph.cells, 0, rule.size - 1 - np.bincount(graph.targets, rule.place))
+        and spans(rule.entries, rule.size, 0, 1)
+        and (isinstance(state, int) or (state is not None and spans(state, graph.cells, 0, 1)))
     )

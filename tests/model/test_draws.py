@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 import gpu_maxplus as gm
-from cpu_reference.draws import Integers, Source, Stream, Table
+from cpu_reference.draws import Source, Stream
 from cpu_reference.philox import philox
+from cpu_reference.samplers import Integers, Table
 from gpu_maxplus.model.describe import describe
 
 from ..laws import CHANCE
@@ -47,12 +48,12 @@ def test_integers_follow_the_documented_stream(count):
             if bits * span % 2**32 >= 2**32 % span:
                 return (bits * span >> 32) // count ** (digits - 1 - place) % count
 
-    found = Source(seed, np.array([member])).draw(Integers(3, count, 2), Stream.TAU, 40, cycle)
+    found = Integers(3, count, 2).draw(Source(seed, np.array([member])), Stream.TAU, 40, cycle)
     assert found[:, 0].tolist() == [3 + 2 * draw(index) for index in range(40)]
 
 
 def test_wide_ranges_have_no_modulo_bias():
-    draws = Source(0, np.arange(60_000)).draw(Integers(0, 3 * 2**29), Stream.XI, 1)[0]
+    draws = Integers(0, 3 * 2**29).draw(Source(0, np.arange(60_000)), Stream.XI, 1)[0]
     assert stats.chisquare(np.bincount(draws % 3)).pvalue > CHANCE  # without rejection: 3/8, 3/8, 1/4
 
 
@@ -120,8 +121,20 @@ def test_rounding_is_to_the_nearest_and_the_tail_is_cut_as_documented():
         np.bincount((4 * values).astype(int)) / len(values), [1 / 8, 1 / 4, 1 / 4, 1 / 4, 1 / 8], atol=0.01
     )
     experiment = describe(gm.ring(3), xi="exponential(1)")
-    assert experiment.resolution == 0.001 and abs(experiment.drawn.xi.high / 1000 - 33 * np.log(2)) < 0.01
-    assert abs(experiment.drawn.xi.values @ experiment.drawn.xi.weights / 2**32 / 1000 - 1) < 1e-7
+    assert (
+        experiment.resolution == 0.001
+        and abs(experiment.weights.terms[0].sampler.high / 1000 - 33 * np.log(2)) < 0.01
+    )
+    assert (
+        abs(
+            experiment.weights.terms[0].sampler.values
+            @ experiment.weights.terms[0].sampler.weights
+            / 2**32
+            / 1000
+            - 1
+        )
+        < 1e-7
+    )
 
 
 @pytest.mark.parametrize(
@@ -194,8 +207,8 @@ class OnTime(stats.rv_continuous):
 )
 def test_a_table_has_its_distributions_mean(law, mean):
     experiment = describe(gm.ring(1, 1), xi=law, tau=0)
-    assert experiment.drawn.xi.values @ (
-        experiment.drawn.xi.weights / 2**32
+    assert experiment.weights.terms[0].sampler.values @ (
+        experiment.weights.terms[0].sampler.weights / 2**32
     ) / experiment.scale == pytest.approx(mean, rel=5e-4)
 
 

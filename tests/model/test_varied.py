@@ -80,7 +80,7 @@ def test_array_parameters(make):
 def test_thousands_of_scales_share_a_table():
     scales = np.random.default_rng(0).uniform(1, 9, 5000)
     for xi in (stats.gamma(2, scale=scales), [f"gamma(2,{scale})" for scale in scales]):
-        sampler = (e := describe(gm.ring(5000), xi=xi)).drawn.xi
+        sampler = (e := describe(gm.ring(5000), xi=xi)).weights.terms[0].sampler
         assert len(sampler.tables) == 1 and np.allclose(sampler.mean / e.scale, 2 * scales, rtol=1e-4)
 
 

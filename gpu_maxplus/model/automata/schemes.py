@@ -3,7 +3,8 @@
 from fractions import Fraction
 
 from cpu_reference.clocks import Clock
-from cpu_reference.draws import Integers, Varied
+from cpu_reference.samplers import Integers
+from cpu_reference.varied import Varied
 
 from ...errors import one_of
 from ..delays import distributions, reading, texts
@@ -41,7 +42,7 @@ def parse_scheme(scheme: str | None, cells: int, resolution: Fraction | None) ->
     if (
         isinstance(delay.sampler, Varied)
         or delay.scale != 1
-        or not 1 <= delay.sampler.low <= delay.sampler.high < 2**31
+        or not 1 <= delay.sampler.bounds[0] <= delay.sampler.high < 2**31
     ):
         raise ValueError(f"the periods in {scheme!r} must be whole numbers from 1 to 2**31 - 1")
     return (

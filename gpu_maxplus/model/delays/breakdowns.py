@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpu_reference.draws import Varied
+from cpu_reference.varied import Varied
 
 from ..ticks.exact import MOST_TICKS, Ticks, check_range
 from ..ticks.numbers import Numbers

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpu_reference.draws import Table
+from cpu_reference.samplers import Table
 
 from ..ticks.exact import MOST_TICKS, check_range
 from ..ticks.numbers import Numbers, read

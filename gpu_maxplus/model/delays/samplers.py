@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_reference.draws import Integers, Sampler, Table, Varied
+from cpu_reference.samplers import Integers, Sampler, Table
+from cpu_reference.varied import Varied
 
 from ...errors import RangeError, warn
 from ..ticks.exact import MOST_TICKS, Ticks, check_range
@@ -41,13 +42,7 @@ class InTicks:
         if factor == 1:
             return self
         check_range(max(sampler.high, 1) * factor, MOST_TICKS, scale)
-        if isinstance(sampler, Varied):
-            sampler = replace(sampler, steps=sampler.steps * factor, offsets=sampler.offsets * factor)
-        elif isinstance(sampler, Table):
-            sampler = Table(sampler.values * factor, sampler.weights)
-        else:
-            sampler = Integers(sampler.low * factor, sampler.count, factor if sampler.count > 1 else 1)
-        return replace(self, sampler=sampler, scale=scale)
+        return replace(self, sampler=sampler.scaled(factor), scale=scale)
 
 
 def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bool = False) -> InTicks:

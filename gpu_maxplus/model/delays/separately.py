@@ -8,7 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpu_reference.draws import Table, Varied
+from cpu_reference.samplers import Table
+from cpu_reference.varied import Varied
 
 from ..ticks.exact import MOST_TICKS, check_range
 from ..ticks.steps import Precision, shared_step, step_for

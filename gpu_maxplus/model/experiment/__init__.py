@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from cpu_reference import cycles, paths
-from cpu_reference.draws import Varied
 from cpu_reference.graph import finite
 from cpu_reference.recurrence import Timetable
 
@@ -18,7 +17,7 @@ from ..systems.graph import EventGraph
 from ..ticks.exact import largest, to_floats
 from ..ticks.rounding import said
 from .modes import Automaton, Clocked, Fixed, Redrawn, Timing, Window
-from .weights import ByMember, Drawn, Weights
+from .weights import Weights
 
 MOST_MEMBERS = 2**48  # the rest of the counter's first two words tells streams apart
 
@@ -81,14 +80,9 @@ class Experiment:
         return replace(self, resolution=float(coarsest), labels=labels)
 
     @property
-    def drawn(self) -> Drawn:
-        """The samplers of the weights. The user's own matrices have none, so theirs draw 0."""
-        return self.weights if isinstance(self.weights, Drawn) else Drawn()
-
-    @property
     def matrices(self) -> DeviceArray | None:
         """A row of weights for each member, if the user gave them."""
-        return self.weights.rows if isinstance(self.weights, ByMember) else None
+        return self.weights.member_rows
 
     def times(self, ticks: np.ndarray) -> np.ndarray:
         """Update times in the user's units."""
@@ -124,22 +118,12 @@ class Experiment:
     @cached_property
     def most_in_a_cycle(self) -> int:
         """A bound on how far the arcs move a time in one cycle. A path takes at most one arc into each level."""
-        graph, drawn = self.graph, self.drawn
+        graph = self.graph
         if (rough := self.heaviest * (int(graph.levels.max()) + 1)) < 2**20 or not graph.levels.any():
             return rough
-        sizes = replace(drawn, fixed=None if drawn.fixed is None else abs(drawn.fixed)).per_arc(
-            graph,
-            lambda s: abs(s.bounds).max(axis=0) if isinstance(s, Varied) else s.high,
-            graph.fixed_sources,
-        )
+        sizes = self.weights.per_arc(graph, lambda sampler: sampler.magnitudes, graph.fixed_sources)
         np.maximum.at(heaviest := np.zeros(graph.cells, np.int64), graph.levels[graph.targets], sizes)
         return int(heaviest.sum())
-
-    @cached_property
-    def own_draws(self) -> int:
-        """How many of the first arcs draw a weight of their own. The rest have 0."""
-        own = self.drawn.own
-        return own.count_used if isinstance(own, Varied) else self.graph.arcs
 
     @property
     def rate_scale(self) -> int:
@@ -147,7 +131,7 @@ class Experiment:
         return self.scale // self.graph.token_scale
 
     def mean_weights(self, sources: np.ndarray) -> np.ndarray:
-        return self.drawn.per_arc(self.graph, lambda sampler: sampler.mean, sources)
+        return self.weights.means(self.graph, sources)
 
     @cached_property
     def likely_circuit(self) -> np.ndarray:

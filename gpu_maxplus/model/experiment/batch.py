@@ -13,7 +13,6 @@ from cpu_reference.observers import Columns
 from . import Experiment
 from .modes import Automaton, Clocked, Redrawn
 from .watch import Watch, reach_of
-from .weights import Drawn
 
 # Drawing fewer weights than this takes NumPy nearly as long, so a few members draw many cycles at a time.
 AT_ONCE = 2**14
@@ -37,7 +36,7 @@ class Batch:
         if not (cycle and e.redraw):
             return self._first
         at_once = min(AT_ONCE // (self._first.weights.size + 1), 256)
-        if at_once < 2 or not isinstance(e.weights, Drawn) or e.graph.sources is None:
+        if at_once < 2 or e.weights.is_explicit or e.graph.sources is None:
             return self._draw(cycle)
         part, place = divmod(cycle, at_once)
         if self._ahead[0] != part:  # as if each cycle were more members

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpu_reference.clocks import Clock
-from cpu_reference.draws import Sampler
 from cpu_reference.observers import Window as Window
+from cpu_reference.samplers import Sampler
 
 from ..automata.rules import Rule
 

@@ -1,81 +1,131 @@
-"""Where the weights of a member's arcs come from. All are in ticks."""
+"""Where the weights of a member's arcs come from: a list of terms, or the user's own matrices. All are in ticks."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from cpu_reference.draws import Cycles, Integers, Sampler, Source, Stream, Varied
+from cpu_reference.draws import Cycles, Source, Stream
 from cpu_reference.graph import EPS
+from cpu_reference.samplers import Constants, Integers, PerDraw, Sampler
+from cpu_reference.terms import Coverage, PerArc, PerCell, Term
 
 from ..placement import DeviceArray
 from ..systems.graph import EventGraph
 from ..ticks.exact import largest
 
+NOTHING = Integers(0)
+# The terms of independent delays, in the order in which a weight lists them. Each still lacks its sampler.
+STANDARD_TERMS = {
+    term.name: term
+    for term in (
+        Term("xi", NOTHING, Stream.XI, PerCell()),
+        Term("tau", NOTHING, Stream.TAU, PerArc()),
+        Term("tau_self", NOTHING, Stream.TAU_SELF, PerCell(), Coverage.SELF_LOOPS),
+        Term(
+            "own", NOTHING, Stream.OWN, PerArc()
+        ),  # a system's weights times the factor, if either is random
+        Term(
+            "fixed", NOTHING, Stream.OWN, PerArc()
+        ),  # all that is the same in every member; it draws nothing
+    )
+}
 
-@dataclass(frozen=True, eq=False)
-class Drawn:
-    """An arc's weight is the sum of its target's ξ, its τ, its own drawn weight and its fixed part."""
 
-    xi: Sampler = Integers(0)
-    tau: Sampler = Integers(0)
-    tau_self: Sampler | None = None  # takes the place of τ on self-loops
-    own: Sampler | None = None  # a system's weights times the factor, if either is random
-    fixed: np.ndarray | None = None  # for each arc: all that is the same in every member
-    fixed_xi: np.ndarray | None = None  # how much of `fixed` is ξ; stores do not record it
+def standard_terms(samplers: Mapping[str, Sampler]) -> tuple[Term, ...]:
+    """The terms with these samplers, by the names in STANDARD_TERMS. A delay for self-loops takes τ's place there."""
+    terms = {
+        name: replace(term, sampler=samplers[name])
+        for name, term in STANDARD_TERMS.items()
+        if name in samplers
+    }
+    if "tau" in terms and "tau_self" in terms:
+        terms["tau"] = replace(terms["tau"], coverage=Coverage.NOT_SELF_LOOPS)
+    return tuple(terms.values())
 
-    has_missing_arcs = False
+
+class Weights(ABC):
+    terms: tuple[Term, ...] = ()  # none if the user gave the weights
+
+    @abstractmethod
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
+        """These members' weights in one cycle, as (arcs, members). `sources` are those of their arcs."""
 
     @property
-    def has_delays(self) -> bool:
-        """Whether ξ or τ is drawn, or is a number other than 0."""
-        plain = all(isinstance(sampler, Integers) and not sampler.high for sampler in (self.xi, self.tau))
-        return not plain or self.tau_self is not None
+    @abstractmethod
+    def heaviest(self) -> int:
+        """A bound on the magnitude of a weight."""
+
+    @property
+    def member_rows(self) -> DeviceArray | None:
+        """The user's weights, if they have a row for each member."""
+        return None
+
+    @property
+    def cycle_rows(self) -> np.ndarray | None:
+        """The user's weights, if they have a row for each cycle."""
+        return None
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether the user gave the weights, so that nothing is drawn."""
+        return self.member_rows is not None or self.cycle_rows is not None
+
+    @property
+    def has_missing_arcs(self) -> bool:
+        """Whether some weight is ε."""
+        return False
+
+    def per_arc(
+        self, graph: EventGraph, number: Callable[[Sampler], PerDraw], sources: np.ndarray
+    ) -> np.ndarray:
+        """For each arc, the sum over its terms of a number such as their mean. The shape is that of `sources`."""
+        total: np.ndarray = np.zeros(sources.shape, dtype=np.int64)
+        for term in self.terms:
+            total = total + term.on_arcs(number(term.sampler), graph.targets, sources)
+        return total
+
+    def only_xi(self) -> "Weights":
+        """The weights that hold the processing times ξ alone, with the same draws."""
+        return Drawn()
+
+    def means(self, graph: EventGraph, sources: np.ndarray) -> np.ndarray:
+        """The mean weight of each arc."""
+        return self.per_arc(graph, lambda sampler: sampler.mean, sources)
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn(Weights):
+    """An arc's weight is the sum of its terms."""
+
+    terms: tuple[Term, ...] = ()
+    fixed_xi: np.ndarray | None = (
+        None  # for each arc, how much of the fixed term is ξ; stores do not record it
+    )
+
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
+        weights = np.zeros((graph.arcs, len(source.members)), dtype=np.int64)
+        for term in self.terms:
+            if term.sampler.high:
+                term.add_to(weights, source, cycle, graph.cells, graph.targets, sources)
+        return weights
+
+    def only_xi(self) -> Weights:
+        drawn = tuple(term for term in self.terms if term.name == "xi")
+        return Drawn(drawn if self.fixed_xi is None else standard_terms({"fixed": Constants(self.fixed_xi)}))
 
     @cached_property
     def heaviest(self) -> int:
-        """A bound on the size of a weight."""
-        drawn = self.xi.high + max(self.tau.high, self.tau_self.high if self.tau_self else 0)
-        return drawn + (self.own.high if self.own else 0) + (0 if self.fixed is None else largest(self.fixed))
-
-    def per_arc(
-        self, graph: EventGraph, of: Callable[[Sampler], float | np.ndarray], sources: np.ndarray
-    ) -> np.ndarray:
-        """The sum over each arc's parts of a number for each sampler, such as its mean. Arcs are the last axis."""
-
-        def of_targets(sampler: Sampler) -> np.ndarray:
-            return np.broadcast_to(of(sampler), graph.cells)[graph.targets]
-
-        on_loops = of_targets(self.tau_self) if self.tau_self else of(self.tau)
-        tau = np.where(sources == graph.targets, on_loops, of(self.tau))
-        return (
-            of_targets(self.xi)
-            + tau
-            + of(self.own or Integers(0))
-            + (0 if self.fixed is None else self.fixed)
-        )
-
-    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
-        """These members' weights in one cycle, as (arcs, members)."""
-        weights = source.draw(self.tau, Stream.TAU, graph.arcs, cycle)
-        if self.tau_self is not None:
-            loops = (graph.targets == sources.T).T
-            on_loops = source.draw(self.tau_self, Stream.TAU_SELF, graph.cells, cycle)[graph.targets]
-            weights = np.where(loops if loops.ndim == 2 else loops[:, None], on_loops, weights)
-        weights += source.draw(self.xi, Stream.XI, graph.cells, cycle)[graph.targets]
-        if isinstance(self.own, Varied):
-            count = self.own.count_used
-            weights[:count] += source.draw(self.own.used, Stream.OWN, count, cycle)
-        elif self.own is not None:
-            weights += source.draw(self.own, Stream.OWN, graph.arcs, cycle)
-        if self.fixed is not None:
-            weights += self.fixed[:, None]
-        return weights
+        sums = dict.fromkeys(Coverage, 0)
+        for term in self.terms:
+            sums[term.coverage] += term.sampler.high
+        return sums[Coverage.ALL] + max(sums[Coverage.SELF_LOOPS], sums[Coverage.NOT_SELF_LOOPS])
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _Explicit(Weights):
     """The user's matrices, each as a row with its weights on the graph's arcs. They may be on a GPU, and hold ε."""
 
     rows: DeviceArray
@@ -87,7 +137,6 @@ class _Rows:
 
     @property
     def has_missing_arcs(self) -> bool:
-        """Whether some matrix lacks an arc of the graph."""
         return self.extremes[0] == EPS
 
     @cached_property
@@ -95,18 +144,23 @@ class _Rows:
         return largest(self.rows) if self.has_missing_arcs else max(-self.extremes[0], self.extremes[1])
 
 
-class ByMember(_Rows):
+class ByMember(_Explicit):
     """Member m has row m."""
 
-    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: int) -> np.ndarray:
+    @property
+    def member_rows(self) -> DeviceArray:
+        return self.rows
+
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
         return np.ascontiguousarray(self.rows[source.members].T)
 
 
-class ByCycle(_Rows):
+class ByCycle(_Explicit):
     """The one member has row k in cycle k."""
 
-    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: int) -> np.ndarray:
+    @property
+    def cycle_rows(self) -> np.ndarray:
+        return self.rows
+
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
         return self.rows[cycle][:, None]
-
-
-Weights = Drawn | ByMember | ByCycle

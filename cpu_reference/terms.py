@@ -1,0 +1,155 @@
+"""An arc's weight is a sum of terms. A term has a sampler, a random stream, and an index.
+
+The index says which of the term's draws each arc takes. The twin is kernels/core/weights.cuh.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .draws import Cycles, Source, Stream
+from .samplers import Constants, Integers, PerDraw, Sampler, Table
+from .varied import Varied
+
+Json = dict[str, Any]  # Its values may be arrays of integers, which a store writes apart.
+Fetch = Callable[[Any], Any]  # gives the array that a stored value stands for, or else the value itself
+
+
+class UnknownKind(ValueError):
+    """A description names a kind of sampler or index that a later release added."""
+
+
+class Coverage(IntEnum):
+    """Which arcs a term adds to."""
+
+    ALL = 0
+    SELF_LOOPS = 1
+    NOT_SELF_LOOPS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """Which draw each arc takes. To add a kind of index, subclass one of the two below and list it in INDEXES.
+
+    Its fields must be arrays of integers. A store records them, and a kernel finds them in its structure Term.
+    """
+
+    kind: ClassVar[str]  # its name in a store
+    per_cell: ClassVar[bool]  # whether the sampler has a draw for each cell, which all arcs into it take
+
+    def draw(self, sampler: Sampler, source: Source, stream: Stream, count: int, cycle: Cycles) -> np.ndarray:
+        """The values of the first `count` cells or arcs, as (count, members)."""
+        return sampler.draw(source, stream, count, cycle)
+
+    def is_valid(self, sampler: Sampler, count: int) -> bool:
+        """Whether it can serve this sampler and so many cells or arcs, with every index in bounds."""
+        return True
+
+
+class PerCell(Index):
+    """An arc takes the draw of the cell that waits for it."""
+
+    kind, per_cell = "cell", True
+
+
+class PerArc(Index):
+    """An arc takes a draw of its own."""
+
+    kind, per_cell = "arc", False
+
+
+# A kernel knows each kind of index by its place in this list.
+INDEXES: tuple[type[Index], ...] = (PerCell, PerArc)
+SAMPLERS: tuple[type[Sampler], ...] = (Integers, Constants, Table, Varied)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    name: str  # for messages, and for the keys of stores before format 4
+    sampler: Sampler
+    stream: Stream
+    index: Index
+    coverage: Coverage = Coverage.ALL
+
+    def draw_count(self, cells: int, arcs: int) -> int:
+        """How many draws a member makes. Arcs after the last draw get 0."""
+        return cells if self.index.per_cell else self.sampler.draws_needed(arcs)
+
+    def add_to(
+        self,
+        weights: np.ndarray,
+        source: Source,
+        cycle: Cycles,
+        cells: int,
+        targets: np.ndarray,
+        sources: np.ndarray,
+    ) -> None:
+        """Adds one cycle's draws to weights (arcs, members). `sources` is (arcs,) or (arcs, members)."""
+        count = self.draw_count(cells, len(targets))
+        drawn = self.index.draw(self.sampler.leading(count), source, self.stream, count, cycle)
+        if self.index.per_cell:
+            drawn = drawn[targets]
+        arcs = slice(len(drawn))
+        if self.coverage != Coverage.ALL:
+            covered = self._covers(sources.reshape(len(targets), -1) == targets[:, None])
+            drawn = np.where(covered[arcs], drawn, 0)
+        weights[arcs] += drawn
+
+    def on_arcs(self, values: PerDraw, targets: np.ndarray, sources: np.ndarray) -> PerDraw:
+        """A number for each arc, from one for each draw. Arcs are the last axis of `sources` and of the result."""
+        if self.index.per_cell and np.ndim(values):
+            values = np.asarray(values)[targets]
+        if self.coverage == Coverage.ALL:
+            return values
+        return np.where(self._covers(sources == targets), values, 0)
+
+    def _covers(self, is_self_loop: np.ndarray) -> np.ndarray:
+        return is_self_loop if self.coverage == Coverage.SELF_LOOPS else ~is_self_loop
+
+    def is_valid(self, cells: int, arcs: int) -> bool:
+        count = cells if self.index.per_cell else arcs
+        if self.sampler.constants is not None and (self.index.kind, self.coverage) != (
+            PerArc.kind,
+            Coverage.ALL,
+        ):
+            return False  # the kernels add constants as one array over all arcs
+        return self.sampler.is_valid(count) and self.index.is_valid(self.sampler, count)
+
+    def matches(self, other: "Term") -> bool:
+        """Whether another term gives the same draws, but for how a version of SciPy rounded its tables."""
+        ours, theirs = fields_of(self.index), fields_of(other.index)
+        return (
+            (self.stream, self.coverage, self.index.kind) == (other.stream, other.coverage, other.index.kind)
+            and all(np.array_equal(ours[name], theirs[name]) for name in ours)
+            and self.sampler.matches(other.sampler)
+        )
+
+    def to_json(self) -> Json:
+        return {
+            "name": self.name,
+            "sampler": [self.sampler.kind, fields_of(self.sampler)],
+            "stream": int(self.stream),
+            "index": [self.index.kind, fields_of(self.index)],
+            "coverage": int(self.coverage),
+        }
+
+    @classmethod
+    def from_json(cls, data: Json, fetch: Fetch) -> "Term":
+        sampler = _built({kind.kind: kind for kind in SAMPLERS}, data["sampler"], fetch)
+        index = _built({kind.kind: kind for kind in INDEXES}, data["index"], fetch)
+        return cls(str(data["name"]), sampler, Stream(data["stream"]), index, Coverage(data["coverage"]))
+
+
+def fields_of(part: Any) -> Json:
+    """A dataclass's fields by name. Unlike `dataclasses.asdict`, it copies no array."""
+    return {field.name: getattr(part, field.name) for field in fields(part)}
+
+
+def _built(kinds: Mapping[str, Callable[..., Any]], record: tuple[str, Json], fetch: Fetch) -> Any:
+    kind, stored = record
+    if kind not in kinds:
+        raise UnknownKind(f"a delay of the kind {kind!r}")
+    return kinds[kind](**{name: fetch(value) for name, value in stored.items()})

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import gpu_maxplus as gm
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.experiments.describe import describe
 
 from .harness import Row, race, require_equal
 
@@ -58,7 +58,7 @@ def other_networks() -> Iterator[Row]:
         return partial(gm.simulate, network, members=100_000, **options, **NATIVE)
 
     reducible, connected = gm.random_network(20, 3, seed=1), gm.random_network(20, 3, connected=True)
-    require_equal("a reducible network", describe(reducible).irreducible, False)
+    require_equal("a reducible network", describe(reducible).model.irreducible, False)
     cycletime = {"measures": "cycletime"}
     for job, ours, peer, most in (
         (

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 import gpu_maxplus as gm
-from gpu_maxplus.model import measures
-from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.experiment.batch import Batch
+from gpu_maxplus.experiments.describe import describe
+from gpu_maxplus.model.batch import Batch
 from gpu_maxplus.model.systems.networks import graph_of
+from gpu_maxplus.outputs import measures
 
 from .harness import Row, race, require_equal
 
@@ -20,7 +20,7 @@ def against_cellpylib() -> Iterator[Row]:
     """CellPyLib has no real time, so the first job is the same work and the others are more."""
     import cellpylib as cpl
 
-    starts = Batch(describe(gm.ring(CELLS), rule=RULE), np.arange(4)).state.T.astype(int)
+    starts = Batch(describe(gm.ring(CELLS), rule=RULE).model, np.arange(4)).state.T.astype(int)
 
     def evolve() -> list[float]:
         patterns = (
@@ -75,7 +75,7 @@ def numpy_loop(network: gm.Network, members: int, steps: int, draw: object = Non
 def against_numpy_loop() -> Iterator[Row]:
     """The loop is timed with its own generator, and compared exactly when it is fed the same delays."""
     network, steps = gm.ring(10), 500
-    batch = Batch(describe(network, redraw=True), np.arange(16))
+    batch = Batch(describe(network, redraw=True).model, np.arange(16))
     answers = numpy_loop(
         network, 16, steps, lambda k: (batch.systems(k).weights.reshape(10, 3, -1).swapaxes(0, 1), 0)
     )

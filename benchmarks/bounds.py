@@ -17,13 +17,15 @@ from numcodecs import Blosc
 import gpu_maxplus as gm
 from cpu_reference.samplers import Table
 from gpu_maxplus.backends import compiler, programs
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.experiments.describe import describe
 
 from .ensembles import lemon
 from .harness import duration, figure, race
 from .loops import EXPONENTIAL, growth, quickest_generator
 
 FLOORS = """
+constexpr Stream XI_STREAM = Stream(0), TAU_STREAM = Stream(1);
+
 template <class F>
 INLINE void each_source(long members, F&& f) {
     const Keys keys(members);
@@ -76,7 +78,8 @@ def _line(job: str, times: tuple[float, ...], ratios: tuple[float, ...]) -> str:
 def floors() -> Iterator[str]:
     yield "| job | ours | floor | our ratio | the floor's | aim |\n" + "| --- " * 6 + "|"
     ring, members = gm.ring(10), 2_000_000
-    source = programs.ensemble(describe(ring, measures="cycletime")).source + FLOORS
+    paper = describe(ring, measures="cycletime")
+    source = programs.ensemble(programs.Problem.of(paper.model, paper.measures)).source + FLOORS
     library = ctypes.CDLL(str(compiler.build(source, compiler.usual_command())))
 
     def integers(count: int = members) -> np.ndarray:
@@ -90,7 +93,7 @@ def floors() -> Iterator[str]:
     job = "cycletime against LEMON; the floor draws the delays and fills the columns"
     yield _row(job, ours / members, floor / members, lambda seconds: peer / len(means) / seconds, 100)
 
-    table = describe(ring, xi="exponential(1)", redraw=True).weights.terms[0].sampler
+    table = describe(ring, xi="exponential(1)", redraw=True).model.weights.terms[0].sampler
     assert isinstance(table, Table)
     rows, cycles, out = table.split[1].astype(np.uint32), 2048 * 1000, np.zeros(16, np.int64)
     (ours, _), (floor, _), (peer, _) = race(

@@ -15,8 +15,8 @@ from scipy import sparse
 
 import gpu_maxplus as gm
 from gpu_maxplus.backends import compiler
-from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.experiment.batch import Batch
+from gpu_maxplus.experiments.describe import describe
+from gpu_maxplus.model.batch import Batch
 from gpu_maxplus.model.systems.graph import EventGraph
 from gpu_maxplus.model.systems.networks import graph_of
 
@@ -39,7 +39,7 @@ def _library() -> Any:
 
 def lemon(network: gm.Network, members: int) -> Callable[[], np.ndarray]:
     """A call that gives the cycletimes of the members that seed 0 draws."""
-    return howard(graph_of(network), Batch(describe(network), np.arange(members)).systems().weights.T)
+    return howard(graph_of(network), Batch(describe(network).model, np.arange(members)).systems().weights.T)
 
 
 def howard(network: EventGraph, weights: np.ndarray) -> Callable[[], np.ndarray]:
@@ -89,7 +89,7 @@ def against_lemon() -> Iterator[Row]:
 
 def one_graph() -> Iterator[Row]:
     network = shuffled(100_000, 4)
-    weights = Batch(describe(network), np.arange(1)).systems().weights[:, 0]
+    weights = Batch(describe(network).model, np.arange(1)).systems().weights[:, 0]
     matrix = sparse.csr_array((weights, graph_of(network).sources, graph_of(network).starts))
     ours = (
         lambda name=name: float(gm.analyse(matrix, backend=name).cycletime) for name in ("native", "numpy")

@@ -50,18 +50,19 @@ def empty_cache() -> Iterator[Row | str]:
 def nvrtc_times() -> Iterator[str]:
     """That sweep's programs for a GPU, which are compiled here and not run."""
     from gpu_maxplus.backends import grids, programs
-    from gpu_maxplus.model.describe import describe
+    from gpu_maxplus.experiments.describe import describe
     from tests.harness import nvrtc
 
     if not nvrtc.available():
         raise gm.BackendError("NVRTC is not installed")
     rings = [describe(gm.ring(cells, inputs)) for cells in (8, 16, 32, 64) for inputs in (3, 5, 7)]
+    problems = [programs.Problem.of(e.model, e.measures) for e in rings]
     # A GPU gives 2,000 members teams if they have 64 cells. Its few stragglers would need `general` too.
     kinds = {
         "specialised": {
-            make(e, e.graph.cells >= 64) for e in rings for make, _ in programs.plans(e)[0].passes
+            make(p, p.model.graph.cells >= 64) for p in problems for make, _ in programs.plans(p)[0].passes
         },
-        "generic": {programs.generic(programs.general(e), grids.Grids.generic_capacity) for e in rings},
+        "generic": {programs.generic(programs.general(p), grids.Grids.generic_capacity) for p in problems},
     }
     yield "| programs | how many | NVRTC's time for sm_80 |\n| --- | --- | --- |"
     for kind, some in kinds.items():

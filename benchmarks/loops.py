@@ -7,8 +7,8 @@ import numba
 import numpy as np
 
 import gpu_maxplus as gm
-from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.experiment.batch import Batch
+from gpu_maxplus.experiments.describe import describe
+from gpu_maxplus.model.batch import Batch
 from gpu_maxplus.model.systems.networks import graph_of
 
 from .harness import Row, race, require_equal
@@ -64,7 +64,9 @@ def quickest_generator() -> np.random.Generator:
 def against_numba() -> Iterator[Row]:
     for cells, inputs, members in ((10, 3, 2_000_000), (20, 5, 500_000)):
         network, job = gm.ring(cells, inputs), f"cycletime, ring {cells}, {inputs}, against Karp's loop"
-        weights = Batch(describe(network), np.arange(20_000)).systems().weights.T.astype(np.int32, order="C")
+        weights = (
+            Batch(describe(network).model, np.arange(20_000)).systems().weights.T.astype(np.int32, order="C")
+        )
         sources = graph_of(network).fixed_sources.astype(np.uint32).reshape(cells, inputs)
         ours = partial(
             gm.simulate, network, members=members, measures="cycletime", backend="native", threads=1

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import stats
 
 import gpu_maxplus as gm
-from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.experiment.batch import Batch
+from gpu_maxplus.experiments.describe import describe
+from gpu_maxplus.model.batch import Batch
+from gpu_maxplus.model.bounds import rate_scale
 from tests.timetables import timetable
 
 from .ensembles import howard
@@ -26,9 +27,12 @@ def ratios(job: str, system: gm.Arcs, delays: dict[str, str], members: int, targ
     """LEMON knows no tokens. So it is timed on the plain weights, and on those less our ratio for each token, whose
     largest mean is 0 just if our ratio is right. The quicker of the two is the peer.
     """
-    ours, e = partial(gm.simulate, system, members=members, **delays, **NATIVE), describe(system, **delays)
+    ours, e = (
+        partial(gm.simulate, system, members=members, **delays, **NATIVE),
+        describe(system, **delays).model,
+    )
     runs, weights = ours().isel(member=slice(32)), Batch(e, np.arange(32)).systems().weights.T
-    num, den = runs.cycletime_num.values[:, None] * e.rate_scale, runs.cycletime_den.values[:, None]
+    num, den = runs.cycletime_num.values[:, None] * rate_scale(e), runs.cycletime_den.values[:, None]
     lowered = (den * weights - num * e.graph.tokens) // np.gcd(num, den)
     timed = race(ours, howard(e.graph, weights), howard(e.graph, lowered), rounds=5)
     require_equal(job, timed[2][1], np.zeros(32))

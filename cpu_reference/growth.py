@@ -5,7 +5,7 @@ removes. That happens between strongly connected components, and between the cyc
 between components are cut, a component's time is the mean over its classes of their latest cells, and the
 slowest component is never chosen by the cycles in which it is measured.
 
-If the slowest is known beforehand, `observers.Growth` reads its time alone. `of_parts` reads them all, and chooses.
+If the slowest is known beforehand, `observers.growth` reads its time alone. `of_parts` reads them all, and chooses.
 """
 
 from dataclasses import dataclass

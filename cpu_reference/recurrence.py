@@ -3,7 +3,7 @@
 Every x(k) with k <= 0 is x0. No circuit is without a token, so within a cycle the cells have an order.
 With a timetable, x_i(k) is also at least due[i] + k * every, and x(k) with k <= 0 is x0 + k * every.
 
-Nothing is measured here. The `observers` are shown each cycle, and keep what they need.
+Nothing is measured here. The recorders in `observers` are shown each cycle, and keep what they need.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,6 +15,20 @@ import numpy as np
 
 from . import paths, progress
 from .graph import EPS, Digraph, Systems, finite
+
+
+class Window(NamedTuple):
+    """The cycles that are run: `burn_in` that are not measured, and then `steps` that are."""
+
+    burn_in: int = 0
+    steps: int = 0
+
+    @property
+    def cycles(self) -> int:
+        return self.burn_in + self.steps
+
+    def measures(self, k: int) -> bool:
+        return self.burn_in < k <= self.cycles
 
 
 class Timetable(NamedTuple):

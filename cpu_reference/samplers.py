@@ -67,7 +67,7 @@ class Sampler(ABC):
     def magnitudes(self) -> PerDraw:
         """The greatest magnitude of each draw."""
         least, greatest = self.bounds
-        return np.maximum(abs(least), abs(greatest))
+        return np.maximum(np.abs(least), np.abs(greatest))
 
     def matches(self, other: "Sampler") -> bool:
         """Whether another sampler has the same distribution, but for how a version of SciPy rounded its tables."""

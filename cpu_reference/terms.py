@@ -148,6 +148,14 @@ def fields_of(part: Any) -> Json:
     return {field.name: getattr(part, field.name) for field in fields(part)}
 
 
+def sampler_from_fields(record: Json, fetch: Fetch) -> Sampler:
+    """A sampler that a store records without its kind, which the fields then tell. Before format 3 none had phases."""
+    values = {name: fetch(value) for name, value in record.items()}
+    if "which" in values:
+        return Varied(**{"phases": np.zeros_like(values["which"])} | values)
+    return Table(**values) if "values" in values else Integers(**values)
+
+
 def _built(kinds: Mapping[str, Callable[..., Any]], record: tuple[str, Json], fetch: Fetch) -> Any:
     kind, stored = record
     if kind not in kinds:

@@ -16,23 +16,23 @@ from cpu_reference.philox import philox
 from . import backends
 from .algebra.analysis import analyse
 from .backends import builds, parity, tuning
-from .backends.base import Backend, compute
+from .backends.base import Backend, compute, job_for
 from .backends.grids import WIDEST_BLOCK
 from .backends.tuning import Grid, Launched
 from .ensemble.api import TAU, XI, evaluate, member_matrices, simulate
 from .ensemble.reports import machines
 from .errors import BackendError, one_of, whole
+from .experiments.experiment import Experiment
+from .experiments.stacks import describe_stack
+from .experiments.study import Study
 from .model.building import line
-from .model.experiment import Experiment
-from .model.experiment.modes import Clocked
 from .model.options.declarations import Compare, Usual
 from .model.options.signatures import declared
 from .model.placement import moved_to_host, on_host
-from .model.stacks import describe_stack
-from .model.study import Study
 from .model.systems.networks import Network, ring
 from .model.ticks.exact import as_array
-from .statistics.members import MISFIT, confirmed, held, run_again, sample_rows, study_of
+from .outputs.critical import CriticalCounts
+from .statistics.members import MISFIT, confirmed, held, sample_rows, study_of
 from .statistics.runs import along_members, as_runs, each_point, sweep_axes
 from .typing import Array, Delay, Measures, Runs, System, Whole
 
@@ -252,17 +252,18 @@ def _assert_standard_jobs(one: Backend, other: Backend, members: int, large: boo
     small = parity.standard_experiments()
     for jobs, count in ((small, members), (parity.large_experiments() if large else {}, 2)):
         for title, experiment in jobs.items():
-            results = {side.name: compute(side, experiment, 0, count) for side in (one, other)}
+            results = {side.name: compute(side, experiment, range(count)) for side in (one, other)}
             _assert_same(experiment, np.arange(count), results, title)
     floats = np.random.default_rng(0).normal(size=(130, 130))
     few, many = (floats.astype(np.float32).reshape(shape) for shape in ((1, 130, 130), (-1, 5, 5)))
     redrawn = simulate(parity.LINE, members=9, redraw=True, steps=40, measures="finish", backend="numpy")
+    fixed_line = small["a line, with fixed delays"].model
     others: dict[str, Callable[[Backend], object]] = {
         "a large product": lambda side: side.matmul(few, few, False),
         "many small products": lambda side: side.matmul(many, many, False),
-        "the count of critical arcs": lambda side: side.critical(
-            small["a line, with fixed delays"], range(members)
-        ),
+        "the count of critical arcs": lambda side: side.compile(fixed_line, CriticalCounts()).run(
+            range(members)
+        )["critical"],
         "the cycletime of one graph": lambda side: analyse(line([4, 2.5]), backend=side.name).cycletime,
         "the table of machines": lambda side: machines(redrawn, backend=side.name),
     }
@@ -278,7 +279,7 @@ def _assert_standard_jobs(one: Backend, other: Backend, members: int, large: boo
 def assert_known_answers() -> None:
     """Check the NumPy reference itself, against Random123's Philox and Example 2.41 of Stańczyk's toolbox."""
     words = philox((0, 0, 0, 0), 0).tolist()
-    found = compute(backends.choose("numpy"), describe_stack([[3, 7], [2, 4]])[0][1], 0, 1)
+    found = compute(backends.choose("numpy"), describe_stack([[3, 7], [2, 4]])[0][1], range(1))
     answers = [found[name][0] for name in ("cycletime", "cyclicity", "transient", "period")]
     if words != [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8] or answers != [4.5, 2, 1, 2]:
         raise AssertionError(f"the NumPy reference misses its known answers: it gives {words} and {answers}")
@@ -308,18 +309,19 @@ def assert_reproducible(runs: Runs, backend: str | None = None, sample: int = 10
 
         check_store(source)
     study = study_of(runs)
-    again, sample = backends.choose(backend or other_backend(runs)), whole("sample", sample, 1)
+    checker, sample = backends.choose(backend or other_backend(runs)), whole("sample", sample, 1)
     compared = 0
     for labels, point in each_point(runs):
         experiment, point = study.point_of(point), along_members(point)
         title = ", ".join(f"{axis}={label}" for axis, label in labels.items()) or "the runs"
+        job = job_for(checker, experiment, experiment.measures)
         for members, columns in held(point, experiment, sample_rows(point, sample, seed)):
-            fresh = run_again(again, experiment, members, list(columns))
+            fresh = job.run(members)
             # If the back end that made the runs disagrees with them too, they are not what they say they are.
             difference = _reshaped(runs, study) and parity.first_difference(columns, fresh)
             if difference and not confirmed(point, experiment, [members[difference[0]]]):
                 raise ValueError(MISFIT)
-            _assert_same(experiment, members, {"the stored run": columns, again.name: fresh}, title)
+            _assert_same(experiment, members, {"the stored run": columns, checker.name: fresh}, title)
             compared += len(members)
     if not compared:
         raise ValueError("these runs have no finished member to check")
@@ -356,11 +358,9 @@ def _assert_same(
     message, matrix = f"member {members[row]} of {title} differs: {name} is {values}", None
     if not isinstance(source, Experiment):
         matrix, words = on_host(as_array("the stack", source)[row]), "Its matrix"
-    elif not isinstance(source.timing, Clocked) and source.graph.is_matrix and source.graph.cells <= 2000:
-        matrix, words = (
-            member_matrices(source, int(members[row]), 1)[0],
-            f"Its matrix{' in cycle 0' * source.redraw}",
-        )
+    elif source.model.mode.cells_wait and source.model.graph.is_matrix and source.model.graph.cells <= 2000:
+        matrix = member_matrices(source.model, int(members[row]), 1)[0]
+        words = "Its matrix in cycle 0" if source.model.mode.redraws else "Its matrix"
     if matrix is not None:
         message += f". {words} is\n{np.array2string(matrix, 160, threshold=2500)}"
     raise AssertionError(message)

@@ -9,15 +9,22 @@ from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus.backends import programs
-from gpu_maxplus.backends.following import following
-from gpu_maxplus.model import measures
-from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.experiment.batch import Batch
-from gpu_maxplus.model.experiment.watch import Watch, watches_of
-from gpu_maxplus.model.stacks import describe_stack
+from gpu_maxplus.backends.delays import KernelDelays
+from gpu_maxplus.backends.recurrence_layout import Layout
+from gpu_maxplus.experiments.describe import describe
+from gpu_maxplus.experiments.stacks import describe_stack
+from gpu_maxplus.model.batch import Batch
+from gpu_maxplus.model.components import is_divided
 from gpu_maxplus.model.systems.graph import EventGraph
 from gpu_maxplus.model.systems.networks import graph_of
-from gpu_maxplus.model.windows import tracing_of
+from gpu_maxplus.outputs import measures
+from gpu_maxplus.outputs.critical import CriticalCounts
+from gpu_maxplus.outputs.observations import Observations
+from gpu_maxplus.outputs.observers.kept_times import KeptTimes
+from gpu_maxplus.outputs.observers.lateness import Lateness
+from gpu_maxplus.outputs.observers.path import Path, tracing_of
+from gpu_maxplus.outputs.observers.waits import Waits
+from gpu_maxplus.outputs.redrawn import runs_for
 
 EVERY_TIMING = measures.TIMING
 rng = np.random.default_rng(0)
@@ -91,6 +98,7 @@ MODELS = {
         "xi": "0..2000000",
         "tau": "1/3",
     },
+    "no draw for cells": {"network": gm.ring(6), "xi": 4, "tau": "2..9", "tau_self": "1..3"},
     "long ring, cyclicity": {
         "network": gm.ring(40),
         "measures": ["cyclicity", "cycletimes"],
@@ -277,7 +285,7 @@ MODELS = {
     },
 }
 COUNTED = ("paper", "ring of 20, 5", "tokens", "drawn networks", "given, reducible")  # one for each solver
-WATCHED = (
+OBSERVED = (
     "line",
     "line, drifting apart",
     "many events",
@@ -309,30 +317,44 @@ def criticality(name, members, backend):
     )
 
 
-def watch(name):
+def problem(e):
+    """What the functions of `programs` take, for an experiment."""
+    return programs.Problem.of(e.model, e.measures)
+
+
+def critical_counts(name, members, backend):
+    return backend.compile(experiment(name).model, CriticalCounts()).run(members)["critical"]
+
+
+def observations(name):
     """Every observer that has a column for arcs or cells, with paths in several short stretches."""
     e = experiment(name)
-    tracing = tracing_of(e)._replace(length=8, overlap=3, last=e.window.cycles + 3)
-    kept = (range(-2, 2), range(3, 4))
-    return Watch(e.window, times=kept, waits=True, lateness=e.scale if e.timetable else None, path=tracing)
+    tracing = tracing_of(e.model, e.measures.wants("finish"))
+    path = Path(tracing._replace(length=8, overlap=3, last=e.model.window.cycles + 3))
+    lateness = [Lateness(e.model.scale)] if e.model.timetable else []
+    return Observations(e.model.window, (KeptTimes((range(-2, 2), range(3, 4))), Waits(), *lateness, path))
 
 
-def watched(name, members, backend, first=5):
-    e, wanted = experiment(name), watch(name)
-    backend.follow(e, wanted, first, columns := wanted.allocate(e, members))
-    return columns
+def observed(name, members, backend, first=5):
+    return backend.compile(experiment(name).model, observations(name)).run(range(first, first + members))
 
 
-def program(name, team=False, counting=False):
-    """The first kernel that a model launches. With `counting`, that for its critical arcs or for its `watch`."""
-    if counting and name in WATCHED:
-        return following(experiment(name), watch(name))(experiment(name), team)
-    e = experiment(name).counting if counting else experiment(name)
-    if e.automaton:
-        return programs.automaton(e, team)
-    if e.redraw:
-        watches, by_parts = watches_of(e)
-        cut = Batch(e, np.arange(3)).parts.cut if by_parts and e.divided else None
-        return following(e, watches[0] if watches else Watch(e.window, cut, times=(range(1),)))(e, team)
-    passes = programs.plans(e)[0].passes
-    return (passes[0][0] if passes else programs.general)(e, team)
+def program(name, team=False, counting=False, ahead=False):
+    """The first kernel that a model launches. With `counting`, that for its critical arcs or its `observations`."""
+    e = experiment(name)
+    model = e.model
+
+    def recurrence(wanted):
+        return Layout(KernelDelays(model), wanted, speculative=True).program(ahead, team)
+
+    if counting and name in OBSERVED:
+        return recurrence(observations(name))
+    if model.automaton:
+        return programs.automaton(problem(e), team)
+    if model.mode.redraws:
+        runs, by_components = runs_for(model, e.measures)
+        cut = Batch(model, np.arange(3)).parts.cut if by_components and is_divided(model) else None
+        return recurrence(runs[0] if runs else Observations(model.window, (KeptTimes((range(1),)),), cut))
+    chosen = problem(replace(e, measures=measures.MeasureSet(("critical",))) if counting else e)
+    passes = programs.plans(chosen)[0].passes
+    return (passes[0][0] if passes else programs.general)(chosen, team)

@@ -21,6 +21,8 @@ LAYERS = [
     "disk",
     "cuda_errors",
     "model",
+    "outputs",
+    "experiments",
     "kernels",
     "backends",
     "store",
@@ -43,7 +45,7 @@ from gpu_maxplus.backends import parity
 from gpu_maxplus.backends.base import compute
 assert all(package.__file__.startswith(sys.argv[1]) for package in (gpu_maxplus, cpu_reference))
 paper = parity.standard_experiments()["ring of 10"]
-runs = [compute(backends.choose(name), paper, 0, 9) for name in ("numpy", "native")]
+runs = [compute(backends.choose(name), paper, range(9)) for name in ("numpy", "native")]
 print(len({found["cycletime"].tobytes() for found in runs}))
 """
 
@@ -125,7 +127,7 @@ def test_imports_point_one_way():
                     assert LAYERS.index(name) <= LAYERS.index(parts[0]), f"{path} imports {name}"
     assert not any(
         "import gpu_maxplus" in p.read_text("utf-8") or "from gpu_maxplus" in p.read_text("utf-8")
-        for p in ROOT.glob("cpu_reference/*.py")
+        for p in ROOT.glob("cpu_reference/**/*.py")
     )
 
 
@@ -143,12 +145,12 @@ def test_no_module_imports_itself_by_way_of_others():
                 inner = (f"{home}.{alias.name}" for alias in node.names)
                 imports[name] |= {each if each in modules else home for each in inner}
     order = list(TopologicalSorter(imports).static_order())  # which refuses a circle
-    assert order.index("gpu_maxplus.model.ticks.exact") < order.index("gpu_maxplus.model.describe")
+    assert order.index("gpu_maxplus.model.ticks.exact") < order.index("gpu_maxplus.experiments.describe")
 
 
 def test_private_means_private():
     """A name with an underscore is used only in the module that defines it."""
-    for path in (*ROOT.glob("gpu_maxplus/**/*.py"), *ROOT.glob("cpu_reference/*.py")):
+    for path in (*ROOT.glob("gpu_maxplus/**/*.py"), *ROOT.glob("cpu_reference/**/*.py")):
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
         used |= {alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names}
@@ -156,7 +158,9 @@ def test_private_means_private():
         stored = (node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store))
         own |= {getattr(node, "attr", getattr(node, "id", "")) for node in stored}
         foreign = {name for name in used - own if name[0] == "_" and name[-1] != "_"}
-        assert foreign <= {"_replace", "_make", "_fields", "_getframe"}, path  # the standard library's
+        assert foreign <= {"_replace", "_make", "_fields", "_asdict", "_getframe"}, (
+            path
+        )  # the standard library's
 
 
 def test_help_loads_nothing_heavy():

@@ -116,7 +116,7 @@ def test_format_1_rebuilds_a_lost_record(stores, monkeypatch):
     store = stores / "format-1-calls/paper.zarr"
     expected = gm.open_runs(store).load()
     (store / "record/finished/c").write_bytes(b"")
-    monkeypatch.setattr("gpu_maxplus.ensemble.stored.compute", None)
+    monkeypatch.setattr("gpu_maxplus.ensemble.stored.write_batches", None)
     xr.testing.assert_identical(gm.simulate(gm.ring(10), members=released.STORED, store=store), expected)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpu_maxplus as gm
-from gpu_maxplus.backends.launcher import KernelBackend
+from gpu_maxplus.backends.jobs import KernelJob
 from gpu_maxplus.cli import main
 from gpu_maxplus.kernels.settings import PROGRAMS
 from gpu_maxplus.testing import assert_backends_agree
@@ -58,14 +58,14 @@ CALLS = {
 
 @pytest.mark.parametrize("name", CALLS)
 def test_it_takes_what_simulate_and_evaluate_take_and_sees_a_difference(compiler, monkeypatch, name):
-    (arguments, options), right = CALLS[name], KernelBackend._compute
+    (arguments, options), right = CALLS[name], KernelJob._fill
     assert assert_backends_agree(*arguments, **options, backend="native") == 40
 
-    def wrong(self, experiment, first, count, columns):
-        right(self, experiment, first, count, columns)
-        columns["period"][(np.arange(count) + first) == 7] += 1
+    def wrong(self, members, columns):
+        right(self, members, columns)
+        columns["period"][np.asarray(members) == 7] += 1
 
-    monkeypatch.setattr(KernelBackend, "_compute", wrong)
+    monkeypatch.setattr(KernelJob, "_fill", wrong)
     with pytest.raises(
         AssertionError, match="differs" if "keep" in options else r"member 7 .*period.*matrix"
     ):

@@ -17,9 +17,9 @@ from cpu_reference.graph import Digraph, Systems, finite
 
 from .. import backends
 from ..errors import RangeError, warn, whole
+from ..model.bounds import overflow_limit, steps_in_range
 from ..model.display import Made, as_html, as_text, listed, show
 from ..model.exact_system import ExactSystem
-from ..model.experiment.bounds import overflow_limit, steps_in_range
 from ..model.options.declarations import Columns
 from ..model.options.signatures import declared
 from ..model.placement import moved_to_host

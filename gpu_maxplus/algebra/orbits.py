@@ -8,22 +8,24 @@ import numpy as np
 
 from cpu_reference import cycles, regime
 from cpu_reference.graph import finite
+from cpu_reference.recurrence import Window
 
 from .. import backends
 from ..errors import check_memory, whole
-from ..model.experiment import MOST_MEMBERS, Experiment
-from ..model.experiment.batch import Batch
-from ..model.experiment.bounds import overflow_limit, steps_in_range
-from ..model.experiment.modes import Window
-from ..model.experiment.watch import Watch
+from ..experiments.experiment import Experiment
+from ..experiments.single import single
+from ..model.batch import Batch
+from ..model.bounds import has_epsilon, overflow_limit, steps_in_range
+from ..model.model import MOST_MEMBERS, Model
 from ..model.options.declarations import Orbit
 from ..model.options.signatures import declared
 from ..model.placement import moved_to_host
-from ..model.single import single
 from ..model.systems.arcs import Built
 from ..model.systems.networks import Network
 from ..model.tables.objects import reads_tables
 from ..model.ticks.exact import check_range, largest
+from ..outputs.observations import Observations
+from ..outputs.observers.kept_times import KeptTimes
 from ..typing import Array, System, Whole
 
 if TYPE_CHECKING:
@@ -92,24 +94,27 @@ def orbit(
     """
     if isinstance(system, Built) and system.stations.kind == "line" or options.get("timetable") is not None:
         options.setdefault("redraw", not moving_frame)
-    batch, steps = single(system, steps, options)
-    e, numbers = batch.experiment, batch.source.members if members is None else _numbers(members, options)
-    if len(numbers) > 1 and e.weights.is_explicit:
+    experiment, batch, steps = single(system, steps, options)
+    model, numbers = batch.model, batch.members if members is None else _numbers(members, options)
+    if len(numbers) > 1 and model.weights.is_explicit:
         raise ValueError("a stack makes one orbit, so leave out members")
     check_memory(
-        f"{len(numbers):,} orbits", 9 * len(numbers) * steps * e.graph.cells, "lower steps or members"
+        f"{len(numbers):,} orbits", 9 * len(numbers) * steps * model.graph.cells, "lower steps or members"
     )
-    watch, ticks = _watch(e, steps), np.empty((len(numbers), steps + 1, e.graph.cells), dtype=np.int64)
+    outputs, ticks = (
+        _all_times(model, steps),
+        np.empty((len(numbers), steps + 1, model.graph.cells), dtype=np.int64),
+    )
     name = backends.requested(options.get("backend", "auto"))
     choice = backends.Choice("numpy" if name == "auto" and ticks.size < WORTH_A_GPU else name)
-    for run in np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers) != 1) + 1):
-        first, out = int(numbers[run[0]]), {"times": ticks[run[0] : run[-1] + 1]}
-        choice.run(lambda backend: backend.follow(e, watch, first, out))  # noqa: B023
+    choice.run(lambda backend: backend.compile(model, outputs).run(numbers, {"times": ticks}))
     if moving_frame:
-        times = np.array([_in_frame(Batch(e, np.array([number])), x) for number, x in zip(numbers, ticks)])
+        times = np.array(
+            [_in_frame(Batch(model, np.array([number])), x) for number, x in zip(numbers, ticks)]
+        )
     else:
-        times = _as_times(e, ticks)
-    return times[0] if members is None else _labelled(e, numbers, times)
+        times = _as_times(model, ticks)
+    return times[0] if members is None else _labelled(experiment, numbers, times)
 
 
 def _numbers(members: Whole | Array, options: Orbit) -> np.ndarray:
@@ -125,56 +130,57 @@ def _numbers(members: Whole | Array, options: Orbit) -> np.ndarray:
     return np.array([whole("each of members", number, 0, MOST_MEMBERS - 1) for number in listed.ravel()])
 
 
-def _watch(e: Experiment, steps: int) -> Watch:
-    if e.graph.token_scale > 1:
+def _all_times(model: Model, steps: int) -> Observations:
+    if model.graph.token_scale > 1:
         raise ValueError("an orbit needs whole numbers of tokens, and these transit times have decimals")
-    return Watch(Window(0, steps), times=(range(steps + 1),))
+    return Observations(Window(0, steps), (KeptTimes((range(steps + 1),)),))
 
 
 def update_ticks(batch: Batch, steps: int) -> np.ndarray:
-    """Of a batch of one."""
-    return batch.follow(_watch(batch.experiment, steps))["times"][0]
+    """The times of a batch of one member."""
+    return _all_times(batch.model, steps).recorded(batch)["times"][0]
 
 
-def _as_times(e: Experiment, ticks: np.ndarray) -> np.ndarray:
+def _as_times(model: Model, ticks: np.ndarray) -> np.ndarray:
     """In the memory of the ticks, a piece at a time, since fresh memory costs as much as the orbit."""
-    times, plain = ticks.view(np.float64), not (e.origin or e.has_epsilon)
+    times, plain = ticks.view(np.float64), not (model.origin or has_epsilon(model))
     for start in range(0, ticks.size, PIECE):
         piece, out = (array.reshape(-1)[start : start + PIECE] for array in (ticks, times))
         if plain:
-            np.divide(piece.astype(np.float64), e.scale, out=out)
+            np.divide(piece.astype(np.float64), model.scale, out=out)
         else:
-            out[:] = e.times(piece)
+            out[:] = model.times(piece)
     return times
 
 
-def _labelled(e: Experiment, numbers: np.ndarray, times: np.ndarray) -> xr.DataArray:
+def _labelled(experiment: Experiment, numbers: np.ndarray, times: np.ndarray) -> xr.DataArray:
     import pandas as pd
     import xarray as xr
 
-    cells = pd.Index(e.graph.names or range(e.graph.cells), tupleize_cols=False)
+    model = experiment.model
+    cells = pd.Index(model.graph.names or range(model.graph.cells), tupleize_cols=False)
     labels = {"member": numbers, "cycle": pd.RangeIndex(times.shape[1]), "cell": cells}
-    return xr.DataArray(times, labels, tuple(labels), "time", {**e.labels, "seed": e.seed})
+    return xr.DataArray(times, labels, tuple(labels), "time", {**experiment.all_labels, "seed": model.seed})
 
 
 def _in_frame(batch: Batch, x: np.ndarray) -> np.ndarray:
-    e, (num, den) = batch.experiment, _cycletimes(batch)
-    check_range(int(den.max()) * 2 * largest(x), 2**62, e.scale)
-    shifted = (np.where(finite(x), x, 0) * den - np.arange(len(x))[:, None] * num) / (den * e.scale)
-    return np.where(finite(x), shifted + float(e.origin), -np.inf)
+    model, (num, den) = batch.model, _cycletimes(batch)
+    check_range(int(den.max()) * 2 * largest(x), 2**62, model.scale)
+    shifted = (np.where(finite(x), x, 0) * den - np.arange(len(x))[:, None] * num) / (den * model.scale)
+    return np.where(finite(x), shifted + float(model.origin), -np.inf)
 
 
 def _cycletimes(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's χ in ticks, and 0 for a cell that stops updating."""
-    e, systems = batch.experiment, batch.systems()
-    if e.redraw:
+    model, systems = batch.model, batch.systems()
+    if model.mode.redraws:
         raise ValueError("a moving frame needs fixed delays; subtract k times lyapunov's estimate instead")
-    if e.ranks is None:
-        check_range(largest(systems.weights), overflow_limit(e.graph), e.scale)
+    if model.ranks is None:
+        check_range(largest(systems.weights), overflow_limit(model.graph), model.scale)
         means = cycles.howard(systems.side_by_side())
         num, den = means.num[means.pacemaker], means.den[means.pacemaker]
         return np.where(den > 0, num, 0), np.maximum(den, 1)
-    most = steps_in_range(MAX_STEPS, e.heaviest, e.scale)
-    if (found := regime.search(systems, np.zeros_like(e.x0), most)) is None:
+    most = steps_in_range(MAX_STEPS, model.heaviest, model.scale)
+    if (found := regime.search(systems, np.zeros_like(model.x0), most)) is None:
         raise ValueError(f"no regime shows in {most:,} steps, so there is no moving frame; leave it out")
     return found.gain, np.full(systems.cells, found.period)

@@ -13,15 +13,16 @@ from cpu_reference.graph import finite
 
 from ..algebra.orbits import update_ticks
 from ..errors import check_memory
-from ..model.describe import need_inputs
+from ..experiments.describe import need_inputs
+from ..experiments.single import single
+from ..model.batch import Batch
 from ..model.display import Made, as_html
-from ..model.experiment.batch import Batch
 from ..model.options.declarations import Single
 from ..model.options.signatures import declared
 from ..model.placement import moved_to_host
-from ..model.single import single
 from ..model.systems.networks import Network
 from ..model.tables.objects import reads_tables
+from ..model.ticks.rounding import Rounding
 from ..typing import System, Whole
 
 if TYPE_CHECKING:
@@ -59,24 +60,24 @@ def hasse(system: Network | System, steps: Whole = 3, **options: Unpack[Single])
     """
     drawn = isinstance(system, Network)
     xi = 0 if drawn else options.pop("xi", 0)
-    batch, steps = single(system, steps, options)
-    e, network = batch.experiment, batch.experiment.graph
+    experiment, batch, count = single(system, steps, options)
+    model, network = batch.model, batch.model.graph
     if not network.is_matrix:
         raise ValueError("a Hasse diagram is not defined where arcs carry tokens; use orbit")
     need_inputs(network, "a Hasse diagram")
-    check_memory("the Hasse diagram", 500 * steps * (network.arcs + 3 * network.cells), "lower steps")
+    check_memory("the Hasse diagram", 500 * count * (network.arcs + 3 * network.cells), "lower steps")
     if drawn:  # ξ has a stream of its own, so the same member with τ = 0 shows it
-        alone = Batch(replace(e, weights=e.weights.only_xi()), batch.source.members)
+        only_xi = Batch(replace(model, weights=model.weights.only_xi()), batch.members)
     else:
-        alone, _ = single(
+        only_xi = single(
             Network(replace(network, weighted=False)),
-            steps,
+            count,
             {"xi": xi, "tau": 0, "resolution": options.get("resolution")},
-        )
+        ).batch
     processing = [
-        alone.systems(k).weights[network.starts[:-1], 0] / alone.experiment.scale for k in range(steps)
+        only_xi.systems(k).weights[network.starts[:-1], 0] / only_xi.model.scale for k in range(count)
     ]
-    return HasseDiagram(batch, np.reshape(processing, (steps, network.cells)))
+    return HasseDiagram(batch, np.reshape(processing, (count, network.cells)), experiment.rounding)
 
 
 class HasseDiagram(metaclass=Made):
@@ -85,15 +86,15 @@ class HasseDiagram(metaclass=Made):
     An event is a tuple (kind, cell, cycle).
     """
 
-    def __init__(self, batch: Batch, processing: np.ndarray) -> None:
+    def __init__(self, batch: Batch, processing: np.ndarray, rounding: Rounding) -> None:
         import networkx as nx
 
-        scale, ticks = batch.experiment.scale, update_ticks(batch, len(processing))
+        scale, ticks = batch.model.scale, update_ticks(batch, len(processing))
         if not finite(ticks).all():
             raise ValueError(
                 "some cell never updates, so its events have no time; give it an input and a finite x0"
             )
-        graph, cells, times = nx.DiGraph(), range(ticks.shape[1]), batch.experiment.times(ticks)
+        graph, cells, times = nx.DiGraph(), range(ticks.shape[1]), batch.model.times(ticks)
         graph.add_nodes_from((Event("send", i, 0), {"time": float(times[0, i])}) for i in cells)
         self._cause: dict[Event, Event] = {}
         for k, xi in enumerate(processing, start=1):
@@ -105,7 +106,7 @@ class HasseDiagram(metaclass=Made):
             for i in cells:
                 receive, send = Event("receive", i, k), Event("send", i, k)
                 graph.add_node(
-                    receive, time=float(batch.experiment.origin + Fraction(ticks[k, i] - lead[i]) / scale)
+                    receive, time=float(batch.model.origin + Fraction(ticks[k, i] - lead[i]) / scale)
                 )
                 graph.add_node(send, time=float(times[k, i]))
                 graph.add_edge(receive, send)
@@ -125,8 +126,8 @@ class HasseDiagram(metaclass=Made):
         if graph.number_of_edges() > messages:
             graph.remove_edges_from(graph.edges - nx.transitive_reduction(graph).edges)
         self.graph: nx.DiGraph = graph
-        self.names: tuple[Hashable, ...] | None = batch.experiment.graph.names
-        self._rounded = batch.experiment.rounded_note
+        self.names: tuple[Hashable, ...] | None = batch.model.graph.names
+        self._rounded = rounding.note
 
     def _event(self, event: tuple[str, int, int]) -> Event:
         if tuple(event) not in self.graph:

@@ -11,17 +11,14 @@ import numpy as np
 from cpu_reference import automata, patterns
 
 from ..errors import whole
-from ..model import measures
+from ..experiments.single import OneMember, check_steps, single
 from ..model.display import Made, as_html
-from ..model.experiment.batch import Batch
-from ..model.experiment.modes import Clocked, Fixed
-from ..model.experiment.weights import ByCycle
 from ..model.options.declarations import Single
 from ..model.options.signatures import declared
 from ..model.placement import moved_to_host
-from ..model.single import check_steps, single
 from ..model.systems.networks import Network
 from ..model.tables.objects import reads_tables
+from ..outputs import measures
 from ..typing import Array, Number, Rule, State, System, Whole
 
 FURTHEST = 2**24  # updates that `at` may add to a history
@@ -61,7 +58,7 @@ def automaton(
     """
     if rule is None:
         raise ValueError("an automaton needs a rule; for update times alone, use orbit")
-    return History(*single(system, steps, options, rule, state))
+    return History(single(system, steps, options, rule, state))
 
 
 class Interim(NamedTuple):
@@ -74,40 +71,39 @@ class Interim(NamedTuple):
 class History(metaclass=Made):
     """Cell i holds states[k, i] from times[k, i] until just before times[k + 1, i]."""
 
-    def __init__(self, batch: Batch, steps: int) -> None:
-        self._batch, self._experiment = batch, batch.experiment
+    def __init__(self, member: OneMember) -> None:
+        experiment, batch, steps = member
+        self._batch, self._model, self._rounding = batch, batch.model, experiment.rounding
         cycles = steps
-        if isinstance(
-            self._experiment.timing, Clocked
-        ):  # slow cells read updates of quick ones that come after contour `steps`
+        if not batch.model.mode.cells_wait:  # slow cells read updates of quick ones after contour `steps`
             cycles, end = steps + 1, batch.schedule(steps + 1)[steps].max()
             while batch.schedule(cycles)[-1].min() < end:
                 cycles = self._longer(cycles, "the cells' rates differ too much for one history; lower steps")
         self._run(cycles)
-        self.rounded: str | None = self._experiment.labels.get("rounded")  # what was, and to what
-        self.names: tuple[Hashable, ...] | None = self._experiment.graph.names
-        self.shape: tuple[int, ...] = self._experiment.graph.shape  # of a torus, its rows and columns
+        self.rounded: str | None = self._rounding.words  # what was rounded, and to what
+        self.names: tuple[Hashable, ...] | None = self._model.graph.names
+        self.shape: tuple[int, ...] = self._model.graph.shape  # of a torus, its rows and columns
         self.times: np.ndarray = self._times[: steps + 1].copy()
         self.states: np.ndarray = self._states[: steps + 1].copy()
 
     def _run(self, cycles: int) -> None:
-        check_steps(self._experiment, cycles)
+        check_steps(self._model, cycles)
         ticks, states = (array[:, :, 0] for array in self._batch.history(cycles))
         for k, i in np.argwhere(np.diff(ticks, axis=0) < 0)[:1]:
             raise ValueError(
                 f"update {k + 1} of cell {i} comes before its update {k}, so its state in real time is undefined; "
                 "give the cell a self-loop that is not negative"
             )
-        self._ticks, self._times, self._states = ticks, self._experiment.times(ticks), states
+        self._ticks, self._times, self._states = ticks, self._model.times(ticks), states
 
     def _longer(self, cycles: int, otherwise: str) -> int:
-        e = self._experiment
+        model = self._model
         most = (
-            len(e.weights.rows)
-            if isinstance(e.weights, ByCycle)
-            else min(FURTHEST // e.graph.cells, 2**15) + 2 * e.window.steps
+            len(model.weights.cycle_rows)
+            if model.weights.cycle_rows is not None
+            else min(FURTHEST // model.graph.cells, 2**15) + 2 * model.window.steps
         )
-        stalled = cycles > 0 and isinstance(e.timing, Fixed) and np.array_equal(*self._ticks[-2:])
+        stalled = cycles > 0 and model.mode.repeats and np.array_equal(*self._ticks[-2:])
         if cycles >= most or stalled:
             raise ValueError(otherwise)
         return min(cycles + cycles // 2 + 1, most)
@@ -174,7 +170,7 @@ class History(metaclass=Made):
 
     def _summary(self) -> str:
         steps, cells = self.times.shape
-        end, note = self.times[-1].max(), self._experiment.rounded_note
+        end, note = self.times[-1].max(), self._rounding.note
         return f"{cells} cells over {steps - 1} cycles, until time {end:g}{note}"
 
     def __repr__(self) -> str:

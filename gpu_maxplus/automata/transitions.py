@@ -14,15 +14,15 @@ from cpu_reference.paths import sum_to_root
 from .. import backends
 from ..backends.base import compute
 from ..errors import check_memory
-from ..model import measures
-from ..model.describe import describe
+from ..experiments.describe import describe
+from ..experiments.single import as_network, single
 from ..model.display import Made, as_html, listed
-from ..model.options.declarations import Columns, Model
+from ..model.options.declarations import Columns, ModelOptions
 from ..model.options.signatures import declared
 from ..model.placement import moved_to_host
-from ..model.single import as_network, single
 from ..model.systems.networks import Network
 from ..model.tables.objects import reads_tables
+from ..outputs import measures
 from ..typing import Rule, State, System, Whole
 
 if TYPE_CHECKING:
@@ -60,9 +60,9 @@ def attractor(
     >>> gm.attractor(gm.ring(10), 150, "0000100000")
     Attractor(transient=0, period=6)
     """
-    model: Model = {"rule": rule, "state": state, "seed": seed, "max_steps": max_steps, "steps": 1}
-    model["measures"] = measures.ATTRACTOR
-    found = compute(backends.for_one_graph(backend), describe(as_network(system), **model), 0, 1)
+    chosen: ModelOptions = {"rule": rule, "state": state, "seed": seed, "max_steps": max_steps, "steps": 1}
+    chosen["measures"] = measures.ATTRACTOR
+    found = compute(backends.for_one_graph(backend), describe(as_network(system), **chosen), range(1))
     return Attractor(*(None if found["status"][0] else int(found[name][0]) for name in measures.ATTRACTOR))
 
 
@@ -91,7 +91,7 @@ def transition_graph(
             f"a state transition graph has at most {MOST_CELLS} cells; for one orbit, use attractor"
         )
     check_memory("the state transition graph", 40 << network.cells, "for one orbit, use attractor")
-    batch, _ = single(network, 1, {"seed": seed, "member": member}, rule)
+    batch = single(network, 1, {"seed": seed, "member": member}, rule).batch
     systems, tables, cells = batch.systems(), batch.tables, network.cells
     # A cell's place in its table is a sum over its inputs, so it splits over a state's two halves.
     low_bits = min(cells, 14)

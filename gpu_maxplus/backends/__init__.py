@@ -8,11 +8,10 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 from types import ModuleType
-from typing import TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
 from .. import cuda_errors
 from ..errors import BackendError, one_of, whole
-from ..model.experiment import Experiment
 from ..model.placement import DeviceArray
 from ..typing import Whole
 from .base import Backend, compute
@@ -23,6 +22,7 @@ _log = logging.getLogger("gpu_maxplus")
 _choosing = threading.RLock()
 _cuda_processes: set[int] = set()  # this one if it has used CUDA, or the one that it was forked from
 _Result = TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
 
 
 def requested(name: str) -> str:
@@ -59,11 +59,17 @@ class Choice:
         self.backend, self._threads = choose(name, threads), threads
         self._automatic, self._changing = requested(name) == "auto", threading.Lock()
 
-    def run(self, job: Callable[[Backend], _Result]) -> tuple[str, _Result]:
-        """The name of the back end that did the job, and its result. A job may be begun twice."""
+    def run(
+        self,
+        work: Callable[Concatenate[Backend, _Arguments], _Result],
+        /,
+        *values: _Arguments.args,
+        **named: _Arguments.kwargs,
+    ) -> tuple[str, _Result]:
+        """Calls work(backend, ...), and returns that back end's name and the result. The work may be begun twice."""
         backend = self.backend
         try:
-            return backend.name, job(backend)
+            return backend.name, work(backend, *values, **named)
         except BackendError as error:
             if not self._automatic or backend.name != "cuda":
                 raise
@@ -71,10 +77,7 @@ class Choice:
                 if self.backend is backend:
                     self.backend = choose("numpy", self._threads)
                     warnings.warn(f"NumPy finishes this job on the host, since {error}", RuntimeWarning, 2)
-        return self.run(job)
-
-    def batch_size(self, experiment: Experiment) -> int:
-        return self.run(lambda backend: backend.batch_size(experiment))[1]
+        return self.run(work, *values, **named)
 
     def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
         return self.run(lambda backend: backend.matmul(a, b, min_plus))[1]
@@ -87,7 +90,7 @@ def for_one_graph(name: str) -> Backend:
 
 @cache
 def _native(command: tuple[str, ...], threads: int | None) -> Backend:
-    from .launcher import KernelBackend
+    from .kernel_backend import KernelBackend
     from .native import NativeDevice
 
     return KernelBackend(NativeDevice(command, threads))
@@ -117,22 +120,22 @@ def _import_cupy() -> ModuleType:
 @cache
 def _cuda(cupy: ModuleType, number: int) -> Backend:
     """The back end for one GPU, which must first agree with the reference on a small batch."""
-    from ..model.describe import describe
+    from ..experiments.describe import describe
     from ..model.systems.networks import ring
     from . import parity, tuning
     from .cuda import CudaDevice
-    from .launcher import KernelBackend
+    from .kernel_backend import KernelBackend
 
     experiment = describe(ring(10))
     try:
         backend = KernelBackend(CudaDevice(cupy))
         with tuning.changed("cuda", kernels="specialised"):  # which for this ring is the shorter build
-            found = compute(backend, experiment, 0, 257)
+            found = compute(backend, experiment, range(257))
     except BackendError:
         raise
     except Exception as error:
         raise cuda_errors.explained(error) from error
-    if difference := parity.first_difference(found, compute(NumpyBackend(), experiment, 0, 257)):
+    if difference := parity.first_difference(found, compute(NumpyBackend(), experiment, range(257))):
         raise BackendError(
             f"GPU {number} differs from the NumPy reference in the {difference[1]} of member {difference[0]}, "
             'so it is not used. Please report the output of "gpu-maxplus info", and use backend="native"'

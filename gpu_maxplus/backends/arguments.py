@@ -1,134 +1,87 @@
-"""An experiment as the arrays that a program reads, under the names of its parameters."""
-
-from functools import lru_cache
+"""A model as the values of the structures in kernels/parameters.py."""
 
 import numpy as np
 
-from cpu_reference.samplers import Integers, Table
-from cpu_reference.varied import Varied
-
 from ..kernels import Program
-from ..model.experiment import Experiment
-from . import programs
+from ..model.bounds import rate_scale
+from ..model.model import Model
+from .delays import KernelDelays
+from .packing import Values
 from .shifts import shifts_of
 
 
-def arrays(e: Experiment, program: Program) -> dict[str, np.ndarray | None]:
-    """The arrays that are the same in every launch of this program."""
-    net, (samplers, tables) = e.graph, _samplers(e, program)
+def of_model(model: Model, delays: KernelDelays, program: Program) -> dict[str, Values]:
+    """Those fields of a program's Parameters that are the same in every launch."""
+    graph = model.graph
     sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
-    circuit = e.likely_circuit if sweeps and net.weighted else np.zeros(0, int)
-    stops = net.stops if program.name == "regimes" else np.zeros(1)
-    shifts = shifts_of(net, e.automaton.rule) if e.automaton and program["TABLES"] else None
-    numbers = _numbers(e) | samplers | {"last_stop": int(stops.max()), "both_ways": sweeps and net.sweeps[1]}
-    numbers["margin"] = int(abs(shifts.offsets).max()) // 64 + 1 if shifts else 0
-    numbers |= {"circuit_arcs": len(circuit), "circuit_length": int(net.tokens[circuit].sum())}
-    found = {
-        "numbers": program.packed("Numbers", numbers),
-        "starts": net.starts,
-        "sources": net.sources,
-        "ranks": e.ranks,
-        "order": net.sweeps[0] if sweeps else None,
-        "tokens": net.tokens if program["TOKENS"] else None,
-        "circuit": circuit,
-        "fixed": np.zeros(net.arcs) if program["FIXED"] and programs.fixed(e) is None else programs.fixed(e),
-        "x0": e.x0,
-        **tables,
+    circuit = model.likely_circuit if sweeps and graph.weighted else np.zeros(0, int)
+    order = graph.sweeps[0] if sweeps else graph.cycle_order if program.name == "recurrence" else None
+    delay_numbers, delay_arrays = delays.arguments(program)
+    numbers = {
+        "seed": model.seed,
+        "cells": graph.cells,
+        "arcs": graph.arcs,
+        "most_inputs": int(graph.degrees.max()),
+        "most_awaited": 1 if model.ranks is None else int(model.ranks.max()),
+        "lags": graph.lags,
+        "heaviest": model.heaviest,
+        "burn_in": model.window.burn_in,
+        "steps": model.window.steps,
+        "units": _units(rate_scale(model)),
+        "circuit_arcs": len(circuit),
+        "circuit_length": int(graph.tokens[circuit].sum()),
+        "both_ways": sweeps and graph.sweeps[1],
+        **delay_numbers,
     }
+    arrays = {
+        "starts": graph.starts,
+        "sources": graph.sources,
+        "ranks": model.ranks,
+        "tokens": graph.tokens if program["TOKENS"] else None,
+        "order": order,
+        "circuit": circuit,
+        "x0": model.x0,
+        "cycle_weights": model.weights.cycle_rows,
+        **delay_arrays,
+    }
+    found: dict[str, Values] = {"numbers": numbers, "arrays": arrays}
     if program.name == "regimes":
-        found["keys"] = (np.random.default_rng(0).integers(2**30, size=net.cells) * 2 + 1) * (stops == 0)
-    if e.automaton and program.name == "automaton":
-        rule, state = e.automaton.rule, e.automaton.state
-        found |= {"place": rule.place, "offsets": rule.offsets, "entries": rule.entries}
-        found |= dict(zip(("shifts", "masks", "shifted_tables"), shifts[1:] if shifts else [None] * 3))
-        found["moments"] = np.array(e.automaton.moments)
-        found["state"] = state if isinstance(state, np.ndarray) else None
-    return program.typed(found)
+        found["inputs"] = _regime_inputs(model)
+    if program.name == "automaton":
+        found["inputs"] = _automaton_inputs(model, program)
+    return found
 
 
-def _numbers(e: Experiment) -> dict[str, int]:
-    """For the structure Numbers of kernels/core/model.cuh."""
-    odd_scale, automaton = e.rate_scale, e.automaton
+def _units(scale: int) -> Values:
+    odd_scale = scale
     for prime in (2, 5):
         while odd_scale % prime == 0:
             odd_scale //= prime
+    return {"scale": scale, "odd_scale": odd_scale}
+
+
+def _regime_inputs(model: Model) -> Values:
+    stops = model.graph.stops
+    odd_numbers = np.random.default_rng(0).integers(2**30, size=model.graph.cells) * 2 + 1
+    return {"keys": np.where(stops == 0, odd_numbers, 0), "last_stop": int(stops.max())}
+
+
+def _automaton_inputs(model: Model, program: Program) -> Values:
+    assert model.automaton
+    rule, state, moments = model.automaton.rule, model.automaton.state, model.automaton.moments
+    shifts = shifts_of(model.graph, rule) if program["TABLES"] else None
     return {
-        "heaviest": e.heaviest,
-        "cells": e.graph.cells,
-        "arcs": e.graph.arcs,
-        "most_inputs": int(e.graph.degrees.max()),
-        "most_awaited": 1 if e.ranks is None else int(e.ranks.max()),
-        "scale": e.rate_scale,
-        "lags": e.graph.lags,
-        "own_draws": 0 if programs.samplers(e)["own"] is None else programs.own_draws(e),
-        "odd_scale": odd_scale,
-        "burn_in": e.window.burn_in,
-        "steps": e.window.steps,
-        "moments": len(automaton.moments) if automaton else 0,
-        "state_chance": automaton.state if automaton and isinstance(automaton.state, int) else 0,
-        "rule_chance": automaton.rule.chance if automaton else 0,
-        "rule_size": automaton.rule.size if automaton else 0,
+        "place": rule.place,
+        "offsets": rule.offsets,
+        "entries": rule.entries,
+        "rule_size": rule.size,
+        "rule_chance": rule.chance,
+        "state": state if isinstance(state, np.ndarray) else None,
+        "state_chance": state if isinstance(state, int) else 0,
+        "shifts": shifts and shifts.offsets,
+        "masks": shifts and shifts.masks,
+        "shifted_tables": shifts and shifts.tables,
+        "margin": int(abs(shifts.offsets).max()) // 64 + 1 if shifts else 0,
+        "moments": np.array(moments),
+        "moment_count": len(moments),
     }
-
-
-def _samplers(e: Experiment, program: Program) -> tuple[dict[str, int], dict[str, np.ndarray]]:
-    """The Samplers within Numbers, and the arrays that they point into."""
-    numbers, tables, items = (
-        dict[str, int](),
-        list[Table](),
-        np.zeros((0, len(program.fields("Item"))), dtype=np.int64),
-    )
-    for name, sampler in programs.samplers(e).items():
-        plain = sampler if isinstance(sampler, Integers) else Integers(0)
-        span, own = plain.count**plain.per_word, {"lookup": len(tables), "items": len(items), "shift": 0}
-        own |= {
-            "kind": programs.kind_of(sampler),
-            "low": plain.low,
-            "count": plain.count,
-            "step": plain.step,
-            "span": span,
-            "reject": 2**32 % span,
-        }
-        if isinstance(sampler, Table):
-            tables.append(sampler)
-        elif isinstance(sampler, Varied):
-            each = {
-                "which": sampler.which,
-                "gain": sampler.gains,
-                "bias": sampler.biases,
-                "step": sampler.steps,
-                "offset": sampler.offsets,
-            }
-            items, own["shift"] = np.vstack([items, program.packed("Item", each).T]), sampler.shift
-            tables += sampler.tables
-        numbers |= {f"{name}.{field}": value for field, value in own.items()}
-    return numbers, {**_tables(tuple(tables), program), "items": items}
-
-
-@lru_cache(maxsize=4)  # the points of a sweep often share their tables
-def _tables(tables: tuple[Table, ...], program: Program) -> dict[str, np.ndarray]:
-    entries, lookups, at = [np.zeros(0, dtype=np.int64)], dict[bytes, np.ndarray](), 0
-    for key, table in {
-        table.digest: table for table in tables
-    }.items():  # equal tables share their place in the cache
-        threshold, other = table.split
-        shift = 33 - len(other).bit_length()
-        words = np.where(threshold >> shift, np.arange(len(other)) << shift, other << shift | threshold)
-        places = {"words": at, "values": at + len(words), "shift": shift}
-        lookups[key] = program.packed("Lookup", places | _even_rows(table, program))
-        entries, at = [*entries, words, table.values], at + len(words) + len(table.values)
-    found = np.array([lookups[table.digest] for table in tables])
-    return {"tables": np.concatenate(entries).astype(program.dtypes["Entry"]), "lookups": found}
-
-
-def _even_rows(table: Table, program: Program) -> dict[str, int]:
-    """The evenly spaced rows around the median, if nearly all draws fall on them."""
-    values, total = table.values, np.append(0, np.cumsum(table.weights))
-    middle = int(total.searchsorted(2**31)) - 1
-    stride = int(np.diff(values[max(min(middle, len(values) - 2), 0) :][:2]).sum())
-    stride = stride if program["STEPPED"] else 1
-    offsets = values - stride * np.arange(len(values))
-    odd = np.flatnonzero(offsets != offsets[middle])
-    first, end = int(odd[odd < middle].max(initial=-1)) + 1, int(odd[odd > middle].min(initial=len(values)))
-    even = end - first if total[end] - total[first] > 0.995 * 2**32 else 0
-    return {"first": first, "even": even, "base": int(offsets[middle]), "stride": stride}

@@ -1,54 +1,52 @@
-"""What every back end does."""
+"""What every back end does: it compiles a model and its outputs into a job, which runs members."""
 
-from collections.abc import Callable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from typing import Generic, Protocol
 
 import numpy as np
 
 from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
-from ..model.experiment import Experiment
-from ..model.experiment.watch import Watch
-from ..model.measures import blank
+from ..experiments.experiment import Experiment
+from ..model.model import Model
 from ..model.placement import DeviceArray
+from ..outputs.base import Columns, Members, Outputs, Result
 from .tuning import Tuning
 
-Columns = dict[str, np.ndarray]
-Numbers = range | np.ndarray  # of members, in rising order
-Tally = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their counts, and the first member with each
+
+class Job(ABC, Generic[Result]):
+    """A model and its outputs, made ready for one back end. Several threads may run it at once."""
+
+    def __init__(self, model: Model, outputs: Outputs[Result]) -> None:
+        self.model, self.outputs = model, outputs
+
+    @abstractmethod
+    def batch_size(self) -> int:
+        """How many members one call should take to be efficient. Any number works."""
+
+    def expect(self, members: int) -> None:
+        """A hint that the calls to come will ask for so many members in all."""
+
+    @abstractmethod
+    def run(self, members: Members, into: Result | None = None) -> Result:
+        """The outputs of these members, in their order. `into` is an empty result to fill, in place of a new one."""
+
+    def result_for(self, members: Members, into: Result | None) -> Result:
+        """The result that a call of `run` fills."""
+        return self.outputs.allocate(self.model, len(members)) if into is None else into
 
 
 class Backend(Protocol):
     name: str
     workers: int  # how many batches are worth running at once, each from a thread of its own
-    width: int  # over how many of them a short run is worth spreading
+    width: int  # over how many of those threads a short run is worth spreading
 
     @property
     def tuning(self) -> Tuning: ...
 
-    def batch_size(self, experiment: Experiment) -> int:
-        """How many members one call should take to be efficient. Any number works."""
-
-    def expect(self, experiment: Experiment, members: int) -> None:
-        """A hint that the calls to come will ask for so many members in all."""
-
-    def run(self, experiment: Experiment, first: int, out: Columns) -> None:
-        """Fill zeroed columns with the results of the members from `first` on."""
-
-    def follow(self, experiment: Experiment, watch: Watch, first: int, out: Columns) -> None:
-        """The same with the columns of `watch.allocate`."""
-
-    def tally(
-        self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]
-    ) -> None:
-        """Give `add` each measure's histogram over `count` members, in parts. A value may be in several."""
-
-    def critical(self, experiment: Experiment, members: Numbers) -> np.ndarray:
-        """In how many of these members each arc is critical.
-
-        If networks are drawn, there is a count for each pair, with the arc j → i at i * cells + j.
-        """
+    def compile(self, model: Model, outputs: Outputs[Result]) -> Job[Result]:
+        """The job that gives these outputs. Its kernels are built when they are first needed."""
 
     def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray:
         """Products of stacks (B or 1, M, K) and (B or 1, K, N), left where their inputs are.
@@ -63,17 +61,28 @@ class Backend(Protocol):
         """The largest circuit ratio of each component."""
 
 
-def compute(
-    backend: Backend, experiment: Experiment, first: int, count: int, out: Columns | None = None
-) -> Columns:
-    """The results of `count` members from `first` on, in `out` or in new columns."""
-    out = experiment.allocate(count) if out is None else out
+class _NoMembers(Job[Result]):
+    """The job of a sweep's point that cannot be run."""
+
+    def batch_size(self) -> int:
+        return 2**16
+
+    def run(self, members: Members, into: Result | None = None) -> Result:
+        result = self.result_for(members, into)
+        self.outputs.leave_blank(result)
+        return result
+
+
+def job_for(backend: Backend, experiment: Experiment, outputs: Outputs[Result]) -> Job[Result]:
+    """The job that gives these outputs of an experiment, or blanks if the experiment is impossible."""
     if experiment.impossible:
-        for name, column in out.items():
-            column[...] = blank(name)
-    else:
-        backend.run(experiment, first, out)
-    return out
+        return _NoMembers(experiment.model, outputs)
+    return backend.compile(experiment.model, outputs)
+
+
+def compute(backend: Backend, experiment: Experiment, members: Members) -> Columns:
+    """The measures of some members, from a job that serves only this call."""
+    return job_for(backend, experiment, experiment.measures).run(members)
 
 
 def power_of_two_below(number: int) -> int:

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..model.placement import DeviceArray
 from . import programs
-from .base import Tally
 from .device import Device
 
 FEWEST_SLOTS, MOST_SLOTS = 2**10, 2**22
-MOST_AT_ONCE = 2**20  # the most values in one launch; each needs room in case the table is full
+MOST_AT_ONCE = 2**20  # the most values in one launch; each needs a spare entry in case the table is full
 VACANT = np.uint64(2**63)
+Tally = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their counts, and the first member with each
 
 
 class Counter:
@@ -36,10 +36,10 @@ class Counter:
 
     def _insert(self, items: DeviceArray, first: int) -> int:
         self.spilled.fill(0)
-        given = {"items": items, "are_entries": items.ndim - 1, "count": len(items), "first": first}
+        batch_values = {"items": items, "are_entries": items.ndim - 1, "count": len(items), "first": first}
         table = {"entries": self.entries, "bits": self.slots.bit_length() - 1, "spilled": self.spilled}
         program, grid = programs.histogram(), self.device.blocks(-(-len(items) // 2**13))
-        self.device.launch(program, "histogram", grid, program.arguments("histogram", given | table))
+        self.device.launch(program, "histogram", grid, batch_values | table)
         return int(self.device.download(self.spilled)[0])
 
     def _grow(self, spilled: int) -> DeviceArray | None:

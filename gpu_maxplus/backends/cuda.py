@@ -1,6 +1,6 @@
 """A GPU as a device, through CuPy's raw kernels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .. import cuda_errors
-from ..kernels import Argument, Program
+from ..kernels import Program
 from ..model.placement import DeviceArray, on_device
 from .builds import Builds
 from .device import Seats
 from .grids import WIDEST_BLOCK, Grids
-from .tuning import Grid, Launched, Tuning
+from .packing import Packed
+from .tuning import Grid, Tuning
 
 OPTIONS = ("--std=c++17", "--fmad=false")  # a fused multiply-add would change last bits
 
@@ -25,6 +26,7 @@ class CudaDevice(Grids):
     Launches are short on every GPU, so a display's watchdog needs nothing of its own.
     """
 
+    name = "cuda"
     workers, width = 2, 1
 
     def __init__(self, cupy: ModuleType) -> None:
@@ -51,9 +53,9 @@ class CudaDevice(Grids):
         return f"{name}, CuPy {self.cupy.__version__}{', with a display watchdog' * self._watchdog}"
 
     @contextmanager
-    def in_use(self, alone: bool = False) -> Iterator[None]:
+    def in_use(self, exclusive: bool = False) -> Iterator[None]:
         with (
-            self._streams.taken(self.workers if alone else 1) as streams,
+            self._streams.taken(self.workers if exclusive else 1) as streams,
             cuda_errors.explaining(),
             self.cupy.cuda.Device(self.number),
             streams[0],
@@ -88,11 +90,14 @@ class CudaDevice(Grids):
     def _function(self, program: Program, kernel: str) -> Any:
         return self.builds[program].get_function(kernel)
 
-    def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
-        if self.tuning.on_launch:
-            self.tuning.on_launch(Launched(kernel, program, grid))
-        values = tuple(np.uint64(0) if a is None else a for a in arguments)
-        self._function(program, kernel)((grid.blocks,), (grid.threads,), values)
+    def start(self, program: Program, kernel: str, grid: Grid, packed: Packed) -> None:
+        record = np.frombuffer(
+            packed.data, [("words", "u8", (len(packed.data) // 8,))]
+        )  # CuPy passes it by value
+        self._function(program, kernel)((grid.blocks,), (grid.threads,), (record,))
+
+    def address(self, array: DeviceArray) -> int:
+        return array.data.ptr
 
     def wait(self) -> None:
         self.cupy.cuda.get_current_stream().synchronize()

@@ -1,19 +1,21 @@
 """What the launch code needs from a place where kernels run."""
 
 import threading
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from cpu_reference import progress
 
-from ..kernels import Argument, Program
+from ..kernels import Program, parameters
 from ..model.placement import DeviceArray
 from .builds import Builds
-from .tuning import Grid, Tuning
+from .packing import Packed, Values, pack
+from .tuning import Grid, Launched, Tuning, current
 
 _Seat = TypeVar("_Seat")
 
@@ -23,7 +25,7 @@ class Load(NamedTuple):
 
     members: int
     cells: int
-    work: int  # of one member, as Experiment.work
+    work: int  # of one member, as Outputs.work
     steps_together: bool  # False if nearly all the work is one thread's, as Howard's method is
     sweeps: bool = False  # the threads of one block can share even that
     on_lanes: bool = False  # the host does better with lanes than with teams, however few the members
@@ -36,61 +38,91 @@ class Footprint(NamedTuple):
     scratch: int  # bytes for each team, or for each warp of lone threads
 
 
-class Device(Hashable, Protocol):
+class Device(ABC):
     name: str
     workers: int  # batches that may be in flight
     width: int  # how many of them add speed; the rest only hide copies
     warp: int  # threads that share one piece of scratch memory
     lanes: int  # members in 32 bits that step together, and so wait for the slowest
-    generic_capacity: int  # cells that a generic program has room for
+    generic_capacity: int  # the most cells in the smallest generic program
+    default_tuning: Tuning
+    builds: Builds[Any]
 
     @property
-    def tuning(self) -> Tuning: ...
+    def tuning(self) -> Tuning:
+        return current(self.name, self.default_tuning)
 
-    @property
-    def builds(self) -> Builds[Any]: ...
+    def launch(self, program: Program, kernel: str, grid: Grid, values: Values, times: int = 1) -> None:
+        """Launches a kernel so many times, with these values in the structure that is its parameter."""
+        structure = parameters.of_sizes(program.name) if kernel == "sizes" else program.parameters
+        packed, on_launch = pack(structure, values, program, self), self.tuning.on_launch
+        for _ in range(times):
+            if on_launch:
+                on_launch(Launched(kernel, program, grid, values))
+            self.start(program, kernel, grid, packed)
 
+    @abstractmethod
+    def start(self, program: Program, kernel: str, grid: Grid, packed: Packed) -> None:
+        """Starts a kernel whose parameter is packed."""
+
+    @abstractmethod
+    def address(self, array: DeviceArray) -> int:
+        """Where an array that is on the device begins."""
+
+    @abstractmethod
     def share_of_build(self, load: Load) -> float:
         """What a load would cost on a generic program. At 1 a specialised one is worth its build."""
 
-    def in_use(self, alone: bool = False) -> AbstractContextManager[object]:
-        """Surrounds each thread's use of the device. With `alone`, other threads wait for their turn."""
+    @abstractmethod
+    def in_use(self, exclusive: bool = False) -> AbstractContextManager[object]:
+        """Surrounds each thread's use of the device. With `exclusive`, other threads wait for their turn."""
 
+    @abstractmethod
     def free_bytes(self) -> int: ...
 
+    @abstractmethod
     def release(self) -> None:
         """Gives back the memory that is held for later use."""
 
+    @abstractmethod
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         """Whether threads should share members, if otherwise each warp would need `scratch_bytes`."""
 
+    @abstractmethod
     def teams(self, load: Load, kernel: Footprint) -> AbstractContextManager[Grid]:
         """Threads for a program with TEAM."""
 
+    @abstractmethod
     def threads(self, items: int, kernel: Footprint | None = None) -> Grid:
         """Threads for so many items of their own. A kernel with no scratch memory needs no footprint."""
 
+    @abstractmethod
     def blocks(self, count: int) -> Grid:
         """For the kernels that share memory, whose block size is fixed."""
 
-    def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None: ...
-
+    @abstractmethod
     def wait(self) -> None:
         """Returns when this thread's copies and launches are done."""
 
+    @abstractmethod
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray: ...
 
+    @abstractmethod
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray: ...
 
+    @abstractmethod
     def scratch(self, size: int) -> DeviceArray:
         """Aligned bytes that are this thread's until it asks again."""
 
+    @abstractmethod
     def upload(self, array: DeviceArray) -> DeviceArray:
         """A contiguous array on the device."""
 
+    @abstractmethod
     def download(self, array: DeviceArray) -> np.ndarray:
         """Waits for the launches before it."""
 
+    @abstractmethod
     def results(self, out: dict[str, np.ndarray]) -> AbstractContextManager[dict[str, DeviceArray]]:
         """Zeroed columns on the device, whose contents are in `out` afterwards."""
 

@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager, nullcontext
 from ..kernels import Program
 from .base import power_of_two_below
 from .builds import AT_ONCE
-from .device import Footprint, Load
-from .tuning import Grid, Tuning, current
+from .device import Device, Footprint, Load
+from .tuning import Grid
 
 BLOCK = 128
 WIDEST_BLOCK = 256  # BLOCK in core/target.cuh; even at 255 registers a thread, one fits a multiprocessor
@@ -15,22 +15,15 @@ GENERIC_FILLS = 4  # a job whose members fill the GPU so many times is not small
 GRID_CELLS = 2**14  # from here on, a pass in one block takes longer than the launch that lets blocks meet
 
 
-class Grids:
-    name = "cuda"
+class Grids(Device):
+    """The part of a GPU's device that needs no GPU."""
+
     warp = 32
     generic_capacity = 2**7  # each of thousands of threads has its own rows
-    default_tuning: Tuning
     most_threads: int  # that the GPU holds at once, if they take few registers
-
-    @property
-    def tuning(self) -> Tuning:
-        return current(self.name, self.default_tuning)
 
     def resident(self, program: Program, block: int) -> int:
         """How many threads of a program the GPU holds at once, in blocks of this size."""
-        raise NotImplementedError
-
-    def free_bytes(self) -> int:
         raise NotImplementedError
 
     def _fitting(self, scratch_bytes: int) -> int:

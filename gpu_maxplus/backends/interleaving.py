@@ -21,7 +21,7 @@ class Table:
         self.device, self.rows = device, rows
 
     def blank(self) -> DeviceArray:
-        """Room for the interleaved form."""
+        """An empty array for the interleaved form."""
         (count, width), warp = self.rows.shape, self.device.warp
         return self.rows if warp == 1 else self.device.empty((count + -count % warp, width), self.rows.dtype)
 
@@ -38,6 +38,6 @@ class Table:
         device, program, (count, width) = self.device, programs.interleave(), self.rows.shape
         if source is target:
             return
-        given = {"from": source.view(np.int64), "to": target.view(np.int64), "rows": count, "width": width}
+        values = {"from": source.view(np.int64), "to": target.view(np.int64), "rows": count, "width": width}
         grid = device.blocks(min(-(-count // device.warp) * -(-width // device.warp), MOST_BLOCKS))
-        device.launch(program, "interleave", grid, program.arguments("interleave", given | {"back": back}))
+        device.launch(program, "interleave", grid, values | {"back": back})

@@ -3,29 +3,30 @@
 import ctypes
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cache
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..errors import check_memory, memory_bytes
-from ..kernels import Argument, Program
+from ..kernels import Program
 from ..model.placement import DeviceArray, on_host
 from . import compiler
 from .builds import Builds
-from .device import Footprint, Load, Seats
-from .tuning import Grid, Launched, Tuning, current
+from .device import Device, Footprint, Load, Seats
+from .packing import Packed
+from .tuning import Grid, Tuning
 
 CORE_CELLS = 2**12  # fewer are not worth a core's wait at each meeting
-_SCALARS = {np.int32: ctypes.c_int32, np.int64: ctypes.c_int64, np.uint64: ctypes.c_uint64}
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class NativeDevice:
+class NativeDevice(Device):
     name = "native"
     warp = 1
     generic_capacity = 2**12  # memory that is never touched costs nothing
@@ -55,12 +56,8 @@ class NativeDevice:
     def __str__(self) -> str:
         return f"{self.command[0]}, {32 * self.lanes}-bit vectors, {self.workers} threads"
 
-    @property
-    def tuning(self) -> Tuning:
-        return current(self.name, self.default_tuning)
-
-    def in_use(self, alone: bool = False) -> AbstractContextManager[object]:
-        return self._cores.taken(self.workers if alone else 1)
+    def in_use(self, exclusive: bool = False) -> AbstractContextManager[object]:
+        return self._cores.taken(self.workers if exclusive else 1)
 
     def free_bytes(self) -> int:
         return self._memory
@@ -93,17 +90,24 @@ class NativeDevice:
     def blocks(self, count: int) -> Grid:
         return Grid(1, 1)
 
-    def launch(self, program: Program, kernel: str, grid: Grid, arguments: Sequence[Argument]) -> None:
-        if self.tuning.on_launch:
-            self.tuning.on_launch(Launched(kernel, program, grid))
+    def start(self, program: Program, kernel: str, grid: Grid, packed: Packed) -> None:
         library = self.builds[program]
+        function, parameter = (
+            getattr(library, kernel),
+            by_value(len(packed.data)).from_buffer_copy(packed.data),
+        )
+        if not grid.team_blocks:
+            function(parameter)
+            return
 
-        def run(block: int) -> None:
-            if grid.team_blocks:
-                library.enter_block(block, grid.blocks)
-            getattr(library, kernel)(*map(_as_c, arguments))
+        def run_block(block: int) -> None:
+            library.enter_block(block, grid.blocks)
+            function(parameter)
 
-        _all_or_none(run, grid.blocks)
+        _all_or_none(run_block, grid.blocks)
+
+    def address(self, array: np.ndarray) -> int:
+        return array.ctypes.data
 
     def wait(self) -> None:
         pass
@@ -161,9 +165,8 @@ def _all_or_none(run: Callable[[int], None], blocks: int) -> None:
     return None
 
 
-def _as_c(argument: Argument) -> object:
-    if argument is None:
-        return None
-    if isinstance(argument, np.ndarray):
-        return ctypes.c_void_p(argument.__array_interface__["data"][0])
-    return _SCALARS[type(argument)](int(argument))
+@cache
+def by_value(size: int) -> type[ctypes.Structure]:
+    """A type that ctypes passes as the compiler passes a generated structure of so many bytes."""
+    words = [(f"word{place}", ctypes.c_uint64) for place in range(size // 8)]
+    return type("Parameters", (ctypes.Structure,), {"_fields_": words})

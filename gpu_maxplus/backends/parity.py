@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..experiments.describe import describe
+from ..experiments.experiment import Experiment
 from ..model.building import line
-from ..model.describe import describe
-from ..model.experiment import Experiment
 from ..model.systems.networks import random_network, ring
 
 # Three machines, with one place in each buffer

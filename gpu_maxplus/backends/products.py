@@ -81,9 +81,7 @@ def _launch(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_
     def part(begin: int, count: int) -> None:
         count = min(count, pieces - begin)
         grid = device.blocks(count) if kernel == "tiled" else device.threads(count)
-        device.launch(
-            program, kernel, grid, program.arguments(kernel, shared | {"begin": begin, "end": begin + count})
-        )
+        device.launch(program, kernel, grid, shared | {"begin": begin, "end": begin + count})
         device.wait()
 
     if device.width > 1 and c.size * depth > 2**23:

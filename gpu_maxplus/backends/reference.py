@@ -1,25 +1,32 @@
 """The "numpy" back end: `cpu_reference`, in batches that fit the processor's caches."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from cpu_reference import automata, cycles, histogram, patterns, progress, semiring, status, timing
+from cpu_reference import automata, cycles, patterns, progress, semiring, status, timing
 from cpu_reference.graph import Digraph
 
-from ..model import measures
-from ..model.experiment import Experiment
-from ..model.experiment.batch import Batch
-from ..model.experiment.modes import Clocked
-from ..model.experiment.watch import Watch, watches_of
-from ..model.experiment.weights import ByMember
+from ..model.batch import Batch
+from ..model.bounds import rate_scale
+from ..model.model import Model
 from ..model.placement import on_device, on_host
-from .base import Columns, Numbers, Tally, compute, power_of_two_below
+from ..model.weights import ByMember
+from ..outputs import measures
+from ..outputs.base import Columns, Members, Outputs, Result, as_array
+from ..outputs.critical import CriticalCounts
+from ..outputs.histograms import MeasureHistograms
+from ..outputs.measures import MeasureSet, OfMeasures
+from ..outputs.observations import Observations
+from ..outputs.redrawn import Runs, cycletime_by_components, runs_for
+from .base import Job, power_of_two_below
 from .tuning import Tuning, current
 
+RECORDED_VALUES = 2**24  # that the observers of one batch may keep
 _DEFAULT_TUNING = Tuning(batch_members=range(1, 2**13))
-PATH_EVENTS = 2**24  # of all the members whose longest paths are followed together
 _OF_PATTERNS = (*measures.REAL_TIME, *measures.SYNCHRONOUS, measures.AT_TIME)
 
 
@@ -36,70 +43,10 @@ class NumpyBackend:
     def tuning(self) -> Tuning:
         return current(self.name, _DEFAULT_TUNING)
 
-    def batch_size(self, experiment: Experiment) -> int:
-        graph, automaton = experiment.graph, experiment.automaton
-        size = graph.arcs + graph.cells + (automaton.rule.size // 8 if automaton else 0)
-        if experiment.wants("transient", "period"):
-            size = -(-size // 4)  # the few members with long transients are best followed together
-        if experiment.wants(*_OF_PATTERNS):
-            size = max(size, experiment.window.cycles * graph.cells // 32)
-        return min(self.tuning.batch_members.stop, power_of_two_below(2**17 // size))
-
-    def expect(self, experiment: Experiment, members: int) -> None:
-        pass
-
-    def _batches(self, experiment: Experiment, count: int) -> Iterator[slice]:
-        size = self.batch_size(experiment)
-        return (slice(start, min(start + size, count)) for start in range(0, count, size))
-
-    def run(self, experiment: Experiment, first: int, out: Columns) -> None:
-        count = len(out["status"])
-        if on_device(experiment.matrices):
-            experiment, first = _on_host(experiment, slice(first, first + count)), 0
-        stages = [stage for names, stage in _STAGES.items() if experiment.wants(*names)]
-        for rows in self._batches(experiment, count):
-            batch = Batch(experiment, np.arange(first + rows.start, first + rows.stop))
-            for place, stage in enumerate(stages):
-                with (
-                    progress.part(rows.start, rows.stop, count),
-                    progress.part(place, place + 1, len(stages)),
-                ):
-                    found = stage(batch)
-                out["status"][rows] |= found.pop("status", 0)
-                for name in found.keys() & out.keys():
-                    out[name][rows] = found[name]
-
-    def follow(self, experiment: Experiment, watch: Watch, first: int, out: Columns) -> None:
-        count, size = len(next(iter(out.values()))), self.batch_size(experiment)
-        if watch.path:
-            size = min(size, power_of_two_below(PATH_EVENTS // (watch.path.length * experiment.graph.cells)))
-        for start in range(0, count, size):
-            with progress.part(start, end := min(start + size, count), count):
-                found = Batch(experiment, np.arange(first + start, first + end)).follow(watch)
-            for name, column in out.items():
-                column[start:end] = found[name]
-
-    def tally(
-        self, experiment: Experiment, first: int, count: int, add: Callable[[str, Tally], None]
-    ) -> None:
-        for rows in self._batches(experiment, count):
-            with progress.part(rows.start, rows.stop, count):
-                out = compute(self, experiment, first + rows.start, rows.stop - rows.start)
-            for name in experiment.measures:
-                values, counts, members = histogram.tally(out[name])
-                add(name, (values, counts, first + rows.start + members))
-
-    def critical(self, experiment: Experiment, members: Numbers) -> np.ndarray:
-        e, net = _on_host(experiment.counting, slice(None)), experiment.graph
-        counts = np.zeros(net.arcs if net.sources is not None else net.cells**2, dtype=np.int64)
-        for rows in self._batches(e, len(members)):
-            with progress.part(rows.start, rows.stop, len(members)):
-                systems = Batch(e, np.asarray(members[rows])).systems()
-                arcs, which = np.nonzero(timing.critical(systems))
-            if net.sources is None:
-                arcs = net.targets[arcs] * net.cells + systems.sources[arcs, which]
-            np.add.at(counts, arcs, 1)
-        return counts
+    def compile(self, model: Model, outputs: Outputs[Result]) -> Job[Result]:
+        if on_device(model.weights.member_rows):
+            model = replace(model, weights=ByMember(on_host(model.weights.member_rows)))
+        return next(job for kind, job in _JOBS.items() if isinstance(outputs, kind))(model, outputs)
 
     def matmul(self, a: np.ndarray, b: np.ndarray, min_plus: bool) -> np.ndarray | None:
         fit = semiring.in_range(a, min_plus) and semiring.in_range(b, min_plus)
@@ -112,61 +59,142 @@ class NumpyBackend:
         return cycles.howard(graph)
 
 
-def _on_host(e: Experiment, members: slice) -> Experiment:
-    """With these members' matrices, if it has any, as NumPy's."""
-    return e if e.matrices is None else replace(e, weights=ByMember(on_host(e.matrices[members])))
+class NumpyJob(Job[Result]):
+    """Cuts each call into batches. A subclass says what is computed for a batch."""
+
+    def batch_size(self) -> int:
+        graph, automaton = self.model.graph, self.model.automaton
+        size = graph.arcs + graph.cells + (automaton.rule.size // 8 if automaton else 0)
+        if self.outputs.wants(*measures.REGIME):
+            size = -(-size // 4)  # the few members with long transients are best followed together
+        if self.outputs.wants(*_OF_PATTERNS):
+            size = max(size, self.model.window.cycles * graph.cells // 32)
+        most = current(NumpyBackend.name, _DEFAULT_TUNING).batch_members.stop
+        return min(most, power_of_two_below(2**17 // size))
+
+    def run(self, members: Members, into: Result | None = None) -> Result:
+        result, count, size = self.result_for(members, into), len(members), self.batch_size()
+        for start in range(0, count, size):
+            rows = slice(start, min(start + size, count))
+            with progress.part(rows.start, rows.stop, count):
+                self._add(Batch(self.model, as_array(members[rows])), result, rows)
+        return result
+
+    def _add(self, batch: Batch, result: Result, rows: slice) -> None:
+        """Puts the outputs of a batch into the result, in which its members have these rows."""
+        raise NotImplementedError
 
 
-def _timing(batch: Batch) -> Columns:
-    e = batch.experiment
-    if e.redraw:
-        watches, by_parts = watches_of(e)
-        found = batch.growth(batch.follow) if by_parts else {}
-        found |= {name: column for watch in watches for name, column in batch.follow(watch).items()}
-        return ({"cycletimes": found["cycletime"][:, None]} if e.wants("cycletimes") else {}) | found
-    return timing.measure(batch.systems(), e.x0, e.measures, e.rate_scale, e.max_steps, e.irreducible)
+class _MeasuresJob(NumpyJob[Result]):
+    outputs: OfMeasures[Result]
 
+    def __init__(self, model: Model, outputs: OfMeasures[Result]) -> None:
+        super().__init__(model, outputs)
+        self._wanted = MeasureSet(outputs.names)
 
-def _attractor(batch: Batch) -> Columns:
-    transient, period = automata.attractor(
-        batch.systems(), batch.tables, batch.state, batch.experiment.max_steps
-    )
-    return {
-        "state_transient": transient,
-        "state_period": period,
-        "status": _flag(period < 0, status.NO_ATTRACTOR),
-    }
+    def _add(self, batch: Batch, result: Result, rows: slice) -> None:
+        found, flags = Columns(), np.zeros(len(batch.members), np.uint8)
+        stage_of = {
+            (*measures.TIMING, *measures.OF_TIMES): self._redrawn if self.model.mode.redraws else self._fixed,
+            measures.ATTRACTOR: self._attractor,
+            _OF_PATTERNS: self._patterns,
+        }
+        stages = [stage for names, stage in stage_of.items() if self._wanted.wants(*names)]
+        for place, stage in enumerate(stages):
+            with progress.part(place, place + 1, len(stages)):
+                found |= stage(batch)
+            flags |= found.pop("status", np.uint8(0))
+        self.outputs.absorb(result, rows, batch.members, found | {"status": flags})
 
+    def _fixed(self, batch: Batch) -> Columns:
+        model, names = self.model, self._wanted.names
+        return timing.measure(
+            batch.systems(), model.x0, names, rate_scale(model), model.max_steps, model.irreducible
+        )
 
-def _patterns(batch: Batch) -> Columns:
-    e, cycles = batch.experiment, batch.experiment.window.cycles
-    assert e.automaton
-    with progress.part(0, 0.5):
-        history = batch.history(cycles) if e.wants(*measures.REAL_TIME, measures.AT_TIME) else None
-    if history and e.ranks is None and not isinstance(e.timing, Clocked):  # the paper's bijection
-        contours = history[1]
-    else:
-        with progress.part(0.5 if history else 0, 0.6 if history else 1):
-            contours = automata.synchronous(batch.systems(), batch.tables, batch.state, cycles)
-    found = patterns.synchronous(contours, e.window.burn_in, e.measures)
-    if history and e.wants(*measures.REAL_TIME):
-        with progress.part(0.6, 1):
-            found |= patterns.real_time(*history, contours, e.window.burn_in, e.measures)
-        found["status"] = _flag(np.isnan(found["density"]), status.NO_WINDOW)
-    if history and e.automaton.moment is not None:
-        density = patterns.density_at(*history, e.automaton.moments)
-        found[measures.AT_TIME] = density if e.automaton.curve else density[:, 0]
-        unknown = np.isnan(density).any(axis=1)
-        found["status"] = found.get("status", np.uint8(0)) | _flag(unknown, status.NO_WINDOW)
-    return found
+    @cached_property
+    def _runs(self) -> Runs:
+        return runs_for(self.model, self._wanted)
+
+    def _redrawn(self, batch: Batch) -> Columns:
+        found, each_cell = Columns(), self._wanted.wants("cycletimes")
+        if self._runs.by_components:
+            found = cycletime_by_components(
+                batch, each_cell, lambda observations: observations.recorded(batch)
+            )
+        for observations in self._runs.observations:
+            found |= observations.recorded(batch)
+        if each_cell:
+            found.setdefault("cycletimes", found["cycletime"][:, None])
+        return found
+
+    def _attractor(self, batch: Batch) -> Columns:
+        transient, period = automata.attractor(
+            batch.systems(), batch.tables, batch.state, self.model.max_steps
+        )
+        flags = _flag(period < 0, status.NO_ATTRACTOR)
+        return {"state_transient": transient, "state_period": period, "status": flags}
+
+    def _patterns(self, batch: Batch) -> Columns:
+        model, wanted, (burn_in, steps) = self.model, self._wanted, self.model.window
+        assert model.automaton
+        with progress.part(0, 0.5):
+            history = (
+                batch.history(burn_in + steps)
+                if wanted.wants(*measures.REAL_TIME, measures.AT_TIME)
+                else None
+            )
+        if history and model.ranks is None and model.mode.cells_wait:  # the paper's bijection
+            contours = history[1]
+        else:
+            with progress.part(0.5 if history else 0, 0.6 if history else 1):
+                contours = automata.synchronous(batch.systems(), batch.tables, batch.state, burn_in + steps)
+        found = patterns.synchronous(contours, burn_in, wanted.names)
+        if history and wanted.wants(*measures.REAL_TIME):
+            with progress.part(0.6, 1):
+                found |= patterns.real_time(*history, contours, burn_in, wanted.names)
+            found["status"] = _flag(np.isnan(found["density"]), status.NO_WINDOW)
+        if history and model.automaton.moment is not None:
+            density = patterns.density_at(*history, model.automaton.moments)
+            found[measures.AT_TIME] = density if model.automaton.curve else density[:, 0]
+            unknown = np.isnan(density).any(axis=1)
+            found["status"] = found.get("status", np.uint8(0)) | _flag(unknown, status.NO_WINDOW)
+        return found
 
 
 def _flag(where: np.ndarray, bit: int) -> np.ndarray:
-    return where * np.uint8(bit)
+    return np.where(where, np.uint8(bit), np.uint8(0))
 
 
-_STAGES = {
-    (*measures.TIMING, *measures.OF_TIMES): _timing,
-    measures.ATTRACTOR: _attractor,
-    _OF_PATTERNS: _patterns,
+class _ObservationsJob(NumpyJob[Columns]):
+    outputs: Observations
+
+    def batch_size(self) -> int:
+        kept = sum(observer.recorder_size(self.model) for observer in self.outputs.observers)
+        return min(super().batch_size(), power_of_two_below(RECORDED_VALUES // max(kept, 1)))
+
+    def _add(self, batch: Batch, result: Columns, rows: slice) -> None:
+        found = self.outputs.recorded(batch)
+        for name, column in result.items():
+            column[rows] = found[name]
+
+
+class _CriticalJob(NumpyJob[Columns]):
+    def __init__(self, model: Model, outputs: CriticalCounts) -> None:
+        super().__init__(replace(model, automaton=None, ranks=None), outputs)
+
+    def _add(self, batch: Batch, result: Columns, rows: slice) -> None:
+        graph, systems = self.model.graph, batch.systems()
+        arcs, members = np.nonzero(timing.critical(systems))
+        if graph.sources is None:
+            arcs = graph.targets[arcs] * graph.cells + systems.sources[arcs, members]
+        np.add.at(result["critical"], arcs, 1)
+
+
+# For each kind of outputs, the job that gives them
+_JOBS: dict[type, Callable[[Model, Any], Job[Any]]] = {
+    MeasureSet: _MeasuresJob,
+    MeasureHistograms: _MeasuresJob,
+    Observations: _ObservationsJob,
+    CriticalCounts: _CriticalJob,
 }

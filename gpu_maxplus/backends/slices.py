@@ -1,7 +1,7 @@
 """Runs a kernel over members to its end, in launches that are short and resume (kernels/core/slice.cuh)."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from cpu_reference import progress
 
-from ..kernels import Argument, Program
+from ..kernels import Program, parameters
 from ..model.placement import DeviceArray
 from .device import Device, Footprint, Load
+from .packing import Values
 from .tuning import Grid
 
 MOST_IN_A_ROW = 256
@@ -20,9 +21,9 @@ MOST_IN_A_ROW = 256
 @cache
 def sizes(device: Device, program: Program) -> dict[str, int]:
     """The program's structure Sizes: numbers that only the compiler knows."""
-    names = program.fields("Sizes")
+    names = parameters.of_sizes(program.name)["sizes"].names
     answer = device.zeros((len(names),), np.int64)
-    device.launch(program, "sizes", Grid(1, 1), program.arguments("sizes", {"out": answer}))
+    device.launch(program, "sizes", Grid(1, 1), {"sizes": answer})
     return dict(zip(names, device.download(answer).tolist()))
 
 
@@ -46,56 +47,49 @@ def run(
     device: Device,
     program: Program,
     load: Load,
-    given: Mapping[str, Argument | int],
-    results: Mapping[str, DeviceArray],
+    values: Values,
     report: Callable[[float], None] = progress.report_search,
     dynamic_rows: int = 0,
 ) -> None:
-    """`given` lacks only SLICE_PARAMETERS. `report` is told the share that is done after each slice."""
+    """`values` are the kernel's Parameters but `slice`. After each slice, `report` is told the share that is done."""
     size, dynamic_bytes = sizes(device, program), _dynamic_bytes(device, program, dynamic_rows)
+    budgets = device.tuning.work_budget
     with _threads(device, load, footprint(device, program, dynamic_rows)) as (grid, owners):
         dynamic_end = -(-owners * dynamic_bytes // 256) * 256
-        rows = dynamic_end + -(-owners * size["scratch"] // 256) * 256
+        scratch_end = dynamic_end + -(-owners * size["scratch"] // 256) * 256
         whole_warps = grid.threads + -grid.threads % device.warp
-        memory = device.scratch(rows + grid.blocks * whole_warps * size["saved"])
-        parts = memory[:dynamic_end], memory[dynamic_end:rows], memory[rows:]
-        dynamic, scratch, saved = (part if part.size else None for part in parts)
+        memory = device.scratch(scratch_end + grid.blocks * whole_warps * size["saved"])
+        saved = memory[scratch_end:]
+        fixed = {
+            "dynamic_scratch": memory[:dynamic_end],
+            "scratch": memory[dynamic_end:scratch_end],
+            "saved": saved,
+        }
+        fixed |= {"dynamic_bytes": dynamic_bytes, "team_blocks": grid.team_blocks}
 
-        def launch(work_budget: int, left: Argument, times: int = 1) -> None:
-            own = {
-                "scratch": scratch,
-                "saved": saved,
-                "dynamic_scratch": dynamic,
-                "dynamic_bytes": dynamic_bytes,
-                "team_blocks": grid.team_blocks,
-                "work_budget": work_budget,
-                "left": left,
-            }
-            arguments = program.arguments(program.name, {**given, **own}, results)
-            for _ in range(times):
-                device.launch(program, program.name, grid, arguments)
+        def with_slice(work_budget: int, left: DeviceArray | None) -> Values:
+            return {**values, "slice": {**fixed, "work_budget": work_budget, "left": left}}
 
-        if saved is None:
-            return launch(device.tuning.work_budget.stop, None)
+        if not saved.size:  # the kernel never pauses
+            device.launch(program, program.name, grid, with_slice(budgets.stop, None))
+            return
         saved.fill(0)
-        # A GPU's blocks meet by ending the launch, so a slice of theirs is many launches in a row.
+        # The barrier between a GPU's blocks is the end of a launch, so a slice of theirs is many launches in a row.
         most_in_a_row = MOST_IN_A_ROW if grid.team_blocks > 1 and device.warp > 1 else 1
-        work_budget, in_a_row = device.tuning.work_budget.start, 1
+        work_budget, in_a_row = budgets.start, 1
         while True:
             start, left = time.perf_counter(), device.zeros((1,), np.uint64)
             if in_a_row > 1:
-                launch(work_budget, None, in_a_row - 1)
-            launch(work_budget, left)
-            if not (shares := int(device.download(left)[0])):
-                return None
+                device.launch(program, program.name, grid, with_slice(work_budget, None), times=in_a_row - 1)
+            device.launch(program, program.name, grid, with_slice(work_budget, left))
+            shares_left = int(device.download(left)[0])
+            if not shares_left:
+                return
             more = growth(device, start)
             in_a_row = max(1, min(int(in_a_row * more), most_in_a_row))
             if more > 1 or in_a_row == 1:
-                work_budget = max(
-                    min(int(work_budget * more), device.tuning.work_budget.stop),
-                    device.tuning.work_budget.start,
-                )
-            report(max(0.0, 1 - shares / (size["shares"] * load.members)))
+                work_budget = max(min(int(work_budget * more), budgets.stop), budgets.start)
+            report(max(0.0, 1 - shares_left / (size["shares"] * load.members)))
 
 
 @contextmanager

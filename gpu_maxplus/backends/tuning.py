@@ -22,6 +22,7 @@ class Launched(NamedTuple):
     kernel: str
     program: Program
     grid: Grid
+    arguments: Mapping[str, Any]  # the fields of its parameter, some of them already packed
 
 
 @dataclass(frozen=True)

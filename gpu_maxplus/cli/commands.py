@@ -14,10 +14,10 @@ import gpu_maxplus as gm
 
 from .. import backends
 from ..errors import BackendError, printable
+from ..experiments.families import of_family
 from ..files import results
 from ..files.studies import read_options, take_reading, with_files
 from ..files.systems import read
-from ..model.families import of_family
 from ..model.options.declarations import OPTIONS, NamedNetwork
 from ..model.options.signatures import chosen
 from ..model.systems.arcs import in_one_line

@@ -10,7 +10,7 @@ from functools import partial, update_wrapper
 from typing import Any, NoReturn, Protocol
 
 from .._version import __version__
-from ..model.options.declarations import OPTIONS, TYPES, Family, Model, NamedNetwork, Single
+from ..model.options.declarations import OPTIONS, TYPES, Family, ModelOptions, NamedNetwork, Single
 
 Parser = argparse.ArgumentParser
 _OPTIONS = argparse.Action([], "options", nargs="?")
@@ -244,7 +244,7 @@ def build_parser() -> Parser:
         "--cells 5,10,20 --tau 1..10,1..30 --out study.csv",
     )
     sweep.add_argument("file", nargs="?", help="TOML with the same options, such as cells = [10, 20]")
-    model = NamedNetwork.__annotations__ | Model.__annotations__
+    model = NamedNetwork.__annotations__ | ModelOptions.__annotations__
     _ensemble(sweep, "sweep", model.keys() - {"x0", "measures", "state", "timetable"})
 
     plot = command(

@@ -9,13 +9,21 @@ import numpy as np
 from cpu_reference.graph import EPS
 
 from ..errors import check_memory, whole
-from ..model.experiment import MOST_MEMBERS, Experiment
-from ..model.experiment.batch import Batch
-from ..model.experiment.modes import Clocked
-from ..model.options.declarations import OPTIONS, Evaluate, Lyapunov, Model, Run, Simulate, Stack, UsualCount
+from ..experiments.stacks import Matrices
+from ..model.batch import Batch
+from ..model.model import MOST_MEMBERS, Model
+from ..model.options.declarations import (
+    OPTIONS,
+    Evaluate,
+    Lyapunov,
+    ModelOptions,
+    Run,
+    Simulate,
+    Stack,
+    UsualCount,
+)
 from ..model.options.signatures import chosen, declared
 from ..model.placement import moved_to_host
-from ..model.stacks import Matrices
 from ..model.systems.arcs import Arcs
 from ..model.systems.networks import Network
 from ..model.tables.objects import reads_tables
@@ -72,8 +80,10 @@ def simulate(
     >>> gm.simulate(gm.ring(4), xi=2, tau="0.5", members=2, backend="numpy").cycletime.values
     array([2.5, 2.5])
     """
-    model = chosen(Model, {**options, "xi": xi, "tau": tau, "seed": seed, "measures": measures})
-    return run(over_times(network, model), chosen(Run, {**options, "members": members}))
+    model_options = chosen(
+        ModelOptions, {**options, "xi": xi, "tau": tau, "seed": seed, "measures": measures}
+    )
+    return run(over_times(network, model_options), chosen(Run, {**options, "members": members}))
 
 
 @declared
@@ -158,6 +168,7 @@ def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None)
     """
     point = as_runs(runs)
     experiment = study_of(point).point_of(point)
+    model = experiment.model
     if experiment.impossible:
         raise ValueError(f"this point of the sweep has no members: {experiment.impossible}")
     number = whole("member", member, 0, point.attrs.get("members", MOST_MEMBERS) - 1)
@@ -165,25 +176,28 @@ def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None)
         if point.sizes[axis] != 1:
             raise ValueError(f"choose one of these runs first, as in runs.isel({axis}=0)")
         point = point.isel({axis: 0})
-    if isinstance(experiment.timing, Clocked):
+    if not model.mode.cells_wait:
         raise ValueError(f"under scheme={experiment.labels['scheme']!r} no cell waits, so there is no matrix")
-    if not experiment.graph.is_matrix and (steps is not None or experiment.redraw):
+    if not model.graph.is_matrix and (steps is not None or model.mode.redraws):
         raise ValueError(
             "arcs with tokens make no stack of matrices; use orbit with the system, redraw= and member="
         )
-    if steps is None and experiment.redraw:
+    if steps is None and model.mode.redraws:
         raise ValueError("these delays are redrawn every cycle; pass steps= for a stack of matrices")
     if hasattr(runs, "data_vars") and not confirmed(point, experiment, [number]):
         raise ValueError(MISFIT)
-    if not experiment.graph.is_matrix:
-        return member_arcs(experiment, number)
-    stack = member_matrices(experiment, number, 1 if steps is None else whole("steps", steps, 1))
+    if not model.graph.is_matrix:
+        return member_arcs(model, number)
+    stack = member_matrices(model, number, 1 if steps is None else whole("steps", steps, 1))
     return stack[0] if steps is None else stack
 
 
-def member_arcs(e: Experiment, member: int) -> Arcs:
+def member_arcs(model: Model, member: int) -> Arcs:
     """A member of a system with tokens, with its arcs as the user listed them. That includes those of weight ε."""
-    graph, weights = e.graph, to_floats(Batch(e, np.array([member])).systems().weights[:, 0], e.scale)
+    graph, weights = (
+        model.graph,
+        to_floats(Batch(model, np.array([member])).systems().weights[:, 0], model.scale),
+    )
     tokens = graph.tokens if graph.token_scale == 1 else graph.tokens / graph.token_scale
     closed = np.zeros((0, 2), np.int64) if graph.closed is None else graph.closed
     is_open = np.isin(np.arange(graph.arcs + len(closed)), graph.arc_numbers)
@@ -197,13 +211,13 @@ def member_arcs(e: Experiment, member: int) -> Arcs:
     return Arcs(graph.cells, *ends, listed(weights, -np.inf), listed(tokens, 1), graph.names)
 
 
-def member_matrices(experiment: Experiment, member: int, steps: int) -> np.ndarray:
-    cells = experiment.graph.cells
+def member_matrices(model: Model, member: int, steps: int) -> np.ndarray:
+    cells = model.graph.cells
     check_memory(
         "the dense matrices", 17 * steps * cells**2, "use orbit or automaton with the network and member="
     )
-    batch, stack = Batch(experiment, np.array([member])), np.full((steps, cells, cells), EPS)
+    batch, stack = Batch(model, np.array([member])), np.full((steps, cells, cells), EPS)
     for k in range(steps):
         systems = batch.systems(k)
         np.maximum.at(stack[k], (systems.targets, systems.sources.ravel()), systems.weights[:, 0])
-    return to_floats(stack, experiment.scale)
+    return to_floats(stack, model.scale)

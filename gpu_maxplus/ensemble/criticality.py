@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..backends.base import Backend, Columns, Numbers
-from ..model.experiment import Experiment
-from ..model.experiment.modes import Clocked
-from ..model.experiment.watch import Watch
+from ..experiments.experiment import Experiment
+from ..experiments.stacks import describe_stack
 from ..model.labels import Orders
 from ..model.placement import on_host
-from ..model.stacks import describe_stack
-from ..model.windows import tracing_of
-from ..statistics.ratios import Ratio
+from ..outputs.base import Members, Reducible, Totals
+from ..outputs.critical import CriticalCounts
+from ..outputs.observations import Observations
+from ..outputs.observers.path import Path, tracing_of
 from ..typing import Array, Client, Runs, Whole
-from .replay import Selection, Totals, added, arc_table, engine, estimate, observed
+from .replay import Selection, added, arc_table, engine, estimate
 from .reports import check_redrawn
+from .tasks import Request
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,45 +72,40 @@ def criticality(
     """
     how = engine(backend, threads, progress, client)
     if isinstance(runs, str | os.PathLike) or hasattr(runs, "data_vars"):
-        return Selection.of(runs, how, _check).table(_find, _rows)
+        return Selection.of(runs, how, _check).table(Request(_outputs), _rows)
     parts = describe_stack(on_host(Orders().matched(runs)), measures="cycletime")
-    experiments, numbers = [e for _, e in parts], list[Numbers](range(len(rows)) for rows, _ in parts)
+    experiments, numbers = [e for _, e in parts], list[Members](range(len(rows)) for rows, _ in parts)
     selection = Selection(experiments, numbers, how | {"backend": backend or "auto", "client": None})
-    return _rows(experiments[0], reduce(added, selection.totals(_find)))
+    return _rows(experiments[0], reduce(added, selection.totals(Request(_outputs))))
 
 
-def _check(e: Experiment) -> None:
-    if (clocked := isinstance(e.timing, Clocked)) or not e.waits_for_all:
+def _check(experiment: Experiment) -> None:
+    model = experiment.model
+    if not (model.mode.cells_wait and model.waits_for_all):
         raise ValueError(
-            f"under {'a scheme' if clocked else 'wait_for or omega'} no circuit sets the cycletime, so no arc is "
-            "critical; leave that option out"
+            f"under {'wait_for or omega' if model.mode.cells_wait else 'a scheme'} no circuit sets the cycletime, "
+            "so no arc is critical; leave that option out"
         )
-    if e.redraw:
-        check_redrawn(e)
-    if e.graph.sources is None and e.graph.cells > MOST_DRAWN_CELLS:
+    if model.mode.redraws:
+        check_redrawn(experiment)
+    if model.graph.sources is None and model.graph.cells > MOST_DRAWN_CELLS:
         raise ValueError(
             f"if members draw their networks, criticality takes at most {MOST_DRAWN_CELLS:,} cells; use one network"
         )
 
 
-def _find(numbers: Numbers, backend: Backend, e: Experiment) -> Totals:
-    if e.redraw:
-        return observed(_watch_path, _of_path, numbers, backend, e)
-    return {"share": Ratio.of_counts(backend.critical(e, numbers), len(numbers))}
+def _outputs(experiment: Experiment) -> Reducible:
+    model = experiment.model
+    if not model.mode.redraws:
+        return CriticalCounts()
+    return Observations(model.window, (Path(tracing_of(model, experiment.measures.wants("finish"))),))
 
 
-def _watch_path(e: Experiment) -> Watch:
-    return Watch(e.window, path=tracing_of(e))
-
-
-def _of_path(e: Experiment, found: Columns) -> Totals:
-    return {"share": Ratio.of(found["path"], found["path"].sum(axis=1, keepdims=True))}
-
-
-def _rows(e: Experiment, totals: Totals) -> pd.DataFrame:
-    share, error = estimate(totals, "share", e.graph.cells**2 if e.graph.sources is None else e.graph.arcs)
-    if totals and not e.redraw:
+def _rows(experiment: Experiment, totals: Totals) -> pd.DataFrame:
+    model, graph = experiment.model, experiment.model.graph
+    share, error = estimate(totals, "share", graph.cells**2 if graph.sources is None else graph.arcs)
+    if totals and not model.mode.redraws:
         error = np.sqrt(share * (1 - share) / totals["share"].members)
-    elif totals and e.timetable and np.isnan(share).all():  # no event was late
+    elif totals and model.timetable and np.isnan(share).all():  # no event was late
         share = error = np.zeros_like(share)
-    return arc_table(e, {"share": share, "se": error})
+    return arc_table(model, {"share": share, "se": error})

@@ -6,18 +6,21 @@ every result is what that point would give alone.
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from cpu_reference import status
 
-from ..backends.base import Backend, Columns, compute
-from ..backends.reference import NumpyBackend
-from ..model import measures
-from ..model.experiment import Experiment
-from ..model.study import Study
-from .sinks import Job, Task
+from ..backends.base import Backend, Job
+from ..experiments.experiment import Experiment
+from ..experiments.study import Study
+from ..model.model import Model
+from ..outputs import measures
+from ..outputs.base import Columns, Members, Result
+from ..outputs.measures import OfMeasures
+from .tasks import Request, Task, Work, measures_of
 
 MOST_VALUES = 2**22  # densities that one task holds
 Moments = tuple[tuple[int, int], ...]
@@ -29,59 +32,70 @@ def grouped(gaps: Iterable[Task], study: Study) -> list[list[Task]]:
     for gap in gaps:
         e = study.points[gap.point]
         key: Hashable = gap
-        if "time" in study.axes and e.automaton and e.automaton.moments and not e.impossible:
+        if "time" in study.axes and e.model.automaton and e.model.automaton.moments and not e.impossible:
             others = tuple(place for axis, place in zip(study.axes, gap.point) if axis != "time")
             # Other measures depend on the window, so they are shared only where that is the same.
-            window = None if e.measures == (measures.AT_TIME,) else e.window
-            key = others, window, e.scale, gap.first, gap.size
+            window = None if e.measures.names == (measures.AT_TIME,) else e.model.window
+            key = others, window, e.model.scale, gap.first, gap.size
         groups.setdefault(key, []).append(gap)
     return [
-        sorted(group, key=lambda gap: -study.points[gap.point].window.cycles) for group in groups.values()
+        sorted(group, key=lambda gap: -study.points[gap.point].model.window.cycles)
+        for group in groups.values()
     ]
 
 
-def joined(jobs: list[Job], experiments: list[Experiment]) -> Job:
-    """A job for the first experiment, which returns a list of what all these jobs would return."""
-    if len(jobs) == 1:
-        return partial(_alone, jobs[0])
-    return partial(_together, jobs, tuple(e.automaton.moments[0] for e in experiments if e.automaton))
+def _moments(experiments: list[Experiment]) -> Moments:
+    return tuple(e.model.automaton.moments[0] for e in experiments if e.model.automaton)
 
 
-def _alone(job: Job, backend: Backend, e: Experiment, first: int, count: int) -> list[object]:
-    return [job(backend, e, first, count)]
+def request_for(request: Request, experiments: list[Experiment]) -> Request:
+    """What to compile for the first experiment of a group, if a sink has this request for each of them."""
+    if len(experiments) == 1:
+        return request
+    return Request(measures_of, curve=tuple(sorted(set(_moments(experiments)))))
+
+
+def joined(works: list[Work], request: Request, experiments: list[Experiment]) -> Work:
+    """The work for the job of `request_for`. If the group has several points, it returns a list of their results."""
+    if len(works) == 1:
+        return works[0]
+    return partial(_together, works, request.outputs(experiments[0]), _moments(experiments))
 
 
 def _together(
-    jobs: list[Job], moments: Moments, backend: Backend, e: Experiment, first: int, count: int
+    works: list[Work], outputs: Any, moments: Moments, backend: Backend, job: Job[Columns], members: Members
 ) -> list[object]:
-    curve = tuple(sorted(set(moments)))
-    columns, results = compute(backend, _with_curve(e, curve), first, count), []
-    densities = dict(zip(curve, columns[measures.AT_TIME].T))
+    """`outputs` are those that the works expect of their job."""
+    automaton, columns, results = job.model.automaton, job.run(members), []
+    assert automaton
+    densities = dict(zip(automaton.curve, columns[measures.AT_TIME].T))
+    one_time = replace(job.model, automaton=replace(automaton, curve=()))
     flags = columns["status"] & ~np.uint8(status.NO_WINDOW)
     for name in columns.keys() & measures.REAL_TIME:
-        flags |= np.isnan(columns[name]) * np.uint8(status.NO_WINDOW)
-    for job, density in zip(jobs, map(densities.__getitem__, moments)):
-        own = {measures.AT_TIME: density, "status": flags | np.isnan(density) * np.uint8(status.NO_WINDOW)}
-        results.append(job(_Known(columns | own, first), e, first, count))
+        flags |= _no_window(columns[name])
+    for work, moment in zip(works, moments):
+        own = {measures.AT_TIME: densities[moment], "status": flags | _no_window(densities[moment])}
+        results.append(work(backend, _Finished(one_time, outputs, columns | own), members))
     return results
 
 
-@lru_cache(maxsize=2)  # a back end keeps what it has prepared for as long as the experiment lives
-def _with_curve(e: Experiment, curve: Moments) -> Experiment:
-    assert e.automaton
-    return replace(e, automaton=replace(e.automaton, curve=curve))
+def _no_window(column: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(column), np.uint8(status.NO_WINDOW), np.uint8(0))
 
 
-class _Known(NumpyBackend):
-    """Hands out results that are already there."""
+class _Finished(Job[Result]):
+    """A job whose members have been run already. It can only be asked for all of them."""
 
-    def __init__(self, columns: Columns, first: int) -> None:
-        super().__init__()
-        self.columns, self.first = columns, first
+    outputs: OfMeasures[Result]
 
-    def batch_size(self, experiment: Experiment) -> int:
-        return len(self.columns["status"])
+    def __init__(self, model: Model, outputs: OfMeasures[Result], columns: Columns) -> None:
+        super().__init__(model, outputs)
+        self._columns = columns
 
-    def run(self, experiment: Experiment, first: int, out: Columns) -> None:
-        for name, column in out.items():
-            column[...] = self.columns[name][first - self.first :][: len(column)]
+    def batch_size(self) -> int:
+        return len(self._columns["status"])
+
+    def run(self, members: Members, into: Result | None = None) -> Result:
+        result = self.result_for(members, into)
+        self.outputs.absorb(result, slice(None), members, self._columns)
+        return result

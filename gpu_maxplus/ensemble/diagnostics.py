@@ -13,12 +13,11 @@ from cpu_reference.graph import finite
 from cpu_reference.samplers import Method, Table
 
 from ..errors import warn
-from ..model import measures
-from ..model.describe import NO_CIRCUIT
-from ..model.experiment import Experiment
-from ..model.experiment.modes import Redrawn
-from ..model.study import Index, Study
+from ..experiments.describe import NO_CIRCUIT
+from ..experiments.experiment import Experiment
+from ..experiments.study import Index, Study
 from ..model.systems.arcs import WEIGHTS
+from ..outputs import measures
 from ..statistics.summary import BLOCK, moments
 
 if TYPE_CHECKING:
@@ -116,24 +115,33 @@ def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
 
 def _tables(e: Experiment) -> list[tuple[str, Table, float]]:
     """Each table that is drawn from: its delay's name, and the root mean square of what it is multiplied by."""
-    names = {"own": "factor" if "factor" in e.labels else WEIGHTS}
+    names = {"own": "factor" if "factor" in e.options_set else WEIGHTS}
     return [
         (names.get(term.name, term.name), table, factor)
-        for term in e.weights.terms
+        for term in e.model.weights.terms
         for table, factor in zip(term.sampler.tables, term.sampler.table_factors)
     ]
 
 
 def _no_circuit(e: Experiment, seen: _Seen) -> str | None:
-    if e.graph.sources is None or e.matrices is not None or not e.wants("cycletime") or e.timetable:
+    if (
+        e.model.graph.sources is None
+        or e.model.weights.is_explicit
+        or not e.measures.wants("cycletime")
+        or e.model.timetable
+    ):
         return None
-    if e.graph.degrees.all() or e.graph.cyclic:
+    if e.model.graph.degrees.all() or e.model.graph.cyclic:
         return None
     return f"this network has no circuit, so it stops, and its cycletime is -inf. {NO_CIRCUIT}"
 
 
 def _drawn_for_good(e: Experiment, seen: _Seen) -> str | None:
-    if e.redraw or not e.graph.is_line or not any(np.any(term.sampler.deviation) for term in e.weights.terms):
+    if (
+        e.model.mode.redraws
+        or not e.model.graph.is_line
+        or not any(np.any(term.sampler.deviation) for term in e.model.weights.terms)
+    ):
         return None
     return (
         "with fixed delays each machine draws one time and keeps it for good, so a breakdown never ends and buffers "
@@ -143,33 +151,35 @@ def _drawn_for_good(e: Experiment, seen: _Seen) -> str | None:
 
 def _too_tight(e: Experiment, seen: _Seen) -> str | None:
     """Arcs that take longer than the timetable allows, whatever is drawn."""
-    if not e.timetable or e.graph.sources is None or not e.waits_for_all:
+    if not e.model.timetable or e.model.graph.sources is None or not e.model.waits_for_all:
         return None
-    graph, (due, every) = e.graph, e.timetable
-    least = e.weights.per_arc(graph, lambda sampler: sampler.bounds[0], graph.fixed_sources)
+    graph, (due, every) = e.model.graph, e.model.timetable
+    least = e.model.weights.per_arc(graph, lambda sampler: sampler.bounds[0], graph.fixed_sources)
     timed = finite(due[graph.targets]) & finite(due[graph.sources])
     short = np.where(timed, least - (due[graph.targets] - due[graph.sources] + graph.tokens * every), 0)
-    if short.max(initial=0) <= ("rounded" in e.labels) * 2 * e.resolution * e.scale:
+    if short.max(initial=0) <= (2 * e.rounding.resolution * e.model.scale if e.rounding.is_rounded else 0):
         return None
     worst = int(short.argmax())
     return (
         f"the system cannot keep this timetable even on its best day: the arc {graph.arc_name(worst)} needs "
-        f"{short[worst] / e.scale:.3g} more than it is given. Check the times "
+        f"{short[worst] / e.model.scale:.3g} more than it is given. Check the times "
         "and the tokens; analyse(system).timetable is one that fits"
     )
 
 
 def _falling_behind(e: Experiment, seen: _Seen) -> str | None:
-    if not e.timetable or not e.wants("cycletime"):
+    if not e.model.timetable or not e.measures.wants("cycletime"):
         return None
-    (count, cycletime, sd), every = seen.cycletime, e.timetable.every / e.scale
+    (count, cycletime, sd), every = seen.cycletime, e.model.timetable.every / e.model.scale
     growth = cycletime - every
-    if growth <= 1e-12 * every or not (_is_clear(count, growth, sd) or growth * e.window.steps > 10 * every):
+    if growth <= 1e-12 * every or not (
+        _is_clear(count, growth, sd) or growth * e.model.window.steps > 10 * every
+    ):
         return None
     return (
         f"the system cannot keep this timetable: it takes {cycletime:.6g} for a cycle of {every:g}, so lateness grows "
         f"with steps. Raise every, or shorten the critical arcs. If it is only slow to settle, raise burn_in (now "
-        f"{e.window.burn_in:,})"
+        f"{e.model.window.burn_in:,})"
     )
 
 
@@ -184,35 +194,35 @@ def _is_clear(count: int, mean: float, sd: float) -> bool:
 
 def _unsettled(e: Experiment, seen: _Seen) -> str | None:
     """Warns if the latest and the earliest cell still advance at different rates. The true rate lies between."""
-    if not e.wants("drift") or e.timetable:
+    if not e.measures.wants("drift") or e.model.timetable:
         return None
-    assert isinstance(e.timing, Redrawn)
     count, drift, sd = seen.moments("drift")
     if not _is_clear(count, drift, sd) or not abs(drift) > (se := seen.se):
         return None
-    if e.timing.lap > 1 and abs(drift) < 1e-4 * abs(seen.cycletime[1]):  # a bunch's tail goes on creeping
+    if e.model.mode.lap > 1 and abs(drift) < 1e-4 * abs(seen.cycletime[1]):  # a bunch's tail goes on creeping
         return None
-    other = "" if e.waits_for_all else ". If this stays, cells have rates of their own: see cycletimes"
+    other = "" if e.model.waits_for_all else ". If this stays, cells have rates of their own: see cycletimes"
     return (
         f"the run has not settled: cells still drift by {drift:.2g} a cycle, and the cycletime may be off by about "
-        f"half of that, beside a standard error of {se:.2g}. Raise burn_in (now {e.window.burn_in:,}) and steps{other}"
+        f"half of that, beside a standard error of {se:.2g}. Raise burn_in (now {e.model.window.burn_in:,}) "
+        f"and steps{other}"
     )
 
 
 def _cut_lap(e: Experiment, seen: _Seen) -> str | None:
     """Warns if a matrix's steps end within a burst. With tokens, the way that times are read corrects for that."""
-    lap = e.timing.lap if isinstance(e.timing, Redrawn) and e.graph.is_matrix and e.wants("cycletime") else 1
-    if not e.window.steps % lap or lap * abs(seen.cycletime[1]) < e.window.steps * seen.se:
+    lap = e.model.mode.lap if e.model.graph.is_matrix and e.measures.wants("cycletime") else 1
+    if not e.model.window.steps % lap or lap * abs(seen.cycletime[1]) < e.model.window.steps * seen.se:
         return None
     return (
         f"times advance in bursts, once in {lap:,} cycles, and the run ends within one. "
         f"That may shift the cycletime "
-        f"by more than its interval; take steps={-(-e.window.steps // lap) * lap}, or leave steps out"
+        f"by more than its interval; take steps={-(-e.model.window.steps // lap) * lap}, or leave steps out"
     )
 
 
 def _close_rival(e: Experiment, seen: _Seen) -> str | None:
-    margin = e.timing.margin if isinstance(e.timing, Redrawn) else 0
+    margin = e.model.mode.margin
     if not margin or not margin > 4 * (se := seen.se):
         return None
     return (
@@ -222,17 +232,19 @@ def _close_rival(e: Experiment, seen: _Seen) -> str | None:
 
 
 def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
-    if "rounded" not in e.labels or not e.wants("cycletime") or e.timetable:
+    if not e.rounding.is_rounded or not e.measures.wants("cycletime") or e.model.timetable:
         return None
-    if e.graph.stations and "resolution" not in e.labels:  # each has a step that suits it
+    if e.model.graph.stations and "resolution" not in e.options_set:  # each has a step that suits it
         return None
     if not (steps := [t.least_gap * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size]):
         return None
-    varied = any(term.sampler.method == Method.VARIED for term in e.weights.terms)
-    if (tick := min(min(steps) / e.scale, e.resolution if varied else np.inf)) > e.resolution:
+    varied = any(term.sampler.method == Method.VARIED for term in e.model.weights.terms)
+    if (
+        tick := min(min(steps) / e.model.scale, e.rounding.resolution if varied else np.inf)
+    ) > e.rounding.resolution:
         return None
     count, _, sd = seen.cycletime
-    spread = sd * e.window.steps**0.5 if e.redraw else sd  # of one cycle
+    spread = sd * e.model.window.steps**0.5 if e.model.mode.redraws else sd  # of one cycle
     if count < 8 or not spread < 3 * tick:
         return None
     return (
@@ -252,11 +264,13 @@ def _variance_beyond(table: Table, rarest: float) -> float:
 
 def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
     """Student's interval needs a variance that is set by values which the run sees many times."""
-    if not e.wants("cycletime", *measures.OF_TIMES):
+    if not e.measures.wants("cycletime", *measures.OF_TIMES):
         return None
-    draws = seen.members * e.graph.cells * (e.window.steps if e.redraw else 1)
+    draws = seen.members * e.model.graph.cells * (e.model.window.steps if e.model.mode.redraws else 1)
     rarest, shares = 2**32 * min(max(1 / draws, 2**-26), 1e-4), defaultdict[str, float](float)
-    total = sum(float(term.sampler.deviation) ** 2 for term in e.weights.terms if not term.sampler.tables)
+    total = sum(
+        float(term.sampler.deviation) ** 2 for term in e.model.weights.terms if not term.sampler.tables
+    )
     for name, table, size in _tables(e):
         shares[name] += size**2 * _variance_beyond(table, rarest)
         total += (size * table.deviation) ** 2

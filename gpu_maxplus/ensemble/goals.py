@@ -5,8 +5,8 @@ from numbers import Real
 from typing import TYPE_CHECKING
 
 from ..errors import one_of, warn
-from ..model import measures
-from ..model.study import Study
+from ..experiments.study import Study
+from ..outputs import measures
 from ..statistics.summary import summary
 
 if TYPE_CHECKING:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.experiment import MOST_MEMBERS, Experiment
-from ..model.experiment.modes import Redrawn
-from ..model.experiment.watch import parts_of
+from ..experiments.experiment import Experiment
+from ..model.components import is_divided, parts_of
+from ..model.model import MOST_MEMBERS
+from ..outputs.measures import MeasureSet
 from ..store.repair import Compute
 
 ROUNDS = (64, 256, 1024)  # members so far
@@ -18,21 +19,25 @@ def paced(e: Experiment, compute: Compute) -> Experiment:
 
     It does if all members have the same components, and their rates are not known beforehand.
     """
-    if not (e.divided and e.wants("cycletime") and e.waits_for_all) or e.graph.sources is None:
+    model = e.model
+    if (
+        not (is_divided(model) and e.measures.wants("cycletime") and model.waits_for_all)
+        or model.graph.sources is None
+    ):
         return e
-    assert isinstance(e.timing, Redrawn)
-    parts = parts_of(e)
+    parts = parts_of(model)
     if len(parts.roots) < 2 or not np.isnan(parts.known).any():
         return e
     # With all paces equal, each component shows its own rate.
-    level = np.zeros(e.graph.cells, dtype=np.int64)
-    probe = replace(
-        e, timing=replace(e.timing, pace=level), measures=("cycletime", "cycletimes"), automaton=None
-    )
+    level = np.zeros(model.graph.cells, dtype=np.int64)
+    level_model = replace(model, mode=model.mode.with_pace(level), automaton=None)
+    probe = replace(e, model=level_model, measures=MeasureSet(("cycletime", "cycletimes")))
     rates = np.zeros((0, len(parts.roots)))
     for count in sorted({min(count, max(MOST_WORK // e.work, 16)) for count in ROUNDS}):
-        more = compute(probe, MOST_MEMBERS - count, count - len(rates))["cycletimes"][:, parts.roots]
-        rates = np.vstack([rates, np.where(np.isnan(parts.known), more, parts.known / e.scale)])
+        more = compute(probe, range(MOST_MEMBERS - count, MOST_MEMBERS - len(rates)))["cycletimes"][
+            :, parts.roots
+        ]
+        rates = np.vstack([rates, np.where(np.isnan(parts.known), more, parts.known / model.scale)])
         means = rates.mean(axis=0)
         gaps = np.delete(rates - rates[:, [means.argmax()]], means.argmax(), axis=1)
         behind, se = -gaps.mean(axis=0), gaps.std(axis=0, ddof=1) / count**0.5
@@ -40,4 +45,5 @@ def paced(e: Experiment, compute: Compute) -> Experiment:
             break
     pace = level.copy()
     pace[parts.roots] = np.unique(means, return_inverse=True)[1]
-    return replace(e, timing=replace(e.timing, pace=pace, margin=max(float((2 * se - behind).max()), 0)))
+    margin = max(float((2 * se - behind).max()), 0)
+    return replace(e, model=replace(model, mode=model.mode.with_pace(pace, margin)))

@@ -1,35 +1,33 @@
-"""Running the members of a result again, for what was not kept of them. Whatever is found is summed over members."""
+"""Replays the members of a result, for outputs that were not kept. Those are reduced to totals over the members."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import compress
 from math import inf
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..backends.base import Backend, Columns, Numbers
-from ..model.experiment import Experiment
-from ..model.experiment.watch import Watch
+from ..backends.base import Backend, Job
+from ..experiments.experiment import Experiment
+from ..experiments.study import Index, Study
+from ..model.model import Model
 from ..model.options.declarations import Run
 from ..model.options.signatures import chosen
-from ..model.study import Index, Study
+from ..outputs.base import Columns, Members, Reducible, Totals
 from ..statistics.members import MISFIT, confirmed, maker, numbers_in, study_of
-from ..statistics.ratios import Ratio
 from ..statistics.runs import as_runs, each_point, sweep_axes
 from ..typing import Client, Runs, Whole
 from .runner import fill, workers_for
-from .sinks import Job, Sink, Task
+from .sinks import Sink
+from .tasks import Request, Task, Work
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MOST_BYTES = 2**26  # of the observers' columns, for the members that are run at once
-Totals = dict[str, Ratio]
-Find = Callable[[Numbers, Backend, Experiment], Totals]  # It goes to Dask's workers, so it must pickle.
 
 
 def engine(backend: str | None, threads: Whole | None, progress: bool | None, client: Client | None) -> Run:
@@ -41,7 +39,7 @@ class Selection:
     """The points that a result holds, and the members of each."""
 
     experiments: list[Experiment]
-    numbers: list[Numbers]
+    numbers: list[Members]
     how: Run
     labels: Sequence[dict[str, object]] = ({},)
 
@@ -69,25 +67,27 @@ class Selection:
         backend = how["backend"] or (maker(runs).name if how["client"] is None else "auto")
         return cls(experiments, numbers, how | {"backend": backend}, labels if sweep_axes(runs) else ({},))
 
-    def totals(self, find: Find) -> list[Totals]:
-        """For each point. One that has no member has none."""
-        sink = _Summed(Study({"point": list(range(len(self.numbers)))}, self.experiments), self.numbers, find)
+    def totals(self, request: Request) -> list[Totals]:
+        """The totals of each point. A point with no member has none."""
+        sink = _Summed(
+            Study({"point": list(range(len(self.numbers)))}, self.experiments), self.numbers, request
+        )
         with (workers := workers_for(self.how)).working_on(sink.study):
             fill(sink, workers, self.how["progress"])
         return list(sink.totals.values())
 
-    def table(self, find: Find, rows: Callable[[Experiment, Totals], pd.DataFrame]) -> pd.DataFrame:
+    def table(self, request: Request, rows: Callable[[Experiment, Totals], pd.DataFrame]) -> pd.DataFrame:
         """The rows of all points, under their labels."""
         import pandas as pd
 
-        tables = list(map(rows, self.experiments, self.totals(find)))
+        tables = list(map(rows, self.experiments, self.totals(request)))
         if not (axes := list(self.labels[0])):
             return tables[0]
         return pd.concat(tables, keys=[tuple(row.values()) for row in self.labels], names=axes)
 
 
 def added(one: Totals, other: Totals) -> Totals:
-    return {name: one[name] + ratio for name, ratio in other.items()} if one else other
+    return {name: one[name] + total for name, total in other.items()} if one else other
 
 
 def estimate(totals: Totals, name: str, count: int, unit: float = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -96,27 +96,16 @@ def estimate(totals: Totals, name: str, count: int, unit: float = 1) -> tuple[np
     return np.full(count, value), np.full(count, error)
 
 
-def observed(
-    watch_of: Callable[[Experiment], Watch],
-    ratios: Callable[[Experiment, Columns], Totals],
-    numbers: Numbers,
-    backend: Backend,
-    e: Experiment,
-) -> Totals:
-    """With its first two arguments, this is a `Find` that follows the recurrence."""
-    watch, left, found = watch_of(e), numbers, Totals()
-    most = max(MOST_BYTES // sum(column.nbytes for column in watch.allocate(e, 1).values()), 1)
-    while len(left):  # members between those that are wanted are run too, since back ends take them in a row
-        first, some = int(left[0]), np.asarray(left[:most])
-        some = some[some < first + most]
-        backend.follow(e, watch, first, columns := watch.allocate(e, int(some[-1]) + 1 - first))
-        found = added(found, ratios(e, {name: column[some - first] for name, column in columns.items()}))
-        left = left[len(some) :]
+def replay(backend: Backend, job: Job[Columns], members: Members) -> Totals:
+    """The one loop that runs members again: as many at a time as fit in memory, each time reduced to their totals."""
+    model, outputs = job.model, job.outputs
+    assert isinstance(outputs, Reducible)
+    found: Totals = {}
+    most = max(MOST_BYTES // outputs.member_bytes(model), 1)
+    for start in range(0, len(members), most):
+        some = members[start : start + most]
+        found = added(found, outputs.totals(model, job.run(some), len(some)))
     return found
-
-
-def _job(find: Find, numbers: Numbers, backend: Backend, e: Experiment, first: int, count: int) -> Totals:
-    return find(numbers, backend, e)
 
 
 class _Summed(Sink):
@@ -124,27 +113,30 @@ class _Summed(Sink):
 
     pooling_seconds, joins_times = inf, False
 
-    def __init__(self, study: Study, numbers: list[Numbers], find: Find) -> None:
+    def __init__(self, study: Study, numbers: list[Members], request: Request) -> None:
         super().__init__(study)
-        self.numbers, self.find = dict(zip(study.points, numbers)), find
+        self.numbers, self.request = dict(zip(study.points, numbers)), request
         self.totals: dict[Index, Totals] = {point: {} for point in study.points}
 
     def gaps(self) -> Iterator[Task]:
         return (Task(point, 0, len(numbers)) for point, numbers in self.numbers.items() if len(numbers))
 
-    def job(self, task: Task, local: bool) -> Job:
-        return partial(_job, self.find, self.numbers[task.point][task.first : task.first + task.size])
+    def members_of(self, task: Task) -> Members:
+        return self.numbers[task.point][task.first : task.first + task.size]
+
+    def work(self, task: Task, local: bool) -> Work:
+        return replay
 
     def accept(self, task: Task, backend: str, result: Totals) -> None:
         self.totals[task.point] = added(self.totals[task.point], result)
         super().accept(task, backend, result)
 
 
-def arc_table(e: Experiment, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+def arc_table(model: Model, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     """A row for each arc, in the user's order, or for each pair of cells if members draw their networks."""
     import pandas as pd
 
-    net = e.graph
+    net = model.graph
     targets, sources = (
         np.divmod(np.arange(net.cells**2), net.cells) if net.sources is None else (net.targets, net.sources)
     )

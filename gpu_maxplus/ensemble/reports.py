@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,15 +11,19 @@ import numpy as np
 from cpu_reference import paths
 from cpu_reference.graph import finite
 
-from ..backends.base import Columns
 from ..errors import printable, warn
-from ..model.experiment import Experiment
-from ..model.experiment.watch import Watch
+from ..experiments.experiment import Experiment
+from ..model.model import Model
 from ..model.ticks.exact import as_fraction
-from ..model.windows import tracing_of
-from ..statistics.ratios import Ratio
+from ..outputs.base import Columns, Totals
+from ..outputs.observations import Observations
+from ..outputs.observers.lateness import Lateness
+from ..outputs.observers.path import Path, tracing_of
+from ..outputs.observers.waits import Waits
+from ..outputs.ratios import Ratio
 from ..typing import Client, Number, Runs, Whole
-from .replay import Selection, Totals, arc_table, engine, estimate, observed
+from .replay import Selection, arc_table, engine, estimate
+from .tasks import Request
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,7 +72,10 @@ def waits(
     )
 
     def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
-        graph, (wait, error) = e.graph, estimate(totals, "wait", e.graph.arcs, 1 / (e.window.steps * e.scale))
+        graph, (wait, error) = (
+            e.model.graph,
+            estimate(totals, "wait", e.model.graph.arcs, 1 / (e.model.window.steps * e.model.scale)),
+        )
         stopped = ~_going_on(e)[graph.fixed_sources]
         wait[stopped] = error[stopped] = np.nan
         if not said and len(growing := _growing(e, totals, wait)):
@@ -78,9 +84,9 @@ def waits(
                 f"the wait on {arc} keeps growing, since its source runs ahead. So it depends on steps and burn_in, "
                 f"as do {len(growing) - 1:,} others. If tokens will hold that source back, raise burn_in"
             )
-        return arc_table(e, {"wait": wait, "se": error})
+        return arc_table(e.model, {"wait": wait, "se": error})
 
-    return selection.table(partial(observed, _watch_waits, _of_waits), rows)
+    return selection.table(Request(_wait_outputs), rows)
 
 
 def machines(
@@ -115,8 +121,8 @@ def machines(
     selection, said = Selection.of(runs, engine(backend, threads, progress, client), _check_line), set[str]()
 
     def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
-        assert e.graph.stations
-        names, units = e.graph.stations.names, {"throughput": e.window.steps * e.scale}
+        assert e.model.graph.stations
+        names, units = e.model.graph.stations.names, {"throughput": e.model.window.steps * e.model.scale}
         found = {name: estimate(totals, name, len(names), units.get(name, 1)) for name in OF_MACHINES}
         queued = found["stock"][0] / found["throughput"][0]  # a part's time in the buffer
         if not said and len(growing := _growing(e, totals, queued)):
@@ -130,7 +136,7 @@ def machines(
         }
         return pd.DataFrame(columns, pd.Index(names, tupleize_cols=False, name="machine"))
 
-    return selection.table(partial(observed, _watch_machines, _of_machines), rows)
+    return selection.table(Request(_machine_outputs), rows)
 
 
 def punctuality(
@@ -170,11 +176,11 @@ def punctuality(
         raise ValueError(f"within must not be negative, since no event is early, but it is {within!r}")
 
     def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
-        assert e.timetable
-        cells, steps = e.graph.cells, e.window.steps
+        assert e.model.timetable
+        cells, steps = e.model.graph.cells, e.model.window.steps
         share, lateness = (
             estimate(totals, "punctual", cells, 1 / steps),
-            estimate(totals, "late", cells, 1 / (steps * e.scale)),
+            estimate(totals, "late", cells, 1 / (steps * e.model.scale)),
         )
         columns = {
             "share": share[0],
@@ -182,66 +188,63 @@ def punctuality(
             "share_se": share[1],
             "lateness_se": lateness[1],
         }
-        index = pd.Index(e.graph.names or range(cells), tupleize_cols=False, name="cell")
+        index = pd.Index(e.model.graph.names or range(cells), tupleize_cols=False, name="cell")
         return pd.DataFrame(
-            {name: np.where(finite(e.timetable.due), a, np.nan) for name, a in columns.items()}, index
+            {name: np.where(finite(e.model.timetable.due), a, np.nan) for name, a in columns.items()}, index
         )
 
     selection = Selection.of(runs, engine(backend, threads, progress, client), _check_timetable)
-    return selection.table(partial(observed, partial(_watch_lateness, limit), _of_lateness), rows)
+    return selection.table(Request(_lateness_outputs, (limit,)), rows)
 
 
 def check_redrawn(e: Experiment) -> None:
-    if not e.redraw:
+    if not e.model.mode.redraws:
         raise ValueError(
             "this needs delays that are redrawn for every cycle, so run the system with lyapunov (--redraw). For fixed "
             "delays, analyse gives each arc's slack"
         )
-    if e.graph.sources is None:
+    if e.model.graph.sources is None:
         raise ValueError("each of these members draws its own network, so they share no arc; use one network")
 
 
 def _check_line(e: Experiment) -> None:
-    if not e.graph.is_line:
+    if not e.model.graph.is_line:
         raise ValueError("machines needs the runs of a system that line built; for any other, use waits")
     check_redrawn(e)
-    if e.timetable:
+    if e.model.timetable:
         raise ValueError(
             "with a timetable a machine also waits for its time; use waits, or leave the timetable out"
         )
 
 
 def _check_timetable(e: Experiment) -> None:
-    if not e.timetable:
+    if not e.model.timetable:
         raise ValueError("these runs have no timetable; pass timetable= and every= to lyapunov")
 
 
-def _watch_waits(e: Experiment) -> Watch:
-    return Watch(e.window, waits=True)
+def _wait_outputs(e: Experiment) -> Observations:
+    return Observations(e.model.window, (Waits(),))
 
 
-def _watch_machines(e: Experiment) -> Watch:
-    return Watch(e.window, waits=True, path=tracing_of(e))
+def _machine_outputs(e: Experiment) -> Observations:
+    path = Path(tracing_of(e.model, e.measures.wants("finish")))
+    return _MachineTimes(e.model.window, (Waits(), path), wanted=("waits", "elapsed", "path"))
 
 
-def _watch_lateness(within: Fraction, e: Experiment) -> Watch:
+def _lateness_outputs(e: Experiment, within: Fraction) -> Observations:
     # A float such as 1/3 may fall just short of the tick that it stands for.
-    return Watch(e.window, lateness=min(math.floor(within * e.scale * (1 + Fraction(1, 2**50))), 2**61))
+    ticks = min(math.floor(within * e.model.scale * (1 + Fraction(1, 2**50))), 2**61)
+    return Observations(e.model.window, (Lateness(ticks),), wanted=("late", "punctual"))
 
 
-def _of_waits(e: Experiment, found: Columns) -> Totals:
-    elapsed = found["elapsed"]
-    gain = elapsed[:, e.graph.targets] - elapsed[:, e.graph.fixed_sources]
-    return {"wait": Ratio.of(found["waits"]), "gain": Ratio.of(gain)}
+class _MachineTimes(Observations):
+    def totals(self, model: Model, result: Columns, count: int) -> Totals:
+        return _of_machines(model, result)
 
 
-def _of_lateness(e: Experiment, found: Columns) -> Totals:
-    return {name: Ratio.of(found[name]) for name in ("late", "punctual")}
-
-
-def _of_machines(e: Experiment, found: Columns) -> Totals:
+def _of_machines(model: Model, found: Columns) -> Totals:
     """From one part's leaving to the next's, a machine is starved, then busy, then blocked."""
-    graph, count = e.graph, e.graph.cells // 3
+    graph, count = model.graph, model.graph.cells // 3
     done, start, leave = np.arange(graph.cells).reshape(3, count)
     keys = graph.targets * graph.cells + graph.fixed_sources
 
@@ -263,16 +266,16 @@ def _of_machines(e: Experiment, found: Columns) -> Totals:
 
 def _growing(e: Experiment, totals: Totals, wait: np.ndarray) -> np.ndarray:
     """The items whose wait has clearly grown over the measured cycles, by a tenth of its mean or more."""
-    gain, error = estimate(totals, "gain", len(wait), 1 / e.scale)
+    gain, error = estimate(totals, "gain", len(wait), 1 / e.model.scale)
     members = totals["gain"].members if totals else 0
     return np.flatnonzero((gain > wait / 10) & (gain > error * (5 + 50 / max(members, 1))))
 
 
 def _going_on(e: Experiment) -> np.ndarray:
     """The cells that a circuit or the timetable keeps going."""
-    graph, going = e.graph.digraph(), np.zeros(e.graph.cells, dtype=bool)
-    if e.graph.irreducible:
+    graph, going = e.model.graph.digraph(), np.zeros(e.model.graph.cells, dtype=bool)
+    if e.model.graph.irreducible:
         return ~going
     going[graph.targets[paths.on_circuits(graph)]] = True
-    going |= e.timetable is not None and finite(e.timetable.due)
+    going |= e.model.timetable is not None and finite(e.model.timetable.due)
     return going | (paths.search_tree(graph, np.flatnonzero(going)) >= 0)

@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING
 from cpu_reference.progress import Callback
 
 from ..errors import warn, whole
-from ..model import measures
-from ..model.experiment import MOST_MEMBERS
+from ..experiments.study import Study
+from ..model.model import MOST_MEMBERS
 from ..model.options.declarations import Run
-from ..model.study import Study
+from ..outputs import measures
 from . import curves, diagnostics, goals, pilot
 from .progress import Progress
-from .sinks import POOLING_SECONDS, HistogramSink, MemorySink, Sink, Task
+from .sinks import POOLING_SECONDS, HistogramSink, MemorySink, Sink
+from .tasks import Task
 from .workers import Cluster, Pending, Threads
 
 if TYPE_CHECKING:
@@ -38,7 +39,9 @@ def run(study: Study, how: Run) -> xr.Dataset:
             raise ValueError(f"{name} must be True or False, not {flag!r}")
     workers = workers_for(how)
     if not keep:  # there is no histogram for each cell
-        whole_members = tuple(name for name in study.measures if name not in measures.PER_CELL)
+        whole_members = measures.MeasureSet(
+            tuple(name for name in study.measures if name not in measures.PER_CELL)
+        )
         study = Study(study.axes, [replace(e, measures=whole_members) for e in study.experiments])
     study = Study(study.axes, [pilot.paced(e, workers.sample) for e in study.experiments])
     sink: Sink
@@ -75,30 +78,36 @@ def fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
         def land() -> None:
             tasks, future, callback = flying.popleft()
             backend, results = workers.wait(future)
-            for task, result in zip(tasks, results):
+            for task, result in zip(tasks, results if len(tasks) > 1 else [results]):
                 sink.accept(task, backend, result)
             callback(1)
 
         for group in groups:
+            point, count = group[0].point, group[0].size
             experiments = [sink.study.points[gap.point] for gap in group]
-            for first, size in _parts(group, sink, workers):
+            batch = workers.begin(curves.request_for(sink.request, experiments), point, count)
+            for first, size in _parts(group, batch, sink, workers):
                 tasks, callback = (
                     [Task(gap.point, first, size) for gap in group],
                     bar.callback(size * len(group)),
                 )
-                job = curves.joined([sink.job(task, workers.local) for task in tasks], experiments)
-                flying.append((tasks, workers.submit(job, tasks[0], callback), callback))
+                work = curves.joined(
+                    [sink.work(task, workers.local) for task in tasks], sink.request, experiments
+                )
+                flying.append((tasks, workers.submit(work, sink.members_of(tasks[0]), callback), callback))
                 while len(flying) > workers.backlog():
                     land()
         while flying:
             land()
 
 
-def _parts(group: list[Task], sink: Sink, workers: Threads | Cluster) -> Iterator[tuple[int, int]]:
-    """The first member and the size of each task. It is a batch, or as many as the sink lets a worker pool."""
+def _parts(
+    group: list[Task], batch: int, sink: Sink, workers: Threads | Cluster
+) -> Iterator[tuple[int, int]]:
+    """Yields (first member, count) for each task: one batch, or several if the sink allows longer tasks."""
     seconds = sink.pooling_seconds if workers.local else min(sink.pooling_seconds, POOLING_SECONDS)
     point, first, count = group[0]
-    width, batch, start, at = workers.width(), workers.batch_size(point, count), time.monotonic(), first
+    width, start, at = workers.width(), time.monotonic(), first
     share = -(-count // width // 8) * 8  # no worker is left idle by a short run
     share = min(share, max(curves.MOST_VALUES // len(group), 8)) if len(group) > 1 else share
     before = int(sink.accepted[point])

@@ -1,39 +1,35 @@
 """Where results go: the interface, and the two sinks in memory."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..backends.base import Backend, Columns, compute
 from ..errors import check_memory
-from ..model import measures
-from ..model.experiment import Experiment
-from ..model.study import Index, Study
-from ..statistics.histograms import Histogram, histogram_dataset
+from ..experiments.experiment import Experiment
+from ..experiments.study import Study
+from ..outputs import measures
+from ..outputs.base import Columns, Members
+from ..outputs.histograms import Histogram, MeasureHistograms
+from ..statistics.histograms import histogram_dataset
 from ..store import description
+from .tasks import Request, Task, Work, measures_of, run_members
 
 if TYPE_CHECKING:
     import xarray as xr
 
 POOLING_SECONDS = 2.0  # of work in a task that could be lost
-Job = Callable[[Backend, Experiment, int, int], object]  # also given the first member, and how many
-
-
-class Task(NamedTuple):
-    point: Index
-    first: int
-    size: int
 
 
 class Sink:
-    """Hands out jobs, which may run anywhere, and accepts their results in order."""
+    """Hands out work, which may run anywhere, and accepts their results in order."""
 
+    request = Request(measures_of)  # what is compiled for each point
     pooling_seconds = 0.0  # for how long a worker may pool its batches before it hands them over
-    joins_times = True  # its jobs need only the measures, which one run can give for several real times
+    joins_times = True  # it needs only the measures, which one run can give for several real times
 
     def __init__(self, study: Study) -> None:
         self.study, self.members = study, 0
@@ -62,8 +58,12 @@ class Sink:
         """The size, up to `size`, that suits a task. `batch` is the back end's own."""
         return size
 
-    def job(self, task: Task, local: bool) -> Job:
-        raise NotImplementedError
+    def members_of(self, task: Task) -> Members:
+        return range(task.first, task.first + task.size)
+
+    def work(self, task: Task, local: bool) -> Work:
+        """What a worker does for a task. It is `local` if it shares this process's memory."""
+        return run_members
 
     def accept(self, task: Task, backend: str, result: Any) -> None:
         self.backends.add(backend)
@@ -76,7 +76,7 @@ class Sink:
             "members": self.members,
             **self.study.attributes(),
         }
-        if self.study.experiments[0].matrices is not None:
+        if self.study.experiments[0].model.weights.is_explicit:
             return {name: value for name, value in found.items() if name != "seed"}
         return found | {"description": description.encode(self.study)}
 
@@ -84,11 +84,8 @@ class Sink:
         raise NotImplementedError
 
 
-def count_values(backend: Backend, experiment: Experiment, first: int, count: int) -> dict[str, Histogram]:
-    found = {name: Histogram(name) for name in experiment.measures}
-    if not experiment.impossible:
-        backend.tally(experiment, first, count, lambda name, tally: found[name].add(*tally))
-    return found
+def histograms_of(experiment: Experiment) -> MeasureHistograms:
+    return MeasureHistograms(experiment.measures.names)
 
 
 class MemorySink(Sink):
@@ -114,15 +111,15 @@ class MemorySink(Sink):
     def _views(self, task: Task) -> Columns:
         rows, cells = (
             slice(task.first, task.first + task.size),
-            slice(self.study.points[task.point].graph.cells),
+            slice(self.study.points[task.point].model.graph.cells),
         )
         views = {name: column[task.point][rows] for name, column in self.columns.items()}
         return {name: view[:, cells] if view.ndim == 2 else view for name, view in views.items()}
 
-    def job(self, task: Task, local: bool) -> Job:
+    def work(self, task: Task, local: bool) -> Work:
         views = self._views(task)
         in_place = local and all(view.flags.c_contiguous for view in views.values())
-        return partial(compute, out=views) if in_place else compute
+        return partial(run_members, into=views) if in_place else run_members
 
     def accept(self, task: Task, backend: str, result: Any) -> None:
         for name, view in self._views(task).items():
@@ -135,6 +132,7 @@ class MemorySink(Sink):
 
 
 class HistogramSink(Sink):
+    request = Request(histograms_of)
     pooling_seconds = math.inf
 
     def __init__(self, study: Study) -> None:
@@ -142,9 +140,6 @@ class HistogramSink(Sink):
         self.histograms = {
             point: {name: Histogram(name) for name in study.measures} for point in study.points
         }
-
-    def job(self, task: Task, local: bool) -> Job:
-        return count_values
 
     def accept(self, task: Task, backend: str, result: dict[str, Histogram]) -> None:
         for name, found in result.items():

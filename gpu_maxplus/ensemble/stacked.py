@@ -7,59 +7,66 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends import Choice
-from ..backends.base import Backend, Columns, compute
-from ..model.experiment import Experiment
-from ..model.experiment.weights import ByMember
+from ..backends.base import Backend, Job
+from ..experiments.experiment import Experiment
+from ..experiments.stacks import Matrices, Parts
+from ..experiments.study import Study
+from ..model.model import Model
 from ..model.placement import on_device
-from ..model.stacks import Matrices, Parts
-from ..model.study import Study
-from .sinks import Job, MemorySink, Task
+from ..model.ticks.rounding import Rounding
+from ..model.weights import ByMember
+from ..outputs.base import Columns, Members
+from .sinks import MemorySink
+from .tasks import Task, Work
 
 HOST_ENTRIES, DEVICE_ENTRIES = 2**21, 2**24  # in a task
 
 
 class Found(NamedTuple):
     columns: Columns
-    coarsest: Experiment  # the experiment that was rounded most, without its matrices
+    rounding: Rounding  # that of the matrices which were rounded most
+    max_steps: int  # of those matrices
     rounded_transient: int  # the longest transient among the matrices that were rounded
 
 
-def _coarseness(e: Experiment) -> tuple[bool, float]:
-    return "rounded" in e.labels, e.resolution
+def _coarseness(rounding: Rounding) -> tuple[bool, float]:
+    return rounding.is_rounded, rounding.resolution
 
 
 def _evaluate(
-    matrices: Matrices, parts: Parts | None, backend: Backend, like: Experiment, first: int, count: int
+    matrices: Matrices, parts: Parts | None, backend: Backend, job: Job[Columns], members: Members
 ) -> Found:
-    parts, columns, longest = parts or matrices.parts(first, count, backend.ticks), like.allocate(count), 0
+    """The job only stands for those of the parts, which each have their own tick."""
+    parts = parts or matrices.parts(int(members[0]), len(members), backend.ticks)
+    columns, longest = job.outputs.allocate(job.model, len(members)), 0
     for rows, e in parts:
-        found = compute(backend, e, 0, len(rows), columns if len(parts) == 1 else None)
+        found = backend.compile(e.model, e.measures).run(
+            range(len(rows)), columns if len(parts) == 1 else None
+        )
         for name in columns if len(parts) > 1 else ():
             columns[name][rows] = found[name]
-        if "rounded" in e.labels and "transient" in found:
+        if e.rounding.is_rounded and "transient" in found:
             longest = max(longest, int(found["transient"].max()))
-    coarsest = max((e for _, e in parts), key=_coarseness)
-    return Found(columns, replace(coarsest, weights=like.weights), longest)
+    coarsest = max((e for _, e in parts), key=lambda e: _coarseness(e.rounding))
+    return Found(columns, coarsest.rounding, coarsest.model.max_steps, longest)
 
 
 class StackSink(MemorySink):
     def __init__(self, matrices: Matrices, choice: Choice) -> None:
         no_matrix = ByMember(np.zeros((0, matrices.graph.arcs), np.int64))
-        like = Experiment(
-            matrices.graph, no_matrix, matrices.timing, matrices.start.ticks.values, matrices.measures
+        model = Model(
+            matrices.graph, no_matrix, matrices.mode, matrices.start.ticks.values, ranks=matrices.ranks
         )
-        super().__init__(Study({}, [replace(like, ranks=matrices.ranks, resolution=0)]))
+        super().__init__(Study({}, [Experiment(model, matrices.measures, Rounding(resolution=0))]))
         self.matrices, self.choice, self.rounded_transient = matrices, choice, 0
 
     def fitted(self, first: int, size: int, batch: int) -> int:
         entries = DEVICE_ENTRIES if on_device(self.matrices.array) else HOST_ENTRIES
         return min(size, max(entries // self.matrices.graph.cells**2, 1))
 
-    def job(self, task: Task, local: bool) -> Job:
-        parts = None
-        if on_device(
-            array := self.matrices.array
-        ):  # in order with the caller's stream, and before the workers'
+    def work(self, task: Task, local: bool) -> Work:
+        parts, array = None, self.matrices.array
+        if on_device(array):  # it is read in order with the caller's stream, and before the workers' streams
             parts = self.choice.run(
                 lambda backend: self.matrices.parts(task.first, task.size, backend.ticks)
             )[1]
@@ -68,5 +75,8 @@ class StackSink(MemorySink):
 
     def accept(self, task: Task, backend: str, result: Found) -> None:
         super().accept(task, backend, result.columns)
-        self.study = Study({}, [max(self.study.experiments[0], result.coarsest, key=_coarseness)])
+        (e,) = self.study.experiments
+        if _coarseness(result.rounding) > _coarseness(e.rounding):
+            model = e.model.with_max_steps(result.max_steps)
+            self.study = Study({}, [replace(e, model=model, rounding=result.rounding)])
         self.rounded_transient = max(self.rounded_transient, result.rounded_transient)

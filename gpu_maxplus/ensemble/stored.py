@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..backends.base import Backend, Columns, compute
+from ..backends.base import Backend, Job
 from ..errors import StoreError
-from ..model.experiment import Experiment
-from ..model.study import Index, Study
-from ..statistics.histograms import Histogram, stored_histograms
+from ..experiments.study import Index, Study
+from ..outputs.base import Columns, Members
+from ..outputs.histograms import Histogram
+from ..statistics.histograms import stored_histograms
 from ..store import comparing, layout, reading, repair, writing
 from ..store.chunks import Chunks
 from ..store.claim import Claim
 from ..store.layout import Layout
 from ..store.location import Location
 from ..typing import Store
-from .sinks import POOLING_SECONDS, HistogramSink, Job, Sink, Task
+from .sinks import POOLING_SECONDS, HistogramSink, Sink
+from .tasks import Task, Work
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -93,11 +95,15 @@ class Stored(Sink):
             self.flush()
 
 
-def _in_one_block(e: Experiment, count: int) -> Columns:
+def _in_one_block(job: Job[Columns], count: int) -> Columns:
     """Zeroed columns. An allocator reuses one large block, where it would map each small one afresh, page by page."""
-    ends = np.cumsum([-(-row.nbytes * count // 64) * 64 for row in e.allocate(1).values()])
-    parts = iter(np.split(np.zeros(ends[-1], np.uint8), ends))
-    return e.allocate(count, lambda shape, dtype: np.ndarray(shape, dtype, next(parts)))
+    rows = job.outputs.allocate(job.model, 1)
+    ends = np.cumsum([-(-row.nbytes * count // 64) * 64 for row in rows.values()])
+    parts = np.split(np.zeros(ends[-1], np.uint8), ends)
+    return {
+        name: np.ndarray((count, *row.shape[1:]), row.dtype, part)
+        for (name, row), part in zip(rows.items(), parts)
+    }
 
 
 def write_batches(
@@ -106,13 +112,13 @@ def write_batches(
     point: Index,
     end: int,
     backend: Backend,
-    e: Experiment,
-    first: int,
-    count: int,
+    job: Job[Columns],
+    members: Members,
 ) -> Pieces:
     """Writes the chunks that these members fill, or that they begin and take to `end`. Returns the rest."""
     claim.check()
-    columns, left = compute(backend, e, first, count, _in_one_block(e, count)), []
+    first, count = int(members[0]), len(members)
+    columns, left = job.run(members, _in_one_block(job, count)), []
     for batch in range(first // chunks.size, -(-(first + count) // chunks.size)):
         start, stop = max(first, batch * chunks.size), min(first + count, (batch + 1) * chunks.size)
         piece = {name: column[start - first : stop - first] for name, column in columns.items()}
@@ -153,7 +159,7 @@ class MemberStore(Stored):
         size = min(size, max(batch, chunk))
         return min(size, chunk - first % chunk) if first % chunk or size < chunk else size // chunk * chunk
 
-    def job(self, task: Task, local: bool) -> Job:
+    def work(self, task: Task, local: bool) -> Work:
         return partial(write_batches, self.writer.claim, self.layout.chunks, task.point, self.members)
 
     def accept(self, task: Task, backend: str, result: Pieces) -> None:

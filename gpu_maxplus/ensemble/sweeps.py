@@ -12,18 +12,19 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from ..errors import warn, whole
+from ..experiments.describe import at_earlier_time, describe
+from ..experiments.experiment import Experiment
+from ..experiments.families import of_family
+from ..experiments.study import Label, Study
 from ..model.delays.reading import label as label_of
-from ..model.describe import at_earlier_time, describe
-from ..model.experiment import Experiment
-from ..model.families import of_family
 from ..model.labels import Orders
-from ..model.options.declarations import OPTIONS, Model, NamedNetwork, Run, Sweep
+from ..model.options.declarations import OPTIONS, ModelOptions, NamedNetwork, Run, Sweep
 from ..model.options.signatures import chosen, declared
 from ..model.placement import moved_to_host
-from ..model.study import Label, Study
 from ..model.systems.networks import Network, graph_of
 from ..model.tables.objects import is_dict_of_arcs, is_list_of_arcs, take_tables
 from ..model.ticks.exact import as_fraction
+from ..outputs.measures import MeasureSet
 from ..typing import Axis, System
 from .runner import run
 
@@ -74,14 +75,15 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     if not (possible := [e for e in found if isinstance(e, Experiment)]):
         raise errors[0]
     experiments = [e if isinstance(e, Experiment) else replace(possible[0], impossible=str(e)) for e in found]
-    shared = [name for name in experiments[0].measures if all(name in e.measures for e in experiments)]
+    shared = [
+        name for name in experiments[0].measures.names if all(e.measures.wants(name) for e in experiments)
+    ]
     # The default measures may differ between points.
-    if any({*e.measures} - {*shared, "drift"} for e in experiments):
+    if any({*e.measures.names} - {*shared, "drift"} for e in experiments):
         options["measures"] = shared
         return sweep(system, **options)
-    experiments = [
-        e if e.measures == tuple(shared) else replace(e, measures=tuple(shared)) for e in experiments
-    ]
+    common = MeasureSet(tuple(shared))
+    experiments = [e if e.measures == common else replace(e, measures=common) for e in experiments]
     if errors:
         warn(
             f"{len(errors):,} of {len(found):,} points cannot be run, so they hold NaN, or -1 for a count, and the "
@@ -91,11 +93,11 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     return run(study, chosen(Run, options))
 
 
-def over_times(network: Network | System, model: Model) -> Study:
+def over_times(network: Network | System, model: ModelOptions) -> Study:
     """One ensemble, or one for each of several real times."""
     if (times := _axis("time", model["time"])) is None:
         return Study({}, [describe(network, **model)])
-    models = [chosen(Model, {**model, "time": time}) for time in times.values()]
+    models = [chosen(ModelOptions, {**model, "time": time}) for time in times.values()]
     latest = describe(network, **max(models, key=lambda each: as_fraction("time", each["time"])))
     each = [at_earlier_time(latest, own) for own in models]
     return Study({"time": list(times)}, each)
@@ -170,5 +172,5 @@ def _experiment(
     (system, used), match = networks[key], Orders().matched
     return describe(
         match(system),
-        **chosen(Model, {name: match(value) for name, value in options.items() if name not in used}),
+        **chosen(ModelOptions, {name: match(value) for name, value in options.items() if name not in used}),
     )

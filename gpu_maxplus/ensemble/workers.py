@@ -1,23 +1,26 @@
-"""Who runs the jobs: threads of this process, or the workers of a Dask cluster."""
+"""Who does the tasks: threads of this process, or the workers of a Dask cluster."""
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from typing import Any
 
 from cpu_reference import progress
 
 from .. import backends
-from ..backends.base import Columns, compute
+from ..backends.base import Backend, compute
 from ..errors import BackendError, one_of, warn, whole
-from ..model.experiment import Experiment
+from ..experiments.experiment import Experiment
+from ..experiments.study import Index, Study
 from ..model.options.declarations import Engine
-from ..model.study import Index, Study
+from ..outputs.base import Columns, Members
 from ..store import description
 from ..typing import Client
-from .sinks import Job, Task
+from .tasks import Compiled, Request, Work
 
 Pending = Future[Any]  # Dask's futures have the same methods
+Choice = tuple[str, int]  # a back end's name and its threads
 WORKER_SECONDS = 3.0  # that a cluster may be empty before it is worth a warning
 
 
@@ -33,7 +36,7 @@ class Threads:
         self.study, self.pool = study, ThreadPoolExecutor(self.count)
         try:
             yield
-        finally:  # jobs stop at their next beat
+        finally:  # tasks stop when they next report progress
             self.pool.shutdown(wait=False, cancel_futures=True)
 
     def width(self) -> int:
@@ -43,27 +46,28 @@ class Threads:
         """How many tasks may be in flight. Results are taken in order, so one slow task must not idle the rest."""
         return 6 * (self.count - 1)
 
-    def batch_size(self, point: Index, members: int) -> int:
-        """How many members a task should have, in a run of so many in all."""
-        self.choice.backend.expect(self.study.points[point], members)
-        return self.choice.batch_size(self.study.points[point])
+    def begin(self, request: Request, point: Index, members: int) -> int:
+        """Sets the request that the next tasks serve, for so many members. Returns how many a task should have."""
+        self._compiled = Compiled(request, self.study.points[point])
+        self._compiled.on(self.choice.backend).expect(members)
+        return self.choice.run(_batch_size, self._compiled)[1]
 
-    def sample(self, experiment: Experiment, first: int, count: int) -> Columns:
-        """The results of a few members, computed now and not as a task."""
-        return self.choice.run(lambda backend: compute(backend, experiment, first, count))[1]
+    def sample(self, experiment: Experiment, members: Members) -> Columns:
+        """The measures of a few members, computed now and not as a task."""
+        return self.choice.run(compute, experiment, members)[1]
 
-    def submit(self, job: Job, task: Task, callback: progress.Callback) -> Pending:
-        def run() -> tuple[str, object]:
-            with progress.reported_to(callback):
-                return self.choice.run(
-                    lambda on: job(on, self.study.points[task.point], task.first, task.size)
-                )
-
+    def submit(self, work: Work, members: Members, callback: progress.Callback) -> Pending:
         if self.count > 1:
-            return self.pool.submit(run)
-        done: Future[tuple[str, object]] = Future()
-        done.set_result(run())
+            return self.pool.submit(self._run, self._compiled, work, members, callback)
+        done: Pending = Future()
+        done.set_result(self._run(self._compiled, work, members, callback))
         return done
+
+    def _run(
+        self, compiled: Compiled, work: Work, members: Members, callback: progress.Callback
+    ) -> tuple[str, object]:
+        with progress.reported_to(callback):
+            return self.choice.run(_work_on, compiled, work, members)
 
     def wait(self, future: Pending) -> tuple[str, Any]:
         while not wait([future], 0.1).done:  # on Windows a wait with no end is deaf to Ctrl-C
@@ -101,17 +105,16 @@ class Cluster:
     def backlog(self) -> int:
         return 2 * self.width()
 
-    def batch_size(self, point: Index, members: int) -> int:
-        return self.wait(self.client.submit(_batch_size, self.text, self.choice, point, pure=False))
+    def begin(self, request: Request, point: Index, members: int) -> int:
+        self._order = (self.text, self.choice, request, point)
+        return self.wait(self.client.submit(_remote_batch_size, *self._order, pure=False))
 
-    def sample(self, experiment: Experiment, first: int, count: int) -> Columns:
+    def sample(self, experiment: Experiment, members: Members) -> Columns:
         text = description.encode(Study({}, [experiment])).encode()
-        return self.wait(self.client.submit(_run, text, self.choice, compute, (), first, count, pure=False))[
-            1
-        ]
+        return self.wait(self.client.submit(_remote_sample, text, self.choice, members, pure=False))
 
-    def submit(self, job: Job, task: Task, callback: progress.Callback) -> Pending:
-        future = self.client.submit(_run, self.text, self.choice, job, *task, pure=False)
+    def submit(self, work: Work, members: Members, callback: progress.Callback) -> Pending:
+        future = self.client.submit(_remote_work, *self._order, work, members, pure=False)
         self.flying.add(future)
         return future
 
@@ -142,13 +145,31 @@ def _identity(text: bytes) -> bytes:
     return text
 
 
-def _batch_size(text: bytes, choice: tuple[str, int], point: Index) -> int:
+def _batch_size(backend: Backend, compiled: Compiled) -> int:
+    return compiled.on(backend).batch_size()
+
+
+def _work_on(backend: Backend, compiled: Compiled, work: Work, members: Members) -> object:
+    return work(backend, compiled.on(backend), members)
+
+
+@lru_cache(maxsize=4)  # a worker's tasks mostly follow each other in one point
+def _remote_compiled(text: bytes, choice: Choice, request: Request, point: Index) -> Compiled:
+    return Compiled(request, description.decode(text.decode()).points[point])
+
+
+def _remote_batch_size(text: bytes, choice: Choice, request: Request, point: Index) -> int:
     """A task's size on a cluster: several of the back end's batches, since each task costs milliseconds."""
-    return 4 * backends.Choice(*choice).batch_size(description.decode(text.decode()).points[point])
+    return 4 * backends.Choice(*choice).run(_batch_size, _remote_compiled(text, choice, request, point))[1]
 
 
-def _run(
-    text: bytes, choice: tuple[str, int], job: Job, point: Index, first: int, size: int
+def _remote_sample(text: bytes, choice: Choice, members: Members) -> Columns:
+    return backends.Choice(*choice).run(compute, description.decode(text.decode()).experiments[0], members)[1]
+
+
+def _remote_work(
+    text: bytes, choice: Choice, request: Request, point: Index, work: Work, members: Members
 ) -> tuple[str, object]:
-    experiment = description.decode(text.decode()).points[point]
-    return backends.Choice(*choice).run(lambda backend: job(backend, experiment, first, size))
+    return backends.Choice(*choice).run(
+        _work_on, _remote_compiled(text, choice, request, point), work, members
+    )

@@ -16,8 +16,8 @@ import numpy as np
 
 from ..disk import patiently
 from ..errors import NO_SPACE, printable
+from ..experiments.study import CELL_NAME
 from ..model.labels import distinct_texts
-from ..model.study import CELL_NAME
 from ..statistics.exports import NEEDS, is_table, need_libraries
 from ..statistics.members import study_of
 from ..statistics.runs import along_members, as_runs, each_point, summarised

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import warn
+from ..experiments.families import FAMILIES
 from ..model.automata import patterns
-from ..model.families import FAMILIES
 from ..model.systems.arcs import Arcs
 from ..model.systems.networks import Network
 from ..model.tables.notes import ReadOptions, naming

@@ -1,43 +1,45 @@
-"""The kernel sources, by subject, and a program: one of them with its settings, called by name."""
+"""The kernel sources, by subject, and a program: one of them with its settings and its generated structures."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..model.placement import DeviceArray
-from . import sources
+from . import parameters, sources
+from .parameters import ObserverPart
 from .settings import PROGRAMS, RULES, SETTINGS
+from .structures import DTYPES, Structure
 
-Argument = DeviceArray | np.generic | None  # None is a null pointer
 VALUE_TYPES = (np.dtype("i4"), np.dtype("i8"), np.dtype("f4"), np.dtype("f8"))
-_TYPES = {"u8": "u1", "i32": "i4", "i64": "i8", "u64": "u8", "double": "f8"}
+Settings = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 @dataclass(frozen=True)
 class Program:
-    """One .cu file and the integers that specialise it. Nothing else reaches generated source."""
+    """One .cu file, the integers that specialise it, and its observers. No text of the user's reaches its source."""
 
     name: str
-    settings: tuple[tuple[str, tuple[int, ...]], ...]
+    settings: Settings
+    observers: tuple[ObserverPart, ...] = ()
 
     @classmethod
-    def of(cls, name: str, **settings: int | list[int] | tuple[int, ...]) -> "Program":
-        """Settings that the program has and that are not given are 0."""
-        lists = {
-            key: value if isinstance(value, list | tuple) else (value,) for key, value in settings.items()
-        }
-        return cls._checked(
-            name, tuple((key, tuple(map(operator.index, value))) for key, value in lists.items())
-        )
+    def of(
+        cls, name: str, observers: tuple[ObserverPart, ...] = (), /, **settings: int | Sequence[int]
+    ) -> "Program":
+        """Settings that the program has and that are not given are 0. So is an empty list."""
+        numbers = []
+        for key, value in settings.items():
+            listed = (value or [0]) if isinstance(value, list | tuple) else [value]
+            numbers.append((key, tuple(map(operator.index, listed))))  # type: ignore[arg-type]
+        return cls._checked(name, tuple(numbers), observers)
 
     @classmethod
     @lru_cache(maxsize=256)
-    def _checked(cls, name: str, settings: tuple[tuple[str, tuple[int, ...]], ...]) -> "Program":
+    def _checked(cls, name: str, settings: Settings, observers: tuple[ObserverPart, ...]) -> "Program":
         unset = {key: (0,) for key, setting in SETTINGS.items() if name in setting.programs}
-        program = cls(name, tuple(sorted((unset | dict(settings)).items())))
+        program = cls(name, tuple(sorted((unset | dict(settings)).items())), observers)
         for key, numbers in program.settings:
             if name not in SETTINGS[key].programs or not all(n in SETTINGS[key].values for n in numbers):
                 raise ValueError(f"{name} has no variant with {key} = {numbers}")
@@ -46,12 +48,16 @@ class Program:
                 raise ValueError(f"{name} has no such variant: {rule}")
         return program
 
+    def but(self, **settings: int | Sequence[int]) -> "Program":
+        """The same program with these settings changed."""
+        return Program.of(self.name, self.observers, **{**dict(self.settings), **settings})
+
     def __hash__(self) -> int:
         return self._hash
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.name, self.settings))
+        return hash((self.name, self.settings, self.observers))
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -61,57 +67,29 @@ class Program:
         """The first number of a setting; 0 if the program has none such."""
         return self._numbers.get(setting, 0)
 
-    @property
-    def source(self) -> str:
-        defines = (
-            f"#define {key} {', '.join(f'{n:d}' for n in numbers)}\n" for key, numbers in self.settings
-        )
-        return "".join(defines) + sources.joined(PROGRAMS[self.name])
-
     @cached_property
     def dtypes(self) -> dict[str, np.dtype]:
-        """By the types' names in the source."""
-        own = {"Value": VALUE_TYPES[self["VALUE"]].str, "Entry": "u8" if self["WIDE_TABLES"] else "u4"}
-        return {kind: np.dtype(code) for kind, code in (_TYPES | own).items()}
-
-    def parameters(self, kernel: str) -> list[sources.Parameter]:
-        return sources.parameters(PROGRAMS[self.name], kernel)
-
-    def fields(self, structure: str) -> list[str]:
-        return sources.fields(PROGRAMS[self.name], structure)
+        """NumPy's types, by their names in the source."""
+        entry = np.dtype("u8" if self["WIDE_TABLES"] else "u4")
+        return DTYPES | {"Value": VALUE_TYPES[self["VALUE"]], "Entry": entry}
 
     @cached_property
-    def _own_types(self) -> dict[str, np.dtype]:
-        return {parameter.name: self.dtypes[parameter.type] for parameter in self.parameters(self.name)}
+    def parameters(self) -> Structure:
+        """What its kernels are given, but for `sizes`."""
+        return parameters.of_program(self.name, self["TERMS"], self.observers)
 
-    def typed(self, arrays: Mapping[str, np.ndarray | None]) -> dict[str, np.ndarray | None]:
-        """In the types that the program's own kernel has for parameters of these names."""
-        types = self._own_types
-        return {name: a if a is None else np.ascontiguousarray(a, types[name]) for name, a in arrays.items()}
-
-    def packed(self, structure: str, numbers: Mapping[str, int | np.ndarray]) -> np.ndarray:
-        if odd := numbers.keys() ^ (fields := self.fields(structure)):
-            raise TypeError(f"{structure} and its numbers differ in {', '.join(sorted(odd))}")
-        return np.array([numbers[name] for name in fields], dtype=np.int64)
-
-    def arguments(
-        self,
-        kernel: str,
-        given: Mapping[str, Argument | int],
-        results: Mapping[str, DeviceArray] | None = None,
-    ) -> list[Argument]:
-        """In the kernel's order and types, which neither CuPy nor ctypes would check.
-
-        `results` are columns, of which the kernel fills those that it has. Its other columns are null.
-        """
-        left, found = dict(given), list[Argument]()
-        for name, kind, pointer, written in self.parameters(kernel):
-            if name not in left and not (written and results is not None):
-                raise TypeError(f"{kernel} needs {name}")
-            value = left.pop(name) if name in left else (results or {}).get(name)
-            if pointer and value is not None and getattr(value, "dtype", None) != self.dtypes[kind]:
-                raise TypeError(f"{kernel} needs {name} as an array of {self.dtypes[kind]}")
-            found.append(value if pointer else self.dtypes[kind].type(value))
-        if left:
-            raise TypeError(f"{kernel} has no {', '.join(left)}")
-        return found
+    @property
+    def source(self) -> str:
+        """The settings, the basic types, the generated structures, the observers, and then the program's own file."""
+        seen: set[str] = set()
+        parts = [f"#define {key} {', '.join(f'{n:d}' for n in numbers)}\n" for key, numbers in self.settings]
+        parts.append(sources.expanded(["core/target.cuh"], seen))
+        structures = (*self.parameters.with_inner(), *parameters.of_sizes(self.name).with_inner())
+        parts += [structure.source for structure in dict.fromkeys(structures)]
+        if self.observers:
+            parts.append(sources.expanded([f"observers/{part.name}.cuh" for part in self.observers], seen))
+            parts.append(
+                f"typedef Observers<{', '.join(part.kernel for part in self.observers)}> WantedObservers;\n"
+            )
+        parts.append(sources.expanded([PROGRAMS[self.name]], seen))
+        return "".join(parts)

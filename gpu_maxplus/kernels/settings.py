@@ -3,6 +3,9 @@
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
+from cpu_reference.samplers import Method
+from cpu_reference.terms import INDEXES, Coverage
+
 PROGRAMS = {
     "ensemble": "timing/ensemble.cu",
     "regimes": "timing/regimes.cu",
@@ -17,9 +20,8 @@ PROGRAMS = {
     "histogram": "core/histogram.cu",
 }
 _MEMBERS = ("ensemble", "regimes", "dense", "general", "recurrence", "automaton")
-OBSERVERS = ("Growth", "Times", "Finish", "Waits", "Lateness", "Path")
 _NETWORK = (*_MEMBERS, "graph")
-SWITCH, _SIZE, _COUNT, _SAMPLER = range(2), range(1, 2**62), range(2**31), range(12)
+SWITCH, _SIZE, _COUNT, _METHOD = range(2), range(1, 2**62), range(2**31), range(Method.ANY + 1)
 
 
 class Setting(NamedTuple):
@@ -40,28 +42,31 @@ SETTINGS = {
     "UNROLLED":    Setting(_NETWORK, SWITCH, "the network is in the source, loops unroll, and rows are registers"),
     "STARTS":      Setting(_MEMBERS, _COUNT, "if UNROLLED, the list of each cell's first arc"),
     "SOURCES":     Setting(_MEMBERS, _COUNT, "if UNROLLED, the list of each arc's source"),
-    "CELL_CAPACITY":   Setting(_NETWORK, _SIZE, "cells that a row has room for; if UNROLLED, their number"),
+    "CELL_CAPACITY":   Setting(_NETWORK, _SIZE, "the most cells that a row holds; if UNROLLED, their number"),
     "ARC_CAPACITY":    Setting(_NETWORK, _SIZE, "the same for arcs"),
     "DEGREE":      Setting(_NETWORK, _COUNT, "every cell's number of inputs, or 0 to look that up"),
     "BAND":        Setting(_NETWORK, _COUNT, "DEGREE on a ring whose inputs need no look-up, or 0"),
     "DRAWN":       Setting(_NETWORK, range(3), "1: each member draws its network; 2: with i - 1 an input of i"),
     "TOKENS":      Setting(_NETWORK, SWITCH, "some arc has other than one token, so the array `tokens` is read"),
     # The weights
-    "XI":          Setting(_MEMBERS, range(-1, 12), "as for TAU, or -1 if ξ and τ are both 0"),
-    "TAU":         Setting(_MEMBERS, _SAMPLER, "0: constant; 1-8: integers to a word; 9: table; 10: Varied; 11: any"),
-    "TAU_SELF":    Setting(_MEMBERS, range(-1, 12), "the same for self-loops, or -1 if they are like the rest"),
-    "OWN":         Setting(_MEMBERS, range(-1, 12), "the same for a system's own weights, or -1 if they are fixed"),
-    "OWN_DRAWS":   Setting(_MEMBERS, _COUNT, "if UNROLLED, how many of the first arcs draw such a weight"),
-    "GAPS":        Setting(_MEMBERS, range(-1, 12), "the same for a clock's gaps or periods, or -1 if cells wait"),
+    "GENERIC":     Setting(_MEMBERS, SWITCH, "the terms are read at run time, so the six lists below are unused"),
+    "TERMS":       Setting(_MEMBERS, _COUNT, "how many terms are drawn; if GENERIC, the most that may be"),
+    "TERM_METHODS": Setting(_MEMBERS, _METHOD, "the list of each term's Method of cpu_reference/samplers.py"),
+    "TERM_STREAMS": Setting(_MEMBERS, range(256), "the list of each term's random stream"),
+    "TERM_INDEXES": Setting(_MEMBERS, range(len(INDEXES)), "the list of each term's kind of index"),
+    "TERM_PER_CELL": Setting(_MEMBERS, SWITCH, "the list of whether each term has a draw for each cell, not each arc"),
+    "TERM_COVERAGE": Setting(_MEMBERS, range(len(Coverage)), "the list of which arcs each term adds to"),
+    "TERM_DRAWS":  Setting(_MEMBERS, _COUNT, "the list of each term's draws if UNROLLED; else 1 if it skips arcs"),
+    "BASE":        Setting(_MEMBERS, SWITCH, "the number `base` is added arc by arc, and not to a term's draws"),
     "STEPPED":     Setting(_MEMBERS, SWITCH, "drawn values may be other than a tick apart"),
     "WIDE_TABLES": Setting(_MEMBERS, SWITCH, "a table's values, or their gains, need 64 bits"),
     "FIXED":       Setting(_MEMBERS, SWITCH, "the array `fixed` adds to the weights"),
-    "EXPLICIT":       Setting(_MEMBERS, SWITCH, "the array `given` holds the weights, and nothing is drawn"),
+    "EXPLICIT":       Setting(_MEMBERS, SWITCH, "the weights are the user's own, and nothing is drawn"),
     "CUT":         Setting(_MEMBERS, SWITCH, "the array `cut` marks arcs to leave out"),
     # A step
     "RANKED":      Setting(_MEMBERS, SWITCH, "cell i goes on after ranks[i] arrivals"),
     "RANK":        Setting(_MEMBERS, range(9), "on lanes, the rank that all cells have if it is small, or 0"),
-    "RANK_CAPACITY":   Setting(_MEMBERS, _SIZE, "room for the highest rank"),
+    "RANK_CAPACITY":   Setting(_MEMBERS, _SIZE, "the highest rank that a row holds"),
     "HAS_EPS":       Setting(_MEMBERS, SWITCH, "weights and times may be ε"),
     # Of one or two programs
     "CRITICAL":    Setting(["ensemble", "general"], SWITCH, "critical arcs are counted"),
@@ -69,23 +74,23 @@ SETTINGS = {
     "HALVES":      Setting(["ensemble"], SWITCH, "a ring's orbit fits in 16 bits if the cycletime is in halves"),
     "RING":        Setting(["ensemble"], SWITCH, "the network is the ring with 3 neighbours"),
     "DEPTH":       Setting(["ensemble"], range(3), "0: the cycletime; 1: and cyclicity; 2: and transient and period"),
-    "HISTORY_CAPACITY": Setting(["regimes"], _SIZE, "room for what is kept of past cycles"),
+    "HISTORY_CAPACITY": Setting(["regimes"], _SIZE, "the most cycles whose checksums are kept"),
     "ORDER":       Setting(["recurrence"], _COUNT, "if UNROLLED, the list of the cells in the order of a cycle"),
     "LAGS":        Setting(["recurrence"], _COUNT, "if UNROLLED, the list of each arc's tokens; 2 to look them up"),
     "TIMETABLE":   Setting(["recurrence"], SWITCH, "no cell goes before its time"),
-    **{f"SEE_{name.upper()}": Setting(["recurrence"], SWITCH, f"the observer {name} is wanted") for name in OBSERVERS},
     "REDRAW":      Setting(["automaton"], SWITCH, "delays are drawn again for every cycle"),
     "CLOCK":       Setting(["automaton"], range(5), "0 if cells wait, or else a Clock of cpu_reference/clocks.py"),
+    "GAPS":        Setting(("automaton",), _METHOD, "the Method of a clock's gaps or periods"),
     "RULE_CAPACITY":   Setting(["automaton"], _COUNT, "the entries of a member's own random rule; 0 if it is shared"),
     "RING_RULE":   Setting(["automaton"], range(6), "DEGREE on a ring whose cells share one truth table, or 0"),
     "SHIFTS":      Setting(["automaton"], _COUNT, "if TABLES, the list of the input that each shifted lattice gives"),
     "MASKED":      Setting(["automaton"], SWITCH, "if TABLES, the list of whether only some cells use each shift"),
     "COUNTERS":    Setting(["automaton"], _COUNT, "if TABLES, the list of the count that each input adds to"),
     "TABLES":      Setting(["automaton"], _COUNT, "how many a rule has that works on shifted lattices, or 0"),
-    "CYCLE_CAPACITY":  Setting(["automaton"], _SIZE, "room for the contours"),
-    "TIME_CAPACITY":   Setting(["automaton"], _SIZE, "room for the update times"),
-    "LINE_CAPACITY":   Setting(["automaton"], _SIZE, "room for the states tick by tick, in words of 64"),
-    "STATE_CAPACITY":  Setting(["automaton"], _SIZE, "room for the states, in words of 64"),
+    "CYCLE_CAPACITY":  Setting(["automaton"], _SIZE, "the most contours"),
+    "TIME_CAPACITY":   Setting(["automaton"], _SIZE, "the most update times"),
+    "LINE_CAPACITY":   Setting(["automaton"], _SIZE, "the most words of 64 states, tick by tick"),
+    "STATE_CAPACITY":  Setting(["automaton"], _SIZE, "the most words of 64 states, cycle by cycle"),
     "MIN_PLUS":    Setting(["matmul"], SWITCH, "the product takes the minimum"),
 }
 # fmt: on
@@ -95,6 +100,9 @@ RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
     "only products have floats": lambda name, s: s("VALUE") < 2 or name == "matmul",
     "general, automaton and graph have one lane of int64": lambda name, s: (
         name not in ("general", "automaton", "graph") or (s("VALUE") == 1 and not s("SIMD"))
+    ),
+    "a generic program has no teams, and does not unroll": lambda name, s: (
+        not s("GENERIC") or not (s("TEAM") or s("UNROLLED") or s("DEGREE") or s("AHEAD"))
     ),
     "a team has one lane": lambda name, s: not (s("TEAM") and s("SIMD")),
     "lanes share one network, but in dense": lambda name, s: not s("DRAWN") or s("SIMD") == (name == "dense"),

@@ -9,7 +9,7 @@ from cpu_reference import cycles, paths
 from cpu_reference.graph import Digraph, one_token
 
 from ..typing import Number
-from .experiment.bounds import overflow_limit
+from .bounds import overflow_limit
 from .systems.arcs import Arcs, by_means
 from .systems.entrance import deadlock, sorted_graph
 from .systems.graph import EventGraph

@@ -24,26 +24,26 @@ from .delays.distributions import Continuous
 from .delays.from_scipy import Index
 from .delays.reading import DelayArray, holds_delays
 from .delays.samplers import InTicks, in_ticks
-from .experiment import Experiment, usual_max_steps
-from .experiment.modes import Fixed
-from .experiment.weights import Drawn, standard_terms
-from .options.declarations import Model, Usual
+from .model import Model
+from .modes import Fixed, usual_max_steps
+from .options.declarations import ModelOptions, Usual
 from .systems.arcs import WEIGHTS, Arcs
 from .systems.entrance import Entered
 from .systems.graph import EventGraph
 from .ticks import numbers
 from .ticks.exact import Ticks, as_fraction, as_resolution, check_range
-from .ticks.rounding import range_error_context, to_ticks
+from .ticks.rounding import Rounding, range_error_context, to_ticks
 from .ticks.start import as_start
 from .ticks.steps import FEWEST_STEPS, Precision, shared_step
+from .weights import Drawn, standard_terms
 
 _Weighed = TypeVar("_Weighed")
 DELAYS: Final = ("xi", "tau", "tau_self", "factor")
 
 
-def given_delays(model: Model, weighted: bool) -> dict[str, object]:
+def given_delays(options: ModelOptions, weighted: bool) -> dict[str, object]:
     """The delays that this model has. The default ξ and τ are for networks: a weighted system gets none."""
-    found = {name: model[name] for name in DELAYS if name in ("xi", "tau") or model[name] is not None}
+    found = {name: options[name] for name in DELAYS if name in ("xi", "tau") or options[name] is not None}
     if "factor" in found and not weighted:
         raise ValueError(
             "factor multiplies a system's own weights, and a Network has none; pass a weighted system"
@@ -52,21 +52,21 @@ def given_delays(model: Model, weighted: bool) -> dict[str, object]:
 
 
 def weighed(
-    system: Entered, model: Model, tick_limit: int, approximate: bool = False, eps: bool = False
-) -> Experiment:
-    """The experiment with these weights and this start, and nothing else.
+    system: Entered, options: ModelOptions, tick_limit: int, approximate: bool = False, eps: bool = False
+) -> tuple[Model, Rounding]:
+    """The model with these weights and this start, and nothing else; and what was rounded for it.
 
     `tick_limit` is the most ticks that a part may have. `approximate` rounds W · factor even if it could be exact,
     and with a resolution W too.
     With `eps`, a cell may have -inf as its start.
     """
     graph = system.graph
-    given, step = given_delays(model, graph.weighted), as_resolution(model["resolution"])
+    given, step = given_delays(options, graph.weighted), as_resolution(options["resolution"])
     parts, precision = _parts_in_ticks(system, given, step, tick_limit, approximate)
-    scheduled, every = model["timetable"] is not None, _every(model, precision)
+    scheduled, every = options["timetable"] is not None, _every(options, precision)
     name = "timetable" if scheduled else "x0"
     start = as_start(
-        model["timetable"] if scheduled else model["x0"], graph.cells, precision, eps or scheduled, name
+        options["timetable"] if scheduled else options["x0"], graph.cells, precision, eps or scheduled, name
     )
     scale = math.lcm(
         start.ticks.scale, every.scale, graph.token_scale, *(part.scale for part in parts.values())
@@ -74,7 +74,7 @@ def weighed(
     resolutions = {name: part.resolution for name, part in parts.items()}
     resolutions |= {name: start.ticks.resolution, "every": every.resolution}
     x0 = start.ticks.at(scale)
-    return Experiment(
+    model = Model(
         graph,
         _drawn(graph, {name: part.at(scale) for name, part in parts.items()}),
         Fixed(usual_max_steps(graph.cells, False)),
@@ -82,23 +82,24 @@ def weighed(
         timetable=Timetable(x0, int(every.at(scale))) if scheduled else None,
         scale=scale,
         origin=start.origin,
-    ).rounded(resolutions)
+    )
+    return model, Rounding.of(resolutions, scale)
 
 
-def _every(model: Model, precision: Precision) -> Ticks:
+def _every(options: ModelOptions, precision: Precision) -> Ticks:
     """The period of a timetable, or 0 if there is none."""
-    if (model["timetable"] is None) != (model["every"] is None):
+    if (options["timetable"] is None) != (options["every"] is None):
         raise ValueError(
             "timetable and every go together: each cell's time in the first cycle, and the time after which all repeats"
         )
-    if model["every"] is None:
+    if options["every"] is None:
         return Ticks(np.zeros((), np.int64))
-    if model["x0"] is not None:
+    if options["x0"] is not None:
         raise ValueError("with a timetable, all before the start was on time; leave out x0")
-    if (every := as_fraction("every", model["every"])) <= 0:
-        raise ValueError(f"every must be positive, not {model['every']!r}")
+    if (every := as_fraction("every", options["every"])) <= 0:
+        raise ValueError(f"every must be positive, not {options['every']!r}")
     period = numbers.read(
-        "every", model["every"] if isinstance(model["every"], float) else every
+        "every", options["every"] if isinstance(options["every"], float) else every
     ).with_fractions()
     return to_ticks("every", period, precision.for_size(float(every)), precision.tick_limit)
 

@@ -13,12 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_reference import cycles, paths
-from cpu_reference.observers import Tracing
+from cpu_reference.recurrence import Window
 
-from .experiment import Experiment
-from .experiment.modes import Redrawn, Window
-from .experiment.watch import parts_of
-from .ticks.exact import MOST_TICKS, check_range
+from .model import Model
+from .modes import Redrawn
 
 USUAL_STEPS = 1000
 FEW_TOKENS = 16  # an arc with more tokens is "roomy": they may never all be in use
@@ -27,11 +25,10 @@ LAPS = 32  # by default at least so many laps are measured, and the burn-in is a
 # A matrix with more cells is not searched for a lap, since that could take longer than the run.
 MOST_CELLS = 2**14
 LONGEST_LAP = 2**20
-STRETCH_EVENTS = 2**21  # how many events a member remembers, so that its paths can be followed back
 
 
 class Settling(NamedTuple):
-    """How an experiment settles. The fields after the first are explained in `Redrawn`."""
+    """How a model settles. The fields after the first are explained in `Redrawn`."""
 
     cycles: int  # in which it forgets its start
     reach: int = 0
@@ -48,19 +45,25 @@ def usual_steps(lap: int) -> int:
     return lap * max(-(-USUAL_STEPS // lap), LAPS)
 
 
-def redrawn(e: Experiment, steps: int | None, burn_in: int | None) -> Redrawn:
-    found = settling(e)
-    if steps and e.graph.is_matrix:  # then nothing is read differently, and only a warning needs the lap
-        found = Settling(forgetting(e.graph.span), lap=found.lap)
+def reach_of(model: Model) -> int:
+    """How many cycles a reading of the time looks back over."""
+    return model.mode.reach or model.graph.lags
+
+
+def redrawn(model: Model, steps: int | None, burn_in: int | None, measures_finish: bool) -> Redrawn:
+    """The mode with the steps and the burn-in that were given, or else with the defaults."""
+    found = settling(model)
+    if steps and model.graph.is_matrix:  # then nothing is read differently, and only a warning needs the lap
+        found = Settling(forgetting(model.graph.span), lap=found.lap)
     if burn_in is None:
-        burn_in = 0 if e.wants("finish") else max(100, (steps or USUAL_STEPS) // 10, found.cycles)
-    steps = steps or (USUAL_STEPS if e.wants("finish") else usual_steps(found.lap))
+        burn_in = 0 if measures_finish else max(100, (steps or USUAL_STEPS) // 10, found.cycles)
+    steps = steps or (USUAL_STEPS if measures_finish else usual_steps(found.lap))
     return Redrawn(Window(burn_in, steps), reach=found.reach, lap=found.lap, slope=found.slope)
 
 
-def settling(e: Experiment) -> Settling:
-    graph, many_tokens = e.graph, e.graph.tokens > FEW_TOKENS
-    means = _mean_system(e)
+def settling(model: Model) -> Settling:
+    graph, many_tokens = model.graph, model.graph.tokens > FEW_TOKENS
+    means = _mean_system(model)
     span, reach = graph.span, graph.lags
     if many_tokens.any():
         counted = graph.tokens if means is None else np.where(_idle(means, many_tokens), 1, graph.tokens)
@@ -69,15 +72,15 @@ def settling(e: Experiment) -> Settling:
         classes = 1 if graph.is_line else int(paths.component_periods(graph.digraph())[1].max(initial=1))
         reach = min(graph.lags, max(FEW_TOKENS, classes))  # enough to see each cyclic class
     plain = Settling(max(2 * reach, forgetting(span)), reach if reach < graph.lags else 0)
-    return plain if means is None else _with_bursts(e, means, plain)
+    return plain if means is None else _with_bursts(model, means, plain)
 
 
-def _mean_system(e: Experiment) -> cycles.Means | None:
+def _mean_system(model: Model) -> cycles.Means | None:
     """The solution for the mean weights, if their differences could let tokens bunch."""
-    graph = e.graph
-    if graph.is_line or e.timetable or not e.waits_for_all or not graph.cyclic:
+    graph = model.graph
+    if graph.is_line or model.timetable or not model.waits_for_all or not graph.cyclic:
         return None
-    weights = np.broadcast_to(e.mean_weights(graph.fixed_sources), graph.arcs)
+    weights = np.broadcast_to(model.weights.means(graph, graph.fixed_sources), graph.arcs)
     if graph.is_matrix and (not 8 <= graph.cells <= MOST_CELLS or np.ptp(weights) == 0):
         return None
     return cycles.howard(graph.digraph(np.rint(weights).astype(np.int64)))
@@ -93,7 +96,7 @@ def _idle(means: cycles.Means, many_tokens: np.ndarray) -> np.ndarray:
     )
 
 
-def _with_bursts(e: Experiment, means: cycles.Means, plain: Settling) -> Settling:
+def _with_bursts(model: Model, means: cycles.Means, plain: Settling) -> Settling:
     graph = means.graph
     slowest = graph.only(arcs := means.critical & (means.rank[graph.targets] == means.rank.max()))
     circuit = np.flatnonzero(arcs)[paths.first_circuit(slowest)]
@@ -102,48 +105,26 @@ def _with_bursts(e: Experiment, means: cycles.Means, plain: Settling) -> Settlin
     lap = lap if lap <= LONGEST_LAP else tokens
     # The mean over cyclic classes has no bursts, and those of a short lap are slight.
     if (
-        lap < (8 if e.graph.is_matrix else 3)
+        lap < (8 if model.graph.is_matrix else 3)
         or lap > LONGEST_LAP
         or lap == paths.cyclic_classes(graph)[2][cell]
     ):
         return plain
-    variances = e.weights.per_arc(e.graph, lambda s: s.deviation**2, graph.sources)
-    noise = np.broadcast_to(variances, e.graph.arcs)[circuit].sum() * max(100, plain.cycles) / tokens
+    variances = model.weights.per_arc(model.graph, lambda s: s.deviation**2, graph.sources)
+    noise = np.broadcast_to(variances, model.graph.arcs)[circuit].sum() * max(100, plain.cycles) / tokens
     if (
         lap <= FEW_TOKENS and noise >= float(graph.weights[circuit].sum()) ** 2
     ):  # the burn-in spreads them out
         return plain
-    reach = max(plain.reach or e.graph.lags, int(slowest.tokens.max()))
+    reach = max(plain.reach or model.graph.lags, int(slowest.tokens.max()))
     settle = max(plain.cycles, 2 * reach, min(forgetting(lap), LAPS * lap))
     return Settling(settle, reach, lap, round(int(means.num[cell]) / int(means.den[cell])))
 
 
-def tracing_of(e: Experiment) -> Tracing:
-    """How the longest paths of this experiment are followed. A path forgets its end as the run does its start."""
-    graph, (burn_in, steps), to_finish = e.graph, e.window, e.wants("finish") and not e.timetable
-    longest = max(STRETCH_EVENTS // graph.cells, 64)
-    overlap = min(max(64, settling(e).cycles // 2), longest // 4)
-    run_on = 0 if to_finish else overlap
-    wanted = max(4 * overlap, min(longest, 4096) * to_finish)
-    length = 1 << (min(wanted, steps + run_on) - 1).bit_length()
-    check_range(
-        e.heaviest, MOST_TICKS // max(2 * graph.arcs, (burn_in + steps + run_on) * graph.cells), e.scale
-    )
-    ends = np.ones(graph.cells, dtype=bool)
-    if e.divided and not to_finish:  # it ends in the slowest component, or in one that ties with it
-        assert isinstance(e.timing, Redrawn)
-        parts = parts_of(e)
-        scores = np.nan_to_num(
-            parts.known if e.timing.pace is None else e.timing.pace[parts.roots], nan=np.inf
-        )
-        ends = parts.within(parts.roots[np.isclose(scores, scores.max(), rtol=1e-6, atol=0)])
-    return Tracing(length, overlap, burn_in + steps + run_on, ends)
-
-
-def before_bursts(e: Experiment, steps: int) -> Experiment:
-    """With the window and the reading that stores of format 2 have for a call with these steps."""
-    assert isinstance(e.timing, Redrawn)
-    burn_in = e.window.burn_in
-    if not e.automaton and "burn_in" not in e.labels:
-        burn_in = max(100, steps // 10, 2 * e.graph.lags, forgetting(e.graph.span))
-    return replace(e, timing=replace(e.timing, window=Window(burn_in, steps), reach=0, lap=1, slope=0))
+def before_bursts(model: Model, steps: int, default_burn_in: bool) -> Model:
+    """The model with the window and the reading that stores of format 2 have for a call with these steps."""
+    burn_in = model.window.burn_in
+    if default_burn_in and not model.automaton:
+        burn_in = max(100, steps // 10, 2 * model.graph.lags, forgetting(model.graph.span))
+    mode = model.mode
+    return replace(model, mode=Redrawn(Window(burn_in, steps), mode.pace, mode.margin, mode.undivided))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import whole
 from ..model.ticks.exact import as_fraction
-from ..statistics.histograms import Fields
+from ..outputs.histograms import Fields
 from ..statistics.runs import as_runs, measure_of, sweep_axes
 from ..statistics.summary import check_confidence, histogram_of, moments
 from ..statistics.tails import above

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from ..errors import one_of
-from ..model.measures import listed
+from ..outputs.measures import listed
 from ..statistics.pairs import Against
 from ..statistics.runs import as_runs, measure_of, sweep_axes
 from ..statistics.summary import summary

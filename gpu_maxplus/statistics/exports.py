@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import check_memory, printable, warn
-from ..model import measures
+from ..experiments.study import CELL_NAME
 from ..model.options.declarations import OPTIONS
-from ..model.study import CELL_NAME
-from .histograms import Histogram, histogram_variables
+from ..outputs import measures
+from ..outputs.histograms import Histogram
+from .histograms import histogram_variables
 
 if TYPE_CHECKING:
     import pandas as pd

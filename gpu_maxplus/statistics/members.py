@@ -12,18 +12,20 @@ import numpy as np
 from cpu_reference.status import UNFINISHED
 
 from .. import backends
-from ..backends.base import Backend, Columns, Numbers, compute
+from ..backends.base import Backend, job_for
 from ..backends.parity import first_difference
 from ..errors import BackendError
-from ..model.experiment import MOST_MEMBERS, Experiment
-from ..model.study import Study
+from ..experiments.experiment import Experiment
+from ..experiments.study import Study
+from ..model.model import MOST_MEMBERS
+from ..outputs.base import Columns, Members
 from ..store import description
 from .runs import along_members, summarised
 
 if TYPE_CHECKING:
     import xarray as xr
 
-RUN_LENGTH = 16  # a sample is made of runs of consecutive members, which back ends do far faster
+RUN_LENGTH = 16  # a sample is made of runs of consecutive members, which a store reads far faster
 MISFIT = (
     "these runs are not the members that their description gives. They have been joined or changed, or selected "
     "with no `member` coordinate; use the Dataset that the run or open_runs returned"
@@ -48,8 +50,8 @@ def held(point: "xr.Dataset", e: Experiment, rows: np.ndarray | None) -> Iterato
                     numbers = point[f"{end}_member"].values[real].astype(np.int64)
                     yield numbers, {measure: point[end].values[real]}
         return
-    chosen = point.isel(member=rows, cell=slice(e.graph.cells), missing_dims="ignore")
-    shapes = {name: column.shape[1:] for name, column in e.allocate(0).items()}
+    chosen = point.isel(member=rows, cell=slice(e.model.graph.cells), missing_dims="ignore")
+    shapes = {name: column.shape[1:] for name, column in e.measures.allocate(e.model, 0).items()}
     columns = {name: chosen[name].transpose("member", ...).values for name in shapes if name in chosen}
     columns = {name: column for name, column in columns.items() if column.shape[1:] == shapes[name]}
     numbers = chosen["member"].values if "member" in chosen.coords else rows
@@ -69,7 +71,7 @@ def held(point: "xr.Dataset", e: Experiment, rows: np.ndarray | None) -> Iterato
         yield numbers[real], {name: column[real] for name, column in columns.items()}
 
 
-def numbers_in(point: "xr.Dataset") -> Numbers:
+def numbers_in(point: "xr.Dataset") -> Members:
     """The members that one point holds, in rising order."""
     name, point = summarised(point)[0], along_members(point)
     if name not in point:
@@ -92,12 +94,6 @@ def sample_rows(point: "xr.Dataset", size: int, seed: int, length: int = RUN_LEN
     return np.arange(total) if size >= total else np.unique(np.add.outer(starts, np.arange(length)) % total)
 
 
-def run_again(backend: Backend, e: Experiment, numbers: np.ndarray, names: Sequence[str]) -> Columns:
-    parts = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-    found = [compute(backend, e, int(part[0]), len(part)) for part in parts]
-    return {name: np.concatenate([columns[name] for columns in found]) for name in names}
-
-
 def confirmed(point: "xr.Dataset", e: Experiment, members: Sequence[int]) -> bool:
     """Whether the rows of these members, and a few others, hold what the experiment gives for their numbers."""
     point, length = along_members(point), RUN_LENGTH if e.work < 2**20 else 1
@@ -106,11 +102,11 @@ def confirmed(point: "xr.Dataset", e: Experiment, members: Sequence[int]) -> boo
         index = point.get_index("member")
         places = index.get_indexer_for(members) if len(index) else rows
         rows = np.union1d(rows, places[places >= 0])
-    backend = maker(point)
+    job = job_for(maker(point), e, e.measures)
     for numbers, columns in held(point, e, rows):
         if "member" not in point.dims:
             numbers, columns = numbers[:1], {name: column[:1] for name, column in columns.items()}
-        if first_difference(columns, run_again(backend, e, numbers, list(columns))):
+        if first_difference(columns, job.run(numbers)):
             return False
     return True
 

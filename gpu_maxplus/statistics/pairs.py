@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import one_of, warn
-from ..model import measures
+from ..outputs import measures
 from ..typing import Runs
 from .runs import along_members, as_runs, summarised, sweep_axes
 

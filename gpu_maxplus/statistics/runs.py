@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import one_of
-from ..model import measures
+from ..outputs import measures
 from ..typing import Runs
 
 if TYPE_CHECKING:

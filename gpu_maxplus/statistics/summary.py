@@ -12,10 +12,10 @@ import numpy as np
 from cpu_reference.status import UNFINISHED
 
 from ..errors import one_of, warn
-from ..model.measures import known, listed
 from ..model.ticks.exact import as_fraction
+from ..outputs.histograms import FIELDS, MOST_BINS, Fields, Histogram
+from ..outputs.measures import known, listed
 from ..typing import Array, Measures, Number, Runs
-from .histograms import FIELDS, MOST_BINS, Fields, Histogram
 from .members import confirmed, study_of
 from .pairs import Against, baseline, difference, paired
 from .runs import along_members, as_runs, each_point, summarised, sweep_axes

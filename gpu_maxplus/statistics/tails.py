@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import warn
 from ..model.ticks.exact import as_fraction
+from ..outputs.histograms import Fields
 from ..typing import Array, Number, Runs
-from .histograms import Fields
 from .runs import as_runs, each_point, measure_of, sweep_axes
 from .summary import check_confidence, histogram_of
 

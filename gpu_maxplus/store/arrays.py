@@ -11,7 +11,7 @@ import google_crc32c
 import numpy as np
 from numcodecs import Blosc, VLenUTF8, blosc
 
-from .description import Json
+from cpu_reference.terms import Json
 
 blosc.use_threads = False  # as Zarr sets it; each worker compresses its own chunks
 _BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.study import Index
+from ..experiments.study import Index
 from .arrays import Array, checksum
 from .header import Damage
 from .location import Location

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from cpu_reference.samplers import Sampler
 
-from ..model.experiment import Experiment
-from ..model.study import Study
-from .description import as_json, samplers
+from ..experiments.experiment import Experiment
+from ..experiments.study import Study
+from .description import as_json
+from .slots import samplers_of
 
 # Options whose values a message can quote
 _NUMBERS = ("seed", "resolution", "max_steps", "redraw", "burn_in", "steps")
@@ -20,21 +21,23 @@ def difference(stored: Study, asked: Study) -> str | None:
     if list(stored.axes.items()) != list(asked.axes.items()):
         return f"it sweeps {stored.axes or 'nothing'}, and this call {asked.axes or 'nothing'}"
     for old, new in zip(stored.experiments, asked.experiments):
-        one, other = as_json(old, {}), as_json(new, {})
+        one, other = as_json(old), as_json(new)
         odd = [
             name
             for name in one | other
             if name not in _NO_EFFECT
             and one.get(name) != other.get(name)
-            and not _same_table(samplers(old).get(name), samplers(new).get(name))
+            and not _same_table(samplers_of(old.model).get(name), samplers_of(new.model).get(name))
         ]
         if not odd:
             continue
-        said = [name for name in {**old.labels, **new.labels} if old.labels.get(name) != new.labels.get(name)]
-        said = [name for name in said if name not in (*_NUMBERS, "rounded")]
+        relabelled = [
+            name for name in {**old.labels, **new.labels} if old.labels.get(name) != new.labels.get(name)
+        ]
+        relabelled = [name for name in relabelled if name not in _NUMBERS]
         plain = [name for name in odd if name in (*_NUMBERS, "measures")]
-        changes = [(name, old.labels.get(name), new.labels.get(name)) for name in said]
-        changes += [(name, one[name], other[name]) for name in plain if name != "max_steps" or not said]
+        changes = [(name, old.labels.get(name), new.labels.get(name)) for name in relabelled]
+        changes += [(name, one[name], other[name]) for name in plain if name != "max_steps" or not relabelled]
         if changes:
             return "; ".join(f"{name} is {was} there and {now} here" for name, was, now in changes)
         words = {
@@ -61,17 +64,21 @@ def with_labels_of(asked: Study, stored: Study) -> Study:
     pairs = list(zip(stored.experiments, asked.experiments))
     if all(_labels(old) == _labels(new) for old, new in pairs):
         return stored
-    return Study(stored.axes, [replace(old, graph=new.graph) for old, new in pairs])
+    return Study(
+        stored.axes, [replace(old, model=replace(old.model, graph=new.model.graph)) for old, new in pairs]
+    )
 
 
 def _labels(e: Experiment) -> list[object]:
-    return list(map(as_json(e, {}).get, _LABELS))
+    return list(map(as_json(e).get, _LABELS))
 
 
 def renamed(stored: Study, asked: Study) -> bool:
     """Whether the store has other names for cells, or another order of arcs. Format 2 kept most names only as text."""
 
     def called(e: Experiment) -> tuple[list[str], list[int]]:
-        return list(map(str, e.graph.names or range(e.graph.cells))), e.graph.own_order.tolist()
+        return list(
+            map(str, e.model.graph.names or range(e.model.graph.cells))
+        ), e.model.graph.own_order.tolist()
 
     return any(called(old) != called(new) for old, new in zip(stored.experiments, asked.experiments))

@@ -4,130 +4,133 @@ import base64
 import hashlib
 import json
 import zlib
-from dataclasses import replace
-from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from cpu_reference.clocks import Clock
-from cpu_reference.graph import one_token
-from cpu_reference.recurrence import Timetable
-from cpu_reference.samplers import Sampler
-from cpu_reference.terms import fields_of
+from cpu_reference.terms import Json
 
 from ..errors import StoreError
-from ..model.automata.rules import Rule
-from ..model.experiment import Experiment
-from ..model.experiment.modes import Automaton, Clocked, Fixed, Redrawn, Timing, Window
-from ..model.experiment.weights import Drawn
-from ..model.study import Study
-from ..model.systems.graph import EventGraph
-from ..model.systems.stations import Stations
-from . import names, slots
+from ..experiments.experiment import Experiment
+from ..experiments.study import Study
+from ..model.model import model_from_json
+from ..model.ticks.rounding import Rounding
+from ..outputs.measures import MeasureSet
+from . import slots
 from .validation import is_valid
 
-Json = dict[str, Any]
-Arrays = dict[str, np.ndarray]  # each under a hash of its contents, so that points share them
+# A description's hash ties a store's chunks to it, so the same experiment must always give the same text.
+_KEY_ORDER = (
+    *(
+        "network",
+        *slots.TERM_NAMES,
+        "gaps",
+        "fixed",
+        "x0",
+        "ranks",
+        "state",
+        "rule",
+        "clock",
+        "measures",
+        "seed",
+    ),
+    *(
+        "scale",
+        "resolution",
+        "max_steps",
+        "redraw",
+        "burn_in",
+        "steps",
+        "labels",
+        "undivided",
+        "pace",
+        "margin",
+    ),
+    *(
+        "reading",
+        "moment",
+        "origin",
+        "names",
+        "places",
+        "timetable",
+        "stations",
+        "closed",
+        "impossible",
+        "tokens",
+    ),
+)
+_DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, ZeroDivisionError, zlib.error)
 
 
 def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def samplers(e: Experiment) -> dict[str, Sampler | None]:
-    """By their keys in a description."""
-    found = slots.samplers(e.weights.terms, e.graph.weighted)
-    return found | ({"gaps": e.timing.gaps} if isinstance(e.timing, Clocked) else {})
+class _ArrayPool:
+    """Arrays under hashes of their contents, so that the points of a sweep share them."""
 
+    def __init__(self) -> None:
+        self.arrays: dict[str, np.ndarray] = {}
+        # The arrays that have been hashed, by their ids. Each is kept, so that no other gets its id.
+        self._seen: dict[int, tuple[str, np.ndarray]] = {}
 
-def as_json(e: Experiment, arrays: Arrays, keys: dict[int, tuple[str, np.ndarray]] | None = None) -> Json:
-    """Its arrays are put in `arrays`. Most parts that it lacks have no key.
-
-    `keys` remembers those of the arrays met, by their ids, since the points of a sweep share large ones.
-    """
-    met = {} if keys is None else keys
-
-    def pool(array: object) -> object:
+    def key_of(self, array: np.ndarray) -> str:
         if not isinstance(array, np.ndarray):
-            return array
-        if id(array) not in met:
+            raise TypeError(f"a description cannot hold {type(array).__name__}")
+        if id(array) not in self._seen:
             values = np.ascontiguousarray(array, "<i8").ravel()
-            arrays[key := hashlib.sha256(values.tobytes()).hexdigest()[:16]] = values
-            met[id(array)] = key, array  # kept, so that its id stays its own
-        return met[id(array)][0]
+            key = hashlib.sha256(values.tobytes()).hexdigest()[:16]
+            self.arrays[key], self._seen[id(array)] = values, (key, array)
+        return self._seen[id(array)][0]
 
-    def record(part: Sampler | Rule | None) -> Json | None:
-        return {name: pool(value) for name, value in fields_of(part).items()} if part else None
+    def dumps(self, data: object) -> str:
+        """Compact JSON, with each array's key in its place."""
+        return json.dumps(data, separators=(",", ":"), default=self.key_of)
 
-    graph, timing, automaton = e.graph, e.timing, e.automaton
-    found = {
-        "network": {"starts": pool(graph.starts), "sources": pool(graph.sources), "backbone": graph.backbone},
-        **{name: record(sampler) for name, sampler in samplers(e).items()},
-        "fixed": pool(slots.to_json(e.weights.terms, graph.weighted)["fixed"]),
-        "x0": pool(e.x0),
-        "ranks": pool(e.ranks),
-        "state": automaton and pool(automaton.state),
-        "rule": automaton and record(automaton.rule),
-        "clock": int(timing.clock) if isinstance(timing, Clocked) else None,
-        "measures": list(e.measures),
-        **{name: getattr(e, name) for name in ("seed", "scale", "resolution", "max_steps", "redraw")},
-        "burn_in": e.window.burn_in,
-        "steps": e.window.steps,
-        "labels": e.labels,
-    }
-    if isinstance(timing, Redrawn):
-        found |= {"undivided": timing.undivided, "pace": pool(timing.pace), "margin": timing.margin}
-        found |= (
-            {"reading": [timing.reach, timing.lap, timing.slope]} if timing.reach or timing.lap > 1 else {}
-        )
-    optional = {
-        "moment": automaton and automaton.moment,
-        "origin": list(e.origin.as_integer_ratio()) if e.origin else None,
-        "names": graph.names and list(map(names.packed, graph.names)),
-        "places": pool(graph.arc_numbers) if graph.weighted else None,
-        "timetable": e.timetable and [pool(e.timetable.due), e.timetable.every],
-        "stations": graph.stations and [graph.stations.kind, list(map(names.packed, graph.stations.names))],
-        "closed": pool(graph.closed),
-        "impossible": e.impossible or None,
-        "tokens": None if graph.is_matrix else [pool(graph.tokens), graph.token_scale],
-    }
-    return found | {key: value for key, value in optional.items() if value is not None}
+
+def _point(experiment: Experiment) -> Json:
+    """One point of a description, with its arrays still in it."""
+    model = experiment.model
+    found = model.to_json() | slots.to_json(model.weights.terms, model.graph.weighted)
+    found["measures"] = list(experiment.measures.names)
+    found |= {"resolution": experiment.rounding.resolution, "labels": experiment.all_labels}
+    if experiment.impossible:
+        found["impossible"] = experiment.impossible
+    return {key: found[key] for key in _KEY_ORDER if key in found} | found
+
+
+def as_json(experiment: Experiment) -> Json:
+    """One point of a description, with each array's hash in its place."""
+    return json.loads(_ArrayPool().dumps(_point(experiment)))
 
 
 def encode(study: Study) -> str:
-    arrays: Arrays = {}
-    keys: dict[int, tuple[str, np.ndarray]] = {}
-    points = [as_json(e, arrays, keys) for e in study.experiments]
-    packed = {
-        key: zlib.compress(np.diff(a, prepend=0).astype("<i8").tobytes(), 1) for key, a in arrays.items()
-    }
-    texts = {key: base64.b64encode(data).decode() for key, data in packed.items()}
-    return json.dumps({"axes": study.axes, "points": points, "arrays": texts}, separators=(",", ":"))
+    pool = _ArrayPool()
+    points = pool.dumps([_point(experiment) for experiment in study.experiments])
+    arrays = pool.dumps({key: _compressed(array) for key, array in pool.arrays.items()})
+    return f'{{"axes":{pool.dumps(study.axes)},"points":{points},"arrays":{arrays}}}'
+
+
+def _compressed(array: np.ndarray) -> str:
+    differences = np.diff(array, prepend=0).astype("<i8")
+    return base64.b64encode(zlib.compress(differences.tobytes(), 1)).decode()
+
+
+def _expanded(text: str) -> np.ndarray:
+    return np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8"))
 
 
 @lru_cache(maxsize=4)
 def decode(text: str) -> Study:
     try:
         data = json.loads(text)
-        arrays = {
-            key: np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(packed)), "<i8"))
-            for key, packed in data["arrays"].items()
-        }
+        arrays = {key: _expanded(packed) for key, packed in data["arrays"].items()}
         study = Study(data["axes"], [_experiment(point, arrays) for point in data["points"]])
         if len(study.experiments) != np.prod(study.shape) or not all(map(is_valid, study.experiments)):
             raise ValueError("its parts do not fit together")
-        unknown = data["points"][0].keys() - as_json(study.experiments[0], {}).keys()
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        IndexError,
-        AttributeError,
-        ZeroDivisionError,
-        zlib.error,
-    ) as error:
+        unknown = data["points"][0].keys() - _point(study.experiments[0]).keys()
+    except _DAMAGE as error:
         raise StoreError(f"the description of these runs is damaged ({error}); run them again") from None
     if unknown:
         raise StoreError(
@@ -136,59 +139,21 @@ def decode(text: str) -> Study:
     return study
 
 
-def _experiment(point: Json, arrays: Arrays) -> Experiment:
-    """From any format. The defaults here are what an earlier one meant by leaving a key out."""
+def _experiment(point: Json, arrays: dict[str, np.ndarray]) -> Experiment:
+    """The experiment of one point, from any format."""
 
     def fetch(value: Any) -> Any:
         return arrays[value] if isinstance(value, str) else value
 
-    def record(given: Json) -> Json:
-        return {name: fetch(value) for name, value in given.items()}
-
-    tokens, token_scale = point.get("tokens", (one_token(), 1))
-    (kind, called), (due, every) = point.get("stations", (None, ())), point.get("timetable", (None, 0))
-    graph = EventGraph(
-        **record(point["network"]),
-        label=point["labels"]["network"],
-        tokens=fetch(tokens),
-        token_scale=token_scale,
-        weighted="places" in point,
-        names=tuple(map(names.unpacked, point["names"])) if "names" in point else None,
-        numbers=fetch(point.get("places")),
-        closed=fetch(point["closed"]).reshape(-1, 2) if "closed" in point else None,
-        stations=Stations(kind, tuple(map(names.unpacked, called))) if kind else None,
-    )
-    drawn = Drawn(slots.from_json(point, fetch))
-    window, automaton = Window(point["burn_in"], point["steps"]), None
-    timing: Timing = Fixed(point["max_steps"])
-    if point["clock"]:  # before format 3, its gaps stood in the place of ξ
-        drawn, timing = (
-            Drawn(),
-            Clocked(Clock(point["clock"]), slots.sampler_from_json(point.get("gaps") or point["xi"], fetch)),
-        )
-    elif point["redraw"]:
-        timing = Redrawn(
-            window,
-            fetch(point.get("pace")),
-            point.get("margin", 0.0),
-            point.get("undivided", True),
-            *point.get("reading", ()),
-        )
-    if point["rule"]:
-        rule, state = Rule(**record(point["rule"])), fetch(point["state"])
-        rule = rule if rule.entries is None else replace(rule, entries=rule.entries.astype(np.uint8))
-        state = state.astype(np.uint8) if isinstance(state, np.ndarray) else state
-        automaton = Automaton(rule, state, window, point["max_steps"], point.get("moment"))
+    # The labels are a store's only record of what was rounded, and of which options were set.
+    labels = dict(point["labels"])
+    words = labels.pop("rounded", None)
+    terms = () if point["clock"] else slots.from_json(point, fetch)
     return Experiment(
-        graph,
-        drawn,
-        timing,
-        x0=fetch(point["x0"]),
-        measures=tuple(point["measures"]),
-        automaton=automaton,
-        ranks=fetch(point["ranks"]),
-        timetable=Timetable(fetch(due), every) if due else None,
-        impossible=str(point.get("impossible", "")),
-        origin=Fraction(*point.get("origin", (0, 1))),
-        **{name: point[name] for name in ("seed", "scale", "resolution", "labels")},
+        model_from_json(point, fetch, terms, labels["network"]),
+        MeasureSet(tuple(point["measures"])),
+        Rounding(point["resolution"], words is not None, words),
+        labels,
+        frozenset(labels.keys() - {"network"}),
+        str(point.get("impossible", "")),
     )

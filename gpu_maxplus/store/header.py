@@ -4,10 +4,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from cpu_reference.terms import Json
+
 from ..errors import StoreError
-from ..model.study import Study
+from ..experiments.study import Study
 from . import arrays, comparing, description
-from .description import Json
 from .location import Location
 
 FORMAT = 3

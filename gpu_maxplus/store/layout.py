@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model import measures
-from ..model.study import CELL_NAME, Index, Study
+from ..experiments.study import CELL_NAME, Index, Study
+from ..outputs import measures
 from .arrays import Array
 from .chunks import Chunks, stamp
 from .header import Damage, Header

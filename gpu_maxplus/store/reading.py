@@ -9,8 +9,8 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from ..errors import StoreError
-from ..model import measures
-from ..model.study import Index, Study
+from ..experiments.study import Index, Study
+from ..outputs import measures
 from . import arrays
 from .header import ROOT, Damage, read_header
 from .layout import Layout

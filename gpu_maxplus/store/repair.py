@@ -10,8 +10,8 @@ from cpu_reference.status import UNFINISHED
 
 from ..backends.parity import first_difference
 from ..errors import StoreError
-from ..model.experiment import Experiment
-from ..model.study import Index, Study
+from ..experiments.experiment import Experiment
+from ..experiments.study import Index, Study
 from . import arrays, description, formats
 from .chunks import Columns
 from .claim import Claim
@@ -19,7 +19,7 @@ from .header import Damage, Header
 from .layout import Layout
 from .location import Location
 
-Compute = Callable[[Experiment, int, int], Columns]  # so many members from the first on
+Compute = Callable[[Experiment, range], Columns]  # so many members from the first on
 Gap = tuple[Index, int, int]  # a point, a first member and a count
 MOST_SAMPLE = 1024
 
@@ -96,7 +96,11 @@ def _reproduced(layout: Layout, point: Index, batch: int, columns: Columns, comp
     """Whether the last of these members come out the same when they are run again."""
     experiment, count = layout.study.points[point], _written(columns)
     start = max(count - sample_size(experiment), 0)
-    fresh = compute(experiment, batch * layout.batch + start, count - start) if count else {}
+    fresh = (
+        compute(experiment, range(batch * layout.batch + start, batch * layout.batch + count))
+        if count
+        else {}
+    )
     held = {name: columns[name][start:][tuple(map(slice, column.shape))] for name, column in fresh.items()}
     return bool(count) and first_difference(held, fresh) is None
 

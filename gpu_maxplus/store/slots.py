@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
+from cpu_reference.samplers import Constants, Sampler
+from cpu_reference.terms import Fetch, Json, Term, fields_of, sampler_from_fields
 
-from cpu_reference.samplers import Constants, Integers, Sampler, Table
-from cpu_reference.terms import Fetch, Json, Term, fields_of
-from cpu_reference.varied import Varied
-
-from ..model.experiment.weights import NOTHING, standard_terms
+from ..model.model import Model
+from ..model.weights import NOTHING, standard_terms
 
 # For each key of a description, the name of the term whose sampler it holds
 TERM_NAMES = {"xi": "xi", "tau": "tau", "tau_self": "tau_self", "factor": "own"}
@@ -20,6 +18,12 @@ def samplers(terms: Sequence[Term], weighted: bool) -> dict[str, Sampler | None]
     return {key: named.get(name) for key, name in TERM_NAMES.items() if weighted or key != "factor"}
 
 
+def samplers_of(model: Model) -> dict[str, Sampler | None]:
+    """All of a model's samplers by their keys, with the gaps of a clock."""
+    found = samplers(model.weights.terms, model.graph.weighted)
+    return found | {"gaps": model.mode.gaps} if model.mode.gaps else found
+
+
 def to_json(terms: Sequence[Term], weighted: bool) -> Json:
     records = {key: sampler and fields_of(sampler) for key, sampler in samplers(terms, weighted).items()}
     fixed = next((term.sampler.constants for term in terms if term.name == "fixed"), None)
@@ -27,15 +31,9 @@ def to_json(terms: Sequence[Term], weighted: bool) -> Json:
 
 
 def from_json(point: Json, fetch: Fetch) -> tuple[Term, ...]:
-    found = {name: sampler_from_json(point[key], fetch) for key, name in TERM_NAMES.items() if point.get(key)}
+    found = {
+        name: sampler_from_fields(point[key], fetch) for key, name in TERM_NAMES.items() if point.get(key)
+    }
     if point["fixed"] is not None:
         found["fixed"] = Constants(fetch(point["fixed"]))
     return standard_terms(found)
-
-
-def sampler_from_json(record: Json, fetch: Fetch) -> Sampler:
-    """These formats do not name a sampler's kind, so its fields tell. Before format 3 a Varied had no phases."""
-    values = {name: fetch(value) for name, value in record.items()}
-    if "which" in values:
-        return Varied(**{"phases": np.zeros_like(values["which"])} | values)
-    return Table(**values) if "values" in values else Integers(**values)

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from cpu_reference.terms import Json
+
 from ..errors import NO_SPACE, StoreError, printable, warn
-from ..model import measures
-from ..model.study import CELL_NAME, Index, Study
+from ..experiments.study import CELL_NAME, Index, Study
+from ..outputs import measures
 from . import arrays, comparing, description, formats, repair
 from .arrays import Array
 from .claim import FOLDER, Claim, claimed
-from .description import Json
 from .header import COPY, FORMAT, ROOT, Header, Lost, read_header
 from .layout import Layout, batch_size, owner
 from .location import Location
@@ -123,7 +124,8 @@ def check_free_space(layout: Layout, members: int, compute: Compute, freed: int 
     free, experiment = shutil.disk_usage(layout.location.url).free + freed, layout.study.experiments[-1]
     if members * max(e.member_bytes for e in layout.study.experiments) <= free:
         return
-    sample = compute(experiment, 0, count := repair.sample_size(experiment))
+    count = repair.sample_size(experiment)
+    sample = compute(experiment, range(count))
     sizes = [len(layout.column(name).encode(column)) for name, column in sample.items()]
     needed = members / count * max(sum(sizes) - 64 * len(sizes), count * experiment.member_bytes / 250)
     if needed > 1.25 * free:  # chunks are longer than the sample, and so pack a little better

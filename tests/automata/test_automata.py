@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpu_maxplus as gm
-from gpu_maxplus.model import measures
+from gpu_maxplus.outputs import measures
 
 from .. import brute
 

@@ -6,9 +6,10 @@ import pytest
 
 import gpu_maxplus as gm
 from gpu_maxplus.backends import programs
-from gpu_maxplus.backends.reference import NumpyBackend
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.backends.reference import NumpyJob
+from gpu_maxplus.experiments.describe import describe
 
+from .. import cases
 from ..conftest import slow_but
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -41,7 +42,7 @@ def test_whole_words_follow_the_rule(kernels, name):
         "measures": "sync_density sync_entropy sync_word_entropy",
     }
     for network in networks:
-        assert programs.automaton(describe(network, rule=rule))["TABLES"]
+        assert programs.automaton(cases.problem(describe(network, rule=rule)))["TABLES"]
         assert gm.simulate(network, **options, backend=kernels).equals(
             gm.simulate(network, **options, backend="numpy")
         )
@@ -52,7 +53,7 @@ def test_what_is_no_lattice_goes_cell_by_cell():
         (gm.random_network(200, 3), "majority"),
         (gm.torus(5, neighbours=9), "wolfram(12345)"),
     ):
-        assert not programs.automaton(describe(network, rule=rule))["TABLES"]
+        assert not programs.automaton(cases.problem(describe(network, rule=rule)))["TABLES"]
 
 
 TIMES = [300, 0, 41.5, 120, -3, 2000]
@@ -78,8 +79,8 @@ def test_each_time_of_a_curve_is_what_it_would_be_alone(backend, name):
 
 
 def test_a_curve_is_one_run_also_in_sweeps_histograms_and_stores(tmp_path, monkeypatch):
-    runs, run = [], NumpyBackend.run
-    monkeypatch.setattr(NumpyBackend, "run", lambda *given: runs.append(1) or run(*given))
+    runs, run = [], NumpyJob.run
+    monkeypatch.setattr(NumpyJob, "run", lambda *given: runs.append(1) or run(*given))
     options = {"rule": 110, "time": TIMES[:4], "backend": "numpy"}
     curve = gm.simulate(gm.ring(9), members=30, **options)
     assert len(runs) == 1

@@ -28,7 +28,7 @@ def made(kernels, monkeypatch):
 
 
 def is_generic(program):
-    return program["TAU"] == programs.ANY_KIND
+    return bool(program["GENERIC"])
 
 
 def test_small_jobs_share_one_program(kernels, made):

@@ -8,7 +8,7 @@ import gpu_maxplus as gm
 from cpu_reference.histogram import tally
 from gpu_maxplus import backends
 from gpu_maxplus.backends import counting
-from gpu_maxplus.statistics.histograms import Histogram
+from gpu_maxplus.outputs.histograms import Histogram
 
 
 @pytest.mark.parametrize(("distinct", "most_slots"), [(5, 2**22), (6000, 2**22), (6000, 2**11)])

@@ -12,7 +12,7 @@ from cpu_reference import progress
 from gpu_maxplus import backends
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.ensemble.progress import Progress
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.experiments.describe import describe
 
 from .. import cases
 
@@ -38,7 +38,7 @@ def test_progress_rises_within_one_member(backend, tune, name):
             raise Enough
 
     with pytest.raises(Enough), progress.reported_to(listen):
-        compute(chosen, describe(**ENDLESS[name]), 0, 1)
+        compute(chosen, describe(**ENDLESS[name]), range(1))
     assert shares[-1] < 0.5
 
 

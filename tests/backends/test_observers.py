@@ -1,6 +1,5 @@
 """The recurrence's observers: every kernel equals the reference, and the reference equals brute force."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,39 +11,48 @@ from cpu_reference.observers import Sums
 from gpu_maxplus import backends
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.backends.parity import first_difference
-from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.experiment.batch import Batch
-from gpu_maxplus.model.experiment.watch import Watch
-from gpu_maxplus.model.windows import tracing_of
+from gpu_maxplus.experiments.describe import describe
+from gpu_maxplus.model.batch import Batch
+from gpu_maxplus.outputs.observations import Observations
+from gpu_maxplus.outputs.observers.kept_times import KeptTimes
+from gpu_maxplus.outputs.observers.lateness import Lateness
+from gpu_maxplus.outputs.observers.path import Path, tracing_of
+from gpu_maxplus.outputs.observers.waits import Waits
 
 from .. import cases
 
 NUMPY = backends.choose("numpy")
 
 
+def observers_of(launch):
+    return [part.name for part in launch.program.observers]
+
+
 @cache
 def reference(name, members):
-    return cases.watched(name, members, NUMPY)
+    return cases.observed(name, members, NUMPY)
 
 
-@pytest.mark.parametrize("name", cases.WATCHED)
+@pytest.mark.parametrize("name", cases.OBSERVED)
 def test_kernels_equal_the_reference(kernels, name):
-    assert first_difference(cases.watched(name, 37, backends.choose(kernels)), reference(name, 37)) is None
+    assert first_difference(cases.observed(name, 37, backends.choose(kernels)), reference(name, 37)) is None
     assert all(column.any() for column in reference(name, 37).values())
 
 
 @pytest.mark.parametrize("name", ["line", "timetable"])
 def test_a_member_that_draws_ahead_is_the_same(compiler, tune, name):
     launches = tune("native", draw_ahead_work=0)
-    assert first_difference(cases.watched(name, 1, backends.choose("native")), reference(name, 1)) is None
+    assert first_difference(cases.observed(name, 1, backends.choose("native")), reference(name, 1)) is None
     assert {launch.program["AHEAD"] for launch in launches} == {1}
 
 
 def test_times_that_outgrow_narrow_lanes_are_run_in_wide_ones(compiler, tune):
     launches = tune("native")
     e = cases.experiment("line, drifting apart")
-    assert first_difference(*(compute(side, e, 0, 9) for side in (backends.choose("native"), NUMPY))) is None
-    assert {launch.program["VALUE"] for launch in launches if launch.program["SEE_FINISH"]} == {0, 1}
+    assert (
+        first_difference(*(compute(side, e, range(9)) for side in (backends.choose("native"), NUMPY))) is None
+    )
+    assert {launch.program["VALUE"] for launch in launches if "finish" in observers_of(launch)} == {0, 1}
 
 
 def test_narrow_lanes_follow_a_timetable_for_long(kernels):
@@ -58,7 +66,9 @@ def test_narrow_lanes_follow_a_timetable_for_long(kernels):
 def test_observers_pause_and_resume(compiler, tune, team):
     tune("native", work_budget=40, teams=team)
     for name in ("line", "timetable"):
-        assert first_difference(cases.watched(name, 9, backends.choose("native")), reference(name, 9)) is None
+        assert (
+            first_difference(cases.observed(name, 9, backends.choose("native")), reference(name, 9)) is None
+        )
 
 
 def test_sums_do_not_overflow():
@@ -95,13 +105,12 @@ def test_the_reference_against_brute_force(seed):
     system = cases.event_graph(6, 14, seed, 3)
     e = describe(system, tau="0..1000000", factor=10**5, redraw=True, steps=11, burn_in=2, **{
         name: np.multiply(value, 10**5) for name, value in timed.items()
-    })  # fmt: skip
+    }).model  # fmt: skip
     graph, last, measured = e.graph, 16, range(3, 14)
-    tracing = tracing_of(e)._replace(length=16, last=last)
-    watch = Watch(
-        e.window, times=(range(-1, 5),), waits=True, lateness=50_000 if timed else None, path=tracing
-    )
-    found = {name: column[0] for name, column in Batch(e, np.array([seed])).follow(watch).items()}
+    tracing = tracing_of(e, False)._replace(length=16, last=last)
+    lateness = [Lateness(50_000)] if timed else []
+    outputs = Observations(e.window, (KeptTimes((range(-1, 5),)), Waits(), *lateness, Path(tracing)))
+    found = {name: column[0] for name, column in NUMPY.compile(e, outputs).run(np.array([seed])).items()}
     x, arrival, weights, due = by_brute_force(e, seed, last)
     cells, arcs = range(graph.cells), range(graph.arcs)
 
@@ -128,9 +137,11 @@ def test_the_reference_against_brute_force(seed):
 
 def test_stretches_that_overlap_enough_find_the_one_path():
     e = describe(gm.line(["exponential(1)", "exponential(1.5)"], 1), redraw=True, steps=900, burn_in=0)
-    whole = Watch(e.window, path=tracing_of(e)._replace(length=1024))
+    whole = tracing_of(e.model, False)._replace(length=1024)
     paths = [
-        Batch(e, np.arange(4)).follow(replace(whole, path=whole.path._replace(**how)))["path"]
+        NUMPY.compile(e.model, Observations(e.model.window, (Path(whole._replace(**how)),))).run(range(4))[
+            "path"
+        ]
         for how in ({}, {"length": 128, "overlap": 64}, {"length": 4, "overlap": 0})
     ]
     assert np.allclose(paths[0], paths[1], atol=30) and not np.allclose(paths[0], paths[2], atol=3000)

@@ -12,7 +12,7 @@ import gpu_maxplus as gm
 from gpu_maxplus import backends
 from gpu_maxplus.backends import parity, programs
 from gpu_maxplus.backends.base import compute
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.experiments.describe import describe
 from gpu_maxplus.model.systems.networks import graph_of
 
 from .. import cases
@@ -45,8 +45,8 @@ def test_generic_programs(kernels, name):
         assert_same(cases.run(name, 40, kernels), reference(name, 300).isel(member=slice(40)))
         if name in cases.COUNTED:
             assert cases.criticality(name, 40, kernels).equals(cases.criticality(name, 40, "numpy"))
-        if name in cases.WATCHED:
-            found = (cases.watched(name, 9, backends.choose(side)) for side in (kernels, "numpy"))
+        if name in cases.OBSERVED:
+            found = (cases.observed(name, 9, backends.choose(side)) for side in (kernels, "numpy"))
             assert parity.first_difference(*found) is None
 
 
@@ -56,9 +56,9 @@ def test_counts_of_critical_arcs(kernels, name):
 
 
 def test_no_pass_repeats_the_one_before():
-    assert programs.passes(describe(gm.ring(10), max_steps=16 * 50)) == [24, 50]
-    assert programs.passes(describe(gm.ring(10), max_steps=16)) == [1]
-    assert programs.passes(describe(gm.ring(10), max_steps=16 * 50), lanes=8) == [50]
+    assert programs.step_limits(cases.problem(describe(gm.ring(10), max_steps=16 * 50))) == [24, 50]
+    assert programs.step_limits(cases.problem(describe(gm.ring(10), max_steps=16))) == [1]
+    assert programs.step_limits(cases.problem(describe(gm.ring(10), max_steps=16 * 50)), lanes=8) == [50]
 
 
 def test_the_cases_reach_the_hard_paths():
@@ -77,7 +77,9 @@ def test_awkward_sizes(kernels, members):
 @pytest.mark.parametrize("first", [2**32 - 20, 2**48 - 40])
 def test_member_numbers_past_32_bits(kernels, first):
     experiment = cases.experiment("paper")
-    found, expected = (compute(backends.choose(name), experiment, first, 40) for name in (kernels, "numpy"))
+    found, expected = (
+        compute(backends.choose(name), experiment, range(first, first + 40)) for name in (kernels, "numpy")
+    )
     assert parity.first_difference(found, expected) is None
     assert not np.array_equal(found["cycletime"][20:], reference("paper", 300).cycletime[:20])
 

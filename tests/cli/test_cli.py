@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import gpu_maxplus as gm
-from gpu_maxplus.backends.launcher import KernelBackend
+from gpu_maxplus.backends.jobs import KernelJob
 from gpu_maxplus.cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "docs/examples"
@@ -178,13 +178,14 @@ def test_verify(cli, compiler, monkeypatch):
     assert "ok: native equals numpy" in cli("verify", "--backend", "native", "--sample", 40)
     cli("run", "--members", 50, "--backend", "numpy", "--out", "runs.zarr")
     assert "50 members" in cli("verify", "runs.zarr", "--backend", "native")
-    right = KernelBackend.run
+    right = KernelJob.run
 
-    def wrong(self, experiment, first, out):
-        right(self, experiment, first, out)
-        out["period"][7] += 1
+    def wrong(self, members, into=None):
+        found = right(self, members, into)
+        found["period"][7] += 1
+        return found
 
-    monkeypatch.setattr(KernelBackend, "run", wrong)
+    monkeypatch.setattr(KernelJob, "run", wrong)
     for words in ([], ["runs.zarr"]):
         assert "member 7 of" in cli("verify", *words, "--backend", "native", "--sample", 50, status=1)
     monkeypatch.setattr(

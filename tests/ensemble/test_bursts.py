@@ -7,7 +7,7 @@ import pytest
 
 import gpu_maxplus as gm
 from cpu_reference import progress
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.experiments.describe import describe
 
 NOISE = {"tau": "uniform(0,0.01)"}
 
@@ -60,7 +60,7 @@ def test_steps_that_cut_a_lap_are_warned_of():
 
 def test_the_default_burn_in_with_roomy_arcs(compiler):
     def burn_in(network):
-        return describe(network, tau="exponential(1)", redraw=True).window.burn_in
+        return describe(network, tau="exponential(1)", redraw=True).model.window.burn_in
 
     roomy = system((0, 0, 1, 1), (1, 1, 0.5, 1), (0, 1, 1, 0), (1, 0, 0, 10**7))
     assert burn_in(roomy) < 10**4 and burn_in(gm.line([1, 2], 10**6)) < 10**4

@@ -57,8 +57,10 @@ def test_a_selection_counts_its_own_members(host, tmp_path):
 
 
 def test_members_far_apart(kernels):
-    e, members = cases.experiment("paper"), np.array([3, 2**31 + 3, 2**31 + 4, 2**47])
-    found, expected = (backends.choose(name).critical(e, members) for name in (kernels, "numpy"))
+    members = np.array([3, 2**31 + 3, 2**31 + 4, 2**47])
+    found, expected = (
+        cases.critical_counts("paper", members, backends.choose(name)) for name in (kernels, "numpy")
+    )
     assert found.tolist() == expected.tolist() and found.sum() >= 4
 
 

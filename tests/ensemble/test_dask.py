@@ -21,7 +21,8 @@ distributed = pytest.importorskip("distributed")
 @pytest.mark.filterwarnings("error:the Dask cluster has no workers")  # or the test would wait for ever
 def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(layout, "MOST_BATCH", 1024)
-    monkeypatch.setattr(workers.Cluster, "batch_size", lambda *_: 1024)
+    begin = workers.Cluster.begin
+    monkeypatch.setattr(workers.Cluster, "begin", lambda *arguments: min(begin(*arguments), 1024))
     place = {
         "host": "127.0.0.1",
         "scheduler_port": 0,
@@ -44,14 +45,13 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
 
         with monkeypatch.context() as watched:
             watched.setattr(workers.Cluster, "wait", wait_and_kill)
-            watched.setattr(stored, "compute", None)  # only the workers compute and write
+            watched.setattr(stored, "_in_one_block", None)  # only the workers compute and write
             runs = gm.simulate(
                 gm.ring(10), members=20_000, backend="numpy", client=client, store=tmp_path / "runs.zarr"
             )
         xr.testing.assert_equal(runs, gm.simulate(gm.ring(10), members=20_000, backend="native"))
-        assert (
-            len(in_flight) == 20 and 1 < max(in_flight) <= 5 and victim not in client.run(os.getpid).values()
-        )
+        assert len(in_flight) == 1 + 20  # the question of the batch size, and the tasks
+        assert 1 < max(in_flight) <= 5 and victim not in client.run(os.getpid).values()
 
         monkeypatch.undo()
         for function, options in [
@@ -95,7 +95,7 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
 def test_a_task_that_keeps_killing_its_workers(tmp_path, monkeypatch):
     import dask
 
-    monkeypatch.setattr(sinks.MemorySink, "job", lambda self, task, local: lambda *job: os._exit(1))
+    monkeypatch.setattr(sinks.MemorySink, "work", lambda self, task, local: lambda *job: os._exit(1))
     place = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "scheduler_port": 0}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 1}),

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import gpu_maxplus as gm
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.experiments.describe import describe
 
 from .. import brute, cases
 
@@ -160,7 +160,7 @@ def test_the_remedy_for_weak_coupling_works(compiler):
 
 def test_the_default_burn_in_fits_the_network():
     def burn_in(network):
-        return describe(network, redraw=True).window.burn_in
+        return describe(network, redraw=True).model.window.burn_in
 
     assert burn_in(gm.ring(1000)) == 63_246 and 200 < burn_in(gm.torus(32)) < 2000
     for network in (gm.random_network(1000, 3), gm.random_network(1000, 3, per_member=True)):

@@ -130,18 +130,13 @@ def test_the_work_that_a_gpu_is_given(job):
 @pytest.mark.parametrize("name", ["reducible", "ranked, one network", "uneven, 64-bit", "elementary rule"])
 def test_the_slowest_members_of_each_warp_are_packed(device, monkeypatch, tune, name):
     monkeypatch.setattr(device, "resident", lambda *_: 64)
-    tune("cuda", teams=False)
-    counts, launch = set(), device.launch
-
-    def counted(program, kernel, grid, arguments):
-        names = [parameter.name for parameter in program.parameters(kernel)]
-        counts.update(value for parameter, value in zip(names, arguments) if parameter == "count")
-        launch(program, kernel, grid, arguments)
-
-    monkeypatch.setattr(device, "launch", counted)
+    launches = tune("cuda", teams=False)
     more = {"measures": "cycletimes transient"} if "ranked" in name else {}
     xr.testing.assert_equal(cases.run(name, 300, "cuda", **more), cases.run(name, 300, "numpy", **more))
-    assert len(counts) > 1
+    assert (
+        len({launch.arguments["members"]["count"] for launch in launches if "members" in launch.arguments})
+        > 1
+    )
 
 
 def test_a_warps_accesses_are_adjacent(device, monkeypatch, tune):
@@ -182,7 +177,7 @@ def test_a_unit_of_work_is_few_instructions(device, tune):
             if not cases.program(name)["UNROLLED"]:
                 cases.run(name, 1, "cuda"), cases.run(name, 33, "cuda")
         for name in ("line", "timetable"):
-            cases.watched(name, 33, backends.choose("cuda"))
+            cases.observed(name, 33, backends.choose("cuda"))
         gm.lyapunov(gm.complete(2), 0, "exponential(1)", 1, 20_000, backend="cuda")
         gm.lyapunov(hub, members=1, steps=30, burn_in=0, backend="cuda")
         gm.simulate(

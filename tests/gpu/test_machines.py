@@ -13,11 +13,10 @@ import xarray as xr
 
 import gpu_maxplus as gm
 from gpu_maxplus import backends
-from gpu_maxplus.backends import parity, programs
-from gpu_maxplus.backends.base import compute
+from gpu_maxplus.backends import arguments, programs
 from gpu_maxplus.backends.cuda import CudaDevice
-from gpu_maxplus.backends.prepared import Launch
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.backends.launcher import Launcher
+from gpu_maxplus.experiments.describe import describe
 
 from .. import cases
 from ..mockgpu.log import logged
@@ -130,14 +129,17 @@ def test_work_is_in_order_with_the_callers_stream(cp):
 
 
 def test_uploads_are_done_before_another_stream_reads_them():
-    # No stale block of the pool holds these delays.
-    gpu, experiment = backends.choose("cuda"), describe(gm.ring(10), xi="7..36", measures="cycletime")
-    with gpu.device.in_use():
-        gpu._prepared.model_arguments(
-            experiment, programs.ensemble(experiment), Launch(None, 0, None, 1, 1, {})
-        )
-    found = compute(gpu, experiment, 0, 9)  # streams take turns
-    assert parity.first_difference(found, compute(backends.choose("numpy"), experiment, 0, 9)) is None
+    # No stale block of the pool holds these times.
+    device, e = (
+        backends.choose("cuda").device,
+        describe(gm.ring(10), x0=7 * np.arange(10), measures="cycletime"),
+    )
+    launcher, program = Launcher(device, e.model), programs.ensemble(cases.problem(e))
+    with device.in_use():
+        packed = launcher.uploaded(program, arguments.of_model(e.model, launcher.delays, program))
+    with device.in_use():  # streams take turns
+        found = [device.download(array).tolist() for array in packed["arrays"].arrays if array is not None]
+    assert e.model.x0.tolist() in found
 
 
 class Foreign:
@@ -228,12 +230,12 @@ def test_products_too_large_for_the_gpu_are_split(cp, left, right):
 @mock
 def test_batches_follow_the_memory_that_is_free_now(cp):
     gpu, experiment = backends.choose("cuda"), cases.experiment("paper")
-    usual = gpu.batch_size(experiment)
+    usual = gpu.compile(experiment.model, experiment.measures).batch_size()
     with only(cp, 1):
-        assert gpu.batch_size(experiment) <= 1024
+        assert gpu.compile(experiment.model, experiment.measures).batch_size() <= 1024
         same_as_numpy("paper", 30_000), same_as_numpy("paper", 30_000, keep=False)
     cp.empty(cp.cuda.runtime.memGetInfo()[0] - 2**20, "u1")  # stays in the pool
-    assert gpu.batch_size(experiment) == usual > 2**16
+    assert gpu.compile(experiment.model, experiment.measures).batch_size() == usual > 2**16
 
 
 @mock

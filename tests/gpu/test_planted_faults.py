@@ -28,7 +28,7 @@ FAULTS = {
         RACES + "no_race[uneven, 64-bit]",
     ),
     "a block does not wait for its draws": (
-        "kernels/core/draws.cuh",
+        "kernels/core/weights.cuh",
         ("Team::block_barrier();", ""),
         RACES + "no_race[redrawn, ranked]",
     ),
@@ -43,7 +43,7 @@ FAULTS = {
         RACES + "no_race[tokens]",
     ),
     "no meeting after the marks": (
-        "kernels/recurrence/observers.cuh",
+        "kernels/observers/growth.cuh",
         (
             "team.each(run.m.net.cells, 2 * LANES,",
             "[&](auto f) { return team.partition(run.m.net.cells, 2, [&](int a, int b) { team.spread(a, b, f); }); }(",
@@ -61,7 +61,7 @@ FAULTS = {
         RACES + "no_race[tokens]",
     ),
     "no wait for uploads": (
-        "backends/prepared.py",
+        "backends/launcher.py",
         ("self.device.wait()  # for the uploads", "# for the uploads"),
         MACHINES + "uploads_are_done_before_another_stream_reads_them",
     ),
@@ -71,7 +71,7 @@ FAULTS = {
         MACHINES + "workers_enter_the_gpu_that_is_current",
     ),
     "a product on a private stream": (
-        "backends/launcher.py",
+        "backends/kernel_backend.py",
         ("with cuda_errors.explaining():", "with self.device.in_use():"),
         MACHINES + "work_is_in_order_with_the_callers_stream",
     ),

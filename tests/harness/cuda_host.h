@@ -5,9 +5,6 @@
 #include <pthread.h>
 #include <string.h>
 
-#include <type_traits>
-#include <utility>
-
 static thread_local struct { unsigned x; } threadIdx, blockIdx;
 static struct { unsigned x; } blockDim, gridDim;
 
@@ -17,15 +14,15 @@ namespace harness {
 // what a quick thread has done since, and so miss most races between two meetings.
 static pthread_barrier_t barriers[1024][2];
 static thread_local int meetings;
-static void (*body)(void**);
-static void** arguments;
+static void (*body)(const void*);
+static const void* arguments;
 
 static void* enter(void* number) {
     threadIdx.x = (long)number % blockDim.x, blockIdx.x = (long)number / blockDim.x;
     return body(arguments), nullptr;
 }
 
-static void launch(void (*call)(void**), void** values, int grid, int block, int at_once) {
+static void launch(void (*call)(const void*), const void* values, int grid, int block, int at_once) {
     static pthread_t threads[1 << 16];
     body = call, arguments = values, gridDim.x = grid, blockDim.x = block;
     for (int b = 0; b < 2 * grid; ++b) pthread_barrier_init(&barriers[b / 2][b % 2], nullptr, block);
@@ -36,21 +33,13 @@ static void launch(void (*call)(void**), void** values, int grid, int block, int
     for (int b = 0; b < 2 * grid; ++b) pthread_barrier_destroy(&barriers[b / 2][b % 2]);
 }
 
-template <class... A, size_t... I>
-void call(void (*kernel)(A...), void** values, std::index_sequence<I...>) { kernel(*(A*)values[I]...); }
-template <class... A>
-void call(void (*kernel)(A...), void** values) { call(kernel, values, std::index_sequence_for<A...>{}); }
-
-// Three characters for each parameter: * or space, then NumPy's code for the type, as in "*i4".
-template <class T>
-void describe(char*& out) {
-    typedef std::remove_pointer_t<T> Item;
-    *out++ = std::is_pointer_v<T> ? '*' : ' ';
-    *out++ = std::is_floating_point_v<Item> ? 'f' : std::is_signed_v<Item> ? 'i' : 'u';
-    *out++ = '0' + sizeof(Item);
+// A kernel's one parameter is a structure, which each thread gets a copy of.
+template <class Parameters>
+void call(void (*kernel)(Parameters), const void* bytes) {
+    Parameters parameters;
+    memcpy(&parameters, bytes, sizeof parameters);
+    kernel(parameters);
 }
-template <class... A>
-void describe(void (*)(A...), char* out) { (describe<A>(out), ...); }
 
 }  // namespace harness
 
@@ -95,8 +84,7 @@ void atomicMax(T* at, T value) {
     for (T held = __atomic_load_n(at, __ATOMIC_RELAXED); held < value;) held = atomicCAS(at, held, value);
 }
 
-#define EXPORT(kernel)                                                                             \
-    extern "C" void launch_##kernel(void** values, int grid, int block, int at_once) {             \
-        harness::launch([](void** v) { harness::call(kernel, v); }, values, grid, block, at_once); \
-    }                                                                                              \
-    extern "C" void describe_##kernel(char* out) { harness::describe(kernel, out); }
+#define EXPORT(kernel)                                                                                  \
+    extern "C" void launch_##kernel(const void* bytes, int grid, int block, int at_once) {              \
+        harness::launch([](const void* v) { harness::call(kernel, v); }, bytes, grid, block, at_once); \
+    }

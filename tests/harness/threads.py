@@ -1,4 +1,4 @@
-"""A device with an OS thread for each CUDA thread. It checks the types of arguments, which CuPy does not."""
+"""A device with an OS thread for each CUDA thread."""
 
 import ctypes
 import re
@@ -13,7 +13,7 @@ import numpy as np
 from gpu_maxplus.backends import builds, compiler, native, parity
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.backends.counting import Counter
-from gpu_maxplus.backends.launcher import KernelBackend
+from gpu_maxplus.backends.kernel_backend import KernelBackend
 from gpu_maxplus.backends.reference import NumpyBackend
 from gpu_maxplus.backends.tuning import Grid, Tuning
 from gpu_maxplus.model.exact_system import ExactSystem
@@ -34,11 +34,7 @@ GRIDS = {"alone": None, "block": Grid(2, 4, 1), "grid": Grid(4, 2, 2)}
 
 # Enough for several parts of a pass (GRAIN in core/team.cuh), since the end of a launch would hide a race between two,
 # and little enough that jobs pause.
-FUEL = 20_000
-
-
-class LaunchError(AssertionError):
-    pass
+WORK_BUDGET = 20_000
 
 
 @cache
@@ -52,28 +48,15 @@ def _library(source, sanitizer):
     )
 
 
-def _checked(place, parameter, argument):
-    """The argument's bytes, if they are what the parameter means."""
-    pointer, dtype = parameter[0] == "*", np.dtype(parameter[1:])
-    if argument is None and pointer:
-        argument = np.uint64(0)
-    elif not isinstance(argument, np.ndarray if pointer else np.generic) or argument.dtype != dtype:
-        found = getattr(argument, "dtype", type(argument).__name__)
-        raise LaunchError(f"argument {place} should be {'a pointer to ' * pointer}{dtype}, not {found}")
-    elif pointer:
-        if not argument.flags.c_contiguous or not argument.size:
-            raise LaunchError(f"argument {place} is empty or has strides")
-        argument = np.uint64(argument.ctypes.data)
-    return ctypes.create_string_buffer(argument.tobytes(), 8)
-
-
 class ThreadedDevice(native.NativeDevice):
     warp = lanes = 32
     generic_capacity = 64
 
     def __init__(self, sanitizer, grid=None):
         self.sanitizer, self.grid, self.workers, self.width = sanitizer, grid, 1, 1
-        self.default_tuning = Tuning(range(16, 2**19), 2**30, 2**26, range(FUEL, FUEL), build_work=2**30)
+        self.default_tuning = Tuning(
+            range(16, 2**19), 2**30, 2**26, range(WORK_BUDGET, WORK_BUDGET), build_work=2**30
+        )
         self.launched = set()
 
     def in_use(self, alone=False):
@@ -102,17 +85,11 @@ class ThreadedDevice(native.NativeDevice):
     def scratch(self, size):
         return self.empty((size,), np.uint8)
 
-    def launch(self, program, kernel, grid, arguments):
+    def start(self, program, kernel, grid, packed):
         library = _library(program.source, self.sanitizer)
-        getattr(library, f"describe_{kernel}")(text := ctypes.create_string_buffer(512))
-        parameters = re.findall("...", text.value.decode())
-        if len(arguments) != len(parameters):
-            raise LaunchError(f"{len(arguments)} arguments for {len(parameters)} parameters")
-        values = list(map(_checked, range(len(arguments)), parameters, arguments))
-        pointers = (ctypes.c_void_p * len(values))(*map(ctypes.addressof, values))
         at_once = 1 if re.search(r"^ +SHARED ", program.source, re.MULTILINE) else grid.blocks
         self.launched.add(program)
-        getattr(library, f"launch_{kernel}")(pointers, grid.blocks, grid.threads, at_once)
+        getattr(library, f"launch_{kernel}")(packed.data, grid.blocks, grid.threads, at_once)
 
 
 def _products(ours, reference):
@@ -169,7 +146,7 @@ class Job(NamedTuple):
 def all_jobs():
     """Every model, in every way that its first kernel can be shared, and every other program."""
     models = [(name, False) for name in cases.MODELS] + [
-        (name, True) for name in cases.COUNTED + cases.WATCHED
+        (name, True) for name in cases.COUNTED + cases.OBSERVED
     ]
     jobs = (Job(way, *model) for model in models for way in GRIDS)
     return [job for job in jobs if job.program["TEAM"] or job.way == "alone"] + [
@@ -185,15 +162,19 @@ def check(sanitizer, job):
         assert job.name in {program.name for program in device.launched}
         return
     e, members = cases.experiment(job.name), 3 if GRIDS[job.way] else 70
-    if job.counting and job.name in cases.WATCHED:
+    if job.counting and job.name in cases.OBSERVED:
         assert (
-            parity.first_difference(*(cases.watched(job.name, members, side) for side in (ours, reference)))
+            parity.first_difference(*(cases.observed(job.name, members, side) for side in (ours, reference)))
             is None
         )
     elif job.counting:
-        assert np.array_equal(*(side.critical(e, range(members)) for side in (ours, reference)))
+        assert np.array_equal(
+            *(cases.critical_counts(job.name, range(members), side) for side in (ours, reference))
+        )
     else:
-        assert parity.first_difference(*(compute(side, e, 0, members) for side in (ours, reference))) is None
+        assert (
+            parity.first_difference(*(compute(side, e, range(members)) for side in (ours, reference))) is None
+        )
     assert job.program in device.launched or builds.wanted(device.tuning) == "generic"
 
 

@@ -24,7 +24,7 @@ PROGRAMS = {
     },
     **{
         f"{name}, counting": cases.program(name, counting=True)
-        for name in cases.COUNTED[:4] + cases.WATCHED[::3]
+        for name in cases.COUNTED[:4] + cases.OBSERVED[::3]
     },
     "timetable, in teams": cases.program("timetable", True, True),
     **{f"product {dtype}": programs.matmul(np.dtype(dtype), min_plus) for dtype, min_plus in cases.PRODUCTS},
@@ -69,16 +69,16 @@ def test_compiles(name, architecture):
 
 
 def test_the_variants_cover_every_switch():
+    """Each setting with few values takes all of them, and each other one takes some value that is not its default."""
+    on_the_host = [cases.program("line", ahead=True)]  # tests/backends/test_observers.py builds and runs it
     seen = defaultdict(set)
-    for program in PROGRAMS.values():
+    for program in (*PROGRAMS.values(), *on_the_host):
         for key, numbers in program.settings:
-            seen[key].add(numbers[0])
-    seen["AHEAD"].add(1)  # only on the host, in tests/backends/test_observers.py
-    for key, setting in SETTINGS.items():
-        assert seen[key] == set(setting.values) if len(setting.values) <= 4 else seen[key], key
-    assert (
-        seen["CLOCK"] >= {0, 1, 2, 4} and seen["XI"] >= {0, 1, 4, 8, 9, 10} and seen["TAU_SELF"] >= {-1, 0, 9}
-    )
+            seen[key].update(numbers)
+    few = {key: set(setting.values) for key, setting in SETTINGS.items() if len(setting.values) <= 4}
+    assert {key: seen[key] for key in few} == few
+    assert [key for key in SETTINGS if not seen[key] - {0}] == []
+    assert seen["CLOCK"] >= {0, 1, 2, 4} and seen["TERM_METHODS"] >= {0, 1, 4, 8, 9, 10}
 
 
 def test_the_source_is_ascii():

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpu_maxplus import kernels
+from gpu_maxplus import backends, kernels
 from gpu_maxplus.backends import programs
+from gpu_maxplus.backends.packing import pack
 from gpu_maxplus.kernels import Program, sources
 from gpu_maxplus.kernels.settings import PROGRAMS, SETTINGS
-from gpu_maxplus.model import measures
+from gpu_maxplus.outputs import measures
 
 from .. import cases
 
@@ -20,7 +21,7 @@ ROOT = Path(kernels.__file__).parent
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_program_has_the_settings_that_its_source_uses(name):
     """An #if would take a misspelt one for 0."""
-    text = sources.joined(PROGRAMS[name])
+    text = sources.expanded([PROGRAMS[name]], set())
     tested = {
         word for line in re.findall(r"#(?:el)?if (.*)", text) for word in re.findall(r"\b[A-Z]\w+", line)
     }
@@ -42,35 +43,36 @@ def test_combinations_that_do_not_exist():
             Program.of("ensemble", **usual | change)
 
 
-def test_arguments_go_by_name_and_type():
-    program, words, spilled = programs.histogram(), np.zeros(3, "u8"), np.zeros(1, "i4")
-    given = {"bits": 4, "first": 2**63, "count": 3, "are_entries": False, "entries": words, "items": None}
-    found = program.arguments("histogram", given, {"spilled": spilled, "other": words})
-    assert [a if a is None else a.dtype.str[1:] for a in found] == [None, "i4", "i4", "u8", "u8", "i4", "i4"]
-    assert (
-        found[1:4] == [0, 3, 2**63]
-        and found[-1] is spilled
-        and program.arguments("histogram", given, {})[-1] is None
-    )
+def test_a_structure_is_packed_by_name_and_type(compiler):
+    program, device = programs.histogram(), backends.choose("native").device
+    words, spilled = np.zeros(3, "u8"), np.zeros(1, "i4")
+    values = {"bits": -4, "first": 2**63, "count": 3, "are_entries": False, "entries": words, "items": None}
+    packed = pack(program.parameters, values | {"spilled": spilled}, program, device)
+    expected = [0, 0, 3, 2**63, words.ctypes.data, 2**32 - 4, spilled.ctypes.data]
+    assert np.frombuffer(packed.data, "u8").tolist() == expected
     for change, message in [
-        ({}, "needs spilled"),
-        ({"spilled": words}, "int32"),
-        ({"spilled": None, "x": 1}, "no x"),
+        ({}, "differ in spilled"),
+        ({"spilled": None, "x": 1}, "differ in x"),
+        ({"spilled": words}, "array of int32"),
+        ({"spilled": None, "entries": words[::2]}, "contiguous"),
     ]:
         with pytest.raises(TypeError, match=message):
-            program.arguments("histogram", given | change)
-    with pytest.raises(TypeError, match="differ in arcs, .*xi.low"):
-        cases.program("paper").packed("Numbers", {"cells": 3})
+            pack(program.parameters, values | change, program, device)
+
+
+def test_the_compiler_checks_the_layout_of_a_generated_structure():
+    program = cases.program("paper")
+    assert f"static_assert(sizeof(Parameters) == {8 * program.parameters.words});" in program.source
+    assert 8 * programs.generic(cases.program("clocks"), 128).parameters.words <= 4096  # a GPU's limit
 
 
 def test_some_kernel_writes_every_column():
-    written = {
-        p.name for name in PROGRAMS.keys() - {"matmul"} for p in sources.parameters(PROGRAMS[name], name)
-    }
-    assert measures.columns(measures.ALL).keys() <= written
+    text = "".join(path.read_text("utf-8") for path in ROOT.glob("*/*.cu*"))
+    used = set(re.findall(r"\b(?:columns|c|own)\.(\w+)", text))
+    assert measures.columns(measures.ALL).keys() <= used
 
 
 def test_every_computation_names_its_definition():
     for path in (path for path in ROOT.glob("*/*.cu*") if path.parent.name != "core"):
-        names = re.findall(r"cpu_reference/\w+\.py", path.read_text("utf-8").partition("#include")[0])
+        names = re.findall(r"cpu_reference/[\w/]+\.py", path.read_text("utf-8").partition("#include")[0])
         assert names and all((ROOT.parents[1] / name).exists() for name in names), path

@@ -6,13 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from gpu_maxplus.backends import programs
+from gpu_maxplus import kernels
 from gpu_maxplus.backends.compiler import find_compiler
-from gpu_maxplus.backends.tuning import Grid
-from gpu_maxplus.kernels.settings import OBSERVERS, PROGRAMS, SETTINGS
+from gpu_maxplus.kernels.settings import PROGRAMS, SETTINGS
 
 from .. import cases
 from ..conftest import need
@@ -39,6 +37,10 @@ def sanitised(sanitizer, *jobs):
     assert (done.returncode, done.stdout) == (0, "clean\n"), done.stderr[:4000]
 
 
+def observers_of(job):
+    return {part.name for part in job.program.observers}
+
+
 def variant(job):
     """Jobs with the same variant run the same passes."""
     if job.name in threads.OTHERS:
@@ -46,22 +48,25 @@ def variant(job):
     return (
         job.program.name,
         job.way,
-        *(bool(job.program[name]) for name in ("UNROLLED", "CRITICAL", "SEE_PATH", "TIMETABLE", "TABLES")),
+        *(bool(job.program[name]) for name in ("UNROLLED", "CRITICAL", "TIMETABLE", "TABLES")),
+        "path" in observers_of(job),
     )
 
 
 def test_every_kernel_is_sanitised_in_every_way_that_it_can_be_shared():
     ways = {name: {found[1] for found in map(variant, JOBS) if found[0] == name} for name in PROGRAMS}
-    shared = {name for name in PROGRAMS if name in SETTINGS["XI"].programs} - {"dense"}
+    shared = {name for name in PROGRAMS if name in SETTINGS["TERMS"].programs} - {"dense"}
     assert ways == {name: set(threads.GRIDS) if name in shared else {"alone"} for name in PROGRAMS}
-    grain = re.search(r"GRAIN = .* \? (\d+)", programs.general(cases.experiment("paper")).source)[1]
-    assert 4 * int(grain) < threads.FUEL
+    grain = re.search(r"GRAIN = .* \? (\d+)", cases.program("paper").source)[1]
+    assert 4 * int(grain) < threads.WORK_BUDGET
 
 
 def test_every_observer_is_sanitised_in_every_way():
     jobs = [job for job in JOBS if variant(job)[0] == "recurrence"]
-    for name in OBSERVERS:
-        assert {job.way for job in jobs if job.program[f"SEE_{name.upper()}"]} == set(threads.GRIDS), name
+    names = [path.stem for path in Path(kernels.__file__).parent.glob("observers/*.cuh")]
+    assert "waits" in names
+    for name in names:
+        assert {job.way for job in jobs if name in observers_of(job)} == set(threads.GRIDS), name
 
 
 @pytest.mark.slow
@@ -82,15 +87,3 @@ def test_bounds_and_overflow_of_generic_programs(compiler, monkeypatch):
     sanitised(
         "address", *(threads.Job("alone", name) for name in ("paper", "tokens, each cell", "line", "life"))
     )
-
-
-def test_arguments_are_checked(compiler):
-    device, answer = threads.ThreadedDevice("none"), np.zeros(8, np.int64)
-    for given, complaint in [
-        ([1], "not int"),
-        ([answer.view("f8")], "a pointer to int64, not float64"),
-        ([answer[::2]], "strides"),
-        ([answer, answer], "2 arguments for 1"),
-    ]:
-        with pytest.raises(threads.LaunchError, match=complaint):
-            device.launch(programs.matmul(np.dtype("f4"), False), "sizes", Grid(1, 1), given)

@@ -118,11 +118,18 @@ def test_the_flow_order_has_each_cell_once_and_few_arcs_against_it(seed):
     )
 
 
+class StubGpu(Grids):
+    """Has only what the choice of a grid needs."""
+
+
+StubGpu.__abstractmethods__ = frozenset()
+
+
 def test_grids_cover_their_members_within_the_memory_and_the_registers():
     rng = np.random.default_rng(0)
     for _ in range(2000):
         members, cells, scratch, free = (int(2 ** rng.uniform(0, top)) for top in (22, 24, 30, 35))
-        gpu, resident = Grids(), int(rng.integers(1, 140) * rng.choice([256, 512, 1536]))
+        gpu, resident = StubGpu(), int(rng.integers(1, 140) * rng.choice([256, 512, 1536]))
         gpu.resident, gpu.free_bytes = lambda *_, resident=resident: resident, lambda free=free: free
         kernel = Footprint(cases.program("paper"), scratch)
         with gpu.teams(Load(members, cells, 1, True), kernel) as grid:

@@ -8,7 +8,7 @@ import gpu_maxplus as gm
 from cpu_reference.draws import Source, Stream
 from cpu_reference.philox import philox
 from cpu_reference.samplers import Integers, Table
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.experiments.describe import describe
 
 from ..laws import CHANCE
 
@@ -122,13 +122,13 @@ def test_rounding_is_to_the_nearest_and_the_tail_is_cut_as_documented():
     )
     experiment = describe(gm.ring(3), xi="exponential(1)")
     assert (
-        experiment.resolution == 0.001
-        and abs(experiment.weights.terms[0].sampler.high / 1000 - 33 * np.log(2)) < 0.01
+        experiment.rounding.resolution == 0.001
+        and abs(experiment.model.weights.terms[0].sampler.high / 1000 - 33 * np.log(2)) < 0.01
     )
     assert (
         abs(
-            experiment.weights.terms[0].sampler.values
-            @ experiment.weights.terms[0].sampler.weights
+            experiment.model.weights.terms[0].sampler.values
+            @ experiment.model.weights.terms[0].sampler.weights
             / 2**32
             / 1000
             - 1
@@ -158,7 +158,7 @@ def test_numbers_are_exact(xi, tau, answer):
 
 
 def test_scales_far_apart_or_far_from_one():
-    assert describe(gm.ring(3), xi="exponential(3600)", tau="uniform(0,0.01)").resolution == 0.1
+    assert describe(gm.ring(3), xi="exponential(3600)", tau="uniform(0,0.01)").rounding.resolution == 0.1
     assert abs(gm.analyse([[np.pi * 1e-9]]).cycletime / np.pi / 1e-9 - 1) < 1e-6
 
 
@@ -207,9 +207,9 @@ class OnTime(stats.rv_continuous):
 )
 def test_a_table_has_its_distributions_mean(law, mean):
     experiment = describe(gm.ring(1, 1), xi=law, tau=0)
-    assert experiment.weights.terms[0].sampler.values @ (
-        experiment.weights.terms[0].sampler.weights / 2**32
-    ) / experiment.scale == pytest.approx(mean, rel=5e-4)
+    assert experiment.model.weights.terms[0].sampler.values @ (
+        experiment.model.weights.terms[0].sampler.weights / 2**32
+    ) / experiment.model.scale == pytest.approx(mean, rel=5e-4)
 
 
 def test_a_table_that_is_off_its_cdf_is_refused():

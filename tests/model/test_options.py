@@ -15,7 +15,7 @@ from .. import released
 FUNCTIONS = [
     f for m in (gm, gm.plot, gm.testing) for name in m.__all__ if inspect.isfunction(f := getattr(m, name))
 ]
-MODEL = {*options.Model.__annotations__}
+MODEL = {*options.ModelOptions.__annotations__}
 SINGLE = {
     "x0",
     "wait_for",

@@ -8,7 +8,7 @@ import pytest
 import gpu_maxplus as gm
 from cpu_reference.draws import Source
 from cpu_reference.terms import Coverage, Term, UnknownKind
-from gpu_maxplus.model.describe import describe
+from gpu_maxplus.experiments.describe import describe
 
 DELAYS = {"xi": ["1..3", 2.5, "exponential(1)", "0..9"], "tau": "uniform(0,2)", "tau_self": "4..7"}
 SYSTEM = np.where(np.eye(4) + np.eye(4, k=1) + np.eye(4, k=-3), np.arange(16).reshape(4, 4), -np.inf)
@@ -17,7 +17,7 @@ MEMBERS = np.array([0, 7, 2**40])
 
 @pytest.fixture(params=[{}, {"factor": "uniform(0.5,1)"}], ids=["fixed weights", "drawn weights"])
 def model(request):
-    return describe(SYSTEM, **DELAYS, **request.param)
+    return describe(SYSTEM, **DELAYS, **request.param).model
 
 
 def test_a_weight_is_the_sum_of_its_terms_arc_by_arc(model):
@@ -49,6 +49,6 @@ def test_a_term_comes_back_from_its_json(model):
 
 
 def test_a_kind_of_a_later_release_is_named():
-    data = describe(gm.ring(3)).weights.terms[0].to_json() | {"index": ["by moon phase", {}]}
+    data = describe(gm.ring(3)).model.weights.terms[0].to_json() | {"index": ["by moon phase", {}]}
     with pytest.raises(UnknownKind, match="by moon phase"):
         Term.from_json(data, lambda value: value)

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import gpu_maxplus as gm
-from gpu_maxplus.model.describe import describe
-from gpu_maxplus.model.experiment.batch import Batch
+from gpu_maxplus.experiments.describe import describe
+from gpu_maxplus.model.batch import Batch
 
 from ..laws import assert_follows
 
@@ -15,7 +15,7 @@ MEMBERS = 20_000
 
 def drawn(cells, **delays):
     """Each of so many self-loops' weights, as (cells, members)."""
-    e = describe(gm.ring(cells, 1), **{"xi": 0, "tau": 0} | delays)
+    e = describe(gm.ring(cells, 1), **{"xi": 0, "tau": 0} | delays).model
     return Batch(e, np.arange(MEMBERS)).systems().weights / e.scale
 
 
@@ -80,7 +80,7 @@ def test_array_parameters(make):
 def test_thousands_of_scales_share_a_table():
     scales = np.random.default_rng(0).uniform(1, 9, 5000)
     for xi in (stats.gamma(2, scale=scales), [f"gamma(2,{scale})" for scale in scales]):
-        sampler = (e := describe(gm.ring(5000), xi=xi)).weights.terms[0].sampler
+        sampler = (e := describe(gm.ring(5000), xi=xi).model).weights.terms[0].sampler
         assert len(sampler.tables) == 1 and np.allclose(sampler.mean / e.scale, 2 * scales, rtol=1e-4)
 
 

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import gpu_maxplus as gm
-from gpu_maxplus.statistics.histograms import Histogram
+from gpu_maxplus.outputs.histograms import Histogram
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import gpu_maxplus as gm
-from gpu_maxplus.statistics.histograms import Histogram
+from gpu_maxplus.outputs.histograms import Histogram
 from gpu_maxplus.statistics.tails import above
 
 

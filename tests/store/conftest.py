@@ -1,7 +1,7 @@
 import pytest
 
 import gpu_maxplus as gm
-from gpu_maxplus.backends.reference import NumpyBackend
+from gpu_maxplus.backends.reference import NumpyJob
 from gpu_maxplus.ensemble import stored
 from gpu_maxplus.store import layout, repair
 
@@ -27,16 +27,17 @@ def ran(monkeypatch):
     class Log(list):
         stop = None
 
-    log, run = Log(), NumpyBackend.run
+    log, run = Log(), NumpyJob.run
 
-    def logged(self, experiment, first, out):
+    def logged(self, members, into=None):
+        first = int(members[0])
         if first == log.stop:
             log.stop = None
             raise KeyboardInterrupt
         log.append(first)
-        run(self, experiment, first, out)
+        return run(self, members, into)
 
-    monkeypatch.setattr(NumpyBackend, "run", logged)
+    monkeypatch.setattr(NumpyJob, "run", logged)
     return log
 
 

@@ -9,7 +9,7 @@ import zarr
 from scipy import stats
 
 import gpu_maxplus as gm
-from gpu_maxplus.model.study import Study
+from gpu_maxplus.experiments.study import Study
 from gpu_maxplus.statistics.members import study_of
 from gpu_maxplus.store import description, header, layout, location
 
@@ -91,10 +91,11 @@ def test_a_dataset_does_not_read_from_a_store_that_replaced_its_own(store):
 
 def test_a_description_that_would_lead_a_kernel_astray_is_refused():
     experiment = study_of(simulate(members=1)).experiments[0]
-    network = replace(experiment.graph, sources=experiment.graph.sources + 1)
-    for broken in (replace(experiment, graph=network), replace(experiment, ranks=np.full(10, 4))):
+    model = experiment.model
+    network = replace(model.graph, sources=model.graph.sources + 1)
+    for broken in (replace(model, graph=network), replace(model, ranks=np.full(10, 4))):
         with pytest.raises(gm.StoreError, match="damaged"):
-            description.decode(description.encode(Study({}, [broken])))
+            description.decode(description.encode(Study({}, [replace(experiment, model=broken)])))
 
 
 def test_the_stored_table_outlives_a_change_in_scipy(store):

@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 
 import gpu_maxplus as gm
-from gpu_maxplus.backends.reference import NumpyBackend
+from gpu_maxplus import backends
+from gpu_maxplus.backends.reference import NumpyJob
 from gpu_maxplus.ensemble import stored, workers
 from gpu_maxplus.store import claim
 from gpu_maxplus.store.location import Location
@@ -47,14 +48,14 @@ def test_a_lease_keeps_a_second_run_out_until_it_lapses(leased, monkeypatch):
 
 @pytest.mark.parametrize("keep", [True, False])
 def test_a_run_that_sleeps_past_its_lease(leased, monkeypatch, keep):
-    run, successor = NumpyBackend.run, []
+    run, successor = NumpyJob.run, []
 
-    def sleepy(self, experiment, first, out):
-        if first == 64 and not experiment.seed:
+    def sleepy(self, members, into=None):
+        if members[0] == 64 and not self.model.seed:
             successor.append(taken_over(leased, monkeypatch, keep=keep))
-        run(self, experiment, first, out)
+        return run(self, members, into)
 
-    monkeypatch.setattr(NumpyBackend, "run", sleepy)
+    monkeypatch.setattr(NumpyJob, "run", sleepy)
     with pytest.raises(gm.StoreError, match="another run has taken"):
         simulate(leased, keep=keep)
     xr.testing.assert_identical(gm.open_runs(leased), successor[0])
@@ -80,8 +81,9 @@ def test_a_task_that_outlives_its_run(store, monkeypatch):
     """As a Dask worker's does after Ctrl-C."""
     tasks = []
 
-    def interrupted(self, job, task, callback):
-        tasks.append(lambda: job(NumpyBackend(), self.study.points[task.point], task.first, task.size))
+    def interrupted(self, work, members, callback):
+        experiment, numpy = self.study.points[()], backends.choose("numpy")
+        tasks.append(lambda: work(numpy, numpy.compile(experiment.model, experiment.measures), members))
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

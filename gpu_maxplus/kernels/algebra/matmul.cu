@@ -60,14 +60,12 @@ INLINE void write(Value* to, i64 remaining, Lane lanes) {
     for (int lane = 0; lane < remaining; ++lane) to[lane] = get(lanes, lane);
 }
 
-// A stride is the distance between matrices: 0 if all products share one. A launch does the pieces
-// begin .. end - 1, numbered through the whole batch.
-#define PRODUCT_PARAMETERS                                                                                  \
-    const Value *a, const Value *b, Value *c, i32 *out_of_range, i64 a_stride, i64 b_stride, i32 rows, i32 depth, \
-        i32 columns, i64 begin, i64 end
-
 // For large matrices. A piece is a tile of c, whose inputs a block stages in shared memory.
-KERNEL TWO_BLOCKS tiled(PRODUCT_PARAMETERS) {
+KERNEL TWO_BLOCKS tiled(const Parameters p) {
+    const Value *const a = p.a, *const b = p.b;
+    Value* const c = p.c;
+    const i64 a_stride = p.a_stride, b_stride = p.b_stride, begin = p.begin, end = p.end;
+    const int rows = p.rows, depth = p.depth, columns = p.columns;
     constexpr int TILE_LANES = TILE_COLUMNS / LANES, ACROSS = TILE_LANES / PATCH_LANES;
     constexpr int DOWN = TILE_ROWS / PATCH_ROWS, OWN_PATCHES = ACROSS * DOWN / BLOCK;
     SHARED Value left[TILE_ROWS][TILE_DEPTH + LANES];  // padded, to keep rows in different banks
@@ -134,13 +132,17 @@ KERNEL TWO_BLOCKS tiled(PRODUCT_PARAMETERS) {
             });
         });
     }
-    read.report(out_of_range);
+    read.report(p.out_of_range);
 }
 
 // For many small or thin matrices. A piece is PATCH_HEIGHT rows of one lane's width, done by one thread.
 constexpr int PATCH_HEIGHT = 8, AHEAD = 2048 / sizeof(Value);
 
-KERNEL strips(PRODUCT_PARAMETERS) {
+KERNEL strips(const Parameters p) {
+    const Value *const a = p.a, *const b = p.b;
+    Value* const c = p.c;
+    const i64 a_stride = p.a_stride, b_stride = p.b_stride, begin = p.begin, end = p.end;
+    const int rows = p.rows, depth = p.depth, columns = p.columns;
     Reader read;
     const u32 across = (columns + LANES - 1) / LANES, down = (rows + PATCH_HEIGHT - 1) / PATCH_HEIGHT;
     for (i64 piece = begin + thread_index(); piece < end; piece += thread_count()) {
@@ -177,16 +179,8 @@ KERNEL strips(PRODUCT_PARAMETERS) {
         else
             write_rows(rows - top, columns - side);
     }
-    read.report(out_of_range);
+    read.report(p.out_of_range);
 }
 
-// The shape of a piece, for the launcher.
-struct Sizes {
-    i64 tiled_rows, tiled_columns, strips_rows, strips_columns;
-};
-
-KERNEL sizes(i64* out) {
-    Sizes& sizes = *(Sizes*)out;
-    sizes.tiled_rows = TILE_ROWS, sizes.tiled_columns = TILE_COLUMNS;
-    sizes.strips_rows = PATCH_HEIGHT, sizes.strips_columns = LANES;
-}
+// Tells the host the shape of a piece.
+KERNEL sizes(const SizesParameters p) { *p.sizes = {TILE_ROWS, TILE_COLUMNS, PATCH_HEIGHT, LANES}; }

@@ -11,6 +11,7 @@ struct History {
         Row<i64, TIME_CAPACITY> times;
         Row<u64, STATE_CAPACITY> synchronous;
         Row<u64, BIJECTION ? 1 : STATE_CAPACITY> states;
+        Row<i64, CLOCK ? CELL_CAPACITY : 1> gaps;  // between a cell's updates, under a clock
         IndexRow done;  // the latest update of each cell
         Row<i64, 2 * CELL_CAPACITY> due;
         Row<i32, 2 * CELL_CAPACITY> winner;
@@ -65,7 +66,7 @@ struct Recorder {
         if (!BIJECTION) AWAIT(assign(m, h.states(0), h.synchronous(0)));
         for (k = 0; k < h.cycles; ++k, ++progress.done) {
 #if CLOCK
-            AWAIT(schedule(m, h.times(k), h.times(k + 1)));
+            AWAIT(schedule(m, h));
             AWAIT(assign(m, h.states(k + 1), h.states(0)));
 #else
             if (REDRAW || !k) AWAIT(m.draw_weights(k));
@@ -104,12 +105,13 @@ struct Recorder {
     }
 
     // Contour k + 1 of a clock.
-    INLINE bool schedule(const Member& m, Times x, Times after) const {
+    INLINE bool schedule(const Member& m, const History& h) const {
+        const Times x = h.times(k), after = h.times(k + 1);
         const int cells = m.net.cells;
         const Source& source = m.flight.source;
         const Sampler& gaps = m.model.numbers.gaps;
         const i64 unit = CLOCK == PERIODIC_ORDERED ? cells : 1;
-        auto& gap = m.w.gaps;
+        auto& gap = h.r.gaps;
         if (CLOCK == RANDOM_ORDER)
             return m.team.leader_only([&](Thread& leader) {
                 return leader.in_order(cells, [&](int i) {
@@ -120,7 +122,7 @@ struct Recorder {
             });
         if (CLOCK != RANDOM_GAPS && k) return m.each([&](int i) { after[i] = x[i] + gap[i] * unit; });
         return m.team.partition(cells, 4, [&](int from, int to) {
-            sample<CLOCK ? GAPS : CONSTANT, CELL_CAPACITY>(m.model, gaps, source, XI_STREAM, k, from, to,
+            sample<GAPS, CELL_CAPACITY>(m.model, gaps, source, GAPS_STREAM, k, from, to,
                                   [&](int i, i64 drawn) { gap[i] = drawn + gaps.low; });
             Team::block_barrier();
             Team::spread(from, to, [&](int i) {

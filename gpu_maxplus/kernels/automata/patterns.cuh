@@ -24,10 +24,6 @@ struct PatternColumns {
     }
 };
 
-struct Moment {
-    i64 time, cycles;  // a time at which the density is wanted, and how much of the history may be used for it
-};
-
 // The window starts at contour `first`. All is resumable.
 struct Patterns {
     struct Rows {
@@ -149,8 +145,8 @@ struct Patterns {
     // Sets `total` to how many cells are in state 1 at a moment, or to less than 0 if its cycles do not tell. The
     // moments come in rising order. In between, each cell keeps twice the number of its last update plus its state in
     // `done`, and the time of its next update in `on`.
-    INLINE bool count_on(const Member& m, const History h, Rows& r, Moment moment, bool first) {
-        const int cost = 64 * (4 + h.cycles / (first ? 1 : m.model.numbers.moments));
+    INLINE bool count_on(const Member& m, const History h, Rows& r, Moment moment, bool first, i64 moments) {
+        const int cost = 64 * (4 + h.cycles / (first ? 1 : moments));
         const View<i32> done{&h.r.done[0]};
         const Times next{&r.on[0]};
         return m.team.fold<Sum>(total, h.words(), cost, [=](int w) {

@@ -1,11 +1,11 @@
-// A member's network and arc weights.
-// The definition is in cpu_reference/draws.py.
+// A sampler's draws, from the words of the random stream.
+// The definition is in cpu_reference/samplers.py.
 #include "core/model.cuh"
 #include "core/team.cuh"
 
-enum SamplerKind { ABSENT = -1, CONSTANT = 0, TABLE = 9, VARIED = 10, ANY_KIND = 11 };
-constexpr bool GENERIC = TAU == ANY_KIND;  // the program serves many models (backends/builds.py)
+enum Method { CONSTANT = 0, TABLE = 9, VARIED = 10, ANY_METHOD = 11 };  // 1 to 8: so many integers from each word
 
+// The value that a random word picks from an alias table
 template <class W>
 INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
     const u32 shift = table.shift, low = (1u << shift) - 1;
@@ -40,9 +40,9 @@ INLINE Lane varied(const Model& model, const Sampler& sampler, int i, Word word,
 template <class F>
 INLINE void sample_any(const Model& model, const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
                        int from, int to, F put) {
-    const int kind = sampler.kind, per_word = kind >= TABLE ? 1 : kind;
+    const int method = sampler.method, per_word = method >= TABLE ? 1 : method;
     const u32 span = sampler.span, reject = sampler.reject;
-    if (kind <= CONSTANT) return Team::spread(from, to, [&](int i) { put(i, Lane{}); });
+    if (method <= CONSTANT) return Team::spread(from, to, [&](int i) { put(i, Lane{}); });
     Team::spread(from / (4 * per_word), (to + 4 * per_word - 1) / (4 * per_word), [&](int index) {
         Word words[4] = {}, fresh[4];
         auto biased = [&](int j) { return words[j] * span < reject; };
@@ -53,10 +53,10 @@ INLINE void sample_any(const Model& model, const Sampler& sampler, const Source&
         ROLLED
         for (int i = 4 * per_word * index, left = per_word; i < smaller(4 * per_word * (index + 1), to); ++i) {
             Word digit{};
-            if (kind < TABLE) multiply(words[0], u32(sampler.count), digit, words[0]);
+            if (method < TABLE) multiply(words[0], u32(sampler.count), digit, words[0]);
             if (i >= from)
-                put(i, kind < TABLE    ? to_lane(digit) * Value(sampler.step)
-                       : kind == TABLE ? to_lane(look_up(model.tables, model.lookups[sampler.lookup], words[0]))
+                put(i, method < TABLE    ? to_lane(digit) * Value(sampler.step)
+                       : method == TABLE ? to_lane(look_up(model.tables, model.lookups[sampler.lookup], words[0]))
                                        : varied(model, sampler, i, words[0], sampler.shift));
             if (!--left) words[0] = words[1], words[1] = words[2], words[2] = words[3], left = per_word;
         }
@@ -65,21 +65,21 @@ INLINE void sample_any(const Model& model, const Sampler& sampler, const Source&
 
 // put(i, value - sampler.low) for the draws from .. to - 1, which a block's threads share.
 // Where loops unroll, it always makes all COUNT draws.
-template <int KIND, int COUNT, class F>
+template <int METHOD, int COUNT, class F>
 INLINE void sample(const Model& model, const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
                    int from, int to, F put) {
     if (UNROLLED) from = 0, to = COUNT;
-    if constexpr (KIND == ANY_KIND) {
+    if constexpr (METHOD == ANY_METHOD) {
         sample_any(model, sampler, source, stream, cycle, from, to, put);
-    } else if constexpr (KIND == CONSTANT && UNROLLED) {
+    } else if constexpr (METHOD == CONSTANT && UNROLLED) {
         repeat<0, COUNT>([&](int i) { put(i, Lane{}); });
-    } else if constexpr (KIND == CONSTANT) {
+    } else if constexpr (METHOD == CONSTANT) {
         Team::spread(from, to, [&](int i) { put(i, Lane{}); });
     } else {
-        constexpr int PER_WORD = KIND >= TABLE ? 1 : KIND, PER_BLOCK = 4 * PER_WORD;
+        constexpr int PER_WORD = METHOD >= TABLE ? 1 : METHOD, PER_BLOCK = 4 * PER_WORD;
         const u32 range = sampler.count, span = sampler.span, reject = sampler.reject, shift = sampler.shift;
         const Value step = sampler.step;
-        const Lookup own = KIND == TABLE ? model.lookups[sampler.lookup] : Lookup{};
+        const Lookup own = METHOD == TABLE ? model.lookups[sampler.lookup] : Lookup{};
         // The words of block `index`. The first `wanted` draws that are cut from them have no bias.
         auto draw_words = [&](auto& words, auto index, int wanted) {
             source.block(words, stream, index, cycle);
@@ -90,7 +90,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
                 });
                 return any_of(least < reject);
             };
-            for (u32 attempt = 1; KIND < TABLE && __builtin_expect(biased(), 0); ++attempt) {
+            for (u32 attempt = 1; METHOD < TABLE && __builtin_expect(biased(), 0); ++attempt) {
                 decltype(words[0] * span) again[4];
                 source.block(again, stream, index, cycle, attempt);
                 repeat<0, 4>([&](int j) { words[j] = select(words[j] * span < reject, again[j], words[j]); });
@@ -99,7 +99,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         // put(place, an entry of the table or a number of steps) for the draws of a block
         auto cut = [&](auto& words, auto&& put) {
             repeat<0, 4>([&](auto j) {
-                if constexpr (KIND == TABLE) {
+                if constexpr (METHOD == TABLE) {
                     put(j, look_up(model.tables, own, words[j]));
                 } else {
                     auto rest = spread_out(words[j]);
@@ -108,9 +108,9 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
                 }
             });
         };
-        auto value = [step](auto drawn) { return STEPPED && KIND != TABLE ? to_lane(drawn) * step : to_lane(drawn); };
+        auto value = [step](auto drawn) { return STEPPED && METHOD != TABLE ? to_lane(drawn) * step : to_lane(drawn); };
 #if VECTOR_BYTES && TEAM  // the host's lanes draw one member's blocks side by side
-        for (int index = from / PER_BLOCK; KIND != VARIED && index * PER_BLOCK < to; index += WORDS) {
+        for (int index = from / PER_BLOCK; METHOD != VARIED && index * PER_BLOCK < to; index += WORDS) {
             Words words[4], indices;
             UNROLL
             for (int lane = 0; lane < WORDS; ++lane) indices[lane] = lane;
@@ -124,12 +124,12 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
             const int first = index * PER_BLOCK, end = smaller(first + WORDS * PER_BLOCK, to);
             for (int i = larger(first, from); i < end; ++i) put(i, value(in_order[i - first]));
         }
-        if (KIND != VARIED) return;
+        if (METHOD != VARIED) return;
 #endif
         auto use_block = [&](int index, Word (&words)[4]) {
             const int first = index * PER_BLOCK;
             auto wanted = [&](int i) { return i < to && (UNROLLED || i >= from); };
-            if constexpr (KIND == VARIED) {
+            if constexpr (METHOD == VARIED) {
                 repeat<0, 4>([&](int j) {
                     if (wanted(first + j)) put(first + j, varied(model, sampler, first + j, words[j], shift));
                 });
@@ -147,7 +147,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         constexpr int BLOCKS = (COUNT + PER_BLOCK - 1) / PER_BLOCK, RUN = 8;
         if constexpr (UNROLLED && (WARP > 1 || BLOCKS <= 2))
             repeat<0, BLOCKS>(draw_block);
-        else if constexpr (LANES > 1 && KIND >= TABLE)  // reads of the table overlap if they come one after another
+        else if constexpr (LANES > 1 && METHOD >= TABLE)  // reads of the table overlap if they come one after another
             for (int first = from / PER_BLOCK; first * PER_BLOCK < to; first += RUN) {
                 Word words[RUN][4];
                 const int end = smaller(first + RUN, (to + PER_BLOCK - 1) / PER_BLOCK);
@@ -158,94 +158,3 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
             Team::spread(from / PER_BLOCK, (to + PER_BLOCK - 1) / PER_BLOCK, draw_block);
     }
 }
-
-struct Weights {
-    ArcRow arcs;
-    CellRow xi;
-    Row<Lane, TAU_SELF == ABSENT ? 1 : CELL_CAPACITY> tau_self;
-    Row<Lane, OWN == ABSENT ? 1 : ARC_CAPACITY> own;  // a system's random weights
-    Row<Lane, GAPS == ABSENT ? 1 : CELL_CAPACITY> gaps;  // between a cell's updates, under a clock
-#if SIMD
-    Row<Lane, DRAWN ? ARC_CAPACITY : 1> sources;
-#else
-    Row<i32, DRAWN ? ARC_CAPACITY : 1> sources;
-#endif
-
-    INLINE Lane& operator[](int a) { return arcs[a]; }
-
-    static INLINE auto given(const Model& model, const Flight& flight, int lane) {
-        return member_row(model.given, get(flight.slot, lane), model.net.arcs);
-    }
-    static INLINE Value narrowed(i64 ticks) { return HAS_EPS ? larger(ticks, i64(EPS)) : ticks; }
-
-#if DRAWN
-    INLINE void draw_inputs(const Net& net, const Source& source, int i) {
-        const int cells = net.cells, first = i * net.widest();
-        for (int slot = 0; slot < net.widest(); ++slot) {
-            Lane pick = DRAWN == 2 && slot == 0 ? splat((i + cells - 1) % cells)
-                                                : to_lane(source.below(cells - slot, NETWORK_STREAM, i, slot));
-            // `pick` numbers the cells that are not inputs yet, so skip the inputs. Then insert it among them, in order.
-            for (int a = first; a < first + slot; ++a) pick = select(pick >= sources[a], pick + 1, pick);
-            for (int a = first; a < first + slot; ++a) {
-                const Lane held = sources[a];
-                sources[a] = smaller(held, pick), pick = larger(held, pick);
-            }
-            sources[first + slot] = pick;
-        }
-    }
-#endif
-
-    // How many arcs draw a weight of their own. They come first, and the other arcs' own weights are 0.
-    static INLINE int own_draws(const Model& model) { return UNROLLED ? OWN_DRAWS : model.numbers.own_draws; }
-
-    // A block draws the delays of the cells from .. to - 1. Cell i's are stored in the place of cell i - `back`.
-    // Unless `back` is 0, all cells must have the same number of inputs (DEGREE).
-    INLINE void draw(const Model& model, const Flight& flight, Cycles cycle, int from, int to, int back = 0) {
-        const Numbers& n = model.numbers;
-        if constexpr (!EXPLICIT) {
-            const Source& source = flight.source;
-            const Value low = n.xi.low + n.tau.low, self_low = n.tau_self.low - n.tau.low;
-            if constexpr (XI != ABSENT)
-                sample<XI, CELL_CAPACITY>(model, n.xi, source, XI_STREAM, cycle, from, to,
-                                      [=](int i, Lane value) { xi[i - back] = value + low; });
-            const int first = model.net.start(from), end = model.net.start(to);
-            if constexpr (TAU != CONSTANT)
-                sample<TAU, ARC_CAPACITY>(model, n.tau, source, TAU_STREAM, cycle, first, end,
-                                      [=](int a, Lane value) { arcs[a - back * DEGREE] = value; });
-            if constexpr (OWN != ABSENT)
-                if (UNROLLED || first < own_draws(model))
-                    sample<OWN, OWN_DRAWS>(model, n.own, source, OWN_STREAM, cycle, first, smaller(end, own_draws(model)),
-                                           [=](int a, Lane value) { own[a - back * DEGREE] = value; });
-            if constexpr (TAU_SELF != ABSENT)
-                sample<TAU_SELF, CELL_CAPACITY>(model, n.tau_self, source, TAU_SELF_STREAM, cycle, from, to,
-                                            [=](int i, Lane value) { tau_self[i - back] = value + self_low; });
-            Team::block_barrier();
-        } else if constexpr (LANES > 1) {  // member by member, as they lie in memory
-            const int first = UNROLLED ? 0 : model.net.start(from), end = UNROLLED ? ARC_CAPACITY : model.net.start(to);
-            for (int lane = 0; lane < LANES; ++lane) {
-                const auto row = given(model, flight, lane);
-                for (i64 a = first; a < end; ++a) ((Value*)&arcs[a])[lane] = narrowed(row[a]);
-            }
-        }
-    }
-
-    // weight(cell, arc, source) from what has been drawn. With AHEAD, `lane` holds the draws of the cycle that is wanted.
-    INLINE auto weights(const Model& model, const Flight& flight, int back = 0, int lane = 0) {
-        return [this, &model, &flight, back, lane, own_draws = own_draws(model)](int i, int a, int j) {
-            auto drawn = [lane](const Lane& lanes) { return AHEAD ? splat(get(lanes, lane)) : lanes; };
-            Lane weight{};
-            if constexpr (EXPLICIT) {
-                weight = LANES > 1 ? arcs[a] : splat(narrowed(given(model, flight, 0)[a]));
-            } else {
-                const bool loop = j == i && (GENERIC ? model.numbers.tau_self.kind : TAU_SELF) != ABSENT;
-                if (XI != ABSENT) weight = drawn(xi[i - back]);
-                weight += loop ? drawn(tau_self[i - back]) : TAU == CONSTANT ? Lane{} : drawn(arcs[a - back * DEGREE]);
-                if (OWN != ABSENT && a < own_draws) weight += drawn(own[a - back * DEGREE]);
-                if (FIXED) weight += model.fixed[a];
-                if constexpr (CUT)
-                    if (model.cut[(DRAWN ? i64(get(flight.slot, 0)) * model.net.arcs : 0) + a]) weight = splat(EPS);
-            }
-            return weight;
-        };
-    }
-};

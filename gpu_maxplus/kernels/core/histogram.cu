@@ -10,13 +10,13 @@ constexpr int NEAR_BITS = 10, NEAR_PROBES = 2, FAR_PROBES = 32;
 constexpr u64 VACANT = 1ULL << 63;  // -0.0 or the least int64, neither of which is ever a result
 
 // The fields are coded so that an entry of all zeros is vacant.
-struct Entry {
+struct Bin {
     u64 key;  // the value ^ VACANT
     u64 count;
     u64 first;  // the number of the first member with the value, with its bits inverted
 };
 
-INLINE bool merge(Entry* table, int bits, int probes, const Entry& entry) {
+INLINE bool merge(Bin* table, int bits, int probes, const Bin& entry) {
     u32 slot = (entry.key ^ entry.key >> 32) * 0x9E3779B97F4A7C15ULL >> (64 - bits);
     ROLLED
     for (int probe = 1; probe <= probes; slot = (slot + probe++) & ((1u << bits) - 1)) {
@@ -27,17 +27,18 @@ INLINE bool merge(Entry* table, int bits, int probes, const Entry& entry) {
     return false;
 }
 
-// `items` are the values of members from `first` on, or with `are_entries` the entries of a smaller table.
-KERNEL histogram(const u64* items, i32 are_entries, i32 count, u64 first, u64* entries, i32 bits, i32* spilled) {
-    SHARED Entry near[1 << NEAR_BITS];
-    Entry* const table = (Entry*)entries;
-    auto keep = [&](const Entry& entry) {
-        if (!merge(table, bits, FAR_PROBES, entry)) table[(1 << bits) + fetch_add(spilled, 1)] = entry;
+KERNEL histogram(const Parameters p) {
+    const u64* const items = p.items;
+    const int bits = p.bits;
+    SHARED Bin near[1 << NEAR_BITS];
+    Bin* const table = (Bin*)p.entries;
+    auto keep = [&](const Bin& entry) {
+        if (!merge(table, bits, FAR_PROBES, entry)) table[(1 << bits) + fetch_add(p.spilled, 1)] = entry;
     };
     for (int slot = thread_in_block(); slot < 1 << NEAR_BITS; slot += BLOCK) near[slot] = {};
     sync_threads();
-    for (i64 i = thread_index(); i < count; i += thread_count()) {
-        const Entry entry = are_entries ? ((const Entry*)items)[i] : Entry{items[i] ^ VACANT, 1, ~(first + i)};
+    for (i64 i = thread_index(); i < p.count; i += thread_count()) {
+        const Bin entry = p.are_entries ? ((const Bin*)items)[i] : Bin{items[i] ^ VACANT, 1, ~(p.first + i)};
         if (entry.count && !merge(near, NEAR_BITS, NEAR_PROBES, entry)) keep(entry);
     }
     sync_threads();

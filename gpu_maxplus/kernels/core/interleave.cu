@@ -2,7 +2,9 @@
 // shared memory, so that a warp's reads and its writes are both adjacent.
 #include "core/lanes.cuh"
 
-KERNEL interleave(const i64* from, i64* to, i64 rows, i32 width, i32 back) {
+KERNEL interleave(const Parameters p) {
+    const i64 rows = p.rows;
+    const int width = p.width;
     constexpr int WARPS = BLOCK / WARP;
     SHARED i64 tile[WARP][WARP + 1];  // padded, to keep a column in different banks
     const int lane = thread_in_block() % WARP, warp = thread_in_block() / WARP;
@@ -27,9 +29,12 @@ KERNEL interleave(const i64* from, i64* to, i64 rows, i32 width, i32 back) {
         };
         auto read = [](i64& entry, const i64& place) { entry = place; };
         auto write = [](i64& entry, i64& place) { place = entry; };
-        if (back)
-            by_columns(from, read), by_rows(to, write);
-        else
-            by_rows(from, read), by_columns(to, write);
+        if (p.back) {
+            by_columns(p.from, read);
+            by_rows(p.to, write);
+        } else {
+            by_rows(p.from, read);
+            by_columns(p.to, write);
+        }
     }
 }

@@ -108,21 +108,6 @@ struct Member {
     }
 };
 
-// The members that a kernel leaves to another pass, so that they hold up no other lane for long.
-#define LATER_PARAMETERS i32 *later, i32 *later_count
-#define LATER_ARGUMENTS Later{later, later_count}
-
-struct Later {
-    i32 *slots, *count;
-
-    template <class Mask>
-    INLINE void add(const Member& m, Mask lanes) const {
-        if (!m.team.leads() || !any_of(lanes)) return;
-        for (int lane = 0; lane < m.flight.used; ++lane)
-            if (get(lanes, lane)) slots[fetch_add(count, 1)] = get(m.flight.slot, lane);
-    }
-};
-
 // What every job over members has. Its Work holds a System, and its run(member, work, ...) is resumable.
 struct MemberJob : Progress {
     static constexpr bool PAUSES = true;
@@ -130,8 +115,11 @@ struct MemberJob : Progress {
     View<Lane> spare;
 };
 
+// Runs a Job for each member of the launch. Its `run` is also given the arguments.
 template <class Job, class... Arguments>
-INLINE void run_members(Model model, const Slice& slice, const Arguments&... arguments) {
+INLINE void run_members(const Parameters& p, const Arguments&... arguments) {
+    Model model(p.numbers, p.arrays, p.members);
+    const Slice& slice = p.slice;
     run_slice<Job>(slice, model.count, [&](Job& job, Team& team, typename Job::Work& work, int base) {
         const Flight flight(model, base);
         System& system = work.system;

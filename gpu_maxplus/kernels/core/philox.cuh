@@ -1,9 +1,8 @@
 // The random stream, as cpu_reference/draws.py defines it.
 #include "core/lanes.cuh"
 
-enum Stream {
-    XI_STREAM, TAU_STREAM, TAU_SELF_STREAM, NETWORK_STREAM, STATE_STREAM, RULE_STREAM, SCHEME_STREAM, OWN_STREAM
-};
+// The streams that kernels name. A term brings the number of its own.
+enum Stream : u32 { GAPS_STREAM = 0, NETWORK_STREAM = 3, STATE_STREAM, RULE_STREAM, SCHEME_STREAM };
 
 // The keys of Philox's rounds. The recurrence on the host has too few registers for them, and keeps whole vectors ready.
 struct Keys {

@@ -8,10 +8,10 @@ constexpr int DIVISION_COST = 32;  // the fuel for putting a fraction in lowest 
 INLINE double not_a_number() { return from_bits(0x7FF8000000000000LL); }
 
 // From ticks to the user's units, both in lowest terms. The scale is 2^a 5^b odd_scale.
-INLINE Fraction in_units(const Numbers& numbers, Fraction ticks) {
-    i64 num = ticks.num, scale = numbers.scale;
+INLINE Fraction in_units(Units units, Fraction ticks) {
+    i64 num = ticks.num, scale = units.scale;
     if (scale == 1 || !ticks.den) return ticks;
-    if (numbers.odd_scale > 1) {
+    if (units.odd_scale > 1) {
         const i64 common = gcd(num, scale);
         return {num / common, ticks.den * (scale / common)};
     }
@@ -22,36 +22,38 @@ INLINE Fraction in_units(const Numbers& numbers, Fraction ticks) {
 
 INLINE double to_double(Fraction f) { return f.num || f.den ? double(f.num) / double(f.den) : not_a_number(); }
 
-ROUTINE double in_lowest_terms(const Numbers& numbers, Fraction ticks) {
-    return to_double(in_units(numbers, ticks.den ? ticks.lowest() : ticks));
+ROUTINE double in_lowest_terms(Units units, Fraction ticks) {
+    return to_double(in_units(units, ticks.den ? ticks.lowest() : ticks));
 }
 
 // The same, mostly without a gcd: a quotient of two exact doubles does not depend on their common factors.
-INLINE double rate(const Numbers& numbers, Fraction ticks) {
-    const double den = double(ticks.den) * double(numbers.scale);
+INLINE double rate(Units units, Fraction ticks) {
+    const double den = double(ticks.den) * double(units.scale);
     const bool exact = ticks.den && den < 0x1p53 && !(magnitude(ticks.num) >> 53);
-    return exact ? double(ticks.num) / den : in_lowest_terms(numbers, ticks);
+    return exact ? double(ticks.num) / den : in_lowest_terms(units, ticks);
 }
-
-#define CYCLETIME_PARAMETERS double *cycletime, i64 *cycletime_num, i64 *cycletime_den
 
 struct Cycletimes {
     double* value;
     i64 *num, *den;
 
+    template <class SomeColumns>
+    INLINE explicit Cycletimes(const SomeColumns& columns)
+        : value(columns.cycletime), num(columns.cycletime_num), den(columns.cycletime_den) {}
+
     // Its divisions are long code, which would crowd a GPU's loop over members.
-    static ROUTINE void convert(const Numbers& numbers, Fraction ticks, double* value, i64* num, i64* den) {
-        const Fraction f = in_units(numbers, ticks);
+    static ROUTINE void convert(Units units, Fraction ticks, double* value, i64* num, i64* den) {
+        const Fraction f = in_units(units, ticks);
         *value = to_double(f), *num = f.num, *den = f.den;
     }
 
-    INLINE void write(const Numbers& numbers, u32 slot, Fraction ticks) const {
-        convert(numbers, ticks, value + slot, num + slot, den + slot);
+    INLINE void write(Units units, u32 slot, Fraction ticks) const {
+        convert(units, ticks, value + slot, num + slot, den + slot);
     }
 
-    INLINE void write(const Numbers& numbers, const Flight& flight, const Mean& mean) const {
+    INLINE void write(Units units, const Flight& flight, const Mean& mean) const {
         if (!value) return;
-        if (flight.whole && numbers.scale == 1 && !any_of(HAS_EPS ? (mean.den > 2) | (mean.den == 0) : mean.den > 2)) {  // most members need no division
+        if (flight.whole && units.scale == 1 && !any_of(HAS_EPS ? (mean.den > 2) | (mean.den == 0) : mean.den > 2)) {  // most members need no division
             flight.write(num, mean.num), flight.write(den, mean.den);
             double halves[LANES];
             store(halves, select(mean.den == 1, mean.num + mean.num, mean.num));
@@ -59,17 +61,19 @@ struct Cycletimes {
             return;
         }
         for (int lane = 0; lane < flight.used; ++lane)
-            write(numbers, get(flight.slot, lane), {get(mean.num, lane), get(mean.den, lane)});
+            write(units, get(flight.slot, lane), {get(mean.num, lane), get(mean.den, lane)});
     }
 };
-
-#define TIMING_PARAMETERS CYCLETIME_PARAMETERS, i64 *cyclicity, i64 *transient, i64 *period, u8 *status
-#define TIMING_ARGUMENTS Timing{{cycletime, cycletime_num, cycletime_den}, cyclicity, transient, period, status}
 
 struct Timing {
     Cycletimes cycletime;
     i64 *cyclicity, *transient, *period;
     u8* status;
+
+    template <class SomeColumns>
+    INLINE explicit Timing(const SomeColumns& columns)
+        : cycletime(columns), cyclicity(columns.cyclicity), transient(columns.transient), period(columns.period),
+          status(columns.status) {}
 
     INLINE void write_cyclicity(u32 slot, i64 found) const {
         if (!cyclicity) return;

@@ -1,20 +1,7 @@
 // One launch: each thread takes up its state, works until its fuel is spent, and saves its state again.
 #include "core/team.cuh"
 
-// `saved` starts as zeros. Each team that pauses adds the work that it has left to `left`, if that is not null,
-// where a whole member counts as SHARES. `dynamic_scratch` is scratch memory whose size is known only at run time: `dynamic_bytes` for
-// each team, or without teams for each warp.
-#define SLICE_PARAMETERS u8 *scratch, u8 *saved, u8 *dynamic_scratch, i64 dynamic_bytes, i32 team_blocks, i64 work_budget, u64 *left
-#define SLICE_ARGUMENTS Slice{scratch, saved, dynamic_scratch, dynamic_bytes, team_blocks, work_budget, left}
-
-struct Slice {
-    u8 *scratch, *saved, *dynamic_scratch;
-    i64 dynamic_bytes;
-    int team_blocks;
-    i64 work_budget;
-    u64* left;
-};
-
+// The units of progress in one member. The structure Slice is generated from kernels/parameters.py.
 constexpr i64 SHARES = 1 << 24;
 
 // A kernel's `Job` has the resumable part of a member's work. Its Work is the rows, and PAUSES says whether it
@@ -63,21 +50,13 @@ struct Saved {
     }
 };
 
-// Lets the launcher size memory by the compiler's own layout.
-struct Sizes {
-    i64 scratch;  // bytes for a team, or for a warp of lone threads
-    i64 saved;  // bytes for a thread; 0 if the kernel never pauses
-    i64 lane;  // bytes in a Lane
-    i64 shares;  // units of progress in one member
-};
-
-#define EXPORT_SIZES(Job)                                      \
-    KERNEL sizes(i64* out) {                                   \
-        Sizes& sizes = *(Sizes*)out;                           \
-        sizes.scratch = UNROLLED ? 0 : sizeof(Job::Work);      \
-        sizes.saved = Job::PAUSES ? 8 * Saved<Job>::WORDS : 0; \
-        sizes.lane = sizeof(Lane);                             \
-        sizes.shares = SHARES;                                 \
+// Defines the kernel that tells the host how much memory a Job takes, by the compiler's own layout.
+#define EXPORT_SIZES(Job)                                         \
+    KERNEL sizes(const SizesParameters p) {                       \
+        p.sizes->scratch = UNROLLED ? 0 : sizeof(Job::Work);      \
+        p.sizes->saved = Job::PAUSES ? 8 * Saved<Job>::WORDS : 0; \
+        p.sizes->lane = sizeof(Lane);                             \
+        p.sizes->shares = SHARES;                                 \
     }
 
 // Deals `count` members to the teams, IN_FLIGHT at a time: run(job, team, work, the first of them) is resumable.

@@ -1,6 +1,6 @@
 // One step of the recurrence.
 // The definition is in cpu_reference/graph.py.
-#include "core/draws.cuh"
+#include "core/weights.cuh"
 
 // The rows that stepping needs.
 struct System {

@@ -20,6 +20,13 @@ typedef float Value;
 typedef double Value;
 #endif
 
+// An entry of an alias table, which should fit in a cache even where times need 64 bits.
+#if defined(WIDE_TABLES) && WIDE_TABLES
+typedef u64 Entry;
+#else
+typedef u32 Entry;
+#endif
+
 #ifdef __CUDACC__
 
 #define INLINE __device__ __forceinline__

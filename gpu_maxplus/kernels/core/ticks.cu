@@ -70,7 +70,9 @@ INLINE int convert_row(Floats row, int width, int digits, Strided<i64, WARP> tic
     return UNUSUAL;  // a coarser tick would do
 }
 
-KERNEL ticks(const double* rows, i32 count, i32 width, i32 digits, i32* kinds, i64* values) {
-    for (i64 row = thread_index(); row < count; row += thread_count())
-        kinds[row] = convert_row(row_of<WARP>((const i64*)rows, row, width), width, digits, row_of<WARP>(values, row, width));
+KERNEL ticks(const Parameters p) {
+    for (i64 row = thread_index(); row < p.count; row += thread_count()) {
+        const Floats floats = row_of<WARP>((const i64*)p.rows, row, p.width);
+        p.kinds[row] = convert_row(floats, p.width, p.digits, row_of<WARP>(p.values, row, p.width));
+    }
 }

@@ -2,8 +2,7 @@
 //
 // Every `rebase_cycles` the latest time is taken off all times, so that lanes can be narrow. The launcher makes sure
 // that no time moves by more than REACH / 2 in between. If one has then fallen REACH behind, it runs wide lanes instead.
-#include "recurrence/observers.cuh"
-#include "recurrence/path.cuh"
+#include "recurrence/run.cuh"
 
 constexpr Value REACH = -(EPS / 4);
 
@@ -11,9 +10,7 @@ struct Job : MemberJob {
     struct Work {
         System system;
     };
-    Observers<If<SEE_GROWTH, Growth>, If<SEE_TIMES, KeptTimes>, If<SEE_FINISH, Finish>, If<SEE_WAITS, Waits>,
-              If<SEE_LATENESS, Lateness>, If<SEE_PATH, Path>>
-        observers;
+    WantedObservers observers;
     Lane clock;  // the timetable's time in the cycle `rebased`, less the base
     Lane latest, behind;
     i64 base[LANES], k, stop, rebased, drawn;
@@ -31,12 +28,12 @@ struct Job : MemberJob {
     template <class Sent>
     INLINE auto updating(const Run& run, i64 k, int back, Sent sent) const {
         const Member& m = run.m;
-        const i64* given = EXPLICIT ? m.model.given + (k - 1) * m.net.arcs : nullptr;  // a stack's row for the cycle
-        auto weigh = [given, drawn = m.w.weights(m.model, m.flight, back, k - drawn)](int i, int a, int j) {
-            return EXPLICIT ? splat(given[a]) : drawn(i, a, j);
+        const i64* row = EXPLICIT ? m.model.cycle_weights + (k - 1) * m.net.arcs : nullptr;  // a stack's row for the cycle
+        auto weigh = [row, drawn = m.w.weights(m.model, m.flight, back, k - drawn)](int i, int a, int j) {
+            return EXPLICIT ? splat(row[a]) : drawn(i, a, j);
         };
         const Lane now = clock + Value(TIMETABLE ? (k - rebased) * run.plan.every : 0);
-        return [&m, weigh, sent, now, table = run.given.due, on_update = observers.on_update(run, k)](auto i) {
+        return [&m, weigh, sent, now, table = run.plan.due, on_update = observers.on_update(run, k)](auto i) {
             auto arrival = [&](auto a, auto j) { return weigh(i, a, j) + sent(a, j); };
             const Lane due = TIMETABLE ? now + table[i] : Lane{};
             Lane time = awaited(m.net, m.model.ranks, m.system, i, arrival);
@@ -73,7 +70,7 @@ struct Job : MemberJob {
             });
         }
         each_cell([&](int i) { past.at(i, last) = now[i]; });
-        m.team.work_budget -= (last - k) * (ARC_CAPACITY + CELL_CAPACITY) * (1 + SEE_WAITS + SEE_PATH), k = last;
+        m.team.work_budget -= (last - k) * (ARC_CAPACITY + CELL_CAPACITY) * (1 + WantedObservers::ARC_VISITS), k = last;
         return true;
     }
 #else
@@ -82,7 +79,7 @@ struct Job : MemberJob {
         const Member& m = run.m;
         const Net& net = m.net;
         const Rings past = run.past();
-        const i64 next = k + 1, visits = m.step_visits() + SEE_WAITS + SEE_PATH;
+        const i64 next = k + 1, visits = m.step_visits() + WantedObservers::ARC_VISITS;
         Team& team = m.team;
         auto sent = [past, next, &m](int a, int j) { return past.at(j, next - m.model.length(a)); };
         auto draw = [&](int from, int to, int back) {
@@ -117,8 +114,8 @@ struct Job : MemberJob {
     INLINE bool update_level(const Run& run, bool shared, i64 visits, Update update) const {
         const Member& m = run.m;
         const Rings past = run.past();
-        const i32 *starts = run.given.level_starts, first = shared ? starts[level] : 0;
-        const i32 *order = m.model.order + first, *before = run.given.arcs_before + first;
+        const i32 *starts = run.plan.level_starts, first = shared ? starts[level] : 0;
+        const i32 *order = m.model.order + first, *before = run.plan.arcs_before + first;
         return m.team.partition(
             shared ? starts[level + 1] - first : m.net.cells, visits * (m.net.widest() + 1),
             [&](int from, int to) { return visits * (before[to] - before[from] + to - from); },
@@ -128,16 +125,16 @@ struct Job : MemberJob {
     }
 #endif
 
-    INLINE bool run(const Member& m, Work&, const Arguments& given) {
-        const Plan& plan = given.plan;
-        const Rows<> past = Run{m, given, plan}.past().rows;
-        auto now = [&] { return Run{m, given, plan, base, k}; };
+    INLINE bool run(const Member& m, Work&, const Parameters& p) {
+        const Plan& plan = p.plan;
+        const Rows<> past = Run{m, plan, p.observers}.past().rows;
+        auto now = [&] { return Run{m, plan, p.observers, base, k}; };
         Team& team = m.team;
         RESUME(team, at)
         k = plan.first, goal = plan.last, rebased = 0, clock = Lane{};
         repeat<0, LANES>([&](int lane) { base[lane] = 0; });
         AWAIT(m.draw_network());
-        AWAIT(team.each(plan.past_size, 1, [&](int n) { past[n] = splat(given.past_start[n]); }));
+        AWAIT(team.each(plan.past_size, 1, [&](int n) { past[n] = splat(plan.past_start[n]); }));
         for (;;) {
             AWAIT(observers.visit(now()));
             if (k == plan.last) break;
@@ -158,7 +155,7 @@ struct Job : MemberJob {
                 if (TIMETABLE) clock += Value((k - rebased) * plan.every) - latest;
                 rebased = k;
                 if (any_of((behind != 0) | (clock < -REACH))) {
-                    if (team.leads()) raise_to(given.overflow, 1);
+                    if (team.leads()) raise_to(p.overflow, 1);
                     DONE;
                 }
             }
@@ -173,6 +170,4 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-KERNEL recurrence(MODEL_PARAMETERS, RUN_PARAMETERS, SLICE_PARAMETERS) {
-    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, RUN_ARGUMENTS);
-}
+KERNEL recurrence(const Parameters p) { run_members<Job>(p, p); }

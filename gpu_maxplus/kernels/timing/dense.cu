@@ -84,13 +84,11 @@ struct Job : MemberJob {
         Team& team = m.team;
         RESUME(team, at)
         draw(m, work);
-        out.write(m.model.numbers, m.flight, find_mean(m, work));
+        out.write(m.model.numbers.units, m.flight, find_mean(m, work));
         SPEND((CELLS + 8) * (m.net.arcs + CELLS));
         FINISH;
     }
 };
 EXPORT_SIZES(Job)
 
-KERNEL dense(MODEL_PARAMETERS, CYCLETIME_PARAMETERS, SLICE_PARAMETERS) {
-    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, Cycletimes{cycletime, cycletime_num, cycletime_den});
-}
+KERNEL dense(const Parameters p) { run_members<Job>(p, Cycletimes(p.columns)); }

@@ -5,6 +5,7 @@
 //
 // The definition is in cpu_reference/timing.py.
 #include "timing/orbit.cuh"
+#include "core/postpone.cuh"
 #include "core/results.cuh"
 #include "timing/critical.cuh"
 #if RING
@@ -45,11 +46,11 @@ struct Job : MemberJob {
         AWAIT(solver.find_mean(m, work.solver));
         unsolved = RING || (UNROLLED && !SHORT) ? Lane{} : select(mean.den == 0, splat(1), Lane{});
         if (all_of(unsolved != 0)) {
-            later.add(m, unsolved != 0);
+            postpone(later, m, unsolved != 0);
             DONE;
         }
         if (SHORT) mean.take(unsolved != 0, {Lane{}, splat(1)});
-        if (team.leads()) out.cycletime.write(m.model.numbers, m.flight, mean);
+        if (team.leads()) out.cycletime.write(m.model.numbers.units, m.flight, mean);
 #if DEPTH || CRITICAL
         AWAIT(m.each_arc([&](int, int a, int) { m.w[a] = normalised(m, a); }));
 #endif
@@ -64,12 +65,10 @@ struct Job : MemberJob {
         if (team.leads()) m.flight.write(out.transient, orbit.transient), m.flight.write(out.period, orbit.period);
         unsolved = select(orbit.period == 0, splat(1), unsolved);
 #endif
-        later.add(m, unsolved != 0);
+        postpone(later, m, unsolved != 0);
         FINISH;
     }
 };
 EXPORT_SIZES(Job)
 
-KERNEL ensemble(MODEL_PARAMETERS, TIMING_PARAMETERS, i32* critical, LATER_PARAMETERS, SLICE_PARAMETERS) {
-    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, Tally{critical}, LATER_ARGUMENTS);
-}
+KERNEL ensemble(const Parameters p) { run_members<Job>(p, Timing(p.columns), Tally{p.columns.critical}, p.later); }

@@ -2,7 +2,7 @@
 // i + OFFSET. A vector then steps twice as many cells. On a ring of odd length the middle cell is held twice.
 //
 // The definition is in cpu_reference/graph.py.
-#include "core/draws.cuh"
+#include "core/weights.cuh"
 
 #if HALVES && VECTOR_BYTES
 typedef short Halves __attribute__((vector_size(VECTOR_BYTES)));

@@ -82,7 +82,7 @@ struct Job : MemberJob {
         AWAIT(howard.solve(team, net, r, [&w = m.w](int a) { return w[a]; }, [&m](int a) { return m.model.length(a); }));
         top = {-1, 0};
         AWAIT(team.in_order(net.cells, [&](int i) { return top = own(i) > top ? own(i) : top, 1; }));
-        if (out.cycletime.value) out.cycletime.write(m.model.numbers, m.flight.slot, top);
+        if (out.cycletime.value) out.cycletime.write(m.model.numbers.units, m.flight.slot, top);
         if (cycletimes || searches(out)) {
             label = -1;
             AWAIT(team.in_order(net.cells, [&](int place) {
@@ -96,7 +96,7 @@ struct Job : MemberJob {
         }
         if (cycletimes)
             AWAIT(team.in_order(net.cells, [&](int i) {
-                return own_cycletime(m, cycletimes, i) = rate(m.model.numbers, own(pacemaker(i))), DIVISION_COST;
+                return own_cycletime(m, cycletimes, i) = rate(m.model.numbers.units, own(pacemaker(i))), DIVISION_COST;
             }));
         if (searches(out)) AWAIT(find_cycles(team, m, work));
         if (CRITICAL && tally.counts) AWAIT(circuits.count(team, net, howard.parts, r.parts, tally, tight));
@@ -130,10 +130,10 @@ struct Job : MemberJob {
 #if RANKED
         if (!out.cycletime.value) DONE;
         AWAIT(m.fold<Max>(top.num, [&](int i) { return work.regime.gain[i]; }));
-        if (team.leads()) out.cycletime.write(m.model.numbers, m.flight.slot, pace(top.num));
+        if (team.leads()) out.cycletime.write(m.model.numbers.units, m.flight.slot, pace(top.num));
         if (cycletimes)
             AWAIT(team.each(m.net.cells, DIVISION_COST, [&](int i) {
-                own_cycletime(m, cycletimes, i) = rate(m.model.numbers, pace(work.regime.gain[i]));
+                own_cycletime(m, cycletimes, i) = rate(m.model.numbers.units, pace(work.regime.gain[i]));
             }));
 #endif
         FINISH;
@@ -141,6 +141,6 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-KERNEL general(MODEL_PARAMETERS, TIMING_PARAMETERS, double* cycletimes, i32* critical, SLICE_PARAMETERS) {
-    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, cycletimes, Tally{critical});
+KERNEL general(const Parameters p) {
+    run_members<Job>(p, Timing(p.columns), p.columns.cycletimes, Tally{p.columns.critical});
 }

@@ -11,16 +11,18 @@ struct Job : Progress {
 };
 EXPORT_SIZES(Job)
 
-KERNEL graph(i32 cells, i32 arcs, const i32* starts, const i32* sources, const i64* weights, const i64* tokens,
-             i64* num, i64* den, i64* potential, SLICE_PARAMETERS) {
-    const Net net{cells, arcs, 0, starts, sources};
-    run_slice<Job>(SLICE_ARGUMENTS, 1, [&](Job& job, Team& team, Howard::Rows& r, int) {
+KERNEL graph(const Parameters p) {
+    const Net net{p.cells, p.arcs, 0, p.starts, p.sources};
+    auto weight = [weights = p.weights](int a) { return weights[a]; };
+    auto length = [tokens = p.tokens](int a) { return TOKENS ? tokens[a] : 1; };
+    run_slice<Job>(p.slice, 1, [&](Job& job, Team& team, Howard::Rows& r, int) {
         RESUME(team, job.at)
-        AWAIT(team.leader_only([&](Thread& leader) {
-            return job.howard.solve(leader, net, r, [=](int a) { return weights[a]; },
-                                    [=](int a) { return TOKENS ? tokens[a] : 1; });
+        AWAIT(team.leader_only([&](Thread& leader) { return job.howard.solve(leader, net, r, weight, length); }));
+        AWAIT(team.each(net.cells, 1, [&](int i) {
+            p.num[i] = r.num[i];
+            p.den[i] = r.den[i];
+            p.potential[i] = r.potential[i];
         }));
-        AWAIT(team.each(cells, 1, [&](int i) { num[i] = r.num[i], den[i] = r.den[i], potential[i] = r.potential[i]; }));
         FINISH;
     });
 }

@@ -7,6 +7,7 @@
 //
 // The definition is in cpu_reference/regime.py.
 #include "core/member.cuh"
+#include "core/postpone.cuh"
 #include "core/results.cuh"
 
 struct Job : MemberJob {
@@ -34,13 +35,13 @@ struct Job : MemberJob {
     }
 
     // A cell that stops updating is in its regime a period before it does.
-    INLINE bool guess_transient(Thread& team, Work& r, const Member& m) {
+    INLINE bool guess_transient(Thread& team, Work& r, int last_stop) {
         auto gain = [&](int from) { return get(r.sums[from + span], lane) - get(r.sums[from], lane); };
         RESUME(team, guess_at)
         for (lane = 0; lane < LANES; ++lane) {
             span = get(period, lane);
             for (t = span ? k - span : 0; t > 0 && gain(t - 1) == gain(k - span); --t) SPEND(1);
-            t = span ? larger(t, int(m.model.numbers.last_stop) - span) : 0;
+            t = span ? larger(t, last_stop - span) : 0;
             const bool valid = t <= k - lookback(span) - span;  // otherwise a shorter period might have been missed
             set(transient, lane, valid ? t : 0), set(period, lane, valid ? span : 0);
         }
@@ -91,7 +92,9 @@ struct Job : MemberJob {
         FINISH;
     }
 
-    INLINE bool run(const Member& m, Work& r, const Timing& out, double* cycletimes, const i32* keys, Later later) {
+    INLINE bool run(const Member& m, Work& r, const Timing& out, double* cycletimes, const RegimeInputs& inputs,
+                    Later later) {
+        const i32* const keys = inputs.keys;
         Team& team = m.team;
         const int step_limit = m.model.step_limit;
         RESUME(team, at)
@@ -113,21 +116,21 @@ struct Job : MemberJob {
             }
             AWAIT(m.advance(x));
         }
-        AWAIT(team.leader_only([&](Thread& leader) { return guess_transient(leader, r, m); }));
+        AWAIT(team.leader_only([&](Thread& leader) { return guess_transient(leader, r, inputs.last_stop); }));
         SHARE(team.broadcast(transient));
         SHARE(team.broadcast(period));
         AWAIT(prove(m, r));
-        later.add(m, (faults != 0) | (period == 0));
+        postpone(later, m, (faults != 0) | (period == 0));
         if (team.leads()) m.flight.write(out.transient, transient), m.flight.write(out.period, period);
 #if RANKED
         period = larger(period, splat(1));
         AWAIT(m.fold<Max>(top, [&](int i) { return r.gain[i]; }));
-        if (team.leads()) out.cycletime.write(m.model.numbers, m.flight, Mean{top, period}.reduced());
+        if (team.leads()) out.cycletime.write(m.model.numbers.units, m.flight, Mean{top, period}.reduced());
         if (cycletimes)
             AWAIT(team.each(m.net.cells, DIVISION_COST, [&](int i) {
                 for (int lane = 0; lane < m.flight.used; ++lane)
                     member_row(cycletimes, get(m.flight.slot, lane), m.net.cells)[i] =
-                        rate(m.model.numbers, {get(r.gain[i], lane), get(period, lane)});
+                        rate(m.model.numbers.units, {get(r.gain[i], lane), get(period, lane)});
             }));
 #endif
         FINISH;
@@ -135,8 +138,6 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-// `keys` are what the cells' times are multiplied by in a sum: scattered numbers, and 0 for a cell that stops.
-KERNEL regimes(MODEL_PARAMETERS, TIMING_PARAMETERS, double* cycletimes, const i32* keys, LATER_PARAMETERS,
-               SLICE_PARAMETERS) {
-    run_members<Job>(MODEL_ARGUMENTS, SLICE_ARGUMENTS, TIMING_ARGUMENTS, cycletimes, keys, LATER_ARGUMENTS);
+KERNEL regimes(const Parameters p) {
+    run_members<Job>(p, Timing(p.columns), p.columns.cycletimes, p.inputs, p.later);
 }

@@ -151,7 +151,7 @@ class Searching(TypedDict, Generic[Swept], total=False):
         "How long to search for a regime or an attractor before a member is flagged.")]
 
 
-class Following(Waiting[Swept], Drawing[Swept], Scheduling[Swept], Searching[Swept], total=False):
+class PerMember(Waiting[Swept], Drawing[Swept], Scheduling[Swept], Searching[Swept], total=False):
     """What is done with each member of an ensemble."""
 
     rule: Annotated["Rule | None | Swept", Option(
@@ -242,11 +242,11 @@ class Keeping(Engine, Ending):
     pass
 
 
-class Modelling(Delays[Swept], Following[Swept], Redrawing[Swept], Cycles[Swept], Measuring):
+class Modelling(Delays[Swept], PerMember[Swept], Redrawing[Swept], Cycles[Swept], Measuring):
     pass
 
 
-class Model(Modelling[Never]):
+class ModelOptions(Modelling[Never]):
     """All that decides the members of an ensemble on a network."""
 
 
@@ -265,15 +265,15 @@ class Stack(Waiting[Never], Searching[Never], Measuring):
 # What each function takes beside the parameters that it spells out
 
 
-class Simulate(Following[Never], Redrawing[Never], Cycles[Never], Keeping):
+class Simulate(PerMember[Never], Redrawing[Never], Cycles[Never], Keeping):
     pass
 
 
-class Compare(Following[Never], Redrawing[Never], Cycles[Never], Working, Ending):
+class Compare(PerMember[Never], Redrawing[Never], Cycles[Never], Working, Ending):
     pass
 
 
-class Lyapunov(Following[Never], Measuring, Keeping):
+class Lyapunov(PerMember[Never], Measuring, Keeping):
     pass
 
 

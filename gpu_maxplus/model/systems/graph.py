@@ -9,8 +9,10 @@ import numpy as np
 from cpu_reference import paths
 from cpu_reference.draws import Source
 from cpu_reference.graph import Digraph, all_one, one_token
+from cpu_reference.terms import Fetch, Json
 
 from ...errors import printable, whole
+from . import names as json_names
 from .stations import Stations
 
 MOST_CELLS = 2**24
@@ -57,6 +59,35 @@ class EventGraph:
         keys = np.sort(targets.astype(np.int64) * cells + sources, axis=None)
         targets, sources = np.divmod(keys[np.diff(keys, prepend=-1) > 0], cells)
         return cls(np.searchsorted(targets, np.arange(cells + 1)), sources, label, names=names)
+
+    def to_json(self) -> Json:
+        """All but its label and a torus's columns. Most parts that it lacks have no key."""
+        optional = {
+            "names": self.names and list(map(json_names.packed, self.names)),
+            "places": self.arc_numbers if self.weighted else None,
+            "stations": self.stations
+            and [self.stations.kind, list(map(json_names.packed, self.stations.names))],
+            "closed": self.closed,
+            "tokens": None if self.is_matrix else [self.tokens, self.token_scale],
+        }
+        network = {"starts": self.starts, "sources": self.sources, "backbone": self.backbone}
+        return {"network": network} | {key: value for key, value in optional.items() if value is not None}
+
+    @classmethod
+    def from_json(cls, data: Json, fetch: Fetch, label: str) -> "EventGraph":
+        tokens, token_scale = data.get("tokens", (one_token(), 1))
+        kind, called = data.get("stations", (None, ()))
+        return cls(
+            **{name: fetch(value) for name, value in data["network"].items()},
+            label=label,
+            tokens=fetch(tokens),
+            token_scale=token_scale,
+            weighted="places" in data,
+            names=tuple(map(json_names.unpacked, data["names"])) if "names" in data else None,
+            numbers=fetch(data.get("places")),
+            closed=fetch(data["closed"]).reshape(-1, 2) if "closed" in data else None,
+            stations=Stations(kind, tuple(map(json_names.unpacked, called))) if kind else None,
+        )
 
     @cached_property
     def cells(self) -> int:

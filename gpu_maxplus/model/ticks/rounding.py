@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,6 +71,25 @@ def warn_of_broken_ties(transient: int) -> None:
             f"a transient of {transient:,} may come from rounding, which can break a tie between circuits; "
             "give the entries as integers, decimals or Fractions"
         )
+
+
+class Rounding(NamedTuple):
+    """What a model's inputs were rounded to."""
+
+    resolution: float = 1.0  # the coarsest step, or the tick if nothing was rounded
+    is_rounded: bool = False
+    words: str | None = None  # what was rounded, and to what; only to be shown
+
+    @classmethod
+    def of(cls, resolutions: Mapping[str, Fraction | None], scale: int) -> "Rounding":
+        """From each input's step, which is None if the input is exact."""
+        steps = list(filter(None, resolutions.values()))
+        return cls(float(max(steps, default=Fraction(1, scale))), bool(steps), said(resolutions))
+
+    @property
+    def note(self) -> str:
+        """The words for the end of a repr."""
+        return f"; rounded {self.words}" if self.is_rounded else ""
 
 
 def said(resolutions: Mapping[str, Fraction | None]) -> str | None:

@@ -1,0 +1,138 @@
+"""A model's terms as a kernel takes them: the settings that specialise it, and the structures that it reads."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from cpu_reference.samplers import Method, Sampler, Table
+from cpu_reference.terms import INDEXES, Coverage, Term, fields_of
+
+from ..kernels import Program
+from ..kernels.parameters import INDEX_ARRAYS, ITEM, LOOKUP, SAMPLER
+from ..model.model import Model
+from .packing import Values
+
+
+@dataclass(frozen=True, eq=False)
+class KernelDelays:
+    """All that is the same in every member is summed into `base` and `fixed`, and the other terms are drawn."""
+
+    model: Model
+
+    @cached_property
+    def drawn(self) -> list[Term]:
+        """The terms that a kernel evaluates one by one."""
+        return [
+            term
+            for term in self.model.weights.terms
+            if term.sampler.high and (term.sampler.method != Method.CONSTANT or term.coverage != Coverage.ALL)
+        ]
+
+    @cached_property
+    def base(self) -> int:
+        """The sum of the least values of the integer terms that cover all arcs."""
+        covering = (term for term in self.model.weights.terms if term.coverage == Coverage.ALL)
+        return sum(term.sampler.kernel_numbers().get("low", 0) for term in covering)
+
+    @cached_property
+    def fixed(self) -> np.ndarray | None:
+        """For each arc, the sum of the terms that list their values."""
+        listed = [term.sampler.constants for term in self.model.weights.terms]
+        arrays = [array for array in listed if array is not None]
+        return np.sum(arrays, axis=0) if arrays else None
+
+    @cached_property
+    def _samplers(self) -> list[Sampler]:
+        gaps = self.model.mode.gaps
+        return [term.sampler for term in self.drawn] + ([gaps] if gaps else [])
+
+    @cached_property
+    def _draw_counts(self) -> list[int]:
+        return [term.draw_count(self.model.graph.cells, self.model.graph.arcs) for term in self.drawn]
+
+    def settings(self, simd: bool, unrolled: bool) -> dict[str, int | list[int]]:
+        terms, arcs = self.drawn, self.model.graph.arcs
+        skips_arcs = [
+            int(not term.index.per_cell and count < arcs) for term, count in zip(terms, self._draw_counts)
+        ]
+        carries_base = any(term.index.per_cell and term.coverage == Coverage.ALL for term in terms)
+        return {
+            "TERMS": len(terms),
+            "TERM_METHODS": [term.sampler.method for term in terms],
+            "TERM_STREAMS": [term.stream for term in terms],
+            "TERM_INDEXES": [INDEXES.index(type(term.index)) for term in terms],
+            "TERM_PER_CELL": [term.index.per_cell for term in terms],
+            "TERM_COVERAGE": [term.coverage for term in terms],
+            "TERM_DRAWS": self._draw_counts if unrolled else skips_arcs,
+            "BASE": bool(self.base) and not carries_base,
+            "FIXED": self.fixed is not None,
+            "STEPPED": not simd or any(sampler.has_gaps for sampler in self._samplers),
+            "WIDE_TABLES": any(sampler.needs_64_bits for sampler in self._samplers),
+        }
+
+    def arguments(self, program: Program) -> tuple[Values, Values]:
+        """Its fields of the structures Numbers and ModelArrays."""
+        records, tables, items = list[Values](), list[Table](), [np.zeros((0, ITEM.words), np.int64)]
+        for sampler in self._samplers:
+            places = {"lookup": len(tables), "items": sum(map(len, items)), "method": sampler.method}
+            records.append(dict.fromkeys(SAMPLER.names, 0) | places | sampler.kernel_numbers())
+            tables += sampler.tables
+            per_draw = sampler.kernel_items()
+            if per_draw:
+                items.append(ITEM.rows(**per_draw))
+        numbers = {
+            "base": self.base,
+            "term_count": len(self.drawn),
+            "terms": list(map(_term_record, self.drawn, records, self._draw_counts)),
+            "gaps": records[-1] if self.model.mode.gaps else dict.fromkeys(SAMPLER.names, 0),
+        }
+        entries, lookups = _alias_tables(tuple(tables), bool(program["STEPPED"]), program.dtypes["Entry"])
+        return numbers, {
+            "fixed": self.fixed,
+            "tables": entries,
+            "lookups": lookups,
+            "items": np.concatenate(items),
+        }
+
+
+def _term_record(term: Term, sampler: Values, draws: int) -> Values:
+    return {
+        "sampler": sampler,
+        "stream": term.stream,
+        "index": INDEXES.index(type(term.index)),
+        "per_cell": term.index.per_cell,
+        "coverage": term.coverage,
+        "draws": draws,
+        **dict.fromkeys(INDEX_ARRAYS),
+        **fields_of(term.index),
+    }
+
+
+@lru_cache(maxsize=4)  # the points of a sweep often share their tables
+def _alias_tables(tables: tuple[Table, ...], stepped: bool, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """The tables' words and values, end to end, and a Lookup for each table. Equal tables share their entries."""
+    entries, lookups, at = [np.zeros(0, dtype=np.int64)], dict[bytes, np.ndarray](), 0
+    for key, table in {table.digest: table for table in tables}.items():
+        threshold, other = table.split
+        shift = 33 - len(other).bit_length()
+        words = np.where(threshold >> shift, np.arange(len(other)) << shift, other << shift | threshold)
+        lookups[key] = LOOKUP.rows(
+            words=at, values=at + len(words), shift=shift, **_even_rows(table, stepped)
+        )
+        entries += [words, table.values]
+        at += len(words) + len(table.values)
+    return np.concatenate(entries).astype(dtype), np.array([lookups[table.digest] for table in tables])
+
+
+def _even_rows(table: Table, stepped: bool) -> dict[str, int]:
+    """The evenly spaced rows around the median, if nearly all draws fall on them."""
+    values, total = table.values, np.append(0, np.cumsum(table.weights))
+    middle = int(total.searchsorted(2**31)) - 1
+    pair = values[max(min(middle, len(values) - 2), 0) :][:2]
+    stride = int(np.diff(pair).sum()) if stepped else 1
+    offsets = values - stride * np.arange(len(values))
+    odd = np.flatnonzero(offsets != offsets[middle])
+    first, end = int(odd[odd < middle].max(initial=-1)) + 1, int(odd[odd > middle].min(initial=len(values)))
+    even = end - first if total[end] - total[first] > 0.995 * 2**32 else 0
+    return {"first": first, "even": even, "base": int(offsets[middle]), "stride": stride}

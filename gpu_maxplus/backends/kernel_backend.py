@@ -1,0 +1,70 @@
+"""The back end that runs the kernels, on a GPU ("cuda") or on the host's cores ("native")."""
+
+import numpy as np
+
+from cpu_reference.cycles import Means
+from cpu_reference.graph import Digraph
+
+from .. import cuda_errors
+from ..model.model import Model
+from ..model.placement import DeviceArray, on_device
+from ..outputs.base import Outputs, Result
+from . import jobs, products, programs, slices
+from .base import Job
+from .device import Device, Load
+from .interleaving import Table
+from .tuning import Tuning
+
+WIDEST_ROW = 2**16  # entries that one thread turns into ticks
+
+
+class KernelBackend:
+    def __init__(self, device: Device) -> None:
+        self.device, self.name, self.workers, self.width = device, device.name, device.workers, device.width
+
+    def __str__(self) -> str:
+        return str(self.device)
+
+    @property
+    def tuning(self) -> Tuning:
+        return self.device.tuning
+
+    def compile(self, model: Model, outputs: Outputs[Result]) -> Job[Result]:
+        return jobs.compile(model, outputs, self.device)
+
+    def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
+        with cuda_errors.explaining():
+            return products.multiply(self.device, a, b, min_plus)
+
+    def ticks(self, rows: DeviceArray, digits: int) -> tuple[np.ndarray, DeviceArray] | None:
+        """Rows that are on the GPU are done on the caller's stream, and their ticks stay there."""
+        device, (count, width) = self.device, rows.shape
+        if width > WIDEST_ROW:
+            return None
+        with cuda_errors.explaining() if on_device(rows) else device.in_use():
+            floats = Table(device, device.upload(rows))
+            ticks = Table(device, device.empty(rows.shape, np.int64))
+            found = {"kinds": device.empty((count,), np.int32), "values": ticks.blank()}
+            values = {"rows": floats.interleaved, "count": count, "width": width, "digits": digits, **found}
+            device.launch(programs.ticks(), "ticks", device.threads(count), values)
+            ticks.restore(found["values"])
+            kinds = device.download(found["kinds"])
+            return kinds, ticks.rows if on_device(rows) else device.download(ticks.rows)
+
+    def means(self, graph: Digraph) -> Means:
+        device, arcs, program = self.device, len(graph.sources), programs.graph(graph)
+        with device.in_use():
+            arrays = {"starts": graph.starts.astype(np.int32), "sources": graph.sources.astype(np.int32)}
+            arrays["weights"] = graph.weights
+            uploaded = {name: device.upload(array) for name, array in arrays.items() if array.size}
+            tokens = device.upload(graph.tokens.copy()) if program["TOKENS"] else None
+            results = {name: device.empty((graph.nodes,), np.int64) for name in ("num", "den", "potential")}
+            values = {
+                "cells": graph.nodes,
+                "arcs": arcs,
+                "tokens": tokens,
+                **dict.fromkeys(arrays),
+                **uploaded,
+            }
+            slices.run(device, program, Load(1, graph.nodes, arcs, False), {**values, **results})
+            return Means(graph, **{name: device.download(column) for name, column in results.items()})

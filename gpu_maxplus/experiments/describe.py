@@ -1,0 +1,247 @@
+"""From the user's arguments to an Experiment. Input is checked here, before any work."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Final, Never, Unpack
+
+import numpy as np
+
+from cpu_reference.clocks import Clock
+from cpu_reference.recurrence import Window
+
+from ..errors import check_memory, whole
+from ..model import windows
+from ..model.automata import rules, schemes
+from ..model.bounds import overflow_limit, within_range
+from ..model.delays.reading import label
+from ..model.model import Model
+from ..model.modes import Automaton, Clocked, Redrawn, usual_max_steps
+from ..model.options.declarations import ModelOptions, UsualCount, Waiting
+from ..model.options.signatures import chosen
+from ..model.systems.arcs import Arcs
+from ..model.systems.entrance import Entered, enter
+from ..model.systems.graph import EventGraph
+from ..model.systems.networks import Network
+from ..model.ticks.exact import MOST_TICKS, as_fraction, as_resolution, check_range
+from ..model.ticks.rounding import Rounding
+from ..model.weighing import exact_if_possible, given_delays, weighed, with_error_context
+from ..model.weights import Drawn
+from ..outputs import measures
+from ..outputs.measures import MeasureSet
+from ..typing import System, Whole
+from .experiment import Experiment
+
+_LABELLED: Final = (
+    "wait_for",
+    "omega",
+    "rule",
+    "scheme",
+    "resolution",
+    "burn_in",
+    "time",
+    "timetable",
+    "every",
+)
+MOST_CYCLES = 2**32 - 1  # the counter's last word
+NO_CIRCUIT = "For tasks that are done once, use project (--project); or close a loop"
+
+
+def describe(network: Network | System, **keywords: Unpack[ModelOptions]) -> Experiment:
+    options = chosen(ModelOptions, keywords)
+    late = "lateness" in (options["measures"] if isinstance(options["measures"], Collection) else ())
+    wants_timetable = options["timetable"] is None and (late or options["every"] is not None)
+    if wants_timetable and isinstance(network, Arcs) and network.timetable is not None:
+        options["timetable"], options["every"] = network.timetable, options["every"] or network.every
+    return experiment_of(enter(network, options["tokens"], options["weight"]), options)
+
+
+def experiment_of(system: Entered, options: ModelOptions) -> Experiment:
+    graph, redraw, has_rule = system.graph, options["redraw"], options["rule"] is not None
+    scheme = schemes.parse_scheme(options["scheme"], graph.cells, as_resolution(options["resolution"]))
+    ranks, clocked = as_ranks(graph, options), scheme is not None
+    _check_together(graph, options, clocked, ranks is not None)
+    names = measures.choose(
+        options["measures"],
+        rule=has_rule,
+        ranked=ranks is not None,
+        redraw=redraw,
+        clocked=clocked,
+        tokens=not graph.is_matrix,
+        timed=options["time"] is not None,
+        timetable=options["timetable"] is not None,
+    )
+    max_steps, seed = most_steps(options["max_steps"], graph.cells, has_rule), as_seed(options["seed"])
+    delays = {} if clocked else given_delays(options, graph.weighted)
+    set_options = _labels({name: options[name] for name in _LABELLED} | delays)
+    wanted, labels = MeasureSet(names), {"network": graph.label} | set_options
+
+    def completed(model: Model, rounding: Rounding) -> Experiment:
+        model = replace(model, seed=seed, ranks=ranks)
+        if has_rule or redraw:
+            model = over_cycles(model, options, wanted)
+        model = within_range(model.with_max_steps(max_steps), wanted.wants(*measures.REGIME))
+        return Experiment(model, wanted, rounding, labels, frozenset(set_options))
+
+    if scheme:
+        clock, gaps = scheme
+        start = np.zeros(graph.cells, dtype=np.int64)
+        clocked_model = Model(graph, Drawn(), Clocked(clock, gaps.sampler), start, scale=gaps.scale)
+        return completed(clocked_model, Rounding.of({"gaps": gaps.resolution}, gaps.scale))
+    share = overflow_limit(graph) // 4  # a weight has four parts
+    with with_error_context(system, options["tau"]):
+        return exact_if_possible(
+            lambda approximate: completed(*weighed(system, options, share, approximate)),
+            may_round=options["factor"] is not None or options["resolution"] is not None,
+        )
+
+
+def _check_together(graph: EventGraph, options: ModelOptions, clocked: bool, ranked: bool) -> None:
+    """Refuses options that do not go with each other, or with the graph."""
+    redraw, rule = options["redraw"], options["rule"]
+    if not isinstance(redraw, bool | np.bool_):
+        raise ValueError(f"redraw must be True or False, not {redraw!r}")
+    if rule is None and (options["state"] is not None or clocked or options["time"] is not None):
+        raise ValueError("state, scheme and time belong to an automaton; pass rule= too")
+    if rule is None and not redraw and (options["steps"] is not None or options["burn_in"] is not None):
+        raise ValueError("steps and burn_in need rule= or redraw=True; with fixed delays the timing is exact")
+    if clocked and (ranked or redraw or options["x0"] is not None):
+        raise ValueError(
+            f"no cell waits under scheme={options['scheme']!r}, so leave out wait_for, omega, redraw and x0"
+        )
+    if not graph.is_matrix and (ranked or rule is not None):
+        raise ValueError("wait_for, omega and rule are not defined where arcs carry tokens; leave them out")
+    if options["timetable"] is not None and (rule is not None or not redraw):
+        raise ValueError("a timetable is for lyapunov (--redraw) and orbit, and takes no automaton")
+    if rule is not None and graph.parallel:
+        raise ValueError("an automaton cannot read a cell twice; keep only one of parallel arcs")
+
+
+def as_seed(seed: Whole) -> int:
+    return whole("seed", seed, 0, 2**64 - 1)
+
+
+def most_steps(max_steps: Whole | None, cells: int, automaton: bool) -> int:
+    return (
+        usual_max_steps(cells, automaton) if max_steps is None else whole("max_steps", max_steps, 16, 2**40)
+    )
+
+
+def _labels(given: Mapping[str, object]) -> dict[str, str]:
+    """The options that were given, in the user's words."""
+    return {
+        name: "function" if callable(value) and not hasattr(value, "cdf") else label(value)[:80]
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+def as_ranks(graph: EventGraph, waiting: Waiting[Never]) -> np.ndarray | None:
+    """How many arrivals each cell waits for, if that is given."""
+    degrees, wait_for, omega = graph.degrees, waiting["wait_for"], waiting["omega"]
+    if wait_for is None and omega is None:
+        return None
+    if wait_for is not None and omega is not None:
+        raise ValueError("give wait_for or omega, not both")
+    need_inputs(graph, "wait_for and omega")
+    if omega is not None:
+        share = as_fraction("omega", omega)
+        if not 0 < share <= 1:
+            raise ValueError(f"omega must be above 0 and at most 1, not {omega}")
+        share = share.limit_denominator(10**9)  # the float 2/3 stands for two thirds
+        return np.maximum(-(-degrees * share.numerator // share.denominator), 1)
+    counts = np.asarray(wait_for, dtype=object)
+    if not counts.ndim:
+        return np.minimum(whole("wait_for", wait_for, 1, int(degrees.max())), degrees)
+    if counts.shape != degrees.shape:
+        raise ValueError(f"wait_for must be one number, or one for each of {graph.cells} cells")
+    return np.array([whole(f"wait_for[{i}]", m, 1, int(degrees[i])) for i, m in enumerate(counts)])
+
+
+def need_inputs(graph: EventGraph, purpose: str) -> None:
+    if not graph.degrees.all():
+        raise ValueError(
+            f"cell {int(graph.degrees.argmin())} has no input, so it never updates; "
+            f"for {purpose}, give it a self-loop"
+        )
+
+
+def _cycles_until(model: Model, moment: int) -> int:
+    """Enough cycles for nearly every member to reach a time, by a low guess at the time that a cycle takes."""
+    graph, clock, gaps = model.graph, model.mode.clock, model.mode.gaps
+    if gaps:
+        pace = float(np.min(gaps.mean if clock == Clock.RANDOM_GAPS else gaps.bounds[0]))
+        pace *= graph.cells if clock == Clock.PERIODIC_ORDERED else 1
+    else:
+        means = model.weights.means(graph, graph.targets if graph.sources is None else graph.sources)
+        pace = float(means.min()) / (1 if model.ranks is None and model.irreducible else 4) * 0.7
+    cycles = max(moment - int(model.x0.min()), 0) / (pace if pace > 0 else model.scale)
+    return min(math.ceil(cycles + 7 * cycles**0.5 + 20), 2**30)
+
+
+def _automaton_window(
+    model: Model, options: ModelOptions, wanted: MeasureSet, steps: int | None, burn_in: int | None
+) -> tuple[int | None, Window]:
+    """The real time that is asked for, in ticks, and the cycles to run."""
+    moment, usual = None, windows.USUAL_STEPS if options["steps"] is not None else 100
+    if options["time"] is not None:
+        moment = math.floor((as_fraction("time", options["time"]) - model.origin) * model.scale)
+        check_range(abs(moment), MOST_TICKS, model.scale)
+        if not options["steps"]:
+            usual = max(_cycles_until(model, moment), usual if len(wanted.names) > 1 else 1)
+    return moment, Window(burn_in or 0, steps or usual)
+
+
+def at_earlier_time(experiment: Experiment, options: ModelOptions) -> Experiment:
+    """What `describe` would give for options that differ from the experiment's only in an earlier `time`."""
+    model = experiment.model
+    assert model.automaton
+    steps = None if options["steps"] is None else model.window.steps
+    moment, window = _automaton_window(model, options, experiment.measures, steps, model.window.burn_in)
+    automaton = replace(model.automaton, window=window, moment=moment)
+    return replace(
+        experiment,
+        model=replace(model, mode=model.mode.with_window(window), automaton=automaton),
+        labels=experiment.labels | _labels({"time": options["time"]}),
+    )
+
+
+def over_cycles(model: Model, options: ModelOptions, wanted: MeasureSet) -> Model:
+    """Adds what is run for a set number of cycles: an automaton, or delays that are redrawn."""
+    graph, rule, burn_in = model.graph, options["rule"], options["burn_in"]
+    _check_keeps_going(model, rule is not None)
+    asked = None if isinstance(options["steps"], UsualCount) else options["steps"]
+    steps = None if asked is None else whole("steps", asked, 1, MOST_CYCLES)
+    burn_in = None if burn_in is None else whole("burn_in", burn_in, 0, MOST_CYCLES - (steps or 1))
+    if rule is None:
+        model = replace(model, mode=windows.redrawn(model, steps, burn_in, wanted.wants("finish")))
+        if model.window.cycles > MOST_CYCLES:
+            raise ValueError(
+                f"with a burn-in of {model.window.burn_in:,}, a run would be over {MOST_CYCLES:,} cycles; "
+                "lower steps"
+            )
+        check_memory("one member's times", 400 * windows.reach_of(model) * graph.cells, "use fewer tokens")
+        return model
+    moment, window = _automaton_window(model, options, wanted, steps, burn_in)
+    if options["redraw"]:
+        model = replace(model, mode=Redrawn(window))
+    if window.cycles >= 2**30:
+        raise ValueError("an automaton runs for fewer than 2**30 cycles; lower steps")
+    check_memory("one automaton's history", 100 * window.cycles * graph.cells, "lower steps, or time")
+    tables, state = rules.parse_rule(rule, graph), rules.parse_state(options["state"], graph, rule)
+    return replace(model, automaton=Automaton(tables, state, window, model.max_steps, moment))
+
+
+def _check_keeps_going(model: Model, has_rule: bool) -> None:
+    """Refuses a model that cannot be run cycle after cycle."""
+    graph = model.graph
+    if has_rule or not (graph.weighted or model.timetable):
+        if not has_rule and graph.sources is not None and not graph.cyclic:
+            raise ValueError(f"this network has no circuit, so it has no cycletime to estimate. {NO_CIRCUIT}")
+        need_inputs(graph, "an automaton or redrawn delays")
+    elif not (graph.cyclic or model.timetable):
+        raise ValueError(
+            f"this system has no circuit, so it stops, and has no cycletime to estimate. {NO_CIRCUIT}"
+        )
+    if graph.token_scale > 1:
+        raise ValueError("redrawn delays need whole numbers of tokens, and these transit times have decimals")

@@ -1,0 +1,32 @@
+"""One ensemble as the user asked for it: a model, what is measured, and the words that describe it."""
+
+from dataclasses import dataclass, field
+
+from ..model.model import Model
+from ..model.ticks.rounding import Rounding
+from ..outputs.measures import MeasureSet
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    model: Model
+    measures: MeasureSet = MeasureSet(())
+    rounding: Rounding = Rounding()
+    labels: dict[str, str] = field(default_factory=dict)  # the options in the user's words, only to be shown
+    options_set: frozenset[str] = frozenset()  # the names of the options that have a value
+    # Why this point of a sweep cannot be run. It then has no members, and its other fields are those of another point.
+    impossible: str = ""
+
+    @property
+    def all_labels(self) -> dict[str, str]:
+        """The labels, and what was rounded."""
+        return self.labels | {"rounded": self.rounding.words} if self.rounding.words else self.labels
+
+    @property
+    def work(self) -> int:
+        """A rough count of one member's visits to arcs and cells."""
+        return self.measures.work(self.model)
+
+    @property
+    def member_bytes(self) -> int:
+        return self.measures.member_bytes(self.model)

@@ -1,0 +1,100 @@
+// The observer that follows longest paths back. The definition is in cpu_reference/observers/path.py.
+//
+// For each event of a stretch it notes the arc that set its time: that arc's weight, and in the low `input_bits` its
+// place among the cell's inputs, counted from 1. An event that is on time has 0. At the stretch's end the cycles are
+// taken in reverse, and each event hands the paths that have come to it on to the event that its arc came from.
+#include "recurrence/run.cuh"
+
+struct Path : Observer {
+    static constexpr int ARC_VISITS = 1;
+    Lane latest, unbegun;  // the time at which the longest path ends, and 1 until a cell with that time is met
+    i64 begun, counted, cycle;
+    int at;
+
+    static INLINE const PathParameters& own(const Run& run) { return run.observers.path; }
+
+    INLINE i64 next(const Run& run) const { return smaller(begun + own(run).stretch, run.plan.last); }
+
+    static INLINE Rows<> taken_in(const Run& run, i64 k) {
+        return run.rows(own(run).taken_at + (k & (own(run).stretch - 1)) * run.m.net.cells);
+    }
+
+    INLINE auto on_update(const Run& run, i64 k) const {
+        const Lane last_wins = to_lane((run.m.flight.source.low + u32(k)) & 1);
+        return [taken = taken_in(run, k), unit = Value(1) << own(run).input_bits, last_wins, noted = k > run.plan.burn_in](
+                   auto i, Lane time, Lane due, auto&& inputs) {
+            if (!noted) return;
+            Lane note{};
+            Value place = 0;
+            inputs([&](int, Lane weight, Lane arrival) {
+                const Lane offer = weight * unit + ++place;
+                note = select(arrival == time, select((last_wins != 0) | (note == 0), offer, note), note);
+            });
+            taken[i] = TIMETABLE ? select(time == due, Lane{}, note) : note;
+        };
+    }
+
+    // Cell i hands on the paths that have come to it in this `cycle`.
+    template <class Cell>
+    INLINE void hand_back(const Run& run, const Rings& paths, const Rows<>& taken, Cell i) {
+        Lane count = paths.at(i, cycle);
+        if (TIMETABLE) count += Value(is_finite(run.plan.due[i]));
+        if (!TIMETABLE && cycle == run.k && own(run).ends[i]) {
+            count += select(run.past().at(i, cycle) == latest, unbegun, Lane{});
+            unbegun = select(run.past().at(i, cycle) == latest, Lane{}, unbegun);
+        }
+        if (!UNROLLED && !any_of(count != 0)) return;
+        paths.at(i, cycle) = Lane{};
+        const Value bits = own(run).input_bits;
+        const Lane weight = taken[i] >> bits, choice = taken[i] & ((Value(1) << bits) - 1);
+        Value place = 0;
+        each_input(run.m.net, i, [&](int a, int j, bool) {
+            const Lane passing = select(choice == ++place, count, Lane{});
+            paths.at(j, cycle - run.m.model.length(a)) += passing;
+            if (cycle <= counted && (TIMETABLE || a < own(run).weighted_arcs))
+                Sums{run.rows(own(run).sums_at)}.add(a, TIMETABLE ? passing : select(passing != 0, weight, Lane{}));
+        });
+    }
+
+    INLINE bool take_back(Thread& leader, const Run& run) {
+        const Net& net = run.m.net;
+        const Rings paths = run.rings(own(run).paths_at);
+        for (; cycle > begun; --cycle) {
+            const Rows<> taken = taken_in(run, cycle);
+#if UNROLLED
+            if (leader.work_budget <= 0) return false;
+            each_cell([&](auto place) { hand_back(run, paths, taken, At<cell_in(At<CELL_CAPACITY - 1 - place>{})>{}); });
+            leader.work_budget -= ARC_CAPACITY + CELL_CAPACITY;
+#else
+            const bool ended = leader.in_order(net.cells, [&](int place) {
+                const int i = run.m.model.order[net.cells - 1 - place];
+                return hand_back(run, paths, taken, i), 1 + net.inputs(i);
+            });
+            if (!ended) return false;
+#endif
+        }
+        return true;
+    }
+
+    INLINE bool visit(const Run& run) {
+        const Plan& plan = run.plan;
+        const Net& net = run.m.net;
+        Team& team = run.m.team;
+        RESUME(team, at)
+        if (run.k == plan.first) {
+            begun = plan.burn_in;
+            AWAIT(run.clear(own(run).sums_at, 2 * net.arcs));
+        }
+        if (run.k != next(run)) DONE;
+        AWAIT(run.clear(own(run).paths_at, plan.past_size));
+        if (!TIMETABLE)
+            AWAIT(team.fold<Max>(latest, net.cells, 1, [&](int i) {
+                return own(run).ends[i] ? run.past().at(i, run.k) : splat(Max::START);
+            }));
+        cycle = run.k, counted = run.k == plan.last ? run.cycles() : run.k - own(run).overlap, unbegun = splat(1);
+        AWAIT(team.leader_only([&](Thread& leader) { return take_back(leader, run); }));
+        begun = counted;
+        if (run.k == plan.last) AWAIT(run.write(own(run).path, own(run).sums_at, net.arcs));
+        FINISH;
+    }
+};

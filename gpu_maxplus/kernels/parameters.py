@@ -1,0 +1,202 @@
+"""What each kernel is given. A kernel has one parameter, the structure Parameters, which is passed by value.
+
+On a GPU it then lies in the constant bank, where an instruction can use a field with no load.
+"""
+
+from dataclasses import fields
+from functools import cache
+from typing import NamedTuple
+
+from cpu_reference.terms import INDEXES
+
+from ..outputs import measures
+from .structures import Field, Structure, inputs, outputs, type_name, values
+
+
+class ObserverPart(NamedTuple):
+    """What one observer adds to the program `recurrence`."""
+
+    name: str  # of its header in kernels/observers, and of its field in Parameters.observers
+    kernel: str  # the structure that this header defines
+    fields: tuple[Field, ...]  # its columns, its parameters, and where its scratch memory begins
+
+
+# fmt: off
+# An alias table. Each row has a word with its alias, and in the low `shift` bits its threshold. The rows' values
+# follow. Those of `even` rows from `first` on are base + row * stride, which saves a second read.
+LOOKUP = Structure("Lookup", values("i64", "words", "values", "shift", "first", "even", "base", "stride"))
+
+# One draw of cpu_reference.varied.Varied
+ITEM = Structure("Item", values("i64", "which", "gain", "bias", "step", "offset"))
+
+SAMPLER = Structure("Sampler", (
+    *values("i64", "method"),                # a Method of cpu_reference.samplers; only generic programs read it here
+    *values("i64", "low", "count", "step"),  # of integers
+    *values("i64", "span", "reject"),        # of integers: the joint range of one word's draws, and 2^32 mod span
+    *values("i64", "lookup"),                # the number of its Lookup, or if it is varied of its first
+    *values("i64", "items", "shift"),        # of a varied one: the number of its first Item, and its gains' shift
+))
+
+# The arrays that any kind of index has. Those of the other kinds are null.
+INDEX_ARRAYS = tuple(dict.fromkeys(field.name for kind in INDEXES for field in fields(kind)))
+
+TERM = Structure("Term", (
+    *values(SAMPLER, "sampler"),
+    *values("i64", "stream", "index", "per_cell", "coverage"),  # only generic programs read these here
+    *values("i64", "draws"),                                    # how many it makes; later arcs get 0
+    *inputs("i32", *INDEX_ARRAYS),
+))
+
+# Ticks in one of the user's units, and what is left of that number when its factors 2 and 5 are taken out
+UNITS = Structure("Units", values("i64", "scale", "odd_scale"))
+
+_NUMBERS = (
+    *values("u64", "seed"),
+    *values("i64", "cells", "arcs", "most_inputs", "most_awaited", "lags", "heaviest", "burn_in", "steps"),
+    *values(UNITS, "units"),
+    *values("i64", "circuit_arcs", "circuit_length"),  # the arcs and the tokens of ModelArrays.circuit
+    *values("i64", "both_ways"),                       # whether every second sweep goes back along ModelArrays.order
+    *values(SAMPLER, "gaps"),                          # of a clock
+    *values("i64", "base"),                            # what the terms that cover all arcs add before they draw
+    *values("i64", "term_count"),
+)
+
+MODEL_ARRAYS = Structure("ModelArrays", (
+    *inputs("i32", "starts", "sources", "ranks", "tokens"),
+    *inputs("i32", "order"),          # the cells, in the order of a sweep or of a cycle
+    *inputs("i32", "circuit"),        # the arcs of a circuit that is likely to be critical
+    *inputs("Value", "fixed", "x0"),
+    *inputs("Entry", "tables"),
+    *inputs(LOOKUP, "lookups"),
+    *inputs(ITEM, "items"),
+    *inputs("i64", "cycle_weights"),  # the user's own weights, with a row for each cycle
+))
+
+# A launch fills the rows 0 .. count - 1 of the results, or else the rows todo[0 .. count - 1].
+MEMBERS = Structure("Members", (
+    *values("u64", "first"),           # row r is member first + r,
+    *inputs("i64", "listed"),          # or else member listed[r]
+    *inputs("i32", "todo"),
+    *values("i32", "count"),
+    *values("i32", "packs"),           # whether a later pass packs the members that this one leaves
+    *values("i64", "step_limit"),      # the most steps that a search may take
+    *inputs("i64", "member_weights"),  # the user's own weights, with a row for each member
+    *inputs("i32", "cut"),             # which arcs are left out; a row for each member if networks are drawn
+))
+
+SLICE = Structure("Slice", (
+    *outputs("u8", "scratch"),          # each team's rows, or without teams each warp's
+    *outputs("u8", "dynamic_scratch"),  # the same for rows whose size is known only at run time
+    *values("i64", "dynamic_bytes"),    # of one team or warp
+    *outputs("u8", "saved"),            # each thread's state between launches; it starts as zeros
+    *values("i32", "team_blocks"),
+    *values("i64", "work_budget"),
+    *outputs("u64", "left"),            # each team that pauses adds its remaining work; a member counts as SHARES
+))
+
+# The rows that a pass leaves to the next, and their number
+LATER = Structure("Later", outputs("i32", "rows", "count"))
+
+# A pointer for every column that a measure can have. A column that is not wanted is null.
+COLUMNS = Structure("Columns", (
+    *(Field(name, type_name(dtype), "output") for name, dtype in measures.columns(measures.ALL).items()),
+    *outputs("i32", "critical"),
+))
+
+# A time at which an automaton's density is wanted, and how many cycles of its history may be used for that
+MOMENT = Structure("Moment", values("i64", "time", "cycles"))
+
+# What only one program reads of a model
+OWN_INPUTS = {
+    "regimes": Structure("RegimeInputs", (
+        *inputs("i32", "keys"),       # what each cell's time is multiplied by in a checksum; 0 for a cell that stops
+        *values("i64", "last_stop"),  # the last cycle in which a cell stops
+    )),
+    "automaton": Structure("AutomatonInputs", (
+        *inputs("i32", "place", "offsets"), *inputs("u8", "entries"),  # the rule, as cpu_reference.automata.Tables
+        *values("i64", "rule_size", "rule_chance"),                    # of a rule that each member draws
+        *inputs("u8", "state"), *values("i64", "state_chance"),        # the start, or the chance that a cell is 1
+        *inputs("i32", "shifts"), *inputs("u64", "masks", "shifted_tables"),  # as backends/shifts.py explains
+        *values("i64", "margin"),                                      # the words that the longest shift reaches over
+        *inputs(MOMENT, "moments"), *values("i64", "moment_count"),
+    )),
+}
+
+PLAN = Structure("Plan", (
+    *values("i64", "first", "last"),                 # the cycles that are run
+    *values("i64", "burn_in", "steps"),              # the cycles that are measured
+    *values("i64", "redraws", "every", "levels"),
+    *values("i64", "past_at", "past_size"),          # the rows of scratch memory that hold the latest cycles' times
+    *values("i64", "rebase_cycles"),
+    *inputs("i32", "rings"),                         # for each cell: its first row among those, and its rows less 1
+    *inputs("i32", "level_starts", "arcs_before"),   # by the places of ModelArrays.order
+    *inputs("Value", "past_start", "due"),
+))
+
+_PRODUCT = (
+    *inputs("Value", "a", "b"), *outputs("Value", "c"), *outputs("i32", "out_of_range"),
+    *values("i64", "a_stride", "b_stride"),  # the distance between matrices; 0 if all products share one
+    *values("i32", "rows", "depth", "columns"),
+    *values("i64", "begin", "end"),          # a launch does these pieces, which are numbered through the whole batch
+)
+
+# The parameters of the programs that do not run over members
+_OTHERS = {
+    "graph": (
+        *values("i32", "cells", "arcs"), *inputs("i32", "starts", "sources"), *inputs("i64", "weights", "tokens"),
+        *outputs("i64", "num", "den", "potential"), *values(SLICE, "slice"),
+    ),
+    "matmul": _PRODUCT,
+    "ticks": (
+        *inputs("double", "rows"), *values("i32", "count", "width", "digits"),
+        *outputs("i32", "kinds"), *outputs("i64", "values"),
+    ),
+    "interleave": (
+        *inputs("i64", "from"), *outputs("i64", "to"), *values("i64", "rows"), *values("i32", "width", "back"),
+    ),
+    "histogram": (
+        # The values of the members from `first` on, or with `are_entries` the entries of a smaller table
+        *inputs("u64", "items"), *values("i32", "are_entries", "count"), *values("u64", "first"),
+        *outputs("u64", "entries"), *values("i32", "bits"), *outputs("i32", "spilled"),
+    ),
+}
+
+# Numbers that only the compiler knows. A program's kernel `sizes` writes them.
+_MEMORY_SIZES = Structure("Sizes", (
+    *values("i64", "scratch"),  # bytes for a team, or for a warp of lone threads
+    *values("i64", "saved"),    # bytes for a thread; 0 if the kernel never pauses
+    *values("i64", "lane"),     # bytes in a Lane
+    *values("i64", "shares"),   # units of progress in one member
+))
+_PIECE_SIZES = Structure("Sizes", values("i64", "tiled_rows", "tiled_columns", "strips_rows", "strips_columns"))
+# fmt: on
+
+
+@cache
+def of_sizes(program: str) -> Structure:
+    """The parameter of a program's kernel `sizes`."""
+    return Structure(
+        "SizesParameters", outputs(_PIECE_SIZES if program == "matmul" else _MEMORY_SIZES, "sizes")
+    )
+
+
+@cache
+def of_program(program: str, term_capacity: int, observers: tuple[ObserverPart, ...]) -> Structure:
+    """The parameter of a program's other kernels."""
+    if program in _OTHERS:
+        return Structure("Parameters", _OTHERS[program])
+    numbers = Structure("Numbers", (*_NUMBERS, Field("terms", TERM, length=max(term_capacity, 1))))
+    parts = {"numbers": numbers, "arrays": MODEL_ARRAYS, "members": MEMBERS, "slice": SLICE}
+    if program == "recurrence":
+        own = (Field(part.name, Structure(f"{part.kernel}Parameters", part.fields)) for part in observers)
+        parts |= {"plan": PLAN, "observers": Structure("ObserverParameters", tuple(own))}
+        overflow = outputs("i32", "overflow")  # is set if times have drawn too far apart for narrow lanes
+        return Structure("Parameters", (*_nested(parts), *overflow))
+    parts |= {"columns": COLUMNS, "later": LATER}
+    if program in OWN_INPUTS:
+        parts["inputs"] = OWN_INPUTS[program]
+    return Structure("Parameters", _nested(parts))
+
+
+def _nested(parts: dict[str, Structure]) -> tuple[Field, ...]:
+    return tuple(Field(name, structure) for name, structure in parts.items())

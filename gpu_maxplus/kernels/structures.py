@@ -1,0 +1,101 @@
+"""Structures that the host fills and a kernel reads. Each is declared once, in Python, and its C++ is generated."""
+
+from collections.abc import Iterator
+from collections.abc import Set as AbstractSet
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+# The types that are the same in every program, by their names in the source
+DTYPES = {name: np.dtype(code) for name, code in (("u8", "u1"), ("i32", "i4"), ("i64", "i8"), ("u64", "u8"))}
+DTYPES["double"] = np.dtype("f8")
+
+
+class Field(NamedTuple):
+    name: str
+    type: "str | Structure"
+    role: Literal["value", "input", "output"] = "value"  # an input or an output is a pointer, and may be null
+    length: int = 0  # if it is an array of structures
+
+    @property
+    def words(self) -> int:
+        """Its size in words of 8 bytes. A smaller number is padded to one."""
+        if self.role == "value" and isinstance(self.type, Structure):
+            return self.type.words * max(self.length, 1)
+        return 1
+
+    @property
+    def source(self) -> str:
+        kind = self.type.name if isinstance(self.type, Structure) else self.type
+        declared = {"value": kind, "input": f"const {kind}*", "output": f"{kind}*"}[self.role]
+        brackets = f"[{self.length}]" if self.length else ""
+        return f"alignas(8) {declared} {self.name}{brackets};"
+
+
+@dataclass(frozen=True)
+class Structure:
+    name: str
+    fields: tuple[Field, ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.name, self.fields))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(field.name for field in self.fields)
+
+    @cached_property
+    def words(self) -> int:
+        return sum(field.words for field in self.fields)
+
+    def __getitem__(self, name: str) -> "Structure":
+        """The structure of one of its fields."""
+        inner = self.fields[self.names.index(name)].type
+        assert isinstance(inner, Structure)
+        return inner
+
+    def with_inner(self) -> Iterator["Structure"]:
+        """The structures that its fields use, innermost first, and then itself. Some may come twice."""
+        for field in self.fields:
+            if isinstance(field.type, Structure):
+                yield from field.type.with_inner()
+        yield self
+
+    @property
+    def source(self) -> str:
+        """Its definition, with a check that the compiler lays it out as the host does."""
+        lines = [f"struct {self.name} {{", *(f"    {field.source}" for field in self.fields), "};"]
+        return "\n".join([*lines, f"static_assert(sizeof({self.name}) == {8 * self.words});\n"])
+
+    def rows(self, **numbers: int | np.ndarray) -> np.ndarray:
+        """An array of these structures, whose fields are all i64. Each field is given as a number or an array."""
+        self.check_names(numbers.keys())
+        return np.array([numbers[name] for name in self.names], dtype=np.int64).T
+
+    def check_names(self, names: AbstractSet[str]) -> None:
+        odd = names ^ set(self.names)
+        if odd:
+            raise TypeError(f"{self.name} and its values differ in {', '.join(sorted(odd))}")
+
+
+def values(kind: str | Structure, *names: str) -> tuple[Field, ...]:
+    return tuple(Field(name, kind) for name in names)
+
+
+def inputs(kind: str | Structure, *names: str) -> tuple[Field, ...]:
+    return tuple(Field(name, kind, "input") for name in names)
+
+
+def outputs(kind: str | Structure, *names: str) -> tuple[Field, ...]:
+    return tuple(Field(name, kind, "output") for name in names)
+
+
+def type_name(dtype: np.dtype | type) -> str:
+    """What the source calls a NumPy type."""
+    return next(name for name, known in DTYPES.items() if known == dtype)

@@ -1,0 +1,176 @@
+"""Where the weights of a member's arcs come from: a list of terms, or the user's own matrices. All are in ticks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cpu_reference.draws import Cycles, Source, Stream
+from cpu_reference.graph import EPS
+from cpu_reference.samplers import Constants, Integers, PerDraw, Sampler
+from cpu_reference.terms import Coverage, PerArc, PerCell, Term
+
+from .placement import DeviceArray
+from .systems.graph import EventGraph
+from .ticks.exact import largest
+
+NOTHING = Integers(0)
+# The terms of independent delays, in the order in which a weight lists them. Each still lacks its sampler.
+STANDARD_TERMS = {
+    term.name: term
+    for term in (
+        Term("xi", NOTHING, Stream.XI, PerCell()),
+        Term("tau", NOTHING, Stream.TAU, PerArc()),
+        Term("tau_self", NOTHING, Stream.TAU_SELF, PerCell(), Coverage.SELF_LOOPS),
+        Term(
+            "own", NOTHING, Stream.OWN, PerArc()
+        ),  # a system's weights times the factor, if either is random
+        Term(
+            "fixed", NOTHING, Stream.OWN, PerArc()
+        ),  # all that is the same in every member; it draws nothing
+    )
+}
+
+
+def standard_terms(samplers: Mapping[str, Sampler]) -> tuple[Term, ...]:
+    """The terms with these samplers, by the names in STANDARD_TERMS. A delay for self-loops takes τ's place there."""
+    terms = {
+        name: replace(term, sampler=samplers[name])
+        for name, term in STANDARD_TERMS.items()
+        if name in samplers
+    }
+    if "tau" in terms and "tau_self" in terms:
+        terms["tau"] = replace(terms["tau"], coverage=Coverage.NOT_SELF_LOOPS)
+    return tuple(terms.values())
+
+
+class Weights(ABC):
+    terms: tuple[Term, ...] = ()  # none if the user gave the weights
+
+    @abstractmethod
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
+        """These members' weights in one cycle, as (arcs, members). `sources` are those of their arcs."""
+
+    @property
+    @abstractmethod
+    def heaviest(self) -> int:
+        """A bound on the magnitude of a weight."""
+
+    @property
+    def member_rows(self) -> DeviceArray | None:
+        """The user's weights, if they have a row for each member."""
+        return None
+
+    @property
+    def cycle_rows(self) -> np.ndarray | None:
+        """The user's weights, if they have a row for each cycle."""
+        return None
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether the user gave the weights, so that nothing is drawn."""
+        return self.member_rows is not None or self.cycle_rows is not None
+
+    @property
+    def has_missing_arcs(self) -> bool:
+        """Whether some weight is ε."""
+        return False
+
+    def per_arc(
+        self, graph: EventGraph, number: Callable[[Sampler], PerDraw], sources: np.ndarray
+    ) -> np.ndarray:
+        """For each arc, the sum over its terms of a number such as their mean. The shape is that of `sources`."""
+        total: np.ndarray = np.zeros(sources.shape, dtype=np.int64)
+        for term in self.terms:
+            total = total + term.on_arcs(number(term.sampler), graph.targets, sources)
+        return total
+
+    def weighted_arcs(self, graph: EventGraph) -> int:
+        """How many of the first arcs may have a weight. All later arcs weigh 0."""
+        if self.is_explicit:
+            return graph.arcs
+        terms = (term for term in self.terms if term.sampler.high)
+        counts = (
+            graph.arcs if term.index.per_cell else term.draw_count(graph.cells, graph.arcs) for term in terms
+        )
+        return max(counts, default=0)
+
+    def only_xi(self) -> "Weights":
+        """The weights that hold the processing times ξ alone, with the same draws."""
+        return Drawn()
+
+    def means(self, graph: EventGraph, sources: np.ndarray) -> np.ndarray:
+        """The mean weight of each arc."""
+        return self.per_arc(graph, lambda sampler: sampler.mean, sources)
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn(Weights):
+    """An arc's weight is the sum of its terms."""
+
+    terms: tuple[Term, ...] = ()
+    fixed_xi: np.ndarray | None = (
+        None  # for each arc, how much of the fixed term is ξ; stores do not record it
+    )
+
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
+        weights = np.zeros((graph.arcs, len(source.members)), dtype=np.int64)
+        for term in self.terms:
+            if term.sampler.high:
+                term.add_to(weights, source, cycle, graph.cells, graph.targets, sources)
+        return weights
+
+    def only_xi(self) -> Weights:
+        drawn = tuple(term for term in self.terms if term.name == "xi")
+        return Drawn(drawn if self.fixed_xi is None else standard_terms({"fixed": Constants(self.fixed_xi)}))
+
+    @cached_property
+    def heaviest(self) -> int:
+        sums = dict.fromkeys(Coverage, 0)
+        for term in self.terms:
+            sums[term.coverage] += term.sampler.high
+        return sums[Coverage.ALL] + max(sums[Coverage.SELF_LOOPS], sums[Coverage.NOT_SELF_LOOPS])
+
+
+@dataclass(frozen=True, eq=False)
+class _Explicit(Weights):
+    """The user's matrices, each as a row with its weights on the graph's arcs. They may be on a GPU, and hold ε."""
+
+    rows: DeviceArray
+    range: tuple[int, int] | None = None  # the least and the greatest weight, if they are known
+
+    @cached_property
+    def extremes(self) -> tuple[int, int]:
+        return self.range or ((int(self.rows.min()), int(self.rows.max())) if self.rows.size else (0, 0))
+
+    @property
+    def has_missing_arcs(self) -> bool:
+        return self.extremes[0] == EPS
+
+    @cached_property
+    def heaviest(self) -> int:
+        return largest(self.rows) if self.has_missing_arcs else max(-self.extremes[0], self.extremes[1])
+
+
+class ByMember(_Explicit):
+    """Member m has row m."""
+
+    @property
+    def member_rows(self) -> DeviceArray:
+        return self.rows
+
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
+        return np.ascontiguousarray(self.rows[source.members].T)
+
+
+class ByCycle(_Explicit):
+    """The one member has row k in cycle k."""
+
+    @property
+    def cycle_rows(self) -> np.ndarray:
+        return self.rows
+
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
+        return self.rows[cycle][:, None]

@@ -1,0 +1,150 @@
+"""The measures that a member can have, and the result columns that hold them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cpu_reference.status import UNFINISHED, UNKNOWN
+
+from ..errors import one_of
+from ..model.model import Model
+from ..model.placement import DeviceArray
+from ..typing import Measures
+from .base import Columns, Members, Outputs, Result
+
+TIMING = ("cycletime", "cyclicity", "transient", "period", "cycletimes")
+REGIME = ("transient", "period")
+ATTRACTOR = ("state_transient", "state_period")
+REAL_TIME = ("density", "entropy", "word_entropy", "interim_share")
+SYNCHRONOUS = ("sync_density", "sync_entropy", "sync_word_entropy")
+AUTOMATON = ATTRACTOR + REAL_TIME + SYNCHRONOUS
+AT_TIME = "density_at"
+OF_TIMES = ("finish", "lateness")
+ALL = (*OF_TIMES, *TIMING, "drift", *AUTOMATON, AT_TIME)
+PER_CELL = ("cycletimes",)
+SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
+_COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)
+
+
+def listed(measures: Measures) -> list[str]:
+    """One name, several parted by commas or spaces, or a list of them."""
+    words = measures.replace(",", " ").split() if isinstance(measures, str) else measures
+    if not (names := list(words) if isinstance(words, Iterable) else [words]):
+        raise ValueError(f"measures is empty; choose from {', '.join(ALL)}")
+    return names
+
+
+def choose(
+    measures: Measures | None,
+    *,
+    rule: bool,
+    ranked: bool,
+    redraw: bool,
+    clocked: bool,
+    tokens: bool = False,
+    timed: bool = False,
+    timetable: bool = False,
+) -> tuple[str, ...]:
+    """The measures asked for in their standard order, or by default those that suit the model."""
+    barred: dict[str, str] = {}
+    if ranked:
+        barred["cyclicity"] = (
+            "belongs to the critical graph of max-plus timing, which wait_for and omega replace"
+        )
+    if ranked or clocked:
+        barred |= dict.fromkeys(ATTRACTOR, "needs max-plus timing, in which the contours follow one orbit")
+    if redraw:
+        barred |= dict.fromkeys(TIMING[1:4], "needs fixed delays, and these are redrawn every cycle")
+    else:
+        barred |= dict.fromkeys(
+            ("drift", *OF_TIMES), "needs redrawn delays; pass redraw=True, or use lyapunov"
+        )
+    if timetable:
+        barred["cycletimes"] = "is not defined with a timetable; punctuality tells of each cell"
+    else:
+        barred["lateness"] = "needs a timetable; pass timetable= and every= to lyapunov"
+    if tokens:
+        barred |= dict.fromkeys(
+            TIMING[1:4], "is not defined where arcs carry tokens; ask for cycletime or cycletimes"
+        )
+    if clocked:
+        barred |= dict.fromkeys(TIMING, "needs cells that wait for each other, and in this scheme none does")
+    if not rule:
+        barred |= dict.fromkeys(AUTOMATON, "needs an automaton; pass rule=")
+    if not timed:
+        barred[AT_TIME] = "needs an automaton and a real time; pass rule= and time="
+    if measures is None and not timed:
+        usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked and not redraw else TIMING[:4]
+        measures = [name for name in (*usual, "lateness") if name not in barred]
+    names = {one_of("measure", name, ALL) for name in listed(AT_TIME if measures is None else measures)}
+    for name in sorted(names & barred.keys()):
+        raise ValueError(f"the measure {name!r} {barred[name]}")
+    # With lateness, the cycletime tells whether the timetable can be kept.
+    if names & {"cycletime", "cycletimes", "drift", "lateness"}:
+        names |= {"cycletime", "drift"} if redraw else {"cycletime"}
+    return tuple(name for name in ALL if name in names or (timed and name == AT_TIME))
+
+
+def columns(measures: Iterable[str]) -> dict[str, np.dtype]:
+    names = [
+        column
+        for name in measures
+        for column in ((name, "cycletime_num", "cycletime_den") if name == "cycletime" else (name,))
+    ]
+    return {name: np.dtype(np.int64 if name in _COUNTS else np.float64) for name in names} | {
+        "status": np.dtype("u1")
+    }
+
+
+def blank(column: str) -> float:
+    """What a column holds for a member that has not been run."""
+    if column == "status":
+        return UNFINISHED
+    return 0 if column.startswith("cycletime_") else UNKNOWN if column in _COUNTS else np.nan
+
+
+def known(measure: str, values: np.ndarray) -> np.ndarray:
+    """Which values of a measure are results, not marks of a limit that was passed."""
+    return values >= 0 if measure in _COUNTS else ~np.isnan(values)
+
+
+@dataclass(frozen=True)
+class OfMeasures(Outputs[Result]):
+    """Outputs that hold some measures of each member, in one form or another."""
+
+    names: tuple[str, ...]
+
+    def wants(self, *measures: str) -> bool:
+        return any(name in self.names for name in measures)
+
+    def absorb(self, result: Result, rows: slice, members: Members, found: Columns) -> None:
+        """Puts the columns of some members into a result, in which these members have these rows."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class MeasureSet(OfMeasures[Columns]):
+    """A row for each member, in the columns of these measures and in `status`."""
+
+    @cached_property
+    def dtypes(self) -> dict[str, np.dtype]:
+        return columns(self.names)
+
+    def allocate(self, model: Model, count: int, zeros: Callable[..., DeviceArray] = np.zeros) -> Columns:
+        widths = dict.fromkeys(PER_CELL, (model.graph.cells,))
+        if model.automaton and model.automaton.curve:
+            widths[AT_TIME] = (len(model.automaton.curve),)
+        return {name: zeros((count, *widths.get(name, ())), dtype) for name, dtype in self.dtypes.items()}
+
+    def member_bytes(self, model: Model) -> int:
+        return sum(column.nbytes for column in self.allocate(model, 1).values())
+
+    def absorb(self, result: Columns, rows: slice, members: Members, found: Columns) -> None:
+        for name in found.keys() & result.keys():
+            result[name][rows] = found[name]
+
+    def leave_blank(self, result: Columns) -> None:
+        for name, column in result.items():
+            column[...] = blank(name)

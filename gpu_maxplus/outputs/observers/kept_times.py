@@ -1,0 +1,37 @@
+"""The update times themselves, in some of the cycles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpu_reference.observers import Recorder
+from cpu_reference.observers.kept_times import TimesRecorder
+from cpu_reference.recurrence import Window
+
+from ...model.batch import Batch
+from ...model.model import Model
+from ..observations import Column, KernelRun, Observer, Parameter
+
+RANGES = ("early", "middle", "late")  # the kernel's names for the ranges of cycles
+
+
+@dataclass(frozen=True)
+class KeptTimes(Observer):
+    name = "kept_times"
+    kept: tuple[range, ...]  # at most three ranges of cycles, which rise and do not overlap
+
+    def columns(self, model: Model) -> dict[str, Column]:
+        return {"times": Column((sum(map(len, self.kept)), model.graph.cells), np.int64)}
+
+    def parameters(self, run: KernelRun) -> dict[str, Parameter]:
+        found: dict[str, Parameter] = {}
+        for place, name in enumerate(RANGES):
+            cycles = self.kept[place] if place < len(self.kept) else range(0)
+            found |= {f"{name}_from": cycles.start, f"{name}_to": cycles.stop}
+        return found
+
+    def cycles(self, window: Window) -> range:
+        return range(self.kept[0].start, window.cycles + 1)
+
+    def recorder(self, batch: Batch, window: Window) -> Recorder:
+        return TimesRecorder(self.kept, len(batch.members), batch.model.graph.cells)

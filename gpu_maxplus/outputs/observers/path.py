@@ -1,0 +1,88 @@
+"""The longest path through the cycles, and how much of it each arc carries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpu_reference.graph import finite
+from cpu_reference.observers import Recorder
+from cpu_reference.observers.path import PathRecorder, Tracing
+from cpu_reference.recurrence import Window
+
+from ...model.batch import Batch
+from ...model.components import is_divided, parts_of, scores_of
+from ...model.model import Model
+from ...model.ticks.exact import MOST_TICKS, check_range
+from ...model.windows import settling
+from ..base import Columns, Total
+from ..observations import Column, KernelRun, Observer, Parameter
+from ..ratios import Ratio
+
+STRETCH_EVENTS = 2**21  # how many events a member remembers, so that its paths can be traced back
+
+
+@dataclass(frozen=True, eq=False)
+class Path(Observer):
+    name = "path"
+    tracing: Tracing
+
+    def columns(self, model: Model) -> dict[str, Column]:
+        return {"path": Column((model.graph.arcs,))}
+
+    def parameters(self, run: KernelRun) -> dict[str, Parameter]:
+        return {
+            "ends": self.tracing.ends.astype(np.int32),
+            "stretch": self.tracing.length,
+            "overlap": self.tracing.overlap,
+            "input_bits": _input_bits(run.model),
+            "weighted_arcs": run.model.weights.weighted_arcs(run.model.graph),
+        }
+
+    def scratch(self, run: KernelRun) -> dict[str, int]:
+        return {
+            "taken": self.recorder_size(run.model),
+            "paths": run.past_rows,
+            "sums": 2 * run.model.graph.arcs,
+        }
+
+    def cycles(self, window: Window) -> range:
+        return range(self.tracing.last + 1)
+
+    def largest_value(self, model: Model) -> int:
+        """A lane holds a weight beside the number of its input, or a count of paths."""
+        return max(model.heaviest << _input_bits(model), self.recorder_size(model))
+
+    def recorder_size(self, model: Model) -> int:
+        return self.tracing.length * model.graph.cells
+
+    def recorder(self, batch: Batch, window: Window) -> Recorder:
+        timetable = batch.model.timetable
+        timed = finite(timetable.due) if timetable else None
+        return PathRecorder(window, batch.systems(), batch.members, self.tracing, timed)
+
+    def totals(self, model: Model, columns: Columns) -> dict[str, Total]:
+        return {"share": Ratio.of(columns["path"], columns["path"].sum(axis=1, keepdims=True))}
+
+
+def _input_bits(model: Model) -> int:
+    return int(model.graph.degrees.max()).bit_length()
+
+
+def tracing_of(model: Model, measures_finish: bool) -> Tracing:
+    """How the longest paths of this model are traced. A path forgets its end as the run does its start."""
+    graph, (burn_in, steps), to_finish = model.graph, model.window, measures_finish and not model.timetable
+    longest = max(STRETCH_EVENTS // graph.cells, 64)
+    overlap = min(max(64, settling(model).cycles // 2), longest // 4)
+    run_on = 0 if to_finish else overlap
+    wanted = max(4 * overlap, min(longest, 4096) if to_finish else 0)
+    length = 1 << (min(wanted, steps + run_on) - 1).bit_length()
+    last = burn_in + steps + run_on
+    check_range(model.heaviest, MOST_TICKS // max(2 * graph.arcs, last * graph.cells), model.scale)
+    ends = np.ones(graph.cells, dtype=bool)
+    if (
+        is_divided(model) and not to_finish
+    ):  # the path ends in the slowest component, or in one that ties with it
+        parts = parts_of(model)
+        scores = np.nan_to_num(scores_of(model, parts), nan=np.inf)
+        ends = parts.within(parts.roots[np.isclose(scores, scores.max(), rtol=1e-6, atol=0)])
+    return Tracing(length, overlap, last, ends)

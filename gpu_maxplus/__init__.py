@@ -18,7 +18,7 @@ _HOMES = {
     "statistics.tails": ("exceedance",),
     "ensemble.criticality": ("criticality",),
     "ensemble.reports": ("waits", "machines", "punctuality"),
-    "statistics.stores": ("open_runs",),
+    "files.results.opening": ("open_runs",),
     "algebra.semiring": ("add", "matmul", "power", "star", "plus", "residual", "identity"),
     "algebra.analysis": ("analyse", "Analysis"),
     "algebra.ratios": ("cycle_ratio", "CycleRatio"),
@@ -28,7 +28,7 @@ _HOMES = {
     "automata.events": ("hasse", "HasseDiagram", "Event"),
     "files.systems": ("read_system", "read_network", "read_bnet"),
     "files.measured": ("read_delays",),
-    "files.results": ("export",),
+    "files.results.writing": ("export",),
     "files.bnet": ("BooleanNetwork",),
     "model.systems.arcs": ("Arcs",),
     "errors": ("BackendError", "StoreError", "RangeError", "CircuitError"),
@@ -77,7 +77,8 @@ if TYPE_CHECKING:
     from .errors import StoreError as StoreError
     from .files.bnet import BooleanNetwork as BooleanNetwork
     from .files.measured import read_delays as read_delays
-    from .files.results import export as export
+    from .files.results.opening import open_runs as open_runs
+    from .files.results.writing import export as export
     from .files.systems import read_bnet as read_bnet
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
@@ -90,7 +91,6 @@ if TYPE_CHECKING:
     from .model.systems.networks import random_network as random_network
     from .model.systems.networks import ring as ring
     from .model.systems.networks import torus as torus
-    from .statistics.stores import open_runs as open_runs
     from .statistics.summary import summary as summary
     from .statistics.tails import exceedance as exceedance
 else:  # so that a type checker refuses a misspelt name

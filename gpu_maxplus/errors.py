@@ -8,7 +8,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -91,21 +91,24 @@ def one_of(kind: str, name: object, known: Collection[str]) -> str:
     raise ValueError(f"unknown {kind} {name!r}; {hint} choices are {', '.join(known)}")
 
 
-def keywords_checked(
-    function: Callable[_Parameters, _Result], names: Sequence[str] = ()
-) -> Callable[_Parameters, _Result]:
-    """Refuses a keyword that is not among `names`, or else the function's own, with a hint."""
-    known = names or list(inspect.signature(function).parameters)
+def check_keywords(keywords: Iterable[str], known: Collection[str]) -> None:
+    """Refuses a keyword that a function does not take, with a hint."""
+    try:
+        for name in keywords:
+            if name in ("cells", "neighbors", "neighbours") and "neighbours" not in known:
+                raise ValueError(f"{name} belongs to the network, as in ring(cells=10, neighbours=5)")
+            one_of("option", name, known)
+    except ValueError as error:
+        raise UnknownOption(error) from None
+
+
+def keywords_checked(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Puts `check_keywords` before a function."""
+    known = list(inspect.signature(function).parameters)
 
     @wraps(function)
     def call(*values: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
-        try:
-            for name in named:
-                if name in ("cells", "neighbors", "neighbours") and "neighbours" not in known:
-                    raise ValueError(f"{name} belongs to the network, as in ring(cells=10, neighbours=5)")
-                one_of("option", name, known)
-        except ValueError as error:
-            raise UnknownOption(error) from None
+        check_keywords(named, known)
         return function(*values, **named)
 
     return call

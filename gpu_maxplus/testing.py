@@ -15,6 +15,7 @@ from cpu_reference.philox import philox
 
 from . import backends
 from .algebra.analysis import analyse
+from .arrays.placement import on_host
 from .backends import builds, parity, tuning
 from .backends.base import Backend, compute, job_for
 from .backends.grids import WIDEST_BLOCK
@@ -25,15 +26,15 @@ from .errors import BackendError, one_of, whole
 from .experiments.experiment import Experiment
 from .experiments.stacks import describe_stack
 from .experiments.study import Study
+from .files.results.opening import as_runs
+from .interface import public
 from .model.building import line
 from .model.options.declarations import Compare, Usual
-from .model.options.signatures import declared
-from .model.placement import moved_to_host, on_host
 from .model.systems.networks import Network, ring
 from .model.ticks.exact import as_array
 from .outputs.critical import CriticalCounts
-from .statistics.members import MISFIT, confirmed, held, sample_rows, study_of
-from .statistics.runs import along_members, as_runs, each_point, sweep_axes
+from .results.datasets import along_members, each_point, sweep_axes
+from .results.members import MISFIT, confirmed, held, sample_rows, study_of
 from .typing import Array, Delay, Measures, Runs, System, Whole
 
 if TYPE_CHECKING:
@@ -145,8 +146,7 @@ def _checked_grid(backend: str, numbers: tuple[int, int, int]) -> Grid:
     return Grid(blocks, threads, team_blocks)
 
 
-@moved_to_host("network", "stack")
-@declared
+@public(on_gpu=("network", "stack"))
 def assert_backends_agree(
     network: Network | System | Array | None = None,
     xi: Delay = XI,
@@ -305,7 +305,7 @@ def assert_reproducible(runs: Runs, backend: str | None = None, sample: int = 10
     """
     source, runs = runs, as_runs(runs)
     if isinstance(source, str | os.PathLike):
-        from .statistics.stores import check_store
+        from .files.results.opening import check_store
 
         check_store(source)
     study = study_of(runs)

@@ -16,14 +16,13 @@ from cpu_reference import paths, regime
 from cpu_reference.graph import Digraph, Systems, finite
 
 from .. import backends
+from ..display import Made, as_html, as_text, listed, show
 from ..errors import RangeError, warn, whole
+from ..interface import public
 from ..model.bounds import overflow_limit, steps_in_range
-from ..model.display import Made, as_html, as_text, listed, show
 from ..model.exact_system import ExactSystem
 from ..model.options.declarations import Columns
-from ..model.options.signatures import declared
-from ..model.placement import moved_to_host
-from ..model.tables.objects import as_arcs, reads_tables
+from ..model.systems.matrices import as_arcs
 from ..model.ticks.exact import as_resolution, largest
 from ..model.ticks.rounding import warn_of_broken_ties
 from ..model.ticks.start import Start, as_start
@@ -39,9 +38,7 @@ MOST_CIRCUITS = 1000
 QUICK_ARCS, QUICK_STEPS = 5000, 4000  # printing works out the transient only if that takes a moment
 
 
-@reads_tables("system")
-@moved_to_host()
-@declared
+@public("system")
 def analyse(
     system: System,
     x0: Number | Array | None = None,
@@ -81,7 +78,7 @@ def analyse(
     >>> s.cycletime, s.cyclicity, s.transient, s.period
     (Fraction(9, 2), 2, 1, 2)
     """
-    exact = ExactSystem.of(as_arcs(system, tokens, weight), resolution)
+    exact = ExactSystem.of(as_arcs(system, tokens), resolution)
     if x0 is not None and not exact.graph.is_matrix:
         raise ValueError(
             "x0 is for the transient, which is not defined where arcs carry tokens; leave it out"

@@ -6,8 +6,8 @@ import numpy as np
 
 from cpu_reference import semiring
 
+from ..arrays.placement import DeviceArray, cast, like, on_host
 from ..errors import CircuitError, RangeError
-from ..model.placement import DeviceArray, cast, like, on_host
 from ..model.ticks import floats
 from ..model.ticks.exact import check_range
 from ..model.ticks.rounding import range_error_context

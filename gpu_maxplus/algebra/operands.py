@@ -6,14 +6,14 @@ import numpy as np
 
 from cpu_reference.semiring import epsilon
 
+from ..arrays.placement import DeviceArray, cast, like, on_device, unflushed
 from ..errors import RangeError
-from ..model.placement import DeviceArray, cast, like, on_device, unflushed
 from ..model.systems.arcs import Arcs
+from ..model.systems.matrices import as_arcs
 from ..model.systems.networks import Network, is_sparse
-from ..model.tables.objects import as_arcs
 from ..model.ticks import floats
 from ..model.ticks.exact import as_array
-from ..typing import Graph, System
+from ..typing import System
 
 
 def operands(min_plus: bool, **named: System) -> list[DeviceArray]:
@@ -28,8 +28,7 @@ def operands(min_plus: bool, **named: System) -> list[DeviceArray]:
 
 
 def _numeric(name: str, value: System, min_plus: bool) -> DeviceArray:
-    # Checking a protocol is slow, so plain arrays skip it.
-    if not isinstance(value, np.ndarray) and (isinstance(value, Arcs | Graph | Network) or is_sparse(value)):
+    if isinstance(value, Arcs | Network) or is_sparse(value):
         return as_arcs(value).to_numpy(min_plus)
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(float), epsilon(np.dtype(float), min_plus))

@@ -14,15 +14,13 @@ from .. import backends
 from ..errors import check_memory, whole
 from ..experiments.experiment import Experiment
 from ..experiments.single import single
+from ..interface import public
 from ..model.batch import Batch
 from ..model.bounds import has_epsilon, overflow_limit, steps_in_range
 from ..model.model import MOST_MEMBERS, Model
 from ..model.options.declarations import Orbit
-from ..model.options.signatures import declared
-from ..model.placement import moved_to_host
 from ..model.systems.arcs import Built
 from ..model.systems.networks import Network
-from ..model.tables.objects import reads_tables
 from ..model.ticks.exact import check_range, largest
 from ..outputs.observations import Observations
 from ..outputs.observers.kept_times import KeptTimes
@@ -58,9 +56,7 @@ def orbit(
 ) -> xr.DataArray: ...
 
 
-@reads_tables("system")
-@moved_to_host()
-@declared
+@public("system")
 def orbit(
     system: Network | System,
     steps: Whole | None = None,

@@ -7,9 +7,9 @@ import numpy as np
 from cpu_reference.semiring import epsilon
 
 from .. import backends
+from ..arrays.placement import DeviceArray, on_device
 from ..backends.base import Backend
 from ..errors import RangeError, check_memory
-from ..model.placement import DeviceArray, on_device
 from ..typing import Whole
 from .operands import convert, narrowed, reach
 

@@ -11,12 +11,11 @@ import numpy as np
 from cpu_reference import paths
 
 from .. import backends
-from ..model.display import Plain, as_html, show
+from ..display import Plain, as_html, show
+from ..interface import public
 from ..model.exact_system import ExactSystem
 from ..model.options.declarations import Columns
-from ..model.options.signatures import declared
-from ..model.placement import moved_to_host
-from ..model.tables.objects import as_arcs, reads_tables
+from ..model.systems.matrices import as_arcs
 from ..typing import Matrix, Number, System
 
 
@@ -37,9 +36,7 @@ class CycleRatio(metaclass=Plain):
         return as_html(facts | ({"rounded": self.rounded} if self.rounded else {}))
 
 
-@reads_tables("system")
-@moved_to_host()
-@declared
+@public("system")
 def cycle_ratio(
     system: System,
     tokens: Matrix | str | None = None,
@@ -75,7 +72,7 @@ def cycle_ratio(
     >>> cycle_ratio([[3, 7], [2, 4]], tokens=[[1, 0], [1, 2]]).ratio
     Fraction(9, 1)
     """
-    arcs = as_arcs(system, tokens, weight)
+    arcs = as_arcs(system, tokens)
     if minimum and (closed := arcs.weights == np.inf).any():
         arcs = replace(arcs, weights=np.where(closed, -np.inf, arcs.weights))
     exact, sign = ExactSystem.of(arcs, resolution, windows=not minimum), -1 if minimum else 1

@@ -16,11 +16,10 @@ from numpy.typing import DTypeLike
 
 from cpu_reference.semiring import epsilon
 
+from ..arrays.placement import cast, like, unflushed
 from ..errors import RangeError, check_memory, whole
+from ..interface import public
 from ..model.options.declarations import Weighted
-from ..model.options.signatures import declared
-from ..model.placement import cast, like, moved_to_host, unflushed
-from ..model.tables.objects import reads_tables
 from ..typing import System, Whole
 from .closure import closure
 from .operands import Scaled, check_square, convert, minus, narrowed, negated, operands, reach
@@ -39,9 +38,7 @@ def identity(n: Whole, dtype: DTypeLike = float, *, min_plus: bool = False) -> n
     return unit_like(np.empty((int(n), int(n)), dtype), min_plus)
 
 
-@reads_tables("A", "B")
-@moved_to_host("A", "B")
-@declared
+@public("A", "B", on_gpu=("A", "B"), shows_reading=False)
 def add(A: System, B: System, *, min_plus: bool = False, **options: Unpack[Weighted]) -> np.ndarray:
     """A ⊕ B, the entrywise maximum.
 
@@ -54,9 +51,7 @@ def add(A: System, B: System, *, min_plus: bool = False, **options: Unpack[Weigh
     return unflushed(np.minimum if min_plus else np.maximum, a, b)
 
 
-@reads_tables("A", "B")
-@moved_to_host("A", "B")
-@declared
+@public("A", "B", on_gpu=("A", "B"), shows_reading=False)
 def matmul(
     A: System,
     B: System,
@@ -83,9 +78,7 @@ def matmul(
     return c[..., 0 if a.ndim == 1 else slice(None), 0 if b.ndim == 1 else slice(None)][()]
 
 
-@reads_tables("A")
-@moved_to_host("A")
-@declared
+@public("A", on_gpu=("A",), shows_reading=False)
 def power(
     A: System,
     k: Whole,
@@ -106,9 +99,7 @@ def power(
     return raised(a, whole("k", k, 0), min_plus, backend_for(a, backend, threads))
 
 
-@reads_tables("A")
-@moved_to_host("A")
-@declared
+@public("A", on_gpu=("A",), shows_reading=False)
 def star(
     A: System,
     *,
@@ -133,9 +124,7 @@ def star(
     return closure(a, False, min_plus, backend_for(a, backend, threads))
 
 
-@reads_tables("A")
-@moved_to_host("A")
-@declared
+@public("A", on_gpu=("A",), shows_reading=False)
 def plus(
     A: System,
     *,
@@ -153,9 +142,7 @@ def plus(
     return closure(a, True, min_plus, backend_for(a, backend, threads))
 
 
-@reads_tables("A", "B")
-@moved_to_host("A", "B")
-@declared
+@public("A", "B", on_gpu=("A", "B"), shows_reading=False)
 def residual(
     A: System,
     B: System,

@@ -12,16 +12,14 @@ import numpy as np
 from cpu_reference.graph import finite
 
 from ..algebra.orbits import update_ticks
+from ..display import Made, as_html
 from ..errors import check_memory
 from ..experiments.describe import need_inputs
 from ..experiments.single import single
+from ..interface import public
 from ..model.batch import Batch
-from ..model.display import Made, as_html
 from ..model.options.declarations import Single
-from ..model.options.signatures import declared
-from ..model.placement import moved_to_host
 from ..model.systems.networks import Network
-from ..model.tables.objects import reads_tables
 from ..model.ticks.rounding import Rounding
 from ..typing import System, Whole
 
@@ -37,9 +35,7 @@ class Event(NamedTuple):
     cycle: int
 
 
-@reads_tables("system")
-@moved_to_host()
-@declared
+@public("system")
 def hasse(system: Network | System, steps: Whole = 3, **options: Unpack[Single]) -> HasseDiagram:
     """The Hasse diagram of the events in `steps` cycles.
 

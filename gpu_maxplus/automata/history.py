@@ -10,23 +10,20 @@ import numpy as np
 
 from cpu_reference import automata, patterns
 
+from ..arrays.placement import moved_to_host
+from ..display import Made, as_html
 from ..errors import whole
 from ..experiments.single import OneMember, check_steps, single
-from ..model.display import Made, as_html
+from ..interface import public
 from ..model.options.declarations import Single
-from ..model.options.signatures import declared
-from ..model.placement import moved_to_host
 from ..model.systems.networks import Network
-from ..model.tables.objects import reads_tables
 from ..outputs import measures
 from ..typing import Array, Number, Rule, State, System, Whole
 
 FURTHEST = 2**24  # updates that `at` may add to a history
 
 
-@reads_tables("system")
-@moved_to_host()
-@declared
+@public("system")
 def automaton(
     system: Network | System,
     rule: Rule = 150,
@@ -108,7 +105,7 @@ class History(metaclass=Made):
             raise ValueError(otherwise)
         return min(cycles + cycles // 2 + 1, most)
 
-    @moved_to_host()
+    @moved_to_host
     def at(self, t: Number | Array) -> np.ndarray:
         """The lattice at the real time t, or a row for each of several times.
 

@@ -13,15 +13,13 @@ from cpu_reference.paths import sum_to_root
 
 from .. import backends
 from ..backends.base import compute
+from ..display import Made, as_html, listed
 from ..errors import check_memory
 from ..experiments.describe import describe
 from ..experiments.single import as_network, single
-from ..model.display import Made, as_html, listed
+from ..interface import public
 from ..model.options.declarations import Columns, ModelOptions
-from ..model.options.signatures import declared
-from ..model.placement import moved_to_host
 from ..model.systems.networks import Network
-from ..model.tables.objects import reads_tables
 from ..outputs import measures
 from ..typing import Rule, State, System, Whole
 
@@ -39,9 +37,7 @@ class Attractor(NamedTuple):
     period: int | None
 
 
-@reads_tables("system", arcs_only=True)
-@moved_to_host()
-@declared
+@public("system", arcs_only=True)
 def attractor(
     system: Network | System,
     rule: Rule = 150,
@@ -66,9 +62,7 @@ def attractor(
     return Attractor(*(None if found["status"][0] else int(found[name][0]) for name in measures.ATTRACTOR))
 
 
-@reads_tables("system", arcs_only=True)
-@moved_to_host()
-@declared
+@public("system", arcs_only=True)
 def transition_graph(
     system: Network | System,
     rule: Rule = 150,

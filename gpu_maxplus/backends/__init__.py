@@ -11,8 +11,8 @@ from types import ModuleType
 from typing import Concatenate, ParamSpec, TypeVar
 
 from .. import cuda_errors
+from ..arrays.placement import DeviceArray
 from ..errors import BackendError, one_of, whole
-from ..model.placement import DeviceArray
 from ..typing import Whole
 from .base import Backend, compute
 from .reference import NumpyBackend

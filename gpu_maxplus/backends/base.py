@@ -8,9 +8,9 @@ import numpy as np
 from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
+from ..arrays.placement import DeviceArray
 from ..experiments.experiment import Experiment
 from ..model.model import Model
-from ..model.placement import DeviceArray
 from ..outputs.base import Columns, Members, Outputs, Result
 from .tuning import Tuning
 

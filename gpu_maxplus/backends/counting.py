@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.placement import DeviceArray
+from ..arrays.placement import DeviceArray
 from . import programs
 from .device import Device
 

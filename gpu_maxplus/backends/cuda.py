@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .. import cuda_errors
+from ..arrays.placement import DeviceArray, on_device
 from ..kernels import Program
-from ..model.placement import DeviceArray, on_device
 from .builds import Builds
 from .device import Seats
 from .grids import WIDEST_BLOCK, Grids

@@ -11,8 +11,8 @@ from numpy.typing import DTypeLike
 
 from cpu_reference import progress
 
+from ..arrays.placement import DeviceArray
 from ..kernels import Program, parameters
-from ..model.placement import DeviceArray
 from .builds import Builds
 from .packing import Packed, Values, pack
 from .tuning import Grid, Launched, Tuning, current

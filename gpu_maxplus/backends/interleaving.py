@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.placement import DeviceArray
+from ..arrays.placement import DeviceArray
 from . import programs
 from .device import Device
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from cpu_reference import progress
 
+from ..arrays.placement import DeviceArray
 from ..errors import BackendError
 from ..model.model import Model
-from ..model.placement import DeviceArray
 from ..outputs import measures
 from ..outputs.base import Columns, Members, Outputs, Result, as_array, rows_of
 from ..outputs.critical import CriticalCounts

@@ -6,8 +6,8 @@ from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
 from .. import cuda_errors
+from ..arrays.placement import DeviceArray, on_device
 from ..model.model import Model
-from ..model.placement import DeviceArray, on_device
 from ..outputs.base import Outputs, Result
 from . import jobs, products, programs, slices
 from .base import Job

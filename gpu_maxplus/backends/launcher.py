@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..arrays.placement import DeviceArray
 from ..kernels import Program
 from ..model.model import Model
-from ..model.placement import DeviceArray
 from ..outputs.base import Members
 from . import builds, programs, slices
 from .delays import KernelDelays

@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..arrays.placement import DeviceArray, on_host
 from ..errors import check_memory, memory_bytes
 from ..kernels import Program
-from ..model.placement import DeviceArray, on_host
 from . import compiler
 from .builds import Builds
 from .device import Device, Footprint, Load, Seats

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..arrays.placement import DeviceArray
 from ..kernels import Program
 from ..kernels.structures import Field, Structure
-from ..model.placement import DeviceArray
 
 if TYPE_CHECKING:
     from .device import Device

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..model.placement import DeviceArray, on_device, unflushed
+from ..arrays.placement import DeviceArray, on_device, unflushed
 from . import programs, slices
 from .device import Device
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from cpu_reference import progress
 
+from ..arrays.placement import DeviceArray
 from ..kernels import Program
 from ..model.batch import Batch
-from ..model.placement import DeviceArray
 from ..model.windows import reach_of
 from ..outputs.base import Columns, Members, as_array
 from ..outputs.measures import MeasureSet

@@ -10,10 +10,10 @@ import numpy as np
 from cpu_reference import automata, cycles, patterns, progress, semiring, status, timing
 from cpu_reference.graph import Digraph
 
+from ..arrays.placement import on_device, on_host
 from ..model.batch import Batch
 from ..model.bounds import rate_scale
 from ..model.model import Model
-from ..model.placement import on_device, on_host
 from ..model.weights import ByMember
 from ..outputs import measures
 from ..outputs.base import Columns, Members, Outputs, Result, as_array

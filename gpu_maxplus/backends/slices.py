@@ -9,8 +9,8 @@ import numpy as np
 
 from cpu_reference import progress
 
+from ..arrays.placement import DeviceArray
 from ..kernels import Program, parameters
-from ..model.placement import DeviceArray
 from .device import Device, Footprint, Load
 from .packing import Values
 from .tuning import Grid

@@ -15,16 +15,16 @@ import gpu_maxplus as gm
 from .. import backends
 from ..errors import BackendError, printable
 from ..experiments.families import of_family
-from ..files import results
+from ..files.results import writing
+from ..files.results.reading import holds_results, is_table
 from ..files.studies import read_options, take_reading, with_files
 from ..files.systems import read
+from ..files.tables.objects import with_weights
 from ..model.options.declarations import OPTIONS, NamedNetwork
 from ..model.options.signatures import chosen
 from ..model.systems.arcs import in_one_line
 from ..model.systems.networks import Network
-from ..model.tables.objects import with_weights
 from ..model.ticks.exact import as_fraction
-from ..statistics.exports import holds_results, is_table
 from ..statistics.pairs import Against
 from ..typing import Client, Runs, System
 from . import output
@@ -138,7 +138,7 @@ def _client(options: Options) -> Iterator[Client | None]:
 def _run(function: Callable[..., Runs], report: output.Report, options: Options) -> None:
     file = options.pop("store") if is_table(options.get("store")) else None
     if file:
-        results.checked(file, options.get("overwrite", False))
+        writing.checked(file, options.get("overwrite", False))
     _read_start(options)
     with _client(options) as client:
         runs = function(client=client, **options)
@@ -178,7 +178,7 @@ def examples(options: Options) -> None:
 
 
 def analyse(options: Options) -> None:
-    from ..model.display import show
+    from ..display import show
 
     as_json, everything, minimum = (options.pop(name, False) for name in ("json", "all", "minimum"))
     options["min_plus"] = minimum
@@ -207,7 +207,7 @@ def analyse(options: Options) -> None:
 
 
 def plot(options: Options) -> None:
-    from ..statistics.runs import sweep_axes
+    from ..results.datasets import sweep_axes
 
     save, source = output.picture_saver(options.pop("out")), options["file"]
     picture: Callable[[], object]

@@ -168,7 +168,7 @@ def of_analysis(
 ) -> tuple[dict[str, object], dict[str, object]]:
     """What JSON and the text say of it."""
     from ..algebra.analysis import facts_of
-    from ..model.display import listed
+    from ..display import listed
 
     defined = [name for name in COSTLY if name in ("timetable", "slack") or not tokens]
     defined = [

@@ -10,6 +10,8 @@ from cpu_reference.graph import EPS
 
 from ..errors import check_memory, whole
 from ..experiments.stacks import Matrices
+from ..files.results.opening import as_runs
+from ..interface import public
 from ..model.batch import Batch
 from ..model.model import MOST_MEMBERS, Model
 from ..model.options.declarations import (
@@ -22,16 +24,14 @@ from ..model.options.declarations import (
     Stack,
     UsualCount,
 )
-from ..model.options.signatures import chosen, declared
-from ..model.placement import moved_to_host
+from ..model.options.signatures import chosen
 from ..model.systems.arcs import Arcs
 from ..model.systems.networks import Network
-from ..model.tables.objects import reads_tables
 from ..model.ticks.exact import to_floats
 from ..model.ticks.rounding import warn_of_broken_ties
 from ..model.windows import USUAL_STEPS
-from ..statistics.members import MISFIT, confirmed, study_of
-from ..statistics.runs import as_runs, sweep_axes
+from ..results.datasets import sweep_axes
+from ..results.members import MISFIT, confirmed, study_of
 from ..typing import Array, Delay, Measures, Runs, System, Whole
 from . import diagnostics
 from .runner import fill, run
@@ -46,9 +46,7 @@ XI, TAU = OPTIONS["xi"].default, OPTIONS["tau"].default
 STEPS = UsualCount(USUAL_STEPS)
 
 
-@reads_tables("network")
-@moved_to_host()
-@declared
+@public("network")
 def simulate(
     network: Network | System,
     xi: Delay = XI,
@@ -86,7 +84,7 @@ def simulate(
     return run(over_times(network, model_options), chosen(Run, {**options, "members": members}))
 
 
-@declared
+@public("network")
 def lyapunov(
     network: Network | System,
     xi: Delay = XI,
@@ -124,8 +122,7 @@ def lyapunov(
     return simulate(network, xi, tau, members, seed, redraw=True, steps=steps, **options)
 
 
-@moved_to_host("stack")
-@declared
+@public(on_gpu=("stack",))
 def evaluate(stack: Array, measures: Measures | None = None, **options: Unpack[Evaluate]) -> xr.Dataset:
     """The Dataset of `simulate` for your own matrices: an array of the shape (B, N, N), on the host or a GPU.
 

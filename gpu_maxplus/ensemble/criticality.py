@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..arrays.labels import Orders
+from ..arrays.placement import on_host
 from ..experiments.experiment import Experiment
 from ..experiments.stacks import describe_stack
-from ..model.labels import Orders
-from ..model.placement import on_host
 from ..outputs.base import Members, Reducible, Totals
 from ..outputs.critical import CriticalCounts
 from ..outputs.observations import Observations

@@ -18,7 +18,8 @@ from ..experiments.experiment import Experiment
 from ..experiments.study import Index, Study
 from ..model.systems.arcs import WEIGHTS
 from ..outputs import measures
-from ..statistics.summary import BLOCK, moments
+from ..results.datasets import BLOCK
+from ..statistics.summary import moments
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -13,12 +13,13 @@ import numpy as np
 from ..backends.base import Backend, Job
 from ..experiments.experiment import Experiment
 from ..experiments.study import Index, Study
+from ..files.results.opening import as_runs
 from ..model.model import Model
 from ..model.options.declarations import Run
 from ..model.options.signatures import chosen
 from ..outputs.base import Columns, Members, Reducible, Totals
-from ..statistics.members import MISFIT, confirmed, maker, numbers_in, study_of
-from ..statistics.runs import as_runs, each_point, sweep_axes
+from ..results.datasets import each_point, sweep_axes
+from ..results.members import MISFIT, confirmed, maker, numbers_in, study_of
 from ..typing import Client, Runs, Whole
 from .runner import fill, workers_for
 from .sinks import Sink

@@ -14,7 +14,7 @@ from ..experiments.study import Study
 from ..outputs import measures
 from ..outputs.base import Columns, Members
 from ..outputs.histograms import Histogram, MeasureHistograms
-from ..statistics.histograms import histogram_dataset
+from ..results.histograms import histogram_dataset
 from ..store import description
 from .tasks import Request, Task, Work, measures_of, run_members
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays.placement import on_device
 from ..backends import Choice
 from ..backends.base import Backend, Job
 from ..experiments.experiment import Experiment
 from ..experiments.stacks import Matrices, Parts
 from ..experiments.study import Study
 from ..model.model import Model
-from ..model.placement import on_device
 from ..model.ticks.rounding import Rounding
 from ..model.weights import ByMember
 from ..outputs.base import Columns, Members

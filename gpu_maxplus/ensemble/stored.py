@@ -14,7 +14,7 @@ from ..errors import StoreError
 from ..experiments.study import Index, Study
 from ..outputs.base import Columns, Members
 from ..outputs.histograms import Histogram
-from ..statistics.histograms import stored_histograms
+from ..results.histograms import stored_histograms
 from ..store import comparing, layout, reading, repair, writing
 from ..store.chunks import Chunks
 from ..store.claim import Claim

@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from ..arrays.labels import Orders
 from ..errors import warn, whole
 from ..experiments.describe import at_earlier_time, describe
 from ..experiments.experiment import Experiment
 from ..experiments.families import of_family
 from ..experiments.study import Label, Study
+from ..files.tables.objects import is_dict_of_arcs, is_list_of_arcs, lists_arcs, take_tables
+from ..interface import public
 from ..model.delays.reading import label as label_of
-from ..model.labels import Orders
 from ..model.options.declarations import OPTIONS, ModelOptions, NamedNetwork, Run, Sweep
-from ..model.options.signatures import chosen, declared
-from ..model.placement import moved_to_host
+from ..model.options.signatures import chosen
 from ..model.systems.networks import Network, graph_of
-from ..model.tables.objects import is_dict_of_arcs, is_list_of_arcs, take_tables
 from ..model.ticks.exact import as_fraction
 from ..outputs.measures import MeasureSet
 from ..typing import Axis, System
@@ -34,8 +34,7 @@ if TYPE_CHECKING:
 MOST_POINTS = 100_000
 
 
-@moved_to_host()
-@declared
+@public()
 def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep]) -> xr.Dataset:
     """Run `simulate` over a grid, into one Dataset or store with the grid as its coordinates.
 
@@ -169,7 +168,7 @@ def _experiment(
     ) not in networks:
         (system,) = take_tables([of_family(named, seed)], left := dict(options))
         networks[key] = system, [name for name in options if name not in left]
-    (system, used), match = networks[key], Orders().matched
+    (system, used), match = networks[key], Orders(lists_arcs).matched
     return describe(
         match(system),
         **chosen(ModelOptions, {name: match(value) for name, value in options.items() if name not in used}),

@@ -53,7 +53,7 @@ def describe(network: Network | System, **keywords: Unpack[ModelOptions]) -> Exp
     wants_timetable = options["timetable"] is None and (late or options["every"] is not None)
     if wants_timetable and isinstance(network, Arcs) and network.timetable is not None:
         options["timetable"], options["every"] = network.timetable, options["every"] or network.every
-    return experiment_of(enter(network, options["tokens"], options["weight"]), options)
+    return experiment_of(enter(network, options["tokens"]), options)
 
 
 def experiment_of(system: Entered, options: ModelOptions) -> Experiment:

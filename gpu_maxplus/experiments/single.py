@@ -16,8 +16,8 @@ from ..model.options.declarations import ModelOptions, Single, Waiting
 from ..model.options.signatures import chosen
 from ..model.systems.arcs import Arcs
 from ..model.systems.entrance import Entered, enter, enter_stack, on_arcs, stack_error_context
+from ..model.systems.matrices import as_arcs
 from ..model.systems.networks import Network
-from ..model.tables.objects import as_arcs
 from ..model.ticks import numbers
 from ..model.ticks.exact import MOST_TICKS, as_resolution, check_range, largest
 from ..model.ticks.rounding import to_ticks
@@ -25,7 +25,7 @@ from ..model.ticks.start import as_start
 from ..model.ticks.steps import Precision
 from ..model.weighing import DELAYS, exact_if_possible, weighed
 from ..model.weights import ByCycle
-from ..typing import Graph, Rule, State, System, Whole
+from ..typing import Rule, State, System, Whole
 from .describe import as_ranks, as_seed, experiment_of, over_cycles
 from .experiment import Experiment
 from .stacks import of_rows
@@ -48,7 +48,7 @@ def stack_length(system: object) -> int | None:
 def as_network(system: Network | System) -> Network:
     if isinstance(system, Network):
         return system
-    return Network.from_networkx(system) if isinstance(system, Graph) else as_arcs(system).network()
+    return as_arcs(system).network()
 
 
 def single(
@@ -64,12 +64,12 @@ def single(
     full = chosen(ModelOptions, {**options, "rule": rule, "state": state, "max_steps": 16})
     if rule is not None or full["redraw"]:
         full["steps"], full["burn_in"] = max(count, 1), 0
-    entered = enter(system, full["tokens"], full["weight"]) if most is None else None
+    entered = enter(system, full["tokens"]) if most is None else None
     if entered and _is_drawn(entered, options):
         full["measures"] = "cycletime" if rule is None else "density"
         experiment = experiment_of(entered, full)
     else:
-        allowed = {*Waiting.__annotations__, "weight", "backend"} | ({"seed"} if rule is not None else set())
+        allowed = {*Waiting.__annotations__, "backend"} | ({"seed"} if rule is not None else set())
         for name in sorted(options.keys() - allowed):
             raise ValueError(f"{name} needs delays to draw: a Network, or one matrix with factor, xi or tau")
         arcs = entered and entered.arcs

@@ -10,13 +10,13 @@ import numpy as np
 
 from cpu_reference.graph import finite
 
+from ..arrays.placement import DeviceArray, on_host
 from ..model.bounds import overflow_limit, within_range
 from ..model.components import shares_a_circuit
 from ..model.model import Model
 from ..model.modes import Fixed, Mode
 from ..model.options.declarations import Stack
 from ..model.options.signatures import chosen
-from ..model.placement import DeviceArray, on_host
 from ..model.systems.entrance import enter_stack, on_arcs, stack_error_context
 from ..model.systems.graph import EventGraph
 from ..model.ticks import floats

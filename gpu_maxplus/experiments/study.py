@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._version import __version__
-from ..model.labels import distinct_texts
+from ..arrays.labels import distinct_texts
 from ..outputs import measures
 from .experiment import Experiment
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..errors import check_memory
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs
-from ..model.tables.notes import FormatError, ReadOptions, left_out
-from ..model.tables.objects import as_arcs
+from ..model.systems.matrices import as_arcs
 from .opening import File
+from .tables.messages import FormatError, left_out
+from .tables.options import ReadOptions
 
 
 def is_matlab(file: File) -> bool:

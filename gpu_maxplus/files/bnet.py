@@ -11,8 +11,9 @@ import numpy as np
 from ..model.automata.rules import MOST_INPUTS
 from ..model.systems.arcs import Account, Arcs
 from ..model.systems.networks import Network
-from ..model.tables.notes import FormatError, ReadOptions, add_warning, warn_of_twins
 from .opening import File
+from .tables.messages import FormatError, add_warning, warn_of_twins
+from .tables.options import ReadOptions
 from .text import Line
 
 _HEADING = r"\W*targets?\W+(factors?|functions?)\b"

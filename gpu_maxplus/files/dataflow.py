@@ -13,9 +13,10 @@ import numpy as np
 
 from ..model.systems.arcs import Account, Arcs
 from ..model.systems.entrance import sorted_graph
-from ..model.tables.notes import Field, FormatError, ReadOptions, add_warning
-from ..model.tables.values import count, numbers
 from .opening import File
+from .tables.messages import Field, FormatError, add_warning
+from .tables.options import ReadOptions
+from .tables.values import count, numbers
 from .text import without_entities
 
 MOST_FIRINGS, MOST_ARCS = 2_000_000, 10_000_000

@@ -2,12 +2,13 @@
 
 from itertools import zip_longest
 
-from ..model.tables import roles, stations
-from ..model.tables.frame import Frame
-from ..model.tables.notes import FormatError, ReadOptions, add_warning
-from ..model.tables.roles import REMEDY, ROLES, counts_up
-from ..model.tables.values import is_value
-from .tables import Row, Table
+from .rows import Row, Table
+from .tables import roles, stations
+from .tables.frame import Frame
+from .tables.messages import FormatError, add_warning
+from .tables.options import ReadOptions
+from .tables.roles import REMEDY, ROLES, counts_up
+from .tables.values import is_value
 
 
 def _heading(table: Table) -> int | None:

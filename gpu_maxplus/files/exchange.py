@@ -8,9 +8,10 @@ import numpy as np
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs, present, warn_of_zeros
 from ..model.systems.graph import MOST_CELLS
 from ..model.systems.networks import MOST_ARCS
-from ..model.tables.notes import Field, FormatError, Place, ReadOptions, add_warning
-from ..model.tables.values import count, numbers, transit_times
 from .opening import File
+from .tables.messages import Field, FormatError, Place, add_warning
+from .tables.options import ReadOptions
+from .tables.values import count, numbers, transit_times
 from .text import Line
 
 MOST_ISOLATED = 10**6  # nodes that a header may claim beyond those that its arcs could touch

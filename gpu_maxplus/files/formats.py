@@ -6,9 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 from ..model.systems.arcs import Arcs
-from ..model.tables.notes import FormatError, ReadOptions
 from . import binary, bnet, dataflow, exchange, graphs, lintim, sheets, workbooks
 from .opening import File
+from .tables.messages import FormatError
+from .tables.options import ReadOptions
 
 
 class Format(NamedTuple):

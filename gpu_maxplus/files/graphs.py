@@ -6,15 +6,16 @@ from dataclasses import replace
 from xml.etree.ElementTree import ParseError
 
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs, warn_of_zeros
-from ..model.tables import roles, stations
-from ..model.tables.edges import system_in
-from ..model.tables.frame import Frame
-from ..model.tables.notes import FormatError, ReadOptions, add_warning
-from ..model.tables.objects import Edge, of_edges, of_graph
 from .edges import as_frame
 from .grids import read_grid, read_square
 from .opening import File
-from .tables import Row, Table
+from .rows import Row, Table
+from .tables import roles, stations
+from .tables.arcs import system_in
+from .tables.frame import Frame
+from .tables.messages import FormatError, add_warning
+from .tables.objects import Edge, of_edges, of_graph
+from .tables.options import ReadOptions
 from .text import Line, decoded, without_entities
 
 _EDGE = re.compile(r"\s*([^\s,;{]+)[\s,;]+([^\s,;{]+)[\s,;]+\{(.*)\}\s*")

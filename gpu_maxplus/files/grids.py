@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.systems.arcs import Account, Arcs, present
-from ..model.tables.notes import Field, FormatError, ReadOptions, add_warning
-from ..model.tables.roles import counts_up, rows_are_sources
-from ..model.tables.values import is_value, numbers
-from .tables import Row, Table
+from .rows import Row, Table
+from .tables.messages import Field, FormatError, add_warning
+from .tables.options import ReadOptions
+from .tables.roles import counts_up, rows_are_sources
+from .tables.values import is_value, numbers
 
 
 def read_square(rows: list[Row], reading: ReadOptions, continental: bool = False) -> Arcs:

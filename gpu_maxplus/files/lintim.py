@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.systems.arcs import Arcs
-from ..model.tables.edges import system_in
-from ..model.tables.notes import FormatError, ReadOptions, listed, naming
 from ..model.ticks.exact import as_fraction
 from ..typing import Number
-from . import edges, tables
+from . import edges
 from .opening import File
-from .tables import Row
+from .rows import Row, split
+from .tables.arcs import system_in
+from .tables.messages import FormatError, naming
+from .tables.options import ReadOptions, listed
 from .timetables import read_timetable
 
 ACTIVITIES = ("activity", "type", "from", "to", "lower bound", "upper bound", "passengers")
@@ -39,7 +40,7 @@ def activities_in(folder: pathlib.Path) -> pathlib.Path:
 def _rows(file: File) -> list[Row]:
     """The rows of one of LinTim's files, without its heading and without comments at the ends of lines."""
     lines = [line._replace(text=line.text.partition("#")[0]) for line in file.lines]
-    return [row for row in tables.split(lines, ";").rows if row.fields[0][:1].isdecimal()]
+    return [row for row in split(lines, ";").rows if row.fields[0][:1].isdecimal()]
 
 
 def _period(folder: pathlib.Path) -> Number:

@@ -10,15 +10,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..model.tables import roles
-from ..model.tables.frame import Frame
-from ..model.tables.notes import Column, Field, FormatError, ReadOptions, add_warning, at, left_out, naming
-from ..model.tables.objects import of_columns
-from ..model.tables.values import MISSING, is_value, numbers
 from ..typing import Array, Measured, Path
-from . import edges, formats, tables, workbooks
+from . import edges, formats, workbooks
 from .opening import File
-from .tables import Row
+from .rows import Row, split
+from .tables import roles
+from .tables.frame import Frame
+from .tables.messages import Field, FormatError, add_warning, at, left_out, naming
+from .tables.objects import of_columns
+from .tables.options import Column, ReadOptions
+from .tables.values import MISSING, is_value, numbers
 
 _DELAYS = ["delay", "delays", "late", "lateness", "duration", "time", "minutes", "seconds", "hours", "value"]
 _COUNTS = ["count", "counts", "frequency", "freq", "occurrences", "n", "share", "probability"]
@@ -113,7 +114,7 @@ def _of_file(file: File, reading: ReadOptions) -> Frame:
     if formats.format_of(file) == "xlsx":
         table = workbooks.table_of(file, reading)
     else:
-        table = tables.split(
+        table = split(
             file.lines,
             ";" if reading.decimal == "," and "\t" not in file.text and '"' not in file.text else None,
         )

@@ -10,8 +10,8 @@ import zlib
 from collections.abc import Callable
 from functools import cached_property
 
-from ..model.tables.notes import FormatError
 from ..typing import Path
+from .tables.messages import FormatError
 from .text import Line, plain_text, split_lines
 
 MOST_UNPACKED = 2**28  # bytes

@@ -2,9 +2,9 @@
 
 import re
 
-from ..model.tables.notes import FormatError
-from ..model.tables.values import is_value
-from .tables import Row
+from .rows import Row
+from .tables.messages import FormatError
+from .tables.values import is_value
 from .text import Line
 
 _SPELLINGS = {

@@ -4,21 +4,22 @@ import re
 from dataclasses import replace
 
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs, warn_of_zeros
-from ..model.tables.edges import system_in
-from ..model.tables.notes import FormatError, ReadOptions, add_warning
-from . import edges, graphs, grids, printed, tables
+from . import edges, graphs, grids, printed
 from .opening import HEAD_LINES, File
-from .tables import Row, Table
+from .rows import Row, Table, bulk, split
+from .tables.arcs import system_in
+from .tables.messages import FormatError, add_warning
+from .tables.options import ReadOptions
 
 
 def read(file: File, reading: ReadOptions) -> Arcs:
     first, rest = file.parts
     if reading.format != "matrix" and graphs.has_attributes(first):
         return graphs.read_attributed(file.lines, reading)
-    if rest and not printed.bracketed(first) and _is_list(table := tables.split(first), reading):
+    if rest and not printed.bracketed(first) and _is_list(table := split(first), reading):
         # The first lines show how the list is laid out, and pandas splits the rest.
         frame = edges.frame_of(table, reading)
-        if more := tables.bulk(rest, table.delimiter, len(frame.columns)):
+        if more := bulk(rest, table.delimiter, len(frame.columns)):
             known, place = frame.rows, frame.place
             whole = replace(
                 frame,
@@ -28,7 +29,7 @@ def read(file: File, reading: ReadOptions) -> Arcs:
             return system_in(whole, reading)
     if (rows := printed.bracketed(file.lines)) and not _is_list(Table(rows, " "), reading):
         return _matrix(grids.read_square(rows, reading), reading)
-    return read_table(Table(rows, " ") if rows else tables.split(printed.as_table(file.lines)), reading)
+    return read_table(Table(rows, " ") if rows else split(printed.as_table(file.lines)), reading)
 
 
 def _is_list(table: Table, reading: ReadOptions) -> bool:

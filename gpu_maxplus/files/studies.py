@@ -14,14 +14,15 @@ from ..experiments.families import FAMILIES
 from ..model.automata import patterns
 from ..model.systems.arcs import Arcs
 from ..model.systems.networks import Network
-from ..model.tables.notes import ReadOptions, naming
-from ..model.tables.objects import with_weights
 from ..model.ticks.exact import as_fraction
 from ..model.weighing import DELAYS
 from ..typing import Path
 from .measured import read_measured
 from .opening import File
 from .systems import read
+from .tables.messages import naming
+from .tables.objects import with_weights
+from .tables.options import ReadOptions
 from .text import decoded
 from .timetables import read_timetable
 

@@ -9,14 +9,16 @@ from dataclasses import replace
 
 from ..errors import one_of
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs
+from ..model.systems.matrices import as_arcs
 from ..model.systems.networks import Network
-from ..model.tables.notes import Column, FormatError, ReadOptions, naming
-from ..model.tables.objects import as_arcs, read_object, with_weights
-from ..statistics.exports import holds_results
 from ..typing import Number, Path, System
 from . import bnet, lintim, workbooks
 from .formats import FORMATS, OWN_OPTIONS, TABLE, format_of
 from .opening import File
+from .results.reading import holds_results
+from .tables.messages import FormatError, naming
+from .tables.objects import NO_COLUMNS, read_object, with_weights
+from .tables.options import Column, ReadOptions
 
 
 def read_system(
@@ -112,7 +114,10 @@ def read(given: Path | System, reading: ReadOptions) -> Arcs:
     """Reads a file or a table. If it has no weights they are 0, and its `account` says so."""
     asked = reading.format and one_of("format", reading.format, FORMATS)
     if not isinstance(given, str | os.PathLike):
-        return read_object(given, reading) or as_arcs(given, weight=reading.weight)
+        table = read_object(given, reading)
+        if table is None and reading.weight is not None:
+            raise TypeError(NO_COLUMNS)
+        return table or as_arcs(given)
     with naming(given):
         if str(given).lower().endswith(".csv") and holds_results(given):
             raise FormatError(None, "this table holds results, and no system; use summary, plot or open_runs")

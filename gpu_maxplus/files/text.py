@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from ..model.tables.notes import FormatError, add_warning
+from .tables.messages import FormatError, add_warning
 
 _PLAIN = {
     **dict.fromkeys(map(ord, "−‐‑‒–—﹣"), "-"),
@@ -26,10 +26,20 @@ class Line(NamedTuple):
     text: str
 
 
-def decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 4 * data[:64].count(0) > len(data[:64]):
-        encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
+def encoding_of(start: bytes) -> str:
+    """The encoding that a file's first bytes show: by their byte order mark, or by where they have zeros."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    start = start[:64]
+    if 4 * start.count(0) > len(start):
+        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return "utf-8"
+
+
+def in_unicode(data: bytes) -> str:
+    """A file's characters, without its byte order mark."""
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -38,9 +48,15 @@ def decoded(data: bytes) -> str:
             raise FormatError(line, "this is not text in a known encoding; save it as UTF-8") from None
         add_warning(f"line {line}: not UTF-8, so read as Windows-1252; check the names")
         text = data.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff")
+
+
+def decoded(data: bytes) -> str:
+    """The same, if it is plain text."""
+    text = in_unicode(data)
     if "\0" in text:
         raise FormatError(text.partition("\0")[0].count("\n") + 1, "a NUL character: this is not plain text")
-    return text.lstrip("\ufeff")
+    return text
 
 
 def plain_text(data: bytes) -> str:

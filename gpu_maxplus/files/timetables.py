@@ -4,18 +4,20 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..model.tables.notes import FormatError, ReadOptions, add_warning, naming
-from ..model.tables.stations import distinct_names
-from ..model.tables.values import numbers
 from ..typing import Path
-from . import edges, tables
+from . import edges
 from .opening import File
+from .rows import split
+from .tables.messages import FormatError, add_warning, naming
+from .tables.options import ReadOptions
+from .tables.stations import distinct_names
+from .tables.values import numbers
 
 
 def read_timetable(path: Path, cells: Sequence[Hashable], decimal: str | None = None) -> np.ndarray:
     """Each row has a cell's name and its time, or only the time if they are in order. A cell left out has no time."""
     with naming(path):
-        table = tables.split(File(path).lines)
+        table = split(File(path).lines)
         rows, number = (
             [row for row in table.rows if any(row.fields)],
             {str(n): i for i, n in enumerate(cells)},

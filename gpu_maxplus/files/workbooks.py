@@ -7,11 +7,12 @@ import zipfile
 from itertools import zip_longest
 
 from ..model.systems.arcs import Arcs
-from ..model.tables import roles
-from ..model.tables.notes import FormatError, ReadOptions, left_out
 from . import sheets
 from .opening import File, check_unpacked
-from .tables import Row, Table
+from .rows import Row, Table
+from .tables import roles
+from .tables.messages import FormatError, left_out
+from .tables.options import ReadOptions
 from .text import plain_text
 
 MOST_CELLS = 10**7  # of a sheet, from its corner to the last one in use

@@ -10,12 +10,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..arrays.labels import distinct_texts, names_of
+from ..arrays.placement import on_host
 from ..errors import CircuitError, printable, whole
 from ..typing import Array, Delay, Number, Whole
 from .delays import reading, separately
 from .delays.breakdowns import interrupted
-from .labels import distinct_texts, names_of
-from .placement import on_host
 from .systems.arcs import Arcs, Built
 from .systems.stations import NO_LIMIT, Layout, Stations, line_layout, project_layout
 from .ticks.exact import as_fraction

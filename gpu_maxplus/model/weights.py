@@ -12,7 +12,7 @@ from cpu_reference.graph import EPS
 from cpu_reference.samplers import Constants, Integers, PerDraw, Sampler
 from cpu_reference.terms import Coverage, PerArc, PerCell, Term
 
-from .placement import DeviceArray
+from ..arrays.placement import DeviceArray
 from .systems.graph import EventGraph
 from .ticks.exact import largest
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from cpu_reference.status import UNFINISHED, UNKNOWN
 
+from ..arrays.placement import DeviceArray
 from ..errors import one_of
 from ..model.model import Model
-from ..model.placement import DeviceArray
 from ..typing import Measures
 from .base import Columns, Members, Outputs, Result
 

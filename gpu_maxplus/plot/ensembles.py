@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import whole
+from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
-from ..statistics.runs import as_runs, measure_of, sweep_axes
-from ..statistics.summary import check_confidence, histogram_of, moments
+from ..results.datasets import measure_of, sweep_axes
+from ..results.histograms import histogram_of
+from ..statistics.summary import check_confidence, moments
 from ..statistics.tails import above
 from ..typing import Number, Runs
 from .style import BLUE, SERIES, VERMILION, as_typed, axes, legend, whole_ticks

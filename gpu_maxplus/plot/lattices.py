@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from ..algebra.analysis import Analysis
+from ..arrays.placement import moved_to_host
 from ..automata.history import History, held_at
 from ..errors import whole
+from ..interface import public
 from ..model.options.declarations import Weighted
-from ..model.options.signatures import declared
-from ..model.placement import moved_to_host
-from ..model.tables.objects import reads_tables
 from ..typing import Array, System
 from .grids import show_grid
 from .style import (
@@ -41,7 +40,7 @@ IMAGE_ROWS = 1200
 MOST_CONTOURS = 101
 
 
-@moved_to_host()
+@moved_to_host
 def contours(
     times: History | Array,
     ax: Axes | None = None,
@@ -86,8 +85,7 @@ def contours(
     return frame(ax, x.shape[1], np.nanmin(x), np.nanmax(x), names=names)
 
 
-@reads_tables("system")
-@declared
+@public("system")
 def limiting_contours(system: Analysis | System, ax: Axes | None = None, **options: Unpack[Weighted]) -> Axes:
     """The contours of the regime in the moving frame, for a matrix or the result of `analyse`."""
     analysis = as_analysis(system)

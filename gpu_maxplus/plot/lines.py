@@ -12,8 +12,8 @@ from ..algebra.orbits import orbit
 from ..ensemble import reports
 from ..ensemble.criticality import criticality
 from ..errors import whole
+from ..interface import public
 from ..model.options.declarations import Orbit
-from ..model.options.signatures import declared
 from ..model.systems.arcs import Arcs, Built
 from ..typing import Runs, System, Whole
 from .style import BLUE, GREY, ORANGE, SERIES, VERMILION, as_typed, axes, legend, one_point, shortened, title
@@ -90,7 +90,7 @@ def _heaviest_critical(analysis: Analysis, ax: Axes | None, most: int) -> Axes:
     return ax
 
 
-@declared
+@public("system")
 def gantt(
     system: System, steps: Whole | None = None, ax: Axes | None = None, **options: Unpack[Orbit]
 ) -> Axes:

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 import numpy as np
 
 from ..algebra.analysis import Analysis, system_of
+from ..display import show
 from ..ensemble import criticality as counting
-from ..model.display import show
+from ..interface import public
 from ..model.options.declarations import Weighted
-from ..model.options.signatures import declared
 from ..model.systems.networks import Network, graph_of
-from ..model.tables.objects import reads_tables
 from ..typing import Runs, System
 from .style import (
     GREY,
@@ -154,8 +153,7 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
     ax.set_axis_off()
 
 
-@reads_tables("system")
-@declared
+@public("system")
 def timing_graph(
     system: Analysis | System | Network, ax: Axes | None = None, **options: Unpack[Weighted]
 ) -> Axes:

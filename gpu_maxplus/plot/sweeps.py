@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from ..errors import one_of
+from ..files.results.opening import as_runs
 from ..outputs.measures import listed
+from ..results.datasets import measure_of, sweep_axes
 from ..statistics.pairs import Against
-from ..statistics.runs import as_runs, measure_of, sweep_axes
 from ..statistics.summary import summary
 from ..typing import Measures, Runs
 from .style import GREY, Panels, as_typed, axes, inches, legend, line_style, shortened, whole_ticks

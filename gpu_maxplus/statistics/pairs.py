@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ..errors import one_of, warn
-from ..outputs import measures
+from ..files.results.opening import as_runs
+from ..results.datasets import along_members, summarised, sweep_axes
 from ..typing import Runs
-from .runs import along_members, as_runs, summarised, sweep_axes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -68,11 +66,3 @@ def paired(point: xr.Dataset, labels: Mapping[str, Any], other: xr.Dataset) -> t
             "some members come twice in these runs, so they cannot be paired; select one run of each"
         )
     return xr.align(*sides, join="inner", exclude=["cell"], copy=False)
-
-
-def difference(measure: str, values: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """NaN where either has no value."""
-    with np.errstate(invalid="ignore"):
-        return np.where(
-            measures.known(measure, values) & measures.known(measure, others), values - others, np.nan
-        )

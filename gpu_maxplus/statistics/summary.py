@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cpu_reference.status import UNFINISHED
-
 from ..errors import one_of, warn
+from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
-from ..outputs.histograms import FIELDS, MOST_BINS, Fields, Histogram
-from ..outputs.measures import known, listed
+from ..outputs.histograms import Fields
+from ..outputs.measures import listed
+from ..results.datasets import along_members, each_point, summarised, sweep_axes
+from ..results.histograms import histogram_of
+from ..results.members import confirmed, study_of
 from ..typing import Array, Measures, Number, Runs
-from .members import confirmed, study_of
-from .pairs import Against, baseline, difference, paired
-from .runs import along_members, as_runs, each_point, summarised, sweep_axes
+from .pairs import Against, baseline, paired
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 ENDS = ("min_member", "max_member")
-BLOCK = 2**20
-ALWAYS_EXACT = 2**24  # members
 
 
 def summary(
@@ -134,39 +132,6 @@ def _numbered(point: xr.Dataset, rows: dict[str, dict[str, float]]) -> bool:
     with suppress(ValueError):
         return confirmed(point, study_of(point).point_of(point), sum(ends.values(), []))
     return "description" not in point.attrs
-
-
-def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None) -> Fields:
-    """A histogram's fields for one point, whether its members were kept or not. `less` has the same members."""
-    if measure not in point:
-        value, counts, error, flagged, *ends = (point[f"{measure}_{name}"].values for name in FIELDS)
-        # `where` has made floats of all, and may have masked them.
-        return Fields(value[counts > 0], counts[counts > 0], float(error), int(np.nan_to_num(flagged)), *ends)
-    point = along_members(point)
-    total = point.sizes["member"]
-    kind = measure if less is None else "difference"  # which may be negative even for a count
-    histogram = Histogram(kind, ALWAYS_EXACT if total <= ALWAYS_EXACT else MOST_BINS)
-    for first in range(0, total, BLOCK):
-        block = point.isel(member=slice(first, first + BLOCK))
-        values = block[measure].values
-        # Unless its status says that it is flagged, a member that holds NaN has been masked.
-        status = block["status"].values if "status" in block else np.zeros(len(values))
-        if less is not None:
-            others = less.isel(member=slice(first, first + BLOCK))
-            values = difference(measure, values, others[measure].values)
-            status = np.maximum(status, others["status"].values if "status" in others else 0)
-        rows = np.flatnonzero((status < UNFINISHED) & ((values == values) | (status > 0)))
-        numbers = block.indexes["member"] if "member" in block.indexes else range(first, first + BLOCK)
-        if getattr(numbers, "dtype", np.dtype(int)).kind not in "iuf":  # the user's own labels
-            numbers = np.full(len(values), -1)
-        distinct, counts = np.unique(values[rows], return_counts=True)
-        members = np.full(len(distinct), -1)  # only the two extremes' are needed, and finding all is slow
-        if len(good := np.flatnonzero(known(kind, distinct))):
-            members[good[[0, -1]]] = [
-                numbers[rows[(values[rows] == v).argmax()]] for v in distinct[good[[0, -1]]]
-            ]
-        histogram.add(distinct, counts, members)
-    return histogram.fields()
 
 
 def moments(values: np.ndarray, counts: np.ndarray) -> tuple[int, float, float]:

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import warn
+from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
+from ..results.datasets import each_point, measure_of, sweep_axes
+from ..results.histograms import histogram_of
 from ..typing import Array, Number, Runs
-from .runs import as_runs, each_point, measure_of, sweep_axes
-from .summary import check_confidence, histogram_of
+from .summary import check_confidence
 
 if TYPE_CHECKING:
     import pandas as pd

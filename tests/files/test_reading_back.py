@@ -85,3 +85,25 @@ def test_a_file_that_a_spreadsheet_or_pandas_has_saved_again(tmp_path):
     pd.concat([table, table]).to_csv(path, index=False)
     with pytest.raises(ValueError, match="some members come twice"):
         gm.open_runs(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
+def test_results_come_in_every_encoding_that_systems_do(tmp_path, encoding):
+    runs = gm.sweep(tau={"früh": 1, "spät": "1..9"}, measures="cycletime", **NUMPY)
+    gm.export(runs, path := tmp_path / "runs.csv")
+    path.write_bytes(path.read_text("utf-8-sig").encode(encoding))
+    assert gm.summary(path).equals(gm.summary(runs))
+    with pytest.raises(ValueError, match="holds results, and no system"):
+        gm.read_system(path)
+
+
+@pytest.mark.parametrize("word", ["Grand total", "Totals:", "avg", "max"])
+def test_results_have_the_words_for_a_total_that_systems_have(tmp_path, word):
+    runs = gm.sweep(tau={"least": 1, word: "1..9"}, measures="cycletime", **NUMPY)
+    gm.export(runs, path := tmp_path / "runs.csv")
+    assert gm.summary(path).equals(gm.summary(runs))  # there the word labels a point
+    gm.export(runs := runs.isel(tau=[0]), path, overwrite=True)
+    path.write_text(f"{path.read_text('utf-8-sig')}{word},9,9,9,9,9\n")
+    with pytest.warns(UserWarning, match="last row is a total"):
+        assert gm.summary(path).equals(gm.summary(runs))

@@ -14,8 +14,8 @@ import xarray as xr
 
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
-from gpu_maxplus.files import results
-from gpu_maxplus.statistics import exports
+from gpu_maxplus.files.results import reading as exports
+from gpu_maxplus.files.results import writing as results
 
 from ..cases import loops
 from ..conftest import need

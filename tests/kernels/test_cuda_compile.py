@@ -10,7 +10,7 @@ from gpu_maxplus.backends import grids, programs
 from gpu_maxplus.kernels import Program
 from gpu_maxplus.kernels.settings import SETTINGS
 from gpu_maxplus.model.exact_system import ExactSystem
-from gpu_maxplus.model.tables.objects import as_arcs
+from gpu_maxplus.model.systems.matrices import as_arcs
 
 from .. import cases
 from ..conftest import need

@@ -10,7 +10,7 @@ from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus.experiments.study import Study
-from gpu_maxplus.statistics.members import study_of
+from gpu_maxplus.results.members import study_of
 from gpu_maxplus.store import description, header, layout, location
 
 from .conftest import contents, flip, simulate

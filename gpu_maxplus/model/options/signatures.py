@@ -3,14 +3,12 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping
-from typing import ParamSpec, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeVar
 
-from ...errors import keywords_checked
 from . import declarations
 from .declarations import OPTIONS, TYPES, Usual, UsualCount
 
-_Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
 
@@ -27,33 +25,35 @@ def chosen(group: Callable[..., _Result], given: Mapping[str, object]) -> _Resul
     return group(**{name: given.get(name, OPTIONS[name].default) for name in group.__annotations__})
 
 
-def declared(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
-    """Spells out a function's last parameter, `**options: Unpack[Group]`, as a type checker does.
+def option_names(function: Callable[..., object]) -> list[str]:
+    """The options that a function's last parameter, `**options: Unpack[Group]`, stands for."""
+    return list(_group_of(function).__annotations__)
 
-    Each option shows in its signature, and a misspelt one is refused. A line "**options" in its docstring is
-    replaced by the meanings of all the options that the docstring does not explain.
-    """
+
+def _group_of(function: Callable[..., object]) -> type:
+    *_, last = inspect.signature(function).parameters.values()
+    return getattr(declarations, last.annotation.removeprefix("Unpack[").removesuffix("]"))
+
+
+def spelt_out(function: Callable[..., object], options: Sequence[str]) -> inspect.Signature:
+    """A function's signature with these options in place of `**options`, as a type checker sees it."""
     signature = inspect.signature(function)
-    *own, last = signature.parameters.values()
-    group = getattr(declarations, re.findall(r"\w+", last.annotation)[-1])
-    swept = " | Axis" if group is declarations.Sweep else ""
-    kinds = {name: TYPES[name].replace(" | Swept", swept) for name in group.__annotations__}
-    more = [
-        inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=OPTIONS[n].default, annotation=kind)
-        for n, kind in kinds.items()
-    ]
-    names = [parameter.name for parameter in own + more]
+    *own, _ = signature.parameters.values()
+    swept = " | Axis" if _group_of(function) is declarations.Sweep else ""
+    shown = [_Shown(p.name, p.kind, default=p.default, annotation=p.annotation) for p in own]
+    for name in options:
+        annotation = TYPES[name].replace(" | Swept", swept)
+        shown.append(_Shown(name, _Shown.KEYWORD_ONLY, default=OPTIONS[name].default, annotation=annotation))
+    return signature.replace(parameters=shown)
 
-    call = keywords_checked(function, names)
-    vars(call)["__signature__"] = signature.replace(
-        parameters=[_Shown(p.name, p.kind, default=p.default, annotation=p.annotation) for p in own + more]
-    )
-    text = inspect.cleandoc(function.__doc__ or "")
+
+def with_meanings(docstring: str, names: Iterable[str]) -> str:
+    """A docstring whose line "**options" is replaced by the meanings of those options that it does not explain."""
+    text = inspect.cleandoc(docstring)
     explained = {name for line in re.findall(r"^[\w, ]+$", text, re.MULTILINE) for name in line.split(", ")}
     meanings = (
         f"{name}\n{textwrap.indent(textwrap.fill(OPTIONS[name].meaning, 100), '    ')}"
         for name in names
         if name in OPTIONS.keys() - explained
     )
-    call.__doc__ = text.replace("**options", "\n".join(meanings))
-    return call
+    return text.replace("**options", "\n".join(meanings))

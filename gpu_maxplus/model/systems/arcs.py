@@ -10,11 +10,11 @@ from numpy.typing import DTypeLike
 
 from cpu_reference.semiring import epsilon
 
+from ...arrays.placement import DeviceArray
+from ...display import Plain, as_html, as_text
 from ...errors import check_memory, counted, printable, warn
 from ...typing import Number
 from ..delays import means, reading
-from ..display import Plain, as_html, as_text
-from ..placement import DeviceArray
 from ..ticks.rounding import range_error_context
 from .graph import EventGraph, Names
 from .networks import Network

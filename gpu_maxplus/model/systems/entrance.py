@@ -9,17 +9,16 @@ import numpy as np
 from cpu_reference import paths
 from cpu_reference.graph import one_token
 
+from ...arrays.labels import names_of
+from ...arrays.placement import DeviceArray, like, on_host
 from ...errors import CircuitError, whole
 from ...typing import Matrix, System
-from ..labels import names_of
-from ..placement import DeviceArray, like, on_host
-from ..tables.notes import Column
-from ..tables.objects import as_arcs
 from ..ticks import numbers
 from ..ticks.exact import MOST_TICKS, Ticks, as_array
 from ..ticks.rounding import range_error_context, to_ticks
 from .arcs import Arcs, Built, check_square, present
 from .graph import MOST_CELLS, EventGraph
+from .matrices import as_arcs
 from .networks import Network, graph_of
 from .stations import Layout, fits
 
@@ -31,11 +30,11 @@ class Entered(NamedTuple):
     arcs: Arcs | None = None
 
 
-def enter(system: Network | System, tokens: Matrix | str | None = None, weight: Column = None) -> Entered:
+def enter(system: Network | System, tokens: Matrix | str | None = None) -> Entered:
     if not isinstance(system, Network):
-        return Entered(*sorted_graph(as_arcs(system, tokens, weight)))
-    if tokens is not None or weight is not None:
-        raise ValueError("tokens and weight belong to a weighted system, and a Network has no weights")
+        return Entered(*sorted_graph(as_arcs(system, tokens)))
+    if tokens is not None:
+        raise ValueError("tokens belong to a weighted system, and a Network has no weights")
     return Entered(graph_of(system))
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from cpu_reference.draws import Source
 
+from ...arrays.labels import names_of
+from ...arrays.placement import moved_to_host
+from ...display import Made, as_html
 from ...errors import check_memory, keywords_checked, whole
 from ...typing import Graph, Matrix, Sparse, Whole
-from ..display import Made, as_html
-from ..labels import names_of
-from ..placement import moved_to_host
 from .graph import MOST_CELLS, EventGraph, Names
 
 MOST_ARCS = 2**28
@@ -31,7 +31,7 @@ class Network(metaclass=Made):
     _graph: EventGraph
 
     @classmethod
-    @moved_to_host()
+    @moved_to_host
     def from_adjacency(cls, adjacency: Matrix) -> Network:
         """From a square Boolean (or 0/1) matrix, dense or sparse. Entry [i, j] says that i waits for j.
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from cpu_reference.graph import EPS, finite
 
+from ...arrays.placement import DeviceArray, on_device
 from ...errors import RangeError
 from ...typing import Number
-from ..placement import DeviceArray, on_device
 
 MOST_TICKS = 2**58
 REMEDY = "rescale the units, or use fewer decimals or a coarser resolution"

@@ -5,7 +5,7 @@ Each function takes finite float64 with a row for each matrix, and judges every 
 
 import numpy as np
 
-from ..placement import DeviceArray, cast, like, on_host
+from ...arrays.placement import DeviceArray, cast, like, on_host
 
 TYPED_DIGITS = 11  # a float that needs more significant digits is taken for the result of a computation
 DENOMINATOR = 72_072_000  # a multiple of 1 to 16, of 3,600 and of 1,000

@@ -9,7 +9,7 @@ import numpy as np
 
 from cpu_reference.graph import EPS, finite
 
-from ..placement import DeviceArray
+from ...arrays.placement import DeviceArray
 from . import floats
 from .exact import MOST_TICKS, Ticks, as_array, as_fraction, check_range, nearest, to_floats
 

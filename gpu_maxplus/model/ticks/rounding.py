@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays.placement import DeviceArray, on_host
 from ...errors import RangeError, warn
-from ..placement import DeviceArray, on_host
 from . import floats
 from .exact import Ticks, nearest
 from .numbers import Numbers, some_rows

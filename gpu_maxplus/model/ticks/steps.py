@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from ...arrays.placement import DeviceArray, on_host
 from ...errors import RangeError
-from ..placement import DeviceArray, on_host
 from . import floats
 
 USUAL_STEPS, FEWEST_STEPS = 400, 10  # the middle half of a continuous delay spans at least so many steps

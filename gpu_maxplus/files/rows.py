@@ -8,8 +8,8 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from ..model.delays import texts
-from ..model.tables.notes import FormatError
-from ..model.tables.values import is_value
+from .tables.messages import FormatError
+from .tables.values import is_value
 from .text import Line
 
 

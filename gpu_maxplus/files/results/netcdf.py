@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import check_memory
-from ..model.labels import distinct_texts
+from ...arrays.labels import distinct_texts
+from ...errors import check_memory
 
 if TYPE_CHECKING:
     import xarray as xr

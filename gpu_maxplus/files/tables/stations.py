@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..building import line, project
-from ..systems.arcs import Account, Arcs
+from ...model.building import line, project
+from ...model.systems.arcs import Account, Arcs
 from . import roles
 from .frame import Frame
-from .notes import FormatError, Place, ReadOptions, add_warning, at, left_out
+from .messages import FormatError, Place, add_warning, at, left_out
+from .options import ReadOptions
 from .values import numbers
 
 _TIME = "time duration processingtime cycletime servicetime days hours minutes seconds"

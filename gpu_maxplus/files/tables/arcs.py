@@ -8,10 +8,11 @@ from itertools import chain
 
 import numpy as np
 
-from ..systems.arcs import Account, Arcs, present
+from ...model.systems.arcs import Account, Arcs, present
 from . import roles, stations
 from .frame import Frame
-from .notes import FormatError, ReadOptions, add_warning, at, in_words, warn_of_twins
+from .messages import FormatError, add_warning, at, in_words, warn_of_twins
+from .options import ReadOptions
 from .values import MISSING, numbers, transit_times
 
 # Plainly a whole number: 2.0, as pandas writes it in a column that has had a gap, or 1e+05, as R and NumPy do

@@ -1,6 +1,5 @@
 """Results as users hand them back: whole, selected, masked or joined by xarray."""
 
-import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -8,22 +7,12 @@ import numpy as np
 
 from ..errors import one_of
 from ..outputs import measures
-from ..typing import Runs
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def as_runs(runs: Runs) -> "xr.Dataset":
-    if isinstance(runs, str | os.PathLike):
-        from .stores import open_runs
-
-        return open_runs(runs)
-    if not hasattr(runs, "data_vars"):
-        raise TypeError(
-            f"expected the Dataset that simulate returns or the path of a store, not {type(runs).__name__}"
-        )
-    return runs
+BLOCK = 2**20  # members that are read at a time
 
 
 def summarised(runs: "xr.Dataset") -> list[str]:

@@ -14,16 +14,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..disk import patiently
-from ..errors import NO_SPACE, printable
-from ..experiments.study import CELL_NAME
-from ..model.labels import distinct_texts
-from ..statistics.exports import NEEDS, is_table, need_libraries
-from ..statistics.members import study_of
-from ..statistics.runs import along_members, as_runs, each_point, summarised
-from ..statistics.summary import histogram_of
-from ..typing import Path, Runs
+from ...arrays.labels import distinct_texts
+from ...disk import patiently
+from ...errors import NO_SPACE, printable
+from ...experiments.study import CELL_NAME
+from ...results.datasets import along_members, each_point, summarised
+from ...results.histograms import histogram_of
+from ...results.members import study_of
+from ...typing import Path, Runs
 from . import netcdf
+from .opening import as_runs
+from .reading import NEEDS, is_table, need_libraries
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ..errors import printable
+from .errors import printable
 
 
 class Plain(type):

@@ -1,29 +1,29 @@
 """The systems that users hold in Python. Those that are tables become Frames, and are read as a file would be."""
 
-import inspect
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...errors import printable, warn
-from ...typing import Graph, Matrix, System
-from ..labels import is_pandas, names_of
-from ..systems.arcs import AS_MATRIX, Account, Arcs, check_square, present, warn_of_zeros
-from ..systems.networks import Network, is_sparse
-from ..ticks.exact import as_array
+from ...arrays.labels import is_pandas, names_of
+from ...errors import printable
+from ...model.systems.arcs import AS_MATRIX, Account, Arcs
+from ...model.systems.matrices import of_array
+from ...model.systems.networks import Network
+from ...typing import Graph
 from . import roles, stations
-from .edges import system_in
+from .arcs import system_in
 from .frame import Entries, Frame
-from .notes import Column, FormatError, ReadOptions, add_warning, left_out, naming
+from .messages import FormatError, add_warning, left_out, naming
+from .options import ReadOptions
 from .values import is_value
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Edge = tuple[Hashable, Hashable, Mapping[Any, object]]  # its ends and its attributes
-_Parameters = ParamSpec("_Parameters")
-_Result = TypeVar("_Result")
 
 
 def _entry(value: object) -> object:
@@ -174,7 +174,7 @@ def _of_pandas_matrix(table: Any, reading: ReadOptions) -> Arcs | None:
         )
     table = table.where(table.notna(), -np.inf).infer_objects()
     ways = "row j lists what waits for cell j" if turned else AS_MATRIX
-    return replace(_of_array(table.T if turned else table), account=Account("a matrix", ways, {}))
+    return replace(of_array(table.T if turned else table), account=Account("a matrix", ways, {}))
 
 
 def read_object(system: Any, reading: ReadOptions) -> Arcs | None:
@@ -227,111 +227,33 @@ def with_weights(arcs: Arcs) -> Arcs:
     return arcs
 
 
-def _of_array(matrix: Any) -> Arcs:
-    if is_sparse(matrix):
-        check_square("the matrix", matrix.shape, 2)
-        entries = matrix.tocoo()
-        return Arcs(matrix.shape[0], entries.col, entries.row, entries.data)
-    array = as_array("the matrix", matrix)
-    array = np.array(matrix, dtype=object) if array.dtype.kind == "U" else array  # delays among the numbers
-    if array.ndim == 2 and array.shape[0] != array.shape[1] and array.shape[1] in (3, 4):
-        raise ValueError(
-            f"the matrix must have the shape (N, N), but its shape is {array.shape}. If its rows are arcs, pass "
-            'read_system(rows, format="edges")'
-        )
-    check_square("the matrix", array.shape, 2)
-    if array.dtype.kind == "b":
-        raise TypeError("a Boolean matrix has no weights; for its arcs alone, use Network.from_adjacency")
-    targets, sources = np.nonzero(present(array))
-    warn_of_zeros(arcs := Arcs(len(array), sources, targets, array[targets, sources], None, names_of(matrix)))
-    return arcs
-
-
-def as_arcs(system: System, tokens: Matrix | str | None = None, weight: Column = None) -> Arcs:
-    """From a table of arcs, a dense matrix, a SciPy sparse one (stored entries are arcs), or Arcs.
-
-    `tokens` is a matrix of the same shape, one for each arc, or like `weight` the name of a column.
-    """
-    if isinstance(system, Network):
-        raise TypeError("a Network has no weights; draw some with timing_matrix(simulate(network), member)")
-    if isinstance(system, str) or hasattr(system, "__fspath__"):
-        raise TypeError("expected a matrix or a graph; for a file, use read_system(path)")
-    named = tokens if isinstance(tokens, str) else None
-    if table := read_object(system, ReadOptions(weight=weight, tokens=named)):
-        arcs = with_weights(table)
-    elif weight is not None or named is not None:
-        raise TypeError(NO_COLUMNS)
-    else:
-        arcs = system if isinstance(system, Arcs) else _of_array(system)
-    if (
-        isinstance(system, Arcs)
-        and arcs.weights.dtype == object
-        and None in (weights := arcs.weights.tolist())
-    ):
-        warn(
-            f"arc {weights.index(None)} has the weight None, so it is no arc; write its time, or -inf to confirm"
-        )
-    if tokens is None or named:
-        return arcs
-    counts = tokens.tocsr() if is_sparse(tokens) else np.asarray(tokens)
-    if counts.shape == arcs.sources.shape:
-        return replace(arcs, tokens=counts)
-    if counts.shape != (arcs.cells, arcs.cells):
-        raise ValueError(
-            f"tokens must be a matrix of the shape {(arcs.cells, arcs.cells)}, or one for each of "
-            f"{len(arcs.sources)} arcs, not {counts.shape}"
-        )
-    return replace(
-        arcs,
-        tokens=np.asarray(counts[arcs.targets, arcs.sources]).ravel() if len(arcs.sources) else arcs.sources,
-    )
-
-
 NO_COLUMNS = "only a table or a graph has columns to name; for a file's, tell read_system"
-TABLE_OPTIONS = (
-    "source",
-    "target",
-    "undirected",
-    "ignore",
-)  # which no function takes but for reading a table
-COLUMN_OPTIONS = (*TABLE_OPTIONS, "weight", "tokens")
+# The options that only say how to read a table. `tokens` does so too, if it is a column's name or number.
+READING_OPTIONS = ("source", "target", "undirected", "ignore", "weight")
 
 
 def take_tables(systems: Sequence[Any], options: dict[str, Any], arcs_only: bool = False) -> list[Any]:
-    """With Arcs in place of each table. The options that say how to read them are removed."""
-    own = {name: options[name] for name in COLUMN_OPTIONS if options.get(name) is not None}
-    own = {name: value for name, value in own.items() if name != "tokens" or isinstance(value, str | int)}
-    found = [read_object(system, ReadOptions(**own, arcs_only=arcs_only)) for system in systems]
-    if not any(found) and any(own.get(name) for name in (*TABLE_OPTIONS, "weight")):
-        raise TypeError(NO_COLUMNS)
-    for name in TABLE_OPTIONS + tuple(own) * any(found):
-        options.pop(name, None)
-    return [
-        (arcs if arcs_only else with_weights(arcs)) if arcs else given for arcs, given in zip(found, systems)
+    """The systems, with Arcs in place of each table. The options that say how to read them leave `options`."""
+    own = {name: options.pop(name, None) for name in READING_OPTIONS}
+    own = {name: value for name, value in own.items() if value is not None}
+    tokens = options.get("tokens")
+    column = tokens if isinstance(tokens, str | int) else None
+    found = [
+        read_object(system, ReadOptions(**own, tokens=column, arcs_only=arcs_only)) for system in systems
     ]
+    if not any(found):
+        names_tokens = isinstance(tokens, str) and not isinstance(
+            systems[0], Network
+        )  # which takes none at all
+        if any(own.values()) or "weight" in own or names_tokens:
+            raise TypeError(NO_COLUMNS)
+        return list(systems)
+    if column is not None:
+        del options["tokens"]
+    tables = [arcs if arcs is None or arcs_only else with_weights(arcs) for arcs in found]
+    return [arcs or system for arcs, system in zip(tables, systems)]
 
 
-def reads_tables(
-    *systems: str, arcs_only: bool = False
-) -> Callable[[Callable[_Parameters, _Result]], Callable[_Parameters, _Result]]:
-    """Reads the arguments with these names if they are tables. It goes before `moved_to_host`."""
-
-    def decorate(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
-        parameters = inspect.signature(function).parameters.values()
-        names = [
-            parameter.name for parameter in parameters if parameter.kind == parameter.POSITIONAL_OR_KEYWORD
-        ]
-
-        @wraps(function)
-        def call(*values: Any, **named: Any) -> _Result:
-            given = dict(zip(names, values)) | named
-            held = [name for name in systems if name in given]
-            plain = all(isinstance(given[name], np.ndarray | Arcs | Network) for name in held)
-            if (plain and not given.keys() & COLUMN_OPTIONS) or len(given) < len(values) + len(named):
-                return function(*values, **named)  # which also refuses arguments that do not fit
-            tables = take_tables([given[name] for name in held], given, arcs_only)
-            return function(**given | dict(zip(held, tables)))  # type: ignore[call-arg]
-
-        return call
-
-    return decorate
+def lists_arcs(table: "pd.DataFrame") -> bool:
+    """Whether a DataFrame's headings name the ends of arcs."""
+    return roles.names_ends(list(map(str, table.columns)))

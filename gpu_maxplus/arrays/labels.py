@@ -2,10 +2,8 @@
 
 import sys
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
-
-from .tables.roles import names_ends
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +37,9 @@ def _counts(axis: "pd.Index") -> bool:
 class Orders:
     """The labels that one call has met. A later axis with the same labels is put in the same order."""
 
-    def __init__(self) -> None:
+    def __init__(self, lists_arcs: Callable[["pd.DataFrame"], bool] | None = None) -> None:
+        """`lists_arcs` tells a table of arcs, whose labels are no cells, from a matrix."""
+        self._lists_arcs = lists_arcs
         self._met: list[Sequence[Hashable]] = []
 
     def matched(self, value: Any) -> Any:
@@ -63,8 +63,8 @@ class Orders:
         return value
 
     def _frame(self, frame: "pd.DataFrame") -> "pd.DataFrame":
-        if frame.ndim == 2 and _counts(frame.index) and names_ends(list(map(str, frame.columns))):
-            return frame  # a list of arcs, whose labels are no cells
+        if frame.ndim == 2 and _counts(frame.index) and self._lists_arcs and self._lists_arcs(frame):
+            return frame
         bare = all(map(_counts, frame.axes))
         for number, axis in enumerate(frame.axes):
             if not bare and (places := self._places(axis)) is not None:

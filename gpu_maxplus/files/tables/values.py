@@ -7,8 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..delays import texts
-from .notes import Field, FormatError, ReadOptions
+from ...model.delays import texts
+from .messages import Field, FormatError
+from .options import ReadOptions
 
 NO_ARC = frozenset({"", ".", "ε", "ϵ", "eps", "epsilon", "-inf", "-infinity", "-∞"})
 INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "+∞"})

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
-import xarray as xr
+from ...errors import warn
+from ...results.histograms import histogram_dataset, stored_histograms
+from ...store import reading
+from ...store.header import Copied, Damage, read_header
+from ...store.layout import Layout
+from ...store.location import Location
+from ...typing import Runs, Store
+from .reading import is_table, read_export
 
-from ..errors import warn
-from ..store import reading
-from ..store.header import Copied, Damage, read_header
-from ..store.layout import Layout
-from ..store.location import Location
-from ..typing import Store
-from .exports import is_table, read_export
-from .histograms import histogram_dataset, stored_histograms
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def open_runs(store: Store) -> xr.Dataset:
@@ -40,7 +43,20 @@ def open_runs(store: Store) -> xr.Dataset:
             return _opened(location)
         return _opened(location)
     except Copied:
+        import xarray as xr
+
         return xr.open_zarr(location.root, chunks=None, consolidated=False)
+
+
+def as_runs(runs: Runs) -> xr.Dataset:
+    """A Dataset as it is, or else the one that a store or a file holds."""
+    if isinstance(runs, str | os.PathLike):
+        return open_runs(runs)
+    if not hasattr(runs, "data_vars"):
+        raise TypeError(
+            f"expected the Dataset that simulate returns or the path of a store, not {type(runs).__name__}"
+        )
+    return runs
 
 
 def check_store(store: Store) -> None:

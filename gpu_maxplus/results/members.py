@@ -20,7 +20,7 @@ from ..experiments.study import Study
 from ..model.model import MOST_MEMBERS
 from ..outputs.base import Columns, Members
 from ..store import description
-from .runs import along_members, summarised
+from .datasets import along_members, summarised
 
 if TYPE_CHECKING:
     import xarray as xr

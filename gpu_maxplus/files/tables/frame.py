@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .notes import Field, FormatError, Place, ReadOptions, add_warning, at
+from .messages import Field, FormatError, Place, add_warning, at
+from .options import ReadOptions
 
 Entries = list[Any] | np.ndarray  # texts, or whatever a graph or a DataFrame holds. "" is a blank.
 
@@ -48,15 +49,9 @@ class Frame:
 
     def without_totals(self, columns: Sequence[int], rows: Sequence[int]) -> "Frame":
         """Less those of `rows` that have a word such as "Total" in one of `columns`."""
-        entries = ((row, self.columns[column][row]) for column in columns for row in rows)
-        totals = {row for row, entry in entries if isinstance(entry, str) and _TOTAL.fullmatch(entry)}
+        totals = {row for column in columns for row in rows if is_total(self.columns[column][row])}
         for row in sorted(totals):
-            add_warning(
-                at(
-                    self.place(row),
-                    "this row is a total or a summary, and is left out; if it is none, rename it",
-                )
-            )
+            warn_of_total(self.place(row))
         return self.only(np.setdiff1d(np.arange(self.rows), list(totals)).astype(np.int64))
 
     def values(self, column: int, reading: ReadOptions, read: Callable[..., np.ndarray]) -> np.ndarray:
@@ -86,6 +81,15 @@ class Frame:
         return as_column(
             [entry if text is None else found[number[text]] for entry, text in zip(entries, texts)]
         )
+
+
+def is_total(entry: object) -> bool:
+    """Whether it is a word that marks a row of totals or a summary, as a spreadsheet's user adds them."""
+    return isinstance(entry, str) and _TOTAL.fullmatch(entry) is not None
+
+
+def warn_of_total(place: Place, row: str = "this row") -> None:
+    add_warning(at(place, f"{row} is a total or a summary, and is left out; if it is none, rename it"))
 
 
 def as_column(entries: Sequence[Any]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import pathlib
 import re
@@ -10,12 +11,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import check_memory, printable, warn
-from ..experiments.study import CELL_NAME
-from ..model.options.declarations import OPTIONS
-from ..outputs import measures
-from ..outputs.histograms import Histogram
-from .histograms import histogram_variables
+from ...errors import check_memory
+from ...experiments.study import CELL_NAME
+from ...model.options.declarations import OPTIONS
+from ...outputs import measures
+from ...outputs.histograms import Histogram
+from ...results.histograms import histogram_variables
+from ..tables.frame import is_total, warn_of_total
+from ..tables.messages import FormatError, naming
+from ..text import encoding_of, in_unicode
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,15 +55,13 @@ def holds_results(path: object) -> bool:
     """Whether a file is one of `export`'s, and not a system."""
     if not is_table(path) or (file := pathlib.Path(str(path)).expanduser()).suffix.lower() != ".csv":
         return is_table(path)
-    return any(map(_heads_results, _first_lines(file)[0]))
+    with file.open("rb") as stream:
+        start = stream.read(2**16)
+    return any(map(_heads_results, _first_lines(start.decode(encoding_of(start), "replace"))))
 
 
-def _first_lines(path: pathlib.Path) -> tuple[list[str], str]:
-    """A file's first lines, and its encoding."""
-    with path.open("rb") as file:
-        start = file.read(2**16)
-    encoding = "utf-16" if start[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    return start.decode(encoding, "replace").splitlines()[:10] or [""], encoding
+def _first_lines(text: str) -> list[str]:
+    return text[: 2**16].lstrip("\ufeff").splitlines()[:10] or [""]
 
 
 def read_export(name: object) -> xr.Dataset:
@@ -68,32 +70,35 @@ def read_export(name: object) -> xr.Dataset:
     path = pathlib.Path(str(name)).expanduser()
     need_libraries(path)
     path.stat()  # which says if there is no such file
-    try:
-        if path.suffix.lower() != ".nc":
-            return _of_table(_read_csv(path) if path.suffix.lower() == ".csv" else _read_parquet(path))
-        if "row" in (runs := xr.load_dataset(path, engine="h5netcdf")).dims:
-            return _of_table(runs.to_dataframe())
-        return runs
-    except (ValueError, TypeError, OSError) as error:
-        raise ValueError(printable(f"{name}: {error}")) from None
+    with naming(name):
+        try:
+            if path.suffix.lower() != ".nc":
+                return _of_table(_read_csv(path) if path.suffix.lower() == ".csv" else _read_parquet(path))
+            runs = xr.load_dataset(path, engine="h5netcdf")
+            return _of_table(runs.to_dataframe()) if "row" in runs.dims else runs
+        except (ValueError, TypeError, OSError) as error:
+            raise FormatError(None, str(error)) from None
 
 
 def _read_csv(path: pathlib.Path) -> pd.DataFrame:
     """The table in a CSV file. A spreadsheet may have saved it again, with other separators."""
     import pandas as pd
 
-    lines, encoding = _first_lines(path)
+    content = in_unicode(path.read_bytes())
+    lines = _first_lines(content)
     titles = next((number for number, line in enumerate(lines) if _heads_results(line)), 0)
     mark = max(",;\t", key=lines[titles].count)
     texts = pd.read_csv(
-        path, sep=mark, header=None, skiprows=titles, dtype=str, keep_default_na=False, encoding=encoding
+        io.BytesIO(content.encode()), sep=mark, header=None, skiprows=titles, dtype=str, keep_default_na=False
     )
     headings = [text.strip().removeprefix("'") for text in texts.iloc[0]]
     known = {*_COLUMNS, *_HISTOGRAM, *OPTIONS}
     texts = texts[1:].set_axis([text.lower() if text.lower() in known else text for text in headings], axis=1)
     texts = texts[(texts != "").any(axis=1) & (texts.iloc[:, 0] != "```")]
-    if len(texts) and texts.iloc[-1, 0].lower() in ("total", "sum", "mean", "average"):
-        warn(f"{path}: the last row is a total or a summary, and is left out")
+    # A point of a sweep may be labelled "max", but then it has other rows too.
+    firsts = texts.iloc[-2:, 0].str.strip().tolist()
+    if firsts and is_total(firsts[-1]) and firsts[-1] not in firsts[:-1]:
+        warn_of_total(None, "the last row")
         texts = texts[:-1]
     return pd.DataFrame({heading: _typed(heading, column, mark) for heading, column in texts.items()})
 

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from .frame import Frame
-from .notes import FormatError, ReadOptions, add_warning, left_out
+from .messages import FormatError, add_warning, left_out
+from .options import ReadOptions
 
 ROLES = ("source", "target", "weight", "tokens")
 Roles = dict[str, int]  # each role's column

@@ -1,8 +1,6 @@
-"""Where arrays are. Inside the package each is NumPy's or CuPy's; `moved_to_host` sees to that at the door."""
+"""Where arrays are. Inside the package each is NumPy's or CuPy's: the public functions convert all others."""
 
-import inspect
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import wraps
 from numbers import Number
 from typing import Any, ParamSpec, TypeVar
@@ -76,35 +74,17 @@ def adopted(value: Any) -> Any:
             ) from None
 
 
-def moved_to_host(
-    *staying: str,
-) -> Callable[[Callable[_Parameters, _Result]], Callable[_Parameters, _Result]]:
-    """Lets every argument of a public function be an array on a GPU.
+def moved_to_host(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Lets every argument of a function be an array on a GPU."""
 
-    Those named in `staying` are worked on where they are, with the first one's GPU as the current one.
-    All others are copied to the host. pandas objects are matched by their labels.
-    """
+    @wraps(function)
+    def call(*values: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
+        with cuda_errors.explaining():
+            match = Orders().matched
+            moved = [on_host(match(value)) for value in values]
+            return function(*moved, **{name: on_host(match(value)) for name, value in named.items()})
 
-    def decorate(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
-        names = dict(enumerate(inspect.signature(function).parameters))
-
-        def place(name: str | None, value: Any) -> Any:
-            return value if name in staying and on_device(value := adopted(value)) else on_host(value)
-
-        @wraps(function)
-        def call(*values: Any, **named: Any) -> _Result:
-            with cuda_errors.explaining():
-                match = Orders().matched
-                values = tuple(place(names.get(index), match(value)) for index, value in enumerate(values))
-                # In the order of the signature, so that its first matrix or network orders the labels.
-                order = [name for name in dict.fromkeys([*names.values(), *named]) if name in named]
-                named |= {name: place(name, match(named[name])) for name in order}
-                with next((v.device for v in (*values, *named.values()) if on_device(v)), nullcontext()):
-                    return function(*values, **named)
-
-        return call
-
-    return decorate
+    return call
 
 
 def cast(array: DeviceArray, dtype: np.dtype | type) -> DeviceArray:

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import traceback
 from graphlib import TopologicalSorter
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -177,3 +178,21 @@ def test_the_benchmark_names_the_machine_and_what_it_cannot_run():
     report = run(sys.executable, "-c", code, "gpu", cwd=ROOT)
     assert f"## gpu-maxplus {gm.__version__}" in report and "- numpy: " in report
     assert "Not run: the cuda back end needs CuPy" in report
+
+
+def test_a_small_run_has_a_shallow_stack(compiler):
+    """A reader who follows a run from the call to the launch has at most 18 frames to keep in mind."""
+    depths = []
+
+    def measure(frame, event, _):
+        files = [each.f_code.co_filename for each, _ in traceback.walk_stack(frame)]
+        depths.append(sum(file.startswith(packages) for file in files))
+
+    packages = (str(ROOT / "gpu_maxplus"), str(ROOT / "cpu_reference"))
+    gm.simulate(gm.ring(10), members=10, backend="native", threads=1)  # which builds the kernel
+    sys.setprofile(measure)
+    try:
+        gm.simulate(gm.ring(10), members=10, backend="native", threads=1)
+    finally:
+        sys.setprofile(None)
+    assert 10 < max(depths) <= 18

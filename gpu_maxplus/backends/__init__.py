@@ -5,7 +5,8 @@ import os
 import shutil
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from types import ModuleType
 from typing import Concatenate, ParamSpec, TypeVar
@@ -67,9 +68,16 @@ class Choice:
         **named: _Arguments.kwargs,
     ) -> tuple[str, _Result]:
         """Calls work(backend, ...), and returns that back end's name and the result. The work may be begun twice."""
+        while True:
+            with self.attempt() as backend:
+                return backend.name, work(backend, *values, **named)
+
+    @contextmanager
+    def attempt(self) -> Iterator[Backend]:
+        """Yields the back end. If "auto" can go on with NumPy, a GPU's failure ends the block and is not raised."""
         backend = self.backend
         try:
-            return backend.name, work(backend, *values, **named)
+            yield backend
         except BackendError as error:
             if not self._automatic or backend.name != "cuda":
                 raise
@@ -77,7 +85,6 @@ class Choice:
                 if self.backend is backend:
                     self.backend = choose("numpy", self._threads)
                     warnings.warn(f"NumPy finishes this job on the host, since {error}", RuntimeWarning, 2)
-        return self.run(work, *values, **named)
 
     def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
         return self.run(lambda backend: backend.matmul(a, b, min_plus))[1]

@@ -1,7 +1,6 @@
 """A model's terms as a kernel takes them: the settings that specialise it, and the structures that it reads."""
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,42 +13,29 @@ from ..model.model import Model
 from .packing import Values
 
 
-@dataclass(frozen=True, eq=False)
 class KernelDelays:
     """All that is the same in every member is summed into `base` and `fixed`, and the other terms are drawn."""
 
-    model: Model
-
-    @cached_property
-    def drawn(self) -> list[Term]:
-        """The terms that a kernel evaluates one by one."""
-        return [
-            term
-            for term in self.model.weights.terms
-            if term.sampler.high and (term.sampler.method != Method.CONSTANT or term.coverage != Coverage.ALL)
-        ]
-
-    @cached_property
-    def base(self) -> int:
-        """The sum of the least values of the integer terms that cover all arcs."""
-        covering = (term for term in self.model.weights.terms if term.coverage == Coverage.ALL)
-        return sum(term.sampler.kernel_numbers().get("low", 0) for term in covering)
-
-    @cached_property
-    def fixed(self) -> np.ndarray | None:
-        """For each arc, the sum of the terms that list their values."""
-        listed = [term.sampler.constants for term in self.model.weights.terms]
-        arrays = [array for array in listed if array is not None]
-        return np.sum(arrays, axis=0) if arrays else None
-
-    @cached_property
-    def _samplers(self) -> list[Sampler]:
-        gaps = self.model.mode.gaps
-        return [term.sampler for term in self.drawn] + ([gaps] if gaps else [])
-
-    @cached_property
-    def _draw_counts(self) -> list[int]:
-        return [term.draw_count(self.model.graph.cells, self.model.graph.arcs) for term in self.drawn]
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.drawn: list[Term] = []  # the terms that a kernel evaluates one by one
+        self.base = 0  # the sum of the least values of the integer terms that cover all arcs
+        self.fixed: np.ndarray | None = None  # for each arc, the sum of the terms that list their values
+        for term in model.weights.terms:
+            sampler, covers_all = term.sampler, term.coverage == Coverage.ALL
+            if sampler.high and (sampler.method != Method.CONSTANT or not covers_all):
+                self.drawn.append(term)
+            if covers_all:
+                self.base += sampler.kernel_numbers().get("low", 0)
+            if sampler.constants is not None:
+                self.fixed = sampler.constants + (0 if self.fixed is None else self.fixed)
+        self._samplers: list[Sampler] = [term.sampler for term in self.drawn]
+        if model.mode.gaps:
+            self._samplers.append(model.mode.gaps)
+        self._has_gaps = any(sampler.has_gaps for sampler in self._samplers)
+        self._needs_64_bits = any(sampler.needs_64_bits for sampler in self._samplers)
+        self._methods = [term.sampler.method for term in self.drawn]
+        self._draw_counts = [term.draw_count(model.graph.cells, model.graph.arcs) for term in self.drawn]
 
     def settings(self, simd: bool, unrolled: bool) -> dict[str, int | list[int]]:
         terms, arcs = self.drawn, self.model.graph.arcs
@@ -59,7 +45,7 @@ class KernelDelays:
         carries_base = any(term.index.per_cell and term.coverage == Coverage.ALL for term in terms)
         return {
             "TERMS": len(terms),
-            "TERM_METHODS": [term.sampler.method for term in terms],
+            "TERM_METHODS": self._methods,
             "TERM_STREAMS": [term.stream for term in terms],
             "TERM_INDEXES": [INDEXES.index(type(term.index)) for term in terms],
             "TERM_PER_CELL": [term.index.per_cell for term in terms],
@@ -67,8 +53,8 @@ class KernelDelays:
             "TERM_DRAWS": self._draw_counts if unrolled else skips_arcs,
             "BASE": bool(self.base) and not carries_base,
             "FIXED": self.fixed is not None,
-            "STEPPED": not simd or any(sampler.has_gaps for sampler in self._samplers),
-            "WIDE_TABLES": any(sampler.needs_64_bits for sampler in self._samplers),
+            "STEPPED": not simd or self._has_gaps,
+            "WIDE_TABLES": self._needs_64_bits,
         }
 
     def arguments(self, program: Program) -> tuple[Values, Values]:

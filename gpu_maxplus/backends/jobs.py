@@ -1,6 +1,7 @@
 """The compiled job of a device. It owns its programs, their arguments and their uploads, which all end with it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -26,7 +27,9 @@ from .passes import Automata, FixedTiming
 from .recurrence import Recurrence, RedrawnMeasures
 
 SHARDS = 16  # as in kernels/timing/critical.cuh
-RunBatch = Callable[[slice], None]  # runs the members at these places of a call
+# It is given a batch's places in a call, and yields the columns on the device that the batch is to fill. When they are
+# filled, it puts them into the call's result.
+Receiver = Callable[[slice], AbstractContextManager[dict[str, DeviceArray]]]
 
 
 class KernelJob(Job[Result]):
@@ -53,7 +56,7 @@ class KernelJob(Job[Result]):
     def run(self, members: Members, into: Result | None = None) -> Result:
         """When memory runs out, the workers take turns. If that is not enough, batches are halved."""
         result, count, start = self.result_for(members, into), len(members), 0
-        run_batch = self._batch_runner(members, result)
+        receiver = self._receiver(members, result)
         self.expect(count)
         while start < count:
             exclusive, size = self._batch_limit is not None, 1
@@ -63,8 +66,9 @@ class KernelJob(Job[Result]):
                         self._release()
                     size = min(self.batch_size(), count - start)
                     self.launcher.members_to_come = max(self.launcher.members_to_come - size, 0)
-                    with progress.part(start, start + size, count):
-                        run_batch(slice(start, start + size))
+                    rows = slice(start, start + size)
+                    with progress.part(start, start + size, count), receiver(rows) as columns:
+                        self._fill(members[rows], columns)
                 start += size
             except MemoryError as error:
                 if exclusive and size == 1:
@@ -79,8 +83,8 @@ class KernelJob(Job[Result]):
             stage.release()
         self.device.release()
 
-    def _batch_runner(self, members: Members, result: Result) -> RunBatch:
-        """The function that runs each batch of one call, and puts its outputs into `result`."""
+    def _receiver(self, members: Members, result: Result) -> Receiver:
+        """The Receiver for all batches of one call."""
         raise NotImplementedError
 
     def _fill(self, members: Members, columns: dict[str, DeviceArray]) -> None:
@@ -104,12 +108,8 @@ class KernelJob(Job[Result]):
 class _ColumnsJob(KernelJob[Columns]):
     """A job whose result has a row for each member."""
 
-    def _batch_runner(self, members: Members, result: Columns) -> RunBatch:
-        def run_batch(rows: slice) -> None:
-            with self.device.results(rows_of(result, rows)) as columns:
-                self._fill(members[rows], columns)
-
-        return run_batch
+    def _receiver(self, members: Members, result: Columns) -> Receiver:
+        return lambda rows: self.device.results(rows_of(result, rows))
 
 
 class _MeasuresJob(_ColumnsJob):
@@ -134,7 +134,7 @@ class _HistogramsJob(KernelJob[dict[str, Histogram]]):
         self._counted = MeasureSet(outputs.names)
         self._stages = self._stages_of(self._counted)
 
-    def _batch_runner(self, members: Members, result: dict[str, Histogram]) -> RunBatch:
+    def _receiver(self, members: Members, result: dict[str, Histogram]) -> Receiver:
         counters: dict[str, Counter] = {}
 
         def hand_over(name: str, tally: Tally) -> None:
@@ -142,9 +142,10 @@ class _HistogramsJob(KernelJob[dict[str, Histogram]]):
             numbers = members.start + places if isinstance(members, range) else as_array(members)[places]
             result[name].add(values, counts, numbers)
 
-        def run_batch(rows: slice) -> None:
+        @contextmanager
+        def receiver(rows: slice) -> Iterator[dict[str, DeviceArray]]:
             columns = self._counted.allocate(self.model, rows.stop - rows.start, self.device.zeros)
-            self._fill(members[rows], columns)
+            yield columns
             if not rows.start:
                 for name in result:
                     counters[name] = Counter(
@@ -159,7 +160,7 @@ class _HistogramsJob(KernelJob[dict[str, Histogram]]):
                 raise BackendError(f"no memory is left for the histograms ({error}); free some") from error
             self.device.wait()  # the next batch may have another stream
 
-        return run_batch
+        return receiver
 
 
 class _CriticalJob(KernelJob[Columns]):
@@ -167,16 +168,17 @@ class _CriticalJob(KernelJob[Columns]):
         super().__init__(replace(model, automaton=None, ranks=None), outputs, device)
         self._stages = [FixedTiming(self.launcher, MeasureSet(("critical",)))]
 
-    def _batch_runner(self, members: Members, result: Columns) -> RunBatch:
+    def _receiver(self, members: Members, result: Columns) -> Receiver:
         total = result["critical"]
         shape = (len(total), 1 if self.model.graph.sources is None else SHARDS)
 
-        def run_batch(rows: slice) -> None:
+        @contextmanager
+        def receiver(rows: slice) -> Iterator[dict[str, DeviceArray]]:
             counts = self.device.zeros(shape, np.int32)
-            self._fill(members[rows], {"critical": counts})
+            yield {"critical": counts}
             total[:] += self.device.download(counts).sum(axis=1)
 
-        return run_batch
+        return receiver
 
 
 # For each kind of outputs, the job that gives them

@@ -57,17 +57,12 @@ class Threads:
         return self.choice.run(compute, experiment, members)[1]
 
     def submit(self, work: Work, members: Members, callback: progress.Callback) -> Pending:
+        task = self.choice, self._compiled, work, members, callback
         if self.count > 1:
-            return self.pool.submit(self._run, self._compiled, work, members, callback)
+            return self.pool.submit(_do, *task)
         done: Pending = Future()
-        done.set_result(self._run(self._compiled, work, members, callback))
+        done.set_result(_do(*task))
         return done
-
-    def _run(
-        self, compiled: Compiled, work: Work, members: Members, callback: progress.Callback
-    ) -> tuple[str, object]:
-        with progress.reported_to(callback):
-            return self.choice.run(_work_on, compiled, work, members)
 
     def wait(self, future: Pending) -> tuple[str, Any]:
         while not wait([future], 0.1).done:  # on Windows a wait with no end is deaf to Ctrl-C
@@ -149,8 +144,13 @@ def _batch_size(backend: Backend, compiled: Compiled) -> int:
     return compiled.on(backend).batch_size()
 
 
-def _work_on(backend: Backend, compiled: Compiled, work: Work, members: Members) -> object:
-    return work(backend, compiled.on(backend), members)
+def _do(
+    choice: backends.Choice, compiled: Compiled, work: Work, members: Members, callback: progress.Callback
+) -> tuple[str, object]:
+    """Does one task. Returns the name of the back end that did it, and its result."""
+    while True:
+        with choice.attempt() as backend, progress.reported_to(callback):
+            return backend.name, work(backend, compiled.on(backend), members)
 
 
 @lru_cache(maxsize=4)  # a worker's tasks mostly follow each other in one point
@@ -170,6 +170,5 @@ def _remote_sample(text: bytes, choice: Choice, members: Members) -> Columns:
 def _remote_work(
     text: bytes, choice: Choice, request: Request, point: Index, work: Work, members: Members
 ) -> tuple[str, object]:
-    return backends.Choice(*choice).run(
-        _work_on, _remote_compiled(text, choice, request, point), work, members
-    )
+    compiled = _remote_compiled(text, choice, request, point)
+    return _do(backends.Choice(*choice), compiled, work, members, lambda share: None)

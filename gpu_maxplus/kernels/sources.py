@@ -20,13 +20,13 @@ def expanded(names: Sequence[str], seen: set[str]) -> str:
     Includes are written out because CuPy's cache key does not see included files.
     """
     parts = []
-    for name in names:
-        if name in seen:
-            continue
-        seen.add(name)
-        for line in _lines(name):
-            is_include = line.startswith(_INCLUDE)
-            parts.append(
-                expanded([line.removeprefix(_INCLUDE).rstrip('"')], seen) if is_include else f"{line}\n"
-            )
+    waiting = [f'{_INCLUDE}{name}"' for name in reversed(names)]  # lines, with the next one last
+    while waiting:
+        line = waiting.pop()
+        name = line.removeprefix(_INCLUDE).rstrip('"')
+        if not line.startswith(_INCLUDE):
+            parts.append(f"{line}\n")
+        elif name not in seen:
+            seen.add(name)
+            waiting += reversed(_lines(name))
     return "".join(parts)

@@ -11,13 +11,16 @@ from ._version import __version__ as __version__
 # Names are imported when first used, so that the command line starts at once.
 _HOMES = {
     "model.systems.networks": ("Network", "ring", "path", "torus", "complete", "random_network"),
-    "model.building": ("line", "project"),
+    "applications.lines.builder": ("line",),
+    "applications.lines.reports": ("machines",),
+    "applications.projects.builder": ("project",),
+    "applications.timetables.reports": ("punctuality",),
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
     "ensemble.sweeps": ("sweep",),
     "statistics.summary": ("summary",),
     "statistics.tails": ("exceedance",),
     "ensemble.criticality": ("criticality",),
-    "ensemble.reports": ("waits", "machines", "punctuality"),
+    "ensemble.waits": ("waits",),
     "files.results.opening": ("open_runs",),
     "algebra.semiring": ("add", "matmul", "power", "star", "plus", "residual", "identity"),
     "algebra.analysis": ("analyse", "Analysis"),
@@ -52,6 +55,10 @@ if TYPE_CHECKING:
     from .algebra.semiring import power as power
     from .algebra.semiring import residual as residual
     from .algebra.semiring import star as star
+    from .applications.lines.builder import line as line
+    from .applications.lines.reports import machines as machines
+    from .applications.projects.builder import project as project
+    from .applications.timetables.reports import punctuality as punctuality
     from .automata.events import Event as Event
     from .automata.events import HasseDiagram as HasseDiagram
     from .automata.events import hasse as hasse
@@ -67,10 +74,8 @@ if TYPE_CHECKING:
     from .ensemble.api import simulate as simulate
     from .ensemble.api import timing_matrix as timing_matrix
     from .ensemble.criticality import criticality as criticality
-    from .ensemble.reports import machines as machines
-    from .ensemble.reports import punctuality as punctuality
-    from .ensemble.reports import waits as waits
     from .ensemble.sweeps import sweep as sweep
+    from .ensemble.waits import waits as waits
     from .errors import BackendError as BackendError
     from .errors import CircuitError as CircuitError
     from .errors import RangeError as RangeError
@@ -82,8 +87,6 @@ if TYPE_CHECKING:
     from .files.systems import read_bnet as read_bnet
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
-    from .model.building import line as line
-    from .model.building import project as project
     from .model.systems.arcs import Arcs as Arcs
     from .model.systems.networks import Network as Network
     from .model.systems.networks import complete as complete

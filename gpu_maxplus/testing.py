@@ -13,25 +13,26 @@ import numpy as np
 
 from cpu_reference.philox import philox
 
-from . import backends
+from . import backends, verification
 from .algebra.analysis import analyse
+from .applications.lines.builder import line
+from .applications.lines.reports import machines
 from .arrays.placement import on_host
-from .backends import builds, parity, tuning
+from .backends import builds, tuning
 from .backends.base import Backend, compute, job_for
 from .backends.grids import WIDEST_BLOCK
 from .backends.tuning import Grid, Launched
 from .ensemble.api import TAU, XI, evaluate, member_matrices, simulate
-from .ensemble.reports import machines
 from .errors import BackendError, one_of, whole
 from .experiments.experiment import Experiment
 from .experiments.stacks import describe_stack
 from .experiments.study import Study
 from .files.results.opening import as_runs
 from .interface import public
-from .model.building import line
 from .model.options.declarations import Compare, Usual
 from .model.systems.networks import Network, ring
 from .model.ticks.exact import as_array
+from .outputs.base import first_difference
 from .outputs.critical import CriticalCounts
 from .results.datasets import along_members, each_point, sweep_axes
 from .results.members import MISFIT, confirmed, held, sample_rows, study_of
@@ -249,14 +250,16 @@ def _assert_same_runs(results: Mapping[str, xr.Dataset], title: str, stack: Arra
 
 
 def _assert_standard_jobs(one: Backend, other: Backend, members: int, large: bool) -> int:
-    small = parity.standard_experiments()
-    for jobs, count in ((small, members), (parity.large_experiments() if large else {}, 2)):
+    small = verification.standard_experiments()
+    for jobs, count in ((small, members), (verification.large_experiments() if large else {}, 2)):
         for title, experiment in jobs.items():
             results = {side.name: compute(side, experiment, range(count)) for side in (one, other)}
             _assert_same(experiment, np.arange(count), results, title)
     floats = np.random.default_rng(0).normal(size=(130, 130))
     few, many = (floats.astype(np.float32).reshape(shape) for shape in ((1, 130, 130), (-1, 5, 5)))
-    redrawn = simulate(parity.LINE, members=9, redraw=True, steps=40, measures="finish", backend="numpy")
+    redrawn = simulate(
+        verification.LINE, members=9, redraw=True, steps=40, measures="finish", backend="numpy"
+    )
     fixed_line = small["a line, with fixed delays"].model
     others: dict[str, Callable[[Backend], object]] = {
         "a large product": lambda side: side.matmul(few, few, False),
@@ -318,7 +321,7 @@ def assert_reproducible(runs: Runs, backend: str | None = None, sample: int = 10
         for members, columns in held(point, experiment, sample_rows(point, sample, seed)):
             fresh = job.run(members)
             # If the back end that made the runs disagrees with them too, they are not what they say they are.
-            difference = _reshaped(runs, study) and parity.first_difference(columns, fresh)
+            difference = _reshaped(runs, study) and first_difference(columns, fresh)
             if difference and not confirmed(point, experiment, [members[difference[0]]]):
                 raise ValueError(MISFIT)
             _assert_same(experiment, members, {"the stored run": columns, checker.name: fresh}, title)
@@ -351,7 +354,7 @@ def _assert_same(
     title: str,
 ) -> None:
     """`source` gives a member's matrix: its experiment, or the stack."""
-    if not (difference := parity.first_difference(*results.values())):
+    if not (difference := first_difference(*results.values())):
         return
     row, name = difference
     values = " but ".join(f"{columns[name][row]} in {side}" for side, columns in results.items())

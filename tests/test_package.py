@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import traceback
+from collections import defaultdict
 from graphlib import TopologicalSorter
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -24,6 +25,7 @@ LAYERS = [
     "display",
     "arrays",
     "model",
+    "applications",
     "outputs",
     "experiments",
     "kernels",
@@ -36,6 +38,9 @@ LAYERS = [
     "ensemble",
     "algebra",
     "automata",
+    "drawing",
+    "applications on results",
+    "verification",
     "testing",
     "pytest_plugin",
     "plot",
@@ -45,11 +50,10 @@ LAYERS = [
 ]
 CHECK = """
 import sys, numpy as np, gpu_maxplus, cpu_reference
-from gpu_maxplus import backends
-from gpu_maxplus.backends import parity
+from gpu_maxplus import backends, verification
 from gpu_maxplus.backends.base import compute
 assert all(package.__file__.startswith(sys.argv[1]) for package in (gpu_maxplus, cpu_reference))
-paper = parity.standard_experiments()["ring of 10"]
+paper = verification.standard_experiments()["ring of 10"]
 runs = [compute(backends.choose(name), paper, range(9)) for name in ("numpy", "native")]
 print(len({found["cycletime"].tobytes() for found in runs}))
 """
@@ -121,15 +125,46 @@ def test_a_users_program_type_checks(tmp_path):
     run(sys.executable, "users_program.py", **outside)
 
 
+def imported_by(path):
+    """The modules of the package that a file imports from, or imports."""
+    package = ".".join(path.parent.relative_to(ROOT).parts)
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            home = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                inner = ROOT.joinpath(*home.split("."), alias.name)
+                is_module = inner.is_dir() or inner.with_suffix(".py").exists()
+                yield (f"{home}.{alias.name}" if is_module else home).split(".")[1:]
+
+
+def layer_of(parts):
+    on_results = parts[0] == "applications" and parts[-1] in ("reports", "pictures", "gantt")
+    return LAYERS.index("applications on results" if on_results else parts[0])
+
+
+def test_the_core_knows_no_application():
+    for folder in ("model", "outputs", "experiments", "kernels", "backends", "ensemble", "algebra"):
+        for path in ROOT.glob(f"gpu_maxplus/{folder}/**/*.py"):
+            assert "applications" not in [parts[0] for parts in imported_by(path)], path
+
+
+def test_the_folders_of_the_model_make_no_circle():
+    def folder_of(parts):
+        return parts[1] if (ROOT / "gpu_maxplus/model" / parts[1]).is_dir() else "its own files"
+
+    uses = defaultdict(set)
+    for path in ROOT.glob("gpu_maxplus/model/**/*.py"):
+        own = folder_of(path.relative_to(ROOT / "gpu_maxplus").parts)
+        uses[own] |= {folder_of(parts) for parts in imported_by(path) if parts[0] == "model"} - {own}
+    order = list(TopologicalSorter(uses).static_order())  # which refuses a circle
+    assert order.index("ticks") < order.index("systems") < order.index("its own files")
+
+
 def test_imports_point_one_way():
     for path in ROOT.glob("gpu_maxplus/**/*.py"):
-        parts = path.relative_to(ROOT / "gpu_maxplus").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for name in (
-                    [node.module.partition(".")[0]] if node.module else [alias.name for alias in node.names]
-                ):
-                    assert LAYERS.index(name) <= LAYERS.index(parts[0]), f"{path} imports {name}"
+        own = path.relative_to(ROOT / "gpu_maxplus").with_suffix("").parts
+        for parts in imported_by(path):
+            assert layer_of(parts) <= layer_of(own), f"{path} imports {'.'.join(parts)}"
     assert not any(
         "import gpu_maxplus" in p.read_text("utf-8") or "from gpu_maxplus" in p.read_text("utf-8")
         for p in ROOT.glob("cpu_reference/**/*.py")

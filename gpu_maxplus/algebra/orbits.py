@@ -19,7 +19,7 @@ from ..model.batch import Batch
 from ..model.bounds import has_epsilon, overflow_limit, steps_in_range
 from ..model.model import MOST_MEMBERS, Model
 from ..model.options.declarations import Orbit
-from ..model.systems.arcs import Built
+from ..model.systems.arcs import Designed
 from ..model.systems.networks import Network
 from ..model.ticks.exact import check_range, largest
 from ..outputs.observations import Observations
@@ -88,7 +88,7 @@ def orbit(
     >>> orbit([[3, 7], [2, 4]], 3).tolist()
     [[0.0, 0.0], [7.0, 4.0], [11.0, 9.0], [16.0, 13.0]]
     """
-    if isinstance(system, Built) and system.stations.kind == "line" or options.get("timetable") is not None:
+    if (isinstance(system, Designed) and system.usually_redrawn) or options.get("timetable") is not None:
         options.setdefault("redraw", not moving_frame)
     experiment, batch, steps = single(system, steps, options)
     model, numbers = batch.model, batch.members if members is None else _numbers(members, options)

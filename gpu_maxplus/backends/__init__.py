@@ -129,7 +129,8 @@ def _cuda(cupy: ModuleType, number: int) -> Backend:
     """The back end for one GPU, which must first agree with the reference on a small batch."""
     from ..experiments.describe import describe
     from ..model.systems.networks import ring
-    from . import parity, tuning
+    from ..outputs.base import first_difference
+    from . import tuning
     from .cuda import CudaDevice
     from .kernel_backend import KernelBackend
 
@@ -142,7 +143,7 @@ def _cuda(cupy: ModuleType, number: int) -> Backend:
         raise
     except Exception as error:
         raise cuda_errors.explained(error) from error
-    if difference := parity.first_difference(found, compute(NumpyBackend(), experiment, range(257))):
+    if difference := first_difference(found, compute(NumpyBackend(), experiment, range(257))):
         raise BackendError(
             f"GPU {number} differs from the NumPy reference in the {difference[1]} of member {difference[0]}, "
             'so it is not used. Please report the output of "gpu-maxplus info", and use backend="native"'

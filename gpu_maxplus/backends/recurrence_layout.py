@@ -106,8 +106,8 @@ class Layout:
             self.delays, team, simd=lanes, narrow=self.narrow, rows=rows, small=small
         )
         if settings["UNROLLED"]:
-            # Buffers are looked up even if they have no place, so that lines which differ in them share a build.
-            looked_up = (graph.tokens > 1) | graph.buffers
+            # Adjustable tokens are looked up even if they are few, so that graphs which differ in them share a build.
+            looked_up = (graph.tokens > 1) | graph.adjustable
             settings["ORDER"] = graph.cycle_order.tolist()
             settings["LAGS"] = np.where(looked_up, 2, graph.tokens).tolist()
         return Program.of(

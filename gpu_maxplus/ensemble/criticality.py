@@ -18,8 +18,8 @@ from ..outputs.observations import Observations
 from ..outputs.observers.path import Path, tracing_of
 from ..typing import Array, Client, Runs, Whole
 from .replay import Selection, added, arc_table, engine, estimate
-from .reports import check_redrawn
 from .tasks import Request
+from .waits import check_redrawn
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -138,16 +138,11 @@ def _no_circuit(e: Experiment, seen: _Seen) -> str | None:
 
 
 def _drawn_for_good(e: Experiment, seen: _Seen) -> str | None:
-    if (
-        e.model.mode.redraws
-        or not e.model.graph.is_line
-        or not any(np.any(term.sampler.deviation) for term in e.model.weights.terms)
-    ):
+    model = e.model
+    if model.mode.redraws or not model.graph.fixed_delays_warning:
         return None
-    return (
-        "with fixed delays each machine draws one time and keeps it for good, so a breakdown never ends and buffers "
-        "do not help. To draw a time for each part, use lyapunov (--redraw)"
-    )
+    is_random = any(np.any(term.sampler.deviation) for term in model.weights.terms)
+    return model.graph.fixed_delays_warning if is_random else None
 
 
 def _too_tight(e: Experiment, seen: _Seen) -> str | None:
@@ -235,7 +230,7 @@ def _close_rival(e: Experiment, seen: _Seen) -> str | None:
 def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
     if not e.rounding.is_rounded or not e.measures.wants("cycletime") or e.model.timetable:
         return None
-    if e.model.graph.stations and "resolution" not in e.options_set:  # each has a step that suits it
+    if e.model.graph.rounded_apart and "resolution" not in e.options_set:  # each has a step that suits it
         return None
     if not (steps := [t.least_gap * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size]):
         return None

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..model.systems.arcs import Arcs
-from . import binary, bnet, dataflow, exchange, graphs, lintim, sheets, workbooks
+from . import binary, bnet, exchange, graphs, lintim, sdf3, sheets, workbooks
 from .opening import File
 from .tables.messages import FormatError
 from .tables.options import ReadOptions
@@ -33,7 +33,7 @@ FORMATS = {
     "xlsx":     Format("", workbooks.read, workbooks.is_workbook, (), (*_COLUMNS, "sheet")),
     "mtx":      Format("Matrix Market", exchange.read_matrix_market, exchange.is_matrix_market, (".mtx",)),
     "graphml":  Format("GraphML", partial(graphs.read_graph, "graphml"), r"(\s*<.*)?<graphml", (), _COLUMNS),
-    "sdf3":     Format("an SDF3 dataflow graph", dataflow.read, r"(\s*<.*)?<sdf3"),
+    "sdf3":     Format("an SDF3 dataflow graph", sdf3.read, r"(\s*<.*)?<sdf3"),
     "gml":      Format("GML", partial(graphs.read_graph, "gml"), _GML_START, (), _COLUMNS),
     "json":     Format("", graphs.read_json, r'\s*(\[\s*)?\{\s*["}]', (), _COLUMNS),
     "lintim":   Format("LinTim's periodic activities", lintim.read, lintim.is_activities, (), ("every", "without")),

@@ -7,8 +7,8 @@ import pathlib
 import re
 from dataclasses import replace
 
-import numpy as np
-
+from ..applications.timetables.builder import scheduled
+from ..applications.timetables.headings import ACTIVITIES
 from ..model.systems.arcs import Arcs
 from ..model.ticks.exact import as_fraction
 from ..typing import Number
@@ -20,7 +20,6 @@ from .tables.messages import FormatError, naming
 from .tables.options import ReadOptions, listed
 from .timetables import read_timetable
 
-ACTIVITIES = ("activity", "type", "from", "to", "lower bound", "upper bound", "passengers")
 # The first overrides the rest.
 _CONFIGS = ("After-Config.cnf", "Private-Config.cnf", "State-Config.cnf", "Config.cnf")
 
@@ -96,6 +95,4 @@ def read(file: File, reading: ReadOptions) -> Arcs:
             None,
             f"{times.name} must give each event a time from 0 to under the period, {every}; check every=",
         )
-    spans = (arcs.weights + timetable[arcs.sources] - timetable[arcs.targets]).astype(float) / float(every)
-    tokens = np.maximum(np.ceil(spans - 1e-9), 0).astype(np.int64)
-    return replace(arcs, tokens=tokens, timetable=timetable, every=every)
+    return scheduled(arcs, timetable, every)

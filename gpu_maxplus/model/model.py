@@ -87,11 +87,11 @@ class Model:
         return found
 
 
-def model_from_json(data: Json, fetch: Fetch, terms: tuple[Term, ...], label: str) -> Model:
-    """The inverse of `Model.to_json`. `label` is that of the graph."""
+def model_from_json(data: Json, fetch: Fetch, graph: EventGraph, terms: tuple[Term, ...]) -> Model:
+    """The inverse of `Model.to_json`, whose graph and terms have been read."""
     timetable = data.get("timetable")
     return Model(
-        EventGraph.from_json(data, fetch, label),
+        graph,
         Drawn(terms),
         mode_from_json(data, fetch),
         x0=fetch(data["x0"]),

@@ -159,7 +159,7 @@ def _parts_in_ticks(
     if (
         system.arcs is not None
         and "factor" not in given
-        and (times := _stations_times(system.graph, system.arcs))
+        and (times := _rounded_apart(system.graph, system.arcs))
     ):
         apart[WEIGHTS] = separately.together(times, system.graph.arcs, resolution)
     elif system.arcs is not None and approximate and resolution and not holds_delays(system.arcs.weights):
@@ -180,9 +180,9 @@ def _parts_in_ticks(
     return _Parts(parts | apart, precision)
 
 
-def _stations_times(graph: EventGraph, arcs: Arcs) -> list[object]:
-    """The times of a line's machines or a project's tasks, if some of them are not plain numbers."""
-    count = len(graph.stations.names) if graph.stations else 0
+def _rounded_apart(graph: EventGraph, arcs: Arcs) -> list[object]:
+    """The weights that the graph wants rounded each by itself, if some of them are not plain numbers."""
+    count = graph.rounded_apart
     times, others = arcs.weights[:count], arcs.weights[count:]
     return times.tolist() if count and holds_delays(times) and (others == 0).all() else []
 

@@ -69,7 +69,7 @@ def settling(model: Model) -> Settling:
         counted = graph.tokens if means is None else np.where(_idle(means, many_tokens), 1, graph.tokens)
         tight = graph.span_with(np.where(many_tokens, 1, graph.tokens))
         span = max(tight, min(graph.span_with(counted), tight + MOST_TO_FILL))
-        classes = 1 if graph.is_line else int(paths.component_periods(graph.digraph())[1].max(initial=1))
+        classes = int(paths.component_periods(graph.digraph())[1].max(initial=1)) if graph.may_bunch else 1
         reach = min(graph.lags, max(FEW_TOKENS, classes))  # enough to see each cyclic class
     plain = Settling(max(2 * reach, forgetting(span)), reach if reach < graph.lags else 0)
     return plain if means is None else _with_bursts(model, means, plain)
@@ -78,7 +78,7 @@ def settling(model: Model) -> Settling:
 def _mean_system(model: Model) -> cycles.Means | None:
     """The solution for the mean weights, if their differences could let tokens bunch."""
     graph = model.graph
-    if graph.is_line or model.timetable or not model.waits_for_all or not graph.cyclic:
+    if not graph.may_bunch or model.timetable or not model.waits_for_all or not graph.cyclic:
         return None
     weights = np.broadcast_to(model.weights.means(graph, graph.fixed_sources), graph.arcs)
     if graph.is_matrix and (not 8 <= graph.cells <= MOST_CELLS or np.ptp(weights) == 0):

@@ -74,3 +74,15 @@ def as_array(members: Members) -> np.ndarray:
 def rows_of(columns: Columns, rows: slice) -> Columns:
     """Views of some rows of each column."""
     return {name: column[rows] for name, column in columns.items()}
+
+
+def first_difference(
+    one: Mapping[str, np.ndarray], other: Mapping[str, np.ndarray]
+) -> tuple[int, str] | None:
+    """The first row in which two sets of columns differ, and the column that shows it. NaN equals NaN."""
+    found = []
+    for name, column in one.items():
+        both_nan = (column != column) & (other[name] != other[name])
+        rows = np.nonzero((column != other[name]) & ~both_nan)[0]
+        found += [(int(row), name) for row in rows[:1]]
+    return min(found, key=lambda item: item[0], default=None)

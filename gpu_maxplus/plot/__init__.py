@@ -5,11 +5,13 @@ One that draws several returns an array of them. Either way, `.figure.savefig(na
 Time runs down. The first seven colours are Okabe and Ito's, for colour-blind readers.
 """
 
+from ..applications.gantt import gantt
+from ..applications.lines.pictures import machines
+from .arcs import critical_arcs
 from .ensembles import distribution, tail
 from .graphs import hasse, transition_graph
 from .grids import snapshots, surface
 from .lattices import animation, contours, limiting_contours, spacetime, stages
-from .lines import critical_arcs, gantt, machines
 from .networks import criticality, timing_graph
 from .sweeps import sweep
 

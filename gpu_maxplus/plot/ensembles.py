@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..drawing import BLUE, SERIES, VERMILION, as_typed, axes, legend, whole_ticks
 from ..errors import whole
 from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
@@ -15,7 +16,6 @@ from ..results.histograms import histogram_of
 from ..statistics.summary import check_confidence, moments
 from ..statistics.tails import above
 from ..typing import Number, Runs
-from .style import BLUE, SERIES, VERMILION, as_typed, axes, legend, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..automata.events import HasseDiagram
 from ..automata.transitions import TransitionGraph
+from ..drawing import BLUE, GREY, ORANGE, SKY, VERMILION, arrow, axes, frame, loop, title
 from ..errors import counted
-from .style import BLUE, GREY, ORANGE, SKY, VERMILION, arrow, axes, frame, loop, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..automata.history import History
+from ..drawing import Panels, axes, shades, whole_ticks
 from ..errors import whole
 from ..typing import Array, Whole
-from .style import Panels, as_history, axes, shades, whole_ticks
+from .inputs import as_history
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,26 +10,13 @@ import numpy as np
 from ..algebra.analysis import Analysis
 from ..arrays.placement import moved_to_host
 from ..automata.history import History, held_at
+from ..drawing import BLUE, GREY, SERIES, STATES, Panels, axes, frame, legend, line_style, shades, whole_ticks
 from ..errors import whole
 from ..interface import public
 from ..model.options.declarations import Weighted
 from ..typing import Array, System
 from .grids import show_grid
-from .style import (
-    BLUE,
-    GREY,
-    SERIES,
-    STATES,
-    Panels,
-    as_analysis,
-    as_history,
-    axes,
-    frame,
-    legend,
-    line_style,
-    shades,
-    whole_ticks,
-)
+from .inputs import as_analysis, as_history
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation

@@ -11,24 +11,13 @@ import numpy as np
 
 from ..algebra.analysis import Analysis, system_of
 from ..display import show
+from ..drawing import GREY, ORANGE, VERMILION, arrow, axes, inches, loop, one_point, shortened, title
 from ..ensemble import criticality as counting
 from ..interface import public
 from ..model.options.declarations import Weighted
 from ..model.systems.networks import Network, graph_of
 from ..typing import Runs, System
-from .style import (
-    GREY,
-    ORANGE,
-    VERMILION,
-    arrow,
-    as_analysis,
-    axes,
-    inches,
-    loop,
-    one_point,
-    shortened,
-    title,
-)
+from .inputs import as_analysis
 
 if TYPE_CHECKING:
     import pandas as pd

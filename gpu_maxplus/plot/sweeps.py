@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
+from ..drawing import GREY, Panels, as_typed, axes, inches, legend, line_style, shortened, whole_ticks
 from ..errors import one_of
 from ..files.results.opening import as_runs
 from ..outputs.measures import listed
@@ -14,7 +15,6 @@ from ..results.datasets import measure_of, sweep_axes
 from ..statistics.pairs import Against
 from ..statistics.summary import summary
 from ..typing import Measures, Runs
-from .style import GREY, Panels, as_typed, axes, inches, legend, line_style, shortened, whole_ticks
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,12 +13,11 @@ from cpu_reference.status import UNFINISHED
 
 from .. import backends
 from ..backends.base import Backend, job_for
-from ..backends.parity import first_difference
 from ..errors import BackendError
 from ..experiments.experiment import Experiment
 from ..experiments.study import Study
 from ..model.model import MOST_MEMBERS
-from ..outputs.base import Columns, Members
+from ..outputs.base import Columns, Members, first_difference
 from ..store import description
 from .datasets import along_members, summarised
 

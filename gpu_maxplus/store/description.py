@@ -11,10 +11,12 @@ import numpy as np
 
 from cpu_reference.terms import Json
 
+from ..applications.graphs import refined
 from ..errors import StoreError
 from ..experiments.experiment import Experiment
 from ..experiments.study import Study
 from ..model.model import model_from_json
+from ..model.systems.graph import EventGraph
 from ..model.ticks.rounding import Rounding
 from ..outputs.measures import MeasureSet
 from . import slots
@@ -149,8 +151,9 @@ def _experiment(point: Json, arrays: dict[str, np.ndarray]) -> Experiment:
     labels = dict(point["labels"])
     words = labels.pop("rounded", None)
     terms = () if point["clock"] else slots.from_json(point, fetch)
+    graph = refined(EventGraph.from_json(point, fetch, labels["network"]), point)
     return Experiment(
-        model_from_json(point, fetch, terms, labels["network"]),
+        model_from_json(point, fetch, graph, terms),
         MeasureSet(tuple(point["measures"])),
         Rounding(point["resolution"], words is not None, words),
         labels,

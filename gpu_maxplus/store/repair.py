@@ -8,10 +8,10 @@ import numpy as np
 
 from cpu_reference.status import UNFINISHED
 
-from ..backends.parity import first_difference
 from ..errors import StoreError
 from ..experiments.experiment import Experiment
 from ..experiments.study import Index, Study
+from ..outputs.base import first_difference
 from . import arrays, description, formats
 from .chunks import Columns
 from .claim import Claim

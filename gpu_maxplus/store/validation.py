@@ -10,7 +10,6 @@ from cpu_reference.samplers import spans
 from ..experiments.experiment import Experiment
 from ..model.bounds import within_range
 from ..model.systems.graph import EventGraph
-from ..model.systems.stations import Layout, fits
 from ..model.ticks.exact import MOST_TICKS, largest
 from ..outputs import measures
 
@@ -57,10 +56,7 @@ def _graph_is_valid(graph: EventGraph, needs_inputs: bool) -> bool:
         and (graph.names is None or len(graph.names) == graph.cells)
         and spans(graph.tokens, graph.arcs, 0, 2**31 - 1)
         and (graph.tokens.all() or not paths.on_circuits(graph.digraph().only(graph.tokens == 0)).any())
-        and (
-            not graph.stations
-            or fits(graph.stations, graph.cells, Layout(graph.fixed_sources, graph.targets, graph.tokens))
-        )
+        and graph.is_intact
     )
 
 

@@ -10,9 +10,9 @@ from cpu_reference.graph import EPS
 from cpu_reference.observers import Sums
 from gpu_maxplus import backends
 from gpu_maxplus.backends.base import compute
-from gpu_maxplus.backends.parity import first_difference
 from gpu_maxplus.experiments.describe import describe
 from gpu_maxplus.model.batch import Batch
+from gpu_maxplus.outputs.base import first_difference
 from gpu_maxplus.outputs.observations import Observations
 from gpu_maxplus.outputs.observers.kept_times import KeptTimes
 from gpu_maxplus.outputs.observers.lateness import Lateness

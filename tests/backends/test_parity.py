@@ -10,10 +10,11 @@ from scipy import stats
 
 import gpu_maxplus as gm
 from gpu_maxplus import backends
-from gpu_maxplus.backends import parity, programs
+from gpu_maxplus.backends import programs
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.experiments.describe import describe
 from gpu_maxplus.model.systems.networks import graph_of
+from gpu_maxplus.outputs.base import first_difference
 
 from .. import cases
 from ..conftest import slow_but
@@ -47,7 +48,7 @@ def test_generic_programs(kernels, name):
             assert cases.criticality(name, 40, kernels).equals(cases.criticality(name, 40, "numpy"))
         if name in cases.OBSERVED:
             found = (cases.observed(name, 9, backends.choose(side)) for side in (kernels, "numpy"))
-            assert parity.first_difference(*found) is None
+            assert first_difference(*found) is None
 
 
 @pytest.mark.parametrize("name", cases.COUNTED)
@@ -80,7 +81,7 @@ def test_member_numbers_past_32_bits(kernels, first):
     found, expected = (
         compute(backends.choose(name), experiment, range(first, first + 40)) for name in (kernels, "numpy")
     )
-    assert parity.first_difference(found, expected) is None
+    assert first_difference(found, expected) is None
     assert not np.array_equal(found["cycletime"][20:], reference("paper", 300).cycletime[:20])
 
 

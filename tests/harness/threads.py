@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_maxplus.backends import builds, compiler, native, parity
+from gpu_maxplus.backends import builds, compiler, native
 from gpu_maxplus.backends.base import compute
 from gpu_maxplus.backends.counting import Counter
 from gpu_maxplus.backends.kernel_backend import KernelBackend
 from gpu_maxplus.backends.reference import NumpyBackend
 from gpu_maxplus.backends.tuning import Grid, Tuning
 from gpu_maxplus.model.exact_system import ExactSystem
+from gpu_maxplus.outputs.base import first_difference
 
 from .. import cases
 
@@ -164,17 +165,14 @@ def check(sanitizer, job):
     e, members = cases.experiment(job.name), 3 if GRIDS[job.way] else 70
     if job.counting and job.name in cases.OBSERVED:
         assert (
-            parity.first_difference(*(cases.observed(job.name, members, side) for side in (ours, reference)))
-            is None
+            first_difference(*(cases.observed(job.name, members, side) for side in (ours, reference))) is None
         )
     elif job.counting:
         assert np.array_equal(
             *(cases.critical_counts(job.name, range(members), side) for side in (ours, reference))
         )
     else:
-        assert (
-            parity.first_difference(*(compute(side, e, range(members)) for side in (ours, reference))) is None
-        )
+        assert first_difference(*(compute(side, e, range(members)) for side in (ours, reference))) is None
     assert job.program in device.launched or builds.wanted(device.tuning) == "generic"
 
 

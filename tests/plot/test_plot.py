@@ -5,8 +5,8 @@ import pytest
 from matplotlib.colors import to_hex, to_rgb
 
 import gpu_maxplus as gm
+from gpu_maxplus.drawing import STATES, VERMILION
 from gpu_maxplus.plot.ensembles import lattice_edges
-from gpu_maxplus.plot.style import STATES, VERMILION
 
 P = [[3, 7], [2, 4]]
 

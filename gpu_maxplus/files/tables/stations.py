@@ -1,13 +1,16 @@
 """A table of machines, which is a line, or of tasks, which is a project."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...model.building import line, project
+from ...applications.lines import headings as lines
+from ...applications.lines.builder import line
+from ...applications.projects import headings as projects
+from ...applications.projects.builder import project
 from ...model.systems.arcs import Account, Arcs
 from . import roles
 from .frame import Frame
@@ -15,21 +18,8 @@ from .messages import FormatError, Place, add_warning, at, left_out
 from .options import ReadOptions
 from .values import numbers
 
-_TIME = "time duration processingtime cycletime servicetime days hours minutes seconds"
-HEADINGS = {
-    "machines": {
-        "machine": "machine station workstation server name",
-        "time": _TIME,
-        "buffer": "buffer buffers places bufferafter buffersize",
-        "mtbf": "mtbf mttf",
-        "mttr": "mttr",
-    },
-    "tasks": {
-        "task": "task activity job id name",
-        "time": _TIME,
-        "predecessors": "predecessors predecessor after dependson needs requires",
-    },
-}
+Values = Callable[[str, object], list[Any]]  # a column's values, by its role and what stands for a blank
+HEADINGS = {"machines": lines.HEADINGS, "tasks": projects.HEADINGS}
 
 
 def columns_of(headings: list[str], kind: str) -> dict[str, int]:
@@ -85,30 +75,31 @@ def read_stations(frame: Frame, kind: str, reading: ReadOptions) -> Arcs:
     for row in np.flatnonzero(frame.blanks(found["time"])).tolist():
         raise FormatError(frame.place(row), f"this {what} has no time; write 0 if it takes none")
     if kind == "tasks":
-        listed = frame.columns[found["predecessors"]] if "predecessors" in found else [""] * frame.rows
-        by_text = {_text(name): name for name in names}
-        before = [_predecessors(entry, by_text, frame.place(row)) for row, entry in enumerate(listed)]
-        built = project(dict(zip(names, zip(values("time", None), before))))
+        built, ways = _project(frame, found, names, values), "each waits for its predecessors"
     else:
-        *buffers, last = values("buffer", 0)
-        if last:
-            add_warning(
-                at(
-                    frame.place(frame.rows - 1),
-                    "the last machine is never blocked, so its buffer is left out",
-                )
-            )
-        mtbf, mttr = values("mtbf", None), values("mttr", None)
-        for row in (row for row in range(frame.rows) if mtbf[row] is None and mttr[row]):
-            add_warning(
-                at(frame.place(row), "this machine has no mtbf, so it never fails, and its mttr is left out")
-            )
-        built = line(dict(zip(names, values("time", None))), buffers, mtbf=mtbf, mttr=mttr)
-    ways = "each waits for its predecessors" if kind == "tasks" else "parts go down the rows"
-    return replace(
-        built,
-        account=Account(f"a table of {kind}", ways, {role: repr(headings[at]) for role, at in found.items()}),
-    )
+        built, ways = _line(frame, names, values), "parts go down the rows"
+    used = {role: repr(headings[place]) for role, place in found.items()}
+    return replace(built, account=Account(f"a table of {kind}", ways, used))
+
+
+def _line(frame: Frame, names: list[Hashable], values: Values) -> Arcs:
+    *buffers, last = values("buffer", 0)
+    if last:
+        place = frame.place(frame.rows - 1)
+        add_warning(at(place, "the last machine is never blocked, so its buffer is left out"))
+    mtbf, mttr = values("mtbf", None), values("mttr", None)
+    for row in range(frame.rows):
+        if mtbf[row] is None and mttr[row]:
+            place = frame.place(row)
+            add_warning(at(place, "this machine has no mtbf, so it never fails, and its mttr is left out"))
+    return line(dict(zip(names, values("time", None))), buffers, mtbf=mtbf, mttr=mttr)
+
+
+def _project(frame: Frame, found: dict[str, int], names: list[Hashable], values: Values) -> Arcs:
+    listed = frame.columns[found["predecessors"]] if "predecessors" in found else [""] * frame.rows
+    by_text = {_text(name): name for name in names}
+    before = [_predecessors(entry, by_text, frame.place(row)) for row, entry in enumerate(listed)]
+    return project(dict(zip(names, zip(values("time", None), before))))
 
 
 def distinct_names(frame: Frame, column: int, what: str) -> list[Hashable]:

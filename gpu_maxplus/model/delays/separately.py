@@ -1,4 +1,4 @@
-"""The times of machines and tasks, each rounded as if it were alone. Changing one then changes no draw of another."""
+"""Delays that are each rounded as if it were alone. Changing one then changes no draw of another."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ def check(delay: UserInput) -> None:
 
 
 def alone(delay: UserInput, resolution: Fraction | None = None) -> InTicks:
-    """One station's time in ticks, with a sampler that is a Varied of one draw."""
+    """One delay in ticks, with a sampler that is a Varied of one draw."""
     if not (isinstance(delay, Fraction | Tabulated) or np.isscalar(delay) or is_distribution(delay)):
         raise ValueError(f"its time must be one number, text or distribution, not {str(delay)[:60]}")
     remembered = isinstance(delay, str | int | float | Tabulated) and not resolution
@@ -68,7 +68,7 @@ def _alone(delay: UserInput, resolution: Fraction | None) -> InTicks:
 
 
 def together(delays: Sequence[UserInput], count: int, resolution: Fraction | None) -> InTicks:
-    """One sampler of `count` draws. The first are the stations' times, and the rest are 0."""
+    """One sampler of `count` draws. The first are those of the delays, and the rest are 0."""
     each = [alone(delay, resolution) for delay in delays]
     scale, tables, places = math.lcm(*(one.scale for one in each)), list[Table](), dict[bytes, int]()
     items = np.zeros((5, count), dtype=np.int64)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -18,7 +18,6 @@ from ..delays import means, reading
 from ..ticks.rounding import range_error_context
 from .graph import EventGraph, Names
 from .networks import Network
-from .stations import Stations
 
 WEIGHTS = "the weights"  # what messages call a system's own
 AS_MATRIX = "row i lists what cell i waits for"
@@ -164,17 +163,14 @@ class Arcs(metaclass=Plain):
         )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Built(Arcs):
-    """What `line` and `project` return."""
+class Designed(Arcs):
+    """Arcs that an application has built. It knows more of them than their ends."""
 
-    stations: Stations = Stations("line", ())
+    usually_redrawn: ClassVar[bool] = False  # whether one orbit draws its delays again for every cycle
 
-    @property
-    def _title(self) -> str:
-        names = self.stations.names
-        some = ", ".join(f"{printable(name)}: {reading.label(w)}" for name, w in zip(names[:6], self.weights))
-        return f"{self.stations.label}: {some}{', ...' * (len(names) > 6)}"
+    def refined(self, graph: EventGraph) -> EventGraph:
+        """Their graph as the application's own kind, unless the user has changed its shape."""
+        raise NotImplementedError
 
 
 def in_one_line(arcs: Arcs) -> str:

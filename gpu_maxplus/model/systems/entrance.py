@@ -16,11 +16,10 @@ from ...typing import Matrix, System
 from ..ticks import numbers
 from ..ticks.exact import MOST_TICKS, Ticks, as_array
 from ..ticks.rounding import range_error_context, to_ticks
-from .arcs import Arcs, Built, check_square, present
+from .arcs import Arcs, Designed, check_square, present
 from .graph import MOST_CELLS, EventGraph
 from .matrices import as_arcs
 from .networks import Network, graph_of
-from .stations import Layout, fits
 
 
 class Entered(NamedTuple):
@@ -38,40 +37,31 @@ def enter(system: Network | System, tokens: Matrix | str | None = None) -> Enter
     return Entered(graph_of(system))
 
 
-def sorted_graph(given: Arcs, windows: bool = False) -> tuple[EventGraph, Arcs]:
+def sorted_graph(system: Arcs, windows: bool = False) -> tuple[EventGraph, Arcs]:
     """The graph of the arcs whose weights are not ε, and those arcs in its order.
 
     A circuit with no token is a deadlock, unless it may be one of the time `windows`.
     """
-    stations, given = given.stations if isinstance(given, Built) else None, _checked(given)
-    kept = np.flatnonzero(is_open := present(given.weights))
-    kept = kept[np.argsort(given.targets[kept] * given.cells + given.sources[kept], kind="stable")]
-    arcs = given.only(kept)
+    listed = _checked(system)
+    is_open = present(listed.weights)
+    kept = np.flatnonzero(is_open)
+    kept = kept[np.argsort(listed.targets[kept] * listed.cells + listed.sources[kept], kind="stable")]
+    arcs = listed.only(kept)
     tokens = _whole_tokens(arcs.tokens) if arcs.has_tokens else Ticks(one_token())
-    label = f"system({arcs.cells} cells, {len(kept)} arcs{', tokens' * arcs.has_tokens})"
-    layout = Layout(arcs.sources, arcs.targets, tokens.values)
-    if (
-        stations
-        and tokens.values.ndim
-        and tokens.scale == 1
-        and is_open.all()
-        and fits(stations, arcs.cells, layout)
-    ):
-        label = stations.label
-    else:
-        stations = None
+    size = f"{arcs.cells} cells, {len(kept)} arcs"
     graph = EventGraph(
         starts=np.bincount(arcs.targets + 1, minlength=arcs.cells + 1).cumsum(),
         sources=arcs.sources,
-        label=label,
+        label=f"system({size}, tokens)" if arcs.has_tokens else f"system({size})",
         tokens=tokens.values,
         token_scale=tokens.scale,
         weighted=True,
         names=arcs.names,
         numbers=kept,
-        closed=None if is_open.all() else np.stack([given.sources, given.targets], axis=1)[~is_open],
-        stations=stations,
+        closed=None if is_open.all() else np.stack([listed.sources, listed.targets], axis=1)[~is_open],
     )
+    if isinstance(system, Designed):
+        graph = system.refined(graph)
     if not windows:
         _check_deadlock(graph, arcs)
     return graph, arcs
@@ -120,10 +110,11 @@ def _whole_tokens(tokens: np.ndarray | None) -> Ticks:
 
 
 def _check_deadlock(graph: EventGraph, arcs: Arcs) -> None:
-    if not graph.is_line and len(stuck := graph.without_tokens):
+    stuck = graph.without_tokens
+    if len(stuck):
         circuit = stuck[paths.first_circuit(graph.digraph().only(stuck))]
         window = any(isinstance(weight, Real) and weight < 0 for weight in arcs.weights[circuit].tolist())
-        raise deadlock(graph, circuit, ". If it is a time window, only analyse takes it" * window)
+        raise deadlock(graph, circuit, ". If it is a time window, only analyse takes it" if window else "")
 
 
 def deadlock(graph: EventGraph, circuit: np.ndarray, more: str = "") -> CircuitError:

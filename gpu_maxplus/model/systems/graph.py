@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from cpu_reference.terms import Fetch, Json
 
 from ...errors import printable, whole
 from . import names as json_names
-from .stations import Stations
 
 MOST_CELLS = 2**24
 CACHED_CELLS = 2**11  # whose rows fit in a core's own cache
@@ -40,7 +40,25 @@ class EventGraph:
     names: Names | None = None  # of the cells
     numbers: np.ndarray | None = None  # each arc's place in the user's list, unless that is its place here
     closed: np.ndarray | None = None  # source and target of each arc in that list whose weight is ε
-    stations: Stations | None = None  # if `line` or `project` built it
+
+    # An application that builds a graph may give it a subclass. That overrides these, and what else it knows.
+    may_bunch: ClassVar[bool] = True  # whether tokens may travel in bunches, so that times advance in bursts
+    fixed_delays_warning: ClassVar[str] = ""  # what to say if its delays are random, and are not redrawn
+
+    @property
+    def is_intact(self) -> bool:
+        """Whether it has the shape that its class relies on."""
+        return True
+
+    @property
+    def rounded_apart(self) -> int:
+        """How many of the first arcs have their delays rounded each as if it were alone."""
+        return 0
+
+    @property
+    def adjustable(self) -> np.ndarray:
+        """Which arcs' tokens a user is likely to vary. Graphs that differ only in those share a kernel."""
+        return np.zeros(self.arcs, dtype=bool)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tokens", np.broadcast_to(self.tokens, self.arcs))
@@ -65,8 +83,6 @@ class EventGraph:
         optional = {
             "names": self.names and list(map(json_names.packed, self.names)),
             "places": self.arc_numbers if self.weighted else None,
-            "stations": self.stations
-            and [self.stations.kind, list(map(json_names.packed, self.stations.names))],
             "closed": self.closed,
             "tokens": None if self.is_matrix else [self.tokens, self.token_scale],
         }
@@ -76,7 +92,6 @@ class EventGraph:
     @classmethod
     def from_json(cls, data: Json, fetch: Fetch, label: str) -> "EventGraph":
         tokens, token_scale = data.get("tokens", (one_token(), 1))
-        kind, called = data.get("stations", (None, ()))
         return cls(
             **{name: fetch(value) for name, value in data["network"].items()},
             label=label,
@@ -86,7 +101,6 @@ class EventGraph:
             names=tuple(map(json_names.unpacked, data["names"])) if "names" in data else None,
             numbers=fetch(data.get("places")),
             closed=fetch(data["closed"]).reshape(-1, 2) if "closed" in data else None,
-            stations=Stations(kind, tuple(map(json_names.unpacked, called))) if kind else None,
         )
 
     @cached_property
@@ -208,8 +222,6 @@ class EventGraph:
     @cached_property
     def levels(self) -> np.ndarray:
         """For each cell, the most arcs on a path with no token that ends there."""
-        if self.is_line:  # a part starts, is done and leaves, machine by machine
-            return (np.array([[1], [0], [2]]) + np.arange(0, self.cells, 3)).ravel()
         return np.zeros(self.cells, dtype=np.int64) if self.tokens.all() else paths.levels(self.digraph())
 
     @cached_property
@@ -217,23 +229,11 @@ class EventGraph:
         """The cells, in the order in which one cycle updates them."""
         return np.argsort(self.levels, kind="stable")
 
-    @property
-    def is_line(self) -> bool:
-        return self.stations is not None and self.stations.kind == "line"
-
-    @cached_property
-    def buffers(self) -> np.ndarray:
-        """Which arcs of a line hold a machine back while the buffer after it is full."""
-        leaves = 2 * self.cells // 3 if self.is_line else self.cells
-        return np.minimum(self.targets, self.targets if self.sources is None else self.sources) >= leaves
-
     @cached_property
     def irreducible(self) -> bool:
         """Whether all members share one network, which is strongly connected and has a circuit."""
         if self.sources is None or not self.arcs:
             return False
-        if self.is_line:
-            return int(self.buffers.sum()) == self.cells // 3 - 1
         if self.columns or (self.ring_slots is not None and self.degree > 1):
             return True
         return not paths.components(self.digraph()).any()
@@ -265,10 +265,10 @@ class EventGraph:
     @cached_property
     def primitive(self) -> bool:
         """Whether it is irreducible, and the lengths of its circuits have no common factor."""
-        looped = self.irreducible and (
-            self.is_line or ((self.fixed_sources == self.targets) & (self.tokens == 1)).any()
-        )
-        return bool(looped or (self.irreducible and paths.component_periods(self.digraph())[1][0] == 1))
+        if not self.irreducible:
+            return False
+        has_unit_loop = ((self.fixed_sources == self.targets) & (self.tokens == 1)).any()
+        return bool(has_unit_loop or paths.component_periods(self.digraph())[1][0] == 1)
 
     @cached_property
     def span(self) -> int:
@@ -279,7 +279,5 @@ class EventGraph:
         """If its arcs had these tokens. Of networks that members draw, one stands for all."""
         if self.ring_slots is not None and self.degree == 3:
             return self.cells
-        if self.is_line:
-            return 1 + int(tokens[self.buffers].sum())
         sources = self.sources_of(Source(0, np.zeros(1, dtype=np.int64))).ravel()
         return paths.span(Digraph(self.cells, sources, self.targets, self.targets, tokens))

@@ -8,10 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algebra.analysis import Analysis, analyse
-from ..automata.history import History
-from ..typing import System
-
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
@@ -34,6 +30,7 @@ SERIES = (
     "#8A8A8A",
 )
 MARKERS, DASHES = "os^Dv<>PX*hp", ("-", "--", "-.", ":")
+MOST_ROWS = 200
 MOST_NAMES = 60  # along an axis
 STATES = ("#14365C", "#F5CE62")  # as in the paper, 0 is dark and 1 is light
 GREY = "#8A8A8A"
@@ -154,12 +151,6 @@ def loop(ax: Axes, centre: np.ndarray, radius: float, colour: str, width: float)
     ax.add_patch(Circle(centre, radius, fill=False, color=colour, linewidth=width))
 
 
-def as_history(history: object) -> History:
-    if not isinstance(history, History):
-        raise TypeError(f"expected what automaton returns, not {type(history).__name__}")
-    return history
-
-
 def shades(states: np.ndarray) -> np.ndarray:
     """As RGB, so that shrinking an image blends colours and not states. 2 is blank."""
     return np.frombuffer(bytes.fromhex("".join([*STATES, "#FFFFFF"]).replace("#", "")), np.uint8).reshape(
@@ -167,8 +158,15 @@ def shades(states: np.ndarray) -> np.ndarray:
     )[states]
 
 
-def as_analysis(system: Analysis | System) -> Analysis:
-    return system if isinstance(system, Analysis) else analyse(system)
+def named_rows(ax: Axes | None, names: Sequence[object], what: str) -> Axes:
+    """A named row for each, from the top down."""
+    if len(names) > MOST_ROWS:
+        raise ValueError(f"a picture can show {MOST_ROWS} {what}, not {len(names):,}; draw fewer")
+    texts = [as_typed(shortened(str(name), 60)) for name in names]
+    ax = axes(ax, (6.4 + 0.07 * max(map(len, texts)), 1.5 + 0.32 * len(names)))
+    ax.set_yticks(range(len(names)), texts)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    return ax
 
 
 def one_point(table: pd.DataFrame) -> pd.DataFrame:

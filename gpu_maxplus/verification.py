@@ -1,29 +1,12 @@
-"""What to run on two back ends, and how to find the first member that differs."""
+"""The jobs on which two back ends are compared."""
 
-from collections.abc import Mapping
-
-import numpy as np
-
-from ..experiments.describe import describe
-from ..experiments.experiment import Experiment
-from ..model.building import line
-from ..model.systems.networks import random_network, ring
+from .applications.lines.builder import line
+from .experiments.describe import describe
+from .experiments.experiment import Experiment
+from .model.systems.networks import random_network, ring
 
 # Three machines, with one place in each buffer
 LINE = line(["exponential(4)", "uniform(1,4)", 3], buffers=1)
-
-
-def first_difference(
-    one: Mapping[str, np.ndarray], other: Mapping[str, np.ndarray]
-) -> tuple[int, str] | None:
-    """The first row in which two sets of columns differ, and the column that shows it."""
-    found = []
-    for name, column in one.items():
-        differs = (column != other[name]) & (
-            (column == column) | (other[name] == other[name])
-        )  # NaN equals NaN
-        found += [(int(row), name) for row in np.nonzero(differs)[0][:1]]
-    return min(found, key=lambda item: item[0], default=None)
 
 
 def standard_experiments() -> dict[str, Experiment]:

@@ -1,0 +1,1 @@
+"""Dataflow graphs, whose actors fire at fixed rates."""

@@ -1,0 +1,1 @@
+"""Production lines: machines in a row, with buffers between them."""

@@ -1,0 +1,118 @@
+"""How the machines of a line spend their time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...ensemble.replay import Selection, engine, estimate
+from ...ensemble.tasks import Request
+from ...ensemble.waits import check_redrawn, growing_waits
+from ...errors import printable, warn
+from ...experiments.experiment import Experiment
+from ...model.model import Model
+from ...outputs.base import Columns, Totals
+from ...outputs.observations import Observations
+from ...outputs.observers.path import Path, tracing_of
+from ...outputs.observers.waits import Waits
+from ...outputs.ratios import Ratio
+from ...typing import Client, Runs, Whole
+from .graph import LineGraph
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OF_MACHINES = ("busy", "blocked", "starved", "stock", "bottleneck", "throughput")
+
+
+def machines(
+    runs: Runs,
+    *,
+    backend: str | None = None,
+    threads: Whole | None = None,
+    progress: bool | None = None,
+    client: Client | None = None,
+) -> pd.DataFrame:
+    """How each machine of a `line` spends its time. The arguments are those of `waits`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each machine. Each column has its standard error beside it, as in `busy_se`.
+
+        - `busy`, `blocked`, `starved`: shares of its time, which add up to 1. `busy` includes repairs.
+        - `stock`: the mean number of parts in the buffer after it.
+        - `bottleneck`: the per cent by which the cycletime grows if its times grow by one per cent.
+        - `throughput`: its parts in a unit of time.
+
+    Examples
+    --------
+    >>> import gpu_maxplus as gm
+    >>> runs = gm.lyapunov(gm.line({"saw": 1, "drill": 4}, buffers=2), members=2, steps=10, backend="numpy")
+    >>> gm.machines(runs).loc["saw", ["busy", "blocked", "stock"]].tolist()
+    [0.25, 0.75, 2.0]
+    """
+    import pandas as pd
+
+    selection, said = Selection.of(runs, engine(backend, threads, progress, client), _check_line), set[str]()
+
+    def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
+        assert isinstance(e.model.graph, LineGraph)
+        names, units = e.model.graph.stations, {"throughput": e.model.window.steps * e.model.scale}
+        found = {name: estimate(totals, name, len(names), units.get(name, 1)) for name in OF_MACHINES}
+        queued = found["stock"][0] / found["throughput"][0]  # a part's time in the buffer
+        if not said and len(growing := growing_waits(e, totals, queued)):
+            said.add(name := printable(repr(names[growing[0]])))
+            warn(
+                f"the stock after machine {name} keeps growing, so it depends on steps and burn_in. If that buffer has "
+                "a limit, raise burn_in until it is full"
+            )
+        columns = {
+            name + end: pair[place] for place, end in enumerate(("", "_se")) for name, pair in found.items()
+        }
+        return pd.DataFrame(columns, pd.Index(names, tupleize_cols=False, name="machine"))
+
+    return selection.table(Request(_machine_outputs), rows)
+
+
+def _check_line(e: Experiment) -> None:
+    if not isinstance(e.model.graph, LineGraph):
+        raise ValueError("machines needs the runs of a system that line built; for any other, use waits")
+    check_redrawn(e)
+    if e.model.timetable:
+        raise ValueError(
+            "with a timetable a machine also waits for its time; use waits, or leave the timetable out"
+        )
+
+
+def _machine_outputs(e: Experiment) -> Observations:
+    path = Path(tracing_of(e.model, e.measures.wants("finish")))
+    return _MachineTimes(e.model.window, (Waits(), path), wanted=("waits", "elapsed", "path"))
+
+
+class _MachineTimes(Observations):
+    def totals(self, model: Model, result: Columns, count: int) -> Totals:
+        return _of_machines(model, result)
+
+
+def _of_machines(model: Model, found: Columns) -> Totals:
+    """From one part's leaving to the next's, a machine is starved, then busy, then blocked."""
+    graph, count = model.graph, model.graph.cells // 3
+    done, start, leave = np.arange(graph.cells).reshape(3, count)
+    keys = graph.targets * graph.cells + graph.fixed_sources
+
+    def wait(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        return found["waits"][:, keys.searchsorted(targets * graph.cells + sources)]
+
+    elapsed, blocked, starved = found["elapsed"][:, leave], wait(done, leave), wait(leave, start)
+    queued = np.pad(wait(leave[:-1], start[1:]), ((0, 0), (0, 1)))
+    return {
+        "busy": Ratio.of(elapsed - blocked - starved, elapsed),
+        "blocked": Ratio.of(blocked, elapsed),
+        "starved": Ratio.of(starved, elapsed),
+        "stock": Ratio.of(queued, elapsed),  # Little's law
+        "bottleneck": Ratio.of(found["path"][:, :count], found["path"].sum(axis=1, keepdims=True)),
+        "throughput": Ratio.of(np.ones((len(elapsed), 1)), elapsed),
+        "gain": Ratio.of(np.diff(elapsed, append=elapsed[:, -1:])),
+    }

@@ -1,0 +1,130 @@
+"""What lines and projects share. A station is a machine or a task.
+
+With n stations, arc i is the work of station i, and cell i the end of that work. Cell n + i is its start. So a
+station's draws have the same place in the random stream, whatever the other stations and the buffers are.
+"""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from cpu_reference.terms import Json
+
+from ..arrays.labels import names_of
+from ..errors import printable
+from ..model.delays import reading
+from ..model.systems import names as json_names
+from ..model.systems.arcs import Designed
+from ..model.systems.graph import EventGraph, Names
+
+TIME_HEADINGS = "time duration processingtime cycletime servicetime days hours minutes seconds"
+ByName = Mapping[Any, Any]  # by whatever names the user has
+
+
+class Stations(NamedTuple):
+    kind: str  # "line" or "project"
+    names: Names
+
+    @property
+    def label(self) -> str:
+        count, station = len(self.names), "machine" if self.kind == "line" else "task"
+        return f"{self.kind} of {count} {station}" if count == 1 else f"{self.kind} of {count} {station}s"
+
+
+class Layout(NamedTuple):
+    """Arcs, sorted by target and then by source."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    tokens: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class StationGraph(EventGraph):
+    """The event graph of a line or a project."""
+
+    kind: ClassVar[str]
+    stations: Names = ()
+
+    @classmethod
+    def of(cls, graph: EventGraph, stations: Names, label: str) -> Self:
+        parts = {each.name: getattr(graph, each.name) for each in fields(EventGraph)}
+        parts["label"] = label
+        return cls(**parts, stations=stations)
+
+    @property
+    def rounded_apart(self) -> int:
+        return len(self.stations)
+
+    def to_json(self) -> Json:
+        return super().to_json() | {"stations": [self.kind, list(map(json_names.packed, self.stations))]}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Built(Designed):
+    """What `line` and `project` return."""
+
+    graph_type: ClassVar[type[StationGraph]]
+    stations: Stations = field(default=Stations("line", ()))
+
+    @classmethod
+    def of(cls, names: Names, delays: Sequence[object], layout: Layout, cells: list[str]) -> Self:
+        weights = np.zeros(len(layout.sources), dtype=object)
+        for place, delay in enumerate(delays):
+            weights[place] = delay
+        reading.warn_of_surprises("a time", delays)
+        sources, targets, tokens = map(np.copy, layout)
+        stations = Stations(cls.graph_type.kind, names)
+        return cls(len(cells), sources, targets, weights, tokens, tuple(cells), stations)
+
+    def refined(self, graph: EventGraph) -> EventGraph:
+        if graph.closed is not None or graph.is_matrix or graph.token_scale != 1:
+            return graph
+        own = self.graph_type.of(graph, self.stations.names, self.stations.label)
+        return own if own.is_intact else graph
+
+    @property
+    def _title(self) -> str:
+        names = self.stations.names
+        some = [f"{printable(name)}: {reading.label(w)}" for name, w in zip(names[:6], self.weights)]
+        if len(names) > len(some):
+            some.append("...")
+        return f"{self.stations.label}: {', '.join(some)}"
+
+
+@contextmanager
+def naming_station(kind: str, name: Hashable) -> Iterator[None]:
+    """Puts the station's name before the message of a ValueError."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (f"{kind} {printable(repr(name))}: {error}",)
+        raise
+
+
+def values_by_name(values: object) -> dict[Hashable, Any] | None:
+    """The values by name, if they came as a dict or as a Series with labels."""
+    if isinstance(values, Mapping) or (getattr(values, "ndim", 0) == 1 and names_of(values)):
+        found = dict(values.items())  # type: ignore[attr-defined]
+        if len(found) < len(values):  # type: ignore[arg-type]
+            raise ValueError("some names come twice; give each machine or task its own")
+        return found
+    return None
+
+
+def is_list(values: object) -> bool:
+    return isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) == 1
+
+
+def names_and_values(kind: str, values: Any) -> tuple[tuple[Hashable, ...], list[Any]]:
+    found = values_by_name(values) or (dict(enumerate(values)) if is_list(values) else None)
+    if not found:
+        raise ValueError(
+            f"give a list or a dict with at least one {kind}, not {printable(repr(values))[:80]}"
+        )
+    return tuple(found), [
+        value.item() if isinstance(value, np.generic) else value for value in found.values()
+    ]

@@ -1,0 +1,111 @@
+"""How long each arc waits under redrawn delays. The members are run again, with an observer."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cpu_reference import paths
+from cpu_reference.graph import finite
+
+from ..errors import warn
+from ..experiments.experiment import Experiment
+from ..outputs.base import Totals
+from ..outputs.observations import Observations
+from ..outputs.observers.waits import Waits
+from ..typing import Client, Runs, Whole
+from .replay import Selection, arc_table, engine, estimate
+from .tasks import Request
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def waits(
+    runs: Runs,
+    *,
+    backend: str | None = None,
+    threads: Whole | None = None,
+    progress: bool | None = None,
+    client: Client | None = None,
+) -> pd.DataFrame:
+    """For each arc, the mean time from its arrival until its cell goes on.
+
+    That is x_i(k) - x_j(k - tokens) - weight, over the measured cycles. The members are drawn again from the seed, so
+    they need not have been kept.
+
+    Parameters
+    ----------
+    runs
+        What `lyapunov` returns, or `sweep` with `redraw=True`; a selection from that; or its store.
+    backend
+        The one that made the runs, unless given.
+    threads, progress, client
+        As for `simulate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each arc, in the order of the system's own: `source`, `target`, `wait` and its standard error `se`.
+        The wait is NaN if the arc's source stops.
+
+    Examples
+    --------
+    >>> import gpu_maxplus as gm
+    >>> runs = gm.lyapunov([[3, 2], [1, 1]], members=2, backend="numpy")
+    >>> gm.waits(runs).wait.tolist()
+    [0.0, 3.0, 0.0, 2.0]
+    """
+    selection, said = (
+        Selection.of(runs, engine(backend, threads, progress, client), check_redrawn),
+        set[str](),
+    )
+
+    def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
+        graph, (wait, error) = (
+            e.model.graph,
+            estimate(totals, "wait", e.model.graph.arcs, 1 / (e.model.window.steps * e.model.scale)),
+        )
+        stopped = ~_going_on(e)[graph.fixed_sources]
+        wait[stopped] = error[stopped] = np.nan
+        if not said and len(growing := growing_waits(e, totals, wait)):
+            said.add(arc := graph.arc_name(growing[0]))
+            warn(
+                f"the wait on {arc} keeps growing, since its source runs ahead. So it depends on steps and burn_in, "
+                f"as do {len(growing) - 1:,} others. If tokens will hold that source back, raise burn_in"
+            )
+        return arc_table(e.model, {"wait": wait, "se": error})
+
+    return selection.table(Request(_wait_outputs), rows)
+
+
+def check_redrawn(e: Experiment) -> None:
+    if not e.model.mode.redraws:
+        raise ValueError(
+            "this needs delays that are redrawn for every cycle, so run the system with lyapunov (--redraw). For fixed "
+            "delays, analyse gives each arc's slack"
+        )
+    if e.model.graph.sources is None:
+        raise ValueError("each of these members draws its own network, so they share no arc; use one network")
+
+
+def _wait_outputs(e: Experiment) -> Observations:
+    return Observations(e.model.window, (Waits(),))
+
+
+def growing_waits(e: Experiment, totals: Totals, wait: np.ndarray) -> np.ndarray:
+    """The items whose wait has clearly grown over the measured cycles, by a tenth of its mean or more."""
+    gain, error = estimate(totals, "gain", len(wait), 1 / e.model.scale)
+    members = totals["gain"].members if totals else 0
+    return np.flatnonzero((gain > wait / 10) & (gain > error * (5 + 50 / max(members, 1))))
+
+
+def _going_on(e: Experiment) -> np.ndarray:
+    """The cells that a circuit or the timetable keeps going."""
+    graph, going = e.model.graph.digraph(), np.zeros(e.model.graph.cells, dtype=bool)
+    if e.model.graph.irreducible:
+        return ~going
+    going[graph.targets[paths.on_circuits(graph)]] = True
+    going |= e.model.timetable is not None and finite(e.model.timetable.due)
+    return going | (paths.search_tree(graph, np.flatnonzero(going)) >= 0)

@@ -17,6 +17,7 @@ _HOMES = {
     "applications.timetables.reports": ("punctuality",),
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
     "ensemble.sweeps": ("sweep",),
+    "experiments.axes": ("axis",),
     "statistics.summary": ("summary",),
     "statistics.tails": ("exceedance",),
     "ensemble.criticality": ("criticality",),
@@ -80,6 +81,7 @@ if TYPE_CHECKING:
     from .errors import CircuitError as CircuitError
     from .errors import RangeError as RangeError
     from .errors import StoreError as StoreError
+    from .experiments.axes import axis as axis
     from .files.bnet import BooleanNetwork as BooleanNetwork
     from .files.measured import read_delays as read_delays
     from .files.results.opening import open_runs as open_runs

@@ -12,6 +12,7 @@ from . import cuda_errors
 from .arrays.labels import Orders
 from .arrays.placement import adopted, on_device, on_host
 from .errors import check_keywords
+from .experiments.axes import ExplicitAxis
 from .files.tables.objects import READING_OPTIONS, lists_arcs, take_tables
 from .model.options import signatures
 from .model.systems.arcs import Arcs
@@ -51,6 +52,7 @@ def public(
             parameter.name for parameter in own if parameter.kind == parameter.POSITIONAL_OR_KEYWORD
         ]
         synonyms = {other: name for name, other in _SYNONYMS.items() if name in names and other not in names}
+        sweeps = signatures.takes_axes(function)
         keywords = dict.fromkeys([*names, *synonyms])
 
         @wraps(function)
@@ -58,6 +60,8 @@ def public(
             check_keywords(named, keywords)
             found = _by_name(function.__name__, positional, values, named, synonyms)
             arguments = {name: found[name] for name in names if name in found}
+            if not sweeps:
+                _refuse_axes(function.__name__, arguments)
             _read_tables(arguments, tables, arcs_only)
             with cuda_errors.explaining():
                 _match_and_move(arguments, on_gpu)
@@ -90,6 +94,13 @@ def _by_name(
             raise TypeError(f"{function}() got multiple values for argument {name!r}{also}; give it once")
         found[name] = value
     return found
+
+
+def _refuse_axes(function: str, arguments: Arguments) -> None:
+    """Outside a sweep only an automaton's `time` makes an axis."""
+    for name, value in arguments.items():
+        if isinstance(value, ExplicitAxis) and name != "time":
+            raise TypeError(f"{name} is an axis, and {function} takes one value; for several, use sweep")
 
 
 def _read_tables(arguments: Arguments, tables: Collection[str], arcs_only: bool) -> None:

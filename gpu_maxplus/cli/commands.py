@@ -156,7 +156,13 @@ def run(options: Options) -> None:
 def sweep(options: Options) -> None:
     _as_system(options, report := _report(options))
     written = read_options(options.pop("file"), _tell) if "file" in options else {}
-    if not (options := written | with_files(options, Path(), _tell)):
+    flags = with_files(options, Path(), _tell)
+    # A flag's list is always an axis.
+    axes = {
+        name: gm.axis(value) for name, value in flags.items() if isinstance(value, list) and name in OPTIONS
+    }
+    options = written | flags | axes
+    if not options:
         raise ValueError("sweep needs lists, as in --cells 5,10,20, or a TOML file")
     _run(gm.sweep, report, options)
 

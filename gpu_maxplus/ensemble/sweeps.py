@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from numbers import Real
-from typing import TYPE_CHECKING, Unpack
+import reprlib
+import warnings
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from ..arrays.labels import Orders
 from ..errors import warn, whole
+from ..experiments.axes import MOST_POINTS, TOO_MANY, ExplicitAxis, axis, values_by_label
 from ..experiments.describe import at_earlier_time, describe
 from ..experiments.experiment import Experiment
 from ..experiments.families import of_family
 from ..experiments.study import Label, Study
 from ..files.tables.objects import is_dict_of_arcs, is_list_of_arcs, lists_arcs, take_tables
 from ..interface import public
-from ..model.delays.reading import label as label_of
-from ..model.options.declarations import OPTIONS, ModelOptions, NamedNetwork, Run, Sweep
+from ..model.options.declarations import ModelOptions, NamedNetwork, Run, Sweep
 from ..model.options.signatures import chosen
+from ..model.systems.matrices import as_arcs
 from ..model.systems.networks import Network, graph_of
 from ..model.ticks.exact import as_fraction
 from ..outputs.measures import MeasureSet
@@ -31,17 +33,26 @@ from .runner import run
 if TYPE_CHECKING:
     import xarray as xr
 
-MOST_POINTS = 100_000
+_Networks = dict[
+    Hashable, tuple[Network | System, list[str]]
+]  # those made so far, with the options that they used up
+# The options for which `simulate` takes a list as one value, and what the list then holds
+_AS_ONE_VALUE = {
+    **dict.fromkeys(("xi", "tau_self", "wait_for", "state"), "one value for each cell"),
+    **dict.fromkeys(("tau", "factor", "tokens"), "one value for each arc"),
+    "rule": "one truth table",
+}
 
 
 @public()
 def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep]) -> xr.Dataset:
     """Run `simulate` over a grid, into one Dataset or store with the grid as its coordinates.
 
-    An option of the model that is given as a list, tuple or range becomes an axis; a dict does too, with its
-    keys as labels. An array of delays is one value only as a NumPy array. All points share the seed, so their
-    differences are sharper than their error bars. A point that cannot be run, such as a ring with more neighbours
-    than cells, gets NaN and a warning.
+    An option of the model that is given as `axis(...)` becomes an axis. So does a list, a tuple or a range, and a
+    dict, with its keys as labels. If `simulate` would take such a list as one value for each cell or arc, a warning
+    says so. An array of delays is one value as a NumPy array. All points share the seed, so their differences are
+    sharper than their error bars. A point that cannot be run, such as a ring with more neighbours than cells, gets
+    NaN and a warning.
 
     Parameters
     ----------
@@ -54,24 +65,26 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     >>> dict(runs.sizes)
     {'cells': 2, 'tau': 2, 'member': 100}
     """
-    given = {"system": system, **options}
-    model = {name: value for name, value in given.items() if name not in Run.__annotations__}
-    axes = {name: axis for name, value in model.items() if (axis := _axis(name, value)) is not None}
+    every = {"system": system, **options}
+    model = {name: value for name, value in every.items() if name not in Run.__annotations__}
+    candidates = {name: _axis(name, value) for name, value in model.items()}
+    axes = {name: values for name, values in candidates.items() if values is not None}
     if math.prod(map(len, axes.values())) > MOST_POINTS:
-        raise ValueError(f"a sweep has at most {MOST_POINTS:,} points; split it")
-    networks: dict[Hashable, tuple[Network | System, list[str]]] = {}
-    found = list[Experiment | ValueError]()
+        raise ValueError(TOO_MANY)
+    networks: _Networks = {}
+    found, ambiguous = list[Experiment | ValueError](), _plain_lists(model, axes)
     for point in itertools.product(*axes.values()):
+        at_point = model | {name: axes[name][label] for name, label in zip(axes, point)}
         try:
-            found.append(
-                _experiment(model | {name: axes[name][label] for name, label in zip(axes, point)}, networks)
-            )
+            _warn_of_lists(ambiguous, at_point, networks)
+            found.append(_experiment(at_point, networks))
         except ValueError as error:
             where = ", ".join(f"{name}={label}" for name, label in zip(axes, point))
             error.args = (f"at {where}: {error}" if where else str(error),)
             found.append(error)
     errors = [error for error in found if isinstance(error, ValueError)]
-    if not (possible := [e for e in found if isinstance(e, Experiment)]):
+    possible = [e for e in found if isinstance(e, Experiment)]
+    if not possible:
         raise errors[0]
     experiments = [e if isinstance(e, Experiment) else replace(possible[0], impossible=str(e)) for e in found]
     shared = [
@@ -79,8 +92,9 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     ]
     # The default measures may differ between points.
     if any({*e.measures.names} - {*shared, "drift"} for e in experiments):
-        options["measures"] = shared
-        return sweep(system, **options)
+        explicit: dict[str, Any] = every | {name: axis(values) for name, values in axes.items()}
+        explicit["measures"] = shared
+        return sweep(**explicit)
     common = MeasureSet(tuple(shared))
     experiments = [e if e.measures == common else replace(e, measures=common) for e in experiments]
     if errors:
@@ -88,13 +102,14 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
             f"{len(errors):,} of {len(found):,} points cannot be run, so they hold NaN, or -1 for a count, and the "
             f"status 128. The first is {errors[0]}"
         )
-    study = Study({name: list(axis) for name, axis in axes.items()}, experiments)
+    study = Study({name: list(values) for name, values in axes.items()}, experiments)
     return run(study, chosen(Run, options))
 
 
 def over_times(network: Network | System, model: ModelOptions) -> Study:
     """One ensemble, or one for each of several real times."""
-    if (times := _axis("time", model["time"])) is None:
+    times = values_by_label("time", model["time"])
+    if times is None:
         return Study({}, [describe(network, **model)])
     models = [chosen(ModelOptions, {**model, "time": time}) for time in times.values()]
     latest = describe(network, **max(models, key=lambda each: as_fraction("time", each["time"])))
@@ -103,73 +118,90 @@ def over_times(network: Network | System, model: ModelOptions) -> Study:
 
 
 def _axis(name: str, value: object) -> dict[Label, object] | None:
-    """The values of an option by their labels, if it is swept."""
-    swept_by = OPTIONS[name].swept_by
-    if isinstance(value, np.ndarray) and value.ndim == 1 and swept_by == "arrays":
-        value = value.tolist()
-    if not isinstance(value, list | tuple | range | dict) or swept_by == "nothing":
+    """The values of an option by their labels, if it is swept. A table of arcs is one system."""
+    may_be_table = name in ("network", "system") and not isinstance(value, ExplicitAxis)
+    if may_be_table and (is_dict_of_arcs(value) or is_list_of_arcs(value)):
         return None
-    if name in ("network", "system", "tokens") and isinstance(value, list | tuple) and _is_matrix(value):
-        return None
-    if name in ("network", "system") and (is_dict_of_arcs(value) or is_list_of_arcs(value)):
-        return None
-    if swept_by == "dicts" and not isinstance(value, dict):
-        return None
-    if len(value[: MOST_POINTS + 1] if isinstance(value, range) else value) > MOST_POINTS:
-        raise ValueError(f"a sweep has at most {MOST_POINTS:,} points; split it")
-    keys, values = list(value), list(value.values() if isinstance(value, dict) else value)
-    if not values:
-        raise ValueError(f"{name} is an empty list; give it at least one value")
-    if all(isinstance(key, Real | np.bool_) for key in keys):
-        labels = np.array(keys).tolist() if np.array(keys).dtype.kind in "bif" else list(map(str, keys))
-    else:
-        labels = [
-            key
-            if isinstance(key, str)
-            else graph_of(key).label
-            if isinstance(key, Network)
-            else str(key)
-            if isinstance(value, dict) and isinstance(key, tuple)
-            else label_of(key)
-            for key in keys
-        ]
-    if len(set(labels)) < len(labels):
-        raise ValueError(f"two values of {name} have the same label in {labels}; name them with a dict")
-    return dict(zip(labels, values))
+    return values_by_label(name, value)
 
 
-def _is_matrix(rows: Sequence[object]) -> bool:
-    """Whether nested lists are one matrix, and not an axis of several."""
-    return (
-        bool(rows)
-        and isinstance(rows[0], list | tuple)
-        and len(rows[0]) == len(rows)
-        and np.ndim(rows[0]) == 1
-    )
+@dataclass
+class _PlainList:
+    """An axis that `simulate` might take as one value."""
+
+    values: list[object]
+    tried: set[tuple[int, int]] = field(
+        default_factory=set
+    )  # the cells and arcs of systems that it does not fit
 
 
-def _experiment(
-    options: dict[str, object], networks: dict[Hashable, tuple[Network | System, list[str]]]
-) -> Experiment:
+def _plain_lists(options: dict[str, object], axes: Collection[str]) -> dict[str, _PlainList]:
+    found = {}
+    for name in axes:
+        value = options[name]
+        if name not in _AS_ONE_VALUE or isinstance(value, ExplicitAxis):
+            continue
+        if isinstance(value, list | tuple | range | np.ndarray) and len(value) > 1:
+            found[name] = _PlainList(value.tolist() if isinstance(value, np.ndarray) else list(value))
+    return found
+
+
+def _warn_of_lists(lists: dict[str, _PlainList], point: dict[str, object], networks: _Networks) -> None:
+    """Warns of each list that is also one value for this point's system, and removes it from `lists`."""
+    for name, plain in list(lists.items()):
+        system, _ = _system(point, networks)
+        size = _size(system)
+        if size in plain.tried:
+            continue
+        plain.tried.add(size)
+        if (name == "rule" or len(plain.values) in size) and _is_possible(
+            point | {name: plain.values}, networks
+        ):
+            del lists[name]
+            shown = reprlib.repr(plain.values)
+            warn(
+                f"{name}={shown} is swept as an axis, but simulate would take it as {_AS_ONE_VALUE[name]}. For an "
+                f"axis, write gm.axis({shown}), or give its values labels in a dict or a TOML table. For one value, "
+                f"write [{shown}]"
+            )
+
+
+def _size(system: Network | System) -> tuple[int, int]:
+    """How many cells and arcs it has."""
+    if isinstance(system, Network):
+        return system.cells, graph_of(system).arcs
+    with warnings.catch_warnings(action="ignore"):  # each point gives its own
+        arcs = as_arcs(system)
+    return arcs.cells, len(arcs.sources)
+
+
+def _is_possible(options: dict[str, object], networks: _Networks) -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            _experiment(options, networks)
+    except (ValueError, TypeError):
+        return False
+    return True
+
+
+def _system(options: dict[str, object], networks: _Networks) -> tuple[Network | System, list[str]]:
+    """A point's network or system, and the options that were used up in reading it. Points share it if they can."""
     named, seed = chosen(NamedNetwork, options), whole("seed", options.get("seed", 0), 0, 2**64 - 1)
-    if (
-        key := (
-            id(named["network"]),
-            id(named["system"]),
-            repr(named["cells"]),
-            repr(named["neighbours"]),
-            seed,
-            *(
-                repr(value)
-                for name in ("weight", "tokens")
-                if isinstance(value := options.get(name), str | int)
-            ),
-        )
-    ) not in networks:
-        (system,) = take_tables([of_family(named, seed)], left := dict(options))
-        networks[key] = system, [name for name in options if name not in left]
-    (system, used), match = networks[key], Orders(lists_arcs).matched
-    return describe(
-        match(system),
-        **chosen(ModelOptions, {name: match(value) for name, value in options.items() if name not in used}),
+    columns = [options[name] for name in ("weight", "tokens") if isinstance(options.get(name), str | int)]
+    key = (
+        id(named["network"]),
+        id(named["system"]),
+        repr((named["cells"], named["neighbours"], seed, columns)),
     )
+    if key not in networks:
+        left = dict(options)
+        (system,) = take_tables([of_family(named, seed)], left)
+        networks[key] = system, [name for name in options if name not in left]
+    return networks[key]
+
+
+def _experiment(options: dict[str, object], networks: _Networks) -> Experiment:
+    (system, used), orders = _system(options, networks), Orders(lists_arcs)
+    system = orders.matched(system)  # which sets the order of the labels
+    own = {name: orders.matched(value) for name, value in options.items() if name not in used}
+    return describe(system, **chosen(ModelOptions, own))

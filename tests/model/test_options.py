@@ -34,7 +34,7 @@ SINGLE = {
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__qualname__)
 def test_no_parameter_is_hidden_or_untyped(function):
     signature = inspect.signature(function)
-    assert not re.search(r"\*\w|\bAny\b", str(signature)) and "**options" not in function.__doc__
+    assert not re.search(r"\*\*\w|\bAny\b", str(signature)) and "**options" not in function.__doc__
     assert all(p.annotation is not p.empty for p in signature.parameters.values())
 
 

@@ -30,6 +30,10 @@ def option_names(function: Callable[..., object]) -> list[str]:
     return list(_group_of(function).__annotations__)
 
 
+def takes_axes(function: Callable[..., object]) -> bool:
+    return _group_of(function) is declarations.Sweep
+
+
 def _group_of(function: Callable[..., object]) -> type:
     *_, last = inspect.signature(function).parameters.values()
     return getattr(declarations, last.annotation.removeprefix("Unpack[").removesuffix("]"))
@@ -39,7 +43,7 @@ def spelt_out(function: Callable[..., object], options: Sequence[str]) -> inspec
     """A function's signature with these options in place of `**options`, as a type checker sees it."""
     signature = inspect.signature(function)
     *own, _ = signature.parameters.values()
-    swept = " | Axis" if _group_of(function) is declarations.Sweep else ""
+    swept = " | Axis" if takes_axes(function) else ""
     shown = [_Shown(p.name, p.kind, default=p.default, annotation=p.annotation) for p in own]
     for name in options:
         annotation = TYPES[name].replace(" | Swept", swept)

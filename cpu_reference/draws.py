@@ -22,6 +22,9 @@ class Stream(IntEnum):
     OWN = 7  # a system's own weights, with their factor
 
 
+STREAMS = (
+    256  # a counter has 8 bits for the stream. Those from 8 on belong to the kinds of index in terms.py.
+)
 Cycles = int | np.ndarray
 
 
@@ -32,18 +35,18 @@ class Source:
     seed: int
     members: np.ndarray
 
-    def blocks(self, stream: Stream, block: ArrayLike, cycle: Cycles, attempt: int = 0) -> np.ndarray:
+    def blocks(self, stream: int, block: ArrayLike, cycle: Cycles, attempt: int = 0) -> np.ndarray:
         """(4, blocks, members) words."""
         members = self.members.astype(np.uint64)
         tag = (members >> 32) | (int(stream) << 16) | (attempt << 24)
         return philox((members & LOW, tag, np.reshape(block, (-1, 1)), cycle), self.seed)
 
-    def words(self, stream: Stream, count: int, cycle: Cycles = 0, attempt: int = 0) -> np.ndarray:
+    def words(self, stream: int, count: int, cycle: Cycles = 0, attempt: int = 0) -> np.ndarray:
         """The first `count` words of a stream, (count, members)."""
         blocks = self.blocks(stream, np.arange(-(-count // 4)), cycle, attempt)
         return blocks.swapaxes(0, 1).reshape(-1, len(self.members))[:count]
 
-    def digits(self, base: int, per_word: int, stream: Stream, count: int, cycle: Cycles) -> np.ndarray:
+    def digits(self, base: int, per_word: int, stream: int, count: int, cycle: Cycles) -> np.ndarray:
         """Uniform on 0 .. base - 1, (count, members). Each word gives `per_word` of them, unless it is rejected."""
         span, needed = base**per_word, -(-count // per_word)
         words, attempt = self.words(stream, needed, cycle), 0
@@ -59,7 +62,7 @@ class Source:
             digits[:, place], words = words >> 32, words & LOW
         return digits.reshape(-1, len(self.members))[:count]
 
-    def below(self, bound: ArrayLike, stream: Stream, count: int, cycle: int) -> np.ndarray:
+    def below(self, bound: ArrayLike, stream: int, count: int, cycle: int) -> np.ndarray:
         """Uniform on 0 .. bound - 1, (count, members), from word 0 of each of `count` blocks."""
         span, block, attempt = np.asarray(bound, dtype=np.uint64), np.arange(count), 0
         words = self.blocks(stream, block, cycle)[0]
@@ -68,7 +71,7 @@ class Source:
             words = np.where(biased, self.blocks(stream, block, cycle, attempt)[0], words)
         return ((words * span) >> 32).astype(np.int64)
 
-    def bits(self, chance: int, stream: Stream, count: int) -> np.ndarray:
+    def bits(self, chance: int, stream: int, count: int) -> np.ndarray:
         """Ones with probability chance / 2**32, (count, members)."""
         return (self.words(stream, count) < chance).astype(np.uint8)
 

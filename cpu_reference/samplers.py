@@ -12,7 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .draws import Cycles, Source, Stream
+from .draws import Cycles, Source
 
 PerDraw = float | np.ndarray  # one number for all draws, or an array with one for each
 MOST_MAGNITUDE = 2**58  # of a weight, in ticks
@@ -33,7 +33,7 @@ class Sampler(ABC):
     kind: ClassVar[str]  # its name in a store
 
     @abstractmethod
-    def draw(self, source: Source, stream: Stream, count: int, cycle: Cycles = 0) -> np.ndarray:
+    def draw(self, source: Source, stream: int, count: int, cycle: Cycles = 0) -> np.ndarray:
         """`count` independent draws for each member, as (count, members)."""
 
     @property
@@ -138,7 +138,7 @@ class Integers(Sampler):
         """How many draws are cut from one word. Their joint range stays within 2**20, so rejection is rare."""
         return max(digits for digits in range(1, 9) if digits == 1 or self.count**digits <= 2**20)
 
-    def draw(self, source: Source, stream: Stream, count: int, cycle: Cycles = 0) -> np.ndarray:
+    def draw(self, source: Source, stream: int, count: int, cycle: Cycles = 0) -> np.ndarray:
         if self.count == 1:
             return np.full((count, len(source.members)), self.low, dtype=np.int64)
         return self.low + self.step * source.digits(self.count, self.per_word, stream, count, cycle)
@@ -185,7 +185,7 @@ class Constants(Sampler):
     kind = "constants"
     values: np.ndarray
 
-    def draw(self, source: Source, stream: Stream, count: int, cycle: Cycles = 0) -> np.ndarray:
+    def draw(self, source: Source, stream: int, count: int, cycle: Cycles = 0) -> np.ndarray:
         return np.repeat(self.values[:, None], len(source.members), axis=1)
 
     @property
@@ -249,7 +249,7 @@ class Table(Sampler):
         values = np.pad(self.values, (0, len(other) - len(self.values)), mode="edge")
         return np.stack([threshold, values, values[other]], axis=1)
 
-    def draw(self, source: Source, stream: Stream, count: int, cycle: Cycles = 0) -> np.ndarray:
+    def draw(self, source: Source, stream: int, count: int, cycle: Cycles = 0) -> np.ndarray:
         row, rest = np.divmod(source.words(stream, count, cycle), 2**32 // len(self.alias))
         threshold, below, above = (column[row] for column in self.alias.T)
         return np.where(rest.astype(np.int64) < threshold, below, above)

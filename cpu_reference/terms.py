@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .draws import Cycles, Source, Stream
+from .draws import STREAMS, Cycles, Source
 from .samplers import Constants, Integers, PerDraw, Sampler, Table
 from .varied import Varied
 
@@ -39,8 +39,11 @@ class Index:
 
     kind: ClassVar[str]  # its name in a store
     per_cell: ClassVar[bool]  # whether the sampler has a draw for each cell, which all arcs into it take
+    first_stream: ClassVar[int] = (
+        0  # is added to the Stream of the delay, so that a new kind of draw has its own
+    )
 
-    def draw(self, sampler: Sampler, source: Source, stream: Stream, count: int, cycle: Cycles) -> np.ndarray:
+    def draw(self, sampler: Sampler, source: Source, stream: int, count: int, cycle: Cycles) -> np.ndarray:
         """The values of the first `count` cells or arcs, as (count, members)."""
         return sampler.draw(source, stream, count, cycle)
 
@@ -70,7 +73,7 @@ SAMPLERS: tuple[type[Sampler], ...] = (Integers, Constants, Table, Varied)
 class Term:
     name: str  # for messages, and for the keys of stores before format 4
     sampler: Sampler
-    stream: Stream
+    stream: int
     index: Index
     coverage: Coverage = Coverage.ALL
 
@@ -116,7 +119,11 @@ class Term:
             Coverage.ALL,
         ):
             return False  # the kernels add constants as one array over all arcs
-        return self.sampler.is_valid(count) and self.index.is_valid(self.sampler, count)
+        return (
+            0 <= self.stream < STREAMS
+            and self.sampler.is_valid(count)
+            and self.index.is_valid(self.sampler, count)
+        )
 
     def matches(self, other: "Term") -> bool:
         """Whether another term gives the same draws, but for how a version of SciPy rounded its tables."""
@@ -140,7 +147,7 @@ class Term:
     def from_json(cls, data: Json, fetch: Fetch) -> "Term":
         sampler = _built({kind.kind: kind for kind in SAMPLERS}, data["sampler"], fetch)
         index = _built({kind.kind: kind for kind in INDEXES}, data["index"], fetch)
-        return cls(str(data["name"]), sampler, Stream(data["stream"]), index, Coverage(data["coverage"]))
+        return cls(str(data["name"]), sampler, int(data["stream"]), index, Coverage(data["coverage"]))
 
 
 def fields_of(part: Any) -> Json:

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .draws import Cycles, Source, Stream
+from .draws import Cycles, Source
 from .samplers import Method, Sampler, Table, spans
 
 
@@ -67,7 +67,7 @@ class Varied(Sampler):
         """The draws that these values of the tables give. The draws lie along the last axis."""
         return self.offsets + self.steps * (self.gains * drawn + self.biases >> self.shift)
 
-    def draw(self, source: Source, stream: Stream, count: int, cycle: Cycles = 0) -> np.ndarray:
+    def draw(self, source: Source, stream: int, count: int, cycle: Cycles = 0) -> np.ndarray:
         return self.from_words(source.words(stream, count, cycle))
 
     def from_words(self, words: np.ndarray) -> np.ndarray:

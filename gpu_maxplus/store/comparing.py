@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from cpu_reference.samplers import Sampler
-
 from ..experiments.experiment import Experiment
 from ..experiments.study import Study
+from ..model.model import Model
 from .description import as_json
 from .slots import samplers_of
 
@@ -27,7 +26,7 @@ def difference(stored: Study, asked: Study) -> str | None:
             for name in one | other
             if name not in _NO_EFFECT
             and one.get(name) != other.get(name)
-            and not _same_table(samplers_of(old.model).get(name), samplers_of(new.model).get(name))
+            and not _same_but_for_rounding(name, old.model, new.model)
         ]
         if not odd:
             continue
@@ -43,6 +42,7 @@ def difference(stored: Study, asked: Study) -> str | None:
         words = {
             "fixed": "a weight, or the array for xi or tau,",
             "factor": "a weight or its factor",
+            "terms": "a delay",
             "tokens": "the number of tokens on some arc",
             "ranks": "wait_for",
             "clock": "scheme",
@@ -55,7 +55,12 @@ def difference(stored: Study, asked: Study) -> str | None:
     return None
 
 
-def _same_table(one: Sampler | None, other: Sampler | None) -> bool:
+def _same_but_for_rounding(key: str, old: Model, new: Model) -> bool:
+    """Whether this key holds the same delays in both, but for how a version of SciPy rounded their tables."""
+    if key == "terms":
+        ours, theirs = old.weights.terms, new.weights.terms
+        return len(ours) == len(theirs) and all(term.matches(other) for term, other in zip(ours, theirs))
+    one, other = samplers_of(old).get(key), samplers_of(new).get(key)
     return one is not None and other is not None and one.matches(other)
 
 

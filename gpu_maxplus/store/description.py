@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cpu_reference.terms import Json
+from cpu_reference.terms import Json, UnknownKind
 
 from ..applications.graphs import refined
 from ..errors import StoreError
@@ -23,46 +23,19 @@ from . import slots
 from .validation import is_valid
 
 # A description's hash ties a store's chunks to it, so the same experiment must always give the same text.
+# fmt: off
 _KEY_ORDER = (
-    *(
-        "network",
-        *slots.TERM_NAMES,
-        "gaps",
-        "fixed",
-        "x0",
-        "ranks",
-        "state",
-        "rule",
-        "clock",
-        "measures",
-        "seed",
-    ),
-    *(
-        "scale",
-        "resolution",
-        "max_steps",
-        "redraw",
-        "burn_in",
-        "steps",
-        "labels",
-        "undivided",
-        "pace",
-        "margin",
-    ),
-    *(
-        "reading",
-        "moment",
-        "origin",
-        "names",
-        "places",
-        "timetable",
-        "stations",
-        "closed",
-        "impossible",
-        "tokens",
-    ),
+    "network", *slots.TERM_NAMES, "gaps", "fixed", "x0", "ranks", "state", "rule", "clock", "measures", "seed",
+    "scale", "resolution", "max_steps", "redraw", "burn_in", "steps", "labels", "undivided", "pace", "margin",
+    "reading", "moment", "origin", "names", "places", "timetable", "stations", "closed", "impossible", "tokens",
 )
+# fmt: on
 _DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, ZeroDivisionError, zlib.error)
+
+
+def format_for(study: Study) -> int:
+    """The format of a new store: the earliest that can hold the study, so that as many releases as possible open it."""
+    return 3 if all(slots.fit(each.model.weights.terms) for each in study.experiments) else 4
 
 
 def digest(text: str) -> str:
@@ -131,7 +104,9 @@ def decode(text: str) -> Study:
         study = Study(data["axes"], [_experiment(point, arrays) for point in data["points"]])
         if len(study.experiments) != np.prod(study.shape) or not all(map(is_valid, study.experiments)):
             raise ValueError("its parts do not fit together")
-        unknown = data["points"][0].keys() - _point(study.experiments[0]).keys()
+        unknown = {key for point in data["points"] for key in point} - {*_KEY_ORDER, "terms"}
+    except UnknownKind as error:
+        unknown = {str(error)}
     except _DAMAGE as error:
         raise StoreError(f"the description of these runs is damaged ({error}); run them again") from None
     if unknown:

@@ -11,12 +11,12 @@ from ..experiments.study import Study
 from . import arrays, comparing, description
 from .location import Location
 
-FORMAT = 3
+FORMAT = 4  # the latest that this release reads
 MARK = "gpu_maxplus_format"
 ROOT, COPY = "zarr.json", "record/zarr.json"
 _SEALED = {
     1: ("description", "batch", "kept"),
-    **dict.fromkeys((2, 3), ("description", "batch", "kept", "members", "backend", "until_se")),
+    **dict.fromkeys((2, 3, 4), ("description", "batch", "kept", "members", "backend", "until_se")),
 }
 
 
@@ -41,10 +41,10 @@ class Header:
     text: str  # the description
     kept: str  # "members" or "histograms"
     batch: int  # members in a chunk
+    format: int
     members: int = 0  # how many the last call asked for
     backend: str = ""  # until a back end is named, the store counts as empty
     until_se: str = ""  # the standard errors that were asked for, if they set `members`
-    format: int = FORMAT
     version: str | None = None  # of the release that began it, if that is not this one
     others: Json = field(default_factory=dict)  # attributes that the user has added
     nodes: dict[str, Json] | None = None  # the consolidated metadata, which is there only between runs
@@ -122,9 +122,14 @@ def read_header(location: Location) -> Header | None:
     # The first release keeps only the root up to date.
     chosen = said[COPY if COPY in valid and said[COPY][MARK] > 1 else valid[0]]
     header = Header(
-        chosen["description"], chosen["kept"], chosen["batch"], chosen["members"], chosen["backend"]
+        chosen["description"],
+        chosen["kept"],
+        chosen["batch"],
+        chosen[MARK],
+        chosen["members"],
+        chosen["backend"],
     )
-    header.until_se, header.format, header.nodes = chosen.get("until_se", ""), chosen[MARK], nodes
+    header.until_se, header.nodes = chosen.get("until_se", ""), nodes
     header.version = chosen.get("gpu_maxplus_version")
     ours = header.attributes().keys() | {"until_se"}
     header.others = {name: value for name, value in said[ROOT].items() if name not in ours}

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -127,8 +126,9 @@ def adopted(location: Location, asked: Study, compute: Compute) -> Header:
     with suppress(KeyError, IndexError, TypeError):
         batch = int(status["chunk_grid"]["configuration"]["chunk_shape"][-1])
         text = description.encode(asked if stamped else formats.in_format_1(asked))
-        header = Header(text, "members", batch, status["shape"][-1], "unknown")
-        layout = Layout(location, header if stamped else replace(header, format=1))
+        number = description.format_for(asked) if stamped else 1
+        header = Header(text, "members", batch, number, status["shape"][-1], "unknown")
+        layout = Layout(location, header)
         held = {point: _unchecked(layout, point, 0) for point in asked.points}
         same = [_reproduced(layout, point, 0, columns, compute) for point, columns in held.items() if columns]
         if layout.column("status", header.members).agrees(status) and same and all(same):

@@ -1,4 +1,8 @@
-"""The keys under which formats 1 to 3 record a weight: a sampler for each of the standard terms."""
+"""How a description records the terms of a weight.
+
+Independent delays each have a slot: a key that holds only their sampler. That is all that formats 1 to 3 know. If any
+term is of another kind, all terms write their own JSON under the key "terms", and the store has format 4.
+"""
 
 from collections.abc import Sequence
 
@@ -6,10 +10,25 @@ from cpu_reference.samplers import Constants, Sampler
 from cpu_reference.terms import Fetch, Json, Term, fields_of, sampler_from_fields
 
 from ..model.model import Model
-from ..model.weights import NOTHING, standard_terms
+from ..model.weights import NOTHING, STANDARD_TERMS, standard_terms
 
-# For each key of a description, the name of the term whose sampler it holds
+# For each slot, the name of the term whose sampler it holds
 TERM_NAMES = {"xi": "xi", "tau": "tau", "tau_self": "tau_self", "factor": "own"}
+_SLOT_SAMPLERS = ("integers", "table", "varied")
+
+
+def fit(terms: Sequence[Term]) -> bool:
+    """Whether the slots can hold these terms."""
+    names = [term.name for term in terms]
+    if len(set(names)) < len(names) or not STANDARD_TERMS.keys() >= set(names):
+        return False
+    standard = standard_terms({term.name: term.sampler for term in terms})
+    return all(
+        (term.name, term.stream, term.index.kind, term.coverage)
+        == (usual.name, usual.stream, usual.index.kind, usual.coverage)
+        and term.sampler.kind in ((Constants.kind,) if term.name == "fixed" else _SLOT_SAMPLERS)
+        for term, usual in zip(terms, standard)
+    )
 
 
 def samplers(terms: Sequence[Term], weighted: bool) -> dict[str, Sampler | None]:
@@ -25,12 +44,17 @@ def samplers_of(model: Model) -> dict[str, Sampler | None]:
 
 
 def to_json(terms: Sequence[Term], weighted: bool) -> Json:
+    """Beside "terms" the slots are empty. An earlier release then asks to be upgraded, and reports no damage."""
+    if not fit(terms):
+        return to_json((), weighted) | {"terms": [term.to_json() for term in terms]}
     records = {key: sampler and fields_of(sampler) for key, sampler in samplers(terms, weighted).items()}
     fixed = next((term.sampler.constants for term in terms if term.name == "fixed"), None)
     return records | {"fixed": fixed}
 
 
 def from_json(point: Json, fetch: Fetch) -> tuple[Term, ...]:
+    if "terms" in point:
+        return tuple(Term.from_json(term, fetch) for term in point["terms"])
     found = {
         name: sampler_from_fields(point[key], fetch) for key, name in TERM_NAMES.items() if point.get(key)
     }

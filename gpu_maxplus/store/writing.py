@@ -16,7 +16,7 @@ from ..outputs import measures
 from . import arrays, comparing, description, formats, repair
 from .arrays import Array
 from .claim import FOLDER, Claim, claimed
-from .header import COPY, FORMAT, ROOT, Header, Lost, read_header
+from .header import COPY, ROOT, Header, Lost, read_header
 from .layout import Layout, batch_size, owner
 from .location import Location
 from .repair import Compute
@@ -65,9 +65,7 @@ def _existing(location: Location) -> Header | Lost | None:
 
 
 def _check_same(location: Location, header: Header, asked: Study, kept: str) -> None:
-    asked, faults = (
-        formats.as_begun(header.study, asked, header.format) if header.format < FORMAT else (asked, [])
-    )
+    asked, faults = formats.as_begun(header.study, asked, header.format) if header.format < 3 else (asked, [])
     differs = comparing.difference(header.study, asked)
     if differs := differs or (f"it keeps {header.kept}, not {kept}" if header.kept != kept else None):
         raise StoreError(
@@ -91,7 +89,9 @@ def _begin(
 ) -> Header:
     """Removes the files of the runs that are there, and no others."""
     location = claim.location
-    header = Header(description.encode(study), kept, batch_size(study, members), members)
+    header = Header(
+        description.encode(study), kept, batch_size(study, members), description.format_for(study), members
+    )
     layout, files = (
         Layout(location, header),
         [name for name in location.files() if not name.startswith(FOLDER)],

@@ -141,7 +141,7 @@ def test_verify_reads_every_column(store, capsys, name):
 def test_a_later_format_is_refused(store):
     simulate(store, members=5)
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["gpu_maxplus_format"] = 4
+    root["attributes"]["gpu_maxplus_format"] = 5
     (store / "zarr.json").write_text(json.dumps(root))
     for call in (gm.open_runs, simulate):
         with pytest.raises(gm.StoreError, match="upgrade"):

@@ -93,6 +93,13 @@ class Measured(Protocol):
     def cdf(self) -> Any: ...
 
 
+class _Wrapping(Protocol):
+    """A delay that says how the draws of another depend on each other."""
+
+    @property
+    def inner_delay(self) -> object: ...
+
+
 class Client(Protocol):
     """A `dask.distributed.Client`."""
 
@@ -113,7 +120,7 @@ Matrix: TypeAlias = Array | Sparse
 """A square array or a SciPy sparse matrix, in which P[i, j] weighs the arc j → i."""
 System: TypeAlias = Matrix | Graph | _Read | Mapping[Any, Any]
 """A matrix; a graph, a DataFrame, a dict or a list of arcs; or what `read_system`, `line` or `project` returns."""
-Delay: TypeAlias = Number | Array | Distribution | Measured
+Delay: TypeAlias = Number | Array | Distribution | Measured | _Wrapping
 """A number; text such as "1..30" or "exponential(2)"; a SciPy distribution; measured delays; or an array of these."""
 Rule: TypeAlias = SupportsIndex | str | Array | Callable[..., object]
 """Wolfram's number, a name such as "parity", truth tables, or a function of a cell's inputs."""

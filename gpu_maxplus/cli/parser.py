@@ -66,8 +66,10 @@ def yes_or_no(text: str) -> bool:
 
 def several(read: Callable[[str], object], text: str) -> object:
     """A list, if commas outside brackets part it. For whole numbers, so is a range such as 1..9."""
+    from ..model.delays.texts import split_at_commas
+
     values: list[object] = []
-    for part in re.findall(r"(?:[^,(]|\((?:[^()]|\([^()]*\))*\)|\()+", text):
+    for part in filter(None, split_at_commas(text)):
         if read is count and re.fullmatch(r"0\d\d", part):
             raise argparse.ArgumentTypeError(
                 f"in a sweep, {text} is a list; write each number without commas"

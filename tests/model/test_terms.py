@@ -9,6 +9,7 @@ import gpu_maxplus as gm
 from cpu_reference.draws import Source
 from cpu_reference.terms import Coverage, Term, UnknownKind
 from gpu_maxplus.experiments.describe import describe
+from gpu_maxplus.model.delays import reading, texts
 
 DELAYS = {"xi": ["1..3", 2.5, "exponential(1)", "0..9"], "tau": "uniform(0,2)", "tau_self": "4..7"}
 SYSTEM = np.where(np.eye(4) + np.eye(4, k=1) + np.eye(4, k=-3), np.arange(16).reshape(4, 4), -np.inf)
@@ -52,3 +53,21 @@ def test_a_kind_of_a_later_release_is_named():
     data = describe(gm.ring(3)).model.weights.terms[0].to_json() | {"index": ["by moon phase", {}]}
     with pytest.raises(UnknownKind, match="by moon phase"):
         Term.from_json(data, lambda value: value)
+
+
+def test_calls_in_a_text_nest():
+    nested = "on-time(0.5, on-time(0.5, gamma(2, 1)))"
+    assert texts.read("xi", nested) == texts.read("xi", "on-time(0.75, gamma(2, 1))")
+    assert texts.split_at_commas(f"1..3,{nested},[a, b]") == ["1..3", nested, "[a, b]"]
+    for text in ("gamma(2, 1) + gamma(2, 1)", "gamma((2, 1)", 2000 * "on-time(0.5," + "1" + 2000 * ")"):
+        with pytest.raises(ValueError, match="cannot read"):
+            texts.read("xi", text)
+
+
+def test_items_are_taken_from_a_list_of_delays():
+    places = np.array([2, 0, 0, 1])
+    taken = reading.read("xi", ["exponential(2)", 0.5, "1..3"]).take(places)
+    direct = reading.read("xi", ["1..3", "exponential(2)", "exponential(2)", 0.5])
+    for part in ("loc", "scale"):
+        assert np.array_equal(getattr(taken, part).floats, getattr(direct, part).floats)
+    assert np.array_equal(taken.widths, direct.widths)

@@ -56,6 +56,12 @@ class DelayArray:
         which = np.broadcast_to(self.which, np.broadcast_shapes(self.which.shape, factors.floats.shape))
         return DelayArray(self.loc.times(factors), self.scale.times(factors), which, self.distributions)
 
+    def take(self, places: np.ndarray) -> "DelayArray":
+        """The items at these places of a list."""
+        return DelayArray(
+            self.loc.take(places), self.scale.take(places), self.which[places], self.distributions
+        )
+
     def with_fractions(self) -> "DelayArray":
         """With floats such as 1/3 as the fractions that they stand for."""
         exact = (

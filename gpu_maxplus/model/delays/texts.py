@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from itertools import accumulate
 from typing import NamedTuple
 
 from ..ticks.exact import as_fraction
@@ -19,6 +20,7 @@ class Form(NamedTuple):
     on_time: float = 0  # the probability of 0 instead
 
 
+MOST_NESTED = 8  # calls inside a call
 UNCUT = 7.0  # standard deviations, past which a table holds nothing anyway
 # For each family: its usage, what its numbers need, and its form if they have that.
 FAMILIES: dict[str, tuple[str, str, Callable[..., Form | bool]]] = {
@@ -85,12 +87,29 @@ USAGE = ", ".join(
 _RANGE = re.compile(r"\s*(-?\d{1,30})\s*\.\.\s*(-?\d{1,30})\s*")
 
 
+def split_at_commas(text: str) -> list[str]:
+    """The parts between those commas that lie outside all parentheses and square brackets."""
+    parts, depth, start = [], 0, 0
+    for place, character in enumerate(text):
+        if character in "([":
+            depth += 1
+        elif character in ")]":
+            depth -= 1
+        elif character == "," and depth <= 0:
+            parts.append(text[start:place])
+            start = place + 1
+    return [*parts, text[start:]]
+
+
 def split_call(text: str) -> tuple[str, list[str]]:
-    """ "uniform(0, 1)" as ("uniform", ["0", "1"]); a bare word has no arguments. One may be a call itself."""
-    match = re.fullmatch(r"\s*([A-Za-z][\w-]*)\s*\(((?:[^()]|\([^()]*\))*)\)\s*", text)
-    if not match:
+    """Splits "uniform(0, 1)" into ("uniform", ["0", "1"]). A bare word has no arguments. One may be a call itself."""
+    match = re.fullmatch(r"\s*([A-Za-z][\w-]*)\s*\((.*)\)\s*", text, re.DOTALL)
+    depths = (
+        list(accumulate((character == "(") - (character == ")") for character in match[2])) if match else []
+    )
+    if not match or (depths and (min(depths) < 0 or depths[-1] or max(depths) > MOST_NESTED)):
         return text.strip(), []
-    return match[1].lower(), [part.strip() for part in re.split(r",(?![^(]*\))", match[2])]
+    return match[1].lower(), [part.strip() for part in split_at_commas(match[2])]
 
 
 def is_random(text: str) -> bool:

@@ -42,6 +42,13 @@ class Numbers:
             self.noise,
         )
 
+    def take(self, places: np.ndarray) -> "Numbers":
+        """The entries at these places of a list."""
+        values, computed = (
+            part[places] if part.ndim else part for part in (self.exact.values, self.computed)
+        )
+        return Numbers(Ticks(values, self.exact.scale, self.exact.resolution), computed, self.noise)
+
     def as_computed(self) -> "Numbers":
         """The same numbers, all marked as computed so that they will be rounded. No entry may be ε."""
         return Numbers(computed=self.floats)

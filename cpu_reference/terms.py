@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .draws import STREAMS, Cycles, Source
-from .samplers import Constants, Integers, PerDraw, Sampler, Table
+from .samplers import Constants, Integers, PerDraw, Sampler, Table, spans
 from .varied import Varied
 
 Json = dict[str, Any]  # Its values may be arrays of integers, which a store writes apart.
@@ -32,7 +32,7 @@ class Coverage(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Index:
-    """Which draw each arc takes. To add a kind of index, subclass one of the two below and list it in INDEXES.
+    """Which draw each arc takes. To add a kind of index, subclass this and list it in INDEXES.
 
     Its fields must be arrays of integers. A store records them, and a kernel finds them in its structure Term.
     """
@@ -64,8 +64,35 @@ class PerArc(Index):
     kind, per_cell = "arc", False
 
 
+@dataclass(frozen=True, eq=False)
+class _Groups(Index):
+    """Cell or arc i takes the random word number groups[i], so all of one group have the same draw.
+
+    The sampler is a Varied, which may scale that draw for each of them.
+    """
+
+    first_stream = 8
+    groups: np.ndarray
+
+    def draw(self, sampler: Sampler, source: Source, stream: int, count: int, cycle: Cycles) -> np.ndarray:
+        assert isinstance(sampler, Varied)
+        groups = self.groups[:count]
+        return sampler.from_words(source.words(stream, int(groups.max(initial=0)) + 1, cycle)[groups])
+
+    def is_valid(self, sampler: Sampler, count: int) -> bool:
+        return sampler.kind == Varied.kind and spans(self.groups, count, 0, 2**28)
+
+
+class CellGroups(_Groups):
+    kind, per_cell = "cell groups", True
+
+
+class ArcGroups(_Groups):
+    kind, per_cell = "arc groups", False
+
+
 # A kernel knows each kind of index by its place in this list.
-INDEXES: tuple[type[Index], ...] = (PerCell, PerArc)
+INDEXES: tuple[type[Index], ...] = (PerCell, PerArc, CellGroups, ArcGroups)
 SAMPLERS: tuple[type[Sampler], ...] = (Integers, Constants, Table, Varied)
 
 

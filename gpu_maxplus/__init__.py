@@ -15,6 +15,7 @@ _HOMES = {
     "applications.lines.reports": ("machines",),
     "applications.projects.builder": ("project",),
     "applications.timetables.reports": ("punctuality",),
+    "model.delays.shared": ("shared",),
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
     "ensemble.sweeps": ("sweep",),
     "experiments.axes": ("axis",),
@@ -89,6 +90,7 @@ if TYPE_CHECKING:
     from .files.systems import read_bnet as read_bnet
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
+    from .model.delays.shared import shared as shared
     from .model.systems.arcs import Arcs as Arcs
     from .model.systems.networks import Network as Network
     from .model.systems.networks import complete as complete

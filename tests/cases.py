@@ -124,6 +124,25 @@ MODELS = {
         "resolution": 0.025,
         "measures": "cycletimes",
     },
+    "shared": {
+        "network": gm.ring(6),
+        "xi": gm.shared("1..30", by=[0, 1, 2, 3, 4, None]),
+        "tau": gm.shared("exponential(2)", by=[0, 1, 2, 3, 4, 5, 6, 0, None] * 2),
+        "tau_self": "shared(0..4)",
+    },
+    "shared, drawn networks": {
+        "network": gm.random_network(70, 3, per_member=True),
+        "tau": gm.shared("uniform(0,9)", by=np.arange(70) % 11),
+        "measures": "cycletime",
+    },
+    "shared, redrawn": {
+        "network": EVENTS,
+        "factor": gm.shared("uniform(0.5,2)", by=[*np.arange(27) * 5 % 9, None, None, None]),
+        "xi": "0..2",
+        "redraw": True,
+        "steps": 23,
+        "burn_in": 2,
+    },
     "tokens": {"network": event_graph(60, 200, 0), "factor": "uniform(0.9,1.1)", "tau": "exponential(0.5)"},
     "tokens, each cell": {
         "network": replace(EVENTS, weights=EVENTS.weights - 3, tokens=EVENTS.tokens / 2),

@@ -5,21 +5,22 @@ Each part is read (`delays.reading`), W and the factor are multiplied exactly, o
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import Final, NamedTuple, TypeVar
 
 import numpy as np
 
-from cpu_reference import paths
+from cpu_reference import paths, terms
 from cpu_reference.graph import finite
 from cpu_reference.recurrence import Timetable
 from cpu_reference.samplers import Constants
 
 from ..errors import RangeError
-from .delays import reading, separately
+from .delays import reading, separately, shared
 from .delays.distributions import Continuous
 from .delays.from_scipy import Index
 from .delays.reading import DelayArray, holds_delays
@@ -39,6 +40,7 @@ from .weights import Drawn, standard_terms
 
 _Weighed = TypeVar("_Weighed")
 DELAYS: Final = ("xi", "tau", "tau_self", "factor")
+_BY_CELL = ("xi", "tau_self")  # the others have a draw for each arc
 
 
 def given_delays(options: ModelOptions, weighted: bool) -> dict[str, object]:
@@ -62,7 +64,7 @@ def weighed(
     """
     graph = system.graph
     given, step = given_delays(options, graph.weighted), as_resolution(options["resolution"])
-    parts, precision = _parts_in_ticks(system, given, step, tick_limit, approximate)
+    parts, precision, indexes = _parts_in_ticks(system, given, step, tick_limit, approximate)
     scheduled, every = options["timetable"] is not None, _every(options, precision)
     name = "timetable" if scheduled else "x0"
     start = as_start(
@@ -76,7 +78,7 @@ def weighed(
     x0 = start.ticks.at(scale)
     model = Model(
         graph,
-        _drawn(graph, {name: part.at(scale) for name, part in parts.items()}),
+        _drawn(graph, {name: part.at(scale) for name, part in parts.items()}, indexes),
         Fixed(usual_max_steps(graph.cells, False)),
         _on_time(graph, x0) if scheduled else x0,
         timetable=Timetable(x0, int(every.at(scale))) if scheduled else None,
@@ -143,6 +145,7 @@ def exact_if_possible(make: Callable[[bool], _Weighed], may_round: bool) -> _Wei
 class _Parts(NamedTuple):
     parts: dict[str, InTicks]  # each in its own tick
     precision: Precision
+    indexes: dict[str, terms.Index]  # of the parts whose draws are not independent
 
 
 def _parts_in_ticks(
@@ -152,9 +155,7 @@ def _parts_in_ticks(
     tick_limit: int,
     approximate: bool,
 ) -> _Parts:
-    delays = {
-        name: reading.read(name, delay, partial(_used, name, system.graph)) for name, delay in given.items()
-    }
+    delays, indexes = _read(system.graph, given)
     apart = {}
     if (
         system.arcs is not None
@@ -172,12 +173,44 @@ def _parts_in_ticks(
     if "factor" in delays:
         delays[WEIGHTS] = _product(delays[WEIGHTS], delays.pop("factor"), approximate)
         words[WEIGHTS] = f"{WEIGHTS} times factor"
-    shared = None if resolution else shared_step(delay.widths for delay in delays.values())
-    precision = Precision(
-        tick_limit, resolution, shared, bool(shared and _least_noise(delays) >= FEWEST_STEPS * shared)
-    )
+    if "factor" in indexes:
+        indexes[WEIGHTS] = indexes.pop("factor")
+    step = None if resolution else shared_step(delay.widths for delay in delays.values())
+    # Only noise that is independent breaks the ties between circuits.
+    independent = {name: delay for name, delay in delays.items() if name not in indexes}
+    is_noisy = bool(step and _least_noise(independent, delays.keys()) >= FEWEST_STEPS * step)
+    precision = Precision(tick_limit, resolution, step, is_noisy)
     parts = {name: in_ticks(words[name], delay, precision, approximate) for name, delay in delays.items()}
-    return _Parts(parts | apart, precision)
+    return _Parts(parts | apart, precision, indexes)
+
+
+def _read(
+    graph: EventGraph, given: Mapping[str, object]
+) -> tuple[dict[str, DelayArray], dict[str, terms.Index]]:
+    """Each delay, and the index of each whose draws are not independent."""
+    delays, indexes = {}, {}
+    for name, delay in given.items():
+        grouped = shared.as_shared(name, delay)
+        if grouped:
+            neutral = 1 if name == "factor" else 0
+            delays[name], indexes[name] = shared.read(name, grouped, _items(name, graph), neutral)
+        else:
+            delays[name] = reading.read(name, delay, partial(_used, name, graph))
+    return delays, indexes
+
+
+def _items(name: str, graph: EventGraph) -> shared.Items:
+    cells = graph.names or range(graph.cells)
+    if name in _BY_CELL:
+        return shared.Items(cells)
+    if graph.sources is None:
+        return shared.Items(cells, graph.targets)
+    return shared.Items(cells, graph.targets, graph.sources, graph.arc_numbers, _listed_arcs(graph))
+
+
+def _listed_arcs(graph: EventGraph) -> int:
+    """How many arcs the user gave, with those of weight ε."""
+    return graph.arcs + (0 if graph.closed is None else len(graph.closed))
 
 
 def _rounded_apart(graph: EventGraph, arcs: Arcs) -> list[object]:
@@ -189,7 +222,7 @@ def _rounded_apart(graph: EventGraph, arcs: Arcs) -> list[object]:
 
 def _used(name: str, graph: EventGraph, shape: tuple[int, ...]) -> Index:
     """Where an array of this shape has the delay of each cell or arc. Its other entries are never looked at."""
-    cells, by_cell = np.arange(graph.cells), name in ("xi", "tau_self")
+    cells, by_cell = np.arange(graph.cells), name in _BY_CELL
     if name != "xi" and graph.sources is None:
         raise ValueError(f"an array for {name} needs a fixed network, and each member draws this one anew")
     if by_cell and shape == (graph.cells,):
@@ -197,7 +230,7 @@ def _used(name: str, graph: EventGraph, shape: tuple[int, ...]) -> Index:
         return np.where(np.isin(cells, used), cells, used[0] if len(used) else 0)  # the rest take another's
     if not by_cell and shape == (graph.cells, graph.cells):
         return graph.targets, graph.fixed_sources
-    listed = graph.arcs + (0 if graph.closed is None else len(graph.closed))
+    listed = _listed_arcs(graph)
     if not by_cell and graph.weighted and shape in ((listed,), (graph.arcs,)):  # arcs of ε may be left out
         return graph.arc_numbers if shape == (listed,) else np.argsort(graph.own_order)
     wanted = (
@@ -224,8 +257,11 @@ def _product(weights: DelayArray, factor: DelayArray, approximate: bool) -> Dela
     return delay.times(numbers.as_computed() if approximate else numbers)
 
 
-def _least_noise(delays: Mapping[str, DelayArray]) -> float:
-    """How much every arc varies at the least, as the width of a continuous delay. 0 if some arc has none."""
+def _least_noise(delays: Mapping[str, DelayArray], present: Collection[str]) -> float:
+    """How much every arc varies at the least, as the width of a continuous delay. 0 if some arc has none.
+
+    `present` names all parts of the weights, and `delays` holds those that count.
+    """
 
     def narrowest(name: str) -> float:
         if name not in delays:
@@ -236,11 +272,11 @@ def _least_noise(delays: Mapping[str, DelayArray]) -> float:
         )
         return 0 if atoms else float(delays[name].widths.min(initial=np.inf))
 
-    transmission = min(narrowest(name) for name in ("tau", "tau_self") if name == "tau" or name in delays)
+    transmission = min(narrowest(name) for name in ("tau", "tau_self") if name == "tau" or name in present)
     return max(narrowest("xi"), narrowest(WEIGHTS), transmission)
 
 
-def _drawn(graph: EventGraph, parts: Mapping[str, InTicks]) -> Drawn:
+def _drawn(graph: EventGraph, parts: Mapping[str, InTicks], indexes: Mapping[str, terms.Index]) -> Drawn:
     """A term for each part. The fixed arrays among the parts are summed into one."""
     fixed = {name: part.fixed for name, part in parts.items() if part.fixed is not None}
     if "xi" in fixed:
@@ -256,7 +292,13 @@ def _drawn(graph: EventGraph, parts: Mapping[str, InTicks]) -> Drawn:
         samplers["own"] = parts[WEIGHTS].sampler
     if fixed:
         samplers["fixed"] = Constants(np.sum(list(fixed.values()), axis=0))
-    return Drawn(standard_terms(samplers), fixed.get("xi"))
+    found = []
+    for term in standard_terms(samplers):
+        part = WEIGHTS if term.name == "own" else term.name
+        if part in indexes and part not in fixed:
+            term = replace(term, index=indexes[part], stream=term.stream + indexes[part].first_stream)
+        found.append(term)
+    return Drawn(tuple(found), fixed.get("xi"))
 
 
 def with_error_context(system: Entered, tau: object) -> AbstractContextManager[None]:

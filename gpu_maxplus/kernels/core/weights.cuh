@@ -3,10 +3,28 @@
 #include "core/draws.cuh"
 
 enum Coverage { ALL_ARCS, SELF_LOOPS, NOT_SELF_LOOPS };
-enum IndexKind { PER_CELL, PER_ARC };  // in the order of INDEXES in cpu_reference/terms.py
+enum IndexKind { PER_CELL, PER_ARC, CELL_GROUPS, ARC_GROUPS };  // in the order of INDEXES in cpu_reference/terms.py
 
 INLINE bool covers(int coverage, bool is_self_loop) {
     return coverage == ALL_ARCS || is_self_loop == (coverage == SELF_LOOPS);
+}
+
+// put(i, value) for the cells or arcs from .. to - 1, each from the random word of its group. Neighbours are often in
+// one group, so a block of words is kept until another is needed.
+template <int COUNT, class F>
+INLINE void draw_for_groups(const Model& model, const Term& term, const Source& source, Stream stream, Cycles cycle,
+                            int from, int to, F put) {
+    Word words[4] = {};
+    int held_block = -1;
+    auto draw = [&](int i) {
+        const int group = term.groups[i], block = group / 4;
+        if (block != held_block) source.block(words, stream, u32(block), cycle);
+        held_block = block;
+        const Word even = group & 2 ? words[2] : words[0], odd = group & 2 ? words[3] : words[1];
+        put(i, varied(model, term.sampler, i, group & 1 ? odd : even, term.sampler.shift));
+    };
+    if constexpr (UNROLLED && WARP > 1) repeat<0, COUNT>(draw);  // a GPU's registers need constant indices
+    else Team::spread(UNROLLED ? 0 : from, UNROLLED ? COUNT : to, draw);
 }
 
 // put(i, value - sampler.low) for the cells or arcs from .. to - 1 of a term, by the kind of its index. A specialised
@@ -14,7 +32,9 @@ INLINE bool covers(int coverage, bool is_self_loop) {
 template <int METHOD, int COUNT, class F>
 INLINE void draw_by_index(const Model& model, const Term& term, int index, const Source& source, Stream stream,
                           Cycles cycle, int from, int to, F put) {
-    sample<METHOD, COUNT>(model, term.sampler, source, stream, cycle, from, to, put);
+    const bool has_groups = (METHOD == VARIED || METHOD == ANY_METHOD) && (index == CELL_GROUPS || index == ARC_GROUPS);
+    if (has_groups) draw_for_groups<COUNT>(model, term, source, stream, cycle, from, to, put);
+    else sample<METHOD, COUNT>(model, term.sampler, source, stream, cycle, from, to, put);
 }
 
 #if GENERIC

@@ -15,7 +15,12 @@ CALLS = {
     "self-loops": (gm.simulate, {"network": gm.ring(4), "xi": [1, 2, 3, 4], "tau_self": "shared(0..20)"}),
     "arcs, redrawn": (
         gm.lyapunov,
-        {"network": ARCS, "factor": gm.shared("uniform(1,2)", [0, 1, 0, None, 2]), "tau": "0..2", "steps": 20},
+        {
+            "network": ARCS,
+            "factor": gm.shared("uniform(1,2)", [0, 1, 0, None, 2]),
+            "tau": "0..2",
+            "steps": 20,
+        },
     ),
     "sweep": (gm.sweep, {"cells": 4, "tau": ["1..9", "shared(1..9)"], "keep": False}),
 }

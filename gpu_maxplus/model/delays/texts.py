@@ -169,6 +169,10 @@ def read(name: str, text: str) -> Form:
         if isinstance(form := usage[2](*numbers), Form):
             return form
         raise ValueError(f"{name}={text!r} is empty or negative; {family}({usage[0]}) needs {usage[1]}")
+    if family == "shared":
+        raise ValueError(
+            f"cannot read {name}={text!r} here: a shared delay must be the whole of xi, tau, tau_self or factor"
+        )
     try:
         exact = as_fraction(name, text)
     except ValueError:

@@ -78,7 +78,8 @@ class Delays(TypedDict, Generic[Swept], total=False):
     xi: Annotated["Delay | Swept", Option(
         'Processing times: "1..30" for a network and 0 for a weighted system, unless given. A number, a range, or '
         '"uniform(a,b)", "exponential(mean)", "normal(mean,sd)" (cut at 0), "lognormal(mu,sigma)", '
-        '"gamma(shape,scale)", "triangular(a,mode,b)" or "on-time(p,delay)". In Python also a `scipy.stats` '
+        '"gamma(shape,scale)", "triangular(a,mode,b)" or "on-time(p,delay)"; "shared(delay)" is one draw for all. '
+        'In Python also a `scipy.stats` '
         "distribution or `ecdf`, or an array or list with one of these for each cell.",
         Usual("1..30"), "DELAY", swept_by="lists")]
     tau: Annotated["Delay | Swept", Option(

@@ -30,7 +30,7 @@ def waits(
     progress: bool | None = None,
     client: Client | None = None,
 ) -> pd.DataFrame:
-    """For each arc, the mean time from its arrival until its cell goes on.
+    """For each arc, the mean and the longest time from its arrival until its cell goes on.
 
     That is x_i(k) - x_j(k - tokens) - weight, over the measured cycles. The members are drawn again from the seed, so
     they need not have been kept.
@@ -47,8 +47,8 @@ def waits(
     Returns
     -------
     pandas.DataFrame
-        A row for each arc, in the order of the system's own: `source`, `target`, `wait` and its standard error `se`.
-        The wait is NaN if the arc's source stops.
+        A row for each arc, in the order of the system's own: `source`, `target`, the mean `wait` with its standard
+        error `se`, and the `longest` wait in any measured cycle of any member. They are NaN if the arc's source stops.
 
     Examples
     --------
@@ -57,25 +57,25 @@ def waits(
     >>> gm.waits(runs).wait.tolist()
     [0.0, 3.0, 0.0, 2.0]
     """
-    selection, said = (
-        Selection.of(runs, engine(backend, threads, progress, client), check_redrawn),
-        set[str](),
-    )
+    selection = Selection.of(runs, engine(backend, threads, progress, client), check_redrawn)
+    has_warned = False
 
     def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
-        graph, (wait, error) = (
-            e.model.graph,
-            estimate(totals, "wait", e.model.graph.arcs, 1 / (e.model.window.steps * e.model.scale)),
-        )
+        nonlocal has_warned
+        graph, scale = e.model.graph, e.model.scale
+        wait, error = estimate(totals, "wait", graph.arcs, 1 / (e.model.window.steps * scale))
+        longest = estimate(totals, "longest", graph.arcs)[0] / scale
         stopped = ~_going_on(e)[graph.fixed_sources]
-        wait[stopped] = error[stopped] = np.nan
-        if not said and len(growing := growing_waits(e, totals, wait)):
-            said.add(arc := graph.arc_name(growing[0]))
+        wait[stopped] = error[stopped] = longest[stopped] = np.nan
+        growing = growing_waits(e, totals, wait)
+        if len(growing) and not has_warned:
+            has_warned = True
             warn(
-                f"the wait on {arc} keeps growing, since its source runs ahead. So it depends on steps and burn_in, "
-                f"as do {len(growing) - 1:,} others. If tokens will hold that source back, raise burn_in"
+                f"the wait on {graph.arc_name(growing[0])} keeps growing, since its source runs ahead. So it depends "
+                f"on steps and burn_in, as do {len(growing) - 1:,} others. If tokens will hold that source back, "
+                "raise burn_in"
             )
-        return arc_table(e.model, {"wait": wait, "se": error})
+        return arc_table(e.model, {"wait": wait, "se": error, "longest": longest})
 
     return selection.table(Request(_wait_outputs), rows)
 

@@ -119,6 +119,7 @@ def test_the_reference_against_brute_force(seed):
         [x(k, graph.targets[a]) - arrival(k, a) for k in measured if arrival(k, a) > -np.inf] for a in arcs
     ]
     assert found["waits"].tolist() == list(map(sum, waits))
+    assert found["longest"].tolist() == [max(each, default=0) for each in waits]
     if timed:
         late = {i: [x(k, i) - due(k, i) for k in measured] for i in cells if i % 3}
         assert all(found["late"][i] == sum(late[i]) for i in late)

@@ -27,18 +27,30 @@ struct Waits : Observer {
             }));
         if (run.k == run.plan.burn_in) AWAIT(run.clear(own.sums_at, 2 * net.arcs));
         if (run.k == run.cycles()) AWAIT(run.write(own.waits, own.sums_at, net.arcs));
+        if (own.longest && run.k == run.plan.burn_in) AWAIT(run.clear(own.longest_at, net.arcs));
+        if (own.longest && run.k == run.cycles())
+            AWAIT(run.m.team.each(net.arcs, LANES, [&](int a) {
+                run.each_lane([&](int lane, i64 slot) {
+                    own.longest[slot * net.arcs + a] = double(get(run.rows(own.longest_at)[a], lane));
+                });
+            }));
         FINISH;
     }
 
     // Returns what to call for each cell i of cycle k, by whichever thread updates the cell. `due` is the cell's time in
     // the timetable, and inputs(f) calls f(arc, weight, arrival) for each of its arcs. This is the inner loop.
     INLINE auto on_update(const Run& run, i64 k) const {
-        const Sums sums{run.rows(run.observers.waits.sums_at)};
-        return [&net = run.m.net, sums, measured = run.measures(k)](auto i, Lane time, Lane, auto&& inputs) {
+        const WaitsParameters& own = run.observers.waits;
+        const Sums sums{run.rows(own.sums_at)};
+        const Rows<> longest = run.rows(own.longest_at);
+        const bool measured = run.measures(k), wants_longest = own.longest, is_first = k == run.plan.burn_in + 1;
+        return [=, &net = run.m.net](auto i, Lane time, Lane, auto&& inputs) {
             if (!measured || (!TIMETABLE && inputs_of(net, i) == 1)) return;  // a cell's only input never waits
             inputs([&](int a, Lane, Lane arrival) {
                 if constexpr (HAS_EPS) arrival = select(is_finite(arrival) & is_finite(time), arrival, time);
-                sums.add(a, time - arrival);
+                const Lane wait = time - arrival;  // negative if a cell goes on before all its inputs have come
+                sums.add(a, wait);
+                if (wants_longest) longest[a] = is_first ? wait : larger(longest[a], wait);
             });
         };
     }

@@ -11,6 +11,8 @@ Nothing else lists it. A report passes it to `Observations`, and the back ends t
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cpu_reference.observers import Recorder
 from cpu_reference.observers.waits import WaitsRecorder
 from cpu_reference.recurrence import Window
@@ -34,11 +36,12 @@ class Waits(Observer):
         return {
             "waits": Column((model.graph.arcs,)),  # the sum of each arc's waits, in ticks
             "elapsed": Column((model.graph.cells,)),  # how far each cell's time moves on, in ticks
+            "longest": Column((model.graph.arcs,)),  # each arc's longest wait, in ticks
         }
 
     # A block called "sums" becomes the field `sums_at`, the number of its first row. A sum takes two rows.
     def scratch(self, run: KernelRun) -> dict[str, int]:
-        return {"sums": 2 * run.model.graph.arcs}
+        return {"sums": 2 * run.model.graph.arcs, "longest": run.model.graph.arcs}
 
     # The twin returns the same columns, and the tests hold the kernel equal to it.
     def recorder(self, batch: Batch, window: Window) -> Recorder:
@@ -48,4 +51,22 @@ class Waits(Observer):
     def totals(self, model: Model, columns: Columns) -> dict[str, Total]:
         elapsed, graph = columns["elapsed"], model.graph
         growth_of_wait = elapsed[:, graph.targets] - elapsed[:, graph.fixed_sources]
-        return {"wait": Ratio.of(columns["waits"]), "gain": Ratio.of(growth_of_wait)}
+        return {
+            "wait": Ratio.of(columns["waits"]),
+            "gain": Ratio.of(growth_of_wait),
+            "longest": Greatest(len(elapsed), columns["longest"].max(axis=0)),
+        }
+
+
+@dataclass(frozen=True)
+class Greatest:
+    """The greatest value of each item in some members. It is a Total, and has no standard error."""
+
+    members: int
+    values: np.ndarray
+
+    def __add__(self, other: "Greatest") -> "Greatest":
+        return Greatest(self.members + other.members, np.maximum(self.values, other.values))
+
+    def estimate(self, unit: float = 1) -> tuple[np.ndarray, np.ndarray]:
+        return unit * self.values, np.full(len(self.values), np.nan)

@@ -29,6 +29,7 @@ from . import reading, texts
 from .from_scipy import is_distribution
 from .reading import DelayArray
 
+Labels = Array | Mapping[Any, Hashable]
 UNAFFECTED = -1  # the group of the label None
 LONGEST_LABELS = 40  # characters in the text of a delay. Longer ones are replaced by their hash.
 _USAGE = 'shared(delay) or shared(delay, by=[a, a, b, None]), as in "shared(1..30)"'
@@ -50,7 +51,7 @@ class Shared:
         return f"shared({reading.label(self.inner_delay)}, by={labels})"
 
 
-def shared(delay: Delay, by: Array | Mapping[Any, Hashable] | None = None) -> Delay:
+def shared(delay: Delay, by: Labels | None = None) -> Delay:
     """A delay that is drawn once for each group, as the weather is for the trains of one region.
 
     It goes in `xi`, `tau`, `tau_self` or `factor`. Each of those draws for itself. With redrawn delays a group draws

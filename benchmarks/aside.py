@@ -57,7 +57,8 @@ def other_networks() -> Iterator[Row]:
     def run(network: gm.Network, **options: object) -> Callable[..., xr.Dataset]:
         return partial(gm.simulate, network, members=100_000, **options, **NATIVE)
 
-    reducible, connected = gm.random_network(20, 3, seed=1), gm.random_network(20, 3, connected=True)
+    reducible = gm.random_network(20, 3, seed=1)
+    connected = gm.random_network(20, 3, connected=True)
     require_equal("a reducible network", describe(reducible).model.irreducible, False)
     cycletime = {"measures": "cycletime"}
     for job, ours, peer, most in (

@@ -37,7 +37,8 @@ def against_cellpylib() -> Iterator[Row]:
     backends = {"native": 1, "numpy": 1 / 16, "cuda": 50}  # how many times as many members each gets
     for backend in (name for name in backends if name in gm.testing.available_backends()):
         for name, wanted, usual, targets in jobs:
-            members, target = int(usual * backends[backend]), dict(zip(backends, targets)).get(backend)
+            members = int(usual * backends[backend])
+            target = dict(zip(backends, targets)).get(backend)
             options = {"rule": RULE, "steps": STEPS, "members": members, "measures": wanted, "threads": 1}
             ours = partial(gm.simulate, gm.ring(CELLS), backend=backend, **options)
             (seconds, runs), (peer, densities) = race(ours, evolve, rounds=5)
@@ -52,10 +53,8 @@ def against_cellpylib() -> Iterator[Row]:
 
 def numpy_loop(network: gm.Network, members: int, steps: int, draw: object = None) -> np.ndarray:
     """What a careful NumPy user would write: int32, members last, and NumPy's quickest generator."""
-    rng, sources = (
-        np.random.Generator(np.random.SFC64(0)),
-        graph_of(network).fixed_sources.reshape(network.cells, -1).T,
-    )
+    rng = np.random.Generator(np.random.SFC64(0))
+    sources = graph_of(network).fixed_sources.reshape(network.cells, -1).T
     x = np.zeros((network.cells, members), dtype=np.int32)
     for k in range(steps):
         if callable(draw):

@@ -83,7 +83,8 @@ def floors() -> Iterator[str]:
     library = ctypes.CDLL(str(compiler.build(source, compiler.usual_command())))
 
     def integers(count: int = members) -> np.ndarray:
-        library.integers(ctypes.c_long(count), 10, (columns := np.zeros((3, count), np.int64)).ctypes)
+        columns = np.zeros((3, count), np.int64)
+        library.integers(ctypes.c_long(count), 10, columns.ctypes)
         return columns
 
     run = partial(gm.simulate, ring, members=members, **NATIVE)
@@ -95,7 +96,9 @@ def floors() -> Iterator[str]:
 
     table = describe(ring, xi="exponential(1)", redraw=True).model.weights.terms[0].sampler
     assert isinstance(table, Table)
-    rows, cycles, out = table.split[1].astype(np.uint32), 2048 * 1000, np.zeros(16, np.int64)
+    rows = table.split[1].astype(np.uint32)
+    cycles = 2048 * 1000
+    out = np.zeros(16, np.int64)
     (ours, _), (floor, _), (peer, _) = race(
         partial(gm.lyapunov, ring, members=2048, steps=1000, threads=1, **EXPONENTIAL),
         partial(library.tables, ctypes.c_long(cycles), rows.ctypes, 33 - len(rows).bit_length(), out.ctypes),

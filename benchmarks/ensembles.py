@@ -20,7 +20,7 @@ from gpu_maxplus.model.batch import Batch
 from gpu_maxplus.model.systems.graph import EventGraph
 from gpu_maxplus.model.systems.networks import graph_of
 
-from .harness import Row, duration, race, require_equal
+from .harness import Row, duration, mark, race, require_equal
 
 ALL_FOUR = ("cycletime", "cyclicity", "transient", "period")
 
@@ -60,10 +60,8 @@ def howard(network: EventGraph, weights: np.ndarray) -> Callable[[], np.ndarray]
 
 def shuffled(cells: int, inputs: int) -> gm.Network:
     """Random and strongly connected, numbered so that no order of sweeping is favoured."""
-    network, order = (
-        gm.random_network(cells, inputs, connected=True),
-        np.random.default_rng(0).permutation(cells),
-    )
+    network = gm.random_network(cells, inputs, connected=True)
+    order = np.random.default_rng(0).permutation(cells)
     ends = (order[graph_of(network).targets], order[graph_of(network).sources])
     return gm.Network.from_adjacency(sparse.coo_array((np.ones(network.arcs), ends), shape=(cells, cells)))
 
@@ -131,7 +129,7 @@ def growth() -> Iterator[str]:
         small, large, *peer = (
             seconds for seconds, _ in race(*(_simulate(*job) for job in pair), *peers, rounds=3)
         )
-        theirs = f"{peer[1] / peer[0]:.0f}{' MISSED' * (large / small > peer[1] / peer[0])}" if peer else ""
+        theirs = f"{peer[1] / peer[0]:.0f}{mark(large / small > peer[1] / peer[0])}" if peer else ""
         yield f"| {name} | {duration(small)} | {duration(large)} | {large / small:.0f} | {theirs} |"
 
 

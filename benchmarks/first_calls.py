@@ -14,7 +14,7 @@ import numpy as np
 import gpu_maxplus as gm
 
 from .ensembles import shuffled
-from .harness import Row, duration, race, require_equal
+from .harness import Row, duration, mark, race, require_equal
 
 SWEEP = """
 import json, os, time, gpu_maxplus as gm
@@ -44,7 +44,7 @@ def empty_cache() -> Iterator[Row | str]:
     ours, peer, equal, built, later = np.median(results, axis=0).tolist()
     require_equal("the sweep", equal, True)
     yield Row.at_most(f"12 rings of 2,000 members, with {built:.0f} built, against NumPy", ours, peer, 1, 1.5)
-    yield f"| programs built by a later job on another model | {later:.0f} | | | 0{' MISSED' * bool(later)} |"
+    yield f"| programs built by a later job on another model | {later:.0f} | | | 0{mark(later)} |"
 
 
 def nvrtc_times() -> Iterator[str]:

@@ -33,11 +33,9 @@ class Row:
         )
 
     def __str__(self) -> str:
-        target = (
-            ""
-            if self.target is None
-            else f"{'at most ' * self.ceiling}{figure(self.target)}{' MISSED' * self.missed}"
-        )
+        target = "" if self.target is None else f"{figure(self.target)}{mark(self.missed)}"
+        if target and self.ceiling:
+            target = f"at most {target}"
         fields = (self.job, duration(self.ours), duration(self.peer), figure(self.ratio), target)
         return f"| {' | '.join(fields)} |"
 
@@ -69,3 +67,8 @@ def race(*calls: Callable[[], Any], rounds: int = ROUNDS, in_a_row: int = 1) -> 
 def require_equal(job: str, ours: Any, theirs: Any) -> None:
     if not np.array_equal(ours, theirs):
         raise SystemExit(f"{job}: the answers differ from the peer's")
+
+
+def mark(missed: object) -> str:
+    """What follows a target in a table."""
+    return " MISSED" if missed else ""

@@ -6,7 +6,7 @@ from functools import partial
 import gpu_maxplus as gm
 from tests import cases
 
-from .harness import Row, duration, race, require_equal
+from .harness import Row, duration, mark, race, require_equal
 
 CELLS, STEPS = 64_000, 300
 
@@ -38,4 +38,4 @@ def thin_networks() -> Iterator[str]:
             require_equal(name, runs.cycletime[:2], run(network, members=2, backend="numpy").cycletime)
         small, large, ordered = (seconds / 64 for seconds, _ in timed)
         times = " | ".join(map(duration, (small, large, ordered)))
-        yield f"| {name} | {times} | {large / ordered:.1f} | 5{' MISSED' * (large > 5 * ordered)} |"
+        yield f"| {name} | {times} | {large / ordered:.1f} | 5{mark(large > 5 * ordered)} |"

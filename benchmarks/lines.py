@@ -78,7 +78,8 @@ def against_numba() -> Iterator[Row]:
         near(job, runs.cycletime.mean(), mean, 0.003)
         yield Row.at_most(job, seconds, peer, members * (200 + parts), most)
 
-    job, (graph, arcs) = "a timetable of 1,400 events, factor 0.9 to 1.1", enter(system := timetable())
+    system = timetable()
+    job, (graph, arcs) = "a timetable of 1,400 events, factor 0.9 to 1.1", enter(system)
     assert arcs and graph.lags < 4
     arrays = tuple(
         a.astype(np.uint32) for a in (graph.cycle_order, graph.starts, graph.fixed_sources, graph.tokens)

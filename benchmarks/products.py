@@ -52,7 +52,7 @@ def against_tropical_gemm() -> Iterator[Row]:
     gpu = "cuda" in gm.testing.available_backends()
     for batch, n, target in ((1, 256, 1.5), (1, 1024, 1.5), (4096, 16, 5)):
         a, b = np.random.default_rng(0).random((2, batch, n, n), dtype=np.float32)
-        for backend in ("native", *["cuda"] * gpu):
+        for backend in ("native", *(["cuda"] if gpu else [])):
             calls = [
                 partial(gm.matmul, a, b, backend=backend, threads=1),
                 partial(one_by_one, a, b),
@@ -63,5 +63,6 @@ def against_tropical_gemm() -> Iterator[Row]:
                 require_equal(f"products of {n}", found, np.reshape(answer, found.shape))
             native, theirs = backend == "native", min(seconds for seconds, _ in peers)
             busy = idle / count * batch * n**3 / ours
-            share = f", {busy:.0%} of peak{' (70% MISSED)' * (batch == 1 and busy < 0.7)}" if native else ""
+            missed = " (70% MISSED)" if batch == 1 and busy < 0.7 else ""
+            share = f", {busy:.0%} of peak{missed}" if native else ""
             yield Row(f"{backend}, {batch:,} × {n}×{n}{share}", ours, theirs, target if native else None)

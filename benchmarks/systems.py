@@ -27,11 +27,10 @@ def ratios(job: str, system: gm.Arcs, delays: dict[str, str], members: int, targ
     """LEMON knows no tokens. So it is timed on the plain weights, and on those less our ratio for each token, whose
     largest mean is 0 just if our ratio is right. The quicker of the two is the peer.
     """
-    ours, e = (
-        partial(gm.simulate, system, members=members, **delays, **NATIVE),
-        describe(system, **delays).model,
-    )
-    runs, weights = ours().isel(member=slice(32)), Batch(e, np.arange(32)).systems().weights.T
+    ours = partial(gm.simulate, system, members=members, **delays, **NATIVE)
+    e = describe(system, **delays).model
+    runs = ours().isel(member=slice(32))
+    weights = Batch(e, np.arange(32)).systems().weights.T
     num, den = runs.cycletime_num.values[:, None] * rate_scale(e), runs.cycletime_den.values[:, None]
     lowered = (den * weights - num * e.graph.tokens) // np.gcd(num, den)
     timed = race(ours, howard(e.graph, weights), howard(e.graph, lowered), rounds=5)

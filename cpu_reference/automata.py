@@ -75,7 +75,8 @@ def clocked(systems: Systems, tables: Tables, times: np.ndarray, state: np.ndarr
     Each cell's times rise strictly. States later than the earliest time of the last row mean nothing.
     """
     last, every = len(times) - 1, np.arange(state.shape[1])
-    cells, sources = np.arange(systems.cells)[:, None], systems.sources.reshape(len(systems.sources), -1)
+    cells = np.arange(systems.cells)[:, None]
+    sources = systems.sources.reshape(len(systems.sources), -1)
     states = np.zeros(times.shape, dtype=np.uint8)
     states[0] = state
     done = np.zeros(state.shape, dtype=np.int64)  # each cell's latest update that has been worked out
@@ -85,7 +86,10 @@ def clocked(systems: Systems, tables: Tables, times: np.ndarray, state: np.ndarr
     while (done < last).any():
         progress.report(done.min() / last)
         due = times[np.minimum(done + 1, last), cells, every][systems.targets]
-        while (stale := (read < last) & (times[np.minimum(read + 1, last), sources, every] < due)).any():
+        while True:
+            stale = (read < last) & (times[np.minimum(read + 1, last), sources, every] < due)
+            if not stale.any():
+                break
             read += stale
         blocked = np.logical_or.reduceat(systems.send(done) < read, systems.starts[:-1], axis=0)
         i, member = np.nonzero((done < last) & ~blocked)
@@ -119,7 +123,10 @@ def attractor(
         for k in range(period.max()):
             ahead = np.where(k < period[known], rules.step(part, ahead), ahead)
         transient[known] = 0
-        while (apart := (behind != ahead).any(axis=0)).any():
+        while True:
+            apart = (behind != ahead).any(axis=0)
+            if not apart.any():
+                break
             transient[known] += apart
             behind, ahead = rules.step(part, behind), rules.step(part, ahead)
     over = transient + period > max_steps

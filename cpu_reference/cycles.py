@@ -44,7 +44,8 @@ def karp(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     best_num, best_den = num[0], den[0]
     for i in range(1, n):
         more = num[i] * best_den > best_num * den[i]
-        best_num, best_den = np.where(more, num[i], best_num), np.where(more, den[i], best_den)
+        best_num = np.where(more, num[i], best_num)
+        best_den = np.where(more, den[i], best_den)
     return lowest_terms(best_num.astype(np.int64), best_den.astype(np.int64))
 
 
@@ -95,7 +96,8 @@ def longest_walks(graph: Digraph, roots: np.ndarray, classes: int = 1) -> np.nda
     walks[roots, 0] = 0
     for rounds in count(1):
         longer = np.roll(systems.step(walks), 1, axis=1)
-        if not (better := finite(longer) & (longer > walks)).any():
+        better = finite(longer) & (longer > walks)
+        if not better.any():
             break
         walks[better] = longer[better]
         if classes == 1 and not rounds % ROUNDS_TO_A_SWEEP:
@@ -186,7 +188,8 @@ def _evaluate(graph: Digraph, policy: np.ndarray, label: np.ndarray) -> tuple[np
     root = np.zeros(label.max() + 1, dtype=np.int64)
     root[label[roots]] = roots
     root = root[label]
-    if (stray := circuit != root).any():
+    stray = circuit != root
+    if stray.any():
         before = paths.search_tree(graph, np.flatnonzero(~stray))
         arcs = np.flatnonzero(graph.sources == before[graph.targets])
         policy[graph.targets[arcs]] = arcs

@@ -50,7 +50,10 @@ class Source:
         """Uniform on 0 .. base - 1, (count, members). Each word gives `per_word` of them, unless it is rejected."""
         span, needed = base**per_word, -(-count // per_word)
         words, attempt = self.words(stream, needed, cycle), 0
-        while (biased := _biased(words, span)).any():
+        while True:
+            biased = _biased(words, span)
+            if not biased.any():
+                break
             attempt += 1
             some = biased.any(axis=0)
             their_cycles = np.broadcast_to(cycle, some.shape)[some]
@@ -66,7 +69,10 @@ class Source:
         """Uniform on 0 .. bound - 1, (count, members), from word 0 of each of `count` blocks."""
         span, block, attempt = np.asarray(bound, dtype=np.uint64), np.arange(count), 0
         words = self.blocks(stream, block, cycle)[0]
-        while (biased := _biased(words, span)).any():
+        while True:
+            biased = _biased(words, span)
+            if not biased.any():
+                break
             attempt += 1
             words = np.where(biased, self.blocks(stream, block, cycle, attempt)[0], words)
         return ((words * span) >> 32).astype(np.int64)

@@ -93,10 +93,12 @@ class Systems:
         self, values: np.ndarray, combine: Callable[..., np.ndarray], no_input: int
     ) -> np.ndarray:
         """From a value on each arc to one at each cell, by combine(values as (inputs, cells, members), cells)."""
-        if len(self.by_degree) == 1 and len(cells := self.by_degree[0][0]) == self.cells:
+        if len(self.by_degree) == 1 and len(self.by_degree[0][0]) == self.cells:
+            cells = self.by_degree[0][0]
             return combine(values.reshape(self.cells, -1, values.shape[1]).swapaxes(0, 1), cells)
         combined = np.empty((self.cells, values.shape[1]), values.dtype)
-        if (deaf := np.diff(self.starts) == 0).any():
+        deaf = np.diff(self.starts) == 0
+        if deaf.any():
             combined[deaf] = no_input
         for cells, arcs in self.by_degree:
             combined[cells] = combine(values[arcs], cells)
@@ -104,7 +106,8 @@ class Systems:
 
     def awaited(self, arrivals: np.ndarray) -> np.ndarray:
         """Each cell's last arrival, or the arrival of its rank."""
-        if (ranks := self.ranks) is None:
+        ranks = self.ranks
+        if ranks is None:
             return self.over_inputs(arrivals, lambda group, cells: group.max(axis=0), EPS)
         return self.over_inputs(
             arrivals,

@@ -77,7 +77,8 @@ class Parts:
         root, depth, period = self._classes
         nodes = np.flatnonzero(period)
         turn = ((depth[nodes] + np.arange(times.shape[1])[:, None]) % period[nodes]).ravel()
-        root, times = np.tile(root[nodes], times.shape[1]), times[:, :, nodes].reshape(len(times), -1)
+        root = np.tile(root[nodes], times.shape[1])
+        times = times[:, :, nodes].reshape(len(times), -1)
         order = np.lexsort((turn, root))
         classes = np.flatnonzero(np.diff(root[order], prepend=-1) | np.diff(turn[order], prepend=-1))
         starts = np.flatnonzero(np.diff(root[order[classes]], prepend=-1))
@@ -102,14 +103,17 @@ class Parts:
 
     def slowest(self, scores: np.ndarray) -> np.ndarray:
         """Each network's first component with the highest score."""
-        order = np.lexsort((-scores, network := self.roots // self.cells))
+        network = self.roots // self.cells
+        order = np.lexsort((-scores, network))
         return order[np.flatnonzero(np.diff(network, prepend=-1))]
 
     def pacemakers(self, scores: np.ndarray) -> np.ndarray:
         """For each node, the component upstream with the highest score, or -1. In a tie it keeps its own."""
-        order, rank = np.argsort(scores, kind="stable"), np.zeros(self.graph.nodes, dtype=np.int64)
+        order = np.argsort(scores, kind="stable")
+        rank = np.zeros(self.graph.nodes, dtype=np.int64)
         rank[self.roots[order]] = 1 + np.arange(len(order))
-        best = order[(highest := paths.highest_upstream(self.graph, rank)) - 1]
+        highest = paths.highest_upstream(self.graph, rank)
+        best = order[highest - 1]
         root, _, period = self._classes
         own = np.searchsorted(self.roots, root).clip(max=len(order) - 1)
         return np.where(highest == 0, -1, np.where((period > 0) & (scores[own] == scores[best]), own, best))

@@ -14,7 +14,8 @@ def tally(
         distinct, first, total = np.unique(values, return_index=True, return_counts=True)
         return distinct, total, first
     distinct, place = np.unique(values, return_inverse=True)
-    total, first = np.zeros(len(distinct), dtype=np.int64), np.full(len(distinct), np.iinfo(np.int64).max)
+    total = np.zeros(len(distinct), dtype=np.int64)
+    first = np.full(len(distinct), np.iinfo(np.int64).max)
     np.add.at(total, place, counts.astype(np.int64))
     np.minimum.at(first, place, members.astype(np.int64))
     return distinct, total, first

@@ -56,7 +56,9 @@ def first_circuit(graph: Digraph) -> list[int]:
 
 def circuit_through(graph: Digraph, arc: int) -> list[int]:
     """The arcs of a shortest circuit that begins with this one, which must lie on a circuit."""
-    before, node, arcs = search_tree(graph, graph.targets[[arc]]), int(graph.sources[arc]), []
+    before = search_tree(graph, graph.targets[[arc]])
+    node = int(graph.sources[arc])
+    arcs = []
     while node != graph.targets[arc]:
         inputs = range(graph.starts[node], graph.starts[node + 1])
         arcs.append(next(a for a in inputs if graph.sources[a] == before[node]))
@@ -110,8 +112,10 @@ def component_periods(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
 def span(graph: Digraph) -> int:
     """About the longest round trip, in tokens, in any component that is more than a plain circuit."""
     label = components(graph)
-    inner, size = graph.only(label[graph.sources] == label[graph.targets]), np.bincount(label)
-    roots, longest = np.unique(label, return_index=True)[1], np.zeros(graph.nodes, dtype=np.int64)
+    inner = graph.only(label[graph.sources] == label[graph.targets])
+    size = np.bincount(label)
+    roots = np.unique(label, return_index=True)[1]
+    longest = np.zeros(graph.nodes, dtype=np.int64)
     np.maximum.at(longest, inner.targets, inner.tokens)
     ways = (inner, replace(inner, sources=inner.targets, targets=inner.sources))
     trip = np.minimum(sum(depths(way, roots) for way in ways) + longest, np.bincount(label, longest)[label])
@@ -142,7 +146,9 @@ def depths(graph: Digraph, roots: np.ndarray) -> np.ndarray:
 def levels(graph: Digraph) -> np.ndarray:
     """For each node, the most arcs on a path with no token that ends there. No circuit may be such a path."""
     empty = graph.only(graph.tokens == 0)
-    starts, sources, level = empty.starts.tolist(), empty.sources.tolist(), [0] * graph.nodes
+    starts = empty.starts.tolist()
+    sources = empty.sources.tolist()
+    level = [0] * graph.nodes
     for node in _finishing_order(empty, np.unique(empty.targets).tolist()).tolist():
         level[node] = 1 + max((level[j] for j in sources[starts[node] : starts[node + 1]]), default=-1)
     return np.array(level)
@@ -172,7 +178,8 @@ def _finishing_order(graph: Digraph, roots: Iterable[int]) -> np.ndarray:
         while path:
             node = path[-1]
             for arc in range(cursor[node], ends[node]):
-                if not seen[source := inputs[arc]]:
+                source = inputs[arc]
+                if not seen[source]:
                     seen[source], cursor[node] = True, arc + 1
                     path.append(source)
                     break

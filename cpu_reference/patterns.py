@@ -85,9 +85,10 @@ def density_at(times: np.ndarray, states: np.ndarray, moments: Sequence[tuple[in
     latest, columns = np.zeros(times.shape[1:], np.int64), []  # each cell's last update so far
     for moment, cycles in moments:
         np.minimum(latest, cycles, out=latest)
-        while (
-            due := (latest < cycles) & (times[np.minimum(latest + 1, cycles), cells, members] <= moment)
-        ).any():
+        while True:
+            due = (latest < cycles) & (times[np.minimum(latest + 1, cycles), cells, members] <= moment)
+            if not due.any():
+                break
             latest += due
         known = (times[cycles] >= moment).all(axis=0) & (cycles_forward >= cycles)
         columns.append(np.where(known, states[latest, cells, members].sum(axis=0) / len(latest), np.nan))

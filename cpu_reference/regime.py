@@ -54,7 +54,8 @@ def settle(systems: Systems, x0: np.ndarray, max_steps: int, irreducible: bool) 
         for part in np.array_split(waiting, -(-len(waiting) // max(2**19 // size, min(2**21 // size, 256)))):
             transient[part], period[part], gain[:, part] = _watch(systems.take(part), x0, steps, irreducible)
     for member in np.flatnonzero(period < 0):
-        if regime := search(systems.take(slice(member, member + 1)), x0, max_steps):
+        regime = search(systems.take(slice(member, member + 1)), x0, max_steps)
+        if regime:
             transient[member], period[member], gain[:, member] = regime.transient, regime.period, regime.gain
     return transient, period, gain
 
@@ -71,8 +72,12 @@ def _watch(systems: Systems, x0: np.ndarray, steps: int, irreducible: bool) -> t
         a, b, c = (x[-1 - back * span].take(waiting, axis=1) for back in (2, 1, 0))
         # Adding one number to all times adds it to all later ones, so an even gain lasts.
         lasts = (c - b == c[0] - b[0]).all(axis=0) & finite(c).all(axis=0)
-        if not irreducible and (maybe := ~lasts & (c - b == b - a).all(axis=0)).any():
-            lasts[maybe] = horizon(systems.take(waiting[maybe]), a[:, maybe], b[:, maybe], span) == FOREVER
+        if not irreducible:
+            maybe = ~lasts & (c - b == b - a).all(axis=0)
+            if maybe.any():
+                lasts[maybe] = (
+                    horizon(systems.take(waiting[maybe]), a[:, maybe], b[:, maybe], span) == FOREVER
+                )
         if lasts.any():
             found, waiting = waiting[lasts], waiting[~lasts]
             seen = x.take(found, axis=2)
@@ -143,7 +148,8 @@ def search(system: Systems, x0: np.ndarray, max_steps: int) -> Regime | None:
     end, transient = final.start.k, 0
     for leap in reversed(leaps):
         landing = leap.after(max(0, leap.rounds - 2 - -(-period // leap.span)))
-        if transient := _last_departure(system, landing, end, period, gain):
+        transient = _last_departure(system, landing, end, period, gain)
+        if transient:
             break
         end = leap.start.k
     transient = transient or _last_departure(system, origin, end, period, gain)

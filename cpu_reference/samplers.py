@@ -232,7 +232,8 @@ class Table(Sampler):
         size = max(4, 1 << (len(self.values) - 1).bit_length())
         row_weight = 2**32 // size
         weights = np.pad(self.weights, (0, size - len(self.values)))
-        light, heavy = np.flatnonzero(weights < row_weight), np.flatnonzero(weights >= row_weight)
+        light = np.flatnonzero(weights < row_weight)
+        heavy = np.flatnonzero(weights >= row_weight)
         wanted = np.concatenate([[0], np.cumsum(row_weight - weights[light])])
         spare = np.cumsum(weights[heavy] - row_weight)
         # Heavy rows fill light rows in order. One that gives too much is topped up by the next heavy row.

@@ -32,10 +32,10 @@ def show(value: Fraction | float) -> str:
 
 
 def listed(items: Sequence[object], most: int = 12) -> str:
-    return (
-        ", ".join([*map(printable, items[:most]), *[f"... ({len(items):,} in all)"] * (len(items) > most)])
-        or "none"
-    )
+    texts = list(map(printable, items[:most]))
+    if len(items) > most:
+        texts.append(f"... ({len(items):,} in all)")
+    return ", ".join(texts) or "none"
 
 
 def as_text(facts: dict[str, str]) -> str:

@@ -54,7 +54,7 @@ def printable(text: object) -> str:
 
 
 def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
+    return f"1 {thing}" if number == 1 else f"{number:,} {thing}s"
 
 
 def warn(message: str) -> None:
@@ -128,7 +128,7 @@ def memory_bytes() -> int:
 
 
 def check_memory(what: str, needed: int, remedy: str) -> None:
-    if needed > 2**27 and needed > 0.8 * (total := memory_bytes()):
+    if needed > 2**27 and needed > 0.8 * memory_bytes():
         raise MemoryError(
-            f"{what} would take {needed / 1e9:,.1f} GB of this machine's {total / 1e9:.1f}; {remedy}"
+            f"{what} would take {needed / 1e9:,.1f} GB of this machine's {memory_bytes() / 1e9:.1f}; {remedy}"
         )

@@ -199,9 +199,10 @@ def assert_backends_agree(
         job = partial(evaluate, stack)
     elif network is not None:
         job = partial(simulate, network, members=members)
-    elif model := given.keys() - {"threads", "progress"}:
-        raise ValueError(f"{', '.join(sorted(model))} would describe a model, so pass a network too")
     else:
+        model = given.keys() - {"threads", "progress"}
+        if model:
+            raise ValueError(f"{', '.join(sorted(model))} would describe a model, so pass a network too")
         for kind in builds.kinds(one.tuning):
             with tuning.changed(one.name, kernels=kind), tuning.changed(other.name, kernels=kind):
                 compared = _assert_standard_jobs(
@@ -214,7 +215,8 @@ def assert_backends_agree(
         for kind, arguments in zip(builds.kinds(one.tuning), (given, in_memory)):
             with tuning.changed(one.name, kernels=kind), tuning.changed(other.name, kernels=kind):
                 found = job(**arguments, backend=one.name)
-            if (made_by := found.attrs["backend"]) != one.name:
+            made_by = found.attrs["backend"]
+            if made_by != one.name:
                 raise ValueError(
                     f"this store holds members from {made_by}, not only {one.name}; use a new one"
                 )
@@ -312,7 +314,8 @@ def assert_reproducible(runs: Runs, backend: str | None = None, sample: int = 10
 
         check_store(source)
     study = study_of(runs)
-    checker, sample = backends.choose(backend or other_backend(runs)), whole("sample", sample, 1)
+    checker = backends.choose(backend or other_backend(runs))
+    sample = whole("sample", sample, 1)
     compared = 0
     for labels, point in each_point(runs):
         experiment, point = study.point_of(point), along_members(point)
@@ -354,7 +357,8 @@ def _assert_same(
     title: str,
 ) -> None:
     """`source` gives a member's matrix: its experiment, or the stack."""
-    if not (difference := first_difference(*results.values())):
+    difference = first_difference(*results.values())
+    if not difference:
         return
     row, name = difference
     values = " but ".join(f"{columns[name][row]} in {side}" for side, columns in results.items())

@@ -32,7 +32,8 @@ class GrowthRecorder:
     def see(self, cycle: Cycle) -> None:
         turns, period, reach, slope, offsets = self.pacing
         for ends, mark in zip(self.ends, (self.window.burn_in, self.window.cycles)):
-            if 0 <= (lag := mark - cycle.k) < reach:
+            lag = mark - cycle.k
+            if 0 <= lag < reach:
                 x, classes = cycle.x[self.cells], (turns[self.cells] + lag) % period
                 for end, sign in zip(ends, (1, -1)):
                     times = sign * (x + offsets[self.cells, None] + lag * slope)

@@ -46,7 +46,8 @@ class PathRecorder:
             return
         arcs = np.arange(len(shape.targets), dtype=np.int32)[:, None]
         sign = np.where((self.parity + k) % 2, 1, -1).astype(np.int32)
-        offers = np.where(cycle.arrivals == cycle.x[shape.targets], sign * arcs, none := -len(arcs))
+        none = -len(arcs)
+        offers = np.where(cycle.arrivals == cycle.x[shape.targets], sign * arcs, none)
         best = shape.over_inputs(offers, lambda group, cells: group.max(axis=0), none)
         taken = np.where((best == none) | (cycle.x == cycle.due), -1, sign * best)
         self.taken[k] = taken, np.take_along_axis(cycle.weights, taken, axis=0)

@@ -194,10 +194,8 @@ class Analysis(metaclass=Made):
         """For each arc, in the system's own order, by how much it may overrun before the `timetable` slips."""
         import pandas as pd
 
-        (graph, times, scale), names = (
-            self._schedule,
-            pd.Index(self.names or range(self.cells), tupleize_cols=False),
-        )
+        (graph, times, scale) = self._schedule
+        names = pd.Index(self.names or range(self.cells), tupleize_cols=False)
         spare = (times[graph.targets] - times[graph.sources] - graph.weights) / scale
         ends = {"source": names[graph.sources], "target": names[graph.targets]}
         table = pd.DataFrame(
@@ -227,7 +225,7 @@ class Analysis(metaclass=Made):
     def eigenvalues(self) -> list[Fraction | float]:
         """Every eigenvalue, largest first. -inf is one if some cell is nobody's input."""
         values = sorted({self._mean(root) for root in self._spectral_roots}, reverse=True)
-        return values + [-math.inf] * bool(len(self._unheard))
+        return values + ([-math.inf] if len(self._unheard) else [])
 
     def eigenspace(self, eigenvalue: Fraction | float) -> np.ndarray:
         """A basis for one of the `eigenvalues`, a row each. Each row is 0 at a critical cell."""
@@ -309,7 +307,8 @@ class Analysis(metaclass=Made):
     @cached_property
     def limiting_contours(self) -> np.ndarray | None:
         """x(k) - kχ for the `period` cycles from k = `transient` on, a row each."""
-        if (found := self._regime) is None:
+        found = self._regime
+        if found is None:
             return None
         system, _, scale = self._from_start
         point, period = found.point, found.period

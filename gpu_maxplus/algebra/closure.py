@@ -60,13 +60,15 @@ def _float_star(scaled: Scaled, backend: Multiplier) -> tuple[DeviceArray, Devic
         sizes = np.where(floats.noise(plain, share), 0, abs(plain))
         return rows, sizes, floats.lowest_tier(sizes)
 
-    if len(large := np.flatnonzero(~exact & (rise >= floats.HUGE))):
+    large = np.flatnonzero(~exact & (rise >= floats.HUGE))
+    if len(large):
         rows, sizes, tier = sizes_of(large)
         cancelled = np.minimum(rise[large], np.where(rows < 0, sizes, 0).max(axis=1))
         if (tier < 1000 * floats.NOISE[8] * cancelled).any():
             raise RangeError("huge entries of both signs could cancel, and erase the small ones")
     walks = _star(weights, backend)
-    if len(again := np.setdiff1d(_failed(walks), np.flatnonzero(exact))):
+    again = np.setdiff1d(_failed(walks), np.flatnonzero(exact))
+    if len(again):
         # A circuit that rounding alone has made positive counts as weighing 0.
         rows, sizes, tier = sizes_of(again)
         with np.errstate(over="ignore"):

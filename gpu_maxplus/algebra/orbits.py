@@ -97,10 +97,8 @@ def orbit(
     check_memory(
         f"{len(numbers):,} orbits", 9 * len(numbers) * steps * model.graph.cells, "lower steps or members"
     )
-    outputs, ticks = (
-        _all_times(model, steps),
-        np.empty((len(numbers), steps + 1, model.graph.cells), dtype=np.int64),
-    )
+    outputs = _all_times(model, steps)
+    ticks = np.empty((len(numbers), steps + 1, model.graph.cells), dtype=np.int64)
     name = backends.requested(options.get("backend", "auto"))
     choice = backends.Choice("numpy" if name == "auto" and ticks.size < WORTH_A_GPU else name)
     choice.run(lambda backend: backend.compile(model, outputs).run(numbers, {"times": ticks}))
@@ -116,10 +114,10 @@ def orbit(
 def _numbers(members: Whole | Array, options: Orbit) -> np.ndarray:
     if "member" in options:
         raise ValueError("give member or members, not both")
-    if not (listed := np.asarray(members)).ndim:
-        check_memory(
-            "the orbits", 64 * (count := whole("members", members, 1, MOST_MEMBERS)), "lower members"
-        )
+    listed = np.asarray(members)
+    if not listed.ndim:
+        count = whole("members", members, 1, MOST_MEMBERS)
+        check_memory("the orbits", 64 * count, "lower members")
         return np.arange(count)
     if not listed.size:
         raise ValueError("members is empty; give at least one number")
@@ -177,6 +175,7 @@ def _cycletimes(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         num, den = means.num[means.pacemaker], means.den[means.pacemaker]
         return np.where(den > 0, num, 0), np.maximum(den, 1)
     most = steps_in_range(MAX_STEPS, model.heaviest, model.scale)
-    if (found := regime.search(systems, np.zeros_like(model.x0), most)) is None:
+    found = regime.search(systems, np.zeros_like(model.x0), most)
+    if found is None:
         raise ValueError(f"no regime shows in {most:,} steps, so there is no moving frame; leave it out")
     return found.gain, np.full(systems.cells, found.period)

@@ -45,7 +45,8 @@ def product(a: DeviceArray, b: DeviceArray, min_plus: bool, backend: Multiplier)
         return np.full_like(a, epsilon(dtype, min_plus), shape=shape)
     stacks = [m if math.prod(m.shape[:-2]) == 1 else np.broadcast_to(m, batch + m.shape[-2:]) for m in (a, b)]
     left, right = (m.reshape(-1, *m.shape[-2:]) for m in stacks)
-    if (c := backend.matmul(left, right, min_plus)) is not None:
+    c = backend.matmul(left, right, min_plus)
+    if c is not None:
         return c.reshape(shape)
     largest = max(reach("A", a, min_plus), reach("B", b, min_plus))  # which names a NaN or a wrong infinity
     if dtype != np.int32:

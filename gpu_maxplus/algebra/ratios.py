@@ -73,8 +73,8 @@ def cycle_ratio(
     Fraction(9, 1)
     """
     arcs = as_arcs(system, tokens)
-    if minimum and (closed := arcs.weights == np.inf).any():
-        arcs = replace(arcs, weights=np.where(closed, -np.inf, arcs.weights))
+    if minimum and (arcs.weights == np.inf).any():
+        arcs = replace(arcs, weights=np.where(arcs.weights == np.inf, -np.inf, arcs.weights))
     exact, sign = ExactSystem.of(arcs, resolution, windows=not minimum), -1 if minimum else 1
     means = exact.means(backends.for_one_graph(backend).means, sign)
     graph = means.graph
@@ -83,7 +83,8 @@ def cycle_ratio(
     tied = np.flatnonzero(means.critical & (means.rank[graph.targets] == means.rank.max()))
     # Of circuits with the same ratio, the one that the user listed first is named.
     critical = graph.only(tied[np.lexsort((exact.graph.arc_numbers[tied], graph.targets[tied]))])
-    if not critical.tokens[circuit := paths.first_circuit(critical)].any():  # a tight time window
+    circuit = paths.first_circuit(critical)
+    if not critical.tokens[circuit].any():  # a tight time window
         circuit = paths.circuit_through(critical, int(critical.tokens.argmax()))
     cells = critical.sources[circuit].tolist()
     total = Fraction(sign * int(critical.weights[circuit].sum()), exact.weights.scale)

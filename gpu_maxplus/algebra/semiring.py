@@ -188,8 +188,10 @@ def residual(
     if (right == eps).any():
         met = product(left, np.where(right == eps, left.dtype.type(0), eps), False, chosen) != eps
         x = np.where(met, eps, x)
-    if dtype.kind == "f" and reach("the result", x := x / like(scales, x), False) > np.finfo(dtype).max:
-        raise RangeError(f"the result would overflow {dtype}; use float64")
+    if dtype.kind == "f":
+        x = x / like(scales, x)
+        if reach("the result", x, False) > np.finfo(dtype).max:
+            raise RangeError(f"the result would overflow {dtype}; use float64")
     x = cast(x, dtype) if dtype.kind == "f" else narrowed(x, dtype, False)
     x = negated(x, False) if met is False else np.where(met, epsilon(dtype), negated(x, False))
     return x[..., 0] if b.ndim == 1 else x

@@ -59,7 +59,8 @@ def walks_from(means: Means, roots: np.ndarray, classes: np.ndarray, scale: int)
 def timetable(graph: Digraph, roots: np.ndarray) -> np.ndarray:
     """Times from 0 on that no arc of a normalised graph overruns. They are an eigenvector wherever `roots` reach."""
     paced = longest_walks(graph, roots)[:, 0]
-    if not (reached := finite(paced)).all():
+    reached = finite(paced)
+    if not reached.all():
         earliest = longest_walks(graph, np.arange(graph.nodes))[:, 0]
         paced = np.where(reached, paced + (earliest - paced)[reached].max(), earliest)
     return paced - paced.min()
@@ -102,6 +103,7 @@ def coupling_time(matrix: np.ndarray, cyclicity: int, backend: Backend) -> int:
     while not coupled(squares[-1]):
         squares.append(product(squares[-1], squares[-1], False, backend))
     for bit in reversed(range(len(squares) - 1)):
-        if not coupled(further := product(below, squares[bit], False, backend)):
+        further = product(below, squares[bit], False, backend)
+        if not coupled(further):
             below, k = further, k + 2**bit
     return k + 1

@@ -24,7 +24,8 @@ def names_of(matrix: Any) -> tuple[Hashable, ...] | None:
 def distinct_texts(names: Sequence[Hashable]) -> list[str]:
     """Names that would look alike, such as 1 and "1", get their positions after them."""
     texts = [str(name).encode(errors="backslashreplace").decode() or "''" for name in names]
-    while len(counts := Counter(texts)) < len(texts):
+    while len(set(texts)) < len(texts):
+        counts = Counter(texts)
         texts = [text if counts[text] == 1 else f"{text} ({place})" for place, text in enumerate(texts)]
     return texts
 
@@ -67,7 +68,8 @@ class Orders:
             return frame
         bare = all(map(_counts, frame.axes))
         for number, axis in enumerate(frame.axes):
-            if not bare and (places := self._places(axis)) is not None:
+            places = None if bare else self._places(axis)
+            if places is not None:
                 frame = frame.take(places, axis=number)
             else:
                 self._met.append(range(len(axis)) if _counts(axis) else list(axis))
@@ -76,16 +78,17 @@ class Orders:
     def _places(self, axis: "pd.Index") -> list[int] | None:
         own = [str(label) for label in axis]  # read_csv makes numbers of an index, and text of the columns
         place = {label: i for i, label in enumerate(own)}
-        for labels in (labels for labels in self._met if len(labels) == len(own)):
-            met = [str(label) for label in labels]
-            if met == own or (set(met) == set(own) and len(place) == len(own)):
-                return list(range(len(own))) if met == own else [place[label] for label in met]
-            if place.keys() & set(met) and not isinstance(labels, range) and not _counts(axis):
-                odd = sorted(place.keys() ^ set(met)) or sorted(
-                    label for label in place if own.count(label) > 1
-                )
-                raise ValueError(
-                    f"the labels {', '.join(odd[:4])} are missing or repeated on one side, so the rest cannot be "
-                    "matched; reindex to the same labels, or pass .to_numpy() to go by position"
-                )
+        for labels in self._met:
+            if len(labels) == len(own):
+                met = [str(label) for label in labels]
+                if met == own or (set(met) == set(own) and len(place) == len(own)):
+                    return list(range(len(own))) if met == own else [place[label] for label in met]
+                if place.keys() & set(met) and not isinstance(labels, range) and not _counts(axis):
+                    odd = sorted(place.keys() ^ set(met)) or sorted(
+                        label for label in place if own.count(label) > 1
+                    )
+                    raise ValueError(
+                        f"the labels {', '.join(odd[:4])} are missing or repeated on one side, so the rest cannot be "
+                        "matched; reindex to the same labels, or pass .to_numpy() to go by position"
+                    )
         return None

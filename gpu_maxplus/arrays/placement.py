@@ -47,7 +47,8 @@ def adopted(value: Any) -> Any:
     """An array of PyTorch, JAX or Numba as CuPy's if it is on a GPU, with no copy, and else as NumPy's."""
     if isinstance(value, np.ndarray | np.generic) or on_device(value):
         return value
-    if dlpack := hasattr(value, "__dlpack_device__"):
+    dlpack = hasattr(value, "__dlpack_device__")
+    if dlpack:
         try:
             kind, number = value.__dlpack_device__()
         except (BufferError, TypeError):  # it is spread over devices, or has gaps

@@ -114,10 +114,8 @@ class HasseDiagram(metaclass=Made):
                 if arrival == ticks[k, i]:
                     self._cause.setdefault(Event("receive", i, k), Event("send", j, k - 1))
         # A cell's own events are ordered by time. Its self-loop says so already, if it has one and waits for it.
-        messages, own = (
-            graph.number_of_edges(),
-            sorted(graph, key=lambda e: (e.cell, graph.nodes[e]["time"], e.cycle, e.kind)),
-        )
+        messages = graph.number_of_edges()
+        own = sorted(graph, key=lambda e: (e.cell, graph.nodes[e]["time"], e.cycle, e.kind))
         graph.add_edges_from((a, b) for a, b in zip(own, own[1:]) if a.cell == b.cell)
         if graph.number_of_edges() > messages:
             graph.remove_edges_from(graph.edges - nx.transitive_reduction(graph).edges)

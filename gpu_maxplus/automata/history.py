@@ -115,17 +115,15 @@ class History(metaclass=Made):
         t = np.asarray(t, dtype=float)
         if not np.isfinite(t).all():
             raise ValueError("t must be finite")
-        while t.size and t.max() > (end := self._times[-1].min()):
-            self._run(
-                self._longer(
-                    len(self._times) - 1, f"t lies past {end:g}, where this history ends; raise steps"
-                )
-            )
+        while t.size and t.max() > self._times[-1].min():
+            message = f"t lies past {self._times[-1].min():g}, where this history ends; raise steps"
+            self._run(self._longer(len(self._times) - 1, message))
         return held_at(self._times, self._states, t)
 
     def grid(self, t: Number | Array) -> np.ndarray:
         """The same as `at`, but on a torus in rows and columns."""
-        return (lattices := self.at(t)).reshape(*lattices.shape[:-1], *self.shape)
+        lattices = self.at(t)
+        return lattices.reshape(*lattices.shape[:-1], *self.shape)
 
     def density(self, t: Number | Array) -> np.ndarray:
         """The share of cells in state 1 at the real time t, or at each of several times."""
@@ -162,7 +160,9 @@ class History(metaclass=Made):
         return {name: float(column[0]) for name, column in found.items()}
 
     def _repr_html_(self) -> str:
-        first, last = ("".join(map(str, row[:80])) + "..." * (len(row) > 80) for row in self.states[[0, -1]])
+        first, last = (
+            "".join(map(str, row[:80])) + ("..." if len(row) > 80 else "") for row in self.states[[0, -1]]
+        )
         return as_html({"history": self._summary(), "first state": first, "last state": last})
 
     def _summary(self) -> str:

@@ -125,8 +125,9 @@ class TransitionGraph(metaclass=Made):
         while True:
             reached = np.zeros(len(ahead), dtype=bool)
             reached[ahead] = True
-            if count == (count := int(np.count_nonzero(reached))):
+            if np.count_nonzero(reached) == count:
                 return reached, ahead
+            count = int(np.count_nonzero(reached))
             ahead = ahead[ahead]
 
     @cached_property
@@ -136,7 +137,10 @@ class TransitionGraph(metaclass=Made):
         place = np.cumsum(cyclic, dtype=np.int32) - 1
         ahead = place[self.successor[cyclic]]
         least = every = np.arange(len(ahead), dtype=np.int32)
-        while ((further := least[ahead]) < least).any():
+        while True:
+            further = least[ahead]
+            if not (further < least).any():
+                break
             least, ahead = np.minimum(least, further), ahead[ahead]
         return (np.cumsum(least == every, dtype=np.int32) - 1)[least][place[landing]]
 
@@ -175,7 +179,8 @@ class TransitionGraph(metaclass=Made):
             raise ValueError(
                 f"networkx would need gigabytes for over {MOST_EXPORTED:,} states; use `successor`"
             )
-        names, graph = [self._text(state) for state in range(len(self.successor))], nx.DiGraph()
+        names = [self._text(state) for state in range(len(self.successor))]
+        graph = nx.DiGraph()
         facts = zip(names, self.basin.tolist(), self.transients.tolist())
         graph.add_nodes_from((name, {"attractor": basin, "transient": steps}) for name, basin, steps in facts)
         graph.add_edges_from(zip(names, (names[state] for state in self.successor.tolist())))

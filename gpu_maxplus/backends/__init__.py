@@ -143,7 +143,8 @@ def _cuda(cupy: ModuleType, number: int) -> Backend:
         raise
     except Exception as error:
         raise cuda_errors.explained(error) from error
-    if difference := first_difference(found, compute(NumpyBackend(), experiment, range(257))):
+    difference = first_difference(found, compute(NumpyBackend(), experiment, range(257)))
+    if difference:
         raise BackendError(
             f"GPU {number} differs from the NumPy reference in the {difference[1]} of member {difference[0]}, "
             'so it is not used. Please report the output of "gpu-maxplus info", and use backend="native"'

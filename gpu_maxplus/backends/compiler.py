@@ -71,7 +71,8 @@ def find_compiler() -> tuple[str, ...]:
     whole = os.environ.get("CXX", "")  # which may be one path with spaces in it
     named = [whole] if whole and shutil.which(whole) else _words("CXX")
     for name in named[:1] or ("g++", "clang++", "c++"):
-        if path := shutil.which(name):
+        path = shutil.which(name)
+        if path:
             return (path, *named[1:])
     cause = (
         f"CXX names {named[0]!r}, which was not found"
@@ -92,7 +93,8 @@ def target_flags() -> tuple[str, ...]:
 
 
 def cache_folder() -> Path:
-    if named := os.environ.get("GPU_MAXPLUS_CACHE"):
+    named = os.environ.get("GPU_MAXPLUS_CACHE")
+    if named:
         return Path(named)
     from platformdirs import user_cache_path
 
@@ -161,7 +163,8 @@ def cached(source: str, command: tuple[str, ...]) -> Path | None:
 
 def build(source: str, command: tuple[str, ...]) -> Path:
     """The shared library made of `source`. Processes may race to build it: each publishes by rename."""
-    if library := cached(source, command):
+    library = cached(source, command)
+    if library:
         return library
     key, folder = _key(source, command), _folder()
     with tempfile.TemporaryDirectory(dir=folder) as workshop:

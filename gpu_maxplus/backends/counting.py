@@ -29,7 +29,10 @@ class Counter:
     def add(self, column: DeviceArray, first: int) -> None:
         for start in range(0, len(column), self.at_once):
             spilled = self._insert(column[start : start + self.at_once].view(np.uint64), first + start)
-            while spilled and (old := self._grow(spilled)) is not None:
+            while spilled:
+                old = self._grow(spilled)
+                if old is None:
+                    break
                 spilled = self._insert(old, 0)
             if spilled:
                 self.flush(spilled)

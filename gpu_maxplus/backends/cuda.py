@@ -50,7 +50,8 @@ class CudaDevice(Grids):
 
     def __str__(self) -> str:
         name = self.cupy.cuda.runtime.getDeviceProperties(self.number)["name"].decode()
-        return f"{name}, CuPy {self.cupy.__version__}{', with a display watchdog' * self._watchdog}"
+        watchdog = ", with a display watchdog" if self._watchdog else ""
+        return f"{name}, CuPy {self.cupy.__version__}{watchdog}"
 
     @contextmanager
     def in_use(self, exclusive: bool = False) -> Iterator[None]:

@@ -59,7 +59,9 @@ class KernelDelays:
 
     def arguments(self, program: Program) -> tuple[Values, Values]:
         """Its fields of the structures Numbers and ModelArrays."""
-        records, tables, items = list[Values](), list[Table](), [np.zeros((0, ITEM.words), np.int64)]
+        records = list[Values]()
+        tables = list[Table]()
+        items = [np.zeros((0, ITEM.words), np.int64)]
         for sampler in self._samplers:
             places = {"lookup": len(tables), "items": sum(map(len, items)), "method": sampler.method}
             records.append(dict.fromkeys(SAMPLER.names, 0) | places | sampler.kernel_numbers())
@@ -119,6 +121,7 @@ def _even_rows(table: Table, stepped: bool) -> dict[str, int]:
     stride = int(np.diff(pair).sum()) if stepped else 1
     offsets = values - stride * np.arange(len(values))
     odd = np.flatnonzero(offsets != offsets[middle])
-    first, end = int(odd[odd < middle].max(initial=-1)) + 1, int(odd[odd > middle].min(initial=len(values)))
+    first = int(odd[odd < middle].max(initial=-1)) + 1
+    end = int(odd[odd > middle].min(initial=len(values)))
     even = end - first if total[end] - total[first] > 0.995 * 2**32 else 0
     return {"first": first, "even": even, "base": int(offsets[middle]), "stride": stride}

@@ -27,7 +27,8 @@ class Table:
 
     @cached_property
     def interleaved(self) -> DeviceArray:
-        self._turn(self.rows, found := self.blank(), back=False)
+        found = self.blank()
+        self._turn(self.rows, found, back=False)
         return found
 
     def restore(self, interleaved: DeviceArray) -> None:

@@ -96,7 +96,8 @@ class Launcher:
         in_all = load.members * (batch + self.members_to_come) // batch
         visits = (GENERIC_VISITS + more_visits) * (self.model.graph.arcs + load.cells)
         load = load._replace(work=load.work + visits)
-        now, whole = device.share_of_build(load), device.share_of_build(load._replace(members=in_all))
+        now = device.share_of_build(load)
+        whole = device.share_of_build(load._replace(members=in_all))
         return device.builds.repays(
             program, fallback.generic, now, whole - now, device.tuning.background_builds
         )

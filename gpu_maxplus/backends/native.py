@@ -92,10 +92,8 @@ class NativeDevice(Device):
 
     def start(self, program: Program, kernel: str, grid: Grid, packed: Packed) -> None:
         library = self.builds[program]
-        function, parameter = (
-            getattr(library, kernel),
-            by_value(len(packed.data)).from_buffer_copy(packed.data),
-        )
+        function = getattr(library, kernel)
+        parameter = by_value(len(packed.data)).from_buffer_copy(packed.data)
         if not grid.team_blocks:
             function(parameter)
             return

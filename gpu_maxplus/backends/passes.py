@@ -27,16 +27,12 @@ _NO_LATER_PASS = {"rows": None, "count": None}
 
 class _InPasses:
     def __init__(self, launcher: Launcher, wanted: MeasureSet) -> None:
-        self.launcher, self.device, self.model, self.wanted = (
-            launcher,
-            launcher.device,
-            launcher.model,
-            wanted,
-        )
-        self.problem, self.work = (
-            Problem(launcher.model, wanted, launcher.delays),
-            wanted.work(launcher.model),
-        )
+        self.launcher = launcher
+        self.device = launcher.device
+        self.model = launcher.model
+        self.wanted = wanted
+        self.problem = Problem(launcher.model, wanted, launcher.delays)
+        self.work = wanted.work(launcher.model)
         self._variants: dict[Specialise, Variants] = {}
         self._uploads: dict[Program, dict[str, Packed]] = {}
 
@@ -118,10 +114,8 @@ class FixedTiming(_InPasses):
                     load = self.load(specialise, left.size)
                     generic = not self.launcher.repays(self.variants(specialise), general, load, batch)
                     if generic:
-                        specialise, left = (
-                            programs.general,
-                            left._replace(step_limit=model.max_steps, packs=False),
-                        )
+                        specialise = programs.general
+                        left = left._replace(step_limit=model.max_steps, packs=False)
                     else:
                         left = left._replace(step_limit=step_limit, packs=done < len(plan.passes))
                     with progress.part(batch - left.size, batch, batch):
@@ -136,11 +130,9 @@ class Automata(_InPasses):
     """Attractors and the measures of patterns."""
 
     def fill(self, launch: Launch) -> None:
-        variants, load, search = (
-            self.variants(programs.automaton),
-            self.load(programs.automaton, launch.size),
-            0,
-        )
+        variants = self.variants(programs.automaton)
+        load = self.load(programs.automaton, launch.size)
+        search = 0
         if self.wanted.wants(*measures.ATTRACTOR):
             # The search may be short. But a chaotic rule, such as 30, takes about this many steps to its attractor.
             search = min(2 ** min(2 * load.cells // 3, 62), self.model.max_steps)

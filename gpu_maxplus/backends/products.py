@@ -58,12 +58,11 @@ def _fill(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_pl
 
 
 def _launch(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_plus: bool) -> bool:
-    program, out_of_range = programs.matmul(a.dtype, min_plus), device.zeros((1,), np.int32)
+    program = programs.matmul(a.dtype, min_plus)
+    out_of_range = device.zeros((1,), np.int32)
     (batch, rows, columns), depth = c.shape, a.shape[2]
-    kernel, sizes = (
-        "tiled" if min(rows, columns) > 64 and depth > 16 else "strips",
-        slices.sizes(device, program),
-    )
+    kernel = "tiled" if min(rows, columns) > 64 and depth > 16 else "strips"
+    sizes = slices.sizes(device, program)
     height, width = sizes[f"{kernel}_rows"], sizes[f"{kernel}_columns"]
     pieces = batch * -(-rows // height) * -(-columns // width)
     shared = {

@@ -167,7 +167,10 @@ def step_limits(problem: Problem, lanes: int = 32) -> list[int]:
 def ensemble(problem: Problem, team: bool = False) -> Program:
     """The program for members that share one network with a circuit."""
     model, wanted, delays = problem
-    net, cells, ring, critical = model.graph, model.graph.cells, _three_ring(model), wanted.wants("critical")
+    net = model.graph
+    cells = model.graph.cells
+    ring = _three_ring(model)
+    critical = wanted.wants("critical")
     depth = 2 if model.irreducible and wanted.wants(*measures.REGIME) else int(wanted.wants("cyclicity"))
     heaviest, latest_start = model.heaviest, largest(model.x0)
     # The bound on the values in a lane, which the kernels' headers derive

@@ -35,16 +35,19 @@ def shifts_of(graph: EventGraph, rule: Rule) -> Shifts | None:
     offsets += cells * (offsets < -(cells // 2))
     offsets -= cells * (offsets >= cells - cells // 2)
     least = int(offsets.min())
-    if len(distinct := np.flatnonzero(np.bincount(offsets - least)) + least) > MOST_SHIFTS:
+    distinct = np.flatnonzero(np.bincount(offsets - least)) + least
+    if len(distinct) > MOST_SHIFTS:
         return None
-    if not (counted := _counts(graph, rule)):
+    counted = _counts(graph, rule)
+    if not counted:
         return None
     counter, kinds, users = counted
     # Each arc's shift, with those of one counter together
     numbers = np.zeros(distinct[-1] - least + 1, np.int16)
     numbers[distinct - least] = np.arange(len(distinct))
     keys = counter * np.int16(len(distinct)) + numbers[offsets - least]
-    if len(used := np.flatnonzero(np.bincount(keys))) > MOST_SHIFTS:
+    used = np.flatnonzero(np.bincount(keys))
+    if len(used) > MOST_SHIFTS:
         return None
     masks = np.zeros((len(used), cells), bool)
     masks[np.cumsum(np.isin(np.arange(used[-1] + 1), used))[keys] - 1, graph.targets] = True
@@ -68,9 +71,13 @@ def shifts_of(graph: EventGraph, rule: Rule) -> Shifts | None:
 
 def _counts(graph: EventGraph, rule: Rule) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]] | None:
     """Each arc's counter; for each kind of cell, its table's start and its counters' place values; and its cells."""
-    counter, left, kinds, users = np.zeros(graph.arcs, np.int16), np.full(graph.cells, True), [], []
+    counter = np.zeros(graph.arcs, np.int16)
+    left = np.full(graph.cells, True)
+    kinds = []
+    users = []
     while left.any():
-        start = rule.offsets[cell := int((left * graph.degrees).argmax())]
+        cell = int((left * graph.degrees).argmax())
+        start = rule.offsets[cell]
         users.append(rule.offsets == start)
         places = np.unique(rule.place[graph.starts[cell] : graph.starts[cell + 1]])
         arcs = slice(None) if users[-1].all() else users[-1][graph.targets]
@@ -89,7 +96,8 @@ def _inputs(masks: np.ndarray, counters: list[int]) -> tuple[list[int], list[int
     inputs, taken, owners = [], list[np.ndarray](), list[int]()
     for mask, counter in zip(masks, counters):
         free = (n for n, held in enumerate(taken) if owners[n] == counter and not (held & mask).any())
-        if (place := next(free, len(taken))) == len(taken):
+        place = next(free, len(taken))
+        if place == len(taken):
             taken, owners = [*taken, mask], [*owners, counter]
         taken[place] = taken[place] | mask
         inputs.append(place)

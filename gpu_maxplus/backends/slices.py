@@ -52,7 +52,8 @@ def run(
     dynamic_rows: int = 0,
 ) -> None:
     """`values` are the kernel's Parameters but `slice`. After each slice, `report` is told the share that is done."""
-    size, dynamic_bytes = sizes(device, program), _dynamic_bytes(device, program, dynamic_rows)
+    size = sizes(device, program)
+    dynamic_bytes = _dynamic_bytes(device, program, dynamic_rows)
     budgets = device.tuning.work_budget
     with _threads(device, load, footprint(device, program, dynamic_rows)) as (grid, owners):
         dynamic_end = -(-owners * dynamic_bytes // 256) * 256

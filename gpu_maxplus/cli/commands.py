@@ -40,7 +40,8 @@ def _take(options: Options, *names: str) -> Options:
 
 def _system(options: Options, name: str) -> gm.Arcs:
     """Takes the option with a file's name, and those that say how to read it."""
-    _tell(found := with_weights(read(options.pop(name), take_reading(options))))
+    found = with_weights(read(options.pop(name), take_reading(options)))
+    _tell(found)
     return found
 
 
@@ -70,7 +71,8 @@ def _report(options: Options) -> output.Report:
 
 
 def _against(options: Options) -> Against | None:
-    if (text := options.pop("against", None)) is None:
+    text = options.pop("against", None)
+    if text is None:
         return None
     axis, _, label = text.partition("=")
     return (
@@ -149,12 +151,14 @@ def _run(function: Callable[..., Runs], report: output.Report, options: Options)
 
 
 def run(options: Options) -> None:
-    _as_system(options, report := _report(options))
+    report = _report(options)
+    _as_system(options, report)
     _run(partial(gm.simulate, _network(options)), report, options)
 
 
 def sweep(options: Options) -> None:
-    _as_system(options, report := _report(options))
+    report = _report(options)
+    _as_system(options, report)
     written = read_options(options.pop("file"), _tell) if "file" in options else {}
     flags = with_files(options, Path(), _tell)
     # A flag's list is always an axis.
@@ -168,7 +172,8 @@ def sweep(options: Options) -> None:
 
 
 def export(options: Options) -> None:
-    gm.export(options.pop("store"), file := options.pop("file"), **options)
+    file = options.pop("file")
+    gm.export(options.pop("store"), file, **options)
     output.notice(f"wrote {file}")
 
 
@@ -179,7 +184,8 @@ def summary(options: Options) -> None:
 def examples(options: Options) -> None:
     from .examples import write
 
-    names = write(folder := Path(options["folder"]).expanduser(), options.get("overwrite", False))
+    folder = Path(options["folder"]).expanduser()
+    names = write(folder, options.get("overwrite", False))
     output.notice(f"wrote {len(names)} files to {folder}: {', '.join(names)}")
 
 
@@ -188,7 +194,9 @@ def analyse(options: Options) -> None:
 
     as_json, everything, minimum = (options.pop(name, False) for name in ("json", "all", "minimum"))
     options["min_plus"] = minimum
-    system, record, facts = _system(options, "file"), dict[str, object](), dict[str, object]()
+    system = _system(options, "file")
+    record = dict[str, object]()
+    facts = dict[str, object]()
     _read_start(options)
     if system.tokens is not None or minimum:
         found = gm.cycle_ratio(
@@ -222,9 +230,8 @@ def plot(options: Options) -> None:
         runs = gm.open_runs(options.pop("file"))
         if options.get("kind") in OF_STORES:
             kind = options.pop("kind")
-            picture = partial(
-                getattr(gm.plot, OF_STORES[kind]), runs, **_take(options, *["measure"] * (kind == "tail"))
-            )
+            own = _take(options, "measure") if kind == "tail" else {}
+            picture = partial(getattr(gm.plot, OF_STORES[kind]), runs, **own)
         elif sweep_axes(runs):
             picture = partial(
                 gm.plot.sweep, runs, against=_against(options), **_take(options, "measure", "x")
@@ -252,7 +259,9 @@ def plot(options: Options) -> None:
 
 
 def ca(options: Options) -> None:
-    as_json, kind, name = options.pop("json", False), options.pop("kind", None), options.pop("out", None)
+    as_json = options.pop("json", False)
+    kind = options.pop("kind", None)
+    name = options.pop("out", None)
     if kind and not name:
         raise ValueError("--kind chooses a picture; name its file with --out")
     save = output.picture_saver(name, animated=kind is None) if name else None
@@ -300,13 +309,15 @@ def verify(options: Options) -> int:
         gm.testing.assert_known_answers()
         print("ok: numpy gives the known answers")
         names = [backends.choose(backend).name] if backend else gm.testing.available_backends()
-        for name in (checked := [name for name in names if name != "numpy"]):
+        checked = [name for name in names if name != "numpy"]
+        for name in checked:
             compared = gm.testing.assert_backends_agree(backend=name, members=sample)
             print(
                 f"ok: {name} equals numpy on {compared:,} members of the standard models, and on every other kernel"
             )
-        for name in (name for name in ("cuda", "native") if name not in names and not backend):
-            print(f"not checked: {name} does not work here; 'gpu-maxplus info' says why")
+        for name in ("cuda", "native"):
+            if name not in names and not backend:
+                print(f"not checked: {name} does not work here; 'gpu-maxplus info' says why")
         if checked:
             print(f"Compared {' and '.join(checked)} with numpy, and found no difference.")
         else:

@@ -119,7 +119,10 @@ class Report(NamedTuple):
             intervals = ["ci_low", "ci_high"]
             print("The differences from the runs that --against names, member by member")
         columns = ["mean", "se", *intervals, "sd", "min", *table.filter(like="%"), "max", "flagged"]
-        columns += ["members"] * (table["members"].nunique() > 1) + ["error"] * bool(table["error"].any())
+        if table["members"].nunique() > 1:
+            columns.append("members")
+        if table["error"].any():
+            columns.append("error")
         _print_table(table[columns], table.index.nlevels > 1)
         if self.over:
             print(f"\nThe probability of a {first} above the threshold, with its 95% interval")
@@ -152,7 +155,7 @@ class Report(NamedTuple):
 def _print_ranked(title: str, table: pd.DataFrame, column: str, least: float = 1e-300) -> None:
     top = table[table[column] >= least].sort_values(column, ascending=False, kind="stable").head(MOST_ROWS)
     left = len(table) - len(top)
-    print(f"\n{title}{f' (--json has {left:,} more)' * bool(left)}")
+    print(f"\n{title} (--json has {left:,} more)" if left else f"\n{title}")
     _print_table(top.reset_index(), index=False)
 
 
@@ -183,7 +186,9 @@ def of_analysis(
         notice("no lasting regime was proved; raise --max-steps")
     cheap = ["cycletimes", "eigenvalues", "critical_nodes", "critical_arcs", "irreducible", "resolution"]
     record = exact("cycletime", analysis.cycletime) | costly
-    record |= {name: getattr(analysis, name) for name in cheap + ["cyclicity"] * (not tokens)}
+    if not tokens:
+        cheap.append("cyclicity")
+    record |= {name: getattr(analysis, name) for name in cheap}
     record |= {"critical_circuits": analysis.critical_circuits} if everything else {}
     facts: dict[str, object] = dict(facts_of(analysis))
     if costly.get("coupling_time") is not None:
@@ -202,7 +207,9 @@ def of_analysis(
 
 def picture_saver(name: str, animated: bool = False) -> Callable[[Any], None]:
     """Checks the name before any work. The result saves axes, or an animation."""
-    path, kinds = Path(name).expanduser(), (".png", ".svg", ".pdf", *[".gif"] * animated)
+    path, kinds = Path(name).expanduser(), [".png", ".svg", ".pdf"]
+    if animated:
+        kinds.append(".gif")
     if path.suffix.lower() not in kinds:
         raise ValueError(f"cannot write a picture to {name}; end its name with {', '.join(kinds)}")
     if not path.parent.is_dir():

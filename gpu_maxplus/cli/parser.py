@@ -53,8 +53,9 @@ def count(text: str) -> int:
     if "," in text and not re.fullmatch(r"\s*[1-9]\d{0,2}(,\d{3})+\s*", text):
         raise argparse.ArgumentTypeError(f"{text} is not one number. {LISTS}")
     plain = text.replace(",", "")
-    if not float(plain).is_integer() or (exact := Decimal(plain)) != int(exact):
+    if not float(plain).is_integer() or Decimal(plain) != int(Decimal(plain)):
         raise ValueError(text)
+    exact = Decimal(plain)
     if re.search(",[1-9]", text):  # as 50,100, which may be meant as a list
         print(f"gpu-maxplus: {text} is read as the one number {int(exact)}. {LISTS}", file=sys.stderr)
     return int(exact)
@@ -96,7 +97,8 @@ class Helping(argparse.RawDescriptionHelpFormatter):
 
 class Hinting(Parser):
     def error(self, message: str) -> NoReturn:
-        if wrong := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
+        wrong = re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message)
+        if wrong:
             near = difflib.get_close_matches(wrong[1], re.findall(r"\w+", wrong[2]), 1)
             message += f". Did you mean {near[0]!r}?" if near else ""
         super().error(message)

@@ -139,12 +139,15 @@ def evaluate(stack: Array, measures: Measures | None = None, **options: Unpack[E
     >>> gm.evaluate([[[3, 7], [2, 4]]], backend="numpy").cycletime.values
     array([4.5])
     """
-    matrices, how = Matrices(stack, **chosen(Stack, {**options, "measures": measures})), chosen(Run, options)
-    sink = StackSink(matrices, (workers := Threads(how)).choice)
+    matrices = Matrices(stack, **chosen(Stack, {**options, "measures": measures}))
+    how = chosen(Run, options)
+    workers = Threads(how)
+    sink = StackSink(matrices, workers.choice)
     with workers.working_on(sink.study):
         sink.grow(len(matrices.array), "")
         fill(sink, workers, how["progress"])
-    diagnostics.review(runs := sink.dataset(), sink.study)
+    runs = sink.dataset()
+    diagnostics.review(runs, sink.study)
     warn_of_broken_ties(sink.rounded_transient)
     return runs
 
@@ -191,10 +194,8 @@ def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None)
 
 def member_arcs(model: Model, member: int) -> Arcs:
     """A member of a system with tokens, with its arcs as the user listed them. That includes those of weight ε."""
-    graph, weights = (
-        model.graph,
-        to_floats(Batch(model, np.array([member])).systems().weights[:, 0], model.scale),
-    )
+    graph = model.graph
+    weights = to_floats(Batch(model, np.array([member])).systems().weights[:, 0], model.scale)
     tokens = graph.tokens if graph.token_scale == 1 else graph.tokens / graph.token_scale
     closed = np.zeros((0, 2), np.int64) if graph.closed is None else graph.closed
     is_open = np.isin(np.arange(graph.arcs + len(closed)), graph.arc_numbers)

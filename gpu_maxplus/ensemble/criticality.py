@@ -74,7 +74,8 @@ def criticality(
     if isinstance(runs, str | os.PathLike) or hasattr(runs, "data_vars"):
         return Selection.of(runs, how, _check).table(Request(_outputs), _rows)
     parts = describe_stack(on_host(Orders().matched(runs)), measures="cycletime")
-    experiments, numbers = [e for _, e in parts], list[Members](range(len(rows)) for rows, _ in parts)
+    experiments = [e for _, e in parts]
+    numbers = list[Members](range(len(rows)) for rows, _ in parts)
     selection = Selection(experiments, numbers, how | {"backend": backend or "auto", "client": None})
     return _rows(experiments[0], reduce(added, selection.totals(Request(_outputs))))
 

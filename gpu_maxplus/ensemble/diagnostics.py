@@ -74,7 +74,8 @@ def review(runs: "xr.Dataset", study: Study) -> None:
     for index, e in (point for point in study.points.items() if not point[1].impossible):
         seen = _Seen(members, partial(_moments, runs, index))
         for check in list(checks):
-            if warning := check(e, seen):
+            warning = check(e, seen)
+            if warning:
                 checks.remove(check)
                 where = ", ".join(
                     f"{axis}={labels[i]}" for (axis, labels), i in zip(study.axes.items(), index)
@@ -107,10 +108,8 @@ def _flagged(runs: "xr.Dataset") -> tuple[int, int]:
     column, count, bits = runs["status"].variable, 0, 0
     step = max(BLOCK * column.shape[-1] // column.size, 2**18)
     for block in (column[..., at : at + step].values for at in range(0, column.shape[-1], step)):
-        count, bits = (
-            count + int(np.count_nonzero(block & ~np.uint8(status.UNFINISHED))),
-            bits | int(np.bitwise_or.reduce(block, axis=None)),
-        )
+        count = count + int(np.count_nonzero(block & ~np.uint8(status.UNFINISHED)))
+        bits = bits | int(np.bitwise_or.reduce(block, axis=None))
     return count, bits
 
 
@@ -193,14 +192,14 @@ def _unsettled(e: Experiment, seen: _Seen) -> str | None:
     if not e.measures.wants("drift") or e.model.timetable:
         return None
     count, drift, sd = seen.moments("drift")
-    if not _is_clear(count, drift, sd) or not abs(drift) > (se := seen.se):
+    if not _is_clear(count, drift, sd) or not abs(drift) > seen.se:
         return None
     if e.model.mode.lap > 1 and abs(drift) < 1e-4 * abs(seen.cycletime[1]):  # a bunch's tail goes on creeping
         return None
     other = "" if e.model.waits_for_all else ". If this stays, cells have rates of their own: see cycletimes"
     return (
         f"the run has not settled: cells still drift by {drift:.2g} a cycle, and the cycletime may be off by about "
-        f"half of that, beside a standard error of {se:.2g}. Raise burn_in (now {e.model.window.burn_in:,}) "
+        f"half of that, beside a standard error of {seen.se:.2g}. Raise burn_in (now {e.model.window.burn_in:,}) "
         f"and steps{other}"
     )
 
@@ -219,11 +218,11 @@ def _cut_lap(e: Experiment, seen: _Seen) -> str | None:
 
 def _close_rival(e: Experiment, seen: _Seen) -> str | None:
     margin = e.model.mode.margin
-    if not margin or not margin > 4 * (se := seen.se):
+    if not margin or not margin > 4 * seen.se:
         return None
     return (
         f"it is not settled which of the network's components is the slowest, so the cycletime may be {margin:.2g} "
-        f"higher, beside a standard error of {se:.2g}. Raise steps rather than members"
+        f"higher, beside a standard error of {seen.se:.2g}. Raise steps rather than members"
     )
 
 
@@ -232,12 +231,12 @@ def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
         return None
     if e.model.graph.rounded_apart and "resolution" not in e.options_set:  # each has a step that suits it
         return None
-    if not (steps := [t.least_gap * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size]):
+    steps = [t.least_gap * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size]
+    if not steps:
         return None
     varied = any(term.sampler.method == Method.VARIED for term in e.model.weights.terms)
-    if (
-        tick := min(min(steps) / e.model.scale, e.rounding.resolution if varied else np.inf)
-    ) > e.rounding.resolution:
+    tick = min(min(steps) / e.model.scale, e.rounding.resolution if varied else np.inf)
+    if tick > e.rounding.resolution:
         return None
     count, _, sd = seen.cycletime
     spread = sd * e.model.window.steps**0.5 if e.model.mode.redraws else sd  # of one cycle
@@ -263,7 +262,8 @@ def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
     if not e.measures.wants("cycletime", *measures.OF_TIMES):
         return None
     draws = seen.members * e.model.graph.cells * (e.model.window.steps if e.model.mode.redraws else 1)
-    rarest, shares = 2**32 * min(max(1 / draws, 2**-26), 1e-4), defaultdict[str, float](float)
+    rarest = 2**32 * min(max(1 / draws, 2**-26), 1e-4)
+    shares = defaultdict[str, float](float)
     total = sum(
         float(term.sampler.deviation) ** 2 for term in e.model.weights.terms if not term.sampler.tables
     )

@@ -32,7 +32,8 @@ class _Display:
         )
 
     def write(self, text: str) -> None:
-        if self.handle and (line := text.strip("\r\n")):
+        line = text.strip("\r\n")
+        if self.handle and line:
             self.handle.update({"text/plain": line.strip()} if line.strip() else {"text/html": ""}, raw=True)
 
     def flush(self) -> None:
@@ -60,10 +61,12 @@ class Progress:
             with self._drawing:
                 if self.closed:
                     raise Abandoned
-                if (now := int(share * 2**30) * members) > heard:  # in integers, so that parts add up exactly
+                now = int(share * 2**30) * members
+                if now > heard:  # in integers, so that parts add up exactly
                     self.done, heard = self.done + now - heard, now
                     self._draw(self.done / 2**30)
-                if (words := awaited()) or task in self._waits:
+                words = awaited()
+                if words or task in self._waits:
                     self._note(task, words)
 
         return hear
@@ -71,7 +74,8 @@ class Progress:
     def _note(self, task: object, words: str) -> None:
         self._waits = {each: text for each, text in (self._waits | {task: words}).items() if text}
         self._draw(self.done / 2**30)
-        if self.bar is not None and (text := max(self._waits.values(), default="")) != self.bar.desc:
+        text = max(self._waits.values(), default="")
+        if self.bar is not None and text != self.bar.desc:
             self.bar.set_description_str(text)
 
     def _draw(self, members: float) -> None:

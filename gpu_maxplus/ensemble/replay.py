@@ -55,7 +55,8 @@ class Selection:
             )
         study, (labels, points) = study_of(runs), zip(*each_point(runs))
         every = [study.point_of(point) for point in points]
-        if not any(possible := [not e.impossible for e in every]):
+        possible = [not e.impossible for e in every]
+        if not any(possible):
             raise ValueError(f"this point of the sweep has no members: {every[0].impossible}")
         labels, points = tuple(compress(labels, possible)), tuple(compress(points, possible))
         experiments, numbers = list(compress(every, possible)), list(map(numbers_in, points))
@@ -73,7 +74,8 @@ class Selection:
         sink = _Summed(
             Study({"point": list(range(len(self.numbers)))}, self.experiments), self.numbers, request
         )
-        with (workers := workers_for(self.how)).working_on(sink.study):
+        workers = workers_for(self.how)
+        with workers.working_on(sink.study):
             fill(sink, workers, self.how["progress"])
         return list(sink.totals.values())
 
@@ -82,7 +84,8 @@ class Selection:
         import pandas as pd
 
         tables = list(map(rows, self.experiments, self.totals(request)))
-        if not (axes := list(self.labels[0])):
+        axes = list(self.labels[0])
+        if not axes:
             return tables[0]
         return pd.concat(tables, keys=[tuple(row.values()) for row in self.labels], names=axes)
 

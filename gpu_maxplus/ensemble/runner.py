@@ -60,7 +60,8 @@ def run(study: Study, how: Run) -> xr.Dataset:
             sink.grow(members, text)
             fill(sink, workers, how["progress"])
             runs = sink.dataset()
-            if not wanted or not (members := goals.next_round(runs, wanted, most)):
+            members = goals.next_round(runs, wanted, most) if wanted else 0
+            if not members:
                 break
     diagnostics.review(runs, sink.study)
     return runs
@@ -87,10 +88,8 @@ def fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
             experiments = [sink.study.points[gap.point] for gap in group]
             batch = workers.begin(curves.request_for(sink.request, experiments), point, count)
             for first, size in _parts(group, batch, sink, workers):
-                tasks, callback = (
-                    [Task(gap.point, first, size) for gap in group],
-                    bar.callback(size * len(group)),
-                )
+                tasks = [Task(gap.point, first, size) for gap in group]
+                callback = bar.callback(size * len(group))
                 work = curves.joined(
                     [sink.work(task, workers.local) for task in tasks], sink.request, experiments
                 )
@@ -111,8 +110,10 @@ def _parts(
     share = -(-count // width // 8) * 8  # no worker is left idle by a short run
     share = min(share, max(curves.MOST_VALUES // len(group), 8)) if len(group) > 1 else share
     before = int(sink.accepted[point])
-    while left := first + count - at:
+    while at < first + count:
+        left = first + count - at
         pace = max(int(sink.accepted[point]) - before, 1) / max(time.monotonic() - start, 1) / width
         pooled = int(min(pace * seconds, left / 2 / width)) // batch * batch
-        yield at, (size := sink.fitted(at, min(max(batch, pooled), share, left), batch))
+        size = sink.fitted(at, min(max(batch, pooled), share, left), batch)
+        yield at, size
         at += size

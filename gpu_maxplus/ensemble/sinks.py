@@ -51,7 +51,8 @@ class Sink:
     def gaps(self) -> Iterator[Task]:
         """The members still to be run."""
         for point in self.study.points:
-            if (done := int(self.finished[point])) < self.members:
+            done = int(self.finished[point])
+            if done < self.members:
                 yield Task(point, done, self.members - done)
 
     def fitted(self, first: int, size: int, batch: int) -> int:
@@ -109,10 +110,8 @@ class MemorySink(Sink):
         self.members = members
 
     def _views(self, task: Task) -> Columns:
-        rows, cells = (
-            slice(task.first, task.first + task.size),
-            slice(self.study.points[task.point].model.graph.cells),
-        )
+        rows = slice(task.first, task.first + task.size)
+        cells = slice(self.study.points[task.point].model.graph.cells)
         views = {name: column[task.point][rows] for name, column in self.columns.items()}
         return {name: view[:, cells] if view.ndim == 2 else view for name, view in views.items()}
 

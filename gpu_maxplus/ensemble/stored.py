@@ -120,7 +120,8 @@ def write_batches(
     first, count = int(members[0]), len(members)
     columns, left = job.run(members, _in_one_block(job, count)), []
     for batch in range(first // chunks.size, -(-(first + count) // chunks.size)):
-        start, stop = max(first, batch * chunks.size), min(first + count, (batch + 1) * chunks.size)
+        start = max(first, batch * chunks.size)
+        stop = min(first + count, (batch + 1) * chunks.size)
         piece = {name: column[start - first : stop - first] for name, column in columns.items()}
         if start % chunks.size == 0 and (stop % chunks.size == 0 or stop == end):
             claim.write(chunks.files(point, batch, piece))
@@ -226,7 +227,8 @@ class HistogramStore(Stored, HistogramSink):
 
     def _save(self) -> None:
         for point in self.study.points:
-            if (count := int(self.finished[point])) != self.saved[point]:
+            count = int(self.finished[point])
+            if count != self.saved[point]:
                 self.writer.write_histograms(
                     point, count, [h.pack() for h in self.histograms[point].values()]
                 )

@@ -186,7 +186,8 @@ def _is_possible(options: dict[str, object], networks: _Networks) -> bool:
 
 def _system(options: dict[str, object], networks: _Networks) -> tuple[Network | System, list[str]]:
     """A point's network or system, and the options that were used up in reading it. Points share it if they can."""
-    named, seed = chosen(NamedNetwork, options), whole("seed", options.get("seed", 0), 0, 2**64 - 1)
+    named = chosen(NamedNetwork, options)
+    seed = whole("seed", options.get("seed", 0), 0, 2**64 - 1)
     columns = [options[name] for name in ("weight", "tokens") if isinstance(options.get(name), str | int)]
     key = (
         id(named["network"]),

@@ -71,7 +71,8 @@ def experiment_of(system: Entered, options: ModelOptions) -> Experiment:
         timed=options["time"] is not None,
         timetable=options["timetable"] is not None,
     )
-    max_steps, seed = most_steps(options["max_steps"], graph.cells, has_rule), as_seed(options["seed"])
+    max_steps = most_steps(options["max_steps"], graph.cells, has_rule)
+    seed = as_seed(options["seed"])
     delays = {} if clocked else given_delays(options, graph.weighted)
     set_options = _labels({name: options[name] for name in _LABELLED} | delays)
     wanted, labels = MeasureSet(names), {"network": graph.label} | set_options
@@ -228,7 +229,8 @@ def over_cycles(model: Model, options: ModelOptions, wanted: MeasureSet) -> Mode
     if window.cycles >= 2**30:
         raise ValueError("an automaton runs for fewer than 2**30 cycles; lower steps")
     check_memory("one automaton's history", 100 * window.cycles * graph.cells, "lower steps, or time")
-    tables, state = rules.parse_rule(rule, graph), rules.parse_state(options["state"], graph, rule)
+    tables = rules.parse_rule(rule, graph)
+    state = rules.parse_state(options["state"], graph, rule)
     return replace(model, automaton=Automaton(tables, state, window, model.max_steps, moment))
 
 

@@ -102,7 +102,8 @@ def check_steps(model: Model, steps: int) -> None:
 
 def _of_matrix(arcs: Arcs, steps: int, options: ModelOptions) -> Experiment:
     """A matrix has one entry for parallel arcs: the heaviest."""
-    order = np.lexsort((arcs.weights, pairs := arcs.targets * arcs.cells + arcs.sources))
+    pairs = arcs.targets * arcs.cells + arcs.sources
+    order = np.lexsort((arcs.weights, pairs))
     arcs = arcs.only(order[np.diff(pairs, append=-1) != 0])
     tick_limit = MOST_TICKS // max(steps, arcs.cells**2)
 
@@ -119,7 +120,8 @@ def _of_stack(stack: object, steps: int, options: ModelOptions) -> Experiment:
     """The experiment for a stack with a matrix for each cycle. They make one orbit, so they share one tick."""
     graph, array = enter_stack(stack)
     precision = Precision(MOST_TICKS // max(steps, graph.cells**2), as_resolution(options["resolution"]))
-    with stack_error_context(graph, values := on_arcs(array, graph)):
+    values = on_arcs(array, graph)
+    with stack_error_context(graph, values):
         entries = numbers.read("the stack", values)
         entries = entries if precision.step else entries.with_fractions()
         ticks = to_ticks("the stack", entries, precision.step, precision.tick_limit)

@@ -103,7 +103,8 @@ class Matrices:
             if 10 * len(places) > 9 * len(
                 kinds
             ):  # copying nearly all rows is slow, so one fills in for the others
-                ticks[np.flatnonzero(kinds != kind)], places = ticks[int(places[0])], np.arange(len(kinds))
+                ticks[np.flatnonzero(kinds != kind)] = ticks[int(places[0])]
+                places = np.arange(len(kinds))
             resolution = Fraction(1, scale) if kind & ROUNDED else None
             found.insert(0, (places, Ticks(some_rows(ticks, places), scale, resolution)))
         return found
@@ -115,7 +116,8 @@ class Matrices:
 
 
 def describe_stack(stack: Array, **options: Unpack[Stack]) -> Parts:
-    return (matrices := Matrices(stack, **options)).parts(0, len(matrices.array))
+    matrices = Matrices(stack, **options)
+    return matrices.parts(0, len(matrices.array))
 
 
 def _by_reach(places: np.ndarray, e: Experiment) -> Iterator[tuple[np.ndarray, Experiment]]:

@@ -54,7 +54,7 @@ class Study:
 
     def column_shape(self, column: str, members: int) -> Index:
         per_cell = column in measures.PER_CELL
-        return (*self.shape, members, *[self.most_cells] * per_cell)
+        return (*self.shape, members, self.most_cells) if per_cell else (*self.shape, members)
 
     def attributes(self) -> dict[str, object]:
         """What all points have in common, for people to read."""
@@ -121,7 +121,8 @@ class Study:
         for axis, labels in self.axes.items():
             if axis not in runs.coords or runs[axis].size != 1:
                 raise ValueError(f"choose one point of the sweep first, as in runs.sel({axis}={labels[0]!r})")
-            if (label := runs[axis].item()) not in labels:
+            label = runs[axis].item()
+            if label not in labels:
                 raise ValueError(
                     f"these runs describe no {axis}={label!r}; use the Dataset that its sweep returned"
                 )

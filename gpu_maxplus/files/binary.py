@@ -30,8 +30,10 @@ def _arrays(data: bytes, kind: str) -> dict[str, Any]:
         found = {name: array for name, array in scipy_io.loadmat(stream).items() if not name.startswith("__")}
         logical = [name for name, _, kind in scipy_io.whosmat(io.BytesIO(data)) if kind == "logical"]
         found |= {name: found[name].astype(bool) for name in logical}
-    elif {"format", "shape", "data"} <= (found := dict(np.load(stream, allow_pickle=False))).keys():
-        found = {"the array": sparse.load_npz(io.BytesIO(data))}
+    else:
+        found = dict(np.load(stream, allow_pickle=False))
+        if {"format", "shape", "data"} <= found.keys():
+            found = {"the array": sparse.load_npz(io.BytesIO(data))}
     for array in found.values():
         if hasattr(array, "check_format"):  # or a damaged index would be followed
             array.check_format(full_check=True)
@@ -40,8 +42,8 @@ def _arrays(data: bytes, kind: str) -> dict[str, Any]:
 
 def read(kind: str, file: File, reading: ReadOptions) -> Arcs:
     """A Boolean array is an adjacency matrix, with no weights."""
-    if kind == "npz" and zipfile.is_zipfile(stream := io.BytesIO(file.data)):
-        size = sum(part.file_size for part in zipfile.ZipFile(stream).infolist())
+    if kind == "npz" and zipfile.is_zipfile(io.BytesIO(file.data)):
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(file.data)).infolist())
         check_memory("its arrays", 4 * size, "save only the matrix, or a sparse one")
     try:
         with np.errstate(over="ignore"):
@@ -61,14 +63,16 @@ def read(kind: str, file: File, reading: ReadOptions) -> Arcs:
             None,
             f"it holds {', '.join(square) or 'nothing'}; name the matrix with weight= (--weight), and any tokens=",
         )
-    matrix = arrays[name := str(reading.weight or square[0])]
+    name = str(reading.weight or square[0])
+    matrix = arrays[name]
     unused = (other for other in others if other != name and arrays[other].dtype.kind in "biuf")
     left_out(
         "of the arrays, ", unused, reading, "To use one, name it with weight= or tokens= (--weight, --tokens)"
     )
     if matrix.dtype.kind not in "biuf":
         raise FormatError(None, f"the matrix must hold real numbers, not {matrix.dtype}")
-    if not (weighted := matrix.dtype.kind != "b"):
+    weighted = matrix.dtype.kind != "b"
+    if not weighted:
         matrix = np.where(matrix, 0, -np.inf) if isinstance(matrix, np.ndarray) else matrix.astype(float)
     arcs = as_arcs(matrix, None if reading.tokens is None else arrays[str(reading.tokens)])
     arcs = arcs.only(arcs.weights != np.inf) if reading.min_plus else arcs

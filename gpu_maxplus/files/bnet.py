@@ -50,7 +50,8 @@ def is_rules(file: File) -> bool:
 def read(file: File, reading: ReadOptions) -> Genes:
     programs = _definitions(_from_booleannet(file.lines))
     for gene in [gene for program in programs.values() for gene in _genes(program)]:
-        if programs.setdefault(gene, held := [gene]) is held and "-" in gene:
+        held = [gene]
+        if programs.setdefault(gene, held) is held and "-" in gene:
             add_warning(
                 f"{gene!r} is read as one gene, which has no rule and keeps its state; for 'and not', write & !"
             )
@@ -61,7 +62,8 @@ def read(file: File, reading: ReadOptions) -> Genes:
     ]
     sources, targets = np.array(pairs).T
     genes = list(number)
-    network = (arcs := Arcs(len(genes), sources, targets, np.zeros(len(pairs)), names=tuple(genes))).network()
+    arcs = Arcs(len(genes), sources, targets, np.zeros(len(pairs)), names=tuple(genes))
+    network = arcs.network()
     inputs = ([genes[j] for j in network.inputs(i)] for i in range(network.cells))
     rule = np.fromiter(map(_tabulate, programs.values(), inputs), dtype=object)
     account = Account("", "a gene waits for those in its rule", {}, weighted=False)
@@ -103,7 +105,8 @@ def _definitions(lines: list[Line]) -> dict[str, list[str]]:
         heading = not programs and (gene.lower() == "targets" or re.match(_HEADING, text, re.IGNORECASE))
         if heading or not (gene or expression.strip(",;")):
             continue
-        if chance := re.search(r"[,;]\s*([\d.]+)$", expression):
+        chance = re.search(r"[,;]\s*([\d.]+)$", expression)
+        if chance:
             if chance[1].strip("0.") != "1" or chance[1].startswith(("0.", ".")):
                 raise FormatError(
                     number,
@@ -117,7 +120,8 @@ def _definitions(lines: list[Line]) -> dict[str, list[str]]:
         if gene in programs:
             raise FormatError(number, f"{gene} is defined twice; keep one rule")
         programs[gene] = _postfix(number, expression)
-        if (inputs := len(_genes(programs[gene]))) > MOST_INPUTS:
+        inputs = len(_genes(programs[gene]))
+        if inputs > MOST_INPUTS:
             raise FormatError(
                 number,
                 f"{gene} reads {inputs} genes, and a truth table holds at most {MOST_INPUTS} inputs; write 0 or 1 for "

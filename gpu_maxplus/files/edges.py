@@ -41,7 +41,9 @@ def _commented(table: Table) -> Row | None:
 def is_list(table: Table) -> bool:
     """Whether it has headings, or two names on most rows. A matrix has them on its first row at most."""
     filled = [row for row in table.rows[:5000] if any(row.fields)]
-    named, start, comment = [row for row in filled if len(row.words) >= 2], _heading(table), _commented(table)
+    named = [row for row in filled if len(row.words) >= 2]
+    start = _heading(table)
+    comment = _commented(table)
     if start is not None and all(len(text) < 2 for text in table.rows[start].fields):
         head, *below = table.rows[start:]
         if len(below) == len(head.fields) and not any(row.words for row in below):
@@ -83,8 +85,11 @@ def _with_marked(rows: list[Row], marked: list[Row], head: Row | None) -> list[R
     alike = [row for row in marked if rows and len(row.fields) == len(rows[-1].fields) and not row.wordy]
     alike = [row for row in alike if len(row.fields) > 1 and (not head or row.line > head.line)]
     names = {text for row in (*rows, *alike) for text in row.fields[1:]} if alike else set()
-    for row in (row for row in alike if row.fields[0] not in names and any(map(is_value, row.fields[2:]))):
-        add_warning(f"line {row.line} is read as a comment; if it is an arc, put its first name in quotes")
+    for row in alike:
+        if row.fields[0] not in names and any(map(is_value, row.fields[2:])):
+            add_warning(
+                f"line {row.line} is read as a comment; if it is an arc, put its first name in quotes"
+            )
     return sorted(rows + [row for row in alike if row.fields[0] in names]) if alike else rows
 
 
@@ -92,10 +97,12 @@ def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool =
     """Unless its columns are `named`, a list with no headings may have at most four."""
     if head is None:
         width = max(row.length for row in rows[len(rows) // 2 if not named else 0 :])
-        for row in (row for row in rows if not named and not 2 <= row.length <= min(width, 4)):
-            raise FormatError(
-                row.line, f"expected from, to, weight and perhaps tokens; head the columns so, or {REMEDY}"
-            )
+        for row in rows:
+            if not named and not 2 <= row.length <= min(width, 4):
+                raise FormatError(
+                    row.line,
+                    f"expected from, to, weight and perhaps tokens; head the columns so, or {REMEDY}",
+                )
     else:
         width = len(head.fields)
         if (
@@ -113,11 +120,12 @@ def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool =
             and counts_up([row.fields[0] for row in rows])
         ):
             head, width = Row(head.line, ["", *head.fields]), width + 1  # as R and pandas print an index
-        for row in (row for row in rows if any(row.fields[width:])):
-            raise FormatError(
-                row.line,
-                f"{len(row.fields)} fields under {width} headings; put a field that holds a comma in quotes",
-            )
+        for row in rows:
+            if any(row.fields[width:]):
+                raise FormatError(
+                    row.line,
+                    f"{len(row.fields)} fields under {width} headings; put a field that holds a comma in quotes",
+                )
     columns = [list(column) for column in zip_longest(*(row.fields for row in rows))][:width]
     columns += [[None] * len(rows) for _ in range(width - len(columns))]
     return Frame(
@@ -128,9 +136,8 @@ def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool =
 def _split(table: Table, reading: ReadOptions) -> tuple[Row | None, list[Row]]:
     """The headings if there are any, and the arcs. Titles go."""
     rows = table.rows
-    asked = {
-        str(name).casefold() for role in ROLES if not str(name := getattr(reading, role) or 0).isdecimal()
-    }
+    columns = [str(getattr(reading, role) or 0) for role in ROLES]
+    asked = {column.casefold() for column in columns if not column.isdecimal()}
     start = next(
         (p for p, row in enumerate(rows[:10]) if asked & {*map(str.casefold, row.fields)}), _heading(table)
     )

@@ -58,10 +58,8 @@ def read_d(file: File, reading: ReadOptions) -> Arcs:
     if not rows or rows[start][0].text.lower() != "p" or len(rows[start]) < 3:
         raise FormatError(rows[start][0].line if rows else None, "expected the header 'p NAME NODES ARCS'")
     header, rows = rows[start], rows[start + 1 :]
-    nodes, claimed = (
-        count(header[-2], "the number of nodes", 1, MOST_CELLS),
-        count(header[-1], "the number of arcs", 0, MOST_ARCS),
-    )
+    nodes = count(header[-2], "the number of nodes", 1, MOST_CELLS)
+    claimed = count(header[-1], "the number of arcs", 0, MOST_ARCS)
     for row in rows:
         if row[0].text.lower() != "a" or len(row) not in (4, 5) or len(row) != len(rows[0]):
             raise FormatError(row[0].line, "expected an arc, 'a FROM TO WEIGHT TRANSIT'")
@@ -84,7 +82,8 @@ def read_d(file: File, reading: ReadOptions) -> Arcs:
 
 def read_matrix_market(file: File, reading: ReadOptions) -> Arcs:
     """SciPy's reader knows neither ε nor the encodings."""
-    banner = re.sub(r"^\s*%+ ?", "%%", (lines := file.lines)[0].text.lower()).split()
+    lines = file.lines
+    banner = re.sub(r"^\s*%+ ?", "%%", lines[0].text.lower()).split()
     known = (
         ["%%matrixmarket"],
         ["matrix"],
@@ -103,7 +102,8 @@ def read_matrix_market(file: File, reading: ReadOptions) -> Arcs:
         raise FormatError(rows[0][0].line if rows else lines[0].number, "expected the size of the matrix")
     header, rows = rows[0], rows[1:]
     size = count(header[0], "the number of rows", 1, MOST_CELLS)
-    if (width := count(header[1], "the number of columns", 0, 2**62)) != size:
+    width = count(header[1], "the number of columns", 0, 2**62)
+    if width != size:
         raise FormatError(header[0].line, f"the matrix is {size} by {width}, and must be square")
     full = size * (size + 1 - 2 * skew) // 2 if symmetric else size * size
     _check_claims(
@@ -123,7 +123,8 @@ def read_matrix_market(file: File, reading: ReadOptions) -> Arcs:
     arcs = Arcs(size, sources, targets, weights).only(present(weights))
     if skew:  # an array's diagonal is 0, and not listed
         loops, off = np.arange(0 if listed else size), arcs.sources != arcs.targets
-        sources, targets = np.append(arcs.targets[off], loops), np.append(arcs.sources[off], loops)
+        sources = np.append(arcs.targets[off], loops)
+        targets = np.append(arcs.sources[off], loops)
         weights = np.concatenate([arcs.weights, -arcs.weights[off], 0 * loops])
         arcs = Arcs(size, np.append(arcs.sources, sources), np.append(arcs.targets, targets), weights)
     elif symmetric:

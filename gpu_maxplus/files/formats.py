@@ -91,7 +91,8 @@ _FOREIGN = {
 
 
 def _is_in(file: File, name: str) -> bool:
-    if isinstance(detected := FORMATS[name].detect, bytes):
+    detected = FORMATS[name].detect
+    if isinstance(detected, bytes):
         return bool(re.match(detected, file.data, re.DOTALL))
     return bool(
         re.match(detected, file.head, re.DOTALL) if isinstance(detected, str) else detected and detected(file)
@@ -100,16 +101,18 @@ def _is_in(file: File, name: str) -> bool:
 
 def format_of(file: File) -> str | None:
     """None for a table as text, or a matrix as some language writes it."""
-    for name in (name for name in _IN_BYTES if _is_in(file, name)):
-        return name
+    for name in _IN_BYTES:
+        if _is_in(file, name):
+            return name
     for start, (words, remedy) in _FOREIGN_BINARY.items():
         if re.match(start, file.data, re.DOTALL):
             raise FormatError(None, f"this is {words}; {remedy}")
     if file.suffix == ".npy" and b"\0" in file.data[:20]:
         return "npy"
     sure = [name for name in FORMATS if name not in (*_IN_BYTES, "bnet", "d")]
-    for name in (name for name in sure if _is_in(file, name)):
-        return name
+    for name in sure:
+        if _is_in(file, name):
+            return name
     for pattern, (words, remedy) in _FOREIGN.items():
         if re.match(pattern, file.head, re.DOTALL | re.IGNORECASE):
             raise FormatError(None, f"this is {words}, which is not read; {remedy}")

@@ -45,7 +45,8 @@ def read_attributed(lines: list[Line], reading: ReadOptions) -> Arcs:
     """Lines such as `0 1 {'weight': 3}`."""
     edges, lines = list[Edge](), [line for line in lines if not line.text.lstrip().startswith("#")]
     for number, text in lines:
-        if not (edge := _EDGE.fullmatch(text)) or _ATTRIBUTE.sub("", edge[3]):
+        edge = _EDGE.fullmatch(text)
+        if not edge or _ATTRIBUTE.sub("", edge[3]):
             raise FormatError(
                 number, "expected two names with no spaces, then {'weight': 3}; or save it as GraphML"
             )
@@ -114,8 +115,8 @@ def read_json(file: File, reading: ReadOptions) -> Arcs:
         raise FormatError(None, f"this is not valid JSON ({error})") from None
     if isinstance(data, dict) and "nodes" in data and {"edges", "links"} & data.keys():
         return read_graph("json", file, reading)
-    if isinstance(data, dict) and len(data) == 1 and isinstance(only := [*data.values()][0], list):
-        data = only
+    if isinstance(data, dict) and len(data) == 1 and all(isinstance(value, list) for value in data.values()):
+        (data,) = data.values()
     try:
         if isinstance(data, list) and isinstance(data[0], list):
             return _matrix(read_square([Row(0, list(map(_text, row))) for row in data], reading))
@@ -125,9 +126,11 @@ def read_json(file: File, reading: ReadOptions) -> Arcs:
         elif {"columns", "data"} <= data.keys():
             heads, index, cells = data["columns"], data.get("index", []), data["data"]
         else:
-            heads, index = list(data), list(dict.fromkeys(key for column in data.values() for key in column))
+            heads = list(data)
+            index = list(dict.fromkeys(key for column in data.values() for key in column))
             cells = [[data[head].get(key) for head in heads] for key in index]
-        head, rows = Row(0, list(map(str, heads))), [Row(0, list(map(_text, row))) for row in cells]
+        head = Row(0, list(map(str, heads)))
+        rows = [Row(0, list(map(_text, row))) for row in cells]
     except (TypeError, AttributeError, IndexError):
         raise FormatError(None, "this JSON is no matrix, no table of pandas and no node-link graph") from None
     reading = replace(reading, decimal=".")

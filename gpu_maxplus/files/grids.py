@@ -17,7 +17,9 @@ def read_square(rows: list[Row], reading: ReadOptions, continental: bool = False
     """From rows that hold only entries."""
     for row in rows:
         if len(row.fields) != len(rows):
-            hint = '; for an edge list, set format="edges" (--format edges)' * (2 <= len(row.fields) <= 4)
+            hint = (
+                '; for an edge list, set format="edges" (--format edges)' if 2 <= len(row.fields) <= 4 else ""
+            )
             raise FormatError(
                 row.line,
                 f"a matrix is square, but this one of {len(rows)} rows has {len(row.fields)} entries in a row{hint}",
@@ -147,11 +149,10 @@ def _squared(rows: list[Row], size: int | None, columns: list[str] | None) -> li
     """An empty row or column may be a margin, or have no arcs. Drop just as many as make the matrix square."""
     if not rows:
         raise FormatError(None, "there is no row of numbers")
-    width, empty = len(rows[0].fields), [place for place, row in enumerate(rows) if not any(row.fields)]
-    if (
-        size is None
-        and (surplus := len(rows) - (len(columns) if columns and len(columns) == width - 1 else width)) > 0
-    ):
+    width = len(rows[0].fields)
+    empty = [place for place, row in enumerate(rows) if not any(row.fields)]
+    surplus = len(rows) - (len(columns) if columns and len(columns) == width - 1 else width)
+    if size is None and surplus > 0:
         if surplus < len(empty) and empty[-1] - empty[0] >= len(empty):
             raise FormatError(
                 rows[empty[0]].line, "an empty row may be a gap or a cell with no input; write -inf in it"
@@ -166,12 +167,11 @@ def _squared(rows: list[Row], size: int | None, columns: list[str] | None) -> li
         first = max(0, used[-1] + 1 - len(rows))
         rows, width = [Row(row.line, row.fields[first : first + len(rows)]) for row in rows], len(rows)
     if width != len(rows):
-        hint = '; for an edge list of numbered nodes, set format="edges" (--format edges)' * (
-            2 <= width <= 4 and size is None
-        )
-        hint += "; if the first row and column are labels, set labels= (--labels yes)" * (
-            abs(width - len(rows)) == 1 and size is None
-        )
+        hint = ""
+        if size is None and 2 <= width <= 4:
+            hint += '; for an edge list of numbered nodes, set format="edges" (--format edges)'
+        if size is None and abs(width - len(rows)) == 1:
+            hint += "; if the first row and column are labels, set labels= (--labels yes)"
         raise FormatError(
             rows[0].line, f"a matrix is square, but {len(rows)} rows of {width} entries start here{hint}"
         )

@@ -82,8 +82,9 @@ def read(file: File, reading: ReadOptions) -> Arcs:
         with naming(events):
             listed_events = [row.fields[0] for row in _rows(File(events))]
         known = set(listed_events)
-        for row in (row for row in rows if not known.issuperset(row.fields[2:4])):
-            raise FormatError(row.line, f"this activity has an event that {events.name} lacks")
+        for row in rows:
+            if not known.issuperset(row.fields[2:4]):
+                raise FormatError(row.line, f"this activity has an event that {events.name} lacks")
         frame = replace(frame, nodes=listed_events)
     ignore = reading.ignore in (True, "all") or [*listed(reading.ignore), "activity", "type"]
     arcs = system_in(frame, replace(reading, format="edges", weight="lower bound", ignore=ignore))

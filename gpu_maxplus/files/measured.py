@@ -76,14 +76,17 @@ def read_measured(path: Path | Array, reading: ReadOptions) -> Measured:
         frame = _of_file(File(path), reading) if isinstance(path, str | os.PathLike) else _of_table(path)
         frame = frame.without_totals(range(len(frame.columns)), range(frame.rows))
         column, counts = _columns(frame, reading)
-        if len(gaps := np.flatnonzero(gap := _gaps(frame, column))):
+        gap = _gaps(frame, column)
+        gaps = np.flatnonzero(gap)
+        if len(gaps):
             add_warning(
                 at(
                     frame.place(int(gaps[0])),
                     f"a measurement is missing, and is left out ({len(gaps):,} such in all)",
                 )
             )
-        if not (frame := frame.only(np.flatnonzero(~gap))).rows:
+        frame = frame.only(np.flatnonzero(~gap))
+        if not frame.rows:
             raise FormatError(None, "no measurement follows")
         values = frame.values(column, reading, _measurements).astype(float)
         if counts is None and len(values) > 3 and 0 < values[-1] == values[:-1].sum() > values[:-1].max():
@@ -164,7 +167,8 @@ def _columns(frame: Frame, reading: ReadOptions) -> tuple[int, int | None]:
         [place for place in rivals if set(roles.words_of(headings[place])) & set(some)]
         for some in (_DELAYS[:4], _DELAYS)
     ]
-    if len(chosen := rivals[1:] if index else named[0] or named[1] or rivals) > 1 or (
+    chosen = rivals[1:] if index else named[0] or named[1] or rivals
+    if len(chosen) > 1 or (
         not index and counts is None and len(rivals) == 2 and roles.counts_up(frame.columns[chosen[0]])
     ):
         raise FormatError(
@@ -193,7 +197,8 @@ def _columns(frame: Frame, reading: ReadOptions) -> tuple[int, int | None]:
 
 def _measurements(fields: Sequence[Field], reading: ReadOptions, continental: bool) -> np.ndarray:
     clocks = [_CLOCK.fullmatch(field.text) for field in fields]
-    if (first := next(filter(None, clocks), None)) is None:
+    first = next(filter(None, clocks), None)
+    if first is None:
         values = numbers(fields, replace(reading, min_plus=True), continental)  # inf is then read as -inf
         for field in (
             field
@@ -236,7 +241,8 @@ def _counts(frame: Frame, column: int, reading: ReadOptions) -> np.ndarray:
 def _not_early(
     frame: Frame, values: np.ndarray, often: np.ndarray, early: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    if (below := (values < 0) & (often > 0)).any() and not early:
+    below = (values < 0) & (often > 0)
+    if below.any() and not early:
         raise FormatError(
             frame.place(int(below.argmax())),
             f"{values[below][0]:g} is early, and a delay cannot be negative. To count early ones as on time, set "

@@ -33,7 +33,8 @@ def bracketed(lines: list[Line]) -> list[Row] | None:
     start = next(
         (place for place, text in enumerate(texts) if "[" in text or re.match(r"\s*[-\d.]", text)), 0
     )
-    if not (opening := _OPENING.match(texts[start])) or re.match(r"\s*\[\d*,\d*\]", texts[start]):
+    opening = _OPENING.match(texts[start])
+    if not opening or re.match(r"\s*\[\d*,\d*\]", texts[start]):
         return None
     body, closed, rest = "\n".join(texts[start:])[opening.end() :].rpartition("]")
     words = re.findall(r"[^\s,;\[\]\"']+", body)
@@ -48,7 +49,8 @@ def bracketed(lines: list[Line]) -> list[Row] | None:
     for match in re.finditer(r"\[([^\[\]]*)\]|\.\.\." if nested else r"((?:\.\.\.?[ \t]*\n|[^;\n])+)", body):
         place, at = place + body.count("\n", at, match.start()), match.start()
         entries = re.sub(r"\s\.\.\.?[ \t]*\n", " ", match[1] or "...") if not nested else match[1] or "..."
-        if fields := re.findall(r"[^\s,\"']+", entries):
+        fields = re.findall(r"[^\s,\"']+", entries)
+        if fields:
             rows.append(Row(lines[place].number, fields))
     if len(rows) == 1 and nested and "[" not in body.partition("]")[2] and len(rows[0].fields) > 1:
         raise FormatError(rows[0].line, "a matrix is square, but this is one row")

@@ -50,7 +50,8 @@ _CALL = re.compile(r"[A-Za-z][\w-]*\((?:[^()]|\([^()]*\))*\)")
 
 def split(lines: list[Line], delimiter: str | None = None) -> Table:
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].text.strip(" "), re.IGNORECASE)
-    above = list(takewhile(lambda line: _COMMENT.match(line.text), lines := lines[bool(declared) :]))
+    lines = lines[bool(declared) :]
+    above = list(takewhile(lambda line: _COMMENT.match(line.text), lines))
     marked = [line for line in lines if _COMMENT.match(line.text)]
     # The commas and spaces of a delay such as uniform(1, 2) part nothing.
     lines = [Line(n, _CALL.sub(_shielded, text)) for n, text in lines if not _COMMENT.match(text)]

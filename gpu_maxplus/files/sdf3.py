@@ -28,7 +28,8 @@ def read(file: File, reading: ReadOptions) -> Arcs:
     actors = {_attribute(actor, "name"): actor for actor in root.iter("actor")}
     if not actors or len(actors) < sum(1 for _ in root.iter("actor")):
         raise FormatError(None, "the graph needs actors, each with a name of its own")
-    channels, times = [_channel(channel, actors) for channel in root.iter("channel")], _times(root, actors)
+    channels = [_channel(channel, actors) for channel in root.iter("channel")]
+    times = _times(root, actors)
     if any(size.attrib for size in root.iter("bufferSize")):
         add_warning(
             "bufferSize is left out; for a limit, add a channel back whose tokens are the free places"
@@ -38,7 +39,8 @@ def read(file: File, reading: ReadOptions) -> Arcs:
 
 
 def _attribute(element: Element, name: str) -> str:
-    if (value := element.get(name)) is None:
+    value = element.get(name)
+    if value is None:
         raise FormatError(None, f"a <{element.tag}> lacks its {name}")
     return value
 
@@ -85,8 +87,11 @@ def _times(root: Element, actors: dict[str, Element]) -> dict[str, np.ndarray]:
         usual = [each for each in processors if each.get("default") == "true"] or processors[:1]
         for time in usual[-1].findall("executionTime") if usual else ():
             texts[_attribute(properties, "actor")] = _attribute(time, "time")
-    for name in (name for name in actors if name not in texts):
-        raise FormatError(None, f"the actor {name!r} has no executionTime; add one, or 0 if it takes none")
+    for name in actors:
+        if name not in texts:
+            raise FormatError(
+                None, f"the actor {name!r} has no executionTime; add one, or 0 if it takes none"
+            )
     found = {name: numbers(_phases(texts[name]), ReadOptions(decimal=".")) for name in actors}
     for name in (name for name, times in found.items() if -np.inf in times.tolist()):
         raise FormatError(None, f"the executionTime of {name!r} is empty; write 0 if it takes none")

@@ -16,10 +16,12 @@ def read(file: File, reading: ReadOptions) -> Arcs:
     first, rest = file.parts
     if reading.format != "matrix" and graphs.has_attributes(first):
         return graphs.read_attributed(file.lines, reading)
-    if rest and not printed.bracketed(first) and _is_list(table := split(first), reading):
+    table = split(first) if rest and not printed.bracketed(first) else None
+    if table is not None and _is_list(table, reading):
         # The first lines show how the list is laid out, and pandas splits the rest.
         frame = edges.frame_of(table, reading)
-        if more := bulk(rest, table.delimiter, len(frame.columns)):
+        more = bulk(rest, table.delimiter, len(frame.columns))
+        if more:
             known, place = frame.rows, frame.place
             whole = replace(
                 frame,
@@ -27,7 +29,8 @@ def read(file: File, reading: ReadOptions) -> Arcs:
                 place=lambda row: place(row) if row < known else HEAD_LINES + 1 + row - known,
             )
             return system_in(whole, reading)
-    if (rows := printed.bracketed(file.lines)) and not _is_list(Table(rows, " "), reading):
+    rows = printed.bracketed(file.lines)
+    if rows and not _is_list(Table(rows, " "), reading):
         return _matrix(grids.read_square(rows, reading), reading)
     return read_table(Table(rows, " ") if rows else split(printed.as_table(file.lines)), reading)
 

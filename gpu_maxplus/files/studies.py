@@ -89,7 +89,8 @@ def with_files(options: Options, folder: pathlib.Path, tell: Tell) -> Options:
         raise ValueError("every goes with a timetable, or with a system from LinTim; add --timetable")
 
     def load_system(path: pathlib.Path) -> Arcs:
-        tell(found := with_weights(read(path, reading)))
+        found = with_weights(read(path, reading))
+        tell(found)
         return found
 
     def load(name: str, word: object) -> object:
@@ -103,26 +104,32 @@ def with_files(options: Options, folder: pathlib.Path, tell: Tell) -> Options:
             return read_measured(path, replace(reading, sheet=None)) if is_file else word
         if word in FAMILIES or not (path.suffix or path.exists()):
             return word
-        rules.append(getattr(found := read(path, replace(reading, arcs_only=True)), "rule", None))
+        found = read(path, replace(reading, arcs_only=True))
+        rules.append(getattr(found, "rule", None))
         tell(found)
         if (found.account and found.account.weighted) or found.has_tokens:
             lost = "weights and tokens" if found.has_tokens else "weights"
             warn(f"--network leaves out the {lost} of {word}; --system keeps them, or for ca, --matrix")
         return found.network(path.name)
 
-    for name in (name for name in ("system", "network", *DELAYS) if name in options):
-        if isinstance(given := options[name], list | dict):
-            named = given if isinstance(given, dict) else {str(item): item for item in given}
-            loaded = {label: load(name, item) for label, item in named.items()}
-            options[name] = given if all(loaded[label] is named[label] for label in named) else loaded
-        else:
-            options[name] = load(name, given)
-    if isinstance(given := options.get("state"), str) and given.lower().endswith(".rle"):
+    for name in ("system", "network", *DELAYS):
+        if name in options:
+            given = options[name]
+            if isinstance(given, list | dict):
+                named = given if isinstance(given, dict) else {str(item): item for item in given}
+                loaded = {label: load(name, item) for label, item in named.items()}
+                options[name] = given if all(loaded[label] is named[label] for label in named) else loaded
+            else:
+                options[name] = load(name, given)
+    given = options.get("state")
+    if isinstance(given, str) and given.lower().endswith(".rle"):
         with naming(given):
             options["state"] = File(folder / pathlib.Path(given).expanduser()).text
-        if rule := patterns.rule_of(options["state"]):
+        rule = patterns.rule_of(options["state"])
+        if rule:
             options.setdefault("rule", rule)
-    if isinstance(given := options.get("timetable"), str):
+    given = options.get("timetable")
+    if isinstance(given, str):
         options["timetable"] = _timetable(
             given, folder, options.get("system", options.get("network")), reading
         )

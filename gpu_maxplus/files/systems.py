@@ -104,7 +104,8 @@ def read_bnet(path: Path) -> bnet.BooleanNetwork:
     so that it has update times.
     """
     with naming(path):
-        if format_of(file := File(path)) not in ("bnet", None):
+        file = File(path)
+        if format_of(file) not in ("bnet", None):
             raise FormatError(None, "this file holds a graph, but no rules; use read_network")
         genes = bnet.read(file, ReadOptions())
     return bnet.BooleanNetwork(genes.network(pathlib.Path(path).name), genes.rule)
@@ -121,9 +122,8 @@ def read(given: Path | System, reading: ReadOptions) -> Arcs:
     with naming(given):
         if str(given).lower().endswith(".csv") and holds_results(given):
             raise FormatError(None, "this table holds results, and no system; use summary, plot or open_runs")
-        file = File(
-            lintim.activities_in(path) if (path := pathlib.Path(given).expanduser()).is_dir() else given
-        )
+        path = pathlib.Path(given).expanduser()
+        file = File(lintim.activities_in(path) if path.is_dir() else given)
         if not asked:
             found = format_of(file)
         else:  # a kind of table that is asked for may still lie in a workbook

@@ -77,6 +77,7 @@ def split_lines(text: str) -> list[Line]:
 
 def without_entities(data: bytes) -> str:
     """XML as text."""
-    if "<!ENTITY" in (text := decoded(data)):
+    text = decoded(data)
+    if "<!ENTITY" in text:
         raise FormatError(None, "XML entities can expand without end, so they are not read; save it without")
     return text

@@ -18,10 +18,8 @@ def read_timetable(path: Path, cells: Sequence[Hashable], decimal: str | None = 
     """Each row has a cell's name and its time, or only the time if they are in order. A cell left out has no time."""
     with naming(path):
         table = split(File(path).lines)
-        rows, number = (
-            [row for row in table.rows if any(row.fields)],
-            {str(n): i for i, n in enumerate(cells)},
-        )
+        rows = [row for row in table.rows if any(row.fields)]
+        number = {str(n): i for i, n in enumerate(cells)}
         while rows and rows[0].wordy and rows[0].fields[0] not in number:
             rows = rows[1:]
         width = max((row.length for row in rows), default=0)
@@ -32,16 +30,20 @@ def read_timetable(path: Path, cells: Sequence[Hashable], decimal: str | None = 
         frame = edges.as_frame(None, rows, table.continental)
         places = list(range(len(cells)))
         if width == 2:
-            for row in (row for row in rows if row.fields[0] not in number):
-                raise FormatError(
-                    row.line, f"the system has no cell {row.fields[0]!r}; mend the name, or remove the row"
-                )
+            for row in rows:
+                if row.fields[0] not in number:
+                    raise FormatError(
+                        row.line,
+                        f"the system has no cell {row.fields[0]!r}; mend the name, or remove the row",
+                    )
             places = [number[str(name)] for name in distinct_names(frame, 0, "cell")]
         given = np.flatnonzero(~frame.blanks(width - 1))
         times = frame.only(given).values(width - 1, ReadOptions(decimal=decimal), numbers)
         found = np.full(len(cells), -np.inf, times.dtype)
-        found[timed := np.array(places)[given]] = times
-        if len(missing := np.setdiff1d(np.arange(len(cells)), timed)):
+        timed = np.array(places)[given]
+        found[timed] = times
+        missing = np.setdiff1d(np.arange(len(cells)), timed)
+        if len(missing):
             add_warning(
                 f"{len(missing):,} cells such as {cells[missing[0]]!r} are given no time; write -inf to confirm that"
             )

@@ -57,7 +57,8 @@ def table_of(file: File, reading: ReadOptions) -> Table:
                 name = names[roles.place_of("sheet", reading.sheet, names, len(names))]
             rows, size = list[Row](), 0
             for number, (row, typed) in enumerate(zip(values[name].values, written[name].values), start=1):
-                if (size := size + len(row)) > MOST_CELLS:
+                size = size + len(row)
+                if size > MOST_CELLS:
                     raise FormatError(None, f"the sheet has over {MOST_CELLS:,} cells; save it as CSV")
                 if any(value is None and formula is not None for value, formula in zip_longest(row, typed)):
                     raise FormatError(
@@ -68,15 +69,16 @@ def table_of(file: File, reading: ReadOptions) -> Table:
         raise
     except Exception as error:  # openpyxl raises every kind
         raise FormatError(None, f"cannot read this workbook ({error}); save it again, or as CSV") from None
-    if not (width := max((row.length for row in rows), default=0)):
+    width = max((row.length for row in rows), default=0)
+    if not width:
         raise FormatError(None, f"the sheet {name!r} is empty")
     return Table([Row(row.line, (row.fields + [""] * width)[:width]) for row in rows], ",")
 
 
 def _check_parts(archive: zipfile.ZipFile) -> None:
     check_unpacked(sum(part.file_size for part in archive.infolist()))
-    for part in (part for part in archive.namelist() if part.endswith((".xml", ".rels"))):
-        if b"<!ENTITY" in archive.read(part).replace(b"\0", b""):
+    for part in archive.namelist():
+        if part.endswith((".xml", ".rels")) and b"<!ENTITY" in archive.read(part).replace(b"\0", b""):
             raise FormatError(
                 None, "XML entities can expand without end, so they are not read; save it again"
             )

@@ -21,7 +21,10 @@ PROGRAMS = {
 }
 _MEMBERS = ("ensemble", "regimes", "dense", "general", "recurrence", "automaton")
 _NETWORK = (*_MEMBERS, "graph")
-SWITCH, _SIZE, _COUNT, _METHOD = range(2), range(1, 2**62), range(2**31), range(Method.ANY + 1)
+SWITCH = range(2)
+_SIZE = range(1, 2**62)
+_COUNT = range(2**31)
+_METHOD = range(Method.ANY + 1)
 
 
 class Setting(NamedTuple):

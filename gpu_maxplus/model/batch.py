@@ -60,7 +60,8 @@ class Batch:
         graph, members = self.model.graph, len(self.source.members)
         offset = np.arange(members)[:, None] * graph.cells
         sources, targets = self._sources.T + offset, graph.targets + offset
-        weights, tokens = self.model.weights.means(graph, sources - offset), np.tile(graph.tokens, members)
+        weights = self.model.weights.means(graph, sources - offset)
+        tokens = np.tile(graph.tokens, members)
         together = Digraph(members * graph.cells, sources.ravel(), targets.ravel(), weights.ravel(), tokens)
         return growth.Parts(together, graph.cells)
 
@@ -79,7 +80,8 @@ class Batch:
 
     @cached_property
     def state(self) -> np.ndarray:
-        if isinstance(state := self._automaton.state, int):
+        state = self._automaton.state
+        if isinstance(state, int):
             return self.source.bits(state, Stream.STATE, self.model.graph.cells)
         return np.repeat(state[:, None], len(self.source.members), axis=1)
 

@@ -33,16 +33,15 @@ class ExactSystem:
         graph, arcs = sorted_graph(by_means(given), windows)
         with arcs.with_error_context():
             weights = fixed_weights(graph, arcs, as_resolution(resolution), overflow_limit(graph))
-        if len(empty := graph.without_tokens):
+        empty = graph.without_tokens
+        if len(empty):
             means = cycles.howard(replace(graph.digraph(weights.values).only(empty), tokens=one_token()))
-            if len(worst := empty[means.critical & (means.num[means.graph.targets] > 0)]):
+            worst = empty[means.critical & (means.num[means.graph.targets] > 0)]
+            if len(worst):
                 circuit = worst[paths.first_circuit(graph.digraph().only(worst))]
-                raise deadlock(
-                    graph,
-                    circuit,
-                    ". As a time window, its weight must not be positive"
-                    * bool((weights.values[circuit] < 0).any()),
-                )
+                is_window = (weights.values[circuit] < 0).any()
+                hint = ". As a time window, its weight must not be positive" if is_window else ""
+                raise deadlock(graph, circuit, hint)
         return cls(graph, arcs, weights)
 
     def means(self, backend_means: Callable[[Digraph], cycles.Means], sign: int = 1) -> cycles.Means:

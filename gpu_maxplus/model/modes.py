@@ -171,10 +171,8 @@ class Automaton:
 
     @classmethod
     def from_json(cls, data: Json, fetch: Fetch) -> "Automaton":
-        rule, state = (
-            Rule(**{name: fetch(value) for name, value in data["rule"].items()}),
-            fetch(data["state"]),
-        )
+        rule = Rule(**{name: fetch(value) for name, value in data["rule"].items()})
+        state = fetch(data["state"])
         if rule.entries is not None:
             rule = replace(rule, entries=rule.entries.astype(np.uint8))
         if isinstance(state, np.ndarray):

@@ -63,7 +63,8 @@ def weighed(
     With `eps`, a cell may have -inf as its start.
     """
     graph = system.graph
-    given, step = given_delays(options, graph.weighted), as_resolution(options["resolution"])
+    given = given_delays(options, graph.weighted)
+    step = as_resolution(options["resolution"])
     parts, precision, indexes = _parts_in_ticks(system, given, step, tick_limit, approximate)
     scheduled, every = options["timetable"] is not None, _every(options, precision)
     name = "timetable" if scheduled else "x0"
@@ -98,7 +99,8 @@ def _every(options: ModelOptions, precision: Precision) -> Ticks:
         return Ticks(np.zeros((), np.int64))
     if options["x0"] is not None:
         raise ValueError("with a timetable, all before the start was on time; leave out x0")
-    if (every := as_fraction("every", options["every"])) <= 0:
+    every = as_fraction("every", options["every"])
+    if every <= 0:
         raise ValueError(f"every must be positive, not {options['every']!r}")
     period = numbers.read(
         "every", options["every"] if isinstance(options["every"], float) else every
@@ -111,7 +113,8 @@ def _on_time(graph: EventGraph, due: np.ndarray) -> np.ndarray:
 
     If no cell with a time ever reaches it, it would then never go. So such a cell starts with the earliest.
     """
-    if not (timed := finite(due)).any():
+    timed = finite(due)
+    if not timed.any():
         raise ValueError("the timetable gives no cell a time; -inf is for those that have none")
     if timed.all():
         return due
@@ -124,9 +127,8 @@ def fixed_weights(graph: EventGraph, arcs: Arcs, resolution: Fraction | None, ti
 
     def in_range(approximate: bool) -> Ticks:
         part = _parts_in_ticks(Entered(graph, arcs), {}, resolution, tick_limit, approximate).parts[WEIGHTS]
-        check_range(
-            (found := Ticks(part.fixed, part.scale, part.resolution)).largest, tick_limit, found.scale
-        )
+        found = Ticks(part.fixed, part.scale, part.resolution)
+        check_range(found.largest, tick_limit, found.scale)
         return found
 
     return exact_if_possible(in_range, may_round=bool(resolution))
@@ -157,11 +159,8 @@ def _parts_in_ticks(
 ) -> _Parts:
     delays, indexes = _read(system.graph, given)
     apart = {}
-    if (
-        system.arcs is not None
-        and "factor" not in given
-        and (times := _rounded_apart(system.graph, system.arcs))
-    ):
+    times = [] if system.arcs is None or "factor" in given else _rounded_apart(system.graph, system.arcs)
+    if times:
         apart[WEIGHTS] = separately.together(times, system.graph.arcs, resolution)
     elif system.arcs is not None and approximate and resolution and not holds_delays(system.arcs.weights):
         delays[WEIGHTS] = reading.as_computed(system.arcs.weights)
@@ -309,6 +308,7 @@ def with_error_context(system: Entered, tau: object) -> AbstractContextManager[N
     entries = np.zeros(0)
     if isinstance(tau, list | tuple) or hasattr(tau, "shape"):
         with suppress(ValueError):  # reading τ will say what is wrong with it
-            if (matrix := np.asarray(tau)).shape == (graph.cells, graph.cells):
+            matrix = np.asarray(tau)
+            if matrix.shape == (graph.cells, graph.cells):
                 entries = matrix[graph.targets, graph.fixed_sources]
     return range_error_context(entries, lambda a: f"tau[{graph.targets[a]}, {graph.fixed_sources[a]}]", None)

@@ -98,7 +98,8 @@ def _idle(means: cycles.Means, many_tokens: np.ndarray) -> np.ndarray:
 
 def _with_bursts(model: Model, means: cycles.Means, plain: Settling) -> Settling:
     graph = means.graph
-    slowest = graph.only(arcs := means.critical & (means.rank[graph.targets] == means.rank.max()))
+    arcs = means.critical & (means.rank[graph.targets] == means.rank.max())
+    slowest = graph.only(arcs)
     circuit = np.flatnonzero(arcs)[paths.first_circuit(slowest)]
     tokens, cell = int(graph.tokens[circuit].sum()), graph.targets[circuit[0]]
     lap = math.lcm(*paths.component_periods(slowest)[1].tolist())

@@ -74,7 +74,8 @@ class Histogram:
         self._bins = tally(self._truncated(values), counts, members)
         while len(self._bins[0]) > self.most_bins:
             self.dropped += 1
-            if np.count_nonzero(np.diff(coarse := self._truncated(self._bins[0]))) < self.most_bins:
+            coarse = self._truncated(self._bins[0])
+            if np.count_nonzero(np.diff(coarse)) < self.most_bins:
                 self._bins = tally(coarse, *self._bins[1:])
 
     def _truncated(self, values: np.ndarray) -> np.ndarray:

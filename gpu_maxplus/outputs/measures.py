@@ -31,7 +31,8 @@ _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period",
 def listed(measures: Measures) -> list[str]:
     """One name, several parted by commas or spaces, or a list of them."""
     words = measures.replace(",", " ").split() if isinstance(measures, str) else measures
-    if not (names := list(words) if isinstance(words, Iterable) else [words]):
+    names = list(words) if isinstance(words, Iterable) else [words]
+    if not names:
         raise ValueError(f"measures is empty; choose from {', '.join(ALL)}")
     return names
 

@@ -44,7 +44,9 @@ def runs_for(model: Model, measures: MeasureSet) -> Runs:
 
 def _slowest_part(model: Model, measures: MeasureSet) -> Observations | None:
     """The run that measures the cycletime, if one part of the network is known to set it in every member."""
-    graph, zeros, divided = model.graph, np.zeros(model.graph.cells, dtype=np.int64), is_divided(model)
+    graph = model.graph
+    zeros = np.zeros(model.graph.cells, dtype=np.int64)
+    divided = is_divided(model)
     if model.timetable:  # the pace is that of the latest of the events that have times, each against its own
         timed = finite(model.timetable.due)
         pacing = Pacing(timed - 1, 1, 1, 0, np.where(timed, -model.timetable.due, 0))

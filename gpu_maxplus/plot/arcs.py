@@ -29,17 +29,19 @@ def critical_arcs(runs: Runs | pd.DataFrame | Analysis, ax: Axes | None = None, 
 
     It takes what `gm.criticality` takes, or its table. Of what `analyse` returns, it draws the heaviest critical arcs.
     """
-    if isinstance(runs := analyse(runs) if isinstance(runs, Arcs) else runs, Analysis):
+    runs = analyse(runs) if isinstance(runs, Arcs) else runs
+    if isinstance(runs, Analysis):
         return _heaviest_critical(runs, ax, whole("most", most, 1, MOST_ROWS))
     table = one_point(runs if hasattr(runs, "iloc") else criticality(runs))
     some = table[table["share"] > 0].sort_values("share", ascending=False, kind="stable")
-    if not len(top := some.head(whole("most", most, 1, MOST_ROWS))):
+    top = some.head(whole("most", most, 1, MOST_ROWS))
+    if not len(top):
         raise ValueError("no arc is critical in these runs, so there is nothing to draw")
     ax = named_rows(
         ax, [f"{source} → {target}" for source, target in zip(top["source"], top["target"])], "arcs"
     )
     ax.barh(range(len(top)), 100 * top["share"], 0.7, xerr=200 * top["se"].fillna(0), color=VERMILION)
-    more = f"; {len(some) - len(top):,} more arcs have some" * (len(some) > len(top))
+    more = f"; {len(some) - len(top):,} more arcs have some" if len(some) > len(top) else ""
     ax.set(xlabel=f"criticality in %{more}")
     return ax
 

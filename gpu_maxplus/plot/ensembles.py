@@ -49,11 +49,13 @@ def lattice_edges(values: np.ndarray, counts: np.ndarray, bins: int) -> np.ndarr
 def _finite(runs: Runs, measure: str | None) -> tuple[str, Fields, np.ndarray, np.ndarray]:
     """One run's measure, its histogram, and the finite values with their counts."""
     runs = as_runs(runs)
-    if swept := sweep_axes(runs):
+    swept = sweep_axes(runs)
+    if swept:
         raise ValueError(
             f"choose one point of the sweep first, with runs.sel({swept[0]}=...), or use plot.sweep"
         )
-    fields = histogram_of(runs, measure := measure_of(runs, measure))
+    measure = measure_of(runs, measure)
+    fields = histogram_of(runs, measure)
     values, counts = (array[np.isfinite(fields.value)] for array in (fields.value, fields.counts))
     if not len(values):
         raise ValueError(f"no member has a finite {measure}")
@@ -79,10 +81,8 @@ def tail(
     wanted = np.append(np.geomspace(1, counts.sum(), 600), np.linspace(0, counts.sum(), 600))
     x = values[np.unique([0, len(values) - 1, *np.searchsorted(-beyond, -wanted)])]
     found, ax = above(fields, x, confidence), axes(ax, (6, 4))
-    floor, colour = (
-        0.5 / counts.sum(),
-        SERIES[sum(line.get_drawstyle() != "default" for line in ax.lines) % len(SERIES)],
-    )
+    floor = 0.5 / counts.sum()
+    colour = SERIES[sum(line.get_drawstyle() != "default" for line in ax.lines) % len(SERIES)]
     low, middle, high = (np.maximum(found[name], floor / 10) for name in ("ci_low", "probability", "ci_high"))
     ax.step(
         np.append(x[0], x), np.append(1, middle), where="post", color=colour, label=label and as_typed(label)
@@ -140,8 +140,8 @@ def distribution(
         linewidth=0.4,
         log=heavy,
     )
-    notes = f", of {counts.sum():,} members" + f" ({fields.flagged:,} more are flagged)" * bool(
-        fields.flagged
+    notes = f", of {counts.sum():,} members" + (
+        f" ({fields.flagged:,} more are flagged)" if fields.flagged else ""
     )
     ax.axvline(mean, color=VERMILION, linestyle="--", label=f"mean {mean:.5g}{notes}")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, borderaxespad=0)

@@ -98,10 +98,8 @@ def hasse(diagram: HasseDiagram, ax: Axes | None = None, *, chain: tuple[int, in
     """The Hasse diagram in real time. `chain=(cell, cycle)` marks the critical chain behind that update."""
     from matplotlib.collections import LineCollection
 
-    ax, at = (
-        axes(ax, (6.5, 5.5)),
-        {event: (event.cell, time) for event, time in diagram.graph.nodes(data="time")},
-    )
+    ax = axes(ax, (6.5, 5.5))
+    at = {event: (event.cell, time) for event, time in diagram.graph.nodes(data="time")}
     ax.add_collection(
         LineCollection([(at[a], at[b]) for a, b in diagram.graph.edges], colors=GREY, linewidths=0.7)
     )

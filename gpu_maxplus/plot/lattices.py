@@ -56,7 +56,8 @@ def contours(
     if every > 1:
         ax.set_title(f"one contour in {every}", fontsize="medium")
     for state, colour in enumerate(STATES if states else ()):
-        size, at = min(5, 0.4 + 90 / max(x.shape)), as_history(times).states[::every] == state
+        size = min(5, 0.4 + 90 / max(x.shape))
+        at = as_history(times).states[::every] == state
         look = {"color": colour, "markeredgecolor": STATES[0], "markeredgewidth": size / 10 * (size > 2)}
         ax.plot(
             cells[::every][at],
@@ -67,7 +68,8 @@ def contours(
             rasterized=x.size > MOST_BLOCKS,
             **look,
         )
-    if (names := names or getattr(times, "names", None)) and len(names) != x.shape[1]:
+    names = names or getattr(times, "names", None)
+    if names and len(names) != x.shape[1]:
         raise ValueError(f"there are {len(names)} names for {x.shape[1]} cells")
     return frame(ax, x.shape[1], np.nanmin(x), np.nanmax(x), names=names)
 
@@ -199,7 +201,8 @@ def _unfolding(
     frame(ax, cells, start, end + 1.5 * depth, names=history.names)
 
     def show(index: int) -> None:
-        future.set_y(now := moments[index])
+        now = moments[index]
+        future.set_y(now)
         present.set(
             data=lattices[index : index + 1], extent=(-0.5, cells - 0.5, now + 1.3 * depth, now + 0.3 * depth)
         )

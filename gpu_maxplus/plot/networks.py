@@ -54,7 +54,8 @@ def _ring(arcs: Sequence[Arc]) -> list[int]:
 def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool = False) -> None:
     from matplotlib.collections import LineCollection
 
-    if max(len(arcs), cells := len(names)) > MOST_ARCS:
+    cells = len(names)
+    if max(len(arcs), cells) > MOST_ARCS:
         raise ValueError(
             f"a picture of over {MOST_ARCS:,} arcs shows nothing; list the critical ones instead"
         )
@@ -80,10 +81,8 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
             alpha=faint or 1,
         )
     )
-    drawn, labelled = (
-        Counter[tuple[int, int]](),
-        {*shown[:MOST_LABELS]} if len(ring) <= MOST_LABELS else set(),
-    )
+    drawn = Counter[tuple[int, int]]()
+    labelled = {*shown[:MOST_LABELS]} if len(ring) <= MOST_LABELS else set()
     outside = np.ones(cells)  # how far out a cell's loops reach
     for arc in reversed(arrows):
         j, i, width = arc.source, arc.target, 0.8 + 2.2 * arc.mark
@@ -158,7 +157,8 @@ def timing_graph(
         _draw(ax, names, [Arc(j, i, 0, GREY, "") for j, i in ends], graph.cells <= MOST_NAMES)
         title(ax, f"{graph.label}\na cell waits for the arcs that point to it")
         return ax
-    exact = system_of(analysis := as_analysis(system))
+    analysis = as_analysis(system)
+    exact = system_of(analysis)
     graph, weights, arcs = exact.graph, exact.weights, []
     critical = (
         analysis.slack["critical"].loc[graph.arc_numbers].values
@@ -169,7 +169,8 @@ def timing_graph(
         held = "" if graph.is_matrix else f" ({graph.tokens[a] / graph.token_scale:g})"
         colour = VERMILION if critical[a] else GREY
         arcs.append(Arc(j, i, float(critical[a]), colour, f"{weights.values[a] / weights.scale:.4g}{held}"))
-    _draw(ax := axes(ax, (5.5, 5.5)), list(map(graph.name, range(analysis.cells))), arcs)
+    ax = axes(ax, (5.5, 5.5))
+    _draw(ax, list(map(graph.name, range(analysis.cells))), arcs)
     title(ax, f"cycletime {show(analysis.cycletime)}\ncritical arcs are thick")
     return ax
 
@@ -186,7 +187,8 @@ def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
     table = one_point(runs if hasattr(runs, "iloc") else counting.criticality(runs))
     names = list(dict.fromkeys(table[["source", "target"]].values.ravel().tolist()))
     names = sorted(names) if all(isinstance(name, int) for name in names) else names
-    number, top = {name: cell for cell, name in enumerate(names)}, float(table["share"].max()) or 1
+    number = {name: cell for cell, name in enumerate(names)}
+    top = float(table["share"].max()) or 1
     scale = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.12, 0.9, 256)))
     arcs = []
     for j, i, share in zip(table["source"], table["target"], table["share"]):
@@ -198,10 +200,11 @@ def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
                 number[i],
                 mark,
                 colour,
-                f"{100 * share:.{0 if share >= 0.01 else 1}f}%" * bool(mark),
+                (f"{100 * share:.{0 if share >= 0.01 else 1}f}%" if mark else ""),
             )
         )
-    _draw(ax := axes(ax, (6.4, 5.2)), list(map(str, names)), arcs)
+    ax = axes(ax, (6.4, 5.2))
+    _draw(ax, list(map(str, names)), arcs)
     key = ScalarMappable(colors.Normalize(0, 100 * top), scale)
     ax.figure.colorbar(key, ax=ax, shrink=0.6, label="criticality in %")
     return ax

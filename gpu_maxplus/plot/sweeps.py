@@ -63,10 +63,13 @@ def sweep(
     joins. With `against`, as for `summary`, it is the mean difference from those runs or that point.
     """
     runs = as_runs(runs)
-    if not (swept := sweep_axes(runs)):
+    swept = sweep_axes(runs)
+    if not swept:
         raise ValueError("these runs are not a sweep; use plot.distribution")
-    names, x = listed(measure or measure_of(runs, None)), one_of("axis", x or swept[0], swept)
-    table, others = summary(runs, confidence, measures=names, against=against), [a for a in swept if a != x]
+    names = listed(measure or measure_of(runs, None))
+    x = one_of("axis", x or swept[0], swept)
+    table = summary(runs, confidence, measures=names, against=against)
+    others = [a for a in swept if a != x]
     several = len(names) > 1 or not isinstance(measure, str | None)
     panels = (
         _panels(ax, len(names), 1.6 * len(others))

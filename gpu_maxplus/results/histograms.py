@@ -83,7 +83,8 @@ def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None
             numbers = np.full(len(values), -1)
         distinct, counts = np.unique(values[rows], return_counts=True)
         members = np.full(len(distinct), -1)  # only the two extremes' are needed, and finding all is slow
-        if len(good := np.flatnonzero(known(kind, distinct))):
+        good = np.flatnonzero(known(kind, distinct))
+        if len(good):
             members[good[[0, -1]]] = [
                 numbers[rows[(values[rows] == v).argmax()]] for v in distinct[good[[0, -1]]]
             ]

@@ -45,7 +45,8 @@ def held(point: "xr.Dataset", e: Experiment, rows: np.ndarray | None) -> Iterato
     if "member" not in point.dims:
         for measure in summarised(point):
             for end in (f"{measure}_lowest", f"{measure}_highest"):
-                if (real := point[f"{end}_member"].values >= 0).any():
+                real = point[f"{end}_member"].values >= 0
+                if real.any():
                     numbers = point[f"{end}_member"].values[real].astype(np.int64)
                     yield numbers, {measure: point[end].values[real]}
         return

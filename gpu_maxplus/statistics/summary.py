@@ -172,7 +172,8 @@ def describe(
 
     quantiles = {}
     for share in shares:
-        quantiles[name := f"{100 * share:.10g}%"] = quantile(share) if total else math.nan
+        name = f"{100 * share:.10g}%"
+        quantiles[name] = quantile(share) if total else math.nan
         if intervals:
             from scipy.stats import binom
 

@@ -44,12 +44,14 @@ def exceedance(
     import pandas as pd
 
     check_confidence(confidence)
-    runs, several = as_runs(runs), isinstance(threshold, Iterable) and np.ndim(threshold) > 0
+    runs = as_runs(runs)
+    several = isinstance(threshold, Iterable) and np.ndim(threshold) > 0
     measure, axes = measure_of(runs, measure), sweep_axes(runs)
     levels = [float(as_fraction("the threshold", t)) for t in np.ravel(np.asarray(threshold, dtype=object))]
     keys, tables, flagged = [], [], 0
     for labels, point in each_point(runs):
-        flagged += (fields := histogram_of(point, measure)).flagged
+        fields = histogram_of(point, measure)
+        flagged += fields.flagged
         keys += [(*labels.values(), level) for level in levels]
         tables.append(pd.DataFrame(above(fields, np.array(levels), confidence)))
     if flagged:

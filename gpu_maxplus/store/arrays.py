@@ -119,10 +119,8 @@ class Array:
         """A chunk's values in one row, or None if it is missing or damaged."""
         if data is None or len(data) < _BLOSC_HEADER + 4:
             return None
-        frame, (length, crc) = (
-            np.frombuffer(data, np.uint8)[:-4],
-            np.frombuffer(data[12:16] + data[-4:], "<u4"),
-        )
+        frame = np.frombuffer(data, np.uint8)[:-4]
+        (length, crc) = np.frombuffer(data[12:16] + data[-4:], "<u4")
         if length != len(frame) or crc != google_crc32c.value(frame):
             return None
         try:

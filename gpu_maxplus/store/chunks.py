@@ -58,7 +58,8 @@ class Chunks:
         receipt = self.receipt(point, batch)  # first, since it is written last
         if self.receipts and (receipt is None or receipt[0] < count):
             raise Damage.to(self.receipts.key((*point, batch)), self.location)
-        found, key = self.unchecked(name, point, batch, receipt is not None), self.key(name, point, batch)
+        found = self.unchecked(name, point, batch, receipt is not None)
+        key = self.key(name, point, batch)
         if found is None or len(found) < count:
             raise Damage.to(f"the chunk {key}", self.location)
         if receipt is not None:

@@ -74,10 +74,12 @@ def claimed(location: Location) -> Iterator[Claim]:
     """On a disk, by a lock that dies with its process. Elsewhere, by a lease that lapses unless renewed."""
     claim = Claim(location, uuid.uuid4().hex)
     with ExitStack() as stack:
-        if location.local and not (folder := Path(location.url)).exists():
+        folder = Path(location.url)
+        if location.local and not folder.exists():
             folder.mkdir(parents=True, exist_ok=True)
             stack.callback(_prune, [folder])
-        if not (location.local and stack.enter_context(_locked(location))):
+        is_locked = location.local and stack.enter_context(_locked(location))
+        if not is_locked:
             stack.enter_context(_leased(claim))
         if location.local:
             claim._desk.parent.mkdir(parents=True, exist_ok=True)
@@ -112,7 +114,8 @@ def _locked(location: Location) -> Iterator[bool]:
         except (
             PermissionError
         ):  # Windows opens no folder. Nor does it remove a file that another run has open.
-            (path := Path(location.url, LOCK)).parent.mkdir(parents=True, exist_ok=True)
+            path = Path(location.url, LOCK)
+            path.parent.mkdir(parents=True, exist_ok=True)
             handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         stack.callback(os.close, handle)
         try:

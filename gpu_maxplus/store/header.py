@@ -90,7 +90,8 @@ def _valid(attributes: Json) -> bool:
 
 def _agrees(root: Json, header: Header) -> bool:
     """xarray puts a result's description in the root, and that has the names of the call that returned it."""
-    if (text := root.get("description", header.text)) == header.text:
+    text = root.get("description", header.text)
+    if text == header.text:
         return True
     with suppress(StoreError):
         return "seal" not in root and not comparing.difference(header.study, description.decode(str(text)))

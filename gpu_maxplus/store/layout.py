@@ -93,7 +93,7 @@ class Layout:
         return min(int(finished.max()), self.header.members)
 
     def own(self) -> re.Pattern[str]:
-        return owner([*self.study.coordinates, *self.columns, *["member"] * bool(self.columns)])
+        return owner([*self.study.coordinates, *self.columns, *(["member"] if self.columns else [])])
 
     def finished(self) -> np.ndarray:
         """How many members, from the first on, each point has."""
@@ -106,10 +106,8 @@ class Layout:
 
     @property
     def chunks(self) -> Chunks:
-        columns, receipts = (
-            {name: self.column(name) for name in self.columns},
-            self.receipts() if self.stamped else None,
-        )
+        columns = {name: self.column(name) for name in self.columns}
+        receipts = self.receipts() if self.stamped else None
         return Chunks(self.location, self.header.identity, self.batch, columns, self.numbers(), receipts)
 
     def checkpoint(self, point: Index, finished: int, size: int = 0) -> Array:
@@ -120,7 +118,8 @@ class Layout:
         """Each file of saved histograms, with its point and the number of members that they count."""
         own, found = self.own(), {}
         for name in self.location.files("record"):
-            if (match := re.match(r"record/histograms_([\d_]+)/", name)) and own.fullmatch(name):
+            match = re.match(r"record/histograms_([\d_]+)/", name)
+            if match and own.fullmatch(name):
                 *point, count = map(int, match[1].split("_"))
                 if tuple(point) in self.study.points:
                     found[name] = (tuple(point), count)

@@ -24,7 +24,8 @@ _OBJECT_STORES = {"s3", "gs", "abfs"}  # which list all names under a prefix at 
 
 def _path_in(url: str) -> str:
     """The path that a file: or local: URL stands for. Any other text comes back as it is."""
-    if not (match := _LOCAL_URL.fullmatch(url)):
+    match = _LOCAL_URL.fullmatch(url)
+    if not match:
         return url
     from urllib.request import url2pathname
 
@@ -196,6 +197,6 @@ def _listed(system: "AbstractFileSystem", folder: str) -> list[str]:
         for entry in system.ls(folder, detail=True):
             if entry["type"] != "directory":
                 found.append(entry["name"])
-            elif (name := entry["name"].rstrip("/")) != folder:
-                found += _listed(system, name)
+            elif entry["name"].rstrip("/") != folder:
+                found += _listed(system, entry["name"].rstrip("/"))
     return found

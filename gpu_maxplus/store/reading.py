@@ -19,7 +19,8 @@ from .layout import Layout
 def batches(layout: Layout, finished: np.ndarray) -> Iterator[tuple[Index, int, int]]:
     """Each batch that has finished members: its point, its number, and how many."""
     for point in layout.study.points if layout.columns else ():
-        for batch, first in enumerate(range(0, total := int(finished[point]), layout.batch)):
+        total = int(finished[point])
+        for batch, first in enumerate(range(0, total, layout.batch)):
             yield point, batch, min(layout.batch, total - first)
 
 
@@ -38,7 +39,8 @@ def check_frame(layout: Layout, finished: np.ndarray) -> None:
             if not (array.agrees(found, closed) or asked.agrees(found, closed)):
                 raise Damage.to(name, location)
     for array, labels in layout.axes().items():
-        held = array.blank() if (data := location.read(array.key())) is None else array.decode(data)
+        data = location.read(array.key())
+        held = array.blank() if data is None else array.decode(data)
         if held is None or held.tolist() != labels.ravel().tolist():
             raise Damage.to(array.key(), location)
     present, chunks = {name for column in layout.columns for name in location.files(column)}, layout.chunks
@@ -85,7 +87,8 @@ class _Source:
 
     def _check_identity(self) -> None:
         location = self.layout.location
-        if (version := location.version(ROOT)) == self.seen:
+        version = location.version(ROOT)
+        if version == self.seen:
             return
         with suppress(Damage):  # a description that is lost has not been replaced
             header = read_header(location)

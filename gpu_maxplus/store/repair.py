@@ -110,7 +110,8 @@ def latest_checkpoints(layout: Layout) -> dict[Index, int]:
     if not layout.header.backend:
         return found
     saved = set(layout.checkpoints().values())
-    if (recorded := _recorded(layout)) is not None:  # these are read even if a listing leaves them out
+    recorded = _recorded(layout)
+    if recorded is not None:  # these are read even if a listing leaves them out
         saved |= {(point, int(recorded[point])) for point in layout.study.points}
     for point, count in sorted(saved):
         with suppress(Damage):

@@ -67,7 +67,8 @@ def _existing(location: Location) -> Header | Lost | None:
 def _check_same(location: Location, header: Header, asked: Study, kept: str) -> None:
     asked, faults = formats.as_begun(header.study, asked, header.format) if header.format < 3 else (asked, [])
     differs = comparing.difference(header.study, asked)
-    if differs := differs or (f"it keeps {header.kept}, not {kept}" if header.kept != kept else None):
+    differs = differs or (f"it keeps {header.kept}, not {kept}" if header.kept != kept else None)
+    if differs:
         raise StoreError(
             f"{location} holds other runs: {differs}. Use another path, "
             "or overwrite=True (--overwrite) to replace them"
@@ -92,15 +93,14 @@ def _begin(
     header = Header(
         description.encode(study), kept, batch_size(study, members), description.format_for(study), members
     )
-    layout, files = (
-        Layout(location, header),
-        [name for name in location.files() if not name.startswith(FOLDER)],
-    )
+    layout = Layout(location, header)
+    files = [name for name in location.files() if not name.startswith(FOLDER)]
     if isinstance(old, Header):
         own, header.others = Layout(location, old).own(), old.others
     else:
         own = owner([*measures.columns(measures.ALL), *study.axes, "member", CELL_NAME])
-    ours, theirs = [n for n in files if own.fullmatch(n)], [n for n in files if not own.fullmatch(n)]
+    ours = [n for n in files if own.fullmatch(n)]
+    theirs = [n for n in files if not own.fullmatch(n)]
     for name in filter(layout.own().fullmatch, theirs):
         raise StoreError(
             f"{printable(name)} in {location} is not ours, and these runs need its name; move it away"
@@ -110,9 +110,8 @@ def _begin(
     if isinstance(old, Header):  # an interruption leaves it empty, and still knowing which files are its own
         claim.write(_header_files(replace(old, backend="")))
     claim.remove(name for name in ours if name not in (ROOT, COPY))
-    if added := sorted(
-        {n.partition("/")[0] for n in theirs if n.count("/") == 1 and n.endswith("/zarr.json")}
-    ):
+    added = sorted({n.partition("/")[0] for n in theirs if n.count("/") == 1 and n.endswith("/zarr.json")})
+    if added:
         warn(f"{', '.join(added)} in {location} stayed, and may belong to the runs that were replaced")
     return header
 
@@ -197,10 +196,8 @@ class Writer:
             if "/" not in name
         }
         for name in self._added:
-            parent, node = (
-                name.rpartition("/")[0],
-                arrays.parsed(self.claim.location.read(f"{name}/zarr.json")),
-            )
+            parent = name.rpartition("/")[0]
+            node = arrays.parsed(self.claim.location.read(f"{name}/zarr.json"))
             if node is None or (parent and nodes.get(parent, {}).get("node_type") != "group"):
                 continue
             if parent or self._fitted(name, node, sizes):
@@ -213,7 +210,8 @@ class Writer:
         wanted = [sizes.get(key, size) for key, size in zip(node.get("dimension_names") or shape, shape)]
         if wanted == shape:
             return True
-        if grows := node.get("fill_value") == "NaN" and all(new >= old for new, old in zip(wanted, shape)):
+        grows = node.get("fill_value") == "NaN" and all(new >= old for new, old in zip(wanted, shape))
+        if grows:
             node["shape"] = wanted
             self.claim.write({f"{name}/zarr.json": arrays.dumped(node)})
         fate = (

@@ -55,15 +55,18 @@ def machines(
     """
     import pandas as pd
 
-    selection, said = Selection.of(runs, engine(backend, threads, progress, client), _check_line), set[str]()
+    selection = Selection.of(runs, engine(backend, threads, progress, client), _check_line)
+    said = set[str]()
 
     def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
         assert isinstance(e.model.graph, LineGraph)
         names, units = e.model.graph.stations, {"throughput": e.model.window.steps * e.model.scale}
         found = {name: estimate(totals, name, len(names), units.get(name, 1)) for name in OF_MACHINES}
         queued = found["stock"][0] / found["throughput"][0]  # a part's time in the buffer
-        if not said and len(growing := growing_waits(e, totals, queued)):
-            said.add(name := printable(repr(names[growing[0]])))
+        growing = growing_waits(e, totals, queued)
+        if len(growing) and not said:
+            name = printable(repr(names[growing[0]]))
+            said.add(name)
             warn(
                 f"the stock after machine {name} keeps growing, so it depends on steps and burn_in. If that buffer has "
                 "a limit, raise burn_in until it is full"
@@ -105,7 +108,9 @@ def _of_machines(model: Model, found: Columns) -> Totals:
     def wait(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         return found["waits"][:, keys.searchsorted(targets * graph.cells + sources)]
 
-    elapsed, blocked, starved = found["elapsed"][:, leave], wait(done, leave), wait(leave, start)
+    elapsed = found["elapsed"][:, leave]
+    blocked = wait(done, leave)
+    starved = wait(leave, start)
     queued = np.pad(wait(leave[:-1], start[1:]), ((0, 0), (0, 1)))
     return {
         "busy": Ratio.of(elapsed - blocked - starved, elapsed),

@@ -56,16 +56,15 @@ def punctuality(
     """
     import pandas as pd
 
-    if (limit := as_fraction("within", within)) < 0:
+    limit = as_fraction("within", within)
+    if limit < 0:
         raise ValueError(f"within must not be negative, since no event is early, but it is {within!r}")
 
     def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
         assert e.model.timetable
         cells, steps = e.model.graph.cells, e.model.window.steps
-        share, lateness = (
-            estimate(totals, "punctual", cells, 1 / steps),
-            estimate(totals, "late", cells, 1 / (steps * e.model.scale)),
-        )
+        share = estimate(totals, "punctual", cells, 1 / steps)
+        lateness = estimate(totals, "late", cells, 1 / (steps * e.model.scale))
         columns = {
             "share": share[0],
             "lateness": lateness[0],

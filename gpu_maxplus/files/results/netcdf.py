@@ -30,7 +30,8 @@ def write(runs: "xr.Dataset", path: pathlib.Path) -> None:
             runs[name] = (variable.dims, texts.reshape(variable.shape), variable.attrs)
     for holder in (runs, *runs.variables.values()):
         holder.attrs = _attributes(holder.attrs)
-    runs.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
+    buffer = io.BytesIO()
+    runs.to_netcdf(buffer, engine="h5netcdf")
     path.write_bytes(buffer.getbuffer())
 
 

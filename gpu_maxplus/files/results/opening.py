@@ -68,7 +68,8 @@ def check_store(store: Store) -> None:
 
 
 def _layout(location: Location) -> Layout:
-    if (header := read_header(location)) is None:
+    header = read_header(location)
+    if header is None:
         raise FileNotFoundError(
             f"there is no store at {location}; simulate(store=...) and run --out make one"
         )

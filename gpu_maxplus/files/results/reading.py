@@ -39,7 +39,8 @@ def is_table(path: object) -> bool:
 
 
 def need_libraries(path: pathlib.Path) -> None:
-    if missing := [name for name in NEEDS[path.suffix.lower()] if not find_spec(name)]:
+    missing = [name for name in NEEDS[path.suffix.lower()] if not find_spec(name)]
+    if missing:
         raise ValueError(f"{path.suffix} needs more: pip install {' '.join(missing)}, or use .csv")
 
 
@@ -53,7 +54,8 @@ def _heads_results(line: str) -> bool:
 
 def holds_results(path: object) -> bool:
     """Whether a file is one of `export`'s, and not a system."""
-    if not is_table(path) or (file := pathlib.Path(str(path)).expanduser()).suffix.lower() != ".csv":
+    file = pathlib.Path(str(path)).expanduser()
+    if not is_table(path) or file.suffix.lower() != ".csv":
         return is_table(path)
     with file.open("rb") as stream:
         start = stream.read(2**16)
@@ -112,11 +114,8 @@ def _typed(heading: str, texts: pd.Series, mark: str) -> np.ndarray:
     plain = [(text.replace(",", ".") if mark != "," else text) or "nan" for text in distinct]
     for kind in (np.int64, np.float64):
         try:
-            if (
-                (numbers := np.array(plain, object).astype(kind)).dtype.kind == "i"
-                or is_result
-                or np.isfinite(numbers).all()
-            ):
+            numbers = np.array(plain, object).astype(kind)
+            if numbers.dtype.kind == "i" or is_result or np.isfinite(numbers).all():
                 return numbers[which]
         except (ValueError, OverflowError) as error:
             if is_result and kind is np.float64:
@@ -153,7 +152,8 @@ def _of_table(table: pd.DataFrame) -> xr.Dataset:
     if table.empty:
         raise ValueError(f"this table has no rows; {_AGAIN}")
     # The axes of a sweep stand first, and have the names of options unless the user has joined runs.
-    first = headings.index(key) if (key := "measure" if counted else "member") in headings else 0
+    key = "measure" if counted else "member"
+    first = headings.index(key) if key in headings else 0
     known = (*_COLUMNS, *_HISTOGRAM, "member")
     axes = [
         name
@@ -164,7 +164,7 @@ def _of_table(table: pd.DataFrame) -> xr.Dataset:
     if not counted and "member" not in headings:
         table["member"] = table.groupby(axes).cumcount() if axes else np.arange(len(table))
     places, labels = {}, {}
-    for name in axes + ["member"] * (not counted):
+    for name in axes if counted else [*axes, "member"]:
         places[name], found = pd.factorize(table[name], sort=name == "member")
         labels[name] = np.asarray(found)
         if places[name].min() < 0:
@@ -187,7 +187,7 @@ def _of_table(table: pd.DataFrame) -> xr.Dataset:
         return found
 
     numeric = [name for name in headings if name not in labels and table[name].dtype.kind in "iuf"]
-    of_cells = {name: match[1] for name in numeric if (match := _OF_A_CELL.fullmatch(name))}
+    of_cells = {match[0]: match[1] for match in map(_OF_A_CELL.fullmatch, numeric) if match}
     variables = {
         name: (tuple(labels), grid(name, measures.blank(name))) for name in numeric if name not in of_cells
     }

@@ -64,7 +64,8 @@ def export(results: Runs | pd.DataFrame, path: Path, *, overwrite: bool = False)
     Parquet needs pyarrow, and netCDF needs h5netcdf and h5py.
     """
     target = checked(path, overwrite)
-    results, kind = results if hasattr(results, "iloc") else as_runs(results), target.suffix.lower()
+    results = results if hasattr(results, "iloc") else as_runs(results)
+    kind = target.suffix.lower()
     try:
         with tempfile.TemporaryDirectory(
             dir=target.parent
@@ -136,15 +137,18 @@ def _tables(results: xr.Dataset | pd.DataFrame) -> Iterator[pd.DataFrame]:
     )
     names = [name for name in dict.fromkeys(names) if name != ""]  # which pads a point that has fewer cells
     for labels, point in each_point(results):
-        if "member" not in (point := along_members(point)).dims:
+        point = along_members(point)
+        if "member" not in point.dims:
             for measure in summarised(point):
                 found = histogram_of(point, measure)
-                values, counts = np.append(found.value, np.nan), np.append(found.counts, found.flagged)
+                values = np.append(found.value, np.nan)
+                counts = np.append(found.counts, found.flagged)
                 yield pd.DataFrame(labels | {"measure": measure, "value": values, "count": counts})[
                     counts > 0
                 ]
             continue
-        for first in range(0, max(point.sizes["member"], 1), size := max(BLOCK // (8 + len(names)), 1)):
+        size = max(BLOCK // (8 + len(names)), 1)
+        for first in range(0, max(point.sizes["member"], 1), size):
             block = point.isel(member=slice(first, first + size))
             columns: dict[str, object] = labels | {"member": point.get_index("member")[first : first + size]}
             for name, variable in block.data_vars.items():
@@ -166,9 +170,8 @@ def _write_csv(results: xr.Dataset | pd.DataFrame, path: pathlib.Path) -> None:
         for place, table in enumerate(_tables(results)):
             texts = list(map(str, table))
             for name in table.select_dtypes(exclude=["number", "bool"]):
-                table[name] = table[name].map(
-                    safe := {value: _as_text(value) for value in table[name].unique()}
-                )
+                safe = {value: _as_text(value) for value in table[name].unique()}
+                table[name] = table[name].map(safe)
                 texts += map(str, safe)
             heads = [name if re.fullmatch(r"[\d.]+%", str(name)) else _as_text(str(name)) for name in table]
             # Left to itself, the csv module would not quote a carriage return.

@@ -49,7 +49,8 @@ def system_in(frame: Frame, reading: ReadOptions) -> Arcs:
         for role in roles.ROLES
         if role in found
     }
-    ways += ", and some edges go both ways" * bool(both.any() and not both.all())
+    if both.any() and not both.all():
+        ways += ", and some edges go both ways"
     return replace(
         arcs, account=Account("an edge list", ways, said, weighted="weight" in found or not frame.rows)
     )
@@ -98,20 +99,23 @@ def _spellings(names: list[Hashable]) -> dict[Hashable, Hashable]:
 
 def _question(texts: list[str], names: set[Hashable]) -> None:
     for text in texts:
+        parts = _SEVERAL.split(text)
         if text.lower() in MISSING:
             add_warning(
                 f"{text!r} is read as a cell's name; if it marks a missing one, fill that in or remove the row"
             )
-        elif len(parts := _SEVERAL.split(text)) > 1 and names.issuperset(parts):
+        elif len(parts) > 1 and names.issuperset(parts):
             add_warning(f"{text!r} is read as one cell; if it lists several, give each arc a row of its own")
 
 
 def _weights(frame: Frame, found: roles.Roles, reading: ReadOptions) -> np.ndarray:
-    blank = frame.blanks(column := found["weight"])
+    column = found["weight"]
+    blank = frame.blanks(column)
     if not blank.any():
         return frame.values(column, reading, numbers)
-    for row in (row for row in np.flatnonzero(blank).tolist() if frame.columns[column][row] is None):
-        raise FormatError(frame.place(row), f"an arc needs these fields: {', '.join(found)}")
+    for row in np.flatnonzero(blank).tolist():
+        if frame.columns[column][row] is None:
+            raise FormatError(frame.place(row), f"an arc needs these fields: {', '.join(found)}")
     place = in_words(frame.place(int(blank.argmax())))
     add_warning(
         f"{place} has no weight, so it is no arc ({blank.sum():,} such in all); write its time, or -inf to confirm"
@@ -130,7 +134,8 @@ def _tokens(frame: Frame, column: int, is_open: np.ndarray, reading: ReadOptions
     tokens = np.ones(frame.rows, given.dtype if len(rows) else np.int64)
     tokens[rows] = given
     if blank.any():
-        place, (none, one) = frame.place(int(blank.argmax())), ((given == count).any() for count in (0, 1))
+        place = frame.place(int(blank.argmax()))
+        (none, one) = ((given == count).any() for count in (0, 1))
         if none and one:
             raise FormatError(
                 place, "the tokens are blank here, and both 0 and 1 are written elsewhere; fill them in"

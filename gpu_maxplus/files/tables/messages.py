@@ -19,7 +19,9 @@ class Field(NamedTuple):
 
 
 def in_words(place: Place) -> str:
-    return f"{'line ' * isinstance(place, int)}{place}" if place else ""
+    if not place:
+        return ""
+    return f"line {place}" if isinstance(place, int) else place
 
 
 def at(place: Place, message: str) -> str:
@@ -40,7 +42,8 @@ def naming(name: object) -> Iterator[None]:
     def named(message: object) -> str:
         return printable(f"{name}{', ' if str(message).startswith(('line ', 'row ')) else ': '}{message}")
 
-    token = _WARNINGS.set(messages := list[str]())
+    messages = list[str]()
+    token = _WARNINGS.set(messages)
     try:
         yield
     except FormatError as error:
@@ -60,8 +63,9 @@ def add_warning(message: str) -> None:
 
 def left_out(what: str, headings: Iterable[object], reading: ReadOptions, remedy: str) -> None:
     """Names the columns or attributes that are not used, unless the user has said to ignore them."""
-    if unused := [repr(str(heading)) for heading in headings if reading.wonders_at(heading)]:
-        names = ", ".join(unused[:12]) + f" and {len(unused) - 12:,} more" * (len(unused) > 12)
+    unused = [repr(str(heading)) for heading in headings if reading.wonders_at(heading)]
+    if unused:
+        names = ", ".join(unused[:12]) + (f" and {len(unused) - 12:,} more" if len(unused) > 12 else "")
         add_warning(
             f"{what}left out {names}. {remedy}; to leave them out in silence, list them in ignore= (--ignore)"
         )
@@ -70,10 +74,11 @@ def left_out(what: str, headings: Iterable[object], reading: ReadOptions, remedy
 def warn_of_twins(names: Iterable[str]) -> None:
     """Names that differ only in case, spaces or punctuation are more often a slip than two cells."""
     seen: dict[str, str] = {}
-    for name in (name for name in names if not re.search(r"\d", name)):
-        plain = re.sub(r"[\W_]+", "", name.casefold())
-        if len(plain) > 1 and seen.setdefault(plain, name) != name:
-            return add_warning(
-                f"{seen[plain]!r} and {name!r} are read as two cells; if they are one, spell them alike"
-            )
+    for name in names:
+        if not re.search(r"\d", name):
+            plain = re.sub(r"[\W_]+", "", name.casefold())
+            if len(plain) > 1 and seen.setdefault(plain, name) != name:
+                return add_warning(
+                    f"{seen[plain]!r} and {name!r} are read as two cells; if they are one, spell them alike"
+                )
     return None

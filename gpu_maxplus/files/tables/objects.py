@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -131,7 +132,8 @@ def is_list_of_arcs(given: object) -> bool:
     """Records, or rows that begin with two names."""
     if not isinstance(given, list | tuple) or not given:
         return False
-    if isinstance(first := given[0], Mapping):
+    first = given[0]
+    if isinstance(first, Mapping):
         return all(
             isinstance(key, str) and np.isscalar(value) or value is None for key, value in first.items()
         )
@@ -162,10 +164,8 @@ def _of_pandas_matrix(table: Any, reading: ReadOptions) -> Arcs | None:
         return None
     if turned or names_of(table) and {*table.index} & {*table.columns}:  # a pivot leaves out what has no arcs
         names = list(dict.fromkeys([*table.index, *table.columns]))
-        gaps, table = (
-            table.isna().sum(axis=None).sum(),
-            table.astype(object).reindex(index=names, columns=names),
-        )
+        gaps = table.isna().sum(axis=None).sum()
+        table = table.astype(object).reindex(index=names, columns=names)
     else:
         gaps, table = table.isna().to_numpy().sum(), table.astype(object)
     if gaps:
@@ -181,31 +181,33 @@ def read_object(system: Any, reading: ReadOptions) -> Arcs | None:
     """The system in a graph, a DataFrame, a dict or a list of arcs. None for anything else, such as a plain matrix."""
     if isinstance(system, np.ndarray | Arcs | Network):
         return None
-    make: Callable[[], Frame]
-    if is_pandas(system, ["DataFrame"]) and not _lists_things(system, reading):
-        with naming(name := "the DataFrame"):
-            return _named(_of_pandas_matrix(system, reading), name)
-    if is_pandas(system, ["DataFrame"]):
-        table = system.reset_index() if any(system.index.names) else system
-        name, make = (
-            "the DataFrame",
-            lambda: of_columns(list(map(str, table)), [c for _, c in table.items()], system.index),
-        )
+    is_frame = is_pandas(system, ["DataFrame"])
+    if is_frame and not _lists_things(system, reading):
+        with naming("the DataFrame"):
+            return _named(_of_pandas_matrix(system, reading), "the DataFrame")
+    make: Callable[[Any], Frame]
+    if is_frame:
+        name, make = "the DataFrame", _of_pandas_table
     elif isinstance(system, Graph):
-        name, make = "the graph", lambda: of_graph(system, reading)
+        name, make = "the graph", partial(of_graph, reading=reading)
     elif isinstance(system, Mapping) or (is_pandas(system, ["Series"]) and system.index.nlevels == 2):
-        name, make = "the dict", lambda: _of_dict(dict(system.items()))
-    elif is_list_of_arcs(system) and isinstance(system[0], Mapping):
-        name, make = "the list", lambda: of_columns(*of_records(system))
+        name, make, system = "the dict", _of_dict, dict(system.items())
     elif is_list_of_arcs(system) or (isinstance(system, list) and reading.format == "edges"):
-        name, make = "the list", lambda: _of_rows(system)
+        name, make = "the list", _of_rows
     else:
         return None
     with naming(name):
-        return _named(system_in(make(), reading), name)
+        return _named(system_in(make(system), reading), name)
+
+
+def _of_pandas_table(table: "pd.DataFrame") -> Frame:
+    flat = table.reset_index() if any(table.index.names) else table
+    return of_columns(list(map(str, flat)), [column for _, column in flat.items()], table.index)
 
 
 def _of_rows(rows: Sequence[Any]) -> Frame:
+    if is_list_of_arcs(rows) and isinstance(rows[0], Mapping):
+        return of_columns(*of_records(rows))
     if all(len(row) == 3 and isinstance(row[2], Mapping) for row in rows):
         return of_edges(rows)
     if len(set(map(len, rows))) > 1:

@@ -77,7 +77,7 @@ def place_of(option: str, name: str | int, headings: list[str] | None, width: in
             return known_as.index(written)
     if text.isdecimal() and 1 <= int(text) <= width:
         return int(text) - 1
-    choices = f"one of {', '.join(map(repr, filter(None, known)))}, or " * any(known)
+    choices = f"one of {', '.join(map(repr, filter(None, known)))}, or " if any(known) else ""
     raise FormatError(
         None, f"{option}={name!r} names no single column; give {choices}a number from 1 to {width}"
     )
@@ -99,8 +99,9 @@ def assign(frame: Frame, reading: ReadOptions) -> Roles:
     width, found = len(frame.columns), {"source": 0, "target": 1} if frame.ends_known else {}
     if not frame.rows:
         return found
-    for role in (role for role in ROLES if getattr(reading, role) is not None):
-        found[role] = place_of(role, getattr(reading, role), frame.headings, width)
+    for role in ROLES:
+        if getattr(reading, role) is not None:
+            found[role] = place_of(role, getattr(reading, role), frame.headings, width)
     if len(set(found.values())) < len(found):
         raise FormatError(None, "one column is named for two roles; name another")
     return _by_place(frame, found, reading) if frame.headings is None else _by_heading(frame, found, reading)
@@ -134,15 +135,17 @@ def counts_up(entries: list[str] | np.ndarray) -> bool:
 
 def _by_heading(frame: Frame, found: Roles, reading: ReadOptions) -> Roles:
     headings, needed = frame.headings or [], ROLES[:2] if reading.arcs_only else ROLES
-    for role in (role for role in ROLES if role not in found):
-        free = [
-            "" if place in found.values() or reading.ignores(text) else text
-            for place, text in enumerate(headings)
-        ]
-        if len(places := claims(free, role)) > 1 and role in needed:
-            rivals = " and ".join(repr(headings[place]) for place in places)
-            raise FormatError(frame.head, f"{rivals} could each be the {role}; {REMEDY}")
-        found |= dict(zip([role], places)) if role in needed or not frame.ends_known else {}
+    for role in ROLES:
+        if role not in found:
+            free = [
+                "" if place in found.values() or reading.ignores(text) else text
+                for place, text in enumerate(headings)
+            ]
+            places = claims(free, role)
+            if len(places) > 1 and role in needed:
+                rivals = " and ".join(repr(headings[place]) for place in places)
+                raise FormatError(frame.head, f"{rivals} could each be the {role}; {REMEDY}")
+            found |= dict(zip([role], places)) if role in needed or not frame.ends_known else {}
     direction = both_ways(frame, found)[0]
     left = [
         place
@@ -164,5 +167,5 @@ def _by_heading(frame: Frame, found: Roles, reading: ReadOptions) -> Roles:
         add_warning(f"took {taken}. To change or confirm that, {REMEDY}")
     if not reading.arcs_only:
         unused = [headings[place] or f"column {place + 1}" for place in left[len(guessed) :]]
-        left_out(f"took {taken}, and " * (not guessed), unused, reading, f"To use them, {REMEDY}")
+        left_out((f"took {taken}, and " if not guessed else ""), unused, reading, f"To use them, {REMEDY}")
     return found

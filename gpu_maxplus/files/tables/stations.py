@@ -104,7 +104,8 @@ def _project(frame: Frame, found: dict[str, int], names: list[Hashable], values:
 
 def distinct_names(frame: Frame, column: int, what: str) -> list[Hashable]:
     entries, blank, seen = frame.columns[column], frame.blanks(column), set[Hashable]()
-    for row, name in enumerate(names := entries.tolist() if isinstance(entries, np.ndarray) else entries):
+    names = entries.tolist() if isinstance(entries, np.ndarray) else entries
+    for row, name in enumerate(names):
         if blank[row] or name in seen:
             cause = "this one has none" if blank[row] else f"{name!r} comes twice"
             raise FormatError(frame.place(row), f"each {what} needs a name of its own, and {cause}")
@@ -119,15 +120,17 @@ def _text(name: object) -> str:
 
 def _predecessors(entry: Any, tasks: dict[str, Hashable], place: Place) -> list[Hashable]:
     """A list, or text parted by commas, semicolons, bars or spaces, unless a task's name holds those."""
+    text = _text(entry)
     if isinstance(entry, list | tuple | set):
         texts = list(map(_text, entry))
-    elif (text := _text(entry)) in tasks:
+    elif text in tasks:
         texts = [text]
     elif text.lower() in ("", "-", "none", "nan"):
         texts = []
     else:
         parts = [part.strip() for part in re.split(r"[,;|]", text)]
         texts = [name for part in parts for name in ([part] if part in tasks else part.split())]
-    for text in (text for text in texts if text not in tasks):
-        raise FormatError(place, f"the predecessor {text!r} is no task; add it, or mend its name")
+    for text in texts:
+        if text not in tasks:
+            raise FormatError(place, f"the predecessor {text!r} is no task; add it, or mend its name")
     return [tasks[text] for text in texts]

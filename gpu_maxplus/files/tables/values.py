@@ -39,16 +39,11 @@ def _is_delay(text: str) -> bool:
 
 def count(field: Field, what: str, least: int, most: int) -> int:
     digits, _, decimals = field.text.removeprefix("+").partition(".")
-    if (
-        not digits.isdecimal()
-        or len(digits) > 30
-        or decimals.strip("0")
-        or not least <= (n := int(digits)) <= most
-    ):
+    if not digits.isdecimal() or len(digits) > 30 or decimals.strip("0") or not least <= int(digits) <= most:
         raise FormatError(
             field.line, f"{what} must be a whole number from {least} to {most:,}, not {field.text[:40]!r}"
         )
-    return n
+    return int(digits)
 
 
 def numbers(fields: Sequence[Field], reading: ReadOptions, continental: bool = False) -> np.ndarray:

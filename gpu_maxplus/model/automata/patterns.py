@@ -18,7 +18,8 @@ def is_pattern(text: str) -> bool:
 
 def rule_of(text: str) -> str | None:
     """The one in its header, as "B3/S23". An older way to write that is "23/3"."""
-    if not (header := _HEADER.search(text)) or not header[3]:
+    header = _HEADER.search(text)
+    if not header or not header[3]:
         return None
     return re.sub(r"^(\d*)/(\d*)$", r"B\2/S\1", header[3].partition(":")[0].upper())
 
@@ -26,7 +27,8 @@ def rule_of(text: str) -> str | None:
 def read(text: str, shape: tuple[int, ...], rule: object) -> np.ndarray:
     """In the middle of an empty torus or ring of this shape."""
     body = re.sub(r"\s", "", _HEADER.sub("", re.sub(r"(?m)^\s*#.*", "", text))).partition("!")
-    if odd := re.search(r"[^\dbo$]|\d{10}|\d$", body[0]):
+    odd = re.search(r"[^\dbo$]|\d{10}|\d$", body[0])
+    if odd:
         raise ValueError(
             f"an RLE pattern has runs of b, o and $, and only two states, but this one holds {odd[0]!r}"
         )
@@ -35,9 +37,11 @@ def read(text: str, shape: tuple[int, ...], rule: object) -> np.ndarray:
     runs, row, column = list[tuple[int, int, int]](), 0, 0
     for digits, kind in re.findall(r"(\d*)([bo$])", body[0]):
         length = int(digits or 1)
-        runs += [(row, column, column + length)] * (kind == "o")
+        if kind == "o":
+            runs.append((row, column, column + length))
         row, column = (row + length, 0) if kind == "$" else (row, column + length)
-    height, width = max((run[0] + 1 for run in runs), default=0), max((run[2] for run in runs), default=0)
+    height = max((run[0] + 1 for run in runs), default=0)
+    width = max((run[2] for run in runs), default=0)
     rows, columns = shape if len(shape) == 2 else (1, shape[0])
     if height > rows or width > columns:
         side = max(height, width) + 2
@@ -45,7 +49,8 @@ def read(text: str, shape: tuple[int, ...], rule: object) -> np.ndarray:
             f"this pattern has {height:,} rows of {width:,} cells, and the lattice {rows:,} of {columns:,}; use "
             f"torus({side}, neighbours=9) or a larger one (--network torus --cells {side**2} --neighbours 9)"
         )
-    if (own := rule_of(text)) and own.replace("/", "") != str(rule).upper().replace("/", ""):
+    own = rule_of(text)
+    if own and own.replace("/", "") != str(rule).upper().replace("/", ""):
         warn(
             f"this pattern is for the rule {own}, and runs under {rule if isinstance(rule, str | int) else 'another'}"
         )

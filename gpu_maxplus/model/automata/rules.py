@@ -43,10 +43,12 @@ def as_chance(name: str, value: object) -> int:
 def parse_rule(rule: Any, network: EventGraph) -> Rule:
     degrees = network.degrees
     if isinstance(rule, str) and rule.strip().isdecimal():
-        bits = len(digits := rule.strip()) == 2 ** int(degrees.max()) > 2 and set(digits) <= {"0", "1"}
+        digits = rule.strip()
+        bits = len(digits) == 2 ** int(degrees.max()) > 2 and set(digits) <= {"0", "1"}
         rule = int(digits, 2 if bits else 10)  # as many bits as a table has are never a decimal rule's number
     if isinstance(rule, str):
-        if life := _LIFE.fullmatch(rule.strip()):
+        life = _LIFE.fullmatch(rule.strip())
+        if life:
             return _life_like(rule, network, *life.groups())
         family, arguments = split_call(rule)
         if family == "wolfram" and len(arguments) == 1 and arguments[0].isdecimal():
@@ -69,7 +71,8 @@ def parse_rule(rule: Any, network: EventGraph) -> Rule:
         )
     if isinstance(rule, Integral) and not isinstance(rule, bool):
         found = _numbered(int(rule), network)
-        if (inputs := degrees.max()) > 3 and 0 < int(rule) < 256:
+        inputs = degrees.max()
+        if inputs > 3 and 0 < int(rule) < 256:
             warn(
                 f"rule {rule} is an elementary rule's number, but these cells have {inputs} inputs, so it is "
                 f'another rule, which gives 0 unless all but the last 3 are 0. Write "wolfram({rule})" if that is meant'
@@ -94,7 +97,8 @@ def _numbered(number: int, network: EventGraph) -> Rule:
     table = [number >> index & 1 for index in range(2**inputs)]
     if network.degree:
         return _shared(place, network.degrees, lambda _: table)
-    if rule := _with_fixed_ends(table, network):
+    rule = _with_fixed_ends(table, network)
+    if rule:
         return rule
     raise ValueError(
         'a rule number needs cells with equally many inputs, or a row of cells with two ends; use "parity" or tables'
@@ -103,11 +107,9 @@ def _numbered(number: int, network: EventGraph) -> Rule:
 
 def _with_fixed_ends(table: list[int], network: EventGraph) -> Rule | None:
     """On a row of cells, a neighbour beyond an end reads as 0, and an end that hears only itself keeps its state."""
-    cells, degrees, offsets = (
-        np.arange(network.cells),
-        network.degrees,
-        network.fixed_sources - network.targets,
-    )
+    cells = np.arange(network.cells)
+    degrees = network.degrees
+    offsets = network.fixed_sources - network.targets
     usual = offsets[network.targets == degrees.argmax()]
     within = ((cells[:, None] + usual >= 0) & (cells[:, None] + usual < network.cells)).sum(axis=1)
     held = (degrees == 1) & (within < len(usual)) & (offsets[network.starts[:-1]] == 0)
@@ -123,14 +125,16 @@ def _with_fixed_ends(table: list[int], network: EventGraph) -> Rule | None:
 def _life_like(text: str, network: EventGraph, born: str, survives: str, von_neumann: str) -> Rule:
     """A cell's own state outweighs all its neighbours'."""
     degrees = network.degrees
-    if network.sources is None or (own := network.sources == network.targets).sum() != network.cells:
+    own = np.zeros(0, bool) if network.sources is None else network.sources == network.targets
+    if own.sum() != network.cells:
         raise ValueError(f"{text} needs one network in which every cell is its own input, such as a torus")
     if network.columns and network.degree == 5 and not von_neumann:
         warn(
             f"{text} counts only 4 neighbours on this torus, where Life has 8; use neighbours=9, or write {text}V "
             "if that is meant"
         )
-    if (most := int(max(born + survives, default=0))) >= degrees.max():
+    most = int(max(born + survives, default=0))
+    if most >= degrees.max():
         raise ValueError(f"{text} counts {most} neighbours, and no cell here has over {degrees.max() - 1}")
     place = np.where(own, degrees[network.targets], 1)
     return _shared(

@@ -35,7 +35,8 @@ def _interrupted(delay: UserInput, mtbf: Fraction, mttr: Fraction) -> Tabulated:
     table = work.sampler.tables[0]
     ticks, rows = np.unique(work.sampler.of(table.values[:, None]), return_inverse=True)
     chances, lengths = np.bincount(rows.ravel(), table.weights) / 2**32, ticks / work.scale
-    if (most := lengths[-1] / float(mtbf)) > MOST_FAILURES:
+    most = lengths[-1] / float(mtbf)
+    if most > MOST_FAILURES:
         raise ValueError(
             f"one part could meet over {MOST_FAILURES:,} failures. Check that mtbf has the unit of its time, or add so "
             "many repairs to the time itself"

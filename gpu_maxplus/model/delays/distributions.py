@@ -107,7 +107,8 @@ ZERO = Range(0, 1)
 
 def check(name: str, table: Table, scale: int, cdf: Cdf, reach: float) -> None:
     """Checks a table against the distribution's cdf. Rounding may have moved each value by `reach`."""
-    rows = np.unique(np.searchsorted(total := np.cumsum(table.weights), np.linspace(0, 2**32, PROBES)))
+    total = np.cumsum(table.weights)
+    rows = np.unique(np.searchsorted(total, np.linspace(0, 2**32, PROBES)))
     rows = np.union1d(rows, np.linspace(0, len(total) - 1, PROBES).astype(np.int64))
     at = table.values[rows] / scale
     slack = (

@@ -85,7 +85,8 @@ def _invalid(name: str) -> ValueError:
 
 def distribution_of(name: str, frozen: ScipyDistribution) -> Moved:
     """The law of a distribution whose parameters are single numbers."""
-    if (measured := measurements(frozen)) is not None:
+    measured = measurements(frozen)
+    if measured is not None:
         return _measured(name, measured.quantiles, measured.probabilities)
     if hasattr(frozen, "icdf"):
         return _Newer(frozen).distribution(name)
@@ -116,7 +117,9 @@ def _continuous(name: str, cdf: Cdf, ppf: Callable[[float], float], isf: Callabl
         raise _invalid(name)
     # The search for a quantile may end just short of an atom at 0.
     start = low if low < 0 and float(cdf(np.array(-1e-300))) >= TAIL else 0
-    moved, low, high = (lambda x: cdf(x + start)) if start else cdf, max(low - start, 0.0), high - start
+    moved = (lambda x: cdf(x + start)) if start else cdf
+    low = max(low - start, 0.0)
+    high = high - start
     least = max(1e-9 * float(ppf(1 - 1e-6) - start - low), 1e-15 * high)
     for share in (0.25, 1e-2, 1e-3, 1e-4, 1e-6):  # an atom, or a spike at 0, may fill the middle half
         found = Continuous(moved, low, high, float(ppf(1 - share) - ppf(share)))
@@ -182,7 +185,8 @@ def items_of(name: str, frozen: ScipyDistribution, index: Index) -> Items:
         return _Newer(frozen).items(name, index)
     shape, (shapes, *place) = shape_of(frozen), parameters(frozen)
     loc, scale = (np.broadcast_to(array, shape)[index] for array in place)
-    if listed := frozen.dist.name == "poisson_binom":  # its one shape is a list of probabilities
+    listed = frozen.dist.name == "poisson_binom"
+    if listed:  # its one shape is a list of probabilities
         shapes = list(np.moveaxis(shapes[0], -1, 0))
     rows = np.stack([np.broadcast_to(array, shape)[index] for array in (0.0, *shapes)], axis=-1)
     distinct, which = np.unique(rows, axis=0, return_inverse=True)
@@ -249,7 +253,8 @@ class _Newer:
 
         if not self.is_discrete:
             return _continuous(name, own("cdf"), quantile, lambda share: quantile(share, True))
-        if not math.isfinite(low := quantile(TAIL)):
+        low = quantile(TAIL)
+        if not math.isfinite(low):
             raise _invalid(name)
         values, cumulative = _counted(name, low, own("pmf"), own("cdf"), own("ccdf"))
         return _discrete(name, values, 0, cumulative, own("cdf"))

@@ -22,6 +22,7 @@ def mean_of(delay: UserInput) -> float | Fraction:
         return (1 - form.on_time) * float(
             getattr(stats, form.family).mean(*form.shapes, float(form.loc), *scale)
         )
-    if (measured := from_scipy.measurements(delay)) is not None:
+    measured = from_scipy.measurements(delay)
+    if measured is not None:
         return float(measured.quantiles @ np.diff(measured.probabilities, prepend=0))
     return float(delay.mean()) if from_scipy.is_distribution(delay) else delay

@@ -88,13 +88,15 @@ class Tabulated:
 
 def label(delay: UserInput) -> str:
     """A short text for a delay, for attributes and coordinates."""
-    if (measured := from_scipy.measurements(delay)) is not None:
+    measured = from_scipy.measurements(delay)
+    if measured is not None:
         return f"{len(measured.quantiles)} measured values from {measured.quantiles[0]:g} to {measured.quantiles[-1]:g}"
     if hasattr(delay, "icdf"):
         return "".join(str(delay).split())
     if hasattr(delay, "cdf"):
         given = [*(("", value) for value in getattr(delay, "args", ())), *getattr(delay, "kwds", {}).items()]
-        arguments = (f"{key}{'=' * bool(key)}{'array' if np.ndim(value) else value}" for key, value in given)
+        shown = [(key, "array" if np.ndim(value) else value) for key, value in given]
+        arguments = [f"{key}={value}" if key else f"{value}" for key, value in shown]
         return f"{getattr(getattr(delay, 'dist', delay), 'name', 'distribution')}({', '.join(arguments)})"
     return "array" if isinstance(delay, list | tuple) or getattr(delay, "ndim", 0) > 0 else str(delay).strip()
 
@@ -117,7 +119,8 @@ def read(
         warn_of_surprises(name, [given])
         return _single(name, given, signed)
     if is_distribution(given):
-        if shape := from_scipy.shape_of(given):
+        shape = from_scipy.shape_of(given)
+        if shape:
             return _checked(name, from_scipy.items_of(name, given, used(shape)), signed)
         return _checked(name, _listed(name, [given], alone=True), signed)
     try:
@@ -135,7 +138,8 @@ def read(
         )
     array = array[used(array.shape)] if array.ndim else array
     if holds_delays(array):
-        warn_of_surprises(name, delays := array.ravel().tolist())
+        delays = array.ravel().tolist()
+        warn_of_surprises(name, delays)
         delays = delays if signed else list(map(from_scipy.cut_at_zero, delays))
         return _checked(name, _listed(name, delays, alone=not array.ndim), signed)
     return _fixed(name, array, signed)
@@ -178,7 +182,8 @@ class _Entry(NamedTuple):
 def _listed(name: str, delays: list[UserInput], alone: bool) -> Items:
     entries = [_entry(name, delay, alone) for delay in delays]
     makers = {entry.key: entry.make for entry in entries}
-    place, (keys, _, loc, scale) = {key: i for i, key in enumerate(makers)}, zip(*entries)
+    place = {key: i for i, key in enumerate(makers)}
+    (keys, _, loc, scale) = zip(*entries)
     arrays = (np.array([place[key] for key in keys]), np.array(loc, object), np.array(scale, float))
     return Items([make() for make in makers.values()], *(a.reshape(() if alone else -1) for a in arrays))
 
@@ -251,7 +256,8 @@ def warn_of_surprises(name: str, delays: Iterable[object]) -> None:
     cuts = {
         text: math.erfc(-f.shapes[0] / 2**0.5) / 2 for text, f in forms.items() if f.family == "truncnorm"
     }
-    if cuts and cuts[text := max(sorted(cuts), key=cuts.__getitem__)] > 1e-6:
+    text = max(sorted(cuts), key=cuts.__getitem__, default="")
+    if cuts and cuts[text] > 1e-6:
         warn(
             f"{text} is cut at 0, since a delay cannot be negative. That leaves out {100 * cuts[text]:.2g}% of it, "
             "and raises its mean; gamma or lognormal needs no cut"
@@ -290,13 +296,15 @@ def _not_negative(name: str, delay: DelayArray, signed: bool = False) -> DelayAr
     lows = delay.loc.floats + delay.scale.floats * delay.of_each(lambda distribution: distribution.low)
     if not np.isfinite(lows).all():
         raise ValueError(f"{name} must be finite, but some of it is missing or not finite")
-    if signed or not (below := lows < 0).any():
+    below = lows < 0
+    if signed or not below.any():
         return delay
     # Arithmetic in floats may leave a delay that starts at 0 just below.
     slight = (lows > -1e-6 * delay.widths) | floats.noise(lows.reshape(1, -1), floats.NOISE[8]).reshape(
         lows.shape
     )
-    if (wrong := below & ~(slight & (delay.loc.computed != 0))).any():
+    wrong = below & ~(slight & (delay.loc.computed != 0))
+    if wrong.any():
         if delay.is_fixed:
             raise ValueError(f"{name} must be finite and not negative, but holds {lows[wrong].min():g}")
         raise ValueError(

@@ -56,13 +56,15 @@ def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bo
         return InTicks(Integers(int(ticks.values)), ticks.scale, ticks.resolution)
     step, widths = precision.for_widths(delay.widths), delay.widths[delay.widths > 0]
     if step and widths.size and widths.min() < 2 * step:
+        what = f"some of {name}" if delay.which.ndim else name
         warn(
-            f"{'some of ' * delay.which.ndim}{name} varies by about {widths.min():.2g}, so rounding it to "
+            f"{what} varies by about {widths.min():.2g}, so rounding it to "
             f"{float(step):g} changes it; set a finer resolution, or none"
         )
     if delay.which.ndim:
         return _varied(name, delay, step, precision, approximate)
-    if isinstance(distribution := delay.distributions[0], Range):
+    distribution = delay.distributions[0]
+    if isinstance(distribution, Range):
         check_range(distribution.high, MOST_TICKS, 1)
         if distribution.count > MOST_INTEGERS:
             raise ValueError(
@@ -84,14 +86,11 @@ def _tabulated(name: str, distribution: Distribution, step: Fraction | None) -> 
         check_range(distribution.high, MOST_TICKS, 1)
         return _Tabulated(distribution.table(name))
     if isinstance(distribution, Continuous):
-        return _Tabulated(
-            distribution.table(name, step := step or distribution.resolution), step.denominator, step
-        )
+        step = step or distribution.resolution
+        return _Tabulated(distribution.table(name, step), step.denominator, step)
     ticks = to_ticks(name, distribution.values, step, MOST_TICKS)
-    table, rounded = (
-        distributions.table_of(ticks.values, distribution.cumulative),
-        None if distribution.values.is_exact else ticks.resolution,
-    )
+    table = distributions.table_of(ticks.values, distribution.cumulative)
+    rounded = None if distribution.values.is_exact else ticks.resolution
     if distribution.cdf:
         distributions.check(name, table, ticks.scale, distribution.cdf, float(rounded or 0) / 2)
     return _Tabulated(table, ticks.scale, rounded)
@@ -112,16 +111,15 @@ def _varied(
             for distribution in delay.distributions
         ]
         is_rounded[which[np.broadcast_to(delay.scale.computed != 0, which.shape)]] = True
-    if (rounded := is_rounded[which] & (scales != 0)).any() and not step:
+    rounded = is_rounded[which] & (scales != 0)
+    if rounded.any() and not step:
         step = to_ticks(name, Numbers(computed=reach), None, tick_limit).resolution
     tables = _tables(name, delay, is_rounded, step, finer=bool(precision.given))
 
     loc = delay.loc.only(~rounded)
     loc_step = step and replace(precision, shared=step).for_floats(loc.computed)
-    locs, sizes = (
-        to_ticks(name, loc, loc_step, tick_limit),
-        to_ticks(name, delay.scale.only(~rounded), None, tick_limit),
-    )
+    locs = to_ticks(name, loc, loc_step, tick_limit)
+    sizes = to_ticks(name, delay.scale.only(~rounded), None, tick_limit)
     exact_scales = [1 if is_rounded[i] else table.scale for i, table in enumerate(tables)]
     step = step if rounded.any() else None
     scale = math.lcm(locs.scale, sizes.scale * math.lcm(*exact_scales), step.denominator if step else 1)
@@ -223,7 +221,8 @@ def _with_gains(
     locs, signs = np.where(rounded, delay.loc.floats / float(step), 0), np.sign(sizes)
     error = locs - np.rint(locs) + signs * lost * lows
     error = np.where(abs(error) > widths / (2 * USUAL_STEPS - 1), error, 0)
-    offsets, phases = np.rint(locs) + np.rint(error), signs * (error - np.rint(error)) / strides
+    offsets = np.rint(locs) + np.rint(error)
+    phases = signs * (error - np.rint(error)) / strides
     ticks = int(step * scale)
     return Varied.of_tables(
         tuple(sampler.tables),

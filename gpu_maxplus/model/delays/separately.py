@@ -44,17 +44,15 @@ def _alone(delay: UserInput, resolution: Fraction | None) -> InTicks:
         shared = step_for(size, STEPS_IN_A_NUMBER) if size else None
     else:
         shared = shared_step([read.widths])
-    if (
-        isinstance(delay, Tabulated)
-        and resolution
-        and isinstance(distribution := read.distributions[0], Discrete)
-    ):
+    distribution = read.distributions[0]
+    if isinstance(delay, Tabulated) and resolution and isinstance(distribution, Discrete):
         read = replace(read, distributions=(replace(distribution, values=distribution.values.as_computed()),))
     found = in_ticks("its time", read, Precision(MOST_TICKS >> SHIFT, resolution, shared))
     if isinstance(delay, Tabulated):
         found = replace(found, resolution=found.resolution or delay.resolution)
     zero = np.zeros(1, dtype=np.int64)
-    if not isinstance(sampler := found.sampler, Varied):
+    sampler = found.sampler
+    if not isinstance(sampler, Varied):
         assert found.fixed is not None
         sampler = Varied.of_tables((_NOTHING,), zero, zero, zero + 1, found.fixed, 0, zero)
     gain, phase = (
@@ -70,13 +68,17 @@ def _alone(delay: UserInput, resolution: Fraction | None) -> InTicks:
 def together(delays: Sequence[UserInput], count: int, resolution: Fraction | None) -> InTicks:
     """One sampler of `count` draws. The first are those of the delays, and the rest are 0."""
     each = [alone(delay, resolution) for delay in delays]
-    scale, tables, places = math.lcm(*(one.scale for one in each)), list[Table](), dict[bytes, int]()
+    scale = math.lcm(*(one.scale for one in each))
+    tables = list[Table]()
+    places = dict[bytes, int]()
     items = np.zeros((5, count), dtype=np.int64)
     for place, one in enumerate(each):
-        assert isinstance(sampler := one.sampler, Varied)
+        sampler = one.sampler
+        assert isinstance(sampler, Varied)
         factor, table = scale // one.scale, sampler.tables[0]
         check_range(max(sampler.high, 1) * factor, MOST_TICKS, scale)
-        if (number := places.setdefault(table.digest, len(tables))) == len(tables):
+        number = places.setdefault(table.digest, len(tables))
+        if number == len(tables):
             tables.append(table)
         gain, step, offset, phase = (
             int(a[0]) for a in (sampler.gains, sampler.steps, sampler.offsets, sampler.phases)

@@ -147,7 +147,8 @@ def _numbers(name: str, text: str, family: str, arguments: list[str]) -> list[fl
 
 def read(name: str, text: str) -> Form:
     """A number has the family "constant", and a range "randint" with its count as its shape."""
-    if match := _RANGE.fullmatch(text):
+    match = _RANGE.fullmatch(text)
+    if match:
         low, high = int(match[1]), int(match[2])
         if low < 0:
             raise ValueError(f"{name} starts at {low}, and a delay cannot be negative")
@@ -157,18 +158,21 @@ def read(name: str, text: str) -> Form:
     family, arguments = split_call(text)
     if family.replace("_", "-") == "on-time" and len(arguments) == 2:
         arguments = _in_order(name, text, ("p", "delay"), arguments)
-        chance, late = as_fraction(f"the probability in {text!r}", arguments[0]), read(name, arguments[1])
+        chance = as_fraction(f"the probability in {text!r}", arguments[0])
+        late = read(name, arguments[1])
         if not 0 <= chance < 1:
             raise ValueError(f"{name}={text!r} needs a probability from 0 to under 1")
         return late._replace(on_time=float(chance) + (1 - float(chance)) * late.on_time)
-    if family in FAMILIES and len(arguments) == (usage := FAMILIES[family])[0].count(",") + 1:
+    if family in FAMILIES and len(arguments) == FAMILIES[family][0].count(",") + 1:
+        usage, needs, form_of = FAMILIES[family]
         numbers = _numbers(name, text, family, arguments)
         only = _WITH_NO_SPREAD[family](*numbers) if family in _WITH_NO_SPREAD else None
         if only is not None and only >= 0:
             return Form("constant", (), only)
-        if isinstance(form := usage[2](*numbers), Form):
+        form = form_of(*numbers)
+        if isinstance(form, Form):
             return form
-        raise ValueError(f"{name}={text!r} is empty or negative; {family}({usage[0]}) needs {usage[1]}")
+        raise ValueError(f"{name}={text!r} is empty or negative; {family}({usage}) needs {needs}")
     if family == "shared":
         raise ValueError(
             f"cannot read {name}={text!r} here: a shared delay must be the whole of xi, tau, tau_self or factor"

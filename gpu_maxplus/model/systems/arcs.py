@@ -55,7 +55,8 @@ class Arcs(metaclass=Plain):
 
     def __post_init__(self) -> None:
         for name in ("sources", "targets", "weights", "tokens"):
-            if isinstance(given := getattr(self, name), list | tuple | range):
+            given = getattr(self, name)
+            if isinstance(given, list | tuple | range):
                 mixed = any(isinstance(entry, str) for entry in given)
                 object.__setattr__(self, name, np.array(given, object if mixed else None if given else int))
             elif hasattr(given, "to_numpy"):
@@ -68,10 +69,10 @@ class Arcs(metaclass=Plain):
 
     def _facts(self) -> dict[str, str]:
         facts = {"system": self._title}
-        if account := self.account:
-            facts["read as"] = (
-                f"{account.format}{f', from {printable(account.origin)}' * bool(account.origin)}"
-            )
+        account = self.account
+        if account:
+            origin = f", from {printable(account.origin)}" if account.origin else ""
+            facts["read as"] = account.format + origin
             facts["direction"] = account.direction
             columns = ", ".join(f"{column} is the {role}" for role, column in account.roles.items())
             facts |= {"columns": printable(columns)} if columns else {}
@@ -120,10 +121,8 @@ class Arcs(metaclass=Plain):
         """With these arcs once more at the end, the other way round. Self-loops stay single."""
         again = np.flatnonzero(which & (self.sources != self.targets))
         both = self.only(np.append(np.arange(len(which)), again))
-        sources, targets = (
-            np.append(self.sources, self.targets[again]),
-            np.append(self.targets, self.sources[again]),
-        )
+        sources = np.append(self.sources, self.targets[again])
+        targets = np.append(self.targets, self.sources[again])
         return replace(both, sources=sources, targets=targets)
 
     def to_numpy(self, min_plus: bool = False) -> np.ndarray:
@@ -218,7 +217,8 @@ def is_random(arcs: Arcs) -> bool:
 
 def by_means(arcs: Arcs) -> Arcs:
     """With numbers for its weights. If some were random, a warning says so."""
-    if not is_random(arcs := replace(arcs, weights=np.asarray(arcs.weights))):
+    arcs = replace(arcs, weights=np.asarray(arcs.weights))
+    if not is_random(arcs):
         return arcs
     weights = np.array([means.mean_of(weight) for weight in arcs.weights], dtype=object)
     if not all(weight is None or weight < np.inf for weight in weights):

@@ -153,7 +153,9 @@ class EventGraph:
     def route(self, cells: list[int]) -> str:
         """A circuit in words."""
         words = [self.name(cell) for cell in cells[:LONGEST_ROUTE]]
-        return " → ".join(words + [f"... ({len(cells):,} cells)"] * (len(cells) > LONGEST_ROUTE) + words[:1])
+        if len(cells) > LONGEST_ROUTE:
+            words.append(f"... ({len(cells):,} cells)")
+        return " → ".join(words + words[:1])
 
     @cached_property
     def degrees(self) -> np.ndarray:
@@ -183,7 +185,8 @@ class EventGraph:
     @cached_property
     def slots(self) -> np.ndarray:
         """Each arc's place among its cell's inputs."""
-        if columns := self.columns:
+        columns = self.columns
+        if columns:
             down = (self.fixed_sources // columns - self.targets // columns + 1) % (self.cells // columns)
             square = 3 * down + (self.fixed_sources - self.targets + 1) % columns
             return square if self.degree == 9 else np.searchsorted([1, 3, 4, 5, 7], square)
@@ -251,9 +254,11 @@ class EventGraph:
         found, waiting = np.zeros(self.cells, dtype=np.int64), self.degrees.copy()
         if waiting.all():
             return found
-        onward = self.targets[order := np.argsort(self.fixed_sources, kind="stable")]
+        order = np.argsort(self.fixed_sources, kind="stable")
+        onward = self.targets[order]
         starts = np.searchsorted(self.fixed_sources[order], np.arange(self.cells + 1)).tolist()
-        found[queue := np.flatnonzero(waiting == 0).tolist()] = 1
+        queue = np.flatnonzero(waiting == 0).tolist()
+        found[queue] = 1
         for cell in queue:  # which grows, in the order of the cycles
             for target in onward[starts[cell] : starts[cell + 1]].tolist():
                 waiting[target] -= 1

@@ -29,7 +29,8 @@ def of_array(matrix: Any) -> Arcs:
     if array.dtype.kind == "b":
         raise TypeError("a Boolean matrix has no weights; for its arcs alone, use Network.from_adjacency")
     targets, sources = np.nonzero(present(array))
-    warn_of_zeros(arcs := Arcs(len(array), sources, targets, array[targets, sources], None, names_of(matrix)))
+    arcs = Arcs(len(array), sources, targets, array[targets, sources], None, names_of(matrix))
+    warn_of_zeros(arcs)
     return arcs
 
 

@@ -136,7 +136,8 @@ def ring(cells: Whole, neighbours: Whole = 3) -> Network:
     >>> ring(10).inputs(0)
     [9, 0, 1]
     """
-    cells, neighbours = whole("cells", cells, 1, MOST_CELLS), whole("neighbours", neighbours, 1)
+    cells = whole("cells", cells, 1, MOST_CELLS)
+    neighbours = whole("neighbours", neighbours, 1)
     if neighbours > cells:
         raise ValueError(
             f"a ring of {cells} cells has no room for {neighbours} neighbours; use at most {cells}"
@@ -155,7 +156,8 @@ def path(cells: Whole, neighbours: Whole = 3) -> Network:
     ([0, 1], [0, 1, 2])
     """
     cells = whole("cells", cells, 1, MOST_CELLS)
-    _check_size(cells, neighbours := whole("neighbours", neighbours, 1, cells))
+    neighbours = whole("neighbours", neighbours, 1, cells)
+    _check_size(cells, neighbours)
     sources = np.arange(cells)[:, None] + np.arange(neighbours) - neighbours // 2
     inside = (sources >= 0) & (sources < cells)
     return Network(

@@ -41,8 +41,10 @@ def tidied(values: np.ndarray) -> np.ndarray:
 def decimal_scales(rows: DeviceArray) -> np.ndarray:
     """The least power of ten that makes a row whole, if it looks typed, and else 0."""
     scales, active = np.zeros(len(rows)), np.arange(len(rows))
-    if rows.shape[1] > _PROBE and not (speculative := decimal_scales(rows[:, :_PROBE]) > 0).all():
-        active, rows = active[speculative], rows[speculative]
+    if rows.shape[1] > _PROBE:
+        starts_typed = decimal_scales(rows[:, :_PROBE]) > 0
+        if not starts_typed.all():
+            active, rows = active[starts_typed], rows[starts_typed]
     for places in range(19):
         if not len(active):
             break
@@ -53,7 +55,8 @@ def decimal_scales(rows: DeviceArray) -> np.ndarray:
         rows = np.where(loose, rows, 0)
         top = on_host(abs(rows).max(axis=1))
         scales[active[top == 0]] = 10.0**places
-        if not (speculative := (top > 0) & (top * 10.0 ** (places + 1) < 10.0**TYPED_DIGITS)).all():
+        speculative = (top > 0) & (top * 10.0 ** (places + 1) < 10.0**TYPED_DIGITS)
+        if not speculative.all():
             active, rows = active[speculative], rows[speculative]
     return scales
 

@@ -55,7 +55,8 @@ class Numbers:
 
     def with_fractions(self) -> "Numbers":
         """With floats such as 1/3 as the fractions that they stand for, if all computed entries are such."""
-        if self.is_exact or not (parts := int(floats.fraction_scales(self.computed.reshape(1, -1))[0])):
+        parts = 0 if self.is_exact else int(floats.fraction_scales(self.computed.reshape(1, -1))[0])
+        if not parts:
             return self
         return Numbers(self.exact.plus(nearest(self.computed, Fraction(1, parts))))
 
@@ -73,7 +74,8 @@ class Numbers:
 def _product(one: Ticks, other: Ticks) -> Ticks:
     scale = one.scale * other.scale
     check_range(int(max(abs(one.values * 1.0 * other.values).max(initial=0), scale)), MOST_TICKS, scale)
-    common = math.gcd(scale, int(np.gcd.reduce(values := np.asarray(one.values * other.values), axis=None)))
+    values = np.asarray(one.values * other.values)
+    common = math.gcd(scale, int(np.gcd.reduce(values, axis=None)))
     if str(scale).strip("0") == "1":  # decimals stay decimals, as if their product had been typed
         common = 10 ** (len(str(common)) - len(str(common).rstrip("0")))
     # Floats that were taken for fractions stay on record as rounded.
@@ -126,11 +128,13 @@ def _of_floats(rows: DeviceArray, fractions: bool) -> list[tuple[np.ndarray, Num
     plain = floats.widened(np.where(eps, 0, rows) if holes else rows)
     # For each row: its decimals' scale, or minus its fractions' denominator, or 0 if it is computed
     scales = floats.decimal_scales(plain)
-    if fractions and len(rest := np.flatnonzero(scales == 0)):
+    if fractions and not scales.all():
+        rest = np.flatnonzero(scales == 0)
         scales[rest] = -floats.fraction_scales(some_rows(plain, rest))
     found = []
     for scale in np.unique(scales).tolist():
-        part = some_rows(plain, places := np.flatnonzero(scales == scale))
+        places = np.flatnonzero(scales == scale)
+        part = some_rows(plain, places)
         if scale:
             numbers = Numbers(nearest(part, Fraction(1, round(abs(scale))), exact=scale > 0))
         else:
@@ -148,8 +152,10 @@ def some_rows(rows: DeviceArray, places: np.ndarray) -> DeviceArray:
 
 
 def _of_integers(array: DeviceArray) -> Ticks:
-    if array.size and (low := int(array.min())) > np.iinfo(array.dtype).min:  # no ε, which spares some passes
-        check_range(max(high := int(array.max()), -low), MOST_TICKS, 1)
+    low = int(array.min()) if array.size else 0
+    if array.size and low > np.iinfo(array.dtype).min:  # no ε, which spares some passes
+        high = int(array.max())
+        check_range(max(high, -low), MOST_TICKS, 1)
         return Ticks(array.astype(np.int64, copy=False), range=(low, high))
     eps = array == np.iinfo(array.dtype).min if array.dtype.kind == "i" else np.zeros_like(array, dtype=bool)
     if array.size:

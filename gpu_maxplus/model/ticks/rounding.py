@@ -43,7 +43,8 @@ def rows_to_ticks(
     decimals = np.zeros(len(computed)) if step else decimals_kept(computed, tick_limit, rows.noise)
     found, erased = [], False
     for count in np.unique(decimals).tolist():
-        part = some_rows(computed, places := np.flatnonzero(decimals == count))
+        places = np.flatnonzero(decimals == count)
+        part = some_rows(computed, places)
         ticks = nearest(part, step or Fraction(1, 10 ** int(count)))
         erased = erased or _erased(part, ticks.values, rows.noise)
         beside = Ticks(some_rows(exact.values, places), exact.scale) if exact.values.ndim else exact
@@ -57,7 +58,8 @@ def rows_to_ticks(
 
 def _erased(plain: DeviceArray, ticks: DeviceArray, share: float) -> bool:
     """Whether in some row a tenth of the entries that are not 0 have become so."""
-    if not (gone := (ticks == 0) & (plain != 0)).any():
+    gone = (ticks == 0) & (plain != 0)
+    if not gone.any():
         return False
     rows = np.flatnonzero(on_host(gone.any(axis=1)))
     real = ~floats.noise(on_host(plain[rows]), share)
@@ -97,9 +99,8 @@ def said(resolutions: Mapping[str, Fraction | None]) -> str | None:
 
     def to(step: Fraction) -> str:
         names = " and ".join(name for name, its in resolutions.items() if its and its == step)
-        return (
-            f"{names} to multiples of {decimal if Fraction(decimal := f'{float(step):g}') == step else step}"
-        )
+        decimal = f"{float(step):g}"
+        return f"{names} to multiples of {decimal if Fraction(decimal) == step else step}"
 
     return ", ".join(map(to, sorted(set(filter(None, resolutions.values()))))) or None
 
@@ -124,8 +125,9 @@ def range_error_context(
                 else (-np.inf, np.inf)
             )
             sizes = np.where(flat == ends[eps is not None and eps[0] != "-"], 0, abs(flat))
-        if not flat.size or sizes[at := int(sizes.argmax())] < 1000:
+        if not flat.size or sizes.max() < 1000:
             raise
+        at = int(sizes.argmax())
         remedy = f"write {eps}" if eps else "leave the arc out of the network"
         raise RangeError(
             f"{error}. The largest entry is {flat[at]} at {place(at)}; if it stands for no arc, {remedy}"

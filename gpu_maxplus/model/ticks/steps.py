@@ -92,9 +92,11 @@ def digits_in(tick_limit: int) -> int:
 def decimals_kept(rows: DeviceArray, tick_limit: int, noise: float) -> np.ndarray:
     """How many decimals each row of computed floats keeps if no step applies."""
     sizes = abs(rows)
-    top, least = on_host(sizes.max(axis=1)), on_host(np.where(sizes > 0, sizes, np.inf).min(axis=1))
+    top = on_host(sizes.max(axis=1))
+    least = on_host(np.where(sizes > 0, sizes, np.inf).min(axis=1))
     places = _for_digits(top, digits_in(tick_limit))
-    if not len(uneven := np.flatnonzero((least < top / (10 * floats.GAP)) | (least * 10.0**places < 100))):
+    uneven = np.flatnonzero((least < top / (10 * floats.GAP)) | (least * 10.0**places < 100))
+    if not len(uneven):
         return places
     # Where a huge entry would erase the others, the digits are counted from those.
     some, top, usual = on_host(sizes[uneven]), top[uneven], places[uneven]

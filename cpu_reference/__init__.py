@@ -1,4 +1,7 @@
-"""NumPy definitions of everything that the kernels of gpu-maxplus compute.
+"""The NumPy back end's algorithms: a twin of everything that the kernels of gpu-maxplus compute.
+
+They are tuned for speed, and every kernel equals them bit for bit. The plain statement of what is computed is the
+brute-force specification in the repository's tests, against which these are checked.
 
 Conventions, stated once:
 

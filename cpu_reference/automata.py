@@ -56,7 +56,10 @@ def synchronous(systems: Systems, tables: Tables, state: np.ndarray, cycles: int
 def waiting(
     cycle: Callable[[int], Systems], tables: Tables, x0: np.ndarray, state: np.ndarray, cycles: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times and states when each cell applies its rule to the inputs that have arrived; others read 0."""
+    """The times and states of an automaton whose cells apply their rule to the inputs that have arrived.
+
+    The other inputs read 0.
+    """
     times = np.empty((cycles + 1, *state.shape), dtype=np.int64)
     states = np.empty(times.shape, dtype=np.uint8)
     times[0], states[0] = x0[:, None], state
@@ -80,9 +83,8 @@ def clocked(systems: Systems, tables: Tables, times: np.ndarray, state: np.ndarr
     states = np.zeros(times.shape, dtype=np.uint8)
     states[0] = state
     done = np.zeros(state.shape, dtype=np.int64)  # each cell's latest update that has been worked out
-    read = np.zeros(
-        systems.weights.shape, dtype=np.int64
-    )  # the update of its source that each arc will carry
+    # The update of its source that each arc will carry.
+    read = np.zeros(systems.weights.shape, dtype=np.int64)
     while (done < last).any():
         progress.report(done.min() / last)
         due = times[np.minimum(done + 1, last), cells, every][systems.targets]
@@ -103,7 +105,7 @@ def attractor(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The transient and period of the synchronous orbit; UNKNOWN where their sum passes `max_steps`."""
     transient, period = np.full((2, state.shape[1]), UNKNOWN)
-    # Brent: compare with a mark that moves at each power of two.
+    # Brent's cycle detection: compare each state with a mark that moves at each power of two.
     waiting, mark, window = np.arange(state.shape[1]), state, 1
     while len(waiting) and window < 2 * max_steps + 2:
         part, rules, now = systems.take(waiting), tables.take(waiting), mark

@@ -21,7 +21,7 @@ def schedule(clock: Clock, gaps: Sampler, source: Source, cells: int, cycles: in
     if clock == Clock.RANDOM_ORDER:
         every = np.arange(len(source.members))
         for k in range(cycles):
-            turn = times[k + 1]  # Fisher and Yates, inside out
+            turn = times[k + 1]  # the inside-out Fisher-Yates shuffle
             for i, other in enumerate(
                 source.below(np.arange(1, cells + 1)[:, None], Stream.SCHEME, cells, k)
             ):

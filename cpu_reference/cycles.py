@@ -19,8 +19,11 @@ def lowest_terms(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def ranking(num: np.ndarray, den: np.ndarray) -> np.ndarray:
-    """Ranks from 0, in the exact order of fractions in lowest terms. Equal fractions share a rank."""
-    if (num == num[:1]).all() and (den == den[:1]).all():  # as in an irreducible graph
+    """The rank of each fraction, from 0, in exact order.
+
+    The fractions are in lowest terms, and equal ones share a rank.
+    """
+    if (num == num[:1]).all() and (den == den[:1]).all():  # all are equal, as in an irreducible graph
         return np.zeros(len(num), dtype=np.int64)
     whole, rest = np.divmod(num, np.maximum(den, 1))
     if den.max(initial=0) < 2**26:  # then distinct remainders differ by over 2**-52, and floats order them
@@ -67,7 +70,7 @@ class Means:
 
     @cached_property
     def pacemaker(self) -> np.ndarray:
-        """For each node, a node whose ratio is its cycletime: the largest among those that reach it."""
+        """For each node, the node that sets its cycletime: the one with the largest ratio among those that reach it."""
         holder = np.unique(self.rank, return_index=True)[1]
         if (self.rank[self.graph.sources] <= self.rank[self.graph.targets]).all():
             return holder[self.rank]
@@ -106,7 +109,10 @@ def longest_walks(graph: Digraph, roots: np.ndarray, classes: int = 1) -> np.nda
 
 
 def _swept(graph: Digraph, walks: np.ndarray) -> list[int]:
-    """A round takes each walk one arc further. A sweep along the graph's flow, and back, takes it down a whole path."""
+    """The heaviest walks, relaxed by one sweep along the graph's flow and one back.
+
+    A round takes each walk only one arc further, and a sweep takes it down a whole path.
+    """
     starts, sources, weights, found = (
         a.tolist() for a in (graph.starts, graph.sources, graph.weights, walks)
     )
@@ -153,7 +159,9 @@ def howard(graph: Digraph, windows: bool = False) -> Means:
 
 
 def _towards_tokens(graph: Digraph) -> np.ndarray:
-    """Offers by which each node takes an arc with tokens, or else one from a node that is nearer to such an arc."""
+    """A score for each arc, by which a node prefers an arc with tokens, or else one from a node that is nearer to such
+    an arc.
+    """
     before = paths.search_tree(graph, np.unique(graph.targets[graph.tokens > 0]))
     return 2 * (graph.tokens > 0) + (graph.sources == before[graph.targets])
 

@@ -22,9 +22,8 @@ class Stream(IntEnum):
     OWN = 7  # a system's own weights, with their factor
 
 
-STREAMS = (
-    256  # a counter has 8 bits for the stream. Those from 8 on belong to the kinds of index in terms.py.
-)
+# A counter has 8 bits for the stream. Those from 8 on belong to the kinds of index in terms.py.
+STREAMS = 256
 Cycles = int | np.ndarray
 
 
@@ -36,7 +35,7 @@ class Source:
     members: np.ndarray
 
     def blocks(self, stream: int, block: ArrayLike, cycle: Cycles, attempt: int = 0) -> np.ndarray:
-        """(4, blocks, members) words."""
+        """The Philox output for some blocks of a stream, as (4, blocks, members) words."""
         members = self.members.astype(np.uint64)
         tag = (members >> 32) | (int(stream) << 16) | (attempt << 24)
         return philox((members & LOW, tag, np.reshape(block, (-1, 1)), cycle), self.seed)
@@ -47,7 +46,10 @@ class Source:
         return blocks.swapaxes(0, 1).reshape(-1, len(self.members))[:count]
 
     def digits(self, base: int, per_word: int, stream: int, count: int, cycle: Cycles) -> np.ndarray:
-        """Uniform on 0 .. base - 1, (count, members). Each word gives `per_word` of them, unless it is rejected."""
+        """Uniform integers from 0 to base - 1, as (count, members).
+
+        Each word gives `per_word` of them, unless it is rejected.
+        """
         span, needed = base**per_word, -(-count // per_word)
         words, attempt = self.words(stream, needed, cycle), 0
         while True:
@@ -66,7 +68,7 @@ class Source:
         return digits.reshape(-1, len(self.members))[:count]
 
     def below(self, bound: ArrayLike, stream: int, count: int, cycle: int) -> np.ndarray:
-        """Uniform on 0 .. bound - 1, (count, members), from word 0 of each of `count` blocks."""
+        """Uniform integers from 0 to bound - 1, as (count, members), from word 0 of each of `count` blocks."""
         span, block, attempt = np.asarray(bound, dtype=np.uint64), np.arange(count), 0
         words = self.blocks(stream, block, cycle)[0]
         while True:
@@ -78,7 +80,7 @@ class Source:
         return ((words * span) >> 32).astype(np.int64)
 
     def bits(self, chance: int, stream: int, count: int) -> np.ndarray:
-        """Ones with probability chance / 2**32, (count, members)."""
+        """Random bits that are 1 with the probability chance / 2**32, as (count, members)."""
         return (self.words(stream, count) < chance).astype(np.uint8)
 
     def inputs(self, cells: int, degree: int, connected: bool) -> np.ndarray:
@@ -99,6 +101,6 @@ class Source:
 
 
 def _biased(words: np.ndarray, span: int | np.ndarray) -> np.ndarray:
-    """Lemire's test: with these words thrown away, floor(word * span / 2**32) is exactly uniform."""
+    """Which words Lemire's method rejects. Without them, floor(word * span / 2**32) is exactly uniform."""
     size = np.asarray(span, dtype=np.uint64)
     return (words * size) & LOW < np.uint64(2**32) % size

@@ -73,13 +73,16 @@ class Systems:
         return replace(self, sources=sources, weights=np.ascontiguousarray(self.weights[:, members]))
 
     def narrowed(self, reach: int) -> "Systems":
-        """In int32, which halves the memory to go through, if `reach` times any weight fits. No ε."""
+        """The same systems in int32, which halves the memory traffic, if `reach` times any weight fits.
+
+        No weight may be ε.
+        """
         fits = reach * int(abs(self.weights).max()) < 2**29
         return replace(self, weights=self.weights.astype(np.int32)) if fits else self
 
     def send(self, values: np.ndarray) -> np.ndarray:
-        """Each arc's copy of its source's value."""
-        progress.report()  # every loop over steps comes by here
+        """For each arc, the value of its source."""
+        progress.report()  # every loop over steps calls this, so it is the place to report progress
         if self.sources.ndim == 1:
             return values.take(self.sources, axis=0)
         return np.take_along_axis(values, self.sources, axis=0)
@@ -92,14 +95,14 @@ class Systems:
     def over_inputs(
         self, values: np.ndarray, combine: Callable[..., np.ndarray], no_input: int
     ) -> np.ndarray:
-        """From a value on each arc to one at each cell, by combine(values as (inputs, cells, members), cells)."""
+        """Reduces a value on each arc to one for each cell, with combine(values as (inputs, cells, members), cells)."""
         if len(self.by_degree) == 1 and len(self.by_degree[0][0]) == self.cells:
             cells = self.by_degree[0][0]
             return combine(values.reshape(self.cells, -1, values.shape[1]).swapaxes(0, 1), cells)
         combined = np.empty((self.cells, values.shape[1]), values.dtype)
-        deaf = np.diff(self.starts) == 0
-        if deaf.any():
-            combined[deaf] = no_input
+        has_no_input = np.diff(self.starts) == 0
+        if has_no_input.any():
+            combined[has_no_input] = no_input
         for cells, arcs in self.by_degree:
             combined[cells] = combine(values[arcs], cells)
         return combined
@@ -116,7 +119,7 @@ class Systems:
         )
 
     def step(self, x: np.ndarray) -> np.ndarray:
-        """P ⊗ x."""
+        """One step of the recurrence, P ⊗ x."""
         after = self.awaited(self.arrivals(x))
         return np.where(finite(after), after, EPS) if self._has_eps else after
 

@@ -23,7 +23,10 @@ Columns = dict[str, np.ndarray]
 def class_means(
     latest: np.ndarray, spread: np.ndarray, classes: int | np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From sums over the classes. The time is rounded to the nearest tick, and halves to even, which has no bias."""
+    """The mean time and spread of a component's cyclic classes, from their sums.
+
+    The time is rounded to the nearest tick, and halves to even, which has no bias.
+    """
     level, rest = np.divmod(latest, classes)
     return level + (2 * rest + level % 2 > classes), spread // classes
 
@@ -36,7 +39,10 @@ def columns(advance: np.ndarray, drift: np.ndarray, steps: int, scale: int) -> C
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Networks of `cells` cells side by side, with their arcs' mean weights, as components that have a circuit."""
+    """The strongly connected components that have a circuit, in networks of `cells` cells side by side.
+
+    Arcs have their mean weights.
+    """
 
     graph: Digraph
     cells: int
@@ -70,7 +76,8 @@ class Parts:
         return np.where(arcs == np.bincount(root)[self.roots], weight / length, np.nan)
 
     def levels(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """From times (marks, lags, nodes): each component's time and spread at each mark, and whether it still updates.
+        """Each component's time and spread at each mark, and whether it still updates, from times of the shape (marks,
+        lags, nodes).
 
         Under max-min-plus timing, cutting arcs can leave cells with too few inputs.
         """
@@ -129,7 +136,9 @@ def of_parts(
     scale: int,
     each_cell: bool,
 ) -> Columns:
-    """From the cut networks' times (members, 3, lags, cells) after the burn-in, half the steps and all.
+    """The cycletime columns, from the times of the networks whose components are cut apart.
+
+    Those are (members, 3, lags, cells): after the burn-in, after half the steps, and after all.
 
     `pace` ranks the components, by a number for each cell. Without it each half of the steps measures the component
     that was slowest in all the other cycles. `drift` then also holds how much more the slowest in hindsight advanced.

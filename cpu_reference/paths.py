@@ -78,7 +78,10 @@ def search_tree(graph: Digraph, roots: np.ndarray) -> np.ndarray:
 
 
 def sum_to_root(parent: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    """Sums of `amounts` along each path to a root, by doubling. A root is its own parent, with amount 0."""
+    """The sum of `amounts` along each node's path to its root, by pointer doubling.
+
+    A root is its own parent, with the amount 0.
+    """
     while True:
         progress.report()
         amounts, above = amounts + amounts[..., parent], parent[parent]
@@ -110,7 +113,7 @@ def component_periods(graph: Digraph) -> tuple[np.ndarray, np.ndarray]:
 
 
 def span(graph: Digraph) -> int:
-    """About the longest round trip, in tokens, in any component that is more than a plain circuit."""
+    """An estimate of the longest round trip, in tokens, in any component that is more than a plain circuit."""
     label = components(graph)
     inner = graph.only(label[graph.sources] == label[graph.targets])
     size = np.bincount(label)
@@ -126,7 +129,7 @@ def highest_upstream(graph: Digraph, rank: np.ndarray) -> np.ndarray:
     """For each node, the highest `rank` (0 or more) among the nodes that reach it, itself included."""
     from scipy.sparse.csgraph import dijkstra
 
-    # One rank costs more to enter than any path is long, so the shortest path comes from the highest.
+    # Entering at a lower rank costs more than any path is long, so the shortest path comes from the highest rank.
     top, ceiling, toll = graph.nodes, int(rank.max()) + 1, len(graph.sources) + 1
     sources = np.concatenate([graph.sources, np.full(top, top)])
     targets = np.concatenate([graph.targets, np.arange(top)])

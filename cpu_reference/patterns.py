@@ -10,17 +10,20 @@ import numpy as np
 
 from . import progress
 
-WORD = 3  # cells
+WORD = 3  # the cells in a word, for the entropy of words
 
 
 def information(p: np.ndarray) -> np.ndarray:
-    """-p log2 p from IEEE's basic operations alone, since libraries' logarithms differ in the last bit."""
+    """The entropy term -p log2 p.
+
+    It uses only IEEE's basic operations, since libraries' logarithms differ in the last bit.
+    """
     mantissa, exponent = np.frexp(np.where(p > 0, p, 1.0))
     small = mantissa < 0.75
     mantissa, exponent = np.where(small, 2 * mantissa, mantissa), exponent - small
     z = (mantissa - 1) / (mantissa + 1)
     series = np.zeros_like(z)
-    for odd in range(23, 0, -2):  # atanh z, for |z| <= 1/5
+    for odd in range(23, 0, -2):  # the series of atanh z, for |z| <= 1/5
         series = series * (z * z) + 1 / odd
     return 0.0 - p * (exponent + 2.8853900817779268 * (z * series))  # 2 / ln 2
 
@@ -31,7 +34,7 @@ def _total(terms: np.ndarray) -> np.ndarray:
 
 
 def _cell_measures(on: np.ndarray, length: np.ndarray | int) -> dict[str, np.ndarray]:
-    """From the time that each cell spends in state 1."""
+    """The measures that follow from the time that each cell spends in state 1."""
     entropy = _total(information(on / length) + information((length - on) / length))
     return {"density": on.sum(axis=0) / (length * len(on)), "entropy": entropy / len(on)}
 
@@ -41,7 +44,7 @@ def _word_entropy(time_in_word: np.ndarray) -> np.ndarray:
 
 
 def synchronous(states: np.ndarray, first: int, wanted: Collection[str]) -> dict[str, np.ndarray]:
-    """The measures when contour k is the time k."""
+    """The measures of the synchronous pattern, in which contour k is the time k."""
     seen = states[first:-1]
     found = _cell_measures(seen.sum(axis=0, dtype=np.int64), len(seen))
     if "sync_word_entropy" in wanted:
@@ -96,7 +99,7 @@ def density_at(times: np.ndarray, states: np.ndarray, moments: Sequence[tuple[in
 
 
 def _time_in_words(held: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """How long each word stands, summed over all places. Merges the updates of each word's cells."""
+    """For how long each word of neighbouring states is shown, summed over all places in the lattice."""
     changes: np.ndarray = np.diff(states.astype(np.int8), axis=0, prepend=np.int8(0))
     when = np.concatenate([np.roll(held, -shift, axis=1) for shift in range(WORD)])
     what = np.concatenate([np.roll(changes, -shift, axis=1) << shift for shift in range(WORD)])

@@ -1,13 +1,13 @@
-"""Signs of life from long computations. A listener shows progress, and stops the work by raising."""
+"""Progress and cancellation for long computations. A callback shows the progress, and stops the work by raising."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-HALF_TIME = 20.0  # seconds, after which a search of unknown length is shown as half done
+HALF_TIME = 20.0  # the seconds after which a search of unknown length is shown as half done
 
-Callback = Callable[[float], None]  # told the share of the work that is done; it need not rise every time
+Callback = Callable[[float], None]  # takes the share of the work that is done, which need not rise
 _current: ContextVar[tuple[Callback, float]] = ContextVar("progress", default=(lambda share: None, 0.0))
 _awaited: ContextVar[str] = ContextVar("awaited", default="")
 
@@ -17,7 +17,7 @@ def report(share: float = 0.0) -> None:
 
 
 def report_search(share: float = 0.0) -> None:
-    """A beat for work whose end is not known. It nears the end as time passes, and never reaches it."""
+    """Reports the progress of work whose end is not known. The share nears 1 as time passes, and never reaches it."""
     callback, start = _current.get()
     spent = time.monotonic() - start
     callback(max(share, spent / (spent + HALF_TIME)))
@@ -25,7 +25,7 @@ def report_search(share: float = 0.0) -> None:
 
 @contextmanager
 def waiting_for(words: str) -> Iterator[None]:
-    """Lets a listener say why the beats inside bring no progress."""
+    """Names what the work in this block waits for, so that a progress bar can say why it stands still."""
     token = _awaited.set(words)
     try:
         yield
@@ -38,7 +38,7 @@ def awaited() -> str:
 
 
 def counting(steps: int) -> Iterator[int]:
-    """`range(steps)`, with a beat at each."""
+    """`range(steps)`, with a progress report at each step."""
     for step in range(steps):
         report(step / steps)
         yield step
@@ -54,7 +54,7 @@ def reported_to(callback: Callback) -> Iterator[None]:
 
 
 def part(start: float, end: float, whole: float = 1) -> AbstractContextManager[None]:
-    """Beats inside count from start / whole to end / whole of the work outside."""
+    """Scales the progress reported in this block to the part from start / whole to end / whole of the work outside."""
     outer = _current.get()[0]
     outer(start / whole)
     return reported_to(lambda share: outer((start + share * (end - start)) / whole))

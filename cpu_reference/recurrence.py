@@ -37,17 +37,22 @@ class Timetable(NamedTuple):
 
 
 class Cycle(NamedTuple):
-    """Members are the last axis. The arrays are valid until the next cycle, and before cycle 1 only `x` has rows."""
+    """What a recorder is shown of one cycle.
+
+    Members are the last axis. The arrays are valid until the next cycle, and before cycle 1 only `x` has rows.
+    """
 
     k: int
     x: np.ndarray
     weights: np.ndarray
     arrivals: np.ndarray  # x_j(k - tokens) + weight, for each arc
-    due: np.ndarray  # as (cells, 1); ε for a cell that has no time of its own
+    due: np.ndarray  # each cell's time in the timetable, as (cells, 1); ε if it has none
 
 
 class Wave(NamedTuple):
-    """Cells that do not wait for each other within a cycle, their arcs, and where each cell's begin among those."""
+    """A level of cells that do not wait for each other within a cycle, with their arcs and each cell's first arc among
+    those.
+    """
 
     cells: np.ndarray
     arcs: np.ndarray
@@ -55,7 +60,10 @@ class Wave(NamedTuple):
 
 
 class Rings:
-    """Where the last few values of each cell are kept: as many as its arcs reach back, rounded up to a power of two."""
+    """The ring buffers of the cells' last few times.
+
+    Each holds as many as the cell's arcs reach back, rounded up to a power of two.
+    """
 
     def __init__(self, cells: int, sources: np.ndarray, tokens: np.ndarray) -> None:
         reach = np.ones(cells, dtype=np.int64)
@@ -78,7 +86,10 @@ def shifted(times: np.ndarray, by: int | np.ndarray) -> np.ndarray:
 
 
 def tokens_in_reach(tokens: np.ndarray, last: int, every: int) -> np.ndarray:
-    """An arc with more tokens than the run has cycles only ever carries x0, so it needs no longer memory."""
+    """The tokens, capped at the length of the run.
+
+    An arc with more only ever carries x0, so it needs no longer buffer.
+    """
     return tokens if every else np.minimum(tokens, max(last, 1))
 
 
@@ -107,7 +118,7 @@ def cycles(
     timetable: Timetable | None = None,
     cut: np.ndarray | None = None,
 ) -> Iterator[Cycle]:
-    """Each cycle of a span that begins at 0 or before. Cycle k has the weights of draw(k - 1).
+    """Yields each cycle of a span that begins at 0 or before. Cycle k has the weights of draw(k - 1).
 
     `cut` marks arcs to leave out, as (members or 1, arcs).
     """
@@ -130,7 +141,10 @@ Step = Callable[[Systems, int, np.ndarray], tuple[np.ndarray, np.ndarray]]  # gi
 
 
 def _matrix_step(x: np.ndarray) -> Step:
-    """With one token on each arc, all cells are one wave. They may then have ranks, and members their own networks."""
+    """The step for one token on each arc.
+
+    All cells are then one wave, they may have ranks, and members may have their own networks.
+    """
 
     def step(systems: Systems, k: int, due: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         nonlocal x

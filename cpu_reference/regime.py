@@ -13,8 +13,8 @@ from .graph import EPS, Systems, finite
 from .status import UNKNOWN
 
 FOREVER = 2**62
-SHORTEST_LEAP = 4  # rounds
-WIDEST_SPREAD = 2**59  # ticks between cells after a leap
+SHORTEST_LEAP = 4  # the fewest rounds that are worth a leap
+WIDEST_SPREAD = 2**59  # the most ticks between two cells' times after a leap
 
 
 def horizon(systems: Systems, a: np.ndarray, b: np.ndarray, span: int, enough: int = FOREVER) -> np.ndarray:
@@ -31,15 +31,15 @@ def horizon(systems: Systems, a: np.ndarray, b: np.ndarray, span: int, enough: i
         gap = np.where(finite(late), late - b[systems.targets], 0)
         slope = gap - np.where(finite(late), early - a[systems.targets], 0)
         closing = (slope != 0) & (np.sign(gap) != np.sign(slope))
-        meeting = np.where(closing, 1 + abs(gap) // np.maximum(abs(slope), 1), FOREVER)
-        rounds = np.minimum(rounds, meeting.min(axis=0, initial=FOREVER))
+        crossing = np.where(closing, 1 + abs(gap) // np.maximum(abs(slope), 1), FOREVER)
+        rounds = np.minimum(rounds, crossing.min(axis=0, initial=FOREVER))
         if (rounds < enough).all():
             break
     return rounds
 
 
 def _gain(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """after - before, and ε for a cell that no longer updates."""
+    """The gain after - before of each cell, or ε for a cell that no longer updates."""
     return np.where(finite(after), after - before, EPS)
 
 
@@ -52,7 +52,9 @@ def settle(systems: Systems, x0: np.ndarray, max_steps: int, irreducible: bool) 
         if steps > max_steps // 16 or size > 2**21 or len(waiting) < (1 if steps < 100 else 3):
             break
         for part in np.array_split(waiting, -(-len(waiting) // max(2**19 // size, min(2**21 // size, 256)))):
-            transient[part], period[part], gain[:, part] = _watch(systems.take(part), x0, steps, irreducible)
+            transient[part], period[part], gain[:, part] = _settle_within(
+                systems.take(part), x0, steps, irreducible
+            )
     for member in np.flatnonzero(period < 0):
         regime = search(systems.take(slice(member, member + 1)), x0, max_steps)
         if regime:
@@ -60,7 +62,7 @@ def settle(systems: Systems, x0: np.ndarray, max_steps: int, irreducible: bool) 
     return transient, period, gain
 
 
-def _watch(systems: Systems, x0: np.ndarray, steps: int, irreducible: bool) -> tuple[np.ndarray, ...]:
+def _settle_within(systems: Systems, x0: np.ndarray, steps: int, irreducible: bool) -> tuple[np.ndarray, ...]:
     """As `settle`, but only for the members whose regime shows within `steps` steps."""
     if irreducible and abs(x0).max() < 2**29:
         systems = systems.narrowed(steps)
@@ -92,7 +94,7 @@ def _watch(systems: Systems, x0: np.ndarray, steps: int, irreducible: bool) -> t
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """x(k) = x + drift, for one member."""
+    """One member's state at cycle k, as x(k) = x + drift."""
 
     k: int
     x: np.ndarray
@@ -106,7 +108,7 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """From `start`, `rounds` rounds of `span` steps each add `gain`."""
+    """A part of an orbit that repeats: from `start` on, each of `rounds` rounds of `span` steps adds `gain`."""
 
     start: Point
     span: int
@@ -124,7 +126,7 @@ class Regime:
     transient: int
     period: int
     gain: np.ndarray
-    point: Point  # somewhere in the regime
+    point: Point  # a state that lies in the regime
 
 
 def search(system: Systems, x0: np.ndarray, max_steps: int) -> Regime | None:
@@ -161,7 +163,7 @@ def _travel(
 ) -> tuple[Stretch | None, list[Stretch]]:
     """Follow the orbit to a stretch that lasts for ever. Also returns the stretches leapt over.
 
-    From each point a tortoise and a hare look for equal gains over the first and second `span` steps.
+    From each point, Floyd's tortoise and hare look for equal gains over the first and second `span` steps.
     """
     leaps: list[Stretch] = []
     steps, window = 0, 1

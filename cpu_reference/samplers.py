@@ -15,7 +15,7 @@ import numpy as np
 from .draws import Cycles, Source
 
 PerDraw = float | np.ndarray  # one number for all draws, or an array with one for each
-MOST_MAGNITUDE = 2**58  # of a weight, in ticks
+MOST_MAGNITUDE = 2**58  # the greatest magnitude of a weight, in ticks
 
 
 class Method(IntEnum):
@@ -126,7 +126,7 @@ class Sampler(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Integers(Sampler):
-    """low + step * r, with r uniform on 0 .. count - 1."""
+    """Uniform integers: low + step * r, with r uniform on 0 .. count - 1."""
 
     kind = "integers"
     low: int
@@ -220,7 +220,7 @@ class Constants(Sampler):
 
 @dataclass(frozen=True, eq=False)
 class Table(Sampler):
-    """values[i], in rising order, with probability weights[i] / 2**32."""
+    """A discrete distribution: values[i], in rising order, has the probability weights[i] / 2**32."""
 
     kind = "table"
     values: np.ndarray
@@ -296,7 +296,7 @@ class Table(Sampler):
         return adds_up and spans(self.values, rows, 0, self.high)
 
     def _matches_fields(self, other: Sampler) -> bool:
-        """Two versions of SciPy may round a cdf differently, by a few parts in 2**32."""
+        """Compares the cdfs, which two versions of SciPy may round differently by a few parts in 2**32."""
         (theirs,) = other.tables
         at = np.union1d(self.values, theirs.values)
         return bool(abs(self._cdf(at) - theirs._cdf(at)).max() <= 8)

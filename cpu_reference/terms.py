@@ -39,9 +39,8 @@ class Index:
 
     kind: ClassVar[str]  # its name in a store
     per_cell: ClassVar[bool]  # whether the sampler has a draw for each cell, which all arcs into it take
-    first_stream: ClassVar[int] = (
-        0  # is added to the Stream of the delay, so that a new kind of draw has its own
-    )
+    # This is added to the Stream of the delay, so that a new kind of draw has streams of its own.
+    first_stream: ClassVar[int] = 0
 
     def draw(self, sampler: Sampler, source: Source, stream: int, count: int, cycle: Cycles) -> np.ndarray:
         """The values of the first `count` cells or arcs, as (count, members)."""
@@ -98,7 +97,7 @@ SAMPLERS: tuple[type[Sampler], ...] = (Integers, Constants, Table, Varied)
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    name: str  # for messages, and for the keys of stores before format 4
+    name: str  # the term's name in messages, and in the keys of stores before format 4
     sampler: Sampler
     stream: int
     index: Index

@@ -9,14 +9,17 @@ import numpy as np
 from . import cycles, paths, regime, status
 from .graph import EPS, Digraph, Systems, all_one, finite
 
-KARP_CELLS = 48  # above this, Howard's method is the quicker
+KARP_CELLS = 48  # above so many cells, Howard's method is quicker than Karp's
 
 # Cycletime columns and, if the cyclicity is wanted, a graph whose circuits are just the critical ones.
 Solved = tuple[dict[str, np.ndarray], Digraph | None]
 
 
 def cycletime_columns(num: np.ndarray, den: np.ndarray, scale: int) -> dict[str, np.ndarray]:
-    """From fractions of ticks. No circuit is -1 / 0, which is -inf; unknown is 0 / 0, which is NaN."""
+    """The cycletime columns, from fractions of ticks.
+
+    No circuit is -1 / 0, which is -inf; unknown is 0 / 0, which is NaN.
+    """
     num, den = cycles.lowest_terms(num, den * scale)
     with np.errstate(divide="ignore", invalid="ignore"):
         value = np.where((num == 0) & (den == 0), np.nan, num / den)
@@ -26,7 +29,9 @@ def cycletime_columns(num: np.ndarray, den: np.ndarray, scale: int) -> dict[str,
 def measure(
     systems: Systems, x0: np.ndarray, wanted: Collection[str], scale: int, max_steps: int, irreducible: bool
 ) -> dict[str, np.ndarray]:
-    """At least the `wanted` ones of cycletime, cycletimes, cyclicity, transient and period, and status."""
+    """The timing columns: `status`, and at least the `wanted` ones of cycletime, cycletimes, cyclicity, transient and
+    period.
+    """
     columns: dict[str, np.ndarray] = {"status": np.zeros(systems.members, dtype=np.uint8)}
     if systems.ranks is not None or "transient" in wanted or "period" in wanted:
         transient, period, gain = regime.settle(systems, x0, max_steps, irreducible and systems.ranks is None)

@@ -12,7 +12,7 @@ AFTER_FORK = (
     f'multiprocessing.get_context("spawn"), {ELSEWHERE}'
 )
 _CUDA12 = 'pip uninstall cupy-cuda13x, and then pip install ".[cuda12]"'
-_REMEDIES = {  # by words in the error
+_REMEDIES = {  # each remedy, by words that the error's message holds
     "gpu-architecture": f"CUDA 13 cannot build for a GPU as old as a P100 or a V100: {_CUDA12}; {ELSEWHERE}",
     "InsufficientDriver|UNSUPPORTED_PTX|DriverMismatch": f"Update NVIDIA's driver; or {_CUDA12}; {ELSEWHERE}",
     "InitializationError|NOT_INITIALIZED": AFTER_FORK,

@@ -1,10 +1,11 @@
-"""Patience with files. Windows refuses to replace, remove or open one while another program has it open."""
+"""Retries for file operations. Windows refuses to replace, remove or open a file while another program has it open."""
 
 import time
 from collections.abc import Callable
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
+# The seconds to wait between tries. A virus scanner or a reader has mostly closed the file by then.
 WAITS = (
     0.001,
     0.01,
@@ -13,7 +14,7 @@ WAITS = (
     0.2,
     0.4,
     0.8,
-)  # seconds; a virus scanner or a reader has mostly let go by then
+)
 
 
 def patiently(action: Callable[[], _Result]) -> _Result:

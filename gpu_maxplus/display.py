@@ -9,14 +9,14 @@ from .errors import printable
 
 
 class Plain(type):
-    """The type of a class whose help() leaves out Python's machinery."""
+    """The metaclass of a class whose help() leaves out the names with an underscore."""
 
     def __dir__(cls) -> list[str]:
         return [name for name in super().__dir__() if not name.startswith("_")]
 
 
 class Made(Plain):
-    """The same for a class that only the package makes, so that its constructor is no use to a reader."""
+    """The metaclass of a class that only the package makes. Its help() also leaves out the constructor's signature."""
 
     @property
     def __signature__(cls) -> inspect.Signature:

@@ -31,7 +31,7 @@ SERIES = (
 )
 MARKERS, DASHES = "os^Dv<>PX*hp", ("-", "--", "-.", ":")
 MOST_ROWS = 200
-MOST_NAMES = 60  # along an axis
+MOST_NAMES = 60  # the most names along an axis
 STATES = ("#14365C", "#F5CE62")  # as in the paper, 0 is dark and 1 is light
 GREY = "#8A8A8A"
 
@@ -73,7 +73,7 @@ def shortened(text: str, most: int) -> str:
 
 
 def as_typed(text: object) -> str:
-    """Matplotlib would read what lies between two dollar signs as a formula."""
+    """Text with its dollar signs escaped. Matplotlib would read what lies between two of them as a formula."""
     return str(text).replace("$", r"\$")
 
 
@@ -84,7 +84,7 @@ def whole_ticks(axis: Axis) -> None:
 
 
 def legend(ax: Axes, title: str | None = None) -> None:
-    """Beside the axes, where it covers no data."""
+    """Puts the legend beside the axes, where it covers no data."""
     ax.legend(
         title=title,
         loc="upper left",
@@ -103,7 +103,7 @@ def frame(
     label: str = "time",
     names: Sequence[Hashable] | None = None,
 ) -> Axes:
-    """Cells across, time down."""
+    """Sets up axes with the cells across and time running down."""
     ax.set(
         xlim=(-0.5, cells - 0.5), ylim=(end if end > start else start + 1, start), xlabel="cell", ylabel=label
     )
@@ -119,7 +119,7 @@ def frame(
 
 
 def line_style(number: int) -> dict[str, object]:
-    """Twelve lines differ in colour and marker, and each four in their dashes."""
+    """The style of a plot's nth line. Twelve lines differ in colour and marker, and each four in their dashes."""
     lap, place = divmod(number, len(SERIES))
     dashes = DASHES[(place // 4 + lap) % len(DASHES)]
     return {
@@ -152,14 +152,14 @@ def loop(ax: Axes, centre: np.ndarray, radius: float, colour: str, width: float)
 
 
 def shades(states: np.ndarray) -> np.ndarray:
-    """As RGB, so that shrinking an image blends colours and not states. 2 is blank."""
+    """The colours of states as RGB, so that shrinking an image blends colours and not states. The state 2 is blank."""
     return np.frombuffer(bytes.fromhex("".join([*STATES, "#FFFFFF"]).replace("#", "")), np.uint8).reshape(
         3, 3
     )[states]
 
 
 def named_rows(ax: Axes | None, names: Sequence[object], what: str) -> Axes:
-    """A named row for each, from the top down."""
+    """Axes with a row for each name, from the top down."""
     if len(names) > MOST_ROWS:
         raise ValueError(f"a picture can show {MOST_ROWS} {what}, not {len(names):,}; draw fewer")
     texts = [as_typed(shortened(str(name), 60)) for name in names]

@@ -15,11 +15,11 @@ from typing import Any, ParamSpec, TypeVar
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
-NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on a disk
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # the errors of a full disk
 _GLUE = ("contextlib", "functools")
-_PASSWORD = re.compile(r"(://[^/:\s]*:)(?!\d*/)\S+(?=@)")  # and not a port
+_PASSWORD = re.compile(r"(://[^/:\s]*:)(?!\d*/)\S+(?=@)")  # a URL's password, and not its port
 _SECRET_IN_QUERY = re.compile(r"([?&;][\w.-]*(?:token|sig|key|secret|pass|credential)[\w.-]*=)[^&\s]+", re.I)
-# What steers a terminal, breaks a line, or turns the direction of the text
+# The characters that control a terminal, break a line, or turn the direction of the text
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 

@@ -21,7 +21,7 @@ from .model.systems.networks import Network
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 _SYNONYMS = {"network": "system", "system": "network"}
-Arguments = dict[str, Any]  # by name, in the order of the function's parameters
+Arguments = dict[str, Any]  # a call's arguments by name, in the order of the function's parameters
 
 
 def public(
@@ -97,7 +97,7 @@ def _by_name(
 
 
 def _refuse_axes(function: str, arguments: Arguments) -> None:
-    """Outside a sweep only an automaton's `time` makes an axis."""
+    """Refuses `axis(...)` outside a sweep, where only an automaton's `time` makes an axis."""
     for name, value in arguments.items():
         if isinstance(value, ExplicitAxis) and name != "time":
             raise TypeError(f"{name} is an axis, and {function} takes one value; for several, use sweep")
@@ -111,7 +111,10 @@ def _read_tables(arguments: Arguments, tables: Collection[str], arcs_only: bool)
 
 
 def _match_and_move(arguments: Arguments, on_gpu: Collection[str]) -> None:
-    """The first matrix or network among the arguments sets the order of the labels."""
+    """Matches pandas objects by their labels, and moves arrays to the host.
+
+    The first matrix or network sets the order of the labels.
+    """
     orders = Orders(lists_arcs)
     for name, value in arguments.items():
         value = orders.matched(value)

@@ -34,6 +34,6 @@ def maxplus_backend(request: pytest.FixtureRequest) -> str:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_call(item: pytest.Item) -> None:
-    """Failing in the fixture would count as an error of the test's set-up."""
+    """Fails a test whose required back end is missing. Failing in the fixture would count as an error of its set-up."""
     if _MISSING in item.stash:
         pytest.fail(item.stash[_MISSING], pytrace=False)

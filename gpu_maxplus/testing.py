@@ -185,14 +185,16 @@ def assert_backends_agree(
     one, other = backends.choose(backend), backends.choose(reference)
     if one.name == other.name:
         raise ValueError(f"{one.name} would be compared with itself; name another back end")
-    given: dict[str, Any] = {"xi": xi, "tau": tau, "seed": seed or None, "measures": measures, **options}
-    given = {
-        name: value for name, value in given.items() if value is not None and not isinstance(value, Usual)
+    user_input: dict[str, Any] = {"xi": xi, "tau": tau, "seed": seed or None, "measures": measures, **options}
+    user_input = {
+        name: value
+        for name, value in user_input.items()
+        if value is not None and not isinstance(value, Usual)
     }
     if stack is None and _is_stack(network):
         stack, network = cast("Array", network), None
-        if "xi" in given and measures is None:  # the second argument of `evaluate`
-            given["measures"] = given.pop("xi")
+        if "xi" in user_input and measures is None:  # the second argument of `evaluate` is its measures
+            user_input["measures"] = user_input.pop("xi")
     if stack is not None and network is not None:
         raise ValueError("give a network or a stack, not both")
     if stack is not None:
@@ -200,7 +202,7 @@ def assert_backends_agree(
     elif network is not None:
         job = partial(simulate, network, members=members)
     else:
-        model = given.keys() - {"threads", "progress"}
+        model = user_input.keys() - {"threads", "progress"}
         if model:
             raise ValueError(f"{', '.join(sorted(model))} would describe a model, so pass a network too")
         for kind in builds.kinds(one.tuning):
@@ -209,10 +211,13 @@ def assert_backends_agree(
                     one, other, whole("members", members, 1), kind == "specialised"
                 )
         return compared
-    in_memory = {name: value for name, value in given.items() if name not in ("store", "overwrite", "client")}
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # what they doubt, both sides share
+    in_memory = {
+        name: value for name, value in user_input.items() if name not in ("store", "overwrite", "client")
+    }
+    # Both sides would give the same warnings.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         expected = job(**in_memory, backend=other.name)
-        for kind, arguments in zip(builds.kinds(one.tuning), (given, in_memory)):
+        for kind, arguments in zip(builds.kinds(one.tuning), (user_input, in_memory)):
             with tuning.changed(one.name, kernels=kind), tuning.changed(other.name, kernels=kind):
                 found = job(**arguments, backend=one.name)
             made_by = found.attrs["backend"]
@@ -225,12 +230,12 @@ def assert_backends_agree(
     return compared
 
 
-def _is_stack(given: object) -> bool:
-    """Whether it has three dimensions, without making an array of it."""
+def _is_stack(user_input: object) -> bool:
+    """Whether a value has three dimensions. It is not made into an array."""
     depth = 0
-    while isinstance(given, list | tuple) and given:
-        given, depth = given[0], depth + 1
-    return depth + len(getattr(given, "shape", ())) == 3
+    while isinstance(user_input, list | tuple) and user_input:
+        user_input, depth = user_input[0], depth + 1
+    return depth + len(getattr(user_input, "shape", ())) == 3
 
 
 def _assert_same_runs(results: Mapping[str, xr.Dataset], title: str, stack: Array | None) -> int:
@@ -356,7 +361,7 @@ def _assert_same(
     results: Mapping[str, Mapping[str, np.ndarray]],
     title: str,
 ) -> None:
-    """`source` gives a member's matrix: its experiment, or the stack."""
+    """Raises if two back ends' columns differ. `source` gives a member's matrix: it is the experiment, or the stack."""
     difference = first_difference(*results.values())
     if not difference:
         return

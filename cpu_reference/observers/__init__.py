@@ -30,6 +30,6 @@ class Sums:
         self.high[at] += amounts >> LOW_BITS
 
     def totals(self) -> np.ndarray:
-        """As floats (members, items), which are exact up to 2**53."""
+        """The sums as floats of the shape (members, items), which are exact up to 2**53."""
         carried, low = np.divmod(self.low, 2**LOW_BITS)
         return ((self.high + carried) * 2.0**LOW_BITS + low).T

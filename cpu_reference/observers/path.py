@@ -10,12 +10,11 @@ from . import Columns, Sums
 
 
 class Tracing(NamedTuple):
-    """Paths are followed back in stretches, so that memory does not grow with the run."""
+    """How paths are traced back: in stretches of cycles, so that memory does not grow with the run."""
 
-    length: int  # of a stretch, in cycles; a power of two
-    overlap: (
-        int  # the last cycles of a stretch, in which a path only finds its way. The next stretch counts them.
-    )
+    length: int  # the cycles in a stretch, a power of two
+    # The last cycles of a stretch, in which a path is traced but not counted. The next stretch counts them.
+    overlap: int
     last: int  # the cycle with which the last stretch ends
     ends: np.ndarray  # without a timetable: the cells at which the longest path may end
 
@@ -36,9 +35,8 @@ class PathRecorder:
         self.tokens = np.minimum(shape.tokens, tracing.length)  # a longer arc leaves the stretch anyway
         self.rings = Rings(shape.cells, shape.sources, self.tokens)
         self.sums, self.begun = Sums(len(shape.targets), shape.members), window.burn_in
-        self.taken: dict[
-            int, tuple[np.ndarray, np.ndarray]
-        ] = {}  # by cycle: each cell's arc or -1, and its weight
+        # For each cycle: the arc that each cell waited for, or -1, and its weight.
+        self.taken: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def see(self, cycle: Cycle) -> None:
         k, shape, (length, overlap, last, _) = cycle.k, self.shape, self.tracing
@@ -58,8 +56,9 @@ class PathRecorder:
 
     def _trace(self, end: Cycle, counted: int) -> None:
         shape, rings = self.shape, self.rings
-        paths = np.zeros((rings.size, shape.members), dtype=np.int64)  # how many have come to each event
-        if self.timed is None:  # of cells that tie, the one that a cycle takes last
+        # How many paths have reached each event.
+        paths = np.zeros((rings.size, shape.members), dtype=np.int64)
+        if self.timed is None:  # of the cells that tie, take the one that a cycle updates last
             order = np.concatenate([wave.cells for wave in self.waves])[::-1]
             order = order[self.tracing.ends[order]]
             paths[rings.place(order[end.x[order].argmax(axis=0)], end.k), np.arange(shape.members)] = 1

@@ -218,14 +218,14 @@ class Analysis(metaclass=Made):
         return spectrum.spectral_roots(self._means)[0]
 
     @cached_property
-    def _unheard(self) -> np.ndarray:
+    def _without_outputs(self) -> np.ndarray:
         return np.flatnonzero(np.bincount(self._graph.sources, minlength=self.cells) == 0)
 
     @cached_property
     def eigenvalues(self) -> list[Fraction | float]:
         """Every eigenvalue, largest first. -inf is one if some cell is nobody's input."""
         values = sorted({self._mean(root) for root in self._spectral_roots}, reverse=True)
-        return values + ([-math.inf] if len(self._unheard) else [])
+        return values + ([-math.inf] if len(self._without_outputs) else [])
 
     def eigenspace(self, eigenvalue: Fraction | float) -> np.ndarray:
         """A basis for one of the `eigenvalues`, a row each. Each row is 0 at a critical cell."""
@@ -233,7 +233,7 @@ class Analysis(metaclass=Made):
         if not matches:
             raise ValueError(f"{eigenvalue} is no eigenvalue; they are {listed(self.eigenvalues)}")
         if matches[0] == -math.inf:
-            return np.where(np.arange(self.cells) == self._unheard[:, None], 0, -np.inf)
+            return np.where(np.arange(self.cells) == self._without_outputs[:, None], 0, -np.inf)
         roots = np.array([root for root in self._spectral_roots if self._mean(root) == matches[0]])
         return spectrum.walks_from(self._means, roots, np.ones_like(roots), self._scale)
 
@@ -351,5 +351,5 @@ def system_of(analysis: Analysis) -> ExactSystem:
 
 
 def facts_of(analysis: Analysis) -> dict[str, str]:
-    """What its repr says, for the command line."""
+    """The facts that an analysis prints, for the command line."""
     return analysis._facts()

@@ -19,7 +19,7 @@ SMALLEST_HALF = 16
 
 
 def closure(a: DeviceArray, at_least_one_arc: bool, min_plus: bool, backend: Multiplier) -> DeviceArray:
-    """A* or A⁺."""
+    """The Kleene star A*, or A⁺."""
     size, largest = check_square(a), reach("A", a, min_plus)
     if not a.size:
         return a.copy()
@@ -82,7 +82,8 @@ def _failed(walks: DeviceArray) -> np.ndarray:
 
 
 def _star(a: DeviceArray, backend: Multiplier) -> DeviceArray:
-    """By halves, so that nearly all the work is in products: as much in all as one product of the whole.
+    """The star by recursion on halves, so that nearly all the work is in products: as much in all as one product of the
+    whole.
 
     A matrix with a positive circuit gets an ε on its diagonal.
     """
@@ -100,7 +101,8 @@ def _star(a: DeviceArray, backend: Multiplier) -> DeviceArray:
     walks[:, half:, half:] = second
     walks[:, :half, half:], walks[:, half:, :half] = times(up, second), times(second, down)
     walks[:, :half, :half] = np.maximum(first, times(walks[:, :half, half:], down))
-    walks[_failed(walks)] = semiring.epsilon(a.dtype)  # before its sums can grow without bound
+    # Mark failed matrices before their sums grow without bound.
+    walks[_failed(walks)] = semiring.epsilon(a.dtype)
     return walks
 
 
@@ -118,8 +120,9 @@ def _no_star(a: DeviceArray, place: int, min_plus: bool) -> CircuitError:
             worst = cycle_ratio(coarse, backend="numpy")
     cells = worst.circuit
     weight = sum(matrix[i, j].item() for j, i in zip(cells, cells[1:] + cells[:1])) * (-1 if min_plus else 1)
+    where = f" of matrix {list(index)}" if index else ""
     return CircuitError(
-        f"the star is infinite: the circuit {worst.route}{f' of matrix {list(index)}' * bool(index)} has the "
+        f"the star is infinite: the circuit {worst.route}{where} has the "
         f"{'negative' if min_plus else 'positive'} weight {weight:g}. Subtract the cycletime from the matrix first",
         cells,
     )

@@ -53,7 +53,7 @@ def _numeric(name: str, value: System, min_plus: bool) -> DeviceArray:
 
 
 def convert(array: DeviceArray, dtype: np.dtype, min_plus: bool) -> DeviceArray:
-    """In another type, with ε still ε."""
+    """An array in another type, with ε still ε."""
     if array.dtype == dtype:
         return array
     if array.dtype.kind == "u" or array.dtype.kind == dtype.kind == "f":
@@ -63,7 +63,9 @@ def convert(array: DeviceArray, dtype: np.dtype, min_plus: bool) -> DeviceArray:
 
 
 def reach(name: str, array: DeviceArray, min_plus: bool) -> float:
-    """Of floats, how far they go towards the infinity that is not ε; of integers, the largest magnitude."""
+    """How near an array comes to overflow: for floats its extreme towards the infinity that is not ε, and for integers
+    its largest magnitude.
+    """
     if not array.size:
         return 0
     if array.dtype.kind == "i":
@@ -84,12 +86,12 @@ def narrowed(array: DeviceArray, dtype: np.dtype, min_plus: bool) -> DeviceArray
 
 
 def minus(array: DeviceArray) -> DeviceArray:
-    """0 - array, which unlike -array makes no -0.0."""
+    """The negative of an array, as 0 - array, which unlike -array makes no -0.0."""
     return unflushed(lambda values: 0 - values, array)
 
 
 def negated(array: DeviceArray, min_plus: bool) -> DeviceArray:
-    """From one semiring to the other; `min_plus` tells which the array is in."""
+    """An array converted between max-plus and min-plus. `min_plus` says which semiring it is in now."""
     eps = array == epsilon(array.dtype, min_plus)
     return np.where(eps, epsilon(array.dtype, not min_plus), minus(array))
 
@@ -105,7 +107,7 @@ class Scaled:
         self.typed, self.scales = scales > 0, np.maximum(scales, 1)
 
     def by(self, scales: np.ndarray, typed: np.ndarray | None = None) -> DeviceArray:
-        """As float64, with those that count as `typed` in units of 1 / scales."""
+        """The matrices as float64, with those that count as `typed` in units of 1 / scales."""
         wide, typed = cast(self._matrices, np.float64), self.typed if typed is None else typed
         if not typed.any():
             return wide

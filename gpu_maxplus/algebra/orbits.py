@@ -29,8 +29,8 @@ from ..typing import Array, System, Whole
 if TYPE_CHECKING:
     import xarray as xr
 
-WORTH_A_GPU = 2**16  # times. NumPy has fewer before a kernel is built.
-PIECE = 2**15  # times
+WORTH_A_GPU = 2**16  # the fewest update times for a GPU; NumPy finishes fewer before a kernel is built
+PIECE = 2**15  # the update times that are converted at once
 MAX_STEPS = 1_000_000
 
 
@@ -136,7 +136,7 @@ def update_ticks(batch: Batch, steps: int) -> np.ndarray:
 
 
 def _as_times(model: Model, ticks: np.ndarray) -> np.ndarray:
-    """In the memory of the ticks, a piece at a time, since fresh memory costs as much as the orbit."""
+    """Converts ticks to times in place, a piece at a time, since fresh memory costs as much as the orbit."""
     times, plain = ticks.view(np.float64), not (model.origin or has_epsilon(model))
     for start in range(0, ticks.size, PIECE):
         piece, out = (array.reshape(-1)[start : start + PIECE] for array in (ticks, times))

@@ -27,7 +27,7 @@ def backend_for(array: DeviceArray, name: str, threads: Whole | None) -> Multipl
 
 
 def check_batches(a: DeviceArray, b: DeviceArray) -> tuple[int, ...]:
-    """The batch axes of their product."""
+    """Checks that two operands broadcast, and returns the batch axes of their product."""
     try:
         return np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
     except ValueError:
@@ -48,7 +48,8 @@ def product(a: DeviceArray, b: DeviceArray, min_plus: bool, backend: Multiplier)
     c = backend.matmul(left, right, min_plus)
     if c is not None:
         return c.reshape(shape)
-    largest = max(reach("A", a, min_plus), reach("B", b, min_plus))  # which names a NaN or a wrong infinity
+    # `reach` refuses a NaN or a wrong infinity.
+    largest = max(reach("A", a, min_plus), reach("B", b, min_plus))
     if dtype != np.int32:
         raise RangeError(f"an entry of size {largest:.3g} could overflow {dtype}; use larger units")
     left, right = (convert(m, np.dtype("i8"), min_plus) for m in (a, b))

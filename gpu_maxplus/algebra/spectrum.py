@@ -16,7 +16,7 @@ from .products import product, raised, unit_like
 
 
 def normalised(graph: Digraph, num: int | np.ndarray, den: int | np.ndarray) -> Digraph:
-    """With the mean num / den taken off each weight for each token, in ticks `den` times finer."""
+    """The graph with the mean num / den taken off each weight for each token, in ticks that are `den` times finer."""
     return replace(graph, weights=den * graph.weights - num * graph.tokens, tokens=one_token())
 
 
@@ -57,7 +57,10 @@ def walks_from(means: Means, roots: np.ndarray, classes: np.ndarray, scale: int)
 
 
 def timetable(graph: Digraph, roots: np.ndarray) -> np.ndarray:
-    """Times from 0 on that no arc of a normalised graph overruns. They are an eigenvector wherever `roots` reach."""
+    """Start times from 0 on that no arc of a normalised graph overruns.
+
+    They are an eigenvector wherever `roots` reach.
+    """
     paced = longest_walks(graph, roots)[:, 0]
     reached = finite(paced)
     if not reached.all():
@@ -67,7 +70,7 @@ def timetable(graph: Digraph, roots: np.ndarray) -> np.ndarray:
 
 
 def generalised_eigenvector(means: Means, scale: int) -> np.ndarray:
-    """v with P ⊗ (v + kχ) = v + (k + 1)χ for all k >= 0."""
+    """The vector v with P ⊗ (v + kχ) = v + (k + 1)χ for all k >= 0."""
     graph, pace = means.graph, means.pacemaker
     num, den, rank = means.num[pace], means.den[pace], means.rank[pace]
     live = den[graph.sources] > 0

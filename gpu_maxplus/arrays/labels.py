@@ -22,7 +22,7 @@ def names_of(matrix: Any) -> tuple[Hashable, ...] | None:
 
 
 def distinct_texts(names: Sequence[Hashable]) -> list[str]:
-    """Names that would look alike, such as 1 and "1", get their positions after them."""
+    """A distinct text for each name. Names that would look alike, such as 1 and "1", get their positions after them."""
     texts = [str(name).encode(errors="backslashreplace").decode() or "''" for name in names]
     while len(set(texts)) < len(texts):
         counts = Counter(texts)
@@ -36,7 +36,7 @@ def _counts(axis: "pd.Index") -> bool:
 
 
 class Orders:
-    """The labels that one call has met. A later axis with the same labels is put in the same order."""
+    """The orders of the labels that one call has seen. A later axis with the same labels is put in the same order."""
 
     def __init__(self, lists_arcs: Callable[["pd.DataFrame"], bool] | None = None) -> None:
         """`lists_arcs` tells a table of arcs, whose labels are no cells, from a matrix."""
@@ -44,16 +44,20 @@ class Orders:
         self._met: list[Sequence[Hashable]] = []
 
     def matched(self, value: Any) -> Any:
-        """Any argument. A network or a graph adds its cells to the labels that are met."""
+        """An argument with its pandas objects reordered by their labels.
+
+        A network or a graph sets the order of its cells.
+        """
         if type(value) in (list, tuple) and any(map(is_pandas, value[:1])):
             return type(value)(map(self.matched, value))
         if is_pandas(value):
             return self._frame(value)
+        # A frozen SciPy distribution may have pandas objects as parameters.
         if (
             hasattr(value, "kwds")
             and hasattr(value, "dist")
             and any(map(is_pandas, (*value.args, *value.kwds.values())))
-        ):  # SciPy's, frozen
+        ):
             return value.dist(
                 *map(self.matched, value.args), **{k: self.matched(v) for k, v in value.kwds.items()}
             )

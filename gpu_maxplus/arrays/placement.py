@@ -35,7 +35,7 @@ def on_host(value: Any) -> Any:
 
 
 def like(array: np.ndarray, other: DeviceArray) -> DeviceArray:
-    """A host array, in the place of another."""
+    """A host array, moved to where another array lies."""
     if not on_device(other):
         return array
     import cupy
@@ -44,14 +44,14 @@ def like(array: np.ndarray, other: DeviceArray) -> DeviceArray:
 
 
 def adopted(value: Any) -> Any:
-    """An array of PyTorch, JAX or Numba as CuPy's if it is on a GPU, with no copy, and else as NumPy's."""
+    """Converts an array of PyTorch, JAX or Numba: to CuPy's with no copy if it is on a GPU, and else to NumPy's."""
     if isinstance(value, np.ndarray | np.generic) or on_device(value):
         return value
     dlpack = hasattr(value, "__dlpack_device__")
     if dlpack:
         try:
             kind, number = value.__dlpack_device__()
-        except (BufferError, TypeError):  # it is spread over devices, or has gaps
+        except (BufferError, TypeError):  # the array is spread over devices, or has gaps
             kind = None
         if kind not in _DLPACK_CUDA:
             return np.asarray(value) if hasattr(value, "__array__") else np.from_dlpack(value)
@@ -65,7 +65,7 @@ def adopted(value: Any) -> Any:
         ) from None
     if not dlpack:
         return cupy.asarray(value)
-    with cupy.cuda.Device(number):  # whose current stream the array's owner then makes wait
+    with cupy.cuda.Device(number):  # the array's owner makes this device's current stream wait for it
         try:
             return cupy.from_dlpack(value)
         except (BufferError, TypeError) as error:
@@ -89,7 +89,10 @@ def moved_to_host(function: Callable[_Parameters, _Result]) -> Callable[_Paramet
 
 
 def cast(array: DeviceArray, dtype: np.dtype | type) -> DeviceArray:
-    """`astype`, but CuPy's flushes float32 subnormals to zero, so on a GPU those go by their bits."""
+    """`astype` that keeps float32 subnormals.
+
+    CuPy's own flushes them to zero, so on a GPU they are converted by their bits.
+    """
     if array.dtype == dtype:
         return array
     converted, least = array.astype(dtype), 2.0**-149

@@ -20,7 +20,7 @@ from ..model.systems.networks import Network
 from ..outputs import measures
 from ..typing import Array, Number, Rule, State, System, Whole
 
-FURTHEST = 2**24  # updates that `at` may add to a history
+FURTHEST = 2**24  # the most updates that `at` may add to a history
 
 
 @public("system")
@@ -59,7 +59,7 @@ def automaton(
 
 
 class Interim(NamedTuple):
-    """Times, and the lattice from each on."""
+    """What `History.interim` returns: some times, and the lattice from each of them on."""
 
     times: np.ndarray
     states: np.ndarray
@@ -79,7 +79,8 @@ class History(metaclass=Made):
         self._run(cycles)
         self.rounded: str | None = self._rounding.words  # what was rounded, and to what
         self.names: tuple[Hashable, ...] | None = self._model.graph.names
-        self.shape: tuple[int, ...] = self._model.graph.shape  # of a torus, its rows and columns
+        # The rows and columns of a torus, or else the number of cells.
+        self.shape: tuple[int, ...] = self._model.graph.shape
         self.times: np.ndarray = self._times[: steps + 1].copy()
         self.states: np.ndarray = self._states[: steps + 1].copy()
 

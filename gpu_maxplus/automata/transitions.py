@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 MOST_CELLS = 28
-MOST_EXPORTED = 2**20  # states
+MOST_EXPORTED = 2**20  # the most states that `to_networkx` takes
 
 
 class Attractor(NamedTuple):
@@ -113,14 +113,14 @@ class TransitionGraph(metaclass=Made):
 
     cells: int
     successor: np.ndarray
-    names: tuple[Hashable, ...] | None = None  # of the cells
+    names: tuple[Hashable, ...] | None = None  # the cells' names
 
     def _text(self, state: int) -> str:
         return f"{state:0{self.cells}b}"
 
     @cached_property
     def _settled(self) -> tuple[np.ndarray, np.ndarray]:
-        """Which states lie on attractors, and one on its own attractor for each state."""
+        """Which states lie on attractors, and for each state some state of the attractor that it ends in."""
         ahead, count = self.successor, len(self.successor)
         while True:
             reached = np.zeros(len(ahead), dtype=bool)

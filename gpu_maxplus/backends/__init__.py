@@ -21,13 +21,14 @@ from .reference import NumpyBackend
 NAMES = ("auto", "cuda", "native", "numpy")
 _log = logging.getLogger("gpu_maxplus")
 _choosing = threading.RLock()
-_cuda_processes: set[int] = set()  # this one if it has used CUDA, or the one that it was forked from
+# The processes that have used CUDA: this one, or the one that it was forked from.
+_cuda_processes: set[int] = set()
 _Result = TypeVar("_Result")
 _Arguments = ParamSpec("_Arguments")
 
 
 def requested(name: str) -> str:
-    """The name once GPU_MAXPLUS_BACKEND has had its say."""
+    """The name of the back end, with GPU_MAXPLUS_BACKEND in place of "auto" if that is set."""
     if one_of("backend", name, NAMES) != "auto":
         return name
     return one_of("GPU_MAXPLUS_BACKEND", os.environ.get("GPU_MAXPLUS_BACKEND") or "auto", NAMES)
@@ -91,7 +92,7 @@ class Choice:
 
 
 def for_one_graph(name: str) -> Backend:
-    """One graph keeps one thread busy, so "auto" never gives it to a GPU."""
+    """The back end for a single graph. That keeps only one thread busy, so "auto" never gives it to a GPU."""
     return NumpyBackend() if requested(name) == "auto" else choose(name)
 
 
@@ -137,7 +138,8 @@ def _cuda(cupy: ModuleType, number: int) -> Backend:
     experiment = describe(ring(10))
     try:
         backend = KernelBackend(CudaDevice(cupy))
-        with tuning.changed("cuda", kernels="specialised"):  # which for this ring is the shorter build
+        # For this ring the specialised program is the shorter build.
+        with tuning.changed("cuda", kernels="specialised"):
             found = compute(backend, experiment, range(257))
     except BackendError:
         raise
@@ -167,7 +169,7 @@ def _warn_unusable(error: BackendError) -> None:
 
 @cache
 def _automatic() -> str:
-    """Decided, and announced, once in a process."""
+    """The name of the back end that "auto" stands for. It is decided, and announced, once in a process."""
     try:
         return choose("cuda").name
     except BackendError as error:
@@ -182,7 +184,9 @@ def _automatic() -> str:
 
 
 def _forget_parent() -> None:
-    """A forked process has none of its parent's GPU, nor the threads that may hold its locks and cores."""
+    """Resets the back ends in a forked process, which has neither its parent's GPU nor the threads that may hold its
+    locks.
+    """
     global _choosing
     _choosing = threading.RLock()
     _automatic.cache_clear()

@@ -55,7 +55,10 @@ class Backend(Protocol):
         """
 
     def ticks(self, rows: DeviceArray, digits: int) -> tuple[np.ndarray, DeviceArray] | None:
-        """The kinds and the ticks of kernels/core/ticks.cu, for rows of float64. None leaves all to its definition."""
+        """Converts rows of float64 to their kinds and ticks, as kernels/core/ticks.cu does.
+
+        None leaves that to NumPy.
+        """
 
     def means(self, graph: Digraph) -> Means:
         """The largest circuit ratio of each component."""

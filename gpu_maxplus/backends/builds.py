@@ -37,7 +37,10 @@ class _GivenUp(BaseException):
 
 
 class Builds(Generic[_Built]):
-    """`make` builds a program or loads it from a cache, and `is_cached` says whether it would only load it."""
+    """The programs that a device has built.
+
+    `make` builds one or loads it from a cache, and `is_cached` says whether it would only load it.
+    """
 
     def __init__(self, make: Callable[[Program], _Built], is_cached: Callable[[Program], bool]) -> None:
         self._make, self._is_cached, self._lock = make, is_cached, threading.Lock()
@@ -66,17 +69,17 @@ class Builds(Generic[_Built]):
         """Starts a build in a thread of its own. The process waits for it before it ends, so that it is not lost."""
         future, unwanted = Future[_Built](), threading.Event()
 
-        def hear(_: float) -> None:
+        def check_wanted(_: float) -> None:
             if unwanted.is_set():
                 raise _GivenUp
 
         def build() -> None:
             try:
-                with progress.reported_to(hear):
+                with progress.reported_to(check_wanted):
                     self._done[program] = built = self._make(program)
                 future.set_result(built)
             except BaseException as error:
-                with self._lock:  # the next job that needs it tries again, and waits to hear the error
+                with self._lock:  # the next job that needs this program builds it again, and gets the error
                     self._failed.add(program)
                     del self._begun[program]
                 future.set_exception(error)

@@ -44,19 +44,22 @@ GCC_FLAGS = (
 
 
 def usual_command() -> tuple[str, ...]:
-    """The compiler with its flags."""
+    """The compiler's command line, with its flags."""
     return _command_for(*map(os.environ.get, ("PATH", "CXX", "GPU_MAXPLUS_CXXFLAGS")))
 
 
 @cache
 def _command_for(*environment: str | None) -> tuple[str, ...]:
-    """Searching the PATH takes longer than a small product."""
+    """The command line for this environment.
+
+    It is cached, since searching the PATH takes longer than a small product.
+    """
     usual = (*find_compiler(), *FLAGS, *target_flags())
     return usual if "__clang__" in macros(usual) else (*usual, *GCC_FLAGS)
 
 
 def _words(variable: str, usual: str = "") -> list[str]:
-    """As a shell splits them, but the backslashes of a Windows path stay."""
+    """Splits a command into words as a shell does, but keeps the backslashes of a Windows path."""
     text = os.environ.get(variable, usual)
     words = shlex.shlex(text, posix=True)
     words.whitespace_split, words.commenters = True, ""
@@ -68,7 +71,7 @@ def _words(variable: str, usual: str = "") -> list[str]:
 
 
 def find_compiler() -> tuple[str, ...]:
-    whole = os.environ.get("CXX", "")  # which may be one path with spaces in it
+    whole = os.environ.get("CXX", "")  # CXX may be one path with spaces in it
     named = [whole] if whole and shutil.which(whole) else _words("CXX")
     for name in named[:1] or ("g++", "clang++", "c++"):
         path = shutil.which(name)
@@ -102,7 +105,10 @@ def cache_folder() -> Path:
 
 
 def _run(command: list[str], text: str) -> str:
-    """Through files, not pipes, so that a build can be given up at any moment."""
+    """Runs the compiler.
+
+    Its input and output go through files and not pipes, so that a build can be given up at any moment.
+    """
     with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as printed:
         given.write(text.encode())
         given.seek(0)
@@ -155,7 +161,10 @@ def _key(source: str, command: tuple[str, ...]) -> str:
 
 
 def cached(source: str, command: tuple[str, ...]) -> Path | None:
-    """A library's name ends with its checksum, since loading a truncated one would crash the process."""
+    """The cached library, if it is intact.
+
+    Its name ends with its checksum, since loading a truncated one would crash the process.
+    """
     key = _key(source, command)
     whole = (path for path in _folder().glob(f"{key}-*.so") if path.stem == f"{key}-{_checksum(path)}")
     return next(whole, None)
@@ -172,7 +181,7 @@ def build(source: str, command: tuple[str, ...]) -> Path:
         _run([*command, "-x", "c++", "-", "-o", str(draft)], source)
         library = folder / f"{key}-{_checksum(draft)}.so"
         if library.exists() and _checksum(library) == _checksum(draft):
-            return library  # Windows replaces none that is loaded
+            return library  # Windows cannot replace a library that is loaded
         return patiently(lambda: draft.replace(library))
 
 

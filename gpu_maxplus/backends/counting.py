@@ -15,14 +15,17 @@ Tally = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their counts, and t
 
 
 class Counter:
-    """`hand_over` gets the entries: at the end, and before that only if they outgrow the largest table."""
+    """A hash table of counts on the device.
+
+    `hand_over` gets its entries at the end, and earlier only if they outgrow the largest table.
+    """
 
     def __init__(
         self, device: Device, dtype: np.dtype, batch: int, hand_over: Callable[[Tally], None]
     ) -> None:
         self.device, self.dtype, self.hand_over = device, dtype, hand_over
         self.at_once, self.slots = min(batch, MOST_AT_ONCE), FEWEST_SLOTS
-        # The table, and then what it spills.
+        # `entries` holds the table, and after it the values that found no place there.
         self.entries = device.zeros((self.slots + self.at_once, 3), np.uint64)
         self.spilled = device.zeros((1,), np.int32)
 

@@ -21,7 +21,7 @@ OPTIONS = ("--std=c++17", "--fmad=false")  # a fused multiply-add would change l
 
 
 class CudaDevice(Grids):
-    """Two threads feed it, each on a stream of its own, so that one's copies overlap the other's kernels.
+    """A GPU. Two threads feed it, each on a stream of its own, so that one's copies overlap the other's kernels.
 
     Launches are short on every GPU, so a display's watchdog needs nothing of its own.
     """
@@ -84,7 +84,7 @@ class CudaDevice(Grids):
             with self.cupy.cuda.Device(self.number):
                 module = self.cupy.RawModule(code=program.source, options=OPTIONS)
                 module.compile()
-        except Exception as error:  # a missing library or cache folder raises what it likes
+        except Exception as error:  # a missing library or cache folder raises errors of many types
             raise cuda_errors.explained(error) from error
         return module
 
@@ -92,9 +92,8 @@ class CudaDevice(Grids):
         return self.builds[program].get_function(kernel)
 
     def start(self, program: Program, kernel: str, grid: Grid, packed: Packed) -> None:
-        record = np.frombuffer(
-            packed.data, [("words", "u8", (len(packed.data) // 8,))]
-        )  # CuPy passes it by value
+        # CuPy passes a NumPy record by value.
+        record = np.frombuffer(packed.data, [("words", "u8", (len(packed.data) // 8,))])
         self._function(program, kernel)((grid.blocks,), (grid.threads,), (record,))
 
     def address(self, array: DeviceArray) -> int:

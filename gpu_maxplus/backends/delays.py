@@ -14,7 +14,10 @@ from .packing import Values
 
 
 class KernelDelays:
-    """All that is the same in every member is summed into `base` and `fixed`, and the other terms are drawn."""
+    """A model's terms, sorted for a kernel.
+
+    What is the same in every member is summed into `base` and `fixed`, and the rest is drawn.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -58,7 +61,7 @@ class KernelDelays:
         }
 
     def arguments(self, program: Program) -> tuple[Values, Values]:
-        """Its fields of the structures Numbers and ModelArrays."""
+        """The delays' fields of the structures Numbers and ModelArrays."""
         records = list[Values]()
         tables = list[Table]()
         items = [np.zeros((0, ITEM.words), np.int64)]

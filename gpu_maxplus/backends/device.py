@@ -21,29 +21,29 @@ _Seat = TypeVar("_Seat")
 
 
 class Load(NamedTuple):
-    """What the choice of a grid rests on."""
+    """The size and the kind of a launch's work, from which a device chooses its grid."""
 
     members: int
     cells: int
-    work: int  # of one member, as Outputs.work
-    steps_together: bool  # False if nearly all the work is one thread's, as Howard's method is
-    sweeps: bool = False  # the threads of one block can share even that
-    on_lanes: bool = False  # the host does better with lanes than with teams, however few the members
+    work: int  # the work of one member, as Outputs.work counts it
+    steps_together: bool  # whether a team can share the work; Howard's method, for one, is nearly all serial
+    sweeps: bool = False  # whether the work is sweeps, which the threads of one block can share
+    on_lanes: bool = False  # whether the host does better with lanes than with teams, however few the members
 
 
 class Footprint(NamedTuple):
     """What a kernel over members takes of a device."""
 
-    program: Program  # whose registers limit how many threads run at once
+    program: Program  # its registers limit how many threads run at once
     scratch: int  # bytes for each team, or for each warp of lone threads
 
 
 class Device(ABC):
     name: str
-    workers: int  # batches that may be in flight
+    workers: int  # how many batches may be in flight
     width: int  # how many of them add speed; the rest only hide copies
-    warp: int  # threads that share one piece of scratch memory
-    lanes: int  # members in 32 bits that step together, and so wait for the slowest
+    warp: int  # how many threads share one piece of scratch memory
+    lanes: int  # how many 32-bit members step together, and so wait for the slowest
     generic_capacity: int  # the most cells in the smallest generic program
     default_tuning: Tuning
     builds: Builds[Any]
@@ -75,7 +75,7 @@ class Device(ABC):
 
     @abstractmethod
     def in_use(self, exclusive: bool = False) -> AbstractContextManager[object]:
-        """Surrounds each thread's use of the device. With `exclusive`, other threads wait for their turn."""
+        """The context in which a thread uses the device. With `exclusive`, other threads wait for their turn."""
 
     @abstractmethod
     def free_bytes(self) -> int: ...
@@ -90,15 +90,18 @@ class Device(ABC):
 
     @abstractmethod
     def teams(self, load: Load, kernel: Footprint) -> AbstractContextManager[Grid]:
-        """Threads for a program with TEAM."""
+        """The grid for a program whose threads share members."""
 
     @abstractmethod
     def threads(self, items: int, kernel: Footprint | None = None) -> Grid:
-        """Threads for so many items of their own. A kernel with no scratch memory needs no footprint."""
+        """The grid for so many items, each with a thread of its own.
+
+        A kernel with no scratch memory needs no footprint.
+        """
 
     @abstractmethod
     def blocks(self, count: int) -> Grid:
-        """For the kernels that share memory, whose block size is fixed."""
+        """The grid for the kernels that use shared memory, whose block size is fixed."""
 
     @abstractmethod
     def wait(self) -> None:
@@ -112,15 +115,15 @@ class Device(ABC):
 
     @abstractmethod
     def scratch(self, size: int) -> DeviceArray:
-        """Aligned bytes that are this thread's until it asks again."""
+        """Aligned scratch memory, which belongs to this thread until it asks again."""
 
     @abstractmethod
     def upload(self, array: DeviceArray) -> DeviceArray:
-        """A contiguous array on the device."""
+        """Copies an array to the device, unless it is there and contiguous."""
 
     @abstractmethod
     def download(self, array: DeviceArray) -> np.ndarray:
-        """Waits for the launches before it."""
+        """Copies an array to the host, after the launches before it have ended."""
 
     @abstractmethod
     def results(self, out: dict[str, np.ndarray]) -> AbstractContextManager[dict[str, DeviceArray]]:
@@ -128,7 +131,7 @@ class Device(ABC):
 
 
 class Seats(Generic[_Seat]):
-    """The streams of a GPU, or the cores of the host, which threads borrow."""
+    """A pool of resources that threads borrow: the streams of a GPU, or the cores of the host."""
 
     def __init__(self, seats: Iterable[_Seat]) -> None:
         self._free, self._changed = list(seats), threading.Condition()

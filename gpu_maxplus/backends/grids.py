@@ -1,4 +1,7 @@
-"""How a GPU's threads are dealt to members. It needs only how many it holds, and its free memory."""
+"""How a GPU's threads are partitioned among members.
+
+That depends only on how many threads it holds, and on its free memory.
+"""
 
 from contextlib import AbstractContextManager, nullcontext
 
@@ -12,22 +15,25 @@ BLOCK = 128
 WIDEST_BLOCK = 256  # BLOCK in core/target.cuh; even at 255 registers a thread, one fits a multiprocessor
 GENERIC_CELLS = 512  # generic programs have no teams, which larger members need
 GENERIC_FILLS = 4  # a job whose members fill the GPU so many times is not small, however little each does
-GRID_CELLS = 2**14  # from here on, a pass in one block takes longer than the launch that lets blocks meet
+GRID_CELLS = 2**14  # from so many cells on, a pass in one block takes longer than a barrier between blocks
 
 
 class Grids(Device):
     """The part of a GPU's device that needs no GPU."""
 
     warp = 32
-    generic_capacity = 2**7  # each of thousands of threads has its own rows
-    most_threads: int  # that the GPU holds at once, if they take few registers
+    generic_capacity = 2**7  # it is small, since each of thousands of threads has its own rows
+    most_threads: int  # the threads that the GPU holds at once, if they take few registers
 
     def resident(self, program: Program, block: int) -> int:
         """How many threads of a program the GPU holds at once, in blocks of this size."""
         raise NotImplementedError
 
     def _fitting(self, scratch_bytes: int) -> int:
-        """A quarter of the memory, which leaves some for the other worker and for the results."""
+        """How many pieces of scratch memory fit in a quarter of the free memory.
+
+        The rest is for the other worker and the results.
+        """
         return self.free_bytes() // 4 // scratch_bytes
 
     def share_of_build(self, load: Load) -> float:
@@ -60,7 +66,8 @@ class Grids(Device):
             most = min(
                 self.resident(kernel.program, BLOCK), max(1, self._fitting(kernel.scratch)) * self.warp
             )
-        threads = -(-items // -(-items // most))  # so that all take as many turns
+        # Even the threads out, so that all take the same number of turns.
+        threads = -(-items // -(-items // most))
         block = BLOCK if threads >= 8 * BLOCK else self.warp
         return Grid(-(-threads // block), block)
 

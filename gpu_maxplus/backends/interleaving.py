@@ -15,7 +15,7 @@ MOST_BLOCKS = 2**14
 
 
 class Table:
-    """Rows of 8-byte numbers on a device."""
+    """A table on a device, with a row of 8-byte numbers for each member."""
 
     def __init__(self, device: Device, rows: DeviceArray) -> None:
         self.device, self.rows = device, rows

@@ -26,9 +26,9 @@ from .launcher import Launcher, Stage
 from .passes import Automata, FixedTiming
 from .recurrence import Recurrence, RedrawnMeasures
 
-SHARDS = 16  # as in kernels/timing/critical.cuh
-# It is given a batch's places in a call, and yields the columns on the device that the batch is to fill. When they are
-# filled, it puts them into the call's result.
+SHARDS = 16  # the counters for each arc, as in kernels/timing/critical.cuh
+# A Receiver takes a batch's rows in a call, and yields the columns on the device that the batch is to fill. When they
+# are filled, it puts them into the call's result.
 Receiver = Callable[[slice], AbstractContextManager[dict[str, DeviceArray]]]
 
 
@@ -40,7 +40,7 @@ class KernelJob(Job[Result]):
         self.device, self.launcher = device, Launcher(device, model)
         self._stages: list[Stage] = []
         self._work, self._member_bytes = outputs.work(model), outputs.member_bytes(model)
-        self._batch_limit: int | None = None  # is set once memory has run out
+        self._batch_limit: int | None = None  # the most members in a batch, once memory has run out
 
     def batch_size(self) -> int:
         tuning, model = self.device.tuning, self.model
@@ -54,7 +54,10 @@ class KernelJob(Job[Result]):
         self.launcher.members_to_come = max(members, self.launcher.members_to_come)
 
     def run(self, members: Members, into: Result | None = None) -> Result:
-        """When memory runs out, the workers take turns. If that is not enough, batches are halved."""
+        """Runs the members in batches.
+
+        When memory runs out, the workers take turns. If that is not enough, batches are halved.
+        """
         result, count, start = self.result_for(members, into), len(members), 0
         receiver = self._receiver(members, result)
         self.expect(count)
@@ -78,7 +81,7 @@ class KernelJob(Job[Result]):
         return result
 
     def _release(self) -> None:
-        """A small array that is kept can pin a large block of the device's pool, so all uploads go."""
+        """Frees all uploads, since even a small array can pin a large block of the device's pool."""
         for stage in self._stages:
             stage.release()
         self.device.release()
@@ -127,7 +130,7 @@ class _ObservationsJob(_ColumnsJob):
 
 
 class _HistogramsJob(KernelJob[dict[str, Histogram]]):
-    """The columns stay on the device, and are counted there."""
+    """A job whose columns stay on the device, and are counted into histograms there."""
 
     def __init__(self, model: Model, outputs: MeasureHistograms, device: Device) -> None:
         super().__init__(model, outputs, device)

@@ -15,7 +15,7 @@ from .device import Device, Load
 from .interleaving import Table
 from .tuning import Tuning
 
-WIDEST_ROW = 2**16  # entries that one thread turns into ticks
+WIDEST_ROW = 2**16  # the most entries that one thread turns into ticks
 
 
 class KernelBackend:
@@ -37,7 +37,10 @@ class KernelBackend:
             return products.multiply(self.device, a, b, min_plus)
 
     def ticks(self, rows: DeviceArray, digits: int) -> tuple[np.ndarray, DeviceArray] | None:
-        """Rows that are on the GPU are done on the caller's stream, and their ticks stay there."""
+        """As `Backend.ticks`.
+
+        Rows that are on the GPU are converted on the caller's stream, and their ticks stay there.
+        """
         device, (count, width) = self.device, rows.shape
         if width > WIDEST_ROW:
             return None

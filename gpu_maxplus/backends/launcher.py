@@ -16,7 +16,7 @@ from .device import Device, Load
 from .interleaving import Table
 from .packing import Packed, Values, pack
 
-GENERIC_VISITS = 256  # to each arc: what a generic program's draws and solver cost beyond `Outputs.work`
+GENERIC_VISITS = 256  # the extra visits to each arc that a generic program's draws and solver cost
 
 
 class Launch(NamedTuple):
@@ -45,7 +45,7 @@ class Variants:
     """The programs that can do one piece of work: with teams, without them, and generic."""
 
     def __init__(self, device: Device, specialise: Callable[[bool], Program]) -> None:
-        """`specialise` is told whether threads should share a member."""
+        """The argument of `specialise` is whether threads should share a member."""
         self._device, self._specialise, self._programs = device, specialise, dict[bool, Program]()
 
     def specialised(self, team: bool) -> Program:
@@ -70,7 +70,7 @@ class Variants:
 class Launcher:
     def __init__(self, device: Device, model: Model) -> None:
         self.device, self.model, self.delays = device, model, KernelDelays(model)
-        self.members_to_come = 0  # those of the run that no batch has begun yet
+        self.members_to_come = 0  # the members of the run that no batch has begun yet
 
     def launch_for(self, members: Members, columns: dict[str, DeviceArray]) -> Launch:
         """Uploads what a kernel must know of these members."""
@@ -108,12 +108,12 @@ class Launcher:
             name: pack(program.parameters[name], values, program, self.device)
             for name, values in parts.items()
         }
-        self.device.wait()  # for the uploads, which other threads' streams will read
+        self.device.wait()  # wait for the uploads, which other threads' streams will read
         return found
 
 
 def members_of(launch: Launch, program: Program, cut: DeviceArray | None = None) -> Values:
-    """The structure Members."""
+    """The values of the structure Members for a launch."""
     weights = launch.weights and (launch.weights.rows if program["TEAM"] else launch.weights.interleaved)
     return {
         "first": launch.members.start if isinstance(launch.members, range) else 0,

@@ -19,7 +19,7 @@ from .device import Device, Footprint, Load, Seats
 from .packing import Packed
 from .tuning import Grid, Tuning
 
-CORE_CELLS = 2**12  # fewer are not worth a core's wait at each meeting
+CORE_CELLS = 2**12  # the fewest cells for a core of a team; fewer do not repay the wait at each barrier
 
 
 def cores() -> int:
@@ -29,7 +29,7 @@ def cores() -> int:
 class NativeDevice(Device):
     name = "native"
     warp = 1
-    generic_capacity = 2**12  # memory that is never touched costs nothing
+    generic_capacity = 2**12  # it can be large, since memory that is never touched costs nothing
 
     def __init__(self, command: tuple[str, ...], threads: int | None) -> None:
         self.command, self.workers = command, threads or cores()
@@ -41,8 +41,10 @@ class NativeDevice(Device):
         )
         self.default_tuning = Tuning(
             batch_members=range(
-                16, 2**19
-            ),  # so that threads seldom wait for each other to clear one huge page
+                16,
+                2**19,
+                # Large batches, so that threads seldom wait for each other to clear one huge page.
+            ),
             batch_work=2**30,  # some tens of milliseconds on lanes
             batch_bytes=2**26,
             work_budget=range(2**20, 2**40),

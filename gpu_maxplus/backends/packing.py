@@ -31,7 +31,10 @@ Values: TypeAlias = Mapping[str, Any]
 
 
 def pack(structure: Structure, values: Values, program: Program, device: "Device") -> Packed:
-    """An input that is on the host is converted to its field's type and uploaded. None is a null pointer."""
+    """Lays out a structure's bytes.
+
+    An input on the host is converted to its field's type and uploaded. None is a null pointer.
+    """
     structure.check_names(values.keys())
     parts, arrays = list[bytes](), list[DeviceArray]()
     for field in structure.fields:
@@ -58,7 +61,10 @@ def pack(structure: Structure, values: Values, program: Program, device: "Device
 def _on_device(
     field: Field, array: DeviceArray | None, program: Program, device: "Device"
 ) -> DeviceArray | None:
-    """Neither CuPy nor ctypes checks a pointer's type or its array's strides, so that is done here."""
+    """A pointer field's array, on the device.
+
+    Neither CuPy nor ctypes checks its type or its strides, so that is done here.
+    """
     if array is None or not array.size:
         return None
     dtype = np.dtype("i8") if isinstance(field.type, Structure) else program.dtypes[field.type]

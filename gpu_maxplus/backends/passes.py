@@ -51,7 +51,7 @@ class _InPasses:
         return Load(members, graph.cells, self.work, steps and graph.is_matrix, sweeps)
 
     def run_pass(self, specialise: Specialise, generic: bool, launch: Launch) -> Launch:
-        """Returns the launch for the members that this pass leaves."""
+        """Runs one pass. Returns the launch for the members that it leaves unsolved."""
         if specialise in (programs.general, programs.dense):
             self._launch(specialise, generic, launch, _NO_LATER_PASS)
             return launch._replace(size=0)
@@ -77,9 +77,8 @@ class _InPasses:
             uploads.setdefault(program, self.launcher.uploaded(program, values))
         columns, table = launch.columns, None
         if "cycletimes" in columns and program.name in ("general", "regimes") and not program["TEAM"]:
-            table = Table(
-                self.device, columns["cycletimes"]
-            )  # a later pass keeps what the earlier ones wrote
+            # A later pass keeps what the earlier ones wrote.
+            table = Table(self.device, columns["cycletimes"])
             columns = columns | {"cycletimes": table.blank() if launch.todo is None else table.interleaved}
         own = {
             "members": members_of(launch, program),
@@ -92,12 +91,12 @@ class _InPasses:
 
     @property
     def _report(self) -> Callable[[float], None]:
-        """How progress is shown. Nobody knows when a search will end."""
+        """The function that reports this stage's progress. The end of a search is not known beforehand."""
         return progress.report_search
 
 
 class FixedTiming(_InPasses):
-    """Cycletimes, cyclicities, regimes and critical arcs."""
+    """The stage that finds the cycletimes, cyclicities, regimes and critical arcs of fixed delays."""
 
     @cached_property
     def plans(self) -> list[programs.Plan]:
@@ -127,7 +126,7 @@ class FixedTiming(_InPasses):
 
 
 class Automata(_InPasses):
-    """Attractors and the measures of patterns."""
+    """The stage that finds an automaton's attractors and the measures of its patterns."""
 
     def fill(self, launch: Launch) -> None:
         variants = self.variants(programs.automaton)

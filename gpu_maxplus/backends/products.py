@@ -11,7 +11,7 @@ from ..arrays.placement import DeviceArray, on_device, unflushed
 from . import programs, slices
 from .device import Device
 
-# Terms that one thread takes in a launch, which keeps it short even in a desktop GPU's float64.
+# The most terms that one thread sums in a launch. That keeps a launch short even in a desktop GPU's float64.
 DEEPEST = 2**14
 Shape = tuple[int, ...]  # batch, rows, depth, columns
 
@@ -24,7 +24,7 @@ def multiply(device: Device, a: DeviceArray, b: DeviceArray, min_plus: bool) -> 
 
 
 def _fill(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_plus: bool) -> bool:
-    """False if an operand is out of range."""
+    """Computes the products. Returns False if an operand is out of range."""
     shape = (len(c), *a.shape[1:], b.shape[2])
     copied = device.warp > 1 and not on_device(a)
 
@@ -75,7 +75,7 @@ def _launch(device: Device, a: DeviceArray, b: DeviceArray, c: DeviceArray, min_
         "columns": columns,
     }
     shared |= {"a_stride": (len(a) > 1) * rows * depth, "b_stride": (len(b) > 1) * depth * columns}
-    work = height * width * (depth + 4)  # in a piece
+    work = height * width * (depth + 4)  # the work in one piece
 
     def part(begin: int, count: int) -> None:
         count = min(count, pieces - begin)

@@ -18,11 +18,12 @@ from ..outputs.measures import MeasureSet
 from .delays import KernelDelays
 from .shifts import shifts_of
 
-REGISTERS = 230  # of a CUDA thread's 255, those that rows may take
-UNROLLED_CELLS = 30  # a set of cells is the bits of a lane (kernels/timing/bitsets.cuh)
+REGISTERS = 230  # how many of a CUDA thread's 255 registers rows may take
+# The most cells of an unrolled program, where a set of cells is the bits of a lane (bitsets.cuh).
+UNROLLED_CELLS = 30
 WIDEST_BAND = 9
-DENSE_CELLS = 48  # above this, Howard's method is quicker than Karp's on the whole matrix
-REDUCIBLE_CELLS = 256  # above this, a reducible network's period is mostly too long to follow on lanes
+DENSE_CELLS = 48  # above so many cells, Howard's method is quicker than Karp's on the whole matrix
+REDUCIBLE_CELLS = 256  # above so many cells, a reducible network's period is mostly too long for lanes
 ALL = {*measures.columns(measures.TIMING), "critical"}
 GENERIC_TERMS = 4  # a generic program takes a multiple of so many terms
 _NARROW = 2**31 - 1
@@ -45,11 +46,11 @@ class Problem(NamedTuple):
 
     @property
     def finds_regime(self) -> bool:
-        """Whether an orbit must be followed into its regime."""
+        """Whether the recurrence must be run until it reaches its regime."""
         return self.wanted.wants(*measures.REGIME) or self.model.ranks is not None
 
 
-Specialise = Callable[[Problem, bool], Program]  # it is also told whether threads should share a member
+Specialise = Callable[[Problem, bool], Program]  # its second argument is whether threads share a member
 
 
 class Plan(NamedTuple):
@@ -60,7 +61,9 @@ class Plan(NamedTuple):
 
 
 def _capacity(size: int) -> int:
-    """Sizes are rounded up so that similar jobs share a build, but off powers of two, which thrash caches.
+    """The capacity for a size.
+
+    It is rounded up so that similar jobs share a build, but avoids powers of two, which thrash caches.
 
     Small ones go to a power of two, and large ones grow by at most an eighth.
     """
@@ -148,7 +151,7 @@ def _is_dense(problem: Problem) -> bool:
 
 
 def step_limits(problem: Problem, lanes: int = 32) -> list[int]:
-    """For how many steps each pass follows an orbit: at most a 16th of `max_steps`, so `general` would find as much.
+    """Each pass's limit on its steps. It is at most a 16th of `max_steps`, so `general` would find as much.
 
     A pass starts its members afresh. For `ensemble` that repays the idle lanes only on small rings, and only
     where many lanes wait for one.

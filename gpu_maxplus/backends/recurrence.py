@@ -22,7 +22,7 @@ from .launcher import Launch, Launcher, Variants, members_of
 from .packing import Packed, Values, only_fields
 from .recurrence_layout import Layout
 
-HOST_ARCS = 2**22  # of all the members whose components the host looks at together
+HOST_ARCS = 2**22  # the most arcs, over all members, whose components the host compares at once
 
 
 class _Uploads(NamedTuple):
@@ -101,7 +101,7 @@ class Recurrence:
 
 
 class RedrawnMeasures:
-    """The measures of redrawn delays."""
+    """The stage that finds the measures of redrawn delays."""
 
     def __init__(self, launcher: Launcher, wanted: MeasureSet) -> None:
         self.launcher, self.model, self._too_wide = launcher, launcher.model, threading.Event()
@@ -121,7 +121,10 @@ class RedrawnMeasures:
             launch.columns["cycletimes"][...] = launch.columns["cycletime"][:, None]
 
     def _compare_components(self, launch: Launch) -> None:
-        """The kernel gives all cells' times, and the host chooses the slowest component."""
+        """Finds the cycletime where any component may be the slowest.
+
+        The kernel gives all cells' times, and the host chooses.
+        """
         model, columns = self.model, launch.columns
         most = max(HOST_ARCS // (model.graph.arcs + reach_of(model) * model.graph.cells), 1)
         for start in range(0, launch.size, most):

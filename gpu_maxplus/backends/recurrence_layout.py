@@ -20,7 +20,7 @@ from . import arguments, programs
 from .delays import KernelDelays
 from .packing import Values
 
-NARROW_MOVE = 2**27  # REACH / 2 in kernels/recurrence/recurrence.cu
+NARROW_MOVE = 2**27  # how far a time may move in 32-bit lanes: REACH / 2 in recurrence.cu
 UNROLLED_ARCS = 128  # the most arcs, or twice the most cells, of a graph with tokens whose loops are unrolled
 
 
@@ -54,7 +54,7 @@ class Layout:
 
     @cached_property
     def _past(self) -> np.ndarray:
-        """The contents of the rings before cycle 1. A matrix has a row for each cycle in their place."""
+        """The contents of the ring buffers before cycle 1. A matrix has a row for each cycle in their place."""
         past = self._rings.at_start(self.model.x0, self._every)
         return past.reshape(-1, 2).T.ravel() if self.model.graph.is_matrix else past
 
@@ -122,7 +122,9 @@ class Layout:
         )
 
     def _part(self, observer: Observer) -> ObserverPart:
-        """The observer's generated structure has a field for each of its columns and parameters."""
+        """What an observer adds to the program: a generated structure with a field for each of its columns and
+        parameters.
+        """
         columns = observer.columns(self.model).items()
         fields = [Field(name, type_name(column.dtype), "output") for name, column in columns]
         for name, value in self._allotted[0][observer.name].items():

@@ -25,7 +25,7 @@ from ..outputs.redrawn import Runs, cycletime_by_components, runs_for
 from .base import Job, power_of_two_below
 from .tuning import Tuning, current
 
-RECORDED_VALUES = 2**24  # that the observers of one batch may keep
+RECORDED_VALUES = 2**24  # the most values that the observers of one batch may keep
 _DEFAULT_TUNING = Tuning(batch_members=range(1, 2**13))
 _OF_PATTERNS = (*measures.REAL_TIME, *measures.SYNCHRONOUS, measures.AT_TIME)
 
@@ -66,7 +66,7 @@ class NumpyJob(Job[Result]):
         graph, automaton = self.model.graph, self.model.automaton
         size = graph.arcs + graph.cells + (automaton.rule.size // 8 if automaton else 0)
         if self.outputs.wants(*measures.REGIME):
-            size = -(-size // 4)  # the few members with long transients are best followed together
+            size = -(-size // 4)  # the few members with long transients are best run together
         if self.outputs.wants(*_OF_PATTERNS):
             size = max(size, self.model.window.cycles * graph.cells // 32)
         most = current(NumpyBackend.name, _DEFAULT_TUNING).batch_members.stop
@@ -144,7 +144,8 @@ class _MeasuresJob(NumpyJob[Result]):
                 if wanted.wants(*measures.REAL_TIME, measures.AT_TIME)
                 else None
             )
-        if history and model.ranks is None and model.mode.cells_wait:  # the paper's bijection
+        # The states on the contours are then the synchronous ones, as the paper shows.
+        if history and model.ranks is None and model.mode.cells_wait:
             contours = history[1]
         else:
             with progress.part(0.5 if history else 0, 0.6 if history else 1):

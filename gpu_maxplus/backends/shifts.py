@@ -15,13 +15,13 @@ import numpy as np
 from ..model.automata.rules import Rule
 from ..model.systems.graph import EventGraph
 
-MOST_SHIFTS, MOST_ENTRIES = 64, 160  # beyond these the code would be too long
-SPARE_WORDS = 8  # after each row of words, so that the host can load whole vectors
+MOST_SHIFTS, MOST_ENTRIES = 64, 160  # with more shifts or table entries, the code would be too long
+SPARE_WORDS = 8  # the padding after each row of words, so that the host can load whole vectors
 
 
 class Shifts(NamedTuple):
     settings: dict[str, int | list[int]]
-    offsets: np.ndarray  # of each shift, in cells
+    offsets: np.ndarray  # each shift's distance, in cells
     masks: np.ndarray  # a row of words for each shift, and then for the cells that use each table
     tables: np.ndarray  # a word for each entry, all 0 or all 1
 

@@ -39,7 +39,7 @@ def footprint(device: Device, program: Program, dynamic_rows: int = 0) -> Footpr
 
 
 def growth(device: Device, start: float) -> float:
-    """How much more the next slice should do than one that began at this `perf_counter` and has just ended."""
+    """The factor by which the next slice should grow. The last one began at `start`, and has just ended."""
     return min(4.0, device.tuning.launch_seconds / max(time.perf_counter() - start, 1e-9))
 
 
@@ -51,7 +51,10 @@ def run(
     report: Callable[[float], None] = progress.report_search,
     dynamic_rows: int = 0,
 ) -> None:
-    """`values` are the kernel's Parameters but `slice`. After each slice, `report` is told the share that is done."""
+    """Launches a kernel until its work is done.
+
+    `values` are its Parameters but `slice`. After each slice, `report` gets the share that is done.
+    """
     size = sizes(device, program)
     dynamic_bytes = _dynamic_bytes(device, program, dynamic_rows)
     budgets = device.tuning.work_budget

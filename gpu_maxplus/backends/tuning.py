@@ -12,7 +12,7 @@ class Grid(NamedTuple):
     """The threads of a launch. `team_blocks` blocks share a member, or if it is 0 each thread has its own."""
 
     blocks: int
-    threads: int  # in a block
+    threads: int  # the threads in a block
     team_blocks: int = 0
 
 
@@ -27,7 +27,10 @@ class Launched(NamedTuple):
 
 @dataclass(frozen=True)
 class Tuning:
-    """Work is counted in visits to an arc or a cell. The NumPy back end uses only `batch_members`."""
+    """The sizes of a back end's batches and launches.
+
+    Work is counted in visits to an arc or a cell. NumPy uses only `batch_members`.
+    """
 
     batch_members: range  # from the fewest members that are worth a batch to the most that one may have
     batch_work: int = 0  # the work that one batch should hold
@@ -40,7 +43,7 @@ class Tuning:
     build_work: int = 0  # the work on a generic program that repays the build of a specialised one
     background_builds: bool = False  # whether the host can build a program without slowing the run
     draw_ahead_work: int = 2**25  # the work of a lone member that repays a program that draws ahead
-    on_launch: Callable[[Launched], object] | None = None  # is called before each launch
+    on_launch: Callable[[Launched], object] | None = None  # a function to call before each launch
 
 
 # The changes that are in force, oldest first, each with the name of its back end

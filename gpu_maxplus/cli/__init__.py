@@ -14,7 +14,10 @@ def _show_warning(message: object, *details: object, **more: object) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0; 1 if `verify` finds a difference; 2 for bad input or a failure; 130 after Ctrl-C."""
+    """Runs a command.
+
+    The exit status is 0; 1 if `verify` finds a difference; 2 for bad input or a failure; 130 after Ctrl-C.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page lacks ε and →
             stream.reconfigure(errors="backslashreplace")
@@ -36,8 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, MemoryError, OSError, BackendError) as error:
         reason = getattr(error, "strerror", None) or str(error) or "out of memory"
         name = getattr(error, "filename", None)
-        lines = f"{f'{printable(name)}: ' if name else ''}{reason}".split(
-            "\n"
-        )  # a compiler's report has several
+        # Keep the line breaks, since a compiler's report has several lines.
+        lines = f"{f'{printable(name)}: ' if name else ''}{reason}".split("\n")
         print("gpu-maxplus: error:", "\n".join(map(printable, lines)), file=sys.stderr)
         return 2

@@ -39,13 +39,13 @@ def _take(options: Options, *names: str) -> Options:
 
 
 def _system(options: Options, name: str) -> gm.Arcs:
-    """Takes the option with a file's name, and those that say how to read it."""
+    """Reads the system that an option names. That option, and those that say how to read it, leave `options`."""
     found = with_weights(read(options.pop(name), take_reading(options)))
-    _tell(found)
+    _say_how_it_was_read(found)
     return found
 
 
-def _tell(system: gm.Arcs) -> None:
+def _say_how_it_was_read(system: gm.Arcs) -> None:
     output.notice(f"read {in_one_line(system)}")
 
 
@@ -89,7 +89,8 @@ def _as_system(options: Options, report: output.Report) -> None:
             options |= {"system": options.pop(flag), "format": kind} | (
                 {"redraw": True} if flag == "line" else {}
             )
-    if report.within is not None and "timetable" not in options:  # the system must bring its own
+    # The system must then bring its own timetable.
+    if report.within is not None and "timetable" not in options:
         options.setdefault("measures", "lateness")
     if "timetable" in options or "lateness" in options.get("measures", ""):
         options["redraw"] = True
@@ -106,7 +107,7 @@ def _read_start(options: Options) -> None:
 
 def _network(options: Options) -> Network | System:
     """Takes the options that make the network, and reads the files that any option names."""
-    loaded = with_files(options, Path(), _tell)
+    loaded = with_files(options, Path(), _say_how_it_was_read)
     options.clear()
     options |= loaded
     return of_family(
@@ -159,8 +160,8 @@ def run(options: Options) -> None:
 def sweep(options: Options) -> None:
     report = _report(options)
     _as_system(options, report)
-    written = read_options(options.pop("file"), _tell) if "file" in options else {}
-    flags = with_files(options, Path(), _tell)
+    written = read_options(options.pop("file"), _say_how_it_was_read) if "file" in options else {}
+    flags = with_files(options, Path(), _say_how_it_was_read)
     # A flag's list is always an axis.
     axes = {
         name: gm.axis(value) for name, value in flags.items() if isinstance(value, list) and name in OPTIONS

@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 HIDDEN = ("description", "batch", "gpu_maxplus_format", "gpu_maxplus_version")
-MOST_ROWS = 25  # that are printed of a ranked table
-TABLES = {"critical": "criticality", "machines": "machines", "waits": "waits"}  # by their flags
+MOST_ROWS = 25  # the most rows that are printed of a ranked table
+# The reports' names, by their flags.
+TABLES = {"critical": "criticality", "machines": "machines", "waits": "waits"}
 # Above so many cells, `analyse` leaves these out unless asked.
 COSTLY = dict.fromkeys(["transient", "period", "timetable", "slack"], 2000) | {
     "eigenvectors": 500,
@@ -38,7 +39,7 @@ def notice(text: str) -> None:
 
 
 def plain(value: object) -> object:
-    """In JSON's own types. It has no infinity and no NaN."""
+    """A value in JSON's own types, which have no infinity and no NaN."""
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, dict):
@@ -108,7 +109,7 @@ class Report(NamedTuple):
             return print_json(
                 facts | {"summary": rows} | {name: _records(part) for name, part in more.items()}
             )
-        if facts:  # a CSV file has none
+        if facts:  # runs from a CSV file have no attributes
             print(
                 printable(
                     ", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps")
@@ -169,7 +170,7 @@ def _print_table(table: pd.DataFrame, names: bool = False, index: bool = True) -
 def of_analysis(
     analysis: gm.Analysis, tokens: bool, everything: bool
 ) -> tuple[dict[str, object], dict[str, object]]:
-    """What JSON and the text say of it."""
+    """The facts of an analysis, for JSON and for text."""
     from ..algebra.analysis import facts_of
     from ..display import listed
 
@@ -206,7 +207,7 @@ def of_analysis(
 
 
 def picture_saver(name: str, animated: bool = False) -> Callable[[Any], None]:
-    """Checks the name before any work. The result saves axes, or an animation."""
+    """Checks a picture's file name before any work. Returns a function that saves axes, or an animation."""
     path, kinds = Path(name).expanduser(), [".png", ".svg", ".pdf"]
     if animated:
         kinds.append(".gif")

@@ -49,7 +49,7 @@ class Group(Protocol):
 
 
 def count(text: str) -> int:
-    """1000000, 1_000_000, 1,000,000 or 1e6."""
+    """Reads a whole number, written as 1000000, 1_000_000, 1,000,000 or 1e6."""
     if "," in text and not re.fullmatch(r"\s*[1-9]\d{0,2}(,\d{3})+\s*", text):
         raise argparse.ArgumentTypeError(f"{text} is not one number. {LISTS}")
     plain = text.replace(",", "")
@@ -66,7 +66,10 @@ def yes_or_no(text: str) -> bool:
 
 
 def several(read: Callable[[str], object], text: str) -> object:
-    """A list, if commas outside brackets part it. For whole numbers, so is a range such as 1..9."""
+    """Reads a flag of a sweep.
+
+    It is a list if it has commas outside brackets, or is a range of whole numbers such as 1..9.
+    """
     from ..model.delays.texts import split_at_commas
 
     values: list[object] = []
@@ -86,7 +89,10 @@ def several(read: Callable[[str], object], text: str) -> object:
 
 
 class Helping(argparse.RawDescriptionHelpFormatter):
-    """Leaves examples on one line, and the options out of the usage line, since they follow by subject."""
+    """A help formatter that keeps examples on one line.
+
+    It leaves the options out of the usage line, since they follow by subject.
+    """
 
     def add_usage(
         self, usage: str | None, actions: Iterable[argparse.Action], *more: Any, **named: Any
@@ -109,7 +115,10 @@ def _declared(parser: Parser, title: str, names: Iterable[str], lists: Container
 
 
 def _add(group: Group, names: Iterable[str], lists: Container[str]) -> None:
-    """The flags for some of the library's options. Text that is no count or number goes to it as it is."""
+    """Adds the flags for some of the library's options.
+
+    Text that is no count or number goes to the library as it is.
+    """
     for name in dict.fromkeys(names):
         option, kind = OPTIONS[name], TYPES[name].partition(" ")[0]
         flags = (f"--{name.replace('_', '-')}",) if option.flags is None else option.flags
@@ -124,7 +133,7 @@ def _add(group: Group, names: Iterable[str], lists: Container[str]) -> None:
 
 
 def _ensemble(parser: Parser, command: str, lists: Container[str] = ("time",)) -> None:
-    """The flags of `run` and `sweep`, by subject."""
+    """Adds the flags of `run` and `sweep`, by subject."""
     for title, (names, example) in SUBJECTS.items():
         group = parser.add_argument_group(title, f"example: gpu-maxplus {command} {example}")
         _add(group, names.split(), lists)
@@ -146,7 +155,10 @@ def _backend(parser: Parser, usual: str) -> None:
 
 
 def _reading(parser: Parser, delays: bool = True, example: str | None = None) -> None:
-    """With `delays` the parser has the model's options, of which --every is one."""
+    """Adds the flags that say how to read a file.
+
+    With `delays` the parser has the model's options, which include --every.
+    """
     group = parser.add_argument_group("reading a file (needed only when a message asks)", example)
     group.add_argument(
         "--format",

@@ -24,7 +24,7 @@ from .waits import check_redrawn
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_DRAWN_CELLS = 1024  # there is a row for each pair
+MOST_DRAWN_CELLS = 1024  # the most cells of a drawn network, whose table has a row for each pair
 
 
 def criticality(

@@ -22,12 +22,12 @@ from ..outputs.base import Columns, Members, Result
 from ..outputs.measures import OfMeasures
 from .tasks import Request, Task, Work, measures_of
 
-MOST_VALUES = 2**22  # densities that one task holds
+MOST_VALUES = 2**22  # the most densities that one task holds
 Moments = tuple[tuple[int, int], ...]
 
 
 def grouped(gaps: Iterable[Task], study: Study) -> list[list[Task]]:
-    """The gaps, with those together that one run can fill. The first of each group has the most cycles."""
+    """Groups the missing members of points that one run can fill. The first of each group has the most cycles."""
     groups: dict[Hashable, list[Task]] = {}
     for gap in gaps:
         e = study.points[gap.point]
@@ -65,7 +65,10 @@ def joined(works: list[Work], request: Request, experiments: list[Experiment]) -
 def _together(
     works: list[Work], outputs: Any, moments: Moments, backend: Backend, job: Job[Columns], members: Members
 ) -> list[object]:
-    """`outputs` are those that the works expect of their job."""
+    """Runs the members once for a group of points, and gives each point's work its result.
+
+    `outputs` are those that the works expect.
+    """
     automaton, columns, results = job.model.automaton, job.run(members), []
     assert automaton
     densities = dict(zip(automaton.curve, columns[measures.AT_TIME].T))

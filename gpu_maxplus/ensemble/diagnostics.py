@@ -39,7 +39,7 @@ class _Seen:
     """What the checks know of one point's results."""
 
     members: int
-    moments: Callable[[str], Moments]  # of a measure
+    moments: Callable[[str], Moments]  # gives the moments of a measure
 
     @cached_property
     def cycletime(self) -> Moments:
@@ -51,7 +51,7 @@ class _Seen:
 
 
 def review(runs: "xr.Dataset", study: Study) -> None:
-    """Each kind of doubt is told once, for the first point that gives cause."""
+    """Warns of each kind of problem once, for the first point that has it."""
     members = runs.attrs["members"]
     flagged, bits = _flagged(runs)
     if flagged:
@@ -145,7 +145,7 @@ def _drawn_for_good(e: Experiment, seen: _Seen) -> str | None:
 
 
 def _too_tight(e: Experiment, seen: _Seen) -> str | None:
-    """Arcs that take longer than the timetable allows, whatever is drawn."""
+    """Warns of arcs that take longer than the timetable allows, whatever is drawn."""
     if not e.model.timetable or e.model.graph.sources is None or not e.model.waits_for_all:
         return None
     graph, (due, every) = e.model.graph, e.model.timetable
@@ -194,7 +194,8 @@ def _unsettled(e: Experiment, seen: _Seen) -> str | None:
     count, drift, sd = seen.moments("drift")
     if not _is_clear(count, drift, sd) or not abs(drift) > seen.se:
         return None
-    if e.model.mode.lap > 1 and abs(drift) < 1e-4 * abs(seen.cycletime[1]):  # a bunch's tail goes on creeping
+    # So little drift is only the last tokens of a bunch.
+    if e.model.mode.lap > 1 and abs(drift) < 1e-4 * abs(seen.cycletime[1]):
         return None
     other = "" if e.model.waits_for_all else ". If this stays, cells have rates of their own: see cycletimes"
     return (
@@ -229,7 +230,8 @@ def _close_rival(e: Experiment, seen: _Seen) -> str | None:
 def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
     if not e.rounding.is_rounded or not e.measures.wants("cycletime") or e.model.timetable:
         return None
-    if e.model.graph.rounded_apart and "resolution" not in e.options_set:  # each has a step that suits it
+    # Each of those delays has a resolution that suits it.
+    if e.model.graph.rounded_apart and "resolution" not in e.options_set:
         return None
     steps = [t.least_gap * max(size, 1) for _, t, size in _tables(e) if len(t.values) > 1 and size]
     if not steps:
@@ -239,7 +241,7 @@ def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
     if tick > e.rounding.resolution:
         return None
     count, _, sd = seen.cycletime
-    spread = sd * e.model.window.steps**0.5 if e.model.mode.redraws else sd  # of one cycle
+    spread = sd * e.model.window.steps**0.5 if e.model.mode.redraws else sd  # the spread of one cycle
     if count < 8 or not spread < 3 * tick:
         return None
     return (
@@ -252,13 +254,15 @@ def _few_ticks(e: Experiment, seen: _Seen) -> str | None:
 def _variance_beyond(table: Table, rarest: float) -> float:
     """The part of a table's variance that is due to its highest values. Their probability is given in 2**-32."""
     weights = np.clip(rarest - (2**32 - np.cumsum(table.weights)), 0, table.weights)
-    return float(
-        ((table.values - table.mean) ** 2 * weights).sum() / 2**32
-    )  # @ would leave BLAS's threads spinning
+    # A sum of products, since the operator @ would leave BLAS's threads spinning.
+    return float(((table.values - table.mean) ** 2 * weights).sum() / 2**32)
 
 
 def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
-    """Student's interval needs a variance that is set by values which the run sees many times."""
+    """Warns of a heavy tail.
+
+    Student's interval needs a variance that is set by values which the run sees many times.
+    """
     if not e.measures.wants("cycletime", *measures.OF_TIMES):
         return None
     draws = seen.members * e.model.graph.cells * (e.model.window.steps if e.model.mode.redraws else 1)

@@ -12,8 +12,8 @@ from ..statistics.summary import summary
 if TYPE_CHECKING:
     import xarray as xr
 
-FIRST_ROUND = 1024  # members
-MOST_ALIKE = 2**18  # members, after which the search for one that differs is given up
+FIRST_ROUND = 1024  # the members in the first round
+MOST_ALIKE = 2**18  # if so many members are all alike, the search for one that differs ends
 
 
 def parse(until_se: float | dict[str, float] | None, study: Study) -> dict[str, float]:
@@ -33,7 +33,8 @@ def parse(until_se: float | dict[str, float] | None, study: Study) -> dict[str, 
 def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int:
     """How many members the slowest point should have next. 0 ends the run, with a warning if it falls short."""
     table, members = summary(runs), runs.attrs["members"]
-    table = table[table["members"] + table["flagged"] > 0]  # a sweep's impossible points have neither
+    # Leave out a sweep's impossible points, which have no members.
+    table = table[table["members"] + table["flagged"] > 0]
     needed, messages = 0.0, set[str]()
     for name, mean, se in zip(table.index.get_level_values("measure"), table["mean"], table["se"]):
         if name not in goals:
@@ -41,7 +42,8 @@ def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int:
         if se > 0:
             needed = max(needed, min(members * min(se / goals[name], 1e12) ** 2, 1e30))
         elif se == 0:
-            # Up to 3 in `members` may differ unseen. If each did so by the mean's size, this many would do.
+            # By the rule of three, a share of up to 3 / members may differ unseen. If each differed by the mean's size,
+            # this many members would be enough.
             needed = max(needed, min(math.sqrt(3) * max(abs(mean), 1) / goals[name], MOST_ALIKE))
             messages.add(f"all members so far have the same {name}, and rarer values may remain unseen")
         else:

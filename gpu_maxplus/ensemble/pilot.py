@@ -10,7 +10,7 @@ from ..model.model import MOST_MEMBERS
 from ..outputs.measures import MeasureSet
 from ..store.repair import Compute
 
-ROUNDS = (64, 256, 1024)  # members so far
+ROUNDS = (64, 256, 1024)  # the number of members after each round
 MOST_WORK = 2**37
 
 

@@ -13,16 +13,16 @@ from cpu_reference.progress import Callback, awaited
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-PATIENCE = 1.0  # seconds
+PATIENCE = 1.0  # the seconds before the bar appears
 LAYOUT = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}, {rate_noinv_fmt}]"
 
 
 class Abandoned(BaseException):
-    """Ends a job whose run has ended."""
+    """Raised in a task whose run has ended, to stop it."""
 
 
 class _Display:
-    """Shows the last line that was written. A notebook would paint standard error red, and keep every line."""
+    """A stream that shows its last line in a notebook, which would paint standard error red and keep every line."""
 
     encoding = "utf-8"
 
@@ -53,23 +53,23 @@ class Progress:
         self._waits: dict[object, str] = {}  # what each task is waiting for, if anything
 
     def callback(self, members: int) -> Callback:
-        """For the beats of a task, from any thread. Once the bar is closed, it stops the task."""
-        heard, task = 0, object()
+        """The progress callback of one task, for any thread. Once the bar is closed, it stops the task."""
+        reported, task = 0, object()
 
-        def hear(share: float) -> None:
-            nonlocal heard
+        def on_progress(share: float) -> None:
+            nonlocal reported
             with self._drawing:
                 if self.closed:
                     raise Abandoned
                 now = int(share * 2**30) * members
-                if now > heard:  # in integers, so that parts add up exactly
-                    self.done, heard = self.done + now - heard, now
+                if now > reported:  # count in integers, so that the parts add up exactly
+                    self.done, reported = self.done + now - reported, now
                     self._draw(self.done / 2**30)
                 words = awaited()
                 if words or task in self._waits:
                     self._note(task, words)
 
-        return hear
+        return on_progress
 
     def _note(self, task: object, words: str) -> None:
         self._waits = {each: text for each, text in (self._waits | {task: words}).items() if text}

@@ -28,7 +28,7 @@ from .tasks import Request, Task, Work
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_BYTES = 2**26  # of the observers' columns, for the members that are run at once
+MOST_BYTES = 2**26  # the most bytes of observers' columns for the members that are run at once
 
 
 def engine(backend: str | None, threads: Whole | None, progress: bool | None, client: Client | None) -> Run:
@@ -46,7 +46,7 @@ class Selection:
 
     @classmethod
     def of(cls, runs: Runs, how: Run, check: Callable[[Experiment], None]) -> Selection:
-        """`check` raises if an experiment cannot answer the question."""
+        """The selection that some runs hold. `check` raises if an experiment cannot answer the question."""
         runs = as_runs(runs)
         if "description" not in runs.attrs and "seed" not in runs.attrs:
             raise ValueError(
@@ -113,7 +113,7 @@ def replay(backend: Backend, job: Job[Columns], members: Members) -> Totals:
 
 
 class _Summed(Sink):
-    """A task's `first` is a place in its point's list of members."""
+    """The sink that adds up totals. A task's `first` is a place in its point's list of members."""
 
     pooling_seconds, joins_times = inf, False
 

@@ -21,7 +21,7 @@ from .tasks import Request, Task, Work, measures_of, run_members
 if TYPE_CHECKING:
     import xarray as xr
 
-POOLING_SECONDS = 2.0  # of work in a task that could be lost
+POOLING_SECONDS = 2.0  # the most seconds of work that a lost task may cost
 
 
 class Sink:
@@ -29,20 +29,21 @@ class Sink:
 
     request = Request(measures_of)  # what is compiled for each point
     pooling_seconds = 0.0  # for how long a worker may pool its batches before it hands them over
-    joins_times = True  # it needs only the measures, which one run can give for several real times
+    joins_times = True  # whether one run may serve several real times, as it can for measures
 
     def __init__(self, study: Study) -> None:
         self.study, self.members = study, 0
         self.finished = np.zeros(study.shape, dtype=np.int64)
-        self.accepted = np.zeros(study.shape, dtype=np.int64)  # in this run
+        # The members of each point that this run has added.
+        self.accepted = np.zeros(study.shape, dtype=np.int64)
         self.backends: set[str] = set()
 
     def opened(self, members: int) -> AbstractContextManager[None]:
-        """Surrounds a run of at least so many members."""
+        """The context around a run of at least so many members."""
         return nullcontext()
 
     def begun(self, goals: str) -> int:
-        """The round with which a run for these standard errors goes on."""
+        """The size of the round at which a run for these standard errors resumes, or 0."""
         return 0
 
     def grow(self, members: int, goals: str) -> None:
@@ -103,7 +104,7 @@ class MemorySink(Sink):
         for name, dtype in study.columns.items():
             column = np.zeros(study.column_shape(name, members), dtype)
             if name in measures.PER_CELL:
-                column[...] = np.nan  # stays where a point of a sweep has fewer cells
+                column[...] = np.nan  # the NaN stays where a point of a sweep has fewer cells
             if self.members:
                 column[tuple(map(slice, self.columns[name].shape))] = self.columns[name]
             self.columns[name] = column

@@ -19,13 +19,13 @@ from ..outputs.base import Columns, Members
 from .sinks import MemorySink
 from .tasks import Task, Work
 
-HOST_ENTRIES, DEVICE_ENTRIES = 2**21, 2**24  # in a task
+HOST_ENTRIES, DEVICE_ENTRIES = 2**21, 2**24  # the most matrix entries in one task
 
 
 class Found(NamedTuple):
     columns: Columns
-    rounding: Rounding  # that of the matrices which were rounded most
-    max_steps: int  # of those matrices
+    rounding: Rounding  # the rounding of the matrices that were rounded most
+    max_steps: int  # the limit on steps for those matrices
     rounded_transient: int  # the longest transient among the matrices that were rounded
 
 
@@ -36,7 +36,10 @@ def _coarseness(rounding: Rounding) -> tuple[bool, float]:
 def _evaluate(
     matrices: Matrices, parts: Parts | None, backend: Backend, job: Job[Columns], members: Members
 ) -> Found:
-    """The job only stands for those of the parts, which each have their own tick."""
+    """Runs some matrices of the stack.
+
+    Each part of them has its own tick, and so its own job; `job` only gives the columns.
+    """
     parts = parts or matrices.parts(int(members[0]), len(members), backend.ticks)
     columns, longest = job.outputs.allocate(job.model, len(members)), 0
     for rows, e in parts:
@@ -66,7 +69,8 @@ class StackSink(MemorySink):
 
     def work(self, task: Task, local: bool) -> Work:
         parts, array = None, self.matrices.array
-        if on_device(array):  # it is read in order with the caller's stream, and before the workers' streams
+        # A stack on a GPU is read on the caller's stream, before the workers' streams use it.
+        if on_device(array):
             parts = self.choice.run(
                 lambda backend: self.matrices.parts(task.first, task.size, backend.ticks)
             )[1]

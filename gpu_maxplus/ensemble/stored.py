@@ -27,7 +27,7 @@ from .tasks import Task, Work
 if TYPE_CHECKING:
     import xarray as xr
 
-CHECKPOINT_SECONDS = 2.0  # five times that at a URL, or for histograms
+CHECKPOINT_SECONDS = 2.0  # the seconds between checkpoints; five times as many at a URL, or for histograms
 Pieces = list[tuple[int, Columns]]  # parts of chunks, each with its first member
 
 
@@ -47,9 +47,8 @@ class Stored(Sink):
             self.location, self.study, self.kept, self.overwrite, members, self.sample
         ) as writer:
             self.writer, self.header, self.layout = writer, writer.header, writer.layout
-            self.study = comparing.with_labels_of(
-                self.study, self.header.study
-            )  # with its tables, not this SciPy's
+            # Use the store's tables, and not those of this version of SciPy.
+            self.study = comparing.with_labels_of(self.study, self.header.study)
             self.backends = set(filter(None, self.header.backend.split("+")))
             self._survey()
             try:
@@ -62,7 +61,7 @@ class Stored(Sink):
                 raise
 
     def _survey(self) -> None:
-        """Sets `finished` by what is there."""
+        """Sets `finished` from what the store really holds."""
         raise NotImplementedError
 
     def _save(self) -> None:
@@ -96,7 +95,7 @@ class Stored(Sink):
 
 
 def _in_one_block(job: Job[Columns], count: int) -> Columns:
-    """Zeroed columns. An allocator reuses one large block, where it would map each small one afresh, page by page."""
+    """Zeroed columns in one block of memory. An allocator reuses a large block, and would map small ones afresh."""
     rows = job.outputs.allocate(job.model, 1)
     ends = np.cumsum([-(-row.nbytes * count // 64) * 64 for row in rows.values()])
     parts = np.split(np.zeros(ends[-1], np.uint8), ends)
@@ -131,7 +130,10 @@ def write_batches(
 
 
 class MemberStore(Stored):
-    """Quick jobs write whole chunks, wherever they run. The parts that slow ones return are joined here."""
+    """The sink for a store of members.
+
+    Quick jobs write whole chunks wherever they run, and the pieces that slow ones return are joined here.
+    """
 
     kept = "members"
 
@@ -196,7 +198,10 @@ class MemberStore(Stored):
 
 
 class HistogramStore(Stored, HistogramSink):
-    """Each point's histograms are saved under a new name, the record is moved on, and the old ones go."""
+    """The sink for a store of histograms.
+
+    It saves each point's under a new name, moves the record on, and removes the old ones.
+    """
 
     kept = "histograms"
 

@@ -33,9 +33,8 @@ from .runner import run
 if TYPE_CHECKING:
     import xarray as xr
 
-_Networks = dict[
-    Hashable, tuple[Network | System, list[str]]
-]  # those made so far, with the options that they used up
+# The systems that have been made so far, each with the options that were used up in reading it.
+_Networks = dict[Hashable, tuple[Network | System, list[str]]]
 # The options for which `simulate` takes a list as one value, and what the list then holds
 _AS_ONE_VALUE = {
     **dict.fromkeys(("xi", "tau_self", "wait_for", "state"), "one value for each cell"),
@@ -130,9 +129,8 @@ class _PlainList:
     """An axis that `simulate` might take as one value."""
 
     values: list[object]
-    tried: set[tuple[int, int]] = field(
-        default_factory=set
-    )  # the cells and arcs of systems that it does not fit
+    # The sizes, as (cells, arcs), of the systems that it has been tried on.
+    tried: set[tuple[int, int]] = field(default_factory=set)
 
 
 def _plain_lists(options: dict[str, object], axes: Collection[str]) -> dict[str, _PlainList]:
@@ -167,10 +165,10 @@ def _warn_of_lists(lists: dict[str, _PlainList], point: dict[str, object], netwo
 
 
 def _size(system: Network | System) -> tuple[int, int]:
-    """How many cells and arcs it has."""
+    """The number of a system's cells, and of its arcs."""
     if isinstance(system, Network):
         return system.cells, graph_of(system).arcs
-    with warnings.catch_warnings(action="ignore"):  # each point gives its own
+    with warnings.catch_warnings(action="ignore"):  # each point gives its own warnings
         arcs = as_arcs(system)
     return arcs.cells, len(arcs.sources)
 
@@ -203,6 +201,6 @@ def _system(options: dict[str, object], networks: _Networks) -> tuple[Network | 
 
 def _experiment(options: dict[str, object], networks: _Networks) -> Experiment:
     (system, used), orders = _system(options, networks), Orders(lists_arcs)
-    system = orders.matched(system)  # which sets the order of the labels
+    system = orders.matched(system)  # the system sets the order of the labels
     own = {name: orders.matched(value) for name, value in options.items() if name not in used}
     return describe(system, **chosen(ModelOptions, own))

@@ -10,7 +10,7 @@ from ..experiments.experiment import Experiment
 from ..experiments.study import Index
 from ..outputs.base import Members, Outputs
 
-# It is given the back end, the compiled job and the members. It goes to Dask's workers, so it must pickle.
+# A Work takes the back end, the compiled job and the members. It goes to Dask's workers, so it must pickle.
 Work = Callable[[Backend, Job[Any], Members], object]
 
 
@@ -23,7 +23,7 @@ class Task(NamedTuple):
 class Request(NamedTuple):
     """Which outputs are wanted of an experiment. Dask's workers keep their jobs by it, so it pickles and hashes."""
 
-    outputs_of: Callable[..., Outputs[Any]]  # is given the experiment and the arguments
+    outputs_of: Callable[..., Outputs[Any]]  # it takes the experiment and the arguments
     arguments: tuple[Hashable, ...] = ()
     curve: tuple[tuple[int, int], ...] = ()  # the real times that one run of an automaton serves, if several
 
@@ -53,9 +53,8 @@ class Compiled:
         self._compiling = threading.Lock()
 
     def on(self, backend: Backend) -> Job[Any]:
-        key = getattr(
-            backend, "device", backend.name
-        )  # the threads of a Dask worker may each have their own GPU
+        # The threads of a Dask worker may each have their own GPU.
+        key = getattr(backend, "device", backend.name)
         with self._compiling:
             if key not in self._jobs:
                 self._jobs[key] = job_for(backend, self._experiment, self._outputs)

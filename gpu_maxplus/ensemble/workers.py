@@ -21,7 +21,7 @@ from .tasks import Compiled, Request, Work
 
 Pending = Future[Any]  # Dask's futures have the same methods
 Choice = tuple[str, int]  # a back end's name and its threads
-WORKER_SECONDS = 3.0  # that a cluster may be empty before it is worth a warning
+WORKER_SECONDS = 3.0  # the seconds for which a cluster may have no workers before a warning
 
 
 class Threads:
@@ -65,13 +65,13 @@ class Threads:
         return done
 
     def wait(self, future: Pending) -> tuple[str, Any]:
-        while not wait([future], 0.1).done:  # on Windows a wait with no end is deaf to Ctrl-C
+        while not wait([future], 0.1).done:  # on Windows, Ctrl-C does not end a wait that has no timeout
             pass
         return future.result()
 
 
 class Cluster:
-    """Each worker chooses its own back end. Dask runs a lost worker's tasks again, with the same result."""
+    """The workers of a Dask cluster. Each chooses its own back end, and Dask runs a lost worker's tasks again."""
 
     local = False
 

@@ -21,7 +21,7 @@ TOO_MANY = f"a sweep has at most {MOST_POINTS:,} points; split it"
 class ExplicitAxis(tuple[object, ...]):
     """What `axis` returns."""
 
-    labels: tuple[object, ...] | None = None  # unless the values are their own
+    labels: tuple[object, ...] | None = None  # None if the values are their own labels
 
     def __repr__(self) -> str:
         return f"axis({list(self) if self.labels is None else dict(zip(self.labels, self))!r})"
@@ -86,7 +86,7 @@ def values_by_label(name: str, value: object) -> dict[Label, object] | None:
 def _labelled(
     name: str, keys: Sequence[object], values: Sequence[object], named: bool
 ) -> dict[Label, object]:
-    """`named` says that the keys are the user's labels, and not the values themselves."""
+    """The values by their labels. `named` says that the keys are the user's labels, and not the values themselves."""
     if len(values[: MOST_POINTS + 1]) > MOST_POINTS:
         raise ValueError(TOO_MANY)
     if not values:

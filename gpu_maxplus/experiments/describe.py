@@ -25,7 +25,7 @@ from ..model.systems.graph import EventGraph
 from ..model.systems.networks import Network
 from ..model.ticks.exact import MOST_TICKS, as_fraction, as_resolution, check_range
 from ..model.ticks.rounding import Rounding
-from ..model.weighing import exact_if_possible, given_delays, weighed, with_error_context
+from ..model.weighing import delays_in, exact_if_possible, weighed, with_error_context
 from ..model.weights import Drawn
 from ..outputs import measures
 from ..outputs.measures import MeasureSet
@@ -43,7 +43,7 @@ _LABELLED: Final = (
     "timetable",
     "every",
 )
-MOST_CYCLES = 2**32 - 1  # the counter's last word
+MOST_CYCLES = 2**32 - 1  # a cycle's number must fit the last word of the Philox counter
 NO_CIRCUIT = "For tasks that are done once, use project (--project); or close a loop"
 
 
@@ -73,7 +73,7 @@ def experiment_of(system: Entered, options: ModelOptions) -> Experiment:
     )
     max_steps = most_steps(options["max_steps"], graph.cells, has_rule)
     seed = as_seed(options["seed"])
-    delays = {} if clocked else given_delays(options, graph.weighted)
+    delays = {} if clocked else delays_in(options, graph.weighted)
     set_options = _labels({name: options[name] for name in _LABELLED} | delays)
     wanted, labels = MeasureSet(names), {"network": graph.label} | set_options
 
@@ -128,11 +128,11 @@ def most_steps(max_steps: Whole | None, cells: int, automaton: bool) -> int:
     )
 
 
-def _labels(given: Mapping[str, object]) -> dict[str, str]:
+def _labels(options: Mapping[str, object]) -> dict[str, str]:
     """The options that were given, in the user's words."""
     return {
         name: "function" if callable(value) and not hasattr(value, "cdf") else label(value)[:80]
-        for name, value in given.items()
+        for name, value in options.items()
         if value is not None
     }
 

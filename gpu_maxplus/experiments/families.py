@@ -24,7 +24,7 @@ def of_family(named: NamedNetwork, seed: Whole) -> Network | System:
     family, cells, neighbours = named["network"], named["cells"], named["neighbours"]
     if family is not None and named["system"] is not None:
         raise ValueError("give a network or a system (--network or --system), not both")
-    family = next(given for given in (named["system"], family, "ring") if given is not None)
+    family = next(choice for choice in (named["system"], family, "ring") if choice is not None)
     if isinstance(named["system"], str):
         raise TypeError("system is a matrix or a graph; for a file, use read_system(path)")
     if not isinstance(family, str):

@@ -33,12 +33,12 @@ from .stacks import of_rows
 
 class OneMember(NamedTuple):
     experiment: Experiment
-    batch: Batch  # of that one member
+    batch: Batch  # a batch of that one member
     steps: int
 
 
 def stack_length(system: object) -> int | None:
-    """How many matrices it has, if it is a stack."""
+    """The number of matrices in a stack, or None if the system is no stack."""
     if isinstance(system, list | tuple):
         return len(system) if system and np.ndim(system[0]) == 2 else None
     shape: tuple[int, ...] = getattr(system, "shape", ())
@@ -88,7 +88,7 @@ def single(
 
 
 def _is_drawn(system: Entered, options: Single) -> bool:
-    """Whether it is more than a matrix of numbers."""
+    """Whether a system has delays to draw or tokens, and so is more than a matrix of numbers."""
     if system.arcs is None or options.keys() & {*DELAYS, "redraw", "tokens", "timetable", "every"}:
         return True
     return not system.graph.is_matrix or holds_delays(system.arcs.weights)
@@ -101,7 +101,7 @@ def check_steps(model: Model, steps: int) -> None:
 
 
 def _of_matrix(arcs: Arcs, steps: int, options: ModelOptions) -> Experiment:
-    """A matrix has one entry for parallel arcs: the heaviest."""
+    """The experiment for one matrix of numbers. Of parallel arcs it keeps the heaviest."""
     pairs = arcs.targets * arcs.cells + arcs.sources
     order = np.lexsort((arcs.weights, pairs))
     arcs = arcs.only(order[np.diff(pairs, append=-1) != 0])

@@ -1,4 +1,4 @@
-"""From a stack of the user's matrices to experiments. No matrix has a say in how another is rounded or searched."""
+"""From a stack of the user's matrices to experiments. No matrix affects how another is rounded or searched."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -33,8 +33,9 @@ from .describe import as_ranks, most_steps
 from .experiment import Experiment
 
 Parts = list[tuple[np.ndarray, Experiment]]  # each experiment comes with the places of its matrices
-Sieve = Callable[[DeviceArray, int], tuple[np.ndarray, DeviceArray] | None]  # as Backend.ticks
-UNUSUAL, ROUNDED, MISSING_ARCS = -1, 32, 64  # as in kernels/core/ticks.cu
+# A kernel that turns floats into ticks, as Backend.ticks does.
+Sieve = Callable[[DeviceArray, int], tuple[np.ndarray, DeviceArray] | None]
+UNUSUAL, ROUNDED, MISSING_ARCS = -1, 32, 64  # the kinds of row, as in kernels/core/ticks.cu
 FEWEST_APART = 2**12  # so many matrices without ε are worth running apart, on a quicker kernel
 
 
@@ -85,7 +86,10 @@ class Matrices:
         return found
 
     def _in_ticks(self, values: DeviceArray, sieve: Sieve | None) -> list[tuple[np.ndarray, Ticks]]:
-        """The sieve is a kernel that does the usual cases of `_by_definition`, and tells each row's kind."""
+        """The rows in ticks, by their kinds.
+
+        The sieve is a kernel that does the usual cases of `_by_definition`, and gives each row's kind.
+        """
         sifted = None
         if sieve and values.dtype.kind == "f" and values.dtype.itemsize <= 8 and values.size:
             sifted = sieve(floats.widened(values), 0 if self.step else digits_in(overflow_limit(self.graph)))
@@ -100,9 +104,8 @@ class Matrices:
                     (places[some], rows) for some, rows in self._by_definition(some_rows(values, places))
                 ]
                 continue
-            if 10 * len(places) > 9 * len(
-                kinds
-            ):  # copying nearly all rows is slow, so one fills in for the others
+            # Copying nearly all rows is slow, so one usual row stands in for the unusual ones.
+            if 10 * len(places) > 9 * len(kinds):
                 ticks[np.flatnonzero(kinds != kind)] = ticks[int(places[0])]
                 places = np.arange(len(kinds))
             resolution = Fraction(1, scale) if kind & ROUNDED else None
@@ -121,7 +124,7 @@ def describe_stack(stack: Array, **options: Unpack[Stack]) -> Parts:
 
 
 def _by_reach(places: np.ndarray, e: Experiment) -> Iterator[tuple[np.ndarray, Experiment]]:
-    """Large entries shorten the search for a regime, so matrices that have them go apart."""
+    """Splits matrices by the size of their entries, since large entries shorten the search for a regime."""
     model, finds_regime = e.model, e.measures.wants(*measures.REGIME)
     if within_range(model, finds_regime) is model:
         yield places, e

@@ -82,7 +82,10 @@ class Study:
 
     @cached_property
     def coordinates(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        """Dimensions and labels. Text is of the type object, or xarray would refuse to add a variable to the store."""
+        """The dimensions and their labels.
+
+        Text has the type object, or xarray would refuse to add a variable to the store.
+        """
         found: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
             axis: ((axis,), np.array(labels, object if isinstance(labels[0], str) else None))
             for axis, labels in self.axes.items()
@@ -90,7 +93,7 @@ class Study:
         return found | ({CELL_NAME: self._cell_names()} if self.columns.keys() & measures.PER_CELL else {})
 
     def _cell_names(self) -> tuple[tuple[str, ...], np.ndarray]:
-        """Along those axes of the sweep on which they differ. A cell with no name has its number."""
+        """The cells' names, along those axes of the sweep on which they differ. A cell with no name has its number."""
         graphs = [e.model.graph for e in self.experiments]
         if not any(graph.names for graph in graphs):
             return ("cell",), np.arange(self.most_cells)

@@ -1,1 +1,1 @@
-"""Readers of the files that users bring."""
+"""All reading and writing of users' files and tables."""

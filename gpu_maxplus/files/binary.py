@@ -35,20 +35,20 @@ def _arrays(data: bytes, kind: str) -> dict[str, Any]:
         if {"format", "shape", "data"} <= found.keys():
             found = {"the array": sparse.load_npz(io.BytesIO(data))}
     for array in found.values():
-        if hasattr(array, "check_format"):  # or a damaged index would be followed
+        if hasattr(array, "check_format"):  # check a sparse matrix, or a damaged index would be followed
             array.check_format(full_check=True)
     return found
 
 
 def read(kind: str, file: File, reading: ReadOptions) -> Arcs:
-    """A Boolean array is an adjacency matrix, with no weights."""
+    """The system in a file of arrays. A Boolean array is an adjacency matrix, with no weights."""
     if kind == "npz" and zipfile.is_zipfile(io.BytesIO(file.data)):
         size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(file.data)).infolist())
         check_memory("its arrays", 4 * size, "save only the matrix, or a sparse one")
     try:
         with np.errstate(over="ignore"):
             arrays = _arrays(file.data, kind)
-    except Exception as error:  # these readers raise every kind
+    except Exception as error:  # these readers raise errors of every type
         raise FormatError(
             None, f"not a whole .{kind} file of numbers, as its header claims ({error})"
         ) from None

@@ -71,7 +71,7 @@ def read(file: File, reading: ReadOptions) -> Genes:
 
 
 def _from_booleannet(lines: list[Line]) -> list[Line]:
-    """`1: a* = b and not c` as `a, b & ! c`. Beside such lines, those with no star give start values."""
+    """Rewrites `1: a* = b and not c` as `a, b & ! c`. Beside such lines, those with no star give start values."""
     parts = [
         re.fullmatch(r"\s*(?:(\d+)\s*:)?\s*([\w.]+)\s*(\*?)\s*=(.*)", line.text.partition("#")[0])
         for line in lines
@@ -133,7 +133,10 @@ def _definitions(lines: list[Line]) -> dict[str, list[str]]:
 
 
 def _postfix(line: int, expression: str) -> list[str]:
-    """Dijkstra's shunting yard. It has no recursion, so no depth of parentheses is too much."""
+    """An expression in postfix order, by Dijkstra's shunting yard.
+
+    It has no recursion, so parentheses may nest to any depth.
+    """
     output: list[str] = []
     pending, operand_due = [], True
     for token in _TOKEN.findall(expression):

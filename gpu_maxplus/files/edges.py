@@ -19,7 +19,10 @@ def _heading(table: Table) -> int | None:
 
 
 def _heads(row: Row, below: list[Row]) -> bool:
-    """Cells may be called u and v, or start and end. Then they come again in the rows below."""
+    """Whether a row is the heading.
+
+    Cells may be called u and v, or start and end, but then they come again in the rows below.
+    """
     if row.wordy and stations.kind_of(row.fields):
         return True
     if not roles.names_ends(row.fields):
@@ -39,7 +42,10 @@ def _commented(table: Table) -> Row | None:
 
 
 def is_list(table: Table) -> bool:
-    """Whether it has headings, or two names on most rows. A matrix has them on its first row at most."""
+    """Whether a table is a list: it has headings, or two names on most rows.
+
+    A matrix has names on its first row at most.
+    """
     filled = [row for row in table.rows[:5000] if any(row.fields)]
     named = [row for row in filled if len(row.words) >= 2]
     start = _heading(table)
@@ -81,7 +87,7 @@ def frame_of(table: Table, reading: ReadOptions) -> Frame:
 
 
 def _with_marked(rows: list[Row], marked: list[Row], head: Row | None) -> list[Row]:
-    """A line that starts with a comment mark is an arc if a cell has such a name."""
+    """The rows, with each line that starts with a comment mark put back if a cell has such a name."""
     alike = [row for row in marked if rows and len(row.fields) == len(rows[-1].fields) and not row.wordy]
     alike = [row for row in alike if len(row.fields) > 1 and (not head or row.line > head.line)]
     names = {text for row in (*rows, *alike) for text in row.fields[1:]} if alike else set()
@@ -94,7 +100,7 @@ def _with_marked(rows: list[Row], marked: list[Row], head: Row | None) -> list[R
 
 
 def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool = True) -> Frame:
-    """Unless its columns are `named`, a list with no headings may have at most four."""
+    """The rows as a Frame. Unless its columns are `named`, a list with no headings may have at most four."""
     if head is None:
         width = max(row.length for row in rows[len(rows) // 2 if not named else 0 :])
         for row in rows:
@@ -105,9 +111,8 @@ def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool =
                 )
     else:
         width = len(head.fields)
-        if (
-            stations.columns_of(head.fields, "tasks").get("predecessors") == width - 1
-        ):  # its commas part no fields
+        # The commas in a list of predecessors do not separate fields.
+        if stations.columns_of(head.fields, "tasks").get("predecessors") == width - 1:
             rows = [
                 Row(line, [*fields[: width - 1], ",".join(fields[width - 1 :]).strip(",")])
                 if len(fields) > width
@@ -134,7 +139,7 @@ def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool =
 
 
 def _split(table: Table, reading: ReadOptions) -> tuple[Row | None, list[Row]]:
-    """The headings if there are any, and the arcs. Titles go."""
+    """The headings if there are any, and the rows of arcs. Titles are dropped."""
     rows = table.rows
     columns = [str(getattr(reading, role) or 0) for role in ROLES]
     asked = {column.casefold() for column in columns if not column.isdecimal()}
@@ -144,7 +149,8 @@ def _split(table: Table, reading: ReadOptions) -> tuple[Row | None, list[Row]]:
     if reading.labels is not False and start is not None:
         return rows[start], rows[start + 1 :]
     top = [text for text in rows[0].fields if text]
-    if reading.labels is None and counts_up(top) and top[0] == "0" and table.delimiter != " ":  # pandas' own
+    # The heading that pandas writes for columns with no names.
+    if reading.labels is None and counts_up(top) and top[0] == "0" and table.delimiter != " ":
         if not rows[0].fields[0] or (len(rows) > 1 and all(len(row.words) >= 2 for row in rows[1:])):
             return rows[0], rows[1:]
         add_warning(
@@ -161,5 +167,5 @@ def _split(table: Table, reading: ReadOptions) -> tuple[Row | None, list[Row]]:
     doubtful = (p for p in range(first) if len(rows[p].fields) >= width and nodes & set(rows[p].fields[:2]))
     first = next(doubtful, first)
     if not first and len(rows) > 1 and rows[0].wordy and not any(row.words for row in rows[1:]):
-        first = 1  # words above numbers
+        first = 1  # a row of words above rows of numbers is a heading
     return rows[first - 1] if first and rows[first - 1].length == width else _commented(table), rows[first:]

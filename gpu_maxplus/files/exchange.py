@@ -14,7 +14,7 @@ from .tables.options import ReadOptions
 from .tables.values import count, numbers, transit_times
 from .text import Line
 
-MOST_ISOLATED = 10**6  # nodes that a header may claim beyond those that its arcs could touch
+MOST_ISOLATED = 10**6  # the most nodes that a header may claim beyond those that its arcs could touch
 
 
 def _fields(line: Line) -> list[Field]:
@@ -48,7 +48,10 @@ def is_matrix_market(file: File) -> bool:
 
 
 def read_d(file: File, reading: ReadOptions) -> Arcs:
-    """`p NAME NODES ARCS`, then `a FROM TO WEIGHT TRANSIT` with nodes from 1. `c` starts a comment."""
+    """Reads Dasdan's format: `p NAME NODES ARCS`, then `a FROM TO WEIGHT TRANSIT` with nodes from 1.
+
+    `c` starts a comment.
+    """
     rows = [
         row
         for row in map(_fields, file.lines)
@@ -81,7 +84,7 @@ def read_d(file: File, reading: ReadOptions) -> Arcs:
 
 
 def read_matrix_market(file: File, reading: ReadOptions) -> Arcs:
-    """SciPy's reader knows neither ε nor the encodings."""
+    """Reads a Matrix Market file. SciPy's own reader knows neither ε nor the encodings."""
     lines = file.lines
     banner = re.sub(r"^\s*%+ ?", "%%", lines[0].text.lower()).split()
     known = (
@@ -117,7 +120,7 @@ def read_matrix_market(file: File, reading: ReadOptions) -> Arcs:
             raise FormatError(row[0].line, f"expected {2 * listed + weighted} fields, not {len(row)}")
     if listed:
         targets, sources = _ends(rows, 0, size), _ends(rows, 1, size)
-    else:  # column by column
+    else:  # a dense array is listed column by column
         sources, targets = np.triu_indices(size, skew) if symmetric else np.divmod(np.arange(full), size)
     weights = numbers([row[-1] for row in rows], reading) if weighted else np.zeros(len(rows))
     arcs = Arcs(size, sources, targets, weights).only(present(weights))

@@ -1,4 +1,4 @@
-"""The formats: how each is told, and its reader. Others that are known are refused by name."""
+"""The formats of systems: how each is detected, and its reader. Other formats that are known are refused by name."""
 
 import re
 from collections.abc import Callable
@@ -13,11 +13,11 @@ from .tables.options import ReadOptions
 
 
 class Format(NamedTuple):
-    words: str  # what it is called; a table's reader says for itself what the table holds
+    words: str  # the format's name in messages; a table's reader says for itself what the table holds
     read: Callable[[File, ReadOptions], Arcs]
-    # How it is told: a pattern for the start of its bytes or of its text, or a test
+    # How the format is detected: a pattern for the start of its bytes or of its text, or a test
     detect: bytes | str | Callable[[File], object] | None = None
-    suffixes: tuple[str, ...] = ()  # which tell it if the contents tell no format
+    suffixes: tuple[str, ...] = ()  # the suffixes that mark it, if the contents show no format
     options: tuple[str, ...] = ()  # those of OWN_OPTIONS that it takes
 
 
@@ -39,7 +39,7 @@ FORMATS = {
     "lintim":   Format("LinTim's periodic activities", lintim.read, lintim.is_activities, (), ("every", "without")),
     "bnet":     Format("a Boolean network", bnet.read, bnet.is_rules, (".bnet",)),
     "d":        Format("Dasdan's .d", exchange.read_d, exchange.is_d, (".d",)),
-    # A table as text. Unless one of these is asked for, its rows tell which it holds.
+    # A table as text. Unless one of these is asked for, its rows show which it holds.
     "edges":    Format("", sheets.read, None, (".edges", ".edgelist"), _COLUMNS),
     "matrix":   Format("", sheets.read),
     "machines": Format("", sheets.read, None, (), ("weight",)),
@@ -100,7 +100,7 @@ def _is_in(file: File, name: str) -> bool:
 
 
 def format_of(file: File) -> str | None:
-    """None for a table as text, or a matrix as some language writes it."""
+    """A file's format. It is None for a table as text, or for a matrix as some language writes it."""
     for name in _IN_BYTES:
         if _is_in(file, name):
             return name

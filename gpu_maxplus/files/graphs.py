@@ -27,7 +27,7 @@ def _text(value: object) -> str:
 
 
 def _read(frame: Frame, reading: ReadOptions) -> Arcs:
-    """In a file, all is text."""
+    """The system in some edges from a file, where every value is text."""
     nodes = frame.nodes and list(map(str, frame.nodes))
     if nodes and len(set(nodes)) < len(nodes):
         raise FormatError(None, "two nodes have the same name as text; rename one")
@@ -42,7 +42,7 @@ def has_attributes(lines: list[Line]) -> bool:
 
 
 def read_attributed(lines: list[Line], reading: ReadOptions) -> Arcs:
-    """Lines such as `0 1 {'weight': 3}`."""
+    """Reads networkx's edge list, with lines such as `0 1 {'weight': 3}`."""
     edges, lines = list[Edge](), [line for line in lines if not line.text.lstrip().startswith("#")]
     for number, text in lines:
         edge = _EDGE.fullmatch(text)
@@ -61,7 +61,10 @@ def read_attributed(lines: list[Line], reading: ReadOptions) -> Arcs:
 
 
 def _mended_gml(text: str) -> str:
-    """networkx reads 3e-05 as 3 and an attribute e, and takes parallel edges only if the file announces them."""
+    """GML that networkx reads rightly.
+
+    It would take 3e-05 for 3 and an attribute e, and refuse parallel edges that are not announced.
+    """
     text = re.sub(
         r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d)', lambda found: found[1] or f"{found[2]}.0", text
     )
@@ -108,7 +111,7 @@ def read_graph(kind: str, file: File, reading: ReadOptions) -> Arcs:
 
 
 def read_json(file: File, reading: ReadOptions) -> Arcs:
-    """networkx's node-link data, what pandas writes, or an object that holds one matrix. null is no arc."""
+    """Reads networkx's node-link data, what pandas writes, or an object that holds one matrix. null is no arc."""
     try:
         data = json.loads(decoded(file.data))
     except (ValueError, RecursionError) as error:

@@ -14,7 +14,7 @@ from .tables.values import is_value, numbers
 
 
 def read_square(rows: list[Row], reading: ReadOptions, continental: bool = False) -> Arcs:
-    """From rows that hold only entries."""
+    """The matrix in rows that hold only entries."""
     for row in rows:
         if len(row.fields) != len(rows):
             hint = (
@@ -33,7 +33,8 @@ def read_square(rows: list[Row], reading: ReadOptions, continental: bool = False
 def read_grid(table: Table, reading: ReadOptions) -> Arcs:
     (rows, header), labels = _without_titles(table.rows), reading.labels
     if len(rows[-1].fields) == len(rows) > 2 and rows[0].fields == [row.fields[0] for row in rows[1:]]:
-        rows, labels = [Row(rows[0].line, ["", *rows[0].fields]), *rows[1:]], True  # as pandas prints it
+        # Pandas prints no field for the corner.
+        rows, labels = [Row(rows[0].line, ["", *rows[0].fields]), *rows[1:]], True
     width = Counter(len(row.fields) for row in rows).most_common(1)[0][0]
     for row in rows:
         if any(row.fields[width:]) or (len(row.fields) < width and any(row.fields)):
@@ -52,7 +53,7 @@ def read_grid(table: Table, reading: ReadOptions) -> Arcs:
     size = len(rows)
     if header and columns:
         if len(columns) not in (size, size + 1):
-            columns = None  # a title, after all
+            columns = None  # the first row was a title, and not labels
         elif names and sorted(columns[-size:]) == sorted(names):
             place = {name: column for column, name in enumerate(columns[-size:])}
             rows = [Row(row.line, [row.fields[place[name]] for name in names]) for row in rows]
@@ -66,9 +67,12 @@ def read_grid(table: Table, reading: ReadOptions) -> Arcs:
 
 
 def _check_labels(line: int, names: list[str], columns: list[str], width: int) -> None:
-    """Rows and columns may be labelled in different ways. But if they share some labels, they must share all."""
+    """Checks the labels of rows against those of columns.
+
+    They may differ wholly, but if they share some, they must share all.
+    """
     if len(columns) not in (width, width + 1, len(names), len(names) + 1):
-        return  # a title
+        return  # the one word above the columns is a title
     has_corner = len(columns) > width or rows_are_sources(columns[0])
     heads = columns[1:] if has_corner else columns
     if set(heads) & set(names) and set(columns[-len(names) :]) != set(names):
@@ -146,7 +150,10 @@ def _without_row_labels(
 
 
 def _squared(rows: list[Row], size: int | None, columns: list[str] | None) -> list[Row]:
-    """An empty row or column may be a margin, or have no arcs. Drop just as many as make the matrix square."""
+    """The rows without their margins.
+
+    An empty row or column may also have no arcs, so only as many go as make the matrix square.
+    """
     if not rows:
         raise FormatError(None, "there is no row of numbers")
     width = len(rows[0].fields)

@@ -20,7 +20,7 @@ from .tables.messages import FormatError, naming
 from .tables.options import ReadOptions, listed
 from .timetables import read_timetable
 
-# The first overrides the rest.
+# LinTim's files of settings. Each overrides those after it.
 _CONFIGS = ("After-Config.cnf", "Private-Config.cnf", "State-Config.cnf", "Config.cnf")
 
 

@@ -31,7 +31,7 @@ class Counted:
     """Values with their shares, in the form of what `scipy.stats.ecdf` returns."""
 
     quantiles: np.ndarray
-    probabilities: np.ndarray  # up to and including each
+    probabilities: np.ndarray  # the probability up to and including each value
 
     @property
     def cdf(self) -> Counted:
@@ -128,7 +128,8 @@ def _of_file(file: File, reading: ReadOptions) -> Frame:
         raise FormatError(None, "no measurement follows")
     if start > 1:
         add_warning(f"the {start} lines of words above line {rows[0].line} are read as a title and headings")
-    if len(rows) > 1 and rows[0].fields == ["", "0"]:  # pandas' own heading
+    # The heading that pandas writes for columns with no names.
+    if len(rows) > 1 and rows[0].fields == ["", "0"]:
         head, rows = rows[0], rows[1:]
     if len(rows) == 1 and not head and reading.column is None:
         rows = [Row(rows[0].line, [text]) for text in rows[0].fields if text]

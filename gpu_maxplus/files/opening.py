@@ -14,7 +14,7 @@ from ..typing import Path
 from .tables.messages import FormatError
 from .text import Line, plain_text, split_lines
 
-MOST_UNPACKED = 2**28  # bytes
+MOST_UNPACKED = 2**28  # the most bytes that a packed file may unpack to
 HEAD_LINES = 2000
 _PACKED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.open,
@@ -63,5 +63,5 @@ class File:
 
     @cached_property
     def head(self) -> str:
-        """Its start, without comments."""
+        """The start of the text, without comments."""
         return "\n".join(text for _, text in self.parts[0][:500] if not re.match(r"\s*(#|//|%)", text))[:4000]

@@ -61,7 +61,9 @@ def bracketed(lines: list[Line]) -> list[Row] | None:
 
 
 def as_table(lines: list[Line]) -> list[Line]:
-    """Without what a console prints around a matrix, and with its blocks of columns side by side."""
+    """The lines of a printed matrix, without what a console prints around it, and with its blocks of columns side by
+    side.
+    """
     for number, text in lines:
         if re.search(r"\d\s+(\.\.\.|…|⋯)\s+[-\d]|^\s*(⋮|\.\.\.?\s+\.\.\.)|(?i:inf)\s+(\.\.\.|…)\s", text):
             raise FormatError(number, _CUT)

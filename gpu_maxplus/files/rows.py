@@ -1,4 +1,4 @@
-"""Lines split into fields, whatever parts them."""
+"""Lines split into fields, whatever their delimiter is."""
 
 import csv
 import io
@@ -24,12 +24,12 @@ class Row(NamedTuple):
 
     @property
     def length(self) -> int:
-        """Without empty fields at its end."""
+        """The number of fields, without empty ones at the end."""
         return max((place + 1 for place, text in enumerate(self.fields) if text), default=0)
 
     @property
     def wordy(self) -> bool:
-        """Whether it holds words and no entry: a title, a note or labels."""
+        """Whether the row holds words and no entry: a title, a note or labels."""
         return bool(self.words) and len(self.words) == sum(map(bool, self.fields))
 
 
@@ -53,7 +53,7 @@ def split(lines: list[Line], delimiter: str | None = None) -> Table:
     lines = lines[bool(declared) :]
     above = list(takewhile(lambda line: _COMMENT.match(line.text), lines))
     marked = [line for line in lines if _COMMENT.match(line.text)]
-    # The commas and spaces of a delay such as uniform(1, 2) part nothing.
+    # The commas and spaces in a delay such as uniform(1, 2) are no delimiters.
     lines = [Line(n, _CALL.sub(_shielded, text)) for n, text in lines if not _COMMENT.match(text)]
     if not lines:
         raise FormatError(None, "the file holds only comments")
@@ -65,7 +65,8 @@ def split(lines: list[Line], delimiter: str | None = None) -> Table:
                 lines[0].number,
                 "the ';' may end a row or part its fields; remove it, or add a first line 'sep=;'",
             )
-        lines = [Line(number, text.rstrip("; \t")) for number, text in lines]  # as MATLAB ends its rows
+        # MATLAB ends its rows with a semicolon.
+        lines = [Line(number, text.rstrip("; \t")) for number, text in lines]
     delimiter = declared[1] if declared else delimiter or _delimiter(lines)
     rows = [Row(line.number, _fields(line, delimiter)) for line in lines]
     bare = (Line(number, _COMMENT.sub("", text, 1).strip()) for number, text in above)
@@ -107,12 +108,12 @@ def bulk(text: str, delimiter: str, width: int) -> list[list[str]] | None:
 
 
 def _shielded(call: re.Match[str]) -> str:
-    """With NUL for each comma, since no line holds one."""
+    """A delay's text with NUL in place of each comma, so that it is not split. No line holds a NUL."""
     return re.sub(r"\s", "", call[0]).replace(",", "\0") if texts.is_random(call[0]) else call[0]
 
 
 def _delimiter(lines: list[Line]) -> str:
-    """Judged by the lines with digits, since a title may hold any mark."""
+    """The delimiter of some lines. Only those with digits count, since a title may hold any mark."""
     bare = [re.sub(r'"[^"]*"', "0", line.text) for line in lines[-200:]]
     sample = [text for text in bare if re.search(r"\d", text)] or bare
 
@@ -123,11 +124,11 @@ def _delimiter(lines: list[Line]) -> str:
         return ";"
     if usual(r"\|"):
         return "|"
-    # Commas are decimal marks if each stands between digits, and white space parts the entries.
+    # Commas are decimal marks if each stands between digits, and white space separates the entries.
     spaced = usual(r"[\dfsε.][ \t]+[-+\d.eε]|\t") and not usual(r"(?<!\d),|,(?!\d)|,\d+[,.]")
     if usual(",") and not spaced:
         return ","
-    if usual("\t"):  # tabs part fields, which may be empty, unless they only line the columns up
+    if usual("\t"):  # tabs separate fields, which may be empty, unless they only line the columns up
         widths = {len(text.split()) for text in sample}, {text.count("\t") for text in sample}
         return " " if len(widths[0]) == 1 < len(widths[1]) else "\t"
     return " "

@@ -46,7 +46,7 @@ def _attribute(element: Element, name: str) -> str:
 
 
 def _phases(text: str) -> list[Field]:
-    """A list such as 1,0,3*2, in which 3*2 stands for 2,2,2."""
+    """The values of a list such as 1,0,3*2, in which 3*2 stands for 2,2,2."""
     found = list[Field]()
     for times, _, value in (part.rpartition("*") for part in text.split(",")):
         found += [Field(0, value.strip())] * count(

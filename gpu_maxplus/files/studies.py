@@ -27,11 +27,14 @@ from .text import decoded
 from .timetables import read_timetable
 
 Options = dict[str, Any]
-Tell = Callable[[Arcs], None]
+OnRead = Callable[[Arcs], None]
 
 
-def read_options(file: Path, tell: Tell) -> Options:
-    """The keys are `sweep`'s options, and those of `read_system`. Paths in the file are relative to its folder."""
+def read_options(file: Path, on_read: OnRead) -> Options:
+    """The options in a TOML file: those of `sweep` and of `read_system`.
+
+    Paths in the file are relative to its folder.
+    """
     path = pathlib.Path(file)
     with naming(file):
         try:
@@ -44,12 +47,13 @@ def read_options(file: Path, tell: Tell) -> Options:
             options = options["sweep"]
         if not options:
             raise ValueError("the file is empty; give it options, such as cells = [10, 20]")
-    for word, name in (("out", "store"), ("scheduler", "client")):  # the command line's words
+    # The command line's names for these options work too.
+    for word, name in (("out", "store"), ("scheduler", "client")):
         if word in options:
             options[name] = options.pop(word)
     if isinstance(options.get("store"), str) and "://" not in options["store"]:
         options["store"] = path.parent / pathlib.Path(options["store"]).expanduser()
-    return with_files(options, path.parent, tell)
+    return with_files(options, path.parent, on_read)
 
 
 def take_reading(options: Options) -> ReadOptions:
@@ -60,7 +64,7 @@ def take_reading(options: Options) -> ReadOptions:
 
 
 def _timetable(text: str, folder: pathlib.Path, system: object, reading: ReadOptions) -> np.ndarray:
-    """From a list of times, or a file."""
+    """The timetable in a list of times, or in the file that the text names."""
     if not re.search(r"[^-+\d\s.,/]", text.replace("-inf", "")):
         times = text.replace(",", " ").split()
         return np.array(
@@ -75,10 +79,12 @@ def _timetable(text: str, folder: pathlib.Path, system: object, reading: ReadOpt
     )
 
 
-def with_files(options: Options, folder: pathlib.Path, tell: Tell) -> Options:
-    """With what each file holds in place of its name. A Boolean network also gives `rule`, unless that is set.
+def with_files(options: Options, folder: pathlib.Path, on_read: OnRead) -> Options:
+    """The options with what each file holds in place of its name.
 
-    `tell` is given each system that is read.
+    A Boolean network also gives `rule`, unless that is set.
+
+    `on_read` is called with each system that is read.
     """
     # With a timetable of the user's own, `every` is its period, and says nothing about a file.
     options = dict(options)
@@ -90,7 +96,7 @@ def with_files(options: Options, folder: pathlib.Path, tell: Tell) -> Options:
 
     def load_system(path: pathlib.Path) -> Arcs:
         found = with_weights(read(path, reading))
-        tell(found)
+        on_read(found)
         return found
 
     def load(name: str, word: object) -> object:
@@ -106,7 +112,7 @@ def with_files(options: Options, folder: pathlib.Path, tell: Tell) -> Options:
             return word
         found = read(path, replace(reading, arcs_only=True))
         rules.append(getattr(found, "rule", None))
-        tell(found)
+        on_read(found)
         if (found.account and found.account.weighted) or found.has_tokens:
             lost = "weights and tokens" if found.has_tokens else "weights"
             warn(f"--network leaves out the {lost} of {word}; --system keeps them, or for ca, --matrix")
@@ -114,24 +120,24 @@ def with_files(options: Options, folder: pathlib.Path, tell: Tell) -> Options:
 
     for name in ("system", "network", *DELAYS):
         if name in options:
-            given = options[name]
-            if isinstance(given, list | dict):
-                named = given if isinstance(given, dict) else {str(item): item for item in given}
+            value = options[name]
+            if isinstance(value, list | dict):
+                named = value if isinstance(value, dict) else {str(item): item for item in value}
                 loaded = {label: load(name, item) for label, item in named.items()}
-                options[name] = given if all(loaded[label] is named[label] for label in named) else loaded
+                options[name] = value if all(loaded[label] is named[label] for label in named) else loaded
             else:
-                options[name] = load(name, given)
-    given = options.get("state")
-    if isinstance(given, str) and given.lower().endswith(".rle"):
-        with naming(given):
-            options["state"] = File(folder / pathlib.Path(given).expanduser()).text
+                options[name] = load(name, value)
+    value = options.get("state")
+    if isinstance(value, str) and value.lower().endswith(".rle"):
+        with naming(value):
+            options["state"] = File(folder / pathlib.Path(value).expanduser()).text
         rule = patterns.rule_of(options["state"])
         if rule:
             options.setdefault("rule", rule)
-    given = options.get("timetable")
-    if isinstance(given, str):
+    value = options.get("timetable")
+    if isinstance(value, str):
         options["timetable"] = _timetable(
-            given, folder, options.get("system", options.get("network")), reading
+            value, folder, options.get("system", options.get("network")), reading
         )
     if len(rules) == 1 and rules[0] is not None and not isinstance(options["network"], dict):
         options.setdefault("rule", rules[0])

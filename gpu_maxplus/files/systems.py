@@ -111,19 +111,19 @@ def read_bnet(path: Path) -> bnet.BooleanNetwork:
     return bnet.BooleanNetwork(genes.network(pathlib.Path(path).name), genes.rule)
 
 
-def read(given: Path | System, reading: ReadOptions) -> Arcs:
+def read(path_or_table: Path | System, reading: ReadOptions) -> Arcs:
     """Reads a file or a table. If it has no weights they are 0, and its `account` says so."""
     asked = reading.format and one_of("format", reading.format, FORMATS)
-    if not isinstance(given, str | os.PathLike):
-        table = read_object(given, reading)
+    if not isinstance(path_or_table, str | os.PathLike):
+        table = read_object(path_or_table, reading)
         if table is None and reading.weight is not None:
             raise TypeError(NO_COLUMNS)
-        return table or as_arcs(given)
-    with naming(given):
-        if str(given).lower().endswith(".csv") and holds_results(given):
+        return table or as_arcs(path_or_table)
+    with naming(path_or_table):
+        if str(path_or_table).lower().endswith(".csv") and holds_results(path_or_table):
             raise FormatError(None, "this table holds results, and no system; use summary, plot or open_runs")
-        path = pathlib.Path(given).expanduser()
-        file = File(lintim.activities_in(path) if path.is_dir() else given)
+        path = pathlib.Path(path_or_table).expanduser()
+        file = File(lintim.activities_in(path) if path.is_dir() else path_or_table)
         if not asked:
             found = format_of(file)
         else:  # a kind of table that is asked for may still lie in a workbook
@@ -137,4 +137,6 @@ def read(given: Path | System, reading: ReadOptions) -> Arcs:
         as_table = asked if asked and not FORMATS[asked].detect else found if found == "edges" else None
         arcs = known.read(file, replace(reading, format=as_table))
     account = arcs.account or Account("", AS_MATRIX, {})
-    return replace(arcs, account=account._replace(format=known.words or account.format, origin=str(given)))
+    return replace(
+        arcs, account=account._replace(format=known.words or account.format, origin=str(path_or_table))
+    )

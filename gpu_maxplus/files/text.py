@@ -52,7 +52,7 @@ def in_unicode(data: bytes) -> str:
 
 
 def decoded(data: bytes) -> str:
-    """The same, if it is plain text."""
+    """A file's characters, if it is plain text."""
     text = in_unicode(data)
     if "\0" in text:
         raise FormatError(text.partition("\0")[0].count("\n") + 1, "a NUL character: this is not plain text")
@@ -60,11 +60,12 @@ def decoded(data: bytes) -> str:
 
 
 def plain_text(data: bytes) -> str:
-    """With one kind of line end, minus sign and space."""
+    """A file's text, with one kind of line end, minus sign and space."""
     text = unicodedata.normalize("NFC", decoded(data))
     text = text.translate(_PLAIN) if not text.isascii() or "\x1a" in text else text
     text = re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
-    return re.sub(r"(?m)^```\w* *$", "", text) if "```" in text else text  # as it is pasted from Markdown
+    # Drop the fences of text pasted from Markdown.
+    return re.sub(r"(?m)^```\w* *$", "", text) if "```" in text else text
 
 
 def split_lines(text: str) -> list[Line]:
@@ -76,7 +77,7 @@ def split_lines(text: str) -> list[Line]:
 
 
 def without_entities(data: bytes) -> str:
-    """XML as text."""
+    """The text of an XML file, which must declare no entities."""
     text = decoded(data)
     if "<!ENTITY" in text:
         raise FormatError(None, "XML entities can expand without end, so they are not read; save it without")

@@ -15,7 +15,11 @@ from .tables.values import numbers
 
 
 def read_timetable(path: Path, cells: Sequence[Hashable], decimal: str | None = None) -> np.ndarray:
-    """Each row has a cell's name and its time, or only the time if they are in order. A cell left out has no time."""
+    """Each cell's time in a file.
+
+    A row has a cell's name and its time, or only the time if the rows are in order. A cell that is left out has no
+    time.
+    """
     with naming(path):
         table = split(File(path).lines)
         rows = [row for row in table.rows if any(row.fields)]
@@ -37,10 +41,10 @@ def read_timetable(path: Path, cells: Sequence[Hashable], decimal: str | None = 
                         f"the system has no cell {row.fields[0]!r}; mend the name, or remove the row",
                     )
             places = [number[str(name)] for name in distinct_names(frame, 0, "cell")]
-        given = np.flatnonzero(~frame.blanks(width - 1))
-        times = frame.only(given).values(width - 1, ReadOptions(decimal=decimal), numbers)
+        filled = np.flatnonzero(~frame.blanks(width - 1))
+        times = frame.only(filled).values(width - 1, ReadOptions(decimal=decimal), numbers)
         found = np.full(len(cells), -np.inf, times.dtype)
-        timed = np.array(places)[given]
+        timed = np.array(places)[filled]
         found[timed] = times
         missing = np.setdiff1d(np.arange(len(cells)), timed)
         if len(missing):

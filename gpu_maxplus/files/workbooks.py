@@ -15,7 +15,7 @@ from .tables.messages import FormatError, left_out
 from .tables.options import ReadOptions
 from .text import plain_text
 
-MOST_CELLS = 10**7  # of a sheet, from its corner to the last one in use
+MOST_CELLS = 10**7  # the most cells of a sheet, from its corner to the last one in use
 
 
 def is_workbook(file: File) -> bool:
@@ -39,14 +39,15 @@ def table_of(file: File, reading: ReadOptions) -> Table:
 
     try:
         _check_parts(zipfile.ZipFile(io.BytesIO(file.data)))
-        with warnings.catch_warnings(action="ignore"):  # of styles and the like, which do not matter
+        # Openpyxl warns of styles and the like, which do not matter here.
+        with warnings.catch_warnings(action="ignore"):
             values, written = (
                 openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=only)
                 for only in (True, False)
             )
             names = [sheet.title for sheet in values.worksheets]
             for sheet in (*values.worksheets, *written.worksheets):
-                sheet.reset_dimensions()  # which some programs state wrongly
+                sheet.reset_dimensions()  # some programs state a sheet's size wrongly
             used = [name for name in names if any(v is not None for row in values[name].values for v in row)]
             if reading.sheet is None:
                 name = (used or names)[0]
@@ -67,7 +68,7 @@ def table_of(file: File, reading: ReadOptions) -> Table:
                 rows.append(Row(number, [_text(value, reading.decimal or ".") for value in row]))
     except FormatError:
         raise
-    except Exception as error:  # openpyxl raises every kind
+    except Exception as error:  # openpyxl raises errors of every type
         raise FormatError(None, f"cannot read this workbook ({error}); save it again, or as CSV") from None
     width = max((row.length for row in rows), default=0)
     if not width:

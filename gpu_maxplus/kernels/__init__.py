@@ -28,7 +28,7 @@ class Program:
     def of(
         cls, name: str, observers: tuple[ObserverPart, ...] = (), /, **settings: int | Sequence[int]
     ) -> "Program":
-        """Settings that the program has and that are not given are 0. So is an empty list."""
+        """The program with these settings. Those that it has and that are not given are 0, and so is an empty list."""
         numbers = []
         for key, value in settings.items():
             listed = (value or [0]) if isinstance(value, list | tuple) else [value]
@@ -75,12 +75,14 @@ class Program:
 
     @cached_property
     def parameters(self) -> Structure:
-        """What its kernels are given, but for `sizes`."""
+        """The structure that its kernels take as their parameter. The kernel `sizes` has its own."""
         return parameters.of_program(self.name, self["TERMS"], self.observers)
 
     @property
     def source(self) -> str:
-        """The settings, the basic types, the generated structures, the observers, and then the program's own file."""
+        """The program's C++: the settings, the basic types, the generated structures, the observers, and then its own
+        file.
+        """
         seen: set[str] = set()
         parts = [f"#define {key} {', '.join(f'{n:d}' for n in numbers)}\n" for key, numbers in self.settings]
         parts.append(sources.expanded(["core/target.cuh"], seen))

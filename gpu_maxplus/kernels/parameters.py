@@ -1,4 +1,4 @@
-"""What each kernel is given. A kernel has one parameter, the structure Parameters, which is passed by value.
+"""The kernels' parameters. A kernel has only one, the structure Parameters, which is passed by value.
 
 On a GPU it then lies in the constant bank, where an instruction can use a field with no load.
 """
@@ -16,7 +16,7 @@ from .structures import Field, Structure, inputs, outputs, type_name, values
 class ObserverPart(NamedTuple):
     """What one observer adds to the program `recurrence`."""
 
-    name: str  # of its header in kernels/observers, and of its field in Parameters.observers
+    name: str  # the name of its header in kernels/observers, and of its field in Parameters.observers
     kernel: str  # the structure that this header defines
     fields: tuple[Field, ...]  # its columns, its parameters, and where its scratch memory begins
 
@@ -31,7 +31,7 @@ ITEM = Structure("Item", values("i64", "which", "gain", "bias", "step", "offset"
 
 SAMPLER = Structure("Sampler", (
     *values("i64", "method"),                # a Method of cpu_reference.samplers; only generic programs read it here
-    *values("i64", "low", "count", "step"),  # of integers
+    *values("i64", "low", "count", "step"),  # of uniform integers
     *values("i64", "span", "reject"),        # of integers: the joint range of one word's draws, and 2^32 mod span
     *values("i64", "lookup"),                # the number of its Lookup, or if it is varied of its first
     *values("i64", "items", "shift"),        # of a varied one: the number of its first Item, and its gains' shift
@@ -56,7 +56,7 @@ _NUMBERS = (
     *values(UNITS, "units"),
     *values("i64", "circuit_arcs", "circuit_length"),  # the arcs and the tokens of ModelArrays.circuit
     *values("i64", "both_ways"),                       # whether every second sweep goes back along ModelArrays.order
-    *values(SAMPLER, "gaps"),                          # of a clock
+    *values(SAMPLER, "gaps"),                          # a clock's gaps
     *values("i64", "base"),                            # what the terms that cover all arcs add before they draw
     *values("i64", "term_count"),
 )
@@ -87,7 +87,7 @@ MEMBERS = Structure("Members", (
 SLICE = Structure("Slice", (
     *outputs("u8", "scratch"),          # each team's rows, or without teams each warp's
     *outputs("u8", "dynamic_scratch"),  # the same for rows whose size is known only at run time
-    *values("i64", "dynamic_bytes"),    # of one team or warp
+    *values("i64", "dynamic_bytes"),    # the dynamic scratch memory of one team or warp
     *outputs("u8", "saved"),            # each thread's state between launches; it starts as zeros
     *values("i32", "team_blocks"),
     *values("i64", "work_budget"),
@@ -114,7 +114,7 @@ OWN_INPUTS = {
     )),
     "automaton": Structure("AutomatonInputs", (
         *inputs("i32", "place", "offsets"), *inputs("u8", "entries"),  # the rule, as cpu_reference.automata.Tables
-        *values("i64", "rule_size", "rule_chance"),                    # of a rule that each member draws
+        *values("i64", "rule_size", "rule_chance"),                    # a drawn rule's size, and its chance of 1
         *inputs("u8", "state"), *values("i64", "state_chance"),        # the start, or the chance that a cell is 1
         *inputs("i32", "shifts"), *inputs("u64", "masks", "shifted_tables"),  # as backends/shifts.py explains
         *values("i64", "margin"),                                      # the words that the longest shift reaches over
@@ -129,7 +129,7 @@ PLAN = Structure("Plan", (
     *values("i64", "past_at", "past_size"),          # the rows of scratch memory that hold the latest cycles' times
     *values("i64", "rebase_cycles"),
     *inputs("i32", "rings"),                         # for each cell: its first row among those, and its rows less 1
-    *inputs("i32", "level_starts", "arcs_before"),   # by the places of ModelArrays.order
+    *inputs("i32", "level_starts", "arcs_before"),   # each level's first place in the order; arcs before each
     *inputs("Value", "past_start", "due"),
 ))
 
@@ -190,7 +190,8 @@ def of_program(program: str, term_capacity: int, observers: tuple[ObserverPart, 
     if program == "recurrence":
         own = (Field(part.name, Structure(f"{part.kernel}Parameters", part.fields)) for part in observers)
         parts |= {"plan": PLAN, "observers": Structure("ObserverParameters", tuple(own))}
-        overflow = outputs("i32", "overflow")  # is set if times have drawn too far apart for narrow lanes
+        # A flag that is set if times have drawn too far apart for 32-bit lanes.
+        overflow = outputs("i32", "overflow")
         return Structure("Parameters", (*_nested(parts), *overflow))
     parts |= {"columns": COLUMNS, "later": LATER}
     if program in OWN_INPUTS:

@@ -28,7 +28,7 @@ _METHOD = range(Method.ANY + 1)
 
 
 class Setting(NamedTuple):
-    programs: Container[str]  # that have it
+    programs: Container[str]  # the programs that have this setting
     values: range
     meaning: str
 
@@ -71,7 +71,7 @@ SETTINGS = {
     "RANK":        Setting(_MEMBERS, range(9), "on lanes, the rank that all cells have if it is small, or 0"),
     "RANK_CAPACITY":   Setting(_MEMBERS, _SIZE, "the highest rank that a row holds"),
     "HAS_EPS":       Setting(_MEMBERS, SWITCH, "weights and times may be ε"),
-    # Of one or two programs
+    # Settings of only one or two programs
     "CRITICAL":    Setting(["ensemble", "general"], SWITCH, "critical arcs are counted"),
     "SHORT":       Setting(["ensemble"], SWITCH, "only self-loops and pairs are tried as the critical circuit"),
     "HALVES":      Setting(["ensemble"], SWITCH, "a ring's orbit fits in 16 bits if the cycletime is in halves"),
@@ -98,7 +98,7 @@ SETTINGS = {
 }
 # fmt: on
 
-# Every program obeys these. Each is given the program's name, and its settings with 0 for those that it lacks.
+# The rules that every program obeys. Each takes the program's name, and its settings with 0 for those that it lacks.
 RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
     "only products have floats": lambda name, s: s("VALUE") < 2 or name == "matmul",
     "general, automaton and graph have one lane of int64": lambda name, s: (

@@ -20,7 +20,7 @@ def expanded(names: Sequence[str], seen: set[str]) -> str:
     Includes are written out because CuPy's cache key does not see included files.
     """
     parts = []
-    waiting = [f'{_INCLUDE}{name}"' for name in reversed(names)]  # lines, with the next one last
+    waiting = [f'{_INCLUDE}{name}"' for name in reversed(names)]  # a stack of the lines still to come
     while waiting:
         line = waiting.pop()
         name = line.removeprefix(_INCLUDE).rstrip('"')

@@ -17,11 +17,11 @@ class Field(NamedTuple):
     name: str
     type: "str | Structure"
     role: Literal["value", "input", "output"] = "value"  # an input or an output is a pointer, and may be null
-    length: int = 0  # if it is an array of structures
+    length: int = 0  # the number of items, if it is an array of structures
 
     @property
     def words(self) -> int:
-        """Its size in words of 8 bytes. A smaller number is padded to one."""
+        """The field's size in words of 8 bytes. A smaller number is padded to one."""
         if self.role == "value" and isinstance(self.type, Structure):
             return self.type.words * max(self.length, 1)
         return 1
@@ -69,7 +69,7 @@ class Structure:
 
     @property
     def source(self) -> str:
-        """Its definition, with a check that the compiler lays it out as the host does."""
+        """The structure's C++ definition, with a check that the compiler lays it out as the host does."""
         lines = [f"struct {self.name} {{", *(f"    {field.source}" for field in self.fields), "};"]
         return "\n".join([*lines, f"static_assert(sizeof({self.name}) == {8 * self.words});\n"])
 

@@ -18,10 +18,11 @@ AT_ONCE = 2**14
 class Batch:
     def __init__(self, model: Model, members: np.ndarray) -> None:
         self.model, self.members, self.source = model, members, Source(model.seed, members)
+        # The number of the group of cycles that was drawn last, and its weights.
         self._ahead = (
             -1,
             np.zeros(0),
-        )  # the number of the group of cycles that was drawn last, and its weights
+        )
 
     @cached_property
     def _sources(self) -> np.ndarray:
@@ -39,7 +40,7 @@ class Batch:
         if at_once < 2 or model.weights.is_explicit or model.graph.sources is None:
             return self._draw(cycle)
         part, place = divmod(cycle, at_once)
-        if self._ahead[0] != part:  # as if each cycle were more members
+        if self._ahead[0] != part:  # draw each cycle as if it were more members
             members, cycles = np.meshgrid(self.source.members, part * at_once + np.arange(at_once))
             weights = model.weights.of(
                 model.graph, Source(model.seed, members.ravel()), self._sources, cycles.ravel()
@@ -92,7 +93,7 @@ class Batch:
         return clocks.schedule(mode.clock, mode.gaps, self.source, self.model.graph.cells, count)
 
     def history(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Update times and states."""
+        """The update times and the states of the members' automata."""
         model = self.model
         if model.mode.cells_wait:
             return automata.waiting(self.systems, self.tables, model.x0, self.state, count)

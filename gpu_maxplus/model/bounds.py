@@ -8,7 +8,7 @@ from .model import Model
 from .systems.graph import EventGraph
 from .ticks.exact import MOST_TICKS, check_range, largest
 
-SHORTEST_SEARCH = 256  # steps; weights so large that a search this short could overflow are refused
+SHORTEST_SEARCH = 256  # the fewest steps of a search; weights so large that it could overflow are refused
 
 
 def overflow_limit(graph: EventGraph) -> int:

@@ -21,16 +21,16 @@ from .weighing import fixed_weights
 @dataclass(frozen=True, eq=False)
 class ExactSystem:
     graph: EventGraph
-    arcs: Arcs  # as the user gave them, in the graph's order
+    arcs: Arcs  # the arcs with the user's own weights, in the graph's order
     weights: Ticks
 
     @classmethod
-    def of(cls, given: Arcs, resolution: Number | None = None, windows: bool = True) -> "ExactSystem":
-        """Its weights are within the range in which Howard's method is exact.
+    def of(cls, system: Arcs, resolution: Number | None = None, windows: bool = True) -> "ExactSystem":
+        """The system of some arcs. Its weights are within the range in which Howard's method is exact.
 
         With `windows`, a circuit may have no token if its weight is not positive.
         """
-        graph, arcs = sorted_graph(by_means(given), windows)
+        graph, arcs = sorted_graph(by_means(system), windows)
         with arcs.with_error_context():
             weights = fixed_weights(graph, arcs, as_resolution(resolution), overflow_limit(graph))
         empty = graph.without_tokens
@@ -45,7 +45,10 @@ class ExactSystem:
         return cls(graph, arcs, weights)
 
     def means(self, backend_means: Callable[[Digraph], cycles.Means], sign: int = 1) -> cycles.Means:
-        """The kernels need a token on every circuit, so time windows are left to the reference."""
+        """The largest circuit ratio of each component.
+
+        The kernels need a token on every circuit, so time windows are left to NumPy.
+        """
         graph = self.graph.digraph(sign * self.weights.values)
         return cycles.howard(graph, windows=True) if len(self.graph.without_tokens) else backend_means(graph)
 

@@ -15,7 +15,7 @@ from .systems.graph import EventGraph
 from .ticks.exact import to_floats
 from .weights import Drawn, Weights
 
-MOST_MEMBERS = 2**48  # the rest of the counter's first two words tells streams apart
+MOST_MEMBERS = 2**48  # a member's number has 48 bits of the Philox counter; the stream and the attempt follow
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,10 @@ class Model:
         return to_floats(ticks, self.scale, self.origin)
 
     def to_json(self) -> Json:
-        """All but the terms of the weights, which each write their own. Most parts that it lacks have no key."""
+        """The model's keys in a description, but for the terms, which each write their own.
+
+        Most parts that it lacks have no key.
+        """
         found = self.graph.to_json() | self.mode.to_json()
         found |= self.automaton.to_json() if self.automaton else {"state": None, "rule": None}
         found |= {"x0": self.x0, "ranks": self.ranks, "seed": self.seed, "scale": self.scale}

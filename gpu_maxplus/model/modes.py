@@ -21,7 +21,10 @@ def usual_max_steps(cells: int, automaton: bool) -> int:
 
 
 class Mode:
-    """The attributes here are the values that hold in every mode but the one that explains them."""
+    """How a model's delays are drawn over the cycles.
+
+    The attributes here are defaults, which the mode that uses each explains.
+    """
 
     redraws = False  # whether delays are drawn again for every cycle
     cells_wait = True  # whether cells wait for their inputs
@@ -54,7 +57,7 @@ class Mode:
         return True
 
     def to_json(self) -> Json:
-        """Its keys but for the window and `max_steps`, which it may share with an automaton."""
+        """The mode's keys in a description, but for the window and `max_steps`, which an automaton shares."""
         return {"redraw": self.redraws, "clock": None}
 
 
@@ -63,7 +66,7 @@ class Fixed(Mode):
     """A member draws its delays once, so its timing is exact."""
 
     repeats = True
-    max_steps: int  # of the search for its regime
+    max_steps: int  # the most steps of the search for its regime
 
     def with_max_steps(self, steps: int) -> Mode:
         return Fixed(steps)
@@ -82,9 +85,8 @@ class Redrawn(Mode):
     # least cell, and `margin` is how far another's cycletime may lie above that of the highest rank.
     pace: np.ndarray | None = None
     margin: float = 0.0
-    undivided: bool = (
-        False  # whether the whole graph counts as one component, as it does in stores of format 1
-    )
+    # Whether the whole graph counts as one component, as it does in stores of format 1.
+    undivided: bool = False
     # The last three say how times are read where arcs have many tokens, as `model.windows` explains.
     reach: int = 0  # how many cycles a reading looks back over; 0 for the most tokens on an arc
     lap: int = 1  # the cycles from one burst to the next
@@ -126,7 +128,10 @@ class Clocked(Mode):
 
 
 def mode_from_json(data: Json, fetch: Fetch) -> Mode:
-    """From any format. The defaults here are what an earlier one meant by leaving a key out."""
+    """The mode in a description of any format.
+
+    The defaults here are what an earlier format meant by leaving a key out.
+    """
     if data["clock"]:  # before format 3, a clock's gaps stood in the place of ξ
         return Clocked(Clock(data["clock"]), sampler_from_fields(data.get("gaps") or data["xi"], fetch))
     if not data["redraw"]:
@@ -143,9 +148,9 @@ def mode_from_json(data: Json, fetch: Fetch) -> Mode:
 @dataclass(frozen=True, eq=False)
 class Automaton:
     rule: Rule
-    state: np.ndarray | int  # at the start: each cell's, or the chance out of 2**32 that a cell is 1
+    state: np.ndarray | int  # the first state of each cell, or the chance out of 2**32 that a cell is 1
     window: Window
-    max_steps: int  # of the search for its attractor
+    max_steps: int  # the most steps of the search for its attractor
     moment: int | None = None  # the time, in ticks, at which its density is wanted
     # To get a curve from one run: several such times in rising order, each with the cycles that it may look at
     curve: tuple[tuple[int, int], ...] = ()

@@ -40,10 +40,10 @@ from .weights import Drawn, standard_terms
 
 _Weighed = TypeVar("_Weighed")
 DELAYS: Final = ("xi", "tau", "tau_self", "factor")
-_BY_CELL = ("xi", "tau_self")  # the others have a draw for each arc
+_BY_CELL = ("xi", "tau_self")  # the delays with a draw for each cell; the others have one for each arc
 
 
-def given_delays(options: ModelOptions, weighted: bool) -> dict[str, object]:
+def delays_in(options: ModelOptions, weighted: bool) -> dict[str, object]:
     """The delays that this model has. The default ξ and τ are for networks: a weighted system gets none."""
     found = {name: options[name] for name in DELAYS if name in ("xi", "tau") or options[name] is not None}
     if "factor" in found and not weighted:
@@ -63,9 +63,9 @@ def weighed(
     With `eps`, a cell may have -inf as its start.
     """
     graph = system.graph
-    given = given_delays(options, graph.weighted)
+    user_delays = delays_in(options, graph.weighted)
     step = as_resolution(options["resolution"])
-    parts, precision, indexes = _parts_in_ticks(system, given, step, tick_limit, approximate)
+    parts, precision, indexes = _parts_in_ticks(system, user_delays, step, tick_limit, approximate)
     scheduled, every = options["timetable"] is not None, _every(options, precision)
     name = "timetable" if scheduled else "x0"
     start = as_start(
@@ -145,21 +145,23 @@ def exact_if_possible(make: Callable[[bool], _Weighed], may_round: bool) -> _Wei
 
 
 class _Parts(NamedTuple):
-    parts: dict[str, InTicks]  # each in its own tick
+    parts: dict[str, InTicks]  # the parts of a weight, each in its own tick
     precision: Precision
-    indexes: dict[str, terms.Index]  # of the parts whose draws are not independent
+    indexes: dict[str, terms.Index]  # the index of each part whose draws are not independent
 
 
 def _parts_in_ticks(
     system: Entered,
-    given: Mapping[str, object],
+    user_delays: Mapping[str, object],
     resolution: Fraction | None,
     tick_limit: int,
     approximate: bool,
 ) -> _Parts:
-    delays, indexes = _read(system.graph, given)
+    delays, indexes = _read(system.graph, user_delays)
     apart = {}
-    times = [] if system.arcs is None or "factor" in given else _rounded_apart(system.graph, system.arcs)
+    times = (
+        [] if system.arcs is None or "factor" in user_delays else _rounded_apart(system.graph, system.arcs)
+    )
     if times:
         apart[WEIGHTS] = separately.together(times, system.graph.arcs, resolution)
     elif system.arcs is not None and approximate and resolution and not holds_delays(system.arcs.weights):
@@ -184,11 +186,11 @@ def _parts_in_ticks(
 
 
 def _read(
-    graph: EventGraph, given: Mapping[str, object]
+    graph: EventGraph, user_delays: Mapping[str, object]
 ) -> tuple[dict[str, DelayArray], dict[str, terms.Index]]:
     """Each delay, and the index of each whose draws are not independent."""
     delays, indexes = {}, {}
-    for name, delay in given.items():
+    for name, delay in user_delays.items():
         grouped = shared.as_shared(name, delay)
         if grouped:
             neutral = 1 if name == "factor" else 0
@@ -226,7 +228,8 @@ def _used(name: str, graph: EventGraph, shape: tuple[int, ...]) -> Index:
         raise ValueError(f"an array for {name} needs a fixed network, and each member draws this one anew")
     if by_cell and shape == (graph.cells,):
         used = graph.targets if name == "xi" else graph.targets[graph.sources == graph.targets]
-        return np.where(np.isin(cells, used), cells, used[0] if len(used) else 0)  # the rest take another's
+        # An unused cell takes a used one's delay.
+        return np.where(np.isin(cells, used), cells, used[0] if len(used) else 0)
     if not by_cell and shape == (graph.cells, graph.cells):
         return graph.targets, graph.fixed_sources
     listed = _listed_arcs(graph)
@@ -241,7 +244,10 @@ def _used(name: str, graph: EventGraph, shape: tuple[int, ...]) -> Index:
 
 
 def _with_fractions(name: str, delays: Mapping[str, DelayArray]) -> DelayArray:
-    """Rounding 1/3 could break a tie between circuits, unless it is added to every arc alike."""
+    """A delay with floats such as 1/3 as fractions.
+
+    Rounding those could break a tie between circuits, unless they are added to every arc alike.
+    """
     delay = delays[name]
     on_every_arc = name == "xi" or (name == "tau" and "tau_self" not in delays)
     return delay if on_every_arc and delay.is_fixed and not delay.which.ndim else delay.with_fractions()

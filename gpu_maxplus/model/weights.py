@@ -25,11 +25,14 @@ STANDARD_TERMS = {
         Term("tau", NOTHING, Stream.TAU, PerArc()),
         Term("tau_self", NOTHING, Stream.TAU_SELF, PerCell(), Coverage.SELF_LOOPS),
         Term(
-            "own", NOTHING, Stream.OWN, PerArc()
-        ),  # a system's weights times the factor, if either is random
-        Term(
-            "fixed", NOTHING, Stream.OWN, PerArc()
-        ),  # all that is the same in every member; it draws nothing
+            "own",
+            NOTHING,
+            Stream.OWN,
+            PerArc(),
+            # A system's weights times the factor, if either is random.
+        ),
+        # All that is the same in every member; it draws nothing
+        Term("fixed", NOTHING, Stream.OWN, PerArc()),
     )
 }
 
@@ -111,9 +114,8 @@ class Drawn(Weights):
     """An arc's weight is the sum of its terms."""
 
     terms: tuple[Term, ...] = ()
-    fixed_xi: np.ndarray | None = (
-        None  # for each arc, how much of the fixed term is ξ; stores do not record it
-    )
+    # For each arc, how much of the fixed term is ξ; stores do not record it.
+    fixed_xi: np.ndarray | None = None
 
     def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
         weights = np.zeros((graph.arcs, len(source.members)), dtype=np.int64)

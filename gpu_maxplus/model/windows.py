@@ -19,8 +19,8 @@ from .model import Model
 from .modes import Redrawn
 
 USUAL_STEPS = 1000
-FEW_TOKENS = 16  # an arc with more tokens is "roomy": they may never all be in use
-MOST_TO_FILL = 256  # tokens that roomy arcs add to a network's span, all together
+FEW_TOKENS = 16  # if an arc has more tokens, they may never all be in use
+MOST_TO_FILL = 256  # the most that arcs with many tokens add to a network's span, all together
 LAPS = 32  # by default at least so many laps are measured, and the burn-in is at most so many
 # A matrix with more cells is not searched for a lap, since that could take longer than the run.
 MOST_CELLS = 2**14
@@ -30,14 +30,14 @@ LONGEST_LAP = 2**20
 class Settling(NamedTuple):
     """How a model settles. The fields after the first are explained in `Redrawn`."""
 
-    cycles: int  # in which it forgets its start
+    cycles: int  # the cycles in which it forgets its start
     reach: int = 0
     lap: int = 1
     slope: int = 0
 
 
 def forgetting(span: int) -> int:
-    """A ring forgets its start in some N^1.5 cycles, and other networks with that span no later."""
+    """The cycles in which a network of this span forgets its start. A ring takes some N^1.5, and others no longer."""
     return math.ceil(2 * span**1.5)
 
 
@@ -87,7 +87,7 @@ def _mean_system(model: Model) -> cycles.Means | None:
 
 
 def _idle(means: cycles.Means, many_tokens: np.ndarray) -> np.ndarray:
-    """The roomy arcs whose ends other arcs hold together, and whose tokens take far longer than their way round."""
+    """Which arcs have far more tokens than they ever use, since other arcs hold their ends together."""
     graph, at = means.graph, means.graph.targets
     label, den = paths.components(graph.only(~many_tokens)), np.maximum(means.den[at], 1)
     way = graph.weights + (means.potential[graph.sources] - means.potential[at]) / den
@@ -113,9 +113,8 @@ def _with_bursts(model: Model, means: cycles.Means, plain: Settling) -> Settling
         return plain
     variances = model.weights.per_arc(model.graph, lambda s: s.deviation**2, graph.sources)
     noise = np.broadcast_to(variances, model.graph.arcs)[circuit].sum() * max(100, plain.cycles) / tokens
-    if (
-        lap <= FEW_TOKENS and noise >= float(graph.weights[circuit].sum()) ** 2
-    ):  # the burn-in spreads them out
+    # The burn-in spreads such tokens out.
+    if lap <= FEW_TOKENS and noise >= float(graph.weights[circuit].sum()) ** 2:
         return plain
     reach = max(plain.reach or model.graph.lags, int(slowest.tokens.max()))
     settle = max(plain.cycles, 2 * reach, min(forgetting(lap), LAPS * lap))

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.components import shares_a_circuit
 from ..model.model import Model
 
-Columns = dict[str, np.ndarray]  # each has a row for each member
+Columns = dict[str, np.ndarray]  # result columns by name; each has a row for each member
 Members = range | np.ndarray  # the members' numbers
 Result = TypeVar("Result")
 

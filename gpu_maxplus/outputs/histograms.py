@@ -28,7 +28,7 @@ class Fields(NamedTuple):
     highest_member: np.ndarray
 
 
-FIELDS = tuple(name.removesuffix("s") for name in Fields._fields)  # the ends of the variables' names
+FIELDS = tuple(name.removesuffix("s") for name in Fields._fields)  # the suffixes of the variables' names
 
 
 def _nothing() -> tuple[np.ndarray, ...]:
@@ -37,12 +37,15 @@ def _nothing() -> tuple[np.ndarray, ...]:
 
 @dataclass
 class Histogram:
-    """Exact up to `most_bins` distinct values. Beyond that, values lose as few low bits as will do."""
+    """A histogram that is exact up to `most_bins` distinct values.
+
+    Beyond that, values lose as few low bits as will do.
+    """
 
     measure: str
     most_bins: int = MOST_BINS
     flagged: int = 0
-    dropped: int = 0  # bits
+    dropped: int = 0  # how many low bits the values have lost
     _bins: tuple[np.ndarray, ...] = field(default_factory=_nothing)
     _ends: tuple[np.ndarray, ...] = field(default_factory=_nothing)  # the extreme values, always exact
     _waiting: list[tuple[np.ndarray, ...]] = field(default_factory=list)
@@ -57,7 +60,7 @@ class Histogram:
             self._merge()
 
     def absorb(self, other: "Histogram") -> None:
-        """Add the members of another."""
+        """Adds the members of another histogram."""
         other._merge()
         self.flagged, self.dropped = self.flagged + other.flagged, max(self.dropped, other.dropped)
         self._join(other._bins, other._ends)
@@ -93,7 +96,7 @@ class Histogram:
         return Fields(values, counts, error, self.flagged, *extremes)
 
     def pack(self) -> np.ndarray:
-        """As int64: flagged, dropped bits, the number of bins, the bins' columns, the extremes' columns."""
+        """The histogram as int64: flagged, dropped bits, the number of bins, the bins, and the extremes."""
         self._merge()
         arrays = [array.view(np.int64) for array in (*self._bins, *self._ends)]
         return np.concatenate([[self.flagged, self.dropped, len(self._bins[0])], *arrays])

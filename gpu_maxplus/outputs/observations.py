@@ -18,7 +18,7 @@ Parameter = int | float | np.ndarray
 
 
 class Column(NamedTuple):
-    shape: tuple[int, ...] = ()  # of one member's row
+    shape: tuple[int, ...] = ()  # the shape of one member's row
     dtype: type = np.float64
 
 
@@ -34,7 +34,7 @@ class KernelRun(NamedTuple):
 class Observer(ABC):
     """The declaration of one observer. observers/waits.py explains how to write one."""
 
-    name: ClassVar[str]  # of its header in kernels/observers, and of its field in a kernel's `run.observers`
+    name: ClassVar[str]  # the name of its header in kernels/observers, and of its field in `run.observers`
 
     @abstractmethod
     def columns(self, model: Model) -> dict[str, Column]:

@@ -8,7 +8,7 @@ LIMB = 2**20  # the products of two limbs, summed over 2**23 members, fit in 64 
 
 
 def _limbs(whole_numbers: np.ndarray) -> list[np.ndarray]:
-    """Digits to the base LIMB, the least first. Each has its number's sign."""
+    """The numbers' digits to the base LIMB, the least first. Each digit has its number's sign."""
     found, rest = list[np.ndarray](), whole_numbers
     while not found or rest.any():
         higher = np.trunc(rest / LIMB)
@@ -56,9 +56,8 @@ class Ratio:
     def estimate(self, unit: float = 1) -> tuple[np.ndarray, np.ndarray]:
         """The ratio times a unit, and its standard error by the delta method."""
         (a, b, aa, ab, bb), count = self.sums, self.members
-        residual = (aa * b * b - 2 * a * b * ab + a * a * bb).astype(
-            float
-        )  # b² times the sum of (a - ratio · b)²
+        # b² times the sum of (a - ratio · b)².
+        residual = (aa * b * b - 2 * a * b * ab + a * a * bb).astype(float)
         above, below = a.astype(float), b.astype(float)
         with np.errstate(divide="ignore", invalid="ignore"):
             return unit * above / below, unit * np.sqrt(residual * count / (count - 1)) / below**2

@@ -36,9 +36,8 @@ def lattice_edges(values: np.ndarray, counts: np.ndarray, bins: int) -> np.ndarr
     )
     step = next(fits, span / bins or 1)
     width = step * max(1, np.ceil(span / bins / step))
-    if (
-        step < width < 1
-    ):  # the denominators are uneven in weight, so a bin should hold a whole unit or a share
+    # Some denominators are far commoner than others, so a bin should hold a whole unit or an even share of one.
+    if step < width < 1:
         width = min(s for s in (1, *steps) if s >= width and abs(s / step - round(s / step)) < 1e-6)
     elif width > 1:
         width = np.ceil(width)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
 
-MOST_BLOCKS = 20_000  # updates drawn as shapes; more are drawn as an image
+MOST_BLOCKS = 20_000  # the most updates that are drawn as shapes; more are drawn as an image
 IMAGE_ROWS = 1200
 MOST_CONTOURS = 101
 
@@ -46,7 +46,7 @@ def contours(
         raise ValueError(f"expected update times of the shape (steps + 1, N) from orbit, not {x.shape}")
     ax, x = axes(ax), np.where(np.isfinite(x), x, np.nan)
     cells = np.broadcast_to(np.arange(x.shape[1]), x.shape)
-    every = -(-len(x) // MOST_CONTOURS)  # more would merge into one colour
+    every = -(-len(x) // MOST_CONTOURS)  # more contours would merge into one colour
     lines = list(np.stack([cells, x], axis=-1)[::every])
     look: dict[str, object] = {
         "colors": GREY if states else BLUE,
@@ -104,7 +104,7 @@ def limiting_contours(system: Analysis | System, ax: Axes | None = None, **optio
 
 
 def _pattern(ax: Axes, times: np.ndarray, states: np.ndarray, width: float = 1) -> None:
-    """Each state as a block from its update to the next."""
+    """Draws each state as a block from its update to the next."""
     from matplotlib.collections import PolyCollection
 
     cells, start, end = times.shape[1], times.min(), times.max()
@@ -180,7 +180,7 @@ def animation(
     )
     title = ax.set_title(f"t = {end:.4g}")
     ax.figure.draw_without_rendering()
-    ax.figure.set_layout_engine(None)  # it would take most of each frame's time
+    ax.figure.set_layout_engine(None)  # the layout engine would take most of each frame's time
 
     def draw(index: int) -> None:
         show(index)

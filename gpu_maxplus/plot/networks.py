@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_ARCS = 50_000
-ALL_ON_RING = 16  # cells. Of more, only those with marked arcs are.
+ALL_ON_RING = 16  # up to so many cells all lie on the ring; of more, only those with marked arcs do
 MOST_NAMES, MOST_LABELS, MOST_ARROWS = 90, 48, 150
 LONGEST_NAME = 24
 
@@ -32,7 +32,7 @@ LONGEST_NAME = 24
 class Arc(NamedTuple):
     source: int
     target: int
-    mark: float  # from 0 to 1
+    mark: float  # how strongly the arc is marked, from 0 to 1
     colour: str
     label: str
 
@@ -64,11 +64,11 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
     shown = arcs if all_on_ring else [arc for arc in arcs if arc.mark]
     ring = _ring(shown)
     ring = list(range(cells)) if all_on_ring or len(ring) == cells else ring
-    turn = np.arange(cells)  # the others fill a disc, as a sunflower's seeds do
+    turn = np.arange(cells)  # the other cells fill a disc, as a sunflower's seeds do
     at = 0.62 * np.sqrt((turn + 0.5) / cells) * np.exp(2.39996j * turn)
     at[ring] = 1j * np.exp(-2j * np.pi * np.arange(len(ring)) / max(len(ring), 1))
     xy, small = np.stack([at.real, at.imag], axis=1), min(1, 12 / max(len(ring), 1))
-    # On a longer ring, arcs have no room for a head.
+    # On a longer ring, arcs are too short for an arrowhead.
     arrows = shown[:MOST_ARROWS] if len(ring) <= MOST_ARROWS else []
     plain = arcs[len(arrows) :][::-1]
     ends = xy[np.array([arc[:2] for arc in plain], dtype=int).reshape(-1, 2)]
@@ -121,7 +121,7 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
     lines = 1 if len(ring) > ALL_ON_RING else 3
     texts = {cell: shortened(names[cell], LONGEST_NAME + 8 * (lines - 1)) for cell in ring}
     texts = texts if lines == 1 else {cell: textwrap.fill(text, 16) for cell, text in texts.items()}
-    for cell in ring[:: -(-len(ring) // MOST_NAMES) or 1]:  # of very many, an even selection
+    for cell in ring[:: -(-len(ring) // MOST_NAMES) or 1]:  # of very many cells, name an even selection
         place, left = at[cell] * (outside[cell] + 0.05 + 0.07 * small), at[cell].real < -1e-9
         turned = np.angle(at[cell] * (-1 if left else 1), deg=True) if len(ring) > ALL_ON_RING else 0
         side = "center" if abs(at[cell].real) < 1e-9 and not turned else "right" if left else "left"
@@ -134,7 +134,7 @@ def _draw(ax: Axes, names: Sequence[str], arcs: Sequence[Arc], all_on_ring: bool
         height = "center" if side != "center" else "bottom" if place.imag > 0 else "top"
         ax.text(place.real, place.imag, texts[cell], ha=side, va=height, **look)
     longest = max((len(line) for text in texts.values() for line in text.split("\n")), default=0)
-    letters = longest * max(10 * small**0.25, 5.5) / 120  # their width in inches
+    letters = longest * max(10 * small**0.25, 5.5) / 120  # the names' width in inches
     reach = (outside.max() + 0.15) / max(1 - letters / (inches(ax) / 2), 0.3)
     top = reach if lines == 1 else outside.max() + 0.2 + reach * (0.08 + 0.08 * (longest > 10) * lines)
     ax.set(xlim=(-reach, reach), ylim=(-top, top), aspect="equal")

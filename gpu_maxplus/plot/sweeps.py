@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-CATEGORIES = ("rule", "seed", "state")  # which may be numbers, but have nothing between two of them
+# The axes whose labels may be numbers, but have no values between them.
+CATEGORIES = ("rule", "seed", "state")
 MOST_TICKS = 10
 
 
@@ -125,7 +126,7 @@ def _draw(ax: Axes, table: pd.DataFrame, x: str, others: list[str]) -> None:
             ax.fill_between(
                 rows[x], rows["ci_low"], rows["ci_high"], color=style["color"], alpha=0.25, linewidth=0
             )
-        else:  # side by side, so that none hides another
+        else:  # draw the points side by side, so that none hides another
             places = rows[x].map(values.index) + (line - (len(lines) - 1) / 2) * min(0.12, 0.7 / len(lines))
             ax.errorbar(
                 places,
@@ -150,7 +151,7 @@ def _name_ticks(ax: Axes, values: list[object]) -> None:
 
 
 def _number_ticks(ax: Axes, values: list[float]) -> None:
-    """At the values that were run, if they are few. Values that grow by factors get a log axis."""
+    """Puts ticks at the values that were run, if they are few. Values that grow by factors get a log axis."""
     places = np.sort(values)
     logs = np.log(places) if places[0] > 0 else places
     if (

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-BLOCK = 2**20  # members that are read at a time
+BLOCK = 2**20  # the most members that are read at a time
 
 
 def summarised(runs: "xr.Dataset") -> list[str]:
@@ -23,7 +23,7 @@ def summarised(runs: "xr.Dataset") -> list[str]:
 
 
 def measure_of(runs: "xr.Dataset", measure: str | None) -> str:
-    """The one that is named, or else the first."""
+    """The measure that is named, or else the runs' first."""
     return one_of("measure of these runs", measure or summarised(runs)[0], summarised(runs))
 
 
@@ -40,6 +40,6 @@ def each_point(runs: "xr.Dataset") -> Iterator[tuple[dict[str, object], "xr.Data
 
 
 def along_members(point: "xr.Dataset") -> "xr.Dataset":
-    """With the dimension `member` also where one member has been picked."""
+    """A point of some runs, with the dimension `member` also where one member has been picked."""
     kept = summarised(point)[0] in point
     return point.expand_dims("member") if kept and "member" not in point.dims else point

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from ..store.layout import Layout
 
-ALWAYS_EXACT = 2**24  # members
+ALWAYS_EXACT = 2**24  # up to so many members, a histogram of kept members is never binned
 
 
 def stored_histograms(layout: Layout, point: Index, finished: int) -> dict[str, Histogram]:
@@ -41,7 +41,10 @@ def histogram_dataset(
 
 
 def histogram_variables(points: list[Histogram], axes: dict[str, int]) -> dict[str, xr.Variable]:
-    """Of one measure. Points with fewer bins or extremes than others are padded with NaN, count 0 and member -1."""
+    """The variables of one measure.
+
+    Points with fewer bins or extremes than others are padded with NaN, count 0 and member -1.
+    """
     import xarray as xr
 
     variables, measure, shape = {}, points[0].measure, tuple(axes.values())
@@ -59,14 +62,17 @@ def histogram_variables(points: list[Histogram], axes: dict[str, int]) -> dict[s
 
 
 def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None) -> Fields:
-    """A histogram's fields for one point, whether its members were kept or not. `less` has the same members."""
+    """A histogram's fields for one point, whether its members were kept or not.
+
+    `less` has the same members, and is subtracted.
+    """
     if measure not in point:
         value, counts, error, flagged, *ends = (point[f"{measure}_{name}"].values for name in FIELDS)
         # `where` has made floats of all, and may have masked them.
         return Fields(value[counts > 0], counts[counts > 0], float(error), int(np.nan_to_num(flagged)), *ends)
     point = along_members(point)
     total = point.sizes["member"]
-    kind = measure if less is None else "difference"  # which may be negative even for a count
+    kind = measure if less is None else "difference"  # a difference may be negative even for a count
     histogram = Histogram(kind, ALWAYS_EXACT if total <= ALWAYS_EXACT else MOST_BINS)
     for first in range(0, total, BLOCK):
         block = point.isel(member=slice(first, first + BLOCK))
@@ -79,10 +85,12 @@ def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None
             status = np.maximum(status, others["status"].values if "status" in others else 0)
         rows = np.flatnonzero((status < UNFINISHED) & ((values == values) | (status > 0)))
         numbers = block.indexes["member"] if "member" in block.indexes else range(first, first + BLOCK)
-        if getattr(numbers, "dtype", np.dtype(int)).kind not in "iuf":  # the user's own labels
+        # The user has put labels in place of the members' numbers.
+        if getattr(numbers, "dtype", np.dtype(int)).kind not in "iuf":
             numbers = np.full(len(values), -1)
         distinct, counts = np.unique(values[rows], return_counts=True)
-        members = np.full(len(distinct), -1)  # only the two extremes' are needed, and finding all is slow
+        # Only the two extremes' members are needed, and finding all is slow.
+        members = np.full(len(distinct), -1)
         good = np.flatnonzero(known(kind, distinct))
         if len(good):
             members[good[[0, -1]]] = [
@@ -93,6 +101,6 @@ def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None
 
 
 def difference(measure: str, values: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """NaN where either has no value."""
+    """The difference of two runs' values, with NaN where either has none."""
     with np.errstate(invalid="ignore"):
         return np.where(known(measure, values) & known(measure, others), values - others, np.nan)

@@ -112,7 +112,7 @@ def confirmed(point: "xr.Dataset", e: Experiment, members: Sequence[int]) -> boo
 
 
 def maker(runs: "xr.Dataset") -> Backend:
-    """The back end that made the runs, for which the work is known to be bearable, if it works here."""
+    """The back end that made the runs, if it works here, and else NumPy. The first is known to cope with the work."""
     name = str(runs.attrs.get("backend")).partition("+")[0]
     try:
         return backends.choose(name if name in backends.NAMES else "numpy")

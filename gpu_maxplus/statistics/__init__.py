@@ -1,1 +1,1 @@
-"""What is made of results: histograms and summaries."""
+"""Statistics of results: summaries, tails and paired differences."""

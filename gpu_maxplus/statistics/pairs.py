@@ -44,7 +44,7 @@ def baseline(runs: xr.Dataset, against: Against) -> xr.Dataset:
 
 
 def _at(runs: xr.Dataset, labels: Mapping[str, Hashable]) -> xr.Dataset:
-    """A label may also be given as its text."""
+    """The point of a sweep that has these labels. A label may also be given as its text."""
     places = {}
     for axis, label in labels.items():
         known = runs[axis].values.tolist()

@@ -158,13 +158,13 @@ def describe(
     ends = np.cumsum(fields.counts)
 
     def quantile(share: float) -> float:
-        """Linear between order statistics, as NumPy's default."""
+        """A quantile, interpolated linearly between order statistics, as NumPy's default is."""
         place = share * (total - 1)
         low, high = fields.value[np.searchsorted(ends, [math.floor(place), math.ceil(place)], side="right")]
         return float(low if low == high or np.isinf(low) else low + (high - low) * (place % 1))
 
     def of_rank(rank: int) -> float:
-        """The least value has rank 1."""
+        """The value of a rank. The least value has rank 1."""
         inside = 1 <= rank <= total
         return (
             float(fields.value[np.searchsorted(ends, rank)]) if inside else math.copysign(math.inf, rank - 1)

@@ -13,9 +13,9 @@ from numcodecs import Blosc, VLenUTF8, blosc
 
 from cpu_reference.terms import Json
 
-blosc.use_threads = False  # as Zarr sets it; each worker compresses its own chunks
+blosc.use_threads = False  # Zarr sets this too; each worker compresses its own chunks
 _BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)
-_BLOSC_HEADER = 16  # bytes, of which the last four give the frame's length
+_BLOSC_HEADER = 16  # the bytes in a Blosc header, of which the last four give the frame's length
 
 
 def checksum(values: np.ndarray, salt: str = "") -> int:
@@ -37,7 +37,7 @@ def dumped(metadata: Json) -> bytes:
 
 
 def group(attributes: Json, nodes: dict[str, Json] | None = None) -> Json:
-    """With `nodes`, the metadata of all below it is consolidated."""
+    """The metadata of a Zarr group. With `nodes`, that of all below it is consolidated."""
     found: Json = {"attributes": attributes, "zarr_format": 3, "node_type": "group"}
     if nodes is not None:
         found["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": nodes}
@@ -49,7 +49,7 @@ class Array:
     name: str
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
-    dtype: np.dtype  # object stands for text
+    dtype: np.dtype  # the type object stands for text
     fill: float | str
     dimensions: tuple[str, ...]
     coordinate: str = ""  # an array that xarray is to read as its labels

@@ -19,11 +19,11 @@ def stamp(identity: str, name: str, point: Index, first: int, values: np.ndarray
 
 @dataclass(frozen=True)
 class Chunks:
-    """All that a worker needs to write batches. Format 1 has no receipts, and no array of member numbers."""
+    """All that a worker needs to write a store's batches. Format 1 has no receipts, and no array of member numbers."""
 
     location: Location
     identity: str
-    size: int  # members in a batch
+    size: int  # the members in a batch
     columns: dict[str, Array]
     numbers: Array
     receipts: Array | None
@@ -55,7 +55,7 @@ class Chunks:
 
     def read(self, name: str, point: Index, batch: int, count: int) -> np.ndarray:
         """The first `count` members of a batch in one column, checked."""
-        receipt = self.receipt(point, batch)  # first, since it is written last
+        receipt = self.receipt(point, batch)  # read the receipt first, since it is written last
         if self.receipts and (receipt is None or receipt[0] < count):
             raise Damage.to(self.receipts.key((*point, batch)), self.location)
         found = self.unchecked(name, point, batch, receipt is not None)
@@ -70,7 +70,7 @@ class Chunks:
         return found[:count]
 
     def numbered(self, point: Index, batch: int, count: int) -> bool:
-        """Whether the member numbers are sound. They are written with the first point's batches."""
+        """Whether the member numbers are valid. They are written with the first point's batches."""
         if any(point) or not self.receipts:
             return True
         found = self.numbers.decode(self.location.read(self.numbers.key([batch])))

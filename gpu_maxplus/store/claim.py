@@ -19,12 +19,12 @@ from ..errors import StoreError
 from .location import Location
 
 FOLDER = "record/lease"
-LEASE = f"{FOLDER}/zarr.json"  # a Zarr group, so that other readers pass over it in silence
+LEASE = f"{FOLDER}/zarr.json"  # the lease is a Zarr group, so that other readers pass over it in silence
 # Some file systems empty a file before they fill it. So the lease is written once, and its renewals go to two other
 # files in turn, of which one is always whole.
 RENEWALS = (f"{FOLDER}/even/zarr.json", f"{FOLDER}/odd/zarr.json")
 LEASE_SECONDS = 60.0
-LOCK = f"{FOLDER}/lock"  # on Windows; elsewhere the store's folder itself is locked
+LOCK = f"{FOLDER}/lock"  # the file that is locked on Windows; elsewhere the store's folder is
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Claim:
             )
 
     def write(self, files: dict[str, bytes]) -> None:
-        """In order, and each file whole or not at all."""
+        """Writes files in order, and each one whole or not at all."""
         self.check()
         for name, data in files.items():
             if not self.location.local:
@@ -71,7 +71,9 @@ class Claim:
 
 @contextmanager
 def claimed(location: Location) -> Iterator[Claim]:
-    """On a disk, by a lock that dies with its process. Elsewhere, by a lease that lapses unless renewed."""
+    """Claims a store: on a disk by a lock that dies with its process, and elsewhere by a lease that lapses unless
+    renewed.
+    """
     claim = Claim(location, uuid.uuid4().hex)
     with ExitStack() as stack:
         folder = Path(location.url)
@@ -98,22 +100,21 @@ def _clear(desk: Path) -> None:
 
 
 def _prune(folders: Iterable[Path]) -> None:
-    with suppress(OSError):  # at the first that is not empty
+    with suppress(OSError):  # stop at the first folder that is not empty
         for folder in folders:
             folder.rmdir()
 
 
 @contextmanager
 def _locked(location: Location) -> Iterator[bool]:
-    """False if the file system has no such locks."""
+    """Locks a store's folder. Yields False if the file system has no such locks."""
     import filelock
 
     with ExitStack() as stack:
+        # Windows cannot open a folder, or remove a file that another run has open.
         try:
             handle = os.open(location.url, os.O_RDONLY)
-        except (
-            PermissionError
-        ):  # Windows opens no folder. Nor does it remove a file that another run has open.
+        except PermissionError:
             path = Path(location.url, LOCK)
             path.parent.mkdir(parents=True, exist_ok=True)
             handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
@@ -174,6 +175,6 @@ def _leased(claim: Claim) -> Iterator[None]:
     finally:
         released.set()
         renewer.join()
-        with suppress(StoreError):  # it lapses by itself
+        with suppress(StoreError):  # a lease that cannot be removed lapses by itself
             if _lease(location)[0] == claim.token:
                 location.remove([*RENEWALS, LEASE])

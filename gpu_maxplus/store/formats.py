@@ -86,7 +86,7 @@ def _with_ticks_of(stored: Experiment, asked: Experiment) -> Experiment:
 
 
 def _is_shortened(model: Model) -> bool:
-    """Whether its search for a regime was cut short so that its ticks cannot overflow."""
+    """Whether a model's search for a regime was cut short so that its ticks cannot overflow."""
     return model.max_steps == MOST_TICKS // max(model.heaviest + 2 * largest(model.x0), 1)
 
 

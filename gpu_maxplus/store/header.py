@@ -11,7 +11,7 @@ from ..experiments.study import Study
 from . import arrays, comparing, description
 from .location import Location
 
-FORMAT = 4  # the latest that this release reads
+FORMAT = 4  # the latest format that this release reads
 MARK = "gpu_maxplus_format"
 ROOT, COPY = "zarr.json", "record/zarr.json"
 _SEALED = {
@@ -21,7 +21,7 @@ _SEALED = {
 
 
 class Damage(StoreError):
-    """Something that repeating the call repairs."""
+    """Damage to a store that repeating the call repairs."""
 
     @classmethod
     def to(cls, name: str, location: Location, how: str = "missing or damaged") -> "Damage":
@@ -29,7 +29,7 @@ class Damage(StoreError):
 
 
 class Lost(Damage):
-    """Neither copy of the description is sound."""
+    """Neither copy of the description is valid."""
 
 
 class Copied(StoreError):
@@ -40,15 +40,15 @@ class Copied(StoreError):
 class Header:
     text: str  # the description
     kept: str  # "members" or "histograms"
-    batch: int  # members in a chunk
+    batch: int  # the members in a chunk
     format: int
-    members: int = 0  # how many the last call asked for
+    members: int = 0  # how many members the last call asked for
     backend: str = ""  # until a back end is named, the store counts as empty
     until_se: str = ""  # the standard errors that were asked for, if they set `members`
-    version: str | None = None  # of the release that began it, if that is not this one
+    version: str | None = None  # the version of the release that began the store, if that is not this one
     others: Json = field(default_factory=dict)  # attributes that the user has added
     nodes: dict[str, Json] | None = None  # the consolidated metadata, which is there only between runs
-    damaged: str | None = None  # the copy that is not sound
+    damaged: str | None = None  # the copy of the header that is not valid, if any
 
     @cached_property
     def study(self) -> Study:
@@ -89,7 +89,10 @@ def _valid(attributes: Json) -> bool:
 
 
 def _agrees(root: Json, header: Header) -> bool:
-    """xarray puts a result's description in the root, and that has the names of the call that returned it."""
+    """Whether the root's description is the header's.
+
+    xarray puts a result's description there, which has the names of the call that returned it.
+    """
     text = root.get("description", header.text)
     if text == header.text:
         return True
@@ -99,7 +102,7 @@ def _agrees(root: Json, header: Header) -> bool:
 
 
 def read_header(location: Location) -> Header | None:
-    """None if there is no Zarr group."""
+    """The header of a store, or None if there is no Zarr group."""
     files = {name: location.read(name) for name in (ROOT, COPY)}
     groups = {name: arrays.parsed(data) or {"attributes": {}} for name, data in files.items()}
     said = {name: group["attributes"] for name, group in groups.items()}

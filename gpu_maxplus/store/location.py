@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # A cache would go on giving a lease or a record that has since changed, so it is left out of the URL.
 _CACHES = re.compile(r"\A((simplecache|filecache|blockcache|cached)(://)?::)+")
 _LOCAL_URL = re.compile(r"(?:file|local):(?://(?:localhost(?=/))?)?(.+)", re.IGNORECASE | re.DOTALL)
-_OBJECT_STORES = {"s3", "gs", "abfs"}  # which list all names under a prefix at once, and report a failure
+_OBJECT_STORES = {"s3", "gs", "abfs"}  # these list all names under a prefix at once, and report a failure
 
 
 def _path_in(url: str) -> str:
@@ -29,7 +29,7 @@ def _path_in(url: str) -> str:
         return url
     from urllib.request import url2pathname
 
-    # A store that was made under the URL's very letters, such as "a%20b", is still found there.
+    # A store that was made under the URL's literal text, such as "a%20b", is still found there.
     spellings = (url2pathname(match[1]), match[1], url)
     return next((path for path in spellings if os.path.exists(os.path.expanduser(path))), spellings[0])
 
@@ -85,7 +85,7 @@ class Location:
         return found.st_ino, found.st_size, found.st_mtime_ns
 
     def read(self, name: str) -> bytes | None:
-        """None if there is no such file."""
+        """A file's contents, or None if there is no such file."""
         try:
             return patiently(Path(self.url, name).read_bytes)
         except (FileNotFoundError, NotADirectoryError):
@@ -96,7 +96,7 @@ class Location:
         Path(self.url, name).write_bytes(data)
 
     def remove(self, names: Iterable[str]) -> None:
-        """Just these files, and the folders that they leave empty."""
+        """Removes just these files, and the folders that they leave empty."""
         for name in names:
             patiently(partial(Path(self.url, name).unlink, missing_ok=True))
             with suppress(OSError):
@@ -133,9 +133,10 @@ class Remote(Location):
         except (FileNotFoundError, StoreError):
             raise
         except Exception as error:  # each driver has exceptions of its own
+            # The driver's own error may show the password.
             raise StoreError(
                 f"cannot reach {self}: {self._quoted(error)}. Check its address and your credentials, and try again"
-            ) from None  # the driver's own error may show the password
+            ) from None
 
     def _quoted(self, error: Exception) -> str:
         """What a driver says, without the URL's password."""
@@ -164,7 +165,7 @@ class Remote(Location):
         with suppress(FileNotFoundError), self._reached(name) as (system, path):
             try:
                 return system.cat_file(path)
-            except KeyError:  # as an archive says it
+            except KeyError:  # an archive raises this for a missing file
                 return None
         return None
 

@@ -63,7 +63,7 @@ def check_chunks(layout: Layout) -> None:
 def stored_members(
     layout: Layout, finished: np.ndarray, members: int, study: Study | None = None
 ) -> xr.Dataset:
-    """`study` is the store's own, but for what it calls cells and arcs."""
+    """The members of a store, as a lazy Dataset. `study` is the store's own, but for what it calls cells and arcs."""
     source = _Source(layout, finished.copy())
     columns = {name: indexing.LazilyIndexedArray(_Column(source, name, members)) for name in layout.columns}
     return (study or layout.study).dataset(columns, members, layout.header.public(members, study))

@@ -18,7 +18,7 @@ from .header import Damage, Header
 from .layout import Layout
 from .location import Location
 
-Compute = Callable[[Experiment, range], Columns]  # so many members from the first on
+Compute = Callable[[Experiment, range], Columns]  # runs a range of an experiment's members
 Gap = tuple[Index, int, int]  # a point, a first member and a count
 MOST_SAMPLE = 1024
 
@@ -59,7 +59,7 @@ def _recorded(layout: Layout) -> np.ndarray | None:
 
 
 def _valid_members(claim: Claim, layout: Layout, point: Index, batch: int, compute: Compute) -> int:
-    """How many of a batch's first members are sound. What else is amiss with its files is put right."""
+    """How many of a batch's first members are valid. Whatever else is wrong with its files is put right."""
     chunks = layout.chunks
     receipt = chunks.receipt(point, batch)
     columns = _unchecked(layout, point, batch, stamped=receipt is not None)
@@ -87,7 +87,7 @@ def _unchecked(layout: Layout, point: Index, batch: int, stamped: bool = False) 
 
 
 def _written(columns: Columns) -> int:
-    """`status` is written after the other columns."""
+    """How many members have all their columns written. `status` is written after the others."""
     return min(*map(len, columns.values()), int(np.append(columns["status"] == UNFINISHED, True).argmax()))
 
 
@@ -105,7 +105,7 @@ def _reproduced(layout: Layout, point: Index, batch: int, columns: Columns, comp
 
 
 def latest_checkpoints(layout: Layout) -> dict[Index, int]:
-    """For each point that has sound histograms, how many members the latest hold."""
+    """For each point that has valid histograms, how many members the latest hold."""
     found: dict[Index, int] = {}
     if not layout.header.backend:
         return found

@@ -44,7 +44,10 @@ def samplers_of(model: Model) -> dict[str, Sampler | None]:
 
 
 def to_json(terms: Sequence[Term], weighted: bool) -> Json:
-    """Beside "terms" the slots are empty. An earlier release then asks to be upgraded, and reports no damage."""
+    """The keys of a weight.
+
+    Beside "terms" the slots are empty, so that an earlier release asks to be upgraded and reports no damage.
+    """
     if not fit(terms):
         return to_json((), weighted) | {"terms": [term.to_json() for term in terms]}
     records = {key: sampler and fields_of(sampler) for key, sampler in samplers(terms, weighted).items()}

@@ -32,7 +32,7 @@ def opened(
             f"{location} is a file, and only a folder is written; unpack it, or choose another path"
         )
     try:
-        _existing(location)  # a stranger's folder is not even claimed
+        _existing(location)  # check first, so that a folder which is no store is not even claimed
         with claimed(location) as claim:
             header = _existing(location)
             if header is None or overwrite:
@@ -107,7 +107,8 @@ def _begin(
         )
     freed = sum(Path(location.url, name).stat().st_size for name in ours) if location.local else 0
     check_free_space(layout, members * len(study.experiments), compute, freed)
-    if isinstance(old, Header):  # an interruption leaves it empty, and still knowing which files are its own
+    # Mark the store empty first, so that after an interruption it still knows its own files.
+    if isinstance(old, Header):
         claim.write(_header_files(replace(old, backend="")))
     claim.remove(name for name in ours if name not in (ROOT, COPY))
     added = sorted({n.partition("/")[0] for n in theirs if n.count("/") == 1 and n.endswith("/zarr.json")})
@@ -148,8 +149,8 @@ class Writer:
     def __init__(self, claim: Claim, header: Header) -> None:
         self.claim, self.header, self.layout = claim, header, Layout(claim.location, header)
         self._noted: Header | None = None
-        self._metadata: dict[str, Json] = {}  # by array, as it now stands
-        self.note()  # which also drops the consolidated metadata, before it goes stale
+        self._metadata: dict[str, Json] = {}  # each array's metadata, as it now stands
+        self.note()  # this also drops the consolidated metadata, before it goes stale
         files, own = list(claim.location.files()), self.layout.own()
         claim.remove(name for name in files if name.endswith(".partial") and own.fullmatch(name))
         added = (

@@ -20,13 +20,13 @@ class Channel(NamedTuple):
     name: str
     source: str
     target: str
-    made: list[int]  # tokens in each phase of the source
+    made: list[int]  # the tokens that the source makes in each of its phases
     taken: list[int]
-    tokens: int  # at the start
+    tokens: int  # the tokens on the channel at the start
 
 
 def firing_graph(times: dict[str, np.ndarray], channels: list[Channel]) -> Arcs:
-    """`times` holds each actor's time in each of its phases."""
+    """The system with a cell for each firing. `times` holds each actor's time in each of its phases."""
     phases = {name: len(own) for name, own in times.items()}
     for name, rates in (end for c in channels for end in ((c.source, c.made), (c.target, c.taken))):
         phases[name] = math.lcm(phases[name], len(rates))
@@ -45,7 +45,7 @@ def firing_graph(times: dict[str, np.ndarray], channels: list[Channel]) -> Arcs:
         f"{name}[{n}]" if number > 1 else name for name, number in firings.items() for n in range(number)
     ]
     found = Arcs(len(names), sources, targets, weights, tokens, tuple(names))
-    sorted_graph(found)  # which names a deadlock
+    sorted_graph(found)  # raises if there is a deadlock
     return found
 
 
@@ -61,10 +61,10 @@ def _firings(phases: dict[str, int], channels: list[Channel]) -> dict[str, int]:
         if made:
             beside[c.source].append((c, c.target, Fraction(made, taken)))
             beside[c.target].append((c, c.source, Fraction(taken, made)))
-    rounds: dict[str, Fraction] = {}  # through all of an actor's phases
+    rounds: dict[str, Fraction] = {}  # how often each actor goes through all its phases
     for start in (name for name in phases if name not in rounds):
         rounds[start], part = Fraction(1), [start]
-        for name in part:  # which grows
+        for name in part:  # a breadth-first search: the list grows in the loop
             for channel, other, ratio in beside[name]:
                 if other not in rounds:
                     part.append(other)
@@ -90,9 +90,8 @@ def _arcs(channel: Channel, firings: dict[str, int]) -> np.ndarray:
     total = made[-1]
     if not total:
         return np.zeros((3, 0), np.int64)
-    firsts = np.union1d(
-        taken % total, (made + channel.tokens) % total
-    )  # in the order in which they are taken
+    # The first token of each stretch, in the order in which they are taken.
+    firsts = np.union1d(taken % total, (made + channel.tokens) % total)
     iterations, number = np.divmod(firsts - channel.tokens, total)
     return np.array(
         [made.searchsorted(number, "right") - 1, taken.searchsorted(firsts, "right") - 1, -iterations]

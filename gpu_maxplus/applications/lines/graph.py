@@ -10,7 +10,7 @@ import numpy as np
 
 from ..stations import Layout, StationGraph
 
-NO_LIMIT = -1  # of a buffer
+NO_LIMIT = -1  # the capacity of a buffer that has no limit
 
 
 @lru_cache(maxsize=1024)
@@ -34,7 +34,7 @@ def line_layout(places: tuple[int, ...]) -> Layout:
 
 @dataclass(frozen=True, eq=False)
 class LineGraph(StationGraph):
-    """Its shape is known, so it answers without a search what an EventGraph must work out."""
+    """The event graph of a line. Its shape is known, so it needs no search for what an EventGraph must work out."""
 
     kind = "line"
     may_bunch = False  # each machine is a circuit with one token
@@ -68,7 +68,7 @@ class LineGraph(StationGraph):
 
     @cached_property
     def levels(self) -> np.ndarray:
-        """A part starts, is done and leaves, machine by machine."""
+        """Each cell's level in a cycle. A part starts, is done and leaves, machine by machine."""
         return (np.array([[1], [0], [2]]) + np.arange(0, self.cells, 3)).ravel()
 
     @cached_property

@@ -100,7 +100,10 @@ class _MachineTimes(Observations):
 
 
 def _of_machines(model: Model, found: Columns) -> Totals:
-    """From one part's leaving to the next's, a machine is starved, then busy, then blocked."""
+    """The totals of each machine.
+
+    From one part's leaving to the next's, a machine is starved, then busy, then blocked.
+    """
     graph, count = model.graph, model.graph.cells // 3
     done, start, leave = np.arange(graph.cells).reshape(3, count)
     keys = graph.targets * graph.cells + graph.fixed_sources

@@ -73,8 +73,8 @@ def _time_and_predecessors(entry: Any, number: dict[Hashable, int]) -> tuple[Del
     if len(entry) != 2:
         raise ValueError('give its time and a list of its predecessors, as in (4, ["dig"])')
     delay, before = entry
-    alone = isinstance(before, Hashable) and before in number or not hasattr(before, "__iter__")
-    before = [] if before is None else [before] if alone or isinstance(before, str) else list(before)
+    is_one_name = isinstance(before, Hashable) and before in number or not hasattr(before, "__iter__")
+    before = [] if before is None else [before] if is_one_name or isinstance(before, str) else list(before)
     for name in before:
         if not isinstance(name, Hashable) or name not in number:
             raise ValueError(f"its predecessor {printable(repr(name))} is no task; add it, or mend its name")

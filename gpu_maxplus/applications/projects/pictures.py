@@ -21,7 +21,7 @@ def mark_critical_path(ax: Axes, project: Built, times: np.ndarray) -> list[str]
 
 
 def _critical_tasks(project: Built, x: np.ndarray) -> list[bool]:
-    """Those from whose end a chain of tasks with no gap leads to the completion."""
+    """Which tasks are critical: a chain of tasks with no gap leads from their end to the completion."""
     import networkx as nx
 
     count = len(project.stations.names)

@@ -20,7 +20,7 @@ _RESERVED = re.compile(r"|\.|CLASS|NAME|DIMENSION_LIST|REFERENCE_LIST|_(Netcdf4\
 
 
 def write(runs: "xr.Dataset", path: pathlib.Path) -> None:
-    """The file is made in memory, since HDF5 ends the whole process if a write fails."""
+    """Writes a netCDF file. It is made in memory first, since HDF5 ends the whole process if a write fails."""
     check_memory("a netCDF file's values", 2 * runs.nbytes, "write .parquet, or keep the store")
     names = _names(dict.fromkeys([*runs.variables, *runs.dims]))
     runs = runs.drop_encoding().rename({old: new for old, new in names.items() if old != new})
@@ -36,21 +36,24 @@ def write(runs: "xr.Dataset", path: pathlib.Path) -> None:
 
 
 def _text(value: object) -> str:
-    """A missing one is empty."""
+    """A value as text, which is empty if the value is missing."""
     text = "" if value is None or value != value else str(value)
     return text.encode(errors="backslashreplace").decode().replace("\0", r"\x00")
 
 
-def _names(given: Iterable[Hashable]) -> dict[Hashable, str]:
-    """The parts of a tuple are joined, and a slash, which would start a group, is replaced."""
-    olds = list(given)
+def _names(originals: Iterable[Hashable]) -> dict[Hashable, str]:
+    """Names that netCDF allows.
+
+    The parts of a tuple are joined, and a slash, which would start a group, is replaced.
+    """
+    olds = list(originals)
     texts = ["_".join(filter(None, map(_text, old if isinstance(old, tuple) else [old]))) for old in olds]
     safe = [f"_{text}_" if _RESERVED.fullmatch(text) else text.replace("/", "_") for text in texts]
     return dict(zip(olds, distinct_texts(safe)))
 
 
-def _attributes(given: Mapping[Hashable, object]) -> dict[str, object]:
-    """What is neither text nor numbers is written as JSON."""
+def _attributes(originals: Mapping[Hashable, object]) -> dict[str, object]:
+    """Attributes that netCDF allows. What is neither text nor numbers is written as JSON."""
 
     def plain(value: object) -> object:
         if isinstance(value, str):
@@ -64,7 +67,7 @@ def _attributes(given: Mapping[Hashable, object]) -> dict[str, object]:
             return value
         try:
             return json.dumps(value, default=str)
-        except TypeError:  # it has keys that JSON does not allow
+        except TypeError:  # the value has keys that JSON does not allow
             return _text(repr(value))
 
-    return {name: plain(given[old]) for old, name in _names(given).items()}
+    return {name: plain(originals[old]) for old, name in _names(originals).items()}

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-NEEDS = {".csv": (), ".parquet": ("pyarrow",), ".nc": ("h5netcdf", "h5py")}  # the libraries for each
+# The libraries that each format needs.
+NEEDS = {".csv": (), ".parquet": ("pyarrow",), ".nc": ("h5netcdf", "h5py")}
 _COLUMNS = measures.columns(name for name in measures.ALL if name not in measures.PER_CELL)
 _OF_A_CELL = re.compile(r"cycletimes\[(.*)\]", re.DOTALL)
 _HISTOGRAM = ("measure", "value", "count")
@@ -71,7 +72,7 @@ def read_export(name: object) -> xr.Dataset:
 
     path = pathlib.Path(str(name)).expanduser()
     need_libraries(path)
-    path.stat()  # which says if there is no such file
+    path.stat()  # raises if there is no such file
     with naming(name):
         try:
             if path.suffix.lower() != ".nc":
@@ -160,7 +161,8 @@ def _of_table(table: pd.DataFrame) -> xr.Dataset:
         for place, name in enumerate(headings)
         if name not in known and (place < first or name in OPTIONS)
     ]
-    axes = [name for name in axes if not re.fullmatch(r"Unnamed: \d+|", name)]  # pandas' own index
+    # Leave out the index that pandas writes.
+    axes = [name for name in axes if not re.fullmatch(r"Unnamed: \d+|", name)]
     if not counted and "member" not in headings:
         table["member"] = table.groupby(axes).cumcount() if axes else np.arange(len(table))
     places, labels = {}, {}

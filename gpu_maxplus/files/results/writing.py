@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-BLOCK = 2**21  # values that are written at a time
+BLOCK = 2**21  # the most values that are written at a time
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _NOT_TEXT = re.compile(
@@ -41,7 +41,7 @@ _NOT_TEXT = re.compile(
 
 
 def checked(path: Path, overwrite: bool) -> pathlib.Path:
-    """Raises now what `export` would raise after the work."""
+    """The path to export to. It raises now what `export` would raise after the work."""
     found = pathlib.Path(path).expanduser()
     if not is_table(path):
         raise ValueError(f"cannot export to {path}; name a local file that ends in {', '.join(NEEDS)}")
@@ -67,9 +67,8 @@ def export(results: Runs | pd.DataFrame, path: Path, *, overwrite: bool = False)
     results = results if hasattr(results, "iloc") else as_runs(results)
     kind = target.suffix.lower()
     try:
-        with tempfile.TemporaryDirectory(
-            dir=target.parent
-        ) as folder:  # so that a file is whole, or not there
+        # Write a draft and rename it, so that the file is whole or absent.
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
             draft = pathlib.Path(folder, target.name)
             {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}[kind](results, draft)
             patiently(lambda: draft.replace(target))
@@ -83,7 +82,7 @@ def export(results: Runs | pd.DataFrame, path: Path, *, overwrite: bool = False)
 
 
 def _plain(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    """With its index as columns. A column of several types, as cells' names can be, becomes text."""
+    """A table with its index as columns. A column of several types, as cells' names can be, becomes text."""
     table = table.to_frame().T if table.ndim == 1 else table
     table = table.reset_index(drop=table.index.names == [None], allow_duplicates=True).infer_objects()
     mixed = [place for place, dtype in enumerate(table.dtypes) if dtype == np.dtype(object)]
@@ -101,7 +100,10 @@ def _hashable(value: object) -> Hashable:
 
 
 def _with_cell_names(runs: xr.Dataset) -> xr.Dataset:
-    """xarray reads a store of format 1 or 2 without them. Then the description has them, unless cells were selected."""
+    """The runs with their cells' names.
+
+    A store of format 1 or 2 has those only in its description, which serves unless cells were selected.
+    """
     if "cell" not in runs.dims or CELL_NAME in runs.coords:
         return runs
     if "description" in runs.attrs and "cell" not in runs.coords:
@@ -115,9 +117,8 @@ def _with_cell_names(runs: xr.Dataset) -> xr.Dataset:
 def _by_name(variable: xr.DataArray, names: list[Hashable]) -> Iterator[np.ndarray]:
     """For each name, the members' values of the cell that has it. They are NaN where no cell has."""
     values = variable.transpose("member", "cell").values
-    own = np.atleast_2d(
-        variable[CELL_NAME].transpose(..., "cell").values
-    )  # after a concat, a row for each member
+    # After a concat, the names have a row for each member.
+    own = np.atleast_2d(variable[CELL_NAME].transpose(..., "cell").values)
     places = {name: place for place, name in enumerate(names)}
     columns = np.array([[places.get(name, -1) for name in row] for row in own.tolist()], np.int64)
     table = np.full((len(values), len(names) + 1), np.nan, np.result_type(values, np.float32))
@@ -135,7 +136,7 @@ def _tables(results: xr.Dataset | pd.DataFrame) -> Iterator[pd.DataFrame]:
     names = (
         results[CELL_NAME].transpose(..., "cell").values.ravel().tolist() if "cell" in results.dims else []
     )
-    names = [name for name in dict.fromkeys(names) if name != ""]  # which pads a point that has fewer cells
+    names = [name for name in dict.fromkeys(names) if name != ""]  # "" pads a point that has fewer cells
     for labels, point in each_point(results):
         point = along_members(point)
         if "member" not in point.dims:
@@ -166,7 +167,8 @@ def _as_text(value: object) -> object:
 
 
 def _write_csv(results: xr.Dataset | pd.DataFrame, path: pathlib.Path) -> None:
-    with path.open("w", encoding="utf-8-sig", newline="") as file:  # the mark tells Excel the encoding
+    # The byte order mark tells Excel the encoding.
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
         for place, table in enumerate(_tables(results)):
             texts = list(map(str, table))
             for name in table.select_dtypes(exclude=["number", "bool"]):

@@ -15,7 +15,8 @@ from .messages import FormatError, add_warning, at, in_words, warn_of_twins
 from .options import ReadOptions
 from .values import MISSING, numbers, transit_times
 
-# Plainly a whole number: 2.0, as pandas writes it in a column that has had a gap, or 1e+05, as R and NumPy do
+# A whole number written as a float: 2.0, as pandas writes it in a column that has had a gap, or 1e+05, as R and NumPy
+# do
 _WHOLE = re.compile(r"\d{1,18}[.,]0*|\d(\.\d{1,20})?e\+[01]\d")
 _SEVERAL = re.compile(r"\s*(?:[,;&+|]|\band\b)\s*")
 
@@ -57,7 +58,7 @@ def system_in(frame: Frame, reading: ReadOptions) -> Arcs:
 
 
 def _cells(frame: Frame, source: int, target: int) -> tuple[list[Hashable], np.ndarray, np.ndarray]:
-    """The names, and each arc's ends by number."""
+    """The cells' names, and each arc's ends by number."""
     ends = [
         c.tolist() if isinstance(c, np.ndarray) else c for c in (frame.columns[source], frame.columns[target])
     ]
@@ -82,7 +83,10 @@ def _cells(frame: Frame, source: int, target: int) -> tuple[list[Hashable], np.n
 
 
 def _spellings(names: list[Hashable]) -> dict[Hashable, Hashable]:
-    """A name stays what it is, unless it is plainly a whole number and the others are too, or one is that number."""
+    """The cell that each name stands for.
+
+    A whole number written as a float stands for that number, if all names are numbers or one is that number.
+    """
     whole: dict[Hashable, Hashable] = {}
     for name in names:
         if isinstance(name, float) and name.is_integer():
@@ -120,22 +124,22 @@ def _weights(frame: Frame, found: roles.Roles, reading: ReadOptions) -> np.ndarr
     add_warning(
         f"{place} has no weight, so it is no arc ({blank.sum():,} such in all); write its time, or -inf to confirm"
     )
-    given = frame.only(np.flatnonzero(~blank)).values(column, reading, numbers)
-    weights = np.full(frame.rows, -np.inf, object if given.dtype == object else float)
-    weights[~blank] = given
+    written = frame.only(np.flatnonzero(~blank)).values(column, reading, numbers)
+    weights = np.full(frame.rows, -np.inf, object if written.dtype == object else float)
+    weights[~blank] = written
     return weights
 
 
 def _tokens(frame: Frame, column: int, is_open: np.ndarray, reading: ReadOptions) -> np.ndarray:
-    """A blank stands for whichever of 0 and 1 is not written out."""
+    """Each arc's tokens. A blank stands for whichever of 0 and 1 is not written out."""
     blank = frame.blanks(column) & is_open
     rows = np.flatnonzero(is_open & ~blank)
-    given = frame.only(rows).values(column, reading, transit_times)
-    tokens = np.ones(frame.rows, given.dtype if len(rows) else np.int64)
-    tokens[rows] = given
+    written = frame.only(rows).values(column, reading, transit_times)
+    tokens = np.ones(frame.rows, written.dtype if len(rows) else np.int64)
+    tokens[rows] = written
     if blank.any():
         place = frame.place(int(blank.argmax()))
-        (none, one) = ((given == count).any() for count in (0, 1))
+        (none, one) = ((written == count).any() for count in (0, 1))
         if none and one:
             raise FormatError(
                 place, "the tokens are blank here, and both 0 and 1 are written elsewhere; fill them in"

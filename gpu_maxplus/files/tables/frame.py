@@ -19,10 +19,10 @@ _TOTAL = re.compile(r"(grand |sub-?)?(total|sum|mean|average|avg|median|min|max)
 @dataclass(frozen=True, eq=False)
 class Frame:
     headings: list[str] | None
-    columns: list[Entries]  # of one length. In a file, None is a field that its line lacks.
-    place: Callable[[int], Place]  # of a row, for messages
+    columns: list[Entries]  # all of one length. In a file, None is a field that its line lacks.
+    place: Callable[[int], Place]  # gives a row's place, for messages
     head: Place = None
-    continental: bool = False  # semicolons part its fields
+    continental: bool = False  # whether semicolons separate its fields, so that commas may be decimal marks
     nodes: Sequence[Hashable] | None = None  # all the cells in their order, if they are listed apart
     ends_known: bool = False  # its first two columns are the source and the target
     undirected: bool = False
@@ -48,14 +48,17 @@ class Frame:
         return replace(self, columns=columns, place=lambda row: self.place(int(rows[row])))
 
     def without_totals(self, columns: Sequence[int], rows: Sequence[int]) -> "Frame":
-        """Less those of `rows` that have a word such as "Total" in one of `columns`."""
+        """The frame without those of `rows` that have a word such as "Total" in one of `columns`."""
         totals = {row for column in columns for row in rows if is_total(self.columns[column][row])}
         for row in sorted(totals):
             warn_of_total(self.place(row))
         return self.only(np.setdiff1d(np.arange(self.rows), list(totals)).astype(np.int64))
 
     def values(self, column: int, reading: ReadOptions, read: Callable[..., np.ndarray]) -> np.ndarray:
-        """With each distinct text given to `read`, which is `values.numbers` or its like. No entry may be blank."""
+        """A column's values.
+
+        Each distinct text is converted by `read`, such as `values.numbers`. No entry may be blank.
+        """
         entries = self.columns[column]
         if isinstance(entries, np.ndarray) and entries.dtype.kind in "iuf":
             return entries
@@ -84,7 +87,7 @@ class Frame:
 
 
 def is_total(entry: object) -> bool:
-    """Whether it is a word that marks a row of totals or a summary, as a spreadsheet's user adds them."""
+    """Whether an entry is a word that marks a row of totals or a summary, as a spreadsheet's user adds them."""
     return isinstance(entry, str) and _TOTAL.fullmatch(entry) is not None
 
 
@@ -93,7 +96,7 @@ def warn_of_total(place: Place, row: str = "this row") -> None:
 
 
 def as_column(entries: Sequence[Any]) -> np.ndarray:
-    """Of numbers if they all are plain ones, and else of the objects as they are."""
+    """An array of numbers if all entries are plain numbers, and else of the objects as they are."""
     if all(isinstance(entry, int | float | np.number | np.bool_) for entry in entries):
         return np.array(entries)
     return np.fromiter(entries, object, len(entries))

@@ -37,7 +37,7 @@ class FormatError(ValueError):
 
 @contextmanager
 def naming(name: object) -> Iterator[None]:
-    """Puts a file's name before any fault that is found in it, or else before each `add_warning`."""
+    """Puts a file's name before the error that this block raises, or else before each `add_warning`."""
 
     def named(message: object) -> str:
         return printable(f"{name}{', ' if str(message).startswith(('line ', 'row ')) else ': '}{message}")
@@ -63,7 +63,7 @@ def add_warning(message: str) -> None:
 
 def left_out(what: str, headings: Iterable[object], reading: ReadOptions, remedy: str) -> None:
     """Names the columns or attributes that are not used, unless the user has said to ignore them."""
-    unused = [repr(str(heading)) for heading in headings if reading.wonders_at(heading)]
+    unused = [repr(str(heading)) for heading in headings if reading.warns_of(heading)]
     if unused:
         names = ", ".join(unused[:12]) + (f" and {len(unused) - 12:,} more" if len(unused) > 12 else "")
         add_warning(
@@ -72,7 +72,7 @@ def left_out(what: str, headings: Iterable[object], reading: ReadOptions, remedy
 
 
 def warn_of_twins(names: Iterable[str]) -> None:
-    """Names that differ only in case, spaces or punctuation are more often a slip than two cells."""
+    """Warns of names that differ only in case, spaces or punctuation. Those are more often a slip than two cells."""
     seen: dict[str, str] = {}
     for name in names:
         if not re.search(r"\d", name):

@@ -24,11 +24,11 @@ from .values import is_value
 if TYPE_CHECKING:
     import pandas as pd
 
-Edge = tuple[Hashable, Hashable, Mapping[Any, object]]  # its ends and its attributes
+Edge = tuple[Hashable, Hashable, Mapping[Any, object]]  # an edge's ends and its attributes
 
 
 def _entry(value: object) -> object:
-    """Every way of saying that a value is missing becomes a blank."""
+    """A table's entry, with a blank for every way of saying that a value is missing."""
     pandas = sys.modules.get("pandas")
     missing = value is None or (isinstance(value, float) and value != value)
     return "" if missing or (pandas is not None and (value is pandas.NA or value is pandas.NaT)) else value
@@ -60,7 +60,7 @@ def of_edges(
 
 
 def of_graph(graph: Any, reading: ReadOptions) -> Frame:
-    """A networkx graph."""
+    """The edges of a networkx graph, as a Frame."""
     if not reading.arcs_only:
         on_nodes = dict.fromkeys(key for _, data in graph.nodes(data=True) for key in data if key != "label")
         left_out("of the nodes' attributes, ", on_nodes, reading, "A time for each cell goes in xi= (--xi)")
@@ -81,8 +81,11 @@ def of_columns(
     return Frame(headings, entries, lambda row: f"row {row if rows is None else rows[row]}", from_file=False)
 
 
-def _of_dict(given: Mapping[Any, Any]) -> Frame:
-    """Arcs by their ends, each cell's arcs by their targets, or columns by their headings."""
+def _of_dict(user_input: Mapping[Any, Any]) -> Frame:
+    """A dict as a Frame.
+
+    It may hold arcs by their ends, each cell's arcs by their targets, or columns by their headings.
+    """
 
     def attributes(value: Any) -> Mapping[Any, object]:
         if isinstance(value, Mapping):
@@ -93,46 +96,50 @@ def _of_dict(given: Mapping[Any, Any]) -> Frame:
             else {"weight": value}
         )
 
-    if is_dict_of_arcs(given):
-        return of_edges([(u, v, attributes(value)) for (u, v), value in given.items()])
+    if is_dict_of_arcs(user_input):
+        return of_edges([(u, v, attributes(value)) for (u, v), value in user_input.items()])
     if (
-        given
-        and all(isinstance(value, Mapping) for value in given.values())
-        and not roles.names_ends(list(map(str, given)))
+        user_input
+        and all(isinstance(value, Mapping) for value in user_input.values())
+        and not roles.names_ends(list(map(str, user_input)))
     ):
-        edges = [(u, v, attributes(value)) for u, onward in given.items() for v, value in onward.items()]
-        return of_edges(edges, list(dict.fromkeys([*given, *(v for _, v, _ in edges)])))
-    if not given or not all(
-        hasattr(value, "__len__") and not isinstance(value, str) for value in given.values()
+        edges = [(u, v, attributes(value)) for u, onward in user_input.items() for v, value in onward.items()]
+        return of_edges(edges, list(dict.fromkeys([*user_input, *(v for _, v, _ in edges)])))
+    if not user_input or not all(
+        hasattr(value, "__len__") and not isinstance(value, str) for value in user_input.values()
     ):
         raise FormatError(
             None, 'write arcs as {("a", "b"): 3} or as columns; for tasks use project, and for machines line'
         )
     return of_columns(
-        list(map(str, given)), [list(c.values()) if isinstance(c, Mapping) else c for c in given.values()]
+        list(map(str, user_input)),
+        [list(c.values()) if isinstance(c, Mapping) else c for c in user_input.values()],
     )
 
 
-def is_dict_of_arcs(given: object) -> bool:
-    """A sweep's axis may have pairs as its labels too, but its values are then systems."""
+def is_dict_of_arcs(user_input: object) -> bool:
+    """Whether a value is a dict of arcs by their ends.
+
+    A sweep's axis may have pairs as its labels too, but its values are then systems.
+    """
     if (
-        not isinstance(given, Mapping)
-        or not given
-        or not all(isinstance(key, tuple) and len(key) == 2 for key in given)
+        not isinstance(user_input, Mapping)
+        or not user_input
+        or not all(isinstance(key, tuple) and len(key) == 2 for key in user_input)
     ):
         return False
-    first = next(iter(given.values()))
+    first = next(iter(user_input.values()))
     if isinstance(first, Mapping):
         return not is_dict_of_arcs(first)
     nested = isinstance(first, list | tuple) and any(isinstance(item, list | tuple) for item in first)
     return not (nested or isinstance(first, Arcs | Network | Graph) or len(getattr(first, "shape", ())) > 1)
 
 
-def is_list_of_arcs(given: object) -> bool:
-    """Records, or rows that begin with two names."""
-    if not isinstance(given, list | tuple) or not given:
+def is_list_of_arcs(user_input: object) -> bool:
+    """Whether a value is a list of arcs: records, or rows that begin with two names."""
+    if not isinstance(user_input, list | tuple) or not user_input:
         return False
-    first = given[0]
+    first = user_input[0]
     if isinstance(first, Mapping):
         return all(
             isinstance(key, str) and np.isscalar(value) or value is None for key, value in first.items()
@@ -158,7 +165,7 @@ def _lists_things(table: Any, reading: ReadOptions) -> bool:
 
 
 def _of_pandas_matrix(table: Any, reading: ReadOptions) -> Arcs | None:
-    """None if it can be read as the plain array that it holds."""
+    """The arcs of a DataFrame that is a matrix. None if it can be read as the plain array that it holds."""
     turned = roles.rows_are_sources(f"{table.index.name or ''}\\{table.columns.name or ''}")
     if not (turned or table.isna().any(axis=None)):
         return None
@@ -244,9 +251,8 @@ def take_tables(systems: Sequence[Any], options: dict[str, Any], arcs_only: bool
         read_object(system, ReadOptions(**own, tokens=column, arcs_only=arcs_only)) for system in systems
     ]
     if not any(found):
-        names_tokens = isinstance(tokens, str) and not isinstance(
-            systems[0], Network
-        )  # which takes none at all
+        # A Network takes no tokens at all, and has its own message.
+        names_tokens = isinstance(tokens, str) and not isinstance(systems[0], Network)
         if any(own.values()) or "weight" in own or names_tokens:
             raise TypeError(NO_COLUMNS)
         return list(systems)

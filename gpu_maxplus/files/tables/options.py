@@ -28,7 +28,7 @@ class ReadOptions:
     without: str | Sequence[str] = ()
     column: Column = None
     early: str | None = None
-    arcs_only: bool = False  # weights and tokens are not wanted, so no doubt about them matters
+    arcs_only: bool = False  # whether only the arcs are wanted, so that weights and tokens need no warning
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -44,13 +44,16 @@ class ReadOptions:
         """Whether the user has named this heading in `ignore`."""
         return str(heading).casefold() in listed(self.ignore)
 
-    def wonders_at(self, heading: object) -> bool:
+    def warns_of(self, heading: object) -> bool:
         """Whether leaving this column out is worth a warning."""
         return self.ignore not in (True, "all") and not self.ignores(heading)
 
 
 def listed(names: bool | str | Sequence[str]) -> set[str]:
-    """One name, several parted by commas, or a list of them; whatever their case. True and False list none."""
+    """The names in an option, in lower case.
+
+    It may hold one, several separated by commas, or a list. True and False list none.
+    """
     if isinstance(names, bool):
         return set()
     names = [names, *names.split(",")] if isinstance(names, str) else names

@@ -1,4 +1,4 @@
-"""Which column of a list of arcs holds what. Whatever is guessed or left out is said."""
+"""Which column of a list of arcs holds what. Whatever is guessed or left out gets a warning."""
 
 import re
 
@@ -40,7 +40,7 @@ def claims(headings: list[str], role: str) -> list[int]:
     usual, others = (words.split() for words in _WORDS[role])
     split = list(map(words_of, headings))
     whole = ["".join(words) for words in split]
-    # "from_station", but not "from_time"
+    # A heading may begin with the role's word, as "from_station" does, unless it names a time, as "from_time" does.
     led = [len(w) > 1 and w[0] in usual and not {*w[1:]} & {*_WORDS["weight"][0].split()} for w in split]
     own = [w == role for w in whole] if role in ROLES[2:] else []
     for fits in (
@@ -61,7 +61,7 @@ def names_ends(headings: list[str], usual: bool = False) -> bool:
 
 
 def rows_are_sources(corner: str) -> bool:
-    """Whether the corner of a labelled matrix says so, as "from\\to" does. It names the rows first."""
+    """Whether the corner of a labelled matrix says that its rows are the sources, as "from\\to" does."""
     rows, _, columns = corner.partition("\\") if "\\" in corner else " ".join(words_of(corner)).partition(" ")
     first, last = (words_of(rows) or [""])[0], (words_of(columns) or [""])[0]
     if first in _WORDS["target"][0].split():
@@ -70,7 +70,7 @@ def rows_are_sources(corner: str) -> bool:
 
 
 def place_of(option: str, name: str | int, headings: list[str] | None, width: int) -> int:
-    """A column that the user has named, by heading or by number from 1."""
+    """The place of a column that the user has named, by heading or by number from 1."""
     text, known = str(name), headings or []
     for written, known_as in ((text, known), (text.casefold(), [heading.casefold() for heading in known])):
         if known_as.count(written) == 1:
@@ -108,7 +108,7 @@ def assign(frame: Frame, reading: ReadOptions) -> Roles:
 
 
 def _by_place(frame: Frame, found: Roles, reading: ReadOptions) -> Roles:
-    """The columns that are not named stand in the usual order."""
+    """The roles of the columns that are not named, which stand in the usual order."""
     width = len(frame.columns)
     if width < 2 or (width > 4 and not found):
         raise FormatError(

@@ -18,7 +18,8 @@ from .messages import FormatError, Place, add_warning, at, left_out
 from .options import ReadOptions
 from .values import numbers
 
-Values = Callable[[str, object], list[Any]]  # a column's values, by its role and what stands for a blank
+# Gives a column's values, from its role and what stands for a blank.
+Values = Callable[[str, object], list[Any]]
 HEADINGS = {"machines": lines.HEADINGS, "tasks": projects.HEADINGS}
 
 
@@ -114,12 +115,15 @@ def distinct_names(frame: Frame, column: int, what: str) -> list[Hashable]:
 
 
 def _text(name: object) -> str:
-    """A number that has been through a column of floats is the same task."""
+    """A task's name as text. A number that has been through a column of floats, such as 2.0, is the same task as 2."""
     return re.sub(r"^(\d+)\.0+$", r"\1", str(name))
 
 
 def _predecessors(entry: Any, tasks: dict[str, Hashable], place: Place) -> list[Hashable]:
-    """A list, or text parted by commas, semicolons, bars or spaces, unless a task's name holds those."""
+    """The tasks that an entry lists.
+
+    It is a list, or text separated by commas, semicolons, bars or spaces, unless a task's name holds those.
+    """
     text = _text(entry)
     if isinstance(entry, list | tuple | set):
         texts = list(map(_text, entry))

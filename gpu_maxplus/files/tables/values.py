@@ -47,7 +47,10 @@ def count(field: Field, what: str, least: int, most: int) -> int:
 
 
 def numbers(fields: Sequence[Field], reading: ReadOptions, continental: bool = False) -> np.ndarray:
-    """The fields' values, with -inf for no arc. A delay stays text. `continental`: semicolons part the fields."""
+    """The fields' values, with -inf for no arc.
+
+    A delay stays text. `continental` says that semicolons separate the fields.
+    """
     if (
         reading.decimal != ","
         and not continental
@@ -64,7 +67,7 @@ def numbers(fields: Sequence[Field], reading: ReadOptions, continental: bool = F
 
 
 def transit_times(fields: Sequence[Field], reading: ReadOptions, continental: bool = False) -> np.ndarray:
-    """As integers, if they are whole."""
+    """The fields' tokens, as integers if they are whole."""
     for field in fields:
         if (
             not _NUMBER.fullmatch(field.text)
@@ -79,7 +82,7 @@ def transit_times(fields: Sequence[Field], reading: ReadOptions, continental: bo
 
 
 def _decimal_mark(fields: Sequence[Field], continental: bool) -> str:
-    """Told by any number that can be read in only one way."""
+    """The decimal mark of some fields, detected from any number that can be read in only one way."""
     doubtful = None
     for field in fields:
         place = max(field.text.rfind("."), field.text.rfind(","))

@@ -17,7 +17,7 @@ def is_pattern(text: str) -> bool:
 
 
 def rule_of(text: str) -> str | None:
-    """The one in its header, as "B3/S23". An older way to write that is "23/3"."""
+    """The rule in a pattern's header, as "B3/S23". An older way to write that is "23/3"."""
     header = _HEADER.search(text)
     if not header or not header[3]:
         return None
@@ -25,7 +25,7 @@ def rule_of(text: str) -> str | None:
 
 
 def read(text: str, shape: tuple[int, ...], rule: object) -> np.ndarray:
-    """In the middle of an empty torus or ring of this shape."""
+    """The states of a pattern, in the middle of an empty torus or ring of this shape."""
     body = re.sub(r"\s", "", _HEADER.sub("", re.sub(r"(?m)^\s*#.*", "", text))).partition("!")
     odd = re.search(r"[^\dbo$]|\d{10}|\d$", body[0])
     if odd:

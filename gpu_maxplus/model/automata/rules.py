@@ -17,20 +17,20 @@ from ..systems.graph import EventGraph
 from ..ticks.exact import as_array, as_fraction
 from . import patterns
 
-MOST_INPUTS = 20  # of a cell with a full truth table
+MOST_INPUTS = 20  # the most inputs of a cell with a full truth table
 MOST_ENTRIES = 2**26
 _LIFE = re.compile(r"B(\d*)/?S(\d*)(V?)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """As `cpu_reference.automata.Tables`. With no entries, each member draws `size` of them."""
+    """A rule's tables, as in `cpu_reference.automata.Tables`. With no entries, each member draws `size` of them."""
 
     place: np.ndarray
     offsets: np.ndarray
     entries: np.ndarray | None
     size: int
-    chance: int = 0  # of a drawn entry's being 1, out of 2**32
+    chance: int = 0  # the chance that a drawn entry is 1, out of 2**32
 
 
 def as_chance(name: str, value: object) -> int:
@@ -56,7 +56,7 @@ def parse_rule(rule: Any, network: EventGraph) -> Rule:
         if "/" in family:
             raise ValueError(f'cannot read the rule {rule!r}; a Life-like one is written as "B3/S23"')
         if one_of("rule", family, ("parity", "majority", "totalistic", "random")) == "random":
-            # No order of the inputs is special to a random table, so a torus keeps the one that its seeds know.
+            # No order of the inputs is special to a random table, so a torus keeps the order that released seeds have.
             place, sizes = binary_places(replace(network, columns=0)), 1 << degrees
             chance = as_chance("the bias of a random rule", ",".join(arguments) or "0.5")
             return Rule(place, np.cumsum(sizes) - sizes, None, _total(sizes), chance)
@@ -106,7 +106,10 @@ def _numbered(number: int, network: EventGraph) -> Rule:
 
 
 def _with_fixed_ends(table: list[int], network: EventGraph) -> Rule | None:
-    """On a row of cells, a neighbour beyond an end reads as 0, and an end that hears only itself keeps its state."""
+    """A rule for a row of cells.
+
+    A neighbour beyond an end reads as 0, and an end whose only input is itself keeps its state.
+    """
     cells = np.arange(network.cells)
     degrees = network.degrees
     offsets = network.fixed_sources - network.targets
@@ -123,7 +126,7 @@ def _with_fixed_ends(table: list[int], network: EventGraph) -> Rule | None:
 
 
 def _life_like(text: str, network: EventGraph, born: str, survives: str, von_neumann: str) -> Rule:
-    """A cell's own state outweighs all its neighbours'."""
+    """A Life-like rule as tables. A cell's own state has a place value above the sum of all its neighbours'."""
     degrees = network.degrees
     own = np.zeros(0, bool) if network.sources is None else network.sources == network.targets
     if own.sum() != network.cells:
@@ -155,7 +158,7 @@ def _takes_a_tuple(function: Callable[..., object]) -> bool:
 
 
 def binary_places(network: EventGraph) -> np.ndarray:
-    """The first input is the most significant bit."""
+    """Each arc's place value in its cell's truth table. The first input is the most significant bit."""
     if network.degrees.max() > MOST_INPUTS:
         raise ValueError(
             f'a truth table takes at most {MOST_INPUTS} inputs; use "parity" or "totalistic(code)"'
@@ -170,7 +173,7 @@ def _total(sizes: np.ndarray) -> int:
 
 
 def _shared(place: np.ndarray, degrees: np.ndarray, tabulate: Callable[[int], object]) -> Rule:
-    """One table for each number of inputs."""
+    """A rule with one table for each number of inputs."""
     distinct, which = np.unique(degrees, return_inverse=True)
     tables = [as_bits("the rule's results", tabulate(int(n))) for n in distinct]
     ends = np.cumsum([0, *map(len, tables)])

@@ -30,7 +30,7 @@ def interrupted(delay: UserInput, mtbf: Fraction, mttr: Fraction) -> Tabulated:
 
 @lru_cache(maxsize=64, typed=True)
 def _interrupted(delay: UserInput, mtbf: Fraction, mttr: Fraction) -> Tabulated:
-    work = separately.alone(delay)
+    work = separately.in_own_ticks(delay)
     assert isinstance(work.sampler, Varied)
     table = work.sampler.tables[0]
     ticks, rows = np.unique(work.sampler.of(table.values[:, None]), return_inverse=True)
@@ -75,9 +75,8 @@ def _after_failures(
     none = 1 + mttr * math.expm1(-1 / mttr)
     one = mttr * math.expm1(-1 / mttr) ** 2
     found = np.zeros(size)
-    for failures in range(
-        int(rates[-1] + 7 * rates[-1] ** 0.5 + 12), 0, -1
-    ):  # each pass adds a repair to all
+    # Each pass of this loop adds one more repair.
+    for failures in range(int(rates[-1] + 7 * rates[-1] ** 0.5 + 12), 0, -1):
         share = chances * np.exp(xlogy(failures, rates) - rates - gammaln(failures + 1))
         found += np.bincount(below, share * (1 + below - lengths), size)
         found += np.bincount(below + 1, share * (lengths - below), size)

@@ -1,4 +1,4 @@
-"""The three kinds of law that a delay can follow, and the table of each. A table is made once, on the host."""
+"""The three kinds of distribution that a delay can follow, and the table of each. A table is made once, on the host."""
 
 import math
 from collections.abc import Callable
@@ -16,14 +16,14 @@ from ..ticks.steps import step_for
 
 TAIL = 2.0**-33  # each tail of this probability is folded into the value at its edge
 MOST_ROWS = 2**20
-PROBES = 129  # rows of a table that are checked, evenly by probability and again by row
+PROBES = 129  # how many rows of a table are checked, evenly by probability and again by row
 TOLERANCE = 1e-6
 Cdf = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Range:
-    """Each of `count` integers from `low` on, with the same probability."""
+    """A uniform range: each of `count` integers from `low` on has the same probability."""
 
     low: int
     count: int
@@ -42,7 +42,7 @@ class Range:
 class Discrete:
     values: Numbers  # in rising order
     cumulative: np.ndarray  # the probability up to and including each value but the last
-    cdf: Cdf | None = None  # the distribution's own, which the table is checked against
+    cdf: Cdf | None = None  # the distribution's own cdf, which the table is checked against
 
     @property
     def low(self) -> float:
@@ -55,7 +55,7 @@ class Discrete:
 
 @dataclass(frozen=True)
 class Continuous:
-    """It may have atoms too."""
+    """A continuous distribution. It may have atoms too."""
 
     cdf: Cdf
     low: float  # the quantiles TAIL and 1 - TAIL
@@ -77,9 +77,9 @@ class Continuous:
         middle = float((first + MOST_ROWS // 2) * resolution)
         return last - first < MOST_ROWS or bool(self.cdf(np.array(middle)) >= 0.99)
 
-    @lru_cache(maxsize=8)  # noqa: B019 (the points of a sweep share their laws)
+    @lru_cache(maxsize=8)  # noqa: B019 (the points of a sweep share their distributions)
     def table(self, name: str, resolution: Fraction) -> Table:
-        """Rounded to the nearest multiple of `resolution`, in ticks of 1 / its denominator."""
+        """The table, rounded to multiples of `resolution`, in ticks of 1 / its denominator."""
         first, last = (round(Fraction(end) / resolution) for end in (self.low, self.high))
         check_range(
             max(last * resolution.numerator, resolution.denominator), MOST_TICKS, resolution.denominator
@@ -130,7 +130,10 @@ def check(name: str, table: Table, scale: int, cdf: Cdf, reach: float) -> None:
 
 
 def table_of(values: np.ndarray, cumulative: np.ndarray) -> Table:
-    """`cumulative` is the probability up to and including each value but the last."""
+    """The table of a discrete distribution.
+
+    `cumulative` is the probability up to and including each value but the last.
+    """
     if not np.isfinite(cumulative).all():
         raise ValueError("the distribution's cdf gives NaN; check its parameters")
     if (np.maximum.accumulate(cumulative) - cumulative > 100 * TOLERANCE).any():
@@ -151,13 +154,15 @@ def exponential(mean: float) -> Continuous:
 
 
 def geometric(chance: float) -> Table:
-    """The number of trials up to the first success."""
+    """The geometric distribution: the number of trials up to the first success."""
     trials = np.arange(1, 2 if chance == 1 else math.ceil(math.log(TAIL) / math.log1p(-chance)) + 1)
     return table_of(trials, 1 - (1 - chance) ** trials[:-1])
 
 
 def on_time(name: str, chance: float, late: Distribution) -> Distribution:
-    """0 with this probability, and otherwise a draw from `late`, which is continuous or a range."""
+    """The distribution that is 0 with this probability, and otherwise a draw from `late`, which is continuous or a
+    range.
+    """
     if isinstance(late, Continuous):
         cdf = late.cdf
         return replace(late, cdf=lambda x: np.where(x < 0, 0, chance + (1 - chance) * cdf(x)), low=0.0)

@@ -1,4 +1,4 @@
-"""Laws from SciPy: frozen distributions, its newer classes and their mixtures, and what `ecdf` returns."""
+"""Distributions from SciPy: frozen distributions, its newer classes and their mixtures, and what `ecdf` returns."""
 
 import math
 from collections.abc import Callable
@@ -12,22 +12,25 @@ import numpy as np
 from ..ticks import floats, numbers
 from .distributions import MOST_ROWS, TAIL, Cdf, Continuous, Discrete, Distribution, Range
 
-ScipyDistribution = Any  # SciPy's have no common type
-Index = Any  # of an array
+ScipyDistribution = Any  # SciPy's distributions have no common type
+Index = Any  # an index into an array
 NEGLIGIBLE = 1e-6
-# In an array of SciPy's newer classes; each shape costs a cdf of every item, so they must be few
+# The most shapes in an array of SciPy's newer classes. Each costs a cdf of every item, so they must be few.
 MOST_SHAPES = 64
 
 
 class Moved(NamedTuple):
-    """start + a draw from `distribution`. Tables hold no negative values, so one that has some is moved to 0."""
+    """A shifted distribution: start + a draw from `distribution`.
+
+    Tables hold no negative values, so one that has some is moved to 0.
+    """
 
     distribution: Distribution
     start: float = 0
 
 
 class Items(NamedTuple):
-    """Item i is loc[i] + scale[i] · a draw from laws[which[i]]."""
+    """Item i is loc[i] + scale[i] · a draw from distributions[which[i]]."""
 
     distributions: list[Moved]
     which: np.ndarray
@@ -68,7 +71,7 @@ class _FromZero:
 
 
 def cut_at_zero(frozen: ScipyDistribution) -> ScipyDistribution:
-    """A normal distribution far from 0 is still negative now and then. If that is negligible, it is cut off."""
+    """A distribution with a negligible negative tail cut off, as a normal distribution far from 0 has."""
     if (
         not (hasattr(frozen, "dist") or hasattr(frozen, "icdf"))
         or shape_of(frozen)
@@ -84,7 +87,7 @@ def _invalid(name: str) -> ValueError:
 
 
 def distribution_of(name: str, frozen: ScipyDistribution) -> Moved:
-    """The law of a distribution whose parameters are single numbers."""
+    """The distribution of a distribution whose parameters are single numbers."""
     measured = measurements(frozen)
     if measured is not None:
         return _measured(name, measured.quantiles, measured.probabilities)
@@ -164,7 +167,7 @@ def _measured(name: str, values: np.ndarray, cumulative: np.ndarray) -> Moved:
 
 
 def parameters(frozen: ScipyDistribution) -> tuple[list[Any], Any, Any]:
-    """The shapes, loc and scale. Each is a number or an array."""
+    """A frozen distribution's shapes, loc and scale. Each is a number or an array."""
     names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     frozen = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args)) | frozen.kwds
     return [frozen[name] for name in names[:-2]], frozen["loc"], frozen["scale"]
@@ -180,7 +183,7 @@ def is_standard(frozen: ScipyDistribution) -> bool:
 
 
 def items_of(name: str, frozen: ScipyDistribution, index: Index) -> Items:
-    """Some items of a distribution whose parameters are arrays. The others need not be sound."""
+    """Some items of a distribution whose parameters are arrays. The others need not be valid."""
     if hasattr(frozen, "icdf"):
         return _Newer(frozen).items(name, index)
     shape, (shapes, *place) = shape_of(frozen), parameters(frozen)
@@ -199,7 +202,10 @@ def items_of(name: str, frozen: ScipyDistribution, index: Index) -> Items:
 
 @dataclass(frozen=True)
 class _Newer:
-    """One of the newer classes. Its methods are called with a row for each point and a column for each item."""
+    """A distribution of SciPy's newer classes.
+
+    Its methods are called with a row for each point and a column for each item.
+    """
 
     frozen: ScipyDistribution
 
@@ -212,7 +218,7 @@ class _Newer:
         return any(kind.__name__ == "DiscreteDistribution" for kind in type(self.frozen).__mro__)
 
     def at(self, method: str, points: np.ndarray | float) -> np.ndarray:
-        """The same points for every item."""
+        """A method's values at the same points for every item."""
         found = getattr(self.frozen, method)(np.reshape(points, (-1, *[1] * len(self.shape))))
         return found.reshape(np.size(points), -1)
 
@@ -237,7 +243,7 @@ class _Newer:
         return np.where(np.isnan(found), np.where(valid, _float_at(high), np.nan).ravel(), found)
 
     def distribution(self, name: str, item: int = 0, loc: float = 0, scale: float = 1) -> Moved:
-        """The law of one item, after its loc is taken off and it is divided by its scale."""
+        """The distribution of one item, after its loc is taken off and it is divided by its scale."""
 
         def own(method: str) -> Cdf:
             def call(x: np.ndarray) -> np.ndarray:
@@ -260,12 +266,16 @@ class _Newer:
         return _discrete(name, values, 0, cumulative, own("cdf"))
 
     def items(self, name: str, index: Index) -> Items:
-        """These classes do not tell which parameters are shapes. So items share a law if their quantiles lie alike."""
+        """The items, grouped by distribution.
+
+        These classes do not say which parameters are shapes, so items are grouped by their quantiles.
+        """
         used = np.arange(math.prod(self.shape)).reshape(self.shape)[index]
         marks = np.array(
             [self.quantiles(share)[used] for share in (TAIL, 0.25, 0.75, 0.01, 0.5, 0.99, 1 - 1e-6)]
         )
-        if self.is_discrete:  # they must be equal, which their first moments show better
+        # Discrete items must be equal to share a table, which their first moments show better.
+        if self.is_discrete:
             loc, scale = np.zeros(len(used)), np.ones(len(used))
             marks = np.vstack([marks, *(self.frozen.moment(order).ravel()[used] for order in (1, 2))])
         else:

@@ -22,9 +22,9 @@ UserInput = Any  # a delay as the user gives it, not yet checked
 
 @dataclass(frozen=True, eq=False)
 class DelayArray:
-    """Item i is loc[i] + scale[i] · a draw from laws[which[i]]. One delay for all has the shape ().
+    """Item i is loc[i] + scale[i] · a draw from distributions[which[i]]. One delay for all has the shape ().
 
-    A fixed number is its `loc`, with the law ZERO. The loc and scale of a continuous item count as computed.
+    A fixed number is its `loc`, with the distribution ZERO. The loc and scale of a continuous item count as computed.
     """
 
     loc: Numbers
@@ -38,11 +38,11 @@ class DelayArray:
 
     @cached_property
     def is_nothing(self) -> bool:
-        """Whether it is one 0 for all."""
+        """Whether the delay is a single 0 for all items."""
         return self.is_fixed and not self.which.ndim and not self.loc.floats
 
     def of_each(self, fact: Callable[[Distribution], float]) -> np.ndarray:
-        """A number for each item, from one for each law."""
+        """A number for each item, from one for each distribution."""
         return np.asarray(np.array([fact(distribution) for distribution in self.distributions])[self.which])
 
     @cached_property
@@ -63,7 +63,7 @@ class DelayArray:
         )
 
     def with_fractions(self) -> "DelayArray":
-        """With floats such as 1/3 as the fractions that they stand for."""
+        """The same delays, with floats such as 1/3 as the fractions that they stand for."""
         exact = (
             replace(distribution, values=distribution.values.with_fractions())
             if isinstance(distribution, Discrete)
@@ -75,11 +75,11 @@ class DelayArray:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tabulated:
-    """A delay whose law has been worked out here: a machine's time with its repairs."""
+    """A delay whose distribution has been worked out here: a machine's time with its repairs."""
 
     distribution: Discrete
     mean: float
-    resolution: Fraction  # that its values were rounded to
+    resolution: Fraction  # the step that its values were rounded to
     words: str
 
     def __repr__(self) -> str:
@@ -94,8 +94,11 @@ def label(delay: UserInput) -> str:
     if hasattr(delay, "icdf"):
         return "".join(str(delay).split())
     if hasattr(delay, "cdf"):
-        given = [*(("", value) for value in getattr(delay, "args", ())), *getattr(delay, "kwds", {}).items()]
-        shown = [(key, "array" if np.ndim(value) else value) for key, value in given]
+        user_input = [
+            *(("", value) for value in getattr(delay, "args", ())),
+            *getattr(delay, "kwds", {}).items(),
+        ]
+        shown = [(key, "array" if np.ndim(value) else value) for key, value in user_input]
         arguments = [f"{key}={value}" if key else f"{value}" for key, value in shown]
         return f"{getattr(getattr(delay, 'dist', delay), 'name', 'distribution')}({', '.join(arguments)})"
     return "array" if isinstance(delay, list | tuple) or getattr(delay, "ndim", 0) > 0 else str(delay).strip()
@@ -109,44 +112,47 @@ def holds_delays(array: np.ndarray) -> bool:
 
 def read(
     name: str,
-    given: UserInput,
+    user_input: UserInput,
     used: Callable[[tuple[int, ...]], Index] = lambda shape: ...,
     signed: bool = False,
 ) -> DelayArray:
-    """`used` tells from an array's shape which of its items are wanted. Only a `signed` delay may be negative."""
-    given = given if signed else from_scipy.cut_at_zero(given)
-    if isinstance(given, str | int | float) and not isinstance(given, bool):
-        warn_of_surprises(name, [given])
-        return _single(name, given, signed)
-    if is_distribution(given):
-        shape = from_scipy.shape_of(given)
+    """Reads a delay in any form.
+
+    `used` says from an array's shape which of its items are wanted. Only a `signed` delay may be negative.
+    """
+    user_input = user_input if signed else from_scipy.cut_at_zero(user_input)
+    if isinstance(user_input, str | int | float) and not isinstance(user_input, bool):
+        warn_of_surprises(name, [user_input])
+        return _single(name, user_input, signed)
+    if is_distribution(user_input):
+        shape = from_scipy.shape_of(user_input)
         if shape:
-            return _checked(name, from_scipy.items_of(name, given, used(shape)), signed)
-        return _checked(name, _listed(name, [given], alone=True), signed)
+            return _checked(name, from_scipy.items_of(name, user_input, used(shape)), signed)
+        return _checked(name, _listed(name, [user_input], is_single=True), signed)
     try:
-        array = np.asarray(given)
+        array = np.asarray(user_input)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array; its rows differ in length") from None
-    if array.dtype.kind in "mM" or isinstance(given, timedelta):
+    if array.dtype.kind in "mM" or isinstance(user_input, timedelta):
         raise ValueError(
             f"{name} must be numbers of one unit; for minutes, divide by pandas.Timedelta(minutes=1)"
         )
-    if given is None or array.dtype.kind not in ("iufOUbc" if signed else "iufOU"):
+    if user_input is None or array.dtype.kind not in ("iufOUbc" if signed else "iufOU"):
         raise ValueError(
             f"{name} must be a number, a scipy.stats distribution, a text such as {texts.USAGE}, or an array of "
-            f"these, not {given!r}"
+            f"these, not {user_input!r}"
         )
     array = array[used(array.shape)] if array.ndim else array
     if holds_delays(array):
         delays = array.ravel().tolist()
         warn_of_surprises(name, delays)
         delays = delays if signed else list(map(from_scipy.cut_at_zero, delays))
-        return _checked(name, _listed(name, delays, alone=not array.ndim), signed)
+        return _checked(name, _listed(name, delays, is_single=not array.ndim), signed)
     return _fixed(name, array, signed)
 
 
 def as_computed(array: np.ndarray) -> DelayArray:
-    """Numbers that are all to be rounded."""
+    """Fixed delays, all marked as computed so that they will be rounded."""
     return DelayArray(Numbers(computed=array.astype(float)), Numbers(), np.broadcast_to(0, array.shape))
 
 
@@ -154,14 +160,14 @@ def in_a_list(name: str, delay: UserInput) -> DelayArray:
     """One delay, as a list of one. It gives no warning."""
     if isinstance(delay, bool | np.bool_):
         raise ValueError(f"{name} must be a number or a distribution, not {delay}")
-    return _checked(name, _listed(name, [from_scipy.cut_at_zero(delay)], alone=False), signed=False)
+    return _checked(name, _listed(name, [from_scipy.cut_at_zero(delay)], is_single=False), signed=False)
 
 
 @lru_cache(maxsize=256, typed=True)
 def _single(name: str, delay: str | float, signed: bool) -> DelayArray:
     """Reads a single delay. The result is cached, since reading takes longer than running a few members."""
     if isinstance(delay, str):
-        return _checked(name, _listed(name, [delay], alone=True), signed)
+        return _checked(name, _listed(name, [delay], is_single=True), signed)
     return _fixed(name, np.asarray(delay), signed)
 
 
@@ -171,30 +177,34 @@ def _fixed(name: str, array: np.ndarray, signed: bool) -> DelayArray:
 
 
 class _Entry(NamedTuple):
-    """One item of a list: loc + scale · a draw from the law that `make` gives."""
+    """One item of a list: loc + scale · a draw from the distribution that `make` gives."""
 
-    key: Hashable  # items with the same key share their law
+    key: Hashable  # items with the same key share their distribution
     make: Callable[[], Moved]
     loc: object = 0
     scale: float = 1
 
 
-def _listed(name: str, delays: list[UserInput], alone: bool) -> Items:
-    entries = [_entry(name, delay, alone) for delay in delays]
+def _listed(name: str, delays: list[UserInput], is_single: bool) -> Items:
+    entries = [_entry(name, delay, is_single) for delay in delays]
     makers = {entry.key: entry.make for entry in entries}
     place = {key: i for i, key in enumerate(makers)}
     (keys, _, loc, scale) = zip(*entries)
     arrays = (np.array([place[key] for key in keys]), np.array(loc, object), np.array(scale, float))
-    return Items([make() for make in makers.values()], *(a.reshape(() if alone else -1) for a in arrays))
+    return Items([make() for make in makers.values()], *(a.reshape(() if is_single else -1) for a in arrays))
 
 
-def _entry(name: str, delay: UserInput, alone: bool) -> _Entry:
-    """In a list, a delay is split into its family's standard member, which many can share, and its loc and scale."""
+def _entry(name: str, delay: UserInput, is_single: bool) -> _Entry:
+    """One item of a list.
+
+    Its delay is split into its family's standard member, which many items can share, and its loc and scale.
+    """
     if isinstance(delay, str):
         form = texts.read(name, delay)
         if not form.on_time and form.family == "constant":
-            return _entry(name, form.loc, alone)
-        if alone or (form.on_time and form.loc):  # 0 would move with the loc
+            return _entry(name, form.loc, is_single)
+        # The loc cannot be split off an on-time delay, since its 0 would move too.
+        if is_single or (form.on_time and form.loc):
             return _Entry(form, partial(_of_text, name, form))
         cut = form.shapes[0] if form.family == "truncnorm" else 0  # its standard member starts there
         standard = form._replace(loc=-cut, scale=1)
@@ -211,7 +221,7 @@ def _entry(name: str, delay: UserInput, alone: bool) -> _Entry:
         )
     if from_scipy.is_standard(delay):
         shapes, loc, scale = from_scipy.parameters(delay)
-        if not alone or not scale > 0:
+        if not is_single or not scale > 0:
             key = (delay.dist.name, *np.ravel(shapes).tolist())
             return _Entry(
                 key,
@@ -224,8 +234,8 @@ def _entry(name: str, delay: UserInput, alone: bool) -> _Entry:
 
 @lru_cache(maxsize=64)
 def _of_text(name: str, form: texts.Form) -> Moved:
-    """The commonest forms need no SciPy, which is slow to import."""
-    if form.family == "constant":  # that is on time now and then
+    """The distribution that a text describes. The commonest forms need no SciPy, which is slow to import."""
+    if form.family == "constant":  # a constant that is 0 with some probability
         if form.loc < 0:
             raise ValueError(f"{name} can be {float(form.loc):g}, and a delay cannot be negative")
         return Moved(Discrete(numbers.read(name, [0, form.loc]), np.array([form.on_time])))

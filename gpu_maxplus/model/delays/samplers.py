@@ -20,7 +20,7 @@ from .distributions import MOST_ROWS, Continuous, Discrete, Distribution, Range
 from .reading import DelayArray
 
 MOST_INTEGERS = 2**31
-ALL_ROWS = 2**22  # of one delay's tables together
+ALL_ROWS = 2**22  # the most rows in all of one delay's tables together
 # A gain, or a table whose values are rounded again, is at least this much finer than what it makes.
 FINE = 2**10
 
@@ -31,7 +31,7 @@ class InTicks:
 
     sampler: Sampler
     scale: int = 1
-    resolution: Fraction | None = None  # what it was rounded to
+    resolution: Fraction | None = None  # the step that it was rounded to
     fixed: np.ndarray | None = None
 
     def at(self, scale: int) -> "InTicks":
@@ -46,7 +46,10 @@ class InTicks:
 
 
 def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bool = False) -> InTicks:
-    """`approximate` rounds the products of discrete draws and their scales, which are otherwise exact."""
+    """A delay in ticks.
+
+    `approximate` rounds the products of discrete draws and their scales, which are otherwise exact.
+    """
     if delay.is_nothing:
         return InTicks(Integers(0))
     if delay.is_fixed:
@@ -99,13 +102,15 @@ def _tabulated(name: str, distribution: Distribution, step: Fraction | None) -> 
 def _varied(
     name: str, delay: DelayArray, step: Fraction | None, precision: Precision, approximate: bool
 ) -> InTicks:
-    """An exact item is loc + scale · its table's value, in integers. A rounded one is that sum rounded to `step`."""
+    """The sampler for delays that differ from item to item.
+
+    An exact item is loc + scale · its table's value, in integers. A rounded one is that sum rounded to `step`.
+    """
     which, scales, tick_limit = delay.which, delay.scale.floats, precision.tick_limit
     reach = abs(delay.loc.floats) + abs(scales) * delay.of_each(lambda distribution: distribution.high)
-    is_rounded = np.array(
-        [isinstance(distribution, Continuous) for distribution in delay.distributions]
-    )  # for each law
-    if precision.given or approximate:
+    # Whether each distribution is rounded.
+    is_rounded = np.array([isinstance(distribution, Continuous) for distribution in delay.distributions])
+    if precision.requested or approximate:
         is_rounded |= [
             isinstance(distribution, Discrete) and not distribution.values.is_exact
             for distribution in delay.distributions
@@ -114,7 +119,7 @@ def _varied(
     rounded = is_rounded[which] & (scales != 0)
     if rounded.any() and not step:
         step = to_ticks(name, Numbers(computed=reach), None, tick_limit).resolution
-    tables = _tables(name, delay, is_rounded, step, finer=bool(precision.given))
+    tables = _tables(name, delay, is_rounded, step, finer=bool(precision.requested))
 
     loc = delay.loc.only(~rounded)
     loc_step = step and replace(precision, shared=step).for_floats(loc.computed)
@@ -151,10 +156,10 @@ def _varied(
 def _tables(
     name: str, delay: DelayArray, is_rounded: np.ndarray, step: Fraction | None, finer: bool
 ) -> list[_Tabulated]:
-    """A table for each law.
+    """A table for each distribution.
 
-    A continuous law is tabulated at a step of its own, which is coarser if there are many laws. With `finer`, it is
-    made fine enough to be rounded again to `step`.
+    A continuous distribution is tabulated at a step of its own, which is coarser if there are many distributions. With
+    `finer`, it is made fine enough to be rounded again to `step`.
     """
     smooth = [distribution for distribution in delay.distributions if isinstance(distribution, Continuous)]
     largest = float(abs(delay.scale.floats).max(initial=0))

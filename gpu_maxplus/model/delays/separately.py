@@ -19,25 +19,25 @@ from .from_scipy import is_distribution
 from .reading import Tabulated, UserInput
 from .samplers import InTicks, in_ticks
 
-SHIFT = 24  # a gain of up to 100 then fits in 32 bits
+SHIFT = 24  # the binary places of a gain; one of up to 100 then fits in 32 bits
 STEPS_IN_A_NUMBER = 10**4  # a computed float is rounded so that it spans at least so many steps
 _NOTHING = Table(np.zeros(1, np.int64), np.array([2**32]))
 
 
 def check(delay: UserInput) -> None:
-    alone(delay)
+    in_own_ticks(delay)
 
 
-def alone(delay: UserInput, resolution: Fraction | None = None) -> InTicks:
+def in_own_ticks(delay: UserInput, resolution: Fraction | None = None) -> InTicks:
     """One delay in ticks, with a sampler that is a Varied of one draw."""
     if not (isinstance(delay, Fraction | Tabulated) or np.isscalar(delay) or is_distribution(delay)):
         raise ValueError(f"its time must be one number, text or distribution, not {str(delay)[:60]}")
     remembered = isinstance(delay, str | int | float | Tabulated) and not resolution
-    return (_alone if remembered else _alone.__wrapped__)(delay, resolution)
+    return (_in_own_ticks if remembered else _in_own_ticks.__wrapped__)(delay, resolution)
 
 
 @lru_cache(maxsize=4096, typed=True)
-def _alone(delay: UserInput, resolution: Fraction | None) -> InTicks:
+def _in_own_ticks(delay: UserInput, resolution: Fraction | None) -> InTicks:
     read = reading.in_a_list("its time", delay)
     if read.is_fixed:
         read, size = read if resolution else read.with_fractions(), float(read.loc.floats[0])
@@ -67,7 +67,7 @@ def _alone(delay: UserInput, resolution: Fraction | None) -> InTicks:
 
 def together(delays: Sequence[UserInput], count: int, resolution: Fraction | None) -> InTicks:
     """One sampler of `count` draws. The first are those of the delays, and the rest are 0."""
-    each = [alone(delay, resolution) for delay in delays]
+    each = [in_own_ticks(delay, resolution) for delay in delays]
     scale = math.lcm(*(one.scale for one in each))
     tables = list[Table]()
     places = dict[bytes, int]()

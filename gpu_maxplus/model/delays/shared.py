@@ -31,7 +31,7 @@ from .reading import DelayArray
 
 Labels = Array | Mapping[Any, Hashable]
 UNAFFECTED = -1  # the group of the label None
-LONGEST_LABELS = 40  # characters in the text of a delay. Longer ones are replaced by their hash.
+LONGEST_LABELS = 40  # the most characters of labels in a delay's text; longer ones are replaced by a hash
 _USAGE = 'shared(delay) or shared(delay, by=[a, a, b, None]), as in "shared(1..30)"'
 
 
@@ -81,7 +81,7 @@ def shared(delay: Delay, by: Labels | None = None) -> Delay:
             f"shared takes one number, text or distribution, not {printable(repr(delay))[:60]}. To scale it for each "
             "arc, give it as the factor of a system's weights"
         )
-    reading.in_a_list("the delay of shared", delay)  # which checks it
+    reading.in_a_list("the delay of shared", delay)  # raises if it is no valid delay
     return Shared(delay, None if by is None else _labels(on_host(by)))
 
 
@@ -124,9 +124,9 @@ def as_shared(name: str, delay: object) -> Shared | None:
 class Items:
     """The cells or the arcs that a delay has a draw for."""
 
-    cells: Sequence[Hashable]  # their names
-    targets: np.ndarray | None = None  # of the arcs; None if the items are the cells
-    sources: np.ndarray | None = None  # None if members draw their networks
+    cells: Sequence[Hashable]  # the cells' names
+    targets: np.ndarray | None = None  # the arcs' targets; None if the items are the cells
+    sources: np.ndarray | None = None  # the arcs' sources; None if members draw their networks
     listed: np.ndarray | None = None  # each arc's place in the user's list of them
     listed_count: int = 0  # the length of that list, which also has the arcs of weight ε
 
@@ -192,7 +192,7 @@ def _numbered(labels: Iterable[object]) -> np.ndarray:
 
 
 def _is_missing(label: object) -> bool:
-    """None, or what pandas has in its place."""
+    """Whether a label is None, or what pandas has in its place."""
     return (
         label is None
         or type(label).__name__ in ("NAType", "NaTType")

@@ -11,17 +11,17 @@ from ..ticks.exact import as_fraction
 
 
 class Form(NamedTuple):
-    """loc + scale · a draw from the standard member of one of SciPy's families."""
+    """A parsed text: loc + scale · a draw from the standard member of one of SciPy's families."""
 
     family: str
     shapes: tuple[float, ...] = ()
     loc: float | Fraction = 0
     scale: float | Fraction = 1
-    on_time: float = 0  # the probability of 0 instead
+    on_time: float = 0  # the probability that the delay is 0 instead
 
 
-MOST_NESTED = 8  # calls inside a call
-UNCUT = 7.0  # standard deviations, past which a table holds nothing anyway
+MOST_NESTED = 8  # how deep calls may nest inside a call
+UNCUT = 7.0  # the standard deviations beyond which a table of a normal distribution holds nothing
 # For each family: its usage, what its numbers need, and its form if they have that.
 FAMILIES: dict[str, tuple[str, str, Callable[..., Form | bool]]] = {
     "uniform": (
@@ -119,7 +119,7 @@ def is_random(text: str) -> bool:
 
 
 def _in_order(name: str, text: str, parameters: Sequence[str], arguments: list[str]) -> list[str]:
-    """Each argument may be named, as in "mean=4"."""
+    """The arguments in the order of the parameters. Each may be named, as in "mean=4"."""
     found = {}
     for usual, argument in zip(parameters, arguments):
         named = re.fullmatch(r"(\w+)\s*=\s*(.*)", argument)
@@ -136,8 +136,8 @@ def _numbers(name: str, text: str, family: str, arguments: list[str]) -> list[fl
     named = {"sd" if key in ("std", "stdev") else key for key in named}
     others = _OTHER_PARAMETERS.get(family, {})
     other = next((names for names in others if named == set(names) or named == {"rate"} <= set(names)), None)
-    given = _in_order(name, text, other or FAMILIES[family][0].split(","), arguments)
-    numbers = [float(as_fraction(f"each number in {name}={text!r}", argument)) for argument in given]
+    in_order = _in_order(name, text, other or FAMILIES[family][0].split(","), arguments)
+    numbers = [float(as_fraction(f"each number in {name}={text!r}", argument)) for argument in in_order]
     if other and (numbers[0] <= 0 or numbers[-1] < 0 or (other[-1] == "rate" and not numbers[-1])):
         raise ValueError(f"{name}={text!r} needs a positive {' and '.join(other)}")
     if other and not numbers[-1]:
@@ -146,7 +146,7 @@ def _numbers(name: str, text: str, family: str, arguments: list[str]) -> list[fl
 
 
 def read(name: str, text: str) -> Form:
-    """A number has the family "constant", and a range "randint" with its count as its shape."""
+    """Parses a delay's text. A number has the family "constant", and a range "randint" with its count as its shape."""
     match = _RANGE.fullmatch(text)
     if match:
         low, high = int(match[1]), int(match[2])

@@ -45,21 +45,21 @@ class Usual(str):
 
 
 class UsualCount(int):
-    """The same for a number."""
+    """A number as a default that holds only for some systems."""
 
 
 class Option(NamedTuple):
     meaning: str
     default: Any = None
-    metavar: str | None = None  # on the command line
-    flags: tuple[str, ...] | None = None  # if they are not just its name
+    metavar: str | None = None  # what stands for its value in the command line's help
+    flags: tuple[str, ...] | None = None  # its flags, if they are not just its name
     # What makes it an axis of a sweep: lists and NumPy arrays, only lists, only a dict, or nothing.
     swept_by: Literal["arrays", "lists", "dicts", "nothing"] = "arrays"
 
 
 # fmt: off
 class Waiting(TypedDict, Generic[Swept], total=False):
-    """How any system steps."""
+    """The options of how cells start and wait, which every system takes."""
 
     x0: Annotated["Number | Array | None | Swept", Option(
         "The start times; zeros unless given. On the command line, write a negative first one as --x0=-1,0.",
@@ -73,7 +73,7 @@ class Waiting(TypedDict, Generic[Swept], total=False):
 
 
 class Delays(TypedDict, Generic[Swept], total=False):
-    """What a member draws. `simulate` and `lyapunov` also take these by position."""
+    """The options of what a member draws. `simulate` and `lyapunov` also take these by position."""
 
     xi: Annotated["Delay | Swept", Option(
         'Processing times: "1..30" for a network and 0 for a weighted system, unless given. A number, a range, or '
@@ -108,7 +108,7 @@ class Weighted(Columns, total=False):
 
 
 class Drawing(Weighted, Generic[Swept], total=False):
-    """The rest of what a member draws."""
+    """The other options of what a member draws."""
 
     tau_self: Annotated["Delay | None | Swept", Option(
         "Transmission times of self-loops, if they differ.", metavar="DELAY", swept_by="lists")]
@@ -153,7 +153,7 @@ class Searching(TypedDict, Generic[Swept], total=False):
 
 
 class PerMember(Waiting[Swept], Drawing[Swept], Scheduling[Swept], Searching[Swept], total=False):
-    """What is done with each member of an ensemble."""
+    """The options of what is done with each member of an ensemble."""
 
     rule: Annotated["Rule | None | Swept", Option(
         'An automaton: Wolfram\'s number, "parity", "majority", "totalistic(code)", a Life-like "B3/S23" or '
@@ -172,7 +172,7 @@ class PerMember(Waiting[Swept], Drawing[Swept], Scheduling[Swept], Searching[Swe
 
 
 class Family(TypedDict, Generic[Swept], total=False):
-    """A network by name."""
+    """The options that make a network by name."""
 
     network: Annotated["Network | System | str | None | Swept", Option(
         '"ring" (the default), "path", "complete", "torus", "random" or "random-connected". '
@@ -225,7 +225,7 @@ class Counting(TypedDict, total=False):
 
 
 class Single(Waiting[Never], Delays[Never], Drawing[Never], Redrawing[Never], total=False):
-    """One system to follow. A stack takes only those of `Waiting`."""
+    """The options of a single orbit or automaton. A stack takes only those of `Waiting`."""
 
     member: Annotated["Whole", Option("Which member of the ensemble; 0 unless given.", 0)]
 # fmt: on
@@ -260,7 +260,7 @@ class Run(Counting, Keeping):
 
 
 class Stack(Waiting[Never], Searching[Never], Measuring):
-    """The same for the user's own matrices."""
+    """The options that decide the results for the user's own matrices."""
 
 
 # What each function takes beside the parameters that it spells out

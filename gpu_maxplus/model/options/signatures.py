@@ -20,9 +20,9 @@ class _Shown(inspect.Parameter):
         return f"{text.rpartition('=')[0]}= ..." if isinstance(self.default, Usual | UsualCount) else text
 
 
-def chosen(group: Callable[..., _Result], given: Mapping[str, object]) -> _Result:
+def chosen(group: Callable[..., _Result], keywords: Mapping[str, object]) -> _Result:
     """All the options of a group: those that are given, and the defaults of the rest."""
-    return group(**{name: given.get(name, OPTIONS[name].default) for name in group.__annotations__})
+    return group(**{name: keywords.get(name, OPTIONS[name].default) for name in group.__annotations__})
 
 
 def option_names(function: Callable[..., object]) -> list[str]:

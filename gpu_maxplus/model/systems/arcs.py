@@ -19,7 +19,7 @@ from ..ticks.rounding import range_error_context
 from .graph import EventGraph, Names
 from .networks import Network
 
-WEIGHTS = "the weights"  # what messages call a system's own
+WEIGHTS = "the weights"  # what messages call a system's own weights
 AS_MATRIX = "row i lists what cell i waits for"
 ARCS_SHOWN = 4
 
@@ -29,7 +29,7 @@ class Account(NamedTuple):
 
     format: str
     direction: str
-    roles: dict[str, str]  # the column that has each
+    roles: dict[str, str]  # the column that has each role
     origin: str = ""
     weighted: bool = True
 
@@ -55,12 +55,12 @@ class Arcs(metaclass=Plain):
 
     def __post_init__(self) -> None:
         for name in ("sources", "targets", "weights", "tokens"):
-            given = getattr(self, name)
-            if isinstance(given, list | tuple | range):
-                mixed = any(isinstance(entry, str) for entry in given)
-                object.__setattr__(self, name, np.array(given, object if mixed else None if given else int))
-            elif hasattr(given, "to_numpy"):
-                object.__setattr__(self, name, given.to_numpy())
+            column = getattr(self, name)
+            if isinstance(column, list | tuple | range):
+                mixed = any(isinstance(entry, str) for entry in column)
+                object.__setattr__(self, name, np.array(column, object if mixed else None if column else int))
+            elif hasattr(column, "to_numpy"):
+                object.__setattr__(self, name, column.to_numpy())
 
     @property
     def _title(self) -> str:
@@ -104,7 +104,7 @@ class Arcs(metaclass=Plain):
         return self.tokens is not None and bool((self.tokens != 1).any())
 
     def plain(self) -> "Arcs":
-        """As the arcs of a matrix, each of which spans one cycle."""
+        """The same arcs as those of a matrix, each of which spans one cycle."""
         if self.has_tokens:
             raise ValueError(
                 "this graph's arcs carry tokens, so it is no matrix; use analyse, simulate or orbit"
@@ -118,7 +118,7 @@ class Arcs(metaclass=Plain):
         return replace(self, sources=ends[0], targets=ends[1], weights=self.weights[arcs], tokens=tokens)
 
     def also_turned(self, which: np.ndarray) -> "Arcs":
-        """With these arcs once more at the end, the other way round. Self-loops stay single."""
+        """The same system with these arcs once more at the end, the other way round. Self-loops stay single."""
         again = np.flatnonzero(which & (self.sources != self.targets))
         both = self.only(np.append(np.arange(len(which)), again))
         sources = np.append(self.sources, self.targets[again])
@@ -168,12 +168,12 @@ class Designed(Arcs):
     usually_redrawn: ClassVar[bool] = False  # whether one orbit draws its delays again for every cycle
 
     def refined(self, graph: EventGraph) -> EventGraph:
-        """Their graph as the application's own kind, unless the user has changed its shape."""
+        """The arcs' graph as the application's own subclass, unless the user has changed its shape."""
         raise NotImplementedError
 
 
 def in_one_line(arcs: Arcs) -> str:
-    """What its repr says, with only its first arc."""
+    """What the repr of some arcs says, in one line and with only the first arc."""
     facts = arcs._facts()
     return "; ".join(
         facts[name]
@@ -196,7 +196,7 @@ def check_square(name: str, shape: tuple[int, ...], dimensions: int) -> None:
 
 
 def warn_of_zeros(arcs: Arcs, say: Callable[[str], None] = warn) -> None:
-    """For a full table whose zeros probably stand for no arc."""
+    """Warns of a full matrix whose zeros probably stand for no arc."""
     if arcs.weights.dtype.kind not in "iuf" or len(arcs.weights) != arcs.cells**2 or arcs.weights.min() != 0:
         return
     zeros = np.count_nonzero((arcs.weights == 0) & (arcs.sources != arcs.targets))
@@ -216,7 +216,7 @@ def is_random(arcs: Arcs) -> bool:
 
 
 def by_means(arcs: Arcs) -> Arcs:
-    """With numbers for its weights. If some were random, a warning says so."""
+    """The arcs with each random weight replaced by its mean. If there were any, a warning says so."""
     arcs = replace(arcs, weights=np.asarray(arcs.weights))
     if not is_random(arcs):
         return arcs

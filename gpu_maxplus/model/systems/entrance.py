@@ -23,7 +23,10 @@ from .networks import Network, graph_of
 
 
 class Entered(NamedTuple):
-    """`arcs` are those of the graph, in its order, with the weights as the user gave them. A Network has none."""
+    """A system's graph, and its `arcs` in the graph's order with the weights as the user gave them.
+
+    A Network has no `arcs`.
+    """
 
     graph: EventGraph
     arcs: Arcs | None = None
@@ -68,7 +71,7 @@ def sorted_graph(system: Arcs, windows: bool = False) -> tuple[EventGraph, Arcs]
 
 
 def _checked(arcs: Arcs) -> Arcs:
-    """Users can make Arcs themselves, so nothing in them is taken on trust."""
+    """The arcs, checked. Users can make Arcs themselves, so nothing in them is taken on trust."""
     cells = whole("the number of cells", arcs.cells, 1, MOST_CELLS)
     sources, targets, weights = map(np.asarray, (arcs.sources, arcs.targets, arcs.weights))
     tokens = None if arcs.tokens is None else np.asarray(arcs.tokens)
@@ -94,7 +97,7 @@ def _checked(arcs: Arcs) -> Arcs:
 
 
 def _whole_tokens(tokens: np.ndarray | None) -> Ticks:
-    """Transit times may have decimals, so tokens are counted in parts of 1 / a scale."""
+    """The tokens as whole numbers of parts of 1 / a scale, since transit times may have decimals."""
     if tokens is not None and tokens.dtype == np.int64 and 0 <= tokens.min() <= tokens.max() < 2**31:
         return Ticks(tokens)
     try:

@@ -16,8 +16,8 @@ from ...errors import printable, whole
 from . import names as json_names
 
 MOST_CELLS = 2**24
-CACHED_CELLS = 2**11  # whose rows fit in a core's own cache
-LONGEST_ROUTE = 24  # cells that a message spells out
+CACHED_CELLS = 2**11  # the most cells whose rows fit in a core's own cache
+LONGEST_ROUTE = 24  # the most cells of a circuit that a message names
 Names = tuple[Hashable, ...]
 
 
@@ -29,21 +29,22 @@ class EventGraph:
     """
 
     starts: np.ndarray
-    sources: np.ndarray | None  # None: each member draws its own
+    sources: np.ndarray | None  # each arc's source; None if each member draws its own
     label: str
     tokens: np.ndarray = field(default_factory=one_token)
     token_scale: int = 1
-    backbone: bool = False  # a drawn network holds the circuit 0 → 1 → ... → 0
-    columns: int = 0  # of a torus
-    weighted: bool = False  # the user gave it with weights, and not as a Network
+    backbone: bool = False  # whether a drawn network holds the circuit 0 → 1 → ... → 0
+    columns: int = 0  # the columns of a torus, or 0
+    weighted: bool = False  # whether the user gave it with weights, and not as a Network
     # What the user calls its parts. These have no effect on any member.
-    names: Names | None = None  # of the cells
+    names: Names | None = None  # the cells' names
     numbers: np.ndarray | None = None  # each arc's place in the user's list, unless that is its place here
     closed: np.ndarray | None = None  # source and target of each arc in that list whose weight is ε
 
     # An application that builds a graph may give it a subclass. That overrides these, and what else it knows.
     may_bunch: ClassVar[bool] = True  # whether tokens may travel in bunches, so that times advance in bursts
-    fixed_delays_warning: ClassVar[str] = ""  # what to say if its delays are random, and are not redrawn
+    # The warning to give if its delays are random, and are not redrawn.
+    fixed_delays_warning: ClassVar[str] = ""
 
     @property
     def is_intact(self) -> bool:
@@ -72,14 +73,17 @@ class EventGraph:
         label: str = "custom",
         names: Names | None = None,
     ) -> "EventGraph":
-        """Arcs may come in any order. One that comes more than once counts once."""
+        """The graph of some arcs, which may come in any order. One that comes more than once counts once."""
         cells = whole("the number of cells", cells, 1, MOST_CELLS)
         keys = np.sort(targets.astype(np.int64) * cells + sources, axis=None)
         targets, sources = np.divmod(keys[np.diff(keys, prepend=-1) > 0], cells)
         return cls(np.searchsorted(targets, np.arange(cells + 1)), sources, label, names=names)
 
     def to_json(self) -> Json:
-        """All but its label and a torus's columns. Most parts that it lacks have no key."""
+        """The graph's keys in a description, without its label and a torus's columns.
+
+        Most parts that it lacks have no key.
+        """
         optional = {
             "names": self.names and list(map(json_names.packed, self.names)),
             "places": self.arc_numbers if self.weighted else None,
@@ -140,11 +144,11 @@ class EventGraph:
 
     @cached_property
     def own_order(self) -> np.ndarray:
-        """The arcs, as the user listed them."""
+        """The arcs in the order in which the user listed them."""
         return np.argsort(self.arc_numbers)
 
     def name(self, cell: int) -> str:
-        """For messages and pictures."""
+        """A cell's name, for messages and pictures."""
         return printable(cell if self.names is None else self.names[cell])
 
     def arc_name(self, arc: int) -> str:
@@ -195,7 +199,7 @@ class EventGraph:
         return np.arange(self.arcs) - self.starts[self.targets]
 
     def digraph(self, weights: np.ndarray | None = None) -> Digraph:
-        """For the reference's algorithms. Questions of shape alone need no weights."""
+        """The graph as the algorithms of cpu_reference take it. Questions of shape alone need no weights."""
         weights = np.broadcast_to(0, self.arcs) if weights is None else weights
         return Digraph(self.cells, self.fixed_sources, self.targets, weights, self.tokens)
 
@@ -259,7 +263,7 @@ class EventGraph:
         starts = np.searchsorted(self.fixed_sources[order], np.arange(self.cells + 1)).tolist()
         queue = np.flatnonzero(waiting == 0).tolist()
         found[queue] = 1
-        for cell in queue:  # which grows, in the order of the cycles
+        for cell in queue:  # a breadth-first search: the queue grows in the loop, in the order of the cycles
             for target in onward[starts[cell] : starts[cell + 1]].tolist():
                 waiting[target] -= 1
                 if not waiting[target]:
@@ -277,11 +281,11 @@ class EventGraph:
 
     @cached_property
     def span(self) -> int:
-        """About its longest round trip, in tokens."""
+        """An estimate of the graph's longest round trip, in tokens."""
         return self.span_with(self.tokens)
 
     def span_with(self, tokens: np.ndarray) -> int:
-        """If its arcs had these tokens. Of networks that members draw, one stands for all."""
+        """The span that the graph would have with these tokens. If members draw their networks, one stands for all."""
         if self.ring_slots is not None and self.degree == 3:
             return self.cells
         sources = self.sources_of(Source(0, np.zeros(1, dtype=np.int64))).ravel()

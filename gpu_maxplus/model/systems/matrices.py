@@ -19,7 +19,8 @@ def of_array(matrix: Any) -> Arcs:
         entries = matrix.tocoo()
         return Arcs(matrix.shape[0], entries.col, entries.row, entries.data)
     array = as_array("the matrix", matrix)
-    array = np.array(matrix, dtype=object) if array.dtype.kind == "U" else array  # delays among the numbers
+    # A matrix with texts must keep its numbers as numbers.
+    array = np.array(matrix, dtype=object) if array.dtype.kind == "U" else array
     if array.ndim == 2 and array.shape[0] != array.shape[1] and array.shape[1] in (3, 4):
         raise ValueError(
             f"the matrix must have the shape (N, N), but its shape is {array.shape}. If its rows are arcs, pass "

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-Packed = Any  # as `json` writes and reads it
+Packed = Any  # a name in the form that `json` writes and reads
 _FROM_TEXT: dict[type, Callable[[str], Hashable]] = {
     float: float,
     Fraction: Fraction,
-    datetime: datetime.fromisoformat,  # before `date`, of which it is a kind
+    datetime: datetime.fromisoformat,  # datetime comes before date, since it is a subclass of it
     date: date.fromisoformat,
     time: time.fromisoformat,
 }

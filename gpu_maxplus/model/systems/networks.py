@@ -72,7 +72,7 @@ class Network(metaclass=Made):
 
     @property
     def names(self) -> Names | None:
-        """Of the cells, if they have any."""
+        """The cells' names, if they have any."""
         return self._graph.names
 
     @property
@@ -107,7 +107,7 @@ class Network(metaclass=Made):
 
 
 def graph_of(network: Network) -> EventGraph:
-    """The package's own way to a network's arrays."""
+    """A network's EventGraph, for use inside the package."""
     if not isinstance(network, Network):
         raise TypeError(
             f"network must be a Network, not {type(network).__name__}; "

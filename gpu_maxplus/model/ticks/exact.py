@@ -19,7 +19,7 @@ REMEDY = "rescale the units, or use fewer decimals or a coarser resolution"
 
 @dataclass(frozen=True, eq=False)
 class Ticks:
-    """values / scale, with EPS for ε. `resolution` is set if they were rounded to it."""
+    """Exact numbers, values / scale, with EPS for ε. `resolution` is set if they were rounded to it."""
 
     values: DeviceArray
     scale: int = 1
@@ -85,11 +85,12 @@ def check_range(ticks: int, limit: int, scale: int) -> None:
 
 
 def to_floats(ticks: np.ndarray, scale: int, origin: Fraction = Fraction(0)) -> np.ndarray:
-    """origin + ticks / scale, rounded once, and -inf for ε."""
+    """The times origin + ticks / scale as floats, rounded once, with -inf for ε."""
     if not origin:
         return np.where(finite(ticks), ticks / scale, -np.inf)
     top, bottom = origin.as_integer_ratio()
-    times = (ticks.astype(object) * bottom + top * scale) / (bottom * scale)  # in Python's integers
+    # This is done in Python's integers, which cannot overflow.
+    times = (ticks.astype(object) * bottom + top * scale) / (bottom * scale)
     return np.where(finite(ticks), np.asarray(times, float), -np.inf)
 
 

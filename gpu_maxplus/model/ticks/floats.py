@@ -13,11 +13,11 @@ DENOMINATOR = 72_072_000  # a multiple of 1 to 16, of 3,600 and of 1,000
 NOISE = {2: 2.0**-8, 4: 2.0**-20, 8: 2.0**-44}
 HUGE = 1e6  # from here on, a number far above the rest may stand for "no arc"
 GAP = 1e3  # a ratio from which two sizes count as far apart
-_PROBE = 8  # entries of each row, which rule out most rows at little cost
+_PROBE = 8  # so many entries of each row are tried first, which rules out most rows at little cost
 
 
 def widened(values: DeviceArray) -> DeviceArray:
-    """As float64, with the float32 nearest to 0.1 read as 0.1."""
+    """Floats as float64, with the float32 nearest to 0.1 read as 0.1."""
     wide = cast(values, np.float64)
     if values.dtype.itemsize >= 8 or (np.rint(wide) == wide).all():
         return wide
@@ -30,7 +30,7 @@ def widened(values: DeviceArray) -> DeviceArray:
 
 
 def tidied(values: np.ndarray) -> np.ndarray:
-    """Without the error of a last sum or product, so that 0.1 + 0.2 is the float that 0.3 is."""
+    """Floats without the error of a last sum or product, so that 0.1 + 0.2 is the float that 0.3 is."""
     distinct, which = np.unique(values, return_inverse=True)
     short = [
         float(f"{value:.15g}") if abs(value) < 10.0**TYPED_DIGITS else value for value in distinct.tolist()

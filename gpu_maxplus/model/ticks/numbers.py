@@ -35,7 +35,7 @@ class Numbers:
         return np.asarray(to_floats(self.exact.values, self.exact.scale) + self.computed)
 
     def only(self, wanted: np.ndarray) -> "Numbers":
-        """With 0 for the other entries."""
+        """The same numbers, with 0 for the entries that are not wanted."""
         return Numbers(
             Ticks(np.where(wanted, self.exact.values, 0), self.exact.scale, self.exact.resolution),
             np.where(wanted, self.computed, 0),
@@ -54,14 +54,16 @@ class Numbers:
         return Numbers(computed=self.floats)
 
     def with_fractions(self) -> "Numbers":
-        """With floats such as 1/3 as the fractions that they stand for, if all computed entries are such."""
+        """The same numbers, with floats such as 1/3 as the fractions that they stand for, if all computed entries are
+        such.
+        """
         parts = 0 if self.is_exact else int(floats.fraction_scales(self.computed.reshape(1, -1))[0])
         if not parts:
             return self
         return Numbers(self.exact.plus(nearest(self.computed, Fraction(1, parts))))
 
     def times(self, other: "Numbers") -> "Numbers":
-        """The product of two exact entries is exact. Neither array may hold ε."""
+        """The entrywise product, which is exact where both entries are. Neither array may hold ε."""
         if self.is_exact and other.is_exact:
             return Numbers(_product(self.exact, other.exact))
         inexact = (self.computed != 0) | (other.computed != 0)
@@ -84,7 +86,9 @@ def _product(one: Ticks, other: Ticks) -> Ticks:
 
 
 def read(name: str, values: object) -> Numbers:
-    """Integers, Fractions and decimals that look typed are exact. ε is -inf, None, or a signed type's least value.
+    """Reads an array of numbers.
+
+    Integers, Fractions and decimals that look typed are exact. ε is -inf, None, or a signed type's least value.
 
     The floats of one array are judged together: if any looks computed, all count as computed.
     """
@@ -96,7 +100,7 @@ def read(name: str, values: object) -> Numbers:
 
 
 def read_rows(name: str, rows: DeviceArray, fractions: bool) -> list[tuple[np.ndarray, Numbers]]:
-    """Each row as if it were alone. Rows of one kind come together, after their places.
+    """Reads each row as if it were alone. Returns the rows of each kind together, with their places.
 
     With `fractions`, each row is as `Numbers.with_fractions` gives it.
     """
@@ -124,8 +128,8 @@ def read_rows(name: str, rows: DeviceArray, fractions: bool) -> list[tuple[np.nd
 
 def _of_floats(rows: DeviceArray, fractions: bool) -> list[tuple[np.ndarray, Numbers]]:
     eps = rows == -np.inf
-    holes = bool(eps.any())  # stacks are large, so passes over them are spared where possible
-    plain = floats.widened(np.where(eps, 0, rows) if holes else rows)
+    has_eps = bool(eps.any())  # stacks are large, so passes over them are spared where possible
+    plain = floats.widened(np.where(eps, 0, rows) if has_eps else rows)
     # For each row: its decimals' scale, or minus its fractions' denominator, or 0 if it is computed
     scales = floats.decimal_scales(plain)
     if fractions and not scales.all():
@@ -139,7 +143,7 @@ def _of_floats(rows: DeviceArray, fractions: bool) -> list[tuple[np.ndarray, Num
             numbers = Numbers(nearest(part, Fraction(1, round(abs(scale))), exact=scale > 0))
         else:
             numbers = Numbers(computed=part, noise=floats.NOISE[min(rows.itemsize, 8)])
-        if holes:
+        if has_eps:
             values = np.where(some_rows(eps, places), EPS, numbers.exact.values if scale else 0)
             numbers = replace(numbers, exact=replace(numbers.exact, values=values))
         found.append((places, numbers))
@@ -153,7 +157,8 @@ def some_rows(rows: DeviceArray, places: np.ndarray) -> DeviceArray:
 
 def _of_integers(array: DeviceArray) -> Ticks:
     low = int(array.min()) if array.size else 0
-    if array.size and low > np.iinfo(array.dtype).min:  # no ε, which spares some passes
+    # There is no ε, which spares some passes over the array.
+    if array.size and low > np.iinfo(array.dtype).min:
         high = int(array.max())
         check_range(max(high, -low), MOST_TICKS, 1)
         return Ticks(array.astype(np.int64, copy=False), range=(low, high))
@@ -164,7 +169,7 @@ def _of_integers(array: DeviceArray) -> Ticks:
 
 
 def _of_objects(name: str, items: list[object], shape: tuple[int, ...]) -> Numbers:
-    """Fractions and large integers stay exact, whatever the floats beside them are."""
+    """Reads an array of objects. Fractions and large integers stay exact, whatever the floats beside them are."""
     inexact = np.reshape([item if isinstance(item, float) else 0.0 for item in items], shape)
     beside = read(name, inexact)
     exact = [

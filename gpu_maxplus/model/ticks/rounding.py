@@ -17,9 +17,11 @@ from .steps import decimals_kept
 
 
 def to_ticks(name: str, numbers: Numbers, step: Fraction | None, tick_limit: int) -> Ticks:
-    """Exact entries stay exact.
+    """Numbers in ticks.
 
-    Computed ones are rounded to `step`, or else keep as many digits as suit `tick_limit` ticks."""
+    Exact entries stay exact. Computed ones are rounded to `step`, or else keep as many digits as suit `tick_limit`
+    ticks.
+    """
     if numbers.is_exact:
         return Ticks(
             numbers.exact.values + np.zeros(numbers.computed.shape, np.int64),
@@ -67,7 +69,9 @@ def _erased(plain: DeviceArray, ticks: DeviceArray, share: float) -> bool:
 
 
 def warn_of_broken_ties(transient: int) -> None:
-    """For a transient of rounded entries. A very long one means that two circuits' means agree in nearly all digits."""
+    """Warns of a very long transient of rounded entries, which means that two circuits' means agree in nearly all
+    digits.
+    """
     if transient >= 10**6:
         warn(
             f"a transient of {transient:,} may come from rounding, which can break a tie between circuits; "
@@ -84,7 +88,7 @@ class Rounding(NamedTuple):
 
     @classmethod
     def of(cls, resolutions: Mapping[str, Fraction | None], scale: int) -> "Rounding":
-        """From each input's step, which is None if the input is exact."""
+        """The record of each input's step, which is None if the input is exact."""
         steps = list(filter(None, resolutions.values()))
         return cls(float(max(steps, default=Fraction(1, scale))), bool(steps), said(resolutions))
 

@@ -24,7 +24,7 @@ class Start(NamedTuple):
 def as_start(
     x0: Number | Array | None, cells: int, precision: Precision, eps: bool = False, name: str = "x0"
 ) -> Start:
-    """With `eps`, a cell may have -inf for no start time."""
+    """Reads the start times. With `eps`, a cell may have -inf for no start time."""
     if x0 is None:
         return Start(Ticks(np.zeros(cells, dtype=np.int64)), Fraction(0))
     array = as_array(name, x0)
@@ -35,7 +35,7 @@ def as_start(
     real = array[(array > np.iinfo(array.dtype).min)] if array.dtype.kind == "i" else _real_entries(array)
     low, spread = (real.min(), float(real.max() - real.min())) if real.size else (0, 0)
     step, origin = precision.for_size(spread), Fraction(0)
-    if abs(low) > (floats.GAP * spread or floats.HUGE):  # such as seconds since 1970
+    if abs(low) > (floats.GAP * spread or floats.HUGE):  # the times lie far from 0, as seconds since 1970 do
         typed = array.dtype.kind != "f" or bool(floats.decimal_scales(floats.widened(real)[None])[0])
         origin = as_fraction(name, low)
         origin -= 0 if typed or not step else origin % step

@@ -12,9 +12,9 @@ from ...errors import RangeError
 from . import floats
 
 USUAL_STEPS, FEWEST_STEPS = 400, 10  # the middle half of a continuous delay spans at least so many steps
-FEWEST_FOR_A_NUMBER = 100  # its rounding error is the same in every draw, and does not average out
+FEWEST_FOR_A_NUMBER = 100  # the fewest steps in a fixed number, whose rounding error does not average out
 ROUNDED_DIGITS = 9  # the digits that computed floats keep if the model has no step
-AMPLE_TICKS = 2**48  # up to here there is range left to search for a regime
+AMPLE_TICKS = 2**48  # with up to so many ticks, enough range is left to search for a regime
 
 
 def step_for(size: float, steps: int = USUAL_STEPS) -> Fraction:
@@ -40,20 +40,20 @@ class Precision:
     """
 
     tick_limit: int  # the most ticks that a weight may have
-    given: Fraction | None = None
+    requested: Fraction | None = None
     shared: Fraction | None = None
-    noisy: bool = False  # every arc has a continuous delay that is far wider than the shared step
+    noisy: bool = False  # whether every arc has a continuous delay that is far wider than the shared step
 
     @property
     def step(self) -> Fraction | None:
-        return self.given or self.shared
+        return self.requested or self.shared
 
     def _resolving(self, size: float, fewest: int, steps: int = USUAL_STEPS) -> Fraction | None:
         """The shared step, if the size is at least `fewest` of those.
 
         Otherwise a step that goes into it `steps` times.
         """
-        if self.given or not self.shared or not 0 < size < fewest * self.shared:
+        if self.requested or not self.shared or not 0 < size < fewest * self.shared:
             return self.step
         return step_for(size, steps)
 
@@ -63,7 +63,7 @@ class Precision:
         An array's items share one tick, so it is no finer than the narrowest needs.
         """
         if not widths.any():
-            return self.given
+            return self.requested
         return self._resolving(
             widths[widths > 0].min(), FEWEST_STEPS, FEWEST_STEPS if widths.ndim else USUAL_STEPS
         )
@@ -78,7 +78,7 @@ class Precision:
         If every arc has a random delay, that hides the rounding of small entries. But entries that are small only
         beside huge ones still count.
         """
-        if self.given or not self.shared or not computed.any():
+        if self.requested or not self.shared or not computed.any():
             return self.step
         sizes = abs(computed.reshape(1, -1))
         sizes = np.where(floats.noise(sizes, floats.NOISE[8]), 0, sizes)

@@ -33,7 +33,7 @@ class Growth(Observer):
         }
 
     def scratch(self, run: KernelRun) -> dict[str, int]:
-        """Each cyclic class has four times of 64 bits, which take two rows each in narrow lanes."""
+        """Its scratch memory: each cyclic class has four times of 64 bits, which take two rows each in 32-bit lanes."""
         return {"classes": (8 if run.narrow else 4) * self.pacing.period}
 
     def cycles(self, window: Window) -> range:

@@ -49,7 +49,7 @@ class Path(Observer):
         return range(self.tracing.last + 1)
 
     def largest_value(self, model: Model) -> int:
-        """A lane holds a weight beside the number of its input, or a count of paths."""
+        """A bound on what a lane holds: a weight beside the number of its input, or a count of paths."""
         return max(model.heaviest << _input_bits(model), self.recorder_size(model))
 
     def recorder_size(self, model: Model) -> int:
@@ -79,9 +79,8 @@ def tracing_of(model: Model, measures_finish: bool) -> Tracing:
     last = burn_in + steps + run_on
     check_range(model.heaviest, MOST_TICKS // max(2 * graph.arcs, last * graph.cells), model.scale)
     ends = np.ones(graph.cells, dtype=bool)
-    if (
-        is_divided(model) and not to_finish
-    ):  # the path ends in the slowest component, or in one that ties with it
+    # The path ends in the slowest component, or in one that ties with it.
+    if is_divided(model) and not to_finish:
         parts = parts_of(model)
         scores = np.nan_to_num(scores_of(model, parts), nan=np.inf)
         ends = parts.within(parts.roots[np.isclose(scores, scores.max(), rtol=1e-6, atol=0)])

@@ -1,6 +1,6 @@
 """Tables with a row for each member, in the form that lets a warp's threads read and write them side by side.
 
-That form is `row_of` in kernels/core/lanes.cuh. On the host a warp is one thread, so nothing moves.
+That form is `row_of` in kernels/core/basics.cuh. On the host a warp is one thread, so nothing moves.
 """
 
 from functools import cached_property

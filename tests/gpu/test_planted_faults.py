@@ -42,7 +42,7 @@ FAULTS = {
         ("fetch_add(counts + (DRAWN", "[](i32* at, int more) { *at += more; }(counts + (DRAWN"),
         RACES + "no_race[tokens]",
     ),
-    "no meeting after the marks": (
+    "no barrier after the marks": (
         "kernels/observers/growth.cuh",
         (
             "team.each(run.m.net.cells, 2 * LANES,",
@@ -50,7 +50,7 @@ FAULTS = {
         ),
         RACES + "no_race[timetable]",
     ),
-    "no meeting between levels": (
+    "no barrier between levels": (
         "kernels/recurrence/recurrence.cu",
         ("            }) && m.team.barrier();\n    }\n#endif", "            });\n    }\n#endif"),
         RACES + "no_race[many events]",
@@ -62,7 +62,7 @@ FAULTS = {
     ),
     "no wait for uploads": (
         "backends/launcher.py",
-        ("self.device.wait()  # for the uploads", "# for the uploads"),
+        ("self.device.wait()  # wait for the uploads", "# wait for the uploads"),
         MACHINES + "uploads_are_done_before_another_stream_reads_them",
     ),
     "a worker does not enter the device": (

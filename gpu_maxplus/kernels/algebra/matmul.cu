@@ -60,7 +60,7 @@ INLINE void write(Value* to, i64 remaining, Lane lanes) {
     for (int lane = 0; lane < remaining; ++lane) to[lane] = get(lanes, lane);
 }
 
-// For large matrices. A piece is a tile of c, whose inputs a block stages in shared memory.
+// The kernel for large matrices. A piece is a tile of c, whose inputs a block stages in shared memory.
 KERNEL TWO_BLOCKS tiled(const Parameters p) {
     const Value *const a = p.a, *const b = p.b;
     Value* const c = p.c;
@@ -135,7 +135,7 @@ KERNEL TWO_BLOCKS tiled(const Parameters p) {
     read.report(p.out_of_range);
 }
 
-// For many small or thin matrices. A piece is PATCH_HEIGHT rows of one lane's width, done by one thread.
+// The kernel for many small or thin matrices. A piece is PATCH_HEIGHT rows of one lane's width, done by one thread.
 constexpr int PATCH_HEIGHT = 8, AHEAD = 2048 / sizeof(Value);
 
 KERNEL strips(const Parameters p) {
@@ -152,11 +152,17 @@ KERNEL strips(const Parameters p) {
         const Value* a_row = a + n * a_stride + top * depth;
         Lane sums[PATCH_HEIGHT];
         UNROLL
-        for (int r = 0; r < PATCH_HEIGHT; ++r)
-            sums[r] = splat(inner_eps()), a_rows[r] = a_row, a_row += top + r + 1 < rows ? depth : 0;
+        for (int r = 0; r < PATCH_HEIGHT; ++r) {
+            sums[r] = splat(inner_eps());
+            a_rows[r] = a_row;
+            a_row += top + r + 1 < rows ? depth : 0;
+        }
         const i64 own = side ? 0 : a_rows[PATCH_HEIGHT - 1] + depth - a_rows[0];  // entries of a to check
         i64 at = 0;
-        for (; at + LANES <= own; at += LANES) prefetch(a_rows[0] + at + AHEAD), read(a_rows[0] + at, LANES);
+        for (; at + LANES <= own; at += LANES) {
+            prefetch(a_rows[0] + at + AHEAD);
+            read(a_rows[0] + at, LANES);
+        }
         if (at < own) read(a_rows[0] + at, own - at);
         auto add_terms = [&](i64 k, Lane entries) {
             UNROLL
@@ -166,13 +172,19 @@ KERNEL strips(const Parameters p) {
         const i64 whole = columns - side >= LANES ? depth : depth - (LANES + side - 1) / columns;
         i64 k = 0;
         for (; top && k < whole; ++k, b_row += columns) add_terms(k, enter(load(b_row)));
-        for (; k < whole; ++k, b_row += columns) prefetch(b_row + AHEAD), add_terms(k, read(b_row, LANES));
+        for (; k < whole; ++k, b_row += columns) {
+            prefetch(b_row + AHEAD);
+            add_terms(k, read(b_row, LANES));
+        }
         for (; k < depth; ++k, b_row += columns) add_terms(k, read(b_row, (depth - k) * columns - side));
         auto write_rows = [&](i64 height, i64 remaining) {
             Value* to = c + (n * rows + top) * columns + side;
             UNROLL
             for (int r = 0; r < PATCH_HEIGHT; ++r, to += columns)
-                if (r < height) prefetch(to + AHEAD), write(to, remaining, sums[r]);
+                if (r < height) {
+                    prefetch(to + AHEAD);
+                    write(to, remaining, sums[r]);
+                }
         };
         if (WARP == 1 && rows - top >= PATCH_HEIGHT && columns - side >= LANES)
             write_rows(PATCH_HEIGHT, LANES);
@@ -182,5 +194,5 @@ KERNEL strips(const Parameters p) {
     read.report(p.out_of_range);
 }
 
-// Tells the host the shape of a piece.
+// Gives the host the shape of each kernel's pieces.
 KERNEL sizes(const SizesParameters p) { *p.sizes = {TILE_ROWS, TILE_COLUMNS, PATCH_HEIGHT, LANES}; }

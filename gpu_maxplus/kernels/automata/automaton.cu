@@ -25,7 +25,8 @@ struct Job : MemberJob {
     Patterns patterns;
     int k, step_at;
 
-    INLINE bool run(const Member& m, Work& work, Rule rule, const AutomatonInputs& in, const Outputs& out, Later later) {
+    INLINE bool run(const Member& m, Work& work, Rule rule, const AutomatonInputs& in, const Outputs& out,
+                    Later later) {
         const Numbers& n = m.model.numbers;
         const Flight& flight = m.flight;
         const u8* const state = in.state;
@@ -38,7 +39,8 @@ struct Job : MemberJob {
         rule.drawn = {&work.entries[0]};
         rule.wrapped = {&work.wrapped[0]};
         RESUME(team, at)
-        done = 0, goal = i64(history.cycles) * (1 + in_real_time * (Recorder::STAGES + 1) + bool(timed.interim_share));
+        done = 0;
+        goal = i64(history.cycles) * (1 + in_real_time * (Recorder::STAGES + 1) + bool(timed.interim_share));
         AWAIT(m.draw_network());
         if (RULE_CAPACITY)
             AWAIT(team.each(words_for(in.rule_size), 64, [&](int w) {
@@ -54,7 +56,8 @@ struct Job : MemberJob {
             postpone(later, m, !attractor.period);
             if (team.leads()) {
                 if (attractor.period < 0) out.status[flight.slot] |= NO_ATTRACTOR;
-                flight.write(out.transient, attractor.transient), flight.write(out.period, attractor.period);
+                flight.write(out.transient, attractor.transient);
+                flight.write(out.period, attractor.period);
             }
         }
 
@@ -69,7 +72,8 @@ struct Job : MemberJob {
             AWAIT(patterns.count_on(m, history, work.patterns, moments[k], !k, in.moment_count));
             if (!team.leads()) continue;
             const bool known = patterns.total >= 0 && moments[k].cycles <= history.cycles - patterns.backwards;
-            out.density_at[flight.slot * in.moment_count + k] = known ? double(patterns.total) / double(n.cells) : not_a_number();
+            out.density_at[flight.slot * in.moment_count + k] =
+                known ? double(patterns.total) / double(n.cells) : not_a_number();
             if (!known) out.status[flight.slot] |= NO_WINDOW;
         }
         if (patterns.has_window || !timed.wanted() || !team.leads()) DONE;
@@ -77,7 +81,10 @@ struct Job : MemberJob {
         auto unknown = [](double* value) {
             if (value) *value = not_a_number();
         };
-        unknown(timed.density), unknown(timed.entropy), unknown(timed.word_entropy), unknown(timed.interim_share);
+        unknown(timed.density);
+        unknown(timed.entropy);
+        unknown(timed.word_entropy);
+        unknown(timed.interim_share);
         FINISH;
     }
 };

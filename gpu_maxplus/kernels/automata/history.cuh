@@ -11,7 +11,7 @@ struct History {
         Row<i64, TIME_CAPACITY> times;
         Row<u64, STATE_CAPACITY> synchronous;
         Row<u64, BIJECTION ? 1 : STATE_CAPACITY> states;
-        Row<i64, CLOCK ? CELL_CAPACITY : 1> gaps;  // between a cell's updates, under a clock
+        Row<i64, CLOCK ? CELL_CAPACITY : 1> gaps;  // the time between a cell's updates, under a clock
         IndexRow done;  // the latest update of each cell
         Row<i64, 2 * CELL_CAPACITY> due;
         Row<i32, 2 * CELL_CAPACITY> winner;
@@ -24,7 +24,7 @@ struct History {
     INLINE Lattice synchronous(int k) const { return {&r.synchronous[i64(k) * words()]}; }
     INLINE Lattice states(int k) const { return BIJECTION ? synchronous(k) : Lattice{&r.states[i64(k) * words()]}; }
 
-    // A replay gives the updates after contour 0 in order of time, in one thread. A tournament finds the next.
+    // A replay gives the updates after contour 0 in order of time, in one thread. A tournament tree finds the next.
     struct Update {
         i64 time;  // NEVER after the last
         int cell, k;
@@ -34,9 +34,16 @@ struct History {
     INLINE bool start_replay(Thread& team) const {
         return team.in_order(2 * cells - 1, [&](int from_end) {
             const int node = 2 * cells - 1 - from_end, i = node - cells;
-            if (i >= 0) return r.done[i] = 0, r.due[node] = times(1)[i], r.winner[node] = i, 1;
+            if (i >= 0) {
+                r.done[i] = 0;
+                r.due[node] = times(1)[i];
+                r.winner[node] = i;
+                return 1;
+            }
             const int child = 2 * node + (r.due[2 * node + 1] < r.due[2 * node]);
-            return r.due[node] = r.due[child], r.winner[node] = r.winner[child], 1;
+            r.due[node] = r.due[child];
+            r.winner[node] = r.winner[child];
+            return 1;
         });
     }
 
@@ -49,7 +56,8 @@ struct History {
         for (r.due[node] = due; node > 1; r.due[node] = due, r.winner[node] = i) {
             const i64 rival = r.due[node ^ 1];
             i ^= (i ^ r.winner[node ^ 1]) & -int(rival < due);  // no branch: the winner is unpredictable
-            due = smaller(due, rival), node >>= 1;
+            due = smaller(due, rival);
+            node >>= 1;
         }
     }
 };
@@ -74,11 +82,12 @@ struct Recorder {
             if (RANKED) AWAIT(apply_to_arrivals(m, h, rule));
 #endif
         }
-        if (CLOCK) AWAIT(m.team.leader_only([&](Thread& leader) { return apply_in_order(leader, m.net, h, rule, progress); }));
+        if (CLOCK)
+            AWAIT(m.team.leader_only([&](Thread& leader) { return apply_in_order(leader, m.net, h, rule, progress); }));
         FINISH;
     }
 
-    // An input that has not arrived reads 0.
+    // Applies the rule to the inputs that have arrived. The others read 0.
     INLINE bool apply_to_arrivals(const Member& m, const History& h, const Rule& rule) const {
         const Times x = h.times(k), after = h.times(k + 1);
         auto state = [&](int i) {
@@ -104,7 +113,7 @@ struct Recorder {
         FINISH;
     }
 
-    // Contour k + 1 of a clock.
+    // Sets the times of contour k + 1 under a clock.
     INLINE bool schedule(const Member& m, const History& h) const {
         const Times x = h.times(k), after = h.times(k + 1);
         const int cells = m.net.cells;
@@ -117,7 +126,8 @@ struct Recorder {
                 return leader.in_order(cells, [&](int i) {
                     const int other = source.below(i + 1, SCHEME_STREAM, i, k);
                     if (other != i) after[i] = after[other];
-                    return after[other] = i64(k) * cells + i + 1, 4;
+                    after[other] = i64(k) * cells + i + 1;
+                    return 4;
                 });
             });
         if (CLOCK != RANDOM_GAPS && k) return m.each([&](int i) { after[i] = x[i] + gap[i] * unit; });

@@ -10,7 +10,8 @@ constexpr int WORD_CELLS = 3, WORD_KINDS = 1 << WORD_CELLS;
 struct WordTimes {
     struct Rows {
         Row<i64, WORD_KINDS> time_in_word;  // the result
-        Row<i64, WORD_CELLS * CYCLE_CAPACITY> flips;  // of the last three cells: 4 times each change's time, then NEVER
+        // The changes of the last three cells: 4 times each one's time, and then NEVER
+        Row<i64, WORD_CELLS * CYCLE_CAPACITY> flips;
     };
     int at, cell, word, listed, left, counts[WORD_CELLS], next[WORD_CELLS];
     i64 now;
@@ -22,12 +23,17 @@ struct WordTimes {
             listed = 0;
             AWAIT(list_flips(team, h, r, cell % h.cells, opens, closes));
             r.flips[first(cell) + listed] = NEVER;
-            counts[0] = counts[1], counts[1] = counts[2], counts[2] = listed;
+            counts[0] = counts[1];
+            counts[1] = counts[2];
+            counts[2] = listed;
             if (cell < WORD_CELLS - 1) continue;
-            word = 0, now = opens, left = counts[0] + counts[1] + counts[2];
+            word = 0;
+            now = opens;
+            left = counts[0] + counts[1] + counts[2];
             repeat<0, WORD_CELLS>([&](int place) {
                 const int i = cell - (WORD_CELLS - 1) + place;
-                word |= h.states(0)[i % h.cells] << place, next[place] = first(i);
+                word |= h.states(0)[i % h.cells] << place;
+                next[place] = first(i);
             });
             AWAIT(merge(team, r));
             r.time_in_word[word] += closes - now;
@@ -37,16 +43,18 @@ struct WordTimes {
 
     static INLINE int first(int cell) { return cell % WORD_CELLS * CYCLE_CAPACITY; }
 
-    // This and the next work on copies, which the compiler knows that no row overlaps.
+    // This function and the next work on copies of their state, which the compiler knows that no row overlaps.
     INLINE bool list_flips(Thread& team, const History h, Rows& r, int i, i64 opens, i64 closes) {
         const View<i64> flips{&r.flips[first(cell)]};
         int found = listed;
         const bool ended = team.in_order(h.cycles, [&](int k) {
             const i64 time = h.times(k + 1)[i];
             flips[found] = 4 * larger(time, opens);
-            return found += (h.states(k)[i] ^ h.states(k + 1)[i]) & (time < closes), 2;
+            found += (h.states(k)[i] ^ h.states(k + 1)[i]) & (time < closes);
+            return 2;
         });
-        return listed = found, ended;
+        listed = found;
+        return ended;
     }
 
     // No branch: which cell changes next is unpredictable.
@@ -54,10 +62,20 @@ struct WordTimes {
         i64 a = next[0], b = next[1], c = next[2], shown = word, last = now;
         const bool ended = team.in_order(left, [&](int) {
             const i64 first = smaller(smaller(r.flips[a], r.flips[b] + 1), r.flips[c] + 2), place = first & 3;
-            r.time_in_word[shown] += (first >> 2) - last, last = first >> 2;
-            return a += !place, b += place & 1, c += place >> 1, shown ^= 1 << place, 4;
+            r.time_in_word[shown] += (first >> 2) - last;
+            last = first >> 2;
+            a += !place;
+            b += place & 1;
+            c += place >> 1;
+            shown ^= 1 << place;
+            return 4;
         });
-        return next[0] = a, next[1] = b, next[2] = c, word = shown, now = last, ended;
+        next[0] = a;
+        next[1] = b;
+        next[2] = c;
+        word = shown;
+        now = last;
+        return ended;
     }
 };
 
@@ -67,25 +85,31 @@ struct WordTimes {
 struct Interim {
     struct Rows {
         IndexRow contour;  // the contour that each cell was on when it was last looked at
-        Row<i64, CYCLE_CAPACITY> starts, ends;  // of each contour's time within the window, from its start
+        // Each contour's time within the window, counted from the window's start
+        Row<i64, CYCLE_CAPACITY> starts, ends;
     };
     i64 shown;  // the result
     i64 now, until;
     int at, k, earlier, part, anchor, cell, agreeing;
 
-    // It works on copies, which the compiler knows that no row overlaps.
+    // Sets `shown`. It works on copies of its state, which the compiler knows that no row overlaps.
     FLAT bool count(Thread& team, const History h, Rows& r, int first, i64 opens) {
         Interim own = *this;
         Thread this_thread = team;
         const bool ended = own.search(this_thread, h, r, first, opens);
-        return *this = own, team = this_thread, ended;
+        *this = own;
+        team = this_thread;
+        return ended;
     }
 
     INLINE bool search(Thread& team, const History& h, Rows& r, int first, i64 opens) {
         auto update = [&](int ahead) { return h.times(r.contour[cell] + ahead)[cell] - opens; };
         auto alike = [&] { return h.synchronous(earlier).words[part] == h.synchronous(k).words[part]; };
         RESUME(team, at)
-        AWAIT(team.in_order(h.cells, [&](int i) { return r.contour[i] = first, 1; }));
+        AWAIT(team.in_order(h.cells, [&](int i) {
+            r.contour[i] = first;
+            return 1;
+        }));
         for (shown = anchor = 0, k = first; k < h.cycles; ++k) {
             // The time of an earlier contour with the same state has been counted.
             for (now = r.starts[k], earlier = k - 1; earlier >= first && r.ends[earlier] > now; --earlier) {
@@ -97,12 +121,24 @@ struct Interim {
                 for (; update(0) > now; --r.contour[cell]) SPEND(1);
                 for (; update(1) <= now; ++r.contour[cell]) SPEND(1);
                 if (h.states(r.contour[cell])[cell] != h.synchronous(k)[cell]) {
-                    if (agreeing > 16) anchor = cell;  // start with the same few cells, as long as they rule contours out
-                    now = update(1), agreeing = 0, cell = anchor, until = r.ends[k];
-                } else if (until = smaller(until, update(1)); ++agreeing == h.cells) {
-                    shown += until - now, now = until, agreeing = 0, cell = anchor, until = r.ends[k];
+                    if (agreeing > 16)
+                        anchor = cell;  // start with the same few cells, as long as they rule contours out
+                    now = update(1);
+                    agreeing = 0;
+                    cell = anchor;
+                    until = r.ends[k];
                 } else {
-                    cell = cell + 1 == h.cells ? 0 : cell + 1;
+                    until = smaller(until, update(1));
+                    ++agreeing;
+                    if (agreeing == h.cells) {
+                        shown += until - now;
+                        now = until;
+                        agreeing = 0;
+                        cell = anchor;
+                        until = r.ends[k];
+                    } else {
+                        cell = cell + 1 == h.cells ? 0 : cell + 1;
+                    }
                 }
                 SPEND(4);
             }

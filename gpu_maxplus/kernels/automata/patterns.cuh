@@ -2,7 +2,7 @@
 // same order as there, and builds forbid fused multiply-add, so the results agree bit for bit.
 #include "automata/timelines.cuh"
 
-// -p log2 p, for p = part / whole.
+// The entropy term -p log2 p, for p = part / whole
 ROUTINE double information(i64 part, i64 whole) {
     const double p = double(part) / double(whole);
     double mantissa = part ? p : 1.0, exponent = 0, series = 0;
@@ -24,7 +24,7 @@ struct PatternColumns {
     }
 };
 
-// The window starts at contour `first`. All is resumable.
+// The measures of a pattern, over a window that starts at contour `first`. All is resumable.
 struct Patterns {
     struct Rows {
         CellRow on;  // each cell's time in state 1
@@ -44,14 +44,15 @@ struct Patterns {
     double entropy;
     int at, inner_at, k, kind;
 
-    // f(i, its state) for the cells from .. to - 1, which a block shares out.
+    // Calls f(i, its state) for the cells from .. to - 1, which a block partitions.
     template <class F>
     static INLINE void each_state(Lattice states, int from, int to, F&& f) {
         if (WARP > 1) Team::spread(from, to, [&](int i) { f(i, states[i]); });
         // The host's compiler makes vectors of a loop over the bits of one word.
         for (i64 base = from & ~63; WARP == 1 && base < to; base += 64) {
             const u64 word = states.words[base >> 6];
-            for (i64 bit = larger(from - base, 0LL); bit < smaller(to - base, 64LL); ++bit) f(base + bit, word >> bit & 1);
+            for (i64 bit = larger(from - base, 0LL); bit < smaller(to - base, 64LL); ++bit)
+                f(base + bit, word >> bit & 1);
         }
     }
 
@@ -61,7 +62,8 @@ struct Patterns {
         int next = 64 * w + last;
         u64 bits = lattice.words[w], all = bits;
         repeat<1, WORD_CELLS>([&](int shift) {
-            next = next + 1 == cells ? 0 : next + 1, bits = bits >> 1 | u64(lattice[next]) << last;
+            next = next + 1 == cells ? 0 : next + 1;
+            bits = bits >> 1 | u64(lattice[next]) << last;
             if (shift == one || shift == other) all &= bits;
         });
         return count_ones(all);
@@ -73,16 +75,21 @@ struct Patterns {
     static INLINE int one_of(int kind) { return 1 + (kind == 1); }
     static INLINE int other_of(int kind) { return 1 + (kind > 0); }
 
-    INLINE void keep_joint() { joint[0] = joint[1], joint[1] = joint[2], joint[2] = edge; }
+    INLINE void keep_joint() {
+        joint[0] = joint[1];
+        joint[1] = joint[2];
+        joint[2] = edge;
+    }
 
     INLINE void words_from_joint(Rows& r, i64 area) const {
         const i64 all = joint[2], pair = joint[0] - all, ends = joint[1] - all;
         const i64 outer = total - pair - ends - all, middle = total - 2 * pair - all;
-        const i64 times[] = {area - 2 * outer - middle - 2 * pair - ends - all, outer, middle, pair, outer, ends, pair, all};
+        const i64 times[] = {
+            area - 2 * outer - middle - 2 * pair - ends - all, outer, middle, pair, outer, ends, pair, all};
         repeat<0, WORD_KINDS>([&](int word) { r.words.time_in_word[word] = times[word]; });
     }
 
-    // From `on`, for a window of this length. The terms are summed in order.
+    // Writes the cells' mean entropy, from `on`, for a window of this length. The terms are summed in order.
     INLINE bool write_entropy(const Member& m, Rows& r, const PatternColumns& out, i64 length) {
         RESUME(m.team, inner_at)
         AWAIT(m.team.each(m.net.cells, 16, [&](int i) {
@@ -90,7 +97,10 @@ struct Patterns {
         }));
         entropy = 0;
         AWAIT(m.team.leader_only([&](Thread& leader) {
-            return leader.in_order(m.net.cells, [&](int i) { return entropy += r.entropy[i], 1; });
+            return leader.in_order(m.net.cells, [&](int i) {
+                entropy += r.entropy[i];
+                return 1;
+            });
         }));
         if (m.team.leads()) *out.entropy = entropy / m.net.cells;
         FINISH;
@@ -113,9 +123,10 @@ struct Patterns {
         if (out.entropy) {
             for (k = first; k < h.cycles; ++k)
                 AWAIT(team.partition(h.cells, 1, [&](int from, int to) {
-                    each_state(h.synchronous(k), from, to, [on = Times{&r.on[0]}, kept = -i64(k > first)](i64 i, i64 state) {
-                        on[i] = (on[i] & kept) + state;
-                    });
+                    each_state(h.synchronous(k), from, to,
+                               [on = Times{&r.on[0]}, kept = -i64(k > first)](i64 i, i64 state) {
+                                   on[i] = (on[i] & kept) + state;
+                               });
                 }));
             SHARE(team.barrier());
             AWAIT(write_entropy(m, r, out, length));
@@ -123,11 +134,15 @@ struct Patterns {
         if (!out.word_entropy) DONE;
         for (kind = 0; kind < 3; ++kind) {
             AWAIT(team.fold<Sum>(edge, length * words, 4, [&](int w) {
-                return count_together(h.synchronous(first + w / words), h.cells, w % words, one_of(kind), other_of(kind));
+                return count_together(h.synchronous(first + w / words), h.cells, w % words, one_of(kind),
+                                      other_of(kind));
             }));
             keep_joint();
         }
-        if (team.leads()) words_from_joint(r, area), *out.word_entropy = word_entropy(r.words.time_in_word, area);
+        if (team.leads()) {
+            words_from_joint(r, area);
+            *out.word_entropy = word_entropy(r.words.time_in_word, area);
+        }
         FINISH;
     }
 
@@ -142,7 +157,7 @@ struct Patterns {
         return backwards;
     }
 
-    // Sets `total` to how many cells are in state 1 at a moment, or to less than 0 if its cycles do not tell. The
+    // Sets `total` to how many cells are in state 1 at a moment, or to less than 0 if its cycles end before it. The
     // moments come in rising order. In between, each cell keeps twice the number of its last update plus its state in
     // `done`, and the time of its next update in `on`.
     INLINE bool count_on(const Member& m, const History h, Rows& r, Moment moment, bool first, i64 moments) {
@@ -159,10 +174,14 @@ struct Patterns {
                 int k = first ? 0 : done[i] / 2 + 1;
                 k += (k < h.cycles) & (h.times(smaller(k + 1, h.cycles))[i] <= moment.time);
                 while (k < h.cycles && h.times(k + 1)[i] <= moment.time) ++k;
-                done[i] = 2 * k + h.states(k)[i], next[i] = k < h.cycles ? h.times(k + 1)[i] : NEVER;
+                done[i] = 2 * k + h.states(k)[i];
+                next[i] = k < h.cycles ? h.times(k + 1)[i] : NEVER;
             }
             int on = 0, furthest = 0;
-            for (i64 i = base; i < base + count; ++i) on += done[i] & 1, furthest = larger(furthest, done[i]);
+            for (i64 i = base; i < base + count; ++i) {
+                on += done[i] & 1;
+                furthest = larger(furthest, done[i]);
+            }
             for (i64 i = base; furthest >= 2 * last && i < base + count; ++i) {
                 if (h.times(last)[i] < moment.time) return -(1LL << 32);
                 if (done[i] >= 2 * last) on += h.states(last)[i] - (done[i] & 1);
@@ -171,15 +190,19 @@ struct Patterns {
         });
     }
 
-    // Counts one stage of progress for each cycle, and another for the interim share.
+    // The time-weighted measures. It counts one stage of progress for each cycle, and another for the interim share.
     INLINE bool real_time(const Member& m, const History& h, Rows& r, int first, const PatternColumns& out,
                           Progress& progress) {
         Team& team = m.team;
         RESUME(team, at)
-        AWAIT(m.fold<Max>(opens, [&](int i) { return r.on[i] = 0, h.times(first)[i]; }));
+        AWAIT(m.fold<Max>(opens, [&](int i) {
+            r.on[i] = 0;
+            return h.times(first)[i];
+        }));
         AWAIT(m.fold<Max>(closes, [&](int i) { return -h.times(h.cycles)[i]; }));
-        closes = -closes, backwards = 0;
-        // A thread has the same cells in every cycle, so the team need not meet between them.
+        closes = -closes;
+        backwards = 0;
+        // A thread has the same cells in every cycle, so the team needs no barrier between cycles.
         for (k = 0; k < h.cycles; ++k, ++progress.done)
             AWAIT(team.partition(h.cells, 2, [&](int from, int to) {
                 if (add_time_on({&r.on[0]}, h.times(k), h.times(k + 1), h.states(k), opens, closes, from, to) < 0)
@@ -192,7 +215,8 @@ struct Patterns {
         if (out.density && team.leads()) *out.density = double(total) / double((closes - opens) * h.cells);
         if (out.entropy) AWAIT(write_entropy(m, r, out, closes - opens));
         if (!out.word_entropy && !out.interim_share) DONE;
-        if ((in_bits = lines.fit(h, opens, closes))) AWAIT(lines.draw(m, h, r.bits, opens));
+        in_bits = lines.fit(h, opens, closes);
+        if (in_bits) AWAIT(lines.draw(m, h, r.bits, opens));
         if (out.word_entropy) AWAIT(write_words(m, h, r, out));
         if (!out.interim_share) DONE;
         for (k = first; k < h.cycles; ++k, ++progress.done) {
@@ -218,7 +242,8 @@ struct Patterns {
             AWAIT(lines.together(m, r.bits, one_of(kind), other_of(kind), edge));
             keep_joint();
         }
-        if (!in_bits) AWAIT(m.team.leader_only([&](Thread& leader) { return words.count(leader, h, r.words, opens, closes); }));
+        if (!in_bits)
+            AWAIT(m.team.leader_only([&](Thread& leader) { return words.count(leader, h, r.words, opens, closes); }));
         if (!m.team.leads()) DONE;
         if (in_bits) words_from_joint(r, area);
         *out.word_entropy = word_entropy(r.words.time_in_word, area);

@@ -1,5 +1,6 @@
-// A rule on a lattice, for a whole word of cells at once, or on the host a vector of words. Each bit of a word is a cell
-// of its own, so sums and look-ups are made of and, or and xor. backends/shifts.py explains shifts, inputs and counts.
+// A rule on a lattice, for a whole word of cells at once, or on the host a vector of words. Each bit of a word is a
+// cell of its own, so sums and look-ups are made of and, or and xor. backends/shifts.py explains shifts, inputs and
+// counts.
 //
 // The definition is in cpu_reference/automata.py.
 #include "core/member.cuh"
@@ -99,13 +100,18 @@ struct Shifts {
             typedef Counter<decltype(counter){}> Own;
             Bits(&sum)[7] = digits[counter];
             repeat<0, (Own::MOST + 1) / 2>([&](auto pair) {
-                constexpr int ADDED = 2 * decltype(pair){} + 2 - Own::MOST % 2;  // with this pair; an odd one goes first
-                const Bits a = inputs[Own::FIRST + ADDED - 1], b = ADDED > 1 ? inputs[Own::FIRST + larger(ADDED - 2, 0)] : Bits{};
+                constexpr int ADDED =
+                    2 * decltype(pair){} + 2 - Own::MOST % 2;  // with this pair; an odd one goes first
+                const Bits a = inputs[Own::FIRST + ADDED - 1],
+                           b = ADDED > 1 ? inputs[Own::FIRST + larger(ADDED - 2, 0)] : Bits{};
                 Bits carry = (a & b) | ((a ^ b) & sum[0]);
                 sum[0] ^= a ^ b;
                 repeat<1, Own::DIGITS>([&](int digit) {
                     const Bits held = sum[digit];
-                    if (ADDED >> digit) sum[digit] ^= carry, carry &= held;
+                    if (ADDED >> digit) {
+                        sum[digit] ^= carry;
+                        carry &= held;
+                    }
                 });
             });
         });

@@ -1,4 +1,4 @@
-// Boolean states, 64 cells to a word, and the rule that updates them. A pass shares out whole words.
+// Boolean states, 64 cells to a word, and the rule that updates them. A pass partitions whole words.
 // The definition is in cpu_reference/automata.py.
 #include "automata/shifts.cuh"
 
@@ -44,7 +44,7 @@ struct Rule {
         return entry(index);
     }
 
-    // The words first .. end - 1 of the synchronous step.
+    // Sets the words first .. end - 1 of the next synchronous state.
     static ROUTINE void step_words(Rule rule, Net net, Lattice from, Lattice to, int first, int end) {
 #if RING_RULE
         // All cells of a word at once: each neighbour halves the truth table.
@@ -109,12 +109,18 @@ struct Attractor {
 
     INLINE bool find(const Member& m, Rows& rows, const Rule& rule, Lattice start) {
         const i64 max_steps = m.model.step_limit;
-        auto advance = [&](Lattice& lattice) { return rule.step(m, lattice, spare, step_at) && (swap(lattice, spare), true); };
+        auto advance = [&](Lattice& lattice) {
+            const bool ended = rule.step(m, lattice, spare, step_at);
+            if (ended) swap(lattice, spare);
+            return ended;
+        };
         auto compare = [&] {
             return m.team.find(apart, words_for(m.net.cells), [&](int w) { return now.words[w] != mark.words[w]; });
         };
         RESUME(m.team, at)
-        mark = {&rows[0][0]}, now = {&rows[1][0]}, spare = {&rows[2][0]};
+        mark = {&rows[0][0]};
+        now = {&rows[1][0]};
+        spare = {&rows[2][0]};
         transient = period = -1;
         AWAIT(assign(m, now, start));
         for (window = 1; period < 0; window *= 2) {

@@ -11,11 +11,12 @@ struct Timelines {
     u64 shown, left;
 
     INLINE bool fit(const History& h, i64 opens, i64 closes) {
-        length = closes - opens, words = smaller(length >> 6, i64(h.cycles)) + 1;
+        length = closes - opens;
+        words = smaller(length >> 6, i64(h.cycles)) + 1;
         return words <= h.cycles;
     }
 
-    // The ticks from .. to - 1 of the window, within a word.
+    // The bit mask of the ticks [from, to) that fall in word w
     static INLINE u64 ticks(int w, i64 from, i64 to) {
         auto below = [&](i64 end) { return end - 64LL * w >= 64 ? ~0ULL : (1ULL << larger(end - 64LL * w, 0LL)) - 1; };
         return below(to) & ~below(from);
@@ -23,10 +24,13 @@ struct Timelines {
 
     static INLINE View<u64> tick_word(Rows& bits, int cells, int w) { return {&bits[i64(w) * cells]}; }
 
-    // Marks each change of state, then fills in between. A thread keeps to its cells, so the team meets only at the end.
+    // Marks each change of state, then fills in between. A thread keeps to its cells, so the only barrier is at the
+    // end.
     INLINE bool draw(const Member& m, const History h, Rows& bits, i64 opens) {
         const int cells = h.cells;
-        auto each = [&](auto&& f) { return m.team.partition(cells, 2, [&](int from, int to) { Team::spread(from, to, f); }); };
+        auto each = [&](auto&& f) {
+            return m.team.partition(cells, 2, [&](int from, int to) { Team::spread(from, to, f); });
+        };
         RESUME(m.team, at)
         AWAIT(each([&](int i) { bits[i] = h.states(0)[i]; }));
         for (w = 1; w < words; ++w) AWAIT(each([row = tick_word(bits, cells, w)](int i) { row[i] = 0; }));
@@ -62,28 +66,35 @@ struct Timelines {
         FINISH;
     }
 
-    // Sets `total` as Interim sets `shown`. The times of the contours from `first` on are counted from the window's start.
+    // Sets `total` as Interim sets `shown`. The times of the contours from `first` on are counted from the window's
+    // start.
     INLINE bool synchronous(Thread& team, const History h, Rows& bits, Interim::Rows& r, int first, i64& total) {
         RESUME(team, at)
         for (w = total = anchor = 0, oldest = first; w < words; ++w, total += count_ones(shown))
             for (k = oldest, shown = 0; k < h.cycles && r.starts[k] < 64LL * (w + 1); ++k) {
                 if (r.ends[k] <= 64LL * (w + 1)) oldest = k + 1;
                 left = ticks(w, r.starts[k], r.ends[k]) & ~shown;
-                for (asked = 0, cell = anchor; left && asked < h.cells;) SPEND(rule_out(h, tick_word(bits, h.cells, w)));
-                if (asked > 32) anchor = larger(cell - 8, 0);  // start with the same few cells, as long as they rule contours out
+                for (asked = 0, cell = anchor; left && asked < h.cells;)
+                    SPEND(rule_out(h, tick_word(bits, h.cells, w)));
+                if (asked > 32)
+                    anchor = larger(cell - 8, 0);  // start with the same few cells, as long as they rule contours out
                 shown |= left;
                 SPEND(8);
             }
         FINISH;
     }
 
-    // Asks some more cells, and takes from `left` the ticks at which one is not as on contour k. Returns how many.
+    // Checks some more cells, and clears in `left` the ticks at which one is not as on contour k. Returns how many it
+    // checked.
     INLINE int rule_out(const History& h, View<u64> row) {
         const Lattice wanted = h.synchronous(k);
         const int most = smaller(smaller(h.cells - asked, h.cells - cell), 256);
         int i = cell, count = 0;
         u64 still = left;
         for (; still && count < most; ++count, ++i) still &= row[i] ^ (u64(wanted[i]) - 1);
-        return left = still, cell = i == h.cells ? 0 : i, asked += count, count;
+        left = still;
+        cell = i == h.cells ? 0 : i;
+        asked += count;
+        return count;
     }
 };

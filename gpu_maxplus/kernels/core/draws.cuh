@@ -58,17 +58,26 @@ INLINE void sample_any(const Model& model, const Sampler& sampler, const Source&
                 put(i, method < TABLE    ? to_lane(digit) * Value(sampler.step)
                        : method == TABLE ? to_lane(look_up(model.tables, model.lookups[sampler.lookup], words[0]))
                                        : varied(model, sampler, i, words[0], sampler.shift));
-            if (!--left) words[0] = words[1], words[1] = words[2], words[2] = words[3], left = per_word;
+            --left;
+            if (!left) {  // the word is used up
+                words[0] = words[1];
+                words[1] = words[2];
+                words[2] = words[3];
+                left = per_word;
+            }
         }
     });
 }
 
-// put(i, value - sampler.low) for the draws from .. to - 1, which a block's threads share.
-// Where loops unroll, it always makes all COUNT draws.
+// Calls put(i, value - sampler.low) for the draws from .. to - 1, which a block's threads partition. Where loops
+// unroll, it always makes all COUNT draws.
 template <int METHOD, int COUNT, class F>
 INLINE void sample(const Model& model, const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
                    int from, int to, F put) {
-    if (UNROLLED) from = 0, to = COUNT;
+    if (UNROLLED) {
+        from = 0;
+        to = COUNT;
+    }
     if constexpr (METHOD == ANY_METHOD) {
         sample_any(model, sampler, source, stream, cycle, from, to, put);
     } else if constexpr (METHOD == CONSTANT && UNROLLED) {
@@ -91,12 +100,12 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
                 return any_of(least < reject);
             };
             for (u32 attempt = 1; METHOD < TABLE && __builtin_expect(biased(), 0); ++attempt) {
-                decltype(words[0] * span) again[4];
-                source.block(again, stream, index, cycle, attempt);
-                repeat<0, 4>([&](int j) { words[j] = select(words[j] * span < reject, again[j], words[j]); });
+                decltype(words[0] * span) fresh[4];
+                source.block(fresh, stream, index, cycle, attempt);
+                repeat<0, 4>([&](int j) { words[j] = select(words[j] * span < reject, fresh[j], words[j]); });
             }
         };
-        // put(place, an entry of the table or a number of steps) for the draws of a block
+        // Calls put(place, an entry of the table or a number of steps) for each draw of a block.
         auto cut = [&](auto& words, auto&& put) {
             repeat<0, 4>([&](auto j) {
                 if constexpr (METHOD == TABLE) {
@@ -104,7 +113,10 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
                 } else {
                     auto rest = spread_out(words[j]);
                     auto digit = words[j];
-                    repeat<0, PER_WORD>([&](int k) { multiply(rest, range, digit, rest), put(j * PER_WORD + k, digit); });
+                    repeat<0, PER_WORD>([&](int k) {
+                        multiply(rest, range, digit, rest);
+                        put(j * PER_WORD + k, digit);
+                    });
                 }
             });
         };
@@ -141,7 +153,8 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         };
         auto draw_block = [&](int index) {
             Word words[4];
-            draw_words(words, u32(index), to - index * PER_BLOCK), use_block(index, words);
+            draw_words(words, u32(index), to - index * PER_BLOCK);
+            use_block(index, words);
         };
         // A GPU's registers need constant indices. On the host, unrolling many blocks only slows the build.
         constexpr int BLOCKS = (COUNT + PER_BLOCK - 1) / PER_BLOCK, RUN = 8;

@@ -1,7 +1,7 @@
 // Counts 64-bit results into a hash table that stays on the device. The counts are exact.
 //
 // Each block first counts in a small table in shared memory, so that common values seldom touch the large one.
-// A value that finds no slot in either is listed after the table, and the host then makes room for it.
+// A value that finds no slot in either is listed after the table, and the host then makes the table larger.
 //
 // The definition is in cpu_reference/histogram.py.
 #include "core/lanes.cuh"
@@ -19,10 +19,12 @@ struct Bin {
 INLINE bool merge(Bin* table, int bits, int probes, const Bin& entry) {
     u32 slot = (entry.key ^ entry.key >> 32) * 0x9E3779B97F4A7C15ULL >> (64 - bits);
     ROLLED
-    for (int probe = 1; probe <= probes; slot = (slot + probe++) & ((1u << bits) - 1)) {
-        const u64 held = claim(&table[slot].key, 0, entry.key);
+    for (int probe = 1; probe <= probes; slot = (slot + probe) & ((1u << bits) - 1), ++probe) {
+        const u64 held = compare_and_swap(&table[slot].key, 0, entry.key);
         if (held && held != entry.key) continue;
-        return fetch_add(&table[slot].count, entry.count), raise_to(&table[slot].first, entry.first), true;
+        fetch_add(&table[slot].count, entry.count);
+        raise_to(&table[slot].first, entry.first);
+        return true;
     }
     return false;
 }

@@ -1,4 +1,4 @@
-// Turns a table with a row for each member into the form of `row_of` in lanes.cuh, or back. A block turns a tile in
+// Turns a table with a row for each member into the form of `row_of` in basics.cuh, or back. A block turns a tile in
 // shared memory, so that a warp's reads and its writes are both adjacent.
 #include "core/lanes.cuh"
 
@@ -12,11 +12,13 @@ KERNEL interleave(const Parameters p) {
     for (u32 piece = block_index(); piece < tiles; piece += block_count()) {
         const i64 top = i64(piece / across) * WARP;
         const int side = piece % across * WARP, height = smaller(rows - top, i64(WARP));
-        // Each calls f(an entry of the tile, its place in the table), with a warp's lanes on adjacent places.
+        // Each of these two calls f(an entry of the tile, its place in the table), with a warp's lanes on adjacent
+        // places.
         auto by_rows = [&](auto* table, auto&& f) {
             table += (top + warp) * width + side + lane;
             if (side + lane < width)
-                for (int row = warp; row < height; row += WARPS, table += i64(WARPS) * width) f(tile[row][lane], *table);
+                for (int row = warp; row < height; row += WARPS, table += i64(WARPS) * width)
+                    f(tile[row][lane], *table);
             sync_threads();
         };
         auto by_columns = [&](auto* table, auto&& f) {

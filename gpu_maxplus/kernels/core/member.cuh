@@ -9,7 +9,7 @@ struct Member {
     const Flight& flight;
     System& system;
     Weights& w;
-    View<Lane>& spare;  // a row to step into, unless rows are registers
+    View<Lane>& spare;  // a row for the result of a step, unless rows are registers
     u8* dynamic_scratch;  // the scratch memory of this team, or of this warp
 
     // Whether to leave this member's search to the next pass, since most lanes of its warp have ended theirs, and other
@@ -19,32 +19,36 @@ struct Member {
                count_ones(team.lanes) <= WARP / 4;
     }
 
-    // f(i) for each cell.
+    // A pass that calls f(i) for each cell.
     template <class F>
     INLINE bool each(F&& f) const {
 #if UNROLLED
-        return each_cell(f), true;
+        each_cell(f);
+        return true;
 #else
         return team.each(net.cells, 1, f);
 #endif
     }
 
-    // Sets `result` to the fold of f(i) over the cells.
+    // A pass that sets `result` to the reduction of f(i) over the cells.
     template <class How, class F>
     INLINE bool fold(Lane& result, F&& f) const {
 #if UNROLLED
         result = splat(How::START);
-        return each_cell([&](int i) { result = How::join(result, f(i)); }), true;
+        each_cell([&](int i) { result = How::join(result, f(i)); });
+        return true;
 #else
         return team.fold<How>(result, net.cells, 1, f);
 #endif
     }
 
-    // Shares out the calls f(from, to), for ranges of items of UNIT cells. Each input of a cell costs `visits` of fuel.
+    // Partitions the calls f(from, to), for ranges of items of UNIT cells. Each input of a cell costs `visits` of the
+    // work budget.
     template <int UNIT = 1, class F>
     INLINE bool partition_inputs(i64 visits, F&& f) const {
 #if UNROLLED
-        return f(0, CELL_CAPACITY), true;
+        f(0, CELL_CAPACITY);
+        return true;
 #else
         auto before = [&](int item) { return i64(net.start(smaller(item * UNIT, net.cells))) + item * UNIT; };
         return team.partition((net.cells + UNIT - 1) / UNIT, visits * UNIT * (net.widest() + 1),
@@ -52,7 +56,7 @@ struct Member {
 #endif
     }
 
-    // f(cell, arc, source) for each arc.
+    // A pass that calls f(cell, arc, source) for each arc.
     template <class F>
     INLINE bool each_arc(F&& f) const {
         return partition_inputs(1, [&](int from, int to) { arcs_of(from, to, f); }) && team.barrier();
@@ -83,7 +87,10 @@ struct Member {
     INLINE i64 step_visits() const { return RANKED ? model.numbers.most_awaited : 1; }
 
 #if UNROLLED
-    INLINE bool advance(Times& x) const { return advance_held(system, x), true; }
+    INLINE bool advance(Times& x) const {
+        advance_held(system, x);
+        return true;
+    }
 #else
     INLINE bool step(Times x, Times after) const {
         return partition_inputs(step_visits(), [&](int from, int to) {
@@ -91,7 +98,11 @@ struct Member {
         }) && team.barrier();
     }
 
-    INLINE bool advance(Times& x) const { return step(x, spare) && (swap(x, spare), true); }
+    INLINE bool advance(Times& x) const {
+        const bool ended = step(x, spare);
+        if (ended) swap(x, spare);
+        return ended;
+    }
 #endif
 
     INLINE bool copy(Times& to, Times& from) const {
@@ -127,7 +138,9 @@ INLINE void run_members(const Parameters& p, const Arguments&... arguments) {
         model.net.sources = &system.w.sources[0];
 #endif
         if (!UNROLLED && !job.at) job.spare = {&system.spare[0]};
-        u8* dynamic_scratch = slice.dynamic_scratch + (TEAM ? block_index() / slice.team_blocks : thread_index() / WARP) * slice.dynamic_bytes;
-        return job.run(Member{team, model, model.net, flight, system, system.w, job.spare, dynamic_scratch}, work, arguments...);
+        u8* dynamic_scratch = slice.dynamic_scratch +
+                              (TEAM ? block_index() / slice.team_blocks : thread_index() / WARP) * slice.dynamic_bytes;
+        return job.run(Member{team, model, model.net, flight, system, system.w, job.spare, dynamic_scratch}, work,
+                       arguments...);
     });
 }

@@ -22,7 +22,7 @@ typedef Row<Lane, CELL_CAPACITY> CellRow;
 typedef Row<Lane, ARC_CAPACITY> ArcRow;
 typedef Row<i32, CELL_CAPACITY> IndexRow;
 
-// A row, from one of its items on.
+// A view of a row, from one of its items on
 template <class T>
 using View = Strided<T, STRIDE>;
 
@@ -44,7 +44,7 @@ struct Net {
 
 constexpr int START_OF[] = {STARTS}, SOURCE_OF[] = {SOURCES};
 
-// The arc j → i, or -1.
+// The number of the arc j → i, or -1 if there is none
 template <int J, int I>
 INLINE constexpr int arc_between(At<J>, At<I>) {
     for (int a = START_OF[I]; a < START_OF[I + 1]; ++a)
@@ -62,7 +62,7 @@ INLINE void each_cell(F&& f) { repeat<0, CELL_CAPACITY>(f); }
 template <int FIRST, class F, int... K>
 INLINE void each_arc(Indices<K...>, F& f) { (f(At<FIRST + K>{}, At<SOURCE_OF[FIRST + K]>{}, K == 0), ...); }
 
-// f(arc, source, is it the first?) for the inputs of a cell.
+// Calls f(arc, source, whether it is the first) for each input of a cell.
 template <int I, class F>
 INLINE void each_input(const Net&, At<I>, F&& f) {
     each_arc<START_OF[I]>(typename Upto<START_OF[I + 1] - START_OF[I]>::List{}, f);

@@ -4,7 +4,8 @@
 // The streams that kernels name. A term brings the number of its own.
 enum Stream : u32 { GAPS_STREAM = 0, NETWORK_STREAM = 3, STATE_STREAM, RULE_STREAM, SCHEME_STREAM };
 
-// The keys of Philox's rounds. The recurrence on the host has too few registers for them, and keeps whole vectors ready.
+// The keys of Philox's rounds. The recurrence on the host has too few registers for them, and keeps whole vectors
+// ready.
 struct Keys {
     u64 seed;
     INLINE u32 of(int n) const { return u32(seed >> n % 2 * 32) + n / 2 * (n % 2 ? 0xBB67AE85u : 0x9E3779B9u); }
@@ -31,8 +32,10 @@ INLINE void philox(W (&counter)[4], const Keys& keys) {
         S left_high, left_low, right_high, right_low;
         multiply(words[0], 0xD2511F53u, left_high, left_low);
         multiply(words[2], 0xCD9E8D57u, right_high, right_low);
-        words[0] = right_high ^ keys.added(words[1], 2 * round), words[1] = right_low;
-        words[2] = left_high ^ keys.added(words[3], 2 * round + 1), words[3] = left_low;
+        words[0] = right_high ^ keys.added(words[1], 2 * round);
+        words[1] = right_low;
+        words[2] = left_high ^ keys.added(words[3], 2 * round + 1);
+        words[3] = left_low;
     }
     repeat<0, 4>([&](int j) { counter[j] = packed(words[j]); });
 }
@@ -41,23 +44,28 @@ struct Source {
     const Keys* keys;
     Word low, high;  // the members' numbers
 
-    // The members, the indices or the cycles may be a vector.
+    // One block of a stream's words. The members, the indices or the cycles may be a vector.
     template <class W, class Index, class Cycle>
     INLINE void block(W (&words)[4], Stream stream, Index index, Cycle cycle, u32 attempt = 0) const {
-        words[0] = W{} + low, words[1] = W{} + (high | (u32(stream) << 16 | attempt << 24));
-        words[2] = W{} + index, words[3] = W{} + cycle;
+        words[0] = W{} + low;
+        words[1] = W{} + (high | (u32(stream) << 16 | attempt << 24));
+        words[2] = W{} + index;
+        words[3] = W{} + cycle;
         philox(words, *keys);
     }
 
-    // Uniform on 0 .. bound - 1, by Lemire's rejection.
+    // A uniform integer from 0 to bound - 1, by Lemire's rejection method
     INLINE Word below(u32 bound, Stream stream, u32 index, u32 cycle) const {
         Word pick{}, rest{};  // zeros count as rejected, so the first attempt is always taken
         for (u32 attempt = 0, reject = 1;; ++attempt) {
             Word words[4], high, low;
             block(words, stream, index, cycle, attempt);
             multiply(words[0], bound, high, low);
-            pick = select(rest < reject, high, pick), rest = select(rest < reject, low, rest);
-            if (!any_of(rest < bound) || !any_of(rest < (reject = -bound % bound))) return pick;
+            pick = select(rest < reject, high, pick);
+            rest = select(rest < reject, low, rest);
+            if (!any_of(rest < bound)) return pick;  // as nearly always, which spares the division
+            reject = -bound % bound;
+            if (!any_of(rest < reject)) return pick;
         }
     }
 

@@ -3,11 +3,11 @@
 #include "core/model.cuh"
 
 enum Status { NO_REGIME = 1, HUGE_CYCLICITY = 2, NO_ATTRACTOR = 4, NO_WINDOW = 8 };
-constexpr int DIVISION_COST = 32;  // the fuel for putting a fraction in lowest terms and in the user's units
+constexpr int DIVISION_COST = 32;  // the cost of putting a fraction in lowest terms and in the user's units
 
 INLINE double not_a_number() { return from_bits(0x7FF8000000000000LL); }
 
-// From ticks to the user's units, both in lowest terms. The scale is 2^a 5^b odd_scale.
+// Converts a fraction from ticks to the user's units, both in lowest terms. The scale is 2^a 5^b odd_scale.
 INLINE Fraction in_units(Units units, Fraction ticks) {
     i64 num = ticks.num, scale = units.scale;
     if (scale == 1 || !ticks.den) return ticks;
@@ -15,8 +15,14 @@ INLINE Fraction in_units(Units units, Fraction ticks) {
         const i64 common = gcd(num, scale);
         return {num / common, ticks.den * (scale / common)};
     }
-    while (!((num | scale) & 1)) num >>= 1, scale >>= 1;
-    while (num % 5 == 0 && scale % 5 == 0) num /= 5, scale /= 5;
+    while (!((num | scale) & 1)) {
+        num >>= 1;
+        scale >>= 1;
+    }
+    while (num % 5 == 0 && scale % 5 == 0) {
+        num /= 5;
+        scale /= 5;
+    }
     return {num, ticks.den * scale};
 }
 
@@ -26,7 +32,8 @@ ROUTINE double in_lowest_terms(Units units, Fraction ticks) {
     return to_double(in_units(units, ticks.den ? ticks.lowest() : ticks));
 }
 
-// The same, mostly without a gcd: a quotient of two exact doubles does not depend on their common factors.
+// A fraction of ticks as a double in the user's units. It mostly needs no gcd, since the quotient of two exact doubles
+// does not depend on their common factors.
 INLINE double rate(Units units, Fraction ticks) {
     const double den = double(ticks.den) * double(units.scale);
     const bool exact = ticks.den && den < 0x1p53 && !(magnitude(ticks.num) >> 53);
@@ -41,10 +48,12 @@ struct Cycletimes {
     INLINE explicit Cycletimes(const SomeColumns& columns)
         : value(columns.cycletime), num(columns.cycletime_num), den(columns.cycletime_den) {}
 
-    // Its divisions are long code, which would crowd a GPU's loop over members.
+    // This is a routine, since its divisions are long code that would crowd a GPU's loop over members.
     static ROUTINE void convert(Units units, Fraction ticks, double* value, i64* num, i64* den) {
         const Fraction f = in_units(units, ticks);
-        *value = to_double(f), *num = f.num, *den = f.den;
+        *value = to_double(f);
+        *num = f.num;
+        *den = f.den;
     }
 
     INLINE void write(Units units, u32 slot, Fraction ticks) const {
@@ -53,8 +62,10 @@ struct Cycletimes {
 
     INLINE void write(Units units, const Flight& flight, const Mean& mean) const {
         if (!value) return;
-        if (flight.whole && units.scale == 1 && !any_of(HAS_EPS ? (mean.den > 2) | (mean.den == 0) : mean.den > 2)) {  // most members need no division
-            flight.write(num, mean.num), flight.write(den, mean.den);
+        if (flight.whole && units.scale == 1 &&
+            !any_of(HAS_EPS ? (mean.den > 2) | (mean.den == 0) : mean.den > 2)) {  // most members need no division
+            flight.write(num, mean.num);
+            flight.write(den, mean.den);
             double halves[LANES];
             store(halves, select(mean.den == 1, mean.num + mean.num, mean.num));
             for (int lane = 0; lane < LANES; ++lane) value[i64(get(flight.slot, 0)) + lane] = halves[lane] * 0.5;

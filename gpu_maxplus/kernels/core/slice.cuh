@@ -1,11 +1,11 @@
-// One launch: each thread takes up its state, works until its fuel is spent, and saves its state again.
+// One launch: each thread loads its state, works until its budget is spent, and saves its state again.
 #include "core/team.cuh"
 
 // The units of progress in one member. The structure Slice is generated from kernels/parameters.py.
 constexpr i64 SHARES = 1 << 24;
 
-// A kernel's `Job` has the resumable part of a member's work. Its Work is the rows, and PAUSES says whether it
-// ever does. It may count `done` up to `goal`, for the progress bar.
+// The base of a kernel's `Job`, which is the resumable part of a member's work. The job's Work is its rows, and PAUSES
+// says whether it ever pauses. It may count `done` up to `goal`, for the progress bar.
 struct Progress {
     i64 done, goal;
 };
@@ -21,7 +21,8 @@ struct State {
 template <class Job>
 struct Saved {
     static constexpr int STATE = sizeof(State<Job>) / 8, POOL = TEAM ? (sizeof(Pool) / 8 + WARP - 1) / WARP : 0;
-    static constexpr int WORDS = STATE + POOL + (WARP == 1 ? -(STATE + POOL) & 7 : 0);  // a core has its own cache lines
+    static constexpr int WORDS =
+        STATE + POOL + (WARP == 1 ? -(STATE + POOL) & 7 : 0);  // a core has its own cache lines
     Strided<u64, WARP> words;
 
     // Each block starts a new warp, however few threads it has.
@@ -31,7 +32,10 @@ struct Saved {
     INLINE Pool* pool() const { return (Pool*)&words[STATE]; }
 
     INLINE void load(State<Job>& state) const {
-        if (WARP == 1) return (void)(state = *(State<Job>*)words.first);
+        if (WARP == 1) {
+            state = *(State<Job>*)words.first;
+            return;
+        }
         UNROLL
         for (int w = 0; w < STATE; ++w) {
             const u64 word = words[w];
@@ -40,7 +44,10 @@ struct Saved {
     }
 
     INLINE void save(const State<Job>& state) const {
-        if (WARP == 1) return (void)(*(State<Job>*)words.first = state);
+        if (WARP == 1) {
+            *(State<Job>*)words.first = state;
+            return;
+        }
         UNROLL
         for (int w = 0; w < STATE; ++w) {
             u64 word;
@@ -50,7 +57,7 @@ struct Saved {
     }
 };
 
-// Defines the kernel that tells the host how much memory a Job takes, by the compiler's own layout.
+// Defines the kernel `sizes`, which gives the host the memory that a Job takes in the compiler's own layout.
 #define EXPORT_SIZES(Job)                                         \
     KERNEL sizes(const SizesParameters p) {                       \
         p.sizes->scratch = UNROLLED ? 0 : sizeof(Job::Work);      \
@@ -59,7 +66,8 @@ struct Saved {
         p.sizes->shares = SHARES;                                 \
     }
 
-// Deals `count` members to the teams, IN_FLIGHT at a time: run(job, team, work, the first of them) is resumable.
+// Partitions `count` members among the teams, IN_FLIGHT at a time. run(job, team, work, the first of them) is
+// resumable.
 template <class Job, class F>
 INLINE void run_slice(const Slice& slice, int count, F&& run) {
     const int blocks = TEAM ? slice.team_blocks : 1;
@@ -75,19 +83,23 @@ INLINE void run_slice(const Slice& slice, int count, F&& run) {
     if (Job::PAUSES) saved.load(state);
     Team& team = state.team;
     team.work_budget = slice.work_budget;
-    team.blocks = blocks, team.block = TEAM ? block_index() % blocks : 0;
+    team.blocks = blocks;
+    team.block = TEAM ? block_index() % blocks : 0;
     if (TEAM) team.pool = Saved<Job>(slice.saved, index * blocks, 0).pool();
     i64 base;
     for (u32 lanes = ~0u;; ++state.turn) {
         base = (index + state.turn * teams) * IN_FLIGHT;
         if (!TEAM && !UNROLLED) team.lanes = lanes = vote(lanes, base < count);
-        if (base >= count || !run(state.job, team, work, base)) break;
+        if (base >= count) break;
+        const bool ended = run(state.job, team, work, base);
+        if (!ended) break;
     }
     if (!Job::PAUSES) return;
     saved.save(state);
     if (base >= count || !slice.left || !team.leads()) return;
     const Progress& progress = state.job;
-    const i64 in_hand = smaller(count - base, i64(IN_FLIGHT)), later = (count - base - 1) / (teams * IN_FLIGHT) * IN_FLIGHT;
+    const i64 in_hand = smaller(count - base, i64(IN_FLIGHT)),
+              later = (count - base - 1) / (teams * IN_FLIGHT) * IN_FLIGHT;
     const double share = progress.goal ? smaller(double(progress.done) / double(progress.goal), 1.0) : 0;
     fetch_add(slice.left, u64(1 + (later + in_hand * (1 - share)) * SHARES));
 }

@@ -6,10 +6,11 @@
 struct System {
     Weights w;
     CellRow spare;
-    Row<Lane, !RANKED ? 1 : TEAM ? ARC_CAPACITY : RANK_CAPACITY> earliest;  // in a team, each cell has its own stretch
+    // A cell's earliest arrivals; in a team, each cell has its own stretch of this row
+    Row<Lane, !RANKED ? 1 : TEAM ? ARC_CAPACITY : RANK_CAPACITY> earliest;
 };
 
-// f(i) for the cells from .. to - 1, which a block shares out. Where loops unroll, they are all the cells.
+// Calls f(i) for the cells from .. to - 1, which a block partitions. Where loops unroll, they are all the cells.
 template <class F>
 INLINE void spread_cells(const Net& net, int from, int to, F&& f) {
 #if UNROLLED
@@ -30,14 +31,15 @@ INLINE void spread_cells(const Net& net, int from, int to, F&& f) {
 template <class Cell, class Arrival>
 INLINE Lane awaited(const Net& net, const i32* ranks, System& system, Cell i, Arrival&& arrives) {
     Lane time = splat(HAS_EPS ? EPS : 0);
-    if constexpr (RANK > 0) {  // as below, but in registers
+    if constexpr (RANK > 0) {  // the method of the next branch, in registers
         Lane earliest[RANK ? RANK : 1];
         repeat<0, RANK>([&](int place) { earliest[place] = splat(-1 - Max::START); });
         each_input(net, i, [&](int a, int j, bool) {
             Lane arrival = arrives(a, j);
             repeat<0, RANK>([&](int place) {
                 const Lane held = earliest[place];
-                earliest[place] = smaller(held, arrival), arrival = larger(held, arrival);
+                earliest[place] = smaller(held, arrival);
+                arrival = larger(held, arrival);
             });
         });
         time = earliest[RANK ? RANK - 1 : 0];
@@ -50,13 +52,15 @@ INLINE Lane awaited(const Net& net, const i32* ranks, System& system, Cell i, Ar
             Lane arrival = arrives(a, j);
             for (int place = 0; place < kept; ++place) {
                 const Lane held = earliest[place];
-                earliest[place] = smaller(held, arrival), arrival = larger(held, arrival);
+                earliest[place] = smaller(held, arrival);
+                arrival = larger(held, arrival);
             }
             if (kept < rank) earliest[kept++] = arrival;
         });
         time = earliest[rank - 1];
     } else {
-        each_input(net, i, [&](auto a, auto j, bool first) { time = first ? arrives(a, j) : larger(time, arrives(a, j)); });
+        each_input(net, i,
+                   [&](auto a, auto j, bool first) { time = first ? arrives(a, j) : larger(time, arrives(a, j)); });
     }
 #if HAS_EPS
     time = select(is_finite(time), time, splat(EPS));

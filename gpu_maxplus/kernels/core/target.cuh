@@ -54,16 +54,17 @@ INLINE i64 block_count() { return gridDim.x; }
 INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 INLINE i64 thread_count() { return i64(gridDim.x) * blockDim.x; }
 INLINE void sync_threads() { __syncthreads(); }
-// Each of a warp's `lanes` must call these. The first gives the lanes that say yes, and the second the value of one lane.
+// Warp-wide operations, which each of a warp's `lanes` must call. `vote` gives the lanes that say yes, and
+// `from_last_of` the value of the last lane among `some`.
 INLINE u32 vote(u32 lanes, bool yes) { return __ballot_sync(lanes, yes); }
 INLINE int from_last_of(u32 lanes, u32 some, int value) { return __shfl_sync(lanes, value, 31 - __clz(some)); }
-INLINE void prefetch(const void*) {}  // other warps hide the wait
+INLINE void prefetch(const void*) {}  // a GPU needs no prefetch, since other warps hide the latency
 INLINE int singly(int index) { return index; }
 template <class T>
 INLINE T fetch_add(T* at, T amount) { return atomicAdd(at, amount); }
 template <class T>
 INLINE void raise_to(T* at, T value) { atomicMax(at, value); }
-INLINE u64 claim(u64* at, u64 vacant, u64 value) { return atomicCAS(at, vacant, value); }
+INLINE u64 compare_and_swap(u64* at, u64 expected, u64 value) { return atomicCAS(at, expected, value); }
 INLINE int count_ones(u64 bits) { return __popcll(bits); }
 INLINE double nearest(double x) { return rint(x); }
 INLINE i64 to_bits(double x) { return __double_as_longlong(x); }
@@ -73,7 +74,7 @@ INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
     low = a * b;
 }
 
-// Products: the rows and lanes that a thread keeps in registers, and the tile that a block stages.
+// For matmul: the rows and lanes that a thread keeps in registers, and the tile that a block stages in shared memory.
 constexpr int PATCH_ROWS = 8, PATCH_LANES = sizeof(Value) == 4 ? 8 : 4;
 constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE_DEPTH = 16;
 
@@ -90,7 +91,7 @@ constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE
 #else
 #define KERNEL extern "C" __attribute__((visibility("default"))) void
 #endif
-// For a step that outgrows the host's registers: one copy is as fast as many, and builds far sooner.
+// BULKY marks a step that outgrows the host's registers. One copy of it is as fast as many, and builds far sooner.
 #if SIMD && ARC_CAPACITY > 40
 #define BULKY ROUTINE
 #else
@@ -127,7 +128,10 @@ INLINE int singly(int index) {
 
 #if TEAM
 static thread_local int own_block, all_blocks = 1;
-KERNEL enter_block(i32 block, i32 blocks) { own_block = block, all_blocks = blocks; }
+KERNEL enter_block(i32 block, i32 blocks) {
+    own_block = block;
+    all_blocks = blocks;
+}
 
 template <class T>
 INLINE T fetch_add(T* at, T amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
@@ -137,8 +141,8 @@ INLINE void raise_to(T* at, T value) {
     while (held < value && !__atomic_compare_exchange_n(at, &held, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
 }
 
-// Returns once `blocks` cores have come. Most waits are short, so it spins first. Then it sleeps, since
-// the thread that it waits for may need this very core.
+// The barrier between a team's cores. Most waits are short, so it spins first. Then it sleeps, since the thread that it
+// waits for may need this very core.
 extern "C" int usleep(unsigned);
 INLINE void wait_for_blocks(u64* arrivals, int blocks) {
     const u64 enough = (__atomic_fetch_add(arrivals, 1, __ATOMIC_ACQ_REL) / blocks + 1) * blocks;
@@ -149,7 +153,11 @@ INLINE void wait_for_blocks(u64* arrivals, int blocks) {
 constexpr int own_block = 0, all_blocks = 1;
 
 template <class T>
-INLINE T fetch_add(T* at, T amount) { return (*at += amount) - amount; }
+INLINE T fetch_add(T* at, T amount) {
+    const T before = *at;
+    *at += amount;
+    return before;
+}
 template <class T>
 INLINE void raise_to(T* at, T value) { *at = value > *at ? value : *at; }
 #endif
@@ -158,7 +166,11 @@ INLINE i64 block_index() { return own_block; }
 INLINE i64 block_count() { return all_blocks; }
 INLINE i64 thread_index() { return own_block; }
 INLINE i64 thread_count() { return all_blocks; }
-INLINE u64 claim(u64* at, u64 vacant, u64 value) { return *at == vacant ? (*at = value, vacant) : *at; }
+INLINE u64 compare_and_swap(u64* at, u64 expected, u64 value) {
+    const u64 before = *at;
+    if (before == expected) *at = value;
+    return before;
+}
 INLINE int count_ones(u64 bits) { return __builtin_popcountll(bits); }
 INLINE double nearest(double x) { return __builtin_rint(x); }
 INLINE i64 to_bits(double x) {
@@ -177,6 +189,7 @@ INLINE void multiply(u32 a, u32 b, u32& high, u32& low) {
 }
 
 constexpr int PATCH_ROWS = VECTOR_BYTES == 64 ? 4 : 1, PATCH_LANES = VECTOR_BYTES == 64 ? 4 : 8;
-constexpr int TILE_ROWS = 256, TILE_COLUMNS = 512 / sizeof(Value), TILE_DEPTH = 32;  // b's part: half of L1
+// B's tile fills half of the L1 cache
+constexpr int TILE_ROWS = 256, TILE_COLUMNS = 512 / sizeof(Value), TILE_DEPTH = 32;
 
 #endif

@@ -1,11 +1,12 @@
 // How a member's work is shared between threads.
 //
-// A team is the threads that work on one member. Without TEAM that is one thread. With it, it is one or more
-// blocks: a warp, a block or many on a GPU, and cores on the host. All its threads run the same code, take the
-// same branches and count fuel alike. They share out the items of each pass, and then meet. Passes are resumable.
+// A team is the threads that work on one member. Without TEAM that is one thread. With it, it is one or more blocks: a
+// warp, a block or many on a GPU, and cores on the host. All its threads run the same code, take the same branches and
+// spend their work budgets alike. They partition the items of each pass, and then wait at a barrier. Passes are
+// resumable.
 #include "core/resume.cuh"
 
-// Ways to fold a value from each item into one. A pool holds them as unsigned numbers, with 0 for START.
+// Reductions of a value from each item into one. A Pool holds their values as unsigned numbers, with 0 for START.
 struct Sum {
     static constexpr Value START = 0;
     template <class T>
@@ -27,12 +28,12 @@ struct Any {  // gives other than 0 if any value is other than 0
     static INLINE void join_pool(u64* slot, u64) { raise_to(slot, 1ULL); }
 };
 
-// What the threads of a team tell each other. While one slot is read, the next is filled and the last cleared.
+// The memory through which a team's threads reduce. While one slot is read, the next is filled and the last cleared.
 struct Pool {
     u64 slots[3], arrivals;
 };
 
-// As AWAIT, for a meeting of the team. Without TEAM it does nothing.
+// As AWAIT, for a barrier or a reduction of the team. Without TEAM it does nothing.
 #if TEAM
 #define SHARE(...) AWAIT(__VA_ARGS__)
 #else
@@ -40,19 +41,19 @@ struct Pool {
 #endif
 
 struct Team : Thread {
-    // The most fuel that a thread uses before it checks what is left. On the host a part should fill vectors
-    // many times over, and still fit in the cache.
+    // The most work that a thread does before it checks its budget. On the host a part should fill vectors many times
+    // over, and still fit in the cache.
     static constexpr int GRAIN = WARP > 1 || SIMD ? 2048 : 16384;
     Pool* pool;
     int blocks, block;  // how many blocks the team has, and which one this thread is in
     int slot;
-    bool waiting;  // for the other blocks of a GPU, which meet only at the end of a launch
+    bool waiting;  // whether it waits for a GPU's other blocks, whose barrier is the end of a launch
 
     static INLINE int threads() { return TEAM ? block_size() : 1; }
     static INLINE int rank() { return TEAM ? thread_in_block() : 0; }
     INLINE bool leads() const { return !TEAM || (!block && !rank()); }
 
-    // f(i) for this thread's share of its block's items.
+    // Calls f(i) for this thread's share of its block's items.
     template <class F>
     static INLINE void spread(int from, int to, F&& f) {
         ROLLED
@@ -65,7 +66,10 @@ struct Team : Thread {
 
     INLINE bool barrier() {
 #if TEAM && defined(__CUDACC__)
-        if (blocks > 1) return !(waiting = !waiting);
+        if (blocks > 1) {  // the first call pauses, and the call in the next launch goes on
+            waiting = !waiting;
+            return !waiting;
+        }
         sync_threads();
 #elif TEAM
         if (blocks > 1) wait_for_blocks(&pool->arrivals, blocks);
@@ -73,7 +77,7 @@ struct Team : Thread {
         return true;
     }
 
-    // A meeting after which every thread's `value` is the fold of all.
+    // A barrier after which every thread's `value` is the reduction of all of theirs.
     template <class How, class T>
     INLINE bool all_reduce(T& value) {
 #if TEAM
@@ -86,8 +90,8 @@ struct Team : Thread {
         return true;
     }
 
-    // Gives each block parts f(from, to) of `count` items, with no meeting after. An item costs at most `each`,
-    // and the items from .. to - 1 at most total(from, to).
+    // Partitions `count` items among the blocks, which call f(from, to) for each of their parts. No barrier follows. An
+    // item costs at most `each`, and the items from .. to - 1 at most total(from, to).
     template <class Total, class F>
     INLINE bool partition(int count, i64 each, Total&& total, F&& f) {
         if (TEAM && waiting) return true;
@@ -99,7 +103,8 @@ struct Team : Thread {
             const int end = smaller(cursor + size * many, count);
             const int from = smaller(cursor + size * (TEAM ? block : 0), end);
             f(from, smaller(from + size, end));
-            work_budget -= 8 + smaller((smaller(size, end - cursor) + threads() - 1) / threads() * each, total(cursor, end));
+            work_budget -=
+                8 + smaller((smaller(size, end - cursor) + threads() - 1) / threads() * each, total(cursor, end));
             cursor = end;
         }
         cursor = 0;
@@ -111,13 +116,13 @@ struct Team : Thread {
         return partition(count, each, [&](int from, int to) { return (to - from) * each; }, f);
     }
 
-    // A pass: f(i) for i below `count`, in any order.
+    // A pass that calls f(i) for i below `count`, in any order, and ends with a barrier.
     template <class F>
     INLINE bool each(int count, i64 cost, F&& f) {
         return partition(count, cost, [&](int from, int to) { spread(from, to, f); }) && barrier();
     }
 
-    // A pass that sets `result` to the fold of f(i).
+    // A pass that sets `result` to the reduction of f(i).
     template <class How, class T, class F>
     INLINE bool fold(T& result, int count, i64 cost, F&& f) {
         if (!cursor && !(TEAM && waiting)) result = T{} + How::START;
@@ -138,16 +143,17 @@ struct Team : Thread {
         }) && all_reduce<Any>(found);
     }
 
-    // A pass that works in place: read(i) and then write(), for i below `count`. One thread takes them in order. A GPU's
-    // team cuts them into stretches of at least `shortest`, one for each thread of its first block. Those go side by
-    // side, and all read before any writes. read(i) returns its cost, which is at most `each`. No meeting follows.
+    // A pass that works in place: read(i) and then write(), for i below `count`. One thread takes them in order. A
+    // GPU's team cuts them into stretches of at least `shortest`, one for each thread of its first block. Those go side
+    // by side, and all read before any writes. read(i) returns its cost, which is at most `each`. No barrier follows.
     template <class Read, class Write>
     INLINE bool sweep(int count, int shortest, i64 each, Read&& read, Write&& write) {
         if (!TEAM || WARP == 1)
             return leader_only([&](Thread& leader) {
                 return leader.in_order(count, [&](int i) {
                     const int cost = read(i);
-                    return write(), cost;
+                    write();
+                    return cost;
                 });
             });
         const int length = smaller(larger((count + threads() - 1) / threads(), shortest), count);
@@ -156,15 +162,16 @@ struct Team : Thread {
             if (!block && i < count) read(i);
             block_barrier();
             if (!block && i < count) write();
-            return block_barrier(), each;
+            block_barrier();
+            return each;
         });
     }
 
-    // The leader runs the resumable f(Solo&) while the others wait.
+    // The leader runs the resumable f(Thread&) while the others wait.
     template <class F>
     INLINE bool leader_only(F&& f) {
         if (!TEAM) return f(*this);
-        i64 left = 0;  // one more than the leader's fuel, if it has ended
+        i64 left = 0;  // one more than the leader's remaining budget, if it has ended
         if (!waiting && leads() && f(*this)) left = 1 + larger(work_budget, 0LL);
         if (!all_reduce<Sum>(left)) return false;
         work_budget = left - 1;

@@ -3,11 +3,11 @@
 // values that are wrong.
 #include "core/fractions.cuh"
 
-// A row's kind is the sum of its decimal places and these flags, as in model/stacks.py.
+// A row's kind is the sum of its decimal places and these flags, as in experiments/stacks.py.
 enum Kind { UNUSUAL = -1, ROUNDED = 32, MISSING_ARCS = 64 };
 constexpr double TYPED = 1e11, DENOMINATOR = 72072000;  // as in model/ticks/floats.py
 
-constexpr i64 SIZE = ~0ULL >> 1, MINUS_INFINITY = ~0ULL << 52;  // bits of a double
+constexpr i64 SIZE = ~0ULL >> 1, MINUS_INFINITY = ~0ULL << 52;  // the bit masks of a double's magnitude, and of -inf
 
 typedef Strided<const i64, WARP> Floats;  // a row, as bits
 
@@ -24,9 +24,14 @@ INLINE int decimal_places(Floats row, int width, double& scale) {
         if (is_decimal(size_of(row[a]), scale)) continue;
         int own = 0;
         double by = 1;
-        for (; !is_decimal(size_of(row[a]), by); ++own)
-            if (by *= 10; own == 18 || size_of(row[a]) * by >= TYPED) return -1;
-        if (own > places) places = own, scale = by;
+        for (; !is_decimal(size_of(row[a]), by); ++own) {
+            by *= 10;
+            if (own == 18 || size_of(row[a]) * by >= TYPED) return -1;
+        }
+        if (own > places) {
+            places = own;
+            scale = by;
+        }
     }
     return places;
 }
@@ -39,13 +44,16 @@ INLINE bool may_be_fractions(Floats row, int width) {
     return true;
 }
 
-// Computed floats keep `digits` digits. If that is 0, their row is UNUSUAL. Magnitudes are compared by their bits, which
-// have the same order, because the host's compiler vectorises loops over integers.
+// Converts one row to ticks, and returns its kind. Computed floats keep `digits` digits; if that is 0, their row is
+// UNUSUAL. Magnitudes are compared by their bits, which have the same order, because the host's compiler vectorises
+// loops over integers.
 INLINE int convert_row(Floats row, int width, int digits, Strided<i64, WARP> ticks) {
     i64 most = 0, fewest = SIZE, has_missing_arcs = 0;
     for (int a = 0; a < width; ++a) {
         const i64 size = row[a] == MINUS_INFINITY ? 0 : row[a] & SIZE;
-        most = larger(most, size), fewest = smaller(fewest, size ? size : SIZE), has_missing_arcs |= row[a] == MINUS_INFINITY;
+        most = larger(most, size);
+        fewest = smaller(fewest, size ? size : SIZE);
+        has_missing_arcs |= row[a] == MINUS_INFINITY;
     }
     const double top = from_bits(most), least = from_bits(fewest);
     if (!(top < 0x1p51)) return UNUSUAL;
@@ -63,7 +71,8 @@ INLINE int convert_row(Floats row, int width, int digits, Strided<i64, WARP> tic
     if (top * scale >= 0x1p51 || places > 15) return UNUSUAL;
     // Adding 1.5 * 2^52 rounds to the nearest whole number, and leaves that in the low bits.
     for (int a = 0; a < width; ++a)
-        ticks[a] = row[a] == MINUS_INFINITY ? WIDE_EPS : to_bits(from_bits(row[a]) * scale + 0x1.8p52) - to_bits(0x1.8p52);
+        ticks[a] =
+            row[a] == MINUS_INFINITY ? WIDE_EPS : to_bits(from_bits(row[a]) * scale + 0x1.8p52) - to_bits(0x1.8p52);
     if (typed) return places + has_missing_arcs * MISSING_ARCS;
     for (int a = 0; a < width; ++a)
         if (ticks[a] != WIDE_EPS && ticks[a] % 10) return places + has_missing_arcs * MISSING_ARCS + ROUNDED;

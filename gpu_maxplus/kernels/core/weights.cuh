@@ -9,8 +9,8 @@ INLINE bool covers(int coverage, bool is_self_loop) {
     return coverage == ALL_ARCS || is_self_loop == (coverage == SELF_LOOPS);
 }
 
-// put(i, value) for the cells or arcs from .. to - 1, each from the random word of its group. Neighbours are often in
-// one group, so a block of words is kept until another is needed.
+// Calls put(i, value) for the cells or arcs from .. to - 1, each from the random word of its group. Neighbours are
+// often in one group, so a block of words is kept until another is needed.
 template <int COUNT, class F>
 INLINE void draw_for_groups(const Model& model, const Term& term, const Source& source, Stream stream, Cycles cycle,
                             int from, int to, F put) {
@@ -27,8 +27,8 @@ INLINE void draw_for_groups(const Model& model, const Term& term, const Source& 
     else Team::spread(UNROLLED ? 0 : from, UNROLLED ? COUNT : to, draw);
 }
 
-// put(i, value - sampler.low) for the cells or arcs from .. to - 1 of a term, by the kind of its index. A specialised
-// program knows that kind, and a generic one reads it from the term.
+// Calls put(i, value - sampler.low) for the cells or arcs from .. to - 1 of a term, by the kind of its index. A
+// specialised program knows that kind, and a generic one reads it from the term.
 template <int METHOD, int COUNT, class F>
 INLINE void draw_by_index(const Model& model, const Term& term, int index, const Source& source, Stream stream,
                           Cycles cycle, int from, int to, F put) {
@@ -129,7 +129,9 @@ struct TermDraws : TermRows<0> {
             int end = Facts::BY_CELL ? to : model.net.start(to);
             if (!UNROLLED && Facts::DRAWS) end = smaller(end, int(term.draws));
             if (!UNROLLED && Facts::DRAWS && first >= end) return;
-            auto put = [row = &row_of_term<T>(arcs), offset, low](int i, Lane value) { (*row)[i - offset] = value + low; };
+            auto put = [row = &row_of_term<T>(arcs), offset, low](int i, Lane value) {
+                (*row)[i - offset] = value + low;
+            };
             draw_by_index<Facts::METHOD, Facts::DRAWS>(model, term, Facts::INDEX, source, Stream(Facts::STREAM), cycle,
                                                        first, end, put);
         }
@@ -185,7 +187,8 @@ struct Weights {
         for (int slot = 0; slot < net.widest(); ++slot) {
             Lane pick = DRAWN == 2 && slot == 0 ? splat((i + cells - 1) % cells)
                                                 : to_lane(source.below(cells - slot, NETWORK_STREAM, i, slot));
-            // `pick` numbers the cells that are not inputs yet, so skip the inputs. Then insert it among them, in order.
+            // `pick` numbers the cells that are not inputs yet, so skip the inputs. Then insert it among them, in
+            // order.
             for (int a = first; a < first + slot; ++a) pick = select(pick >= sources[a], pick + 1, pick);
             for (int a = first; a < first + slot; ++a) {
                 const Lane held = sources[a];

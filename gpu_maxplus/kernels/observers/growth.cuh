@@ -3,7 +3,7 @@
 #include "recurrence/run.cuh"
 
 struct Growth : Observer {
-    i64 sums[4];  // over the cyclic classes of one lane, in the order of `ends` below
+    i64 sums[4];  // the sums over one lane's cyclic classes, in the order of `ends` below
     int at, mark, lane;
 
     static INLINE i64 marked(const Run& run, int mark) { return mark ? run.cycles() : run.plan.burn_in; }

@@ -3,7 +3,7 @@
 #include "recurrence/run.cuh"
 
 struct Lateness : Observer {
-    double total;  // of one lane, over all cells
+    double total;  // the lateness of one lane, summed over all cells
     int at, lane;
 
     INLINE i64 next(const Run& run) const { return run.next_of(run.cycles(), run.plan.last); }

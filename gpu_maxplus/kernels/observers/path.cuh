@@ -1,4 +1,4 @@
-// The observer that follows longest paths back. The definition is in cpu_reference/observers/path.py.
+// The observer that traces longest paths back. The definition is in cpu_reference/observers/path.py.
 //
 // For each event of a stretch it notes the arc that set its time: that arc's weight, and in the low `input_bits` its
 // place among the cell's inputs, counted from 1. An event that is on time has 0. At the stretch's end the cycles are
@@ -7,7 +7,7 @@
 
 struct Path : Observer {
     static constexpr int ARC_VISITS = 1;
-    Lane latest, unbegun;  // the time at which the longest path ends, and 1 until a cell with that time is met
+    Lane latest, unbegun;  // the time at which the longest path ends, and 1 until a cell with that time is found
     i64 begun, counted, cycle;
     int at;
 
@@ -21,13 +21,14 @@ struct Path : Observer {
 
     INLINE auto on_update(const Run& run, i64 k) const {
         const Lane last_wins = to_lane((run.m.flight.source.low + u32(k)) & 1);
-        return [taken = taken_in(run, k), unit = Value(1) << own(run).input_bits, last_wins, noted = k > run.plan.burn_in](
-                   auto i, Lane time, Lane due, auto&& inputs) {
+        return [taken = taken_in(run, k), unit = Value(1) << own(run).input_bits, last_wins,
+                noted = k > run.plan.burn_in](auto i, Lane time, Lane due, auto&& inputs) {
             if (!noted) return;
             Lane note{};
             Value place = 0;
             inputs([&](int, Lane weight, Lane arrival) {
-                const Lane offer = weight * unit + ++place;
+                ++place;
+                const Lane offer = weight * unit + place;
                 note = select(arrival == time, select((last_wins != 0) | (note == 0), offer, note), note);
             });
             taken[i] = TIMETABLE ? select(time == due, Lane{}, note) : note;
@@ -49,7 +50,8 @@ struct Path : Observer {
         const Lane weight = taken[i] >> bits, choice = taken[i] & ((Value(1) << bits) - 1);
         Value place = 0;
         each_input(run.m.net, i, [&](int a, int j, bool) {
-            const Lane passing = select(choice == ++place, count, Lane{});
+            ++place;
+            const Lane passing = select(choice == place, count, Lane{});
             paths.at(j, cycle - run.m.model.length(a)) += passing;
             if (cycle <= counted && (TIMETABLE || a < own(run).weighted_arcs))
                 Sums{run.rows(own(run).sums_at)}.add(a, TIMETABLE ? passing : select(passing != 0, weight, Lane{}));
@@ -63,12 +65,14 @@ struct Path : Observer {
             const Rows<> taken = taken_in(run, cycle);
 #if UNROLLED
             if (leader.work_budget <= 0) return false;
-            each_cell([&](auto place) { hand_back(run, paths, taken, At<cell_in(At<CELL_CAPACITY - 1 - place>{})>{}); });
+            each_cell(
+                [&](auto place) { hand_back(run, paths, taken, At<cell_in(At<CELL_CAPACITY - 1 - place>{})>{}); });
             leader.work_budget -= ARC_CAPACITY + CELL_CAPACITY;
 #else
             const bool ended = leader.in_order(net.cells, [&](int place) {
                 const int i = run.m.model.order[net.cells - 1 - place];
-                return hand_back(run, paths, taken, i), 1 + net.inputs(i);
+                hand_back(run, paths, taken, i);
+                return 1 + net.inputs(i);
             });
             if (!ended) return false;
 #endif
@@ -91,7 +95,9 @@ struct Path : Observer {
             AWAIT(team.fold<Max>(latest, net.cells, 1, [&](int i) {
                 return own(run).ends[i] ? run.past().at(i, run.k) : splat(Max::START);
             }));
-        cycle = run.k, counted = run.k == plan.last ? run.cycles() : run.k - own(run).overlap, unbegun = splat(1);
+        cycle = run.k;
+        counted = run.k == plan.last ? run.cycles() : run.k - own(run).overlap;
+        unbegun = splat(1);
         AWAIT(team.leader_only([&](Thread& leader) { return take_back(leader, run); }));
         begun = counted;
         if (run.k == plan.last) AWAIT(run.write(own(run).path, own(run).sums_at, net.arcs));

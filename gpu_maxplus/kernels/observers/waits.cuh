@@ -37,8 +37,8 @@ struct Waits : Observer {
         FINISH;
     }
 
-    // Returns what to call for each cell i of cycle k, by whichever thread updates the cell. `due` is the cell's time in
-    // the timetable, and inputs(f) calls f(arc, weight, arrival) for each of its arcs. This is the inner loop.
+    // Returns what to call for each cell i of cycle k, by whichever thread updates the cell. `due` is the cell's time
+    // in the timetable, and inputs(f) calls f(arc, weight, arrival) for each of its arcs. This is the inner loop.
     INLINE auto on_update(const Run& run, i64 k) const {
         const WaitsParameters& own = run.observers.waits;
         const Sums sums{run.rows(own.sums_at)};

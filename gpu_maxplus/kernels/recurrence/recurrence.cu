@@ -1,7 +1,8 @@
 // The recurrence, cycle by cycle, for whichever observers are wanted. The definition is in cpu_reference/recurrence.py.
 //
 // Every `rebase_cycles` the latest time is taken off all times, so that lanes can be narrow. The launcher makes sure
-// that no time moves by more than REACH / 2 in between. If one has then fallen REACH behind, it runs wide lanes instead.
+// that no time moves by more than REACH / 2 in between. If one has then fallen REACH behind, it runs wide lanes
+// instead.
 #include "recurrence/run.cuh"
 
 constexpr Value REACH = -(EPS / 4);
@@ -28,7 +29,8 @@ struct Job : MemberJob {
     template <class Sent>
     INLINE auto updating(const Run& run, i64 k, int back, Sent sent) const {
         const Member& m = run.m;
-        const i64* row = EXPLICIT ? m.model.cycle_weights + (k - 1) * m.net.arcs : nullptr;  // a stack's row for the cycle
+        const i64* row =
+            EXPLICIT ? m.model.cycle_weights + (k - 1) * m.net.arcs : nullptr;  // a stack's row for the cycle
         auto weigh = [row, drawn = m.w.weights(m.model, m.flight, back, k - drawn)](int i, int a, int j) {
             return EXPLICIT ? splat(row[a]) : drawn(i, a, j);
         };
@@ -48,7 +50,8 @@ struct Job : MemberJob {
 #if UNROLLED
     static constexpr int CYCLES_AT_ONCE = 64;
 
-    // The last cycle is in registers. Only a cell that has arcs with more tokens writes each time to the past.
+    // Runs some cycles, with the last one's times in registers. Only a cell that has arcs with more tokens writes each
+    // time to the past.
     INLINE bool advance(const Run& run) {
         const Member& m = run.m;
         const Rings past = run.past();
@@ -58,7 +61,10 @@ struct Job : MemberJob {
         ROLLED
         for (i64 k = first; k <= last; ++k) {
             before = now;
-            if (!AHEAD || (k - first) % LANES == 0) m.w.draw(m.model, m.flight, to_draw(run, drawn = k), 0, 0);
+            if (!AHEAD || (k - first) % LANES == 0) {
+                drawn = k;
+                m.w.draw(m.model, m.flight, to_draw(run, k), 0, 0);
+            }
             const auto update = updating(run, k, 0, [&](auto a, auto j) {
                 constexpr int LAG = lag_of(decltype(a){});
                 return LAG == 0 ? now[j] : LAG == 1 ? before[j] : past.at(j, k - m.model.tokens[a]);
@@ -70,11 +76,12 @@ struct Job : MemberJob {
             });
         }
         each_cell([&](int i) { past.at(i, last) = now[i]; });
-        m.team.work_budget -= (last - k) * (ARC_CAPACITY + CELL_CAPACITY) * (1 + WantedObservers::ARC_VISITS), k = last;
+        m.team.work_budget -= (last - k) * (ARC_CAPACITY + CELL_CAPACITY) * (1 + WantedObservers::ARC_VISITS);
+        k = last;
         return true;
     }
 #else
-    // One cycle
+    // Runs one cycle.
     INLINE bool advance(const Run& run) {
         const Member& m = run.m;
         const Net& net = m.net;
@@ -98,15 +105,17 @@ struct Job : MemberJob {
         ++k;
         FINISH;
 #else
-        // A part's delays are used as soon as they are drawn. With a DEGREE all parts of a block take as much room,
+        // A part's delays are used as soon as they are drawn. With a DEGREE all parts of a block take as much memory,
         // and each is drawn into the place of the first, which stays in the cache.
-        return m.partition_inputs(2 + visits, [&](int from, int to) {
+        const bool ended = m.partition_inputs(2 + visits, [&](int from, int to) {
             const int back = DEGREE ? team.cursor : 0;
             if (back) team.block_barrier();
             draw(from, to, back);
             const auto update = updating(run, next, back, sent);
             spread_cells(net, from, to, [&](auto i) { past.at(i, next) = update(i); });
-        }) && team.barrier() && ++k;
+        }) && team.barrier();
+        if (ended) ++k;
+        return ended;
 #endif
     }
 
@@ -131,7 +140,10 @@ struct Job : MemberJob {
         auto now = [&] { return Run{m, plan, p.observers, base, k}; };
         Team& team = m.team;
         RESUME(team, at)
-        k = plan.first, goal = plan.last, rebased = 0, clock = Lane{};
+        k = plan.first;
+        goal = plan.last;
+        rebased = 0;
+        clock = Lane{};
         repeat<0, LANES>([&](int lane) { base[lane] = 0; });
         AWAIT(m.draw_network());
         AWAIT(team.each(plan.past_size, 1, [&](int n) { past[n] = splat(plan.past_start[n]); }));

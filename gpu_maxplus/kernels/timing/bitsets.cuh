@@ -5,8 +5,8 @@
 struct TightGraph {
     CellRow potential, inputs;
 
-    // The arcs that longest paths use, for weights whose heaviest circuit weighs 0. Critical arcs are the
-    // ones among them that lie on a circuit.
+    // Finds the tight arcs: those that longest paths use, for weights whose heaviest circuit weighs 0. The critical
+    // arcs are the tight ones that lie on a circuit.
     INLINE TightGraph(const Net& net, Weights& w) {
         each_cell([&](int i) { potential[i] = Lane{}; });
         for (Lane rise = splat(1); any_of(rise != 0);) {
@@ -16,7 +16,8 @@ struct TightGraph {
                 each_input(net, i, [&](int a, int j, bool) {
                     if (j != i) best = larger(best, w[a] + potential[j]);
                 });
-                rise |= best ^ potential[i], potential[i] = best;
+                rise |= best ^ potential[i];
+                potential[i] = best;
             });
         }
         each_cell([&](auto i) {
@@ -28,11 +29,12 @@ struct TightGraph {
         });
     }
 
-    // For each cell, those from which a path leads to it (Warshall).
+    // For each cell, the set of cells from which a path leads to it, by Warshall's algorithm
     INLINE CellRow upstream() {
         CellRow found = inputs;
         each_cell([&](int k) {
-            each_cell([&](int i) { found[i] = select((found[i] & Value(1 << k)) != 0, found[i] | found[k], found[i]); });
+            each_cell(
+                [&](int i) { found[i] = select((found[i] & Value(1 << k)) != 0, found[i] | found[k], found[i]); });
         });
         return found;
     }
@@ -68,14 +70,20 @@ struct TightGraph {
             // The cells exactly k arcs after the root, within its component, repeat with its period (Brent).
             Lane front = root, mark = root, component = root, period{};
             for (Value length = 1, window = 2; any_of(period == 0); ++length) {
-                front = after(front) & feeding, component |= front;
+                front = after(front) & feeding;
+                component |= front;
                 period = select((period == 0) & (front == mark), splat(length), period);
-                if (length == window) mark = front, length = 0, window *= 2;
+                if (length == window) {
+                    mark = front;
+                    length = 0;
+                    window *= 2;
+                }
             }
             left &= ~component;
             for (Lane once = lcm, other = period; any_of(lcm != other);) {
                 const auto short_of = lcm < other, past = lcm > other;
-                lcm = select(short_of, lcm + once, lcm), other = select(past, other + period, other);
+                lcm = select(short_of, lcm + once, lcm);
+                other = select(past, other + period, other);
             }
         }
         return lcm;

@@ -1,5 +1,5 @@
 // Transient and period of one max-plus member, cell by cell. Its period is the lcm of its cells', and may be far too
-// long to follow. It is resumable.
+// long to run through. It is resumable.
 //
 // A cell's period divides its `cycle`: the lcm of the cyclicities of the critical components upstream that have its
 // own cycletime. Each cell keeps its times for one cycle, and so sees when it last failed to repeat. Once all repeat,
@@ -10,18 +10,21 @@
 #include "timing/components.cuh"
 
 struct Cellwise {
-    static constexpr int LONGEST = 1024, CAPACITY = 24 * CELL_CAPACITY;  // limits on one cell's `cycle`, and on the sum of all
+    static constexpr int LONGEST = 1024;  // the limit on one cell's `cycle`
+    static constexpr int CAPACITY = 24 * CELL_CAPACITY;  // the limit on the sum of all cells' cycles
     struct Cell {
-        i64 gain;  // in a cycle, or ε for a cell that stops
+        i64 gain;  // what a cycle adds to its time, or ε for a cell that stops
         int cycle, first;  // `first` is where its times begin in `kept`. The caller sets `gain` and `cycle`.
     };
     struct Rows {
         Row<Cell, CELL_CAPACITY> cells;
         Row<i64, CAPACITY> kept;
-        Row<double, CELL_CAPACITY> lowest, highest;  // of a cell's times, less its cycletime for each step from now
+        // The extremes of a cell's times, each less its cycletime for each step from now
+        Row<double, CELL_CAPACITY> lowest, highest;
         CellRow x;
     };
-    i64 transient, period;  // the results. The period is 0 if it gave up, and exceeds `step_limit` if the true one does.
+    // The results. The period is 0 if the search gave up, and exceeds `step_limit` if the true one does.
+    i64 transient, period;
     i64 k, due, used, longest, running, found;
     Times x;
     int at;
@@ -51,7 +54,7 @@ struct Cellwise {
         }
     }
 
-    // Follows at most `most` steps.
+    // Searches for the regime, for at most `most` steps.
     INLINE bool search(const Member& m, Rows& r, i64 most) {
         Team& team = m.team;
         RESUME(team, at)
@@ -59,11 +62,18 @@ struct Cellwise {
         transient = period = used = 0;
         AWAIT(m.fold<Max>(longest, [&](int i) { return i64(r.cells[i].cycle); }));
         AWAIT(team.leader_only([&](Thread& leader) {
-            return leader.in_order(m.net.cells, [&](int i) { return r.cells[i].first = used, used += r.cells[i].cycle, 1; });
+            return leader.in_order(m.net.cells, [&](int i) {
+                r.cells[i].first = used;
+                used += r.cells[i].cycle;
+                return 1;
+            });
         }));
         SHARE(team.broadcast(used));
         if (longest > LONGEST || used > CAPACITY || m.model.numbers.heaviest > (1LL << 42) / most) DONE;
-        AWAIT(m.fold<Max>(found, [&](int i) { return magnitude(x[i] = m.model.x0[i]); }));
+        AWAIT(m.fold<Max>(found, [&](int i) {
+            x[i] = m.model.x0[i];
+            return magnitude(x[i]);
+        }));
         if (found >> 42) DONE;  // or doubles would not hold the times
         for (k = due = running = 0;; ++k) {
             if (k > most) DONE;
@@ -84,9 +94,11 @@ struct Cellwise {
                     double low = double(x[i]), high = low;
                     for (int back = 1; back < c.cycle; ++back) {
                         const double time = double(kept(r, c, k - back)) + back * rate(c);
-                        low = smaller(low, time), high = larger(high, time);
+                        low = smaller(low, time);
+                        high = larger(high, time);
                     }
-                    r.lowest[i] = low, r.highest[i] = high;
+                    r.lowest[i] = low;
+                    r.highest[i] = high;
                 }));
                 found = 0;
                 AWAIT(m.partition_inputs(8, [&](int from, int to) {
@@ -103,7 +115,8 @@ struct Cellwise {
                 const Cell c = r.cells[i];
                 if (period > m.model.step_limit || period % c.cycle == 0) return 2;
                 const i64 own = least_period(r, c);
-                return period *= own / gcd(period, own), 32 * c.cycle;
+                period *= own / gcd(period, own);
+                return 32 * c.cycle;
             });
         }));
         SHARE(team.broadcast(period));

@@ -13,16 +13,21 @@ struct Components {
     };
     static constexpr int UNSEEN = -1, OPEN = -2;
     i64 cyclicity;
-    int find_at, root, cell, top, placed;
+    int find_at, root, cell, top, sorted_count;
     int cyclicity_at, begin, end, period;
 
-    // Of the arcs that keep(cell, arc) accepts. The search runs against them, so a component comes after all
-    // that feed it.
+    // Finds the components of the arcs that keep(cell, arc) accepts. The search runs against the arcs, so a component
+    // comes after all that feed it.
     template <class Keep>
     INLINE bool find(Thread& team, const Net& net, Rows& r, Keep&& keep) {
         auto enter = [&](int i, int from) {
-            r.label[i] = OPEN, r.low[i] = top, r.stack[top++] = cell = i;
-            r.cursor[i] = net.start(i), r.caller[i] = from, r.depth[i] = from < 0 ? 0 : r.depth[from] + 1;
+            r.label[i] = OPEN;
+            r.low[i] = top;
+            r.stack[top++] = i;
+            cell = i;
+            r.cursor[i] = net.start(i);
+            r.caller[i] = from;
+            r.depth[i] = from < 0 ? 0 : r.depth[from] + 1;
         };
         // Enters the next input of `cell` that is new. That arc is looked at again on the way back.
         auto descend = [&] {
@@ -30,14 +35,21 @@ struct Components {
             for (int a = r.cursor[i], end = net.start(i + 1); a < end; ++a, --team.work_budget) {
                 if (!keep(i, a)) continue;
                 const int j = net.source(a);
-                if (r.label[j] == UNSEEN) return r.cursor[i] = a, enter(j, i), true;
+                if (r.label[j] == UNSEEN) {
+                    r.cursor[i] = a;
+                    enter(j, i);
+                    return true;
+                }
                 if (r.label[j] == OPEN) r.low[i] = smaller(r.low[i], r.low[j]);
             }
             return false;
         };
         RESUME(team, find_at)
-        AWAIT(team.in_order(net.cells, [&](int i) { return r.label[i] = UNSEEN, 1; }));
-        for (root = top = placed = 0; root < net.cells; ++root) {
+        AWAIT(team.in_order(net.cells, [&](int i) {
+            r.label[i] = UNSEEN;
+            return 1;
+        }));
+        for (root = top = sorted_count = 0; root < net.cells; ++root) {
             SPEND(1);
             if (r.label[root] != UNSEEN) continue;
             for (enter(root, -1); cell >= 0;) {
@@ -47,9 +59,10 @@ struct Components {
                     while (r.label[cell] == OPEN) {
                         SPEND(1);
                         const int i = r.stack[--top];
-                        r.label[i] = cell, r.sorted[placed++] = i;
+                        r.label[i] = cell;
+                        r.sorted[sorted_count++] = i;
                     }
-                    r.low[cell] = placed;
+                    r.low[cell] = sorted_count;
                 }
                 cell = r.caller[cell];
             }
@@ -57,14 +70,15 @@ struct Components {
         FINISH;
     }
 
-    // f(a cell, the gcd of the circuit lengths) for each component of several cells.
+    // Calls f(one of its cells, the gcd of its circuits' lengths) for each component of several cells.
     template <class Keep, class F>
     INLINE bool each_period(Thread& team, const Net& net, Rows& r, Keep&& keep, F&& f) {
         RESUME(team, cyclicity_at)
         AWAIT(find(team, net, r, keep));
         for (begin = 0; begin < net.cells; begin = end) {
             SPEND(1);
-            end = r.end_of(begin), period = 0;
+            end = r.end_of(begin);
+            period = 0;
             if (end - begin == 1) continue;
             AWAIT(team.in_order(end - begin, [&](int place) {
                 const int i = r.sorted[begin + place];
@@ -79,7 +93,7 @@ struct Components {
         FINISH;
     }
 
-    // The lcm of those, or -1 if it passes 2^62.
+    // Sets `cyclicity` to the lcm of those periods, or to -1 if that passes 2^62.
     template <class Keep>
     INLINE bool find_cyclicity(Thread& team, const Net& net, Rows& r, Keep&& keep) {
         if (!cyclicity_at) cyclicity = 1;

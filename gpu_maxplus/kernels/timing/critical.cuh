@@ -27,12 +27,14 @@ struct Tally {
     }
 };
 
-// For one member, in one thread: the critical arcs are the tight ones that lie on a circuit of such. It is resumable.
+// Counts one member's critical arcs, in one thread: the tight arcs that lie on a circuit of tight arcs. It is
+// resumable.
 struct TightCircuits {
     int at;
 
     template <class Tight>
-    INLINE bool count(Thread& team, const Net& net, Components& parts, Components::Rows& r, Tally tally, Tight&& tight) {
+    INLINE bool count(Thread& team, const Net& net, Components& parts, Components::Rows& r, Tally tally,
+                      Tight&& tight) {
         RESUME(team, at)
         AWAIT(parts.find(team, net, r, tight));
         AWAIT(team.in_order(net.cells, [&](int i) {

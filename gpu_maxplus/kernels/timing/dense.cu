@@ -1,5 +1,5 @@
-// The cycletime of small members that each have their own arcs, drawn or given, by Karp's theorem as in karp.cuh, but
-// with a table.
+// The cycletime of small members that each have their own arcs, drawn or explicit. It uses Karp's theorem as
+// karp.cuh does, but keeps the whole orbit in a table.
 //
 // A lone lane reads each input by its number. The lanes of a vector would each want another, so they take the
 // whole matrix, with ε where a member has no arc. Values stay within 2 N^2 W.
@@ -29,11 +29,13 @@ struct Job : MemberJob {
 #endif
             for (int j = 0; LANES > 1 && j < CELLS; ++j) r.matrix[i * CELLS + j] = splat(EPS);
             for (int a = m.net.start(i), end = m.net.start(i + 1); a < end; ++a) {
-                const Lane j = source(m, a), w = EXPLICIT ? weight(i, a, i) : select(j == i, weight(i, a, i), weight(i, a, -1));
+                const Lane j = source(m, a),
+                           w = EXPLICIT ? weight(i, a, i) : select(j == i, weight(i, a, i), weight(i, a, -1));
                 if constexpr (LANES == 1)
                     m.w[a] = w;
                 else if constexpr (DRAWN)
-                    repeat<0, CELLS>([&](int k) { r.matrix[i * CELLS + k] = select(j == k, w, r.matrix[i * CELLS + k]); });
+                    repeat<0, CELLS>(
+                        [&](int k) { r.matrix[i * CELLS + k] = select(j == k, w, r.matrix[i * CELLS + k]); });
                 else
                     r.matrix[i * CELLS + m.net.source(a)] = w;
             }

@@ -61,8 +61,11 @@ struct Job : MemberJob {
 #endif
 #if DEPTH > 1
         SHARE(team.broadcast(solver.cyclicity));
-        AWAIT(orbit.follow(m, work.orbit, mean.den, solver.cyclicity));
-        if (team.leads()) m.flight.write(out.transient, orbit.transient), m.flight.write(out.period, orbit.period);
+        AWAIT(orbit.find_regime(m, work.orbit, mean.den, solver.cyclicity));
+        if (team.leads()) {
+            m.flight.write(out.transient, orbit.transient);
+            m.flight.write(out.period, orbit.period);
+        }
         unsolved = select(orbit.period == 0, splat(1), unsolved);
 #endif
         postpone(later, m, unsolved != 0);

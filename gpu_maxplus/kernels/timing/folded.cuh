@@ -10,7 +10,7 @@ INLINE Halves pair(Lane low, Lane high) { return (Halves)(((Word)low & 0xFFFF) |
 #endif
 
 #if HALVES && UNROLLED && VECTOR_BYTES
-// In registers
+// A small ring, whose rows are registers
 struct FoldedRing {
     static constexpr int OFFSET = CELL_CAPACITY / 2, LENGTH = CELL_CAPACITY - OFFSET, LEFT = DEGREE / 2;
     struct Row {
@@ -63,7 +63,8 @@ struct FoldedRing {
 #endif
 
 #if BAND && SIMD && VECTOR_BYTES
-// In memory. Each row has margins that repeat the cells beyond the seam, so that all cells step alike.
+// A long ring, whose rows are in memory. Each has margins that repeat the cells beyond the seam, so that all cells step
+// alike.
 struct LongRing {
 #if HALVES
     typedef Halves Cell;
@@ -79,7 +80,8 @@ struct LongRing {
     static INLINE bool suits(const Net& net) { return net.cells >= 2 * BAND; }
 
     INLINE void start(const Net& net, Weights& w, Times x, Rows& r) {
-        offset = HALVES ? net.cells / 2 : 0, length = net.cells - offset;
+        offset = HALVES ? net.cells / 2 : 0;
+        length = net.cells - offset;
         auto weight = [&](int i, int slot) {
             if (i >= LEFT && i < net.cells - RIGHT) return w[i * BAND + slot];
             int a = i * BAND;
@@ -88,7 +90,8 @@ struct LongRing {
         };
         for (int i = 0; i < length; ++i) {
             r.x[0][LEFT + i] = r.x[1][LEFT + i] = cell_of(x[i], x[i + offset]);
-            for (int slot = 0; slot < BAND; ++slot) r.weights[i][slot] = cell_of(weight(i, slot), weight(i + offset, slot));
+            for (int slot = 0; slot < BAND; ++slot)
+                r.weights[i][slot] = cell_of(weight(i, slot), weight(i + offset, slot));
         }
     }
 
@@ -103,7 +106,8 @@ struct LongRing {
         for (i64 i = 0; i < length; ++i) {
             Cell time = r.weights[i][0] + now[i - LEFT];
             repeat<1, BAND>([&](int slot) { time = larger(time, r.weights[i][slot] + now[i + slot - LEFT]); });
-            apart |= time ^ next[i], next[i] = time;
+            apart |= time ^ next[i];
+            next[i] = time;
         }
         return (Lane)apart;
     }

@@ -34,7 +34,7 @@ struct Job : MemberJob {
     }
 
 #if !RANKED
-    // What Cellwise needs of each cell. A component's cycle is first gathered at its label.
+    // Sets each cell's `cycle` and `gain` for Cellwise. A component's cycle is first gathered at its label.
     INLINE bool find_cycles(Thread& team, const Member& m, Work& work) {
         const Net& net = m.net;
         Howard::Rows& r = work.howard;
@@ -52,7 +52,10 @@ struct Job : MemberJob {
                    r.den[i] * m.w[a] - r.num[i] + r.potential[j] == r.potential[i];
         };
         RESUME(team, cycles_at)
-        AWAIT(team.in_order(net.cells, [&](int i) { return cells[i].cycle = 1; }));
+        AWAIT(team.in_order(net.cells, [&](int i) {
+            cells[i].cycle = 1;
+            return 1;
+        }));
         AWAIT(howard.parts.each_period(team, net, work.critical, tight, join));
         AWAIT(team.in_order(net.cells, [&](int place) {
             const int i = r.parts.sorted[place];
@@ -63,7 +66,8 @@ struct Job : MemberJob {
         }));
         AWAIT(team.in_order(net.cells, [&](int i) {
             cells[i].cycle = cycle(i);
-            return cells[i].gain = pace(i).den ? pace(i).num * (cycle(i) / pace(i).den) : EPS, 8;
+            cells[i].gain = pace(i).den ? pace(i).num * (cycle(i) / pace(i).den) : EPS;
+            return 8;
         }));
         FINISH;
     }
@@ -79,15 +83,22 @@ struct Job : MemberJob {
                    top.den * m.w[a] - top.num * m.model.length(a) + r.potential[net.source(a)] == r.potential[i];
         };
         RESUME(team, circuits_at)
-        AWAIT(howard.solve(team, net, r, [&w = m.w](int a) { return w[a]; }, [&m](int a) { return m.model.length(a); }));
+        AWAIT(
+            howard.solve(team, net, r, [&w = m.w](int a) { return w[a]; }, [&m](int a) { return m.model.length(a); }));
         top = {-1, 0};
-        AWAIT(team.in_order(net.cells, [&](int i) { return top = own(i) > top ? own(i) : top, 1; }));
+        AWAIT(team.in_order(net.cells, [&](int i) {
+            top = own(i) > top ? own(i) : top;
+            return 1;
+        }));
         if (out.cycletime.value) out.cycletime.write(m.model.numbers.units, m.flight.slot, top);
         if (cycletimes || searches(out)) {
             label = -1;
             AWAIT(team.in_order(net.cells, [&](int place) {
                 const int i = r.parts.sorted[place];
-                if (label != r.parts.label[i]) label = r.parts.label[i], pacemaker(i) = i;
+                if (label != r.parts.label[i]) {
+                    label = r.parts.label[i];
+                    pacemaker(i) = i;
+                }
                 each_input(net, i, [&](int a, int j, bool) {
                     if (is_finite(m.w[a]) && own(pacemaker(j)) > own(pacemaker(i))) pacemaker(i) = pacemaker(j);
                 });
@@ -96,7 +107,8 @@ struct Job : MemberJob {
         }
         if (cycletimes)
             AWAIT(team.in_order(net.cells, [&](int i) {
-                return own_cycletime(m, cycletimes, i) = rate(m.model.numbers.units, own(pacemaker(i))), DIVISION_COST;
+                own_cycletime(m, cycletimes, i) = rate(m.model.numbers.units, own(pacemaker(i)));
+                return DIVISION_COST;
             }));
         if (searches(out)) AWAIT(find_cycles(team, m, work));
         if (CRITICAL && tally.counts) AWAIT(circuits.count(team, net, howard.parts, r.parts, tally, tight));
@@ -120,12 +132,13 @@ struct Job : MemberJob {
         if (!searches(out)) DONE;
         // Long transients of small members are better leapt over.
         AWAIT(cellwise.search(m, work.cellwise, smaller(m.model.step_limit / 16, 256 + 8LL * m.net.cells)));
-        if (!cellwise.period || !regime.foretell(cellwise.transient, cellwise.period, m.model.step_limit))
+        if (!cellwise.period || !regime.predict(cellwise.transient, cellwise.period, m.model.step_limit))
 #endif
             AWAIT(regime.search(m, work.regime));
         if (team.leads()) {
             if (regime.period < 0) out.status[m.flight.slot] |= NO_REGIME;
-            m.flight.write(out.transient, regime.transient), m.flight.write(out.period, regime.period);
+            m.flight.write(out.transient, regime.transient);
+            m.flight.write(out.period, regime.period);
         }
 #if RANKED
         if (!out.cycletime.value) DONE;

@@ -1,5 +1,5 @@
-// Karp's theorem for small systems whose cells all have inputs: λ = max_i min_k (x_i(N) - x_i(k)) / (N - k), from zeros.
-// The orbit is run twice so that no table is kept. Values stay within 2 N^2 W.
+// Karp's theorem for small systems whose cells all have inputs: λ = max_i min_k (x_i(N) - x_i(k)) / (N - k), from
+// zeros. The orbit is run twice so that no table is kept. Values stay within 2 N^2 W.
 //
 // The definition is in cpu_reference/cycles.py.
 #include "timing/bitsets.cuh"
@@ -21,7 +21,8 @@ struct Karp {
         each_cell([&](auto i) {
             each_input(m.net, i, [&](int a, auto j, bool) {
                 constexpr int back = arc_between(decltype(i){}, decltype(j){});
-                if constexpr (back >= 0 && int(decltype(j){}) <= int(decltype(i){})) twice = larger(twice, m.w[a] + m.w[back]);
+                if constexpr (back >= 0 && int(decltype(j){}) <= int(decltype(i){}))
+                    twice = larger(twice, m.w[a] + m.w[back]);
             });
         });
         CellRow potential;
@@ -30,14 +31,17 @@ struct Karp {
             each_input(m.net, i, [&](int a, int j, bool) {
                 if (j != i) best = larger(best, m.w[a] + m.w[a] + potential[j]);
             });
-            best -= twice, rise |= best ^ potential[i], potential[i] = best;
+            best -= twice;
+            rise |= best ^ potential[i];
+            potential[i] = best;
         };
         each_cell([&](int i) { potential[i] = Lane{}; });
         for (int rounds = 0;;) {
             each_cell(relax);
             rise = Lane{};
             each_cell([&](auto i) { relax(At<CELL_CAPACITY - 1 - decltype(i){}>{}); });
-            if (++rounds == SHORT_ROUNDS || !any_of(rise != 0)) break;
+            ++rounds;
+            if (rounds == SHORT_ROUNDS || !any_of(rise != 0)) break;
         }
         mean = Mean{twice, splat(2)}.reduced();
         mean.den = select(rise != 0, Lane{}, mean.den);

@@ -24,26 +24,36 @@ struct Orbit {
     LongRing ring;
 #endif
 
-    // Starts from `scale` times x0. A lane that shows no period within about `step_limit` steps keeps period 0.
-    INLINE bool follow(const Member& m, Rows& rows, Lane scale, Lane cyclicity) {
+    // Finds the transient and the period, from `scale` times x0. A lane that shows no period within about `step_limit`
+    // steps keeps the period 0.
+    INLINE bool find_regime(const Member& m, Rows& rows, Lane scale, Lane cyclicity) {
         const int step_limit = m.model.step_limit;
         RESUME(m.team, at)
-        keep_in(rows.x, x), keep_in(rows.mark, mark), keep_in(rows.earlier, earlier);
+        keep_in(rows.x, x);
+        keep_in(rows.mark, mark);
+        keep_in(rows.earlier, earlier);
         AWAIT(m.each([&](int i) { earlier[i] = x[i] = scale * m.model.x0[i]; }));
-#ifdef LONG_RING  // the method of `follow_pairs`, for rows in memory
+#ifdef LONG_RING  // the method of `find_with_pairs`, for rows in memory
         if (LongRing::suits(m.net) && !any_of(larger(cyclicity, HALVES ? scale : Lane{}) > 2)) {
-            ring.start(m.net, m.w, x, rows.ring), ring.advance(rows.ring, 0);
+            ring.start(m.net, m.w, x, rows.ring);
+            ring.advance(rows.ring, 0);
             for (transient = Lane{}, apart = splat(1), k = 1; k <= step_limit && any_of(apart != 0);) {
-                follow_long(rows.ring, smaller(step_limit, k + Team::GRAIN / m.net.cells));
+                run_long(rows.ring, smaller(step_limit, k + Team::GRAIN / m.net.cells));
                 SPEND(Team::GRAIN + m.net.arcs);
             }
             period = select(apart != 0, Lane{}, select(ring.moves(rows.ring) != 0, splat(2), splat(1)));
             DONE;
         }
 #elif HALVES && VECTOR_BYTES
-        if (!any_of(larger(cyclicity, scale) > 2)) return follow_pairs(m, FoldedRing(m.w), FoldedRing::of(x)), true;
+        if (!any_of(larger(cyclicity, scale) > 2)) {
+            find_with_pairs(m, FoldedRing(m.w), FoldedRing::of(x));
+            return true;
+        }
 #elif UNROLLED && RING
-        if (!any_of(cyclicity > 2)) return follow_pairs(m, m, x), true;
+        if (!any_of(cyclicity > 2)) {
+            find_with_pairs(m, m, x);
+            return true;
+        }
 #endif
         // Only the first steps of each block are compared with its start, so most steps cost no more.
         block = smaller(step_limit, SHORTEST_BLOCK + m.net.cells / 4);
@@ -65,7 +75,7 @@ struct Orbit {
             AWAIT(m.each([&](int i) { earlier[i] = select(period == 0, mark[i], earlier[i]); }));
             if (m.straggles()) break;
         }
-        // `earlier` is the last mark outside the regime. Step it beside its own future until they meet.
+        // `earlier` is the last mark outside the regime. Step it beside its own future until they are equal.
         AWAIT(m.copy(x, earlier));
         for (t = 0; any_of(period > t); ++t) {
             AWAIT(m.copy(mark, x));
@@ -83,14 +93,19 @@ struct Orbit {
     }
 
 #ifdef LONG_RING
-    // It works on copies, which the compiler knows that no row overlaps.
-    INLINE void follow_long(LongRing::Rows& rows, int last) {
+    // Runs a long ring up to step `last`. It works on copies of its state, which the compiler knows that no row
+    // overlaps.
+    INLINE void run_long(LongRing::Rows& rows, int last) {
         const LongRing own = ring;
         Lane differs = apart, steps = transient;
         int step = k;
-        for (; step <= last && any_of(differs != 0); ++step)
-            differs = own.advance(rows, step), steps = select(differs != 0, steps + 1, steps);
-        apart = differs, transient = steps, k = step;
+        for (; step <= last && any_of(differs != 0); ++step) {
+            differs = own.advance(rows, step);
+            steps = select(differs != 0, steps + 1, steps);
+        }
+        apart = differs;
+        transient = steps;
+        k = step;
     }
 #endif
 
@@ -98,17 +113,23 @@ struct Orbit {
     // On a small ring the cyclicity is nearly always 1 or 2, and transients are short. Three rows then hold
     // x(k) .. x(k + 2), so no step is taken twice.
     template <class Stepper, class Row>
-    INLINE void follow_pairs(const Member& m, const Stepper& ring, Row first) {
+    INLINE void find_with_pairs(const Member& m, const Stepper& ring, Row first) {
         Row second = first, third;
         ring.advance(second);
-        transient = Lane{}, apart = splat(1);
+        transient = Lane{};
+        apart = splat(1);
         // Three steps to a turn of the loop bring each row back to its own registers.
         auto step = [&](Row& oldest, Row& newest, Row& next) {
-            next = newest, ring.advance(next), ring.compare(apart, next, oldest);
+            next = newest;
+            ring.advance(next);
+            ring.compare(apart, next, oldest);
             transient = select(apart != 0, transient + 1, transient);
         };
-        for (int left = m.model.step_limit; left > 0 && any_of(apart != 0); left -= 3)
-            step(first, second, third), step(second, third, first), step(third, first, second);
+        for (int left = m.model.step_limit; left > 0 && any_of(apart != 0); left -= 3) {
+            step(first, second, third);
+            step(second, third, first);
+            step(third, first, second);
+        }
         ring.compare(period, second, first);
         period = select(apart != 0, Lane{}, select(period != 0, splat(2), splat(1)));
     }

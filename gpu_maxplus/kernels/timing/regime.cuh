@@ -19,7 +19,7 @@ struct Regime {
     Times point, slow, fast, early, late, late_next;
     Stretch now, leap;  // the current stretch, and the one last leapt over
     i64 leaps, most_leaps, steps, window, k, end;
-    i64 top, least, found;  // the results of folds
+    i64 top, least, found;  // the results of reductions
     int search_at, travel_at, at, drift_at;
 
     static INLINE i64 gained(i64 before, i64 after) { return is_finite(after) ? after - before : EPS; }
@@ -49,7 +49,10 @@ struct Regime {
         Times& early_next = m.spare;
         RESUME(m.team, at)
         now.rounds = FOREVER;
-        AWAIT(m.each([&](int i) { early[i] = point[i], late[i] = slow[i]; }));
+        AWAIT(m.each([&](int i) {
+            early[i] = point[i];
+            late[i] = slow[i];
+        }));
         for (k = 0; k < now.span && now.rounds >= enough; ++k) {
             AWAIT(m.step(early, early_next));
             AWAIT(m.step(late, late_next));
@@ -64,7 +67,8 @@ struct Regime {
                 });
             }) && m.team.all_reduce<Max>(top));
             now.rounds = -top;
-            swap(early, early_next), swap(late, late_next);
+            swap(early, early_next);
+            swap(late, late_next);
         }
         FINISH;
     }
@@ -80,15 +84,18 @@ struct Regime {
         FINISH;
     }
 
-    // Follows the orbit to a stretch `now` that lasts for ever, or stops after `most_leaps` leaps.
+    // Runs the orbit to a stretch `now` that lasts for ever, or stops after `most_leaps` leaps.
     INLINE bool travel(const Member& m, Rows& r) {
         RESUME(m.team, travel_at)
-        leaps = steps = 0, window = 1, now = {0, 0, 0};
+        leaps = steps = 0;
+        window = 1;
+        now = {0, 0, 0};
         AWAIT(land(m, r, 0));
         for (;;) {
             AWAIT(m.each([&](int i) { slow[i] = fast[i] = point[i]; }));
             for (now.span = 1; now.span <= window; ++now.span) {
-                if ((steps += 2) > m.model.step_limit) DONE;
+                steps += 2;
+                if (steps > m.model.step_limit) DONE;
                 AWAIT(m.advance(slow));
                 AWAIT(m.advance(fast));
                 AWAIT(m.advance(fast));
@@ -102,19 +109,25 @@ struct Regime {
             }
             if (now.span > window) {
                 AWAIT(drop_drift(m, fast));
-                now.k += 2 * window, window *= 2;
+                now.k += 2 * window;
+                window *= 2;
                 continue;
             }
-            AWAIT(m.each([&](int i) { r.leap_start[i] = point[i], r.leap_gain[i] = gained(point[i], slow[i]); }));
+            AWAIT(m.each([&](int i) {
+                r.leap_start[i] = point[i];
+                r.leap_gain[i] = gained(point[i], slow[i]);
+            }));
             leap = now;
-            if (++leaps == most_leaps) DONE;
+            ++leaps;
+            if (leaps == most_leaps) DONE;
             AWAIT(land(m, r, now.rounds));
-            now.k += now.rounds * now.span, window = 2 * now.span;
+            now.k += now.rounds * now.span;
+            window = 2 * now.span;
         }
         FINISH;
     }
 
-    // The least divisor of now.span over which every cell gains its share. Leaves that share in `gain`.
+    // Sets `period` to the least divisor of now.span over which every cell gains its share, and `gain` to that share.
     INLINE bool find_period(const Member& m, Rows& r) {
         RESUME(m.team, at)
         AWAIT(m.copy(late, fast));
@@ -145,21 +158,30 @@ struct Regime {
         FINISH;
     }
 
-    // Sets the results that `search` would give for a regime that is known, if its count of steps leaves no doubt.
-    // A window at most doubles, and takes twice its length in steps.
-    INLINE bool foretell(i64 known_transient, i64 known_period, i64 step_limit) {
-        if (4 * known_period - 2 > step_limit) return transient = period = -1, true;
+    // Sets the results that `search` would give for a regime that is known. Returns false if they depend on its exact
+    // count of steps. A window at most doubles, and takes twice its length in steps.
+    INLINE bool predict(i64 known_transient, i64 known_period, i64 step_limit) {
+        if (4 * known_period - 2 > step_limit) {
+            transient = period = -1;
+            return true;
+        }
         i64 size = 1;
         while (size < known_period || 2 * (size - 1) < known_transient + known_period) size *= 2;
-        return transient = known_transient, period = known_period, 2 * (size - 1) + 2 * known_period <= step_limit;
+        transient = known_transient;
+        period = known_period;
+        return 2 * (size - 1) + 2 * known_period <= step_limit;
     }
 
     INLINE bool search(const Member& m, Rows& r) {
         // Within a stretch a departure is linear in the round, so its last rounds show whether it has one.
         auto landing = [&] { return leaps ? larger(leap.rounds - 2 - (period + leap.span - 1) / leap.span, 0LL) : 0; };
         RESUME(m.team, search_at)
-        keep_in(r.point, point), keep_in(r.slow, slow), keep_in(r.fast, fast);
-        keep_in(r.early, early), keep_in(r.late, late), keep_in(r.late_next, late_next);
+        keep_in(r.point, point);
+        keep_in(r.slow, slow);
+        keep_in(r.fast, fast);
+        keep_in(r.early, early);
+        keep_in(r.late, late);
+        keep_in(r.late_next, late_next);
         transient = period = -1;
         for (most_leaps = FOREVER;;) {
             if (period < 0 || leaps) AWAIT(travel(m, r));
@@ -175,8 +197,10 @@ struct Regime {
             AWAIT(land(m, r, landing()));
             AWAIT(last_departure(m, r, leaps ? leap.k + landing() * leap.span : 0));
             if (transient || !leaps) DONE;
-            // Only the latest leap is kept, so in the rare case that an earlier one is needed, the orbit is followed again.
-            end = leap.k, most_leaps = --leaps;
+            // Only the latest leap is kept, so in the rare case that an earlier one is needed, the orbit is run again.
+            end = leap.k;
+            --leaps;
+            most_leaps = leaps;
         }
         FINISH;
     }

@@ -30,11 +30,13 @@ struct Job : MemberJob {
             const int s = k / 2 - place, far = k - lookback(s);
             auto gain = [&](int end) { return r.sums[end] - r.sums[end - s]; };
             const Word off = (gain(k) ^ gain(k - s)) | (gain(k) ^ gain(far)) | (gain(k) ^ gain(larger(k - 1, s)));
-            return period = select(to_lane(off) == 0, splat(s), period), 4;
+            period = select(to_lane(off) == 0, splat(s), period);
+            return 4;
         });
     }
 
-    // A cell that stops updating is in its regime a period before it does.
+    // Sets each lane's likely transient from the sums. A cell that stops updating is in its regime a period before it
+    // does.
     INLINE bool guess_transient(Thread& team, Work& r, int last_stop) {
         auto gain = [&](int from) { return get(r.sums[from + span], lane) - get(r.sums[from], lane); };
         RESUME(team, guess_at)
@@ -43,7 +45,8 @@ struct Job : MemberJob {
             for (t = span ? k - span : 0; t > 0 && gain(t - 1) == gain(k - span); --t) SPEND(1);
             t = span ? larger(t, last_stop - span) : 0;
             const bool valid = t <= k - lookback(span) - span;  // otherwise a shorter period might have been missed
-            set(transient, lane, valid ? t : 0), set(period, lane, valid ? span : 0);
+            set(transient, lane, valid ? t : 0);
+            set(period, lane, valid ? span : 0);
         }
         FINISH;
     }
@@ -98,7 +101,8 @@ struct Job : MemberJob {
         Team& team = m.team;
         const int step_limit = m.model.step_limit;
         RESUME(team, at)
-        keep_in(r.x, x), keep_in(r.start, start);
+        keep_in(r.x, x);
+        keep_in(r.start, start);
         spacing = step_limit / CHECKPOINTS + 1;
         AWAIT(m.draw_weights(0));
         AWAIT(m.each([&](int i) { x[i] = splat(m.model.x0[i]); }));
@@ -121,7 +125,10 @@ struct Job : MemberJob {
         SHARE(team.broadcast(period));
         AWAIT(prove(m, r));
         postpone(later, m, (faults != 0) | (period == 0));
-        if (team.leads()) m.flight.write(out.transient, transient), m.flight.write(out.period, period);
+        if (team.leads()) {
+            m.flight.write(out.transient, transient);
+            m.flight.write(out.period, period);
+        }
 #if RANKED
         period = larger(period, splat(1));
         AWAIT(m.fold<Max>(top, [&](int i) { return r.gain[i]; }));

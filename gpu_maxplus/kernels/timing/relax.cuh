@@ -24,7 +24,7 @@ struct Relaxer {
     // After this many sweeps, Howard's method on each lane would have been quicker. A GPU reaches that point sooner,
     // because its lanes run Howard's method side by side.
     static constexpr int MOST_SWEEPS = WARP == 1 || TEAM ? 512 : 128;
-    static constexpr int CLOSED = -1;  // in `cell`, once a walk has come round
+    static constexpr int CLOSED = -1;  // the value of `cell` once a walk has closed a circuit
     static constexpr Value CEILING = Value(1) << (8 * sizeof(Value) - 3);
     Mean mean;  // the results
     Lane cyclicity;
@@ -57,37 +57,53 @@ struct Relaxer {
         Lane before, best, via;
         auto read = [&](int place) {
             i = m.model.order[backwards ? net.cells - 1 - place : place];
-            const Lane toll = TOKENS ? Lane{} : mean.num;  // which all arcs pay alike
-            before = r.potential[i], best = before + toll, via = r.arc[i];
+            const Lane toll = TOKENS ? Lane{} : mean.num;  // the part of the mean that is the same on all arcs
+            before = r.potential[i];
+            best = before + toll;
+            via = r.arc[i];
             each_input(net, i, [&](int a, int j, bool) {
                 Lane offer = mean.den * m.w[a] + r.potential[j];
                 if (TOKENS) offer -= mean.num * m.model.length(a);
-                via = select(offer > best, splat(a), via), best = larger(best, offer);
+                via = select(offer > best, splat(a), via);
+                best = larger(best, offer);
             });
             best = smaller(best - toll, splat(CEILING));
             return 1 + net.inputs(i);
         };
         return m.team.sweep(net.cells, longest_walk, 2 + net.widest(), read, [&] {
-            r.potential[i] = best, r.arc[i] = via;
+            r.potential[i] = best;
+            r.arc[i] = via;
             const Lane risen = select(best > before, best, Lane{});
-            highest_cell = select(risen > highest, splat(i), highest_cell), highest = larger(highest, risen);
+            highest_cell = select(risen > highest, splat(i), highest_cell);
+            highest = larger(highest, risen);
         });
     }
 
-    // Brent's method finds the circuit, if there is one, that the arcs behind the summit lead to. It becomes the mean.
+    // Walks back from the cell that rose highest. If Brent's method finds a circuit there, its mean becomes the new
+    // one.
     INLINE bool walk(Thread& team, const Member& m, Rows& r) {
         auto on_the_way = [&] { return cell >= 0 && get(r.arc[cell], lane) >= 0; };
         RESUME(team, walk_at)
         for (lane = 0; lane < LANES; ++lane) {
             if (!get(highest, lane)) continue;
-            mark = cell = get(highest_cell, lane), window = 2, arcs = 0, walked = {0, 0};
+            mark = cell = get(highest_cell, lane);
+            window = 2;
+            arcs = 0;
+            walked = {0, 0};
             AWAIT(team.repeat_while(on_the_way, [&] {
                 const int a = get(r.arc[cell], lane);
-                walked.num += get(m.w[a], lane), walked.den += m.model.length(a), cell = m.net.source(a);
-                if (cell == mark)
+                walked.num += get(m.w[a], lane);
+                walked.den += m.model.length(a);
+                cell = m.net.source(a);
+                ++arcs;
+                if (cell == mark) {
                     cell = CLOSED;
-                else if (++arcs == window)
-                    mark = cell, window *= 2, arcs = 0, walked = {0, 0};
+                } else if (arcs == window) {
+                    mark = cell;
+                    window *= 2;
+                    arcs = 0;
+                    walked = {0, 0};
+                }
                 return 1;
             }));
             if (TEAM) longest_walk = larger(longest_walk, window / 4);
@@ -95,17 +111,19 @@ struct Relaxer {
             walked = walked.lowest();
             if (larger(larger(walked.num, -walked.num), walked.den) >= CEILING) walked = {0, CEILING};
             set(former, lane, get(mean.den, lane));
-            set(mean.num, lane, walked.num), set(mean.den, lane, walked.den);
+            set(mean.num, lane, walked.num);
+            set(mean.den, lane, walked.den);
         }
         FINISH;
     }
 
-    // If it gives up, the denominators are 0.
+    // Finds the largest circuit mean. If it gives up, the denominators are 0.
     INLINE bool find_mean(const Member& m, Rows& r) {
         Team& team = m.team;
         RESUME(team, at)
         if (TOKENS || m.model.circuit) {
-            AWAIT(team.fold<Sum>(mean.num, m.model.numbers.circuit_arcs, 1, [&](int n) { return m.w[m.model.circuit[n]]; }));
+            AWAIT(team.fold<Sum>(mean.num, m.model.numbers.circuit_arcs, 1,
+                                 [&](int n) { return m.w[m.model.circuit[n]]; }));
             mean = Mean{mean.num, splat(m.model.numbers.circuit_length)}.reduced();
         } else {
             // No circuit's mean is below the least weight, so if none is better than this guess, it is attained.
@@ -116,13 +134,18 @@ struct Relaxer {
                     lightest = larger(lightest, -m.w[a]);
                     if (j == i) heaviest_loop = larger(heaviest_loop, m.w[a]);
                 });
-                highest = lightest, loop = heaviest_loop;
+                highest = lightest;
+                loop = heaviest_loop;
             }) && team.all_reduce<Max>(highest));
             SHARE(team.all_reduce<Max>(loop));
             mean = {larger(-highest, loop), splat(1)};
         }
-        AWAIT(m.each([&](int i) { r.potential[i] = Lane{}, r.arc[i] = splat(-1); }));
-        highest = former = Lane{}, longest_walk = 0;
+        AWAIT(m.each([&](int i) {
+            r.potential[i] = Lane{};
+            r.arc[i] = splat(-1);
+        }));
+        highest = former = Lane{};
+        longest_walk = 0;
         for (sweeps = 0; sweeps < MOST_SWEEPS; ++sweeps) {
             if (any_of(too_large(m.model.numbers) | (highest >= CEILING))) break;
             if (any_of(former != 0)) AWAIT(rescale(m, r));
@@ -165,7 +188,8 @@ struct Relaxer {
         cyclicity = splat(1);
         for (lane = 0; lane < m.flight.used; ++lane) {
             AWAIT(parts.find_cyclicity(team, m.net, r.parts, tight(m, r)));
-            set(cyclicity, lane, parts.cyclicity < 0 ? m.model.step_limit : smaller(parts.cyclicity, m.model.step_limit));
+            set(cyclicity, lane,
+                parts.cyclicity < 0 ? m.model.step_limit : smaller(parts.cyclicity, m.model.step_limit));
             out.write_cyclicity(get(m.flight.slot, lane), parts.cyclicity);
         }
         FINISH;

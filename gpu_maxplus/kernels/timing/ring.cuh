@@ -25,14 +25,19 @@ struct Ring {
         INLINE Lane left(int i) const { return w[from_left(i)]; }
         INLINE Lane self(int i) const { return w[from_self(i)]; }
         INLINE Lane right(int i) const { return w[from_right(i)]; }
-        INLINE Lane pair(int i) const { return right((i ? i : cells) - 1) + left(i); }  // with the cell before
+        // The 2-circuit with the cell before
+        INLINE Lane pair(int i) const { return right((i ? i : cells) - 1) + left(i); }
 
         template <class F>
         INLINE bool go_round(Thread& team, F&& f) const {
 #if UNROLLED
-            return each_cell(f), true;
+            each_cell(f);
+            return true;
 #else
-            return team.in_order(cells, [&](int i) { return f(i), 3; });
+            return team.in_order(cells, [&](int i) {
+                f(i);
+                return 3;
+            });
 #endif
         }
     };
@@ -41,11 +46,15 @@ struct Ring {
         const Arcs w(m);
         Team& team = m.team;
         auto add = [&](int i) {
-            loop = larger(loop, w.self(i)), two = larger(two, w.pair(i));
-            forward += w.left(i), backward += w.right(i);
+            loop = larger(loop, w.self(i));
+            two = larger(two, w.pair(i));
+            forward += w.left(i);
+            backward += w.right(i);
         };
         RESUME(team, at)
-        loop = w.self(0), two = w.pair(0), forward = backward = Lane{};
+        loop = w.self(0);
+        two = w.pair(0);
+        forward = backward = Lane{};
         AWAIT(TEAM ? team.each(w.cells, 3, add) : w.go_round(team, add));
         SHARE(team.all_reduce<Max>(loop));
         SHARE(team.all_reduce<Max>(two));
@@ -74,7 +83,8 @@ struct Ring {
         RESUME(team, at)
         // Critical 2-circuits join cells into runs, and a run without a critical self-loop has period 2.
         // The first lap only finds the state of the run that crosses the seam.
-        run_period = splat(1), looped = Lane{};
+        run_period = splat(1);
+        looped = Lane{};
         for (lap = 0; lap < 2; ++lap) {
             cyclicity = splat(1);
             AWAIT(w.go_round(team, [&](int i) {

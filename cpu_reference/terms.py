@@ -107,25 +107,21 @@ class Term:
         """How many draws a member makes. Arcs after the last draw get 0."""
         return cells if self.index.per_cell else self.sampler.draws_needed(arcs)
 
-    def add_to(
-        self,
-        weights: np.ndarray,
-        source: Source,
-        cycle: Cycles,
-        cells: int,
-        targets: np.ndarray,
-        sources: np.ndarray,
-    ) -> None:
-        """Adds one cycle's draws to weights (arcs, members). `sources` is (arcs,) or (arcs, members)."""
+    def draw(
+        self, source: Source, cycle: Cycles, cells: int, targets: np.ndarray, sources: np.ndarray
+    ) -> np.ndarray:
+        """What it adds to the first arcs in one cycle, as a new array (arcs, members). It adds 0 to later arcs.
+
+        `sources` is (arcs,), or (arcs, members) if members draw their networks.
+        """
         count = self.draw_count(cells, len(targets))
         drawn = self.index.draw(self.sampler.leading(count), source, self.stream, count, cycle)
         if self.index.per_cell:
             drawn = drawn[targets]
-        arcs = slice(len(drawn))
-        if self.coverage != Coverage.ALL:
-            covered = self._covers(sources.reshape(len(targets), -1) == targets[:, None])
-            drawn = np.where(covered[arcs], drawn, 0)
-        weights[arcs] += drawn
+        if self.coverage == Coverage.ALL:
+            return drawn
+        covered = self._covers(sources.reshape(len(targets), -1) == targets[:, None])
+        return np.where(covered[: len(drawn)], drawn, 0)
 
     def on_arcs(self, values: PerDraw, targets: np.ndarray, sources: np.ndarray) -> PerDraw:
         """A number for each arc, from one for each draw. Arcs are the last axis of `sources` and of the result."""

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,9 +14,7 @@ from ..kernels.structures import Field, Structure
 if TYPE_CHECKING:
     from .device import Device
 
-_NUMBERS = {"i32": struct.Struct("=i4x"), "i64": struct.Struct("=q"), "u64": struct.Struct("=Q")}
-_NUMBERS["double"] = struct.Struct("=d")
-_NULL = bytes(8)
+_CODES = {"i32": "i4x", "i64": "q", "u64": "Q", "double": "d"}  # each type's code in the module struct
 
 
 class Packed(NamedTuple):
@@ -35,27 +34,48 @@ def pack(structure: Structure, values: Values, program: Program, device: "Device
 
     An input on the host is converted to its field's type and uploaded. None is a null pointer.
     """
-    structure.check_names(values.keys())
-    parts, arrays = list[bytes](), list[DeviceArray]()
-    for field in structure.fields:
-        value = values[field.name]
+    layout = _layout_of(structure)
+    if values.keys() != layout.names:
+        structure.check_names(values.keys())
+    row, arrays = [values[name] for name in structure.names], list[DeviceArray]()
+    for place, field in layout.pointers:
+        array = _on_device(field, row[place], program, device)
+        row[place] = 0 if array is None else device.address(array)
+        arrays.append(array)
+    for place, inner, length in layout.structures:
+        items = row[place] if length else [row[place]]
+        row[place] = b""
+        if len(items) > max(length, 1):
+            raise TypeError(f"{structure.name} holds at most {length} of {inner.name}, not {len(items)}")
+        for item in items:  # the items of an array that are not given are zeros
+            packed = item if isinstance(item, Packed) else pack(inner, item, program, device)
+            row[place] += packed.data
+            arrays += packed.arrays
+    return Packed(layout.format.pack(*row), arrays)
+
+
+class _Layout(NamedTuple):
+    """What `pack` needs of a structure, worked out once. Fields are known by their places."""
+
+    names: frozenset[str]
+    format: struct.Struct
+    pointers: list[tuple[int, Field]]
+    structures: list[tuple[int, Structure, int]]  # each with its length if it is an array, and else 0
+
+
+@cache
+def _layout_of(structure: Structure) -> _Layout:
+    codes, pointers, structures = [], [], []
+    for place, field in enumerate(structure.fields):
         if field.role != "value":
-            array = _on_device(field, value, program, device)
-            parts.append(_NULL if array is None else _NUMBERS["u64"].pack(device.address(array)))
-            arrays.append(array)
+            codes.append("Q")
+            pointers.append((place, field))
         elif isinstance(field.type, Structure):
-            for item in value if field.length else [value]:
-                inner = item if isinstance(item, Packed) else pack(field.type, item, program, device)
-                parts.append(inner.data)
-                arrays += inner.arrays
-            if field.length:  # the items that are not given are zeros
-                parts.append(bytes(8 * field.type.words * (field.length - len(value))))
+            codes.append(f"{8 * field.words}s")
+            structures.append((place, field.type, field.length))
         else:
-            parts.append(_NUMBERS[field.type].pack(value))
-    data = b"".join(parts)
-    if len(data) != 8 * structure.words:
-        raise TypeError(f"{structure.name} takes {8 * structure.words} bytes, and its values {len(data)}")
-    return Packed(data, arrays)
+            codes.append(_CODES[field.type])
+    return _Layout(frozenset(structure.names), struct.Struct("=" + "".join(codes)), pointers, structures)
 
 
 def _on_device(

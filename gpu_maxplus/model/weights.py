@@ -118,11 +118,21 @@ class Drawn(Weights):
     fixed_xi: np.ndarray | None = None
 
     def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
-        weights = np.zeros((graph.arcs, len(source.members)), dtype=np.int64)
-        for term in self.terms:
-            if term.sampler.high:
-                term.add_to(weights, source, cycle, graph.cells, graph.targets, sources)
-        return weights
+        weights = None
+        # Terms that draw for each arc go first, and the first one's array takes the sum. That saves memory and a pass.
+        for term in sorted(self.terms, key=lambda term: term.index.per_cell):
+            if not term.sampler.high:
+                continue
+            drawn = term.draw(source, cycle, graph.cells, graph.targets, sources)
+            if weights is None:
+                weights = (
+                    drawn
+                    if len(drawn) == graph.arcs
+                    else np.pad(drawn, ((0, graph.arcs - len(drawn)), (0, 0)))
+                )
+            else:
+                weights[: len(drawn)] += drawn
+        return np.zeros((graph.arcs, len(source.members)), dtype=np.int64) if weights is None else weights
 
     def only_xi(self) -> Weights:
         drawn = tuple(term for term in self.terms if term.name == "xi")

@@ -21,7 +21,7 @@ from ..experiments.families import of_family
 from ..experiments.study import Label, Study
 from ..files.tables.objects import is_dict_of_arcs, is_list_of_arcs, lists_arcs, take_tables
 from ..interface import public
-from ..model.options.declarations import ModelOptions, NamedNetwork, Run, Sweep
+from ..model.options.declarations import OPTIONS, ModelOptions, NamedNetwork, Run, Sweep
 from ..model.options.signatures import chosen
 from ..model.systems.matrices import as_arcs
 from ..model.systems.networks import Network, graph_of
@@ -35,12 +35,6 @@ if TYPE_CHECKING:
 
 # The systems that have been made so far, each with the options that were used up in reading it.
 _Networks = dict[Hashable, tuple[Network | System, list[str]]]
-# The options for which `simulate` takes a list as one value, and what the list then holds
-_AS_ONE_VALUE = {
-    **dict.fromkeys(("xi", "tau_self", "wait_for", "state"), "one value for each cell"),
-    **dict.fromkeys(("tau", "factor", "tokens"), "one value for each arc"),
-    "rule": "one truth table",
-}
 
 
 @public()
@@ -137,7 +131,7 @@ def _plain_lists(options: dict[str, object], axes: Collection[str]) -> dict[str,
     found = {}
     for name in axes:
         value = options[name]
-        if name not in _AS_ONE_VALUE or isinstance(value, ExplicitAxis):
+        if not OPTIONS[name].as_list or isinstance(value, ExplicitAxis):
             continue
         if isinstance(value, list | tuple | range | np.ndarray) and len(value) > 1:
             found[name] = _PlainList(value.tolist() if isinstance(value, np.ndarray) else list(value))
@@ -158,8 +152,8 @@ def _warn_of_lists(lists: dict[str, _PlainList], point: dict[str, object], netwo
             del lists[name]
             shown = reprlib.repr(plain.values)
             warn(
-                f"{name}={shown} is swept as an axis, but simulate would take it as {_AS_ONE_VALUE[name]}. For an "
-                f"axis, write gm.axis({shown}), or give its values labels in a dict or a TOML table. For one value, "
+                f"{name}={shown} is swept as an axis, but simulate would take it as {OPTIONS[name].as_list}. For "
+                f"an axis, write gm.axis({shown}), or give its values labels in a dict or a TOML table. For one value, "
                 f"write [{shown}]"
             )
 

@@ -54,7 +54,7 @@ class Shared:
 def shared(delay: Delay, by: Labels | None = None) -> Delay:
     """A delay that is drawn once for each group, as the weather is for the trains of one region.
 
-    It goes in `xi`, `tau`, `tau_self` or `factor`. Each of those draws for itself. With redrawn delays a group draws
+    It goes in any option that takes a delay, and each option draws for itself. With redrawn delays a group draws
     once in each cycle. As text it is "shared(1..30)" or "shared(1..30, by=[a, a, b, None])".
 
     Parameters

@@ -59,7 +59,7 @@ _OTHER_NAMES = {
     "scale": "mean",
 }
 # Other sets of parameters, which must be named, and the usual ones that they give
-_OTHER_PARAMETERS: dict[str, dict[tuple[str, ...], Callable[..., tuple[float, ...]]]] = {
+_OTHER_SETS: dict[str, dict[tuple[str, ...], Callable[..., tuple[float, ...]]]] = {
     "exponential": {("rate",): lambda rate: (1 / rate,)},
     "gamma": {
         ("shape", "rate"): lambda shape, rate: (shape, 1 / rate),
@@ -134,7 +134,7 @@ def _numbers(name: str, text: str, family: str, arguments: list[str]) -> list[fl
     """A family's usual parameters, from those or from another set that names them."""
     named = {argument.partition("=")[0].strip().lower() for argument in arguments if "=" in argument}
     named = {"sd" if key in ("std", "stdev") else key for key in named}
-    others = _OTHER_PARAMETERS.get(family, {})
+    others = _OTHER_SETS.get(family, {})
     other = next((names for names in others if named == set(names) or named == {"rate"} <= set(names)), None)
     in_order = _in_order(name, text, other or FAMILIES[family][0].split(","), arguments)
     numbers = [float(as_fraction(f"each number in {name}={text!r}", argument)) for argument in in_order]
@@ -175,7 +175,7 @@ def read(name: str, text: str) -> Form:
         raise ValueError(f"{name}={text!r} is empty or negative; {family}({usage}) needs {needs}")
     if family == "shared":
         raise ValueError(
-            f"cannot read {name}={text!r} here: a shared delay must be the whole of xi, tau, tau_self or factor"
+            f"cannot read {name}={text!r} here: a shared delay must be the whole of an option such as xi or factor"
         )
     try:
         exact = as_fraction(name, text)

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from ..systems.networks import Network
 
 Swept = TypeVar("Swept")
+_BY_CELL, _BY_ARC = "one value for each cell", "one value for each arc"
 
 
 class Usual(str):
@@ -55,6 +56,7 @@ class Option(NamedTuple):
     flags: tuple[str, ...] | None = None  # its flags, if they are not just its name
     # What makes it an axis of a sweep: lists and NumPy arrays, only lists, only a dict, or nothing.
     swept_by: Literal["arrays", "lists", "dicts", "nothing"] = "arrays"
+    as_list: str = ""  # what a list holds if `simulate` takes it as one value
 
 
 # fmt: off
@@ -67,7 +69,8 @@ class Waiting(TypedDict, Generic[Swept], total=False):
     resolution: Annotated["Number | None | Swept", Option(
         "What continuous distributions and computed floats are rounded to.")]
     wait_for: Annotated["Whole | Array | None | Swept", Option(
-        "Max-min-plus timing: a cell goes on once so many of its inputs have arrived.", metavar="M")]
+        "Max-min-plus timing: a cell goes on once so many of its inputs have arrived.", metavar="M",
+        as_list=_BY_CELL)]
     omega: Annotated["Number | None | Swept", Option(
         "wait_for as a share: a cell with n inputs waits for omega * n, rounded up.")]
 
@@ -81,10 +84,10 @@ class Delays(TypedDict, Generic[Swept], total=False):
         '"gamma(shape,scale)", "triangular(a,mode,b)" or "on-time(p,delay)"; "shared(delay)" is one draw for all. '
         'In Python also a `scipy.stats` '
         "distribution or `ecdf`, or an array or list with one of these for each cell.",
-        Usual("1..30"), "DELAY", swept_by="lists")]
+        Usual("1..30"), "DELAY", swept_by="lists", as_list=_BY_CELL)]
     tau: Annotated["Delay | Swept", Option(
         'Transmission times, in the same forms: "1..10" for a network and 0 for a weighted system, unless given.',
-        Usual("1..10"), "DELAY", swept_by="lists")]
+        Usual("1..10"), "DELAY", swept_by="lists", as_list=_BY_ARC)]
     seed: Annotated["Whole | Swept", Option(
         "The same seed draws the same members; 0 unless given.", 0)]
 
@@ -111,13 +114,13 @@ class Drawing(Weighted, Generic[Swept], total=False):
     """The other options of what a member draws."""
 
     tau_self: Annotated["Delay | None | Swept", Option(
-        "Transmission times of self-loops, if they differ.", metavar="DELAY", swept_by="lists")]
+        "Transmission times of self-loops, if they differ.", metavar="DELAY", swept_by="lists", as_list=_BY_CELL)]
     factor: Annotated["Delay | None | Swept", Option(
         "What each weight of a system is multiplied by, drawn for each arc; 1 unless given.", metavar="DELAY",
-        swept_by="lists")]
+        swept_by="lists", as_list=_BY_ARC)]
     tokens: Annotated["Matrix | str | None | Swept", Option(
         "A system's tokens: a matrix, one for each arc, or the name of a column or attribute. By default its own, or "
-        "one on each arc.", flags=(), swept_by="lists")]
+        "one on each arc.", flags=(), swept_by="lists", as_list=_BY_ARC)]
     scheme: Annotated["str | None | Swept", Option(
         'How an automaton updates if cells do not wait: "synchronous", "random-order", "independent(0.5)", '
         '"clocks(1)", "periodic(1..5)" or "periodic-ordered(1..5)".')]
@@ -158,11 +161,11 @@ class PerMember(Waiting[Swept], Drawing[Swept], Scheduling[Swept], Searching[Swe
     rule: Annotated["Rule | None | Swept", Option(
         'An automaton: Wolfram\'s number, "parity", "majority", "totalistic(code)", a Life-like "B3/S23" or '
         '"random(p)". In Python also '
-        "truth tables or a function.", swept_by="lists")]
+        "truth tables or a function.", swept_by="lists", as_list="one truth table")]
     state: Annotated["State | None | Swept", Option(
         'The automaton\'s start: bits such as "0000100000", "single" or "random(0.5)". A torus takes a grid, '
         'such as "010/001/111", or a Life pattern in RLE. On the command line also an .rle file.',
-        swept_by="lists")]
+        swept_by="lists", as_list=_BY_CELL)]
     time: Annotated["Number | Array | None | Swept", Option(
         "A real time at which to measure an automaton's density, as `density_at`. Several make an axis.",
         metavar="T,T,...")]

@@ -129,7 +129,7 @@ State: TypeAlias = str | Array
 Measures: TypeAlias = str | Iterable[str]
 """The name of a measure, or several."""
 Axis: TypeAlias = list[Any] | tuple[Any, ...] | range | dict[Any, Any] | _OnHost
-"""An option's values in a sweep: `axis(...)`, a list, a tuple, a range or a dict. A dict's keys are their labels."""
+"""An option's values in a sweep, as `axis(...)`, a list, a tuple, a range or a dict, whose keys are labels."""
 Path: TypeAlias = str | os.PathLike[str]
 """A file's name, as text or a `pathlib.Path`."""
 Store: TypeAlias = Path

@@ -6,7 +6,7 @@ station's draws have the same place in the random stream, whatever the other sta
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -30,6 +30,7 @@ class Stations(NamedTuple):
 
     @property
     def label(self) -> str:
+        """Stores hold this text, so unlike `errors.counted` it has no thousands separator."""
         count, station = len(self.names), "machine" if self.kind == "line" else "task"
         return f"{self.kind} of {count} {station}" if count == 1 else f"{self.kind} of {count} {station}s"
 
@@ -68,7 +69,7 @@ class Built(Designed):
     """What `line` and `project` return."""
 
     graph_type: ClassVar[type[StationGraph]]
-    stations: Stations = field(default=Stations("line", ()))
+    stations: Stations = Stations("line", ())
 
     @classmethod
     def of(cls, names: Names, delays: Sequence[object], layout: Layout, cells: list[str]) -> Self:

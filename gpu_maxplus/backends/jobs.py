@@ -14,7 +14,7 @@ from ..arrays.placement import DeviceArray
 from ..errors import BackendError
 from ..model.model import Model
 from ..outputs import measures
-from ..outputs.base import Columns, Members, Outputs, Result, as_array, rows_of
+from ..outputs.base import Columns, Members, Outputs, Result, member_numbers, rows_of
 from ..outputs.critical import CriticalCounts
 from ..outputs.histograms import Histogram, MeasureHistograms
 from ..outputs.measures import MeasureSet
@@ -142,7 +142,9 @@ class _HistogramsJob(KernelJob[dict[str, Histogram]]):
 
         def hand_over(name: str, tally: Tally) -> None:
             values, counts, places = tally
-            numbers = members.start + places if isinstance(members, range) else as_array(members)[places]
+            numbers = (
+                members.start + places if isinstance(members, range) else member_numbers(members)[places]
+            )
             result[name].add(values, counts, numbers)
 
         @contextmanager

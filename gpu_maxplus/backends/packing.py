@@ -34,9 +34,8 @@ def pack(structure: Structure, values: Values, program: Program, device: "Device
 
     An input on the host is converted to its field's type and uploaded. None is a null pointer.
     """
+    structure.check_names(values.keys())
     layout = _layout_of(structure)
-    if values.keys() != layout.names:
-        structure.check_names(values.keys())
     row, arrays = [values[name] for name in structure.names], list[DeviceArray]()
     for place, field in layout.pointers:
         array = _on_device(field, row[place], program, device)
@@ -57,7 +56,6 @@ def pack(structure: Structure, values: Values, program: Program, device: "Device
 class _Layout(NamedTuple):
     """What `pack` needs of a structure, worked out once. Fields are known by their places."""
 
-    names: frozenset[str]
     format: struct.Struct
     pointers: list[tuple[int, Field]]
     structures: list[tuple[int, Structure, int]]  # each with its length if it is an array, and else 0
@@ -75,7 +73,7 @@ def _layout_of(structure: Structure) -> _Layout:
             structures.append((place, field.type, field.length))
         else:
             codes.append(_CODES[field.type])
-    return _Layout(frozenset(structure.names), struct.Struct("=" + "".join(codes)), pointers, structures)
+    return _Layout(struct.Struct("=" + "".join(codes)), pointers, structures)
 
 
 def _on_device(

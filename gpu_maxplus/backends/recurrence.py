@@ -12,7 +12,7 @@ from ..arrays.placement import DeviceArray
 from ..kernels import Program
 from ..model.batch import Batch
 from ..model.windows import reach_of
-from ..outputs.base import Columns, Members, as_array
+from ..outputs.base import Columns, Members, member_numbers
 from ..outputs.measures import MeasureSet
 from ..outputs.observations import Observations
 from ..outputs.redrawn import cycletime_by_components, runs_for
@@ -130,7 +130,7 @@ class RedrawnMeasures:
         for start in range(0, launch.size, most):
             members = launch.members[start : start + most]
             with progress.part(start, start + len(members), launch.size):
-                batch, observe = Batch(model, as_array(members)), partial(self._observe, members)
+                batch, observe = Batch(model, member_numbers(members)), partial(self._observe, members)
                 found = cycletime_by_components(batch, "cycletimes" in columns, observe)
             for name in found.keys() & columns.keys():
                 columns[name][start : start + most] = self.launcher.device.upload(found[name])

@@ -16,7 +16,7 @@ from ..model.bounds import rate_scale
 from ..model.model import Model
 from ..model.weights import ByMember
 from ..outputs import measures
-from ..outputs.base import Columns, Members, Outputs, Result, as_array
+from ..outputs.base import Columns, Members, Outputs, Result, member_numbers
 from ..outputs.critical import CriticalCounts
 from ..outputs.histograms import MeasureHistograms
 from ..outputs.measures import MeasureSet, OfMeasures
@@ -77,7 +77,7 @@ class NumpyJob(Job[Result]):
         for start in range(0, count, size):
             rows = slice(start, min(start + size, count))
             with progress.part(rows.start, rows.stop, count):
-                self._add(Batch(self.model, as_array(members[rows])), result, rows)
+                self._add(Batch(self.model, member_numbers(members[rows])), result, rows)
         return result
 
     def _add(self, batch: Batch, result: Result, rows: slice) -> None:

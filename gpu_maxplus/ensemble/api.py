@@ -10,6 +10,7 @@ from cpu_reference.graph import EPS
 
 from ..errors import check_memory, whole
 from ..experiments.stacks import Matrices
+from ..experiments.study import Study
 from ..files.results.opening import as_runs
 from ..interface import public
 from ..model.batch import Batch
@@ -78,10 +79,13 @@ def simulate(
     >>> gm.simulate(gm.ring(4), xi=2, tau="0.5", members=2, backend="numpy").cycletime.values
     array([2.5, 2.5])
     """
-    model_options = chosen(
-        ModelOptions, {**options, "xi": xi, "tau": tau, "seed": seed, "measures": measures}
-    )
-    return run(over_times(network, model_options), chosen(Run, {**options, "members": members}))
+    study, how = _planned(network, **options, xi=xi, tau=tau, members=members, seed=seed, measures=measures)
+    return run(study, how)
+
+
+def _planned(network: Network | System, **options: object) -> tuple[Study, Run]:
+    """The study that some options describe, and how it is to be run."""
+    return over_times(network, chosen(ModelOptions, options)), chosen(Run, options)
 
 
 @public("network")
@@ -119,7 +123,10 @@ def lyapunov(
     0.86
     """
     members = 1000 if members is None and options.get("until_se") is None else members
-    return simulate(network, xi, tau, members, seed, redraw=True, steps=steps, **options)
+    study, how = _planned(
+        network, **options, xi=xi, tau=tau, members=members, seed=seed, redraw=True, steps=steps
+    )
+    return run(study, how)
 
 
 @public(on_gpu=("stack",))

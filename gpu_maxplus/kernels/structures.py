@@ -51,6 +51,10 @@ class Structure:
         return tuple(field.name for field in self.fields)
 
     @cached_property
+    def _name_set(self) -> frozenset[str]:
+        return frozenset(self.names)
+
+    @cached_property
     def words(self) -> int:
         return sum(field.words for field in self.fields)
 
@@ -79,9 +83,9 @@ class Structure:
         return np.array([numbers[name] for name in self.names], dtype=np.int64).T
 
     def check_names(self, names: AbstractSet[str]) -> None:
-        odd = names ^ set(self.names)
-        if odd:
-            raise TypeError(f"{self.name} and its values differ in {', '.join(sorted(odd))}")
+        if names != self._name_set:
+            odd = sorted(names ^ self._name_set)
+            raise TypeError(f"{self.name} and its values differ in {', '.join(odd)}")
 
 
 def values(kind: str | Structure, *names: str) -> tuple[Field, ...]:

@@ -67,7 +67,7 @@ class Reducible(Outputs[Columns]):
         """The totals of a result that holds so many members."""
 
 
-def as_array(members: Members) -> np.ndarray:
+def member_numbers(members: Members) -> np.ndarray:
     return np.arange(members.start, members.stop) if isinstance(members, range) else members
 
 

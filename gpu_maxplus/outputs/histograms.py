@@ -8,7 +8,7 @@ import numpy as np
 from cpu_reference.histogram import tally
 
 from ..model.model import Model
-from .base import Columns, Members, as_array
+from .base import Columns, Members, member_numbers
 from .measures import MeasureSet, OfMeasures, known
 
 MOST_BINS = 2**20
@@ -127,4 +127,4 @@ class MeasureHistograms(OfMeasures[dict[str, Histogram]]):
     def absorb(self, result: dict[str, Histogram], rows: slice, members: Members, found: Columns) -> None:
         for name, histogram in result.items():
             values, counts, firsts = tally(found[name])
-            histogram.add(values, counts, as_array(members)[firsts])
+            histogram.add(values, counts, member_numbers(members)[firsts])

@@ -56,17 +56,18 @@ def machines(
     import pandas as pd
 
     selection = Selection.of(runs, engine(backend, threads, progress, client), _check_line)
-    said = set[str]()
+    has_warned = False
 
     def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
+        nonlocal has_warned
         assert isinstance(e.model.graph, LineGraph)
         names, units = e.model.graph.stations, {"throughput": e.model.window.steps * e.model.scale}
         found = {name: estimate(totals, name, len(names), units.get(name, 1)) for name in OF_MACHINES}
         queued = found["stock"][0] / found["throughput"][0]  # a part's time in the buffer
         growing = growing_waits(e, totals, queued)
-        if len(growing) and not said:
+        if len(growing) and not has_warned:
             name = printable(repr(names[growing[0]]))
-            said.add(name)
+            has_warned = True
             warn(
                 f"the stock after machine {name} keeps growing, so it depends on steps and burn_in. If that buffer has "
                 "a limit, raise burn_in until it is full"

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import cuda_errors
 from .arrays.labels import Orders
-from .arrays.placement import adopted, on_device, on_host
+from .arrays.placement import adopted, gpu_selected, on_device, on_host
 from .errors import check_keywords
 from .experiments.axes import ExplicitAxis
 from .files.tables.objects import READING_OPTIONS, lists_arcs, take_tables
@@ -66,7 +66,7 @@ def public(
             with cuda_errors.explaining():
                 _match_and_move(arguments, on_gpu)
                 devices = [arguments[name].device for name in on_gpu if on_device(arguments.get(name))]
-                with devices[0] if devices else nullcontext():
+                with gpu_selected(devices[0].id) if devices else nullcontext():
                     return function(**arguments)  # type: ignore[call-arg]
 
         shown = [name for name in options if shows_reading or name not in READING_OPTIONS]

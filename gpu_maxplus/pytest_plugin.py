@@ -1,9 +1,14 @@
-"""The fixture `maxplus_backend`, and the option `--maxplus-require`. pytest finds this module by itself."""
+"""The fixture `maxplus_backend`, and the option `--maxplus-require`. pytest finds this module by itself.
+
+It is imported at the start of every test run in the environment, so it uses nothing that pytest 6 lacks.
+"""
+
+from __future__ import annotations
 
 import pytest
 
 BACKENDS = ("cuda", "native")
-_MISSING = pytest.StashKey[str]()
+_MISSING = "_maxplus_missing"  # the attribute of a test that says why its required back end does not work
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -28,12 +33,12 @@ def maxplus_backend(request: pytest.FixtureRequest) -> str:
     except BackendError as error:
         if name not in request.config.getoption("--maxplus-require"):
             pytest.skip(str(error))
-        request.node.stash[_MISSING] = f"{name} is required, and does not work: {error}"
+        setattr(request.node, _MISSING, f"{name} is required, and does not work: {error}")
     return name
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_call(item: pytest.Item) -> None:
     """Fails a test whose required back end is missing. Failing in the fixture would count as an error of its set-up."""
-    if _MISSING in item.stash:
-        pytest.fail(item.stash[_MISSING], pytrace=False)
+    if hasattr(item, _MISSING):
+        pytest.fail(getattr(item, _MISSING), pytrace=False)

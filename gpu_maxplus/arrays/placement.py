@@ -1,6 +1,7 @@
 """Where arrays are. Inside the package each is NumPy's or CuPy's: the public functions convert all others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from numbers import Number
 from typing import Any, ParamSpec, TypeVar
@@ -19,6 +20,24 @@ _DLPACK_CUDA = (2, 13)  # a GPU's own memory, and managed memory
 
 def on_device(array: object) -> bool:
     return type(array).__module__.partition(".")[0] == "cupy"
+
+
+@contextmanager
+def gpu_selected(number: int) -> Iterator[None]:
+    """Makes a GPU this thread's current one, and then goes back to the one that the thread was using, if any.
+
+    CuPy's own `with Device(n)` would select GPU 0 in a new thread. That opens a context there, or fails if it is taken.
+    """
+    import cupy
+
+    former = cupy.cuda.Device()
+    was_in_use = bool(cupy.cuda.driver.ctxGetCurrent())
+    cupy.cuda.Device(number).use()
+    try:
+        yield
+    finally:
+        if was_in_use:
+            former.use()
 
 
 def on_host(value: Any) -> Any:
@@ -65,7 +84,7 @@ def adopted(value: Any) -> Any:
         ) from None
     if not dlpack:
         return cupy.asarray(value)
-    with cupy.cuda.Device(number):  # the array's owner makes this device's current stream wait for it
+    with gpu_selected(number):  # the array's owner makes this device's current stream wait for it
         try:
             return cupy.from_dlpack(value)
         except (BufferError, TypeError) as error:

@@ -1,5 +1,7 @@
 """Builds kernel sources with the host's C++ compiler, and keeps the builds in a cache for each user."""
 
+import atexit
+import ctypes
 import hashlib
 import os
 import platform
@@ -10,12 +12,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 
 from cpu_reference import progress
 
-from ..disk import patiently
+from ..disk import patiently, temporary_folder
 from ..errors import BackendError
 
 # Contraction would fuse a multiply with an add, and change last bits.
@@ -23,7 +26,6 @@ FLAGS = (
     "-std=c++17",
     "-O2",
     "-ftree-vectorize",
-    "-fPIC",
     "-shared",
     "-fvisibility=hidden",
     "-ffp-contract=off",
@@ -43,6 +45,15 @@ GCC_FLAGS = (
 )
 
 
+# A library that needs the newest features that the kernels use
+PROBE = """
+typedef int Narrow __attribute__((vector_size(8)));
+typedef long long Wide __attribute__((vector_size(16)));
+template <class... T> auto sum(T... parts) { if constexpr (sizeof...(T) > 0) return (parts + ...); }
+Wide probe(Narrow lanes) { return __builtin_convertvector(sum(lanes, lanes), Wide); }
+"""
+
+
 def usual_command() -> tuple[str, ...]:
     """The compiler's command line, with its flags."""
     return _command_for(*map(os.environ.get, ("PATH", "CXX", "GPU_MAXPLUS_CXXFLAGS")))
@@ -55,7 +66,18 @@ def _command_for(*environment: str | None) -> tuple[str, ...]:
     It is cached, since searching the PATH takes longer than a small product.
     """
     usual = (*find_compiler(), *FLAGS, *target_flags())
-    return usual if "__clang__" in macros(usual) else (*usual, *GCC_FLAGS)
+    return (*usual, *flags_for(macros(usual)))
+
+
+def flags_for(predefined: str) -> tuple[str, ...]:
+    """The flags that only some compilers take, by their predefined macros."""
+    names = set(predefined.split())
+    flags: tuple[str, ...] = () if "__clang__" in names else GCC_FLAGS
+    if "__MINGW32__" in names:  # thread_local needs MinGW's own libraries, which Python would not find
+        return (*flags, "-static")
+    if "_WIN32" in names:  # Clang for MSVC refuses -fPIC
+        return flags
+    return (*flags, "-fPIC")
 
 
 def _words(variable: str, usual: str = "") -> list[str]:
@@ -129,8 +151,8 @@ def _run(command: list[str], text: str) -> str:
         output = printed.read().decode(errors="replace")
     if process.returncode:
         raise BackendError(
-            f"the compiler {command[0]} failed. It must be GCC or Clang, with C++17; set CXX to one, "
-            f'or use backend="numpy". It said:\n{output[:2000]}'
+            f"the compiler {command[0]} failed. It must be Clang, or GCC 9 or later (on RHEL 8, gcc-toolset); "
+            f'set CXX to one, or use backend="numpy". It said:\n{output[:2000]}'
         )
     return output
 
@@ -142,18 +164,26 @@ def macros(command: tuple[str, ...]) -> str:
 
 
 @cache
-def _private_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="gpu-maxplus-")
+def _private_folder() -> Path:
+    """A folder that lasts as long as this process."""
+    until_exit = ExitStack()
+    atexit.register(until_exit.close)
+    return until_exit.enter_context(temporary_folder())
 
 
 def _folder() -> Path:
+    """The cache, or a private folder if libraries cannot be written there or may not be run from there."""
     folder = cache_folder()
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        writable = os.access(folder, os.W_OK)
+        usable = os.access(folder, os.W_OK) and not _is_noexec(folder)
     except OSError:
-        writable = False
-    return folder if writable else Path(_private_folder().name)
+        usable = False
+    return folder if usable else _private_folder()
+
+
+def _is_noexec(folder: Path) -> bool:
+    return hasattr(os, "ST_NOEXEC") and bool(os.statvfs(folder).f_flag & os.ST_NOEXEC)
 
 
 def _key(source: str, command: tuple[str, ...]) -> str:
@@ -176,13 +206,25 @@ def build(source: str, command: tuple[str, ...]) -> Path:
     if library:
         return library
     key, folder = _key(source, command), _folder()
-    with tempfile.TemporaryDirectory(dir=folder) as workshop:
-        draft = Path(workshop, "kernel.so")
+    with temporary_folder(folder) as workshop:
+        draft = workshop / "kernel.so"
         _run([*command, "-x", "c++", "-", "-o", str(draft)], source)
         library = folder / f"{key}-{_checksum(draft)}.so"
         if library.exists() and _checksum(library) == _checksum(draft):
             return library  # Windows cannot replace a library that is loaded
         return patiently(lambda: draft.replace(library))
+
+
+def load(source: str, command: tuple[str, ...]) -> ctypes.CDLL:
+    """Builds a library unless it is cached, and loads it."""
+    library = build(source, command)
+    try:
+        return ctypes.CDLL(str(library))
+    except OSError as error:
+        raise BackendError(
+            f"the compiled kernels cannot be loaded ({error}). Set GPU_MAXPLUS_CACHE to a folder in which programs "
+            'may be run, check that CXX builds for this machine, or use backend="numpy"'
+        ) from None
 
 
 def _checksum(path: Path) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .. import cuda_errors
-from ..arrays.placement import DeviceArray, on_device
+from ..arrays.placement import DeviceArray, gpu_selected, on_device
 from ..kernels import Program
 from .builds import Builds
 from .device import Seats
@@ -58,13 +58,13 @@ class CudaDevice(Grids):
         with (
             self._streams.taken(self.workers if exclusive else 1) as streams,
             cuda_errors.explaining(),
-            self.cupy.cuda.Device(self.number),
+            gpu_selected(self.number),
             streams[0],
         ):
             yield
 
     def free_bytes(self) -> int:
-        with cuda_errors.explaining(), self.cupy.cuda.Device(self.number):
+        with cuda_errors.explaining(), gpu_selected(self.number):
             pool = self.cupy.get_default_memory_pool()
             free = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
             return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
@@ -81,7 +81,7 @@ class CudaDevice(Grids):
 
     def _build(self, program: Program) -> Any:
         try:
-            with self.cupy.cuda.Device(self.number):
+            with gpu_selected(self.number):
                 module = self.cupy.RawModule(code=program.source, options=OPTIONS)
                 module.compile()
         except Exception as error:  # a missing library or cache folder raises errors of many types

@@ -32,19 +32,18 @@ class NativeDevice(Device):
     generic_capacity = 2**12  # it can be large, since memory that is never touched costs nothing
 
     def __init__(self, command: tuple[str, ...], threads: int | None) -> None:
+        compiler.load(compiler.PROBE, command)  # a back end that exists must work
         self.command, self.workers = command, threads or cores()
         self.width = self.workers
         self._cores, self._own = Seats(range(self.workers)), threading.local()
         self.builds = Builds(
-            lambda program: ctypes.CDLL(str(compiler.build(program.source, command))),
+            lambda program: compiler.load(program.source, command),
             lambda program: bool(compiler.cached(program.source, command)),
         )
         self.default_tuning = Tuning(
             batch_members=range(
-                16,
-                2**19,
-                # Large batches, so that threads seldom wait for each other to clear one huge page.
-            ),
+                16, 2**19
+            ),  # large, so that threads seldom wait for each other to clear a huge page
             batch_work=2**30,  # some tens of milliseconds on lanes
             batch_bytes=2**26,
             work_budget=range(2**20, 2**40),

@@ -24,7 +24,7 @@ LEASE = f"{FOLDER}/zarr.json"  # the lease is a Zarr group, so that other reader
 # files in turn, of which one is always whole.
 RENEWALS = (f"{FOLDER}/even/zarr.json", f"{FOLDER}/odd/zarr.json")
 LEASE_SECONDS = 60.0
-LOCK = f"{FOLDER}/lock"  # the file that is locked on Windows; elsewhere the store's folder is
+LOCK = f"{FOLDER}/lock"  # the file that is locked
 
 
 @dataclass(frozen=True)
@@ -107,27 +107,63 @@ def _prune(folders: Iterable[Path]) -> None:
 
 @contextmanager
 def _locked(location: Location) -> Iterator[bool]:
-    """Locks a store's folder. Yields False if the file system has no such locks."""
+    """Locks a store. Yields False if the file system has no such locks.
+
+    A network disk passes a file's lock on to its server, but not a folder's. Earlier releases lock only the folder, so
+    that is locked as well.
+    """
+    path = Path(location.url, LOCK)
+    with ExitStack() as stack:
+        stack.callback(_prune, path.parents[:2])
+        with suppress(PermissionError):  # Windows cannot open a folder
+            stack.enter_context(_holding(location, os.open(location.url, os.O_RDONLY)))
+        yield stack.enter_context(_lock_file(location, path))
+
+
+@contextmanager
+def _lock_file(location: Location, path: Path) -> Iterator[bool]:
+    """Makes and locks a file, and removes it afterwards."""
+    while True:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        except FileNotFoundError:  # a run that is ending has just removed the folder
+            continue
+        with _holding(location, handle) as locked:
+            if locked and not _is_at(handle, path):  # that run has removed the file since it was opened
+                continue
+            try:
+                yield locked
+            finally:
+                with suppress(OSError):  # Windows cannot remove an open file, so there it stays
+                    path.unlink()
+        return
+
+
+def _is_at(handle: int, path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(handle), path.stat())
+    except FileNotFoundError:
+        return False
+
+
+@contextmanager
+def _holding(location: Location, handle: int) -> Iterator[bool]:
+    """Locks an open file or folder, and closes it afterwards. Yields False if it cannot be locked."""
     import filelock
 
     with ExitStack() as stack:
-        # Windows cannot open a folder, or remove a file that another run has open.
-        try:
-            handle = os.open(location.url, os.O_RDONLY)
-        except PermissionError:
-            path = Path(location.url, LOCK)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         stack.callback(os.close, handle)
         try:
-            if not filelock.lock_descriptor(handle, blocking=False):
-                raise StoreError(f"{location} is in use by another run; wait for it, or use another store")
-            locked = True
+            is_free = filelock.lock_descriptor(handle, blocking=False)
         except OSError:
             locked = False
+        else:
+            if not is_free:
+                raise StoreError(f"{location} is in use by another run; wait for it, or use another store")
+            locked = True
+            stack.callback(filelock.unlock_descriptor, handle)  # or a forked child would keep the lock
         yield locked
-    with suppress(OSError):
-        location.remove([LOCK])
 
 
 def _lease(location: Location, name: str = LEASE) -> tuple[str | None, float]:

@@ -93,6 +93,18 @@ def test_workers_enter_the_gpu_that_is_current(cp):
 
 
 @mock
+def test_a_run_on_one_gpu_opens_no_other():
+    code = """
+import cupy
+cupy.cuda.Device(1).use()
+a = gm.simulate(gm.ring(10), members=300, backend="cuda")
+gm.criticality(a, backend="cuda"), gm.simulate(gm.ring(10), members=300, keep=False, backend="cuda")
+gm.matmul(cupy.ones((2, 2)), cupy.ones((2, 2))), gm.evaluate(cupy.ones((2, 2)))
+"""
+    python(code, MOCK_TAKEN="0")
+
+
+@mock
 def test_arrays_stay_on_their_own_gpu(cp):
     with cp.cuda.Device(1):
         a = cp.asarray(A - 9)

@@ -67,7 +67,7 @@ FAULTS = {
     ),
     "a worker does not enter the device": (
         "backends/cuda.py",
-        ("            self.cupy.cuda.Device(self.number),\n", ""),
+        ("            gpu_selected(self.number),\n", ""),
         MACHINES + "workers_enter_the_gpu_that_is_current",
     ),
     "a product on a private stream": (

@@ -7,7 +7,6 @@ import json
 import os
 import pathlib
 import re
-import tempfile
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
@@ -15,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays.labels import distinct_texts
-from ...disk import patiently
+from ...disk import patiently, temporary_folder
 from ...errors import NO_SPACE, printable
 from ...experiments.study import CELL_NAME
 from ...results.datasets import along_members, each_point, summarised
@@ -68,8 +67,8 @@ def export(results: Runs | pd.DataFrame, path: Path, *, overwrite: bool = False)
     kind = target.suffix.lower()
     try:
         # Write a draft and rename it, so that the file is whole or absent.
-        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-            draft = pathlib.Path(folder, target.name)
+        with temporary_folder(target.parent) as folder:
+            draft = folder / target.name
             {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}[kind](results, draft)
             patiently(lambda: draft.replace(target))
     except OSError as error:

@@ -86,10 +86,15 @@ constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE
 #else
 #define INLINE inline
 #endif
-#if SIMD || IN_STEP
-#define KERNEL extern "C" __attribute__((flatten, visibility("default"))) void
+#ifdef _WIN32
+#define EXPORTED __declspec(dllexport)
 #else
-#define KERNEL extern "C" __attribute__((visibility("default"))) void
+#define EXPORTED __attribute__((visibility("default")))
+#endif
+#if SIMD || IN_STEP
+#define KERNEL extern "C" EXPORTED __attribute__((flatten)) void
+#else
+#define KERNEL extern "C" EXPORTED void
 #endif
 // BULKY marks a step that outgrows the host's registers. One copy of it is as fast as many, and builds far sooner.
 #if SIMD && ARC_CAPACITY > 40
@@ -141,13 +146,20 @@ INLINE void raise_to(T* at, T value) {
     while (held < value && !__atomic_compare_exchange_n(at, &held, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
 }
 
+#ifdef _WIN32
+extern "C" void Sleep(unsigned long);
+INLINE void sleep_briefly() { Sleep(1); }
+#else
+extern "C" int usleep(unsigned);
+INLINE void sleep_briefly() { usleep(10); }
+#endif
+
 // The barrier between a team's cores. Most waits are short, so it spins first. Then it sleeps, since the thread that it
 // waits for may need this very core.
-extern "C" int usleep(unsigned);
 INLINE void wait_for_blocks(u64* arrivals, int blocks) {
     const u64 enough = (__atomic_fetch_add(arrivals, 1, __ATOMIC_ACQ_REL) / blocks + 1) * blocks;
     for (u64 spins = 0; __atomic_load_n(arrivals, __ATOMIC_ACQUIRE) < enough; ++spins)
-        if (spins >> 17) usleep(10);
+        if (spins >> 17) sleep_briefly();
 }
 #else
 constexpr int own_block = 0, all_blocks = 1;

@@ -78,17 +78,50 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_planted_fault_is_caught(fault, tmp_path):
-    name, (right, wrong), test = FAULTS[fault]
-    for folder in ("gpu_maxplus", "tests"):
-        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("build"))
-    shutil.copy(ROOT / "pyproject.toml", tmp_path)
-    path = tmp_path / "gpu_maxplus" / name
+# Faults on which a GPU would hang, each with the words by which the mock names it
+HANGS = {
+    "a full mask in the last vote": (
+        "kernels/core/resume.cuh",
+        ("thread.lanes = vote(lanes, own == turn);", "thread.lanes = vote(~0u, own == turn);"),
+        'cases.run("drawn networks", 64, "cuda")',
+        "a vote paired with a shuffle",
+    ),
+    "only the leader knows the longest walk": (
+        "kernels/timing/relax.cuh",
+        ("SHARE(team.broadcast(longest_walk));", ""),
+        'cases.run("tokens", 2, "cuda")',
+        "threads at different barriers",
+    ),
+}
+
+
+def plant(folder, name, right, wrong):
+    for package in ("gpu_maxplus", "tests"):
+        shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("build"))
+    shutil.copy(ROOT / "pyproject.toml", folder)
+    path = folder / "gpu_maxplus" / name
     assert path.read_text("utf-8").count(right) == 1
     path.write_text(path.read_text("utf-8").replace(right, wrong), "utf-8")
+
+
+def python(folder, *arguments, **options):
     plain = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST")}
-    command = [sys.executable, "-m", "pytest", "-q", "-m", "", test]
-    done = subprocess.run(command, cwd=tmp_path, env=plain, capture_output=True, text=True)
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, cwd=folder, env=plain, capture_output=True, text=True, **options)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_planted_fault_is_caught(fault, tmp_path):
+    name, change, test = FAULTS[fault]
+    plant(tmp_path, name, *change)
+    done = python(tmp_path, "-m", "pytest", "-q", "-m", "", test)
     assert "1 failed" in done.stdout, done.stdout + done.stderr
     assert not test.startswith(RACES) or "ThreadSanitizer: data race" in done.stdout
+
+
+@pytest.mark.parametrize("fault", HANGS)
+def test_a_planted_hang_is_stopped_and_named(fault, tmp_path):
+    name, change, job, words = HANGS[fault]
+    plant(tmp_path, name, *change)
+    done = python(tmp_path, "-c", f"from tests import cases; {job}", timeout=120)
+    assert done.returncode and f"mock CUDA: {words}" in done.stderr, done.stderr

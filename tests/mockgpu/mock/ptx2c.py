@@ -167,8 +167,8 @@ def _instruction(name, kinds, modifiers, take, operands):
         return f"{{u8 test = {test};" + "".join(assign(p.strip(), "pred", x + tail) for p, x in targets) + "}"
     if name in ("bar", "barrier") and take("sync"):
         if take("warp"):
-            return f"mock_exchange(t, {read(0)}, 0);"
-        return "mock_barrier(t);" if operands == ["0"] else None
+            return f'mock_exchange(t, {read(0)}, 0, "warp barrier");'
+        return "mock_barrier(t, __COUNTER__);" if operands == ["0"] else None
     if name == "shfl" and take("sync"):
         target, _, flag = operands[0].partition("|")
         mode, inputs = take("up", "down", "bfly", "idx")[0], ", ".join(read(i) for i in range(1, 5))

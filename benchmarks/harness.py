@@ -69,6 +69,10 @@ def require_equal(job: str, ours: Any, theirs: Any) -> None:
         raise SystemExit(f"{job}: the answers differ from the peer's")
 
 
+def near(job: str, ours: np.ndarray, theirs: object, share: float) -> None:
+    require_equal(f"{job}, within the noise", np.allclose(ours, theirs, rtol=share, atol=0), True)
+
+
 def mark(missed: object) -> str:
     """What follows a target in a table."""
     return " MISSED" if missed else ""

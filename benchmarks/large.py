@@ -6,7 +6,7 @@ from functools import partial
 import gpu_maxplus as gm
 from tests import cases
 
-from .harness import Row, duration, mark, race, require_equal
+from .harness import Row, duration, mark, near, race, require_equal
 
 CELLS, STEPS = 64_000, 300
 
@@ -25,6 +25,19 @@ def one_member() -> Iterator[Row]:
     yield Row.at_most("against 6,400 members of 10 cells", one, many, 1, 1.5)
     yield Row("against the Numba loop", one, peer, 1.5)
     yield Row("on two threads, against one", two, one)
+    yield without_transmission()
+
+
+def without_transmission() -> Row:
+    """With τ = 0 there is little to draw, so the cost of stepping one member shows."""
+    job = "with τ = 0, against 64 rings of 1,000"
+    options = {"xi": "exponential(1)", "tau": 0, "steps": STEPS, "burn_in": 0}
+    run = partial(gm.lyapunov, **options, backend="native", threads=1)
+    (one, large), (many, small) = race(
+        partial(run, gm.ring(CELLS), members=1), partial(run, gm.ring(1000), members=CELLS // 1000)
+    )
+    near(job, large.cycletime, small.cycletime.max(), 0.05)
+    return Row.at_most(job, one, many, CELLS * STEPS, 1.4)
 
 
 def thin_networks() -> Iterator[str]:

@@ -11,7 +11,7 @@ import gpu_maxplus as gm
 from gpu_maxplus.model.systems.entrance import enter
 from tests.timetables import timetable
 
-from .harness import Row, race, require_equal
+from .harness import Row, near, race
 from .loops import quickest_generator
 
 HERE = {"backend": "native", "threads": 1}
@@ -60,15 +60,11 @@ def timetable_loop(
     return total / members / steps
 
 
-def near(job: str, ours: np.ndarray, theirs: object, share: float) -> None:
-    require_equal(f"{job}, within the noise", np.allclose(ours, theirs, rtol=share, atol=0), True)
-
-
 def against_numba() -> Iterator[Row]:
     """The time for one part, or one cycle."""
     rng = quickest_generator()
     for job, members, parts, most in (
-        ("11 exponential machines, buffers of 3, 1,024 members", 1024, 2000, 0.5),
+        ("11 exponential machines, buffers of 3, 1,024 members", 1024, 2000, 0.35),
         ("the same, one member of 4 million parts", 1, 4_000_000, 1.2),
     ):
         ours = partial(gm.lyapunov, LINE, members=members, steps=parts, burn_in=200, **HERE)
@@ -109,6 +105,29 @@ def against_numba() -> Iterator[Row]:
     (seconds, ours), (peer, theirs) = race(sweep, loops, rounds=3)
     near(job, ours, theirs, 0.02)
     yield Row.at_most(job, seconds, peer, 1000 * 88 * 2050, 1)
+
+
+def parts_loop(members: int, burn_in: int, parts: int, rng: np.random.Generator) -> float:
+    """As `line_loop` for LINE, with NumPy's arrays over the members."""
+    left, start = np.zeros((4, 11, members)), 0
+    for k in range(1, burn_in + parts + 1):
+        work, now, before = rng.standard_exponential((11, members)), left[k % 4], left[(k - 1) % 4]
+        time = 0
+        for i in range(11):
+            time = np.maximum(time, before[i]) + work[i]
+            now[i] = time = np.maximum(time, now[i + 1]) if i < 10 else time
+        if k == burn_in:
+            start = time
+    return float(np.mean(time - start)) / parts
+
+
+def numpy_against_its_loop() -> Iterator[Row]:
+    job, members, parts = "numpy, 11 exponential machines, buffers of 3, 1,024 members", 1024, 2000
+    ours = partial(gm.lyapunov, LINE, members=members, steps=parts, burn_in=200, backend="numpy")
+    loop = partial(parts_loop, members, 200, parts, quickest_generator())
+    (seconds, runs), (peer, mean) = race(ours, loop, rounds=3)
+    near(job, runs.cycletime.mean(), mean, 0.003)
+    yield Row.at_most(job, seconds, peer, members * (200 + parts), 6)
 
 
 def what_more_costs() -> Iterator[Row]:

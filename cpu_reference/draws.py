@@ -1,6 +1,6 @@
 """The random stream. It is part of the stored format: nothing here may change a value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -56,7 +56,7 @@ class Source:
             biased = _biased(words, span)
             if not biased.any():
                 break
-            attempt += 1
+            words, attempt = words.copy(), attempt + 1  # a SharedSource keeps the first ones
             some = biased.any(axis=0)
             their_cycles = np.broadcast_to(cycle, some.shape)[some]
             fresh = Source(self.seed, self.members[some]).words(stream, needed, their_cycles, attempt)
@@ -98,6 +98,21 @@ class Source:
                     pick += pick >= taken
             chosen = np.sort(np.concatenate([chosen, pick[None]]), axis=0)
         return chosen.swapaxes(0, 1).reshape(cells * degree, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class SharedSource(Source):
+    """The random numbers of some members in their own `cycles`. It keeps the words, for other models with this seed."""
+
+    cycles: Cycles = 0
+    _words: dict[tuple[int, int, int], np.ndarray] = field(default_factory=dict)
+
+    def words(self, stream: int, count: int, cycle: Cycles = 0, attempt: int = 0) -> np.ndarray:
+        assert cycle is self.cycles
+        key = stream, count, attempt
+        if key not in self._words:
+            self._words[key] = super().words(stream, count, cycle, attempt)
+        return self._words[key]
 
 
 def _biased(words: np.ndarray, span: int | np.ndarray) -> np.ndarray:

@@ -4,18 +4,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 LOW = 0xFFFFFFFF
+LEFT, RIGHT = 0xD2511F53, 0xCD9E8D57  # the multipliers
 
 
 def philox(counter: tuple[ArrayLike, ...], key: int) -> np.ndarray:
-    """The four output words, on a new first axis and held in uint64, for four broadcast counter words.
+    """The four output words, as uint32 on a new first axis, for four broadcast counter words.
 
     The low half of `key` is key word 0.
     """
-    words: list[np.ndarray] = [np.asarray(word, dtype=np.uint64) for word in counter]
-    a, b, c, d = words
-    key0, key1 = key & LOW, key >> 32
-    for _ in range(10):
-        left, right = a * np.uint64(0xD2511F53), c * np.uint64(0xCD9E8D57)
-        a, b, c, d = (right >> 32) ^ b ^ key0, right & LOW, (left >> 32) ^ d ^ key1, left & LOW
-        key0, key1 = (key0 + 0x9E3779B9) & LOW, (key1 + 0xBB67AE85) & LOW
-    return np.stack(np.broadcast_arrays(a, b, c, d))
+    words = np.empty((4, *np.broadcast(*counter).shape), np.uint32)
+    for place, word in enumerate(counter):
+        words[place - 2] = word  # ten rounds turn the four rows by two places
+    c, d, a, b = words.reshape(4, -1)
+    products, high = np.empty(len(a), np.uint64), np.empty_like(a)
+    for keys in round_keys(key):
+        for factor, multiplier, other, round_key in ((c, RIGHT, b, keys[0]), (a, LEFT, d, keys[1])):
+            products[:] = factor
+            products *= multiplier
+            factor *= multiplier
+            products >>= 32
+            high[:] = products
+            other ^= high
+            other ^= round_key
+        a, b, c, d = b, c, d, a
+    return words
+
+
+def round_keys(key: int) -> list[tuple[int, int]]:
+    return [(key + n * 0x9E3779B9 & LOW, (key >> 32) + n * 0xBB67AE85 & LOW) for n in range(10)]

@@ -28,7 +28,8 @@ constexpr Stream XI_STREAM = Stream(0), TAU_STREAM = Stream(1);
 
 template <class F>
 INLINE void each_source(long members, F&& f) {
-    const Keys keys(members);
+    const i32 seed[] = {i32(members), 0};
+    const Keys keys(seed);
     Word low;
     repeat<0, LANES>([&](int lane) { low[lane] = lane; });
     for (long first = 0; first < members; first += LANES) f(Source{&keys, low + u32(first), Word{}}, first);
@@ -96,7 +97,7 @@ def floors() -> Iterator[str]:
 
     table = describe(ring, xi="exponential(1)", redraw=True).model.weights.terms[0].sampler
     assert isinstance(table, Table)
-    rows = table.split[1].astype(np.uint32)
+    rows = table.words
     cycles = 2048 * 1000
     out = np.zeros(16, np.int64)
     (ours, _), (floor, _), (peer, _) = race(

@@ -26,6 +26,11 @@ def all_one(tokens: np.ndarray) -> bool:
     return bool(tokens.min(initial=1) == tokens.max(initial=1))
 
 
+def most_tokens(tokens: np.ndarray) -> np.ndarray:
+    """The most tokens that each arc has in any member."""
+    return tokens if tokens.ndim == 1 else tokens.max(axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class Systems:
     """Cell i waits for the arcs starts[i] .. starts[i + 1] - 1.
@@ -33,6 +38,7 @@ class Systems:
     `sources` is (arcs,), or (arcs, members) when each member has its own network. `weights` is
     (arcs, members). With `ranks`, cell i goes on after ranks[i] arrivals, not after all of them. Arc a carries
     the time of tokens[a] cycles ago. `step` is for one token on each arc, and `recurrence` for any.
+    There `tokens` may also be (arcs, members).
     """
 
     starts: np.ndarray

@@ -7,14 +7,13 @@ Nothing is measured here. The recorders in `observers` are shown each cycle, and
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from . import paths, progress
-from .graph import EPS, Digraph, Systems, finite
+from . import progress
+from .graph import EPS, Systems, finite, most_tokens
+from .waves import Pass
 
 
 class Window(NamedTuple):
@@ -48,15 +47,10 @@ class Cycle(NamedTuple):
     arrivals: np.ndarray  # x_j(k - tokens) + weight, for each arc
     due: np.ndarray  # each cell's time in the timetable, as (cells, 1); ε if it has none
 
-
-class Wave(NamedTuple):
-    """A level of cells that do not wait for each other within a cycle, with their arcs and each cell's first arc among
-    those.
-    """
-
-    cells: np.ndarray
-    arcs: np.ndarray
-    starts: np.ndarray
+    def of(self, members: slice) -> "Cycle":
+        return Cycle(
+            self.k, self.x[:, members], self.weights[:, members], self.arrivals[:, members], self.due
+        )
 
 
 class Rings:
@@ -93,82 +87,96 @@ def tokens_in_reach(tokens: np.ndarray, last: int, every: int) -> np.ndarray:
     return tokens if every else np.minimum(tokens, max(last, 1))
 
 
-def waves(systems: Systems) -> list[Wave]:
-    """The waves, in the order in which a cycle updates them. A cell with no input is in none."""
-    level = np.zeros(systems.cells, dtype=np.int64)
-    if not systems.tokens.all():
-        level = paths.levels(
-            Digraph(systems.cells, systems.sources, systems.targets, systems.tokens, systems.tokens)
-        )
-    order = np.argsort(level[systems.targets], kind="stable")
-    # Each cell's first place in that order
-    firsts = np.flatnonzero(np.diff(systems.targets[order], prepend=-1))
-    cells = systems.targets[order[firsts]]
-    bounds = np.append(np.flatnonzero(np.diff(level[cells], prepend=-1)), len(cells)).tolist()
-    places = np.append(firsts, len(order)).tolist()
-    return [
-        Wave(cells[a:b], order[places[a] : places[b]], firsts[a:b] - places[a]) for a, b in pairwise(bounds)
-    ]
+class Recurrence(NamedTuple):
+    """What is run."""
+
+    draw: Callable[[int], Systems]  # cycle k has the weights of draw(k - 1)
+    x0: np.ndarray
+    timetable: Timetable | None = None
+    cut: np.ndarray | None = None  # the arcs to leave out, as (members or 1, arcs)
+    # Two facts that only save work:
+    has_epsilon: bool = True  # whether a weight or a time may be ε, other than by the cut
+    weighted_arcs: int | None = None  # how many of the first arcs may weigh other than 0
 
 
-def cycles(
-    draw: Callable[[int], Systems],
-    x0: np.ndarray,
-    span: range,
-    timetable: Timetable | None = None,
-    cut: np.ndarray | None = None,
-) -> Iterator[Cycle]:
-    """Yields each cycle of a span that begins at 0 or before. Cycle k has the weights of draw(k - 1).
-
-    `cut` marks arcs to leave out, as (members or 1, arcs).
-    """
-    shape = draw(0)
-    table, every = timetable or (np.full(len(x0), EPS), 0)
+def cycles(run: Recurrence, span: range, is_wanted: Callable[[int], bool]) -> Iterator[Cycle]:
+    """Yields the wanted cycles of a span that begins at 0 or before."""
+    shape = run.draw(0)
+    table, every = run.timetable or (np.full(len(run.x0), EPS), 0)
     table, none = table[:, None], np.zeros((0, shape.members), dtype=np.int64)
-    for k in range(span.start, 1):
-        x = np.repeat(shifted(x0, k * every)[:, None], shape.members, axis=1)
+    for k in filter(is_wanted, range(span.start, 1)):
+        x = np.repeat(shifted(run.x0, k * every)[:, None], shape.members, axis=1)
         yield Cycle(k, x, none, none, shifted(table, k * every))
-    step = _matrix_step(x) if (shape.tokens == 1).all() else _token_step(shape, x0, every, span)
+    is_matrix = (shape.tokens == 1).all()
+    steps = _MatrixSteps(run, shape) if is_matrix else _TokenSteps(run, shape, span.stop - 1)
     for k in (done + 1 for done in progress.counting(span.stop - 1)):
-        systems, due = draw(k - 1), shifted(table, k * every) if timetable else table
-        if cut is not None:
-            systems = replace(systems, weights=np.where(cut.T, EPS, systems.weights))
-        x, arrivals = step(systems, k, due)
-        yield Cycle(k, x, systems.weights, arrivals, due)
+        weights = run.draw(k - 1).weights
+        if run.cut is not None:
+            weights = np.where(run.cut.T, EPS, weights)
+        due = shifted(table, k * every) if run.timetable else None
+        steps.advance(k, weights, due)
+        if is_wanted(k):
+            yield Cycle(k, steps.times(), weights, steps.arrivals(), table if due is None else due)
 
 
-Step = Callable[[Systems, int, np.ndarray], tuple[np.ndarray, np.ndarray]]  # gives x(k) and the arrivals
-
-
-def _matrix_step(x: np.ndarray) -> Step:
-    """The step for one token on each arc.
+class _MatrixSteps:
+    """The steps for one token on each arc.
 
     All cells are then one wave, they may have ranks, and members may have their own networks.
     """
 
-    def step(systems: Systems, k: int, due: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        nonlocal x
-        arrivals = systems.arrivals(x)
-        x = np.maximum(systems.awaited(arrivals), due)
-        x[~finite(x)] = EPS
-        return x, arrivals
+    def __init__(self, run: Recurrence, shape: Systems) -> None:
+        self._shape, self._has_epsilon = shape, run.has_epsilon or run.cut is not None
+        self._x = np.repeat(shifted(run.x0, 0)[:, None], shape.members, axis=1)
 
-    return step
+    def advance(self, k: int, weights: np.ndarray, due: np.ndarray | None) -> None:
+        self._arrivals = self._shape.send(self._x)
+        self._arrivals += weights
+        self._x = self._shape.awaited(self._arrivals)
+        if due is not None:
+            self._x = np.maximum(self._x, due)
+        if self._has_epsilon:
+            self._x[~finite(self._x)] = EPS
+
+    def times(self) -> np.ndarray:
+        return self._x
+
+    def arrivals(self) -> np.ndarray:
+        return self._arrivals
 
 
-def _token_step(shape: Systems, x0: np.ndarray, every: int, span: range) -> Step:
-    tokens = tokens_in_reach(shape.tokens, span.stop - 1, every)
-    rings, in_order = Rings(shape.cells, shape.sources, tokens), waves(shape)
-    past = np.repeat(rings.at_start(x0, every)[:, None], shape.members, axis=1)
-    arrivals = np.empty_like(shape.weights)
+class _TokenSteps:
+    """The steps for any tokens, which may differ from member to member where they are not 0."""
 
-    def step(systems: Systems, k: int, due: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        now, sent = rings.place(slice(None), k), rings.place(shape.sources, k - tokens)
-        past[now] = due
-        for cells, arcs, starts in in_order:
-            arrivals[arcs] = some = past[sent[arcs]] + systems.weights[arcs]
-            latest = some.max(axis=0, keepdims=True) if len(cells) == 1 else np.maximum.reduceat(some, starts)
-            past[now[cells]] = np.maximum(np.where(finite(latest), latest, EPS), due[cells])
-        return past[now], arrivals
+    def __init__(self, run: Recurrence, shape: Systems, last: int) -> None:
+        every = run.timetable.every if run.timetable else 0
+        tokens = tokens_in_reach(shape.tokens, last, every)
+        self._sources, self._tokens = shape.sources, most_tokens(tokens)
+        self._rings = Rings(shape.cells, shape.sources, self._tokens)
+        has_cut = run.cut is not None
+        self._pass = Pass(shape, run.has_epsilon or has_cut, None if has_cut else run.weighted_arcs)
+        self._idle = np.flatnonzero(np.diff(shape.starts) == 0)  # the cells with no input
+        # An arc whose tokens differ between members has a row after the rings, with the time that it carries.
+        by_member = tokens.reshape(len(self._tokens), -1 if len(self._tokens) else 1)
+        self._uneven = np.flatnonzero((by_member != by_member[:, :1]).any(axis=1))
+        self._uneven_tokens = by_member[self._uneven]
+        start = np.append(self._rings.at_start(run.x0, every), np.zeros_like(self._uneven))
+        self._past = np.repeat(start[:, None], shape.members, axis=1)
 
-    return step
+    def advance(self, k: int, weights: np.ndarray, due: np.ndarray | None) -> None:
+        rings, past = self._rings, self._past
+        now, sent = rings.place(slice(None), k), rings.place(self._sources, k - self._tokens)
+        if len(self._uneven):
+            rows = rings.place(self._sources[self._uneven, None], k - self._uneven_tokens)
+            past[rings.size :] = past.take(rows * past.shape[1] + np.arange(past.shape[1]))
+            sent[self._uneven] = np.arange(rings.size, len(past))
+        if len(self._idle):
+            past[now[self._idle]] = EPS if due is None else due[self._idle]
+        self._pass.update(past, now, sent, weights, due)
+        self._now, self._sent, self._weights = now, sent, weights
+
+    def times(self) -> np.ndarray:
+        return self._past[self._now]
+
+    def arrivals(self) -> np.ndarray:
+        return self._past[self._sent] + self._weights

@@ -4,11 +4,12 @@ They are part of the stored format, so nothing here may change a value. Their tw
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from hashlib import sha256
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -27,10 +28,18 @@ class Method(IntEnum):
     ANY = 11  # a generic program reads the method at run time
 
 
+@dataclass(frozen=True, eq=False)
+class EndToEnd:
+    """Arrays that a store records as one. They are not joined in memory, since they may be large."""
+
+    pieces: tuple[np.ndarray, ...]
+
+
 class Sampler(ABC):
-    """A sampler is a frozen dataclass whose fields are integers or arrays of integers. A store records those fields."""
+    """A sampler is a frozen dataclass. Its record in a store holds integers and arrays of integers."""
 
     kind: ClassVar[str]  # its name in a store
+    __match_args__: ClassVar[tuple[str, ...]]  # the names of a dataclass's fields
 
     @abstractmethod
     def draw(self, source: Source, stream: int, count: int, cycle: Cycles = 0) -> np.ndarray:
@@ -63,18 +72,26 @@ class Sampler(ABC):
     def is_valid(self, count: int) -> bool:
         """Whether it can make `count` draws with every index in bounds. A store's sampler may come from anywhere."""
 
-    @property
+    @cached_property
     def magnitudes(self) -> PerDraw:
         """The greatest magnitude of each draw."""
         least, greatest = self.bounds
         return np.maximum(np.abs(least), np.abs(greatest))
+
+    def to_record(self) -> dict[str, int | np.ndarray | EndToEnd]:
+        """What a store records of it."""
+        return {name: getattr(self, name) for name in self.__match_args__}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Sampler":
+        return cls(**record)
 
     def matches(self, other: "Sampler") -> bool:
         """Whether another sampler has the same distribution, but for how a version of SciPy rounded its tables."""
         return self.kind == other.kind and self._matches_fields(other)
 
     def _matches_fields(self, other: "Sampler") -> bool:
-        return vars(self) == vars(other)
+        return self.to_record() == other.to_record()
 
     def draws_needed(self, count: int) -> int:
         """How many of `count` draws must be made. The later ones are always 0."""
@@ -85,9 +102,9 @@ class Sampler(ABC):
         return self
 
     @property
-    def tables(self) -> list["Table"]:
+    def tables(self) -> Sequence["Table"]:
         """The tables that it draws from."""
-        return []
+        return ()
 
     @property
     def table_factors(self) -> list[float]:
@@ -136,7 +153,7 @@ class Integers(Sampler):
     @property
     def per_word(self) -> int:
         """How many draws are cut from one word. Their joint range stays within 2**20, so rejection is rare."""
-        return max(digits for digits in range(1, 9) if digits == 1 or self.count**digits <= 2**20)
+        return _digits_in_a_word(self.count)
 
     def draw(self, source: Source, stream: int, count: int, cycle: Cycles = 0) -> np.ndarray:
         if self.count == 1:
@@ -176,6 +193,11 @@ class Integers(Sampler):
     def kernel_numbers(self) -> dict[str, int]:
         span = self.count**self.per_word
         return {"low": self.low, "count": self.count, "step": self.step, "span": span, "reject": 2**32 % span}
+
+
+@lru_cache(maxsize=256)
+def _digits_in_a_word(base: int) -> int:
+    return max(digits for digits in range(1, 9) if digits == 1 or base**digits <= 2**20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,12 +248,17 @@ class Table(Sampler):
     values: np.ndarray
     weights: np.ndarray
 
+    @property
+    def shift(self) -> int:
+        """How many bits of a random word lie below the number of its row. The number of rows is a power of two."""
+        return 32 - max(2, (len(self.values) - 1).bit_length())
+
     @cached_property
-    def split(self) -> tuple[np.ndarray, np.ndarray]:
-        """Walker's alias method: each row's threshold, and its alias. The number of rows is a power of two."""
-        size = max(4, 1 << (len(self.values) - 1).bit_length())
+    def words(self) -> np.ndarray:
+        """Walker's alias table. Each row's word has its alias, and in the low `shift` bits its threshold."""
+        size = 2**32 >> self.shift
         row_weight = 2**32 // size
-        weights = np.pad(self.weights, (0, size - len(self.values)))
+        weights = np.pad(self.weights.astype(np.int64), (0, size - len(self.values)))
         light = np.flatnonzero(weights < row_weight)
         heavy = np.flatnonzero(weights >= row_weight)
         wanted = np.concatenate([[0], np.cumsum(row_weight - weights[light])])
@@ -241,25 +268,22 @@ class Table(Sampler):
         other[light] = heavy[np.searchsorted(spare, wanted[:-1], side="right")]
         threshold[heavy] = row_weight - (wanted[np.searchsorted(wanted, spare)] - spare)
         other[heavy[:-1]] = heavy[1:]
-        return threshold, other
-
-    @cached_property
-    def alias(self) -> np.ndarray:
-        """The alias table. Each row has its threshold, the value below the threshold, and the value from it on."""
-        threshold, other = self.split
-        values = np.pad(self.values, (0, len(other) - len(self.values)), mode="edge")
-        return np.stack([threshold, values, values[other]], axis=1)
+        is_full = threshold == row_weight
+        words = np.where(is_full, np.arange(size) << self.shift, other << self.shift | threshold)
+        return words.astype(np.uint32)
 
     def draw(self, source: Source, stream: int, count: int, cycle: Cycles = 0) -> np.ndarray:
-        row, rest = np.divmod(source.words(stream, count, cycle), 2**32 // len(self.alias))
-        threshold, below, above = (column[row] for column in self.alias.T)
-        return np.where(rest.astype(np.int64) < threshold, below, above)
+        return self.from_words(source.words(stream, count, cycle))
 
-    @property
+    def from_words(self, words: np.ndarray) -> np.ndarray:
+        """The values that these random words pick."""
+        return self.values.take(alias_rows(self.words, words, np.uint32(self.shift)))
+
+    @cached_property
     def low(self) -> int:
         return int(self.values[0])
 
-    @property
+    @cached_property
     def high(self) -> int:
         return int(self.values[-1])
 
@@ -281,6 +305,11 @@ class Table(Sampler):
     def least_gap(self) -> int:
         """The least distance between two of its values; 0 if it has only one."""
         return int(np.diff(self.values).min()) if len(self.values) > 1 else 0
+
+    @property
+    def is_consecutive(self) -> bool:
+        """Whether each value is one more than the last."""
+        return self.least_gap == 1 and self.high - self.low == len(self.values) - 1
 
     @cached_property
     def digest(self) -> bytes:
@@ -305,8 +334,8 @@ class Table(Sampler):
         return np.append(0, np.cumsum(self.weights))[np.searchsorted(self.values, at, side="right")]
 
     @property
-    def tables(self) -> list["Table"]:
-        return [self]
+    def tables(self) -> Sequence["Table"]:
+        return (self,)
 
     @property
     def method(self) -> int:
@@ -319,6 +348,19 @@ class Table(Sampler):
     @property
     def needs_64_bits(self) -> bool:
         return self.high >= 2**32
+
+
+def alias_rows(
+    table: np.ndarray, words: np.ndarray, shift: np.uint32 | np.ndarray, first: np.ndarray | None = None
+) -> np.ndarray:
+    """The rows that random words pick from an alias table, or from those that begin at `first` in a longer one."""
+    words, low = words.astype(np.uint32), (np.uint32(1) << shift) - np.uint32(1)
+    entries = table.take(words >> shift if first is None else first + (words >> shift))
+    stays = (words & low) < (entries & low)
+    words ^= entries
+    words *= stays  # np.where would branch, and these branches cannot be predicted
+    words ^= entries
+    return words >> shift
 
 
 def spans(array: np.ndarray | None, length: int, low: int, high: int | np.ndarray) -> bool:

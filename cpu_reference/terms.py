@@ -4,7 +4,7 @@ The index says which of the term's draws each arc takes. The twin is kernels/cor
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, ClassVar
 
@@ -41,6 +41,10 @@ class Index:
     per_cell: ClassVar[bool]  # whether the sampler has a draw for each cell, which all arcs into it take
     # This is added to the Stream of the delay, so that a new kind of draw has streams of its own.
     first_stream: ClassVar[int] = 0
+
+    @classmethod
+    def from_record(cls, record: Json) -> "Index":
+        return cls(**record)
 
     def draw(self, sampler: Sampler, source: Source, stream: int, count: int, cycle: Cycles) -> np.ndarray:
         """The values of the first `count` cells or arcs, as (count, members)."""
@@ -159,7 +163,7 @@ class Term:
     def to_json(self) -> Json:
         return {
             "name": self.name,
-            "sampler": [self.sampler.kind, fields_of(self.sampler)],
+            "sampler": [self.sampler.kind, self.sampler.to_record()],
             "stream": int(self.stream),
             "index": [self.index.kind, fields_of(self.index)],
             "coverage": int(self.coverage),
@@ -167,21 +171,21 @@ class Term:
 
     @classmethod
     def from_json(cls, data: Json, fetch: Fetch) -> "Term":
-        sampler = _built({kind.kind: kind for kind in SAMPLERS}, data["sampler"], fetch)
-        index = _built({kind.kind: kind for kind in INDEXES}, data["index"], fetch)
+        sampler = _built({kind.kind: kind.from_record for kind in SAMPLERS}, data["sampler"], fetch)
+        index = _built({kind.kind: kind.from_record for kind in INDEXES}, data["index"], fetch)
         return cls(str(data["name"]), sampler, int(data["stream"]), index, Coverage(data["coverage"]))
 
 
 def fields_of(part: Any) -> Json:
     """A dataclass's fields by name. Unlike `dataclasses.asdict`, it copies no array."""
-    return {field.name: getattr(part, field.name) for field in fields(part)}
+    return {name: getattr(part, name) for name in part.__match_args__}
 
 
 def sampler_from_fields(record: Json, fetch: Fetch) -> Sampler:
-    """A sampler that a store records without its kind, which the fields then tell. Before format 3 none had phases."""
+    """A sampler that a store records without its kind, which the fields then tell."""
     values = {name: fetch(value) for name, value in record.items()}
     if "which" in values:
-        return Varied(**{"phases": np.zeros_like(values["which"])} | values)
+        return Varied.from_record(values)
     return Table(**values) if "values" in values else Integers(**values)
 
 
@@ -189,4 +193,4 @@ def _built(kinds: Mapping[str, Callable[..., Any]], record: tuple[str, Json], fe
     kind, stored = record
     if kind not in kinds:
         raise UnknownKind(f"a delay of the kind {kind!r}")
-    return kinds[kind](**{name: fetch(value) for name, value in stored.items()})
+    return kinds[kind]({name: fetch(value) for name, value in stored.items()})

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import cycles, paths, regime, status
+from . import cycles, one_pass, paths, regime, status
 from .graph import EPS, Digraph, Systems, all_one, finite
 
 KARP_CELLS = 48  # above so many cells, Howard's method is quicker than Karp's
@@ -43,6 +43,10 @@ def measure(
             return columns | cycletime_columns(gain.max(axis=0), rounds, scale)
     if not {"cycletime", "cyclicity"} & set(wanted):
         return columns
+    pivot = _pivot(systems, irreducible)
+    if pivot is not None and "cyclicity" not in wanted:
+        found = cycletime_columns(one_pass.from_pivot(systems)[pivot], np.ones(systems.members, int), scale)
+        return columns | found | {"cycletimes": found["cycletime"][:, None]}
     solve = (
         _by_karp if irreducible and systems.cells <= KARP_CELLS and all_one(systems.tokens) else _by_howard
     )
@@ -51,6 +55,10 @@ def measure(
         found["cyclicity"] = _cyclicity(tight, systems.cells)
         columns["status"][found["cyclicity"] < 0] |= status.HUGE_CYCLICITY
     return columns | found
+
+
+def _pivot(systems: Systems, irreducible: bool) -> int | None:
+    return one_pass.pivot_of(systems.sources, systems.tokens) if irreducible else None
 
 
 def _by_karp(systems: Systems, wanted: Collection[str], scale: int) -> Solved:
@@ -83,8 +91,11 @@ def _on_slowest(means: cycles.Means, cells: int) -> np.ndarray:
     return means.critical & (means.rank[at] == means.rank.reshape(-1, cells).max(axis=1)[at // cells])
 
 
-def critical(systems: Systems) -> np.ndarray:
+def critical(systems: Systems, irreducible: bool) -> np.ndarray:
     """Which arcs are critical in which members, as (arcs, members)."""
+    pivot = _pivot(systems, irreducible)
+    if pivot is not None:
+        return one_pass.critical(systems, pivot)
     found = finite(systems.weights.T)
     found[found.copy()] = _on_slowest(cycles.howard(systems.side_by_side()), systems.cells)
     return found.T

@@ -1,25 +1,37 @@
 """The sampler whose distribution varies from draw to draw: a few tables, and a gain and an offset for each draw."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .draws import Cycles, Source
-from .samplers import Method, Sampler, Table, spans
+from .samplers import EndToEnd, Method, Sampler, Table, alias_rows, spans
+
+JOINED_ROWS = 2**21  # tables with more rows in all are read one by one, so that they are not copied
+
+
+class _Joined(NamedTuple):
+    """Tables end to end. The last three have a row for each draw."""
+
+    words: np.ndarray
+    values: np.ndarray
+    first_word: np.ndarray
+    first_value: np.ndarray
+    shift: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Varied(Sampler):
     """Draw i is offsets[i] + steps[i] * round((gains[i] * t + phases[i]) / 2**shift).
 
-    t is drawn from table which[i]. The tables' values and weights lie end to end. Halves are rounded up.
+    t is drawn from distributions[which[i]]. Halves are rounded up.
     """
 
     kind = "varied"
-    values: np.ndarray
-    weights: np.ndarray
-    ends: np.ndarray  # where each table ends in `values` and `weights`
+    distributions: tuple[Table, ...]
     which: np.ndarray
     gains: np.ndarray
     steps: np.ndarray
@@ -27,36 +39,32 @@ class Varied(Sampler):
     shift: int
     phases: np.ndarray  # no phase's magnitude is over half of 2**shift
 
+    @property
+    def tables(self) -> Sequence[Table]:
+        return self.distributions
+
+    def to_record(self) -> dict[str, int | np.ndarray | EndToEnd]:
+        """The tables' values and weights lie end to end, and `ends` says where each table ends."""
+        record = super().to_record()
+        del record["distributions"]
+        return {
+            "values": EndToEnd(tuple(table.values for table in self.tables)),
+            "weights": EndToEnd(tuple(table.weights for table in self.tables)),
+            "ends": self._ends,
+            **record,
+        }
+
+    @cached_property
+    def _ends(self) -> np.ndarray:
+        return np.cumsum([len(table.values) for table in self.tables])
+
     @classmethod
-    def of_tables(
-        cls,
-        tables: tuple[Table, ...],
-        which: np.ndarray,
-        gains: np.ndarray,
-        steps: np.ndarray,
-        offsets: np.ndarray,
-        shift: int,
-        phases: np.ndarray,
-    ) -> "Varied":
-        """A Varied that holds these table objects themselves, so that what they have cached is kept."""
-        sampler = cls(*_end_to_end(tables), which, gains, steps, offsets, shift, phases)
-        vars(sampler)["tables"] = list(tables)
-        return sampler
-
-    @cached_property
-    def tables(self) -> list[Table]:
-        return list(map(Table, np.split(self.values, self.ends[:-1]), np.split(self.weights, self.ends[:-1])))
-
-    @cached_property
-    def alias(self) -> np.ndarray:
-        """The alias tables, end to end."""
-        return np.concatenate([table.alias for table in self.tables])
-
-    @cached_property
-    def rows(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each draw: its table's first row in `alias`, and how many bits of a word lie below a row's number."""
-        sizes = np.array([len(table.alias) for table in self.tables])
-        return (np.cumsum(sizes) - sizes)[self.which], 33 - np.frexp(sizes)[1].astype(np.int64)[self.which]
+    def from_record(cls, record: Mapping[str, Any]) -> "Varied":
+        """Before format 3 a record had no phases."""
+        own = {"phases": np.zeros_like(record["which"]), **record}
+        starts = own.pop("ends")[:-1]
+        tables = map(Table, np.split(own.pop("values"), starts), np.split(own.pop("weights"), starts))
+        return cls(tuple(tables), **own)
 
     @cached_property
     def biases(self) -> np.ndarray:
@@ -72,10 +80,37 @@ class Varied(Sampler):
 
     def from_words(self, words: np.ndarray) -> np.ndarray:
         """The draws that these random words give. Both are (draws, members)."""
-        (first, bits), by_member = self.rows, words.astype(np.int64).T
-        threshold, below, above = (column[first + (by_member >> bits)] for column in self.alias.T)
-        drawn = np.where(by_member & (1 << bits) - 1 < threshold, below, above)
-        return np.ascontiguousarray(self.of(drawn).T)
+        drawn = self._table_values(words)
+        drawn *= self.gains[:, None]
+        drawn += self.biases[:, None]
+        drawn >>= self.shift
+        drawn *= self.steps[:, None]
+        drawn += self.offsets[:, None]
+        return drawn
+
+    def _table_values(self, words: np.ndarray) -> np.ndarray:
+        if len(self.tables) == 1:
+            return self.tables[0].from_words(words)
+        if self._ends[-1] <= JOINED_ROWS:
+            joined = self._joined
+            rows = alias_rows(joined.words, words, joined.shift, joined.first_word)
+            return joined.values.take(joined.first_value + rows)
+        values = np.empty(words.shape, np.int64)
+        for table, draws in zip(self.tables, self._draws_by_table):
+            values[draws] = table.from_words(words[draws])
+        return values
+
+    @cached_property
+    def _joined(self) -> _Joined:
+        words, values = [table.words for table in self.tables], [table.values for table in self.tables]
+        first_word, first_value = (np.cumsum([0, *map(len, arrays)]) for arrays in (words, values))
+        shift = np.array([table.shift for table in self.tables], np.uint32)
+        by_draw = (each[self.which, None] for each in (first_word, first_value, shift))
+        return _Joined(np.concatenate(words), np.concatenate(values), *by_draw)
+
+    @cached_property
+    def _draws_by_table(self) -> list[np.ndarray]:
+        return np.split(np.argsort(self.which), np.bincount(self.which).cumsum()[:-1])
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -107,7 +142,7 @@ class Varied(Sampler):
 
     def is_valid(self, count: int) -> bool:
         return (
-            spans(self.which, count, 0, len(self.ends) - 1)
+            spans(self.which, count, 0, len(self.tables) - 1)
             and all(table.is_valid(0) for table in self.tables)
             and len(self.gains) == len(self.steps) == len(self.offsets) == count
             and 0 <= self.shift <= 30
@@ -123,16 +158,24 @@ class Varied(Sampler):
         )
 
     def draws_needed(self, count: int) -> int:
-        least, greatest = self.bounds
-        return min(int(np.flatnonzero(least | greatest).max(initial=0)) + 1, count)
+        return min(len(self._needed.which), count)
 
     def leading(self, count: int) -> "Varied":
         if count == len(self.which):
             return self
+        return self._needed if count == len(self._needed.which) else self._first(count)
+
+    @cached_property
+    def _needed(self) -> "Varied":
+        """The sampler without the draws at its end that are always 0."""
+        least, greatest = self.bounds
+        return self._first(int(np.flatnonzero(least | greatest).max(initial=0)) + 1)
+
+    def _first(self, count: int) -> "Varied":
         which, gains, steps, offsets, phases = (
             items[:count] for items in (self.which, self.gains, self.steps, self.offsets, self.phases)
         )
-        return self.of_tables(tuple(self.tables), which, gains, steps, offsets, self.shift, phases)
+        return Varied(self.distributions, which, gains, steps, offsets, self.shift, phases)
 
     @property
     def method(self) -> int:
@@ -158,9 +201,3 @@ class Varied(Sampler):
             "step": self.steps,
             "offset": self.offsets,
         }
-
-
-@lru_cache(maxsize=8)
-def _end_to_end(tables: tuple[Table, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    values, weights = (np.concatenate([getattr(t, name) for t in tables]) for name in ("values", "weights"))
-    return values, weights, np.cumsum([len(table.values) for table in tables])

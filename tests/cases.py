@@ -10,7 +10,7 @@ from scipy import stats
 import gpu_maxplus as gm
 from gpu_maxplus.backends import programs
 from gpu_maxplus.backends.delays import KernelDelays
-from gpu_maxplus.backends.recurrence_layout import Layout
+from gpu_maxplus.backends.recurrence_layout import Layout, shared_program
 from gpu_maxplus.experiments.describe import describe
 from gpu_maxplus.experiments.stacks import describe_stack
 from gpu_maxplus.model.batch import Batch
@@ -225,6 +225,19 @@ MODELS = {
         "steps": 9,
         "burn_in": 0,
     },
+    "project": {
+        "network": gm.project(
+            {
+                "dig": ("triangular(1,2,5)", []),
+                "order": ("1..4", []),
+                "walls": ("triangular(2,3,9)", ["dig", "order"]),
+                "pipes": (5, ["dig"]),
+                "paint": ("1..2", ["walls", "pipes"]),
+                "fence": ("4..8", ["order"]),
+            }
+        ),
+        "measures": "cycletimes",
+    },
     "line": {
         "network": gm.line(["exponential(1)", 0.75, "1..2"], [2, 0], mtbf={0: 4}, mttr=0.5),
         "measures": "finish cycletime",
@@ -303,7 +316,7 @@ MODELS = {
         "steps": 12,
     },
 }
-COUNTED = ("paper", "ring of 20, 5", "tokens", "drawn networks", "given, reducible")  # one for each solver
+COUNTED = ("paper", "ring of 20, 5", "tokens", "drawn networks", "given, reducible", "project")  # each solver
 OBSERVED = (
     "line",
     "line, drifting apart",
@@ -364,7 +377,7 @@ def program(name, team=False, counting=False, ahead=False):
     model = e.model
 
     def recurrence(wanted):
-        return Layout(KernelDelays(model), wanted, speculative=True).program(ahead, team)
+        return shared_program([Layout(KernelDelays(model), [model], wanted, speculative=True)], ahead, team)
 
     if counting and name in OBSERVED:
         return recurrence(observations(name))

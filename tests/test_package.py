@@ -21,6 +21,7 @@ LAYERS = [
     "typing",
     "errors",
     "disk",
+    "memo",
     "cuda_errors",
     "display",
     "arrays",

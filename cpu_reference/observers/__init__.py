@@ -3,7 +3,7 @@
 Cycles burn_in + 1 .. burn_in + steps are the measured ones. Columns have a row for each member.
 """
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -13,9 +13,15 @@ Columns = dict[str, np.ndarray]
 LOW_BITS = 30
 
 
-class Recorder(Protocol):
+class Recorder(ABC):
+    def wants(self, k: int) -> bool:
+        """Whether it must be shown cycle k. It may be shown others too."""
+        return True
+
+    @abstractmethod
     def see(self, cycle: Cycle) -> None: ...
 
+    @abstractmethod
     def columns(self) -> Columns: ...
 
 

@@ -4,17 +4,20 @@ import numpy as np
 
 from ..graph import finite
 from ..recurrence import Cycle, Window
-from . import Columns
+from . import Columns, Recorder
 
 
-class FinishRecorder:
+class FinishRecorder(Recorder):
     """`finish`: the latest time of the last cycle, in the user's units."""
 
     def __init__(self, window: Window, scale: int, origin: float) -> None:
         self.window, self.scale, self.origin = window, scale, origin
 
+    def wants(self, k: int) -> bool:
+        return k == self.window.cycles
+
     def see(self, cycle: Cycle) -> None:
-        if cycle.k == self.window.cycles:
+        if self.wants(cycle.k):
             self.latest = cycle.x.max(axis=0)
 
     def columns(self) -> Columns:

@@ -7,7 +7,7 @@ import numpy as np
 from .. import growth
 from ..graph import EPS, finite
 from ..recurrence import Cycle, Window
-from . import Columns
+from . import Columns, Recorder
 
 
 class Pacing(NamedTuple):
@@ -20,7 +20,7 @@ class Pacing(NamedTuple):
     offsets: np.ndarray  # what is added to each cell's times
 
 
-class GrowthRecorder:
+class GrowthRecorder(Recorder):
     """`cycletime`, the mean advance of the classes' latest times, and `drift`, that of their lead over the earliest."""
 
     def __init__(self, window: Window, members: int, pacing: Pacing, scale: int) -> None:
@@ -28,6 +28,12 @@ class GrowthRecorder:
         self.cells = np.flatnonzero(pacing.turns >= 0)
         # For the two ends of the window and each class: the latest time, and minus the earliest
         self.ends = np.full((2, 2, pacing.period, members), EPS)
+
+    def wants(self, k: int) -> bool:
+        return (
+            0 <= self.window.burn_in - k < self.pacing.reach
+            or 0 <= self.window.cycles - k < self.pacing.reach
+        )
 
     def see(self, cycle: Cycle) -> None:
         turns, period, reach, slope, offsets = self.pacing

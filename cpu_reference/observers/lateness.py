@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..recurrence import Cycle, Window
-from . import Columns, Sums
+from . import Columns, Recorder, Sums
 
 
-class LatenessRecorder:
+class LatenessRecorder(Recorder):
     """`late`: each cell's sum of x_i(k) less its time in the timetable. `punctual`: how often that is at most `within`.
 
     `lateness` is the mean over the measured cycles and the cells that have times, in the user's units.

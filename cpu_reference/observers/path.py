@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..graph import Systems
-from ..recurrence import Cycle, Rings, Window, waves
-from . import Columns, Sums
+from ..recurrence import Cycle, Rings, Window
+from ..waves import waves
+from . import Columns, Recorder, Sums
 
 
 class Tracing(NamedTuple):
@@ -19,7 +20,7 @@ class Tracing(NamedTuple):
     ends: np.ndarray  # without a timetable: the cells at which the longest path may end
 
 
-class PathRecorder:
+class PathRecorder(Recorder):
     """`path`: for each arc, the time that the longest path spends on it in the measured cycles.
 
     The path leads back from the latest of the `ends`, always by an arc whose arrival is its cell's time. With a

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..graph import Systems, finite
 from ..recurrence import Cycle, Window
-from . import Columns, Sums
+from . import Columns, Recorder, Sums
 
 
-class WaitsRecorder:
+class WaitsRecorder(Recorder):
     """An arc's wait is x_i(k) less its arrival. `waits` is their sum for each arc, and `longest` the greatest.
 
     `elapsed` is how far each cell's time moves on.

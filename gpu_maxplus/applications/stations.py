@@ -81,6 +81,10 @@ class Built(Designed):
         stations = Stations(cls.graph_type.kind, names)
         return cls(len(cells), sources, targets, weights, tokens, tuple(cells), stations)
 
+    @property
+    def design(self) -> object:
+        return self.stations
+
     def refined(self, graph: EventGraph) -> EventGraph:
         if graph.closed is not None or graph.is_matrix or graph.token_scale != 1:
             return graph

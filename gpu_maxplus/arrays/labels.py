@@ -48,6 +48,8 @@ class Orders:
 
         A network or a graph sets the order of its cells.
         """
+        if value is None or isinstance(value, str | int | float):
+            return value
         if type(value) in (list, tuple) and any(map(is_pandas, value[:1])):
             return type(value)(map(self.matched, value))
         if is_pandas(value):

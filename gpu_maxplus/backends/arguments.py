@@ -5,20 +5,20 @@ import numpy as np
 from ..kernels import Program
 from ..model.bounds import rate_scale
 from ..model.model import Model
-from .delays import KernelDelays
 from .packing import Values
 from .shifts import shifts_of
 
 
-def of_model(model: Model, delays: KernelDelays, program: Program) -> dict[str, Values]:
-    """Those fields of a program's Parameters that are the same in every launch."""
+def of_model(model: Model, program: Program) -> dict[str, Values]:
+    """Those fields of a program's Parameters that are the same in every launch, and for all of a family."""
     graph = model.graph
-    sweeps = program.name == "ensemble" and not (program["RING"] or program["UNROLLED"])
+    sweeps = program.name == "ensemble" and not (
+        program["RING"] or program["UNROLLED"] or program["ONE_PASS"]
+    )
     circuit = model.likely_circuit if sweeps and graph.weighted else np.zeros(0, int)
-    order = graph.sweeps[0] if sweeps else graph.cycle_order if program.name == "recurrence" else None
-    delay_numbers, delay_arrays = delays.arguments(program)
+    by_cycle = program["ONE_PASS"] or program.name == "recurrence"
+    order = graph.sweeps[0] if sweeps else graph.cycle_order if by_cycle else None
     numbers = {
-        "seed": model.seed,
         "cells": graph.cells,
         "arcs": graph.arcs,
         "most_inputs": int(graph.degrees.max()),
@@ -30,8 +30,8 @@ def of_model(model: Model, delays: KernelDelays, program: Program) -> dict[str, 
         "units": _units(rate_scale(model)),
         "circuit_arcs": len(circuit),
         "circuit_length": int(graph.tokens[circuit].sum()),
+        "pivot": graph.pivot if program["ONE_PASS"] else 0,
         "both_ways": sweeps and graph.sweeps[1],
-        **delay_numbers,
     }
     arrays = {
         "starts": graph.starts,
@@ -42,7 +42,6 @@ def of_model(model: Model, delays: KernelDelays, program: Program) -> dict[str, 
         "circuit": circuit,
         "x0": model.x0,
         "cycle_weights": model.weights.cycle_rows,
-        **delay_arrays,
     }
     found: dict[str, Values] = {"numbers": numbers, "arrays": arrays}
     if program.name == "regimes":

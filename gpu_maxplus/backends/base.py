@@ -1,10 +1,12 @@
 """What every back end does: it compiles a model and its outputs into a job, which runs members."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, Protocol
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple, Protocol
 
 import numpy as np
 
+from cpu_reference import progress
 from cpu_reference.cycles import Means
 from cpu_reference.graph import Digraph
 
@@ -12,6 +14,7 @@ from ..arrays.placement import DeviceArray
 from ..experiments.experiment import Experiment
 from ..model.model import Model
 from ..outputs.base import Columns, Members, Outputs, Result
+from ..outputs.measures import MeasureSet
 from .tuning import Tuning
 
 
@@ -37,6 +40,28 @@ class Job(ABC, Generic[Result]):
         return self.outputs.allocate(self.model, len(members)) if into is None else into
 
 
+class Together(NamedTuple):
+    """Some points of a JointJob that run in the same launches, or in the same arrays."""
+
+    places: Sequence[int]  # their places among the job's points
+    run: Callable[[Members], list[Columns]]
+
+
+class JointJob(NamedTuple):
+    """The same measures of several models, made ready for one back end. It is for few members of each."""
+
+    models: Sequence[Model]
+    groups: Sequence[Together]
+
+    def run(self, members: Members) -> list[Columns]:
+        """The columns of these members in each model."""
+        found: dict[int, Columns] = {}
+        for places, run in self.groups:
+            with progress.part(len(found), len(found) + len(places), len(self.models)):
+                found.update(zip(places, run(members)))
+        return [found[place] for place in range(len(self.models))]
+
+
 class Backend(Protocol):
     name: str
     workers: int  # how many batches are worth running at once, each from a thread of its own
@@ -47,6 +72,9 @@ class Backend(Protocol):
 
     def compile(self, model: Model, outputs: Outputs[Result]) -> Job[Result]:
         """The job that gives these outputs. Its kernels are built when they are first needed."""
+
+    def compile_joint(self, models: Sequence[Model], wanted: MeasureSet, members: int) -> JointJob:
+        """The job that gives these measures of several models, for about so many members of each."""
 
     def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray:
         """Products of stacks (B or 1, M, K) and (B or 1, K, N), left where their inputs are.

@@ -6,7 +6,7 @@ their arguments. A specialised program is far faster, and is built once the work
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future, wait
 from typing import Generic, TypeVar
 
@@ -39,10 +39,16 @@ class _GivenUp(BaseException):
 class Builds(Generic[_Built]):
     """The programs that a device has built.
 
-    `make` builds one or loads it from a cache, and `is_cached` says whether it would only load it.
+    `make` builds one or loads it from a cache, `is_cached` says whether it would only load it, and `cost` how long it
+    would take to build.
     """
 
-    def __init__(self, make: Callable[[Program], _Built], is_cached: Callable[[Program], bool]) -> None:
+    def __init__(
+        self,
+        make: Callable[[Program], _Built],
+        is_cached: Callable[[Program], bool],
+        cost: Callable[[Program], float] = lambda _: 1,
+    ) -> None:
         self._make, self._is_cached, self._lock = make, is_cached, threading.Lock()
         self._begun: dict[Program, tuple[Future[_Built], threading.Event]] = {}
         self._done: dict[Program, _Built] = {}
@@ -50,6 +56,9 @@ class Builds(Generic[_Built]):
         self._failed: set[Program] = set()
         # For each specialised program, the share of its build that generic ones have cost in its place
         self._paid: dict[Program, float] = {}
+        # For each generic program that is not built, the specialised ones that small jobs have built in its place
+        self._instead: dict[Program, set[Program]] = {}
+        self._cost = cost
 
     def __getitem__(self, program: Program) -> _Built:
         while program not in self._done:
@@ -95,6 +104,11 @@ class Builds(Generic[_Built]):
             self._cached[program] = self._is_cached(program)
         return program in self._done or self._cached[program]
 
+    def paid_for(self, program: Program, share: float) -> float:
+        """Adds to the share of a program's build that generic ones have cost in its place, and returns that."""
+        self._paid[program] = self._paid.get(program, 0) + share
+        return self._paid[program]
+
     def repays(self, program: Program, generic: Program, now: float, later: float, spare_core: bool) -> bool:
         """Whether to run a specialised program, and so perhaps to wait for its build.
 
@@ -102,9 +116,8 @@ class Builds(Generic[_Built]):
         """
         if self.has(program):
             return True
-        self._paid[program] = self._paid.get(program, 0) + now
-        if self._paid[program] + later < 1:
-            return False
+        if self.paid_for(program, now) + later < 1:
+            return self._is_cheaper(program, generic)
         if not self.has(generic) or now > AT_ONCE:
             return True
         # With no core to spare, the first worker waits, and so leaves its own to the build. The others go on.
@@ -113,3 +126,23 @@ class Builds(Generic[_Built]):
             self._begin(program)
             return False
         return first
+
+    def _is_cheaper(self, program: Program, generic: Program) -> bool:
+        """Whether a small job should build its own program, since that takes less time than the generic one.
+
+        Once such builds add up to the generic one's, that is built beside them, for the small jobs to come.
+        """
+        if self.has(generic) or self._cost(program) >= self._cost(generic):
+            return False
+        with self._lock:
+            instead = self._instead.setdefault(generic, set())
+            is_due = sum(map(self._cost, instead - {program})) >= self._cost(generic)
+            instead.add(program)
+        if is_due and generic not in self._failed:
+            self._begin(generic)
+        return True
+
+    def saves_builds(self, generic: Program, programs: Collection[Program]) -> bool:
+        """Whether a generic program takes less time to build than these, for which it can stand."""
+        missing = [program for program in programs if not self.has(program)]
+        return self.has(generic) or self._cost(generic) < sum(map(self._cost, missing))

@@ -1,6 +1,6 @@
-"""A histogram that stays on the device while batches are counted into it (kernels/core/histogram.cu)."""
+"""Histograms that stay on the device while batches are counted into them (kernels/core/histogram.cu)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -14,41 +14,14 @@ VACANT = np.uint64(2**63)
 Tally = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their counts, and the first member with each
 
 
-class Counter:
-    """A hash table of counts on the device.
+class _Table:
+    """One column's hash table. After the table, `entries` holds the values that found no place there."""
 
-    `hand_over` gets its entries at the end, and earlier only if they outgrow the largest table.
-    """
+    def __init__(self, device: Device, dtype: np.dtype, at_once: int) -> None:
+        self.device, self.dtype, self.at_once, self.slots = device, dtype, at_once, FEWEST_SLOTS
+        self.entries = device.zeros((self.slots + at_once, 3), np.uint64)
 
-    def __init__(
-        self, device: Device, dtype: np.dtype, batch: int, hand_over: Callable[[Tally], None]
-    ) -> None:
-        self.device, self.dtype, self.hand_over = device, dtype, hand_over
-        self.at_once, self.slots = min(batch, MOST_AT_ONCE), FEWEST_SLOTS
-        # `entries` holds the table, and after it the values that found no place there.
-        self.entries = device.zeros((self.slots + self.at_once, 3), np.uint64)
-        self.spilled = device.zeros((1,), np.int32)
-
-    def add(self, column: DeviceArray, first: int) -> None:
-        for start in range(0, len(column), self.at_once):
-            spilled = self._insert(column[start : start + self.at_once].view(np.uint64), first + start)
-            while spilled:
-                old = self._grow(spilled)
-                if old is None:
-                    break
-                spilled = self._insert(old, 0)
-            if spilled:
-                self.flush(spilled)
-
-    def _insert(self, items: DeviceArray, first: int) -> int:
-        self.spilled.fill(0)
-        batch_values = {"items": items, "are_entries": items.ndim - 1, "count": len(items), "first": first}
-        table = {"entries": self.entries, "bits": self.slots.bit_length() - 1, "spilled": self.spilled}
-        program, grid = programs.histogram(), self.device.blocks(-(-len(items) // 2**13))
-        self.device.launch(program, "histogram", grid, batch_values | table)
-        return int(self.device.download(self.spilled)[0])
-
-    def _grow(self, spilled: int) -> DeviceArray | None:
+    def grow(self, spilled: int) -> DeviceArray | None:
         """Takes a larger table if it can, and returns the old entries."""
         old, slots = self.entries[: self.slots + spilled], min(4 * self.slots, MOST_SLOTS)
         rows = slots + max(len(old), self.at_once)
@@ -60,8 +33,72 @@ class Counter:
             return None
         return old
 
-    def flush(self, spilled: int = 0) -> None:
+    def emptied(self, spilled: int = 0) -> Tally:
         entries = self.device.download(self.entries[: self.slots + spilled])
         keys, counts, members = entries[entries[:, 1] > 0].T
-        self.hand_over(((keys ^ VACANT).view(self.dtype), counts.astype(np.int64), (~members).view(np.int64)))
         self.entries[: self.slots].fill(0)
+        return (keys ^ VACANT).view(self.dtype), counts.astype(np.int64), (~members).view(np.int64)
+
+
+class Counter:
+    """A hash table of counts for each of some columns, on the device. One launch counts them all.
+
+    `hand_over` gets a column's name and its entries at the end, and earlier only if they outgrow the largest table.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        dtypes: Mapping[str, np.dtype],
+        batch: int,
+        hand_over: Callable[[str, Tally], None],
+    ) -> None:
+        self.device, self.hand_over, self.at_once = device, hand_over, min(batch, MOST_AT_ONCE)
+        self._tables = {name: _Table(device, dtype, self.at_once) for name, dtype in dtypes.items()}
+
+    def add(self, columns: Mapping[str, DeviceArray], first: int) -> None:
+        """Counts the members from `first` on."""
+        for start in range(0, min(len(columns[name]) for name in self._tables), self.at_once):
+            values = {
+                name: columns[name][start : start + self.at_once].view(np.uint64) for name in self._tables
+            }
+            spilled = self._insert(values, first + start)
+            while spilled:
+                spilled = self._insert(self._make_room(spilled), 0)
+
+    def _insert(self, items: Mapping[str, DeviceArray], first: int) -> dict[str, int]:
+        """Counts values, or the entries of smaller tables. Returns the columns that spilled some, and how many."""
+        if not items:
+            return {}
+        spilled = self.device.zeros((len(items),), np.int32)
+        columns = [
+            {
+                "items": own,
+                "are_entries": own.ndim - 1,
+                "count": len(own),
+                "first": first,
+                "entries": self._tables[name].entries,
+                "bits": self._tables[name].slots.bit_length() - 1,
+                "spilled": spilled[place:],
+            }
+            for place, (name, own) in enumerate(items.items())
+        ]
+        blocks = self.device.blocks(-(-max(map(len, items.values())) // 2**13)).blocks
+        values = {"columns": columns, "blocks": blocks, "pieces": blocks * len(items)}
+        self.device.launch(programs.histogram(), "histogram", self.device.blocks(blocks * len(items)), values)
+        return {name: count for name, count in zip(items, self.device.download(spilled).tolist()) if count}
+
+    def _make_room(self, spilled: Mapping[str, int]) -> dict[str, DeviceArray]:
+        """Grows these tables, or else hands their entries over. Returns the entries that are to be counted again."""
+        again = {}
+        for name, count in spilled.items():
+            old = self._tables[name].grow(count)
+            if old is None:
+                self.hand_over(name, self._tables[name].emptied(count))
+            else:
+                again[name] = old
+        return again
+
+    def flush(self) -> None:
+        for name, table in self._tables.items():
+            self.hand_over(name, table.emptied())

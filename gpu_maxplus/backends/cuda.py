@@ -1,7 +1,10 @@
 """A GPU as a device, through CuPy's raw kernels."""
 
+import hashlib
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -34,6 +37,7 @@ class CudaDevice(Grids):
         attributes = cupy.cuda.Device().attributes
         processors, self._watchdog = attributes["MultiProcessorCount"], attributes["KernelExecTimeout"]
         self.most_threads = processors * attributes["MaxThreadsPerMultiProcessor"]
+        self.cache_bytes = attributes["L2CacheSize"]
         self.lanes = self.warp
         self.default_tuning = Tuning(
             batch_members=range(max(self.warp, self.most_threads // WIDEST_BLOCK), 2**22),
@@ -44,7 +48,8 @@ class CudaDevice(Grids):
             background_builds=True,
         )
         self._processors, self._resident = processors, dict[tuple[Program, int], int]()
-        self.builds = Builds(self._build, lambda _: False)  # CuPy does not tell what its cache holds
+        self.builds = Builds(self._build, self._was_built, self.build_cost)
+        self.checked = set()
         # CuPy's pool keeps freed memory for each stream, so streams outlive the threads that borrow them.
         self._streams = Seats(cupy.cuda.Stream(non_blocking=True) for _ in range(self.workers))
 
@@ -86,7 +91,30 @@ class CudaDevice(Grids):
                 module.compile()
         except Exception as error:  # a missing library or cache folder raises errors of many types
             raise cuda_errors.explained(error) from error
+        with suppress(OSError):
+            note = self._note_of(program)
+            note.parent.mkdir(parents=True, exist_ok=True)
+            note.touch()
         return module
+
+    def _note_of(self, program: Program) -> Path:
+        """An empty file that says that a program has been built.
+
+        CuPy does not tell what its cache holds. The file lies in that cache, so that both are deleted together.
+        """
+        cupy = self.cupy
+        versions = (
+            cupy.__version__,
+            cupy.cuda.nvrtc.getVersion(),
+            cupy.cuda.Device(self.number).compute_capability,
+        )
+        key = hashlib.sha256(f"{versions}{OPTIONS}{program.source}".encode()).hexdigest()[:32]
+        cache = os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache")
+        return Path(cache, "gpu-maxplus", key)
+
+    def _was_built(self, program: Program) -> bool:
+        keeps_builds = os.environ.get("CUPY_CACHE_IN_MEMORY", "0") in ("", "0")
+        return keeps_builds and os.path.exists(self._note_of(program))
 
     def _function(self, program: Program, kernel: str) -> Any:
         return self.builds[program].get_function(kernel)
@@ -127,7 +155,7 @@ class CudaDevice(Grids):
 
     @contextmanager
     def results(self, out: dict[str, np.ndarray]) -> Iterator[dict[str, DeviceArray]]:
-        columns = {name: self.zeros(column.shape, column.dtype) for name, column in out.items()}
+        columns = {name: self.column(name, column.shape, column.dtype) for name, column in out.items()}
         yield columns
         for name, column in out.items():
             columns[name].get(out=column)

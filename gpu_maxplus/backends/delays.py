@@ -1,16 +1,28 @@
 """A model's terms as a kernel takes them: the settings that specialise it, and the structures that it reads."""
 
-from functools import lru_cache
+from collections.abc import Hashable
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cpu_reference.philox import round_keys
 from cpu_reference.samplers import Method, Sampler, Table
 from cpu_reference.terms import INDEXES, Coverage, Term, fields_of
 
+from ..arrays.placement import DeviceArray
 from ..kernels import Program
-from ..kernels.parameters import INDEX_ARRAYS, ITEM, LOOKUP, SAMPLER
+from ..kernels.parameters import INDEX_ARRAYS, ITEM, LOOKUP
 from ..model.model import Model
-from .packing import Values
+from .packing import Packed, Values, pack
+
+if TYPE_CHECKING:
+    from .device import Device
+
+MOST_HELD_ITEMS = 24  # over all terms; with more, the parameter could outgrow a GPU's limit
+_NO_SAMPLER = dict.fromkeys(("method", "low", "count", "step", "span", "reject", "shift"), 0) | dict.fromkeys(
+    ("table", "items", "tables")
+)
 
 
 class KernelDelays:
@@ -21,6 +33,13 @@ class KernelDelays:
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self.key = (
+            model.weights,
+            model.mode.gaps,
+            model.seed,
+            model.graph.cells,
+            model.graph.arcs,
+        )  # all that it packs
         self.drawn: list[Term] = []  # the terms that a kernel evaluates one by one
         self.base = 0  # the sum of the least values of the integer terms that cover all arcs
         self.fixed: np.ndarray | None = None  # for each arc, the sum of the terms that list their values
@@ -40,12 +59,26 @@ class KernelDelays:
         self._methods = [term.sampler.method for term in self.drawn]
         self._draw_counts = [term.draw_count(model.graph.cells, model.graph.arcs) for term in self.drawn]
 
+    @property
+    def spread(self) -> int:
+        """A bound on a weight's distance from `base`. An orbit less its cycletime does not depend on `base`."""
+        return self.model.heaviest - self.base
+
+    @property
+    def kinds(self) -> Hashable:
+        """A key that is equal for the delays of one graph that give the same `settings`."""
+        terms = [(term.stream, type(term.index), term.coverage) for term in self.drawn]
+        flags = bool(self.base), self.fixed is None, self._has_gaps, self._needs_64_bits
+        return *terms, *self._methods, *self._draw_counts, flags
+
     def settings(self, simd: bool, unrolled: bool) -> dict[str, int | list[int]]:
         terms, arcs = self.drawn, self.model.graph.arcs
         skips_arcs = [
             int(not term.index.per_cell and count < arcs) for term, count in zip(terms, self._draw_counts)
         ]
         carries_base = any(term.index.per_cell and term.coverage == Coverage.ALL for term in terms)
+        varied = [count for count, method in zip(self._draw_counts, self._methods) if method == Method.VARIED]
+        most_varied = max(varied, default=0)
         return {
             "TERMS": len(terms),
             "TERM_METHODS": self._methods,
@@ -54,42 +87,41 @@ class KernelDelays:
             "TERM_PER_CELL": [term.index.per_cell for term in terms],
             "TERM_COVERAGE": [term.coverage for term in terms],
             "TERM_DRAWS": self._draw_counts if unrolled else skips_arcs,
+            "HELD_ITEMS": most_varied if unrolled and most_varied * len(terms) <= MOST_HELD_ITEMS else 0,
             "BASE": bool(self.base) and not carries_base,
             "FIXED": self.fixed is not None,
             "STEPPED": not simd or self._has_gaps,
             "WIDE_TABLES": self._needs_64_bits,
         }
 
-    def arguments(self, program: Program) -> tuple[Values, Values]:
-        """The delays' fields of the structures Numbers and ModelArrays."""
-        records = list[Values]()
-        tables = list[Table]()
-        items = [np.zeros((0, ITEM.words), np.int64)]
-        for sampler in self._samplers:
-            places = {"lookup": len(tables), "items": sum(map(len, items)), "method": sampler.method}
-            records.append(dict.fromkeys(SAMPLER.names, 0) | places | sampler.kernel_numbers())
-            tables += sampler.tables
-            per_draw = sampler.kernel_items()
-            if per_draw:
-                items.append(ITEM.rows(**per_draw))
-        numbers = {
+    def packed(self, tables: "Tables") -> Packed:
+        """The structure Delays."""
+        program, gaps = tables.program, self.model.mode.gaps
+        values: dict[str, object] = {
+            "keys": _keys(self.model.seed),
             "base": self.base,
-            "term_count": len(self.drawn),
-            "terms": list(map(_term_record, self.drawn, records, self._draw_counts)),
-            "gaps": records[-1] if self.model.mode.gaps else dict.fromkeys(SAMPLER.names, 0),
-        }
-        entries, lookups = _alias_tables(tuple(tables), bool(program["STEPPED"]), program.dtypes["Entry"])
-        return numbers, {
             "fixed": self.fixed,
-            "tables": entries,
-            "lookups": lookups,
-            "items": np.concatenate(items),
+            "term_count": len(self.drawn),
+            "terms": list(map(partial(_term, tables), self.drawn, self._draw_counts)),
         }
+        if program.name == "automaton":
+            values["gaps"] = gaps and _sampler(gaps, tables)
+        data, arrays = pack(program.parameters["delays"], values, program, tables.device)
+        return Packed(data, [*arrays, tables.arrays])
 
 
-def _term_record(term: Term, sampler: Values, draws: int) -> Values:
-    return {
-        "sampler": sampler,
+@lru_cache(maxsize=1)
+def _keys(seed: int) -> np.ndarray:
+    return np.array(round_keys(seed), np.uint32).view(np.int32)
+
+
+def _term(tables: "Tables", term: Term, draws: int) -> Packed:
+    """The structure Term. The points of a sweep often have some of theirs in common."""
+    key = term.sampler, term.index, term.stream, term.coverage, draws
+    if key in tables.terms:
+        return tables.terms[key]
+    values = {
+        "sampler": _sampler(term.sampler.leading(draws), tables),
         "stream": term.stream,
         "index": INDEXES.index(type(term.index)),
         "per_cell": term.index.per_cell,
@@ -98,26 +130,64 @@ def _term_record(term: Term, sampler: Values, draws: int) -> Values:
         **dict.fromkeys(INDEX_ARRAYS),
         **fields_of(term.index),
     }
+    packed = pack(tables.program.parameters["delays"]["terms"], values, tables.program, tables.device)
+    tables.terms[key] = packed
+    return packed
 
 
-@lru_cache(maxsize=4)  # the points of a sweep often share their tables
-def _alias_tables(tables: tuple[Table, ...], stepped: bool, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    """The tables' words and values, end to end, and a Lookup for each table. Equal tables share their entries."""
-    entries, lookups, at = [np.zeros(0, dtype=np.int64)], dict[bytes, np.ndarray](), 0
-    for key, table in {table.digest: table for table in tables}.items():
-        threshold, other = table.split
-        shift = 33 - len(other).bit_length()
-        words = np.where(threshold >> shift, np.arange(len(other)) << shift, other << shift | threshold)
-        lookups[key] = LOOKUP.rows(
-            words=at, values=at + len(words), shift=shift, **_even_rows(table, stepped)
-        )
-        entries += [words, table.values]
-        at += len(words) + len(table.values)
-    return np.concatenate(entries).astype(dtype), np.array([lookups[table.digest] for table in tables])
+def _sampler(sampler: Sampler, tables: "Tables") -> Values:
+    found: dict[str, object] = {**_NO_SAMPLER, "method": sampler.method, **sampler.kernel_numbers()}
+    per_draw, holds_items = sampler.kernel_items(), tables.program["HELD_ITEMS"]
+    if holds_items:
+        found["held"] = None
+    if not sampler.tables:
+        return found
+    lookups = np.array([tables.lookup(table) for table in sampler.tables])
+    if not per_draw:
+        found["table"] = Packed(lookups.tobytes(), [])
+    elif holds_items:
+        held = np.hstack([ITEM.rows(**per_draw), lookups[per_draw["which"]]])
+        found["held"] = [Packed(row.tobytes(), []) for row in held]
+    else:
+        found |= {"items": ITEM.rows(**per_draw), "tables": lookups}
+    return found
 
 
+class Tables:
+    """The alias tables of one job's program, on its device. Equal tables are uploaded once."""
+
+    def __init__(self, program: Program, device: "Device") -> None:
+        self.program, self.device = program, device
+        self.terms: dict[Hashable, Packed] = {}  # the terms that have been packed with them
+        self._lookups: dict[bytes, np.ndarray] = {}
+        self.arrays: list[DeviceArray] = []  # a Lookup holds only their addresses
+
+    def lookup(self, table: Table) -> np.ndarray:
+        """A table's structure Lookup."""
+        if table.digest not in self._lookups:
+            rows = _even_rows(table, bool(self.program["STEPPED"]))
+            reads_values = rows["even"] < len(table.values)
+            self._lookups[table.digest] = LOOKUP.rows(
+                words=self._address(table.words),
+                values=self._address(table.values.astype(self.program.dtypes["Entry"]))
+                if reads_values
+                else 0,
+                shift=table.shift,
+                low=2**table.shift - 1,
+                **rows,
+            )
+        return self._lookups[table.digest]
+
+    def _address(self, array: np.ndarray) -> int:
+        self.arrays.append(self.device.upload(array))
+        return self.device.address(self.arrays[-1])
+
+
+@lru_cache(maxsize=16)  # a job that is run again has the same tables
 def _even_rows(table: Table, stepped: bool) -> dict[str, int]:
     """The evenly spaced rows around the median, if nearly all draws fall on them."""
+    if table.is_consecutive:
+        return {"first": 0, "even": len(table.values), "base": table.low, "stride": 1}
     values, total = table.values, np.append(0, np.cumsum(table.weights))
     middle = int(total.searchsorted(2**31)) - 1
     pair = values[max(min(middle, len(values) - 2), 0) :][:2]

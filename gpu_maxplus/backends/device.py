@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -15,6 +15,7 @@ from ..arrays.placement import DeviceArray
 from ..kernels import Program, parameters
 from .builds import Builds
 from .packing import Packed, Values, pack
+from .points import pack_points
 from .tuning import Grid, Launched, Tuning, current
 
 _Seat = TypeVar("_Seat")
@@ -29,6 +30,8 @@ class Load(NamedTuple):
     steps_together: bool  # whether a team can share the work; Howard's method, for one, is nearly all serial
     sweeps: bool = False  # whether the work is sweeps, which the threads of one block can share
     on_lanes: bool = False  # whether the host does better with lanes than with teams, however few the members
+    fills_a_warp: bool = False  # whether a warp that shares a member keeps most of its lanes busy
+    points: int = 1  # the points of a sweep that run together. Each has at most `members`.
 
 
 class Footprint(NamedTuple):
@@ -46,20 +49,44 @@ class Device(ABC):
     lanes: int  # how many 32-bit members step together, and so wait for the slowest
     generic_capacity: int  # the most cells in the smallest generic program
     default_tuning: Tuning
+    checked: set[Hashable] | None = None  # the kinds of kernel that have been checked, if they need that
     builds: Builds[Any]
 
     @property
     def tuning(self) -> Tuning:
         return current(self.name, self.default_tuning)
 
-    def launch(self, program: Program, kernel: str, grid: Grid, values: Values, times: int = 1) -> None:
-        """Launches a kernel so many times, with these values in the structure that is its parameter."""
+    def launch(
+        self,
+        program: Program,
+        kernel: str,
+        grid: Grid,
+        values: Values,
+        times: int = 1,
+        points: int | None = None,
+    ) -> None:
+        """Launches a kernel so many times, with these values in the structure that is its parameter.
+
+        With `points`, each of so many has that grid, and the values may differ between them as `backends.points` says.
+        """
         structure = parameters.of_sizes(program.name) if kernel == "sizes" else program.parameters
-        packed, on_launch = pack(structure, values, program, self), self.tuning.on_launch
+        if points is None:
+            packed = pack(structure, values, program, self)
+        else:
+            packed = pack_points(structure, values, program, self, points)
+        each, whole, on_launch = [packed], grid, self.tuning.on_launch
+        if program["POINTS"] and kernel != "sizes":
+            table = {"each": np.frombuffer(packed.data, np.int64), "blocks": grid.blocks}
+            each = [pack(parameters.of_points(structure), table, program, self)]
+            whole = grid._replace(blocks=grid.blocks * (points or 1))
+        elif points:  # a call on the host costs little, so there the points take turns
+            size = 8 * structure.words
+            each = [Packed(packed.data[at : at + size], []) for at in range(0, len(packed.data), size)]
         for _ in range(times):
             if on_launch:
-                on_launch(Launched(kernel, program, grid, values))
-            self.start(program, kernel, grid, packed)
+                on_launch(Launched(kernel, program, whole, values))
+            for own in each:
+                self.start(program, kernel, whole, own)
 
     @abstractmethod
     def start(self, program: Program, kernel: str, grid: Grid, packed: Packed) -> None:
@@ -72,6 +99,10 @@ class Device(ABC):
     @abstractmethod
     def share_of_build(self, load: Load) -> float:
         """What a load would cost on a generic program. At 1 a specialised one is worth its build."""
+
+    def build_cost(self, program: Program) -> float:
+        """What a program costs to build, in any unit. On the host all cost about the same."""
+        return 1.0
 
     @abstractmethod
     def in_use(self, exclusive: bool = False) -> AbstractContextManager[object]:
@@ -94,10 +125,11 @@ class Device(ABC):
 
     @abstractmethod
     def threads(self, items: int, kernel: Footprint | None = None) -> Grid:
-        """The grid for so many items, each with a thread of its own.
+        """The grid for so many items, each with a thread of its own. Only a kernel over members has a footprint."""
 
-        A kernel with no scratch memory needs no footprint.
-        """
+    @abstractmethod
+    def points_at_once(self, grid: Grid, kernel: Footprint, point_bytes: int) -> int:
+        """How many points one launch may hold, if each has this grid and this much scratch memory."""
 
     @abstractmethod
     def blocks(self, count: int) -> Grid:
@@ -113,6 +145,10 @@ class Device(ABC):
     @abstractmethod
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray: ...
 
+    def column(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
+        """A column of results. Kernels add bits to `status`, and write all others whole."""
+        return self.zeros(shape, dtype) if name == "status" else self.empty(shape, dtype)
+
     @abstractmethod
     def scratch(self, size: int) -> DeviceArray:
         """Aligned scratch memory, which belongs to this thread until it asks again."""
@@ -127,7 +163,7 @@ class Device(ABC):
 
     @abstractmethod
     def results(self, out: dict[str, np.ndarray]) -> AbstractContextManager[dict[str, DeviceArray]]:
-        """Zeroed columns on the device, whose contents are in `out` afterwards."""
+        """Columns on the device, whose contents are in `out` afterwards."""
 
 
 class Seats(Generic[_Seat]):

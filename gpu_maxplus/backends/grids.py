@@ -4,6 +4,7 @@ That depends only on how many threads it holds, and on its free memory.
 """
 
 from contextlib import AbstractContextManager, nullcontext
+from typing import NamedTuple
 
 from ..kernels import Program
 from .base import power_of_two_below
@@ -15,7 +16,23 @@ BLOCK = 128
 WIDEST_BLOCK = 256  # BLOCK in core/target.cuh; even at 255 registers a thread, one fits a multiprocessor
 GENERIC_CELLS = 512  # generic programs have no teams, which larger members need
 GENERIC_FILLS = 4  # a job whose members fill the GPU so many times is not small, however little each does
+MOST_POINTS = 2**12  # in one launch
 GRID_CELLS = 2**14  # from so many cells on, a pass in one block takes longer than a barrier between blocks
+
+
+class BuildSeconds(NamedTuple):
+    specialised: float
+    generic: float  # of the generic program with this name, if there is one
+
+
+BUILD_SECONDS = {
+    "ensemble": BuildSeconds(1.5, 0),
+    "regimes": BuildSeconds(1.5, 0),
+    "dense": BuildSeconds(1, 0),
+    "general": BuildSeconds(5, 6),
+    "recurrence": BuildSeconds(1.2, 1.7),
+    "automaton": BuildSeconds(3, 4),
+}
 
 
 class Grids(Device):
@@ -24,6 +41,7 @@ class Grids(Device):
     warp = 32
     generic_capacity = 2**7  # it is small, since each of thousands of threads has its own rows
     most_threads: int  # the threads that the GPU holds at once, if they take few registers
+    cache_bytes: int  # the size of its L2 cache
 
     def resident(self, program: Program, block: int) -> int:
         """How many threads of a program the GPU holds at once, in blocks of this size."""
@@ -37,22 +55,40 @@ class Grids(Device):
         return self.free_bytes() // 4 // scratch_bytes
 
     def share_of_build(self, load: Load) -> float:
-        fills = load.members / self.most_threads
+        fills = load.points * load.members / self.most_threads
         if load.cells > GENERIC_CELLS:
             return AT_ONCE + 1
         return max(max(1, 8 * fills) * load.work / self.tuning.build_work, fills / GENERIC_FILLS)
+
+    def build_cost(self, program: Program) -> float:
+        """NVRTC's seconds, roughly, as they were measured on one core."""
+        if program["GENERIC"]:
+            return BUILD_SECONDS[program.name].generic
+        if program["UNROLLED"]:
+            return 0.3 + program["ARC_CAPACITY"] * (1 + program["DEPTH"]) / 80
+        return BUILD_SECONDS[program.name].specialised
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         if self.tuning.teams is not None:
             return self.tuning.teams
         # Lone threads are the more efficient, once there are enough to keep the multiprocessors busy.
         enough = self.most_threads // 8 if load.cells >= 2 * self.warp else self.warp
-        in_flight = self._fitting(scratch_bytes) * self.warp if scratch_bytes else load.members
-        return min(load.members, in_flight) < enough
+        members = load.members * (
+            load.points if load.members >= self.warp // 2 else 1
+        )  # points share no warp
+        if not scratch_bytes:
+            return members < enough
+        in_flight = min(members, self._fitting(scratch_bytes) * self.warp)
+        return in_flight < enough or self._outgrow_cache(load, in_flight, scratch_bytes)
+
+    def _outgrow_cache(self, load: Load, members: int, scratch_bytes: int) -> bool:
+        """Whether lone threads would wait for memory, where a warp for each member would stay in the cache."""
+        warps = min(members, self.most_threads // 4) // self.warp  # such kernels take about 128 registers
+        return load.cells >= 2 * self.warp and load.fills_a_warp and warps * scratch_bytes > self.cache_bytes
 
     def teams(self, load: Load, kernel: Footprint) -> AbstractContextManager[Grid]:
         teams = max(1, min(load.members, self._fitting(kernel.scratch)))
-        each = min(self.resident(kernel.program, WIDEST_BLOCK) // teams, load.cells // 3)
+        each = min(self.resident(kernel.program, WIDEST_BLOCK) // (teams * load.points), load.cells // 3)
         each *= load.steps_together or load.sweeps
         threads = min(max(power_of_two_below(each), self.warp), WIDEST_BLOCK)
         wide = load.steps_together and load.cells >= GRID_CELLS and each >= 4 * WIDEST_BLOCK
@@ -62,14 +98,23 @@ class Grids(Device):
 
     def threads(self, items: int, kernel: Footprint | None = None) -> Grid:
         most = items
-        if kernel:
+        if kernel and kernel.scratch:
             most = min(
                 self.resident(kernel.program, BLOCK), max(1, self._fitting(kernel.scratch)) * self.warp
             )
         # Even the threads out, so that all take the same number of turns.
         threads = -(-items // -(-items // most))
-        block = BLOCK if threads >= 8 * BLOCK else self.warp
+        has_points = bool(kernel and kernel.program["POINTS"])
+        block = BLOCK if threads >= 8 * BLOCK and not has_points else self.warp
         return Grid(-(-threads // block), block)
+
+    def points_at_once(self, grid: Grid, kernel: Footprint, point_bytes: int) -> int:
+        if not point_bytes:
+            return MOST_POINTS
+        return min(
+            self.resident(kernel.program, grid.threads) // (grid.blocks * grid.threads),
+            self._fitting(point_bytes),
+        )
 
     def blocks(self, count: int) -> Grid:
         return Grid(count, WIDEST_BLOCK)

@@ -1,9 +1,9 @@
 """The compiled job of a device. It owns its programs, their arguments and their uploads, which all end with it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,17 @@ from ..arrays.placement import DeviceArray
 from ..errors import BackendError
 from ..model.model import Model
 from ..outputs import measures
-from ..outputs.base import Columns, Members, Outputs, Result, member_numbers, rows_of
+from ..outputs.base import Columns, Members, Outputs, Result, by_point, member_numbers, rows_of
 from ..outputs.critical import CriticalCounts
 from ..outputs.histograms import Histogram, MeasureHistograms
 from ..outputs.measures import MeasureSet
 from ..outputs.observations import Observations
+from . import checks
 from .base import Job, power_of_two_below
 from .counting import Counter, Tally
 from .device import Device
-from .launcher import Launcher, Stage
+from .family import Family
+from .launcher import JointStage, Launcher, Stage
 from .passes import Automata, FixedTiming
 from .recurrence import Recurrence, RedrawnMeasures
 
@@ -35,12 +37,17 @@ Receiver = Callable[[slice], AbstractContextManager[dict[str, DeviceArray]]]
 class KernelJob(Job[Result]):
     """Cuts each call into batches that fit the device. A subclass has the stages, and says where their columns go."""
 
-    def __init__(self, model: Model, outputs: Outputs[Result], device: Device) -> None:
+    def __init__(self, launcher: Launcher, outputs: Outputs[Result]) -> None:
+        model = launcher.model
         super().__init__(model, outputs)
-        self.device, self.launcher = device, Launcher(device, model)
-        self._stages: list[Stage] = []
-        self._work, self._member_bytes = outputs.work(model), outputs.member_bytes(model)
+        self.device, self.launcher = launcher.device, launcher
+        self._stages: Sequence[Stage] = []
+        self._member_bytes = outputs.member_bytes(model)
         self._batch_limit: int | None = None  # the most members in a batch, once memory has run out
+
+    @cached_property
+    def _work(self) -> int:
+        return self.outputs.work(self.model)
 
     def batch_size(self) -> int:
         tuning, model = self.device.tuning, self.model
@@ -66,13 +73,14 @@ class KernelJob(Job[Result]):
             try:
                 with self.device.in_use(exclusive):
                     if exclusive:
-                        self._release()
+                        self.release()
                     size = min(self.batch_size(), count - start)
                     self.launcher.members_to_come = max(self.launcher.members_to_come - size, 0)
                     rows = slice(start, start + size)
                     with progress.part(start, start + size, count), receiver(rows) as columns:
                         self._fill(members[rows], columns)
                 start += size
+                self._check()
             except MemoryError as error:
                 if exclusive and size == 1:
                     kind = type(error) if isinstance(error, BackendError) else MemoryError
@@ -80,7 +88,12 @@ class KernelJob(Job[Result]):
                 self._batch_limit = size // 2 if exclusive else self.device.tuning.batch_members.stop
         return result
 
-    def _release(self) -> None:
+    def _check(self) -> None:
+        """Checks the kinds of kernel that have just been used for the first time."""
+        if self.launcher.used:
+            checks.check_job(self.launcher, self.outputs, type(self))
+
+    def release(self) -> None:
         """Frees all uploads, since even a small array can pin a large block of the device's pool."""
         for stage in self._stages:
             stage.release()
@@ -98,14 +111,15 @@ class KernelJob(Job[Result]):
             with progress.part(start, end):
                 stage.fill(launch)
 
-    def _stages_of(self, wanted: MeasureSet) -> list[Stage]:
-        stages: list[Stage] = []
-        if wanted.wants(*measures.AUTOMATON, measures.AT_TIME):
-            stages.append(Automata(self.launcher, wanted))
-        if wanted.wants(*measures.TIMING, *measures.OF_TIMES):
-            timing = RedrawnMeasures if self.model.mode.redraws else FixedTiming
-            stages.append(timing(self.launcher, wanted))
-        return stages
+
+def _stages_of(launcher: Launcher, wanted: MeasureSet) -> list[JointStage]:
+    stages: list[JointStage] = []
+    if wanted.wants(*measures.AUTOMATON, measures.AT_TIME):
+        stages.append(Automata(launcher, wanted))
+    if wanted.wants(*measures.TIMING, *measures.OF_TIMES):
+        timing = RedrawnMeasures if launcher.model.mode.redraws else FixedTiming
+        stages.append(timing(launcher, wanted))
+    return stages
 
 
 class _ColumnsJob(KernelJob[Columns]):
@@ -115,30 +129,43 @@ class _ColumnsJob(KernelJob[Columns]):
         return lambda rows: self.device.results(rows_of(result, rows))
 
 
-class _MeasuresJob(_ColumnsJob):
-    def __init__(self, model: Model, outputs: MeasureSet, device: Device) -> None:
-        super().__init__(model, outputs, device)
-        self._stages = self._stages_of(outputs)
+class MeasuresJob(_ColumnsJob):
+    def __init__(self, launcher: Launcher, outputs: MeasureSet) -> None:
+        super().__init__(launcher, outputs)
+        self.stages = self._stages = _stages_of(launcher, outputs)
+
+    def run_points(self, members: Members) -> list[Columns]:
+        """The columns of each of the launcher's points, from one batch."""
+        device, points, count = self.device, self.launcher.points, len(members)
+        if self.outputs.wants(*measures.PER_CELL):  # each point's rows are interleaved by themselves
+            count += -count % device.warp
+        result = self.outputs.allocate(self.model, points * count)
+        with device.in_use(), device.results(result) as columns:
+            self._fill(members, columns)
+        self._check()
+        return by_point(result, points, len(members))
 
 
 class _ObservationsJob(_ColumnsJob):
-    def __init__(self, model: Model, outputs: Observations, device: Device) -> None:
-        super().__init__(model, outputs, device)
-        self._stages = [Recurrence(self.launcher, outputs)]
+    def __init__(self, launcher: Launcher, outputs: Observations) -> None:
+        super().__init__(launcher, outputs)
+        self._stages = [Recurrence(launcher, [outputs])]
         # However long its rows are, a batch may fill the lanes. The caller has the memory for all of them.
-        self._member_bytes = max(min(self._member_bytes, device.tuning.batch_bytes // device.lanes), 1)
+        self._member_bytes = max(
+            min(self._member_bytes, self.device.tuning.batch_bytes // self.device.lanes), 1
+        )
 
 
 class _HistogramsJob(KernelJob[dict[str, Histogram]]):
     """A job whose columns stay on the device, and are counted into histograms there."""
 
-    def __init__(self, model: Model, outputs: MeasureHistograms, device: Device) -> None:
-        super().__init__(model, outputs, device)
+    def __init__(self, launcher: Launcher, outputs: MeasureHistograms) -> None:
+        super().__init__(launcher, outputs)
         self._counted = MeasureSet(outputs.names)
-        self._stages = self._stages_of(self._counted)
+        self._stages = _stages_of(launcher, self._counted)
 
     def _receiver(self, members: Members, result: dict[str, Histogram]) -> Receiver:
-        counters: dict[str, Counter] = {}
+        counters: list[Counter] = []  # one, made for the first batch
 
         def hand_over(name: str, tally: Tally) -> None:
             values, counts, places = tally
@@ -149,18 +176,17 @@ class _HistogramsJob(KernelJob[dict[str, Histogram]]):
 
         @contextmanager
         def receiver(rows: slice) -> Iterator[dict[str, DeviceArray]]:
-            columns = self._counted.allocate(self.model, rows.stop - rows.start, self.device.zeros)
+            dtypes, shape = self._counted.dtypes, (rows.stop - rows.start,)
+            columns = {name: self.device.column(name, shape, dtype) for name, dtype in dtypes.items()}
             yield columns
             if not rows.start:
-                for name in result:
-                    counters[name] = Counter(
-                        self.device, columns[name].dtype, rows.stop, partial(hand_over, name)
-                    )
+                counters[:] = [
+                    Counter(self.device, {name: dtypes[name] for name in result}, rows.stop, hand_over)
+                ]
             try:
-                for name, counter in counters.items():
-                    counter.add(columns[name], rows.start)
-                    if rows.stop == len(members):
-                        counter.flush()
+                counters[0].add(columns, rows.start)
+                if rows.stop == len(members):
+                    counters[0].flush()
             except MemoryError as error:  # another try would count some members twice
                 raise BackendError(f"no memory is left for the histograms ({error}); free some") from error
             self.device.wait()  # the next batch may have another stream
@@ -169,8 +195,8 @@ class _HistogramsJob(KernelJob[dict[str, Histogram]]):
 
 
 class _CriticalJob(KernelJob[Columns]):
-    def __init__(self, model: Model, outputs: CriticalCounts, device: Device) -> None:
-        super().__init__(replace(model, automaton=None, ranks=None), outputs, device)
+    def __init__(self, launcher: Launcher, outputs: CriticalCounts) -> None:
+        super().__init__(launcher, outputs)
         self._stages = [FixedTiming(self.launcher, MeasureSet(("critical",)))]
 
     def _receiver(self, members: Members, result: Columns) -> Receiver:
@@ -187,8 +213,8 @@ class _CriticalJob(KernelJob[Columns]):
 
 
 # For each kind of outputs, the job that gives them
-_JOBS: dict[type, Callable[[Model, Any, Device], Job[Any]]] = {
-    MeasureSet: _MeasuresJob,
+_JOBS: dict[type, Callable[[Launcher, Any], Job[Any]]] = {
+    MeasureSet: MeasuresJob,
     Observations: _ObservationsJob,
     MeasureHistograms: _HistogramsJob,
     CriticalCounts: _CriticalJob,
@@ -197,4 +223,10 @@ _JOBS: dict[type, Callable[[Model, Any, Device], Job[Any]]] = {
 
 def compile(model: Model, outputs: Outputs[Result], device: Device) -> Job[Result]:
     """The job that gives these outputs of a model on a device. Its kernels are built when they are first needed."""
-    return next(job for kind, job in _JOBS.items() if isinstance(outputs, kind))(model, outputs, device)
+    if isinstance(outputs, CriticalCounts):  # critical arcs are those of max-plus timing
+        model = replace(model, automaton=None, ranks=None)
+    return _job_class(outputs)(Launcher(device, [Family.of(model)]), outputs)
+
+
+def _job_class(outputs: Outputs[Result]) -> Callable[[Launcher, Any], Job[Result]]:
+    return next(job for kind, job in _JOBS.items() if isinstance(outputs, kind))

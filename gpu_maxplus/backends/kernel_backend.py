@@ -1,5 +1,7 @@
 """The back end that runs the kernels, on a GPU ("cuda") or on the host's cores ("native")."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cpu_reference.cycles import Means
@@ -7,10 +9,12 @@ from cpu_reference.graph import Digraph
 
 from .. import cuda_errors
 from ..arrays.placement import DeviceArray, on_device
+from ..kernels import Program
 from ..model.model import Model
 from ..outputs.base import Outputs, Result
-from . import jobs, products, programs, slices
-from .base import Job
+from ..outputs.measures import MeasureSet
+from . import checks, jobs, joint, products, programs, slices
+from .base import Job, JointJob
 from .device import Device, Load
 from .interleaving import Table
 from .tuning import Tuning
@@ -32,8 +36,12 @@ class KernelBackend:
     def compile(self, model: Model, outputs: Outputs[Result]) -> Job[Result]:
         return jobs.compile(model, outputs, self.device)
 
+    def compile_joint(self, models: Sequence[Model], wanted: MeasureSet, members: int) -> JointJob:
+        return joint.compile(models, wanted, members, self.device)
+
     def matmul(self, a: DeviceArray, b: DeviceArray, min_plus: bool) -> DeviceArray | None:
         with cuda_errors.explaining():
+            checks.check_products(self.device, a.dtype, min_plus)
             return products.multiply(self.device, a, b, min_plus)
 
     def ticks(self, rows: DeviceArray, digits: int) -> tuple[np.ndarray, DeviceArray] | None:
@@ -41,9 +49,13 @@ class KernelBackend:
 
         Rows that are on the GPU are converted on the caller's stream, and their ticks stay there.
         """
-        device, (count, width) = self.device, rows.shape
-        if width > WIDEST_ROW:
+        if rows.shape[1] > WIDEST_ROW:
             return None
+        checks.check_ticks(self.device, self._ticks)
+        return self._ticks(rows, digits)
+
+    def _ticks(self, rows: DeviceArray, digits: int) -> tuple[np.ndarray, DeviceArray]:
+        device, (count, width) = self.device, rows.shape
         with cuda_errors.explaining() if on_device(rows) else device.in_use():
             floats = Table(device, device.upload(rows))
             ticks = Table(device, device.empty(rows.shape, np.int64))
@@ -55,7 +67,12 @@ class KernelBackend:
             return kinds, ticks.rows if on_device(rows) else device.download(ticks.rows)
 
     def means(self, graph: Digraph) -> Means:
-        device, arcs, program = self.device, len(graph.sources), programs.graph(graph)
+        program = programs.graph(graph)
+        checks.check_means(self.device, program, self._means)
+        return self._means(graph, program)
+
+    def _means(self, graph: Digraph, program: Program, first_budget: int | None = None) -> Means:
+        device, arcs = self.device, len(graph.sources)
         with device.in_use():
             arrays = {"starts": graph.starts.astype(np.int32), "sources": graph.sources.astype(np.int32)}
             arrays["weights"] = graph.weights
@@ -69,5 +86,6 @@ class KernelBackend:
                 **dict.fromkeys(arrays),
                 **uploaded,
             }
-            slices.run(device, program, Load(1, graph.nodes, arcs, False), {**values, **results})
+            slicing = slices.Slicing(first_budget=first_budget)
+            slices.run(device, program, Load(1, graph.nodes, arcs, False), {**values, **results}, slicing)
             return Means(graph, **{name: device.download(column) for name, column in results.items()})

@@ -39,6 +39,7 @@ class NativeDevice(Device):
         self.builds = Builds(
             lambda program: compiler.load(program.source, command),
             lambda program: bool(compiler.cached(program.source, command)),
+            self.build_cost,
         )
         self.default_tuning = Tuning(
             batch_members=range(
@@ -67,13 +68,13 @@ class NativeDevice(Device):
         self._own.scratch = None
 
     def share_of_build(self, load: Load) -> float:
-        return load.members * load.work / self.tuning.build_work
+        return load.points * load.members * load.work / self.tuning.build_work
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         if self.tuning.teams is not None:
             return self.tuning.teams
         # A team's program is one more build, which a short job would not repay.
-        few = load.members < 8 and load.cells >= 256 and load.members * load.work >= 2**23
+        few = load.members < 8 and load.cells >= 256 and load.points * load.members * load.work >= 2**23
         return (few and not load.on_lanes) or scratch_bytes > self._memory // 2
 
     @contextmanager
@@ -87,6 +88,9 @@ class NativeDevice(Device):
 
     def threads(self, items: int, kernel: Footprint | None = None) -> Grid:
         return Grid(1, 1)
+
+    def points_at_once(self, grid: Grid, kernel: Footprint, point_bytes: int) -> int:
+        return 2**22 // (point_bytes + 2**14)  # they take turns, so more would only crowd the cache
 
     def blocks(self, count: int) -> Grid:
         return Grid(1, 1)

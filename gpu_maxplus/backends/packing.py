@@ -32,17 +32,20 @@ Values: TypeAlias = Mapping[str, Any]
 def pack(structure: Structure, values: Values, program: Program, device: "Device") -> Packed:
     """Lays out a structure's bytes.
 
-    An input on the host is converted to its field's type and uploaded. None is a null pointer.
+    An input on the host is converted to its field's type and uploaded. None is a null pointer, or a structure of
+    zeros.
     """
     structure.check_names(values.keys())
     layout = _layout_of(structure)
     row, arrays = [values[name] for name in structure.names], list[DeviceArray]()
     for place, field in layout.pointers:
-        array = _on_device(field, row[place], program, device)
+        array = None if row[place] is None else checked_on_device(field, row[place], program, device)
         row[place] = 0 if array is None else device.address(array)
         arrays.append(array)
+    for place in layout.lists:
+        row[place] = np.asarray(row[place], np.int32).tobytes()
     for place, inner, length in layout.structures:
-        items = row[place] if length else [row[place]]
+        items = [] if row[place] is None else row[place] if length else [row[place]]
         row[place] = b""
         if len(items) > max(length, 1):
             raise TypeError(f"{structure.name} holds at most {length} of {inner.name}, not {len(items)}")
@@ -59,11 +62,12 @@ class _Layout(NamedTuple):
     format: struct.Struct
     pointers: list[tuple[int, Field]]
     structures: list[tuple[int, Structure, int]]  # each with its length if it is an array, and else 0
+    lists: list[int]  # the arrays of i32
 
 
 @cache
 def _layout_of(structure: Structure) -> _Layout:
-    codes, pointers, structures = [], [], []
+    codes, pointers, structures, lists = [], [], [], []
     for place, field in enumerate(structure.fields):
         if field.role != "value":
             codes.append("Q")
@@ -71,19 +75,22 @@ def _layout_of(structure: Structure) -> _Layout:
         elif isinstance(field.type, Structure):
             codes.append(f"{8 * field.words}s")
             structures.append((place, field.type, field.length))
+        elif field.length:
+            codes.append(f"{8 * field.words}s")
+            lists.append(place)
         else:
             codes.append(_CODES[field.type])
-    return _Layout(struct.Struct("=" + "".join(codes)), pointers, structures)
+    return _Layout(struct.Struct("=" + "".join(codes)), pointers, structures, lists)
 
 
-def _on_device(
-    field: Field, array: DeviceArray | None, program: Program, device: "Device"
+def checked_on_device(
+    field: Field, array: DeviceArray, program: Program, device: "Device"
 ) -> DeviceArray | None:
     """A pointer field's array, on the device.
 
     Neither CuPy nor ctypes checks its type or its strides, so that is done here.
     """
-    if array is None or not array.size:
+    if not array.size:
         return None
     dtype = np.dtype("i8") if isinstance(field.type, Structure) else program.dtypes[field.type]
     if field.role == "input" and isinstance(array, np.ndarray):

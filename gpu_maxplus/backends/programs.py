@@ -39,10 +39,14 @@ class Problem(NamedTuple):
     model: Model
     wanted: MeasureSet
     delays: KernelDelays
+    spread: (
+        int  # a bound on the weights of the model and its family, less what each model adds to all its arcs
+    )
 
     @classmethod
     def of(cls, model: Model, wanted: MeasureSet) -> "Problem":
-        return cls(model, wanted, KernelDelays(model))
+        delays = KernelDelays(model)
+        return cls(model, wanted, delays, delays.spread)
 
     @property
     def finds_regime(self) -> bool:
@@ -119,7 +123,7 @@ def _three_ring(model: Model) -> bool:
 
 def plans(problem: Problem, lanes: int = 32) -> list[Plan]:
     """How the timing of fixed delays is found. `general` takes the members that the last pass leaves."""
-    model, wanted, _ = problem
+    model, wanted = problem.model, problem.wanted
     if wanted.names == ("cycletime",) and model.ranks is None and _is_dense(problem):
         return [Plan(ALL, [(dense, 1)])]
     if not shares_a_circuit(model):
@@ -169,7 +173,7 @@ def step_limits(problem: Problem, lanes: int = 32) -> list[int]:
 
 def ensemble(problem: Problem, team: bool = False) -> Program:
     """The program for members that share one network with a circuit."""
-    model, wanted, delays = problem
+    model, wanted, delays, _ = problem
     net = model.graph
     cells = model.graph.cells
     ring = _three_ring(model)
@@ -178,6 +182,9 @@ def ensemble(problem: Problem, team: bool = False) -> Program:
     heaviest, latest_start = model.heaviest, largest(model.x0)
     # The bound on the values in a lane, which the kernels' headers derive
     reach = 4 * cells * heaviest * (1 if ring and not depth and not critical else cells * net.lags)
+    one_pass = net.pivot is not None and not net.is_matrix
+    if one_pass:
+        reach = 4 * heaviest * (int(net.levels.max()) + 1)
     if depth == 2:
         reach = 4 * (reach + cells * latest_start)
     settings = shared_settings(
@@ -188,9 +195,11 @@ def ensemble(problem: Problem, team: bool = False) -> Program:
         and bool(settings["SIMD"] and not settings["VALUE"] and (settings["UNROLLED"] or settings["BAND"]))
         and net.ring_slots is not None
         and 1 < net.degree < cells
-        and 16 * cells * heaviest + 2 * latest_start < 2**15
+        and 16 * cells * problem.spread + 2 * latest_start < 2**15
     )
-    return Program.of("ensemble", **settings, DEPTH=depth, RING=ring, CRITICAL=critical, HALVES=halves)
+    return Program.of(
+        "ensemble", **settings, DEPTH=depth, RING=ring, CRITICAL=critical, HALVES=halves, ONE_PASS=one_pass
+    )
 
 
 def speculative(problem: Problem, team: bool = False) -> Program:
@@ -199,7 +208,7 @@ def speculative(problem: Problem, team: bool = False) -> Program:
     if sure["UNROLLED"] and not (sure["RING"] or sure["CRITICAL"]):
         short = net.ring_slots is not None and 1 < net.degree <= net.cells // 2 and not net.weighted
         return sure.but(SHORT=1) if short else sure
-    if sure["RING"] or sure["UNROLLED"] or sure["DEPTH"] > 1 or not sure["VALUE"]:
+    if sure["RING"] or sure["UNROLLED"] or sure["ONE_PASS"] or sure["DEPTH"] > 1 or not sure["VALUE"]:
         return sure
     first_circuit = len(model.likely_circuit) if net.weighted else 0
     if max(64, first_circuit) * (model.heaviest + 1) * net.lags > _NARROW // 4:
@@ -225,13 +234,13 @@ def dense(problem: Problem, team: bool = False) -> Program:
 
 
 def general(problem: Problem, team: bool = False) -> Program:
-    model, wanted, delays = problem
+    model, wanted, delays, _ = problem
     settings = shared_settings(delays, team)
     return Program.of("general", **settings, HAS_EPS=model.ranks is None, CRITICAL=wanted.wants("critical"))
 
 
 def automaton(problem: Problem, team: bool = False) -> Program:
-    model, wanted, delays = problem
+    model, wanted, delays, _ = problem
     assert model.automaton
     net, rule, contours = model.graph, model.automaton.rule, model.window.cycles + 1
     one_table = rule.entries is not None and not rule.offsets.any() and rule.size == 2**net.degree

@@ -1,6 +1,7 @@
 """The stages that run the recurrence."""
 
 import threading
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from cpu_reference import progress
 
-from ..arrays.placement import DeviceArray
 from ..kernels import Program
 from ..model.batch import Batch
 from ..model.windows import reach_of
@@ -18,85 +18,117 @@ from ..outputs.observations import Observations
 from ..outputs.redrawn import cycletime_by_components, runs_for
 from . import slices
 from .device import Load
-from .launcher import Launch, Launcher, Variants, members_of
-from .packing import Packed, Values, only_fields
-from .recurrence_layout import Layout
+from .launcher import Choice, Launch, Launcher, Variants
+from .packing import Values, only_fields
+from .points import parts_of
+from .recurrence_layout import Layout, shared_program
 
 HOST_ARCS = 2**22  # the most arcs, over all members, whose components the host compares at once
 
 
 class _Uploads(NamedTuple):
-    parts: dict[str, Packed]
+    parts: Values
     observers: dict[str, Values]  # each one's parameters, with its arrays on the device
-    cut: DeviceArray | None
+    cut: object
 
 
 class Recurrence:
     """One run of the recurrence with its observers. It uses 32-bit lanes, unless times draw too far apart for them."""
 
     def __init__(
-        self, launcher: Launcher, observations: Observations, too_wide: threading.Event | None = None
+        self,
+        launcher: Launcher,
+        observations: Sequence[Observations],
+        too_wide: threading.Event | None = None,
     ) -> None:
-        """`too_wide` is set once a run of this model has outgrown those lanes. Several runs may share it."""
+        """Each family has its own `observations`, of the same kinds.
+
+        `too_wide` is set once a run of these models has outgrown those lanes. Several runs may share it.
+        """
         self.launcher, self.device, self.observations = launcher, launcher.device, observations
         self._too_wide = too_wide or threading.Event()
-        self._layouts = {flag: Layout(launcher.delays, observations, flag) for flag in (False, True)}
-        self._variants = {
-            (speculative, ahead): Variants(self.device, partial(layout.program, ahead))
-            for speculative, layout in self._layouts.items()
-            for ahead in (False, True)
-        }
+        self._cycles = max(len(each.span) for each in observations)
+        self._layouts: dict[bool, list[Layout]] = {}
+        self._variants: dict[tuple[bool, bool], Variants] = {}
         self._uploads: dict[Program, _Uploads] = {}
 
     def release(self) -> None:
         self._uploads = {}
 
-    def fill(self, launch: Launch) -> None:
-        device, graph, cycles = self.device, self.launcher.model.graph, len(self.observations.span)
-        work = 10 * cycles * (graph.arcs + graph.cells)
-        load = Load(
-            launch.size, graph.cells, work, graph.is_matrix, sweeps=True, on_lanes=not graph.is_matrix
+    def layouts(self, speculative: bool) -> list[Layout]:
+        if speculative not in self._layouts:
+            pairs = zip(self.launcher.families, self.observations)
+            self._layouts[speculative] = [
+                family.once(partial(Layout, family.lead, family.models, own, speculative), own, speculative)
+                for family, own in pairs
+            ]
+        return self._layouts[speculative]
+
+    def variants(self, speculative: bool, ahead: bool) -> Variants:
+        if (speculative, ahead) not in self._variants:
+            specialise = partial(shared_program, self.layouts(speculative), ahead)
+            self._variants[speculative, ahead] = Variants(self.launcher, specialise)
+        return self._variants[speculative, ahead]
+
+    def choice(self, launch: Launch) -> Choice:
+        device, graph, speculative = self.device, self.launcher.model.graph, not self._too_wide.is_set()
+        graphs = [family.lead.model.graph for family in self.launcher.families]
+        work = 10 * self._cycles * max(each.arcs + each.cells for each in graphs)
+        cells, is_matrix = max(each.cells for each in graphs), graph.is_matrix
+        load = launch.sized(
+            Load(0, cells, work, is_matrix, True, on_lanes=not is_matrix, fills_a_warp=is_matrix)
         )
-        layout, program = self._choose(load)
-        uploads = self._uploaded(layout, program)
+        few_members = device.warp == 1 and 2 * load.members < device.lanes
+        ahead = few_members and launch.size * work >= device.tuning.draw_ahead_work
+        key = tuple(observer.name for observer in self.observations[0].observers), speculative
+        rows = max(layout.rows for layout in self.layouts(speculative))
+        return Choice(
+            key, self.variants(speculative, ahead), self.variants(False, False), load, dynamic_rows=rows
+        )
+
+    def fill(self, launch: Launch) -> None:
+        device, launcher, choice = self.device, self.launcher, self.choice(launch)
+        program = launcher.program_for(choice, len(launch.members))
+        launcher.note(choice, program, launch)
+        layouts = self.layouts(speculative=not program["VALUE"])
+        uploads = self._uploaded(layouts, program)
+        columns = {name: parts_of(column, launcher.points) for name, column in launch.columns.items()}
         observers = {
-            name: only_fields(program.parameters["observers"][name], {**launch.columns, **parameters})
+            name: only_fields(program.parameters["observers"][name], {**columns, **parameters})
             for name, parameters in uploads.observers.items()
         }
         overflow = device.zeros((1,), np.int32)
         own = {
-            "members": members_of(launch, program, uploads.cut),
+            "members": launcher.members_of(launch, program, uploads.cut),
             "observers": observers,
             "overflow": overflow,
         }
-        slices.run(device, program, load, {**uploads.parts, **own}, progress.report, layout.rows)
-        if layout.rebase_cycles < cycles and device.download(overflow)[0]:
+        slicing = slices.Slicing(
+            progress.report, max(layout.rows for layout in layouts), launcher.first_budget
+        )
+        slices.run(device, program, choice.load, {**uploads.parts, **own}, slicing, launch.points)
+        rebases = min(layout.rebase_cycles for layout in layouts) < self._cycles
+        if rebases and device.download(overflow)[0]:
             self._too_wide.set()
             self.fill(launch)
 
-    def _choose(self, load: Load) -> tuple[Layout, Program]:
-        device, speculative = self.device, not self._too_wide.is_set()
-        few_members = device.warp == 1 and 2 * load.members < device.lanes
-        ahead = few_members and load.members * load.work >= device.tuning.draw_ahead_work
-        own, fallback = self._variants[speculative, ahead], self._variants[False, False]
-        if not self.launcher.repays(own, fallback, load, load.members):
-            return self._layouts[False], fallback.generic
-        layout = self._layouts[speculative]
-        return layout, own.fitting(load, layout.rows)
+    def _uploaded(self, layouts: Sequence[Layout], program: Program) -> _Uploads:
+        uploads, by_family = self._uploads, self.launcher.by_family
 
-    def _uploaded(self, layout: Layout, program: Program) -> _Uploads:
-        uploads, upload, cut = self._uploads, self.device.upload, self.observations.cut
+        def on_device(value: object) -> object:
+            return self.device.upload(value) if isinstance(value, np.ndarray) else value
+
         if program not in uploads:
+            each = [layout.observer_parameters for layout in layouts]
             observers: dict[str, Values] = {
-                name: {
-                    key: upload(value) if isinstance(value, np.ndarray) else value
-                    for key, value in own.items()
-                }
-                for name, own in layout.observer_parameters.items()
+                name: {key: by_family([on_device(own[name][key]) for own in each]) for key in keys}
+                for name, keys in each[0].items()
             }
-            cut = None if cut is None else upload(cut.astype(np.int32))
-            parts = self.launcher.uploaded(program, layout.arguments(program))
-            uploads.setdefault(program, _Uploads(parts, observers, cut))
+            cuts = [
+                None if own.cut is None else on_device(own.cut.astype(np.int32)) for own in self.observations
+            ]
+            parts = self.launcher.uploaded(program, [layout.arguments(program) for layout in layouts])
+            uploads.setdefault(program, _Uploads(parts, observers, by_family(cuts)))
         return uploads[program]
 
 
@@ -105,12 +137,25 @@ class RedrawnMeasures:
 
     def __init__(self, launcher: Launcher, wanted: MeasureSet) -> None:
         self.launcher, self.model, self._too_wide = launcher, launcher.model, threading.Event()
-        observations, self._by_components = runs_for(launcher.model, wanted)
-        self._runs = [Recurrence(launcher, each, self._too_wide) for each in observations]
+        each = [
+            family.once(partial(runs_for, family.lead.model, wanted), wanted) for family in launcher.families
+        ]
+        self._by_components = each[0].by_components
+        self.takes_points = not self._by_components
+        by_run = zip(*(own.observations for own in each))
+        self._runs = [Recurrence(launcher, observations, self._too_wide) for observations in by_run]
 
     def release(self) -> None:
         for run in self._runs:
             run.release()
+
+    def first_choices(self, launch: Launch) -> list[Choice]:
+        return [run.choice(launch) for run in self._runs]
+
+    def signature(self, generic: bool) -> Hashable:
+        if generic:
+            return tuple(run.variants(False, False).generic for run in self._runs)
+        return tuple(run.layouts(True)[0].program(ahead=False, team=False) for run in self._runs)
 
     def fill(self, launch: Launch) -> None:
         for run in self._runs:
@@ -138,5 +183,5 @@ class RedrawnMeasures:
     def _observe(self, members: Members, observations: Observations) -> Columns:
         launcher, found = self.launcher, observations.allocate(self.model, len(members))
         with launcher.device.results(found) as columns:
-            Recurrence(launcher, observations, self._too_wide).fill(launcher.launch_for(members, columns))
+            Recurrence(launcher, [observations], self._too_wide).fill(launcher.launch_for(members, columns))
         return found

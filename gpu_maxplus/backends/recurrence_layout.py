@@ -1,12 +1,13 @@
 """The program `recurrence` for some observers: its settings, its arguments, and the layout of its scratch memory."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cpu_reference.graph import EPS
-from cpu_reference.recurrence import Rings, tokens_in_reach
+from cpu_reference.recurrence import Rings, shifted, tokens_in_reach
 
 from ..errors import check_memory
 from ..kernels import Program
@@ -17,22 +18,29 @@ from ..model.model import Model
 from ..model.ticks.exact import largest
 from ..outputs.observations import KernelRun, Observations, Observer, Parameter
 from . import arguments, programs
+from .base import power_of_two_below
 from .delays import KernelDelays
 from .packing import Values
 
 NARROW_MOVE = 2**27  # how far a time may move in 32-bit lanes: REACH / 2 in recurrence.cu
+SHARED_BYTES = (
+    192  # the shared memory of a thread. More would leave room for too few threads, and too little L1 cache.
+)
+LONGEST_SHORT_PAST = 16
+HELD_SHIFT = 9  # as in kernels/recurrence/history.cuh
 UNROLLED_ARCS = 128  # the most arcs, or twice the most cells, of a graph with tokens whose loops are unrolled
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    delays: KernelDelays
+    lead: KernelDelays
+    models: Sequence[Model]  # all of its family
     observations: Observations
     speculative: bool  # whether to use 32-bit lanes if they may do. The kernel reports if they did not.
 
     @property
     def model(self) -> Model:
-        return self.delays.model
+        return self.lead.model
 
     @property
     def _every(self) -> int:
@@ -40,38 +48,38 @@ class Layout:
 
     @cached_property
     def _tokens(self) -> np.ndarray:
-        graph = self.model.graph
-        if graph.is_matrix:
-            return np.ones(graph.arcs, int)
-        return tokens_in_reach(graph.tokens, self.observations.span[-1], self._every)
+        return tokens_in_reach(self.model.graph.tokens, self.observations.span[-1], self._every)
 
     @cached_property
     def _rings(self) -> Rings:
+        """The ring buffers of a graph with tokens."""
         graph = self.model.graph
-        rings = Rings(graph.cells, graph.targets if graph.sources is None else graph.sources, self._tokens)
+        rings = Rings(graph.cells, graph.fixed_sources, self._tokens)
         check_memory("the times that tokens carry", 64 * rings.size, "use fewer tokens")
         return rings
 
     @cached_property
     def _past(self) -> np.ndarray:
         """The contents of the ring buffers before cycle 1. A matrix has a row for each cycle in their place."""
-        past = self._rings.at_start(self.model.x0, self._every)
-        return past.reshape(-1, 2).T.ravel() if self.model.graph.is_matrix else past
+        x0 = self.model.x0
+        if self.model.graph.is_matrix:
+            return np.concatenate([x0, shifted(x0, -self._every) if self._every else x0])
+        return self._rings.at_start(x0, self._every)
 
     @cached_property
     def _narrow_cycles(self) -> int:
         """For how many cycles times are sure to stay within 32-bit lanes."""
-        return NARROW_MOVE // (most_in_a_cycle(self.model) + self._every + 1)
+        return NARROW_MOVE // (most_in_a_cycle(self.models) + self._every + 1)
 
     @cached_property
     def narrow(self) -> bool:
         model, graph = self.model, self.model.graph
         if not self.speculative or graph.sources is None or model.weights.is_explicit:
             return False
-        sizes = [largest(self._past), self.observations.span[-1] // 8]
+        sizes = [largest(self._past if self._every else model.x0), self.observations.span[-1] // 8]
         sizes.append(largest(model.timetable.due) if model.timetable else 0)
         sizes += [observer.largest_value(model) for observer in self.observations.observers]
-        rebasing_is_cheap = self._narrow_cycles * (graph.arcs + graph.cells) >= 8 * self._rings.size + 64
+        rebasing_is_cheap = self._narrow_cycles * (graph.arcs + graph.cells) >= 8 * len(self._past) + 64
         return max(sizes) < NARROW_MOVE and rebasing_is_cheap
 
     @property
@@ -81,8 +89,8 @@ class Layout:
     @cached_property
     def _allotted(self) -> tuple[dict[str, dict[str, Parameter]], int]:
         """Each observer's parameters, with the first rows of its scratch memory; and the rows in all."""
-        run = KernelRun(self.model, self.observations.window, self.narrow, self._rings.size)
-        found, rows = {}, self._rings.size  # the rings come first, and their size is even
+        run = KernelRun(self.model, self.observations.window, self.narrow, len(self._past))
+        found, rows = {}, len(self._past)  # the rings come first, and their size is even
         for observer in self.observations.observers:
             found[observer.name] = observer.parameters(run)
             for block, size in observer.scratch(run).items():
@@ -95,6 +103,26 @@ class Layout:
         """The rows of dynamic scratch memory that the kernel needs."""
         return self._allotted[1]
 
+    def short_past(self, program: Program) -> int:
+        """The setting SHORT_PAST that suits a program's remembered cells, if no arc has more tokens; or else 0."""
+        if not (program["UNROLLED"] and program["TOKENS"] and self._remembered):
+            return 0
+        cycles = power_of_two_below(SHARED_BYTES // (self._remembered * program.dtypes["Value"].itemsize))
+        cycles = min(cycles, LONGEST_SHORT_PAST)
+        return cycles if cycles >= max(self._tokens.max(), 2) else 0
+
+    @cached_property
+    def _looked_up(self) -> np.ndarray:
+        """The arcs whose tokens an unrolled program looks up.
+
+        Adjustable ones are among them even if they are few, so that graphs which differ in those share a build.
+        """
+        return (self.model.graph.tokens > 1) | self.model.graph.adjustable
+
+    @cached_property
+    def _remembered(self) -> int:
+        return len(set(self.model.graph.fixed_sources[self._looked_up].tolist()))
+
     def program(self, ahead: bool, team: bool) -> Program:
         model, graph, has_cut = self.model, self.model.graph, self.observations.cut is not None
         lanes = graph.sources is not None and not model.weights.is_explicit
@@ -103,13 +131,11 @@ class Layout:
             None if graph.is_matrix else max(graph.arcs, 2 * graph.cells) <= UNROLLED_ARCS and graph.arcs > 0
         )
         settings = programs.shared_settings(
-            self.delays, team, simd=lanes, narrow=self.narrow, rows=rows, small=small
+            self.lead, team, simd=lanes, narrow=self.narrow, rows=rows, small=small
         )
         if settings["UNROLLED"]:
-            # Adjustable tokens are looked up even if they are few, so that graphs which differ in them share a build.
-            looked_up = (graph.tokens > 1) | graph.adjustable
             settings["ORDER"] = graph.cycle_order.tolist()
-            settings["LAGS"] = np.where(looked_up, 2, graph.tokens).tolist()
+            settings["LAGS"] = np.where(self._looked_up, 2, graph.tokens).tolist()
         return Program.of(
             "recurrence",
             tuple(map(self._part, self.observations.observers)),
@@ -136,11 +162,12 @@ class Layout:
 
     def arguments(self, program: Program) -> dict[str, Values]:
         """Those fields of the program's Parameters that are the same in every launch, but for the observers."""
-        model, graph, rings, span = self.model, self.model.graph, self._rings, self.observations.span
+        model, graph, span = self.model, self.model.graph, self.observations.span
         epsilon = EPS >> 32 if self.narrow else EPS
-        found = arguments.of_model(model, self.delays, program)
+        found = arguments.of_model(model, program)
         tokens = None if graph.is_matrix else self._tokens
         found["arrays"] = {**found["arrays"], "x0": np.maximum(model.x0, epsilon), "tokens": tokens}
+        by_levels = not program["UNROLLED"] and (program["TOKENS"] or program["AHEAD"])
         found["plan"] = {
             "first": span[0],
             "last": span[-1],
@@ -149,17 +176,29 @@ class Layout:
             "every": self._every,
             "levels": int(graph.levels.max()) + 1,
             "past_at": 0,
-            "past_size": rings.size,
+            "past_size": len(self._past),
             "rebase_cycles": self.rebase_cycles,
-            "rings": np.array([rings.firsts, rings.sizes - 1]).T,
-            "level_starts": np.bincount(graph.levels + 1).cumsum(),
-            "arcs_before": np.concatenate([[0], graph.degrees[graph.cycle_order].cumsum()]),
-            "past_start": np.maximum(self._past, epsilon),
+            "rings": None if graph.is_matrix else np.array([self._rings.firsts, self._rings.sizes - 1]).T,
+            "level_starts": np.bincount(graph.levels + 1).cumsum() if by_levels else None,
+            "arcs_before": np.concatenate([[0], graph.degrees[graph.cycle_order].cumsum()])
+            if by_levels
+            else None,
+            "past_start": np.maximum(self._past, epsilon) if has_epsilon(model) else self._past,
             "due": np.maximum(model.timetable.due, epsilon) if model.timetable else None,
         }
+        if program["UNROLLED"] and program["TOKENS"]:
+            lags = -self._tokens << (HELD_SHIFT if program["SHORT_PAST"] else 0)
+            found["plan"] = {**found["plan"], "held_rings": found["plan"]["rings"], "held_lags": lags}
         return found
 
     @property
     def observer_parameters(self) -> dict[str, dict[str, Parameter]]:
         """Each observer's fields but for its columns, under its name."""
         return self._allotted[0]
+
+
+def shared_program(layouts: Sequence[Layout], ahead: bool, team: bool) -> Program:
+    """The program of some layouts that share one. It keeps histories in shared memory if all of theirs are short."""
+    program = layouts[0].program(ahead, team)
+    short_past = min(layout.short_past(program) for layout in layouts)
+    return program.but(SHORT_PAST=short_past) if short_past else program

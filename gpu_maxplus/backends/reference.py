@@ -1,8 +1,8 @@
 """The "numpy" back end: `cpu_reference`, in batches that fit the processor's caches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,20 @@ from cpu_reference import automata, cycles, patterns, progress, semiring, status
 from cpu_reference.graph import Digraph
 
 from ..arrays.placement import on_device, on_host
-from ..model.batch import Batch
+from ..memo import contents
+from ..model.batch import Batch, JointBatch
 from ..model.bounds import rate_scale
+from ..model.families import family_of, grouped
 from ..model.model import Model
 from ..model.weights import ByMember
 from ..outputs import measures
-from ..outputs.base import Columns, Members, Outputs, Result, member_numbers
+from ..outputs.base import Columns, Members, Outputs, Result, by_point, member_numbers
 from ..outputs.critical import CriticalCounts
 from ..outputs.histograms import MeasureHistograms
 from ..outputs.measures import MeasureSet, OfMeasures
-from ..outputs.observations import Observations
+from ..outputs.observations import Observations, recorded_together
 from ..outputs.redrawn import Runs, cycletime_by_components, runs_for
-from .base import Job, power_of_two_below
+from .base import Job, JointJob, Together, power_of_two_below
 from .tuning import Tuning, current
 
 RECORDED_VALUES = 2**24  # the most values that the observers of one batch may keep
@@ -48,6 +50,14 @@ class NumpyBackend:
             model = replace(model, weights=ByMember(on_host(model.weights.member_rows)))
         return next(job for kind, job in _JOBS.items() if isinstance(outputs, kind))(model, outputs)
 
+    def compile_joint(self, models: Sequence[Model], wanted: MeasureSet, members: int) -> JointJob:
+        jobs, groups = [_MeasuresJob(model, wanted) for model in models], []
+        for places in grouped(range(len(jobs)), lambda place: jobs[place].joint_key):
+            at_once = max(jobs[places[0]].batch_size() // members, 1)
+            for some in (places[start : start + at_once] for start in range(0, len(places), at_once)):
+                groups.append(Together(some, partial(_side_by_side, [jobs[place] for place in some])))
+        return JointJob(models, groups)
+
     def matmul(self, a: np.ndarray, b: np.ndarray, min_plus: bool) -> np.ndarray | None:
         fit = semiring.in_range(a, min_plus) and semiring.in_range(b, min_plus)
         return semiring.matmul(a, b, min_plus) if fit else None
@@ -65,6 +75,8 @@ class NumpyJob(Job[Result]):
     def batch_size(self) -> int:
         graph, automaton = self.model.graph, self.model.automaton
         size = graph.arcs + graph.cells + (automaton.rule.size // 8 if automaton else 0)
+        if self.model.mode.redraws or graph.pivot is not None:
+            size = -(-size // min(int(graph.levels.max()) + 1, 16))  # each call of NumPy takes only one level
         if self.outputs.wants(*measures.REGIME):
             size = -(-size // 4)  # the few members with long transients are best run together
         if self.outputs.wants(*_OF_PATTERNS):
@@ -117,16 +129,53 @@ class _MeasuresJob(NumpyJob[Result]):
         return runs_for(self.model, self._wanted)
 
     def _redrawn(self, batch: Batch) -> Columns:
-        found, each_cell = Columns(), self._wanted.wants("cycletimes")
+        found = Columns()
         if self._runs.by_components:
+            each_cell = self._wanted.wants("cycletimes")
             found = cycletime_by_components(
                 batch, each_cell, lambda observations: observations.recorded(batch)
             )
         for observations in self._runs.observations:
             found |= observations.recorded(batch)
-        if each_cell:
+        return self._with_cycletimes(found)
+
+    def _with_cycletimes(self, found: Columns) -> Columns:
+        if self._wanted.wants("cycletimes"):
             found.setdefault("cycletimes", found["cycletime"][:, None])
         return found
+
+    @property
+    def _only_observes(self) -> bool:
+        """Whether observers of the recurrence give all that is wanted."""
+        return self.model.mode.redraws and not self.model.automaton and not self._runs.by_components
+
+    @property
+    def joint_key(self) -> Hashable:
+        """A key that is equal for jobs whose members can lie side by side in one JointBatch."""
+        model, automaton = self.model, self.model.automaton
+        if self._only_observes:  # each job has its own observers, so windows and ticks may differ
+            cuts = tuple(observations.cut for observations in self._runs.observations)
+            length = model.window.cycles.bit_length(), model.graph.lags.bit_length() // 6
+            return model.graph.arcs_key, length, contents((model.x0, model.ranks, model.timetable, cuts))
+        if automaton:
+            any_rule = replace(automaton.rule, entries=None, chance=0)
+            model = replace(model, automaton=replace(automaton, rule=any_rule, state=0))
+        return family_of(model)
+
+    def add_side_by_side(
+        self, jobs: "Sequence[_MeasuresJob[Result]]", members: Members, result: Result
+    ) -> None:
+        """Puts the same members of several jobs into one result, job after job. This job is the first."""
+        batches = [Batch(job.model, member_numbers(members)) for job in jobs]
+        whole = JointBatch(batches)
+        if not self._only_observes:
+            self._add(whole, result, slice(None))
+            return
+        found = Columns()
+        for runs in zip(*(job._runs.observations for job in jobs)):
+            each = recorded_together(whole, list(zip(runs, batches)))
+            found |= {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+        self.outputs.absorb(result, slice(None), whole.members, self._with_cycletimes(found))
 
     def _attractor(self, batch: Batch) -> Columns:
         transient, period = automata.attractor(
@@ -163,6 +212,15 @@ class _MeasuresJob(NumpyJob[Result]):
         return found
 
 
+def _side_by_side(jobs: Sequence[_MeasuresJob[Columns]], members: Members) -> list[Columns]:
+    first = jobs[0]
+    if len(jobs) == 1:
+        return [first.run(members)]
+    result = first.outputs.allocate(first.model, len(jobs) * len(members))
+    first.add_side_by_side(jobs, members, result)
+    return by_point(result, len(jobs), len(members))
+
+
 def _flag(where: np.ndarray, bit: int) -> np.ndarray:
     return np.where(where, np.uint8(bit), np.uint8(0))
 
@@ -186,7 +244,7 @@ class _CriticalJob(NumpyJob[Columns]):
 
     def _add(self, batch: Batch, result: Columns, rows: slice) -> None:
         graph, systems = self.model.graph, batch.systems()
-        arcs, members = np.nonzero(timing.critical(systems))
+        arcs, members = np.nonzero(timing.critical(systems, self.model.irreducible))
         if graph.sources is None:
             arcs = graph.targets[arcs] * graph.cells + systems.sources[arcs, members]
         np.add.at(result["critical"], arcs, 1)

@@ -16,11 +16,9 @@ from cpu_reference import status
 from ..backends.base import Backend, Job
 from ..experiments.experiment import Experiment
 from ..experiments.study import Study
-from ..model.model import Model
 from ..outputs import measures
-from ..outputs.base import Columns, Members, Result
-from ..outputs.measures import OfMeasures
-from .tasks import Request, Task, Work, measures_of
+from ..outputs.base import Columns, Members
+from .tasks import Finished, Request, Task, Work, measures_of
 
 MOST_VALUES = 2**22  # the most densities that one task holds
 Moments = tuple[tuple[int, int], ...]
@@ -78,27 +76,9 @@ def _together(
         flags |= _no_window(columns[name])
     for work, moment in zip(works, moments):
         own = {measures.AT_TIME: densities[moment], "status": flags | _no_window(densities[moment])}
-        results.append(work(backend, _Finished(one_time, outputs, columns | own), members))
+        results.append(work(backend, Finished(one_time, outputs, columns | own), members))
     return results
 
 
 def _no_window(column: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(column), np.uint8(status.NO_WINDOW), np.uint8(0))
-
-
-class _Finished(Job[Result]):
-    """A job whose members have been run already. It can only be asked for all of them."""
-
-    outputs: OfMeasures[Result]
-
-    def __init__(self, model: Model, outputs: OfMeasures[Result], columns: Columns) -> None:
-        super().__init__(model, outputs)
-        self._columns = columns
-
-    def batch_size(self) -> int:
-        return len(self._columns["status"])
-
-    def run(self, members: Members, into: Result | None = None) -> Result:
-        result = self.result_for(members, into)
-        self.outputs.absorb(result, slice(None), members, self._columns)
-        return result

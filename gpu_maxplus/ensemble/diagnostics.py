@@ -16,6 +16,7 @@ from ..errors import warn
 from ..experiments.describe import NO_CIRCUIT
 from ..experiments.experiment import Experiment
 from ..experiments.study import Index, Study
+from ..memo import remembered, remembering
 from ..model.systems.arcs import WEIGHTS
 from ..outputs import measures
 from ..results.datasets import BLOCK
@@ -50,6 +51,7 @@ class _Seen:
         return self.cycletime[2] / self.members**0.5
 
 
+@remembering()
 def review(runs: "xr.Dataset", study: Study) -> None:
     """Warns of each kind of problem once, for the first point that has it."""
     members = runs.attrs["members"]
@@ -88,7 +90,7 @@ def _moments(runs: "xr.Dataset", index: Index, name: str) -> Moments:
     if name in found:
         column = found[name]  # xarray's own indexing is slow, but reads no more of a store than it must
         values = np.asarray((column.data if column.size <= BLOCK else column)[(*index, slice(SAMPLE))])
-        counts = np.ones_like(values)
+        counts = np.ones(len(values))
     elif f"{name}_count" in found:
         values, counts = (found[f"{name}_{part}"][index].values for part in ("value", "count"))
     else:
@@ -263,10 +265,15 @@ def _heavy_tail(e: Experiment, seen: _Seen) -> str | None:
 
     Student's interval needs a variance that is set by values which the run sees many times.
     """
-    if not e.measures.wants("cycletime", *measures.OF_TIMES):
+    has_tables = any(term.sampler.tables for term in e.model.weights.terms)
+    if not has_tables or not e.measures.wants("cycletime", *measures.OF_TIMES):
         return None
     draws = seen.members * e.model.graph.cells * (e.model.window.steps if e.model.mode.redraws else 1)
     rarest = 2**32 * min(max(1 / draws, 2**-26), 1e-4)
+    return remembered(partial(_heavy_tail_beyond, e, rarest), (rarest, e.options_set), e.model.weights)
+
+
+def _heavy_tail_beyond(e: Experiment, rarest: float) -> str | None:
     shares = defaultdict[str, float](float)
     total = sum(
         float(term.sampler.deviation) ** 2 for term in e.model.weights.terms if not term.sampler.tables

@@ -115,7 +115,7 @@ def replay(backend: Backend, job: Job[Columns], members: Members) -> Totals:
 class _Summed(Sink):
     """The sink that adds up totals. A task's `first` is a place in its point's list of members."""
 
-    pooling_seconds, joins_times = inf, False
+    pooling_seconds, joins_points = inf, False
 
     def __init__(self, study: Study, numbers: list[Members], request: Request) -> None:
         super().__init__(study)

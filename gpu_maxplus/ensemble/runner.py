@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from cpu_reference.progress import Callback
 
@@ -17,10 +18,10 @@ from ..experiments.study import Study
 from ..model.model import MOST_MEMBERS
 from ..model.options.declarations import Run
 from ..outputs import measures
-from . import curves, diagnostics, goals, pilot
+from . import bundles, curves, diagnostics, goals, pilot
 from .progress import Progress
 from .sinks import POOLING_SECONDS, HistogramSink, MemorySink, Sink
-from .tasks import Task
+from .tasks import Task, Work
 from .workers import Cluster, Pending, Threads
 
 if TYPE_CHECKING:
@@ -71,9 +72,15 @@ def workers_for(how: Run) -> Threads | Cluster:
     return Threads(how) if how["client"] is None else Cluster(how["client"], how)
 
 
+class _Order(NamedTuple):
+    """The tasks of a job that has been begun on the workers."""
+
+    parts: Iterable[tuple[int, int]]  # the first member and the count of each task
+    work_for: Callable[[list[Task]], Work]
+
+
 def fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
     gaps, flying = list(sink.gaps()), deque[tuple[list[Task], Pending, Callback]]()
-    groups = curves.grouped(gaps, sink.study) if sink.joins_times else [[gap] for gap in gaps]
     with closing(Progress(sum(gap.size for gap in gaps), progress)) as bar:
 
         def land() -> None:
@@ -83,21 +90,63 @@ def fill(sink: Sink, workers: Threads | Cluster, progress: bool | None) -> None:
                 sink.accept(task, backend, result)
             callback(1)
 
-        for group in groups:
-            point, count = group[0].point, group[0].size
-            experiments = [sink.study.points[gap.point] for gap in group]
-            batch = workers.begin(curves.request_for(sink.request, experiments), point, count)
-            for first, size in _parts(group, batch, sink, workers):
+        for group, is_bundle in _groups(gaps, sink, workers):
+            order = (_bundle if is_bundle else _curve)(group, sink, workers)
+            for first, size in order.parts:
                 tasks = [Task(gap.point, first, size) for gap in group]
-                callback = bar.callback(size * len(group))
-                work = curves.joined(
-                    [sink.work(task, workers.local) for task in tasks], sink.request, experiments
-                )
-                flying.append((tasks, workers.submit(work, sink.members_of(tasks[0]), callback), callback))
+                callback = bar.callback(size * len(tasks))
+                future = workers.submit(order.work_for(tasks), sink.members_of(tasks[0]), callback)
+                flying.append((tasks, future, callback))
                 while len(flying) > workers.backlog():
                     land()
         while flying:
             land()
+
+
+def _groups(gaps: list[Task], sink: Sink, workers: Threads | Cluster) -> Iterator[tuple[list[Task], bool]]:
+    """Yields the points that one job serves, and whether they are a bundle. If not, they are one point or a curve."""
+    if not sink.joins_points or len(gaps) == 1:
+        yield from (([gap], False) for gap in gaps)
+        return
+    groups = curves.grouped(gaps, sink.study)
+    yield from ((group, False) for group in groups if len(group) > 1)
+    others = [group[0] for group in groups if len(group) == 1]
+    for bundle in bundles.bundled(others, sink.study, partial(_batch_of, sink, workers), workers.width()):
+        yield bundle, len(bundle) > 1
+
+
+def _batch_of(sink: Sink, workers: Threads | Cluster, gap: Task) -> int:
+    workers.begin(sink.request, gap.point)
+    return workers.batch_size(gap.size)
+
+
+def _curve(gaps: list[Task], sink: Sink, workers: Threads | Cluster) -> _Order:
+    """The order for one point, or for points that differ only in their real time."""
+    experiments = [sink.study.points[gap.point] for gap in gaps]
+    workers.begin(curves.request_for(sink.request, experiments), gaps[0].point)
+
+    def work_for(tasks: list[Task]) -> Work:
+        return curves.joined([sink.work(task, workers.local) for task in tasks], sink.request, experiments)
+
+    return _Order(_parts(gaps, workers.batch_size(gaps[0].size), sink, workers), work_for)
+
+
+def _bundle(gaps: list[Task], sink: Sink, workers: Threads | Cluster) -> _Order:
+    point, first, count = gaps[0]
+    workers.begin(bundles.request_for(gaps), point)
+    outputs = sink.request.outputs(sink.study.points[point])
+
+    def parts() -> Iterator[tuple[int, int]]:
+        at = first
+        while at < first + count:
+            size = sink.fitted(at, first + count - at, count)
+            yield at, size
+            at += size
+
+    def work_for(tasks: list[Task]) -> Work:
+        return bundles.joined([sink.work(task, local=False) for task in tasks], outputs)
+
+    return _Order(parts(), work_for)
 
 
 def _parts(

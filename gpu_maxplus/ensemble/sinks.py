@@ -29,7 +29,7 @@ class Sink:
 
     request = Request(measures_of)  # what is compiled for each point
     pooling_seconds = 0.0  # for how long a worker may pool its batches before it hands them over
-    joins_times = True  # whether one run may serve several real times, as it can for measures
+    joins_points = True  # whether one job may serve several points, as it can for measures
 
     def __init__(self, study: Study) -> None:
         self.study, self.members = study, 0
@@ -111,20 +111,22 @@ class MemorySink(Sink):
         self.members = members
 
     def _views(self, task: Task) -> Columns:
-        rows = slice(task.first, task.first + task.size)
-        cells = slice(self.study.points[task.point].model.graph.cells)
-        views = {name: column[task.point][rows] for name, column in self.columns.items()}
-        return {name: view[:, cells] if view.ndim == 2 else view for name, view in views.items()}
+        rows: tuple[int | slice, ...] = (*task.point, slice(task.first, task.first + task.size))
+        views = {name: column[rows] for name, column in self.columns.items()}
+        for name in views.keys() & measures.PER_CELL:
+            views[name] = views[name][:, : self.study.points[task.point].model.graph.cells]
+        return views
 
     def work(self, task: Task, local: bool) -> Work:
+        if not local:
+            return run_members
         views = self._views(task)
-        in_place = local and all(view.flags.c_contiguous for view in views.values())
+        in_place = all(view.flags.c_contiguous for view in views.values())
         return partial(run_members, into=views) if in_place else run_members
 
     def accept(self, task: Task, backend: str, result: Any) -> None:
         for name, view in self._views(task).items():
-            if not np.may_share_memory(view, result[name]):
-                view[...] = result[name]
+            view[...] = result[name]  # NumPy copies nothing if the work was done in place
         super().accept(task, backend, result)
 
     def dataset(self) -> "xr.Dataset":

@@ -8,7 +8,8 @@ import reprlib
 import warnings
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Unpack
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ..experiments.families import of_family
 from ..experiments.study import Label, Study
 from ..files.tables.objects import is_dict_of_arcs, is_list_of_arcs, lists_arcs, take_tables
 from ..interface import public
+from ..memo import remembered, remembering
 from ..model.options.declarations import OPTIONS, ModelOptions, NamedNetwork, Run, Sweep
 from ..model.options.signatures import chosen
 from ..model.systems.matrices import as_arcs
@@ -33,8 +35,13 @@ from .runner import run
 if TYPE_CHECKING:
     import xarray as xr
 
-# The systems that have been made so far, each with the options that were used up in reading it.
-_Networks = dict[Hashable, tuple[Network | System, list[str]]]
+
+class _Made(NamedTuple):
+    system: Network | System
+    used: list[str]  # the options that were used up in reading it
+
+
+_Networks = dict[Hashable, _Made]  # the systems that have been made so far
 
 
 @public()
@@ -64,27 +71,17 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     axes = {name: values for name, values in candidates.items() if values is not None}
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise ValueError(TOO_MANY)
-    networks: _Networks = {}
-    found, ambiguous = list[Experiment | ValueError](), _plain_lists(model, axes)
-    for point in itertools.product(*axes.values()):
-        at_point = model | {name: axes[name][label] for name, label in zip(axes, point)}
-        try:
-            _warn_of_lists(ambiguous, at_point, networks)
-            found.append(_experiment(at_point, networks))
-        except ValueError as error:
-            where = ", ".join(f"{name}={label}" for name, label in zip(axes, point))
-            error.args = (f"at {where}: {error}" if where else str(error),)
-            found.append(error)
+    with remembering():
+        found = _points(model, axes)
     errors = [error for error in found if isinstance(error, ValueError)]
     possible = [e for e in found if isinstance(e, Experiment)]
     if not possible:
         raise errors[0]
     experiments = [e if isinstance(e, Experiment) else replace(possible[0], impossible=str(e)) for e in found]
-    shared = [
-        name for name in experiments[0].measures.names if all(e.measures.wants(name) for e in experiments)
-    ]
+    kinds = {e.measures for e in experiments}
+    shared = [name for name in experiments[0].measures.names if all(kind.wants(name) for kind in kinds)]
     # The default measures may differ between points.
-    if any({*e.measures.names} - {*shared, "drift"} for e in experiments):
+    if any({*kind.names} - {*shared, "drift"} for kind in kinds):
         explicit: dict[str, Any] = every | {name: axis(values) for name, values in axes.items()}
         explicit["measures"] = shared
         return sweep(**explicit)
@@ -97,6 +94,23 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
         )
     study = Study({name: list(values) for name, values in axes.items()}, experiments)
     return run(study, chosen(Run, options))
+
+
+def _points(model: dict[str, object], axes: dict[str, dict[Label, object]]) -> list[Experiment | ValueError]:
+    """Each point's experiment, or why it has none."""
+    networks: _Networks = {}
+    found, ambiguous = list[Experiment | ValueError](), _plain_lists(model, axes)
+    for point in itertools.product(*axes.values()):
+        at_point = model | {name: axes[name][label] for name, label in zip(axes, point)}
+        try:
+            system = _system(at_point, networks)
+            _warn_of_lists(ambiguous, at_point, system)
+            found.append(_experiment(at_point, system))
+        except ValueError as error:
+            where = ", ".join(f"{name}={label}" for name, label in zip(axes, point))
+            error.args = (f"at {where}: {error}" if where else str(error),)
+            found.append(error)
+    return found
 
 
 def over_times(network: Network | System, model: ModelOptions) -> Study:
@@ -138,16 +152,15 @@ def _plain_lists(options: dict[str, object], axes: Collection[str]) -> dict[str,
     return found
 
 
-def _warn_of_lists(lists: dict[str, _PlainList], point: dict[str, object], networks: _Networks) -> None:
+def _warn_of_lists(lists: dict[str, _PlainList], point: dict[str, object], system: _Made) -> None:
     """Warns of each list that is also one value for this point's system, and removes it from `lists`."""
     for name, plain in list(lists.items()):
-        system, _ = _system(point, networks)
-        size = _size(system)
+        size = remembered(partial(_size, system.system), "size", system.system)
         if size in plain.tried:
             continue
         plain.tried.add(size)
         if (name == "rule" or len(plain.values) in size) and _is_possible(
-            point | {name: plain.values}, networks
+            point | {name: plain.values}, system
         ):
             del lists[name]
             shown = reprlib.repr(plain.values)
@@ -167,17 +180,17 @@ def _size(system: Network | System) -> tuple[int, int]:
     return arcs.cells, len(arcs.sources)
 
 
-def _is_possible(options: dict[str, object], networks: _Networks) -> bool:
+def _is_possible(options: dict[str, object], system: _Made) -> bool:
     try:
         with warnings.catch_warnings(action="ignore"):
-            _experiment(options, networks)
+            _experiment(options, system)
     except (ValueError, TypeError):
         return False
     return True
 
 
-def _system(options: dict[str, object], networks: _Networks) -> tuple[Network | System, list[str]]:
-    """A point's network or system, and the options that were used up in reading it. Points share it if they can."""
+def _system(options: dict[str, object], networks: _Networks) -> _Made:
+    """A point's network or system. Points share it if they can."""
     named = chosen(NamedNetwork, options)
     seed = whole("seed", options.get("seed", 0), 0, 2**64 - 1)
     columns = [options[name] for name in ("weight", "tokens") if isinstance(options.get(name), str | int)]
@@ -189,12 +202,12 @@ def _system(options: dict[str, object], networks: _Networks) -> tuple[Network | 
     if key not in networks:
         left = dict(options)
         (system,) = take_tables([of_family(named, seed)], left)
-        networks[key] = system, [name for name in options if name not in left]
+        networks[key] = _Made(system, [name for name in options if name not in left])
     return networks[key]
 
 
-def _experiment(options: dict[str, object], networks: _Networks) -> Experiment:
-    (system, used), orders = _system(options, networks), Orders(lists_arcs)
+def _experiment(options: dict[str, object], made: _Made) -> Experiment:
+    (system, used), orders = made, Orders(lists_arcs)
     system = orders.matched(system)  # the system sets the order of the labels
-    own = {name: orders.matched(value) for name, value in options.items() if name not in used}
+    own: dict[str, Any] = {name: orders.matched(value) for name, value in options.items() if name not in used}
     return describe(system, **chosen(ModelOptions, own))

@@ -46,9 +46,12 @@ class Threads:
         """How many tasks may be in flight. Results are taken in order, so one slow task must not idle the rest."""
         return 6 * (self.count - 1)
 
-    def begin(self, request: Request, point: Index, members: int) -> int:
-        """Sets the request that the next tasks serve, for so many members. Returns how many a task should have."""
-        self._compiled = Compiled(request, self.study.points[point])
+    def begin(self, request: Request, point: Index) -> None:
+        """Sets the request that the next tasks serve."""
+        self._compiled = Compiled(request, self.study, point)
+
+    def batch_size(self, members: int) -> int:
+        """How many members a task should have, if there will be so many in all. It is not for bundles."""
         self._compiled.on(self.choice.backend).expect(members)
         return self.choice.run(_batch_size, self._compiled)[1]
 
@@ -100,8 +103,10 @@ class Cluster:
     def backlog(self) -> int:
         return 2 * self.width()
 
-    def begin(self, request: Request, point: Index, members: int) -> int:
+    def begin(self, request: Request, point: Index) -> None:
         self._order = (self.text, self.choice, request, point)
+
+    def batch_size(self, members: int) -> int:
         return self.wait(self.client.submit(_remote_batch_size, *self._order, pure=False))
 
     def sample(self, experiment: Experiment, members: Members) -> Columns:
@@ -155,7 +160,7 @@ def _do(
 
 @lru_cache(maxsize=4)  # a worker's tasks mostly follow each other in one point
 def _remote_compiled(text: bytes, choice: Choice, request: Request, point: Index) -> Compiled:
-    return Compiled(request, description.decode(text.decode()).points[point])
+    return Compiled(request, description.decode(text.decode()), point)
 
 
 def _remote_batch_size(text: bytes, choice: Choice, request: Request, point: Index) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Final, Never, Unpack
 
 import numpy as np
@@ -11,6 +12,7 @@ from cpu_reference.clocks import Clock
 from cpu_reference.recurrence import Window
 
 from ..errors import check_memory, whole
+from ..memo import remembered
 from ..model import windows
 from ..model.automata import rules, schemes
 from ..model.bounds import overflow_limit, within_range
@@ -75,13 +77,16 @@ def experiment_of(system: Entered, options: ModelOptions) -> Experiment:
     seed = as_seed(options["seed"])
     delays = {} if clocked else delays_in(options, graph.weighted)
     set_options = _labels({name: options[name] for name in _LABELLED} | delays)
-    wanted, labels = MeasureSet(names), {"network": graph.label} | set_options
+    wanted, labels = remembered(partial(MeasureSet, names), names), {"network": graph.label} | set_options
 
     def completed(model: Model, rounding: Rounding) -> Experiment:
-        model = replace(model, seed=seed, ranks=ranks)
+        if seed or ranks is not None:
+            model = replace(model, seed=seed, ranks=ranks)
         if has_rule or redraw:
             model = over_cycles(model, options, wanted)
-        model = within_range(model.with_max_steps(max_steps), wanted.wants(*measures.REGIME))
+        if has_rule or max_steps != model.max_steps:
+            model = model.with_max_steps(max_steps)
+        model = within_range(model, wanted.wants(*measures.REGIME))
         return Experiment(model, wanted, rounding, labels, frozenset(set_options))
 
     if scheme:
@@ -215,7 +220,10 @@ def over_cycles(model: Model, options: ModelOptions, wanted: MeasureSet) -> Mode
     steps = None if asked is None else whole("steps", asked, 1, MOST_CYCLES)
     burn_in = None if burn_in is None else whole("burn_in", burn_in, 0, MOST_CYCLES - (steps or 1))
     if rule is None:
-        model = replace(model, mode=windows.redrawn(model, steps, burn_in, wanted.wants("finish")))
+        mode = partial(windows.redrawn, model, steps, burn_in, wanted.wants("finish"))
+        model = replace(
+            model, mode=mode() if graph.may_bunch else remembered(mode, (steps, burn_in), graph, wanted)
+        )
         if model.window.cycles > MOST_CYCLES:
             raise ValueError(
                 f"with a burn-in of {model.window.burn_in:,}, a run would be over {MOST_CYCLES:,} cycles; "

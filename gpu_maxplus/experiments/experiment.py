@@ -1,6 +1,7 @@
 """One ensemble as the user asked for it: a model, what is measured, and the words that describe it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ..model.model import Model
 from ..model.ticks.rounding import Rounding
@@ -22,7 +23,7 @@ class Experiment:
         """The labels, and what was rounded."""
         return self.labels | {"rounded": self.rounding.words} if self.rounding.words else self.labels
 
-    @property
+    @cached_property
     def work(self) -> int:
         """A rough count of one member's visits to arcs and cells."""
         return self.measures.work(self.model)

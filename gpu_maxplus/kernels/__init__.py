@@ -16,6 +16,12 @@ VALUE_TYPES = (np.dtype("i4"), np.dtype("i8"), np.dtype("f4"), np.dtype("f8"))
 Settings = tuple[tuple[str, tuple[int, ...]], ...]
 
 
+def _integers(value: int | Sequence[int]) -> tuple[int, ...]:
+    if isinstance(value, list | tuple):
+        return tuple(map(operator.index, value)) or (0,)
+    return (operator.index(value),)  # type: ignore[arg-type]
+
+
 @dataclass(frozen=True)
 class Program:
     """One .cu file, the integers that specialise it, and its observers. No text of the user's reaches its source."""
@@ -29,10 +35,7 @@ class Program:
         cls, name: str, observers: tuple[ObserverPart, ...] = (), /, **settings: int | Sequence[int]
     ) -> "Program":
         """The program with these settings. Those that it has and that are not given are 0, and so is an empty list."""
-        numbers = []
-        for key, value in settings.items():
-            listed = (value or [0]) if isinstance(value, list | tuple) else [value]
-            numbers.append((key, tuple(map(operator.index, listed))))  # type: ignore[arg-type]
+        numbers = [(key, _integers(value)) for key, value in settings.items()]
         return cls._checked(name, tuple(numbers), observers)
 
     @classmethod
@@ -76,7 +79,10 @@ class Program:
     @cached_property
     def parameters(self) -> Structure:
         """The structure that its kernels take as their parameter. The kernel `sizes` has its own."""
-        return parameters.of_program(self.name, self["TERMS"], self.observers)
+        has_rings = self["UNROLLED"] and self["TOKENS"]
+        graph = (self["CELL_CAPACITY"], self["ARC_CAPACITY"]) if has_rings else (0, 0)
+        capacities = parameters.Capacities(self["TERMS"], self["HELD_ITEMS"], *graph)
+        return parameters.of_program(self.name, capacities, self.observers)
 
     @property
     def source(self) -> str:
@@ -86,7 +92,10 @@ class Program:
         seen: set[str] = set()
         parts = [f"#define {key} {', '.join(f'{n:d}' for n in numbers)}\n" for key, numbers in self.settings]
         parts.append(sources.expanded(["core/target.cuh"], seen))
-        structures = (*self.parameters.with_inner(), *parameters.of_sizes(self.name).with_inner())
+        structures = (
+            *parameters.of_points(self.parameters).with_inner(),
+            *parameters.of_sizes(self.name).with_inner(),
+        )
         parts += [structure.source for structure in dict.fromkeys(structures)]
         if self.observers:
             parts.append(sources.expanded([f"observers/{part.name}.cuh" for part in self.observers], seen))

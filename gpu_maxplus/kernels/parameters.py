@@ -22,42 +22,54 @@ class ObserverPart(NamedTuple):
 
 
 # fmt: off
-# An alias table. Each row has a word with its alias, and in the low `shift` bits its threshold. The rows' values
-# follow. Those of `even` rows from `first` on are base + row * stride, which saves a second read.
-LOOKUP = Structure("Lookup", values("i64", "words", "values", "shift", "first", "even", "base", "stride"))
+# An alias table, as cpu_reference.samplers.Table has it
+LOOKUP = Structure("Lookup", (
+    *inputs("u32", "words"), *inputs("Entry", "values"),
+    *values("u32", "shift", "low"),  # the bits of a word that hold its threshold: their number, and their mask
+    # The values of `even` rows from `first` on are base + row * stride, which saves a second read.
+    *values("u32", "first", "even"), *values("Entry", "base", "stride"),
+))
 
 # One draw of cpu_reference.varied.Varied
-ITEM = Structure("Item", values("i64", "which", "gain", "bias", "step", "offset"))
+ITEM = Structure("Item", (*values("i32", "which"), *values("Entry", "gain"), *values("i64", "bias", "step", "offset")))
 
-SAMPLER = Structure("Sampler", (
+# A draw with its table. A small program holds these in its parameter, and so reads no descriptor from memory.
+HELD_ITEM = Structure("HeldItem", (*values(ITEM, "item"), *values(LOOKUP, "table")))
+
+_SAMPLER = (
     *values("i64", "method"),                # a Method of cpu_reference.samplers; only generic programs read it here
     *values("i64", "low", "count", "step"),  # of uniform integers
     *values("i64", "span", "reject"),        # of integers: the joint range of one word's draws, and 2^32 mod span
-    *values("i64", "lookup"),                # the number of its Lookup, or if it is varied of its first
-    *values("i64", "items", "shift"),        # of a varied one: the number of its first Item, and its gains' shift
-))
+    *values(LOOKUP, "table"),                # of a table
+    *values("i64", "shift"),                 # of a varied one: its gains' shift, and unless they are held
+    *inputs(ITEM, "items"), *inputs(LOOKUP, "tables"),  # its draws and their tables
+)
 
 # The arrays that any kind of index has. Those of the other kinds are null.
 INDEX_ARRAYS = tuple(dict.fromkeys(field.name for kind in INDEXES for field in fields(kind)))
 
-TERM = Structure("Term", (
-    *values(SAMPLER, "sampler"),
+_TERM = (
     *values("i64", "stream", "index", "per_cell", "coverage"),  # only generic programs read these here
     *values("i64", "draws"),                                    # how many it makes; later arcs get 0
     *inputs("i32", *INDEX_ARRAYS),
-))
+)
 
 # Ticks in one of the user's units, and what is left of that number when its factors 2 and 5 are taken out
 UNITS = Structure("Units", values("i64", "scale", "odd_scale"))
 
-_NUMBERS = (
-    *values("u64", "seed"),
+NUMBERS = Structure("Numbers", (
     *values("i64", "cells", "arcs", "most_inputs", "most_awaited", "lags", "heaviest", "burn_in", "steps"),
     *values(UNITS, "units"),
     *values("i64", "circuit_arcs", "circuit_length"),  # the arcs and the tokens of ModelArrays.circuit
+    *values("i64", "pivot"),                           # with ONE_PASS, the cell that all circuits go through
     *values("i64", "both_ways"),                       # whether every second sweep goes back along ModelArrays.order
-    *values(SAMPLER, "gaps"),                          # a clock's gaps
-    *values("i64", "base"),                            # what the terms that cover all arcs add before they draw
+))
+
+# All that differs between the models of one family (model/families.py). The terms follow.
+_DELAYS = (
+    Field("keys", "i32", length=20),  # the two keys of each of Philox's rounds; the first two are the seed
+    *values("i64", "base"),     # what the terms that cover all arcs add before they draw
+    *inputs("Value", "fixed"),  # what is the same in every member, for each arc
     *values("i64", "term_count"),
 )
 
@@ -65,10 +77,7 @@ MODEL_ARRAYS = Structure("ModelArrays", (
     *inputs("i32", "starts", "sources", "ranks", "tokens"),
     *inputs("i32", "order"),          # the cells, in the order of a sweep or of a cycle
     *inputs("i32", "circuit"),        # the arcs of a circuit that is likely to be critical
-    *inputs("Value", "fixed", "x0"),
-    *inputs("Entry", "tables"),
-    *inputs(LOOKUP, "lookups"),
-    *inputs(ITEM, "items"),
+    *inputs("Value", "x0"),
     *inputs("i64", "cycle_weights"),  # the user's own weights, with a row for each cycle
 ))
 
@@ -90,6 +99,7 @@ SLICE = Structure("Slice", (
     *values("i64", "dynamic_bytes"),    # the dynamic scratch memory of one team or warp
     *outputs("u8", "saved"),            # each thread's state between launches; it starts as zeros
     *values("i32", "team_blocks"),
+    *values("i32", "blocks"),           # the blocks of the launch, or with POINTS those of this point
     *values("i64", "work_budget"),
     *outputs("u64", "left"),            # each team that pauses adds its remaining work; a member counts as SHARES
 ))
@@ -122,7 +132,7 @@ OWN_INPUTS = {
     )),
 }
 
-PLAN = Structure("Plan", (
+_PLAN = (
     *values("i64", "first", "last"),                 # the cycles that are run
     *values("i64", "burn_in", "steps"),              # the cycles that are measured
     *values("i64", "redraws", "every", "levels"),
@@ -131,6 +141,13 @@ PLAN = Structure("Plan", (
     *inputs("i32", "rings"),                         # for each cell: its first row among those, and its rows less 1
     *inputs("i32", "level_starts", "arcs_before"),   # each level's first place in the order; arcs before each
     *inputs("Value", "past_start", "due"),
+)
+
+# One measure's column, and the hash table that it is counted into
+COUNTED = Structure("Counted", (
+    # The values of the members from `first` on, or with `are_entries` the entries of a smaller table
+    *inputs("u64", "items"), *values("i32", "are_entries", "count"), *values("u64", "first"),
+    *outputs("u64", "entries"), *values("i32", "bits"), *outputs("i32", "spilled"),
 ))
 
 _PRODUCT = (
@@ -154,11 +171,7 @@ _OTHERS = {
     "interleave": (
         *inputs("i64", "from"), *outputs("i64", "to"), *values("i64", "rows"), *values("i32", "width", "back"),
     ),
-    "histogram": (
-        # The values of the members from `first` on, or with `are_entries` the entries of a smaller table
-        *inputs("u64", "items"), *values("i32", "are_entries", "count"), *values("u64", "first"),
-        *outputs("u64", "entries"), *values("i32", "bits"), *outputs("i32", "spilled"),
-    ),
+    "histogram": (Field("columns", COUNTED, length=len(measures.ALL)), *values("i32", "blocks", "pieces")),
 }
 
 # Numbers that only the compiler knows. A program's kernel `sizes` writes them.
@@ -171,6 +184,17 @@ _MEMORY_SIZES = Structure("Sizes", (
 _PIECE_SIZES = Structure("Sizes", values("i64", "tiled_rows", "tiled_columns", "strips_rows", "strips_columns"))
 # fmt: on
 
+MOST_BYTES = 4096  # the size of the largest parameter that every GPU takes
+
+
+class Capacities(NamedTuple):
+    """The lengths of the arrays in a program's parameter."""
+
+    terms: int = 0
+    held_items: int = 0  # for each term
+    held_cells: int = 0  # the cells and the arcs whose ring buffers and tokens the Plan holds
+    held_arcs: int = 0
+
 
 @cache
 def of_sizes(program: str) -> Structure:
@@ -181,15 +205,37 @@ def of_sizes(program: str) -> Structure:
 
 
 @cache
-def of_program(program: str, term_capacity: int, observers: tuple[ObserverPart, ...]) -> Structure:
+def of_points(parameters: Structure) -> Structure:
+    """What a program with POINTS takes in place of its Parameters: those of each point, and the blocks for each."""
+    return Structure("Points", (*inputs(parameters, "each"), *values("i32", "blocks")))
+
+
+def _delays(program: str, capacities: Capacities) -> Structure:
+    sampler = Structure("Sampler", (*_SAMPLER, *_array("held", HELD_ITEM, capacities.held_items)))
+    term = Structure("Term", (*values(sampler, "sampler"), *_TERM))
+    gaps = values(sampler, "gaps") if program == "automaton" else ()  # a clock's gaps
+    return Structure("Delays", (*_DELAYS, *gaps, *_array("terms", term, max(capacities.terms, 1))))
+
+
+def _array(name: str, kind: Structure | str, length: int) -> tuple[Field, ...]:
+    """A field that is an array, or none if its length is 0."""
+    return (Field(name, kind, length=length),) if length else ()
+
+
+@cache
+def of_program(program: str, capacities: Capacities, observers: tuple[ObserverPart, ...]) -> Structure:
     """The parameter of a program's other kernels."""
     if program in _OTHERS:
         return Structure("Parameters", _OTHERS[program])
-    numbers = Structure("Numbers", (*_NUMBERS, Field("terms", TERM, length=max(term_capacity, 1))))
-    parts = {"numbers": numbers, "arrays": MODEL_ARRAYS, "members": MEMBERS, "slice": SLICE}
+    parts = {"numbers": NUMBERS, "delays": _delays(program, capacities), "arrays": MODEL_ARRAYS}
+    parts |= {"members": MEMBERS, "slice": SLICE}
     if program == "recurrence":
         own = (Field(part.name, Structure(f"{part.kernel}Parameters", part.fields)) for part in observers)
-        parts |= {"plan": PLAN, "observers": Structure("ObserverParameters", tuple(own))}
+        rings = _array("held_rings", "i32", 2 * capacities.held_cells)
+        # Minus each arc's tokens. With SHORT_PAST they are multiplied by 2^History::HELD_SHIFT.
+        lags = _array("held_lags", "i32", capacities.held_arcs)
+        plan = Structure("Plan", (*_PLAN, *rings, *lags))
+        parts |= {"plan": plan, "observers": Structure("ObserverParameters", tuple(own))}
         # A flag that is set if times have drawn too far apart for 32-bit lanes.
         overflow = outputs("i32", "overflow")
         return Structure("Parameters", (*_nested(parts), *overflow))

@@ -41,6 +41,7 @@ SETTINGS = {
     "TEAM":             Setting(_NETWORK, SWITCH, "threads share a member"),
     "IN_STEP":          Setting(_NETWORK, SWITCH, "all members take the same branches, and pause at the same places"),
     "AHEAD":            Setting(_NETWORK, SWITCH, "the host's lanes hold one member, and draw for consecutive cycles"),
+    "POINTS":           Setting(_NETWORK, SWITCH, "a GPU's launch runs several models, each on blocks of its own"),
     # The network
     "UNROLLED":         Setting(_NETWORK, SWITCH, "the network is in the source, loops unroll, and rows are registers"),
     "STARTS":           Setting(_MEMBERS, _COUNT, "if UNROLLED, the list of each cell's first arc"),
@@ -60,6 +61,7 @@ SETTINGS = {
     "TERM_PER_CELL":    Setting(_MEMBERS, SWITCH, "for each term, whether it draws for cells, and not arcs"),
     "TERM_COVERAGE":    Setting(_MEMBERS, range(len(Coverage)), "the list of which arcs each term adds to"),
     "TERM_DRAWS":       Setting(_MEMBERS, _COUNT, "each term's draws if UNROLLED; else 1 if it skips arcs"),
+    "HELD_ITEMS":       Setting(_MEMBERS, _COUNT, "if UNROLLED, the varied draws of a term that the parameter holds"),
     "BASE":             Setting(_MEMBERS, SWITCH, "the number `base` is added arc by arc, and not to a term's draws"),
     "STEPPED":          Setting(_MEMBERS, SWITCH, "drawn values may be other than a tick apart"),
     "WIDE_TABLES":      Setting(_MEMBERS, SWITCH, "a table's values, or their gains, need 64 bits"),
@@ -76,10 +78,12 @@ SETTINGS = {
     "SHORT":            Setting(["ensemble"], SWITCH, "only self-loops and pairs are tried as the critical circuit"),
     "HALVES":           Setting(["ensemble"], SWITCH, "a ring's orbit fits in 16 bits if the cycletime is in halves"),
     "RING":             Setting(["ensemble"], SWITCH, "the network is the ring with 3 neighbours"),
+    "ONE_PASS":         Setting(["ensemble"], SWITCH, "the graph has a pivot, so one pass gives the cycletime"),
     "DEPTH":            Setting(["ensemble"], range(3), "0: cycletime; 1: and cyclicity; 2: and transient and period"),
     "HISTORY_CAPACITY": Setting(["regimes"], _SIZE, "the most cycles whose checksums are kept"),
     "ORDER":            Setting(["recurrence"], _COUNT, "if UNROLLED, the list of the cells in the order of a cycle"),
     "LAGS":             Setting(["recurrence"], _COUNT, "if UNROLLED, each arc's tokens; 2 to look them up"),
+    "SHORT_PAST":       Setting(["recurrence"], _COUNT, "if UNROLLED, the cycles kept in shared memory, or 0"),
     "TIMETABLE":        Setting(["recurrence"], SWITCH, "no cell goes before its time"),
     "REDRAW":           Setting(["automaton"], SWITCH, "delays are drawn again for every cycle"),
     "CLOCK":            Setting(["automaton"], range(5), "0 if cells wait, or else a Clock of cpu_reference/clocks.py"),
@@ -106,6 +110,9 @@ RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
     ),
     "a generic program has no teams, and does not unroll": lambda name, s: (
         not s("GENERIC") or not (s("TEAM") or s("UNROLLED") or s("DEGREE") or s("AHEAD"))
+    ),
+    "only unrolled programs hold descriptors": lambda name, s: (
+        s("UNROLLED") or not (s("HELD_ITEMS") or s("SHORT_PAST"))
     ),
     "a team has one lane": lambda name, s: not (s("TEAM") and s("SIMD")),
     "lanes share one network, but in dense": lambda name, s: not s("DRAWN") or s("SIMD") == (name == "dense"),

@@ -10,21 +10,21 @@ import numpy as np
 
 # The types that are the same in every program, by their names in the source
 DTYPES = {name: np.dtype(code) for name, code in (("u8", "u1"), ("i32", "i4"), ("i64", "i8"), ("u64", "u8"))}
-DTYPES["double"] = np.dtype("f8")
+DTYPES |= {"u32": np.dtype("u4"), "double": np.dtype("f8")}
 
 
 class Field(NamedTuple):
     name: str
     type: "str | Structure"
     role: Literal["value", "input", "output"] = "value"  # an input or an output is a pointer, and may be null
-    length: int = 0  # the number of items, if it is an array of structures
+    length: int = 0  # the number of items, if it is an array of structures or of i32
 
     @property
     def words(self) -> int:
         """The field's size in words of 8 bytes. A smaller number is padded to one."""
         if self.role == "value" and isinstance(self.type, Structure):
             return self.type.words * max(self.length, 1)
-        return 1
+        return max(-(-self.length // 2), 1)
 
     @property
     def source(self) -> str:
@@ -78,7 +78,10 @@ class Structure:
         return "\n".join([*lines, f"static_assert(sizeof({self.name}) == {8 * self.words});\n"])
 
     def rows(self, **numbers: int | np.ndarray) -> np.ndarray:
-        """An array of these structures, whose fields are all i64. Each field is given as a number or an array."""
+        """An array of these structures, whose fields are integers. Each field is given as a number or an array.
+
+        A pointer is given as its address. Every device is little-endian, so a narrow field is the low half of its word.
+        """
         self.check_names(numbers.keys())
         return np.array([numbers[name] for name in self.names], dtype=np.int64).T
 

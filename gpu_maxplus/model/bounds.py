@@ -1,5 +1,8 @@
 """The bounds within which a model is exact. The kernels' comments rely on them."""
 
+from collections.abc import Sequence
+from functools import reduce
+
 import numpy as np
 
 from cpu_reference.graph import finite
@@ -38,13 +41,17 @@ def within_range(model: Model, finds_regime: bool) -> Model:
     return model
 
 
-def most_in_a_cycle(model: Model) -> int:
-    """A bound on how far the arcs move a time in one cycle. A path takes at most one arc into each level."""
-    graph = model.graph
-    rough = model.heaviest * (int(graph.levels.max()) + 1)
-    if rough < 2**20 or not graph.levels.any():
+def most_in_a_cycle(models: Sequence[Model]) -> int:
+    """A bound on how far the arcs move a time in one cycle, in any of some models of one graph.
+
+    A path takes at most one arc into each level.
+    """
+    graph = models[0].graph
+    rough = max(model.heaviest for model in models) * (int(graph.levels.max()) + 1)
+    if rough < 2**14 or not graph.levels.any():
         return rough
-    magnitudes = model.weights.per_arc(graph, lambda sampler: sampler.magnitudes, graph.fixed_sources)
+    each = (model.weights.per_arc(graph, lambda s: s.magnitudes, graph.fixed_sources) for model in models)
+    magnitudes = reduce(np.maximum, each)
     heaviest_by_level = np.zeros(graph.cells, np.int64)
     np.maximum.at(heaviest_by_level, graph.levels[graph.targets], magnitudes)
     return int(heaviest_by_level.sum())

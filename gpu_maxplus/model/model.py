@@ -75,11 +75,11 @@ class Model:
         return to_floats(ticks, self.scale, self.origin)
 
     def to_json(self) -> Json:
-        """The model's keys in a description, but for the terms, which each write their own.
+        """The model's keys in a description, but for the graph and the terms, which write their own.
 
         Most parts that it lacks have no key.
         """
-        found = self.graph.to_json() | self.mode.to_json()
+        found = self.mode.to_json()
         found |= self.automaton.to_json() if self.automaton else {"state": None, "rule": None}
         found |= {"x0": self.x0, "ranks": self.ranks, "seed": self.seed, "scale": self.scale}
         found |= {"max_steps": self.max_steps, "burn_in": self.window.burn_in, "steps": self.window.steps}

@@ -124,7 +124,7 @@ class Clocked(Mode):
         return self.gaps.is_valid(graph.cells)
 
     def to_json(self) -> Json:
-        return super().to_json() | {"clock": int(self.clock), "gaps": fields_of(self.gaps)}
+        return super().to_json() | {"clock": int(self.clock), "gaps": self.gaps.to_record()}
 
 
 def mode_from_json(data: Json, fetch: Fetch) -> Mode:

@@ -5,7 +5,7 @@ Each part is read (`delays.reading`), W and the factor are multiplied exactly, o
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -20,9 +20,10 @@ from cpu_reference.recurrence import Timetable
 from cpu_reference.samplers import Constants
 
 from ..errors import RangeError
+from ..memo import remembered
 from .delays import reading, separately, shared
 from .delays.distributions import Continuous
-from .delays.from_scipy import Index
+from .delays.from_scipy import Index, is_distribution, shape_of
 from .delays.reading import DelayArray, holds_delays
 from .delays.samplers import InTicks, in_ticks
 from .model import Model
@@ -66,20 +67,42 @@ def weighed(
     user_delays = delays_in(options, graph.weighted)
     step = as_resolution(options["resolution"])
     parts, precision, indexes = _parts_in_ticks(system, user_delays, step, tick_limit, approximate)
+    timing = options["timetable"], options["every"], options["x0"]
+    scale_and_steps = tuple((name, part.scale, part.resolution) for name, part in parts.items())
+    frame = partial(_without_weights, graph, options, precision, eps, scale_and_steps)
+    bare, rounding = remembered(frame, (precision, eps, scale_and_steps), graph, *timing)
+
+    def summed() -> Drawn:
+        return _drawn(graph, {name: part.at(bare.scale) for name, part in parts.items()}, indexes)
+
+    weights = remembered(
+        summed, (bare.scale, graph.arcs_key, *parts, *indexes), *parts.values(), *indexes.values()
+    )
+    return Model(
+        graph, weights, bare.mode, bare.x0, timetable=bare.timetable, scale=bare.scale, origin=bare.origin
+    ), rounding
+
+
+def _without_weights(
+    graph: EventGraph,
+    options: ModelOptions,
+    precision: Precision,
+    eps: bool,
+    parts: Sequence[tuple[str, int, Fraction | None]],
+) -> tuple[Model, Rounding]:
+    """The model's start and its tick, which suits these parts of a weight: each a name, a scale and a resolution."""
     scheduled, every = options["timetable"] is not None, _every(options, precision)
     name = "timetable" if scheduled else "x0"
     start = as_start(
         options["timetable"] if scheduled else options["x0"], graph.cells, precision, eps or scheduled, name
     )
-    scale = math.lcm(
-        start.ticks.scale, every.scale, graph.token_scale, *(part.scale for part in parts.values())
-    )
-    resolutions = {name: part.resolution for name, part in parts.items()}
+    scale = math.lcm(start.ticks.scale, every.scale, graph.token_scale, *(own for _, own, _ in parts))
+    resolutions = {part: resolution for part, _, resolution in parts}
     resolutions |= {name: start.ticks.resolution, "every": every.resolution}
     x0 = start.ticks.at(scale)
     model = Model(
         graph,
-        _drawn(graph, {name: part.at(scale) for name, part in parts.items()}, indexes),
+        Drawn(),
         Fixed(usual_max_steps(graph.cells, False)),
         _on_time(graph, x0) if scheduled else x0,
         timetable=Timetable(x0, int(every.at(scale))) if scheduled else None,
@@ -163,12 +186,15 @@ def _parts_in_ticks(
         [] if system.arcs is None or "factor" in user_delays else _rounded_apart(system.graph, system.arcs)
     )
     if times:
-        apart[WEIGHTS] = separately.together(times, system.graph.arcs, resolution)
+        join, count = partial(separately.together, times, system.graph.arcs, resolution), system.graph.arcs
+        texts = tuple(time if isinstance(time, str) else id(time) for time in times)
+        others = (time for time in times if not isinstance(time, str))
+        apart[WEIGHTS] = remembered(join, (texts, count, resolution), *others)
     elif system.arcs is not None and approximate and resolution and not holds_delays(system.arcs.weights):
         delays[WEIGHTS] = reading.as_computed(system.arcs.weights)
     elif system.arcs is not None:
         delays[WEIGHTS] = reading.read(WEIGHTS, system.arcs.weights, signed=True)
-    if not resolution and not any(delay.widths.any() for delay in delays.values()):
+    if not resolution and not any(delay.is_continuous for delay in delays.values()):
         delays = {name: _with_fractions(name, delays) for name in delays}
     words = {name: name for name in delays}
     if "factor" in delays:
@@ -176,12 +202,21 @@ def _parts_in_ticks(
         words[WEIGHTS] = f"{WEIGHTS} times factor"
     if "factor" in indexes:
         indexes[WEIGHTS] = indexes.pop("factor")
-    step = None if resolution else shared_step(delay.widths for delay in delays.values())
+    step = (
+        None if resolution else shared_step(delay.widths for delay in delays.values() if delay.is_continuous)
+    )
     # Only noise that is independent breaks the ties between circuits.
     independent = {name: delay for name, delay in delays.items() if name not in indexes}
     is_noisy = bool(step and _least_noise(independent, delays.keys()) >= FEWEST_STEPS * step)
     precision = Precision(tick_limit, resolution, step, is_noisy)
-    parts = {name: in_ticks(words[name], delay, precision, approximate) for name, delay in delays.items()}
+    parts = {
+        name: remembered(
+            partial(in_ticks, words[name], delay, precision, approximate),
+            (name, precision, approximate),
+            delay,
+        )
+        for name, delay in delays.items()
+    }
     return _Parts(parts | apart, precision, indexes)
 
 
@@ -196,7 +231,11 @@ def _read(
             neutral = 1 if name == "factor" else 0
             delays[name], indexes[name] = shared.read(name, grouped, _items(name, graph), neutral)
         else:
-            delays[name] = reading.read(name, delay, partial(_used, name, graph))
+            read = partial(reading.read, name, delay, partial(_used, name, graph))
+            is_single = isinstance(delay, str | int | float) or (
+                is_distribution(delay) and not shape_of(delay)
+            )
+            delays[name] = remembered(read, ("read", name), delay, None if is_single else graph)
     return delays, indexes
 
 

@@ -1,8 +1,8 @@
 """Where the weights of a member's arcs come from: a list of terms, or the user's own matrices. All are in ticks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -24,13 +24,8 @@ STANDARD_TERMS = {
         Term("xi", NOTHING, Stream.XI, PerCell()),
         Term("tau", NOTHING, Stream.TAU, PerArc()),
         Term("tau_self", NOTHING, Stream.TAU_SELF, PerCell(), Coverage.SELF_LOOPS),
-        Term(
-            "own",
-            NOTHING,
-            Stream.OWN,
-            PerArc(),
-            # A system's weights times the factor, if either is random.
-        ),
+        # A system's weights times the factor, if either is random
+        Term("own", NOTHING, Stream.OWN, PerArc()),
         # All that is the same in every member; it draws nothing
         Term("fixed", NOTHING, Stream.OWN, PerArc()),
     )
@@ -39,14 +34,15 @@ STANDARD_TERMS = {
 
 def standard_terms(samplers: Mapping[str, Sampler]) -> tuple[Term, ...]:
     """The terms with these samplers, by the names in STANDARD_TERMS. A delay for self-loops takes τ's place there."""
-    terms = {
-        name: replace(term, sampler=samplers[name])
+    return tuple(
+        Term(name, samplers[name], term.stream, term.index, _coverage(term, samplers))
         for name, term in STANDARD_TERMS.items()
         if name in samplers
-    }
-    if "tau" in terms and "tau_self" in terms:
-        terms["tau"] = replace(terms["tau"], coverage=Coverage.NOT_SELF_LOOPS)
-    return tuple(terms.values())
+    )
+
+
+def _coverage(term: Term, names: Container[str]) -> Coverage:
+    return Coverage.NOT_SELF_LOOPS if term.name == "tau" and "tau_self" in names else term.coverage
 
 
 class Weights(ABC):
@@ -55,6 +51,10 @@ class Weights(ABC):
     @abstractmethod
     def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
         """These members' weights in one cycle, as (arcs, members). `sources` are those of their arcs."""
+
+    def leading(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
+        """As `of`, for only the first `weighted_arcs`."""
+        return self.of(graph, source, sources, cycle)
 
     @property
     @abstractmethod
@@ -118,21 +118,25 @@ class Drawn(Weights):
     fixed_xi: np.ndarray | None = None
 
     def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
-        weights = None
-        # Terms that draw for each arc go first, and the first one's array takes the sum. That saves memory and a pass.
-        for term in sorted(self.terms, key=lambda term: term.index.per_cell):
-            if not term.sampler.high:
-                continue
-            drawn = term.draw(source, cycle, graph.cells, graph.targets, sources)
-            if weights is None:
-                weights = (
-                    drawn
-                    if len(drawn) == graph.arcs
-                    else np.pad(drawn, ((0, graph.arcs - len(drawn)), (0, 0)))
-                )
-            else:
-                weights[: len(drawn)] += drawn
-        return np.zeros((graph.arcs, len(source.members)), dtype=np.int64) if weights is None else weights
+        weights = self.leading(graph, source, sources, cycle)
+        return (
+            weights
+            if len(weights) == graph.arcs
+            else np.pad(weights, ((0, graph.arcs - len(weights)), (0, 0)))
+        )
+
+    def leading(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
+        drawn = [
+            term.draw(source, cycle, graph.cells, graph.targets, sources)
+            for term in self.terms
+            if term.sampler.high
+        ]
+        if not drawn:
+            return np.zeros((0, len(source.members)), dtype=np.int64)
+        weights, *others = sorted(drawn, key=len, reverse=True)
+        for other in others:
+            weights[: len(other)] += other
+        return weights
 
     def only_xi(self) -> Weights:
         drawn = tuple(term for term in self.terms if term.name == "xi")
@@ -140,7 +144,7 @@ class Drawn(Weights):
 
     @cached_property
     def heaviest(self) -> int:
-        sums = dict.fromkeys(Coverage, 0)
+        sums = [0, 0, 0]  # by Coverage
         for term in self.terms:
             sums[term.coverage] += term.sampler.high
         return sums[Coverage.ALL] + max(sums[Coverage.SELF_LOOPS], sums[Coverage.NOT_SELF_LOOPS])

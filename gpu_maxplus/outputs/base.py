@@ -76,6 +76,12 @@ def rows_of(columns: Columns, rows: slice) -> Columns:
     return {name: column[rows] for name, column in columns.items()}
 
 
+def by_point(columns: Columns, points: int, members: int) -> list[Columns]:
+    """Each point's rows, of columns in which the points follow each other at equal distances."""
+    split = (column.reshape(points, -1, *column.shape[1:])[:, :members] for column in columns.values())
+    return [dict(zip(columns, own)) for own in zip(*split)]
+
+
 def first_difference(
     one: Mapping[str, np.ndarray], other: Mapping[str, np.ndarray]
 ) -> tuple[int, str] | None:

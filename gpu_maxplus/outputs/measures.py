@@ -1,14 +1,13 @@
 """The measures that a member can have, and the result columns that hold them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from cpu_reference.status import UNFINISHED, UNKNOWN
 
-from ..arrays.placement import DeviceArray
 from ..errors import one_of
 from ..model.model import Model
 from ..typing import Measures
@@ -49,6 +48,25 @@ def choose(
     timetable: bool = False,
 ) -> tuple[str, ...]:
     """The measures asked for in their standard order, or by default those that suit the model."""
+    kind = rule, ranked, redraw, clocked, tokens, timed, timetable
+    return _usual(*kind) if measures is None else _checked(listed(measures), _barred(*kind), redraw, timed)
+
+
+@cache
+def _usual(
+    rule: bool, ranked: bool, redraw: bool, clocked: bool, tokens: bool, timed: bool, timetable: bool
+) -> tuple[str, ...]:
+    barred = _barred(rule, ranked, redraw, clocked, tokens, timed, timetable)
+    usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked and not redraw else TIMING[:4]
+    names = [AT_TIME] if timed else [name for name in (*usual, "lateness") if name not in barred]
+    return _checked(listed(names), barred, redraw, timed)
+
+
+@cache
+def _barred(
+    rule: bool, ranked: bool, redraw: bool, clocked: bool, tokens: bool, timed: bool, timetable: bool
+) -> Mapping[str, str]:
+    """The measures that a model lacks, each with the reason."""
     barred: dict[str, str] = {}
     if ranked:
         barred["cyclicity"] = (
@@ -76,10 +94,11 @@ def choose(
         barred |= dict.fromkeys(AUTOMATON, "needs an automaton; pass rule=")
     if not timed:
         barred[AT_TIME] = "needs an automaton and a real time; pass rule= and time="
-    if measures is None and not timed:
-        usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked and not redraw else TIMING[:4]
-        measures = [name for name in (*usual, "lateness") if name not in barred]
-    names = {one_of("measure", name, ALL) for name in listed(AT_TIME if measures is None else measures)}
+    return barred
+
+
+def _checked(asked: list[str], barred: Mapping[str, str], redraw: bool, timed: bool) -> tuple[str, ...]:
+    names = {one_of("measure", name, ALL) for name in asked}
     for name in sorted(names & barred.keys()):
         raise ValueError(f"the measure {name!r} {barred[name]}")
     # With lateness, the cycletime tells whether the timetable can be kept.
@@ -117,8 +136,16 @@ class OfMeasures(Outputs[Result]):
 
     names: tuple[str, ...]
 
+    @cached_property
+    def _name_set(self) -> frozenset[str]:
+        return frozenset(self.names)
+
     def wants(self, *measures: str) -> bool:
-        return any(name in self.names for name in measures)
+        return not self._name_set.isdisjoint(measures)
+
+    def holds(self, found: Columns) -> bool:
+        """Whether these columns are already a result of its form."""
+        return False
 
     def absorb(self, result: Result, rows: slice, members: Members, found: Columns) -> None:
         """Puts the columns of some members into a result, in which these members have these rows."""
@@ -133,14 +160,17 @@ class MeasureSet(OfMeasures[Columns]):
     def dtypes(self) -> dict[str, np.dtype]:
         return columns(self.names)
 
-    def allocate(self, model: Model, count: int, zeros: Callable[..., DeviceArray] = np.zeros) -> Columns:
+    def allocate(self, model: Model, count: int) -> Columns:
         widths = dict.fromkeys(PER_CELL, (model.graph.cells,))
         if model.automaton and model.automaton.curve:
             widths[AT_TIME] = (len(model.automaton.curve),)
-        return {name: zeros((count, *widths.get(name, ())), dtype) for name, dtype in self.dtypes.items()}
+        return {name: np.zeros((count, *widths.get(name, ())), dtype) for name, dtype in self.dtypes.items()}
 
     def member_bytes(self, model: Model) -> int:
         return sum(column.nbytes for column in self.allocate(model, 1).values())
+
+    def holds(self, found: Columns) -> bool:
+        return found.keys() == self.dtypes.keys()
 
     def absorb(self, result: Columns, rows: slice, members: Members, found: Columns) -> None:
         for name in found.keys() & result.keys():

@@ -1,7 +1,9 @@
 """One run of the recurrence, and the observers that record it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -60,6 +62,10 @@ class Observer(ABC):
         """The cycles that it must be shown."""
         return range(window.cycles + 1)
 
+    def shortened(self, window: Window) -> "Observer":
+        """An observer of the same kind for a shorter run, with which a GPU is checked."""
+        return self
+
     def largest_value(self, model: Model) -> int:
         """A bound on what its kernel holds in a lane, other than times and Sums. It may rule out 32-bit lanes."""
         return 0
@@ -82,6 +88,12 @@ class Observations(Reducible):
         spans = [range(self.window.cycles + 1), *(each.cycles(self.window) for each in self.observers)]
         return range(min(span.start for span in spans), max(span.stop for span in spans))
 
+    def shortened(self, window: Window) -> "Observations":
+        """The same kinds of observer for a shorter run."""
+        return replace(
+            self, window=window, observers=tuple(each.shortened(window) for each in self.observers)
+        )
+
     def allocate(self, model: Model, count: int) -> Columns:
         return {
             name: np.zeros((count, *column.shape), column.dtype)
@@ -98,8 +110,22 @@ class Observations(Reducible):
 
     def recorded(self, batch: Batch) -> Columns:
         """All the observers' columns for a batch, computed in NumPy."""
-        model, recorders = batch.model, [each.recorder(batch, self.window) for each in self.observers]
-        for cycle in recurrence.cycles(batch.systems, model.x0, self.span, model.timetable, self.cut):
-            for recorder in recorders:
-                recorder.see(cycle)
-        return {name: column for recorder in recorders for name, column in recorder.columns().items()}
+        return recorded_together(batch, [(self, batch)])[0]
+
+
+def recorded_together(whole: Batch, parts: Sequence[tuple[Observations, Batch]]) -> list[Columns]:
+    """Runs the recurrence once for a batch, whose consecutive parts each have their own observers but the same cut."""
+    recorders = [[each.recorder(batch, own.window) for each in own.observers] for own, batch in parts]
+    ends = np.cumsum([0, *(len(batch.members) for _, batch in parts)]).tolist()
+    shown = [(each, slice(*rows)) for own, rows in zip(recorders, pairwise(ends)) for each in own]
+    spans = [own.span for own, _ in parts]
+    span = range(min(each.start for each in spans), max(each.stop for each in spans))
+
+    def is_wanted(k: int) -> bool:
+        return any(recorder.wants(k) for recorder, _ in shown)
+
+    for cycle in recurrence.cycles(whole.recurrence(parts[0][0].cut), span, is_wanted):
+        for recorder, members in shown:
+            if recorder.wants(cycle.k):
+                recorder.see(cycle.of(members))
+    return [{name: column for each in own for name, column in each.columns().items()} for own in recorders]

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from cpu_reference.samplers import EndToEnd
 from cpu_reference.terms import Json, UnknownKind
 
 from ..applications.graphs import refined
 from ..errors import StoreError
 from ..experiments.experiment import Experiment
 from ..experiments.study import Study
+from ..memo import remembered, remembering
 from ..model.model import model_from_json
 from ..model.systems.graph import EventGraph
 from ..model.ticks.rounding import Rounding
@@ -31,6 +33,9 @@ _KEY_ORDER = (
 )
 # fmt: on
 _DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, ZeroDivisionError, zlib.error)
+Pieces = tuple[np.ndarray, ...]  # the parts of one array, end to end
+# The texts of the last description's arrays, by their hashes. The next call mostly has the same graph or tables.
+_last_compressed: dict[str, str] = {}
 
 
 def format_for(study: Study) -> int:
@@ -46,18 +51,30 @@ class _ArrayPool:
     """Arrays under hashes of their contents, so that the points of a sweep share them."""
 
     def __init__(self) -> None:
-        self.arrays: dict[str, np.ndarray] = {}
+        self.arrays: dict[str, Pieces] = {}
         # The arrays that have been hashed, by their ids. Each is kept, so that no other gets its id.
-        self._seen: dict[int, tuple[str, np.ndarray]] = {}
+        self._seen: dict[tuple[int, ...], tuple[str, Pieces]] = {}
+        self._keys: dict[int, tuple[str, object]] = {}
 
-    def key_of(self, array: np.ndarray) -> str:
-        if not isinstance(array, np.ndarray):
-            raise TypeError(f"a description cannot hold {type(array).__name__}")
-        if id(array) not in self._seen:
-            values = np.ascontiguousarray(array, "<i8").ravel()
-            key = hashlib.sha256(values.tobytes()).hexdigest()[:16]
-            self.arrays[key], self._seen[id(array)] = values, (key, array)
-        return self._seen[id(array)][0]
+    def key_of(self, array: np.ndarray | EndToEnd) -> str:
+        if id(array) not in self._keys:
+            if not isinstance(array, np.ndarray | EndToEnd):
+                raise TypeError(f"a description cannot hold {type(array).__name__}")
+            self._keys[id(array)] = (
+                self._hash(array.pieces if isinstance(array, EndToEnd) else (array,)),
+                array,
+            )
+        return self._keys[id(array)][0]
+
+    def _hash(self, pieces: Pieces) -> str:
+        ids = tuple(map(id, pieces))
+        if ids not in self._seen:
+            contents = hashlib.sha256()
+            for piece in pieces:
+                contents.update(_flat(piece).data)
+            key = contents.hexdigest()[:16]
+            self.arrays[key], self._seen[ids] = pieces, (key, pieces)
+        return self._seen[ids][0]
 
     def dumps(self, data: object) -> str:
         """Compact JSON, with each array's key in its place."""
@@ -67,7 +84,9 @@ class _ArrayPool:
 def _point(experiment: Experiment) -> Json:
     """One point of a description, with its arrays still in it."""
     model = experiment.model
-    found = model.to_json() | slots.to_json(model.weights.terms, model.graph.weighted)
+    graph, terms = model.graph, model.weights.terms
+    found = remembered(graph.to_json, "graph", graph) | model.to_json()
+    found |= remembered(lambda: slots.to_json(terms, graph.weighted), graph.weighted, terms)
     found["measures"] = list(experiment.measures.names)
     found |= {"resolution": experiment.rounding.resolution, "labels": experiment.all_labels}
     if experiment.impossible:
@@ -82,14 +101,29 @@ def as_json(experiment: Experiment) -> Json:
 
 def encode(study: Study) -> str:
     pool = _ArrayPool()
-    points = pool.dumps([_point(experiment) for experiment in study.experiments])
-    arrays = pool.dumps({key: _compressed(array) for key, array in pool.arrays.items()})
+    with remembering():
+        points = pool.dumps([_point(experiment) for experiment in study.experiments])
+    texts = {key: _last_compressed.get(key) or _compressed(array) for key, array in pool.arrays.items()}
+    _last_compressed.clear()
+    _last_compressed.update(texts)
+    arrays = pool.dumps(texts)
     return f'{{"axes":{pool.dumps(study.axes)},"points":{points},"arrays":{arrays}}}'
 
 
-def _compressed(array: np.ndarray) -> str:
-    differences = np.diff(array, prepend=0).astype("<i8")
-    return base64.b64encode(zlib.compress(differences.tobytes(), 1)).decode()
+def _flat(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array, "<i8").ravel()
+
+
+def _compressed(pieces: Pieces) -> str:
+    """The differences from each number to the next, compressed."""
+    compressor, parts, last = zlib.compressobj(1), [], 0
+    for piece in (_flat(piece) for piece in pieces if piece.size):
+        differences = piece.copy()
+        differences[1:] -= piece[:-1]
+        differences[:1] -= last
+        parts.append(compressor.compress(differences.data))
+        last = piece[-1]
+    return base64.b64encode(b"".join([*parts, compressor.flush()])).decode()
 
 
 def _expanded(text: str) -> np.ndarray:

@@ -5,9 +5,10 @@ term is of another kind, all terms write their own JSON under the key "terms", a
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from cpu_reference.samplers import Constants, Sampler
-from cpu_reference.terms import Fetch, Json, Term, fields_of, sampler_from_fields
+from cpu_reference.terms import Coverage, Fetch, Json, Term, sampler_from_fields
 
 from ..model.model import Model
 from ..model.weights import NOTHING, STANDARD_TERMS, standard_terms
@@ -19,15 +20,20 @@ _SLOT_SAMPLERS = ("integers", "table", "varied")
 
 def fit(terms: Sequence[Term]) -> bool:
     """Whether the slots can hold these terms."""
-    names = [term.name for term in terms]
+    return _fit(tuple((t.name, t.stream, t.index.kind, t.coverage, t.sampler.kind) for t in terms))
+
+
+@lru_cache(maxsize=64)
+def _fit(terms: tuple[tuple[str, int, str, Coverage, str], ...]) -> bool:
+    names = [name for name, *_ in terms]
     if len(set(names)) < len(names) or not STANDARD_TERMS.keys() >= set(names):
         return False
-    standard = standard_terms({term.name: term.sampler for term in terms})
     return all(
-        (term.name, term.stream, term.index.kind, term.coverage)
-        == (usual.name, usual.stream, usual.index.kind, usual.coverage)
-        and term.sampler.kind in ((Constants.kind,) if term.name == "fixed" else _SLOT_SAMPLERS)
-        for term, usual in zip(terms, standard)
+        (name, stream, index, coverage) == (usual.name, usual.stream, usual.index.kind, usual.coverage)
+        and sampler in ((Constants.kind,) if name == "fixed" else _SLOT_SAMPLERS)
+        for (name, stream, index, coverage, sampler), usual in zip(
+            terms, standard_terms(dict.fromkeys(names, NOTHING))
+        )
     )
 
 
@@ -50,7 +56,7 @@ def to_json(terms: Sequence[Term], weighted: bool) -> Json:
     """
     if not fit(terms):
         return to_json((), weighted) | {"terms": [term.to_json() for term in terms]}
-    records = {key: sampler and fields_of(sampler) for key, sampler in samplers(terms, weighted).items()}
+    records = {key: sampler and sampler.to_record() for key, sampler in samplers(terms, weighted).items()}
     fixed = next((term.sampler.constants for term in terms if term.name == "fixed"), None)
     return records | {"fixed": fixed}
 

@@ -17,9 +17,9 @@ def test_counts_are_exact_however_the_table_grows(kernels, monkeypatch, distinct
     device, parts = backends.choose(kernels).device, []
     column = np.random.default_rng(0).choice([np.nan, -np.inf, *np.arange(distinct) / 8], 20_000)
     with device.in_use():
-        counter = counting.Counter(device, column.dtype, 3000, parts.append)
+        counter = counting.Counter(device, {"x": column.dtype}, 3000, lambda _, found: parts.append(found))
         for start in range(0, len(column), 7000):
-            counter.add(device.upload(column[start : start + 7000]), 2**40 + start)
+            counter.add({"x": device.upload(column[start : start + 7000])}, 2**40 + start)
         counter.flush()
     values, counts, members = tally(column)
     np.testing.assert_equal(tally(*map(np.concatenate, zip(*parts))), (values, counts, 2**40 + members))

@@ -21,8 +21,8 @@ distributed = pytest.importorskip("distributed")
 @pytest.mark.filterwarnings("error:the Dask cluster has no workers")  # or the test would wait for ever
 def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(layout, "MOST_BATCH", 1024)
-    begin = workers.Cluster.begin
-    monkeypatch.setattr(workers.Cluster, "begin", lambda *arguments: min(begin(*arguments), 1024))
+    batch_size = workers.Cluster.batch_size
+    monkeypatch.setattr(workers.Cluster, "batch_size", lambda *arguments: min(batch_size(*arguments), 1024))
     place = {
         "host": "127.0.0.1",
         "scheduler_port": 0,

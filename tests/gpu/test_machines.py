@@ -15,6 +15,7 @@ import gpu_maxplus as gm
 from gpu_maxplus import backends
 from gpu_maxplus.backends import arguments, programs
 from gpu_maxplus.backends.cuda import CudaDevice
+from gpu_maxplus.backends.family import Family
 from gpu_maxplus.backends.launcher import Launcher
 from gpu_maxplus.experiments.describe import describe
 
@@ -146,9 +147,9 @@ def test_uploads_are_done_before_another_stream_reads_them():
         backends.choose("cuda").device,
         describe(gm.ring(10), x0=7 * np.arange(10), measures="cycletime"),
     )
-    launcher, program = Launcher(device, e.model), programs.ensemble(cases.problem(e))
+    launcher, program = Launcher(device, [Family.of(e.model)]), programs.ensemble(cases.problem(e))
     with device.in_use():
-        packed = launcher.uploaded(program, arguments.of_model(e.model, launcher.delays, program))
+        packed = launcher.uploaded(program, [arguments.of_model(e.model, program)])
     with device.in_use():  # streams take turns
         found = [device.download(array).tolist() for array in packed["arrays"].arrays if array is not None]
     assert e.model.x0.tolist() in found

@@ -4,6 +4,7 @@ import ctypes
 import re
 import sys
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -73,7 +74,10 @@ class ThreadedDevice(native.NativeDevice):
         return nullcontext(self.grid or Grid(1, 2, 1))
 
     def threads(self, items, kernel=None):
-        return Grid(2, self.warp) if kernel else Grid(-(-items // self.warp), self.warp)
+        return Grid(2, self.warp) if kernel and kernel.scratch else Grid(-(-items // self.warp), self.warp)
+
+    def points_at_once(self, grid, kernel, point_bytes):
+        return 2
 
     def blocks(self, count):
         return Grid(count, 256)
@@ -88,7 +92,8 @@ class ThreadedDevice(native.NativeDevice):
 
     def start(self, program, kernel, grid, packed):
         library = _library(program.source, self.sanitizer)
-        at_once = 1 if re.search(r"^ +SHARED ", program.source, re.MULTILINE) else grid.blocks
+        shares_memory = program["SHORT_PAST"] or re.search(r"^ +SHARED ", program.source, re.MULTILINE)
+        at_once = 1 if shares_memory else grid.blocks
         self.launched.add(program)
         getattr(library, f"launch_{kernel}")(packed.data, grid.blocks, grid.threads, at_once)
 
@@ -101,8 +106,8 @@ def _products(ours, reference):
 
 def _histogram(ours, _):
     parts, column = [], np.arange(9000) % 3000
-    counter = Counter(ours.device, column.dtype, len(column), parts.append)
-    counter.add(column, 0), counter.flush()
+    counter = Counter(ours.device, {"x": column.dtype}, len(column), lambda _, found: parts.append(found))
+    counter.add({"x": column}, 0), counter.flush()
     assert sorted(zip(*np.concatenate(parts, axis=1))) == [(value, 3, value) for value in range(3000)]
 
 
@@ -114,6 +119,18 @@ def _ticks(ours, _):
 def _graph(ours, reference):
     graph = ExactSystem.of(cases.EVENTS).digraph
     assert np.array_equal(ours.means(graph).rank, reference.means(graph).rank)
+
+
+def _sweeps(ours, reference):
+    """Several points in each launch, with and without later passes and shared memory."""
+    for name, members in (("reducible", 40), ("line", 33)):
+        e = cases.experiment(name)
+        models = [replace(e.model, seed=seed) for seed in range(3)]
+        found, expected = (
+            side.compile_joint(models, e.measures, members).run(range(members)) for side in (ours, reference)
+        )
+        assert list(map(first_difference, found, expected)) == [None] * 3
+    assert all(program["POINTS"] for program in ours.device.launched)
 
 
 # A job for each program that does not run over members
@@ -158,6 +175,9 @@ def all_jobs():
 def check(sanitizer, job):
     """There are more members than teams or threads, so that some take up a second."""
     ours, reference = KernelBackend(device := ThreadedDevice(sanitizer, GRIDS[job.way])), NumpyBackend()
+    if job.name == "sweeps":
+        _sweeps(ours, reference)
+        return
     if job.name in OTHERS:
         OTHERS[job.name](ours, reference)
         assert job.name in {program.name for program in device.launched}

@@ -32,6 +32,8 @@ PROGRAMS = {
         f"{name}, generic": programs.generic(cases.program(name), grids.Grids.generic_capacity)
         for name in ("drawn networks", "line", "clocks")
     },
+    "paper, in a sweep": cases.program("paper").but(POINTS=1),
+    "line, in a sweep": cases.program("line").but(POINTS=1),
     "ticks": programs.ticks(),
     "interleave": programs.interleave(),
     "histogram": programs.histogram(),

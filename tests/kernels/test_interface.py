@@ -10,6 +10,7 @@ from gpu_maxplus import backends, kernels
 from gpu_maxplus.backends import programs
 from gpu_maxplus.backends.packing import pack
 from gpu_maxplus.kernels import Program, sources
+from gpu_maxplus.kernels.parameters import COUNTED
 from gpu_maxplus.kernels.settings import PROGRAMS, SETTINGS
 from gpu_maxplus.outputs import measures
 
@@ -47,7 +48,7 @@ def test_a_structure_is_packed_by_name_and_type(compiler):
     program, device = programs.histogram(), backends.choose("native").device
     words, spilled = np.zeros(3, "u8"), np.zeros(1, "i4")
     values = {"bits": -4, "first": 2**63, "count": 3, "are_entries": False, "entries": words, "items": None}
-    packed = pack(program.parameters, values | {"spilled": spilled}, program, device)
+    packed = pack(COUNTED, values | {"spilled": spilled}, program, device)
     expected = [0, 0, 3, 2**63, words.ctypes.data, 2**32 - 4, spilled.ctypes.data]
     assert np.frombuffer(packed.data, "u8").tolist() == expected
     for change, message in [
@@ -57,7 +58,7 @@ def test_a_structure_is_packed_by_name_and_type(compiler):
         ({"spilled": None, "entries": words[::2]}, "contiguous"),
     ]:
         with pytest.raises(TypeError, match=message):
-            pack(program.parameters, values | change, program, device)
+            pack(COUNTED, values | change, program, device)
 
 
 def test_the_compiler_checks_the_layout_of_a_generated_structure():

@@ -82,6 +82,12 @@ def test_bounds_and_overflow(compiler, way):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("sanitizer", ["thread", "address"])
+def test_points_that_share_a_launch_keep_to_their_own_memory(compiler, sanitizer):
+    sanitised(sanitizer, "alone:sweeps", "block:sweeps")
+
+
+@pytest.mark.slow
 def test_bounds_and_overflow_of_generic_programs(compiler, monkeypatch):
     monkeypatch.setenv("GPU_MAXPLUS_KERNELS", "generic")
     sanitised(

@@ -62,11 +62,13 @@ def test_an_alias_table_keeps_every_weight_exactly(size):
     for seed in range(20):
         rng = np.random.default_rng(seed)
         weights = 1 + rng.multinomial(2**32 - size, rng.dirichlet(np.full(size, 0.2 if seed else 1e12)))
-        threshold, below, above = Table(np.arange(size), weights).alias.T
-        room = 2**32 // len(threshold)
+        words = Table(np.arange(size), weights).words.astype(np.int64)
+        room, below = 2**32 // len(words), np.arange(len(words))
+        above, threshold = np.divmod(words, room)
         assert 0 <= threshold.min() <= threshold.max() <= room
         assert np.array_equal(
-            np.bincount(below, threshold, size) + np.bincount(above, room - threshold, size), weights
+            np.bincount(below, threshold) + np.bincount(above, room - threshold, len(words)),
+            np.pad(weights, (0, len(words) - size)),
         )
 
 

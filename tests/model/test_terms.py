@@ -7,6 +7,7 @@ import pytest
 
 import gpu_maxplus as gm
 from cpu_reference.draws import Source
+from cpu_reference.samplers import EndToEnd
 from cpu_reference.terms import Coverage, Term, UnknownKind
 from gpu_maxplus.experiments.describe import describe
 from gpu_maxplus.model.delays import reading, texts
@@ -41,9 +42,13 @@ def test_the_mean_of_each_arc(model):
     assert abs(errors).max() < 5
 
 
+def as_fetched(value):
+    return np.concatenate(value.pieces) if isinstance(value, EndToEnd) else value
+
+
 def test_a_term_comes_back_from_its_json(model):
     for term in model.weights.terms:
-        back = Term.from_json(term.to_json(), lambda value: value)
+        back = Term.from_json(term.to_json(), as_fetched)
         assert back.matches(term) and back.is_valid(model.graph.cells, model.graph.arcs)
         assert not back.matches(replace(term, sampler=term.sampler.scaled(2)))
         assert not back.matches(replace(term, coverage=Coverage((term.coverage + 1) % 3)))

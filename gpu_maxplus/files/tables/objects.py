@@ -243,9 +243,11 @@ READING_OPTIONS = ("source", "target", "undirected", "ignore", "weight")
 
 def take_tables(systems: Sequence[Any], options: dict[str, Any], arcs_only: bool = False) -> list[Any]:
     """The systems, with Arcs in place of each table. The options that say how to read them leave `options`."""
-    own = {name: options.pop(name, None) for name in READING_OPTIONS}
+    own = {name: options.pop(name) for name in READING_OPTIONS if name in options}
     own = {name: value for name, value in own.items() if value is not None}
     tokens = options.get("tokens")
+    if not own and tokens is None and all(isinstance(system, Arcs | Network) for system in systems):
+        return list(systems)
     column = tokens if isinstance(tokens, str | int) else None
     found = [
         read_object(system, ReadOptions(**own, tokens=column, arcs_only=arcs_only)) for system in systems

@@ -61,6 +61,7 @@ INLINE void write(Value* to, i64 remaining, Lane lanes) {
 }
 
 // The kernel for large matrices. A piece is a tile of c, whose inputs a block stages in shared memory.
+#define TWO_BLOCKS AT_LEAST_BLOCKS(BLOCK, 2)
 KERNEL TWO_BLOCKS tiled(const Parameters p) {
     const Value *const a = p.a, *const b = p.b;
     Value* const c = p.c;

@@ -90,7 +90,8 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-KERNEL automaton(const Parameters p) {
+KERNEL automaton(const Launch launch) {
+    const Parameters& p = own_parameters(launch);
     const Columns& c = p.columns;
     const Outputs out{c.state_transient, c.state_period, {c.density, c.entropy, c.word_entropy, c.interim_share},
                       {c.sync_density, c.sync_entropy, c.sync_word_entropy, nullptr}, c.density_at, c.status};

@@ -118,7 +118,7 @@ struct Recorder {
         const Times x = h.times(k), after = h.times(k + 1);
         const int cells = m.net.cells;
         const Source& source = m.flight.source;
-        const Sampler& gaps = m.model.numbers.gaps;
+        const Sampler& gaps = m.model.delays.gaps;
         const i64 unit = CLOCK == PERIODIC_ORDERED ? cells : 1;
         auto& gap = h.r.gaps;
         if (CLOCK == RANDOM_ORDER)
@@ -132,7 +132,7 @@ struct Recorder {
             });
         if (CLOCK != RANDOM_GAPS && k) return m.each([&](int i) { after[i] = x[i] + gap[i] * unit; });
         return m.team.partition(cells, 4, [&](int from, int to) {
-            sample<GAPS, CELL_CAPACITY>(m.model, gaps, source, GAPS_STREAM, k, from, to,
+            sample<GAPS, CELL_CAPACITY>(gaps, source, GAPS_STREAM, k, from, to,
                                   [&](int i, i64 drawn) { gap[i] = drawn + gaps.low; });
             Team::block_barrier();
             Team::spread(from, to, [&](int i) {

@@ -60,6 +60,17 @@ INLINE u32 spread_out(u32 word) { return word; }
 INLINE u32 packed(u32 word) { return word; }
 INLINE bool is_below(u32 a, u32 b) { return a < b; }  // both must be under 2^31
 INLINE u32 multiply_add_shift(u32 a, u32 b, u64 more, u32 shift) { return (u64(a) * b + more) >> shift; }
+// (a < limit ? a : b) >> shift. A GPU often has a >> shift already, and then needs one instruction less.
+INLINE u32 shifted_unless_below(u32 a, u32 limit, u32 b, u32 shift) {
+    u32 found = a >> shift;
+#ifdef __CUDA_ARCH__
+    asm("{ .reg .pred p; setp.ge.u32 p, %1, %2; @p shr.u32 %0, %3, %4; }"
+        : "+r"(found) : "r"(a), "r"(limit), "r"(b), "r"(shift));
+#else
+    if (a >= limit) found = b >> shift;
+#endif
+    return found;
+}
 INLINE bool any_of(bool mask) { return mask; }
 template <class T>
 INLINE T gather(const T* table, u32 index) { return table[index]; }

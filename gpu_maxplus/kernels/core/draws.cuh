@@ -7,38 +7,48 @@ enum Method { CONSTANT = 0, TABLE = 9, VARIED = 10, ANY_METHOD = 11 };  // 1 to 
 
 // The value that a random word picks from an alias table
 template <class W>
-INLINE auto look_up(const Entry* tables, const Lookup& table, W word) {
-    const u32 shift = table.shift, low = (1u << shift) - 1;
-    const W entry = convert<u32>(gather(tables + table.words, word >> shift));
-    const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);  // a mask: `select` on one host word would branch
-    const W row = (WARP > 1 || sizeof(W) > 4 ? select(is_below(word & low, entry & low), word, entry)
-                                             : word ^ ((word ^ entry) & beyond)) >> shift;
-    if (__builtin_expect(any_of(row - u32(table.first) >= u32(table.even)), 0))
-        return gather(tables + table.values, row);
-    return convert<Entry>(row) * Entry(STEPPED ? table.stride : 1) + Entry(table.base);
+INLINE auto look_up(const Lookup& table, W word) {
+    const u32 shift = table.shift, low = table.low;
+    const W entry = gather(table.words, word >> shift);
+    W row;
+    if constexpr (WARP > 1) {  // one instruction puts the threshold beside the word's own high bits
+        row = shifted_unless_below(word, word ^ ((word ^ entry) & low), entry, shift);
+    } else if constexpr (sizeof(W) > 4) {
+        row = select(is_below(word & low, entry & low), word, entry) >> shift;
+    } else {  // `select` on one word of the host would branch
+        const W beyond = 0u - (((entry & low) - 1 - (word & low)) >> 31);
+        row = (word ^ ((word ^ entry) & beyond)) >> shift;
+    }
+    if (__builtin_expect(any_of(row - table.first >= table.even), 0)) return gather(table.values, row);
+    return convert<Entry>(row) * Entry(STEPPED ? table.stride : 1) + table.base;
 }
 
 // (drawn * gain + bias) / 2^shift, rounded down
 template <class E>
 INLINE E scaled(E drawn, const Item& item, u32 shift) {
 #if WIDE_TABLES
-    return (drawn * u64(item.gain) + u64(item.bias)) >> shift;
+    return (drawn * item.gain + u64(item.bias)) >> shift;
 #else
-    return multiply_add_shift(drawn, u32(item.gain), item.bias, shift);
+    return multiply_add_shift(drawn, item.gain, item.bias, shift);
 #endif
 }
 
 // Draw i of a VARIED sampler, from its word
-INLINE Lane varied(const Model& model, const Sampler& sampler, int i, Word word, u32 shift) {
-    const Item& item = model.items[sampler.items + i];
-    const Lookup& table = model.lookups[sampler.lookup + item.which];
-    const Lane steps = to_lane(scaled(look_up(model.tables, table, word), item, shift));
+INLINE Lane varied(const Sampler& sampler, int i, Word word, u32 shift) {
+#if HELD_ITEMS
+    const Item& item = sampler.held[i].item;
+    const Lookup& table = sampler.held[i].table;
+#else
+    const Item& item = sampler.items[i];
+    const Lookup& table = sampler.tables[item.which];
+#endif
+    const Lane steps = to_lane(scaled(look_up(table, word), item, shift));
     return steps * Value(STEPPED ? item.step : 1) + Value(item.offset);
 }
 
 // As `sample`, for a sampler whose kind is known only now. It is short code, to be built quickly.
 template <class F>
-INLINE void sample_any(const Model& model, const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
+INLINE void sample_any(const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
                        int from, int to, F put) {
     const int method = sampler.method, per_word = method >= TABLE ? 1 : method;
     const u32 span = sampler.span, reject = sampler.reject;
@@ -56,8 +66,8 @@ INLINE void sample_any(const Model& model, const Sampler& sampler, const Source&
             if (method < TABLE) multiply(words[0], u32(sampler.count), digit, words[0]);
             if (i >= from)
                 put(i, method < TABLE    ? to_lane(digit) * Value(sampler.step)
-                       : method == TABLE ? to_lane(look_up(model.tables, model.lookups[sampler.lookup], words[0]))
-                                       : varied(model, sampler, i, words[0], sampler.shift));
+                       : method == TABLE ? to_lane(look_up(sampler.table, words[0]))
+                                       : varied(sampler, i, words[0], sampler.shift));
             --left;
             if (!left) {  // the word is used up
                 words[0] = words[1];
@@ -72,14 +82,14 @@ INLINE void sample_any(const Model& model, const Sampler& sampler, const Source&
 // Calls put(i, value - sampler.low) for the draws from .. to - 1, which a block's threads partition. Where loops
 // unroll, it always makes all COUNT draws.
 template <int METHOD, int COUNT, class F>
-INLINE void sample(const Model& model, const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
+INLINE void sample(const Sampler& sampler, const Source& source, Stream stream, Cycles cycle,
                    int from, int to, F put) {
     if (UNROLLED) {
         from = 0;
         to = COUNT;
     }
     if constexpr (METHOD == ANY_METHOD) {
-        sample_any(model, sampler, source, stream, cycle, from, to, put);
+        sample_any(sampler, source, stream, cycle, from, to, put);
     } else if constexpr (METHOD == CONSTANT && UNROLLED) {
         repeat<0, COUNT>([&](int i) { put(i, Lane{}); });
     } else if constexpr (METHOD == CONSTANT) {
@@ -88,7 +98,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         constexpr int PER_WORD = METHOD >= TABLE ? 1 : METHOD, PER_BLOCK = 4 * PER_WORD;
         const u32 range = sampler.count, span = sampler.span, reject = sampler.reject, shift = sampler.shift;
         const Value step = sampler.step;
-        const Lookup own = METHOD == TABLE ? model.lookups[sampler.lookup] : Lookup{};
+        const Lookup own = METHOD == TABLE ? sampler.table : Lookup{};
         // The words of block `index`. The first `wanted` draws that are cut from them have no bias.
         auto draw_words = [&](auto& words, auto index, int wanted) {
             source.block(words, stream, index, cycle);
@@ -109,7 +119,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         auto cut = [&](auto& words, auto&& put) {
             repeat<0, 4>([&](auto j) {
                 if constexpr (METHOD == TABLE) {
-                    put(j, look_up(model.tables, own, words[j]));
+                    put(j, look_up(own, words[j]));
                 } else {
                     auto rest = spread_out(words[j]);
                     auto digit = words[j];
@@ -122,18 +132,24 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         };
         auto value = [step](auto drawn) { return STEPPED && METHOD != TABLE ? to_lane(drawn) * step : to_lane(drawn); };
 #if VECTOR_BYTES && TEAM  // the host's lanes draw one member's blocks side by side
-        for (int index = from / PER_BLOCK; METHOD != VARIED && index * PER_BLOCK < to; index += WORDS) {
-            Words words[4], indices;
+        constexpr int VECTORS = METHOD == TABLE ? 8 : 1;  // reads of the table overlap if they come one after another
+        constexpr int PER_VECTOR = WORDS * PER_BLOCK;
+        for (int index = from / PER_BLOCK; METHOD != VARIED && index * PER_BLOCK < to; index += VECTORS * WORDS) {
+            const int first = index * PER_BLOCK, end = smaller(first + VECTORS * PER_VECTOR, to);
+            const int vectors = VECTORS == 1 ? 1 : (end - first + PER_VECTOR - 1) / PER_VECTOR;
+            Words words[VECTORS][4], indices;
             UNROLL
             for (int lane = 0; lane < WORDS; ++lane) indices[lane] = lane;
-            draw_words(words, indices + u32(index), PER_BLOCK);
+            for (int n = 0; n < vectors; ++n) draw_words(words[n], indices + u32(index + n * WORDS), PER_BLOCK);
             decltype(convert<Entry>(indices)) by_place[PER_BLOCK];
-            cut(words, [&](int place, auto drawn) { by_place[place] = convert<Entry>(drawn); });
-            // The compiler makes vectors of both loops, the first by shuffles.
-            decltype(+by_place[0][0]) in_order[WORDS * PER_BLOCK];
-            for (int lane = 0; lane < WORDS; ++lane)
-                repeat<0, PER_BLOCK>([&](int place) { in_order[lane * PER_BLOCK + place] = by_place[place][lane]; });
-            const int first = index * PER_BLOCK, end = smaller(first + WORDS * PER_BLOCK, to);
+            decltype(+by_place[0][0]) in_order[VECTORS * PER_VECTOR];
+            // The compiler makes vectors of the loops over lanes and draws, the first by shuffles.
+            for (int n = 0; n < vectors; ++n) {
+                cut(words[n], [&](int place, auto drawn) { by_place[place] = convert<Entry>(drawn); });
+                auto* const own = in_order + n * PER_VECTOR;
+                for (int lane = 0; lane < WORDS; ++lane)
+                    repeat<0, PER_BLOCK>([&](int place) { own[lane * PER_BLOCK + place] = by_place[place][lane]; });
+            }
             for (int i = larger(first, from); i < end; ++i) put(i, value(in_order[i - first]));
         }
         if (METHOD != VARIED) return;
@@ -143,7 +159,7 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
             auto wanted = [&](int i) { return i < to && (UNROLLED || i >= from); };
             if constexpr (METHOD == VARIED) {
                 repeat<0, 4>([&](int j) {
-                    if (wanted(first + j)) put(first + j, varied(model, sampler, first + j, words[j], shift));
+                    if (wanted(first + j)) put(first + j, varied(sampler, first + j, words[j], shift));
                 });
             } else {
                 cut(words, [&](int place, auto drawn) {
@@ -160,7 +176,11 @@ INLINE void sample(const Model& model, const Sampler& sampler, const Source& sou
         constexpr int BLOCKS = (COUNT + PER_BLOCK - 1) / PER_BLOCK, RUN = 8;
         if constexpr (UNROLLED && (WARP > 1 || BLOCKS <= 2))
             repeat<0, BLOCKS>(draw_block);
-        else if constexpr (LANES > 1 && METHOD >= TABLE)  // reads of the table overlap if they come one after another
+        else if constexpr (UNROLLED && QUICK_GATHER && METHOD >= TABLE && BLOCKS <= 4) {  // as the next, unrolled
+            Word words[BLOCKS][4];
+            repeat<0, BLOCKS>([&](int index) { draw_words(words[index], u32(index), PER_BLOCK); });
+            repeat<0, BLOCKS>([&](int index) { use_block(index, words[index]); });
+        } else if constexpr (LANES > 1 && METHOD >= TABLE)  // reads of the table overlap if they come one after another
             for (int first = from / PER_BLOCK; first * PER_BLOCK < to; first += RUN) {
                 Word words[RUN][4];
                 const int end = smaller(first + RUN, (to + PER_BLOCK - 1) / PER_BLOCK);

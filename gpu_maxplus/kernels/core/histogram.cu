@@ -29,7 +29,8 @@ INLINE bool merge(Bin* table, int bits, int probes, const Bin& entry) {
     return false;
 }
 
-KERNEL histogram(const Parameters p) {
+// Counts one column, as one of so many blocks.
+INLINE void count(const Counted& p, int block, int blocks) {
     const u64* const items = p.items;
     const int bits = p.bits;
     SHARED Bin near[1 << NEAR_BITS];
@@ -39,11 +40,20 @@ KERNEL histogram(const Parameters p) {
     };
     for (int slot = thread_in_block(); slot < 1 << NEAR_BITS; slot += BLOCK) near[slot] = {};
     sync_threads();
-    for (i64 i = thread_index(); i < p.count; i += thread_count()) {
+    for (i64 i = i64(block) * BLOCK + thread_in_block(); i < p.count; i += i64(blocks) * BLOCK) {
         const Bin entry = p.are_entries ? ((const Bin*)items)[i] : Bin{items[i] ^ VACANT, 1, ~(p.first + i)};
         if (entry.count && !merge(near, NEAR_BITS, NEAR_PROBES, entry)) keep(entry);
     }
     sync_threads();
     for (int slot = thread_in_block(); slot < 1 << NEAR_BITS; slot += BLOCK)
         if (near[slot].count) keep(near[slot]);
+}
+
+// Each column has `blocks` pieces, which the blocks of the launch take in turn.
+KERNEL histogram(const Parameters p) {
+    for (u32 piece = block_index(); piece < p.pieces; piece += block_count()) {
+        const Counted column = p.columns[piece / p.blocks];
+        count(column, piece % p.blocks, p.blocks);
+        sync_threads();
+    }
 }

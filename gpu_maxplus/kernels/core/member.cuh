@@ -11,12 +11,12 @@ struct Member {
     Weights& w;
     View<Lane>& spare;  // a row for the result of a step, unless rows are registers
     u8* dynamic_scratch;  // the scratch memory of this team, or of this warp
+    bool others_wait;  // whether the launch has more members than threads
 
     // Whether to leave this member's search to the next pass, since most lanes of its warp have ended theirs, and other
     // members are waiting for a thread. To be asked just after an AWAIT.
     INLINE bool straggles() const {
-        return WARP > 1 && !TEAM && !UNROLLED && model.packs && model.count > thread_count() &&
-               count_ones(team.lanes) <= WARP / 4;
+        return WARP > 1 && !TEAM && !UNROLLED && model.packs && others_wait && count_ones(team.lanes) <= WARP / 4;
     }
 
     // A pass that calls f(i) for each cell.
@@ -76,6 +76,12 @@ struct Member {
 #endif
     }
 
+    // Draws the terms, and leaves them to be summed where a weight is needed.
+    INLINE bool draw_terms(u32 cycle) const {
+        return partition_inputs(1, [&](int from, int to) { w.draw(model, flight, Cycles{} + cycle, from, to); }) &&
+               team.barrier();
+    }
+
     INLINE bool draw_weights(u32 cycle) const {
         return partition_inputs(2, [&](int from, int to) {
             w.draw(model, flight, Cycles{} + cycle, from, to);
@@ -129,7 +135,7 @@ struct MemberJob : Progress {
 // Runs a Job for each member of the launch. Its `run` is also given the arguments.
 template <class Job, class... Arguments>
 INLINE void run_members(const Parameters& p, const Arguments&... arguments) {
-    Model model(p.numbers, p.arrays, p.members);
+    Model model(p.numbers, p.delays, p.arrays, p.members);
     const Slice& slice = p.slice;
     run_slice<Job>(slice, model.count, [&](Job& job, Team& team, typename Job::Work& work, int base) {
         const Flight flight(model, base);
@@ -138,9 +144,10 @@ INLINE void run_members(const Parameters& p, const Arguments&... arguments) {
         model.net.sources = &system.w.sources[0];
 #endif
         if (!UNROLLED && !job.at) job.spare = {&system.spare[0]};
-        u8* dynamic_scratch = slice.dynamic_scratch +
-                              (TEAM ? block_index() / slice.team_blocks : thread_index() / WARP) * slice.dynamic_bytes;
-        return job.run(Member{team, model, model.net, flight, system, system.w, job.spare, dynamic_scratch}, work,
-                       arguments...);
+        const i64 owner = TEAM ? own_block(slice) / slice.team_blocks : own_thread(slice) / WARP;
+        u8* dynamic_scratch = slice.dynamic_scratch + owner * slice.dynamic_bytes;
+        const bool others_wait = model.count > own_threads(slice);
+        const Member member{team, model, model.net, flight, system, system.w, job.spare, dynamic_scratch, others_wait};
+        return job.run(member, work, arguments...);
     });
 }

@@ -6,12 +6,13 @@
 
 struct Model : ModelArrays, Members {
     const Numbers& numbers;
+    const Delays& delays;
     Net net;
     Keys keys;
 
-    INLINE Model(const Numbers& n, const ModelArrays& arrays, const Members& members)
-        : ModelArrays(arrays), Members(members), numbers(n),
-          net{i32(n.cells), i32(n.arcs), i32(n.most_inputs), arrays.starts, arrays.sources}, keys(n.seed) {}
+    INLINE Model(const Numbers& n, const Delays& delays, const ModelArrays& arrays, const Members& members)
+        : ModelArrays(arrays), Members(members), numbers(n), delays(delays),
+          net{i32(n.cells), i32(n.arcs), i32(n.most_inputs), arrays.starts, arrays.sources}, keys(delays.keys) {}
 
     // The tokens on arc a
     INLINE Value length(int a) const { return TOKENS ? tokens[a] : 1; }

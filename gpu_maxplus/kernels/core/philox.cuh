@@ -4,21 +4,24 @@
 // The streams that kernels name. A term brings the number of its own.
 enum Stream : u32 { GAPS_STREAM = 0, NETWORK_STREAM = 3, STATE_STREAM, RULE_STREAM, SCHEME_STREAM };
 
-// The keys of Philox's rounds. The recurrence on the host has too few registers for them, and keeps whole vectors
-// ready.
+// The keys of Philox's rounds. A GPU's instructions take them straight from the kernel's parameter. The recurrence on
+// the host has too few registers for them, and keeps whole vectors ready.
 struct Keys {
-    u64 seed;
-    INLINE u32 of(int n) const { return u32(seed >> n % 2 * 32) + n / 2 * (n % 2 ? 0xBB67AE85u : 0x9E3779B9u); }
+    const i32* keys;
+    u32 seed[2];
+    INLINE u32 of(int n) const {  // a point's parameter lies in memory, so there they are worked out
+        return WARP > 1 && !POINTS ? keys[n] : seed[n % 2] + n / 2 * (n % 2 ? 0xBB67AE85u : 0x9E3779B9u);
+    }
     INLINE u32 added(u32 word, int n) const { return word ^ of(n); }
 #if VECTOR_BYTES
     Words ready[IN_STEP ? 20 : 1];
-    INLINE Keys(u64 seed) : seed(seed) { repeat<0, IN_STEP ? 20 : 0>([&](int n) { ready[n] = Words{} + of(n); }); }
+    INLINE Keys(const i32* keys) : keys(keys), seed{u32(keys[0]), u32(keys[1])} { repeat<0, IN_STEP ? 20 : 0>([&](int n) { ready[n] = Words{} + of(n); }); }
     INLINE Spread added(Spread words, int n) const {
         const Pairs key = (Pairs)(IN_STEP ? ready[n] : Words{} + of(n));
         return words ^ Spread{key, key};
     }
 #else
-    INLINE Keys(u64 seed) : seed(seed) {}
+    INLINE Keys(const i32* keys) : keys(keys), seed{u32(keys[0]), u32(keys[1])} {}
 #endif
 };
 

@@ -2,6 +2,12 @@
 // A GPU has VECTOR_BYTES 0, and uses none of this.
 #include "core/basics.cuh"
 
+#ifdef __znver3__  // Its gather is quicker than single loads. On many other processors that instruction is far slower.
+#define QUICK_GATHER (VECTOR_BYTES == 32)
+#else
+#define QUICK_GATHER 0
+#endif
+
 #if VECTOR_BYTES
 
 // Random words come in vectors: for the members in flight, or in a TEAM for the cells of one member.
@@ -94,6 +100,13 @@ INLINE auto is_below(Words a, Words b) {  // processors compare signed words in 
 template <class T>
 INLINE auto gather(const T* table, Words index) {
     typedef T Found __attribute__((vector_size(sizeof(T) * WORDS)));
+#if QUICK_GATHER
+    if constexpr (sizeof(Found) == 32 && sizeof(T) == 4) {
+        Found found{}, wanted = found - 1;
+        asm("vpgatherdd %1, (%2,%3,4), %0" : "+&x"(found), "+&x"(wanted) : "r"(table), "x"(index));
+        return found;
+    }
+#endif
     union {  // reading them back from memory is cheaper than taking them out of a register
         Words all;
         u32 each[WORDS];

@@ -4,6 +4,20 @@
 // The units of progress in one member. The structure Slice is generated from kernels/parameters.py.
 constexpr i64 SHARES = 1 << 24;
 
+// What a kernel over members is launched with. With POINTS, each point of a sweep has its own Parameters, and its own
+// blocks. Those work as if they were a whole launch.
+#if POINTS
+typedef Points Launch;
+INLINE const Parameters& own_parameters(const Points& points) { return points.each[u32(block_index()) / points.blocks]; }
+INLINE i64 own_block(const Slice& slice) { return u32(block_index()) % slice.blocks; }
+#else
+typedef Parameters Launch;
+INLINE const Parameters& own_parameters(const Parameters& p) { return p; }
+INLINE i64 own_block(const Slice&) { return block_index(); }
+#endif
+INLINE i64 own_thread(const Slice& slice) { return own_block(slice) * block_size() + thread_in_block(); }
+INLINE i64 own_threads(const Slice& slice) { return i64(slice.blocks) * block_size(); }
+
 // The base of a kernel's `Job`, which is the resumable part of a member's work. The job's Work is its rows, and PAUSES
 // says whether it ever pauses. It may count `done` up to `goal`, for the progress bar.
 struct Progress {
@@ -71,9 +85,9 @@ struct Saved {
 template <class Job, class F>
 INLINE void run_slice(const Slice& slice, int count, F&& run) {
     const int blocks = TEAM ? slice.team_blocks : 1;
-    const i64 index = TEAM ? block_index() / blocks : thread_index();
-    const i64 teams = TEAM ? block_count() / blocks : thread_count();
-    const Saved<Job> saved(slice.saved, block_index(), thread_in_block());
+    const i64 index = TEAM ? own_block(slice) / blocks : own_thread(slice);
+    const i64 teams = TEAM ? slice.blocks / blocks : own_threads(slice);
+    const Saved<Job> saved(slice.saved, own_block(slice), thread_in_block());
 #if UNROLLED
     typename Job::Work work;
 #else
@@ -84,7 +98,7 @@ INLINE void run_slice(const Slice& slice, int count, F&& run) {
     Team& team = state.team;
     team.work_budget = slice.work_budget;
     team.blocks = blocks;
-    team.block = TEAM ? block_index() % blocks : 0;
+    team.block = TEAM ? own_block(slice) % blocks : 0;
     if (TEAM) team.pool = Saved<Job>(slice.saved, index * blocks, 0).pool();
     i64 base;
     for (u32 lanes = ~0u;; ++state.turn) {

@@ -31,7 +31,8 @@ typedef u32 Entry;
 
 #define INLINE __device__ __forceinline__
 #define KERNEL extern "C" __global__ void
-#define TWO_BLOCKS __launch_bounds__(BLOCK, 2)  // limits a kernel's registers, so that two fit a multiprocessor
+// Limits a kernel's registers, so that so many blocks fit a multiprocessor.
+#define AT_LEAST_BLOCKS(threads, blocks) __launch_bounds__(threads, blocks)
 #define BULKY INLINE
 #define FLAT INLINE
 #define ROUTINE __device__ __noinline__
@@ -60,6 +61,15 @@ INLINE u32 vote(u32 lanes, bool yes) { return __ballot_sync(lanes, yes); }
 INLINE int from_last_of(u32 lanes, u32 some, int value) { return __shfl_sync(lanes, value, 31 - __clz(some)); }
 INLINE void prefetch(const void*) {}  // a GPU needs no prefetch, since other warps hide the latency
 INLINE int singly(int index) { return index; }
+// Hides a pointer's value, so that the compiler keeps no addresses that follow from it in registers for later.
+template <class T>
+INLINE T* afresh(T* pointer) {
+#ifdef __CUDA_ARCH__
+    asm volatile("" : "+l"(pointer));
+    __builtin_assume(__isGlobal(pointer));
+#endif
+    return pointer;
+}
 template <class T>
 INLINE T fetch_add(T* at, T amount) { return atomicAdd(at, amount); }
 template <class T>
@@ -105,7 +115,7 @@ constexpr int TILE_ROWS = 16 * PATCH_ROWS, TILE_COLUMNS = 16 * PATCH_LANES, TILE
 #define ROUTINE inline __attribute__((noinline, flatten))
 #define FLAT inline __attribute__((flatten))
 #define ROLLED
-#define TWO_BLOCKS
+#define AT_LEAST_BLOCKS(threads, blocks)
 #define memcpy __builtin_memcpy
 #define SHARED alignas(64)
 #define UNROLL _Pragma("GCC unroll 32")
@@ -131,10 +141,13 @@ INLINE int singly(int index) {
     return index;
 }
 
+template <class T>
+INLINE T* afresh(T* pointer) { return pointer; }
+
 #if TEAM
-static thread_local int own_block, all_blocks = 1;
+static thread_local int this_block, all_blocks = 1;
 KERNEL enter_block(i32 block, i32 blocks) {
-    own_block = block;
+    this_block = block;
     all_blocks = blocks;
 }
 
@@ -162,7 +175,7 @@ INLINE void wait_for_blocks(u64* arrivals, int blocks) {
         if (spins >> 17) sleep_briefly();
 }
 #else
-constexpr int own_block = 0, all_blocks = 1;
+constexpr int this_block = 0, all_blocks = 1;
 
 template <class T>
 INLINE T fetch_add(T* at, T amount) {
@@ -174,9 +187,9 @@ template <class T>
 INLINE void raise_to(T* at, T value) { *at = value > *at ? value : *at; }
 #endif
 
-INLINE i64 block_index() { return own_block; }
+INLINE i64 block_index() { return this_block; }
 INLINE i64 block_count() { return all_blocks; }
-INLINE i64 thread_index() { return own_block; }
+INLINE i64 thread_index() { return this_block; }
 INLINE i64 thread_count() { return all_blocks; }
 INLINE u64 compare_and_swap(u64* at, u64 expected, u64 value) {
     const u64 before = *at;

@@ -12,7 +12,7 @@ INLINE bool covers(int coverage, bool is_self_loop) {
 // Calls put(i, value) for the cells or arcs from .. to - 1, each from the random word of its group. Neighbours are
 // often in one group, so a block of words is kept until another is needed.
 template <int COUNT, class F>
-INLINE void draw_for_groups(const Model& model, const Term& term, const Source& source, Stream stream, Cycles cycle,
+INLINE void draw_for_groups(const Term& term, const Source& source, Stream stream, Cycles cycle,
                             int from, int to, F put) {
     Word words[4] = {};
     int held_block = -1;
@@ -21,7 +21,7 @@ INLINE void draw_for_groups(const Model& model, const Term& term, const Source& 
         if (block != held_block) source.block(words, stream, u32(block), cycle);
         held_block = block;
         const Word even = group & 2 ? words[2] : words[0], odd = group & 2 ? words[3] : words[1];
-        put(i, varied(model, term.sampler, i, group & 1 ? odd : even, term.sampler.shift));
+        put(i, varied(term.sampler, i, group & 1 ? odd : even, term.sampler.shift));
     };
     if constexpr (UNROLLED && WARP > 1) repeat<0, COUNT>(draw);  // a GPU's registers need constant indices
     else Team::spread(UNROLLED ? 0 : from, UNROLLED ? COUNT : to, draw);
@@ -30,11 +30,11 @@ INLINE void draw_for_groups(const Model& model, const Term& term, const Source& 
 // Calls put(i, value - sampler.low) for the cells or arcs from .. to - 1 of a term, by the kind of its index. A
 // specialised program knows that kind, and a generic one reads it from the term.
 template <int METHOD, int COUNT, class F>
-INLINE void draw_by_index(const Model& model, const Term& term, int index, const Source& source, Stream stream,
+INLINE void draw_by_index(const Term& term, int index, const Source& source, Stream stream,
                           Cycles cycle, int from, int to, F put) {
     const bool has_groups = (METHOD == VARIED || METHOD == ANY_METHOD) && (index == CELL_GROUPS || index == ARC_GROUPS);
-    if (has_groups) draw_for_groups<COUNT>(model, term, source, stream, cycle, from, to, put);
-    else sample<METHOD, COUNT>(model, term.sampler, source, stream, cycle, from, to, put);
+    if (has_groups) draw_for_groups<COUNT>(term, source, stream, cycle, from, to, put);
+    else sample<METHOD, COUNT>(term.sampler, source, stream, cycle, from, to, put);
 }
 
 #if GENERIC
@@ -44,10 +44,10 @@ struct TermDraws {
     Row<Lane, (ARC_CAPACITY > CELL_CAPACITY ? ARC_CAPACITY : CELL_CAPACITY)> drawn;
 
     INLINE void draw(ArcRow& arcs, const Model& model, const Source& source, Cycles cycle, int from, int to, int) {
-        const Numbers& n = model.numbers;
+        const Delays& n = model.delays;
         const int first = model.net.start(from), end = model.net.start(to);
         const Value base = n.base;
-        const Value* const fixed = model.fixed;
+        const Value* const fixed = model.delays.fixed;
         Team::spread(first, end, [&](int a) { arcs[a] = splat(fixed ? base + fixed[a] : base); });
         ROLLED
         for (int t = 0; t < n.term_count; ++t) {
@@ -58,7 +58,7 @@ struct TermDraws {
                 if (adds_directly) arcs[i] += value;
                 else drawn[i] = value;
             };
-            draw_by_index<ANY_METHOD, 0>(model, term, term.index, source, Stream(term.stream), cycle,
+            draw_by_index<ANY_METHOD, 0>(term, term.index, source, Stream(term.stream), cycle,
                                          per_cell ? from : first, last, put);
             if (adds_directly) continue;
             const Value low = coverage == ALL_ARCS ? 0 : term.sampler.low;  // or else it is part of the base
@@ -121,9 +121,9 @@ struct TermDraws : TermRows<0> {
                           int back) {
         typedef TermFacts<T> Facts;
         if constexpr (Facts::METHOD != CONSTANT) {
-            const Term& term = model.numbers.terms[T];
+            const Term& term = model.delays.terms[T];
             const bool has_low = Facts::COVERAGE != ALL_ARCS && Facts::METHOD < TABLE;
-            const Value low = Facts::CARRIES_BASE ? model.numbers.base : has_low ? term.sampler.low : 0;
+            const Value low = Facts::CARRIES_BASE ? model.delays.base : has_low ? term.sampler.low : 0;
             const int offset = Facts::BY_CELL ? back : back * DEGREE;
             const int first = Facts::BY_CELL ? from : model.net.start(from);
             int end = Facts::BY_CELL ? to : model.net.start(to);
@@ -132,7 +132,7 @@ struct TermDraws : TermRows<0> {
             auto put = [row = &row_of_term<T>(arcs), offset, low](int i, Lane value) {
                 (*row)[i - offset] = value + low;
             };
-            draw_by_index<Facts::METHOD, Facts::DRAWS>(model, term, Facts::INDEX, source, Stream(Facts::STREAM), cycle,
+            draw_by_index<Facts::METHOD, Facts::DRAWS>(term, Facts::INDEX, source, Stream(Facts::STREAM), cycle,
                                                        first, end, put);
         }
     }
@@ -144,7 +144,7 @@ struct TermDraws : TermRows<0> {
     template <int T, class Pick>
     INLINE Lane term_on_arc(At<T>, ArcRow& arcs, const Model& model, int i, int a, int j, int back, Pick pick) {
         typedef TermFacts<T> Facts;
-        const Term& term = model.numbers.terms[T];
+        const Term& term = model.delays.terms[T];
         const bool is_drawn = Facts::BY_CELL || (UNROLLED ? a < Facts::DRAWS : !Facts::DRAWS || a < int(term.draws));
         if (!is_drawn || !covers(Facts::COVERAGE, j == i)) return Lane{};
         if constexpr (Facts::METHOD == CONSTANT) return splat(term.sampler.low);
@@ -154,9 +154,9 @@ struct TermDraws : TermRows<0> {
     // The weight of the arc a = j → i. pick(lanes) takes the lanes that hold the wanted cycle's draws.
     template <class Pick>
     INLINE Lane weight(ArcRow& arcs, const Model& model, int i, int a, int j, int back, Pick pick) {
-        Lane sum = BASE ? splat(model.numbers.base) : Lane{};
+        Lane sum = BASE ? splat(model.delays.base) : Lane{};
         repeat<0, TERMS>([&](auto t) { sum += term_on_arc(t, arcs, model, i, a, j, back, pick); });
-        if (FIXED) sum += model.fixed[a];
+        if (FIXED) sum += model.delays.fixed[a];
         return sum;
     }
 };

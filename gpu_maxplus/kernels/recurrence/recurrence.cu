@@ -3,7 +3,7 @@
 // Every `rebase_cycles` the latest time is taken off all times, so that lanes can be narrow. The launcher makes sure
 // that no time moves by more than REACH / 2 in between. If one has then fallen REACH behind, it runs wide lanes
 // instead.
-#include "recurrence/run.cuh"
+#include "recurrence/history.cuh"
 
 constexpr Value REACH = -(EPS / 4);
 
@@ -48,36 +48,49 @@ struct Job : MemberJob {
     }
 
 #if UNROLLED
-    static constexpr int CYCLES_AT_ONCE = 64;
+    static constexpr int CYCLE_COST = (ARC_CAPACITY + CELL_CAPACITY) * (1 + WantedObservers::ARC_VISITS);
+    static constexpr i64 FEWEST_CYCLES = 16, MOST_CYCLES = 2048;
 
-    // Runs some cycles, with the last one's times in registers. Only a cell that has arcs with more tokens writes each
-    // time to the past.
+    // Runs as many cycles as the work budget allows, with the last one's times in registers.
     INLINE bool advance(const Run& run) {
         const Member& m = run.m;
+#if SHORT_PAST
+        SHARED
+#endif
+        History::Memory memory;
         const Rings past = run.past();
-        const i64 first = k + 1, last = smaller(stop, k + CYCLES_AT_ONCE);
+        const History history{past, memory};
+        const i64 first = k + 1, affordable = smaller(m.team.work_budget, MOST_CYCLES * CYCLE_COST);
+        const int count = smaller(stop - k, larger(i64(int(affordable) / CYCLE_COST), FEWEST_CYCLES));
         Times before, now;
-        each_cell([&](int i) { now[i] = past.at(i, first - 1); });
+        each_cell([&](auto i) { now[i] = past.at(i, k); });
+        history.load(k);
         ROLLED
-        for (i64 k = first; k <= last; ++k) {
+        for (int done = 0; done < count; ++done) {
+            const i64 cycle = first + done;
             before = now;
-            if (!AHEAD || (k - first) % LANES == 0) {
-                drawn = k;
-                m.w.draw(m.model, m.flight, to_draw(run, k), 0, 0);
+            if (!AHEAD || done % LANES == 0) {
+                drawn = cycle;
+                m.w.draw(m.model, m.flight, to_draw(run, cycle), 0, 0);
             }
-            const auto update = updating(run, k, 0, [&](auto a, auto j) {
+            const auto update = updating(run, cycle, 0, [&](auto a, auto j) {
                 constexpr int LAG = lag_of(decltype(a){});
-                return LAG == 0 ? now[j] : LAG == 1 ? before[j] : past.at(j, k - m.model.tokens[a]);
+                if constexpr (LAG > 1) return history.sent(a, j, cycle);
+                else return LAG == 0 ? now[j] : before[j];
             });
             each_cell([&](auto place) {
                 constexpr int I = cell_in(decltype(place){});
                 now[I] = update(At<I>{});
-                if constexpr (is_remembered(At<I>{})) past.at(I, k) = now[I];
             });
+            history.keep(now, cycle);
         }
-        each_cell([&](int i) { past.at(i, last) = now[i]; });
-        m.team.work_budget -= (last - k) * (ARC_CAPACITY + CELL_CAPACITY) * (1 + WantedObservers::ARC_VISITS);
-        k = last;
+        k += count;
+        // Before a rebase every place of a ring gets a recent time. An old one would seem to have fallen behind.
+        const bool rebases = k == rebased + run.plan.rebase_cycles;
+        history.save(k, rebases);
+        each_cell([&](auto i) { past.at(i, k) = now[i]; });
+        if (rebases) each_forgotten([&](auto i) { past.at(i, k - 1) = now[i]; });
+        m.team.work_budget -= count * CYCLE_COST;
         return true;
     }
 #else
@@ -182,4 +195,14 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-KERNEL recurrence(const Parameters p) { run_members<Job>(p, p); }
+// The loop of a short line needs under 96 registers. The code around it would take more, and so leave fewer threads.
+#if SHORT_PAST && !POINTS && !VALUE && CELL_CAPACITY <= 40
+#define FEW_REGISTERS AT_LEAST_BLOCKS(History::MOST_THREADS, WantedObservers::ARC_VISITS ? 1 : 5)
+#else
+#define FEW_REGISTERS
+#endif
+
+KERNEL FEW_REGISTERS recurrence(const Launch launch) {
+    const Parameters& p = own_parameters(launch);
+    run_members<Job>(p, p);
+}

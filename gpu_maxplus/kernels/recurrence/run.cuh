@@ -11,14 +11,6 @@ template <int PLACE>
 INLINE constexpr int cell_in(At<PLACE>) { return At<CELL_IN[PLACE]>{}; }
 template <int A>
 INLINE constexpr int lag_of(At<A>) { return At<LAG_OF[A]>{}; }
-
-// Whether some arc carries this cell's times for longer than a cycle
-template <int J>
-INLINE constexpr bool is_remembered(At<J>) {
-    for (int a = 0; a < ARC_CAPACITY; ++a)
-        if (SOURCE_OF[a] == J && LAG_OF[a] > 1) return true;
-    return false;
-}
 #endif
 
 // Rows in a team's dynamic scratch memory. Lone threads interleave theirs, also where their other rows are registers.
@@ -29,12 +21,18 @@ using Rows = Strided<T, SPACING>;
 // Ring buffers, with a value for each cell and each of the last few cycles.
 struct Rings {
     Rows<> rows;
-    const i32* rings;
+    const Plan& plan;
     int cells;
 
-    INLINE Lane& at(int i, i64 k) const {
-        return rows[TOKENS ? rings[2 * i] + (u32(k) & rings[2 * i + 1]) : (k & 1) * cells + i];
+    INLINE Lane& at(int i, u32 k) const {
+        const int turn = k & (TOKENS ? plan.rings[2 * i + 1] : 1);  // signed, or the host would not make vectors
+        return rows[TOKENS ? plan.rings[2 * i] + turn : turn * cells + i];
     }
+
+#if UNROLLED && TOKENS  // The place of a cell that is known when the program is built is in the kernel's parameter.
+    template <int I>
+    INLINE Lane& at(At<I>, u32 k) const { return rows[plan.held_rings[2 * I] + (k & plan.held_rings[2 * I + 1])]; }
+#endif
 };
 
 // Sums of integers, each kept in two rows so that it cannot overflow. An amount must be under 2^30 in narrow lanes.
@@ -64,9 +62,9 @@ struct Run {
     // The scratch memory from row `at` on
     template <class T = Lane>
     INLINE Rows<T> rows(i64 at) const {
-        return {(T*)(m.dynamic_scratch + at * SPACING * sizeof(Lane)) + thread_in_block() % SPACING};
+        return {(T*)(afresh(m.dynamic_scratch) + at * SPACING * sizeof(Lane)) + thread_in_block() % SPACING};
     }
-    INLINE Rings rings(i64 at) const { return {rows(at), plan.rings, m.net.cells}; }
+    INLINE Rings rings(i64 at) const { return {rows(at), plan, UNROLLED ? CELL_CAPACITY : m.net.cells}; }
     INLINE Rings past() const { return rings(plan.past_at); }
 
     // The last measured cycle
@@ -84,10 +82,11 @@ struct Run {
     // A lane's time with its base added back
     static INLINE i64 in_ticks(Value time, i64 base) { return !HAS_EPS || is_finite(time) ? time + base : WIDE_EPS; }
 
+    // What must be added to a lane's times. Up to cycle 0 those are x0.
+    INLINE i64 base_of(int lane) const { return k > 0 ? base[lane] : k * plan.every; }
+
     // x_i(k) in one lane
-    INLINE i64 ticks(int i, int lane) const {
-        return k > 0 ? in_ticks(get(past().at(i, k), lane), base[lane]) : in_ticks(m.model.x0[i], k * plan.every);
-    }
+    INLINE i64 ticks(int i, int lane) const { return in_ticks(k > 0 ? get(past().at(i, k), lane) : m.model.x0[i], base_of(lane)); }
 
     // A pass that sets `count` rows of scratch memory to 0.
     INLINE bool clear(i64 at, int count) const {

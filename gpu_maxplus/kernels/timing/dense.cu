@@ -93,4 +93,7 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-KERNEL dense(const Parameters p) { run_members<Job>(p, Cycletimes(p.columns)); }
+KERNEL dense(const Launch launch) {
+    const Parameters& p = own_parameters(launch);
+    run_members<Job>(p, Cycletimes(p.columns));
+}

@@ -42,7 +42,11 @@ struct Job : MemberJob {
         Team& team = m.team;
         Mean& mean = solver.mean;
         RESUME(team, at)
+#if ONE_PASS && !CRITICAL
+        AWAIT(m.draw_terms(0));
+#else
         AWAIT(m.draw_weights(0));
+#endif
         AWAIT(solver.find_mean(m, work.solver));
         unsolved = RING || (UNROLLED && !SHORT) ? Lane{} : select(mean.den == 0, splat(1), Lane{});
         if (all_of(unsolved != 0)) {
@@ -74,4 +78,7 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-KERNEL ensemble(const Parameters p) { run_members<Job>(p, Timing(p.columns), Tally{p.columns.critical}, p.later); }
+KERNEL ensemble(const Launch launch) {
+    const Parameters& p = own_parameters(launch);
+    run_members<Job>(p, Timing(p.columns), Tally{p.columns.critical}, p.later);
+}

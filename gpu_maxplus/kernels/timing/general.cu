@@ -154,6 +154,7 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-KERNEL general(const Parameters p) {
+KERNEL general(const Launch launch) {
+    const Parameters& p = own_parameters(launch);
     run_members<Job>(p, Timing(p.columns), p.columns.cycletimes, Tally{p.columns.critical});
 }

@@ -145,6 +145,7 @@ struct Job : MemberJob {
 };
 EXPORT_SIZES(Job)
 
-KERNEL regimes(const Parameters p) {
+KERNEL regimes(const Launch launch) {
+    const Parameters& p = own_parameters(launch);
     run_members<Job>(p, Timing(p.columns), p.columns.cycletimes, p.inputs, p.later);
 }

@@ -117,6 +117,28 @@ struct Relaxer {
         FINISH;
     }
 
+#if ONE_PASS
+    // Finds the longest path from the pivot back to it (cpu_reference/one_pass.py). The longest paths to all cells are
+    // a potential.
+    INLINE bool find_mean(const Member& m, Rows& r) {
+        const int pivot = m.model.numbers.pivot;
+        const auto summed = m.w.weights(m.model, m.flight);
+        const bool ended = m.team.leader_only([&](Thread& leader) {
+            return leader.in_order(m.net.cells, [&](int place) {
+                const int i = m.model.order[place];
+                Lane longest = splat(Max::START);
+                each_input(m.net, i, [&](int a, int j, bool) {
+                    const Lane weight = CRITICAL ? m.w[a] : summed(i, a, j);
+                    longest = larger(longest, j == pivot && m.model.length(a) ? weight : weight + r.potential[j]);
+                });
+                r.potential[i] = longest;
+                return 1 + m.net.inputs(i);
+            });
+        });
+        if (ended) mean = {r.potential[pivot], splat(1)};
+        return ended;
+    }
+#else
     // Finds the largest circuit mean. If it gives up, the denominators are 0.
     INLINE bool find_mean(const Member& m, Rows& r) {
         Team& team = m.team;
@@ -167,6 +189,7 @@ struct Relaxer {
         mean.den = Lane{};
         FINISH;
     }
+#endif
 
     // Whether an arc lies on a longest path in this lane. From here on the mean has been taken off the weights.
     INLINE auto tight(const Member& m, Rows& r) const {

@@ -18,6 +18,8 @@ TAIL = 2.0**-33  # each tail of this probability is folded into the value at its
 MOST_ROWS = 2**20
 PROBES = 129  # how many rows of a table are checked, evenly by probability and again by row
 TOLERANCE = 1e-6
+_COUNTING = np.arange(2**17)
+_COUNTING.flags.writeable = False
 Cdf = Callable[[np.ndarray], np.ndarray]
 
 
@@ -77,7 +79,7 @@ class Continuous:
         middle = float((first + MOST_ROWS // 2) * resolution)
         return last - first < MOST_ROWS or bool(self.cdf(np.array(middle)) >= 0.99)
 
-    @lru_cache(maxsize=8)  # noqa: B019 (the points of a sweep share their distributions)
+    @lru_cache(maxsize=8)  # noqa: B019 (a call that is repeated has the same distributions)
     def table(self, name: str, resolution: Fraction) -> Table:
         """The table, rounded to multiples of `resolution`, in ticks of 1 / its denominator."""
         first, last = (round(Fraction(end) / resolution) for end in (self.low, self.high))
@@ -140,7 +142,14 @@ def table_of(values: np.ndarray, cumulative: np.ndarray) -> Table:
         raise ValueError("the distribution's cdf falls in places; check its definition")
     marks = np.maximum.accumulate(np.rint(np.clip(cumulative, 0, 1) * 2**32).astype(np.int64))
     weights = np.diff(marks, prepend=0, append=2**32)
-    return Table(values[weights > 0], weights[weights > 0])
+    narrow = np.int32 if weights.max() < 2**31 else np.int64  # to save memory
+    return Table(_shared_if_consecutive(values[weights > 0]), weights[weights > 0].astype(narrow))
+
+
+def _shared_if_consecutive(values: np.ndarray) -> np.ndarray:
+    """The same values. Small consecutive ones, as most tables have, are a view of one array, to save memory."""
+    stretch = _COUNTING[values[0] : values[-1] + 1]
+    return stretch if np.array_equal(stretch, values) else values
 
 
 def uniform(low: float, high: float) -> Continuous:

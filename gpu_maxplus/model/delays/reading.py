@@ -36,7 +36,7 @@ class DelayArray:
     def is_fixed(self) -> bool:
         return self.distributions == (ZERO,)
 
-    @cached_property
+    @property
     def is_nothing(self) -> bool:
         """Whether the delay is a single 0 for all items."""
         return self.is_fixed and not self.which.ndim and not self.loc.floats
@@ -44,6 +44,11 @@ class DelayArray:
     def of_each(self, fact: Callable[[Distribution], float]) -> np.ndarray:
         """A number for each item, from one for each distribution."""
         return np.asarray(np.array([fact(distribution) for distribution in self.distributions])[self.which])
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether any item is."""
+        return any(isinstance(each, Continuous) for each in self.distributions) and bool(self.widths.any())
 
     @cached_property
     def widths(self) -> np.ndarray:
@@ -64,6 +69,9 @@ class DelayArray:
 
     def with_fractions(self) -> "DelayArray":
         """The same delays, with floats such as 1/3 as the fractions that they stand for."""
+        is_discrete = any(isinstance(distribution, Discrete) for distribution in self.distributions)
+        if self.loc.is_exact and self.scale.is_exact and not is_discrete:
+            return self
         exact = (
             replace(distribution, values=distribution.values.with_fractions())
             if isinstance(distribution, Discrete)
@@ -71,6 +79,9 @@ class DelayArray:
             for distribution in self.distributions
         )
         return DelayArray(self.loc.with_fractions(), self.scale.with_fractions(), self.which, tuple(exact))
+
+
+_ZERO, _ONE = numbers.read("loc", 0), numbers.read("scale", 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +99,8 @@ class Tabulated:
 
 def label(delay: UserInput) -> str:
     """A short text for a delay, for attributes and coordinates."""
+    if isinstance(delay, str | int):
+        return str(delay).strip()
     measured = from_scipy.measurements(delay)
     if measured is not None:
         return f"{len(measured.quantiles)} measured values from {measured.quantiles[0]:g} to {measured.quantiles[-1]:g}"
@@ -166,9 +179,14 @@ def in_a_list(name: str, delay: UserInput) -> DelayArray:
 @lru_cache(maxsize=256, typed=True)
 def _single(name: str, delay: str | float, signed: bool) -> DelayArray:
     """Reads a single delay. The result is cached, since reading takes longer than running a few members."""
-    if isinstance(delay, str):
-        return _checked(name, _listed(name, [delay], is_single=True), signed)
-    return _fixed(name, np.asarray(delay), signed)
+    if not isinstance(delay, str):
+        return _fixed(name, np.asarray(delay), signed)
+    form = texts.read(name, delay)
+    if (
+        form.family == "randint" and not form.on_time and form.shapes[1] > 1 and form.loc < 2**53
+    ):  # it needs no check
+        return DelayArray(_ZERO, _ONE, np.zeros((), int), (Range(int(form.loc), int(form.shapes[1])),))
+    return _checked(name, _listed(name, [delay], is_single=True), signed)
 
 
 def _fixed(name: str, array: np.ndarray, signed: bool) -> DelayArray:
@@ -255,8 +273,10 @@ def _of_text(name: str, form: texts.Form) -> Moved:
 
 
 def warn_of_surprises(name: str, delays: Iterable[object]) -> None:
-    words = {delay for delay in delays if isinstance(delay, str)}
-    forms = {text: texts.read(name, text) for text in words if "normal" in text.lower()}
+    words = {delay for delay in delays if isinstance(delay, str) and "normal" in delay.lower()}
+    if not words:
+        return
+    forms = {text: texts.read(name, text) for text in words}
     for text, form in sorted(forms.items()):
         if form.family == "lognorm" and form.scale > math.exp(10) and "=" not in text:
             warn(

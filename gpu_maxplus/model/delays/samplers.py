@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from cpu_reference.samplers import Integers, Sampler, Table
 from cpu_reference.varied import Varied
 
 from ...errors import RangeError, warn
+from ...memo import remembered
 from ..ticks.exact import MOST_TICKS, Ticks, check_range
 from ..ticks.numbers import Numbers
 from ..ticks.rounding import to_ticks
@@ -45,23 +47,27 @@ class InTicks:
         return replace(self, sampler=sampler.scaled(factor), scale=scale)
 
 
+_NO_DELAY = InTicks(Integers(0))
+
+
 def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bool = False) -> InTicks:
     """A delay in ticks.
 
     `approximate` rounds the products of discrete draws and their scales, which are otherwise exact.
     """
     if delay.is_nothing:
-        return InTicks(Integers(0))
+        return _NO_DELAY
     if delay.is_fixed:
         ticks = to_ticks(name, delay.loc, precision.for_floats(delay.loc.computed), precision.tick_limit)
         if delay.which.ndim:
             return InTicks(Integers(0), ticks.scale, ticks.resolution, ticks.values)
         return InTicks(Integers(int(ticks.values)), ticks.scale, ticks.resolution)
-    step, widths = precision.for_widths(delay.widths), delay.widths[delay.widths > 0]
-    if step and widths.size and widths.min() < 2 * step:
+    step = precision.for_widths(delay.widths) if delay.is_continuous else precision.requested
+    narrowest = delay.widths[delay.widths > 0].min() if delay.is_continuous else np.inf
+    if step and narrowest < 2 * step:
         what = f"some of {name}" if delay.which.ndim else name
         warn(
-            f"{what} varies by about {widths.min():.2g}, so rounding it to "
+            f"{what} varies by about {narrowest:.2g}, so rounding it to "
             f"{float(step):g} changes it; set a finer resolution, or none"
         )
     if delay.which.ndim:
@@ -90,7 +96,8 @@ def _tabulated(name: str, distribution: Distribution, step: Fraction | None) -> 
         return _Tabulated(distribution.table(name))
     if isinstance(distribution, Continuous):
         step = step or distribution.resolution
-        return _Tabulated(distribution.table(name, step), step.denominator, step)
+        table = remembered(partial(distribution.table, name, step), ("table", step), distribution)
+        return _Tabulated(table, step.denominator, step)
     ticks = to_ticks(name, distribution.values, step, MOST_TICKS)
     table = distributions.table_of(ticks.values, distribution.cumulative)
     rounded = None if distribution.values.is_exact else ticks.resolution
@@ -122,7 +129,7 @@ def _varied(
     tables = _tables(name, delay, is_rounded, step, finer=bool(precision.requested))
 
     loc = delay.loc.only(~rounded)
-    loc_step = step and replace(precision, shared=step).for_floats(loc.computed)
+    loc_step = step and precision._replace(shared=step).for_floats(loc.computed)
     locs = to_ticks(name, loc, loc_step, tick_limit)
     sizes = to_ticks(name, delay.scale.only(~rounded), None, tick_limit)
     exact_scales = [1 if is_rounded[i] else table.scale for i, table in enumerate(tables)]
@@ -133,7 +140,7 @@ def _varied(
         MOST_TICKS,
         scale,
     )
-    sampler = Varied.of_tables(
+    sampler = Varied(
         tuple(table.table for table in tables),
         which=np.array(which),
         gains=np.ones_like(which),
@@ -229,7 +236,7 @@ def _with_gains(
     offsets = np.rint(locs) + np.rint(error)
     phases = signs * (error - np.rint(error)) / strides
     ticks = int(step * scale)
-    return Varied.of_tables(
+    return Varied(
         tuple(sampler.tables),
         sampler.which,
         gains=whole.astype(np.int64),

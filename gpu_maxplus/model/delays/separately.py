@@ -30,7 +30,7 @@ def check(delay: UserInput) -> None:
 
 def in_own_ticks(delay: UserInput, resolution: Fraction | None = None) -> InTicks:
     """One delay in ticks, with a sampler that is a Varied of one draw."""
-    if not (isinstance(delay, Fraction | Tabulated) or np.isscalar(delay) or is_distribution(delay)):
+    if not (isinstance(delay, str | Fraction | Tabulated) or np.isscalar(delay) or is_distribution(delay)):
         raise ValueError(f"its time must be one number, text or distribution, not {str(delay)[:60]}")
     remembered = isinstance(delay, str | int | float | Tabulated) and not resolution
     return (_in_own_ticks if remembered else _in_own_ticks.__wrapped__)(delay, resolution)
@@ -54,12 +54,12 @@ def _in_own_ticks(delay: UserInput, resolution: Fraction | None) -> InTicks:
     sampler = found.sampler
     if not isinstance(sampler, Varied):
         assert found.fixed is not None
-        sampler = Varied.of_tables((_NOTHING,), zero, zero, zero + 1, found.fixed, 0, zero)
+        sampler = Varied((_NOTHING,), zero, zero, zero + 1, found.fixed, 0, zero)
     gain, phase = (
         round(int(a[0]) * Fraction(2) ** (SHIFT - sampler.shift)) for a in (sampler.gains, sampler.phases)
     )
     check_range(gain * max(sampler.tables[0].high, 1) >> SHIFT, 2**61 >> SHIFT, found.scale)
-    sampler = Varied.of_tables(
+    sampler = Varied(
         tuple(sampler.tables), zero, zero + gain, sampler.steps, sampler.offsets, SHIFT, zero + phase
     )
     return InTicks(sampler, found.scale, found.resolution)
@@ -68,11 +68,12 @@ def _in_own_ticks(delay: UserInput, resolution: Fraction | None) -> InTicks:
 def together(delays: Sequence[UserInput], count: int, resolution: Fraction | None) -> InTicks:
     """One sampler of `count` draws. The first are those of the delays, and the rest are 0."""
     each = [in_own_ticks(delay, resolution) for delay in delays]
-    scale = math.lcm(*(one.scale for one in each))
+    distinct = list(dict.fromkeys(each))
+    scale = math.lcm(*(one.scale for one in distinct))
     tables = list[Table]()
     places = dict[bytes, int]()
-    items = np.zeros((5, count), dtype=np.int64)
-    for place, one in enumerate(each):
+    item_of = dict[InTicks, tuple[int, ...]]()
+    for one in distinct:
         sampler = one.sampler
         assert isinstance(sampler, Varied)
         factor, table = scale // one.scale, sampler.tables[0]
@@ -83,8 +84,10 @@ def together(delays: Sequence[UserInput], count: int, resolution: Fraction | Non
         gain, step, offset, phase = (
             int(a[0]) for a in (sampler.gains, sampler.steps, sampler.offsets, sampler.phases)
         )
-        items[:, place] = number, gain, step * factor, offset * factor, phase
+        item_of[one] = number, gain, step * factor, offset * factor, phase
+    items = np.zeros((5, count), dtype=np.int64)
+    items[:, : len(each)] = np.array([item_of[one] for one in each], np.int64).T
     items[2, len(each) :] = 1
     which, gains, steps, offsets, phases = items
-    joined = Varied.of_tables(tuple(tables), which, gains, steps, offsets, SHIFT, phases)
-    return InTicks(joined, scale, max(filter(None, (one.resolution for one in each)), default=None))
+    joined = Varied(tuple(tables), which, gains, steps, offsets, SHIFT, phases)
+    return InTicks(joined, scale, max(filter(None, (one.resolution for one in distinct)), default=None))

@@ -4,6 +4,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import TypeVar
 
 from . import declarations
@@ -22,7 +23,13 @@ class _Shown(inspect.Parameter):
 
 def chosen(group: Callable[..., _Result], keywords: Mapping[str, object]) -> _Result:
     """All the options of a group: those that are given, and the defaults of the rest."""
-    return group(**{name: keywords.get(name, OPTIONS[name].default) for name in group.__annotations__})
+    defaults = _defaults(group)
+    return group({**defaults, **{name: keywords[name] for name in keywords.keys() & defaults.keys()}})
+
+
+@cache
+def _defaults(group: Callable[..., object]) -> Mapping[str, object]:
+    return {name: OPTIONS[name].default for name in group.__annotations__}
 
 
 def option_names(function: Callable[..., object]) -> list[str]:

@@ -167,6 +167,11 @@ class Designed(Arcs):
 
     usually_redrawn: ClassVar[bool] = False  # whether one orbit draws its delays again for every cycle
 
+    @property
+    def design(self) -> object:
+        """What `refined` takes from it, other than its arcs."""
+        return None
+
     def refined(self, graph: EventGraph) -> EventGraph:
         """The arcs' graph as the application's own subclass, unless the user has changed its shape."""
         raise NotImplementedError

@@ -1,6 +1,7 @@
 """The one entrance: whatever the user holds becomes an EventGraph here."""
 
 from contextlib import AbstractContextManager
+from functools import partial
 from numbers import Real
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from cpu_reference.graph import one_token
 from ...arrays.labels import names_of
 from ...arrays.placement import DeviceArray, like, on_host
 from ...errors import CircuitError, whole
+from ...memo import contents, is_remembering, remembered
 from ...typing import Matrix, System
 from ..ticks import numbers
 from ..ticks.exact import MOST_TICKS, Ticks, as_array
@@ -45,6 +47,19 @@ def sorted_graph(system: Arcs, windows: bool = False) -> tuple[EventGraph, Arcs]
 
     A circuit with no token is a deadlock, unless it may be one of the time `windows`.
     """
+    parts = (system.sources, system.targets, system.tokens)
+    if not is_remembering() or not all(isinstance(part, np.ndarray) for part in (*parts, system.weights)):
+        return _sorted_graph(system, windows)
+    # Systems that differ only in their weights share their graph.
+    design = system.design if isinstance(system, Designed) else None
+    key = type(system), repr((system.cells, design)), contents((*parts, present(system.weights))), windows
+    names = None if system.names is None else tuple(map(repr, system.names))
+    graph, arcs = remembered(partial(_sorted_graph, system, windows), (key, names))
+    weights = system.weights[graph.arc_numbers]
+    return graph, Arcs(arcs.cells, arcs.sources, arcs.targets, weights, arcs.tokens, arcs.names)
+
+
+def _sorted_graph(system: Arcs, windows: bool) -> tuple[EventGraph, Arcs]:
     listed = _checked(system)
     is_open = present(listed.weights)
     kept = np.flatnonzero(is_open)

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cpu_reference import paths
+from cpu_reference import one_pass, paths
 from cpu_reference.draws import Source
 from cpu_reference.graph import Digraph, all_one, one_token
 from cpu_reference.terms import Fetch, Json
@@ -105,6 +105,24 @@ class EventGraph:
             names=tuple(map(json_names.unpacked, data["names"])) if "names" in data else None,
             numbers=fetch(data.get("places")),
             closed=fetch(data["closed"]).reshape(-1, 2) if "closed" in data else None,
+        )
+
+    @cached_property
+    def arcs_key(self) -> Hashable:
+        """A key that is equal for graphs with the same arcs, but for the number of tokens on those that have some."""
+        arrays = (self.starts, self.sources, self.tokens > 0)
+        return self.backbone, *(None if array is None else array.tobytes() for array in arrays)
+
+    @cached_property
+    def key(self) -> Hashable:
+        """A key that is equal for graphs that differ only in what the user calls their parts."""
+        return (
+            type(self).__name__,
+            self.arcs_key,
+            self.tokens.tobytes(),
+            self.token_scale,
+            self.columns,
+            self.weighted,
         )
 
     @cached_property
@@ -244,6 +262,14 @@ class EventGraph:
         if self.columns or (self.ring_slots is not None and self.degree > 1):
             return True
         return not paths.components(self.digraph()).any()
+
+    @cached_property
+    def pivot(self) -> int | None:
+        """The cell that all arcs with a token leave, if they have one each and the graph is irreducible."""
+        if self.sources is None or not self.arcs:
+            return None
+        found = one_pass.pivot_of(self.sources, self.tokens)
+        return found if found is not None and self.irreducible else None
 
     @cached_property
     def cyclic(self) -> bool:

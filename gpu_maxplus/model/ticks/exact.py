@@ -34,7 +34,10 @@ class Ticks:
         """The values at a multiple of their own scale."""
         if scale == self.scale:
             return self.values
-        check_range(max(self.largest, 1) * (scale // self.scale), MOST_TICKS, scale)
+        magnitude = self.largest
+        check_range(max(magnitude, 1) * (scale // self.scale), MOST_TICKS, scale)
+        if not magnitude and self.values.dtype == np.int64:
+            return self.values
         return np.where(finite(self.values), self.values * (scale // self.scale), EPS)
 
     def plus(self, other: "Ticks") -> "Ticks":
@@ -66,7 +69,7 @@ def nearest(floats: DeviceArray, unit: Fraction, exact: bool = False) -> Ticks:
 
 def largest(ticks: DeviceArray) -> int:
     """The largest magnitude, ε aside."""
-    if not ticks.size:
+    if not ticks.size or (ticks.size < 64 and not np.count_nonzero(ticks)):  # as most starts are
         return 0
     low = int(ticks.min())
     return max(

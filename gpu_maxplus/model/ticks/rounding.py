@@ -90,7 +90,7 @@ class Rounding(NamedTuple):
     def of(cls, resolutions: Mapping[str, Fraction | None], scale: int) -> "Rounding":
         """The record of each input's step, which is None if the input is exact."""
         steps = list(filter(None, resolutions.values()))
-        return cls(float(max(steps, default=Fraction(1, scale))), bool(steps), said(resolutions))
+        return cls(float(max(steps)), True, said(resolutions)) if steps else cls(1 / scale)
 
     @property
     def note(self) -> str:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,7 @@ def shared_step(widths: Iterable[np.ndarray]) -> Fraction | None:
     return common(asked) if asked else None
 
 
-@dataclass(frozen=True)
-class Precision:
+class Precision(NamedTuple):
     """How one model is rounded. A step that the user has given always holds. Else the shared one holds for all that
     it does not blur, and the rest gets a finer one. With neither, computed floats keep their leading digits.
     """

@@ -24,9 +24,11 @@ class Growth(Observer):
 
     def parameters(self, run: KernelRun) -> dict[str, Parameter]:
         turns, period, reach, slope, offsets = self.pacing
+        is_plain = period == 1 and not (turns.any() or offsets.any())  # then the kernel is given no arrays
+        cells = slice(0 if is_plain else None)
         return {
-            "turns": turns.astype(np.int32),
-            "offsets": offsets.astype(np.int64),
+            "turns": turns[cells].astype(np.int32),
+            "offsets": offsets[cells].astype(np.int64),
             "period": period,
             "reach": reach,
             "slope": slope,

@@ -33,5 +33,8 @@ class KeptTimes(Observer):
     def cycles(self, window: Window) -> range:
         return range(self.kept[0].start, window.cycles + 1)
 
+    def shortened(self, window: Window) -> Observer:
+        return KeptTimes((range(window.cycles - 1, window.cycles + 1),))
+
     def recorder(self, batch: Batch, window: Window) -> Recorder:
         return TimesRecorder(self.kept, len(batch.members), batch.model.graph.cells)

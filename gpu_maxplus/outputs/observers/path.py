@@ -48,6 +48,10 @@ class Path(Observer):
     def cycles(self, window: Window) -> range:
         return range(self.tracing.last + 1)
 
+    def shortened(self, window: Window) -> Observer:
+        length = min(self.tracing.length, 8)
+        return Path(self.tracing._replace(length=length, overlap=length // 4, last=window.cycles))
+
     def largest_value(self, model: Model) -> int:
         """A bound on what a lane holds: a weight beside the number of its input, or a count of paths."""
         return max(model.heaviest << _input_bits(model), self.recorder_size(model))

@@ -73,9 +73,8 @@ class Grids(Device):
             return self.tuning.teams
         # Lone threads are the more efficient, once there are enough to keep the multiprocessors busy.
         enough = self.most_threads // 8 if load.cells >= 2 * self.warp else self.warp
-        members = load.members * (
-            load.points if load.members >= self.warp // 2 else 1
-        )  # points share no warp
+        fills_warps = load.members >= self.warp // 2  # the points of a sweep share no warp
+        members = load.members * load.points if fills_warps else load.members
         if not scratch_bytes:
             return members < enough
         in_flight = min(members, self._fitting(scratch_bytes) * self.warp)
@@ -84,7 +83,7 @@ class Grids(Device):
     def _outgrow_cache(self, load: Load, members: int, scratch_bytes: int) -> bool:
         """Whether lone threads would wait for memory, where a warp for each member would stay in the cache."""
         warps = min(members, self.most_threads // 4) // self.warp  # such kernels take about 128 registers
-        return load.cells >= 2 * self.warp and load.fills_a_warp and warps * scratch_bytes > self.cache_bytes
+        return load.cells >= 4 * self.warp and load.fills_a_warp and warps * scratch_bytes > self.cache_bytes
 
     def teams(self, load: Load, kernel: Footprint) -> AbstractContextManager[Grid]:
         teams = max(1, min(load.members, self._fitting(kernel.scratch)))

@@ -162,7 +162,7 @@ class FixedTiming(_InPasses):
                 for done, (specialise, step_limit) in enumerate(
                     [*plan.passes, (programs.general, 0)], start=1
                 ):
-                    choice = self._choice(specialise, left)
+                    choice = self._choice(specialise, left)._replace(key=(place, done, specialise))
                     program = self.launcher.program_for(choice, batch)
                     if program.name == "general":
                         left = left._replace(step_limit=None, packs=False)

@@ -80,7 +80,8 @@ class Recurrence:
         )
         few_members = device.warp == 1 and 2 * load.members < device.lanes
         ahead = few_members and launch.size * work >= device.tuning.draw_ahead_work
-        key = tuple(observer.name for observer in self.observations[0].observers), speculative
+        first = self.observations[0]
+        key = tuple(observer.name for observer in first.observers), first.cut is None
         rows = max(layout.rows for layout in self.layouts(speculative))
         return Choice(
             key, self.variants(speculative, ahead), self.variants(False, False), load, dynamic_rows=rows

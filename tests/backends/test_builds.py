@@ -1,5 +1,6 @@
 """Small jobs share generic programs, and a specialised one is built when it repays that."""
 
+import shutil
 import threading
 import time
 
@@ -11,6 +12,7 @@ from cpu_reference import progress
 from gpu_maxplus import backends
 from gpu_maxplus.backends import builds, programs
 from gpu_maxplus.backends.builds import Builds
+from gpu_maxplus.backends.cuda import CudaDevice
 
 from .. import cases
 
@@ -22,7 +24,9 @@ def made(kernels, monkeypatch):
     """The programs that a back end makes, which begins with none and knows of no cache."""
     device, found = backends.choose(kernels).device, []
     make = device.builds._make
-    monkeypatch.setattr(device, "builds", Builds(lambda p: found.append(p) or make(p), lambda _: False))
+    monkeypatch.setattr(
+        device, "builds", Builds(lambda p: found.append(p) or make(p), lambda _: False, device.build_cost)
+    )
     monkeypatch.delenv(builds.VARIABLE)
     return found
 
@@ -32,6 +36,7 @@ def is_generic(program):
 
 
 def test_small_jobs_share_one_program(kernels, made):
+    """The sweep's own programs would take longer to build than the generic one."""
     gm.sweep(cells=[8, 16, 32], neighbours=[3, 5, 7], members=20, backend=kernels)
     for network, options in [
         (gm.torus(4), {"xi": "exponential(2)", "tau_self": 0}),
@@ -138,6 +143,52 @@ def test_a_build_that_is_waited_for_shows_and_can_be_stopped(capsys):
     with pytest.raises(Abandoned), progress.reported_to(bar.callback(5)):
         Builds(endless, bool)[programs.ticks()]
     assert stopped.wait(60) and "building a kernel" in capsys.readouterr().err
+
+
+def costs(own, generic):
+    return lambda program: generic if is_generic(program) else own
+
+
+def test_small_jobs_build_their_own_cheaper_programs_until_those_add_up():
+    own = [cases.program(name) for name in ("paper", "ring of 20, 5", "reducible", "tokens", "shared")]
+    generic = programs.generic(cases.program("drawn networks"), 128)
+    table = Builds(bool, lambda _: False, costs(1, 2.5))
+    for program in own[:3]:
+        assert table.repays(program, generic, 0.01, 0, True) and generic not in table._begun
+    assert table.repays(
+        own[3], generic, 0.01, 0, True
+    )  # it does not wait for the generic one, which is begun now
+    table._begun[generic][0].result(30)
+    assert not table.repays(own[4], generic, 0.01, 0, True)
+
+
+@pytest.mark.parametrize("has_generic", [False, True])
+def test_a_smaller_job_never_waits_for_a_longer_build(has_generic):
+    own, generic = cases.program("paper"), programs.generic(cases.program("drawn networks"), 128)
+    waits = []
+    for share in (0.001, 0.5, 2, 100):
+        table = Builds(bool, lambda program: has_generic and is_generic(program), costs(1, 10))
+        chosen = own if table.repays(own, generic, share, 0, True) else generic
+        waits.append(0 if table.has(chosen) else costs(1, 10)(chosen))
+    assert waits == sorted(waits) and waits[0] == (0 if has_generic else 1)
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize("kernels", ["cuda"], indirect=True)
+def test_a_gpus_first_small_job_builds_its_own_program(made):
+    gm.simulate(gm.ring(12), members=200, measures="cycletime", backend="cuda")
+    assert [(program.name, is_generic(program)) for program in made] == [("ensemble", False)]
+
+
+@pytest.mark.gpu
+def test_a_gpu_knows_what_earlier_processes_have_built(tmp_path, monkeypatch):
+    monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path / "cache"))
+    cupy, program = backends.choose("cuda").device.cupy, programs.interleave()
+    assert not CudaDevice(cupy).builds.has(program)
+    CudaDevice(cupy).builds[program]
+    assert CudaDevice(cupy).builds.has(program)
+    shutil.rmtree(tmp_path / "cache")
+    assert not CudaDevice(cupy).builds.has(program)
 
 
 def test_a_comparison_tries_both_kinds(kernels, made):

@@ -26,6 +26,16 @@ def test_counts_are_exact_however_the_table_grows(kernels, monkeypatch, distinct
     assert (len(parts) == 1 and len(parts[0][0]) == len(values)) == (most_slots > distinct)
 
 
+def test_all_measures_of_a_batch_are_counted_in_one_launch(kernels, tune):
+    options = {"members": 3 * 512, "keep": False, "threads": 1}
+    gm.simulate(gm.ring(10), **options, backend=kernels)  # a GPU checks its kernels in their first run
+    launches = tune(kernels, batch_members=512)
+    runs = gm.simulate(gm.ring(10), **options, backend=kernels)
+    counted = [launch for launch in launches if launch.kernel == "histogram"]
+    assert [len(launch.arguments["columns"]) for launch in counted] == [4, 4, 4]
+    xr.testing.assert_equal(runs, gm.simulate(gm.ring(10), **options, backend="numpy"))
+
+
 def test_few_entries_come_back_for_continuous_delays(kernels, monkeypatch, tune):
     entries, add = [], Histogram.add
     tune(kernels, batch_members=2**12)

@@ -34,9 +34,12 @@ def on_cuda(name, members=40, **more):
 # What a GPU gets wrong: the source that is replaced, its tuning, and a job that must be refused
 FAULTS = {
     "votes": (
-        ("__ballot_sync(lanes, yes)", "(yes ? lanes : 0)"),
+        (
+            "const int own = thread.work_budget > 0 ? line : PAUSE;",
+            "const int own = thread.work_budget > 0 ? line : ENDED;",
+        ),
         {"teams": False},
-        on_cuda("drawn networks"),
+        on_cuda("drawn, cycletime"),
     ),
     "barriers": (("__syncthreads();", ""), {"teams": True}, on_cuda("redrawn, long ring", 2)),
     "pauses": (

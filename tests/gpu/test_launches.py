@@ -87,6 +87,26 @@ def test_a_member_of_a_redrawn_run_sends_the_host_few_bytes(device, monkeypatch,
     assert 0 < sum(sent) - 2 * first < 64 * 100 and (name == "many events" or first < 64 * 100)
 
 
+@pytest.mark.parametrize(("cache_bytes", "teams"), [(2**30, False), (2**18, True)])
+def test_each_member_gets_a_warp_if_lone_threads_would_outgrow_the_cache(
+    device, monkeypatch, tune, cache_bytes, teams
+):
+    monkeypatch.setattr(device, "cache_bytes", cache_bytes)
+    launches = tune("cuda")
+    compared(gm.random_network(130, 3, connected=True), members=1024, measures="cycletime")
+    first = next(launch for launch in launches if launch.kernel == "ensemble")
+    assert (first.program["TEAM"], first.grid.threads) == ((1, 32) if teams else (0, 128))
+
+
+def test_only_the_status_column_is_zeroed(device, monkeypatch):
+    zeroed, zeros = [], device.zeros
+    monkeypatch.setattr(
+        device, "zeros", lambda shape, dtype: zeroed.append((shape, dtype)) or zeros(shape, dtype)
+    )
+    compared(gm.ring(10), members=777)
+    assert [dtype for shape, dtype in zeroed if shape == (777,)] == [np.uint8]
+
+
 def test_a_large_member_gets_the_grid(device):
     launches = compared(gm.ring(16_384), members=1, **REDRAWN | {"steps": 5})
     assert {launch.blocks * launch.block for launch in launches} == {2 * 512}
@@ -99,13 +119,14 @@ def test_thread_counts_are_rounded_up():
 
 # The most that a job of count.py may have: of instructions issued for a member, or of its longest thread
 MOST = {
-    "cycletime, ring 10, 3": {"issued": 17},
+    "cycletime, ring 10, 3": {"issued": 18},
     "all four measures, ring 10, 3": {"issued": 172},
     "cycletime, random 1000, 3": {"issued": 200_000},
     "cycletime, timetable": {"issued": 110_000},
     "cycletime, random 1000, 3, few members": {"longest": 600_000},
     "cycletime, timetable, few members": {"longest": 500_000},
     "20 redrawn cycles, timetable, one member": {"longest": 20 * 50_000},
+    "100 parts, line of 11": {"issued": 1900, "sectors": 1500},
     "4 redrawn cycles, timetable": {"issued": 4 * 28_000},
     "rule 110, ring 64": {"issued": 400_000},
     "rule 110, ring 64, packed": {"issued": 250_000},

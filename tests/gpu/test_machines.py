@@ -279,6 +279,7 @@ def test_auto_finishes_on_the_host_what_the_gpu_cannot_hold(cp):
 @pytest.mark.parametrize(("status", "remedy"), [(700, "Restart"), (2, "Free some"), (3, "spawn")])
 def test_an_error_in_the_middle_of_a_run(cp, tune, monkeypatch, status, remedy):
     launch, healthy = CudaDevice.launch, iter(range(4))
+    cases.run("paper", 1, "cuda", measures="cycletime")  # which builds and checks the kernel
 
     def failing(*arguments):
         if next(healthy, None) is None:

@@ -16,6 +16,7 @@ from log import logged
 os.environ |= {"MOCK_DIVERGENCE": "1", "MOCK_PROCESSORS": "1", "GPU_MAXPLUS_KERNELS": "specialised"}
 sys.path.append(str(Path(__file__).parents[2]))
 import gpu_maxplus as gm
+from gpu_maxplus import backends
 from tests.timetables import timetable
 
 run, rng = partial(gm.simulate, backend="cuda"), np.random.default_rng(0)
@@ -83,7 +84,7 @@ JOBS = {  # how many members, and a function of that
 
 warnings.simplefilter("ignore")
 print("| job | members | issued | busy | longest | sectors |\n" + "| --- " * 6 + "|")
-run(gm.ring(10), members=1)
+backends.choose("cuda").device.checked = None  # the checks at first use are no part of a job
 for job in sys.argv[1:] or JOBS:
     members, function = JOBS[job]
     # On the slow mock, launches would stay short, and a warp's lanes reconverge at the start of each.

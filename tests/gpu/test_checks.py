@@ -39,7 +39,7 @@ FAULTS = {
             "const int own = thread.work_budget > 0 ? line : ENDED;",
         ),
         {"teams": False},
-        on_cuda("drawn, cycletime"),
+        on_cuda("reducible"),
     ),
     "barriers": (("__syncthreads();", ""), {"teams": True}, on_cuda("redrawn, long ring", 2)),
     "pauses": (

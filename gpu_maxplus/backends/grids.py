@@ -4,7 +4,6 @@ That depends only on how many threads it holds, and on its free memory.
 """
 
 from contextlib import AbstractContextManager, nullcontext
-from typing import NamedTuple
 
 from ..kernels import Program
 from .base import power_of_two_below
@@ -18,21 +17,16 @@ GENERIC_CELLS = 512  # generic programs have no teams, which larger members need
 GENERIC_FILLS = 4  # a job whose members fill the GPU so many times is not small, however little each does
 MOST_POINTS = 2**12  # in one launch
 GRID_CELLS = 2**14  # from so many cells on, a pass in one block takes longer than a barrier between blocks
-
-
-class BuildSeconds(NamedTuple):
-    specialised: float
-    generic: float  # of the generic program with this name, if there is one
-
-
+# NVRTC's seconds for a program that does not unroll, roughly, on one core. A generic one takes about as long.
 BUILD_SECONDS = {
-    "ensemble": BuildSeconds(1.5, 0),
-    "regimes": BuildSeconds(1.5, 0),
-    "dense": BuildSeconds(1, 0),
-    "general": BuildSeconds(5, 6),
-    "recurrence": BuildSeconds(1.2, 1.7),
-    "automaton": BuildSeconds(3, 4),
+    "ensemble": 1.2,
+    "regimes": 1.2,
+    "dense": 0.6,
+    "general": 9,
+    "recurrence": 1.1,
+    "automaton": 4.5,
 }
+RANKED_SECONDS = 2.5  # of `general` with ranks, which needs no Howard's method
 
 
 class Grids(Device):
@@ -61,12 +55,14 @@ class Grids(Device):
         return max(max(1, 8 * fills) * load.work / self.tuning.build_work, fills / GENERIC_FILLS)
 
     def build_cost(self, program: Program) -> float:
-        """NVRTC's seconds, roughly, as they were measured on one core."""
-        if program["GENERIC"]:
-            return BUILD_SECONDS[program.name].generic
+        """NVRTC's seconds. An unrolled program's count half, since it runs ten times as fast in every later job."""
         if program["UNROLLED"]:
-            return 0.3 + program["ARC_CAPACITY"] * (1 + program["DEPTH"]) / 80
-        return BUILD_SECONDS[program.name].specialised
+            return (
+                0.4 + program["ARC_CAPACITY"] * (0.03 if program["DEPTH"] or program["IN_STEP"] else 0.01)
+            ) / 2
+        return (
+            RANKED_SECONDS if program.name == "general" and program["RANKED"] else BUILD_SECONDS[program.name]
+        )
 
     def prefers_teams(self, load: Load, scratch_bytes: int = 0) -> bool:
         if self.tuning.teams is not None:

@@ -58,7 +58,7 @@ FAULTS = {
         lambda: gm.lyapunov(LINE, members=9, backend="cuda"),
     ),
     "points": (
-        ("points.each[u32(block_index()) / points.blocks]", "points.each[0]"),
+        ("points.each[u32(thread_index()) / (points.blocks * block_size())]", "points.each[0]"),
         {},
         lambda: gm.sweep(
             xi=["1..9", "2..10", "3..11", "4..12"], members=9, measures="cycletime", backend="cuda"

@@ -8,7 +8,9 @@ constexpr i64 SHARES = 1 << 24;
 // blocks. Those work as if they were a whole launch.
 #if POINTS
 typedef Points Launch;
-INLINE const Parameters& own_parameters(const Points& points) { return points.each[u32(block_index()) / points.blocks]; }
+INLINE const Parameters& own_parameters(const Points& points) {
+    return points.each[u32(thread_index()) / (points.blocks * block_size())];
+}
 INLINE i64 own_block(const Slice& slice) { return u32(block_index()) % slice.blocks; }
 #else
 typedef Parameters Launch;

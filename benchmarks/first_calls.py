@@ -24,9 +24,9 @@ def timed(backend):
     runs = gm.sweep(cells=[8, 16, 32, 64], neighbours=[3, 5, 7], members=2000, backend=backend)
     return time.perf_counter() - start, runs
 (ours, found), (peer, expected) = timed("native"), timed("numpy")
-built = len(os.listdir())
+built = len(os.listdir())  # one of these is the probe of the compiler
 gm.simulate(gm.random_network(30, 3), xi="exponential(2)", members=2000, backend="native")
-print(json.dumps([ours, peer, bool(found.equals(expected)), built, len(os.listdir()) - built]))
+print(json.dumps([ours, peer, bool(found.equals(expected)), built - 1, len(os.listdir()) - built]))
 """
 NATIVE = {"backend": "native", "threads": 1}
 

@@ -82,7 +82,8 @@ class NumpyJob(Job[Result]):
         if self.outputs.wants(*_OF_PATTERNS):
             size = max(size, self.model.window.cycles * graph.cells // 32)
         most = current(NumpyBackend.name, _DEFAULT_TUNING).batch_members.stop
-        return min(most, power_of_two_below(2**17 // size))
+        members = power_of_two_below(2**17 // size)
+        return min(most, members - members // 64)  # rows that lie a power of two apart are slow to copy
 
     def run(self, members: Members, into: Result | None = None) -> Result:
         result, count, size = self.result_for(members, into), len(members), self.batch_size()

@@ -56,9 +56,8 @@ def check_job(
     launcher: Launcher, outputs: Outputs[Any], compile: Callable[[Launcher, Outputs[Any]], Any]
 ) -> None:
     """Checks those programs that a job has just run whose kinds are new. `compile` makes a job of the same class."""
-    device, used = launcher.device, launcher.used
-    launcher.used = {}
-    if launcher.pinned or device.checked is None:  # this job is itself a check
+    device, used = launcher.device, launcher.take_used()
+    if device.checked is None or launcher.pinned:  # a job with pinned programs is itself a check
         return
     pinned = {key: each.program for key, each in used.items()}
     counts = isinstance(outputs, MeasureHistograms)

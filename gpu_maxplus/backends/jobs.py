@@ -90,8 +90,7 @@ class KernelJob(Job[Result]):
 
     def _check(self) -> None:
         """Checks the kinds of kernel that have just been used for the first time."""
-        if self.launcher.used:
-            checks.check_job(self.launcher, self.outputs, type(self))
+        checks.check_job(self.launcher, self.outputs, type(self))
 
     def release(self) -> None:
         """Frees all uploads, since even a small array can pin a large block of the device's pool."""

@@ -1,5 +1,6 @@
 """What the stages of one job share: its models, the choice between a program's variants, and their launch."""
 
+import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -129,7 +130,7 @@ class Launcher:
         self.points = sum(len(family.points) for family in families)
         self.members_to_come = 0  # the members of the run that no batch has begun yet
         # The rest is for `backends.checks`.
-        self.used: dict[Hashable, Used] = {}  # by the key of its Choice
+        self._used: dict[int, dict[Hashable, Used]] = {}  # for each thread, by the key of their Choice
         self.pinned: Mapping[Hashable, Program] = {}  # the programs to take without a choice
         self.first_budget: int | None = None
 
@@ -212,4 +213,9 @@ class Launcher:
     def note(self, choice: Choice, program: Program, launch: Launch) -> None:
         """Notes that a program runs, so that it can be checked."""
         if self.device.checked is not None:
-            self.used[choice.key] = Used(program, launch._replace(columns={}, weights=None))
+            used = self._used.setdefault(threading.get_ident(), {})
+            used[choice.key] = Used(program, launch._replace(columns={}, weights=None))
+
+    def take_used(self) -> dict[Hashable, Used]:
+        """What this thread has run since it last asked. Each worker checks its own, so no result gets out unchecked."""
+        return self._used.pop(threading.get_ident(), {})

@@ -182,7 +182,8 @@ def _size(system: Network | System) -> tuple[int, int]:
 
 def _is_possible(options: dict[str, object], system: _Made) -> bool:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        # It has a memory of its own, or the points would not give the warnings that are ignored here.
+        with warnings.catch_warnings(action="ignore"), remembering():
             _experiment(options, system)
     except (ValueError, TypeError):
         return False

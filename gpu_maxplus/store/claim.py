@@ -123,21 +123,32 @@ def _locked(location: Location) -> Iterator[bool]:
 @contextmanager
 def _lock_file(location: Location, path: Path) -> Iterator[bool]:
     """Makes and locks a file, and removes it afterwards."""
-    while True:
+    for _ in range(100):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         except FileNotFoundError:  # a run that is ending has just removed the folder
             continue
-        with _holding(location, handle) as locked:
+        with ExitStack() as when_closed, _holding(location, handle) as locked:
             if locked and not _is_at(handle, path):  # that run has removed the file since it was opened
                 continue
             try:
                 yield locked
             finally:
-                with suppress(OSError):  # Windows cannot remove an open file, so there it stays
-                    path.unlink()
+                if not _removed(path):  # Windows cannot remove a file that any run has open
+                    when_closed.callback(_removed, path)
         return
+    raise StoreError(
+        f"{path} keeps vanishing, so the store cannot be locked; remove it, or use another store"
+    )
+
+
+def _removed(path: Path) -> bool:
+    try:
+        path.unlink(missing_ok=True)
+    except OSError:
+        return False
+    return True
 
 
 def _is_at(handle: int, path: Path) -> bool:

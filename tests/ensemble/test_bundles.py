@@ -195,3 +195,12 @@ def test_points_that_do_not_fit_together_run_one_by_one(kernels, monkeypatch, al
 
     monkeypatch.setattr(jobs.MeasuresJob, "run_points", full)
     xr.testing.assert_equal(swept("rings", kernels), alone("rings", "numpy"))
+
+
+def test_what_points_share_still_gives_its_warning():
+    with pytest.warns(UserWarning) as said:
+        gm.sweep(gm.ring(3), xi=[1, 2, 3], tau="normal(1,1)", members=2, backend="numpy")
+    assert [("swept" in str(each.message), "cut at 0" in str(each.message)) for each in said] == [
+        (True, False),
+        (False, True),
+    ]

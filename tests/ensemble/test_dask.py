@@ -56,6 +56,8 @@ def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypa
         monkeypatch.undo()
         for function, options in [
             (gm.sweep, {"cells": [4, 5], "members": 300, "backend": "numpy", "store": None}),
+            (gm.sweep, {"seed": range(12), "members": 30, "backend": "native"}),  # in bundles
+            (gm.sweep, {"seed": range(12), "members": 30, "backend": "numpy", "keep": False}),
             (gm.lyapunov, {"network": gm.ring(4), "members": 200, "steps": 20, "backend": "numpy"}),
             (gm.simulate, {"network": gm.ring(10), "members": 9000, "keep": False, "backend": "native"}),
         ]:

@@ -79,13 +79,14 @@ class KernelJob(Job[Result]):
                     rows = slice(start, start + size)
                     with progress.part(start, start + size, count), receiver(rows) as columns:
                         self._fill(members[rows], columns)
-                start += size
-                self._check()
             except MemoryError as error:
                 if exclusive and size == 1:
                     kind = type(error) if isinstance(error, BackendError) else MemoryError
                     raise kind(f"one member does not fit: {error}") from error
                 self._batch_limit = size // 2 if exclusive else self.device.tuning.batch_members.stop
+            else:
+                start += size
+                self._check()
         return result
 
     def _check(self) -> None:

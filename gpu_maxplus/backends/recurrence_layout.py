@@ -11,7 +11,7 @@ from cpu_reference.recurrence import Rings, shifted, tokens_in_reach
 
 from ..errors import check_memory
 from ..kernels import Program
-from ..kernels.parameters import ObserverPart
+from ..kernels.parameters import MOST_BYTES, ObserverPart
 from ..kernels.structures import Field, type_name
 from ..model.bounds import has_epsilon, most_in_a_cycle
 from ..model.model import Model
@@ -23,9 +23,8 @@ from .delays import KernelDelays
 from .packing import Values
 
 NARROW_MOVE = 2**27  # how far a time may move in 32-bit lanes: REACH / 2 in recurrence.cu
-SHARED_BYTES = (
-    192  # the shared memory of a thread. More would leave room for too few threads, and too little L1 cache.
-)
+# The shared memory of a thread. More would leave room for too few threads, and too little L1 cache.
+SHARED_BYTES = 192
 LONGEST_SHORT_PAST = 16
 HELD_SHIFT = 9  # as in kernels/recurrence/history.cuh
 UNROLLED_ARCS = 128  # the most arcs, or twice the most cells, of a graph with tokens whose loops are unrolled
@@ -136,7 +135,7 @@ class Layout:
         if settings["UNROLLED"]:
             settings["ORDER"] = graph.cycle_order.tolist()
             settings["LAGS"] = np.where(self._looked_up, 2, graph.tokens).tolist()
-        return Program.of(
+        program = Program.of(
             "recurrence",
             tuple(map(self._part, self.observations.observers)),
             **settings,
@@ -146,6 +145,7 @@ class Layout:
             HAS_EPS=has_cut or has_epsilon(model),
             TIMETABLE=model.timetable is not None,
         )
+        return program if 8 * program.parameters.words <= MOST_BYTES else program.but(HELD_ITEMS=0)
 
     def _part(self, observer: Observer) -> ObserverPart:
         """What an observer adds to the program: a generated structure with a field for each of its columns and

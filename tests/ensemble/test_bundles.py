@@ -119,7 +119,7 @@ def test_points_in_the_same_arrays(name, alone):
 
 
 @pytest.mark.parametrize("name", slow_but(["rings", "lines"], SWEEPS))
-@pytest.mark.parametrize("kind", ["specialised", "generic"])
+@pytest.mark.parametrize("kind", slow_but(["specialised"], ["specialised", "generic"]))
 def test_points_in_the_same_launches(kernels, name, kind, alone, tune):
     tune(kernels, kernels=kind)
     xr.testing.assert_equal(swept(name, kernels), alone(name, "numpy"))

@@ -11,6 +11,7 @@ from gpu_maxplus.experiments.describe import describe
 from gpu_maxplus.model.batch import Batch
 
 from .. import cases
+from ..conftest import slow_but
 
 
 def random_project(seed, tasks=25):
@@ -20,7 +21,7 @@ def random_project(seed, tasks=25):
     return before, gm.project({task: (f"{rng.integers(3)}..3", before[task]) for task in range(tasks)})
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", slow_but([0], range(4)))
 def test_the_completion_is_that_of_a_forward_pass(backend, seed, monkeypatch):
     before, project = random_project(seed)
     done = Batch(describe(project).model, np.arange(50)).systems().weights[: len(before)]

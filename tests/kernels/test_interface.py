@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import gpu_maxplus as gm
 from gpu_maxplus import backends, kernels
-from gpu_maxplus.backends import programs
+from gpu_maxplus.backends import programs, recurrence_layout
 from gpu_maxplus.backends.packing import pack
+from gpu_maxplus.experiments.describe import describe
 from gpu_maxplus.kernels import Program, sources
 from gpu_maxplus.kernels.parameters import COUNTED
 from gpu_maxplus.kernels.settings import PROGRAMS, SETTINGS
@@ -65,6 +67,24 @@ def test_the_compiler_checks_the_layout_of_a_generated_structure():
     program = cases.program("paper")
     assert f"static_assert(sizeof(Parameters) == {8 * program.parameters.words});" in program.source
     assert 8 * programs.generic(cases.program("clocks"), 128).parameters.words <= 4096  # a GPU's limit
+
+
+@pytest.mark.parametrize(("most_bytes", "held"), [(4096, 21), (3000, 0)])
+def test_the_longest_unrolled_line_holds_its_draws_only_if_they_fit(monkeypatch, most_bytes, held):
+    monkeypatch.setitem(
+        cases.MODELS, "line", {"network": gm.line(["exponential(1)"] * 21, 2), "redraw": True}
+    )
+    monkeypatch.setattr(recurrence_layout, "MOST_BYTES", most_bytes)
+    program = cases.program("line", counting=True)
+    assert (program["UNROLLED"], program["HELD_ITEMS"]) == (1, held)
+    assert 8 * program.parameters.words <= most_bytes
+
+
+def test_the_most_terms_with_held_draws_fit_a_parameter():
+    each = ["1..3", "exponential(1)"]
+    system = gm.Arcs(2, [0, 1, 0, 1, 0, 1], [0, 0, 1, 1, 1, 0], np.array(3 * each, object))
+    program = programs.ensemble(cases.problem(describe(system, xi=each, tau=3 * each, tau_self=each)))
+    assert (program["TERMS"], program["HELD_ITEMS"]) == (4, 6) and 8 * program.parameters.words <= 4096
 
 
 def test_some_kernel_writes_every_column():

@@ -41,7 +41,7 @@ class KernelJob(Job[Result]):
         model = launcher.model
         super().__init__(model, outputs)
         self.device, self.launcher = launcher.device, launcher
-        self._stages: Sequence[Stage] = []
+        self.stages: Sequence[Stage] = []
         self._member_bytes = outputs.member_bytes(model)
         self._batch_limit: int | None = None  # the most members in a batch, once memory has run out
 
@@ -95,7 +95,7 @@ class KernelJob(Job[Result]):
 
     def release(self) -> None:
         """Frees all uploads, since even a small array can pin a large block of the device's pool."""
-        for stage in self._stages:
+        for stage in self.stages:
             stage.release()
         self.device.release()
 
@@ -106,8 +106,8 @@ class KernelJob(Job[Result]):
     def _fill(self, members: Members, columns: dict[str, DeviceArray]) -> None:
         """Launches the kernels that fill these columns. If there are two stages, the first is an automaton's."""
         launch = self.launcher.launch_for(members, columns)
-        shares = (0, 1) if len(self._stages) == 1 else (0, 0.9, 1)
-        for stage, start, end in zip(self._stages, shares, shares[1:]):
+        shares = (0, 1) if len(self.stages) == 1 else (0, 0.9, 1)
+        for stage, start, end in zip(self.stages, shares, shares[1:]):
             with progress.part(start, end):
                 stage.fill(launch)
 
@@ -132,7 +132,7 @@ class _ColumnsJob(KernelJob[Columns]):
 class MeasuresJob(_ColumnsJob):
     def __init__(self, launcher: Launcher, outputs: MeasureSet) -> None:
         super().__init__(launcher, outputs)
-        self.stages = self._stages = _stages_of(launcher, outputs)
+        self.stages: Sequence[JointStage] = _stages_of(launcher, outputs)
 
     def run_points(self, members: Members) -> list[Columns]:
         """The columns of each of the launcher's points, from one batch."""
@@ -149,7 +149,7 @@ class MeasuresJob(_ColumnsJob):
 class _ObservationsJob(_ColumnsJob):
     def __init__(self, launcher: Launcher, outputs: Observations) -> None:
         super().__init__(launcher, outputs)
-        self._stages = [Recurrence(launcher, [outputs])]
+        self.stages = [Recurrence(launcher, [outputs])]
         # However long its rows are, a batch may fill the lanes. The caller has the memory for all of them.
         self._member_bytes = max(
             min(self._member_bytes, self.device.tuning.batch_bytes // self.device.lanes), 1
@@ -162,7 +162,7 @@ class _HistogramsJob(KernelJob[dict[str, Histogram]]):
     def __init__(self, launcher: Launcher, outputs: MeasureHistograms) -> None:
         super().__init__(launcher, outputs)
         self._counted = MeasureSet(outputs.names)
-        self._stages = _stages_of(launcher, self._counted)
+        self.stages = _stages_of(launcher, self._counted)
 
     def _receiver(self, members: Members, result: dict[str, Histogram]) -> Receiver:
         counters: list[Counter] = []  # one, made for the first batch
@@ -197,7 +197,7 @@ class _HistogramsJob(KernelJob[dict[str, Histogram]]):
 class _CriticalJob(KernelJob[Columns]):
     def __init__(self, launcher: Launcher, outputs: CriticalCounts) -> None:
         super().__init__(launcher, outputs)
-        self._stages = [FixedTiming(self.launcher, MeasureSet(("critical",)))]
+        self.stages = [FixedTiming(self.launcher, MeasureSet(("critical",)))]
 
     def _receiver(self, members: Members, result: Columns) -> Receiver:
         total = result["critical"]

@@ -79,7 +79,7 @@ class Sampler(ABC):
         return np.maximum(np.abs(least), np.abs(greatest))
 
     def to_record(self) -> dict[str, int | np.ndarray | EndToEnd]:
-        """What a store records of it."""
+        """The sampler's fields by name, as a store records them."""
         return {name: getattr(self, name) for name in self.__match_args__}
 
     @classmethod

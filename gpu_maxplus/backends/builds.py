@@ -56,7 +56,7 @@ class Builds(Generic[_Built]):
         self._failed: set[Program] = set()
         # For each specialised program, the share of its build that generic ones have cost in its place
         self._paid: dict[Program, float] = {}
-        # For each generic program that is not built, the specialised ones that small jobs have built in its place
+        # The specialised programs compiled for small jobs, by the unbuilt generic program that they replace
         self._instead: dict[Program, set[Program]] = {}
         self._cost = cost
 

@@ -36,7 +36,7 @@ MOST_WORK = (
 WINDOW = Window(burn_in=3, steps=20)
 MAX_STEPS = 256
 FIRST_BUDGET = 64
-# The settings with which a program votes, waits at barriers, shares memory or reads its arguments in another way
+# The compile-time macros that change a kernel's warp votes, barriers, shared memory or parameter layout
 _WAYS = ("TEAM", "UNROLLED", "GENERIC", "POINTS", "EXPLICIT", "CRITICAL", "SHORT_PAST", "HELD_ITEMS")
 
 

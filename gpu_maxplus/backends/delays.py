@@ -33,13 +33,8 @@ class KernelDelays:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.key = (
-            model.weights,
-            model.mode.gaps,
-            model.seed,
-            model.graph.cells,
-            model.graph.arcs,
-        )  # all that it packs
+        # Cache key: every input of the packed parameters
+        self.key = (model.weights, model.mode.gaps, model.seed, model.graph.cells, model.graph.arcs)
         self.drawn: list[Term] = []  # the terms that a kernel evaluates one by one
         self.base = 0  # the sum of the least values of the integer terms that cover all arcs
         self.fixed: np.ndarray | None = None  # for each arc, the sum of the terms that list their values

@@ -24,7 +24,7 @@ class Family:
         self._worked_out: dict[Hashable, Any] = {}
 
     def once(self, make: Callable[[], _Result], *key: Hashable) -> _Result:
-        """What `make` gives. The job that a family shares with others uses what was worked out to find those."""
+        """The result of `make`, memoised by `key`, so that a joint job reuses what grouping computed."""
         if key not in self._worked_out:
             self._worked_out[key] = make()
         return self._worked_out[key]

@@ -27,7 +27,7 @@ class _Group(NamedTuple):
         return self.job.launcher.families
 
     def signature(self, generic: bool) -> Hashable:
-        """A key that is equal for groups that can run together."""
+        """The grouping key: groups with equal keys can share a kernel launch."""
         stages = tuple(stage.signature(generic) for stage in self.job.stages)
         width = self.job.model.graph.cells if self.job.outputs.wants(*measures.PER_CELL) else 0
         return stages, width

@@ -98,7 +98,7 @@ class Stage(Protocol):
     def fill(self, launch: Launch) -> None: ...
 
     def release(self) -> None:
-        """Gives up what it keeps on the device. It uploads that again when it is needed."""
+        """Frees the stage's device buffers. Its next run uploads them again."""
 
 
 class JointStage(Stage, Protocol):
@@ -174,7 +174,7 @@ class Launcher:
         return self.device.share_of_build(load._replace(work=load.work + visits))
 
     def by_family(self, values: Sequence[object]) -> Any:
-        """The value of a field for all points, from one for each family."""
+        """A kernel parameter for each sweep point: the value of the point's family."""
         return per_point([value for value, family in zip(values, self.families) for _ in family.points])
 
     def uploaded(self, program: Program, by_family: Sequence[Mapping[str, Values]]) -> Values:

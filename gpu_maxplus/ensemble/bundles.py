@@ -14,9 +14,8 @@ from .tasks import Finished, Request, Task, Work, measures_of
 
 BATCHES = 4  # the work in a bundle, which takes longer to prepare than one point does
 MOST_MEMBERS = 2**17  # enough to fill a GPU, and few enough that the host reuses the memory of their columns
-MOST_POINTS = (
-    2**10
-)  # so that the progress bar moves, and a store is written, while Python prepares the points
+# A bundle's points are limited so that the progress bar moves, and a store is written, while Python prepares them.
+MOST_POINTS = 2**10
 
 
 def bundled(

@@ -33,7 +33,7 @@ struct Growth : Observer {
         raise(ends[place + 1], -low - more);
     }
 
-    // A pass that raises this thread's `latest` and `earliest` by its share of the cells.
+    // Partial reduction: folds this thread's share of the cells into `latest` and `earliest`.
     INLINE bool find_extremes(const Run& run) {
         return run.m.partition_inputs(1, [&](int from, int to) {
             Lane high = latest, low = earliest;

@@ -125,6 +125,21 @@ def span(graph: Digraph) -> int:
     return int(trip[(np.bincount(label[inner.targets], minlength=len(size)) > size)[label]].max(initial=1))
 
 
+def longest_round_trip(graph: Digraph, lengths: np.ndarray) -> float:
+    """The longest of the shortest round trips from a component's least node to another of its nodes.
+
+    Every arc must lie on a circuit, and no length may be negative.
+    """
+    from scipy.sparse.csgraph import dijkstra
+
+    order = np.argsort(lengths, kind="stable")  # of parallel arcs the shortest is kept
+    kept = order[np.unique((graph.sources * graph.nodes + graph.targets)[order], return_index=True)[1]]
+    matrix = _sparse(graph.nodes, graph.sources[kept], graph.targets[kept], lengths[kept])
+    roots = np.unique(components(graph), return_index=True)[1]
+    there, back = (dijkstra(way, indices=roots, min_only=True) for way in (matrix, matrix.T))
+    return float((there + back).max())
+
+
 def highest_upstream(graph: Digraph, rank: np.ndarray) -> np.ndarray:
     """For each node, the highest `rank` (0 or more) among the nodes that reach it, itself included."""
     from scipy.sparse.csgraph import dijkstra

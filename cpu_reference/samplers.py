@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property, lru_cache
 from hashlib import sha256
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,11 @@ class EndToEnd:
     """Arrays that a store records as one. They are not joined in memory, since they may be large."""
 
     pieces: tuple[np.ndarray, ...]
+
+
+class TableUse(NamedTuple):
+    draws: int  # how many draws come from the table
+    factor: float  # the root mean square of what those multiply its values by
 
 
 class Sampler(ABC):
@@ -63,6 +68,11 @@ class Sampler(ABC):
     @abstractmethod
     def deviation(self) -> PerDraw:
         """The standard deviation."""
+
+    @property
+    def greatest_chance(self) -> PerDraw:
+        """The probability of a draw's commonest value."""
+        return 1.0
 
     @abstractmethod
     def scaled(self, factor: int) -> "Sampler":
@@ -106,10 +116,9 @@ class Sampler(ABC):
         """The tables that it draws from."""
         return ()
 
-    @property
-    def table_factors(self) -> list[float]:
-        """For each table, the root mean square over all draws of the factor that multiplies its values."""
-        return [1.0] * len(self.tables)
+    def table_uses(self, count: int) -> list[TableUse]:
+        """How `count` draws use each of its tables."""
+        return [TableUse(count, 1.0)] * len(self.tables)
 
     # The rest is what a kernel needs to know.
 
@@ -175,6 +184,10 @@ class Integers(Sampler):
     @property
     def deviation(self) -> float:
         return self.step * ((self.count**2 - 1) / 12) ** 0.5
+
+    @property
+    def greatest_chance(self) -> float:
+        return 1 / self.count
 
     def scaled(self, factor: int) -> "Integers":
         return Integers(self.low * factor, self.count, self.step * factor if self.count > 1 else 1)
@@ -300,6 +313,10 @@ class Table(Sampler):
     @cached_property
     def deviation(self) -> float:
         return float(np.average((self.values - self.mean) ** 2, weights=self.weights)) ** 0.5
+
+    @cached_property
+    def greatest_chance(self) -> float:
+        return int(self.weights.max()) / 2**32
 
     @cached_property
     def least_gap(self) -> int:

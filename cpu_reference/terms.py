@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .draws import STREAMS, Cycles, Source
-from .samplers import Constants, Integers, PerDraw, Sampler, Table, spans
+from .samplers import Constants, Integers, PerDraw, Sampler, Table, TableUse, spans
 from .varied import Varied
 
 Json = dict[str, Any]  # Its values may be arrays of integers, which a store writes apart.
@@ -54,6 +54,10 @@ class Index:
         """Whether it can serve this sampler and so many cells or arcs, with every index in bounds."""
         return True
 
+    def independent_draws(self, count: int) -> int:
+        """How many of the values of `count` cells or arcs are independent."""
+        return count
+
 
 class PerCell(Index):
     """An arc takes the draw of the cell that waits for it."""
@@ -84,6 +88,9 @@ class _Groups(Index):
 
     def is_valid(self, sampler: Sampler, count: int) -> bool:
         return sampler.kind == Varied.kind and spans(self.groups, count, 0, 2**28)
+
+    def independent_draws(self, count: int) -> int:
+        return int(self.groups.max(initial=0)) + 1
 
 
 class CellGroups(_Groups):
@@ -126,6 +133,12 @@ class Term:
             return drawn
         covered = self._covers(sources.reshape(len(targets), -1) == targets[:, None])
         return np.where(covered[: len(drawn)], drawn, 0)
+
+    def table_uses(self, cells: int, arcs: int) -> list[TableUse]:
+        """How one cycle uses each of the sampler's tables. Draws that are not independent count once."""
+        count = self.draw_count(cells, arcs)
+        most = self.index.independent_draws(count)
+        return [use._replace(draws=min(use.draws, most)) for use in self.sampler.table_uses(count)]
 
     def on_arcs(self, values: PerDraw, targets: np.ndarray, sources: np.ndarray) -> PerDraw:
         """A number for each arc, from one for each draw. Arcs are the last axis of `sources` and of the result."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .draws import Cycles, Source
-from .samplers import EndToEnd, Method, Sampler, Table, alias_rows, spans
+from .samplers import EndToEnd, Method, Sampler, Table, TableUse, alias_rows, spans
 
 JOINED_ROWS = 2**21  # tables with more rows in all are read one by one, so that they are not copied
 
@@ -132,10 +132,15 @@ class Varied(Sampler):
         return deviations * abs(self.steps) * (self.gains / 2**self.shift)
 
     @property
-    def table_factors(self) -> list[float]:
+    def greatest_chance(self) -> np.ndarray:
+        chances = np.array([table.greatest_chance for table in self.tables])[self.which]
+        gains = np.where(self.steps == 0, 0, self.gains / 2**self.shift)  # under 1, neighbouring values merge
+        return np.minimum(chances / np.clip(gains, 2.0**-32, 1), 1)
+
+    def table_uses(self, count: int) -> list[TableUse]:
         squares = (self.steps * (self.gains / 2**self.shift)) ** 2
-        sums = np.bincount(self.which, squares, len(self.tables))
-        return np.sqrt(sums / max(len(self.which), 1)).tolist()
+        draws, sums = (np.bincount(self.which, each, len(self.tables)) for each in (squares > 0, squares))
+        return list(map(TableUse, draws.astype(int).tolist(), np.sqrt(sums / np.maximum(draws, 1)).tolist()))
 
     def scaled(self, factor: int) -> "Varied":
         return replace(self, steps=self.steps * factor, offsets=self.offsets * factor)

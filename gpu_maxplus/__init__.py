@@ -37,6 +37,7 @@ _HOMES = {
     "files.bnet": ("BooleanNetwork",),
     "model.systems.arcs": ("Arcs",),
     "errors": ("BackendError", "StoreError", "RangeError", "CircuitError"),
+    "warning": ("MaxPlusWarning", "ConvergenceWarning", "RoundingWarning", "ReadingWarning", "ModelWarning"),
 }
 _SUBMODULES = ("plot", "testing", "typing")
 __all__ = [name for names in _HOMES.values() for name in names]
@@ -100,6 +101,11 @@ if TYPE_CHECKING:
     from .model.systems.networks import torus as torus
     from .statistics.summary import summary as summary
     from .statistics.tails import exceedance as exceedance
+    from .warning import ConvergenceWarning as ConvergenceWarning
+    from .warning import MaxPlusWarning as MaxPlusWarning
+    from .warning import ModelWarning as ModelWarning
+    from .warning import ReadingWarning as ReadingWarning
+    from .warning import RoundingWarning as RoundingWarning
 else:  # so that a type checker refuses a misspelt name
 
     def __getattr__(name: str) -> object:

@@ -6,8 +6,6 @@ import inspect
 import operator
 import os
 import re
-import sys
-import warnings
 from collections.abc import Callable, Collection, Iterable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -16,7 +14,6 @@ _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # the errors of a full disk
-_GLUE = ("contextlib", "functools")
 _PASSWORD = re.compile(r"(://[^/:\s]*:)(?!\d*/)\S+(?=@)")  # a URL's password, and not its port
 _SECRET_IN_QUERY = re.compile(r"([?&;][\w.-]*(?:token|sig|key|secret|pass|credential)[\w.-]*=)[^&\s]+", re.I)
 # The characters that control a terminal, break a line, or turn the direction of the text
@@ -55,16 +52,6 @@ def printable(text: object) -> str:
 
 def counted(number: int, thing: str) -> str:
     return f"1 {thing}" if number == 1 else f"{number:,} {thing}s"
-
-
-def warn(message: str) -> None:
-    """A warning that points at the user's own line."""
-    frame, level, home = sys._getframe(), 1, os.path.dirname(__file__) + os.sep
-    while frame.f_back and (
-        frame.f_code.co_filename.startswith(home) or frame.f_globals.get("__name__") in _GLUE
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(printable(message), stacklevel=level)
 
 
 def whole(name: str, value: Any, least: int, most: int | None = None) -> int:

@@ -17,6 +17,7 @@ from .files.tables.objects import READING_OPTIONS, lists_arcs, take_tables
 from .model.options import signatures
 from .model.systems.arcs import Arcs
 from .model.systems.networks import Network
+from .warning import recording
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -62,8 +63,8 @@ def public(
             arguments = {name: found[name] for name in names if name in found}
             if not sweeps:
                 _refuse_axes(function.__name__, arguments)
-            _read_tables(arguments, tables, arcs_only)
-            with cuda_errors.explaining():
+            with recording(), cuda_errors.explaining():
+                _read_tables(arguments, tables, arcs_only)
                 _match_and_move(arguments, on_gpu)
                 devices = [arguments[name].device for name in on_gpu if on_device(arguments.get(name))]
                 with gpu_selected(devices[0].id) if devices else nullcontext():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack, cast
@@ -35,6 +34,7 @@ from .outputs.critical import CriticalCounts
 from .results.datasets import along_members, each_point, sweep_axes
 from .results.members import MISFIT, confirmed, held, sample_rows, study_of
 from .typing import Array, Delay, Measures, Runs, System, Whole
+from .warning import muted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -121,7 +121,7 @@ def assert_backends_agree(
         name: value for name, value in user_input.items() if name not in ("store", "overwrite", "client")
     }
     # Both sides would give the same warnings.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with muted():
         expected = job(**in_memory, backend=other.name)
         for kind, arguments in zip(builds.kinds(one.tuning), (user_input, in_memory)):
             with tuning.changed(one.name, kernels=kind), tuning.changed(other.name, kernels=kind):

@@ -20,6 +20,7 @@ LAYERS = [
     "_version",
     "typing",
     "errors",
+    "warning",
     "disk",
     "memo",
     "cuda_errors",

@@ -18,6 +18,9 @@ from .released import EXTENDED, STORED, fingerprints
 DATA = Path(__file__).with_name("data")
 RECORDED = json.loads((DATA / "released-applications.json").read_text())
 REPORTS = [(kind, name) for kind, names in calls.REPORTS.items() for name in names]
+# The runs whose longest paths tie, or were traced from too near their ends. docs/upgrading.md lists that correction.
+OTHER_PATHS = ("line, rounded", "line, with a factor", "large buffers", "rings, redrawn")
+OF_PATHS = ("share", "se", "bottleneck", "bottleneck_se")
 
 
 @pytest.fixture(scope="module")
@@ -29,10 +32,14 @@ def recorded(tmp_path_factory):
 
 
 def without_version(value):
-    """JSON data, less the version of the release that wrote it."""
+    """JSON data, less the version of the release that wrote it and the warnings, which it did not keep."""
     if not isinstance(value, dict):
         return value
-    return {key: without_version(item) for key, item in value.items() if key != "gpu_maxplus_version"}
+    return {
+        key: without_version(item)
+        for key, item in value.items()
+        if key not in ("gpu_maxplus_version", "warnings")
+    }
 
 
 def contents(store):
@@ -73,6 +80,8 @@ def test_a_report_keeps_its_columns(recorded, kind, name):
     now, before = calls.report(kind, recorded / f"{name}.zarr"), RECORDED["reports"][kind][name]
     assert list(now)[: len(before)] == list(before)
     for column, values in before.items():
+        if kind in ("criticality", "machines") and column in OF_PATHS and name in OTHER_PATHS:
+            continue
         is_float = isinstance(values[0], float)
         assert now[column] == (pytest.approx(values, rel=1e-12, nan_ok=True) if is_float else values), column
 

@@ -17,7 +17,7 @@ from cpu_reference.graph import Digraph, Systems, finite
 
 from .. import backends
 from ..display import Made, as_html, as_text, listed, show
-from ..errors import RangeError, warn, whole
+from ..errors import RangeError, whole
 from ..interface import public
 from ..model.bounds import overflow_limit, steps_in_range
 from ..model.exact_system import ExactSystem
@@ -28,6 +28,7 @@ from ..model.ticks.rounding import warn_of_broken_ties
 from ..model.ticks.start import Start, as_start
 from ..model.ticks.steps import Precision
 from ..typing import Array, Matrix, Number, System, Whole
+from ..warning import warn
 from . import spectrum
 from .operands import convert
 

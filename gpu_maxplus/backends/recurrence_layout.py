@@ -173,6 +173,7 @@ class Layout:
             "last": span[-1],
             **self.observations.window._asdict(),
             "redraws": model.mode.redraws,
+            "draw_offset": model.mode.first_draw - 1,
             "every": self._every,
             "levels": int(graph.levels.max()) + 1,
             "past_at": 0,

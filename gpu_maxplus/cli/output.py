@@ -18,12 +18,13 @@ from ..errors import printable
 from ..statistics.pairs import Against
 from ..statistics.summary import QUANTILES
 from ..typing import Client
+from ..warning import kept_in
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-HIDDEN = ("description", "batch", "gpu_maxplus_format", "gpu_maxplus_version")
+HIDDEN = ("description", "warnings", "batch", "gpu_maxplus_format", "gpu_maxplus_version")
 MOST_ROWS = 25  # the most rows that are printed of a ranked table
 # The reports' names, by their flags.
 TABLES = {"critical": "criticality", "machines": "machines", "waits": "waits"}
@@ -89,6 +90,9 @@ class Report(NamedTuple):
         threads: int | None = None,
         measures: str | None = None,
     ) -> None:
+        kept = kept_in(runs.attrs)
+        for line in [] if warned else kept:
+            notice(f"warning: {line.partition(': ')[2]}")
         table = gm.summary(
             runs,
             measures=measures,
@@ -104,8 +108,10 @@ class Report(NamedTuple):
             more[name] = getattr(gm, name)(runs, client=client, threads=threads)
         if self.within is not None:
             more["punctuality"] = gm.punctuality(runs, self.within, client=client, threads=threads)
+        is_redrawn = ("drift" in runs or "drift_count" in runs or "burn_in" in facts) and "rule" not in facts
         if self.as_json:
             rows = table.to_dict("index") if table.index.nlevels == 1 else _records(table)
+            facts |= {"warnings": kept} if kept else {}
             return print_json(
                 facts | {"summary": rows} | {name: _records(part) for name, part in more.items()}
             )
@@ -115,7 +121,7 @@ class Report(NamedTuple):
                     ", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps")
                 )
             )
-        intervals = ["ci_low", "ci_high"] if "burn_in" in facts and "rule" not in facts else []
+        intervals = ["ci_low", "ci_high"] if is_redrawn else []
         if self.against is not None:
             intervals = ["ci_low", "ci_high"]
             print("The differences from the runs that --against names, member by member")
@@ -138,7 +144,7 @@ class Report(NamedTuple):
             title = "The share of members in which an arc is critical"
             if "timetable" in facts:
                 title = "Each arc's share in making events late"
-            elif "burn_in" in facts and "rule" not in facts:
+            elif is_redrawn:
                 title = "The share of the longest path's time that is spent on an arc"
             _print_ranked(title, more["criticality"], "share")
         if "waits" in more:
@@ -146,7 +152,7 @@ class Report(NamedTuple):
         if "punctuality" in more:
             title = f"The share of a cell's events that are at most {self.within} late, and its mean lateness"
             _print_ranked(title, more["punctuality"], "lateness", least=0)
-        if table["flagged"].any() and not warned:
+        if table["flagged"].any() and not (warned or kept):
             notice(
                 "flagged members passed a limit and are left out; raise --max-steps, or --steps for an automaton"
             )

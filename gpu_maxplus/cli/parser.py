@@ -61,6 +61,10 @@ def count(text: str) -> int:
     return int(exact)
 
 
+def count_or_auto(text: str) -> int | str:
+    return "auto" if text.strip() == "auto" else count(text)
+
+
 def yes_or_no(text: str) -> bool:
     return bool(["no", "yes"].index(text))
 
@@ -73,19 +77,20 @@ def several(read: Callable[[str], object], text: str) -> object:
     from ..model.delays.texts import split_at_commas
 
     values: list[object] = []
+    counts = read in (count, count_or_auto)
     for part in filter(None, split_at_commas(text)):
-        if read is count and re.fullmatch(r"0\d\d", part):
+        if counts and re.fullmatch(r"0\d\d", part):
             raise argparse.ArgumentTypeError(
                 f"in a sweep, {text} is a list; write each number without commas"
             )
-        if read is count and ".." in part:
+        if counts and ".." in part:
             first, last = map(count, part.split(".."))
             values += range(first, min(last, first + 10**6) + 1)
-        elif read is not count and re.fullmatch(r"\s*(0|-?[1-9]\d{0,8}|-?\d{1,6}\.\d{1,5})\s*", part):
+        elif not counts and re.fullmatch(r"\s*(0|-?[1-9]\d{0,8}|-?\d{1,6}\.\d{1,5})\s*", part):
             values.append(float(part) if "." in part else int(part))  # so that the axis is one of numbers
         else:
             values.append(read(part.strip()))
-    return values if len(values) != 1 or ".." in text and read is count else read(text)
+    return values if len(values) != 1 or ".." in text and counts else read(text)
 
 
 class Helping(argparse.RawDescriptionHelpFormatter):
@@ -128,6 +133,7 @@ def _add(group: Group, names: Iterable[str], lists: Container[str]) -> None:
             group.add_argument(*flags, dest=name, action=f"store_{not option.default}".lower(), help=meaning)
         elif flags:
             read: Callable[[str], object] = count if kind == "Whole" else float if kind == "float" else str
+            read = count_or_auto if "'auto'" in TYPES[name] else read
             read = update_wrapper(partial(several, read), read) if name in lists else read
             group.add_argument(*flags, dest=name, type=read, metavar=option.metavar, help=meaning)
 

@@ -34,8 +34,10 @@ from ..model.windows import USUAL_STEPS
 from ..results.datasets import sweep_axes
 from ..results.members import MISFIT, confirmed, study_of
 from ..typing import Array, Delay, Measures, Runs, System, Whole
+from ..warning import recorded
 from . import diagnostics
-from .runner import fill, run
+from .runner import run
+from .scheduler import fill
 from .stacked import StackSink
 from .sweeps import over_times
 from .workers import Threads
@@ -154,8 +156,9 @@ def evaluate(stack: Array, measures: Measures | None = None, **options: Unpack[E
         sink.grow(len(matrices.array), "")
         fill(sink, workers, how["progress"])
     runs = sink.dataset()
-    diagnostics.review(runs, sink.study)
+    diagnostics.review(runs, sink.study, workers)
     warn_of_broken_ties(sink.rounded_transient)
+    runs.attrs.update(recorded())
     return runs
 
 

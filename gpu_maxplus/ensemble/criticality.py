@@ -17,7 +17,9 @@ from ..outputs.critical import CriticalCounts
 from ..outputs.observations import Observations
 from ..outputs.observers.path import Path, tracing_of
 from ..typing import Array, Client, Runs, Whole
-from .replay import Selection, added, arc_table, engine, estimate
+from . import settling, ties
+from .findings import Finding
+from .replay import Replayed, Selection, added, arc_table, engine, estimate
 from .tasks import Request
 from .waits import check_redrawn
 
@@ -44,6 +46,8 @@ def criticality(
 
     With a timetable, a chain of arcs leads to each late event from one that was on time. An arc's share is its part of
     all the links in those chains. So a little more slack on it would save lateness in proportion to its share.
+
+    With redrawn delays, paths that tie share evenly, and a warning says if that matters.
 
     The members are drawn again from the seed, so they need not have been kept.
 
@@ -72,7 +76,7 @@ def criticality(
     """
     how = engine(backend, threads, progress, client)
     if isinstance(runs, str | os.PathLike) or hasattr(runs, "data_vars"):
-        return Selection.of(runs, how, _check).table(Request(_outputs), _rows)
+        return Selection.of(runs, how, _check).table(Request(_outputs), _rows, [settling.of_path, _tied])
     parts = describe_stack(on_host(Orders().matched(runs)), measures="cycletime")
     experiments = [e for _, e in parts]
     numbers = list[Members](range(len(rows)) for rows, _ in parts)
@@ -93,6 +97,10 @@ def _check(experiment: Experiment) -> None:
         raise ValueError(
             f"if members draw their networks, criticality takes at most {MOST_DRAWN_CELLS:,} cells; use one network"
         )
+
+
+def _tied(point: Replayed) -> Finding | None:
+    return ties.of_path(point, "an arc", "share")
 
 
 def _outputs(experiment: Experiment) -> Reducible:

@@ -4,10 +4,11 @@ import math
 from numbers import Real
 from typing import TYPE_CHECKING
 
-from ..errors import one_of, warn
+from ..errors import one_of
 from ..experiments.study import Study
 from ..outputs import measures
 from ..statistics.summary import summary
+from ..warning import ConvergenceWarning, muted, warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +33,8 @@ def parse(until_se: float | dict[str, float] | None, study: Study) -> dict[str, 
 
 def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int:
     """How many members the slowest point should have next. 0 ends the run, with a warning if it falls short."""
-    table, members = summary(runs), runs.attrs["members"]
+    with muted():
+        table, members = summary(runs), runs.attrs["members"]
     # Leave out a sweep's impossible points, which have no members.
     table = table[table["members"] + table["flagged"] > 0]
     needed, messages = 0.0, set[str]()
@@ -51,7 +53,13 @@ def next_round(runs: "xr.Dataset", goals: dict[str, float], most: int) -> int:
     if members < min(needed, most):
         return min(most, 16 * members, math.ceil(1.05 * needed))
     if members < needed and not messages:
-        warn(f"until_se is not reached with {most:,} members; it needs about {math.ceil(needed):,}")
+        warn(
+            f"until_se is not reached with {most:,} members; it needs about {math.ceil(needed):,}",
+            ConvergenceWarning,
+        )
     elif messages:
-        warn(f"until_se is not shown to be reached with {members:,} members: {'; '.join(sorted(messages))}")
+        warn(
+            f"until_se is not shown to be reached with {members:,} members: {'; '.join(sorted(messages))}",
+            ConvergenceWarning,
+        )
     return 0

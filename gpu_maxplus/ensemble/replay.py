@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,15 +20,31 @@ from ..model.options.signatures import chosen
 from ..outputs.base import Columns, Members, Reducible, Totals
 from ..results.datasets import each_point, sweep_axes
 from ..results.members import MISFIT, confirmed, maker, numbers_in, study_of
+from ..statistics.tables import with_warnings
 from ..typing import Client, Runs, Whole
-from .runner import fill, workers_for
+from ..warning import kept_in, recording
+from .findings import Finding, point_name, tell
+from .scheduler import fill
 from .sinks import Sink
 from .tasks import Request, Task, Work
+from .workers import Workers, workers_for
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MOST_BYTES = 2**26  # the most bytes of observers' columns for the members that are run at once
+
+
+class Replayed(NamedTuple):
+    """What a report's checks know of one point."""
+
+    experiment: Experiment
+    totals: Totals
+    members: int
+    workers: Workers  # for trial runs
+
+
+Check = Callable[[Replayed], Finding | None]
 
 
 def engine(backend: str | None, threads: Whole | None, progress: bool | None, client: Client | None) -> Run:
@@ -43,6 +59,7 @@ class Selection:
     numbers: list[Members]
     how: Run
     labels: Sequence[dict[str, object]] = ({},)
+    warnings: Sequence[str] = ()  # those that the runs keep
 
     @classmethod
     def of(cls, runs: Runs, how: Run, check: Callable[[Experiment], None]) -> Selection:
@@ -67,7 +84,8 @@ class Selection:
         if not any(map(len, numbers)):
             raise ValueError("these runs hold no member; select some")
         backend = how["backend"] or (maker(runs).name if how["client"] is None else "auto")
-        return cls(experiments, numbers, how | {"backend": backend}, labels if sweep_axes(runs) else ({},))
+        labels = labels if sweep_axes(runs) else ({},)
+        return cls(experiments, numbers, how | {"backend": backend}, labels, kept_in(runs.attrs))
 
     def totals(self, request: Request) -> list[Totals]:
         """The totals of each point. A point with no member has none."""
@@ -79,15 +97,22 @@ class Selection:
             fill(sink, workers, self.how["progress"])
         return list(sink.totals.values())
 
-    def table(self, request: Request, rows: Callable[[Experiment, Totals], pd.DataFrame]) -> pd.DataFrame:
-        """The rows of all points, under their labels."""
+    @recording()
+    def table(
+        self, request: Request, rows: Callable[[Experiment, Totals], pd.DataFrame], checks: Sequence[Check]
+    ) -> pd.DataFrame:
+        """The rows of all points, under their labels, with a warning for what the checks find."""
         import pandas as pd
 
-        tables = list(map(rows, self.experiments, self.totals(request)))
-        axes = list(self.labels[0])
-        if not axes:
-            return tables[0]
-        return pd.concat(tables, keys=[tuple(row.values()) for row in self.labels], names=axes)
+        totals, workers = self.totals(request), workers_for(self.how)
+        findings: list[tuple[str, Finding]] = []
+        for labels, e, own, numbers in zip(self.labels, self.experiments, totals, self.numbers):
+            found = (check(Replayed(e, own, len(numbers), workers)) for check in checks if own)
+            findings += [(point_name(labels), finding) for finding in found if finding]
+        tell(findings)
+        tables, axes = list(map(rows, self.experiments, totals)), list(self.labels[0])
+        keys = [tuple(row.values()) for row in self.labels]
+        return with_warnings(pd.concat(tables, keys=keys, names=axes) if axes else tables[0], self.warnings)
 
 
 def added(one: Totals, other: Totals) -> Totals:

@@ -72,6 +72,9 @@ class Sink:
         self.accepted[task.point] += task.size
         self.finished[task.point] = max(self.finished[task.point], task.first + task.size)
 
+    def keep_warnings(self, attribute: dict[str, str]) -> None:
+        """Saves the attribute with a finished run's warnings, if the sink outlives the call."""
+
     def attributes(self) -> dict[str, object]:
         found = {
             "backend": "+".join(sorted(self.backends)),

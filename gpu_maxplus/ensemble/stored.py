@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .. import warning
 from ..backends.base import Backend, Job
 from ..errors import StoreError
 from ..experiments.study import Index, Study
@@ -51,6 +52,7 @@ class Stored(Sink):
             self.study = comparing.with_labels_of(self.study, self.header.study)
             self.backends = set(filter(None, self.header.backend.split("+")))
             self._survey()
+            self.keep_warnings({})  # those of an earlier call may no longer hold
             try:
                 self.flush()
                 yield
@@ -86,6 +88,10 @@ class Stored(Sink):
         self.members = members
         self.header.members, self.header.until_se = max(members, int(self.finished.min())), goals
         self.writer.note()
+
+    def keep_warnings(self, attribute: dict[str, str]) -> None:
+        others = {name: value for name, value in self.header.others.items() if name != warning.KEY}
+        self.header.others = others | attribute
 
     def _accepted(self) -> None:
         self.header.backend = "+".join(sorted(self.backends))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import reprlib
-import warnings
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 
 from ..arrays.labels import Orders
-from ..errors import warn, whole
+from ..errors import whole
 from ..experiments.axes import MOST_POINTS, TOO_MANY, ExplicitAxis, axis, values_by_label
 from ..experiments.describe import at_earlier_time, describe
 from ..experiments.experiment import Experiment
@@ -30,6 +29,7 @@ from ..model.systems.networks import Network, graph_of
 from ..model.ticks.exact import as_fraction
 from ..outputs.measures import MeasureSet
 from ..typing import Axis, System
+from ..warning import ModelWarning, muted, warn
 from .runner import run
 
 if TYPE_CHECKING:
@@ -90,7 +90,8 @@ def sweep(system: Network | System | Axis | None = None, **options: Unpack[Sweep
     if errors:
         warn(
             f"{len(errors):,} of {len(found):,} points cannot be run, so they hold NaN, or -1 for a count, and the "
-            f"status 128. The first is {errors[0]}"
+            f"status 128. The first is {errors[0]}",
+            ModelWarning,
         )
     study = Study({name: list(values) for name, values in axes.items()}, experiments)
     return run(study, chosen(Run, options))
@@ -175,7 +176,7 @@ def _size(system: Network | System) -> tuple[int, int]:
     """The number of a system's cells, and of its arcs."""
     if isinstance(system, Network):
         return system.cells, graph_of(system).arcs
-    with warnings.catch_warnings(action="ignore"):  # each point gives its own warnings
+    with muted():  # each point gives its own warnings
         arcs = as_arcs(system)
     return arcs.cells, len(arcs.sources)
 
@@ -183,7 +184,7 @@ def _size(system: Network | System) -> tuple[int, int]:
 def _is_possible(options: dict[str, object], system: _Made) -> bool:
     try:
         # It has a memory of its own, or the points would not give the warnings that are ignored here.
-        with warnings.catch_warnings(action="ignore"), remembering():
+        with muted(), remembering():
             _experiment(options, system)
     except (ValueError, TypeError):
         return False

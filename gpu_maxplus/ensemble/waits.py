@@ -9,13 +9,14 @@ import numpy as np
 from cpu_reference import paths
 from cpu_reference.graph import finite
 
-from ..errors import warn
 from ..experiments.experiment import Experiment
 from ..outputs.base import Totals
 from ..outputs.observations import Observations
 from ..outputs.observers.waits import Waits
 from ..typing import Client, Runs, Whole
-from .replay import Selection, arc_table, engine, estimate
+from . import settling
+from .findings import Finding
+from .replay import Replayed, Selection, arc_table, engine, estimate
 from .tasks import Request
 
 if TYPE_CHECKING:
@@ -58,26 +59,36 @@ def waits(
     [0.0, 3.0, 0.0, 2.0]
     """
     selection = Selection.of(runs, engine(backend, threads, progress, client), check_redrawn)
-    has_warned = False
+    return selection.table(Request(_wait_outputs), _rows, [_unsettled])
 
-    def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
-        nonlocal has_warned
-        graph, scale = e.model.graph, e.model.scale
-        wait, error = estimate(totals, "wait", graph.arcs, 1 / (e.model.window.steps * scale))
-        longest = estimate(totals, "longest", graph.arcs)[0] / scale
-        stopped = ~_going_on(e)[graph.fixed_sources]
-        wait[stopped] = error[stopped] = longest[stopped] = np.nan
-        growing = growing_waits(e, totals, wait)
-        if len(growing) and not has_warned:
-            has_warned = True
-            warn(
-                f"the wait on {graph.arc_name(growing[0])} keeps growing, since its source runs ahead. So it depends "
-                f"on steps and burn_in, as do {len(growing) - 1:,} others. If tokens will hold that source back, "
-                "raise burn_in"
-            )
-        return arc_table(e.model, {"wait": wait, "se": error, "longest": longest})
 
-    return selection.table(Request(_wait_outputs), rows)
+def _mean_waits(e: Experiment, totals: Totals) -> tuple[np.ndarray, np.ndarray]:
+    """Each arc's mean wait and its standard error, or NaN if its source stops."""
+    graph = e.model.graph
+    wait, error = estimate(totals, "wait", graph.arcs, 1 / (e.model.window.steps * e.model.scale))
+    stopped = ~_going_on(e)[graph.fixed_sources]
+    wait[stopped] = error[stopped] = np.nan
+    return wait, error
+
+
+def _rows(e: Experiment, totals: Totals) -> pd.DataFrame:
+    wait, error = _mean_waits(e, totals)
+    longest = estimate(totals, "longest", e.model.graph.arcs)[0] / e.model.scale
+    return arc_table(
+        e.model, {"wait": wait, "se": error, "longest": np.where(np.isnan(wait), np.nan, longest)}
+    )
+
+
+def _unsettled(point: Replayed) -> Finding | None:
+    e, totals = point.experiment, point.totals
+    growing = growing_waits(e, totals, _mean_waits(e, totals)[0])
+    if not len(growing):
+        return settling.of_report(point)
+    text = (
+        f"the wait on {e.model.graph.arc_name(growing[0])} keeps growing, since its source runs ahead. So it depends "
+        f"on steps and burn_in, as do {len(growing) - 1:,} others"
+    )
+    return settling.of_growing(point, text, growing[0])
 
 
 def check_redrawn(e: Experiment) -> None:

@@ -10,13 +10,14 @@ from cpu_reference import progress
 
 from .. import backends
 from ..backends.base import Backend, compute
-from ..errors import BackendError, one_of, warn, whole
+from ..errors import BackendError, one_of, whole
 from ..experiments.experiment import Experiment
 from ..experiments.study import Index, Study
-from ..model.options.declarations import Engine
+from ..model.options.declarations import Engine, Run
 from ..outputs.base import Columns, Members
 from ..store import description
 from ..typing import Client
+from ..warning import warn
 from .tasks import Compiled, Request, Work
 
 Pending = Future[Any]  # Dask's futures have the same methods
@@ -139,6 +140,13 @@ class Cluster:
             ) from error
         self.flying.discard(future)
         return result
+
+
+Workers = Threads | Cluster
+
+
+def workers_for(how: Run) -> Workers:
+    return Threads(how) if how["client"] is None else Cluster(how["client"], how)
 
 
 def _identity(text: bytes) -> bytes:

@@ -29,10 +29,11 @@ from ..model.ticks.exact import MOST_TICKS, as_fraction, as_resolution, check_ra
 from ..model.ticks.rounding import Rounding
 from ..model.weighing import delays_in, exact_if_possible, weighed, with_error_context
 from ..model.weights import Drawn
+from ..model.windows import MOST_CYCLES
 from ..outputs import measures
 from ..outputs.measures import MeasureSet
 from ..typing import System, Whole
-from .experiment import Experiment
+from .experiment import AUTO, Experiment
 
 _LABELLED: Final = (
     "wait_for",
@@ -45,7 +46,6 @@ _LABELLED: Final = (
     "timetable",
     "every",
 )
-MOST_CYCLES = 2**32 - 1  # a cycle's number must fit the last word of the Philox counter
 NO_CIRCUIT = "For tasks that are done once, use project (--project); or close a loop"
 
 
@@ -214,11 +214,13 @@ def at_earlier_time(experiment: Experiment, options: ModelOptions) -> Experiment
 
 def over_cycles(model: Model, options: ModelOptions, wanted: MeasureSet) -> Model:
     """Adds what is run for a set number of cycles: an automaton, or delays that are redrawn."""
-    graph, rule, burn_in = model.graph, options["rule"], options["burn_in"]
+    graph, rule = model.graph, options["rule"]
     _check_keeps_going(model, rule is not None)
     asked = None if isinstance(options["steps"], UsualCount) else options["steps"]
     steps = None if asked is None else whole("steps", asked, 1, MOST_CYCLES)
-    burn_in = None if burn_in is None else whole("burn_in", burn_in, 0, MOST_CYCLES - (steps or 1))
+    burn_in = _as_burn_in(
+        options["burn_in"], steps, has_no_warm_up=rule is not None or wanted.wants("finish")
+    )
     if rule is None:
         mode = partial(windows.redrawn, model, steps, burn_in, wanted.wants("finish"))
         model = replace(
@@ -240,6 +242,20 @@ def over_cycles(model: Model, options: ModelOptions, wanted: MeasureSet) -> Mode
     tables = rules.parse_rule(rule, graph)
     state = rules.parse_state(options["state"], graph, rule)
     return replace(model, automaton=Automaton(tables, state, window, model.max_steps, moment))
+
+
+def _as_burn_in(given: Whole | str | None, steps: int | None, has_no_warm_up: bool) -> int | None:
+    """The cycles that are asked for. None stands for the default, from which "auto" begins its search."""
+    if not isinstance(given, str):
+        return None if given is None else whole("burn_in", given, 0, MOST_CYCLES - (steps or 1))
+    if given != AUTO:
+        raise ValueError(f'burn_in must be a whole number or "auto", not {given!r}')
+    if has_no_warm_up:
+        raise ValueError(
+            'burn_in="auto" waits for the timing to settle, which says nothing of an automaton or of the measure '
+            "finish; give a number of cycles, or leave it out"
+        )
+    return None
 
 
 def _check_keeps_going(model: Model, has_rule: bool) -> None:

@@ -7,13 +7,15 @@ from ..model.model import Model
 from ..model.ticks.rounding import Rounding
 from ..outputs.measures import MeasureSet
 
+AUTO = "auto"  # the burn-in that is searched for
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
     model: Model
     measures: MeasureSet = MeasureSet(())
     rounding: Rounding = Rounding()
-    labels: dict[str, str] = field(default_factory=dict)  # the options in the user's words, only to be shown
+    labels: dict[str, str] = field(default_factory=dict)  # the options in the user's words
     options_set: frozenset[str] = frozenset()  # the names of the options that have a value
     # Why this point of a sweep cannot be run. It then has no members, and its other fields are those of another point.
     impossible: str = ""
@@ -22,6 +24,11 @@ class Experiment:
     def all_labels(self) -> dict[str, str]:
         """The labels, and what was rounded."""
         return self.labels | {"rounded": self.rounding.words} if self.rounding.words else self.labels
+
+    @property
+    def finds_burn_in(self) -> bool:
+        """Whether the burn-in is searched for. Until that is done, the model has the default."""
+        return self.labels.get("burn_in") == AUTO
 
     @cached_property
     def work(self) -> int:

@@ -37,6 +37,9 @@ class Study:
     def points(self) -> dict[Index, Experiment]:
         return dict(zip(np.ndindex(self.shape), self.experiments))
 
+    def labels_at(self, index: Index) -> dict[str, object]:
+        return {axis: labels[place] for (axis, labels), place in zip(self.axes.items(), index)}
+
     @property
     def measures(self) -> tuple[str, ...]:
         return self.experiments[0].measures.names
@@ -74,6 +77,10 @@ class Study:
             for e in self.experiments
         ]
         common = {key: value for key, value in facts[0].items() if all(f.get(key) == value for f in facts)}
+        if "burn_in" not in common and any(e.finds_burn_in for e in self.experiments):
+            common["burn_ins"] = [
+                e.model.window.burn_in for e in self.experiments
+            ]  # in the order of the points
         roundings = [e.rounding for e in self.experiments if e.rounding.is_rounded]
         if roundings:  # what was rounded comes first, so that a repr shows it
             coarsest = max(roundings, key=lambda rounding: rounding.resolution).words

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import warn
 from ..experiments.families import FAMILIES
 from ..model.automata import patterns
 from ..model.systems.arcs import Arcs
@@ -17,6 +16,7 @@ from ..model.systems.networks import Network
 from ..model.ticks.exact import as_fraction
 from ..model.weighing import DELAYS
 from ..typing import Path
+from ..warning import ReadingWarning, warn
 from .measured import read_measured
 from .opening import File
 from .systems import read
@@ -115,7 +115,10 @@ def with_files(options: Options, folder: pathlib.Path, on_read: OnRead) -> Optio
         on_read(found)
         if (found.account and found.account.weighted) or found.has_tokens:
             lost = "weights and tokens" if found.has_tokens else "weights"
-            warn(f"--network leaves out the {lost} of {word}; --system keeps them, or for ca, --matrix")
+            warn(
+                f"--network leaves out the {lost} of {word}; --system keeps them, or for ca, --matrix",
+                ReadingWarning,
+            )
         return found.network(path.name)
 
     for name in ("system", "network", *DELAYS):

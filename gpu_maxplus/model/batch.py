@@ -1,12 +1,12 @@
 """Some members of a model, or the same members of several, drawn in NumPy."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from cpu_reference import automata, clocks, growth
-from cpu_reference.draws import SharedSource, Source, Stream
+from cpu_reference.draws import Cycles, SharedSource, Source, Stream
 from cpu_reference.graph import Digraph, Systems
 from cpu_reference.recurrence import Recurrence
 
@@ -70,9 +70,13 @@ class Batch:
             self.systems, model.x0, model.timetable, cut, has_epsilon(model), self._weighted_arcs
         )
 
+    def _draw_number(self, cycle: Cycles) -> Cycles:
+        """The last word of the Philox counter for a cycle's draws."""
+        return (self.model.mode.first_draw + cycle) % 2**32
+
     def _draw(self, cycle: int) -> Systems:
         each = [
-            point.model.weights.of(point.model.graph, point.source, point._sources, cycle)
+            point.model.weights.of(point.model.graph, point.source, point._sources, point._draw_number(cycle))
             for point in self._points
         ]
         return self._systems(each[0] if len(each) == 1 else np.concatenate(each, axis=1))
@@ -84,14 +88,14 @@ class Batch:
     def _draw_ahead(self, part: int) -> None:
         """Draws a group of cycles, each as if it were more members."""
         at_once, numbers = self._cycles_at_once, self._points[0].members
-        members, cycles = (
-            np.tile(numbers, at_once),
-            np.repeat(part * at_once + np.arange(at_once), len(numbers)),
-        )
-        source_for = cache(lambda seed: SharedSource(seed, members, cycles))
+        members = np.tile(numbers, at_once)
+        cycles = np.repeat(part * at_once + np.arange(at_once), len(numbers))
+        sources: dict[tuple[int, int], SharedSource] = {}
         for point, ahead in zip(self._points, np.split(self._ahead, len(self._points), axis=2)):
-            model = point.model
-            weights = model.weights.leading(model.graph, source_for(model.seed), self._sources, cycles)
+            model, key = point.model, (point.model.seed, point.model.mode.first_draw)
+            if key not in sources:
+                sources[key] = SharedSource(model.seed, members, point._draw_number(cycles))
+            weights = model.weights.leading(model.graph, sources[key], self._sources, sources[key].cycles)
             ahead[:, : len(weights)] = weights.reshape(-1, at_once, len(numbers)).swapaxes(0, 1)
         self._drawn_part = part
 

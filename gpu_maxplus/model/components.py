@@ -28,3 +28,20 @@ def parts_of(model: Model) -> growth.Parts:
 def scores_of(model: Model, parts: growth.Parts) -> np.ndarray:
     """For each component, a number that is higher if it is slower. It is NaN where that is not known."""
     return parts.known if model.mode.pace is None else model.mode.pace[parts.roots]
+
+
+def settling_arcs(model: Model) -> np.ndarray:
+    """Which arcs' waits are known to have a steady state.
+
+    A wait grows for ever if the arc's source is quicker than its target, and also if their components tie.
+    """
+    graph = model.graph
+    if graph.irreducible or not model.waits_for_all or not graph.cyclic or model.timetable:
+        return np.full(graph.arcs, graph.irreducible and model.waits_for_all)
+    parts = parts_of(model)
+    scores = scores_of(model, parts)
+    ordered = np.sort(scores)  # a NaN is apart from nothing
+    if model.mode.margin > 0 or not (np.diff(ordered) > 1e-9 * abs(ordered[1:])).all():
+        return np.zeros(graph.arcs, dtype=bool)
+    pacemakers = parts.pacemakers(np.nan_to_num(scores))
+    return (pacemakers[graph.fixed_sources] == pacemakers[graph.targets]) & (pacemakers[graph.targets] >= 0)

@@ -37,6 +37,7 @@ class Mode:
     reach = 0
     lap = 1
     slope = 0
+    first_draw = 0
     clock: Clock | None = None
     gaps: Sampler | None = None
 
@@ -91,6 +92,8 @@ class Redrawn(Mode):
     reach: int = 0  # how many cycles a reading looks back over; 0 for the most tokens on an arc
     lap: int = 1  # the cycles from one burst to the next
     slope: int = 0  # the mean pace, in ticks for a cycle
+    # The number of the first cycle's draws, which count on modulo 2**32. Only a probe of the burn-in moves it.
+    first_draw: int = 0
 
     def with_window(self, window: Window) -> Mode:
         return replace(self, window=window)
@@ -101,6 +104,7 @@ class Redrawn(Mode):
     def is_valid(self, graph: EventGraph) -> bool:
         return (
             spans(self.pace, graph.cells, 0, graph.cells)
+            and 0 <= self.first_draw < 2**32
             and 0 <= self.reach <= graph.lags
             and abs(self.slope) * graph.lags <= MOST_TICKS
         )
@@ -109,6 +113,8 @@ class Redrawn(Mode):
         found = super().to_json() | {"undivided": self.undivided, "pace": self.pace, "margin": self.margin}
         if self.reach or self.lap > 1:
             found["reading"] = [self.reach, self.lap, self.slope]
+        if self.first_draw:
+            found["first_draw"] = self.first_draw
         return found
 
 
@@ -136,12 +142,16 @@ def mode_from_json(data: Json, fetch: Fetch) -> Mode:
         return Clocked(Clock(data["clock"]), sampler_from_fields(data.get("gaps") or data["xi"], fetch))
     if not data["redraw"]:
         return Fixed(data["max_steps"])
+    reach, lap, slope = data.get("reading", (0, 1, 0))
     return Redrawn(
         Window(data["burn_in"], data["steps"]),
         fetch(data.get("pace")),
         data.get("margin", 0.0),
         data.get("undivided", True),
-        *data.get("reading", ()),
+        reach,
+        lap,
+        slope,
+        data.get("first_draw", 0),
     )
 
 

@@ -19,6 +19,7 @@ from .model import Model
 from .modes import Redrawn
 
 USUAL_STEPS = 1000
+MOST_CYCLES = 2**32 - 1  # a cycle's number must fit the last word of the Philox counter
 FEW_TOKENS = 16  # if an arc has more tokens, they may never all be in use
 MOST_TO_FILL = 256  # the most that arcs with many tokens add to a network's span, all together
 LAPS = 32  # by default at least so many laps are measured, and the burn-in is at most so many
@@ -45,6 +46,10 @@ def usual_steps(lap: int) -> int:
     return lap * max(-(-USUAL_STEPS // lap), LAPS)
 
 
+def usual_burn_in(steps: int, found: Settling) -> int:
+    return max(100, steps // 10, found.cycles)
+
+
 def reach_of(model: Model) -> int:
     """How many cycles a reading of the time looks back over."""
     return model.mode.reach or model.graph.lags
@@ -56,7 +61,7 @@ def redrawn(model: Model, steps: int | None, burn_in: int | None, measures_finis
     if steps and model.graph.is_matrix:  # then nothing is read differently, and only a warning needs the lap
         found = Settling(forgetting(model.graph.span), lap=found.lap)
     if burn_in is None:
-        burn_in = 0 if measures_finish else max(100, (steps or USUAL_STEPS) // 10, found.cycles)
+        burn_in = 0 if measures_finish else usual_burn_in(steps or USUAL_STEPS, found)
     steps = steps or (USUAL_STEPS if measures_finish else usual_steps(found.lap))
     return Redrawn(Window(burn_in, steps), reach=found.reach, lap=found.lap, slope=found.slope)
 

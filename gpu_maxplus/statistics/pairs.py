@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..errors import one_of, warn
+from ..errors import one_of
 from ..files.results.opening import as_runs
 from ..results.datasets import along_members, summarised, sweep_axes
 from ..typing import Runs
+from ..warning import ModelWarning, warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +40,10 @@ def baseline(runs: xr.Dataset, against: Against) -> xr.Dataset:
         runs.attrs.get("seed", 0) != other.attrs.get("seed", 0)
         and "seed" in runs.attrs.keys() & other.attrs.keys()
     ):
-        warn("the two runs have different seeds, so the interval is right but wide; use one seed for both")
+        warn(
+            "the two runs have different seeds, so the interval is right but wide; use one seed for both",
+            ModelWarning,
+        )
     return other
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import one_of, warn
+from ..errors import one_of
 from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
@@ -18,7 +18,9 @@ from ..results.datasets import along_members, each_point, summarised, sweep_axes
 from ..results.histograms import histogram_of
 from ..results.members import confirmed, study_of
 from ..typing import Array, Measures, Number, Runs
+from ..warning import ConvergenceWarning, kept_in, recording, warn
 from .pairs import Against, baseline, paired
+from .tables import with_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +30,7 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 ENDS = ("min_member", "max_member")
 
 
+@recording()
 def summary(
     runs: Runs,
     confidence: float = 0.95,
@@ -64,6 +67,7 @@ def summary(
         and `max`; `min_member` and `max_member`, the first members with those values; `members`, how many
         have a value; `flagged`, how many passed a limit and have none; and `error`, the most by which
         binning moved a value, relative to it (0 unless there are over 2**20 distinct values).
+        `attrs["warnings"]` has the warnings about the runs, if there were any, and a notebook shows them.
 
     Examples
     --------
@@ -108,10 +112,12 @@ def summary(
     rarest = min((min(share, 1 - share) for share in shares if 0 < share < 1), default=1)
     if quantiles is not QUANTILES and any(0 < row["members"] * rarest < 1 - 1e-9 for row in rows):
         warn(
-            f"a quantile {rarest:.3g} from the end needs over {1 / rarest:,.0f} members to mean much; run more"
+            f"a quantile {rarest:.3g} from the end needs over {1 / rarest:,.0f} members to mean much; run more",
+            ConvergenceWarning,
         )
     index = pd.MultiIndex.from_tuples(keys, names=[*axes, "measure"])
-    return pd.DataFrame(rows, index=index if axes else index.get_level_values(0))
+    table = pd.DataFrame(rows, index=index if axes else index.get_level_values(0))
+    return with_warnings(table, kept_in(runs.attrs) + ([] if other is None else kept_in(other.attrs)))
 
 
 def check_confidence(confidence: float) -> None:

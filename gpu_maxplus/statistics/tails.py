@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import warn
 from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
 from ..results.datasets import each_point, measure_of, sweep_axes
 from ..results.histograms import histogram_of
 from ..typing import Array, Number, Runs
+from ..warning import ConvergenceWarning, warn
 from .summary import check_confidence
 
 if TYPE_CHECKING:
@@ -56,7 +56,8 @@ def exceedance(
         tables.append(pd.DataFrame(above(fields, np.array(levels), confidence)))
     if flagged:
         warn(
-            f"{flagged:,} flagged members have no {measure}; the probability leaves them out, but not its interval"
+            f"{flagged:,} flagged members have no {measure}; the probability leaves them out, but not its interval",
+            ConvergenceWarning,
         )
     index = pd.MultiIndex.from_tuples(keys, names=[*axes, "threshold"])
     table = pd.concat(tables).set_axis(index if axes else index.get_level_values(0))

@@ -138,7 +138,7 @@ def decode(text: str) -> Study:
         study = Study(data["axes"], [_experiment(point, arrays) for point in data["points"]])
         if len(study.experiments) != np.prod(study.shape) or not all(map(is_valid, study.experiments)):
             raise ValueError("its parts do not fit together")
-        unknown = {key for point in data["points"] for key in point} - {*_KEY_ORDER, "terms"}
+        unknown = {key for point in data["points"] for key in point} - {*_KEY_ORDER, "terms", "first_draw"}
     except UnknownKind as error:
         unknown = {str(error)}
     except _DAMAGE as error:

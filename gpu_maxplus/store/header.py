@@ -46,7 +46,7 @@ class Header:
     backend: str = ""  # until a back end is named, the store counts as empty
     until_se: str = ""  # the standard errors that were asked for, if they set `members`
     version: str | None = None  # the version of the release that began the store, if that is not this one
-    others: Json = field(default_factory=dict)  # attributes that the user has added
+    others: Json = field(default_factory=dict)  # the warnings, and attributes that the user has added
     nodes: dict[str, Json] | None = None  # the consolidated metadata, which is there only between runs
     damaged: str | None = None  # the copy of the header that is not valid, if any
 

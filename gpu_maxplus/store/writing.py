@@ -10,9 +10,10 @@ import numpy as np
 
 from cpu_reference.terms import Json
 
-from ..errors import NO_SPACE, StoreError, printable, warn
+from ..errors import NO_SPACE, StoreError, printable
 from ..experiments.study import CELL_NAME, Index, Study
 from ..outputs import measures
+from ..warning import warn
 from . import arrays, comparing, description, formats, repair
 from .arrays import Array
 from .claim import FOLDER, Claim, claimed

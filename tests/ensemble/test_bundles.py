@@ -10,7 +10,7 @@ from scipy import stats
 import gpu_maxplus as gm
 from gpu_maxplus import backends
 from gpu_maxplus.backends import jobs, reference
-from gpu_maxplus.ensemble import bundles
+from gpu_maxplus.ensemble import bundles, settling
 from gpu_maxplus.model.batch import JointBatch
 from gpu_maxplus.model.delays import distributions
 
@@ -133,7 +133,15 @@ def test_points_pause_and_may_have_teams(kernels, name, teams, alone, tune):
     xr.testing.assert_equal(swept(name, kernels, 3), alone(name, "numpy", 3))
 
 
-@pytest.mark.parametrize(("name", "most"), [("rings", 8), ("lines", 2)])
+@pytest.fixture
+def no_probes(monkeypatch):
+    """Leaves out the trial runs that check whether these short runs have settled."""
+    monkeypatch.setattr(settling, "biases_of_runs", lambda points, workers: [None] * len(points))
+
+
+@pytest.mark.parametrize(
+    ("name", "most"), [("rings", 8), ("lines", 6)]
+)  # with the stages of the lines' probes
 def test_a_sweep_has_few_launches(kernels, name, most, tune):
     swept(name, kernels)  # a GPU checks its kernels in their first run
     launches = tune(kernels)
@@ -144,7 +152,7 @@ def test_a_sweep_has_few_launches(kernels, name, most, tune):
 @pytest.mark.parametrize(
     ("name", "batches"), [("rings", [6]), ("lines", [9]), ("windows", [6]), ("rules", [6, 2])]
 )
-def test_numpy_has_few_batches(name, batches, monkeypatch):
+def test_numpy_has_few_batches(name, batches, monkeypatch, no_probes):
     sizes = []
     monkeypatch.setattr(
         reference, "JointBatch", lambda points: sizes.append(len(points)) or JointBatch(points)
@@ -167,7 +175,9 @@ def test_each_table_is_built_and_uploaded_once(kernels, monkeypatch):
 
 
 @pytest.mark.parametrize("keep", [True, False])
-def test_a_store_of_bundles_is_interrupted_resumed_and_extended(host, keep, tmp_path, monkeypatch, alone):
+def test_a_store_of_bundles_is_interrupted_resumed_and_extended(
+    host, keep, tmp_path, monkeypatch, alone, no_probes
+):
     call, together, calls = (
         {"keep": keep, "store": tmp_path / "runs.zarr", "threads": 1},
         bundles._together,

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...ensemble.replay import Selection, engine, estimate
+from ...ensemble import settling, ties
+from ...ensemble.findings import Finding
+from ...ensemble.replay import Replayed, Selection, engine, estimate
 from ...ensemble.tasks import Request
 from ...ensemble.waits import check_redrawn, growing_waits
-from ...errors import printable, warn
+from ...errors import printable
 from ...experiments.experiment import Experiment
 from ...model.model import Model
+from ...model.systems.graph import EventGraph, Names
 from ...outputs.base import Columns, Totals
 from ...outputs.observations import Observations
 from ...outputs.observers.path import Path, tracing_of
@@ -43,7 +46,8 @@ def machines(
 
         - `busy`, `blocked`, `starved`: shares of its time, which add up to 1. `busy` includes repairs.
         - `stock`: the mean number of parts in the buffer after it.
-        - `bottleneck`: the per cent by which the cycletime grows if its times grow by one per cent.
+        - `bottleneck`: the per cent by which the cycletime grows if its times grow by one per cent. Machines that
+          tie share it evenly.
         - `throughput`: its parts in a unit of time.
 
     Examples
@@ -53,31 +57,52 @@ def machines(
     >>> gm.machines(runs).loc["saw", ["busy", "blocked", "stock"]].tolist()
     [0.25, 0.75, 2.0]
     """
+    selection = Selection.of(runs, engine(backend, threads, progress, client), _check_line)
+    return selection.table(Request(_machine_outputs), _rows, [_unsettled, _tied])
+
+
+def _stations(e: Experiment) -> Names:
+    assert isinstance(e.model.graph, LineGraph)
+    return e.model.graph.stations
+
+
+def _estimates(e: Experiment, totals: Totals) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    count, units = len(_stations(e)), {"throughput": e.model.window.steps * e.model.scale}
+    return {name: estimate(totals, name, count, units.get(name, 1)) for name in OF_MACHINES}
+
+
+def _rows(e: Experiment, totals: Totals) -> pd.DataFrame:
     import pandas as pd
 
-    selection = Selection.of(runs, engine(backend, threads, progress, client), _check_line)
-    has_warned = False
+    found = _estimates(e, totals)
+    columns = {
+        name + end: pair[place] for place, end in enumerate(("", "_se")) for name, pair in found.items()
+    }
+    return pd.DataFrame(columns, pd.Index(_stations(e), tupleize_cols=False, name="machine"))
 
-    def rows(e: Experiment, totals: Totals) -> pd.DataFrame:
-        nonlocal has_warned
-        assert isinstance(e.model.graph, LineGraph)
-        names, units = e.model.graph.stations, {"throughput": e.model.window.steps * e.model.scale}
-        found = {name: estimate(totals, name, len(names), units.get(name, 1)) for name in OF_MACHINES}
-        queued = found["stock"][0] / found["throughput"][0]  # a part's time in the buffer
-        growing = growing_waits(e, totals, queued)
-        if len(growing) and not has_warned:
-            name = printable(repr(names[growing[0]]))
-            has_warned = True
-            warn(
-                f"the stock after machine {name} keeps growing, so it depends on steps and burn_in. If that buffer has "
-                "a limit, raise burn_in until it is full"
-            )
-        columns = {
-            name + end: pair[place] for place, end in enumerate(("", "_se")) for name, pair in found.items()
-        }
-        return pd.DataFrame(columns, pd.Index(names, tupleize_cols=False, name="machine"))
 
-    return selection.table(Request(_machine_outputs), rows)
+def _unsettled(point: Replayed) -> Finding | None:
+    e, found = point.experiment, _estimates(point.experiment, point.totals)
+    queued = found["stock"][0] / found["throughput"][0]  # a part's time in the buffer
+    growing = growing_waits(e, point.totals, queued)
+    if not len(growing):
+        return settling.of_path(point)
+    machine, count = int(growing[0]), len(queued)
+    name = printable(repr(_stations(e)[machine]))
+    text = f"the stock after machine {name} keeps growing, so it depends on steps and burn_in"
+    return settling.of_growing(
+        point, text, int(_arcs(e.model.graph, 2 * count + machine, count + machine + 1))
+    )
+
+
+def _tied(point: Replayed) -> Finding | None:
+    return ties.of_path(point, "a machine", "bottleneck")
+
+
+def _arcs(graph: EventGraph, sources: np.ndarray | int, targets: np.ndarray | int) -> np.ndarray:
+    """The numbers of the arcs between these cells."""
+    keys = graph.targets * graph.cells + graph.fixed_sources
+    return np.asarray(keys.searchsorted(targets * graph.cells + sources))
 
 
 def _check_line(e: Experiment) -> None:
@@ -107,10 +132,9 @@ def _of_machines(model: Model, found: Columns) -> Totals:
     """
     graph, count = model.graph, model.graph.cells // 3
     done, start, leave = np.arange(graph.cells).reshape(3, count)
-    keys = graph.targets * graph.cells + graph.fixed_sources
 
     def wait(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        return found["waits"][:, keys.searchsorted(targets * graph.cells + sources)]
+        return found["waits"][:, _arcs(graph, sources, targets)]
 
     elapsed = found["elapsed"][:, leave]
     blocked = wait(done, leave)

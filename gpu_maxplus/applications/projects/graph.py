@@ -25,6 +25,10 @@ def project_layout(predecessors: list[list[int]]) -> Layout:
 @dataclass(frozen=True, eq=False)
 class ProjectGraph(StationGraph):
     kind = "project"
+    redrawn_delays_warning = (
+        "with redrawn delays each member is the mean of many projects, so their spread is averaged away and the "
+        "quantiles are no dates of completion. For those, use simulate (leave out --redraw)"
+    )
 
     @property
     def is_intact(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cpu_reference.graph import finite
 
+from ...ensemble import settling
 from ...ensemble.replay import Selection, engine, estimate
 from ...ensemble.tasks import Request
 from ...experiments.experiment import Experiment
@@ -77,7 +78,7 @@ def punctuality(
         )
 
     selection = Selection.of(runs, engine(backend, threads, progress, client), _check_timetable)
-    return selection.table(Request(_lateness_outputs, (limit,)), rows)
+    return selection.table(Request(_lateness_outputs, (limit,)), rows, [settling.of_report])
 
 
 def _check_timetable(e: Experiment) -> None:

@@ -6,13 +6,13 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ...errors import warn
 from ...results.histograms import histogram_dataset, stored_histograms
 from ...store import reading
 from ...store.header import Copied, Damage, read_header
 from ...store.layout import Layout
 from ...store.location import Location
 from ...typing import Runs, Store
+from ...warning import warn
 from .reading import is_table, read_export
 
 if TYPE_CHECKING:

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from ...errors import printable, warn
+from ...errors import printable
+from ...warning import ReadingWarning, warn
 from .options import ReadOptions
 
 Place = int | str | None  # a line of a file, or words such as "row 3". 0 and None are no place.
@@ -54,7 +55,7 @@ def naming(name: object) -> Iterator[None]:
     finally:
         _WARNINGS.reset(token)
     for warning in dict.fromkeys(messages):
-        warn(named(warning))
+        warn(named(warning), ReadingWarning)
 
 
 def add_warning(message: str) -> None:

@@ -70,10 +70,13 @@ INLINE void each_input(const Net&, At<I>, F&& f) {
 
 template <int I>
 INLINE int inputs_of(const Net&, At<I>) { return At<START_OF[I + 1] - START_OF[I]>{}; }
+template <int A>
+INLINE auto source_of(const Net&, At<A>) { return At<SOURCE_OF[A]>{}; }
 
 #else
 
 INLINE int inputs_of(const Net& net, int i) { return net.inputs(i); }
+INLINE int source_of(const Net& net, int a) { return net.source(a); }
 
 typedef View<Lane> Times;
 INLINE void keep_in(CellRow& row, Times& x) { x.first = &row[0]; }

@@ -22,7 +22,7 @@ struct Job : MemberJob {
 #if AHEAD
         repeat<0, LANES>([&](int lane) { cycles[lane] = lane; });
 #endif
-        return (cycles + u32(k - 1)) * u32(run.plan.redraws);
+        return (cycles + u32(k + run.plan.draw_offset)) * u32(run.plan.redraws);
     }
 
     // A function that gives cell i its time in cycle k. sent(arc, source) is the time that an arc carries.

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...errors import warn
+from ...warning import ReadingWarning, warn
 
 _HEADER = re.compile(
     r"^\s*x\s*=\s*(\d{1,9})\s*,\s*y\s*=\s*(\d{1,9})\s*(?:,\s*rule\s*=\s*(\S+))?.*",
@@ -52,7 +52,8 @@ def read(text: str, shape: tuple[int, ...], rule: object) -> np.ndarray:
     own = rule_of(text)
     if own and own.replace("/", "") != str(rule).upper().replace("/", ""):
         warn(
-            f"this pattern is for the rule {own}, and runs under {rule if isinstance(rule, str | int) else 'another'}"
+            f"this pattern is for the rule {own}, and runs under {rule if isinstance(rule, str | int) else 'another'}",
+            ReadingWarning,
         )
     grid, top, left = np.zeros((rows, columns), np.uint8), (rows - height) // 2, (columns - width) // 2
     for row, first, end in runs:

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import one_of, warn, whole
+from ...errors import one_of, whole
 from ...typing import State
+from ...warning import ReadingWarning, warn
 from ..delays.texts import split_call
 from ..systems.graph import EventGraph
 from ..ticks.exact import as_array, as_fraction
@@ -74,8 +75,9 @@ def parse_rule(rule: Any, network: EventGraph) -> Rule:
         inputs = degrees.max()
         if inputs > 3 and 0 < int(rule) < 256:
             warn(
-                f"rule {rule} is an elementary rule's number, but these cells have {inputs} inputs, so it is "
-                f'another rule, which gives 0 unless all but the last 3 are 0. Write "wolfram({rule})" if that is meant'
+                f"rule {rule} is an elementary rule's number, but these cells have {inputs} inputs, so it is another "
+                f'rule, which gives 0 unless all but the last 3 are 0. Write "wolfram({rule})" if that is meant',
+                ReadingWarning,
             )
         return found
     if not hasattr(rule, "__len__") or not len(rule):
@@ -134,7 +136,8 @@ def _life_like(text: str, network: EventGraph, born: str, survives: str, von_neu
     if network.columns and network.degree == 5 and not von_neumann:
         warn(
             f"{text} counts only 4 neighbours on this torus, where Life has 8; use neighbours=9, or write {text}V "
-            "if that is meant"
+            "if that is meant",
+            ReadingWarning,
         )
     most = int(max(born + survives, default=0))
     if most >= degrees.max():

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import warn
+from ...warning import ReadingWarning, warn
 from ..ticks import floats, numbers
 from ..ticks.numbers import Numbers
 from . import distributions, from_scipy, texts
@@ -281,7 +281,9 @@ def warn_of_surprises(name: str, delays: Iterable[object]) -> None:
         if form.family == "lognorm" and form.scale > math.exp(10) and "=" not in text:
             warn(
                 f"{text} takes the mean and deviation of the delay's logarithm, so its median is {form.scale:.3g}. For "
-                "those of the delay itself, write lognormal(mean=..., sd=...); to confirm, lognormal(mu=..., sigma=...)"
+                "those of the delay itself, write lognormal(mean=..., sd=...); "
+                "to confirm, lognormal(mu=..., sigma=...)",
+                ReadingWarning,
             )
     cuts = {
         text: math.erfc(-f.shapes[0] / 2**0.5) / 2 for text, f in forms.items() if f.family == "truncnorm"
@@ -290,7 +292,8 @@ def warn_of_surprises(name: str, delays: Iterable[object]) -> None:
     if cuts and cuts[text] > 1e-6:
         warn(
             f"{text} is cut at 0, since a delay cannot be negative. That leaves out {100 * cuts[text]:.2g}% of it, "
-            "and raises its mean; gamma or lognormal needs no cut"
+            "and raises its mean; gamma or lognormal needs no cut",
+            ReadingWarning,
         )
 
 

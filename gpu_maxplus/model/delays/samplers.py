@@ -11,8 +11,9 @@ import numpy as np
 from cpu_reference.samplers import Integers, Sampler, Table
 from cpu_reference.varied import Varied
 
-from ...errors import RangeError, warn
+from ...errors import RangeError
 from ...memo import remembered
+from ...warning import RoundingWarning, warn
 from ..ticks.exact import MOST_TICKS, Ticks, check_range
 from ..ticks.numbers import Numbers
 from ..ticks.rounding import to_ticks
@@ -68,7 +69,8 @@ def in_ticks(name: str, delay: DelayArray, precision: Precision, approximate: bo
         what = f"some of {name}" if delay.which.ndim else name
         warn(
             f"{what} varies by about {narrowest:.2g}, so rounding it to "
-            f"{float(step):g} changes it; set a finer resolution, or none"
+            f"{float(step):g} changes it; set a finer resolution, or none",
+            RoundingWarning,
         )
     if delay.which.ndim:
         return _varied(name, delay, step, precision, approximate)

@@ -169,9 +169,9 @@ class PerMember(Waiting[Swept], Drawing[Swept], Scheduling[Swept], Searching[Swe
     time: Annotated["Number | Array | None | Swept", Option(
         "A real time at which to measure an automaton's density, as `density_at`. Several make an axis.",
         metavar="T,T,...")]
-    burn_in: Annotated["Whole | None | Swept", Option(
+    burn_in: Annotated["Whole | Literal['auto'] | None | Swept", Option(
         "How many cycles go before those that are measured. By default 0 for an automaton, and for redrawn delays "
-        "as many as suit the network.")]
+        "a guess from the network's shape. With \"auto\" trial runs find how many it takes to forget the start.")]
 
 
 class Family(TypedDict, Generic[Swept], total=False):

@@ -12,8 +12,9 @@ from cpu_reference.semiring import epsilon
 
 from ...arrays.placement import DeviceArray
 from ...display import Plain, as_html, as_text
-from ...errors import check_memory, counted, printable, warn
+from ...errors import check_memory, counted, printable
 from ...typing import Number
+from ...warning import ModelWarning, warn
 from ..delays import means, reading
 from ..ticks.rounding import range_error_context
 from .graph import EventGraph, Names
@@ -230,7 +231,8 @@ def by_means(arcs: Arcs) -> Arcs:
         raise ValueError("one of these weights has no finite mean; draw members with simulate (run --system)")
     warn(
         "some weights are random, so each is taken at its mean. That understates the mean cycletime, since chance adds "
-        "waiting. For that, use lyapunov on a line or a timetable, and simulate on a project"
+        "waiting. For that, use lyapunov on a line or a timetable, and simulate on a project",
+        ModelWarning,
     )
     # A mean such as 4.4 · 1.1 has rounding error in its last digits.
     tidy = [

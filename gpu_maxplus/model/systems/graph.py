@@ -43,8 +43,9 @@ class EventGraph:
 
     # An application that builds a graph may give it a subclass. That overrides these, and what else it knows.
     may_bunch: ClassVar[bool] = True  # whether tokens may travel in bunches, so that times advance in bursts
-    # The warning to give if its delays are random, and are not redrawn.
+    # The warnings to give if its delays are random, and are drawn once or are averaged over many cycles.
     fixed_delays_warning: ClassVar[str] = ""
+    redrawn_delays_warning: ClassVar[str] = ""
 
     @property
     def is_intact(self) -> bool:

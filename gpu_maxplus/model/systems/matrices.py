@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays.labels import names_of
-from ...errors import warn
 from ...typing import Matrix, System
+from ...warning import ReadingWarning, warn
 from ..ticks.exact import as_array
 from .arcs import Arcs, check_square, present, warn_of_zeros
 from .networks import Network, is_sparse
@@ -47,7 +47,10 @@ def as_arcs(system: System, tokens: Matrix | str | None = None) -> Arcs:
     arcs = system if isinstance(system, Arcs) else of_array(system)
     if arcs.weights.dtype == object and None in arcs.weights.tolist():
         place = arcs.weights.tolist().index(None)
-        warn(f"arc {place} has the weight None, so it is no arc; write its time, or -inf to confirm")
+        warn(
+            f"arc {place} has the weight None, so it is no arc; write its time, or -inf to confirm",
+            ReadingWarning,
+        )
     return arcs if tokens is None else _with_tokens(arcs, tokens)
 
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays.placement import DeviceArray, on_host
-from ...errors import RangeError, warn
+from ...errors import RangeError
+from ...warning import RoundingWarning, warn
 from . import floats
 from .exact import Ticks, nearest
 from .numbers import Numbers, some_rows
@@ -53,7 +54,8 @@ def rows_to_ticks(
         found.append((places, beside.plus(ticks)))
     if erased:
         warn(
-            f"rounding makes many entries of {name} 0; set a finer resolution, or use fewer cells or other units"
+            f"rounding makes many entries of {name} 0; set a finer resolution, or use fewer cells or other units",
+            RoundingWarning,
         )
     return found
 
@@ -75,7 +77,8 @@ def warn_of_broken_ties(transient: int) -> None:
     if transient >= 10**6:
         warn(
             f"a transient of {transient:,} may come from rounding, which can break a tie between circuits; "
-            "give the entries as integers, decimals or Fractions"
+            "give the entries as integers, decimals or Fractions",
+            RoundingWarning,
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cpu_reference.graph import finite
 from cpu_reference.observers import Recorder
-from cpu_reference.observers.path import PathRecorder, Tracing
+from cpu_reference.observers.path import PERTURBATION_BITS, PathRecorder, Tracing, strides
 from cpu_reference.recurrence import Window
 
 from ...model.batch import Batch
@@ -19,6 +19,7 @@ from ..observations import Column, KernelRun, Observer, Parameter
 from ..ratios import Ratio
 
 STRETCH_EVENTS = 2**21  # how many events a member remembers, so that its paths can be traced back
+LEAST_ATOM = 0.01  # a value with less probability than this makes too few ties to matter
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,10 @@ class Path(Observer):
             "ends": self.tracing.ends.astype(np.int32),
             "stretch": self.tracing.length,
             "overlap": self.tracing.overlap,
+            "tie_sign": self.tracing.tie_sign,
+            "perturbed_arcs": self.tracing.perturbed_arcs,
+            "strides": strides(self.tracing.perturbed_arcs).view(np.int32),
+            "ends_latest": int(self.tracing.ends_latest),
             "input_bits": _input_bits(run.model),
             "weighted_arcs": run.model.weights.weighted_arcs(run.model.graph),
         }
@@ -43,6 +48,8 @@ class Path(Observer):
             "taken": self.recorder_size(run.model),
             "paths": run.past_rows,
             "sums": 2 * run.model.graph.arcs,
+            "offsets": run.past_rows if self.tracing.tie_sign else 0,
+            "perturbations": run.model.graph.arcs if self.tracing.tie_sign else 0,
         }
 
     def cycles(self, window: Window) -> range:
@@ -53,8 +60,10 @@ class Path(Observer):
         return Path(self.tracing._replace(length=length, overlap=length // 4, last=window.cycles))
 
     def largest_value(self, model: Model) -> int:
-        """A bound on what a lane holds: a weight beside the number of its input, or a count of paths."""
-        return max(model.heaviest << _input_bits(model), self.recorder_size(model))
+        """A bound on what a lane holds: a weight beside the number of its input, a count of paths, or an offset."""
+        path_arcs = self.tracing.last * (int(model.graph.levels.max()) + 1)
+        offset = path_arcs << PERTURBATION_BITS if self.tracing.tie_sign else 0
+        return max(model.heaviest << _input_bits(model), self.recorder_size(model), offset)
 
     def recorder_size(self, model: Model) -> int:
         return self.tracing.length * model.graph.cells
@@ -76,7 +85,9 @@ def tracing_of(model: Model, measures_finish: bool) -> Tracing:
     """How the longest paths of this model are traced. A path forgets its end as the run does its start."""
     graph, (burn_in, steps), to_finish = model.graph, model.window, measures_finish and not model.timetable
     longest = max(STRETCH_EVENTS // graph.cells, 64)
-    overlap = min(max(64, settling(model).cycles // 2), longest // 4)
+    memory = max(64, burn_in, settling(model).cycles // 2)
+    # A run that fits in one stretch can spend the rest of it on the overlap.
+    overlap = min(memory, max(longest // 4, longest - steps))
     run_on = 0 if to_finish else overlap
     wanted = max(4 * overlap, min(longest, 4096) if to_finish else 0)
     length = 1 << (min(wanted, steps + run_on) - 1).bit_length()
@@ -88,4 +99,18 @@ def tracing_of(model: Model, measures_finish: bool) -> Tracing:
         parts = parts_of(model)
         scores = np.nan_to_num(scores_of(model, parts), nan=np.inf)
         ends = parts.within(parts.roots[np.isclose(scores, scores.max(), rtol=1e-6, atol=0)])
-    return Tracing(length, overlap, last, ends)
+    arcs = graph.arcs if model.timetable else model.weights.weighted_arcs(graph)
+    if not _may_tie(model, arcs):
+        return Tracing(length, overlap, last, ends)
+    return Tracing(length, overlap, last, ends, tie_sign=1, perturbed_arcs=arcs, ends_latest=to_finish)
+
+
+def _may_tie(model: Model, counted_arcs: int) -> bool:
+    """Whether two of the arcs that have shares each have a weight that comes again and again."""
+    graph, chance = model.graph, np.ones(model.graph.arcs)
+    for term in model.weights.terms:
+        spread = term.on_arcs(1 - term.sampler.greatest_chance, graph.targets, graph.fixed_sources)
+        # A shared draw is the same on all its arcs, so it leaves them tied.
+        if term.index.independent_draws(graph.arcs) == graph.arcs:
+            chance = np.minimum(chance, 1 - spread)
+    return int(np.count_nonzero(chance[:counted_arcs] > LEAST_ATOM)) > 1

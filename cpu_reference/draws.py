@@ -83,15 +83,16 @@ class Source:
         """Random bits that are 1 with the probability chance / 2**32, as (count, members)."""
         return (self.words(stream, count) < chance).astype(np.uint8)
 
-    def inputs(self, cells: int, degree: int, connected: bool) -> np.ndarray:
+    def inputs(self, cells: int, degree: int, connected: bool, self_loops: bool = False) -> np.ndarray:
         """`degree` distinct inputs for each cell, as arcs' sources: (cells * degree, members).
 
-        With `connected`, one input of cell i is cell i - 1.
+        With `connected`, one input of cell i is cell i - 1. With `self_loops`, one is cell i.
         """
+        given = [distance for distance, is_given in ((1, connected), (0, self_loops)) if is_given]
         chosen = np.empty((0, cells, len(self.members)), dtype=np.int64)
         for slot in range(degree):
-            if connected and slot == 0:
-                pick = np.broadcast_to((np.arange(cells)[:, None] - 1) % cells, chosen.shape[1:])
+            if slot < len(given):
+                pick = np.broadcast_to((np.arange(cells)[:, None] - given[slot]) % cells, chosen.shape[1:])
             else:
                 pick = self.below(cells - slot, Stream.NETWORK, cells, slot)
                 for taken in chosen:

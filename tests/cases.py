@@ -176,6 +176,10 @@ MODELS = {
         "measures": "cycletime",
         "tau_self": "3..12",
     },
+    "drawn, with self-loops": {
+        "network": gm.random_network(9, 3, connected=True, per_member=True, self_loops=True),
+        "measures": "cycletime",
+    },
     "reducible": {
         "network": network(8, ([0, 1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 7], [1, 2, 6, 3, 2, 4, 4, 5, 4, 7, 6, 5])),
         "x0": [500, 0, 0, 0, 0, 90, 0, 0],

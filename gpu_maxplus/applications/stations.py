@@ -60,6 +60,10 @@ class StationGraph(EventGraph):
     def rounded_apart(self) -> int:
         return len(self.stations)
 
+    @property
+    def inner_arcs(self) -> slice:
+        return slice(len(self.stations), None)
+
     def to_json(self) -> Json:
         return super().to_json() | {"stations": [self.kind, list(map(json_names.packed, self.stations))]}
 

@@ -104,7 +104,7 @@ def shared_settings(
         "ARC_CAPACITY": net.arcs if unrolled else _capacity(max(net.arcs, 4 * net.cells)),
         "DEGREE": net.degree if simd or banded or net.sources is None or model.automaton else 0,
         "BAND": net.degree if banded else 0,
-        "DRAWN": 0 if net.sources is not None else 1 + net.backbone,
+        "DRAWN": 0 if net.sources is not None else 1 + net.backbone + 2 * net.self_loops,
         "TOKENS": not net.is_matrix,
         "EXPLICIT": model.weights.is_explicit,
         "RANKED": ranks is not None,

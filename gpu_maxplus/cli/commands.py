@@ -94,9 +94,16 @@ def _as_system(options: Options, report: output.Report) -> None:
         options.setdefault("measures", "lateness")
     if "timetable" in options or "lateness" in options.get("measures", ""):
         options["redraw"] = True
-    if "file" not in options:  # a sweep's file may say the rest
-        for flag in {"waits", "machines"} & {*report.tables} if "redraw" not in options else ():
-            raise ValueError(f"--{flag} needs delays that are redrawn for every cycle; add --redraw")
+    if "file" in options:  # a sweep's file may say the rest
+        return
+    if "machines" in report.tables and ("system" not in options or options.get("format") == "tasks"):
+        raise ValueError(
+            "--machines needs a production line, given with --line; for any other system, use --critical"
+        )
+    for flag in ("waits", "machines"):
+        if flag in report.tables and "redraw" not in options:
+            also = ", and a line as the system" if flag == "machines" else ""
+            raise ValueError(f"--{flag} needs delays that are redrawn for every cycle{also}; add --redraw")
 
 
 def _read_start(options: Options) -> None:
@@ -267,8 +274,10 @@ def ca(options: Options) -> None:
         raise ValueError("--kind chooses a picture; name its file with --out")
     save = output.picture_saver(name, animated=kind is None) if name else None
     system = _system(options, "matrix") if "matrix" in options else _network(options)
-    for clash in _take(options, "cells", "neighbours", "network"):
-        raise ValueError(f"--{clash} does not apply with --matrix, which gives the network; leave it out")
+    for clash in _take(options, "cells", "neighbours", "self_loops", "network"):
+        raise ValueError(
+            f"--{clash.replace('_', '-')} does not apply with --matrix, which gives the network; leave it out"
+        )
     _read_start(options)
     if save and kind == "transitions":
         return save(

@@ -121,16 +121,28 @@ class Report(NamedTuple):
                     ", ".join(f"{name} {value}" for name, value in facts.items() if name != "max_steps")
                 )
             )
-        intervals = ["ci_low", "ci_high"] if is_redrawn else []
+        intervals = ["ci_low", "ci_high"] if is_redrawn or np.isposinf(table["ci_high"]).any() else []
         if self.against is not None:
             intervals = ["ci_low", "ci_high"]
             print("The differences from the runs that --against names, member by member")
-        columns = ["mean", "se", *intervals, "sd", "min", *table.filter(like="%"), "max", "flagged"]
+        columns = [
+            "mean",
+            "se",
+            *intervals,
+            "sd",
+            "min",
+            *table.filter(regex="%(_low|_high)?$"),
+            "max",
+            "flagged",
+        ]
         if table["members"].nunique() > 1:
             columns.append("members")
         if table["error"].any():
             columns.append("error")
         _print_table(table[columns], table.index.nlevels > 1)
+        if self.against is not None:
+            print("\nThe change in each quantile, with its 95% interval")
+            _print_table(table.filter(like="%_change"), table.index.nlevels > 1)
         if self.over:
             print(f"\nThe probability of a {first} above the threshold, with its 95% interval")
             _print_table(more["exceedance"].reset_index(), index=False)

@@ -25,7 +25,7 @@ PICTURES = "a .png, .svg or .pdf file"
 
 # The options of an ensemble by subject, each with an example. Its files are those of the command `examples`.
 SUBJECTS = {
-    "a network by name": ("network cells neighbours", "--network torus --cells 16"),
+    "a network by name": ("network cells neighbours self_loops", "--network torus --cells 16"),
     "your own system, line or project": ("system factor", '--system line.csv --factor "uniform(0.7,1.3)"'),
     "delays": ("xi tau tau_self x0 resolution", '--xi "exponential(5)" --tau 1..3'),
     "what to measure": ("measures members seed until_se max_steps", "--measures cycletime --until-se 0.02"),

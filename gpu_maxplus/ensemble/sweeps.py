@@ -199,7 +199,7 @@ def _system(options: dict[str, object], networks: _Networks) -> _Made:
     key = (
         id(named["network"]),
         id(named["system"]),
-        repr((named["cells"], named["neighbours"], seed, columns)),
+        repr((named["cells"], named["neighbours"], named["self_loops"], seed, columns)),
     )
     if key not in networks:
         left = dict(options)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -93,6 +93,8 @@ def _labelled(
         raise ValueError(f"{name} is an empty list; give it at least one value")
     if all(isinstance(key, Real | np.bool_) for key in keys):
         labels = np.array(keys).tolist() if np.array(keys).dtype.kind in "bif" else list(map(str, keys))
+        if any(isinstance(key, Integral) and label != int(key) for key, label in zip(keys, labels)):
+            labels = list(map(str, keys))  # no one type of number holds them all
     else:
         labels = [str(key) if named and isinstance(key, tuple) else _text_for(key) for key in keys]
     if len(set(labels)) < len(labels):

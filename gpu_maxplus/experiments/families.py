@@ -28,10 +28,10 @@ def of_family(named: NamedNetwork, seed: Whole) -> Network | System:
     if isinstance(named["system"], str):
         raise TypeError("system is a matrix or a graph; for a file, use read_system(path)")
     if not isinstance(family, str):
-        if cells is not None or neighbours is not None:
+        if cells is not None or neighbours is not None or named["self_loops"]:
             raise ValueError(
-                "cells and neighbours (--cells, --neighbours) shape a family such as 'ring', and do not apply to a "
-                "network or system that is already made; leave them out"
+                "cells and neighbours (--cells, --neighbours) shape a family such as 'ring', as self_loops does, and "
+                "do not apply to a network or system that is already made; leave them out"
             )
         return family
     one_of("network", family, FAMILIES)
@@ -46,5 +46,10 @@ def of_family(named: NamedNetwork, seed: Whole) -> Network | System:
     if family in ("ring", "path"):
         return (ring if family == "ring" else path)(cells, neighbours)
     return random_network(
-        cells, neighbours, seed, connected="connected" in family, per_member="each" in family
+        cells,
+        neighbours,
+        seed,
+        connected="connected" in family,
+        per_member="each" in family,
+        self_loops=named["self_loops"],
     )

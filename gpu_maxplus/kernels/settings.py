@@ -50,7 +50,7 @@ SETTINGS = {
     "ARC_CAPACITY":     Setting(_NETWORK, _SIZE, "the same for arcs"),
     "DEGREE":           Setting(_NETWORK, _COUNT, "every cell's number of inputs, or 0 to look that up"),
     "BAND":             Setting(_NETWORK, _COUNT, "DEGREE on a ring whose inputs need no look-up, or 0"),
-    "DRAWN":            Setting(_NETWORK, range(3), "1: each member draws its network; 2: with i - 1 an input of i"),
+    "DRAWN":            Setting(_NETWORK, range(5), "1: drawn networks; 2: with i - 1 → i; 3: with i → i; 4: both"),
     "TOKENS":           Setting(_NETWORK, SWITCH, "some arc has other than one token, so the array `tokens` is read"),
     # The weights
     "GENERIC":          Setting(_MEMBERS, SWITCH, "the terms are read at run time, so the six lists below are unused"),

@@ -21,6 +21,7 @@ from cpu_reference.samplers import Constants
 
 from ..errors import RangeError
 from ..memo import remembered
+from ..warning import ModelWarning, warn
 from .delays import reading, separately, shared
 from .delays.distributions import Continuous
 from .delays.from_scipy import Index, is_distribution, shape_of
@@ -78,9 +79,24 @@ def weighed(
     weights = remembered(
         summed, (bare.scale, graph.arcs_key, *parts, *indexes), *parts.values(), *indexes.values()
     )
+    if graph.inner_arcs is not None and any(
+        term.sampler.high for term in weights.terms if term.name != "own"
+    ):
+        _warn_of_inner_delays(graph, weights)
     return Model(
         graph, weights, bare.mode, bare.x0, timetable=bare.timetable, scale=bare.scale, origin=bare.origin
     ), rounding
+
+
+def _warn_of_inner_delays(graph: EventGraph, weights: Drawn) -> None:
+    """Warns if ξ or τ adds to arcs that an application has made for itself."""
+    added = weights.per_arc(graph, lambda sampler: sampler.magnitudes, graph.fixed_sources)[graph.inner_arcs]
+    if added.any() or any(term.name == "tau_self" for term in weights.terms):
+        warn(
+            f"xi, tau and tau_self are for the cells and arcs of a graph. In this {graph.label}, they do not add once "
+            f"to each time: {np.count_nonzero(added):,} inner arcs get a delay too. Put it into the times themselves",
+            ModelWarning,
+        )
 
 
 def _without_weights(
@@ -186,10 +202,11 @@ def _parts_in_ticks(
         [] if system.arcs is None or "factor" in user_delays else _rounded_apart(system.graph, system.arcs)
     )
     if times:
-        join, count = partial(separately.together, times, system.graph.arcs, resolution), system.graph.arcs
+        count = system.graph.arcs
+        join = partial(separately.together, times, count, resolution, approximate)
         texts = tuple(time if isinstance(time, str) else id(time) for time in times)
         others = (time for time in times if not isinstance(time, str))
-        apart[WEIGHTS] = remembered(join, (texts, count, resolution), *others)
+        apart[WEIGHTS] = remembered(join, (texts, count, resolution, approximate), *others)
     elif system.arcs is not None and approximate and resolution and not holds_delays(system.arcs.weights):
         delays[WEIGHTS] = reading.as_computed(system.arcs.weights)
     elif system.arcs is not None:
@@ -295,7 +312,7 @@ def _with_fractions(name: str, delays: Mapping[str, DelayArray]) -> DelayArray:
 def _product(weights: DelayArray, factor: DelayArray, approximate: bool) -> DelayArray:
     if not weights.is_fixed and not factor.is_fixed:
         raise ValueError(
-            "these weights are random already, so factor must be a number; add noise with tau instead"
+            "these weights are random already, so factor must be a number; put the noise into the weights themselves"
         )
     delay, numbers = (weights, factor.loc) if factor.is_fixed else (factor, weights.loc)
     return delay.times(numbers.as_computed() if approximate else numbers)

@@ -13,8 +13,9 @@ from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
 from ..results.datasets import measure_of, sweep_axes
 from ..results.histograms import histogram_of
+from ..statistics.rounding import blur_of
 from ..statistics.summary import check_confidence, moments
-from ..statistics.tails import above
+from ..statistics.tails import above, is_shaped
 from ..typing import Number, Runs
 
 if TYPE_CHECKING:
@@ -75,11 +76,13 @@ def tail(
     To compare runs, draw each on the same `ax` with a `label`.
     """
     check_confidence(confidence)
+    runs = as_runs(runs)
     measure, fields, values, counts = _finite(runs, measure)
     beyond = counts.sum() - np.cumsum(counts)
     wanted = np.append(np.geomspace(1, counts.sum(), 600), np.linspace(0, counts.sum(), 600))
     x = values[np.unique([0, len(values) - 1, *np.searchsorted(-beyond, -wanted)])]
-    found, ax = above(fields, x, confidence), axes(ax, (6, 4))
+    blur = blur_of(runs, measure)
+    found, ax = above(fields, x, confidence, blur), axes(ax, (6, 4))
     floor = 0.5 / counts.sum()
     colour = SERIES[sum(line.get_drawstyle() != "default" for line in ax.lines) % len(SERIES)]
     low, middle, high = (np.maximum(found[name], floor / 10) for name in ("ci_low", "probability", "ci_high"))
@@ -87,9 +90,12 @@ def tail(
         np.append(x[0], x), np.append(1, middle), where="post", color=colour, label=label and as_typed(label)
     )
     ax.fill_between(x, low, high, step="post", color=colour, alpha=0.25, linewidth=0)
+    shaped = x[is_shaped(fields, x, confidence, blur)]
+    if len(shaped):
+        blur.warn(f"the tail of the {measure} from {shaped[0]:g} to {shaped[-1]:g}, so its band is widened")
     if threshold is not None:
         level = float(as_fraction("the threshold", threshold))
-        chance = above(fields, np.array([level]), confidence)["probability"][0]
+        chance = above(fields, np.array([level]), confidence, blur)["probability"][0]
         ax.axvline(level, color=colour, linestyle="--", linewidth=1, label=f"above {level:g}: {chance:.3g}")
     words = measure.replace("_", " ")
     ax.set(

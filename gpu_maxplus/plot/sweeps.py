@@ -15,6 +15,7 @@ from ..results.datasets import measure_of, sweep_axes
 from ..statistics.pairs import Against
 from ..statistics.summary import summary
 from ..typing import Measures, Runs
+from ..warning import RoundingWarning, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,7 +70,16 @@ def sweep(
         raise ValueError("these runs are not a sweep; use plot.distribution")
     names = listed(measure or measure_of(runs, None))
     x = one_of("axis", x or swept[0], swept)
-    table = summary(runs, confidence, measures=names, against=against)
+    table = summary(runs, confidence, measures=names, quantiles=(), against=against)
+    if np.isinf(table["ci_high"]).any():
+        warn(
+            "with continuous delays the transient's mean is finite only through rounding, and grows as the resolution "
+            "gets finer. Its interval is that of the rounded delays; compare its quantiles with summary instead",
+            RoundingWarning,
+        )
+        table["ci_high"] = table["ci_high"].where(
+            np.isfinite(table["ci_high"]), 2 * table["mean"] - table["ci_low"]
+        )
     others = [a for a in swept if a != x]
     several = len(names) > 1 or not isinstance(measure, str | None)
     panels = (

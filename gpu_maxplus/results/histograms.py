@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cpu_reference.status import UNFINISHED
+from cpu_reference.status import UNFINISHED, UNKNOWN
 
 from ..experiments.study import Index, Study
 from ..outputs.histograms import EXTREMES, FIELDS, MOST_BINS, Fields, Histogram
 from ..outputs.measures import known
-from .datasets import BLOCK, along_members
+from .datasets import BLOCK, along_members, summarised
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from ..store.layout import Layout
 
+PLAIN = "difference"  # the kind of a histogram whose values may be any number, and are NaN if flagged
 ALWAYS_EXACT = 2**24  # up to so many members, a histogram of kept members is never binned
 
 
@@ -72,8 +74,8 @@ def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None
         return Fields(value[counts > 0], counts[counts > 0], float(error), int(np.nan_to_num(flagged)), *ends)
     point = along_members(point)
     total = point.sizes["member"]
-    kind = measure if less is None else "difference"  # a difference may be negative even for a count
-    histogram = Histogram(kind, ALWAYS_EXACT if total <= ALWAYS_EXACT else MOST_BINS)
+    histogram = Histogram(PLAIN, most_bins(point))
+    may_be_negative = "status" not in point and _is_difference(point)
     for first in range(0, total, BLOCK):
         block = point.isel(member=slice(first, first + BLOCK))
         values = block[measure].values
@@ -84,6 +86,10 @@ def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None
             values = difference(measure, values, others[measure].values)
             status = np.maximum(status, others["status"].values if "status" in others else 0)
         rows = np.flatnonzero((status < UNFINISHED) & ((values == values) | (status > 0)))
+        # A negative count is a flag only if the status agrees. The user may have subtracted two runs.
+        if less is None and not may_be_negative and not known(measure, values).all():
+            is_flag = ~known(measure, values) & (status > 0 if "status" in block else True)
+            values = np.where(is_flag, np.nan, values)
         numbers = block.indexes["member"] if "member" in block.indexes else range(first, first + BLOCK)
         # The user has put labels in place of the members' numbers.
         if getattr(numbers, "dtype", np.dtype(int)).kind not in "iuf":
@@ -91,13 +97,30 @@ def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None
         distinct, counts = np.unique(values[rows], return_counts=True)
         # Only the two extremes' members are needed, and finding all is slow.
         members = np.full(len(distinct), -1)
-        good = np.flatnonzero(known(kind, distinct))
+        good = np.flatnonzero(known(PLAIN, distinct))
         if len(good):
             members[good[[0, -1]]] = [
                 numbers[rows[(values[rows] == v).argmax()]] for v in distinct[good[[0, -1]]]
             ]
         histogram.add(distinct, counts, members)
     return histogram.fields()
+
+
+def most_bins(point: xr.Dataset) -> int:
+    return ALWAYS_EXACT if point.sizes["member"] <= ALWAYS_EXACT else MOST_BINS
+
+
+def paired_values(point: xr.Dataset, less: xr.Dataset, measure: str) -> Iterator[tuple[np.ndarray, ...]]:
+    """Yields blocks of the values of two runs with the same members, with NaN where a member has none."""
+    for first in range(0, point.sizes["member"], BLOCK):
+        blocks = (side[measure].isel(member=slice(first, first + BLOCK)).values for side in (point, less))
+        yield tuple(np.where(known(measure, values), values, np.nan) for values in blocks)
+
+
+def _is_difference(point: xr.Dataset) -> bool:
+    """Whether some count is below the value that flags it, as it is when the user subtracts two runs."""
+    counts = (name for name in summarised(point) if not known(name, np.array(UNKNOWN)))
+    return any(point[name].min() < UNKNOWN for name in counts if point[name].size)
 
 
 def difference(measure: str, values: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -20,6 +20,8 @@ from ..results.members import confirmed, study_of
 from ..typing import Array, Measures, Number, Runs
 from ..warning import ConvergenceWarning, kept_in, recording, warn
 from .pairs import Against, baseline, paired
+from .quantiles import quantile, quantile_changes, quantile_interval, quantile_name
+from .rounding import EXACT, Blur, blur_of
 from .tables import with_warnings
 
 if TYPE_CHECKING:
@@ -54,11 +56,14 @@ def summary(
     quantiles
         Shares from 0 to 1. Each gives a column, such as "99.9%" for 0.999.
     quantile_intervals
-        Give each quantile its confidence interval, as "95%_low" and "95%_high". Its ends are values of two members, so
-        it holds for any distribution. An end is infinite if there are too few members to bound it.
+        Give each quantile its confidence interval, as "95%_low" and "95%_high". Its ends are values of two members,
+        widened by what rounding can do, so it holds for any distribution.
+        An end is infinite if there are too few members to bound it.
     against
         Other runs, or one point of this sweep, as in `{"cells": 10}`. The table is then of the differences from those,
-        member by member. With one seed they share their draws, so a small gain shows clearly.
+        member by member. With one seed they share their draws, so a small gain shows clearly. A column such as "80%" is
+        then the quantile of those differences. The change in the quantile itself is "80%_change", with its interval
+        from "80%_change_low" to "80%_change_high".
 
     Returns
     -------
@@ -67,6 +72,7 @@ def summary(
         and `max`; `min_member` and `max_member`, the first members with those values; `members`, how many
         have a value; `flagged`, how many passed a limit and have none; and `error`, the most by which
         binning moved a value, relative to it (0 unless there are over 2**20 distinct values).
+        If continuous delays give long transients, their `ci_high` is inf, since only rounding keeps its mean finite.
         `attrs["warnings"]` has the warnings about the runs, if there were any, and a notebook shows them.
 
     Examples
@@ -95,11 +101,18 @@ def summary(
     rows: list[dict[str, float]] = []
     for labels, point in each_point(runs):
         keys += [(*labels.values(), name) for name in names]
+        found = {}
         point, less = (point, None) if other is None else paired(point, labels, other)
-        found = {
-            name: describe(histogram_of(point, name, less), confidence, shares, quantile_intervals)
-            for name in names
-        }
+        for name in names:
+            fields, needs_blur = histogram_of(point, name, less), quantile_intervals or name == "transient"
+            blur = blur_of(point, name) if needs_blur and less is None else EXACT
+            found[name] = describe(fields, confidence, shares, quantile_intervals, blur)
+            if less is not None and shares:
+                found[name] |= quantile_changes(point, less, name, shares, confidence)
+            # The transient's tail falls like 1/k until the ties of rounding cut it off, near k = 1 / their share.
+            # Members that come so far show that tail, whose true mean is infinite.
+            if name == "transient" and found[name]["max"] * blur.share > 0.1:
+                found[name]["ci_high"] = math.inf
         if other is None and not _numbered(along_members(point), found):
             unnamed = True
             found = {name: row | dict.fromkeys(ENDS, -1) for name, row in found.items()}
@@ -154,39 +167,21 @@ def moments(values: np.ndarray, counts: np.ndarray) -> tuple[int, float, float]:
 
 
 def describe(
-    fields: Fields, confidence: float, shares: Sequence[float] = (), intervals: bool = False
+    fields: Fields, confidence: float, shares: Sequence[float], intervals: bool, blur: Blur
 ) -> dict[str, float]:
     from scipy.special import stdtrit
 
     total, mean, sd = moments(fields.value, fields.counts)
     se = sd / math.sqrt(max(total, 1))
     reach = se * float(stdtrit(max(total - 1, 1), (1 + confidence) / 2))
-    ends = np.cumsum(fields.counts)
-
-    def quantile(share: float) -> float:
-        """A quantile, interpolated linearly between order statistics, as NumPy's default is."""
-        place = share * (total - 1)
-        low, high = fields.value[np.searchsorted(ends, [math.floor(place), math.ceil(place)], side="right")]
-        return float(low if low == high or np.isinf(low) else low + (high - low) * (place % 1))
-
-    def of_rank(rank: int) -> float:
-        """The value of a rank. The least value has rank 1."""
-        inside = 1 <= rank <= total
-        return (
-            float(fields.value[np.searchsorted(ends, rank)]) if inside else math.copysign(math.inf, rank - 1)
-        )
-
     quantiles = {}
     for share in shares:
-        name = f"{100 * share:.10g}%"
-        quantiles[name] = quantile(share) if total else math.nan
+        name = quantile_name(share)
+        quantiles[name] = quantile(fields, share)
         if intervals:
-            from scipy.stats import binom
-
-            # The number of members below the true quantile is binomial.
-            low, high = binom.interval(confidence, total, share) if 0 < share < 1 else (total * share,) * 2
-            bounds = (of_rank(int(low)), of_rank(int(high) + 1)) if total else (math.nan, math.nan)
-            quantiles |= dict(zip((f"{name}_low", f"{name}_high"), bounds))
+            quantiles[f"{name}_low"], quantiles[f"{name}_high"] = quantile_interval(
+                fields, share, confidence, blur
+            )
 
     return {
         **{"mean": mean, "se": se, "ci_low": mean - reach, "ci_high": mean + reach, "sd": sd},

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,20 +14,23 @@ from ..outputs.histograms import Fields
 from ..results.datasets import each_point, measure_of, sweep_axes
 from ..results.histograms import histogram_of
 from ..typing import Array, Number, Runs
-from ..warning import ConvergenceWarning, warn
+from ..warning import ConvergenceWarning, kept_in, recorded, recording, warn
+from .rounding import EXACT, MOST_WIDENED, NEGLIGIBLE, Blur, blur_of
 from .summary import check_confidence
+from .tables import with_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@recording()
 def exceedance(
     runs: Runs, threshold: Number | Array, measure: str | None = None, *, confidence: float = 0.95
 ) -> pd.Series | pd.DataFrame:
     """The probability that a member's cycletime, or another `measure`, is strictly above `threshold`.
 
     The interval is Clopper and Pearson's, which holds its level however few members pass, even none. It is
-    widened to hold whatever flagged members, and values that binning moved, might be.
+    widened to hold whatever flagged members might be, and values that binning or the rounding of delays has moved.
 
     Returns
     -------
@@ -49,11 +53,18 @@ def exceedance(
     measure, axes = measure_of(runs, measure), sweep_axes(runs)
     levels = [float(as_fraction("the threshold", t)) for t in np.ravel(np.asarray(threshold, dtype=object))]
     keys, tables, flagged = [], [], 0
+    shaped: list[tuple[float, Blur]] = []
     for labels, point in each_point(runs):
-        fields = histogram_of(point, measure)
+        fields, blur = histogram_of(point, measure), blur_of(point, measure)
         flagged += fields.flagged
         keys += [(*labels.values(), level) for level in levels]
-        tables.append(pd.DataFrame(above(fields, np.array(levels), confidence)))
+        tables.append(pd.DataFrame(above(fields, np.array(levels), confidence, blur)))
+        shaped += [
+            (level, blur) for level in compress(levels, is_shaped(fields, np.array(levels), confidence, blur))
+        ]
+    if shaped:
+        level, blur = shaped[0]
+        blur.warn(f"the probability of a {measure} above {level:g}, so its interval is widened")
     if flagged:
         warn(
             f"{flagged:,} flagged members have no {measure}; the probability leaves them out, but not its interval",
@@ -61,22 +72,50 @@ def exceedance(
         )
     index = pd.MultiIndex.from_tuples(keys, names=[*axes, "threshold"])
     table = pd.concat(tables).set_axis(index if axes else index.get_level_values(0))
-    return table if several else table.droplevel("threshold") if axes else table.iloc[0]
+    if several or axes:
+        return with_warnings(table if several else table.droplevel("threshold"), kept_in(runs.attrs))
+    table.attrs.update(recorded(kept_in(runs.attrs)))
+    return table.iloc[0]
 
 
-def above(fields: Fields, levels: np.ndarray, confidence: float) -> dict[str, np.ndarray]:
+def above(fields: Fields, levels: np.ndarray, confidence: float, blur: Blur = EXACT) -> dict[str, np.ndarray]:
+    """The columns of `exceedance` for one point."""
+    plain, widened = (_counted(fields, levels, confidence, each) for each in (EXACT, blur))
+    least = NEGLIGIBLE * (plain["ci_high"] - plain["ci_low"])
+    return plain | {
+        end: np.where(abs(widened[end] - plain[end]) > least, widened[end], plain[end])
+        for end in ("ci_low", "ci_high")
+    }
+
+
+def _counted(fields: Fields, levels: np.ndarray, confidence: float, blur: Blur) -> dict[str, np.ndarray]:
     from scipy.special import betaincinv
 
-    beyond = np.append(np.cumsum(fields.counts[::-1])[::-1], 0).astype(np.int64)
-    blur, known = 2 * fields.error * abs(levels), int(beyond[0])
-    events, least, most = (
-        beyond[np.searchsorted(fields.value, levels + by, "right")] for by in (0, blur, -blur)
+    def beyond(counts: np.ndarray, shift: np.ndarray | float) -> np.ndarray:
+        totals = np.append(np.cumsum(counts[::-1])[::-1], 0).astype(np.int64)
+        return np.asarray(totals[np.searchsorted(fields.value, levels + shift, "right")])
+
+    known, binned, movable = int(fields.counts.sum()), 2 * fields.error * abs(levels), blur.movable(fields)
+    least, most = (
+        beyond(fields.counts - movable, sign * binned) + beyond(movable, sign * (binned + blur.distance))
+        for sign in (1, -1)
     )
     most, total, tail = most + fields.flagged, known + fields.flagged, (1 - confidence) / 2
+    low = np.where(least > 0, betaincinv(np.maximum(least, 1), total - least + 1, tail), 0)
+    high = np.where(most < total, betaincinv(most + 1, np.maximum(total - most, 1), 1 - tail), 1)
+    events = beyond(fields.counts, 0)
     return {
         "probability": events / (known or np.nan),
-        "ci_low": np.where(least > 0, betaincinv(np.maximum(least, 1), total - least + 1, tail), 0),
-        "ci_high": np.where(most < total, betaincinv(most + 1, np.maximum(total - most, 1), 1 - tail), 1),
+        "ci_low": np.maximum(low - blur.share, 0),
+        "ci_high": np.minimum(high + blur.share, 1),
         "events": events,
         "members": np.full(len(levels), known),
     }
+
+
+def is_shaped(fields: Fields, levels: np.ndarray, confidence: float, blur: Blur) -> np.ndarray:
+    """At which levels rounding makes up most of the interval, and much of the probability."""
+    found, plain = (above(fields, levels, confidence, each) for each in (blur, EXACT))
+    width = found["ci_high"] - found["ci_low"]
+    rarer = np.minimum(found["probability"], 1 - found["probability"])
+    return np.asarray((width > MOST_WIDENED * (plain["ci_high"] - plain["ci_low"])) & (width > rarer / 5))

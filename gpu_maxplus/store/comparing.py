@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..experiments.experiment import Experiment
-from ..experiments.study import Study
+from ..experiments.study import Label, Study
 from ..model.model import Model
 from .description import as_json
 from .slots import samplers_of
@@ -17,7 +17,9 @@ _NO_EFFECT = ("labels", "pace", "margin", *_LABELS)
 
 def difference(stored: Study, asked: Study) -> str | None:
     """The first way in which two studies would give different members, in words."""
-    if list(stored.axes.items()) != list(asked.axes.items()):
+    if list(stored.axes) != list(asked.axes) or not all(
+        map(_same_labels, stored.axes.values(), asked.axes.values())
+    ):
         return f"it sweeps {stored.axes or 'nothing'}, and this call {asked.axes or 'nothing'}"
     for old, new in zip(stored.experiments, asked.experiments):
         one, other = as_json(old), as_json(new)
@@ -53,6 +55,14 @@ def difference(stored: Study, asked: Study) -> str | None:
         }
         return f"{words.get(odd[0], odd[0])} differs"
     return None
+
+
+def _same_labels(stored: list[Label], asked: list[Label]) -> bool:
+    """Whether two axes have the same labels. Earlier releases rounded whole numbers of 64 bits, which are now text."""
+    is_rounded = isinstance(stored[0], float) and all(
+        isinstance(label, str) and label.isdecimal() for label in asked
+    )
+    return stored == (list(map(float, asked)) if is_rounded else asked)
 
 
 def _same_but_for_rounding(key: str, old: Model, new: Model) -> bool:

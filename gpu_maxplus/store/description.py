@@ -40,7 +40,8 @@ _last_compressed: dict[str, str] = {}
 
 def format_for(study: Study) -> int:
     """The format of a new store: the earliest that can hold the study, so that as many releases as possible open it."""
-    return 3 if all(slots.fit(each.model.weights.terms) for each in study.experiments) else 4
+    models = (each.model for each in study.experiments)
+    return 3 if all(slots.fit(model.weights.terms) and not model.graph.self_loops for model in models) else 4
 
 
 def digest(text: str) -> str:

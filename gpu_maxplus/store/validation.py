@@ -51,6 +51,7 @@ def _graph_is_valid(graph: EventGraph, needs_inputs: bool) -> bool:
         graph.starts[0] == 0
         and spans(graph.degrees, graph.cells, int(needs_inputs), 2**28 if graph.weighted else graph.cells)
         and (graph.degree if graph.sources is None else spans(graph.sources, graph.arcs, 0, graph.cells - 1))
+        and graph.backbone + graph.self_loops <= graph.degree
         and spans(graph.numbers, graph.arcs, 0, graph.arcs + len(closed) - 1)
         and spans(closed, len(closed), 0, graph.cells - 1)
         and (graph.names is None or len(graph.names) == graph.cells)

@@ -3,6 +3,7 @@
 import pytest
 
 import gpu_maxplus as gm
+from gpu_maxplus.cli import main
 
 from .test_cli import EXAMPLES, cli  # noqa: F401
 
@@ -58,3 +59,12 @@ def test_pictures(cli, tmp_path, kind):  # noqa: F811
         "p.svg",
     )
     assert "drill" in (tmp_path / "p.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize("more", [[], ["--redraw"]])
+def test_machines_of_a_project_is_refused_with_a_remedy_that_works(tmp_path, capsys, more):
+    path = tmp_path / "tasks.csv"
+    path.write_text("task,time,predecessors\ndig,3,\npour,4,dig\n")
+    assert main(["run", "--project", str(path), "--members", "2", "--machines", *more]) == 2
+    assert "needs a production line" in capsys.readouterr().err
+    assert main(["run", "--project", str(path), "--members", "2", "--critical", *more]) == 0

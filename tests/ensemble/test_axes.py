@@ -8,6 +8,8 @@ import xarray as xr
 
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
+from gpu_maxplus.experiments.study import Study
+from gpu_maxplus.store.comparing import difference
 
 FEW = {"members": 5, "backend": "numpy"}
 RING, ARCS = gm.ring(3), gm.Arcs(2, [0, 0, 1], [0, 1, 0], [1, 2, 3])
@@ -85,3 +87,11 @@ def test_an_axis_where_none_can_be():
     with pytest.raises(ValueError, match="at most 100,000 points"):
         gm.axis(range(10**12))
     assert gm.simulate(RING, rule=90, time=gm.axis(10, 20), **FEW).sizes["time"] == 2
+
+
+def test_seeds_of_64_bits_are_labelled_exactly():
+    seeds = [2**63 + 1, 2**63 + 2, 1]
+    runs = gm.sweep(seed=seeds, members=2, measures="cycletime")
+    assert list(map(int, runs.seed.values)) == seeds
+    rounded, exact = ({"seed": labels} for labels in ([2.0**63, 1.0], [str(seeds[0]), "1"]))
+    assert difference(Study(rounded, []), Study(exact, [])) is None  # an earlier release's store goes on

@@ -75,3 +75,24 @@ def test_tables_that_are_too_long_to_join_give_the_same_draws(monkeypatch):
     joined = Batch(model, np.arange(99)).systems().weights
     monkeypatch.setattr(varied, "JOINED_ROWS", 0)
     assert np.array_equal(Batch(model, np.arange(99)).systems().weights, joined)
+
+
+PLAN = gm.project({"a": ("uniform(9,11)", []), "b": ("uniform(9,11)", ["a"])})
+
+
+def test_a_project_that_is_averaged_is_warned_of():
+    with pytest.warns(gm.ModelWarning, match="spread is averaged away.*use simulate"):
+        gm.lyapunov(PLAN, members=9, steps=20)
+    assert "warnings" not in gm.lyapunov(PLAN, members=9, steps=1).attrs
+
+
+@pytest.mark.parametrize("delay", ["xi", "tau"])
+@pytest.mark.parametrize("system", [PLAN, gm.line([1, 2])])
+def test_a_delay_that_lands_on_inner_arcs_is_warned_of(system, delay):
+    for call in (gm.simulate, gm.orbit):
+        with pytest.warns(gm.ModelWarning, match="inner arcs get a delay too"):
+            call(system, **{delay: 1}, **({"members": 2} if call is gm.simulate else {}))
+
+
+def test_a_delay_on_the_tasks_alone_is_not():
+    assert "warnings" not in gm.simulate(PLAN, xi=[1, 1, 0, 0, 0], members=2).attrs

@@ -25,7 +25,7 @@ SIMULATE = [
     ({"xi": stats.gamma}, "frozen"),
     ({"xi": stats.gamma(-1)}, "parameters"),
     ({"xi": stats.zipf(1.2)}, "spreads over"),
-    ({"xi": "uniform(0,1)", "resolution": 1e-9}, "coarser"),
+    ({"xi": "uniform(0,1)", "resolution": 1e-19}, "coarser"),
     ({"resolution": 0}, "positive"),
     ({"xi": 1e300}, "overflow"),
     ({"xi": 10**30}, "overflow"),

@@ -1,5 +1,6 @@
 import networkx as nx
 import numpy as np
+import pytest
 import xarray as xr
 from scipy import sparse
 
@@ -46,3 +47,26 @@ def test_a_sparse_matrix_that_is_a_dict_is_still_a_matrix():
     from scipy.sparse import dok_array
 
     assert gm.Network.from_adjacency(dok_array([[0, 1], [1, 1]])).inputs(1) == [0, 1]
+
+
+@pytest.mark.parametrize("connected", [False, True])
+def test_random_networks_with_self_loops(connected):
+    options = {"self_loops": True, "connected": connected}
+    arcs = gm.random_network(300, 4, seed=2, **options).to_adjacency()
+    assert arcs.diagonal().all() and (arcs.sum(axis=1) == 4).all() and arcs.diagonal(-1).all() == connected
+    runs = gm.simulate(
+        gm.random_network(300, 4, per_member=True, **options), members=1, seed=2, measures="cycletime"
+    )
+    assert np.array_equal(np.isfinite(gm.timing_matrix(runs, 0)), arcs)
+    with pytest.raises(ValueError, match="at least 2"):
+        gm.random_network(5, 1, connected=True, self_loops=True)
+
+
+def test_with_self_loops_every_network_of_100_cells_has_the_same_cycletime(tmp_path):
+    """It is the greatest ξ, whose mean is the harmonic number 5.187."""
+    names = ["ring", "random", "random-each", "random-connected-each"]
+    call = {"cells": 100, "xi": "exponential(1)", "tau": 0, "members": 20, "measures": "cycletime"}
+    gm.sweep(network=names, self_loops=True, **call, store=tmp_path / "runs.zarr")
+    runs = gm.open_runs(tmp_path / "runs.zarr")
+    assert (runs.cycletime == runs.cycletime[0]).all() and runs.attrs["gpu_maxplus_format"] == 4
+    assert gm.testing.assert_reproducible(runs, "numpy")

@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import gpu_maxplus as gm
+from gpu_maxplus.cli import main
 
 NUMPY = {"backend": "numpy"}
 LINES = {places: gm.line(["exponential(1)"] * 3, [places, 6]) for places in (7, 8)}
@@ -58,3 +61,49 @@ def test_what_cannot_be_paired(grid):
         assert np.isfinite(
             gm.summary(plain, against=gm.simulate(gm.ring(4), members=5, seed=1, **NUMPY)).se
         ).all()
+
+
+def risky(permit, **options):
+    time = "triangular(10,12,20)"
+    plan = gm.project({"a": (time, []), "permit": (permit, ["a"]), "c": (time, ["permit"])})
+    return gm.simulate(plan, backend="numpy", **options)
+
+
+def test_the_change_in_a_quantile_is_not_the_quantile_of_the_changes():
+    before, after = risky("on-time(0.7,20)", members=20_000), risky(0, members=20_000)
+    row = gm.summary(after, 0.9999, against=before, quantiles=0.8).iloc[0]
+    assert row["80%_change"] == pytest.approx(
+        np.quantile(after.cycletime, 0.8) - np.quantile(before.cycletime, 0.8)
+    )
+    assert row["80%"] == 0 and -16.5 < row["80%_change_low"] < -15.8 < row["80%_change_high"] < -15
+
+
+@pytest.mark.parametrize("permit", ["exponential(0.5)", "on-time(0.7,20)"])
+def test_the_interval_of_a_quantiles_change_covers_and_gains_from_pairing(permit):
+    size, count = 400, 150
+    before, after = (risky(time, members=size * count).drop_attrs() for time in (permit, 0))
+    exact = np.quantile(after.cycletime, 0.8) - np.quantile(before.cycletime, 0.8)
+    parts = (after.isel(member=slice(at, at + size)) for at in range(0, size * count, size))
+    rows = [gm.summary(part, against=before, quantiles=0.8).iloc[0] for part in parts]
+    lows, changes, highs = np.array(
+        [[row[f"80%_change{end}"] for end in ("_low", "", "_high")] for row in rows]
+    ).T
+    assert np.mean((lows <= exact) & (exact <= highs)) > 0.88 and np.mean(highs - lows) < 6 * changes.std()
+
+
+def test_runs_that_the_user_has_subtracted():
+    before, after = (
+        gm.simulate(gm.ring(10), tau=tau, members=500, backend="numpy") for tau in ("1..10", "1..5")
+    )
+    right = gm.summary(after, against=before)
+    for difference in (after - before, (after - before).drop_vars("status")):
+        table = gm.summary(difference)
+        assert (
+            np.allclose(table[["mean", "se", "min"]], right[["mean", "se", "min"]])
+            and not table.flagged.any()
+        )
+
+
+def test_the_command_line_prints_the_changes(capsys):
+    assert main(["sweep", "--tau", "1,3", "--members", "50", "--against", "tau=1", "--quantiles", "0.8"]) == 0
+    assert re.search(r"80%_change +80%_change_low.*\n3 +cycletime +2 ", capsys.readouterr().out, re.S)

@@ -183,13 +183,16 @@ struct Weights {
 #if DRAWN
     // Draws the inputs of cell i, and keeps them in rising order.
     INLINE void draw_inputs(const Net& net, const Source& source, int i) {
+        constexpr bool BACKBONE = (DRAWN - 1) & 1, SELF_LOOPS = (DRAWN - 1) & 2;
         const int cells = net.cells, first = i * net.widest();
         for (int slot = 0; slot < net.widest(); ++slot) {
-            Lane pick = DRAWN == 2 && slot == 0 ? splat((i + cells - 1) % cells)
-                                                : to_lane(source.below(cells - slot, NETWORK_STREAM, i, slot));
-            // `pick` numbers the cells that are not inputs yet, so skip the inputs. Then insert it among them, in
-            // order.
-            for (int a = first; a < first + slot; ++a) pick = select(pick >= sources[a], pick + 1, pick);
+            Lane pick = splat(BACKBONE && slot == 0 ? (i + cells - 1) % cells : i);
+            if (slot >= BACKBONE + SELF_LOOPS) {
+                // The draw numbers the cells that are not inputs yet, so skip the inputs.
+                pick = to_lane(source.below(cells - slot, NETWORK_STREAM, i, slot));
+                for (int a = first; a < first + slot; ++a) pick = select(pick >= sources[a], pick + 1, pick);
+            }
+            // Insert it among the inputs, in order.
             for (int a = first; a < first + slot; ++a) {
                 const Lane held = sources[a];
                 sources[a] = smaller(held, pick);

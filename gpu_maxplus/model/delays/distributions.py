@@ -86,21 +86,37 @@ class Continuous:
         check_range(
             max(last * resolution.numerator, resolution.denominator), MOST_TICKS, resolution.denominator
         )
-        if not self.fits(resolution):
-            raise ValueError(
-                f"{name} needs more than {MOST_ROWS:,} table rows at resolution {float(resolution):g}; "
-                f"set a coarser one, such as resolution={float(self.resolution):g}"
-            )
+        steps = self._even_steps(first, last) if self.fits(resolution) else self._spread_steps(resolution)
+        edges = (steps[:-1] + steps[1:]) / 2 * resolution.numerator / resolution.denominator
+        table = table_of(steps * resolution.numerator, self.cdf(edges))
+        gap = 1 if self.fits(resolution) else int(np.diff(steps).max())
+        check(name, table, resolution.denominator, self.cdf, gap * float(resolution) / 2)
+        return table
+
+    @staticmethod
+    def _even_steps(first: int, last: int) -> np.ndarray:
+        """Each step from the first on. If they are too many, those of the second half are spaced geometrically."""
         steps = first + np.arange(min(last - first + 1, MOST_ROWS))
-        if steps[-1] < last:  # a long tail, whose rows are spaced geometrically
+        if steps[-1] < last:
             steps[MOST_ROWS // 2 :] = first + np.rint(
                 np.geomspace(MOST_ROWS // 2, last - first, MOST_ROWS // 2)
             )
             steps = np.unique(steps)
-        edges = (steps[:-1] + steps[1:]) / 2 * resolution.numerator / resolution.denominator
-        table = table_of(steps * resolution.numerator, self.cdf(edges))
-        check(name, table, resolution.denominator, self.cdf, float(resolution) / 2)
-        return table
+        return steps
+
+    def _spread_steps(self, resolution: Fraction) -> np.ndarray:
+        """Some of the steps, where even the bulk has too many for a table.
+
+        Most lie at equal distances in probability, so that rounding moves the cdf by under 10⁻⁶. The rest cover the
+        tails, at equal distances and geometrically.
+        """
+        width, part = self.high - self.low, MOST_ROWS // 16
+        grid = self.low + np.union1d(
+            np.linspace(0, width, part), np.geomspace(float(resolution), width, part)
+        )
+        shares = (np.arange(MOST_ROWS - 2 * part) + 0.5) / (MOST_ROWS - 2 * part)
+        quantiles = np.interp(shares, np.maximum.accumulate(self.cdf(grid)), grid)
+        return np.unique(np.rint(np.append(grid, quantiles) / float(resolution)).astype(np.int64))
 
 
 Distribution = Range | Discrete | Continuous

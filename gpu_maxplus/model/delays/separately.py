@@ -65,9 +65,23 @@ def _in_own_ticks(delay: UserInput, resolution: Fraction | None) -> InTicks:
     return InTicks(sampler, found.scale, found.resolution)
 
 
-def together(delays: Sequence[UserInput], count: int, resolution: Fraction | None) -> InTicks:
-    """One sampler of `count` draws. The first are those of the delays, and the rest are 0."""
-    each = [in_own_ticks(delay, resolution) for delay in delays]
+def _rounded(delay: UserInput, resolution: Fraction) -> UserInput:
+    """A fixed delay at the nearest multiple of the resolution. A random one is left as it is."""
+    read = reading.in_a_list("its time", delay)
+    return round(Fraction(read.loc.floats[0]) / resolution) * resolution if read.is_fixed else delay
+
+
+def together(
+    delays: Sequence[UserInput], count: int, resolution: Fraction | None, approximate: bool
+) -> InTicks:
+    """One sampler of `count` draws. The first are those of the delays, and the rest are 0.
+
+    With `approximate`, exact numbers are rounded to the resolution too.
+    """
+    rounded_to = resolution if approximate else None
+    each = [
+        in_own_ticks(_rounded(delay, rounded_to) if rounded_to else delay, resolution) for delay in delays
+    ]
     distinct = list(dict.fromkeys(each))
     scale = math.lcm(*(one.scale for one in distinct))
     tables = list[Table]()
@@ -90,4 +104,6 @@ def together(delays: Sequence[UserInput], count: int, resolution: Fraction | Non
     items[2, len(each) :] = 1
     which, gains, steps, offsets, phases = items
     joined = Varied(tuple(tables), which, gains, steps, offsets, SHIFT, phases)
-    return InTicks(joined, scale, max(filter(None, (one.resolution for one in distinct)), default=None))
+    return InTicks(
+        joined, scale, max(filter(None, [rounded_to, *(one.resolution for one in distinct)]), default=None)
+    )

@@ -185,8 +185,9 @@ class Family(TypedDict, Generic[Swept], total=False):
         metavar="NAME|FILE")]
     cells: Annotated["Whole | None | Swept", Option("How many cells a network by name has; 10 unless given.")]
     neighbours: Annotated["Whole | None | Swept", Option(
-        "How many cells each one waits for there, itself included; 3 unless given.",
-        flags=("--neighbours", "--neighbors"))]
+        "How many cells each one waits for there; 3 unless given. It is one of them itself, but in a random network "
+        "only with self_loops.", flags=("--neighbours", "--neighbors"))]
+    self_loops: Annotated["bool | Swept", Option("In a random network by name, each cell waits for itself.", False)]
 
 
 class Own(TypedDict, total=False):

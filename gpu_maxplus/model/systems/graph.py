@@ -34,6 +34,7 @@ class EventGraph:
     tokens: np.ndarray = field(default_factory=one_token)
     token_scale: int = 1
     backbone: bool = False  # whether a drawn network holds the circuit 0 → 1 → ... → 0
+    self_loops: bool = False  # whether a drawn network holds every self-loop
     columns: int = 0  # the columns of a torus, or 0
     weighted: bool = False  # whether the user gave it with weights, and not as a Network
     # What the user calls its parts. These have no effect on any member.
@@ -56,6 +57,11 @@ class EventGraph:
     def rounded_apart(self) -> int:
         """How many of the first arcs have their delays rounded each as if it were alone."""
         return 0
+
+    @property
+    def inner_arcs(self) -> slice | None:
+        """The arcs that only order events, and are meant to take no time."""
+        return None
 
     @property
     def adjustable(self) -> np.ndarray:
@@ -92,6 +98,7 @@ class EventGraph:
             "tokens": None if self.is_matrix else [self.tokens, self.token_scale],
         }
         network = {"starts": self.starts, "sources": self.sources, "backbone": self.backbone}
+        network |= {"self_loops": True} if self.self_loops else {}
         return {"network": network} | {key: value for key, value in optional.items() if value is not None}
 
     @classmethod
@@ -112,7 +119,11 @@ class EventGraph:
     def arcs_key(self) -> Hashable:
         """A key that is equal for graphs with the same arcs, but for the number of tokens on those that have some."""
         arrays = (self.starts, self.sources, self.tokens > 0)
-        return self.backbone, *(None if array is None else array.tobytes() for array in arrays)
+        return (
+            self.backbone,
+            self.self_loops,
+            *(None if array is None else array.tobytes() for array in arrays),
+        )
 
     @cached_property
     def key(self) -> Hashable:
@@ -145,7 +156,9 @@ class EventGraph:
         return self.sources
 
     def sources_of(self, source: Source) -> np.ndarray:
-        return source.inputs(self.cells, self.degree, self.backbone) if self.sources is None else self.sources
+        if self.sources is not None:
+            return self.sources
+        return source.inputs(self.cells, self.degree, self.backbone, self.self_loops)
 
     @cached_property
     def is_matrix(self) -> bool:

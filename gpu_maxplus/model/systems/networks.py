@@ -186,9 +186,15 @@ def torus(rows: Whole, columns: Whole | None = None, neighbours: Whole = 5) -> N
 
 
 def random_network(
-    cells: Whole, inputs: Whole, seed: Whole = 0, *, connected: bool = False, per_member: bool = False
+    cells: Whole,
+    inputs: Whole,
+    seed: Whole = 0,
+    *,
+    connected: bool = False,
+    per_member: bool = False,
+    self_loops: bool = False,
 ) -> Network:
-    """Each cell waits for `inputs` distinct cells, chosen evenly from all, itself included.
+    """Each cell waits for `inputs` distinct cells, chosen evenly from all. So only a few wait for themselves.
 
     Parameters
     ----------
@@ -198,14 +204,22 @@ def random_network(
         Make it strongly connected: one input of cell i is cell i - 1.
     per_member
         Let each member of an ensemble draw its own network, from the run's seed.
+    self_loops
+        Make one input of each cell the cell itself, as on a ring.
     """
     cells = whole("cells", cells, 1, MOST_CELLS)
     inputs, seed = whole("inputs", inputs, 1, cells), whole("seed", seed, 0, 2**64 - 1)
     _check_size(cells, inputs)
-    source = Source(seed, np.zeros(1, dtype=np.int64))
-    sources = None if per_member else source.inputs(cells, inputs, connected)[:, 0]
-    words = ["per member" if per_member else f"seed {seed}", *(["connected"] if connected else [])]
-    label = f"random({cells}, {inputs}, {', '.join(words)})"
+    if connected and self_loops and inputs == 1 < cells:
+        raise ValueError("connected and self_loops each take one of a cell's inputs; give it at least 2")
+    words = ["per member" if per_member else f"seed {seed}"]
+    words += [word for word, is_set in (("connected", connected), ("self-loops", self_loops)) if is_set]
+    starts, label = np.arange(cells + 1) * inputs, f"random({cells}, {inputs}, {', '.join(words)})"
+    drawn = EventGraph(
+        starts, None, label, backbone=bool(connected), self_loops=bool(self_loops) and cells > 1
+    )
+    if per_member:
+        return Network(drawn)
     return Network(
-        EventGraph(np.arange(cells + 1) * inputs, sources, label, backbone=bool(connected and per_member))
+        EventGraph(starts, drawn.sources_of(Source(seed, np.zeros(1, dtype=np.int64)))[:, 0], label)
     )

@@ -12,7 +12,7 @@ from ..model.batch import Batch
 from ..model.delays.reading import holds_delays
 from ..model.model import MOST_MEMBERS, Model
 from ..model.modes import Redrawn
-from ..model.options.declarations import ModelOptions, Single, Waiting
+from ..model.options.declarations import Engine, ModelOptions, Single, Waiting
 from ..model.options.signatures import chosen
 from ..model.systems.arcs import Arcs
 from ..model.systems.entrance import Entered, enter, enter_stack, on_arcs, stack_error_context
@@ -57,8 +57,9 @@ def single(
     options: Single,
     rule: Rule | None = None,
     state: State | None = None,
+    kept: int | None = None,
 ) -> OneMember:
-    """The system as one member of an experiment, and the checked number of steps."""
+    """The system as one member of an experiment, and the checked number of steps, of which all or `kept` are held."""
     most = stack_length(system)
     count = whole("steps", (most or 30) if steps is None else steps, 0, most or 2**30 - 1)
     full = chosen(ModelOptions, {**options, "rule": rule, "state": state, "max_steps": 16})
@@ -69,7 +70,9 @@ def single(
         full["measures"] = "cycletime" if rule is None else "density"
         experiment = experiment_of(entered, full)
     else:
-        allowed = {*Waiting.__annotations__, "backend"} | ({"seed"} if rule is not None else set())
+        allowed = {*Waiting.__annotations__, *Engine.__annotations__} | (
+            {"seed"} if rule is not None else set()
+        )
         for name in sorted(options.keys() - allowed):
             raise ValueError(f"{name} needs delays to draw: a Network, or one matrix with factor, xi or tau")
         arcs = entered and entered.arcs
@@ -83,7 +86,7 @@ def single(
             model = over_cycles(model, full, experiment.measures)
         experiment = replace(experiment, model=model)
     member = whole("member", options.get("member", 0), 0, MOST_MEMBERS - 1)
-    check_steps(experiment.model, count)
+    check_steps(experiment.model, count, kept)
     return OneMember(experiment, Batch(experiment.model, np.array([member])), count)
 
 
@@ -94,8 +97,9 @@ def _is_drawn(system: Entered, options: Single) -> bool:
     return not system.graph.is_matrix or holds_delays(system.arcs.weights)
 
 
-def check_steps(model: Model, steps: int) -> None:
-    check_memory(f"{steps:,} steps", 10 * steps * model.graph.cells, "lower steps")
+def check_steps(model: Model, steps: int, kept: int | None = None) -> None:
+    rows = steps if kept is None else kept
+    check_memory(f"{rows:,} steps", 10 * rows * model.graph.cells, "lower steps")
     chain = 1 if model.graph.is_matrix else model.graph.cells  # the most arcs that one cycle passes through
     check_range(steps * model.heaviest * chain + largest(model.x0), MOST_TICKS, model.scale)
 

@@ -183,11 +183,11 @@ struct Weights {
 #if DRAWN
     // Draws the inputs of cell i, and keeps them in rising order.
     INLINE void draw_inputs(const Net& net, const Source& source, int i) {
-        constexpr bool BACKBONE = (DRAWN - 1) & 1, SELF_LOOPS = (DRAWN - 1) & 2;
+        constexpr bool HAS_BACKBONE = (DRAWN - 1) & 1, HAS_SELF_LOOPS = (DRAWN - 1) & 2;
         const int cells = net.cells, first = i * net.widest();
         for (int slot = 0; slot < net.widest(); ++slot) {
-            Lane pick = splat(BACKBONE && slot == 0 ? (i + cells - 1) % cells : i);
-            if (slot >= BACKBONE + SELF_LOOPS) {
+            Lane pick = splat(HAS_BACKBONE && slot == 0 ? (i + cells - 1) % cells : i);
+            if (slot >= HAS_BACKBONE + HAS_SELF_LOOPS) {
                 // The draw numbers the cells that are not inputs yet, so skip the inputs.
                 pick = to_lane(source.below(cells - slot, NETWORK_STREAM, i, slot));
                 for (int a = first; a < first + slot; ++a) pick = select(pick >= sources[a], pick + 1, pick);

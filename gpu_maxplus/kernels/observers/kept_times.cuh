@@ -1,22 +1,22 @@
-// The update times of the cycles in up to three ranges.
+// The update times of the cycles in some ranges.
 // The definition is in cpu_reference/observers/kept_times.py.
 #include "recurrence/run.cuh"
 
 struct KeptTimes : Observer {
-    // How many cycles before cycle k are kept
-    static INLINE i64 kept_before(const Run& run, i64 k) {
-        const KeptTimesParameters& own = run.observers.kept_times;
-        auto within = [k](i64 from, i64 to) { return larger(smaller(k, to) - from, 0LL); };
-        return within(own.early_from, own.early_to) + within(own.middle_from, own.middle_to) +
-               within(own.late_from, own.late_to);
-    }
-
     // Where a cycle's times are in a member's row, or -1 if they are not kept
     static INLINE i64 place(const Run& run, i64 k) {
-        return kept_before(run, k + 1) > kept_before(run, k) ? kept_before(run, k) * run.m.net.cells : -1;
+        const KeptTimesParameters& own = run.observers.kept_times;
+        int low = 0;  // a binary search for the last range that starts by cycle k
+        for (int high = own.ranges; high - low > 1;) {
+            const int middle = (low + high) / 2;
+            if (own.starts[middle] <= k) low = middle;
+            else high = middle;
+        }
+        const i64 row = own.first_rows[low] + k - own.starts[low];
+        return own.starts[low] <= k && row < own.first_rows[low + 1] ? row * run.m.net.cells : -1;
     }
 
-    static INLINE i64 row_size(const Run& run) { return kept_before(run, run.plan.last + 1) * run.m.net.cells; }
+    static INLINE i64 row_size(const Run& run) { return run.observers.kept_times.rows * run.m.net.cells; }
 
     // The cycles up to 0 have no updates, so their times are written here.
     INLINE bool visit(const Run& run) {

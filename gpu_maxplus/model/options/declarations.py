@@ -235,7 +235,7 @@ class Single(Waiting[Never], Delays[Never], Drawing[Never], Redrawing[Never], to
 # fmt: on
 
 
-class Orbit(Single, Scheduling[Never], Where):
+class Orbit(Single, Scheduling[Never], Where, Working):
     pass
 
 

@@ -12,23 +12,24 @@ from ...model.batch import Batch
 from ...model.model import Model
 from ..observations import Column, KernelRun, Observer, Parameter
 
-RANGES = ("early", "middle", "late")  # the kernel's names for the ranges of cycles
-
 
 @dataclass(frozen=True)
 class KeptTimes(Observer):
     name = "kept_times"
-    kept: tuple[range, ...]  # at most three ranges of cycles, which rise and do not overlap
+    kept: tuple[range, ...]  # ranges of cycles, which rise and do not overlap
 
     def columns(self, model: Model) -> dict[str, Column]:
         return {"times": Column((sum(map(len, self.kept)), model.graph.cells), np.int64)}
 
     def parameters(self, run: KernelRun) -> dict[str, Parameter]:
-        found: dict[str, Parameter] = {}
-        for place, name in enumerate(RANGES):
-            cycles = self.kept[place] if place < len(self.kept) else range(0)
-            found |= {f"{name}_from": cycles.start, f"{name}_to": cycles.stop}
-        return found
+        first_rows = np.cumsum([0, *map(len, self.kept)], dtype=np.int64)  # one more than there are ranges
+        starts = np.array([cycles.start for cycles in self.kept], np.int64)
+        return {
+            "starts": starts,
+            "first_rows": first_rows,
+            "ranges": len(starts),
+            "rows": int(first_rows[-1]),
+        }
 
     def cycles(self, window: Window) -> range:
         return range(self.kept[0].start, window.cycles + 1)

@@ -17,6 +17,7 @@ _HOMES = {
     "applications.timetables.reports": ("punctuality",),
     "model.delays.shared": ("shared",),
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
+    "ensemble.draws": ("draws",),
     "ensemble.sweeps": ("sweep",),
     "experiments.axes": ("axis",),
     "statistics.summary": ("summary",),
@@ -77,6 +78,7 @@ if TYPE_CHECKING:
     from .ensemble.api import simulate as simulate
     from .ensemble.api import timing_matrix as timing_matrix
     from .ensemble.criticality import criticality as criticality
+    from .ensemble.draws import draws as draws
     from .ensemble.sweeps import sweep as sweep
     from .ensemble.waits import waits as waits
     from .errors import BackendError as BackendError

@@ -208,15 +208,10 @@ def member_arcs(model: Model, member: int) -> Arcs:
     weights = to_floats(Batch(model, np.array([member])).systems().weights[:, 0], model.scale)
     tokens = graph.tokens if graph.token_scale == 1 else graph.tokens / graph.token_scale
     closed = np.zeros((0, 2), np.int64) if graph.closed is None else graph.closed
-    is_open = np.isin(np.arange(graph.arcs + len(closed)), graph.arc_numbers)
-
-    def listed(values: np.ndarray, of_closed: np.ndarray | float) -> np.ndarray:
-        found = np.empty(len(is_open), values.dtype)
-        found[graph.arc_numbers], found[~is_open] = values, of_closed
-        return found
-
-    ends = listed(graph.fixed_sources, closed[:, 0]), listed(graph.targets, closed[:, 1])
-    return Arcs(graph.cells, *ends, listed(weights, -np.inf), listed(tokens, 1), graph.names)
+    sources = graph.as_listed(graph.fixed_sources, closed[:, 0]).copy()
+    targets = graph.as_listed(graph.targets, closed[:, 1]).copy()
+    weights, tokens = graph.as_listed(weights, -np.inf), graph.as_listed(tokens, 1).copy()
+    return Arcs(graph.cells, sources, targets, weights, tokens, graph.names)
 
 
 def member_matrices(model: Model, member: int, steps: int) -> np.ndarray:

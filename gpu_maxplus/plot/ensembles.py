@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..drawing import BLUE, SERIES, VERMILION, as_typed, axes, legend, whole_ticks
+from cpu_reference.histogram import tally
+
+from ..drawing import BLUE, SERIES, VERMILION, as_typed, axes, legend, shortened, whole_ticks
 from ..errors import whole
 from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
-from ..results.datasets import measure_of, sweep_axes
+from ..results.datasets import each_point, measure_of, sweep_axes
 from ..results.histograms import histogram_of
 from ..statistics.rounding import blur_of
 from ..statistics.summary import check_confidence, moments
@@ -19,6 +21,7 @@ from ..statistics.tails import above, is_shaped
 from ..typing import Number, Runs
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.axes import Axes
 
 
@@ -90,7 +93,7 @@ def tail(
         np.append(x[0], x), np.append(1, middle), where="post", color=colour, label=label and as_typed(label)
     )
     ax.fill_between(x, low, high, step="post", color=colour, alpha=0.25, linewidth=0)
-    shaped = x[is_shaped(fields, x, confidence, blur)]
+    shaped = x[is_shaped(fields, x, confidence, blur) & (found["probability"] < 0.5)]
     if len(shaped):
         blur.warn(f"the tail of the {measure} from {shaped[0]:g} to {shaped[-1]:g}, so its band is widened")
     if threshold is not None:
@@ -101,7 +104,7 @@ def tail(
     ax.set(
         yscale="log",
         ylim=(floor, 1.5),
-        xlabel=words,
+        xlabel=as_typed(words),
         ylabel=f"probability of more ({100 * confidence:g}% band)",
     )
     if values[0] >= 0 and values[-1] > 30 * max(
@@ -125,11 +128,15 @@ def distribution(
     """The histogram of one measure, the first unless given, from a Dataset or a store.
 
     A heavy tail would squeeze nearly all members into a few bars, so it gets the picture of `tail` instead.
-    `survival=False` keeps the bars, on a log axis.
+    `survival=False` keeps the bars, on a log axis. A sweep's points are laid over each other, as outlines.
     """
+    runs = as_runs(runs)
+    if sweep_axes(runs):
+        return _overlaid(
+            runs, measure_of(runs, measure), axes(ax, (7.5, 4)), whole("bins", bins, 1), survival
+        )
     measure, fields, values, counts = _finite(runs, measure)
-    most = values[np.searchsorted(np.cumsum(counts), 0.9 * counts.sum())]
-    heavy = values[-1] - values[0] > 4 * (most - values[0]) and len(values) > 1
+    heavy = _is_heavy(values, counts)
     if survival or (survival is None and heavy and len(values) > 20):
         return tail(runs, measure, ax)
     edges = lattice_edges(values, counts, whole("bins", bins, 1))
@@ -150,7 +157,42 @@ def distribution(
     )
     ax.axvline(mean, color=VERMILION, linestyle="--", label=f"mean {mean:.5g}{notes}")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, borderaxespad=0)
-    ax.set(xlabel=measure.replace("_", " "), ylabel="share of members")
+    ax.set(xlabel=as_typed(measure.replace("_", " ")), ylabel="share of members")
     if (values == np.rint(values)).all():
         whole_ticks(ax.xaxis)
     return ax
+
+
+def _overlaid(runs: xr.Dataset, measure: str, ax: Axes, bins: int, survival: bool | None) -> Axes:
+    """The distributions of a sweep's points, with the same bins. A point with no finite value is left out."""
+    points = {}
+    for labels, point in each_point(runs):
+        if np.isfinite(histogram_of(point, measure).value).any():
+            points[", ".join(f"{axis} = {shortened(str(label), 30)}" for axis, label in labels.items())] = (
+                point
+            )
+    if not 0 < len(points) <= len(SERIES):
+        raise ValueError(
+            f"this picture takes 1 to {len(SERIES)} points with a finite {measure}, and the sweep has {len(points):,}; "
+            "select some with runs.sel(...), or use plot.sweep"
+        )
+    each = [_finite(point, measure)[2:] for point in points.values()]
+    if survival or (survival is None and any(_is_heavy(*own) and len(own[0]) > 20 for own in each)):
+        for label, point in points.items():
+            tail(point, measure, ax, label=label)
+        return ax
+    values, counts = map(np.concatenate, zip(*each))
+    edges = lattice_edges(*tally(values, counts, np.zeros(len(values)))[:2], bins)
+    for label, (values, counts), colour in zip(points, each, SERIES):
+        shares = np.histogram(values, edges, weights=counts)[0] / counts.sum()
+        ax.stairs(shares, edges, color=colour, alpha=0.12, fill=True)
+        ax.stairs(shares, edges, color=colour, linewidth=1.4, label=as_typed(label))
+    ax.set(xlabel=as_typed(measure.replace("_", " ")), ylabel="share of members")
+    legend(ax)
+    return ax
+
+
+def _is_heavy(values: np.ndarray, counts: np.ndarray) -> bool:
+    """Whether nine tenths of the members lie in under a quarter of the range."""
+    most = values[np.searchsorted(np.cumsum(counts), 0.9 * counts.sum())]
+    return bool(values[-1] - values[0] > 4 * (most - values[0])) and len(values) > 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, overload
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..drawing import GREY, Panels, as_typed, axes, inches, legend, line_style, shortened, whole_ticks
 from ..errors import one_of
 from ..files.results.opening import as_runs
+from ..model.weighing import DELAYS
 from ..outputs.measures import listed
 from ..results.datasets import measure_of, sweep_axes
 from ..statistics.pairs import Against
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 # The axes whose labels may be numbers, but have no values between them.
 CATEGORIES = ("rule", "seed", "state")
 MOST_TICKS = 10
+_NUMBER = re.compile(r"((?:(?<![\w)])-)?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
 @overload
@@ -62,13 +65,18 @@ def sweep(
     """A measure's mean with its confidence interval along the axis `x`, with a line for each value of the other axes.
 
     A list of measures gets a panel for each, and one legend. Names, and the numbers of rules, get points that no line
-    joins. With `against`, as for `summary`, it is the mean difference from those runs or that point.
+    joins. Delays that differ in one parameter, such as "exponential(1)" and "exponential(2)", are placed by its value.
+    With `against`, as for `summary`, it is the mean difference from those runs or that point.
     """
     runs = as_runs(runs)
     swept = sweep_axes(runs)
     if not swept:
         raise ValueError("these runs are not a sweep; use plot.distribution")
-    names = listed(measure or measure_of(runs, None))
+    names = (
+        [measure]
+        if isinstance(measure, str) and measure in runs
+        else listed(measure or measure_of(runs, None))
+    )
     x = one_of("axis", x or swept[0], swept)
     table = summary(runs, confidence, measures=names, quantiles=(), against=against)
     if np.isinf(table["ci_high"]).any():
@@ -87,15 +95,32 @@ def sweep(
         if several
         else Panels.of([axes(ax, (6 + 1.6 * len(others), 4))])
     )
+    title, numbers = _as_parameter(x, runs[x].values.tolist())
     for panel, name in zip(panels.flat, names):
-        _draw(panel, table.xs(name, level="measure").reset_index(), x, others)
+        rows = table.xs(name, level="measure").reset_index()
+        _draw(panel, rows.assign(**{x: rows[x].map(numbers)}) if numbers else rows, x, others)
         if against is not None:
             panel.axhline(0, color=GREY, linewidth=0.8)
         words = f"{'mean' if against is None else 'change in'} {name.replace('_', ' ')}"
-        panel.set(xlabel=x.replace("_", " "), ylabel=f"{words} ({100 * confidence:g}% interval)")
+        panel.set(xlabel=as_typed(title), ylabel=f"{as_typed(words)} ({100 * confidence:g}% interval)")
     if others:
         _one_legend(panels.flat[(_columns(len(names)) if ax is None else panels.shape[-1]) - 1])
     return panels if several else panels[0]
+
+
+def _as_parameter(axis: str, labels: list[object]) -> tuple[str, dict[str, float]]:
+    """An axis's title, and each label's number if they are texts of a delay that differ in just one parameter."""
+    title, texts = axis.replace("_", " "), [label for label in labels if isinstance(label, str)]
+    pieces = [_NUMBER.split(text) for text in texts]  # the numbers are at the odd places
+    if axis not in DELAYS or len(texts) < max(len(labels), 2) or len(set(map(len, pieces))) > 1:
+        return title, {}
+    varying = [place for place, each in enumerate(zip(*pieces)) if len(set(each)) > 1]
+    if len(varying) != 1 or varying[0] % 2 == 0:
+        return title, {}
+    place = varying[0]
+    numbers = {text: float(own[place]) for text, own in zip(texts, pieces)}
+    form = "".join([*pieces[0][:place], "x", *pieces[0][place + 1 :]])
+    return (f"x in {title} = {form}", numbers) if len(set(numbers.values())) == len(texts) else (title, {})
 
 
 def _columns(count: int) -> int:

@@ -13,10 +13,25 @@ if TYPE_CHECKING:
 
 
 BLOCK = 2**20  # the most members that are read at a time
+_OWN = {*measures.columns(measures.ALL), "member"}
+_ITEMS = {"cell", "arc", "cycle"}  # the dimensions within a member
 
 
 def summarised(runs: "xr.Dataset") -> list[str]:
+    """The measures that have a summary, and then the numbers for each member that the user has added."""
     names = [m for m in measures.SUMMARISED if m in runs or f"{m}_count" in runs]
+    if "member" in runs.dims and not runs.variables.keys() <= _OWN:
+        dimensions = set(runs[names[0]].dims) if names and names[0] in runs else set(runs.dims) - _ITEMS
+        names += [
+            name
+            for name, variable in runs.variables.items()
+            if isinstance(name, str)
+            and name not in _OWN
+            and name not in runs.coords
+            and variable.dtype.kind in "biuf"
+            and "member" in variable.dims
+            and dimensions.issuperset(variable.dims)
+        ]
     if not names:
         raise ValueError("this Dataset holds no measure of an ensemble")
     return names

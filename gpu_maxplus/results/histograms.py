@@ -78,12 +78,12 @@ def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None
     may_be_negative = "status" not in point and _is_difference(point)
     for first in range(0, total, BLOCK):
         block = point.isel(member=slice(first, first + BLOCK))
-        values = block[measure].values
+        values = _numbers(block[measure].values)
         # Unless its status says that it is flagged, a member that holds NaN has been masked.
         status = block["status"].values if "status" in block else np.zeros(len(values))
         if less is not None:
             others = less.isel(member=slice(first, first + BLOCK))
-            values = difference(measure, values, others[measure].values)
+            values = difference(measure, values, _numbers(others[measure].values))
             status = np.maximum(status, others["status"].values if "status" in others else 0)
         rows = np.flatnonzero((status < UNFINISHED) & ((values == values) | (status > 0)))
         # A negative count is a flag only if the status agrees. The user may have subtracted two runs.
@@ -104,6 +104,11 @@ def histogram_of(point: xr.Dataset, measure: str, less: xr.Dataset | None = None
             ]
         histogram.add(distinct, counts, members)
     return histogram.fields()
+
+
+def _numbers(values: np.ndarray) -> np.ndarray:
+    """A variable's values in a type that can be subtracted. One of the user's may be Boolean or unsigned."""
+    return values.astype(np.float64) if values.dtype.kind in "bu" else values
 
 
 def most_bins(point: xr.Dataset) -> int:

@@ -52,7 +52,7 @@ def summary(
     confidence
         The level of the intervals.
     measures
-        Which to summarise, in this order; all unless given.
+        Which to summarise, in this order; all unless given. A variable that you have added counts as a measure.
     quantiles
         Shares from 0 to 1. Each gives a column, such as "99.9%" for 0.999.
     quantile_intervals
@@ -96,7 +96,9 @@ def summary(
     other, axes = None if against is None else baseline(runs, against), sweep_axes(runs)
     names = [name for name in summarised(runs) if other is None or name in other]
     if measures is not None:
-        names = list(dict.fromkeys(one_of("measure of these runs", name, names) for name in listed(measures)))
+        names = list(
+            dict.fromkeys(one_of("measure of these runs", name, names) for name in _asked(measures, names))
+        )
     keys, unnamed = [], False
     rows: list[dict[str, float]] = []
     for labels, point in each_point(runs):
@@ -131,6 +133,11 @@ def summary(
     index = pd.MultiIndex.from_tuples(keys, names=[*axes, "measure"])
     table = pd.DataFrame(rows, index=index if axes else index.get_level_values(0))
     return with_warnings(table, kept_in(runs.attrs) + ([] if other is None else kept_in(other.attrs)))
+
+
+def _asked(measures: Measures, known: list[str]) -> list[str]:
+    """The names in `measures`. That of a user's variable may have spaces."""
+    return [measures] if isinstance(measures, str) and measures in known else listed(measures)
 
 
 def check_confidence(confidence: float) -> None:

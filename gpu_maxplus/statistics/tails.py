@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ..errors import one_of
 from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
@@ -25,9 +26,16 @@ if TYPE_CHECKING:
 
 @recording()
 def exceedance(
-    runs: Runs, threshold: Number | Array, measure: str | None = None, *, confidence: float = 0.95
+    runs: Runs,
+    threshold: Number | Array,
+    measure: str | None = None,
+    *,
+    confidence: float = 0.95,
+    tail: Literal["upper", "lower"] = "upper",
 ) -> pd.Series | pd.DataFrame:
     """The probability that a member's cycletime, or another `measure`, is strictly above `threshold`.
+
+    With `tail="lower"` it is that of being strictly below. A variable that you have added counts as a measure.
 
     The interval is Clopper and Pearson's, which holds its level however few members pass, even none. It is
     widened to hold whatever flagged members might be, and values that binning or the rounding of delays has moved.
@@ -48,6 +56,7 @@ def exceedance(
     import pandas as pd
 
     check_confidence(confidence)
+    sign = 1 if one_of("tail", tail, ("upper", "lower")) == "upper" else -1
     runs = as_runs(runs)
     several = isinstance(threshold, Iterable) and np.ndim(threshold) > 0
     measure, axes = measure_of(runs, measure), sweep_axes(runs)
@@ -56,15 +65,20 @@ def exceedance(
     shaped: list[tuple[float, Blur]] = []
     for labels, point in each_point(runs):
         fields, blur = histogram_of(point, measure), blur_of(point, measure)
+        if sign < 0:  # the lower tail is the upper one of the mirror image
+            fields = fields._replace(value=-fields.value[::-1], counts=fields.counts[::-1])
         flagged += fields.flagged
         keys += [(*labels.values(), level) for level in levels]
-        tables.append(pd.DataFrame(above(fields, np.array(levels), confidence, blur)))
+        tables.append(pd.DataFrame(above(fields, sign * np.array(levels), confidence, blur)))
         shaped += [
-            (level, blur) for level in compress(levels, is_shaped(fields, np.array(levels), confidence, blur))
+            (level, blur)
+            for level in compress(levels, is_shaped(fields, sign * np.array(levels), confidence, blur))
         ]
     if shaped:
         level, blur = shaped[0]
-        blur.warn(f"the probability of a {measure} above {level:g}, so its interval is widened")
+        blur.warn(
+            f"the probability of a {measure} {'above' if sign > 0 else 'below'} {level:g}, so its interval is widened"
+        )
     if flagged:
         warn(
             f"{flagged:,} flagged members have no {measure}; the probability leaves them out, but not its interval",

@@ -41,9 +41,8 @@ def system_in(frame: Frame, reading: ReadOptions) -> Arcs:
     )
     # A row with no arc keeps its place among a graph's arcs, but not among a file's.
     kept = np.flatnonzero(present(weights) | (not frame.from_file))
-    arcs = (
-        Arcs(len(names), sources, targets, weights, tokens, tuple(names)).only(kept).also_turned(both[kept])
-    )
+    arcs = Arcs(len(names), sources, targets, weights, tokens, tuple(names), others=_others(frame, found))
+    arcs = arcs.only(kept).also_turned(both[kept])
     ways = "each edge goes both ways" if both.all() and len(both) else "the target waits for the source"
     said = {
         role: repr(frame.headings[found[role]]) if frame.headings else f"column {found[role] + 1}"
@@ -55,6 +54,17 @@ def system_in(frame: Frame, reading: ReadOptions) -> Arcs:
     return replace(
         arcs, account=Account("an edge list", ways, said, weighted="weight" in found or not frame.rows)
     )
+
+
+def _others(frame: Frame, found: roles.Roles) -> dict[str, np.ndarray] | None:
+    """The columns that have a heading and no role, but for one that says which edges go both ways."""
+    used = {*found.values(), roles.both_ways(frame, found)[0]}
+    unused = ((heading, place) for place, heading in enumerate(frame.headings or ()) if place not in used)
+    columns = {heading: frame.columns[place] for heading, place in unused if heading}
+    return {
+        heading: column if isinstance(column, np.ndarray) else np.fromiter(column, object, frame.rows)
+        for heading, column in columns.items()
+    } or None
 
 
 def _cells(frame: Frame, source: int, target: int) -> tuple[list[Hashable], np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays.labels import is_pandas, names_of
 from ...errors import printable
 from ...model.systems.arcs import AS_MATRIX, Account, Arcs
+from ...model.systems.frames import CELLS
 from ...model.systems.matrices import of_array
 from ...model.systems.networks import Network
 from ...typing import Graph
@@ -195,6 +196,10 @@ def read_object(system: Any, reading: ReadOptions) -> Arcs | None:
     make: Callable[[Any], Frame]
     if is_frame:
         name, make = "the DataFrame", _of_pandas_table
+        if (
+            CELLS in system.attrs and not reading.ignore
+        ):  # its other columns were told of when they were first read
+            reading = replace(reading, ignore=True)
     elif isinstance(system, Graph):
         name, make = "the graph", partial(of_graph, reading=reading)
     elif isinstance(system, Mapping) or (is_pandas(system, ["Series"]) and system.index.nlevels == 2):
@@ -209,7 +214,15 @@ def read_object(system: Any, reading: ReadOptions) -> Arcs | None:
 
 def _of_pandas_table(table: "pd.DataFrame") -> Frame:
     flat = table.reset_index() if any(table.index.names) else table
-    return of_columns(list(map(str, flat)), [column for _, column in flat.items()], table.index)
+    frame = of_columns(list(map(str, flat)), [column for _, column in flat.items()], table.index)
+    cells = table.attrs.get(CELLS)
+    if cells is None or not {"source", "target"} <= set(table.columns):
+        return frame
+    # It comes from to_frame. Its cells keep their order, and any that the user has added follow them.
+    if table[["source", "target"]].isna().any(axis=None):
+        return frame
+    ends = table["source"].unique().tolist() + table["target"].unique().tolist()
+    return replace(frame, nodes=list(dict.fromkeys([*cells, *ends])))
 
 
 def _of_rows(rows: Sequence[Any]) -> Frame:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,8 +17,12 @@ from ...typing import Number
 from ...warning import ModelWarning, warn
 from ..delays import means, reading
 from ..ticks.rounding import range_error_context
+from .frames import as_numbers_if_possible, frame_of_arcs
 from .graph import EventGraph, Names
 from .networks import Network
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 WEIGHTS = "the weights"  # what messages call a system's own weights
 AS_MATRIX = "row i lists what cell i waits for"
@@ -40,7 +44,8 @@ class Arcs(metaclass=Plain):
     """A weighted graph as a list of arcs sources[a] → targets[a], which may be parallel and carry tokens.
 
     One from LinTim also has its `timetable` and the period `every`, which `measures="lateness"` uses.
-    `account` says how a file or a table was read, and shows when the system is printed.
+    `account` says how a file or a table was read, and shows when the system is printed. `others` has that table's
+    other columns, which `to_frame` gives back.
     """
 
     cells: int
@@ -53,6 +58,7 @@ class Arcs(metaclass=Plain):
     timetable: np.ndarray | None = None
     every: Number | None = None
     account: Account | None = None
+    others: dict[str, np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         for name in ("sources", "targets", "weights", "tokens"):
@@ -116,7 +122,9 @@ class Arcs(metaclass=Plain):
         """The same cells with only these arcs, which are given as a mask or by their numbers."""
         tokens = None if self.tokens is None else self.tokens[arcs]
         ends = self.sources[arcs], self.targets[arcs]
-        return replace(self, sources=ends[0], targets=ends[1], weights=self.weights[arcs], tokens=tokens)
+        others = self.others and {heading: column[arcs] for heading, column in self.others.items()}
+        weights = self.weights[arcs]
+        return replace(self, sources=ends[0], targets=ends[1], weights=weights, tokens=tokens, others=others)
 
     def also_turned(self, which: np.ndarray) -> "Arcs":
         """The same system with these arcs once more at the end, the other way round. Self-loops stay single."""
@@ -139,6 +147,20 @@ class Arcs(metaclass=Plain):
             matrix, (arcs.targets, arcs.sources), arcs.weights.astype(float)
         )
         return matrix
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each arc: `source`, `target`, `weight`, `tokens`, and the other columns of the table that was read.
+
+        `read_system` takes it back, also after you have changed it.
+        """
+        own = {"weight": self.weights, "tokens": 1 if self.tokens is None else self.tokens}
+        taken = {"source", "target", *own}
+        others = {
+            f"{heading} (as read)" if heading in taken else heading: as_numbers_if_possible(column)
+            for heading, column in (self.others or {}).items()
+            if len(column) == len(self.sources)
+        }
+        return frame_of_arcs(self.names or range(self.cells), self.sources, self.targets, own | others)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self.to_numpy(), dtype)
@@ -201,7 +223,7 @@ def check_square(name: str, shape: tuple[int, ...], dimensions: int) -> None:
         raise ValueError(f"{name} must have the shape {wanted} and not be empty, but its shape is {shape}")
 
 
-def warn_of_zeros(arcs: Arcs, say: Callable[[str], None] = warn) -> None:
+def warn_of_zeros(arcs: Arcs, say: Callable[[str], None]) -> None:
     """Warns of a full matrix whose zeros probably stand for no arc."""
     if arcs.weights.dtype.kind not in "iuf" or len(arcs.weights) != arcs.cells**2 or arcs.weights.min() != 0:
         return

@@ -179,6 +179,16 @@ class EventGraph:
         """The arcs in the order in which the user listed them."""
         return np.argsort(self.arc_numbers)
 
+    def as_listed(self, values: np.ndarray, of_closed: np.ndarray | float) -> np.ndarray:
+        """A value for each arc, along the last axis, in the user's order and with the closed arcs in their places."""
+        if self.closed is None and (self.arc_numbers == np.arange(self.arcs)).all():
+            return values
+        count = self.arcs + (0 if self.closed is None else len(self.closed))
+        found = np.empty((*values.shape[:-1], count), values.dtype)
+        found[..., self.arc_numbers] = values
+        found[..., np.isin(np.arange(count), self.arc_numbers, invert=True)] = of_closed
+        return found
+
     def name(self, cell: int) -> str:
         """A cell's name, for messages and pictures."""
         return printable(cell if self.names is None else self.names[cell])

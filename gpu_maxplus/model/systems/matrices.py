@@ -1,6 +1,7 @@
 """From a matrix, dense or sparse, to its arcs."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def of_array(matrix: Any) -> Arcs:
         raise TypeError("a Boolean matrix has no weights; for its arcs alone, use Network.from_adjacency")
     targets, sources = np.nonzero(present(array))
     arcs = Arcs(len(array), sources, targets, array[targets, sources], None, names_of(matrix))
-    warn_of_zeros(arcs)
+    warn_of_zeros(arcs, partial(warn, category=ReadingWarning))
     return arcs
 
 

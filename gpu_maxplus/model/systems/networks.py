@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from dataclasses import dataclass, replace
-from typing import TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
@@ -15,7 +15,11 @@ from ...arrays.placement import moved_to_host
 from ...display import Made, as_html
 from ...errors import check_memory, keywords_checked, whole
 from ...typing import Graph, Matrix, Sparse, Whole
+from .frames import frame_of_arcs
 from .graph import MOST_CELLS, EventGraph, Names
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_ARCS = 2**28
 
@@ -98,6 +102,12 @@ class Network(metaclass=Made):
         adjacency = np.zeros((self.cells, self.cells), dtype=bool)
         adjacency[self._graph.targets, self._graph.fixed_sources] = True
         return adjacency
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each arc: `source`, `target`, and a `weight` of 0 with one token. `read_system` takes it back."""
+        graph = self._graph
+        cells = graph.names or range(graph.cells)
+        return frame_of_arcs(cells, graph.fixed_sources, graph.targets, {"weight": 0, "tokens": 1})
 
     def _repr_html_(self) -> str:
         return as_html({"network": self._graph.label, "cells": f"{self.cells:,}", "arcs": f"{self.arcs:,}"})

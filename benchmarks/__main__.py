@@ -23,7 +23,7 @@ SECTIONS = {  # a title, and the function that gives the rows
     "sweeps": ("A sweep of small points, against one run of as many members", "sweeps.against_one_run"),
     "projects": ("A project, against a forward pass in NumPy", "projects.against_forward_pass"),
     "observers": ("What observers, orbits and tokens cost", "lines.what_more_costs"),
-    "contours": ("A member's draws, and a cell and a cycle of a contour", "contours.against_loops"),
+    "contours": ("A cell and a cycle of a contour; a member's draws, out and in", "contours.against_loops"),
     "simpy": ("A part of a line, against SimPy", "lines.against_simpy"),
     "aside": ("Off the showcase", "aside.all_jobs"),
     "ratios": ("A member's cycle ratio on a timetable, against LEMON's HowardMmc", "systems.against_lemon"),

@@ -1,4 +1,4 @@
-"""What a researcher takes out of a run: the members' draws, and a few contours of long orbits."""
+"""What a researcher brings in and takes out: the members' draws, and a few contours of long orbits."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -59,6 +59,18 @@ def members_draws() -> Row:
     return Row.at_most(job, seconds, peer, members, 3)
 
 
+def own_weights() -> Row:
+    job, ring, members = "integer weights by arc, ring 1000, against simulate", gm.ring(1000), 8000
+    simulate = partial(gm.simulate, ring, members=members, measures="cycletime", **HERE)
+    weights = gm.draws(simulate()).weight.values.astype(np.int64)
+    (seconds, found), (peer, runs) = race(
+        partial(gm.evaluate, ring, "cycletime", weights=weights, **HERE), simulate
+    )
+    require_equal(job, found.cycletime, runs.cycletime)
+    return Row.at_most(job, seconds, peer, members, 10)
+
+
 def against_loops() -> Iterator[Row]:
     yield few_contours()
     yield members_draws()
+    yield own_weights()

@@ -21,7 +21,7 @@ from .warning import recording
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
-_SYNONYMS = {"network": "system", "system": "network"}
+_SYNONYMS = (("network", "system"), ("system", "network"), ("stack", "system"), ("stack", "network"))
 Arguments = dict[str, Any]  # a call's arguments by name, in the order of the function's parameters
 
 
@@ -52,7 +52,7 @@ def public(
         positional = [
             parameter.name for parameter in own if parameter.kind == parameter.POSITIONAL_OR_KEYWORD
         ]
-        synonyms = {other: name for name, other in _SYNONYMS.items() if name in names and other not in names}
+        synonyms = {other: name for name, other in _SYNONYMS if name in names and other not in names}
         sweeps = signatures.takes_axes(function)
         keywords = dict.fromkeys([*names, *synonyms])
 

@@ -51,7 +51,8 @@ class KernelJob(Job[Result]):
 
     def batch_size(self) -> int:
         tuning, model = self.device.tuning, self.model
-        moved = self._member_bytes + (0 if model.weights.member_rows is None else 8 * model.graph.arcs)
+        rows = model.weights.member_rows
+        moved = self._member_bytes + (0 if rows is None else 8 * rows.shape[1])
         by_work = max(tuning.batch_work // self._work, tuning.batch_members.start)
         by_memory = min(tuning.batch_bytes, self.device.free_bytes() // 16) // moved
         most = tuning.batch_members.stop if self._batch_limit is None else self._batch_limit

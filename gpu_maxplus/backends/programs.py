@@ -106,7 +106,7 @@ def shared_settings(
         "BAND": net.degree if banded else 0,
         "DRAWN": 0 if net.sources is not None else 1 + net.backbone + 2 * net.self_loops,
         "TOKENS": not net.is_matrix,
-        "EXPLICIT": model.weights.is_explicit,
+        "EXPLICIT": 2 if model.weights.cycles_in_a_row else int(model.weights.is_explicit),
         "RANKED": ranks is not None,
         "RANK": int(ranks[0]) if simd and ranks is not None and ranks.min() == ranks.max() <= 8 else 0,
         "RANK_CAPACITY": 1 if ranks is None else _capacity(int(ranks.max())),
@@ -148,6 +148,8 @@ def plans(problem: Problem, lanes: int = 32) -> list[Plan]:
 def _is_dense(problem: Problem) -> bool:
     """Whether Karp's theorem on the whole matrix is the quickest way."""
     model, net = problem.model, problem.model.graph
+    if not net.is_matrix or net.parallel:
+        return False
     if net.sources is None or (model.weights.is_explicit and not shares_a_circuit(model)):
         return net.cells <= DENSE_CELLS
     full = model.weights.is_explicit and net.cells <= DENSE_CELLS // 3 and 2 * net.arcs >= net.cells**2

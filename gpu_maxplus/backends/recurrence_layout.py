@@ -173,6 +173,7 @@ class Layout:
             "last": span[-1],
             **self.observations.window._asdict(),
             "redraws": model.mode.redraws,
+            "row_cycles": model.weights.cycles_in_a_row,
             "draw_offset": model.mode.first_draw - 1,
             "every": self._every,
             "levels": int(graph.levels.max()) + 1,

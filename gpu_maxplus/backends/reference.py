@@ -46,8 +46,8 @@ class NumpyBackend:
         return current(self.name, _DEFAULT_TUNING)
 
     def compile(self, model: Model, outputs: Outputs[Result]) -> Job[Result]:
-        if on_device(model.weights.member_rows):
-            model = replace(model, weights=ByMember(on_host(model.weights.member_rows)))
+        if isinstance(model.weights, ByMember) and on_device(model.weights.rows):
+            model = replace(model, weights=replace(model.weights, rows=on_host(model.weights.rows)))
         return next(job for kind, job in _JOBS.items() if isinstance(outputs, kind))(model, outputs)
 
     def compile_joint(self, models: Sequence[Model], wanted: MeasureSet, members: int) -> JointJob:

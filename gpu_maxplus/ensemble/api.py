@@ -9,7 +9,6 @@ import numpy as np
 from cpu_reference.graph import EPS
 
 from ..errors import check_memory, whole
-from ..experiments.stacks import Matrices
 from ..experiments.study import Study
 from ..files.results.opening import as_runs
 from ..interface import public
@@ -38,7 +37,7 @@ from ..warning import recorded
 from . import diagnostics
 from .runner import run
 from .scheduler import fill
-from .stacked import StackSink
+from .stacked import OwnHistograms, OwnMembers, own_rows
 from .sweeps import over_times
 from .workers import Threads
 
@@ -131,15 +130,35 @@ def lyapunov(
     return run(study, how)
 
 
-@public(on_gpu=("stack",))
-def evaluate(stack: Array, measures: Measures | None = None, **options: Unpack[Evaluate]) -> xr.Dataset:
-    """The Dataset of `simulate` for your own matrices: an array of the shape (B, N, N), on the host or a GPU.
+@public(on_gpu=("stack", "weights"))
+def evaluate(
+    stack: Array | Network | System,
+    measures: Measures | None = None,
+    *,
+    weights: Array | None = None,
+    burn_in: Whole | None = None,
+    keep: bool = True,
+    **options: Unpack[Evaluate],
+) -> xr.Dataset:
+    """The Dataset of `simulate` for your own draws, on the host, on a GPU or mapped from a file.
 
-    ε is -inf, or the least value of an integer type. Weights may be negative, matrices may be reducible,
-    and each may have its own arcs.
+    ε is -inf, or the least value of an integer type. Weights may be negative, systems may be reducible,
+    and each member may have its own arcs.
 
     Parameters
     ----------
+    stack
+        Matrices, as an array of the shape (B, N, N). Or, with `weights`, the network or system whose arcs they go on.
+    measures
+        Of "cycletime", "cyclicity", "transient", "period" and "cycletimes"; by default the first four, or the cycletime
+        where arcs carry tokens. Weights that change have "cycletime" and "finish".
+    weights
+        An array of the shape (members, arcs), in the order of the system's `to_frame()`. It replaces the system's
+        weights, and the tokens stay. With the shape (members, cycles, arcs) the delays change every cycle.
+    burn_in
+        For weights that change, how many of their cycles are not measured; 0 unless given.
+    keep
+        If False, only histograms and the extreme members are kept.
     **options
 
     Examples
@@ -147,13 +166,19 @@ def evaluate(stack: Array, measures: Measures | None = None, **options: Unpack[E
     >>> import gpu_maxplus as gm
     >>> gm.evaluate([[[3, 7], [2, 4]]], backend="numpy").cycletime.values
     array([4.5])
+    >>> gm.evaluate(gm.complete(2), weights=[[3, 7, 2, 4], [1, 1, 1, 6]], backend="numpy").cycletime.values
+    array([4.5, 6. ])
     """
-    matrices = Matrices(stack, **chosen(Stack, {**options, "measures": measures}))
+    own = own_rows(stack, weights, burn_in, chosen(Stack, {**options, "measures": measures}))
+    if keep not in (True, False):
+        raise ValueError(f"keep must be True or False, not {keep!r}")
+    if not keep:
+        own.measures = own.measures.without_cells()
     how = chosen(Run, options)
     workers = Threads(how)
-    sink = StackSink(matrices, workers.choice)
+    sink = (OwnMembers if keep else OwnHistograms)(own, workers.choice)
     with workers.working_on(sink.study):
-        sink.grow(len(matrices.array), "")
+        sink.grow(len(own.array), "")
         fill(sink, workers, how["progress"])
     runs = sink.dataset()
     diagnostics.review(runs, sink.study, workers)

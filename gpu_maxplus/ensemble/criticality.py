@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
+import math
+import operator
 import os
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..arrays.labels import Orders
 from ..arrays.placement import on_host
 from ..experiments.experiment import Experiment
-from ..experiments.stacks import describe_stack
+from ..experiments.stacks import OwnRows
+from ..files.tables.objects import lists_arcs
+from ..model.options.declarations import Run, Stack
+from ..model.options.signatures import chosen
+from ..model.systems.networks import Network
 from ..outputs.base import Members, Reducible, Totals
 from ..outputs.critical import CriticalCounts
 from ..outputs.observations import Observations
 from ..outputs.observers.path import Path, tracing_of
-from ..typing import Array, Client, Runs, Whole
+from ..outputs.ratios import Ratio
+from ..typing import Array, Client, Runs, System, Whole
 from . import settling, ties
 from .findings import Finding
 from .replay import Replayed, Selection, added, arc_table, engine, estimate
+from .stacked import HOST_ENTRIES, own_rows
 from .tasks import Request
 from .waits import check_redrawn
 
@@ -30,8 +38,10 @@ MOST_DRAWN_CELLS = 1024  # the most cells of a drawn network, whose table has a 
 
 
 def criticality(
-    runs: Runs | Array,
+    runs: Runs | Array | Network | System,
     *,
+    weights: Array | None = None,
+    burn_in: Whole | None = None,
     backend: str | None = None,
     threads: Whole | None = None,
     progress: bool | None = None,
@@ -55,7 +65,9 @@ def criticality(
     ----------
     runs
         What `simulate`, `lyapunov` or `sweep` returns, or its store. A selection counts only its own
-        members, as in `runs.where(runs.cycletime > 12.5)`. For `evaluate`, pass the stack itself.
+        members, as in `runs.where(runs.cycletime > 12.5)`. For `evaluate`, pass the stack or the system itself.
+    weights, burn_in
+        With a system, your own draws, as for `evaluate`.
     backend
         The one that made the runs, unless given.
     threads, progress, client
@@ -76,12 +88,34 @@ def criticality(
     """
     how = engine(backend, threads, progress, client)
     if isinstance(runs, str | os.PathLike) or hasattr(runs, "data_vars"):
+        if weights is not None or burn_in is not None:
+            raise ValueError(
+                "weights and burn_in go with a system, in place of runs; pass the one that evaluate took"
+            )
         return Selection.of(runs, how, _check).table(Request(_outputs), _rows, [settling.of_path, _tied])
-    parts = describe_stack(on_host(Orders().matched(runs)), measures="cycletime")
-    experiments = [e for _, e in parts]
-    numbers = list[Members](range(len(rows)) for rows, _ in parts)
-    selection = Selection(experiments, numbers, how | {"backend": backend or "auto", "client": None})
-    return _rows(experiments[0], reduce(added, selection.totals(Request(_outputs))))
+    options = chosen(Stack, {"measures": "cycletime"})
+    own = own_rows(on_host(Orders(lists_arcs).matched(runs)), on_host(weights), burn_in, options)
+    return _of_own_rows(own, how | {"backend": backend or "auto", "client": None})
+
+
+def _of_own_rows(own: OwnRows, how: Run) -> pd.DataFrame:
+    """The table for the user's own weights, which are taken a block at a time."""
+    by_scale: dict[int, Totals] = {}
+    size = own.members_in(HOST_ENTRIES)
+    for first in range(0, len(own.array), size):
+        parts = own.parts(first, size)
+        experiments = [e for _, e in parts]
+        numbers = list[Members](range(len(rows)) for rows, _ in parts)
+        for e, totals in zip(experiments, Selection(experiments, numbers, how).totals(Request(_outputs))):
+            scale = (
+                e.model.scale if own.mode.redraws else 1
+            )  # a path's times are in ticks, and counts in none
+            by_scale[scale] = added(by_scale.get(scale, {}), totals)
+    common = math.lcm(*by_scale)
+    shares = (
+        cast(Ratio, totals["share"]).in_finer_units(common // scale) for scale, totals in by_scale.items()
+    )
+    return _rows(experiments[0], {"share": reduce(operator.add, shares)})
 
 
 def _check(experiment: Experiment) -> None:

@@ -67,7 +67,8 @@ class Selection:
         runs = as_runs(runs)
         if "description" not in runs.attrs and "seed" not in runs.attrs:
             raise ValueError(
-                "these runs do not hold their model. If evaluate made them, pass its stack instead. A CSV file lacks "
+                "these runs do not hold their model. If evaluate made them, pass its stack or its weights instead."
+                " A CSV file lacks "
                 "the model too, so keep runs in a store, or as Parquet or netCDF"
             )
         study, (labels, points) = study_of(runs), zip(*each_point(runs))

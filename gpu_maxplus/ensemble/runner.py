@@ -10,7 +10,6 @@ from ..errors import whole
 from ..experiments.study import Study
 from ..model.model import MOST_MEMBERS
 from ..model.options.declarations import Run
-from ..outputs import measures
 from ..warning import recorded, warn
 from . import diagnostics, goals, trials
 from .scheduler import fill
@@ -32,10 +31,8 @@ def run(study: Study, how: Run) -> xr.Dataset:
         if flag not in (True, False):
             raise ValueError(f"{name} must be True or False, not {flag!r}")
     workers = workers_for(how)
-    if not keep:  # there is no histogram for each cell
-        whole_members = measures.MeasureSet(
-            tuple(name for name in study.measures if name not in measures.PER_CELL)
-        )
+    if not keep:
+        whole_members = study.experiments[0].measures.without_cells()
         study = Study(study.axes, [replace(e, measures=whole_members) for e in study.experiments])
     study, unsettled = trials.completed(study, workers, None if how["overwrite"] else store)
     sink: Sink

@@ -119,6 +119,8 @@ def _is_long_run(e: Experiment) -> bool:
 
 def _probe(e: Experiment, members: int) -> Probe | None:
     """The probe for a run of so many members, unless it would cost too much beside the run."""
+    if e.model.weights.is_explicit:  # the user's weights reach no further back
+        return None
     window = e.model.window
     run = members * visits(e.model, window.cycles)
     work = max(SMALL_WORK, min(8 * run, LARGE_WORK), run // 8)
@@ -174,6 +176,9 @@ def _drifting(e: Experiment, seen: Seen) -> Finding:
         f"the run has not settled: cells still drift by {drift:.2g} a cycle, and the cycletime may be off by about "
         f"half of that, beside a standard error of {seen.se:.2g}"
     )
+    if e.model.weights.is_explicit:
+        text += ". For the long run, give more cycles, and leave the first ones out with burn_in="
+        return Finding(UNSETTLED, ConvergenceWarning, text)
     if not e.model.waits_for_all:
         text += ". If this stays, cells have rates of their own: see cycletimes"
     elif not greatest_variance(e.model):

@@ -215,7 +215,7 @@ def at_earlier_time(experiment: Experiment, options: ModelOptions) -> Experiment
 def over_cycles(model: Model, options: ModelOptions, wanted: MeasureSet) -> Model:
     """Adds what is run for a set number of cycles: an automaton, or delays that are redrawn."""
     graph, rule = model.graph, options["rule"]
-    _check_keeps_going(model, rule is not None)
+    check_keeps_going(graph, rule is not None, model.timetable is not None)
     asked = None if isinstance(options["steps"], UsualCount) else options["steps"]
     steps = None if asked is None else whole("steps", asked, 1, MOST_CYCLES)
     burn_in = _as_burn_in(
@@ -258,14 +258,13 @@ def _as_burn_in(given: Whole | str | None, steps: int | None, has_no_warm_up: bo
     return None
 
 
-def _check_keeps_going(model: Model, has_rule: bool) -> None:
-    """Refuses a model that cannot be run cycle after cycle."""
-    graph = model.graph
-    if has_rule or not (graph.weighted or model.timetable):
+def check_keeps_going(graph: EventGraph, has_rule: bool, has_timetable: bool) -> None:
+    """Refuses a graph that cannot be run cycle after cycle."""
+    if has_rule or not (graph.weighted or has_timetable):
         if not has_rule and graph.sources is not None and not graph.cyclic:
             raise ValueError(f"this network has no circuit, so it has no cycletime to estimate. {NO_CIRCUIT}")
         need_inputs(graph, "an automaton or redrawn delays")
-    elif not (graph.cyclic or model.timetable):
+    elif not (graph.cyclic or has_timetable):
         raise ValueError(
             f"this system has no circuit, so it stops, and has no cycletime to estimate. {NO_CIRCUIT}"
         )

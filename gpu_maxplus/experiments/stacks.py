@@ -1,10 +1,12 @@
-"""From a stack of the user's matrices to experiments. No matrix affects how another is rounded or searched."""
+"""From the user's own weights to experiments. No member affects how another is rounded or searched."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from fractions import Fraction
-from typing import Unpack
+from typing import ClassVar, Unpack
 
 import numpy as np
 
@@ -25,7 +27,7 @@ from ..model.ticks.numbers import read_rows, some_rows
 from ..model.ticks.rounding import Rounding, rows_to_ticks
 from ..model.ticks.start import Start, as_start
 from ..model.ticks.steps import Precision, digits_in
-from ..model.weights import ByCycle, ByMember
+from ..model.weights import ByMember, Weights
 from ..outputs import measures
 from ..outputs.measures import MeasureSet
 from ..typing import Array
@@ -35,15 +37,16 @@ from .experiment import Experiment
 Parts = list[tuple[np.ndarray, Experiment]]  # each experiment comes with the places of its matrices
 # A kernel that turns floats into ticks, as Backend.ticks does.
 Sieve = Callable[[DeviceArray, int], tuple[np.ndarray, DeviceArray] | None]
+WeightsOf = Callable[
+    [DeviceArray, tuple[int, int] | None], Weights
+]  # takes rows of ticks, and their range if known
 UNUSUAL, ROUNDED, MISSING_ARCS = -1, 32, 64  # the kinds of row, as in kernels/core/ticks.cu
 FEWEST_APART = 2**12  # so many matrices without ε are worth running apart, on a quicker kernel
 
 
-def of_rows(
-    graph: EventGraph, kind: type[ByMember | ByCycle], rows: Ticks, start: Start, mode: Mode
-) -> Experiment:
+def of_rows(graph: EventGraph, kind: WeightsOf, rows: Ticks, start: Start, mode: Mode) -> Experiment:
     """The experiment with these matrices and this start, in one tick."""
-    scale = math.lcm(rows.scale, start.ticks.scale)
+    scale = math.lcm(rows.scale, start.ticks.scale, graph.token_scale)
     weights = kind(rows.at(scale), rows.range if scale == rows.scale else None)
     model = Model(graph, weights, mode, start.ticks.at(scale), scale=scale, origin=start.origin)
     return Experiment(
@@ -51,32 +54,56 @@ def of_rows(
     )
 
 
-class Matrices:
-    """A stack and its options, checked. Its entries are looked at only when their `parts` are asked for."""
+class OwnRows(ABC):
+    """The user's weights, with a row for each member. They are looked at only when their `parts` are asked for."""
 
-    def __init__(self, stack: Array, **keywords: Unpack[Stack]) -> None:
-        options = chosen(Stack, keywords)
-        self.step = as_resolution(options["resolution"])
-        self.graph, self.array = enter_stack(stack)
-        self.start = as_start(
-            options["x0"], self.graph.cells, Precision(overflow_limit(self.graph), self.step)
-        )
-        self.ranks = as_ranks(self.graph, options)
+    name: ClassVar[str]  # what messages call them
+
+    def __init__(
+        self, graph: EventGraph, array: DeviceArray, options: Stack, mode: Mode | None = None
+    ) -> None:
+        """The delays are fixed unless a `mode` is given."""
+        self.graph, self.array, self.step = graph, array, as_resolution(options["resolution"])
+        self.kind: WeightsOf = ByMember
+        self.tick_limit = overflow_limit(graph)
+        self.start = as_start(options["x0"], graph.cells, Precision(self.tick_limit, self.step))
+        self.ranks = as_ranks(graph, options)
+        self.mode = mode or Fixed(most_steps(options["max_steps"], graph.cells, False))
         names = measures.choose(
-            options["measures"], rule=False, ranked=self.ranks is not None, redraw=False, clocked=False
+            options["measures"],
+            rule=False,
+            ranked=self.ranks is not None,
+            redraw=self.mode.redraws,
+            clocked=False,
+            tokens=not graph.is_matrix,
         )
+        if self.mode.redraws and "cycletimes" in names:
+            raise ValueError(
+                "with weights that change there is no measure cycletimes; ask for cycletime or finish"
+            )
         self.measures = MeasureSet(names)
-        self.mode = Fixed(most_steps(options["max_steps"], self.graph.cells, False))
+
+    @abstractmethod
+    def values(self, first: int, count: int) -> DeviceArray:
+        """A row for each of some members, with its weights in the order of the graph's arcs, cycle after cycle."""
+
+    @abstractmethod
+    def error_context(self, values: DeviceArray, first: int) -> AbstractContextManager[None]:
+        """Makes a RangeError name the largest of these `values`, as the user knows it."""
+
+    def members_in(self, entries: int) -> int:
+        """How many members have so many entries, and at least one."""
+        return max(entries // math.prod(self.array.shape[1:]), 1)
 
     def parts(self, first: int, count: int, sieve: Sieve | None = None) -> Parts:
-        """Experiments for some of the matrices, each with their places counted from `first`.
+        """Experiments for some of the members, each with their places counted from `first`.
 
-        With a sieve, a matrix may be in two of them. The later one then gives its result.
+        With a sieve, a member may be in two of them. The later one then gives its result.
         """
-        values, found = on_arcs(self.array[first : first + count], self.graph), Parts()
-        with stack_error_context(self.graph, values, first):
+        values, found = self.values(first, count), Parts()
+        with self.error_context(values, first):
             for places, rows in self._in_ticks(values, sieve):
-                e = of_rows(self.graph, ByMember, rows, self.start, self.mode)
+                e = of_rows(self.graph, self.kind, rows, self.start, self.mode)
                 e = replace(e, model=replace(e.model, ranks=self.ranks), measures=self.measures)
                 if self.ranks is not None and not shares_a_circuit(e.model):
                     raise ValueError(
@@ -92,7 +119,7 @@ class Matrices:
         """
         sifted = None
         if sieve and values.dtype.kind == "f" and values.dtype.itemsize <= 8 and values.size:
-            sifted = sieve(floats.widened(values), 0 if self.step else digits_in(overflow_limit(self.graph)))
+            sifted = sieve(floats.widened(values), 0 if self.step else digits_in(self.tick_limit))
         kinds, ticks = sifted or (np.full(len(values), UNUSUAL), values)
         if np.count_nonzero(kinds & MISSING_ARCS == 0) < FEWEST_APART:
             kinds = np.where(kinds == UNUSUAL, kinds, kinds & ~MISSING_ARCS)
@@ -113,13 +140,28 @@ class Matrices:
         return found
 
     def _by_definition(self, values: DeviceArray) -> Iterator[tuple[np.ndarray, Ticks]]:
-        for places, rows in read_rows("the stack", values, fractions=not self.step):
-            for some, ticks in rows_to_ticks("the stack", rows, self.step, overflow_limit(self.graph)):
+        for places, rows in read_rows(self.name, values, fractions=not self.step):
+            for some, ticks in rows_to_ticks(self.name, rows, self.step, self.tick_limit):
                 yield places[some], ticks
 
 
+class Matrices(OwnRows):
+    """A stack of matrices."""
+
+    name = "the stack"
+
+    def __init__(self, stack: object, options: Stack) -> None:
+        super().__init__(*enter_stack(stack), options)
+
+    def values(self, first: int, count: int) -> DeviceArray:
+        return on_arcs(self.array[first : first + count], self.graph)
+
+    def error_context(self, values: DeviceArray, first: int) -> AbstractContextManager[None]:
+        return stack_error_context(self.graph, values, first)
+
+
 def describe_stack(stack: Array, **options: Unpack[Stack]) -> Parts:
-    matrices = Matrices(stack, **options)
+    matrices = Matrices(stack, chosen(Stack, options))
     return matrices.parts(0, len(matrices.array))
 
 

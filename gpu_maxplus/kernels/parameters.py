@@ -136,6 +136,7 @@ _PLAN = (
     *values("i64", "first", "last"),                 # the cycles that are run
     *values("i64", "burn_in", "steps"),              # the cycles that are measured
     *values("i64", "redraws", "every", "levels"),
+    *values("i64", "row_cycles"),                    # the cycles that a member's row of the user's weights holds
     *values("i64", "draw_offset"),                   # cycle k has the draws of number k + draw_offset
     *values("i64", "past_at", "past_size"),          # the rows of scratch memory that hold the latest cycles' times
     *values("i64", "rebase_cycles"),

@@ -66,7 +66,7 @@ SETTINGS = {
     "STEPPED":          Setting(_MEMBERS, SWITCH, "drawn values may be other than a tick apart"),
     "WIDE_TABLES":      Setting(_MEMBERS, SWITCH, "a table's values, or their gains, need 64 bits"),
     "FIXED":            Setting(_MEMBERS, SWITCH, "the array `fixed` adds to the weights"),
-    "EXPLICIT":         Setting(_MEMBERS, SWITCH, "the weights are the user's own, and nothing is drawn"),
+    "EXPLICIT":         Setting(_MEMBERS, range(3), "1: the weights are the user's own; 2: by member and cycle"),
     "CUT":              Setting(_MEMBERS, SWITCH, "the array `cut` marks arcs to leave out"),
     # A step
     "RANKED":           Setting(_MEMBERS, SWITCH, "cell i goes on after ranks[i] arrivals"),

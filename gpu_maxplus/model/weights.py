@@ -72,6 +72,11 @@ class Weights(ABC):
         return None
 
     @property
+    def cycles_in_a_row(self) -> int:
+        """For how many cycles each of the `member_rows` has weights, or 0 if they do not change."""
+        return 0
+
+    @property
     def is_explicit(self) -> bool:
         """Whether the user gave the weights, so that nothing is drawn."""
         return self.member_rows is not None or self.cycle_rows is not None
@@ -190,3 +195,19 @@ class ByCycle(_Explicit):
 
     def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
         return self.rows[cycle][:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class ByMemberAndCycle(ByMember):
+    """Member m has row m, which holds the weights of one cycle after another."""
+
+    cycles: int = 1
+
+    @property
+    def cycles_in_a_row(self) -> int:
+        return self.cycles
+
+    def of(self, graph: EventGraph, source: Source, sources: np.ndarray, cycle: Cycles) -> np.ndarray:
+        return np.ascontiguousarray(
+            self.rows.reshape(len(self.rows), self.cycles, -1)[source.members, cycle].T
+        )

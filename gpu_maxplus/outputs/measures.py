@@ -160,6 +160,10 @@ class MeasureSet(OfMeasures[Columns]):
     def dtypes(self) -> dict[str, np.dtype]:
         return columns(self.names)
 
+    def without_cells(self) -> "MeasureSet":
+        """The measures that have one value for a member, and so have a histogram."""
+        return MeasureSet(tuple(name for name in self.names if name not in PER_CELL))
+
     def allocate(self, model: Model, count: int) -> Columns:
         widths = dict.fromkeys(PER_CELL, (model.graph.cells,))
         if model.automaton and model.automaton.curve:

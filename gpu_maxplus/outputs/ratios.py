@@ -53,6 +53,12 @@ class Ratio:
     def __add__(self, other: "Ratio") -> "Ratio":
         return Ratio(self.members + other.members, tuple(map(np.add, self.sums, other.sums)))
 
+    def in_finer_units(self, factor: int) -> "Ratio":
+        """The sums if every a and b were so many times as large."""
+        return Ratio(
+            self.members, tuple(total * factor**power for total, power in zip(self.sums, (1, 1, 2, 2, 2)))
+        )
+
     def estimate(self, unit: float = 1) -> tuple[np.ndarray, np.ndarray]:
         """The ratio times a unit, and its standard error by the delta method."""
         (a, b, aa, ab, bb), count = self.sums, self.members

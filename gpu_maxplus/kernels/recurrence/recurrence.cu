@@ -29,11 +29,16 @@ struct Job : MemberJob {
     template <class Sent>
     INLINE auto updating(const Run& run, i64 k, int back, Sent sent) const {
         const Member& m = run.m;
-        const i64* row =
-            EXPLICIT ? m.model.cycle_weights + (k - 1) * m.net.arcs : nullptr;  // a stack's row for the cycle
-        auto weigh = [row, drawn = m.w.weights(m.model, m.flight, back, k - drawn)](int i, int a, int j) {
-            return EXPLICIT ? splat(row[a]) : drawn(i, a, j);
+#if EXPLICIT == 2
+        const auto row = member_row(m.model.member_weights, get(m.flight.slot, 0), run.plan.row_cycles * m.net.arcs);
+        auto weigh = [row, first = (k - 1) * m.net.arcs](int, int a, int) { return splat(row[first + a]); };
+#elif EXPLICIT
+        auto weigh = [row = m.model.cycle_weights + (k - 1) * m.net.arcs](int, int a, int) { return splat(row[a]); };
+#else
+        auto weigh = [drawn = m.w.weights(m.model, m.flight, back, k - drawn)](int i, int a, int j) {
+            return drawn(i, a, j);
         };
+#endif
         const Lane now = clock + Value(TIMETABLE ? (k - rebased) * run.plan.every : 0);
         return [&m, weigh, sent, now, table = run.plan.due, on_update = observers.on_update(run, k)](auto i) {
             auto arrival = [&](auto a, auto j) { return weigh(i, a, j) + sent(a, j); };

@@ -133,6 +133,7 @@ def read(
 
     `used` says from an array's shape which of its items are wanted. Only a `signed` delay may be negative.
     """
+    refuse_samplers(name, user_input)
     user_input = user_input if signed else from_scipy.cut_at_zero(user_input)
     if isinstance(user_input, str | int | float) and not isinstance(user_input, bool):
         warn_of_surprises(name, [user_input])
@@ -169,10 +170,21 @@ def as_computed(array: np.ndarray) -> DelayArray:
     return DelayArray(Numbers(computed=array.astype(float)), Numbers(), np.broadcast_to(0, array.shape))
 
 
+def refuse_samplers(name: str, delay: object) -> None:
+    """Refuses a function or a multivariate distribution, which a kernel cannot draw from."""
+    is_multivariate = type(delay).__module__ == "scipy.stats._multivariate"
+    if is_multivariate or (callable(delay) and not is_distribution(delay)):
+        raise ValueError(
+            f"{name} cannot be {'a multivariate distribution' if is_multivariate else 'a function'}. Draw the delays "
+            "yourself, and pass them to evaluate(system, weights=...)"
+        )
+
+
 def in_a_list(name: str, delay: UserInput) -> DelayArray:
     """One delay, as a list of one. It gives no warning."""
     if isinstance(delay, bool | np.bool_):
         raise ValueError(f"{name} must be a number or a distribution, not {delay}")
+    refuse_samplers(name, delay)
     return _checked(name, _listed(name, [from_scipy.cut_at_zero(delay)], is_single=False), signed=False)
 
 
@@ -231,6 +243,7 @@ def _entry(name: str, delay: UserInput, is_single: bool) -> _Entry:
         )
     if isinstance(delay, Tabulated):
         return _Entry(delay, partial(Moved, delay.distribution))
+    refuse_samplers(name, delay)
     if not is_distribution(delay):
         return _Entry(None, lambda: Moved(ZERO), delay)
     if from_scipy.shape_of(delay):

@@ -30,6 +30,7 @@ def check(delay: UserInput) -> None:
 
 def in_own_ticks(delay: UserInput, resolution: Fraction | None = None) -> InTicks:
     """One delay in ticks, with a sampler that is a Varied of one draw."""
+    reading.refuse_samplers("its time", delay)
     if not (isinstance(delay, str | Fraction | Tabulated) or np.isscalar(delay) or is_distribution(delay)):
         raise ValueError(f"its time must be one number, text or distribution, not {str(delay)[:60]}")
     remembered = isinstance(delay, str | int | float | Tabulated) and not resolution

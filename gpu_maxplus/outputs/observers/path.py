@@ -88,7 +88,7 @@ def tracing_of(model: Model, measures_finish: bool) -> Tracing:
     memory = max(64, burn_in, settling(model).cycles // 2)
     # A run that fits in one stretch can spend the rest of it on the overlap.
     overlap = min(memory, max(longest // 4, longest - steps))
-    run_on = 0 if to_finish else overlap
+    run_on = 0 if to_finish or model.weights.is_explicit else overlap  # the user's weights end with the steps
     wanted = max(4 * overlap, min(longest, 4096) if to_finish else 0)
     length = 1 << (min(wanted, steps + run_on) - 1).bit_length()
     last = burn_in + steps + run_on

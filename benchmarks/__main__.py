@@ -24,6 +24,10 @@ SECTIONS = {  # a title, and the function that gives the rows
     "projects": ("A project, against a forward pass in NumPy", "projects.against_forward_pass"),
     "observers": ("What observers, orbits and tokens cost", "lines.what_more_costs"),
     "contours": ("A cell and a cycle of a contour; a member's draws, out and in", "contours.against_loops"),
+    "dependent": (
+        "A member or a cycle with dependent delays, or on its own graph",
+        "dependent.what_dependence_costs",
+    ),
     "simpy": ("A part of a line, against SimPy", "lines.against_simpy"),
     "aside": ("Off the showcase", "aside.all_jobs"),
     "ratios": ("A member's cycle ratio on a timetable, against LEMON's HowardMmc", "systems.against_lemon"),

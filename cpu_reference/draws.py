@@ -1,6 +1,6 @@
 """The random stream. It is part of the stored format: nothing here may change a value."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -22,7 +22,7 @@ class Stream(IntEnum):
     OWN = 7  # a system's own weights, with their factor
 
 
-# A counter has 8 bits for the stream. Those from 8 on belong to the kinds of index in terms.py.
+# A counter has 8 bits for the stream. Those from 8 to 15 belong to shared delays, and the rest to expressions.
 STREAMS = 256
 Cycles = int | np.ndarray
 
@@ -33,6 +33,10 @@ class Source:
 
     seed: int
     members: np.ndarray
+    _: KW_ONLY
+    first_cycle: int = 0  # the cycle in which scores that have a memory begin
+    # The latest such scores by their stream and their count, each with its cycle's distance from the first
+    kept_scores: dict[tuple[int, int], tuple[int, np.ndarray | None]] = field(default_factory=dict)
 
     def blocks(self, stream: int, block: ArrayLike, cycle: Cycles, attempt: int = 0) -> np.ndarray:
         """The Philox output for some blocks of a stream, as (4, blocks, members) words."""

@@ -3,15 +3,19 @@
 The index says which of the term's draws each arc takes. The twin is kernels/core/weights.cuh.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
+from . import scores
 from .draws import STREAMS, Cycles, Source
-from .samplers import Constants, Integers, PerDraw, Sampler, Table, TableUse, spans
+from .products import ProductOf
+from .samplers import MOST_MAGNITUDE, Constants, Integers, PerDraw, Sampler, Table, TableUse, spans
 from .varied import Varied
 
 Json = dict[str, Any]  # Its values may be arrays of integers, which a store writes apart.
@@ -41,6 +45,11 @@ class Index:
     per_cell: ClassVar[bool]  # whether the sampler has a draw for each cell, which all arcs into it take
     # This is added to the Stream of the delay, so that a new kind of draw has streams of its own.
     first_stream: ClassVar[int] = 0
+
+    @property
+    def memory(self) -> float:
+        """The correlation of a draw's score with its last cycle's. With a memory, `cycle` is one for all members."""
+        return 0
 
     @classmethod
     def from_record(cls, record: Json) -> "Index":
@@ -101,8 +110,94 @@ class ArcGroups(_Groups):
     kind, per_cell = "arc groups", False
 
 
+@dataclass(frozen=True, eq=False)
+class Scores(Index):
+    """Cell or arc i takes its delay's quantile at a normal score, as `scores` defines those. The sampler is a Varied.
+
+    Word s of the stream gives the independent score number s. Item i sums loadings[n] times that of slots[n], for n
+    from starts[i] to starts[i + 1] - 1, and `common` times score 0. With a memory, its score in each cycle after the
+    first is `fresh` times that sum, plus `carried` times its score in the cycle before.
+    """
+
+    starts: np.ndarray
+    slots: np.ndarray
+    loadings: np.ndarray
+    mixing: np.ndarray  # common, carried and fresh
+
+    @property
+    def memory(self) -> float:
+        return int(self.mixing[1]) / scores.ONE
+
+    @cached_property
+    def is_in_order(self) -> bool:
+        """Whether item i has the slot i + 1 alone, and all have one loading. A kernel then needs no lists."""
+        count = len(self.slots)
+        in_order = np.array_equal(self.starts, np.arange(count + 1)) and np.array_equal(
+            self.slots, self.starts[1:]
+        )
+        return in_order and count > 0 and bool((self.loadings == self.loadings[0]).all())
+
+    def draw(self, sampler: Sampler, source: Source, stream: int, count: int, cycle: Cycles) -> np.ndarray:
+        assert isinstance(sampler, Varied)
+        found = (
+            self._with_memory(source, stream, count, cycle)
+            if self.memory
+            else self._sums(source, stream, count, cycle)
+        )
+        return sampler.from_quantiles(scores.quantiles, found + scores.MOST_SCORE)
+
+    def _sums(self, source: Source, stream: int, count: int, cycle: Cycles) -> np.ndarray:
+        starts = self.starts[: count + 1]
+        slots, places = np.unique(np.append(0, self.slots[: starts[-1]]), return_inverse=True)
+        blocks, in_blocks = np.unique(slots // 4, return_inverse=True)
+        words = source.blocks(stream, blocks, cycle)[slots % 4, in_blocks]
+        independent, loadings = (
+            scores.normal().from_words(words) - scores.MOST_SCORE,
+            self.loadings[: starts[-1]],
+        )
+        if np.array_equal(starts, np.arange(count + 1)):
+            sums = independent[places[1:]] * loadings[:, None]
+        else:
+            from scipy.sparse import csr_array
+
+            sums = csr_array((loadings, places[1:], starts), shape=(count, len(slots))) @ independent
+        return scores.rescaled(sums + int(self.mixing[0]) * independent[0])
+
+    def _with_memory(self, source: Source, stream: int, count: int, cycle: Cycles) -> np.ndarray:
+        """The scores of one cycle. They go on from those that the source has kept, unless those are of a later one."""
+        age, (_, carried, fresh) = (int(cycle) - source.first_cycle) % 2**32, self.mixing.tolist()
+        known, found = source.kept_scores.get((stream, count), (age + 1, None))
+        if found is None or known > age:
+            known, found = 0, self._sums(source, stream, count, source.first_cycle)
+        for later in range(known + 1, age + 1):
+            sums = self._sums(source, stream, count, (source.first_cycle + later) % 2**32)
+            found = scores.rescaled(carried * found + fresh * sums)
+        source.kept_scores[stream, count] = age, found
+        return found
+
+    def is_valid(self, sampler: Sampler, count: int) -> bool:
+        entries = len(self.slots)
+        return (
+            sampler.kind == Varied.kind
+            and spans(self.starts, count + 1, 0, entries)
+            and bool((np.diff(self.starts) >= 0).all())
+            and spans(self.slots, entries, 0, 2**31 - 1)
+            and spans(self.loadings, entries, -scores.ONE, scores.ONE)
+            and spans(self.mixing, 3, -scores.ONE, scores.ONE)
+            and abs(self.memory) < 1
+        )
+
+
+class CellScores(Scores):
+    kind, per_cell = "cell scores", True
+
+
+class ArcScores(Scores):
+    kind, per_cell = "arc scores", False
+
+
 # A kernel knows each kind of index by its place in this list.
-INDEXES: tuple[type[Index], ...] = (PerCell, PerArc, CellGroups, ArcGroups)
+INDEXES: tuple[type[Index], ...] = (PerCell, PerArc, CellGroups, ArcGroups, CellScores, ArcScores)
 SAMPLERS: tuple[type[Sampler], ...] = (Integers, Constants, Table, Varied)
 
 
@@ -113,6 +208,24 @@ class Term:
     stream: int
     index: Index
     coverage: Coverage = Coverage.ALL
+    once: bool = False  # whether it has the draws of cycle 0 in every cycle
+    # Terms for the same items and arcs, whose draws multiply its own. All samplers of a product are Varied.
+    factors: tuple["Term", ...] = ()
+
+    @cached_property
+    def distribution(self) -> "Sampler | ProductOf":
+        """What is known of each value that it adds."""
+        return (
+            ProductOf(tuple(term.sampler for term in (self, *self.factors))) if self.factors else self.sampler
+        )
+
+    def values(self, source: Source, cycle: Cycles, count: int) -> np.ndarray:
+        """The values of the first `count` cells or arcs, as a new array (count, members)."""
+        own_source, own_cycle = (Source(source.seed, source.members), 0) if self.once else (source, cycle)
+        found = self.index.draw(self.sampler.leading(count), own_source, self.stream, count, own_cycle)
+        for factor in self.factors:
+            found *= factor.values(source, cycle, count)
+        return found
 
     def draw_count(self, cells: int, arcs: int) -> int:
         """How many draws a member makes. Arcs after the last draw get 0."""
@@ -125,8 +238,7 @@ class Term:
 
         `sources` is (arcs,), or (arcs, members) if members draw their networks.
         """
-        count = self.draw_count(cells, len(targets))
-        drawn = self.index.draw(self.sampler.leading(count), source, self.stream, count, cycle)
+        drawn = self.values(source, cycle, self.draw_count(cells, len(targets)))
         if self.index.per_cell:
             drawn = drawn[targets]
         if self.coverage == Coverage.ALL:
@@ -162,6 +274,16 @@ class Term:
             0 <= self.stream < STREAMS
             and self.sampler.is_valid(count)
             and self.index.is_valid(self.sampler, count)
+            and (not self.factors or self._is_valid_product(cells, arcs))
+        )
+
+    def _is_valid_product(self, cells: int, arcs: int) -> bool:
+        every = (self, *self.factors)
+        return (
+            all(not term.factors and term.is_valid(cells, arcs) for term in self.factors)
+            and len({(term.sampler.kind, term.index.per_cell, term.coverage) for term in every}) == 1
+            and self.sampler.kind == Varied.kind
+            and math.prod(max(term.sampler.high, 1) for term in every) <= MOST_MAGNITUDE
         )
 
     def matches(self, other: "Term") -> bool:
@@ -171,22 +293,27 @@ class Term:
             (self.stream, self.coverage, self.index.kind) == (other.stream, other.coverage, other.index.kind)
             and all(np.array_equal(ours[name], theirs[name]) for name in ours)
             and self.sampler.matches(other.sampler)
+            and (self.once, len(self.factors)) == (other.once, len(other.factors))
+            and all(map(Term.matches, self.factors, other.factors))
         )
 
     def to_json(self) -> Json:
+        optional = {"once": self.once, "factors": [factor.to_json() for factor in self.factors]}
         return {
             "name": self.name,
             "sampler": [self.sampler.kind, self.sampler.to_record()],
             "stream": int(self.stream),
             "index": [self.index.kind, fields_of(self.index)],
             "coverage": int(self.coverage),
-        }
+        } | {key: value for key, value in optional.items() if value}
 
     @classmethod
     def from_json(cls, data: Json, fetch: Fetch) -> "Term":
         sampler = _built({kind.kind: kind.from_record for kind in SAMPLERS}, data["sampler"], fetch)
         index = _built({kind.kind: kind.from_record for kind in INDEXES}, data["index"], fetch)
-        return cls(str(data["name"]), sampler, int(data["stream"]), index, Coverage(data["coverage"]))
+        factors = tuple(cls.from_json(factor, fetch) for factor in data.get("factors", ()))
+        coverage, once = Coverage(data["coverage"]), bool(data.get("once"))
+        return cls(str(data["name"]), sampler, int(data["stream"]), index, coverage, once, factors)
 
 
 def fields_of(part: Any) -> Json:

@@ -1,6 +1,6 @@
 """The sampler whose distribution varies from draw to draw: a few tables, and a gain and an offset for each draw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -80,7 +80,16 @@ class Varied(Sampler):
 
     def from_words(self, words: np.ndarray) -> np.ndarray:
         """The draws that these random words give. Both are (draws, members)."""
-        drawn = self._table_values(words)
+        return self._from_table_values(self._table_values(words))
+
+    def from_quantiles(self, quantiles_of: Callable[[Table], np.ndarray], rows: np.ndarray) -> np.ndarray:
+        """The draws that these rows of the tables' lists of quantiles give. Both are (draws, members)."""
+        drawn = np.empty(rows.shape, np.int64)
+        for table, draws in zip(self.tables, self._draws_by_table):
+            drawn[draws] = quantiles_of(table).take(rows[draws])
+        return self._from_table_values(drawn)
+
+    def _from_table_values(self, drawn: np.ndarray) -> np.ndarray:
         drawn *= self.gains[:, None]
         drawn += self.biases[:, None]
         drawn >>= self.shift

@@ -11,11 +11,13 @@ from ._version import __version__ as __version__
 # Names are imported when first used, so that the command line starts at once.
 _HOMES = {
     "model.systems.networks": ("Network", "ring", "path", "torus", "complete", "random_network"),
+    "model.systems.network_lists": ("networks",),
     "applications.lines.builder": ("line",),
     "applications.lines.reports": ("machines",),
     "applications.projects.builder": ("project",),
     "applications.timetables.reports": ("punctuality",),
     "model.delays.shared": ("shared",),
+    "model.delays.expressions": ("correlated", "fixed"),
     "ensemble.api": ("simulate", "evaluate", "lyapunov", "timing_matrix"),
     "ensemble.draws": ("draws",),
     "ensemble.sweeps": ("sweep",),
@@ -93,8 +95,11 @@ if TYPE_CHECKING:
     from .files.systems import read_bnet as read_bnet
     from .files.systems import read_network as read_network
     from .files.systems import read_system as read_system
+    from .model.delays.expressions import correlated as correlated
+    from .model.delays.expressions import fixed as fixed
     from .model.delays.shared import shared as shared
     from .model.systems.arcs import Arcs as Arcs
+    from .model.systems.network_lists import networks as networks
     from .model.systems.networks import Network as Network
     from .model.systems.networks import complete as complete
     from .model.systems.networks import path as path

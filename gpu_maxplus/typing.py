@@ -93,11 +93,16 @@ class Measured(Protocol):
     def cdf(self) -> Any: ...
 
 
-class _Wrapping(Protocol):
-    """A delay that says how the draws of another depend on each other."""
+class Dependent(Protocol):
+    """What `shared`, `correlated` and `fixed` return. Its sums and products with any delay are such too."""
 
-    @property
-    def inner_delay(self) -> object: ...
+    def __add__(self, other: "Delay", /) -> "Dependent": ...
+
+    def __radd__(self, other: "Delay", /) -> "Dependent": ...
+
+    def __mul__(self, other: "Delay", /) -> "Dependent": ...
+
+    def __rmul__(self, other: "Delay", /) -> "Dependent": ...
 
 
 class Client(Protocol):
@@ -120,7 +125,7 @@ Matrix: TypeAlias = Array | Sparse
 """A square array or a SciPy sparse matrix, in which P[i, j] weighs the arc j → i."""
 System: TypeAlias = Matrix | Graph | _Read | Mapping[Any, Any]
 """A matrix; a graph, a DataFrame, a dict or a list of arcs; or what `read_system`, `line` or `project` returns."""
-Delay: TypeAlias = Number | Array | Distribution | Measured | _Wrapping
+Delay: TypeAlias = Number | Array | Distribution | Measured | Dependent
 """A number; text such as "1..30" or "exponential(2)"; a SciPy distribution; measured delays; or an array of these."""
 Rule: TypeAlias = SupportsIndex | str | Array | Callable[..., object]
 """Wolfram's number, a name such as "parity", truth tables, or a function of a cell's inputs."""

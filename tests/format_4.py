@@ -31,13 +31,13 @@ def run(name, members, **options):
     return function(**arguments, members=members, backend="numpy", **options)
 
 
-def record(folder):
-    for name in CALLS:
+def record(folder, calls, run, fixture):
+    for name in calls:
         run(name, STORED, store=folder / f"stores/{name}.zarr")
-    members = {name: fingerprints(run(name, EXTENDED)) for name in CALLS}
+    members = {name: fingerprints(run(name, EXTENDED)) for name in calls}
     (folder / "stores/members.json").write_text(json.dumps(members))
-    shutil.make_archive(folder / "format-4", "zip", folder / "stores")
+    shutil.make_archive(folder / fixture, "zip", folder / "stores")
 
 
 if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+    record(Path(sys.argv[1]), CALLS, run, "format-4")

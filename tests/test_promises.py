@@ -13,7 +13,15 @@ import xarray as xr
 import gpu_maxplus as gm
 from gpu_maxplus.files.tables.objects import READING_OPTIONS
 
-from . import format_3, format_4, redrawn_stores, released, released_applications, released_systems
+from . import (
+    format_3,
+    format_4,
+    format_4_terms,
+    redrawn_stores,
+    released,
+    released_applications,
+    released_systems,
+)
 
 DATA = Path(__file__).with_name("data")
 RELEASED, SYSTEMS, APPLICATIONS = (
@@ -186,12 +194,19 @@ def test_format_3_opens_verifies_and_extends(tmp_path, name):
         assert released.fingerprints(runs) == members and runs.attrs["gpu_maxplus_format"] == 3
 
 
-@pytest.mark.parametrize("name", format_4.CALLS)
-def test_format_4_opens_verifies_and_extends(tmp_path, name):
-    shutil.unpack_archive(DATA / "format-4.zip", tmp_path)
+@pytest.mark.parametrize(
+    ("fixture", "calls", "name"),
+    [
+        (fixture, calls, name)
+        for fixture, calls in (("format-4", format_4), ("format-4-terms", format_4_terms))
+        for name in calls.CALLS
+    ],
+)
+def test_format_4_opens_verifies_and_extends(tmp_path, fixture, calls, name):
+    shutil.unpack_archive(DATA / f"{fixture}.zip", tmp_path)
     members = json.loads((tmp_path / "members.json").read_text())[name]
     assert quietly(gm.testing.assert_reproducible, store := tmp_path / f"{name}.zarr", "numpy")
-    for runs in (quietly(format_4.run, name, released.EXTENDED, store=store), gm.open_runs(store)):
+    for runs in (quietly(calls.run, name, released.EXTENDED, store=store), gm.open_runs(store)):
         assert released.fingerprints(runs) == members and runs.attrs["gpu_maxplus_format"] == 4
 
 

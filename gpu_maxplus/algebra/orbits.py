@@ -30,6 +30,7 @@ from ..model.model import MOST_MEMBERS, Model
 from ..model.options.declarations import Engine, Orbit
 from ..model.options.signatures import chosen
 from ..model.systems.arcs import Designed
+from ..model.systems.network_lists import NetworkList
 from ..model.systems.networks import Network
 from ..model.ticks.exact import check_range, largest
 from ..outputs.base import Members
@@ -107,6 +108,8 @@ def orbit(
     """
     if (isinstance(system, Designed) and system.usually_redrawn) or options.get("timetable") is not None:
         options.setdefault("redraw", not moving_frame)
+    if isinstance(system, NetworkList) and members is not None:
+        raise ValueError("these members have different graphs, so follow one at a time with member=")
     listed = None if cycles is None else _listed_cycles(cycles, steps)
     if listed:
         experiment, batch, steps = single(system, listed[-1], options, kept=len(listed))

@@ -61,6 +61,10 @@ class StationGraph(EventGraph):
         return len(self.stations)
 
     @property
+    def station_names(self) -> Names:
+        return self.stations
+
+    @property
     def inner_arcs(self) -> slice:
         return slice(len(self.stations), None)
 

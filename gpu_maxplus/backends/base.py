@@ -13,8 +13,8 @@ from cpu_reference.graph import Digraph
 from ..arrays.placement import DeviceArray
 from ..experiments.experiment import Experiment
 from ..model.model import Model
-from ..outputs.base import Columns, Members, Outputs, Result
-from ..outputs.measures import MeasureSet
+from ..outputs.base import Columns, Members, Outputs, Result, member_numbers
+from ..outputs.measures import MeasureSet, OfMeasures
 from .tuning import Tuning
 
 
@@ -104,10 +104,41 @@ class _NoMembers(Job[Result]):
         return result
 
 
+class _InTurn(Job[Result]):
+    """The job of members that take several models in turn. Each model's members run together, in a job of its own."""
+
+    outputs: OfMeasures[Result]
+
+    def __init__(self, backend: Backend, models: Sequence[Model], outputs: OfMeasures[Result]) -> None:
+        super().__init__(models[0], outputs)
+        self._jobs = [backend.compile(model, MeasureSet(outputs.names)) for model in models]
+
+    def batch_size(self) -> int:
+        by_memory = 2**26 // self.outputs.member_bytes(self.model)
+        return max(min(self._jobs[0].batch_size() * len(self._jobs), by_memory), 1)
+
+    def expect(self, members: int) -> None:
+        for job in self._jobs:
+            job.expect(members // len(self._jobs))
+
+    def run(self, members: Members, into: Result | None = None) -> Result:
+        result, numbers = self.result_for(members, into), member_numbers(members)
+        turns, done = numbers % len(self._jobs), 0
+        by_turn = np.split(np.argsort(turns, kind="stable"), np.bincount(turns).cumsum()[:-1])
+        for job, rows in ((job, rows) for job, rows in zip(self._jobs, by_turn) if len(rows)):
+            with progress.part(done, done + len(rows), len(numbers)):
+                self.outputs.absorb(result, rows, numbers[rows], job.run(numbers[rows]))
+            done += len(rows)
+        return result
+
+
 def job_for(backend: Backend, experiment: Experiment, outputs: Outputs[Result]) -> Job[Result]:
     """The job that gives these outputs of an experiment, or blanks if the experiment is impossible."""
     if experiment.impossible:
         return _NoMembers(experiment.model, outputs)
+    if experiment.others:
+        assert isinstance(outputs, OfMeasures)  # a report takes the members of one network
+        return _InTurn(backend, experiment.models, outputs)
     return backend.compile(experiment.model, outputs)
 
 

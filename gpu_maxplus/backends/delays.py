@@ -2,19 +2,20 @@
 
 from collections.abc import Hashable
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from cpu_reference import scores
 from cpu_reference.philox import round_keys
 from cpu_reference.samplers import Method, Sampler, Table
-from cpu_reference.terms import INDEXES, Coverage, Term, fields_of
+from cpu_reference.terms import INDEXES, Coverage, Scores, Term, fields_of
 
 from ..arrays.placement import DeviceArray
 from ..kernels import Program
-from ..kernels.parameters import INDEX_ARRAYS, ITEM, LOOKUP
+from ..kernels.parameters import ITEM, LOOKUP
 from ..model.model import Model
-from .packing import Packed, Values, pack
+from .packing import Packed, Values, only_fields, pack
 
 if TYPE_CHECKING:
     from .device import Device
@@ -23,6 +24,19 @@ MOST_HELD_ITEMS = 24  # over all terms; with more, the parameter could outgrow a
 _NO_SAMPLER = dict.fromkeys(("method", "low", "count", "step", "span", "reject", "shift"), 0) | dict.fromkeys(
     ("table", "items", "tables")
 )
+
+
+class _Role(NamedTuple):
+    """A term's place among those that a kernel draws. These are fields of the structure Term."""
+
+    draws: int
+    is_factor: bool
+    has_factor: bool
+    memory_row: int
+
+
+def _has_scores(term: Term) -> bool:
+    return isinstance(term.index, Scores)
 
 
 class KernelDelays:
@@ -34,14 +48,24 @@ class KernelDelays:
     def __init__(self, model: Model) -> None:
         self.model = model
         # Cache key: every input of the packed parameters
-        self.key = (model.weights, model.mode.gaps, model.seed, model.graph.cells, model.graph.arcs)
-        self.drawn: list[Term] = []  # the terms that a kernel evaluates one by one
+        self.key = (
+            model.weights,
+            model.mode.gaps,
+            model.mode.first_draw,
+            model.seed,
+            model.graph.cells,
+            model.graph.arcs,
+        )
+        self.drawn: list[
+            Term
+        ] = []  # the terms that a kernel evaluates one by one; a product's follow each other
+        self._roles: list[_Role] = []
         self.base = 0  # the sum of the least values of the integer terms that cover all arcs
         self.fixed: np.ndarray | None = None  # for each arc, the sum of the terms that list their values
         for term in model.weights.terms:
             sampler, covers_all = term.sampler, term.coverage == Coverage.ALL
             if sampler.high and (sampler.method != Method.CONSTANT or not covers_all):
-                self.drawn.append(term)
+                self._add(term)
             if covers_all:
                 self.base += sampler.kernel_numbers().get("low", 0)
             if sampler.constants is not None:
@@ -52,7 +76,20 @@ class KernelDelays:
         self._has_gaps = any(sampler.has_gaps for sampler in self._samplers)
         self._needs_64_bits = any(sampler.needs_64_bits for sampler in self._samplers)
         self._methods = [term.sampler.method for term in self.drawn]
-        self._draw_counts = [term.draw_count(model.graph.cells, model.graph.arcs) for term in self.drawn]
+        self._draw_counts = [role.draws for role in self._roles]
+
+    def _add(self, head: Term) -> None:
+        """Lists a term, and after it its factors."""
+        draws = head.draw_count(self.model.graph.cells, self.model.graph.arcs)
+        for place, term in enumerate((head, *head.factors)):
+            row = self.memories if term.index.memory else -1
+            self._roles.append(_Role(draws, place > 0, place < len(head.factors), row))
+            self.drawn.append(term)
+
+    @property
+    def memories(self) -> int:
+        """How many terms remember their scores."""
+        return sum(role.memory_row >= 0 for role in self._roles)
 
     @property
     def spread(self) -> int:
@@ -62,18 +99,20 @@ class KernelDelays:
     @property
     def kinds(self) -> Hashable:
         """A key that is equal for the delays of one graph that give the same `settings`."""
-        terms = [(term.stream, type(term.index), term.coverage) for term in self.drawn]
+        terms = [(term.stream, type(term.index), term.coverage, term.once) for term in self.drawn]
         flags = bool(self.base), self.fixed is None, self._has_gaps, self._needs_64_bits
-        return *terms, *self._methods, *self._draw_counts, flags
+        return *terms, *self._methods, *self._roles, flags
 
     def settings(self, simd: bool, unrolled: bool) -> dict[str, int | list[int]]:
         terms, arcs = self.drawn, self.model.graph.arcs
         skips_arcs = [
             int(not term.index.per_cell and count < arcs) for term, count in zip(terms, self._draw_counts)
         ]
-        carries_base = any(term.index.per_cell and term.coverage == Coverage.ALL for term in terms)
+        alone = (term for term, role in zip(terms, self._roles) if not (role.is_factor or role.has_factor))
+        carries_base = any(term.index.per_cell and term.coverage == Coverage.ALL for term in alone)
         varied = [count for count, method in zip(self._draw_counts, self._methods) if method == Method.VARIED]
         most_varied = max(varied, default=0)
+        holds_items = unrolled and len(terms) <= 4 and most_varied * len(terms) <= MOST_HELD_ITEMS
         return {
             "TERMS": len(terms),
             "TERM_METHODS": self._methods,
@@ -82,7 +121,12 @@ class KernelDelays:
             "TERM_PER_CELL": [term.index.per_cell for term in terms],
             "TERM_COVERAGE": [term.coverage for term in terms],
             "TERM_DRAWS": self._draw_counts if unrolled else skips_arcs,
-            "HELD_ITEMS": most_varied if unrolled and most_varied * len(terms) <= MOST_HELD_ITEMS else 0,
+            "TERM_ONCE": [term.once for term in terms],
+            "TERM_IS_FACTOR": [role.is_factor for role in self._roles],
+            "TERM_MEMORIES": [role.memory_row + 1 for role in self._roles],
+            "SCORES": any(map(_has_scores, terms)),
+            "MEMORIES": self.memories,
+            "HELD_ITEMS": most_varied if holds_items else 0,
             "BASE": bool(self.base) and not carries_base,
             "FIXED": self.fixed is not None,
             "STEPPED": not simd or self._has_gaps,
@@ -97,8 +141,11 @@ class KernelDelays:
             "base": self.base,
             "fixed": self.fixed,
             "term_count": len(self.drawn),
-            "terms": list(map(partial(_term, tables), self.drawn, self._draw_counts)),
+            "first_cycle": self.model.mode.first_draw,
+            "terms": list(map(partial(_term, tables), self.drawn, self._roles)),
         }
+        if program["SCORES"]:
+            values["normal"] = Packed(tables.lookup(scores.normal()).tobytes(), [])
         if program.name == "automaton":
             values["gaps"] = gaps and _sampler(gaps, tables)
         data, arrays = pack(program.parameters["delays"], values, program, tables.device)
@@ -110,34 +157,39 @@ def _keys(seed: int) -> np.ndarray:
     return np.array(round_keys(seed), np.uint32).view(np.int32)
 
 
-def _term(tables: "Tables", term: Term, draws: int) -> Packed:
+def _term(tables: "Tables", term: Term, role: _Role) -> Packed:
     """The structure Term. The points of a sweep often have some of theirs in common."""
-    key = term.sampler, term.index, term.stream, term.coverage, draws
+    key = term.sampler, term.index, term.stream, term.coverage, term.once, role
     if key in tables.terms:
         return tables.terms[key]
     values = {
-        "sampler": _sampler(term.sampler.leading(draws), tables),
+        "sampler": _sampler(term.sampler.leading(role.draws), tables, _has_scores(term)),
         "stream": term.stream,
         "index": INDEXES.index(type(term.index)),
         "per_cell": term.index.per_cell,
         "coverage": term.coverage,
-        "draws": draws,
-        **dict.fromkeys(INDEX_ARRAYS),
+        "once": term.once,
+        **role._asdict(),
         **fields_of(term.index),
     }
-    packed = pack(tables.program.parameters["delays"]["terms"], values, tables.program, tables.device)
+    if isinstance(term.index, Scores) and term.index.is_in_order:
+        values |= {"starts": None, "slots": None, "loadings": term.index.loadings[:1]}
+    structure = tables.program.parameters["delays"]["terms"]
+    packed = pack(structure, only_fields(structure, values), tables.program, tables.device)
     tables.terms[key] = packed
     return packed
 
 
-def _sampler(sampler: Sampler, tables: "Tables") -> Values:
+def _sampler(sampler: Sampler, tables: "Tables", by_scores: bool = False) -> Values:
     found: dict[str, object] = {**_NO_SAMPLER, "method": sampler.method, **sampler.kernel_numbers()}
     per_draw, holds_items = sampler.kernel_items(), tables.program["HELD_ITEMS"]
     if holds_items:
         found["held"] = None
     if not sampler.tables:
         return found
-    lookups = np.array([tables.lookup(table) for table in sampler.tables])
+    lookups = np.array(
+        [tables.quantiles(table) if by_scores else tables.lookup(table) for table in sampler.tables]
+    )
     if not per_draw:
         found["table"] = Packed(lookups.tobytes(), [])
     elif holds_items:
@@ -172,6 +224,15 @@ class Tables:
                 **rows,
             )
         return self._lookups[table.digest]
+
+    def quantiles(self, table: Table) -> np.ndarray:
+        """A structure Lookup that has only `values`: the table's quantile at each normal score."""
+        key = b"quantiles" + table.digest
+        if key not in self._lookups:
+            values = self._address(scores.quantiles(table).astype(self.program.dtypes["Entry"]))
+            unused = dict.fromkeys(("words", "shift", "low", "first", "even", "base", "stride"), 0)
+            self._lookups[key] = LOOKUP.rows(values=values, **unused)
+        return self._lookups[key]
 
     def _address(self, array: np.ndarray) -> int:
         self.arrays.append(self.device.upload(array))

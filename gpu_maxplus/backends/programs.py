@@ -30,7 +30,10 @@ _NARROW = 2**31 - 1
 # A generic program's capacities, as multiples of its capacity for cells
 _CAPACITIES = {"CELL": 1, "ARC": 16, "RANK": 1, "RULE": 64, "CYCLE": 4, "TIME": 64, "LINE": 64, "STATE": 16}
 # The settings in which generic programs still differ
-_KEPT = "VALUE SIMD IN_STEP DRAWN TOKENS EXPLICIT CUT RANKED HAS_EPS TIMETABLE REDRAW CLOCK".split()  # noqa: SIM905
+_KEPT = (
+    *("VALUE", "SIMD", "IN_STEP", "DRAWN", "TOKENS", "EXPLICIT", "CUT", "RANKED", "HAS_EPS", "TIMETABLE"),
+    *("REDRAW", "CLOCK", "SCORES", "MEMORIES"),
+)
 
 
 class Problem(NamedTuple):

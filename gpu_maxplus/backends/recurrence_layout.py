@@ -26,6 +26,7 @@ NARROW_MOVE = 2**27  # how far a time may move in 32-bit lanes: REACH / 2 in rec
 # The shared memory of a thread. More would leave room for too few threads, and too little L1 cache.
 SHARED_BYTES = 192
 LONGEST_SHORT_PAST = 16
+MOST_UNROLLED_DRAWS = 2**12  # no unrolled program has more cells or arcs
 HELD_SHIFT = 9  # as in kernels/recurrence/history.cuh
 UNROLLED_ARCS = 128  # the most arcs, or twice the most cells, of a graph with tokens whose loops are unrolled
 
@@ -100,7 +101,9 @@ class Layout:
     @property
     def rows(self) -> int:
         """The rows of dynamic scratch memory that the kernel needs."""
-        return self._allotted[1]
+        graph = self.model.graph
+        saves_scores = max(graph.arcs, graph.cells) <= MOST_UNROLLED_DRAWS
+        return self._allotted[1] + (self.lead.memories * max(graph.arcs, graph.cells) if saves_scores else 0)
 
     def short_past(self, program: Program) -> int:
         """The setting SHORT_PAST that suits a program's remembered cells, if no arc has more tokens; or else 0."""
@@ -123,9 +126,20 @@ class Layout:
         return len(set(self.model.graph.fixed_sources[self._looked_up].tolist()))
 
     def program(self, ahead: bool, team: bool) -> Program:
+        """The quickest program whose parameter is within a GPU's limit."""
+        program = self._program(ahead, team, may_unroll=True)
+        if 8 * program.parameters.words > MOST_BYTES:
+            program = program.but(HELD_ITEMS=0)
+        return (
+            program
+            if 8 * program.parameters.words <= MOST_BYTES
+            else self._program(ahead, team, may_unroll=False)
+        )
+
+    def _program(self, ahead: bool, team: bool, may_unroll: bool) -> Program:
         model, graph, has_cut = self.model, self.model.graph, self.observations.cut is not None
         lanes = graph.sources is not None and not model.weights.is_explicit
-        rows = 4 if lanes and model.ranks is None else 0
+        rows = 4 if may_unroll and lanes and model.ranks is None else 0
         small = (
             None if graph.is_matrix else max(graph.arcs, 2 * graph.cells) <= UNROLLED_ARCS and graph.arcs > 0
         )
@@ -135,17 +149,16 @@ class Layout:
         if settings["UNROLLED"]:
             settings["ORDER"] = graph.cycle_order.tolist()
             settings["LAGS"] = np.where(self._looked_up, 2, graph.tokens).tolist()
-        program = Program.of(
+        return Program.of(
             "recurrence",
             tuple(map(self._part, self.observations.observers)),
             **settings,
             IN_STEP=1,
-            AHEAD=ahead and bool(settings["SIMD"]),
+            AHEAD=ahead and bool(settings["SIMD"]) and not self.lead.memories,
             CUT=has_cut,
             HAS_EPS=has_cut or has_epsilon(model),
             TIMETABLE=model.timetable is not None,
         )
-        return program if 8 * program.parameters.words <= MOST_BYTES else program.but(HELD_ITEMS=0)
 
     def _part(self, observer: Observer) -> ObserverPart:
         """What an observer adds to the program: a generated structure with a field for each of its columns and
@@ -178,6 +191,7 @@ class Layout:
             "every": self._every,
             "levels": int(graph.levels.max()) + 1,
             "past_at": 0,
+            "scores_at": self._allotted[1],
             "past_size": len(self._past),
             "rebase_cycles": self.rebase_cycles,
             "rings": None if graph.is_matrix else np.array([self._rings.firsts, self._rings.sizes - 1]).T,

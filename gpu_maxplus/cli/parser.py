@@ -27,7 +27,7 @@ PICTURES = "a .png, .svg or .pdf file"
 SUBJECTS = {
     "a network by name": ("network cells neighbours self_loops", "--network torus --cells 16"),
     "your own system, line or project": ("system factor", '--system line.csv --factor "uniform(0.7,1.3)"'),
-    "delays": ("xi tau tau_self x0 resolution", '--xi "exponential(5)" --tau 1..3'),
+    "delays": ("xi tau tau_self paired x0 resolution", '--xi "exponential(5)" --tau 1..3'),
     "what to measure": ("measures members seed until_se max_steps", "--measures cycletime --until-se 0.02"),
     "delays that are redrawn for every cycle": ("redraw steps burn_in", "--redraw --steps 500 --members 100"),
     "a timetable": (

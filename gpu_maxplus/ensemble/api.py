@@ -203,10 +203,10 @@ def timing_matrix(runs: Runs, member: SupportsFloat, steps: Whole | None = None)
     """
     point = as_runs(runs)
     experiment = study_of(point).point_of(point)
-    model = experiment.model
     if experiment.impossible:
         raise ValueError(f"this point of the sweep has no members: {experiment.impossible}")
     number = whole("member", member, 0, point.attrs.get("members", MOST_MEMBERS) - 1)
+    model = experiment.of_member(number).model
     for axis in sweep_axes(point):
         if point.sizes[axis] != 1:
             raise ValueError(f"choose one of these runs first, as in runs.isel({axis}=0)")

@@ -26,7 +26,7 @@ def bundled(
     `batch_of` gives how many of a point's members make a batch. Points with the same graph come together.
     """
     for alike in grouped(
-        gaps, lambda gap: gap if study.points[gap.point].impossible else (gap.first, gap.size)
+        gaps, lambda gap: gap if study.points[gap.point].runs_alone else (gap.first, gap.size)
     ):
         if len(alike) == 1:
             yield alike

@@ -26,7 +26,7 @@ MOST_ARCS = 2**15  # a larger graph's mean system is not solved for an estimate
 
 
 def with_window(e: Experiment, window: Window) -> Experiment:
-    return replace(e, model=replace(e.model, mode=e.model.mode.with_window(window)))
+    return e.with_models(lambda model: model.with_window(window))
 
 
 def searched(e: Experiment, workers: Workers) -> tuple[int, bool]:
@@ -35,7 +35,7 @@ def searched(e: Experiment, workers: Workers) -> tuple[int, bool]:
     if model.timetable and stability.own_pace(e, workers).is_slower_than(model.timetable.every / model.scale):
         return cycles, True  # no burn-in would help, and the review says why
     most = min(MOST_BURN_IN, MOST_VISITS // visits(model, 1))
-    has_state = model.timetable is not None or model.graph.sources is not None
+    has_state = model.timetable is not None or (model.graph.sources is not None and not e.others)
     for quantities in (MEASURES, STATE) if has_state else (MEASURES,):
         probe = Probe(with_timing_measures(e), cycles, MEMBERS, PROBE_WORK)
         while probe.is_in_range and biases([probe], quantities, workers)[0]:
@@ -69,13 +69,15 @@ def _estimated(e: Experiment, seen: Seen, pace: OwnPace | None) -> float:
     if model.timetable:
         pace = pace or stability.own_pace(e, seen.workers)
         slack = model.timetable.every / model.scale - pace.cycletime - pace.error / 2
-        return max(least, relaxations * _against_slack(pace.variance, slack))
+        return max(least, relaxations * _against_slack(pace.variance * max(model.weights.memory, 1), slack))
     if model.graph.sources is None or model.graph.arcs > MOST_ARCS:
         return least
     means = MeanSystem.of(model)
     on_circuits = means.own_cycletimes > -np.inf
     gaps = means.cycletimes[on_circuits] - means.own_cycletimes[on_circuits]
-    between = _against_slack(2 * greatest_variance(model), float(gaps[gaps > 0].min(initial=np.inf)))
+    between = _against_slack(
+        2 * greatest_variance(model) * max(model.weights.memory, 1), float(gaps[gaps > 0].min(initial=np.inf))
+    )
     distance = means.most_slack + float(np.ptp(model.x0)) / model.scale
     within = _to_cross(e, distance, relaxations, seen) if distance else 0
     return max(least, relaxations * between, within)

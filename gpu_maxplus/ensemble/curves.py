@@ -30,7 +30,7 @@ def grouped(gaps: Iterable[Task], study: Study) -> list[list[Task]]:
     for gap in gaps:
         e = study.points[gap.point]
         key: Hashable = gap
-        if "time" in study.axes and e.model.automaton and e.model.automaton.moments and not e.impossible:
+        if "time" in study.axes and e.model.automaton and e.model.automaton.moments and not e.runs_alone:
             others = tuple(place for axis, place in zip(study.axes, gap.point) if axis != "time")
             # Other measures depend on the window, so they are shared only where that is the same.
             window = None if e.measures.names == (measures.AT_TIME,) else e.model.window

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cpu_reference.draws import Source
+from cpu_reference.draws import Cycles, Source
 from cpu_reference.terms import Term
 
 from ..errors import check_memory, whole
@@ -41,7 +42,8 @@ def draws(runs: Runs, steps: Whole | None = None) -> xr.Dataset:
     xarray.Dataset
         `xi` along "member" and "cell"; `tau` and the whole `weight` along "member" and "arc". Arcs have the order of
         the system's `to_frame()`, and the coordinates `source` and `target`. An arc that is closed has the weight
-        -inf. If members draw their networks, `source` is a variable along "member" too.
+        -inf. If members draw their networks, `source` is a variable along "member" too. Members that have
+        different ones of `networks` share no arc, and get only `xi`.
 
     Examples
     --------
@@ -50,11 +52,13 @@ def draws(runs: Runs, steps: Whole | None = None) -> xr.Dataset:
     >>> bool((gm.draws(runs).xi.max("cell") == runs.cycletime).all())
     True
     """
-    selection = Selection.of(runs, engine("numpy", None, None, None), _check)
+    selection = Selection.of(runs, engine("numpy", None, None, None), _check, one_network=False)
     if len(selection.experiments) > 1:
         axis, label = next(iter(selection.labels[0].items()))
         raise ValueError(f"choose one point of the sweep first, as in runs.sel({axis}={label!r})")
     e, members = selection.experiments[0], member_numbers(selection.numbers[0])
+    has_one_network = len(np.unique(members % len(e.models))) == 1
+    e = e.of_member(int(members[0]))
     model, graph = e.model, e.model.graph
     if model.mode.redraws != (steps is not None):
         raise ValueError(
@@ -65,7 +69,8 @@ def draws(runs: Runs, steps: Whole | None = None) -> xr.Dataset:
     cycles = 1 if steps is None else whole("steps", steps, 1, 2**32 - 1)
     values = cycles * len(members) * (graph.cells + 3 * graph.arcs)
     check_memory("these draws", 8 * values, "select fewer members, as with runs.isel(member=slice(1000))")
-    return _dataset(e, members, _drawn(e, members, cycles), has_cycles=steps is not None)
+    found = _dataset(e, members, _drawn(e, members, cycles), has_cycles=steps is not None)
+    return found if has_one_network else found.drop_dims("arc")
 
 
 def _check(e: Experiment) -> None:
@@ -81,11 +86,9 @@ def _drawn(e: Experiment, members: np.ndarray, cycles: int) -> dict[str, np.ndar
     found = {name: np.empty((rows, width)) for name, width in widths.items()}
     if graph.sources is None:
         found["source"] = np.empty((rows, graph.arcs), np.int64)
-    size = max(AT_ONCE // (graph.cells + graph.arcs), 1)
-    for start in range(0, rows, size):
-        places, cycle = np.divmod(np.arange(start, min(start + size, rows)), cycles)
-        for name, ticks in _ticks(model, Source(model.seed, members[places]), cycle).items():
-            part = found[name][start : start + size]
+    for places, source, cycle in _pieces(model, members, cycles):
+        for name, ticks in _ticks(model, source, cycle).items():
+            part = found[name][places]
             part[...] = ticks.T
             if name != "source" and model.scale > 1:
                 part /= model.scale
@@ -93,14 +96,32 @@ def _drawn(e: Experiment, members: np.ndarray, cycles: int) -> dict[str, np.ndar
     return found
 
 
-def _ticks(model: Model, source: Source, cycles: np.ndarray) -> dict[str, np.ndarray]:
+def _pieces(model: Model, members: np.ndarray, cycles: int) -> Iterator[tuple[slice, Source, Cycles]]:
+    """Yields some of the rows, with their members and their cycles. Draws with a memory go cycle by cycle."""
+    size, rows = max(AT_ONCE // (model.graph.cells + model.graph.arcs), 1), len(members) * cycles
+    if not model.weights.memory:
+        for start in range(0, rows, size):
+            places, cycle = np.divmod(np.arange(start, min(start + size, rows)), cycles)
+            yield slice(start, start + size), Source(model.seed, members[places]), cycle
+        return
+    for start in range(0, len(members), size):
+        source = Source(model.seed, members[start : start + size])
+        for each in range(cycles):
+            yield slice(start * cycles + each, (start + size) * cycles, cycles), source, each
+
+
+def _ticks(model: Model, source: Source, cycles: Cycles) -> dict[str, np.ndarray]:
     """The variables of some members, each in its own cycle. The members are the last axis."""
     graph, count = model.graph, len(source.members)
     sources = graph.sources_of(source)
     xi, tau, weight = (np.zeros((rows, count), np.int64) for rows in (graph.cells, graph.arcs, graph.arcs))
     for term in (term for term in model.weights.terms if term.sampler.high):
-        if term.name in _TERMS["xi"]:
-            xi += term.index.draw(term.sampler, source, term.stream, graph.cells, cycles)
+        if term.name in _TERMS["xi"] and term.index.per_cell:
+            xi += term.values(source, cycles, graph.cells)
+            continue
+        if term.name in _TERMS["xi"]:  # the numbers in a sum, which are listed by arc
+            has_inputs = graph.degrees > 0
+            xi[has_inputs] += term.values(source, cycles, graph.arcs)[graph.starts[:-1][has_inputs]]
             continue
         drawn = term.draw(source, cycles, graph.cells, graph.targets, sources)
         total = tau if term.name in _TERMS["tau"] else weight
@@ -116,9 +137,8 @@ def _add_fixed_arrays(e: Experiment, found: dict[str, np.ndarray]) -> None:
     terms: dict[str, Term] = {term.name: term for term in model.weights.terms}
     if "fixed" not in terms:
         return
-    is_listed = {
-        name: not term.sampler.high and e.labels.get(name, "0") != "0" for name, term in terms.items()
-    }
+    drawn = {term.name for term in model.weights.terms if term.sampler.high}
+    is_listed = {name: name not in drawn and e.labels.get(name, "0") != "0" for name in terms}
     listed = [variable for variable, names in _TERMS.items() if any(map(is_listed.get, names))]
     fixed = np.asarray(terms["fixed"].sampler.mean) / model.scale
     if len(listed) > 1 or (listed and graph.weighted and "own" not in terms):

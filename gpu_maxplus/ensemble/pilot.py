@@ -19,10 +19,14 @@ def paced(e: Experiment, compute: Compute) -> Experiment:
 
     It does if all members have the same components, and their rates are not known beforehand.
     """
+    if e.others:
+        first, *others = (paced(e.of_member(member), compute).model for member in range(len(e.models)))
+        return replace(e, model=first, others=tuple(others))
     model = e.model
     if (
         not (is_divided(model) and e.measures.wants("cycletime") and model.waits_for_all)
         or model.graph.sources is None
+        or model.weights.differ_for_good
     ):
         return e
     parts = parts_of(model)

@@ -105,10 +105,12 @@ class Probe:
 
     def started(self, window: Window) -> Experiment:
         """The experiment with this window. Its measured cycles have the same draws whatever the burn-in."""
-        model = self.experiment.model
-        assert isinstance(model.mode, Redrawn)
-        mode = replace(model.mode, window=window, first_draw=-window.burn_in % 2**32)
-        return replace(self.experiment, model=replace(model, mode=mode))
+
+        def moved(model: Model) -> Model:
+            assert isinstance(model.mode, Redrawn)
+            return replace(model, mode=replace(model.mode, window=window, first_draw=-window.burn_in % 2**32))
+
+        return self.experiment.with_models(moved)
 
     def members_run(self, window: Window) -> int:
         return len(next(iter(self.columns[window].values()))) if window in self.columns else 0

@@ -21,7 +21,7 @@ from .tasks import Request
 def with_timing_measures(e: Experiment) -> Experiment:
     """The experiment with only those of its measures that tell how it settles."""
     names = ("lateness", "cycletime", "drift") if e.measures.wants("lateness") else ("cycletime", "drift")
-    return replace(e, model=replace(e.model, automaton=None), measures=MeasureSet(names))
+    return replace(e.with_models(lambda model: replace(model, automaton=None)), measures=MeasureSet(names))
 
 
 def _measures(e: Experiment, columns: Columns) -> tuple[np.ndarray, np.ndarray | None]:

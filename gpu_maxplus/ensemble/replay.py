@@ -17,7 +17,7 @@ from ..files.results.opening import as_runs
 from ..model.model import Model
 from ..model.options.declarations import Run
 from ..model.options.signatures import chosen
-from ..outputs.base import Columns, Members, Reducible, Totals
+from ..outputs.base import Columns, Members, Reducible, Totals, member_numbers
 from ..results.datasets import each_point, sweep_axes
 from ..results.members import MISFIT, confirmed, maker, numbers_in, study_of
 from ..statistics.tables import with_warnings
@@ -62,8 +62,13 @@ class Selection:
     warnings: Sequence[str] = ()  # those that the runs keep
 
     @classmethod
-    def of(cls, runs: Runs, how: Run, check: Callable[[Experiment], None]) -> Selection:
-        """The selection that some runs hold. `check` raises if an experiment cannot answer the question."""
+    def of(
+        cls, runs: Runs, how: Run, check: Callable[[Experiment], None], one_network: bool = True
+    ) -> Selection:
+        """The selection that some runs hold. `check` raises if an experiment cannot answer the question.
+
+        With `one_network`, a point's members must all have the same one of its networks.
+        """
         runs = as_runs(runs)
         if "description" not in runs.attrs and "seed" not in runs.attrs:
             raise ValueError(
@@ -84,6 +89,8 @@ class Selection:
             raise ValueError(MISFIT)
         if not any(map(len, numbers)):
             raise ValueError("these runs hold no member; select some")
+        if one_network:
+            experiments = list(map(_on_one_network, experiments, numbers))
         backend = how["backend"] or (maker(runs).name if how["client"] is None else "auto")
         labels = labels if sweep_axes(runs) else ({},)
         return cls(experiments, numbers, how | {"backend": backend}, labels, kept_in(runs.attrs))
@@ -114,6 +121,16 @@ class Selection:
         tables, axes = list(map(rows, self.experiments, totals)), list(self.labels[0])
         keys = [tuple(row.values()) for row in self.labels]
         return with_warnings(pd.concat(tables, keys=keys, names=axes) if axes else tables[0], self.warnings)
+
+
+def _on_one_network(e: Experiment, members: Members) -> Experiment:
+    count = len(e.models)
+    if count > 1 and len(np.unique(member_numbers(members) % count)) > 1:
+        raise ValueError(
+            f"these members have different graphs, so they share no arc; select those of one graph, as with "
+            f"runs.isel(member=slice(0, None, {count}))"
+        )
+    return e.of_member(int(members[0])) if len(members) else e.of_member(0)
 
 
 def added(one: Totals, other: Totals) -> Totals:

@@ -25,6 +25,7 @@ from ..memo import remembered, remembering
 from ..model.options.declarations import OPTIONS, ModelOptions, NamedNetwork, Run, Sweep
 from ..model.options.signatures import chosen
 from ..model.systems.matrices import as_arcs
+from ..model.systems.network_lists import NetworkList
 from ..model.systems.networks import Network, graph_of
 from ..model.ticks.exact import as_fraction
 from ..outputs.measures import MeasureSet
@@ -120,6 +121,8 @@ def over_times(network: Network | System, model: ModelOptions) -> Study:
     if times is None:
         return Study({}, [describe(network, **model)])
     models = [chosen(ModelOptions, {**model, "time": time}) for time in times.values()]
+    if isinstance(network, NetworkList):
+        return Study({"time": list(times)}, [describe(network, **own) for own in models])
     latest = describe(network, **max(models, key=lambda each: as_fraction("time", each["time"])))
     each = [at_earlier_time(latest, own) for own in models]
     return Study({"time": list(times)}, each)

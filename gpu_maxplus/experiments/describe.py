@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Final, Never, Unpack
@@ -12,7 +13,7 @@ from cpu_reference.clocks import Clock
 from cpu_reference.recurrence import Window
 
 from ..errors import check_memory, whole
-from ..memo import remembered
+from ..memo import is_remembering, remembered, remembering
 from ..model import windows
 from ..model.automata import rules, schemes
 from ..model.bounds import overflow_limit, within_range
@@ -24,6 +25,7 @@ from ..model.options.signatures import chosen
 from ..model.systems.arcs import Arcs
 from ..model.systems.entrance import Entered, enter
 from ..model.systems.graph import EventGraph
+from ..model.systems.network_lists import NetworkList
 from ..model.systems.networks import Network
 from ..model.ticks.exact import MOST_TICKS, as_fraction, as_resolution, check_range
 from ..model.ticks.rounding import Rounding
@@ -51,11 +53,38 @@ NO_CIRCUIT = "For tasks that are done once, use project (--project); or close a 
 
 def describe(network: Network | System, **keywords: Unpack[ModelOptions]) -> Experiment:
     options = chosen(ModelOptions, keywords)
+    if isinstance(network, NetworkList):
+        return _in_turn(network, options)
     late = "lateness" in (options["measures"] if isinstance(options["measures"], Collection) else ())
     wants_timetable = options["timetable"] is None and (late or options["every"] is not None)
     if wants_timetable and isinstance(network, Arcs) and network.timetable is not None:
         options["timetable"], options["every"] = network.timetable, options["every"] or network.every
     return experiment_of(enter(network, options["tokens"]), options)
+
+
+def _in_turn(networks: NetworkList, options: ModelOptions) -> Experiment:
+    """The experiment on several networks. All get the longest burn-in and the most steps that any has by default."""
+    if options["timetable"] is not None or options["tokens"] is not None:
+        raise ValueError(
+            "a timetable and tokens belong to one system; leave them out, or sweep over the systems"
+        )
+    each = []
+    with nullcontext() if is_remembering() else remembering():
+        for place, network in enumerate(networks.each):
+            try:
+                each.append(experiment_of(enter(network), options))
+            except ValueError as error:
+                error.args = (f"on graph {place}: {error}" if place else str(error),)
+                raise
+    lead, finds_regime = each[0], each[0].measures.wants(*measures.REGIME)
+    window = Window(*map(max, zip(*(e.model.window for e in each))))
+
+    def fitted(model: Model) -> Model:
+        if model.weights.is_same_as(lead.model.weights):
+            model = replace(model, weights=lead.model.weights)
+        return model if model.window == window else within_range(model.with_window(window), finds_regime)
+
+    return replace(lead, others=tuple(e.model for e in each[1:])).with_models(fitted)
 
 
 def experiment_of(system: Entered, options: ModelOptions) -> Experiment:
@@ -76,7 +105,10 @@ def experiment_of(system: Entered, options: ModelOptions) -> Experiment:
     max_steps = most_steps(options["max_steps"], graph.cells, has_rule)
     seed = as_seed(options["seed"])
     delays = {} if clocked else delays_in(options, graph.weighted)
-    set_options = _labels({name: options[name] for name in _LABELLED} | delays)
+    if not isinstance(options["paired"], bool | np.bool_):
+        raise ValueError(f"paired must be True or False, not {options['paired']!r}")
+    pairing = {"paired": True} if options["paired"] else {}
+    set_options = _labels({name: options[name] for name in _LABELLED} | delays | pairing)
     wanted, labels = remembered(partial(MeasureSet, names), names), {"network": graph.label} | set_options
 
     def completed(model: Model, rounding: Rounding) -> Experiment:
@@ -224,7 +256,10 @@ def over_cycles(model: Model, options: ModelOptions, wanted: MeasureSet) -> Mode
     if rule is None:
         mode = partial(windows.redrawn, model, steps, burn_in, wanted.wants("finish"))
         model = replace(
-            model, mode=mode() if graph.may_bunch else remembered(mode, (steps, burn_in), graph, wanted)
+            model,
+            mode=mode()
+            if graph.may_bunch
+            else remembered(mode, (steps, burn_in, model.weights.memory), graph, wanted),
         )
         if model.window.cycles > MOST_CYCLES:
             raise ValueError(

@@ -1,6 +1,7 @@
 """One ensemble as the user asked for it: a model, what is measured, and the words that describe it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..model.model import Model
@@ -19,6 +20,25 @@ class Experiment:
     options_set: frozenset[str] = frozenset()  # the names of the options that have a value
     # Why this point of a sweep cannot be run. It then has no members, and its other fields are those of another point.
     impossible: str = ""
+    # If members take several networks in turn, the models on all but the first. They have the window of `model`.
+    others: tuple[Model, ...] = ()
+
+    @property
+    def models(self) -> tuple[Model, ...]:
+        """Member m runs the model m modulo their number."""
+        return self.model, *self.others
+
+    def of_member(self, member: int) -> "Experiment":
+        """The experiment whose members all run this member's model."""
+        return replace(self, model=self.models[member % len(self.models)], others=()) if self.others else self
+
+    def with_models(self, change: Callable[[Model], Model]) -> "Experiment":
+        return replace(self, model=change(self.model), others=tuple(map(change, self.others)))
+
+    @property
+    def runs_alone(self) -> bool:
+        """Whether it needs a job of its own in a sweep."""
+        return bool(self.impossible or self.others)
 
     @property
     def all_labels(self) -> dict[str, str]:

@@ -17,6 +17,7 @@ from ..model.options.signatures import chosen
 from ..model.systems.arcs import Arcs
 from ..model.systems.entrance import Entered, enter, enter_stack, on_arcs, stack_error_context
 from ..model.systems.matrices import as_arcs
+from ..model.systems.network_lists import NetworkList
 from ..model.systems.networks import Network
 from ..model.ticks import numbers
 from ..model.ticks.exact import MOST_TICKS, as_resolution, check_range, largest
@@ -60,6 +61,10 @@ def single(
     kept: int | None = None,
 ) -> OneMember:
     """The system as one member of an experiment, and the checked number of steps, of which all or `kept` are held."""
+    if isinstance(system, NetworkList):
+        system = system.each[
+            whole("member", options.get("member", 0), 0, MOST_MEMBERS - 1) % len(system.each)
+        ]
     most = stack_length(system)
     count = whole("steps", (most or 30) if steps is None else steps, 0, most or 2**30 - 1)
     full = chosen(ModelOptions, {**options, "rule": rule, "state": state, "max_steps": 16})
@@ -92,7 +97,7 @@ def single(
 
 def _is_drawn(system: Entered, options: Single) -> bool:
     """Whether a system has delays to draw or tokens, and so is more than a matrix of numbers."""
-    if system.arcs is None or options.keys() & {*DELAYS, "redraw", "tokens", "timetable", "every"}:
+    if system.arcs is None or options.keys() & {*DELAYS, "paired", "redraw", "tokens", "timetable", "every"}:
         return True
     return not system.graph.is_matrix or holds_delays(system.arcs.weights)
 

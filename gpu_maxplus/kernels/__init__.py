@@ -81,7 +81,9 @@ class Program:
         """The structure that its kernels take as their parameter. The kernel `sizes` has its own."""
         has_rings = self["UNROLLED"] and self["TOKENS"]
         graph = (self["CELL_CAPACITY"], self["ARC_CAPACITY"]) if has_rings else (0, 0)
-        capacities = parameters.Capacities(self["TERMS"], self["HELD_ITEMS"], *graph)
+        capacities = parameters.Capacities(
+            self["TERMS"], self["HELD_ITEMS"], *graph, bool(self["SCORES"]), bool(self["GENERIC"])
+        )
         return parameters.of_program(self.name, capacities, self.observers)
 
     @property

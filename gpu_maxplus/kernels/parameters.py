@@ -7,7 +7,7 @@ from dataclasses import fields
 from functools import cache
 from typing import NamedTuple
 
-from cpu_reference.terms import INDEXES
+from cpu_reference.terms import INDEXES, Scores
 
 from ..outputs import measures
 from .structures import Field, Structure, inputs, outputs, type_name, values
@@ -45,13 +45,13 @@ _SAMPLER = (
     *inputs(ITEM, "items"), *inputs(LOOKUP, "tables"),  # its draws and their tables
 )
 
-# The arrays that any kind of index has. Those of the other kinds are null.
-INDEX_ARRAYS = tuple(dict.fromkeys(field.name for kind in INDEXES for field in fields(kind)))
-
 _TERM = (
     *values("i64", "stream", "index", "per_cell", "coverage"),  # only generic programs read these here
     *values("i64", "draws"),                                    # how many it makes; later arcs get 0
-    *inputs("i32", *INDEX_ARRAYS),
+)
+_GENERIC_TERM = (
+    *values("i32", "once", "is_factor", "has_factor"),  # the terms of a product follow each other
+    *values("i32", "memory_row"),                       # its row of remembered scores, or -1
 )
 
 # Ticks in one of the user's units, and what is left of that number when its factors 2 and 5 are taken out
@@ -70,7 +70,7 @@ _DELAYS = (
     Field("keys", "i32", length=20),  # the two keys of each of Philox's rounds; the first two are the seed
     *values("i64", "base"),     # what the terms that cover all arcs add before they draw
     *inputs("Value", "fixed"),  # what is the same in every member, for each arc
-    *values("i64", "term_count"),
+    *values("i64", "term_count", "first_cycle"),
 )
 
 MODEL_ARRAYS = Structure("ModelArrays", (
@@ -139,6 +139,7 @@ _PLAN = (
     *values("i64", "row_cycles"),                    # the cycles that a member's row of the user's weights holds
     *values("i64", "draw_offset"),                   # cycle k has the draws of number k + draw_offset
     *values("i64", "past_at", "past_size"),          # the rows of scratch memory that hold the latest cycles' times
+    *values("i64", "scores_at"),                     # those in which an unrolled program saves its remembered scores
     *values("i64", "rebase_cycles"),
     *inputs("i32", "rings"),                         # for each cell: its first row among those, and its rows less 1
     *inputs("i32", "level_starts", "arcs_before"),   # each level's first place in the order; arcs before each
@@ -190,12 +191,14 @@ MOST_BYTES = 4096  # the size of the largest parameter that every GPU takes
 
 
 class Capacities(NamedTuple):
-    """The lengths of the arrays in a program's parameter."""
+    """The lengths of the arrays in a program's parameter, and which of its optional fields it has."""
 
     terms: int = 0
     held_items: int = 0  # for each term
     held_cells: int = 0  # the cells and the arcs whose ring buffers and tokens the Plan holds
     held_arcs: int = 0
+    has_scores: bool = False
+    is_generic: bool = False
 
 
 @cache
@@ -213,10 +216,17 @@ def of_points(parameters: Structure) -> Structure:
 
 
 def _delays(program: str, capacities: Capacities) -> Structure:
+    """The structure Delays. A term has the arrays of all kinds of index that the program knows, or null."""
     sampler = Structure("Sampler", (*_SAMPLER, *_array("held", HELD_ITEM, capacities.held_items)))
-    term = Structure("Term", (*values(sampler, "sampler"), *_TERM))
+    kinds = [kind for kind in INDEXES if capacities.has_scores or not issubclass(kind, Scores)]
+    arrays = inputs("i32", *dict.fromkeys(field.name for kind in kinds for field in fields(kind)))
+    roles = _GENERIC_TERM if capacities.is_generic else ()
+    term = Structure("Term", (*values(sampler, "sampler"), *_TERM, *roles, *arrays))
     gaps = values(sampler, "gaps") if program == "automaton" else ()  # a clock's gaps
-    return Structure("Delays", (*_DELAYS, *gaps, *_array("terms", term, max(capacities.terms, 1))))
+    normal = (
+        values(LOOKUP, "normal") if capacities.has_scores else ()
+    )  # the table of independent normal scores
+    return Structure("Delays", (*_DELAYS, *gaps, *normal, *_array("terms", term, max(capacities.terms, 1))))
 
 
 def _array(name: str, kind: Structure | str, length: int) -> tuple[Field, ...]:

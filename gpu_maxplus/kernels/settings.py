@@ -53,7 +53,7 @@ SETTINGS = {
     "DRAWN":            Setting(_NETWORK, range(5), "1: drawn networks; 2: with i - 1 → i; 3: with i → i; 4: both"),
     "TOKENS":           Setting(_NETWORK, SWITCH, "some arc has other than one token, so the array `tokens` is read"),
     # The weights
-    "GENERIC":          Setting(_MEMBERS, SWITCH, "the terms are read at run time, so the six lists below are unused"),
+    "GENERIC":          Setting(_MEMBERS, SWITCH, "the terms are read at run time, so the lists below are unused"),
     "TERMS":            Setting(_MEMBERS, _COUNT, "how many terms are drawn; if GENERIC, the most that may be"),
     "TERM_METHODS":     Setting(_MEMBERS, _METHOD, "the list of each term's Method of cpu_reference/samplers.py"),
     "TERM_STREAMS":     Setting(_MEMBERS, range(256), "the list of each term's random stream"),
@@ -61,6 +61,11 @@ SETTINGS = {
     "TERM_PER_CELL":    Setting(_MEMBERS, SWITCH, "for each term, whether it draws for cells, and not arcs"),
     "TERM_COVERAGE":    Setting(_MEMBERS, range(len(Coverage)), "the list of which arcs each term adds to"),
     "TERM_DRAWS":       Setting(_MEMBERS, _COUNT, "each term's draws if UNROLLED; else 1 if it skips arcs"),
+    "TERM_ONCE":        Setting(_MEMBERS, SWITCH, "for each term, whether it keeps the draws of cycle 0"),
+    "TERM_IS_FACTOR":   Setting(_MEMBERS, SWITCH, "for each term, whether it multiplies the one before it"),
+    "TERM_MEMORIES":    Setting(_MEMBERS, _COUNT, "for each term, its row of remembered scores counted from 1, or 0"),
+    "SCORES":           Setting(_MEMBERS, SWITCH, "some term is drawn by normal scores"),
+    "MEMORIES":         Setting(_MEMBERS, _COUNT, "how many terms remember their scores from cycle to cycle"),
     "HELD_ITEMS":       Setting(_MEMBERS, _COUNT, "if UNROLLED, the varied draws of a term that the parameter holds"),
     "BASE":             Setting(_MEMBERS, SWITCH, "the number `base` is added arc by arc, and not to a term's draws"),
     "STEPPED":          Setting(_MEMBERS, SWITCH, "drawn values may be other than a tick apart"),
@@ -113,6 +118,9 @@ RULES: dict[str, Callable[[str, Callable[[str], int]], object]] = {
     ),
     "only unrolled programs hold descriptors": lambda name, s: (
         s("UNROLLED") or not (s("HELD_ITEMS") or s("SHORT_PAST"))
+    ),
+    "scores that have a memory are drawn cycle by cycle": lambda name, s: (
+        not s("MEMORIES") or (name in ("recurrence", "automaton") and s("SCORES") and not s("AHEAD"))
     ),
     "a team has one lane": lambda name, s: not (s("TEAM") and s("SIMD")),
     "lanes share one network, but in dense": lambda name, s: not s("DRAWN") or s("SIMD") == (name == "dense"),

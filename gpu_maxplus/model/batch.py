@@ -21,7 +21,8 @@ MOST_AHEAD = 2**22  # the most weights that are held for the cycles to come
 
 class Batch:
     def __init__(self, model: Model, members: np.ndarray) -> None:
-        self.model, self.members, self.source = model, members, Source(model.seed, members)
+        self.model, self.members = model, members
+        self.source = Source(model.seed, members, first_cycle=model.mode.first_draw)
         self._drawn_part = -1  # the number of the group of cycles whose weights are in `_ahead`
 
     @property
@@ -49,6 +50,8 @@ class Batch:
     def _cycles_at_once(self) -> int:
         model, members = self.model, len(self.members)
         if model.weights.is_explicit or model.graph.sources is None:
+            return 1
+        if any(point.model.weights.memory for point in self._points):
             return 1
         by_speed = AT_ONCE * len(self._points) // (self._weighted_arcs * members + 1)
         return min(by_speed, MOST_AHEAD // (model.graph.arcs * members + 1), 256)

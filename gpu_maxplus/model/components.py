@@ -27,6 +27,8 @@ def parts_of(model: Model) -> growth.Parts:
 
 def scores_of(model: Model, parts: growth.Parts) -> np.ndarray:
     """For each component, a number that is higher if it is slower. It is NaN where that is not known."""
+    if model.weights.differ_for_good:
+        return np.full(len(parts.roots), np.nan)
     return parts.known if model.mode.pace is None else model.mode.pace[parts.roots]
 
 

@@ -43,6 +43,10 @@ class Model:
             return self.automaton.max_steps
         return self.mode.max_steps or usual_max_steps(self.graph.cells, False)
 
+    def with_window(self, window: Window) -> "Model":
+        automaton = self.automaton and replace(self.automaton, window=window)
+        return replace(self, mode=self.mode.with_window(window), automaton=automaton)
+
     def with_max_steps(self, steps: int) -> "Model":
         automaton = self.automaton and replace(self.automaton, max_steps=steps)
         return replace(self, mode=self.mode.with_max_steps(steps), automaton=automaton)

@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from types import MappingProxyType
 from typing import Final, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,11 +23,14 @@ from cpu_reference.samplers import Constants
 from ..errors import RangeError
 from ..memo import remembered
 from ..warning import ModelWarning, warn
-from .delays import reading, separately, shared
+from .delays import compounds, reading, separately, shared
+from .delays.compounds import ReadProduct, RoundedProduct
 from .delays.distributions import Continuous
-from .delays.from_scipy import Index, is_distribution, shape_of
+from .delays.expressions import holds_expressions
+from .delays.from_scipy import is_distribution, shape_of
 from .delays.reading import DelayArray, holds_delays
 from .delays.samplers import InTicks, in_ticks
+from .items import BY_CELL, context_of, items_of, used
 from .model import Model
 from .modes import Fixed, usual_max_steps
 from .options.declarations import ModelOptions, Usual
@@ -42,7 +46,6 @@ from .weights import Drawn, standard_terms
 
 _Weighed = TypeVar("_Weighed")
 DELAYS: Final = ("xi", "tau", "tau_self", "factor")
-_BY_CELL = ("xi", "tau_self")  # the delays with a draw for each cell; the others have one for each arc
 
 
 def delays_in(options: ModelOptions, weighted: bool) -> dict[str, object]:
@@ -67,9 +70,16 @@ def weighed(
     graph = system.graph
     user_delays = delays_in(options, graph.weighted)
     step = as_resolution(options["resolution"])
-    parts, precision, indexes = _parts_in_ticks(system, user_delays, step, tick_limit, approximate)
+    products = _read_compounds(system, user_delays, bool(options["paired"]), bool(options["redraw"]))
+    parts, precision, indexes = _parts_in_ticks(system, user_delays, step, tick_limit, approximate, products)
+    rounded = [
+        RoundedProduct.of(name, each, precision, approximate)
+        for name, own in products.items()
+        for each in own
+    ]
     timing = options["timetable"], options["every"], options["x0"]
-    scale_and_steps = tuple((name, part.scale, part.resolution) for name, part in parts.items())
+    named = [*parts.items(), *((product.name, product.head) for product in rounded)]
+    scale_and_steps = tuple((name, part.scale, part.resolution) for name, part in named)
     frame = partial(_without_weights, graph, options, precision, eps, scale_and_steps)
     bare, rounding = remembered(frame, (precision, eps, scale_and_steps), graph, *timing)
 
@@ -79,6 +89,9 @@ def weighed(
     weights = remembered(
         summed, (bare.scale, graph.arcs_key, *parts, *indexes), *parts.values(), *indexes.values()
     )
+    if rounded:
+        weights = _with_products(graph, weights, rounded, bare.scale)
+        compounds.check_size(weights.terms)
     if graph.inner_arcs is not None and any(
         term.sampler.high for term in weights.terms if term.name != "own"
     ):
@@ -113,7 +126,9 @@ def _without_weights(
         options["timetable"] if scheduled else options["x0"], graph.cells, precision, eps or scheduled, name
     )
     scale = math.lcm(start.ticks.scale, every.scale, graph.token_scale, *(own for _, own, _ in parts))
-    resolutions = {part: resolution for part, _, resolution in parts}
+    resolutions: dict[str, Fraction | None] = {}
+    for part, _, resolution in parts:  # a sum has several under one name
+        resolutions[part] = max(filter(None, (resolution, resolutions.get(part))), default=None)
     resolutions |= {name: start.ticks.resolution, "every": every.resolution}
     x0 = start.ticks.at(scale)
     model = Model(
@@ -195,7 +210,15 @@ def _parts_in_ticks(
     resolution: Fraction | None,
     tick_limit: int,
     approximate: bool,
+    products: Mapping[str, Sequence[ReadProduct]] = MappingProxyType({}),
 ) -> _Parts:
+    """The parts in ticks. One that is read as `products` is 0 here, and only has its say in the precision."""
+    user_delays = {name: 0 if name in products else delay for name, delay in user_delays.items()}
+    if WEIGHTS in products:
+        system, user_delays = (
+            Entered(system.graph),
+            {n: delay for n, delay in user_delays.items() if n != "factor"},
+        )
     delays, indexes = _read(system.graph, user_delays)
     apart = {}
     times = (
@@ -211,7 +234,8 @@ def _parts_in_ticks(
         delays[WEIGHTS] = reading.as_computed(system.arcs.weights)
     elif system.arcs is not None:
         delays[WEIGHTS] = reading.read(WEIGHTS, system.arcs.weights, signed=True)
-    if not resolution and not any(delay.is_continuous for delay in delays.values()):
+    heads = [product.head for own in products.values() for product in own]
+    if not resolution and not any(delay.is_continuous for delay in (*delays.values(), *heads)):
         delays = {name: _with_fractions(name, delays) for name in delays}
     words = {name: name for name in delays}
     if "factor" in delays:
@@ -219,9 +243,8 @@ def _parts_in_ticks(
         words[WEIGHTS] = f"{WEIGHTS} times factor"
     if "factor" in indexes:
         indexes[WEIGHTS] = indexes.pop("factor")
-    step = (
-        None if resolution else shared_step(delay.widths for delay in delays.values() if delay.is_continuous)
-    )
+    every = [*delays.values(), *heads]
+    step = None if resolution else shared_step(delay.widths for delay in every if delay.is_continuous)
     # Only noise that is independent breaks the ties between circuits.
     independent = {name: delay for name, delay in delays.items() if name not in indexes}
     is_noisy = bool(step and _least_noise(independent, delays.keys()) >= FEWEST_STEPS * step)
@@ -237,18 +260,67 @@ def _parts_in_ticks(
     return _Parts(parts | apart, precision, indexes)
 
 
+def _read_compounds(
+    system: Entered, user_delays: Mapping[str, object], is_paired: bool, has_cycles: bool
+) -> dict[str, list[ReadProduct]]:
+    """The products of each part that is built from several delays, or of every random one if the run is paired."""
+    graph, arcs = system
+
+    def read(name: str, delay: object) -> list[ReadProduct]:
+        return compounds.read(
+            name, delay, context_of(name, graph, is_paired, has_cycles), signed=name == WEIGHTS
+        )
+
+    wanted = [name for name, delay in user_delays.items() if is_paired or compounds.is_compound(name, delay)]
+    found = {name: read(name, user_delays[name]) for name in wanted if name != "factor"}
+    if arcs is not None:
+        factor = user_delays.get("factor", 1)
+        is_random = holds_delays(arcs.weights)
+        has_shared_factor = is_random and holds_expressions(factor)
+        if (
+            "factor" in wanted
+            or has_shared_factor
+            or (is_random and (is_paired or holds_expressions(arcs.weights)))
+        ):
+            factors = read("factor", factor)
+            found[WEIGHTS] = [own.times(other) for own in read(WEIGHTS, arcs.weights) for other in factors]
+    return found
+
+
+def _with_products(graph: EventGraph, plain: Drawn, products: Sequence[RoundedProduct], scale: int) -> Drawn:
+    """The weights with a term for each product, in the place of the empty terms that their options had."""
+    coverages = {term.name: term.coverage for term in plain.terms}
+
+    def term_of(product: RoundedProduct) -> terms.Term:
+        name = "own" if product.name == WEIGHTS else product.name
+        coverage = coverages.get(name, terms.Coverage.ALL)
+
+        def on_arcs(values: np.ndarray) -> np.ndarray:
+            values = values[graph.targets] if name in BY_CELL else values
+            if coverage == terms.Coverage.ALL:
+                return values
+            is_covered = (graph.fixed_sources == graph.targets) == (coverage == terms.Coverage.SELF_LOOPS)
+            return np.where(is_covered, values, 0)
+
+        return product.term(name, scale, coverage, on_arcs)
+
+    added = tuple(map(term_of, products))
+    replaced = {term.name for term in added}
+    return replace(plain, terms=(*(term for term in plain.terms if term.name not in replaced), *added))
+
+
 def _read(
     graph: EventGraph, user_delays: Mapping[str, object]
 ) -> tuple[dict[str, DelayArray], dict[str, terms.Index]]:
     """Each delay, and the index of each whose draws are not independent."""
-    delays, indexes = {}, {}
+    delays, indexes = {}, dict[str, terms.Index]()
     for name, delay in user_delays.items():
         grouped = shared.as_shared(name, delay)
         if grouped:
             neutral = 1 if name == "factor" else 0
-            delays[name], indexes[name] = shared.read(name, grouped, _items(name, graph), neutral)
+            delays[name], indexes[name] = shared.read(name, grouped, items_of(name, graph), neutral)
         else:
-            read = partial(reading.read, name, delay, partial(_used, name, graph))
+            read = partial(reading.read, name, delay, partial(used, name, graph))
             is_single = isinstance(delay, str | int | float) or (
                 is_distribution(delay) and not shape_of(delay)
             )
@@ -256,47 +328,11 @@ def _read(
     return delays, indexes
 
 
-def _items(name: str, graph: EventGraph) -> shared.Items:
-    cells = graph.names or range(graph.cells)
-    if name in _BY_CELL:
-        return shared.Items(cells)
-    if graph.sources is None:
-        return shared.Items(cells, graph.targets)
-    return shared.Items(cells, graph.targets, graph.sources, graph.arc_numbers, _listed_arcs(graph))
-
-
-def _listed_arcs(graph: EventGraph) -> int:
-    """How many arcs the user gave, with those of weight ε."""
-    return graph.arcs + (0 if graph.closed is None else len(graph.closed))
-
-
 def _rounded_apart(graph: EventGraph, arcs: Arcs) -> list[object]:
     """The weights that the graph wants rounded each by itself, if some of them are not plain numbers."""
     count = graph.rounded_apart
     times, others = arcs.weights[:count], arcs.weights[count:]
     return times.tolist() if count and holds_delays(times) and (others == 0).all() else []
-
-
-def _used(name: str, graph: EventGraph, shape: tuple[int, ...]) -> Index:
-    """Where an array of this shape has the delay of each cell or arc. Its other entries are never looked at."""
-    cells, by_cell = np.arange(graph.cells), name in _BY_CELL
-    if name != "xi" and graph.sources is None:
-        raise ValueError(f"an array for {name} needs a fixed network, and each member draws this one anew")
-    if by_cell and shape == (graph.cells,):
-        used = graph.targets if name == "xi" else graph.targets[graph.sources == graph.targets]
-        # An unused cell takes a used one's delay.
-        return np.where(np.isin(cells, used), cells, used[0] if len(used) else 0)
-    if not by_cell and shape == (graph.cells, graph.cells):
-        return graph.targets, graph.fixed_sources
-    listed = _listed_arcs(graph)
-    if not by_cell and graph.weighted and shape in ((listed,), (graph.arcs,)):  # arcs of ε may be left out
-        return graph.arc_numbers if shape == (listed,) else np.argsort(graph.own_order)
-    wanted = (
-        f"({graph.cells},)" if by_cell else f"({graph.cells}, {graph.cells}), with [i, j] for the arc j → i"
-    )
-    if graph.weighted and not by_cell:
-        wanted += f", or ({listed},) in the order of the system's arcs"
-    raise ValueError(f"an array for {name} must have the shape {wanted}, not {shape}")
 
 
 def _with_fractions(name: str, delays: Mapping[str, DelayArray]) -> DelayArray:

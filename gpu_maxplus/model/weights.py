@@ -9,6 +9,7 @@ import numpy as np
 
 from cpu_reference.draws import Cycles, Source, Stream
 from cpu_reference.graph import EPS
+from cpu_reference.products import ProductOf
 from cpu_reference.samplers import Constants, Integers, PerDraw, Sampler
 from cpu_reference.terms import Coverage, PerArc, PerCell, Term
 
@@ -86,13 +87,35 @@ class Weights(ABC):
         """Whether some weight is ε."""
         return False
 
+    @cached_property
+    def memory(self) -> float:
+        """For how many cycles a draw stays alike, as its integrated autocorrelation time; 0 if no draw has a memory."""
+        correlation = max(
+            (abs(each.index.memory) for term in self.terms for each in (term, *term.factors)), default=0
+        )
+        return (1 + correlation) / (1 - correlation) if correlation else 0
+
+    @property
+    def differ_for_good(self) -> bool:
+        """Whether redrawn members keep some draws, so that their mean weights differ."""
+        return any(each.once for term in self.terms for each in (term, *term.factors))
+
+    def is_same_as(self, other: "Weights") -> bool:
+        """Whether two models' terms have the very same samplers, and nothing that depends on their graphs."""
+        return len(self.terms) == len(other.terms) and all(
+            ours.sampler is theirs.sampler
+            and (ours.stream, ours.coverage, ours.index) == (theirs.stream, theirs.coverage, theirs.index)
+            and not (ours.factors or theirs.factors or ours.once or theirs.once)
+            for ours, theirs in zip(self.terms, other.terms)
+        )
+
     def per_arc(
-        self, graph: EventGraph, number: Callable[[Sampler], PerDraw], sources: np.ndarray
+        self, graph: EventGraph, number: Callable[[Sampler | ProductOf], PerDraw], sources: np.ndarray
     ) -> np.ndarray:
         """For each arc, the sum over its terms of a number such as their mean. The shape is that of `sources`."""
         total: np.ndarray = np.zeros(sources.shape, dtype=np.int64)
         for term in self.terms:
-            total = total + term.on_arcs(number(term.sampler), graph.targets, sources)
+            total = total + term.on_arcs(number(term.distribution), graph.targets, sources)
         return total
 
     def weighted_arcs(self, graph: EventGraph) -> int:
@@ -151,7 +174,7 @@ class Drawn(Weights):
     def heaviest(self) -> int:
         sums = [0, 0, 0]  # by Coverage
         for term in self.terms:
-            sums[term.coverage] += term.sampler.high
+            sums[term.coverage] += term.distribution.high
         return sums[Coverage.ALL] + max(sums[Coverage.SELF_LOOPS], sums[Coverage.NOT_SELF_LOOPS])
 
 

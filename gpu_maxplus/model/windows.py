@@ -59,7 +59,7 @@ def redrawn(model: Model, steps: int | None, burn_in: int | None, measures_finis
     """The mode with the steps and the burn-in that were given, or else with the defaults."""
     found = settling(model)
     if steps and model.graph.is_matrix:  # then nothing is read differently, and only a warning needs the lap
-        found = Settling(forgetting(model.graph.span), lap=found.lap)
+        found = Settling(forgetting(model.graph.span) + _for_memory(model), lap=found.lap)
     if burn_in is None:
         burn_in = 0 if measures_finish else usual_burn_in(steps or USUAL_STEPS, found)
     steps = steps or (USUAL_STEPS if measures_finish else usual_steps(found.lap))
@@ -67,6 +67,16 @@ def redrawn(model: Model, steps: int | None, burn_in: int | None, measures_finis
 
 
 def settling(model: Model) -> Settling:
+    found = _without_memory(model)
+    return found._replace(cycles=found.cycles + _for_memory(model))
+
+
+def _for_memory(model: Model) -> int:
+    """The cycles that are added because delays stay alike for a while."""
+    return math.ceil(10 * model.weights.memory)
+
+
+def _without_memory(model: Model) -> Settling:
     graph, many_tokens = model.graph, model.graph.tokens > FEW_TOKENS
     means = _mean_system(model)
     span, reach = graph.span, graph.lags

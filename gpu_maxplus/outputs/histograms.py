@@ -124,7 +124,9 @@ class MeasureHistograms(OfMeasures[dict[str, Histogram]]):
         """The memory of a member's columns, which are kept until they are counted."""
         return MeasureSet(self.names).member_bytes(model)
 
-    def absorb(self, result: dict[str, Histogram], rows: slice, members: Members, found: Columns) -> None:
+    def absorb(
+        self, result: dict[str, Histogram], rows: slice | np.ndarray, members: Members, found: Columns
+    ) -> None:
         for name, histogram in result.items():
             values, counts, firsts = tally(found[name])
             histogram.add(values, counts, member_numbers(members)[firsts])

@@ -147,7 +147,7 @@ class OfMeasures(Outputs[Result]):
         """Whether these columns are already a result of its form."""
         return False
 
-    def absorb(self, result: Result, rows: slice, members: Members, found: Columns) -> None:
+    def absorb(self, result: Result, rows: slice | np.ndarray, members: Members, found: Columns) -> None:
         """Puts the columns of some members into a result, in which these members have these rows."""
         raise NotImplementedError
 
@@ -176,7 +176,7 @@ class MeasureSet(OfMeasures[Columns]):
     def holds(self, found: Columns) -> bool:
         return found.keys() == self.dtypes.keys()
 
-    def absorb(self, result: Columns, rows: slice, members: Members, found: Columns) -> None:
+    def absorb(self, result: Columns, rows: slice | np.ndarray, members: Members, found: Columns) -> None:
         for name in found.keys() & result.keys():
             result[name][rows] = found[name]
 

@@ -86,7 +86,8 @@ def cycletime_by_components(batch: Batch, each_cell: bool, run: Callable[[Observ
         cut = batch.parts.cut if model.graph.sources is None else batch.parts.cut[:1]
     times = times_at_marks(cut)
     if divided:
-        pace, by_cell = model.mode.pace, each_cell and model.waits_for_all
+        pace = np.full(model.graph.cells, np.nan) if model.weights.differ_for_good else model.mode.pace
+        by_cell = each_cell and model.waits_for_all
         found = growth.of_parts(batch.parts, times, model.x0, pace, burn_in, steps, model.scale, by_cell)
     else:
         advance, rise = (np.diff(end(times[:, ::2], axis=(2, 3)))[:, 0] for end in (np.max, np.min))

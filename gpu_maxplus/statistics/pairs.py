@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import one_of
 from ..files.results.opening import as_runs
-from ..results.datasets import along_members, summarised, sweep_axes
+from ..results.datasets import BLOCK, along_members, summarised, sweep_axes
 from ..typing import Runs
 from ..warning import ModelWarning, warn
 
 if TYPE_CHECKING:
     import xarray as xr
 
+FEWEST_TO_JUDGE, LEAST_CORRELATION = 50, 0.4
 Against = Runs | Mapping[str, Any]  # other runs, or the labels of a point in the same sweep
 
 
@@ -70,3 +71,22 @@ def paired(point: xr.Dataset, labels: Mapping[str, Any], other: xr.Dataset) -> t
             "some members come twice in these runs, so they cannot be paired; select one run of each"
         )
     return xr.align(*sides, join="inner", exclude=["cell"], copy=False)
+
+
+def share_little(point: xr.Dataset, less: xr.Dataset, measure: str, sd_of_differences: float) -> bool:
+    """Whether two runs with one seed are hardly correlated, and pairing them by quantile could mend that."""
+    ours, theirs = point.attrs, less.attrs
+    is_one_seed = "seed" in ours and ours["seed"] == theirs.get("seed")
+    if (
+        not is_one_seed
+        or ("paired" in ours and "paired" in theirs)
+        or point.sizes["member"] < FEWEST_TO_JUDGE
+    ):
+        return False
+    one, other = (float(side[measure].isel(member=slice(BLOCK)).std()) for side in (point, less))
+    # The variance of a difference is one² + other² - 2 · correlation · one · other.
+    return (
+        one > 0
+        and other > 0
+        and one**2 + other**2 - sd_of_differences**2 < 2 * LEAST_CORRELATION * one * other
+    )

@@ -18,8 +18,8 @@ from ..results.datasets import along_members, each_point, summarised, sweep_axes
 from ..results.histograms import histogram_of
 from ..results.members import confirmed, study_of
 from ..typing import Array, Measures, Number, Runs
-from ..warning import ConvergenceWarning, kept_in, recording, warn
-from .pairs import Against, baseline, paired
+from ..warning import ConvergenceWarning, ModelWarning, kept_in, recording, warn
+from .pairs import Against, baseline, paired, share_little
 from .quantiles import quantile, quantile_changes, quantile_interval, quantile_name
 from .rounding import EXACT, Blur, blur_of
 from .tables import with_warnings
@@ -99,7 +99,7 @@ def summary(
         names = list(
             dict.fromkeys(one_of("measure of these runs", name, names) for name in _asked(measures, names))
         )
-    keys, unnamed = [], False
+    keys, unnamed, unpaired = [], False, False
     rows: list[dict[str, float]] = []
     for labels, point in each_point(runs):
         keys += [(*labels.values(), name) for name in names]
@@ -111,6 +111,8 @@ def summary(
             found[name] = describe(fields, confidence, shares, quantile_intervals, blur)
             if less is not None and shares:
                 found[name] |= quantile_changes(point, less, name, shares, confidence)
+            if less is not None and name == names[0] and share_little(point, less, name, found[name]["sd"]):
+                unpaired = True
             # The transient's tail falls like 1/k until the ties of rounding cut it off, near k = 1 / their share.
             # Members that come so far show that tail, whose true mean is infinite.
             if name == "transient" and found[name]["max"] * blur.share > 0.1:
@@ -123,6 +125,12 @@ def summary(
         warn(
             "min_member and max_member are -1, since these members' numbers are lost or stand for several. "
             "Select from what open_runs returns, and join runs along a new dimension"
+        )
+    if unpaired:
+        warn(
+            "the two runs share little of their noise, so the interval is right but wide. One seed pairs them only "
+            "while their delays and arcs are the same; if those differ, run both with paired=True",
+            ModelWarning,
         )
     rarest = min((min(share, 1 - share) for share in shares if 0 < share < 1), default=1)
     if quantiles is not QUANTILES and any(0 < row["members"] * rarest < 1 - 1e-9 for row in rows):

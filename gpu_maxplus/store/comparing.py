@@ -45,6 +45,7 @@ def difference(stored: Study, asked: Study) -> str | None:
             "fixed": "a weight, or the array for xi or tau,",
             "factor": "a weight or its factor",
             "terms": "a delay",
+            "networks": "one of the graphs, or what is run on it,",
             "tokens": "the number of tokens on some arc",
             "ranks": "wait_for",
             "clock": "scheme",

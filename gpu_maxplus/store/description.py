@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import zlib
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..errors import StoreError
 from ..experiments.experiment import Experiment
 from ..experiments.study import Study
 from ..memo import remembered, remembering
-from ..model.model import model_from_json
+from ..model.model import Model, model_from_json
 from ..model.systems.graph import EventGraph
 from ..model.ticks.rounding import Rounding
 from ..outputs.measures import MeasureSet
@@ -40,8 +41,15 @@ _last_compressed: dict[str, str] = {}
 
 def format_for(study: Study) -> int:
     """The format of a new store: the earliest that can hold the study, so that as many releases as possible open it."""
-    models = (each.model for each in study.experiments)
-    return 3 if all(slots.fit(model.weights.terms) and not model.graph.self_loops for model in models) else 4
+    models, plain = (
+        (each.model for each in study.experiments),
+        not any(each.others for each in study.experiments),
+    )
+    return (
+        3
+        if all(slots.fit(model.weights.terms) and not model.graph.self_loops for model in models) and plain
+        else 4
+    )
 
 
 def digest(text: str) -> str:
@@ -92,7 +100,15 @@ def _point(experiment: Experiment) -> Json:
     found |= {"resolution": experiment.rounding.resolution, "labels": experiment.all_labels}
     if experiment.impossible:
         found["impossible"] = experiment.impossible
+    if experiment.others:
+        found["networks"] = [_other(other, model) for other in experiment.others]
     return {key: found[key] for key in _KEY_ORDER if key in found} | found
+
+
+def _other(model: Model, lead: Model) -> Json:
+    """The model on one more network. It has no keys for its weights if those are the first model's."""
+    found = model.graph.to_json() | model.to_json()
+    return found if model.weights is lead.weights else found | slots.to_json(model.weights.terms, False)
 
 
 def as_json(experiment: Experiment) -> Json:
@@ -139,7 +155,12 @@ def decode(text: str) -> Study:
         study = Study(data["axes"], [_experiment(point, arrays) for point in data["points"]])
         if len(study.experiments) != np.prod(study.shape) or not all(map(is_valid, study.experiments)):
             raise ValueError("its parts do not fit together")
-        unknown = {key for point in data["points"] for key in point} - {*_KEY_ORDER, "terms", "first_draw"}
+        unknown = {key for point in data["points"] for key in point} - {
+            *_KEY_ORDER,
+            "terms",
+            "first_draw",
+            "networks",
+        }
     except UnknownKind as error:
         unknown = {str(error)}
     except _DAMAGE as error:
@@ -160,13 +181,26 @@ def _experiment(point: Json, arrays: dict[str, np.ndarray]) -> Experiment:
     # The labels are a store's only record of what was rounded, and of which options were set.
     labels = dict(point["labels"])
     words = labels.pop("rounded", None)
-    terms = () if point["clock"] else slots.from_json(point, fetch)
-    graph = refined(EventGraph.from_json(point, fetch, labels["network"]), point)
+
+    def model_of(data: Json) -> Model:
+        terms = (
+            () if data["clock"] or (data is not point and "xi" not in data) else slots.from_json(data, fetch)
+        )
+        return model_from_json(
+            data, fetch, refined(EventGraph.from_json(data, fetch, labels["network"]), data), terms
+        )
+
+    lead = model_of(point)
+    others = (
+        model_of(data) if "xi" in data else replace(model_of(data), weights=lead.weights)
+        for data in point.get("networks", ())
+    )
     return Experiment(
-        model_from_json(point, fetch, graph, terms),
+        lead,
         MeasureSet(tuple(point["measures"])),
         Rounding(point["resolution"], words is not None, words),
         labels,
         frozenset(labels.keys() - {"network"}),
         str(point.get("impossible", "")),
+        tuple(others),
     )

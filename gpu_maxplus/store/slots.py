@@ -20,6 +20,8 @@ _SLOT_SAMPLERS = ("integers", "table", "varied")
 
 def fit(terms: Sequence[Term]) -> bool:
     """Whether the slots can hold these terms."""
+    if any(term.once or term.factors for term in terms):
+        return False
     return _fit(tuple((t.name, t.stream, t.index.kind, t.coverage, t.sampler.kind) for t in terms))
 
 

@@ -15,6 +15,14 @@ from ..outputs import measures
 
 
 def is_valid(experiment: Experiment) -> bool:
+    """Whether all its models are valid, and fill the same columns."""
+    cells = {model.graph.cells for model in experiment.models}
+    return len(cells) == 1 and all(
+        _is_valid(experiment.of_member(turn)) for turn in range(len(experiment.models))
+    )
+
+
+def _is_valid(experiment: Experiment) -> bool:
     model, names = experiment.model, experiment.measures.names
     graph, mode, automaton = model.graph, model.mode, model.automaton
     moment = automaton and automaton.moment

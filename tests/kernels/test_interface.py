@@ -1,6 +1,7 @@
 """Kernels and their launcher meet by name, and the table of settings is the whole truth."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +86,16 @@ def test_the_most_terms_with_held_draws_fit_a_parameter():
     system = gm.Arcs(2, [0, 1, 0, 1, 0, 1], [0, 0, 1, 1, 1, 0], np.array(3 * each, object))
     program = programs.ensemble(cases.problem(describe(system, xi=each, tau=3 * each, tau_self=each)))
     assert (program["TERMS"], program["HELD_ITEMS"]) == (4, 6) and 8 * program.parameters.words <= 4096
+
+
+@pytest.mark.parametrize("network", [gm.ring(4), gm.line([1] * 21, 2)])
+def test_the_most_terms_of_dependent_delays_fit_a_parameter(monkeypatch, network):
+    delays = "+".join(["correlated(1..3, 0.5, 0.5)"] * 12)
+    monkeypatch.setitem(cases.MODELS, "line", {"network": network, "xi": delays, "tau": 0, "redraw": True})
+    with warnings.catch_warnings(action="ignore"):
+        program = cases.program("line", counting=True)
+    assert program["TERMS"] == 12
+    assert all(8 * each.parameters.words <= 4096 for each in (program, programs.generic(program, 32)))
 
 
 def test_some_kernel_writes_every_column():

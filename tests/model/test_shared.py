@@ -158,10 +158,7 @@ def test_a_store_knows_its_groups(tmp_path):
         (lambda: gm.simulate(gm.ring(3), xi=gm.shared(1, [{}, {}, {}])), "each label in by"),
         (lambda: gm.simulate(gm.ring(3), xi="shared(1..3, a, b)"), r"write shared\(delay\)"),
         (lambda: gm.simulate(gm.ring(3), xi="shared"), r"write shared\(delay\)"),
-        (lambda: gm.simulate(gm.ring(2, 1), xi=[gm.shared(1), 2]), "xi"),
-        (lambda: gm.simulate(gm.ring(2, 1), xi=["shared(1..3)", 2]), "must be the whole of an option"),
-        (lambda: gm.simulate(gm.ring(3), xi="on-time(0.5, shared(1..3))"), "must be the whole of an option"),
-        (lambda: gm.line([gm.shared("1..3"), 2]), "machine 0: its time must be one number"),
+        (lambda: gm.simulate(gm.ring(3), xi="on-time(0.5, shared(1..3))"), "only a plain delay can stand"),
     ],
 )
 def test_bad_input(call, message):

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...model.delays import texts
+from ...model.delays import monomials, texts
 from .messages import Field, FormatError
 from .options import ReadOptions
 
@@ -111,7 +111,7 @@ def _number(field: Field, decimal: str) -> float | Fraction | str:
         return -math.inf
     if _is_delay(text):
         try:
-            texts.read("the weight", text)
+            monomials.parsed("the weight", text)
         except ValueError as error:
             raise FormatError(field.line, str(error)) from None
         return text

@@ -33,8 +33,9 @@ INLINE E scaled(E drawn, const Item& item, u32 shift) {
 #endif
 }
 
-// Draw i of a VARIED sampler, from its word
-INLINE Lane varied(const Sampler& sampler, int i, Word word, u32 shift) {
+// Draw i of a VARIED sampler, from the value that read(table) takes from its table
+template <class Read>
+INLINE Lane varied_by(const Sampler& sampler, int i, u32 shift, Read read) {
 #if HELD_ITEMS
     const Item& item = sampler.held[i].item;
     const Lookup& table = sampler.held[i].table;
@@ -42,8 +43,12 @@ INLINE Lane varied(const Sampler& sampler, int i, Word word, u32 shift) {
     const Item& item = sampler.items[i];
     const Lookup& table = sampler.tables[item.which];
 #endif
-    const Lane steps = to_lane(scaled(look_up(table, word), item, shift));
+    const Lane steps = to_lane(scaled(read(table), item, shift));
     return steps * Value(STEPPED ? item.step : 1) + Value(item.offset);
+}
+
+INLINE Lane varied(const Sampler& sampler, int i, Word word, u32 shift) {
+    return varied_by(sampler, i, shift, [word](const Lookup& table) { return look_up(table, word); });
 }
 
 // As `sample`, for a sampler whose kind is known only now. It is short code, to be built quickly.

@@ -1,9 +1,10 @@
 // A member's network, and its arc weights as a sum of terms.
 // The definition is in cpu_reference/terms.py.
-#include "core/draws.cuh"
+#include "core/scores.cuh"
 
 enum Coverage { ALL_ARCS, SELF_LOOPS, NOT_SELF_LOOPS };
-enum IndexKind { PER_CELL, PER_ARC, CELL_GROUPS, ARC_GROUPS };  // in the order of INDEXES in cpu_reference/terms.py
+// In the order of INDEXES in cpu_reference/terms.py
+enum IndexKind { PER_CELL, PER_ARC, CELL_GROUPS, ARC_GROUPS, CELL_SCORES, ARC_SCORES };
 
 INLINE bool covers(int coverage, bool is_self_loop) {
     return coverage == ALL_ARCS || is_self_loop == (coverage == SELF_LOOPS);
@@ -29,19 +30,29 @@ INLINE void draw_for_groups(const Term& term, const Source& source, Stream strea
 
 // Calls put(i, value - sampler.low) for the cells or arcs from .. to - 1 of a term, by the kind of its index. A
 // specialised program knows that kind, and a generic one reads it from the term.
-template <int METHOD, int COUNT, class F>
-INLINE void draw_by_index(const Term& term, int index, const Source& source, Stream stream,
-                          Cycles cycle, int from, int to, F put) {
-    const bool has_groups = (METHOD == VARIED || METHOD == ANY_METHOD) && (index == CELL_GROUPS || index == ARC_GROUPS);
-    if (has_groups) draw_for_groups<COUNT>(term, source, stream, cycle, from, to, put);
-    else sample<METHOD, COUNT>(term.sampler, source, stream, cycle, from, to, put);
+template <int METHOD, int COUNT, class Remember, class F>
+INLINE void draw_by_index(const Delays& delays, const Term& term, int index, const Source& source, Stream stream,
+                          Cycles cycle, int from, int to, Remember remember, F put) {
+    if constexpr (METHOD == VARIED || METHOD == ANY_METHOD) {
+        if (index == CELL_GROUPS || index == ARC_GROUPS)
+            return draw_for_groups<COUNT>(term, source, stream, cycle, from, to, put);
+#if SCORES
+        if (index == CELL_SCORES || index == ARC_SCORES)
+            return draw_by_scores<COUNT>(delays, term, source, stream, cycle, from, to, remember, put);
+#endif
+    }
+    sample<METHOD, COUNT>(term.sampler, source, stream, cycle, from, to, put);
 }
+
+// Whether this is the run's first cycle. Only a term with a memory needs to know.
+INLINE bool is_first(const Model& model, Cycles cycle) { return !any_of(cycle != u32(model.delays.first_cycle)); }
 
 #if GENERIC
 
 // The terms are known only at run time, so one after another is drawn and added to the arcs.
 struct TermDraws {
-    Row<Lane, (ARC_CAPACITY > CELL_CAPACITY ? ARC_CAPACITY : CELL_CAPACITY)> drawn;
+    Row<Lane, MOST_DRAWS> drawn;
+    ScoreMemory memory;
 
     INLINE void draw(ArcRow& arcs, const Model& model, const Source& source, Cycles cycle, int from, int to, int) {
         const Delays& n = model.delays;
@@ -52,15 +63,17 @@ struct TermDraws {
         ROLLED
         for (int t = 0; t < n.term_count; ++t) {
             const Term term = n.terms[t];
-            const bool per_cell = term.per_cell, adds_directly = !per_cell && term.coverage == ALL_ARCS;
+            const bool per_cell = term.per_cell, is_factor = term.is_factor, has_factor = term.has_factor;
+            const bool adds_directly = !per_cell && term.coverage == ALL_ARCS && !is_factor && !has_factor;
             const int last = per_cell ? to : smaller(end, int(term.draws)), coverage = term.coverage;
             auto put = [&](int i, Lane value) {
                 if (adds_directly) arcs[i] += value;
-                else drawn[i] = value;
+                else drawn[i] = is_factor ? drawn[i] * value : value;
             };
-            draw_by_index<ANY_METHOD, 0>(term, term.index, source, Stream(term.stream), cycle,
-                                         per_cell ? from : first, last, put);
-            if (adds_directly) continue;
+            draw_by_index<ANY_METHOD, 0>(n, term, term.index, source, Stream(term.stream),
+                                         term.once ? Cycles{} : cycle, per_cell ? from : first, last,
+                                         memory.of(term, term.memory_row, is_first(model, cycle)), put);
+            if (adds_directly || has_factor) continue;
             const Value low = coverage == ALL_ARCS ? 0 : term.sampler.low;  // or else it is part of the base
             Team::spread(from, to, [&](int i) {
                 ROLLED
@@ -80,12 +93,23 @@ struct TermDraws {
 
 constexpr int METHOD_OF[] = {TERM_METHODS}, STREAM_OF[] = {TERM_STREAMS}, INDEX_OF[] = {TERM_INDEXES};
 constexpr int IS_PER_CELL[] = {TERM_PER_CELL}, COVERAGE_OF[] = {TERM_COVERAGE}, DRAWS_OF[] = {TERM_DRAWS};
+constexpr int IS_ONCE[] = {TERM_ONCE}, IS_FACTOR[] = {TERM_IS_FACTOR}, MEMORY_OF[] = {TERM_MEMORIES};
 
-// The first term that draws for each cell and covers all arcs, or that draws for each arc; -1 if there is none.
+// The term that begins the product which term T is in
+template <int T>
+INLINE constexpr int head_of(At<T>) {
+    int t = T;
+    while (IS_FACTOR[t]) --t;
+    return t;
+}
+
+// The first term that draws for each arc; or that draws for each cell, covers all arcs and is in no product. Else -1.
 template <int BY_CELL>
 INLINE constexpr int first_term(At<BY_CELL>) {
-    for (int t = 0; t < TERMS; ++t)
-        if (METHOD_OF[t] != CONSTANT && IS_PER_CELL[t] == BY_CELL && (!BY_CELL || COVERAGE_OF[t] == ALL_ARCS)) return t;
+    for (int t = 0; t < TERMS; ++t) {
+        const bool is_plain = COVERAGE_OF[t] == ALL_ARCS && !IS_FACTOR[t] && !(t + 1 < TERMS && IS_FACTOR[t + 1]);
+        if (METHOD_OF[t] != CONSTANT && IS_PER_CELL[t] == BY_CELL && (!BY_CELL || is_plain)) return t;
+    }
     return -1;
 }
 
@@ -94,10 +118,12 @@ template <int T>
 struct TermFacts {
     static constexpr int METHOD = METHOD_OF[T], STREAM = STREAM_OF[T], INDEX = INDEX_OF[T], COVERAGE = COVERAGE_OF[T];
     static constexpr bool BY_CELL = IS_PER_CELL[T];
-    static constexpr int DRAWS = DRAWS_OF[T];
+    static constexpr int DRAWS = DRAWS_OF[T], MEMORY_ROW = MEMORY_OF[T] - 1, HEAD = head_of(At<T>{});
+    static constexpr bool ONCE = IS_ONCE[T], FACTOR = IS_FACTOR[T];  // a factor multiplies the row of its head
     static constexpr bool CARRIES_BASE = T == first_term(At<1>{});  // adding it to cells is less work than to arcs
     static constexpr bool USES_ARC_ROW = T == first_term(At<0>{});  // so it needs no row of its own
-    static constexpr int ROW_SIZE = METHOD == CONSTANT || USES_ARC_ROW ? 1 : BY_CELL ? CELL_CAPACITY : ARC_CAPACITY;
+    static constexpr int ROW_SIZE =
+        METHOD == CONSTANT || USES_ARC_ROW || FACTOR ? 1 : BY_CELL ? CELL_CAPACITY : ARC_CAPACITY;
 };
 
 // A row of draws for each term from T on
@@ -110,6 +136,8 @@ struct TermRows<TERMS> {};
 
 // Each term is drawn into a row. A weight is summed from the rows where it is needed.
 struct TermDraws : TermRows<0> {
+    ScoreMemory memory;
+
     template <int T>
     INLINE auto& row_of_term(ArcRow& arcs) {
         if constexpr (TermFacts<T>::USES_ARC_ROW) return arcs;
@@ -129,11 +157,14 @@ struct TermDraws : TermRows<0> {
             int end = Facts::BY_CELL ? to : model.net.start(to);
             if (!UNROLLED && Facts::DRAWS) end = smaller(end, int(term.draws));
             if (!UNROLLED && Facts::DRAWS && first >= end) return;
-            auto put = [row = &row_of_term<T>(arcs), offset, low](int i, Lane value) {
-                (*row)[i - offset] = value + low;
+            auto put = [row = &row_of_term<Facts::HEAD>(arcs), offset, low](int i, Lane value) {
+                (*row)[i - offset] = Facts::FACTOR ? (*row)[i - offset] * value : value + low;
             };
-            draw_by_index<Facts::METHOD, Facts::DRAWS>(term, Facts::INDEX, source, Stream(Facts::STREAM), cycle,
-                                                       first, end, put);
+            const auto remember = memory.of(term, Facts::MEMORY_ROW, is_first(model, cycle));
+            if (Facts::FACTOR) Team::block_barrier();
+            draw_by_index<Facts::METHOD, Facts::DRAWS>(model.delays, term, Facts::INDEX, source, Stream(Facts::STREAM),
+                                                       Facts::ONCE ? Cycles{} : cycle, first, end,
+                                                       remember, put);
         }
     }
 
@@ -146,9 +177,9 @@ struct TermDraws : TermRows<0> {
         typedef TermFacts<T> Facts;
         const Term& term = model.delays.terms[T];
         const bool is_drawn = Facts::BY_CELL || (UNROLLED ? a < Facts::DRAWS : !Facts::DRAWS || a < int(term.draws));
-        if (!is_drawn || !covers(Facts::COVERAGE, j == i)) return Lane{};
+        if (Facts::FACTOR || !is_drawn || !covers(Facts::COVERAGE, j == i)) return Lane{};
         if constexpr (Facts::METHOD == CONSTANT) return splat(term.sampler.low);
-        else return pick(row_of_term<T>(arcs)[Facts::BY_CELL ? i - back : a - back * DEGREE]);
+        else return pick(row_of_term<Facts::HEAD>(arcs)[Facts::BY_CELL ? i - back : a - back * DEGREE]);
     }
 
     // The weight of the arc a = j → i. pick(lanes) takes the lanes that hold the wanted cycle's draws.

@@ -56,6 +56,15 @@ struct Job : MemberJob {
     static constexpr int CYCLE_COST = (ARC_CAPACITY + CELL_CAPACITY) * (1 + WantedObservers::ARC_VISITS);
     static constexpr i64 FEWEST_CYCLES = 16, MOST_CYCLES = 2048;
 
+    // Calls f(a score's register, its row of scratch memory). Registers do not outlast a pause.
+    template <class F>
+    static INLINE void each_remembered_score(const Run& run, F f) {
+        const Rows<> saved = run.rows(run.plan.scores_at);
+        repeat<0, MEMORIES>([&](int row) {
+            repeat<0, MOST_DRAWS>([&](int i) { f(run.m.w.terms.memory.rows[row][i], saved[row * MOST_DRAWS + i]); });
+        });
+    }
+
     // Runs as many cycles as the work budget allows, with the last one's times in registers.
     INLINE bool advance(const Run& run) {
         const Member& m = run.m;
@@ -70,6 +79,7 @@ struct Job : MemberJob {
         Times before, now;
         each_cell([&](auto i) { now[i] = past.at(i, k); });
         history.load(k);
+        each_remembered_score(run, [](Lane& held, Lane& saved) { held = saved; });
         ROLLED
         for (int done = 0; done < count; ++done) {
             const i64 cycle = first + done;
@@ -93,6 +103,7 @@ struct Job : MemberJob {
         // Before a rebase every place of a ring gets a recent time. An old one would seem to have fallen behind.
         const bool rebases = k == rebased + run.plan.rebase_cycles;
         history.save(k, rebases);
+        each_remembered_score(run, [](Lane& held, Lane& saved) { saved = held; });
         each_cell([&](auto i) { past.at(i, k) = now[i]; });
         if (rebases) each_forgotten([&](auto i) { past.at(i, k - 1) = now[i]; });
         m.team.work_budget -= count * CYCLE_COST;

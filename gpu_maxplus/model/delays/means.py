@@ -1,15 +1,28 @@
 """The mean of a delay, for the functions that need numbers."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
 
 from . import from_scipy, texts
+from .expressions import is_expression
+from .monomials import monomials
 from .reading import Tabulated, UserInput
+from .shared import Shared
 
 
 def mean_of(delay: UserInput) -> float | Fraction:
     """The mean of a delay that `reading.read` has already accepted."""
+    if is_expression(delay):
+        products = monomials("a delay", delay)
+        if any(
+            isinstance(each.dependence, Shared) and each.dependence.by is not None
+            for own in products
+            for each in own
+        ):
+            raise ValueError("a weight that is shared by groups has no one mean; draw members with simulate")
+        return sum(math.prod(mean_of(mention.delay) for mention in product) for product in products)
     if isinstance(delay, Tabulated):
         return delay.mean
     if isinstance(delay, str):

@@ -15,7 +15,9 @@ from ..ticks import floats, numbers
 from ..ticks.numbers import Numbers
 from . import distributions, from_scipy, texts
 from .distributions import ZERO, Continuous, Discrete, Distribution, Range
+from .expressions import Expression, is_expression
 from .from_scipy import Index, Items, Moved, is_distribution
+from .labels import label as label
 
 UserInput = Any  # a delay as the user gives it, not yet checked
 
@@ -97,30 +99,10 @@ class Tabulated:
         return self.words
 
 
-def label(delay: UserInput) -> str:
-    """A short text for a delay, for attributes and coordinates."""
-    if isinstance(delay, str | int):
-        return str(delay).strip()
-    measured = from_scipy.measurements(delay)
-    if measured is not None:
-        return f"{len(measured.quantiles)} measured values from {measured.quantiles[0]:g} to {measured.quantiles[-1]:g}"
-    if hasattr(delay, "icdf"):
-        return "".join(str(delay).split())
-    if hasattr(delay, "cdf"):
-        user_input = [
-            *(("", value) for value in getattr(delay, "args", ())),
-            *getattr(delay, "kwds", {}).items(),
-        ]
-        shown = [(key, "array" if np.ndim(value) else value) for key, value in user_input]
-        arguments = [f"{key}={value}" if key else f"{value}" for key, value in shown]
-        return f"{getattr(getattr(delay, 'dist', delay), 'name', 'distribution')}({', '.join(arguments)})"
-    return "array" if isinstance(delay, list | tuple) or getattr(delay, "ndim", 0) > 0 else str(delay).strip()
-
-
 def holds_delays(array: np.ndarray) -> bool:
     """Whether an array holds texts or distributions, and not only numbers."""
     items = array.ravel().tolist() if array.dtype.kind in "OU" else ()
-    return any(isinstance(item, str | Tabulated) or is_distribution(item) for item in items)
+    return any(isinstance(item, str | Tabulated | Expression) or is_distribution(item) for item in items)
 
 
 def read(
@@ -180,12 +162,12 @@ def refuse_samplers(name: str, delay: object) -> None:
         )
 
 
-def in_a_list(name: str, delay: UserInput) -> DelayArray:
+def in_a_list(name: str, delay: UserInput, signed: bool = False) -> DelayArray:
     """One delay, as a list of one. It gives no warning."""
     if isinstance(delay, bool | np.bool_):
         raise ValueError(f"{name} must be a number or a distribution, not {delay}")
     refuse_samplers(name, delay)
-    return _checked(name, _listed(name, [from_scipy.cut_at_zero(delay)], is_single=False), signed=False)
+    return _checked(name, _listed(name, [from_scipy.cut_at_zero(delay)], is_single=False), signed)
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -244,6 +226,8 @@ def _entry(name: str, delay: UserInput, is_single: bool) -> _Entry:
     if isinstance(delay, Tabulated):
         return _Entry(delay, partial(Moved, delay.distribution))
     refuse_samplers(name, delay)
+    if isinstance(delay, Expression):
+        raise ValueError(f"{name} must be a plain delay here, not {delay!r}")
     if not is_distribution(delay):
         return _Entry(None, lambda: Moved(ZERO), delay)
     if from_scipy.shape_of(delay):
@@ -287,6 +271,7 @@ def _of_text(name: str, form: texts.Form) -> Moved:
 
 def warn_of_surprises(name: str, delays: Iterable[object]) -> None:
     words = {delay for delay in delays if isinstance(delay, str) and "normal" in delay.lower()}
+    words = {text for text in words if not is_expression(text)}
     if not words:
         return
     forms = {text: texts.read(name, text) for text in words}

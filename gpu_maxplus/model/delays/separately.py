@@ -15,7 +15,9 @@ from ..ticks.exact import MOST_TICKS, check_range
 from ..ticks.steps import Precision, shared_step, step_for
 from . import reading
 from .distributions import Discrete
+from .expressions import is_expression
 from .from_scipy import is_distribution
+from .monomials import monomials
 from .reading import Tabulated, UserInput
 from .samplers import InTicks, in_ticks
 
@@ -25,12 +27,22 @@ _NOTHING = Table(np.zeros(1, np.int64), np.array([2**32]))
 
 
 def check(delay: UserInput) -> None:
-    in_own_ticks(delay)
+    """Refuses what is no time for one machine or task."""
+    if not is_expression(delay):
+        in_own_ticks(delay)
+        return
+    for monomial in monomials("its time", delay):
+        for mention in monomial:
+            in_own_ticks(mention.delay)
 
 
 def in_own_ticks(delay: UserInput, resolution: Fraction | None = None) -> InTicks:
     """One delay in ticks, with a sampler that is a Varied of one draw."""
     reading.refuse_samplers("its time", delay)
+    if is_expression(delay):
+        raise ValueError(
+            "with an mtbf its time must be a plain delay; multiply that by a dependent one with factor="
+        )
     if not (isinstance(delay, str | Fraction | Tabulated) or np.isscalar(delay) or is_distribution(delay)):
         raise ValueError(f"its time must be one number, text or distribution, not {str(delay)[:60]}")
     remembered = isinstance(delay, str | int | float | Tabulated) and not resolution

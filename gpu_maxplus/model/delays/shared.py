@@ -5,7 +5,7 @@ A kind of delay has four parts:
     this module                     what the user writes, and how it becomes a DelayArray and an Index
     cpu_reference/terms.py          the Index: which draw each cell or arc takes
     kernels/core/weights.cuh        its twin, in `draw_by_index`
-    model/weighing.py               the line that asks this module
+    model/weighing.py               the line that asks this module; `compounds` asks it for one in a sum or a product
 """
 
 from __future__ import annotations
@@ -19,13 +19,14 @@ from typing import Any
 
 import numpy as np
 
-from cpu_reference.terms import ArcGroups, CellGroups, Index
+from cpu_reference.terms import ArcGroups, CellGroups
 
 from ...arrays.labels import is_pandas, names_of
 from ...arrays.placement import on_host
 from ...errors import printable
-from ...typing import Array, Delay
+from ...typing import Array, Delay, Dependent
 from . import reading, texts
+from .expressions import Expression, is_expression
 from .from_scipy import is_distribution
 from .reading import DelayArray
 
@@ -36,7 +37,7 @@ _USAGE = 'shared(delay) or shared(delay, by=[a, a, b, None]), as in "shared(1..3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Shared:
+class Shared(Expression):
     """What `shared` returns."""
 
     inner_delay: object
@@ -51,10 +52,11 @@ class Shared:
         return f"shared({reading.label(self.inner_delay)}, by={labels})"
 
 
-def shared(delay: Delay, by: Labels | None = None) -> Delay:
+def shared(delay: Delay, by: Labels | None = None) -> Dependent:
     """A delay that is drawn once for each group, as the weather is for the trains of one region.
 
-    It goes in any option that takes a delay, and each option draws for itself. With redrawn delays a group draws
+    It goes in any option that takes a delay, and each option draws for itself. Add it to other delays with +, or
+    multiply them by it with *. With redrawn delays a group draws
     once in each cycle. As text it is "shared(1..30)" or "shared(1..30, by=[a, a, b, None])".
 
     Parameters
@@ -64,8 +66,8 @@ def shared(delay: Delay, by: Labels | None = None) -> Delay:
     by
         Each cell's group, as a list of labels or as a dict by the cells' names. For `tau` and `factor` an arc is in
         the group of the cell that waits for it. They also take a label for each arc: as a list, as a matrix, or as a
-        dict by (source, target). The label None, or a name that a dict lacks, is unaffected: its delay is 0, and
-        its factor 1. By default all are one group.
+        dict by (source, target). The label None, or a name that a dict lacks, is unaffected: it is 0 in a sum, and
+        1 in a product or as a factor. By default all are one group.
 
     Examples
     --------
@@ -76,7 +78,7 @@ def shared(delay: Delay, by: Labels | None = None) -> Delay:
     """
     delay = on_host(delay)
     delay = delay.item() if isinstance(delay, np.ndarray | np.generic) and not delay.ndim else delay
-    if not (is_distribution(delay) or isinstance(delay, str | Real)) or as_shared("delay", delay):
+    if not (is_distribution(delay) or isinstance(delay, str | Real)) or is_expression(delay):
         raise ValueError(
             f"shared takes one number, text or distribution, not {printable(repr(delay))[:60]}. To scale it for each "
             "arc, give it as the factor of a system's weights"
@@ -129,9 +131,10 @@ class Items:
     sources: np.ndarray | None = None  # the arcs' sources; None if members draw their networks
     listed: np.ndarray | None = None  # each arc's place in the user's list of them
     listed_count: int = 0  # the length of that list, which also has the arcs of weight ε
+    stations: Sequence[Hashable] = ()  # the names of the machines or tasks whose times the first arcs hold
 
 
-def read(name: str, delay: Shared, items: Items, neutral: int) -> tuple[DelayArray, Index]:
+def read(name: str, delay: Shared, items: Items, neutral: int) -> tuple[DelayArray, CellGroups | ArcGroups]:
     """The delay of each item, and the index of its group's draw. An item that is unaffected gets `neutral`."""
     groups = _groups(name, delay.by, items)
     is_unaffected = groups == UNAFFECTED

@@ -84,21 +84,44 @@ _WITH_NO_SPREAD: dict[str, Callable[..., float | None]] = {
 USAGE = ", ".join(
     ["1..30", *(f"{name}({usage})" for name, (usage, _, _) in FAMILIES.items()), "on-time(p,delay)"]
 )
+DEPENDENT = ("shared", "correlated", "fixed")
+MOST_OPERANDS = 64
+_BEFORE_A_SIGN = re.compile(r"(^|\*)\s*$|[\d.][eE]$")
+_MAY_BE_BUILT = re.compile(r"[+*(]")
+_BUILT = re.compile(rf"\s*({'|'.join(DEPENDENT)}|)\s*\(", re.IGNORECASE)
 _RANGE = re.compile(r"\s*(-?\d{1,30})\s*\.\.\s*(-?\d{1,30})\s*")
 
 
-def split_at_commas(text: str) -> list[str]:
-    """The parts between those commas that lie outside all parentheses and square brackets."""
+def split_at(mark: str, text: str) -> list[str]:
+    """The parts between those marks that lie outside all parentheses and square brackets. A sign is no mark."""
     parts, depth, start = [], 0, 0
     for place, character in enumerate(text):
         if character in "([":
             depth += 1
         elif character in ")]":
             depth -= 1
-        elif character == "," and depth <= 0:
+        elif (
+            character == mark
+            and depth <= 0
+            and not (mark == "+" and _BEFORE_A_SIGN.search(text[start:place]))
+        ):
             parts.append(text[start:place])
             start = place + 1
     return [*parts, text[start:]]
+
+
+def split_at_commas(text: str) -> list[str]:
+    return split_at(",", text)
+
+
+def operands(text: str) -> list[str]:
+    """What a text adds or multiplies, outside its parentheses."""
+    return [factor.strip() for part in split_at("+", text) for factor in split_at("*", part)]
+
+
+def is_expression(text: str) -> bool:
+    """Whether a text is a sum or a product of delays, or one of those whose draws depend on each other."""
+    return bool(_MAY_BE_BUILT.search(text)) and (len(operands(text)) > 1 or bool(_BUILT.match(text)))
 
 
 def split_call(text: str) -> tuple[str, list[str]]:
@@ -114,8 +137,11 @@ def split_call(text: str) -> tuple[str, list[str]]:
 
 def is_random(text: str) -> bool:
     """Whether a text is meant as a distribution."""
-    family, arguments = split_call(text)
-    return bool(_RANGE.fullmatch(text) or arguments and family.replace("_", "-") in (*FAMILIES, "on-time"))
+    calls = map(split_call, operands(text))
+    known = (*FAMILIES, "on-time", *DEPENDENT)
+    return any(
+        _RANGE.fullmatch(word) or (arguments and word.replace("_", "-") in known) for word, arguments in calls
+    )
 
 
 def _in_order(name: str, text: str, parameters: Sequence[str], arguments: list[str]) -> list[str]:
@@ -173,9 +199,9 @@ def read(name: str, text: str) -> Form:
         if isinstance(form, Form):
             return form
         raise ValueError(f"{name}={text!r} is empty or negative; {family}({usage}) needs {needs}")
-    if family == "shared":
+    if family in DEPENDENT:
         raise ValueError(
-            f"cannot read {name}={text!r} here: a shared delay must be the whole of an option such as xi or factor"
+            f"cannot read {name}={text!r} here, where only a plain delay can stand; put {family} outside"
         )
     try:
         exact = as_fraction(name, text)

@@ -81,7 +81,8 @@ class Delays(TypedDict, Generic[Swept], total=False):
     xi: Annotated["Delay | Swept", Option(
         'Processing times: "1..30" for a network and 0 for a weighted system, unless given. A number, a range, or '
         '"uniform(a,b)", "exponential(mean)", "normal(mean,sd)" (cut at 0), "lognormal(mu,sigma)", '
-        '"gamma(shape,scale)", "triangular(a,mode,b)" or "on-time(p,delay)"; "shared(delay)" is one draw for all. '
+        '"gamma(shape,scale)", "triangular(a,mode,b)" or "on-time(p,delay)"; "shared(delay)" is one draw for all; '
+        '"correlated(delay,between,cycles)", "fixed(delay)", and sums and products of all these. '
         'In Python also a `scipy.stats` '
         "distribution or `ecdf`, or an array or list with one of these for each cell.",
         Usual("1..30"), "DELAY", swept_by="lists", as_list=_BY_CELL)]
@@ -118,6 +119,9 @@ class Drawing(Weighted, Generic[Swept], total=False):
     factor: Annotated["Delay | None | Swept", Option(
         "What each weight of a system is multiplied by, drawn for each arc; 1 unless given.", metavar="DELAY",
         swept_by="lists", as_list=_BY_ARC)]
+    paired: Annotated["bool | Swept", Option(
+        "Draw by quantile, so that two runs with one seed stay paired when a delay's parameter changes or an arc is "
+        "closed. Both need it, and the members are other ones than without it.", False)]
     tokens: Annotated["Matrix | str | None | Swept", Option(
         "A system's tokens: a matrix, one for each arc, or the name of a column or attribute. By default its own, or "
         "one on each arc.", flags=(), swept_by="lists", as_list=_BY_ARC)]

@@ -16,6 +16,7 @@ from ...errors import check_memory, counted, printable
 from ...typing import Number
 from ...warning import ModelWarning, warn
 from ..delays import means, reading
+from ..delays.expressions import holds_expressions
 from ..ticks.rounding import range_error_context
 from .frames import as_numbers_if_possible, frame_of_arcs
 from .graph import EventGraph, Names
@@ -240,6 +241,8 @@ def warn_of_zeros(arcs: Arcs, say: Callable[[str], None]) -> None:
 def is_random(arcs: Arcs) -> bool:
     if not reading.holds_delays(arcs.weights):
         return False
+    if holds_expressions(arcs.weights):
+        return True
     return not reading.read(WEIGHTS, arcs.weights[present(arcs.weights)], signed=True).is_fixed
 
 

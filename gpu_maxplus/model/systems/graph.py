@@ -59,6 +59,11 @@ class EventGraph:
         return 0
 
     @property
+    def station_names(self) -> Names:
+        """The names of the machines or tasks whose times the first arcs hold, if it has such."""
+        return ()
+
+    @property
     def inner_arcs(self) -> slice | None:
         """The arcs that only order events, and are meant to take no time."""
         return None

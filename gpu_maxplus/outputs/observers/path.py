@@ -109,7 +109,7 @@ def _may_tie(model: Model, counted_arcs: int) -> bool:
     """Whether two of the arcs that have shares each have a weight that comes again and again."""
     graph, chance = model.graph, np.ones(model.graph.arcs)
     for term in model.weights.terms:
-        spread = term.on_arcs(1 - term.sampler.greatest_chance, graph.targets, graph.fixed_sources)
+        spread = term.on_arcs(1 - term.distribution.greatest_chance, graph.targets, graph.fixed_sources)
         # A shared draw is the same on all its arcs, so it leaves them tied.
         if term.index.independent_draws(graph.arcs) == graph.arcs:
             chance = np.minimum(chance, 1 - spread)

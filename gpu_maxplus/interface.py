@@ -52,7 +52,10 @@ def public(
         positional = [
             parameter.name for parameter in own if parameter.kind == parameter.POSITIONAL_OR_KEYWORD
         ]
-        synonyms = {other: name for name, other in _SYNONYMS if name in names and other not in names}
+        # A keyword stands for the first parameter that it is listed with.
+        synonyms = {
+            other: name for name, other in reversed(_SYNONYMS) if name in names and other not in names
+        }
         sweeps = signatures.takes_axes(function)
         keywords = dict.fromkeys([*names, *synonyms])
 

@@ -406,9 +406,9 @@ def observed(name, members, backend, first=5):
     return backend.compile(experiment(name).model, observations(name)).run(range(first, first + members))
 
 
-def program(name, team=False, counting=False, ahead=False):
+def program(name, team=False, counting=False, ahead=False, e=None):
     """The first kernel that a model launches. With `counting`, that for its critical arcs or its `observations`."""
-    e = experiment(name)
+    e = e or experiment(name)
     model = e.model
 
     def recurrence(wanted):

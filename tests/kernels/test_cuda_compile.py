@@ -6,16 +6,21 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+import gpu_maxplus as gm
 from gpu_maxplus.backends import grids, programs
+from gpu_maxplus.experiments.own_weights import ArcWeights
 from gpu_maxplus.kernels import Program
 from gpu_maxplus.kernels.settings import SETTINGS
 from gpu_maxplus.model.exact_system import ExactSystem
+from gpu_maxplus.model.options.declarations import Stack
+from gpu_maxplus.model.options.signatures import chosen
 from gpu_maxplus.model.systems.matrices import as_arcs
 
 from .. import cases
 from ..conftest import need
 from ..harness import nvrtc
 
+CHANGING = ArcWeights(gm.ring(3), np.ones((2, 4, 9)), None, chosen(Stack, {}))
 PROGRAMS = {
     **{name: cases.program(name) for name in cases.MODELS},
     **{
@@ -34,6 +39,7 @@ PROGRAMS = {
     },
     "paper, in a sweep": cases.program("paper").but(POINTS=1),
     "line, in a sweep": cases.program("line").but(POINTS=1),
+    "own weights that change": cases.program("", e=CHANGING.parts(0, 2)[0][1]),
     "ticks": programs.ticks(),
     "interleave": programs.interleave(),
     "histogram": programs.histogram(),

@@ -78,7 +78,7 @@ def test_several_measures_have_one_legend_and_ticks_at_the_values():
     assert legends(figure) == 1
 
 
-@pytest.mark.parametrize("axis", [{"tau": ["1..3", "1..9"]}, {"rule": [30, 110], "measures": "sync_density"}])
+@pytest.mark.parametrize("axis", [{"tau": ["1..3", "2..9"]}, {"rule": [30, 110], "measures": "sync_density"}])
 def test_categories_are_not_joined(axis):
     ax = gm.plot.sweep(gm.sweep(**axis, **FEW))
     assert {line.get_linestyle() for line in ax.lines} == {"None"} and np.array_equal(ax.get_xticks(), [0, 1])

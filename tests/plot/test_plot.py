@@ -91,7 +91,7 @@ def test_distributions_and_bands(ax):
     assert ax.lines[1].get_xydata().tolist() == [[4, table["mean"].iloc[0]], [9, table["mean"].iloc[1]]]
     assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {*table["ci_low"], *table["ci_high"]}
     with pytest.raises(ValueError, match="choose one point"):
-        gm.plot.distribution(runs)
+        gm.plot.tail(runs)
 
 
 def test_the_tail_and_the_criticality(ax):

@@ -141,7 +141,9 @@ def _of_table(table: pd.DataFrame) -> xr.Dataset:
     import pandas as pd
     import xarray as xr
 
-    attributes, table.attrs, headings = table.attrs, {}, list(map(str, table))
+    attributes, table.attrs = table.attrs, {}
+    # Leave out the index that pandas writes.
+    headings = [name for name in map(str, table) if not re.fullmatch(r"Unnamed: \d+|", name)]
     counted = {*headings} >= {*_HISTOGRAM}
     if not counted and not {*headings} & {*measures.SUMMARISED}:
         what = (
@@ -161,8 +163,6 @@ def _of_table(table: pd.DataFrame) -> xr.Dataset:
         for place, name in enumerate(headings)
         if name not in known and (place < first or name in OPTIONS)
     ]
-    # Leave out the index that pandas writes.
-    axes = [name for name in axes if not re.fullmatch(r"Unnamed: \d+|", name)]
     if not counted and "member" not in headings:
         table["member"] = table.groupby(axes).cumcount() if axes else np.arange(len(table))
     places, labels = {}, {}

@@ -1,7 +1,7 @@
 """Names for what the functions take, for your own annotations."""
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import (
     TYPE_CHECKING,
     Any,
@@ -28,6 +28,7 @@ __all__ = [
     "Measures",
     "Number",
     "Path",
+    "Roles",
     "Rule",
     "Runs",
     "Sparse",
@@ -84,6 +85,10 @@ class Distribution(Protocol):
     """A frozen `scipy.stats` distribution, one of its newer classes, or a mixture."""
 
     def cdf(self, x: Any, /) -> Any: ...
+
+
+# For each role in a table, its column by heading or by number from 1. Or the same as text: "task=Name, time=Days".
+Roles: TypeAlias = str | Mapping[str, str | int | Sequence[str | int] | None]
 
 
 class Measured(Protocol):

@@ -326,7 +326,7 @@ class Analysis(metaclass=Made):
         kind = "irreducible" if self.irreducible else f"reducible, {len(self.components):,} components"
         facts = {"system": f"{self.cells:,} cells, {len(self._graph.sources):,} arcs, {kind}"}
         facts |= {"rounded": self._system.rounded} if self._system.rounded else {}
-        facts["cycletime"] = show(self.cycletime)
+        facts["cycletime"] = f"{show(self.cycletime)} {self._system.graph.unit or ''}".rstrip()
         if not self.irreducible:
             facts |= {"cycletimes": listed(self.cycletimes), "eigenvalues": listed(self.eigenvalues)}
         matrix = self._system.graph.is_matrix

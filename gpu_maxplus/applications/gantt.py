@@ -49,6 +49,6 @@ def gantt(
     colours = mark_parts(ax, times) if is_line else mark_critical_path(ax, system, times)
     rows = np.tile(np.arange(count), len(times))
     ax.barh(rows, (done - start).ravel(), 0.6, start.ravel(), color=colours, edgecolor="white", linewidth=0.5)
-    ax.set(xlabel="time", xlim=(start.min(), None))
+    ax.set(xlabel=f"time ({system.unit})" if system.unit else "time", xlim=(start.min(), None))
     legend(ax)
     return ax

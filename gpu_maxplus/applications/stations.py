@@ -15,12 +15,11 @@ from cpu_reference.terms import Json
 
 from ..arrays.labels import names_of
 from ..errors import printable
-from ..model.delays import reading
+from ..model.delays import reading, units
 from ..model.systems import names as json_names
 from ..model.systems.arcs import Designed
 from ..model.systems.graph import EventGraph, Names
 
-TIME_HEADINGS = "time duration processingtime cycletime servicetime days hours minutes seconds"
 ByName = Mapping[Any, Any]  # by whatever names the user has
 
 
@@ -80,14 +79,16 @@ class Built(Designed):
     stations: Stations = Stations("line", ())
 
     @classmethod
-    def of(cls, names: Names, delays: Sequence[object], layout: Layout, cells: list[str]) -> Self:
+    def of(
+        cls, names: Names, delays: Sequence[object], layout: Layout, cells: list[str], unit: str | None
+    ) -> Self:
         weights = np.zeros(len(layout.sources), dtype=object)
         for place, delay in enumerate(delays):
             weights[place] = delay
         reading.warn_of_surprises("a time", delays)
         sources, targets, tokens = map(np.copy, layout)
         stations = Stations(cls.graph_type.kind, names)
-        return cls(len(cells), sources, targets, weights, tokens, tuple(cells), stations)
+        return cls(len(cells), sources, targets, weights, tokens, tuple(cells), stations, unit=unit)
 
     @property
     def design(self) -> object:
@@ -106,6 +107,12 @@ class Built(Designed):
         if len(names) > len(some):
             some.append("...")
         return f"{self.stations.label}: {', '.join(some)}"
+
+
+def in_one_unit(delays: list[Any]) -> tuple[str | None, list[Any]]:
+    """The unit of the first log of measurements among the stations' times, and all of them in that unit."""
+    unit = next(units.units_in(delays), None)
+    return unit, units.in_unit(delays, unit)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """pandas objects are matched by their labels, as pandas itself would match them."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
@@ -28,6 +29,12 @@ def distinct_texts(names: Sequence[Hashable]) -> list[str]:
         counts = Counter(texts)
         texts = [text if counts[text] == 1 else f"{text} ({place})" for place, text in enumerate(texts)]
     return texts
+
+
+def number_in(name: Hashable) -> str:
+    """The number that begins a name such as "131: line 4 leaves Hub", and stands for it. Any other name as text."""
+    match = re.match(r"(\d+): line ", str(name))
+    return match[1] if match else str(name)
 
 
 def _counts(axis: "pd.Index") -> bool:
@@ -87,6 +94,8 @@ class Orders:
         for labels in self._met:
             if len(labels) == len(own):
                 met = [str(label) for label in labels]
+                if not place.keys() & set(met):
+                    met = list(map(number_in, met))
                 if met == own or (set(met) == set(own) and len(place) == len(own)):
                     return list(range(len(own))) if met == own else [place[label] for label in met]
                 if place.keys() & set(met) and not isinstance(labels, range) and not _counts(axis):

@@ -16,7 +16,7 @@ from ..experiments.study import Index, Study
 from ..outputs.base import Columns, Members
 from ..outputs.histograms import Histogram
 from ..results.histograms import stored_histograms
-from ..store import comparing, layout, reading, repair, writing
+from ..store import layout, reading, repair, writing
 from ..store.chunks import Chunks
 from ..store.claim import Claim
 from ..store.layout import Layout
@@ -44,12 +44,11 @@ class Stored(Sink):
 
     @contextmanager
     def opened(self, members: int) -> Iterator[None]:
-        with writing.opened(
-            self.location, self.study, self.kept, self.overwrite, members, self.sample
-        ) as writer:
+        with writing.opened(self.location, self.study, self.kept, self.overwrite, members, self.sample) as (
+            writer,
+            self.study,
+        ):
             self.writer, self.header, self.layout = writer, writer.header, writer.layout
-            # Use the store's tables, and not those of this version of SciPy.
-            self.study = comparing.with_labels_of(self.study, self.header.study)
             self.backends = set(filter(None, self.header.backend.split("+")))
             self._survey()
             self.keep_warnings({})  # those of an earlier call may no longer hold

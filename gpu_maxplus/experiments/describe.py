@@ -17,6 +17,7 @@ from ..memo import is_remembering, remembered, remembering
 from ..model import windows
 from ..model.automata import rules, schemes
 from ..model.bounds import overflow_limit, within_range
+from ..model.delays import units
 from ..model.delays.reading import label
 from ..model.model import Model
 from ..model.modes import Automaton, Clocked, Redrawn, usual_max_steps
@@ -27,6 +28,7 @@ from ..model.systems.entrance import Entered, enter
 from ..model.systems.graph import EventGraph
 from ..model.systems.network_lists import NetworkList
 from ..model.systems.networks import Network
+from ..model.systems.scheduling import with_tokens_from
 from ..model.ticks.exact import MOST_TICKS, as_fraction, as_resolution, check_range
 from ..model.ticks.rounding import Rounding
 from ..model.weighing import delays_in, exact_if_possible, weighed, with_error_context
@@ -57,9 +59,24 @@ def describe(network: Network | System, **keywords: Unpack[ModelOptions]) -> Exp
         return _in_turn(network, options)
     late = "lateness" in (options["measures"] if isinstance(options["measures"], Collection) else ())
     wants_timetable = options["timetable"] is None and (late or options["every"] is not None)
-    if wants_timetable and isinstance(network, Arcs) and network.timetable is not None:
+    if not isinstance(network, Arcs):
+        return experiment_of(enter(network, options["tokens"]), options)
+    if wants_timetable and network.timetable is not None:
         options["timetable"], options["every"] = network.timetable, options["every"] or network.every
-    return experiment_of(enter(network, options["tokens"]), options)
+    found = experiment_of(enter_with(network, options), options)
+    return replace(found, uncorrected=partial(_uncorrected, network, options))
+
+
+def enter_with(system: Network | System, options: ModelOptions) -> Entered:
+    """Enters a system with the tokens that the options give it, or that their timetable implies."""
+    if isinstance(system, Arcs) and options["tokens"] is None:
+        system = with_tokens_from(system, options["timetable"], options["every"])
+    return enter(system, options["tokens"])
+
+
+def _uncorrected(system: Arcs, options: ModelOptions) -> Experiment:
+    """The experiment without units, without tokens from a timetable, and with the system as it used to be read."""
+    return _in_one_unit(enter(system.uncorrected or system, options["tokens"]), options, None)
 
 
 def _in_turn(networks: NetworkList, options: ModelOptions) -> Experiment:
@@ -88,6 +105,16 @@ def _in_turn(networks: NetworkList, options: ModelOptions) -> Experiment:
 
 
 def experiment_of(system: Entered, options: ModelOptions) -> Experiment:
+    """The experiment in the system's unit of time, or else in that of the first log of measurements."""
+    times: Final = ("xi", "tau", "tau_self")
+    unit = system.graph.unit or next(units.units_in([options[name] for name in times]), None)
+    converted = options.copy()
+    for name in times:
+        converted[name] = units.in_unit(options[name], unit)
+    return _in_one_unit(system, converted, unit)
+
+
+def _in_one_unit(system: Entered, options: ModelOptions, unit: str | None) -> Experiment:
     graph, redraw, has_rule = system.graph, options["redraw"], options["rule"] is not None
     scheme = schemes.parse_scheme(options["scheme"], graph.cells, as_resolution(options["resolution"]))
     ranks, clocked = as_ranks(graph, options), scheme is not None
@@ -110,6 +137,8 @@ def experiment_of(system: Entered, options: ModelOptions) -> Experiment:
     pairing = {"paired": True} if options["paired"] else {}
     set_options = _labels({name: options[name] for name in _LABELLED} | delays | pairing)
     wanted, labels = remembered(partial(MeasureSet, names), names), {"network": graph.label} | set_options
+    if unit:
+        labels["unit"] = unit
 
     def completed(model: Model, rounding: Rounding) -> Experiment:
         if seed or ranks is not None:

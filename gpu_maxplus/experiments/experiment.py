@@ -22,6 +22,12 @@ class Experiment:
     impossible: str = ""
     # If members take several networks in turn, the models on all but the first. They have the window of `model`.
     others: tuple[Model, ...] = ()
+    # Gives what the release of format 3 made of the same call, since a store that it began goes on in that way.
+    uncorrected: Callable[[], "Experiment"] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker does not get `uncorrected`, which holds the user's own objects."""
+        return vars(self) | {"uncorrected": None}
 
     @property
     def models(self) -> tuple[Model, ...]:

@@ -27,7 +27,7 @@ from ..model.ticks.steps import Precision
 from ..model.weighing import DELAYS, exact_if_possible, weighed
 from ..model.weights import ByCycle
 from ..typing import Rule, State, System, Whole
-from .describe import as_ranks, as_seed, experiment_of, over_cycles
+from .describe import as_ranks, as_seed, enter_with, experiment_of, over_cycles
 from .experiment import Experiment
 from .stacks import of_rows
 
@@ -70,7 +70,7 @@ def single(
     full = chosen(ModelOptions, {**options, "rule": rule, "state": state, "max_steps": 16})
     if rule is not None or full["redraw"]:
         full["steps"], full["burn_in"] = max(count, 1), 0
-    entered = enter(system, full["tokens"]) if most is None else None
+    entered = enter_with(system, full) if most is None else None
     if entered and _is_drawn(entered, options):
         full["measures"] = "cycletime" if rule is None else "density"
         experiment = experiment_of(entered, full)

@@ -1,11 +1,14 @@
 """SDF3's XML: a dataflow graph with rates and phases."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..applications.dataflow.builder import MOST_FIRINGS, Channel, firing_graph
+from ..applications.dataflow.builder import MOST_ARCS, MOST_FIRINGS, Channel, firing_graph
 from ..model.systems.arcs import Account, Arcs
 from .opening import File
 from .tables.messages import Field, FormatError, add_warning
@@ -25,11 +28,15 @@ def read(file: File, reading: ReadOptions) -> Arcs:
         raise FormatError(
             None, "only one graph of the type sdf or csdf is read; save each scenario as such a graph"
         )
+    graph = root.find("applicationGraph")
+    root = root if graph is None else graph  # a mapping beside the graph names its actors and channels again
     actors = {_attribute(actor, "name"): actor for actor in root.iter("actor")}
     if not actors or len(actors) < sum(1 for _ in root.iter("actor")):
         raise FormatError(None, "the graph needs actors, each with a name of its own")
-    channels = [_channel(channel, actors) for channel in root.iter("channel")]
-    times = _times(root, actors)
+    ports = {(name, port.get("name")): port for name, actor in actors.items() for port in actor.iter("port")}
+    phases = _Phases()
+    channels = [_channel(channel, ports, phases) for channel in root.iter("channel")]
+    times = _times(root, actors, phases)
     if any(size.attrib for size in root.iter("bufferSize")):
         add_warning(
             "bufferSize is left out; for a limit, add a channel back whose tokens are the free places"
@@ -45,41 +52,47 @@ def _attribute(element: Element, name: str) -> str:
     return value
 
 
-def _phases(text: str) -> list[Field]:
-    """The values of a list such as 1,0,3*2, in which 3*2 stands for 2,2,2."""
-    found = list[Field]()
-    for times, _, value in (part.rpartition("*") for part in text.split(",")):
-        found += [Field(0, value.strip())] * count(
-            Field(0, times.strip() or "1"), "a repeat", 1, MOST_FIRINGS - len(found)
-        )
-    return found
+class _Phases:
+    """Reads lists such as 1,0,3*2, in which 3*2 stands for 2,2,2. It refuses too many values before it makes them."""
+
+    def __init__(self) -> None:
+        self.left = MOST_ARCS + MOST_FIRINGS  # each rate makes at least an arc, and each time a firing
+
+    def read(self, text: str, convert: Callable[[list[Field]], ArrayLike]) -> np.ndarray:
+        parts = [part.rpartition("*") for part in text.split(",")]
+        repeats = [
+            count(Field(0, times.strip() or "1"), "a repeat", 1, MOST_FIRINGS) for times, _, _ in parts
+        ]
+        self.left -= sum(repeats)
+        if self.left < 0 or sum(repeats) > MOST_FIRINGS:
+            raise FormatError(
+                None,
+                f"its phases alone pass the limits of {MOST_FIRINGS:,} firings and {MOST_ARCS:,} arcs in an iteration; "
+                "merge phases, or channels that join the same actors",
+            )
+        return np.repeat(convert([Field(0, value.strip()) for _, _, value in parts]), repeats)
 
 
-def _channel(channel: Element, actors: dict[str, Element]) -> Channel:
-    name, ends, rates = channel.get("name", "a channel"), [], []
-    for end in ("src", "dst"):
+def _channel(channel: Element, ports: dict[tuple[str, str | None], Element], phases: _Phases) -> Channel:
+    name = channel.get("name", "a channel")
+
+    def actor_and_rates(end: str) -> tuple[str, np.ndarray]:
         actor, port = _attribute(channel, f"{end}Actor"), _attribute(channel, f"{end}Port")
-        ports = (
-            [each for each in actors[actor].iter("port") if each.get("name") == port]
-            if actor in actors
-            else []
-        )
-        if not ports:
+        if (actor, port) not in ports:
             raise FormatError(
                 None, f"the channel {name!r} names the port {port!r} of {actor!r}, and there is none"
             )
-        ends.append(actor)
-        rates.append(
-            [
-                count(field, f"a rate of {actor!r}", 0, 2**31)
-                for field in _phases(_attribute(ports[0], "rate"))
-            ]
+        text = _attribute(ports[actor, port], "rate")
+        return actor, phases.read(
+            text, lambda fields: [count(f, f"a rate of {actor!r}", 0, 2**31) for f in fields]
         )
+
+    (source, made), (target, taken) = actor_and_rates("src"), actor_and_rates("dst")
     tokens = count(Field(0, channel.get("initialTokens", "0")), f"the tokens on {name!r}", 0, 2**53)
-    return Channel(name, ends[0], ends[1], rates[0], rates[1], tokens)
+    return Channel(name, source, target, made, taken, tokens)
 
 
-def _times(root: Element, actors: dict[str, Element]) -> dict[str, np.ndarray]:
+def _times(root: Element, actors: dict[str, Element], phases: _Phases) -> dict[str, np.ndarray]:
     """Each actor's time in each phase, on the last of its default processors."""
     texts = {}
     for properties in root.iter("actorProperties"):
@@ -92,7 +105,9 @@ def _times(root: Element, actors: dict[str, Element]) -> dict[str, np.ndarray]:
             raise FormatError(
                 None, f"the actor {name!r} has no executionTime; add one, or 0 if it takes none"
             )
-    found = {name: numbers(_phases(texts[name]), ReadOptions(decimal=".")) for name in actors}
+    found = {
+        name: phases.read(texts[name], partial(numbers, reading=ReadOptions(decimal="."))) for name in actors
+    }
     for name in (name for name, times in found.items() if -np.inf in times.tolist()):
         raise FormatError(None, f"the executionTime of {name!r} is empty; write 0 if it takes none")
     return found

@@ -23,6 +23,7 @@ from cpu_reference.samplers import Constants
 from ..errors import RangeError
 from ..memo import remembered
 from ..warning import ModelWarning, warn
+from . import leaders
 from .delays import compounds, reading, separately, shared
 from .delays.compounds import ReadProduct, RoundedProduct
 from .delays.distributions import Continuous
@@ -67,7 +68,7 @@ def weighed(
     and with a resolution W too.
     With `eps`, a cell may have -inf as its start.
     """
-    graph = system.graph
+    graph, system = system.graph, leaders.without_negated(system)
     user_delays = delays_in(options, graph.weighted)
     step = as_resolution(options["resolution"])
     products = _read_compounds(system, user_delays, bool(options["paired"]), bool(options["redraw"]))
@@ -92,6 +93,7 @@ def weighed(
     if rounded:
         weights = _with_products(graph, weights, rounded, bare.scale)
         compounds.check_size(weights.terms)
+    weights = leaders.following(graph, weights)
     if graph.inner_arcs is not None and any(
         term.sampler.high for term in weights.terms if term.name != "own"
     ):

@@ -200,7 +200,7 @@ def _experiment(point: Json, arrays: dict[str, np.ndarray]) -> Experiment:
         MeasureSet(tuple(point["measures"])),
         Rounding(point["resolution"], words is not None, words),
         labels,
-        frozenset(labels.keys() - {"network"}),
+        frozenset(labels.keys() - {"network", "unit"}),
         str(point.get("impossible", "")),
         tuple(others),
     )

@@ -1,6 +1,7 @@
-"""Formats 1 and 2 were written before some results were corrected. Such a store goes on as it was begun."""
+"""Formats 1 to 3 were written before some results were corrected. Such a store goes on as it was begun."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -42,6 +43,15 @@ def _first_form(experiment: Experiment) -> Experiment:
         rule = replace(automaton.rule, place=binary_places(replace(graph, columns=0)))
         model = replace(model, automaton=replace(automaton, rule=rule))
     return replace(experiment, model=model, measures=MeasureSet(names))
+
+
+def before_corrections(asked: Study) -> Study:
+    """The same call with its files and timetables read as they were up to the release of format 3."""
+    with warnings.catch_warnings(action="ignore"):
+        return Study(
+            asked.axes,
+            [e.uncorrected() if e.uncorrected and not e.impossible else e for e in asked.experiments],
+        )
 
 
 def as_begun(stored: Study, asked: Study, format: int) -> tuple[Study, list[str]]:

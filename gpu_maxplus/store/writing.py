@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,8 +26,11 @@ from .repair import Compute
 @contextmanager
 def opened(
     location: Location, study: Study, kept: str, overwrite: bool, members: int, compute: Compute
-) -> Iterator["Writer"]:
-    """A store for at least so many members of the study: a new one, or the one that is there."""
+) -> Iterator[tuple["Writer", Study]]:
+    """A store for at least so many members of the study: a new one, or the one that is there.
+
+    The study to run comes with it. That has the store's tables, and not those of this version of SciPy.
+    """
     if location.url.startswith("zip:") or (location.local and Path(location.url).is_file()):
         raise StoreError(
             f"{location} is a file, and only a folder is written; unpack it, or choose another path"
@@ -40,8 +43,8 @@ def opened(
                 header = _begin(claim, header, study, kept, members, compute)
             elif isinstance(header, Lost):
                 header = repair.adopted(location, study, compute)
-            _check_same(location, header, study, kept)
-            yield Writer(claim, header)
+            begun = _check_same(location, header, study, kept)
+            yield Writer(claim, header), begun
     except OSError as error:
         if error.errno not in NO_SPACE:
             raise
@@ -65,8 +68,24 @@ def _existing(location: Location) -> Header | Lost | None:
     return header
 
 
-def _check_same(location: Location, header: Header, asked: Study, kept: str) -> None:
-    asked, faults = formats.as_begun(header.study, asked, header.format) if header.format < 3 else (asked, [])
+def _as_stored(header: Header, asked: Study) -> tuple[Study, list[str]]:
+    """The call as the release that began the store understood it, and what was wrong with that."""
+
+    def in_its_format(study: Study) -> tuple[Study, list[str]]:
+        return formats.as_begun(header.study, study, header.format) if header.format < 3 else (study, [])
+
+    found, faults = in_its_format(asked)
+    if header.format <= 3 and comparing.difference(header.study, found):
+        with suppress(ValueError):  # that release may have refused this call
+            earlier, earlier_faults = in_its_format(formats.before_corrections(asked))
+            if not comparing.difference(header.study, earlier):
+                return earlier, [*earlier_faults, "it misread the system, its tokens or a unit"]
+    return found, faults
+
+
+def _check_same(location: Location, header: Header, asked: Study, kept: str) -> Study:
+    """Refuses a store of other runs. Returns its study, with cells and arcs called as the call has them."""
+    asked, faults = _as_stored(header, asked)
     differs = comparing.difference(header.study, asked)
     differs = differs or (f"it keeps {header.kept}, not {kept}" if header.kept != kept else None)
     if differs:
@@ -84,6 +103,7 @@ def _check_same(location: Location, header: Header, asked: Study, kept: str) -> 
             f"{location} goes on as an earlier release began it, though {' and '.join(faults)}. "
             "For corrected results use another path, or overwrite=True"
         )
+    return comparing.with_labels_of(asked, header.study)
 
 
 def _begin(

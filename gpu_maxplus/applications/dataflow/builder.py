@@ -1,7 +1,8 @@
 """From actors and channels, with rates and phases, to the system with a cell for each firing of one iteration.
 
 An iteration is the least set of firings that restores all channels. A cell's time is the start of its firing. It waits
-for the end of each firing that made one of its tokens, and the arc's tokens say how many iterations ago that was.
+for the end of each firing that made one of its tokens, and the arc's tokens say how many iterations ago that was. An
+actor's firings start in their order.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from ...model.systems.arcs import Arcs
 from ...model.systems.entrance import sorted_graph
+from .graph import Dataflow
 
 MOST_FIRINGS, MOST_ARCS = 2_000_000, 10_000_000
 
@@ -20,8 +22,8 @@ class Channel(NamedTuple):
     name: str
     source: str
     target: str
-    made: list[int]  # the tokens that the source makes in each of its phases
-    taken: list[int]
+    made: np.ndarray  # the tokens that the source makes in each of its phases
+    taken: np.ndarray
     tokens: int  # the tokens on the channel at the start
 
 
@@ -44,9 +46,39 @@ def firing_graph(times: dict[str, np.ndarray], channels: list[Channel]) -> Arcs:
     names = [
         f"{name}[{n}]" if number > 1 else name for name, number in firings.items() for n in range(number)
     ]
-    found = Arcs(len(names), sources, targets, weights, tokens, tuple(names))
+    plain = Arcs(len(names), sources, targets, weights, tokens, tuple(names))
+    earlier, later, laps = _order_arcs(firings, phases, channels, first)
+    found = Dataflow(
+        len(names),
+        np.append(sources, earlier),
+        np.append(targets, later),
+        np.append(weights, np.zeros(len(laps), weights.dtype)),
+        np.append(tokens, laps),
+        tuple(names),
+        uncorrected=plain,
+    )
     sorted_graph(found)  # raises if there is a deadlock
     return found
+
+
+def _order_arcs(
+    firings: dict[str, int], phases: dict[str, int], channels: list[Channel], first: dict[str, int]
+) -> np.ndarray:
+    """The sources, targets and tokens of the arcs of weight 0 that make each actor's firings start in order.
+
+    Only phases can upset that order. An actor with a channel to itself that holds one firing's tokens has it anyway.
+    """
+    serial = {
+        c.source
+        for c in channels
+        if c.source == c.target and c.tokens > 0 and {*c.made, *c.taken} == {c.tokens}
+    }
+    parts = [np.zeros((3, 0), np.int64)]
+    if any(count > 1 for name, count in phases.items() if name not in serial):
+        for name in (name for name in firings if name not in serial):
+            own = first[name] + np.arange(firings[name])
+            parts.append(np.array([np.roll(own, 1), own, own == own[0]]))
+    return np.concatenate(parts, axis=1)
 
 
 def _firings(phases: dict[str, int], channels: list[Channel]) -> dict[str, int]:
@@ -54,7 +86,7 @@ def _firings(phases: dict[str, int], channels: list[Channel]) -> dict[str, int]:
     beside: dict[str, list[tuple[Channel, str, Fraction]]] = {name: [] for name in phases}
     for c in channels:
         made, taken = (
-            sum(r) * (phases[name] // len(r)) for name, r in ((c.source, c.made), (c.target, c.taken))
+            int(r.sum()) * (phases[name] // len(r)) for name, r in ((c.source, c.made), (c.target, c.taken))
         )
         if bool(made) != bool(taken):
             raise ValueError(f"the rates are inconsistent: only one end of the channel {c.name!r} has tokens")

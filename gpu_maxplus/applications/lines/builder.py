@@ -16,7 +16,7 @@ from ...model.delays.breakdowns import interrupted
 from ...model.systems.arcs import Arcs
 from ...model.ticks.exact import as_fraction
 from ...typing import Array, Delay, Number, Whole
-from ..stations import Built, ByName, is_list, names_and_values, naming_station, values_by_name
+from ..stations import Built, ByName, in_one_unit, is_list, names_and_values, naming_station, values_by_name
 from .graph import NO_LIMIT, LineGraph, line_layout
 
 MOST_PLACES = 10**7
@@ -66,6 +66,7 @@ def line(
     2.1
     """
     names, delays = names_and_values("machine", on_host(times))
+    unit, delays = in_one_unit(delays)
     places = [_places(name, value) for name, value in zip(names, _each("buffers", buffers, names, 1))]
     if mtbf is None and mttr is not None:
         raise ValueError("with mttr, give mtbf too: the mean amount of work between two failures")
@@ -77,7 +78,7 @@ def line(
     unnamed = names == tuple(range(len(names)))
     texts = [f"machine {name}" for name in names] if unnamed else distinct_texts(names)
     cells = [f"{text} {moment}" for moment in ("done", "start", "leave") for text in texts]
-    return Line.of(names, delays, line_layout(tuple(places)), cells)
+    return Line.of(names, delays, line_layout(tuple(places)), cells, unit)
 
 
 def _each(option: str, values: Any, names: tuple[Hashable, ...], fewer: int = 0) -> list[Any]:

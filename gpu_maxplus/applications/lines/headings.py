@@ -1,11 +1,25 @@
-"""The columns of a table of machines, each with the headings that it may have, in lower case and without spaces."""
+"""The columns of a table of machines."""
 
-from ..stations import TIME_HEADINGS
+from ..headings import TIMES, Role
 
+_BEFORE = "before input incoming upstream front infeed"
 HEADINGS = {
-    "machine": "machine station workstation server name",
-    "time": TIME_HEADINGS,
-    "buffer": "buffer buffers places bufferafter buffersize",
-    "mtbf": "mtbf mttf",
-    "mttr": "mttr",
+    "machine": Role(
+        "machine station workstation server name process operation step stage resource equipment",
+        "machine station workstation",
+        "time duration buffer count parallel",
+    ),
+    **TIMES,
+    "buffer": Role(
+        "buffer buffers places bufferafter buffersize queuecapacity queuesize storage",
+        "buffer buffers",
+        _BEFORE,
+    ),
+    "buffer before": Role(
+        " ".join(f"buffer{word} {word}buffer" for word in _BEFORE.split()), "buffer buffers"
+    ),
+    "mtbf": Role(
+        "mtbf mttf meantimebetweenfailures meantimetofailure timebetweenfailures timetofailure", "mtbf mttf"
+    ),
+    "mttr": Role("mttr meantimetorepair timetorepair repairtime meanrepairtime repairduration", "mttr"),
 }

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from ...arrays.labels import distinct_texts
 from ...errors import CircuitError, printable
-from ...model.delays import separately
+from ...model.delays import separately, units
+from ...model.delays.expressions import Negated
 from ...model.systems.arcs import Arcs
 from ...typing import Delay
-from ..stations import Built, ByName, names_and_values, naming_station
-from .graph import ProjectGraph, project_layout
+from ..stations import Built, ByName, in_one_unit, names_and_values, naming_station
+from .graph import ProjectGraph, held_tasks, project_layout
+from .links import Link, links_in
 
 
 class Project(Built):
@@ -30,7 +36,9 @@ def project(tasks: ByName) -> Arcs:
     Parameters
     ----------
     tasks
-        For each task's name, its time and a list of its predecessors. A time is a number or any delay.
+        For each task's name, its time and a list of its predecessors. A time is a number or any delay. Predecessors
+        may be a dict: {"a": 2} is a lag after a's finish, and {"a": "SS+2"} names the kind of link, which is FS, SS,
+        FF or SF. A task is never stretched, so FF and SF move its start. None starts before 0.
 
     Returns
     -------
@@ -50,12 +58,14 @@ def project(tasks: ByName) -> Arcs:
     number, delays, before = {name: i for i, name in enumerate(names)}, [], []
     for name, entry in zip(names, entries):
         with naming_station("task", name):
-            delay, earlier = _time_and_predecessors(entry, number)
+            delay, links = _time_and_links(entry, number)
             separately.check(delay)
         delays.append(delay)
-        before.append(earlier)
+        before.append(links)
     try:
-        TopologicalSorter(dict(enumerate(before))).prepare()
+        TopologicalSorter(
+            {task: [link.predecessor for link in own] for task, own in enumerate(before)}
+        ).prepare()
     except CycleError as error:
         route = " → ".join(printable(names[task]) for task in error.args[1])
         raise CircuitError(
@@ -64,18 +74,21 @@ def project(tasks: ByName) -> Arcs:
         ) from None
     texts = distinct_texts(names)
     cells = [f"{text} {moment}" for moment in ("done", "start") for text in texts]
-    return Project.of(names, delays, project_layout(before), [*cells, "completion"])
+    cells += ["completion", *(f"{texts[task]} may end" for task in held_tasks(before))]
+    layout, lags = project_layout(before)
+    unit, delays = in_one_unit(delays)
+    built = Project.of(names, delays, layout, cells, unit)
+    for arc in range(len(names), len(lags)):
+        built.weights[arc] = units.scaled(lags[arc], Fraction(1)) if lags[arc] else 0
+    for arc in np.flatnonzero(layout.sources > 2 * len(names)).tolist():
+        time = delays[layout.targets[arc] - len(names)]
+        built.weights[arc] = -time if isinstance(time, Real) else Negated(time)
+    return built
 
 
-def _time_and_predecessors(entry: Any, number: dict[Hashable, int]) -> tuple[Delay, list[int]]:
+def _time_and_links(entry: Any, number: dict[Hashable, int]) -> tuple[Delay, list[Link]]:
     if not isinstance(entry, list | tuple):
         return entry, []
     if len(entry) != 2:
         raise ValueError('give its time and a list of its predecessors, as in (4, ["dig"])')
-    delay, before = entry
-    is_one_name = isinstance(before, Hashable) and before in number or not hasattr(before, "__iter__")
-    before = [] if before is None else [before] if is_one_name or isinstance(before, str) else list(before)
-    for name in before:
-        if not isinstance(name, Hashable) or name not in number:
-            raise ValueError(f"its predecessor {printable(repr(name))} is no task; add it, or mend its name")
-    return delay, [number[name] for name in before]
+    return entry[0], links_in(entry[1], number)

@@ -1,9 +1,35 @@
-"""The columns of a table of tasks, each with the headings that it may have, in lower case and without spaces."""
+"""The columns of a table of tasks."""
 
-from ..stations import TIME_HEADINGS
+from ..headings import TIMES, Role
 
 HEADINGS = {
-    "task": "task activity job id name",
-    "time": TIME_HEADINGS,
-    "predecessors": "predecessors predecessor after dependson needs requires",
+    "task": Role(
+        "task activity job taskname activityname jobname name title description",
+        "task activity job",
+        "id no number code type time duration predecessor predecessors successor successors summary mode status",
+    ),
+    "id": Role(
+        "id taskid activityid jobid no nr number taskno tasknumber activityno code activitycode key uid"
+    ),
+    **TIMES,
+    "predecessors": Role(
+        "predecessordetails predecessors predecessor after dependson needs requires pred preds follows blockedby",
+        "predecessor predecessors pred preds dependency dependencies depends prerequisite prerequisites preceded "
+        "preceding precedence",
+        "type lag count unique wbs",
+        is_repeated=True,
+    ),
+    "successors": Role(
+        "successordetails successors successor succ followedby blocks",
+        "successor successors",
+        "type lag count unique wbs",
+        is_repeated=True,
+    ),
+    "link": Role("link linktype relationship relationshiptype relation dependencytype predecessortype type"),
+    "lag": Role("lag lagtime leadlag laglead", "lag"),
+    "level": Role("outlinelevel level indent indentlevel wbslevel"),
+    "outline": Role("outlinenumber wbs wbscode outline"),
+    "parent": Role("parent parentid parenttask summarytask"),
+    "from": Role("from tail i fromnode startnode tailnode fromevent startevent tailevent"),
+    "to": Role("to head j tonode endnode headnode toevent endevent headevent"),
 }

@@ -62,6 +62,16 @@ class Fixed(Expression):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Negated(Expression):
+    """Minus another arc's draw. Only a graph that has `negated_arcs` knows which arc that is."""
+
+    inner_delay: object
+
+    def __repr__(self) -> str:
+        return f"-({label(self.inner_delay)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Correlated(Expression):
     inner_delay: object
     between: float | np.ndarray
@@ -100,7 +110,7 @@ def holds_expressions(delays: object) -> bool:
 def fixed(delay: Delay) -> Dependent:
     """A delay that a member draws once and keeps, although the run redraws the rest: a straggler's own speed.
 
-    Add it to other delays with +, or multiply them by it with *. As text it is "fixed(1..30)".
+    Add it to other delays with `+`, or multiply them by it with `*`. As text it is "fixed(1..30)".
 
     Examples
     --------
@@ -116,7 +126,7 @@ def correlated(delay: Delay, between: Number | Matrix = 0, cycles: Number = 0) -
     """A delay whose draws are correlated with each other, or from cycle to cycle. Each keeps its own distribution.
 
     Each draw is the delay's quantile at a normal score, and the scores are correlated: a Gaussian copula. Add it to
-    other delays with +, or multiply them by it with *. As text it is "correlated(normal(10,1), 0.5, cycles=0.9)".
+    other delays with `+`, or multiply them by it with `*`. As text it is "correlated(normal(10,1), 0.5, cycles=0.9)".
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..ticks.exact import as_fraction
 from . import shared, texts
-from .expressions import Correlated, Expression, Fixed, Product, Sum, correlated
+from .expressions import Correlated, Expression, Fixed, Negated, Product, Sum, correlated
 from .shared import Shared
 
 MOST_MONOMIALS = 32
@@ -83,6 +83,10 @@ def monomials(name: str, delay: object, neutral: int = 0) -> list[Monomial]:
 
     def expanded(part: object, once: bool, neutral: int) -> list[Monomial]:
         part = parsed(name, part) if isinstance(part, str) else part
+        if isinstance(part, Negated):
+            raise ValueError(
+                f"{part!r} in {name} is minus a task's own draw; change the tasks, and call project again"
+            )
         if isinstance(part, Fixed):
             return expanded(part.inner_delay, True, neutral)
         if isinstance(part, Sum):

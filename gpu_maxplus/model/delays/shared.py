@@ -55,8 +55,8 @@ class Shared(Expression):
 def shared(delay: Delay, by: Labels | None = None) -> Dependent:
     """A delay that is drawn once for each group, as the weather is for the trains of one region.
 
-    It goes in any option that takes a delay, and each option draws for itself. Add it to other delays with +, or
-    multiply them by it with *. With redrawn delays a group draws
+    It goes in any option that takes a delay, and each option draws for itself. Add it to other delays with `+`, or
+    multiply them by it with `*`. With redrawn delays a group draws
     once in each cycle. As text it is "shared(1..30)" or "shared(1..30, by=[a, a, b, None])".
 
     Parameters

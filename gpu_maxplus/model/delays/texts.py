@@ -20,6 +20,11 @@ class Form(NamedTuple):
     on_time: float = 0  # the probability that the delay is 0 instead
 
 
+def _pert_shapes(peak: float) -> tuple[float, float]:
+    """The beta distribution's shapes for the mean (a + 4 mode + b) / 6. Rounded ones share tables more often."""
+    return round(1 + 4 * peak, 12), round(5 - 4 * peak, 12)
+
+
 MOST_NESTED = 8  # how deep calls may nest inside a call
 UNCUT = 7.0  # the standard deviations beyond which a table of a normal distribution holds nothing
 # For each family: its usage, what its numbers need, and its form if they have that.
@@ -50,10 +55,18 @@ FAMILIES: dict[str, tuple[str, str, Callable[..., Form | bool]]] = {
         "0 <= a <= mode <= b and a < b",
         lambda a, mode, b: 0 <= a <= mode <= b > a and Form("triang", ((mode - a) / (b - a),), a, b - a),
     ),
+    "pert": (
+        "a,mode,b",
+        "0 <= a <= mode <= b and a < b",
+        lambda a, mode, b: (
+            0 <= a <= mode <= b > a and Form("beta", _pert_shapes((mode - a) / (b - a)), a, b - a)
+        ),
+    ),
 }
 _OTHER_NAMES = {
-    **dict.fromkeys(("low", "min", "left"), "a"),
-    **dict.fromkeys(("high", "max", "right"), "b"),
+    **dict.fromkeys(("low", "min", "left", "optimistic"), "a"),
+    **dict.fromkeys(("m", "likely"), "mode"),
+    **dict.fromkeys(("high", "max", "right", "pessimistic"), "b"),
     **dict.fromkeys(("std", "stdev", "sigma"), "sd"),
     "mu": "mean",
     "scale": "mean",
@@ -80,6 +93,7 @@ _WITH_NO_SPREAD: dict[str, Callable[..., float | None]] = {
     "lognormal": lambda mu, sigma: mu if sigma != sigma else None if sigma or abs(mu) > 100 else math.exp(mu),
     "gamma": lambda shape, scale: shape if scale != scale else 0 if shape > 0 == scale else None,
     "triangular": lambda a, mode, b: a if a == mode == b else None,
+    "pert": lambda a, mode, b: a if a == mode == b else None,
 }
 USAGE = ", ".join(
     ["1..30", *(f"{name}({usage})" for name, (usage, _, _) in FAMILIES.items()), "on-time(p,delay)"]
@@ -212,3 +226,24 @@ def read(name: str, text: str) -> Form:
             f"cannot read {name}={text!r}{hint}. A delay is a finite number, or {USAGE}"
         ) from None
     return Form("constant", (), exact if "/" in text or exact.denominator == 1 else float(exact))
+
+
+def scaled(text: str, factor: Fraction) -> str:
+    """The text of a delay times a factor. It stays a plain delay if its family has a scale."""
+    family, arguments = split_call(text)
+    if family.replace("_", "-") == "on-time" and len(arguments) == 2:
+        chance, late = _in_order("a delay", text, ("p", "delay"), arguments)
+        late = scaled(late, factor)
+        if not is_expression(late):
+            return f"on-time({chance},{late})"
+    if family in FAMILIES:
+        form = read("a delay", text)
+        if form.family == "constant":
+            return str(Fraction(str(form.loc)) * factor)
+        numbers = _numbers("a delay", text, family, arguments)
+        if family == "lognormal":
+            return f"lognormal(mu={numbers[0] + math.log(factor):.15g},sigma={numbers[1]:.15g})"
+        shapes = numbers[:1] if family == "gamma" else []
+        times = [float(number * factor) for number in numbers[len(shapes) :]]
+        return f"{family}({','.join(f'{number:.15g}' for number in shapes + times)})"
+    return f"{factor}*({text})" if is_random(text) else str(as_fraction("a delay", text) * factor)

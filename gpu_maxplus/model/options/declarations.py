@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         Matrix,
         Measures,
         Number,
+        Roles,
         Rule,
         State,
         Store,
@@ -81,7 +82,8 @@ class Delays(TypedDict, Generic[Swept], total=False):
     xi: Annotated["Delay | Swept", Option(
         'Processing times: "1..30" for a network and 0 for a weighted system, unless given. A number, a range, or '
         '"uniform(a,b)", "exponential(mean)", "normal(mean,sd)" (cut at 0), "lognormal(mu,sigma)", '
-        '"gamma(shape,scale)", "triangular(a,mode,b)" or "on-time(p,delay)"; "shared(delay)" is one draw for all; '
+        '"gamma(shape,scale)", "triangular(a,mode,b)", "pert(a,mode,b)" or "on-time(p,delay)"; '
+        '"shared(delay)" is one draw for all; '
         '"correlated(delay,between,cycles)", "fixed(delay)", and sums and products of all these. '
         'In Python also a `scipy.stats` '
         "distribution or `ecdf`, or an array or list with one of these for each cell.",
@@ -99,6 +101,8 @@ class Columns(TypedDict, total=False):
     source: Annotated["str | int | None", Option(
         "The column of a table that holds each arc's source, by heading or by number from 1.", flags=(),
         swept_by="nothing")]
+    columns: Annotated["Roles | None", Option(
+        'The heading of any role in a table, as in {"task": "Name", "time": "Days"}.', flags=(), swept_by="nothing")]
     target: Annotated["str | int | None", Option("The same for its target.", flags=(), swept_by="nothing")]
     undirected: Annotated["bool", Option("Each row of the table goes both ways.", False, flags=(), swept_by="nothing")]
     ignore: Annotated["bool | str | Sequence[str]", Option(

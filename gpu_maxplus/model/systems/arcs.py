@@ -18,7 +18,7 @@ from ...warning import ModelWarning, warn
 from ..delays import means, reading
 from ..delays.expressions import holds_expressions
 from ..ticks.rounding import range_error_context
-from .frames import as_numbers_if_possible, frame_of_arcs
+from .frames import DESIGN, UNIT, as_numbers_if_possible, frame_of_arcs
 from .graph import EventGraph, Names
 from .networks import Network
 
@@ -38,6 +38,7 @@ class Account(NamedTuple):
     roles: dict[str, str]  # the column that has each role
     origin: str = ""
     weighted: bool = True
+    note: str = ""  # what was left out or filled in, as the format asks
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Arcs(metaclass=Plain):
 
     One from LinTim also has its `timetable` and the period `every`, which `measures="lateness"` uses.
     `account` says how a file or a table was read, and shows when the system is printed. `others` has that table's
-    other columns, which `to_frame` gives back.
+    other columns, which `to_frame` gives back. `unit` is that of its times, if a table or a log named one.
     """
 
     cells: int
@@ -60,6 +61,9 @@ class Arcs(metaclass=Plain):
     every: Number | None = None
     account: Account | None = None
     others: dict[str, np.ndarray] | None = None
+    unit: str | None = None
+    # The system as the release of format 3 read it, if that was wrong. A store that it began goes on with this one.
+    uncorrected: "Arcs | None" = None
 
     def __post_init__(self) -> None:
         for name in ("sources", "targets", "weights", "tokens"):
@@ -77,13 +81,17 @@ class Arcs(metaclass=Plain):
 
     def _facts(self) -> dict[str, str]:
         facts = {"system": self._title}
+        if self.unit:
+            facts["unit"] = f"times in {self.unit}"
         account = self.account
         if account:
             origin = f", from {printable(account.origin)}" if account.origin else ""
             facts["read as"] = account.format + origin
             facts["direction"] = account.direction
-            columns = ", ".join(f"{column} is the {role}" for role, column in account.roles.items())
+            telling = {role: column for role, column in account.roles.items() if column.lower() != repr(role)}
+            columns = ", ".join(f"{column} is the {role}" for role, column in telling.items())
             facts |= {"columns": printable(columns)} if columns else {}
+            facts |= {"note": printable(account.note)} if account.note else {}
         if self.timetable is not None:
             facts["timetable"] = f"repeats every {self.every}"
         # Arcs that were made by hand are checked only when they are used.
@@ -161,7 +169,10 @@ class Arcs(metaclass=Plain):
             for heading, column in (self.others or {}).items()
             if len(column) == len(self.sources)
         }
-        return frame_of_arcs(self.names or range(self.cells), self.sources, self.targets, own | others)
+        frame = frame_of_arcs(self.names or range(self.cells), self.sources, self.targets, own | others)
+        if self.unit:
+            frame.attrs[UNIT] = self.unit
+        return frame
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self.to_numpy(), dtype)
@@ -190,6 +201,13 @@ class Designed(Arcs):
     """Arcs that an application has built. It knows more of them than their ends."""
 
     usually_redrawn: ClassVar[bool] = False  # whether one orbit draws its delays again for every cycle
+    survives_changes: ClassVar[bool] = False  # whether any arcs may be of this class, also after `to_frame`
+
+    def to_frame(self) -> "pd.DataFrame":
+        frame = super().to_frame()
+        if self.survives_changes:
+            frame.attrs[DESIGN] = type(self).__name__
+        return frame
 
     @property
     def design(self) -> object:
@@ -202,13 +220,12 @@ class Designed(Arcs):
 
 
 def in_one_line(arcs: Arcs) -> str:
-    """What the repr of some arcs says, in one line and with only the first arc."""
+    """How some arcs were read, in one line. An application's own arcs say nothing to its user, and are left out."""
     facts = arcs._facts()
-    return "; ".join(
-        facts[name]
-        for name in ("read as", "system", "direction", "columns", "timetable", "arc 0")
-        if name in facts
-    )
+    names = ["read as", "system", "unit", "columns", "timetable", "note"]
+    if not isinstance(arcs, Designed):
+        names += ["direction", "arc 0"]
+    return "; ".join(facts[name] for name in names if name in facts)
 
 
 def present(array: DeviceArray) -> DeviceArray:

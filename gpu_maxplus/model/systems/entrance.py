@@ -52,7 +52,12 @@ def sorted_graph(system: Arcs, windows: bool = False) -> tuple[EventGraph, Arcs]
         return _sorted_graph(system, windows)
     # Systems that differ only in their weights share their graph.
     design = system.design if isinstance(system, Designed) else None
-    key = type(system), repr((system.cells, design)), contents((*parts, present(system.weights))), windows
+    key = (
+        type(system),
+        repr((system.cells, system.unit, design)),
+        contents((*parts, present(system.weights))),
+        windows,
+    )
     names = None if system.names is None else tuple(map(repr, system.names))
     graph, arcs = remembered(partial(_sorted_graph, system, windows), (key, names))
     weights = system.weights[graph.arc_numbers]
@@ -76,6 +81,7 @@ def _sorted_graph(system: Arcs, windows: bool) -> tuple[EventGraph, Arcs]:
         weighted=True,
         names=arcs.names,
         numbers=kept,
+        unit=system.unit,
         closed=None if is_open.all() else np.stack([listed.sources, listed.targets], axis=1)[~is_open],
     )
     if isinstance(system, Designed):

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 CELLS = "gpu_maxplus_cells"  # the attribute of a frame that lists all cells in their order, even those with no arc
+UNIT, DESIGN = "gpu_maxplus_unit", "gpu_maxplus_design"  # those for its unit, and for the class of its arcs
 
 
 def frame_of_arcs(

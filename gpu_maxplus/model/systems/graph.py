@@ -41,6 +41,7 @@ class EventGraph:
     names: Names | None = None  # the cells' names
     numbers: np.ndarray | None = None  # each arc's place in the user's list, unless that is its place here
     closed: np.ndarray | None = None  # source and target of each arc in that list whose weight is ε
+    unit: str | None = None  # the unit of its times
 
     # An application that builds a graph may give it a subclass. That overrides these, and what else it knows.
     may_bunch: ClassVar[bool] = True  # whether tokens may travel in bunches, so that times advance in bursts
@@ -67,6 +68,16 @@ class EventGraph:
     def inner_arcs(self) -> slice | None:
         """The arcs that only order events, and are meant to take no time."""
         return None
+
+    @property
+    def leaders(self) -> np.ndarray | None:
+        """For each arc, the one whose random numbers its weight and its factor take. None if each has its own."""
+        return None
+
+    @property
+    def negated_arcs(self) -> np.ndarray:
+        """The arcs whose weights are minus those of their leaders."""
+        return np.zeros(0, np.int64)
 
     @property
     def adjustable(self) -> np.ndarray:

@@ -28,6 +28,7 @@ SECTIONS = {  # a title, and the function that gives the rows
         "A member or a cycle with dependent delays, or on its own graph",
         "dependent.what_dependence_costs",
     ),
+    "reading": ("An arc of a list of a million, against pandas.read_csv", "reading.against_pandas"),
     "simpy": ("A part of a line, against SimPy", "lines.against_simpy"),
     "aside": ("Off the showcase", "aside.all_jobs"),
     "ratios": ("A member's cycle ratio on a timetable, against LEMON's HowardMmc", "systems.against_lemon"),

@@ -9,11 +9,12 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from . import cuda_errors
-from .arrays.labels import Orders
+from .arrays.labels import Orders, is_pandas
 from .arrays.placement import adopted, gpu_selected, on_device, on_host
 from .errors import check_keywords
 from .experiments.axes import ExplicitAxis
 from .files.tables.objects import READING_OPTIONS, lists_arcs, take_tables
+from .files.timetables import series_in_unit
 from .model.options import signatures
 from .model.systems.arcs import Arcs
 from .model.systems.networks import Network
@@ -68,6 +69,7 @@ def public(
                 _refuse_axes(function.__name__, arguments)
             with recording(), cuda_errors.explaining():
                 _read_tables(arguments, tables, arcs_only)
+                _convert_timetable(arguments, tables)
                 _match_and_move(arguments, on_gpu)
                 devices = [arguments[name].device for name in on_gpu if on_device(arguments.get(name))]
                 with gpu_selected(devices[0].id) if devices else nullcontext():
@@ -112,6 +114,13 @@ def _read_tables(arguments: Arguments, tables: Collection[str], arcs_only: bool)
     are_plain = all(isinstance(system, np.ndarray | Arcs | Network) for system in systems.values())
     if systems and (not are_plain or arguments.keys() & {*READING_OPTIONS, "tokens"}):
         arguments.update(zip(systems, take_tables(list(systems.values()), arguments, arcs_only)))
+
+
+def _convert_timetable(arguments: Arguments, tables: Collection[str]) -> None:
+    """Converts a timetable that is a Series to the system's unit, if its name or its type says that it has another."""
+    unit = next((getattr(arguments[name], "unit", None) for name in tables if name in arguments), None)
+    if unit and is_pandas(arguments.get("timetable"), ["Series"]):
+        arguments["timetable"] = series_in_unit(arguments["timetable"], unit)
 
 
 def _match_and_move(arguments: Arguments, on_gpu: Collection[str]) -> None:

@@ -15,6 +15,7 @@ import gpu_maxplus as gm
 from .. import backends
 from ..errors import BackendError, printable
 from ..experiments.families import of_family
+from ..files.lintim import find_activities
 from ..files.results import writing
 from ..files.results.reading import holds_results, is_table
 from ..files.studies import read_options, take_reading, with_files
@@ -234,7 +235,7 @@ def plot(options: Options) -> None:
     save, source = output.picture_saver(options.pop("out")), options["file"]
     picture: Callable[[], object]
     is_store = "://" in source or source.rstrip("/").endswith((".zarr", ".zip")) or Path(source).is_dir()
-    if holds_results(source) or (is_store and not any(Path(source).glob("*.giv"))):
+    if holds_results(source) or (is_store and not find_activities(Path(source))):
         runs = gm.open_runs(options.pop("file"))
         if options.get("kind") in OF_STORES:
             kind = options.pop("kind")

@@ -181,13 +181,22 @@ def _reading(parser: Parser, delays: bool = True, example: str | None = None) ->
         group.add_argument(
             f"--{role}", metavar="COLUMN", help=f"the heading or number of an edge list's {role}"
         )
+    group.add_argument(
+        "--columns", metavar="ROLE=HEADING,...", help="the heading of any role, as in task=Name,time=Days"
+    )
+    group.add_argument("--unit", help="the unit of time that the system is to have, such as min")
+    group.add_argument("--hours-per-day", metavar="H", help="if a table mixes days with hours")
+    group.add_argument("--days-per-week", metavar="D", help="if a table mixes weeks with days")
+    group.add_argument("--estimates", choices=["pert", "triangular"], help="what three estimates stand for")
     group.add_argument("--undirected", action="store_true", help="each edge goes both ways")
     group.add_argument(
         "--ignore", metavar="A,B|all", help="columns or attributes to leave out without a warning"
     )
     group.add_argument("--sheet", help="of a workbook, by name or number")
     group.add_argument(
-        "--without", metavar="TYPE,...", help="LinTim's types of activity to leave out, such as change"
+        "--without",
+        metavar="TYPE,...",
+        help="LinTim's types of activity to leave out, such as change; or none",
     )
     if delays:
         group.add_argument("--column", help="of a log of measured delays, by heading or number")

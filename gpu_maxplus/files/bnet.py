@@ -17,7 +17,7 @@ from .tables.options import ReadOptions
 from .text import Line
 
 _HEADING = r"\W*targets?\W+(factors?|functions?)\b"
-_NAME = re.compile(r"\w[\w.]*(?:-\w[\w.]*)*")
+_NAME = re.compile(r"\w[\w.]*(?:-\w[\w.]*)*\+*")  # an ion's name ends in its charge, as Ca2+ does
 _TOKEN = re.compile(rf"{_NAME.pattern}|&&?|\|\|?|\S")
 _CONSTANTS = {"0": False, "1": True, "false": False, "true": True}
 _OPERATORS = {"and": "&", "or": "|", "not": "!"}
@@ -38,12 +38,12 @@ class Genes(Arcs):
 
 def is_rules(file: File) -> bool:
     texts = file.head.split("\n")
-    rules = [text for text in texts if re.match(r"\s*[\w.-]+\s*,[\w\s.!&|()-]+(#|$)", text)]
+    rules = [text for text in texts if re.match(r"\s*[\w.+-]+\s*,[\w\s.!&|()+-]+(#|$)", text)]
     logical = len(rules) == len(texts) and any(
-        re.search(r"[,(&|]\s*!\s*[\w(]|\w\)*\s*[&|]\s*[!(\w]", r) for r in rules
+        re.search(r"[,(&|]\s*!\s*[\w(]|[\w+]\)*\s*[&|]\s*[!(\w]", r) for r in rules
     )
     return logical or bool(
-        re.search(rf"\A{_HEADING}|^[\w\s.:]+\*\s*=", file.head, re.IGNORECASE | re.MULTILINE)
+        re.search(rf"\A{_HEADING}|^[\w\s.:+]+\*\s*=", file.head, re.IGNORECASE | re.MULTILINE)
     )
 
 
@@ -73,7 +73,7 @@ def read(file: File, reading: ReadOptions) -> Genes:
 def _from_booleannet(lines: list[Line]) -> list[Line]:
     """Rewrites `1: a* = b and not c` as `a, b & ! c`. Beside such lines, those with no star give start values."""
     parts = [
-        re.fullmatch(r"\s*(?:(\d+)\s*:)?\s*([\w.]+)\s*(\*?)\s*=(.*)", line.text.partition("#")[0])
+        re.fullmatch(r"\s*(?:(\d+)\s*:)?\s*([\w.+]+)\s*(\*?)\s*=(.*)", line.text.partition("#")[0])
         for line in lines
     ]
     starred = [part for part in parts if part and part[3]]
@@ -113,7 +113,12 @@ def _definitions(lines: list[Line]) -> dict[str, list[str]]:
                     "rules with probabilities are not modelled; keep one rule for each gene, with none",
                 )
             expression = expression[: chance.start()]
-        if not _NAME.fullmatch(gene) or gene.lower() in _CONSTANTS or not expression:
+        if gene and expression and (not _NAME.fullmatch(gene) or gene.lower() in _CONSTANTS):
+            raise FormatError(
+                number,
+                f"{gene[:40]!r} is no gene's name, which has letters, digits, _ . and -, and may end in +; rename it",
+            )
+        if not gene or not expression:
             raise FormatError(
                 number, "expected 'gene, expression' or 'gene* = expression', or a comment after #"
             )

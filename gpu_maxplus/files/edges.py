@@ -1,7 +1,9 @@
 """Where a list of arcs, machines or tasks lies in a table of text, and which row heads it."""
 
-from itertools import zip_longest
+import re
+from itertools import compress, zip_longest
 
+from ..model.delays.units import NAMES
 from .rows import Row, Table
 from .tables import roles, stations
 from .tables.frame import Frame
@@ -12,10 +14,18 @@ from .tables.values import is_value
 
 
 def _heading(table: Table) -> int | None:
-    return next(
-        (place for place, row in enumerate(table.rows[:10]) if _heads(row, table.rows[place + 1 : 1000])),
-        None,
-    )
+    """The place of the row of headings. Under headings that are merged over two rows, it is the lower."""
+    rows = table.rows
+    first = next((place for place, row in enumerate(rows[:10]) if _heads(row, rows[place + 1 : 1000])), None)
+    if first is not None and first + 1 < len(rows):
+        upper, lower = rows[first : first + 2]
+        if (
+            lower.wordy
+            and stations.kind_of(lower.fields)
+            and any(a == b != "" for a, b in zip(upper.fields, lower.fields))
+        ):
+            return first + 1
+    return first
 
 
 def _heads(row: Row, below: list[Row]) -> bool:
@@ -35,6 +45,9 @@ def _commented(table: Table) -> Row | None:
     """A heading behind a comment mark, as numpy.savetxt writes it."""
     width = len(table.rows[-1].fields)
     for row in reversed(table.comments):
+        for fields in (row.fields, ["#", *row.fields]):  # the mark may itself head the tasks' numbers
+            if len(fields) == width and stations.kind_of(fields):
+                return Row(row.line, fields)
         known = sum(bool(roles.claims(row.fields, role)) for role in ROLES)
         if len(row.fields) == width and (roles.names_ends(row.fields) or known >= max(1, width - 2)):
             return row
@@ -58,7 +71,9 @@ def is_list(table: Table) -> bool:
             )
     return (
         start is not None
-        or (comment is not None and roles.names_ends(comment.fields))
+        or (
+            comment is not None and bool(roles.names_ends(comment.fields) or stations.kind_of(comment.fields))
+        )
         or 2 * len(named) > len(filled) + 1
         or (
             bool(named)
@@ -78,25 +93,44 @@ def frame_of(table: Table, reading: ReadOptions) -> Frame:
             "a comment says 'undirected', but each line is one arc; for both ways, set undirected= (--undirected)"
         )
     head, rows = _split(table, reading)
+    is_named = reading.names_columns or bool(reading.named or stations.kind_asked(reading))
     for row in table.rows[: len(table.rows) - len(rows)]:
         if row is not head and row.length > 2 and not row.wordy:
             add_warning(
                 f"line {row.line} is taken for a title, and left out; if it is an arc, move it below the headings"
             )
-    return as_frame(head, _with_marked(rows, table.marked, head), table.continental, reading.names_columns)
+    return as_frame(head, with_marked(rows, table, head), table.continental, is_named)
 
 
-def _with_marked(rows: list[Row], marked: list[Row], head: Row | None) -> list[Row]:
-    """The rows, with each line that starts with a comment mark put back if a cell has such a name."""
-    alike = [row for row in marked if rows and len(row.fields) == len(rows[-1].fields) and not row.wordy]
-    alike = [row for row in alike if len(row.fields) > 1 and (not head or row.line > head.line)]
-    names = {text for row in (*rows, *alike) for text in row.fields[1:]} if alike else set()
-    for row in alike:
-        if row.fields[0] not in names and any(map(is_value, row.fields[2:])):
-            add_warning(
-                f"line {row.line} is read as a comment; if it is an arc, put its first name in quotes"
-            )
-    return sorted(rows + [row for row in alike if row.fields[0] in names]) if alike else rows
+def with_marked(rows: list[Row], table: Table, head: Row | None) -> list[Row]:
+    """The rows, with the lines that only look like comments: those whose first name comes again, or is such as #2.
+
+    A line that may be a row which was commented out gets a warning.
+    """
+    width = len((head or rows[-1]).fields) if head or rows else 0
+    least = width if table.delimiter == " " or not head else 2
+    alike = [row for row in table.marked if max(least, 2) <= len(row.fields) <= width]
+    alike = [row for row in alike if not head or row.line > head.line]
+    names = (
+        {name for row in (*rows, *alike) for text in row.fields[1:] for name in _names_in(text)}
+        if alike
+        else set()
+    )
+    is_row = [
+        not row.wordy
+        and (row.fields[0] in names or (table.delimiter != " " and bool(re.match(r"# ?\d", row.fields[0]))))
+        for row in alike
+    ]
+    for row, is_kept in zip(alike, is_row):
+        if not is_kept and any(
+            text and is_value(text) for text in row.fields[1 if table.delimiter != " " else 2 :]
+        ):
+            add_warning(f"line {row.line} is read as a comment; if it is a row, put its first name in quotes")
+    return sorted(rows + list(compress(alike, is_row))) if any(is_row) else rows
+
+
+def _names_in(text: str) -> list[str]:
+    return [text, *map(str.strip, re.split("[,;]", text))]
 
 
 def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool = True) -> Frame:
@@ -110,9 +144,10 @@ def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool =
                     f"expected from, to, weight and perhaps tokens; head the columns so, or {REMEDY}",
                 )
     else:
+        head, rows = _with_units(head, rows)
         width = len(head.fields)
         # The commas in a list of predecessors do not separate fields.
-        if stations.columns_of(head.fields, "tasks").get("predecessors") == width - 1:
+        if stations.columns_of(head.fields, "tasks").get("predecessors") == [width - 1]:
             rows = [
                 Row(line, [*fields[: width - 1], ",".join(fields[width - 1 :]).strip(",")])
                 if len(fields) > width
@@ -138,16 +173,32 @@ def as_frame(head: Row | None, rows: list[Row], continental: bool, named: bool =
     )
 
 
+def _with_units(head: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
+    """The headings with the units that a row below them holds, and the other rows."""
+    units = [text.strip("()[] ") for text in rows[0].fields] if len(rows) > 1 else []
+    if (
+        not any(units)
+        or (units[0] and len(units) > 1)
+        or not all(unit.lower() in NAMES for unit in units if unit)
+    ):
+        return head, rows
+    pairs = zip_longest(head.fields, units[: len(head.fields)])
+    return Row(head.line, [f"{text} ({unit})" if unit else text for text, unit in pairs]), rows[1:]
+
+
 def _split(table: Table, reading: ReadOptions) -> tuple[Row | None, list[Row]]:
     """The headings if there are any, and the rows of arcs. Titles are dropped."""
     rows = table.rows
     columns = [str(getattr(reading, role) or 0) for role in ROLES]
+    columns += [str(name) for names in reading.named.values() for name in names]
     asked = {column.casefold() for column in columns if not column.isdecimal()}
     start = next(
         (p for p, row in enumerate(rows[:10]) if asked & {*map(str.casefold, row.fields)}), _heading(table)
     )
     if reading.labels is not False and start is not None:
         return rows[start], rows[start + 1 :]
+    if stations.kind_asked(reading):
+        return _above_entries(table, reading)
     top = [text for text in rows[0].fields if text]
     # The heading that pandas writes for columns with no names.
     if reading.labels is None and counts_up(top) and top[0] == "0" and table.delimiter != " ":
@@ -169,3 +220,11 @@ def _split(table: Table, reading: ReadOptions) -> tuple[Row | None, list[Row]]:
     if not first and len(rows) > 1 and rows[0].wordy and not any(row.words for row in rows[1:]):
         first = 1  # a row of words above rows of numbers is a heading
     return rows[first - 1] if first and rows[first - 1].length == width else _commented(table), rows[first:]
+
+
+def _above_entries(table: Table, reading: ReadOptions) -> tuple[Row | None, list[Row]]:
+    """As `_split`, for machines or tasks whose headings are not known. Those are the last words above any entry."""
+    rows = table.rows
+    first = next((place for place, row in enumerate(rows) if not row.wordy), 1)
+    first = 0 if reading.labels is False else max(first, int(bool(reading.labels)))
+    return rows[first - 1] if first else _commented(table), rows[first:]

@@ -51,11 +51,19 @@ _IN_BYTES = ("npy", "npz", "mat", "xlsx")
 _AS_TABLE = "save it as CSV"
 _AS_EDGES = "save its arcs as a CSV file headed from, to, weight and perhaps tokens"
 _AS_TASKS = "save its tasks as a CSV file headed task, time and predecessors"
+_FROM_MS_PROJECT = (
+    "save it as CSV or .xlsx, with the fields ID, Name, Duration, Predecessors and Outline Level"
+)
+_FROM_PRIMAVERA = (
+    "copy its activity table into a CSV or .xlsx file, with the columns Activity ID, Activity Name, Original Duration "
+    "and Predecessor Details"
+)
 _BY_NETWORKX = "in Python, read it with networkx and pass the graph"
 # Formats that are not read: how each starts, and what to do instead
 _FOREIGN_BINARY = {
     rb"PK\x03\x04.{26}mimetype": ("an OpenDocument file", "save it as .xlsx or CSV"),
     rb"PK\x03\x04": ("an archive, or a damaged workbook", "unpack it, or save it again"),
+    rb"\xd0\xcf\x11\xe0.*(MSProject|M\0S\0P\0r\0o\0j\0)": ("an MS Project file", _FROM_MS_PROJECT),
     rb"\xd0\xcf\x11\xe0": (
         "an old or locked workbook, or an MS Project file",
         "save its table as .xlsx or CSV",
@@ -77,8 +85,10 @@ _FOREIGN = {
     r"\s*@nodes": ("a LEMON graph file", _AS_EDGES),
     r"\s*TimedEventGraph\b": ("a TimedEventGraph (.teg) file", _AS_EDGES),
     r"\*{20}.*\bjobs \(incl": ("a PSPLIB project", f"resources are not modelled. Without them, {_AS_TASKS}"),
-    r"ERMHDR\t": ("a Primavera project", _AS_TASKS),
-    r"(\s*<.*)?<Project\b": ("an MS Project file", _AS_TASKS),
+    r"ERMHDR\t": ("a Primavera project (XER)", _FROM_PRIMAVERA),
+    r"(\s*<.*)?<APIBusinessObjects\b": ("a Primavera project in XML", _FROM_PRIMAVERA),
+    r"(\s*<.*)?(?-i:<Project)\b|MPX[,;]": ("an MS Project file", _FROM_MS_PROJECT),
+    r"(\s*<.*)?<project\b": ("a project of GanttProject or Planner", "export its tasks as CSV"),
     r"(\s*<.*)?<(\w+:)?definitions\b.*BPMN": ("a BPMN process", _AS_TASKS),
     r"(\s*<.*)?<railml": ("a railML timetable", _AS_EDGES),
     r"\s*x\s*=\s*\d+\s*,\s*y\s*=": ("a Life pattern in RLE", "give it as state= (--state)"),
@@ -99,11 +109,31 @@ def _is_in(file: File, name: str) -> bool:
     )
 
 
+def holding_table(file: File) -> str | None:
+    """The format of a file that is said to hold machines or tasks: a workbook, JSON, or None for text."""
+    found = format_of(file)
+    if found in (
+        "xlsx",
+        "json",
+        "bnet",
+        "d",
+        "edges",
+        None,
+    ):  # a table's text may look like the last of these
+        return found if found in ("xlsx", "json") else None
+    raise FormatError(
+        None,
+        f"this is {FORMATS[found].words}, and no table of machines or tasks; read it as a system (--system)",
+    )
+
+
 def format_of(file: File) -> str | None:
     """A file's format. It is None for a table as text, or for a matrix as some language writes it."""
     for name in _IN_BYTES:
         if _is_in(file, name):
             return name
+    if file.suffix == ".mpp":
+        raise FormatError(None, f"this is an MS Project file, which is not read; {_FROM_MS_PROJECT}")
     for start, (words, remedy) in _FOREIGN_BINARY.items():
         if re.match(start, file.data, re.DOTALL):
             raise FormatError(None, f"this is {words}; {remedy}")

@@ -138,7 +138,12 @@ def read_json(file: File, reading: ReadOptions) -> Arcs:
         raise FormatError(None, "this JSON is no matrix, no table of pandas and no node-link graph") from None
     reading = replace(reading, decimal=".")
     lists = roles.names_ends(head.fields) or stations.kind_of(head.fields)
-    if reading.names_columns or (lists and set(head.fields) != set(map(str, index))):
+    if (
+        reading.names_columns
+        or reading.named
+        or stations.kind_asked(reading)
+        or (lists and set(head.fields) != set(map(str, index)))
+    ):
         return system_in(replace(as_frame(head, rows, False), place=lambda row: f"row {row}"), reading)
     if isinstance(data, dict) and "data" not in data:
         add_warning(

@@ -58,7 +58,9 @@ def read_grid(table: Table, reading: ReadOptions) -> Arcs:
             place = {name: column for column, name in enumerate(columns[-size:])}
             rows = [Row(row.line, [row.fields[place[name]] for name in names]) for row in rows]
     names = names or (columns[-size:] if columns else None)
-    arcs = replace(read_square(rows, reading, table.continental), names=tuple(names) if names else None)
+    arcs = replace(
+        read_square(rows, reading, table.continental), names=tuple(map(str, names)) if names else None
+    )
     if not (columns and len(columns) > size and rows_are_sources(columns[0])):
         return arcs
     turned = replace(arcs, sources=arcs.targets, targets=arcs.sources)

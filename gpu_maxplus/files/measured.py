@@ -5,37 +5,28 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from ..typing import Array, Measured, Path
+from ..model.delays.units import Counted
+from ..typing import Array, Measured, Number, Path, Roles
 from . import edges, formats, workbooks
 from .opening import File
 from .rows import Row, split
 from .tables import roles
 from .tables.frame import Frame
+from .tables.headings import explained, place_of, unit_of
 from .tables.messages import Field, FormatError, add_warning, at, left_out, naming
 from .tables.objects import of_columns
 from .tables.options import Column, ReadOptions
+from .tables.times import Times, split_unit
 from .tables.values import MISSING, is_value, numbers
 
 _DELAYS = ["delay", "delays", "late", "lateness", "duration", "time", "minutes", "seconds", "hours", "value"]
-_COUNTS = ["count", "counts", "frequency", "freq", "occurrences", "n", "share", "probability"]
-_CLOCK = re.compile(r"(-?)(?:(\d+) days?,? )?(\d+)(?::([0-5]\d))?:([0-5]\d(?:[.,]\d+)?)")
-
-
-@dataclass(frozen=True, eq=False)
-class Counted:
-    """Values with their shares, in the form of what `scipy.stats.ecdf` returns."""
-
-    quantiles: np.ndarray
-    probabilities: np.ndarray  # the probability up to and including each value
-
-    @property
-    def cdf(self) -> Counted:
-        return self
+_COUNTS = ["count", "counts", "frequency", "freq", "occurrences", "n", "share", "probability", "proportion"]
+_SHORT_CLOCK = re.compile(r"(-?)(\d+):([0-5]\d(?:[.,]\d+)?)")
 
 
 def read_delays(
@@ -46,11 +37,16 @@ def read_delays(
     early: str | None = None,
     sheet: Column = None,
     ignore: bool | str | Sequence[str] = (),
+    columns: Roles | None = None,
+    unit: str | None = None,
+    hours_per_day: Number | None = None,
+    days_per_week: Number | None = None,
 ) -> Measured:
     """A log of measurements as a delay for `xi`, `tau` or `factor`: each is drawn with the same probability.
 
     A column headed count or frequency says how often each was measured. Gaps and rows of totals are left out, with a
-    warning. Durations such as 0:01:30 count in their last part, here seconds.
+    warning. A log that names its unit is converted to that of the system which it is used with. Durations such as
+    0:01:30 are in seconds.
 
     Parameters
     ----------
@@ -61,12 +57,14 @@ def read_delays(
     early
         What to do with values below 0, since a delay cannot be negative. "zero" counts them as on time, "drop" leaves
         them out, and "shift" moves all values so that the earliest is 0.
-    decimal, sheet, ignore
-        As for `read_system`.
+    decimal, sheet, ignore, columns, unit, hours_per_day, days_per_week
+        As for `read_system`. The roles are "delay" and "count".
     """
-    return read_measured(
-        path, ReadOptions(decimal=decimal, sheet=sheet, ignore=ignore, column=column, early=early)
-    )
+    reading = ReadOptions(
+        decimal=decimal, sheet=sheet, ignore=ignore, column=column, early=early, columns=columns, unit=unit,
+        hours_per_day=hours_per_day, days_per_week=days_per_week,
+    )  # fmt: skip
+    return read_measured(path, reading)
 
 
 def read_measured(path: Path | Array, reading: ReadOptions) -> Measured:
@@ -88,7 +86,12 @@ def read_measured(path: Path | Array, reading: ReadOptions) -> Measured:
         frame = frame.only(np.flatnonzero(~gap))
         if not frame.rows:
             raise FormatError(None, "no measurement follows")
-        values = frame.values(column, reading, _measurements).astype(float)
+        times = Times(frame, [column], reading)
+        values = times.of(column, np.arange(frame.rows), _measurements).astype(float)
+        if times.unit == "s" and not reading.unit and not unit_of(frame.headings, column):
+            add_warning(
+                "the durations are read in seconds; a system that names no unit must have its times in that too"
+            )
         if counts is None and len(values) > 3 and 0 < values[-1] == values[:-1].sum() > values[:-1].max():
             add_warning(
                 at(
@@ -99,18 +102,26 @@ def read_measured(path: Path | Array, reading: ReadOptions) -> Measured:
         often = np.ones(frame.rows) if counts is None else _counts(frame, counts, reading)
         values, often = _not_early(frame, values, often, reading.early)
     if counts is None:
-        return ecdf(values)
+        found = ecdf(values)
+        found.unit = times.unit
+        return found
     distinct, which = np.unique(values, return_inverse=True)
     total = np.cumsum(np.bincount(which, often))
-    return Counted(distinct, total / total[-1])
+    return Counted(distinct, total / total[-1], times.unit)
 
 
 def _of_table(table: Array) -> Frame:
     import pandas as pd
 
     frame = pd.DataFrame(table)
-    texts = [column.astype(str) if column.dtype.kind == "m" else column for _, column in frame.items()]
-    return of_columns(list(map(str, frame)), texts, frame.index)
+    words = [[*roles.words_of(str(name)), ""][0] for name in (frame.index.name, *frame.columns)]
+    # What value_counts() and groupby().size() give has the delays in its index.
+    if len(words) == 2 and (words[1] in _COUNTS or (words[0] in _DELAYS and words[1] == "0")):
+        frame = frame.set_axis(["count"], axis=1).rename_axis(
+            frame.index.names if any(frame.index.names) else "delay"
+        )
+        frame = frame.reset_index()
+    return of_columns(list(map(str, frame)), [column for _, column in frame.items()], frame.index)
 
 
 def _of_file(file: File, reading: ReadOptions) -> Frame:
@@ -123,6 +134,13 @@ def _of_file(file: File, reading: ReadOptions) -> Frame:
         )
     rows = [row for row in table.rows if any(row.fields)]
     start = next((place for place, row in enumerate(rows) if not row.wordy), len(rows))
+    # The first rows below the headings may be gaps, which have only words too.
+    headed = (
+        n + 1
+        for n, row in enumerate(rows[:start])
+        if len(row.fields) == len(rows[-1].fields) and _names_delays(row)
+    )
+    start = max(headed, default=start)
     head, rows = rows[start - 1] if start else None, rows[start:]
     if not rows:
         raise FormatError(None, "no measurement follows")
@@ -133,12 +151,19 @@ def _of_file(file: File, reading: ReadOptions) -> Frame:
         head, rows = rows[0], rows[1:]
     if len(rows) == 1 and not head and reading.column is None:
         rows = [Row(rows[0].line, [text]) for text in rows[0].fields if text]
+    rows = edges.with_marked(rows, table, head)
     width = max(row.length for row in rows)
+    if head and width == 1 and table.delimiter == " ":  # the spaces in the one heading part no fields
+        head = Row(head.line, [" ".join(head.fields)])
     return edges.as_frame(
         head if head and width <= len(head.fields) and (width > 1 or head.length == 1) else None,
         rows,
         table.continental,
     )
+
+
+def _names_delays(row: Row) -> bool:
+    return any({*roles.words_of(text)} & {*_DELAYS} for text in row.fields)
 
 
 def _gaps(frame: Frame, column: int) -> np.ndarray:
@@ -152,12 +177,20 @@ def _columns(frame: Frame, reading: ReadOptions) -> tuple[int, int | None]:
     headings = frame.headings or [""] * width
     words = ["".join(roles.words_of(heading)) for heading in headings]
     filled = [place for place in range(width) if not frame.is_empty(place)] or [0]
-    numeric = [p for p in filled if 2 * sum(is_value(str(entry)) for entry in frame.columns[p]) > frame.rows]
+    numeric = [
+        p
+        for p in filled
+        if 2 * sum(is_value(str(split_unit(entry)[0])) for entry in frame.columns[p]) > frame.rows
+    ]
     counts = next(
         (place for place in numeric if words[place] in _COUNTS and not reading.ignores(headings[place])), None
     )
+    if "count" in reading.named:
+        counts = next(
+            (place_of("columns['count']", n, frame.headings, width) for n in reading.named["count"]), None
+        )
     if reading.column is not None:
-        column = roles.place_of("column", reading.column, frame.headings, width)
+        column = place_of("column", reading.column, frame.headings, width)
         return column, None if counts == column else counts
     counts = None if len(numeric) < 2 else counts
     rivals = [
@@ -175,7 +208,10 @@ def _columns(frame: Frame, reading: ReadOptions) -> tuple[int, int | None]:
         raise FormatError(
             frame.place(0),
             f"{len(rivals)} columns could hold the delays; name one with column= (--column), and head any counts "
-            "'count'. For decimal commas, set decimal= (--decimal)",
+            "'count'. For decimal commas, set decimal= (--decimal). "
+            + explained(
+                "a log", headings, {} if counts is None else {"count": [counts]}, ["delay"], chosen[0]
+            ),
         )
     if index and not frame.headings:
         add_warning(
@@ -197,7 +233,7 @@ def _columns(frame: Frame, reading: ReadOptions) -> tuple[int, int | None]:
 
 
 def _measurements(fields: Sequence[Field], reading: ReadOptions, continental: bool) -> np.ndarray:
-    clocks = [_CLOCK.fullmatch(field.text) for field in fields]
+    clocks = [_SHORT_CLOCK.fullmatch(field.text) for field in fields]
     first = next(filter(None, clocks), None)
     if first is None:
         values = numbers(fields, replace(reading, min_plus=True), continental)  # inf is then read as -inf
@@ -210,24 +246,19 @@ def _measurements(fields: Sequence[Field], reading: ReadOptions, continental: bo
                 field.line, f"a measured delay is a number, not {field.text!r}; correct it, or leave it blank"
             )
         return values
-    seconds = []
+    times = []
     for field, clock in zip(fields, clocks):
-        if not clock or (clock[4] is None) != (first[4] is None):
+        if not clock:
             raise FormatError(
                 field.line, f"{field.text!r} is not written as {first[0]!r} is; write all in one way"
             )
-        sign, days, *parts, last = clock.groups()
-        whole = sum(
-            int(part) * 60**power for power, part in enumerate(filter(None, reversed(parts)), start=1)
-        )
-        whole += Fraction(last.replace(",", "."))
-        # pandas writes a negative duration as whole days back, and then a time forwards.
-        seconds.append(float(whole + int(sign + days) * 86400 if days else -whole if sign else whole))
-    unit = "seconds" if first[4] else "their last part, so 1:30 is 90"
+        time = 60 * int(clock[2]) + Fraction(clock[3].replace(",", "."))
+        times.append(float(-time if clock[1] else time))
     add_warning(
-        f"durations such as {first[0]!r} are read in {unit}; the system's times must have that unit too"
+        f"durations such as {first[0]!r} are read in their last part, so 1:30 is 90; the system's times must have that "
+        "unit too"
     )
-    return np.array(seconds)
+    return np.array(times)
 
 
 def _counts(frame: Frame, column: int, reading: ReadOptions) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Lines split into fields, whatever their delimiter is."""
 
 import csv
-import io
 import re
 import shlex
 from itertools import takewhile
@@ -44,13 +43,17 @@ class Table(NamedTuple):
         return self.delimiter == ";"
 
 
-_COMMENT = re.compile(r"\s*(#(?!N/A|\w+[!?]|DIV)|%|//)+")
+_COMMENT = re.compile(r"\s*(#(?![,;]\"?[^\W\d]|N/A|\w+[!?]|DIV)|%|//)+")
 _CALL = re.compile(r"[A-Za-z][\w-]*\((?:[^()]|\([^()]*\))*\)")
+
+_FIELD_START = r"(?:^|(?<=[,;|\t])) *"
+_QUOTED = re.compile(rf'{_FIELD_START}"(?:[^"]|"")*+"')
+LONGEST_NOTE = 200  # the most lines in a quoted field
 
 
 def split(lines: list[Line], delimiter: str | None = None) -> Table:
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].text.strip(" "), re.IGNORECASE)
-    lines = lines[bool(declared) :]
+    lines = _joined(lines[bool(declared) :])
     above = list(takewhile(lambda line: _COMMENT.match(line.text), lines))
     marked = [line for line in lines if _COMMENT.match(line.text)]
     # The commas and spaces in a delay such as uniform(1, 2) are no delimiters.
@@ -78,33 +81,35 @@ def split(lines: list[Line], delimiter: str | None = None) -> Table:
         [row for row in rows if len(row.fields) > 1 or any(row.fields)],
         delimiter,
         comments,
-        [Row(n, [field.strip() for field in text.split(delimiter.strip(" ") or None)]) for n, text in marked],
+        [_marked_row(line, delimiter) for line in marked],
     )
 
 
-def bulk(text: str, delimiter: str, width: int) -> list[list[str]] | None:
-    """The columns of many lines, split by pandas. None unless each line is just one full row."""
-    text = text.rstrip("\n ")
-    lines, spaced = text.count("\n") + 1, delimiter == " "
-    if (
-        re.search(r"\n[ \t]*(?:[#%\n]|//)", f"\n{text}")
-        or ("(" in text and '"' not in text)
-        or (spaced and '"' in text)
-    ):
-        return None
-    import pandas as pd
+def _joined(lines: list[Line]) -> list[Line]:
+    """The lines, with those joined that a quoted field runs over, as a note with a line break does."""
+    found, place = [], 0
+    while place < len(lines):
+        (number, text), end = lines[place], place + 1
+        if text.count('"') % 2 and not _COMMENT.match(text):
+            while _is_open(text) and end < min(len(lines), place + LONGEST_NOTE):
+                text, end = f"{text}\n{lines[end].text}", end + 1
+            if _is_open(text):
+                raise FormatError(number, "a quote is not closed; close it, or remove it")
+        found.append(Line(number, text))
+        place = end
+    return found
 
-    how = {"sep": r"\s+" if spaced else delimiter, "skipinitialspace": True, "skip_blank_lines": False}
+
+def _is_open(text: str) -> bool:
+    return bool(re.search(rf'{_FIELD_START}"', _QUOTED.sub("", text)))
+
+
+def _marked_row(line: Line, delimiter: str) -> Row:
+    """A line that starts with a comment mark, split as if it were a row."""
     try:
-        table = pd.read_csv(io.StringIO(text), header=None, dtype=object, na_filter=False, **how)
-    except ValueError:
-        return None
-    if table.shape != (lines, width):
-        return None
-    columns = [table[place].tolist() for place in range(width)]
-    if " " in text or "\t" in text:
-        columns = [list(map(str.strip, column)) for column in columns]
-    return None if any("" in column for column in columns[-1:] + columns[1:2]) else columns
+        return Row(line.number, _fields(line._replace(text=_CALL.sub(_shielded, line.text)), delimiter))
+    except FormatError:
+        return Row(line.number, [line.text])
 
 
 def _shielded(call: re.Match[str]) -> str:
@@ -120,7 +125,9 @@ def _delimiter(lines: list[Line]) -> str:
     def usual(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, text)) for text in sample) > len(sample)
 
-    if usual(";"):
+    # Semicolons may instead part the predecessors in some rows of a list that has commas in all.
+    has_commas = all("," in text for text in sample) and not all(";" in text for text in sample)
+    if usual(";") and not (has_commas and "," in bare[0] and ";" not in bare[0]):
         return ";"
     if usual(r"\|"):
         return "|"
@@ -135,8 +142,6 @@ def _delimiter(lines: list[Line]) -> str:
 
 
 def _fields(line: Line, delimiter: str) -> list[str]:
-    if line.text.startswith('"') and line.text.count('"') % 2:
-        raise FormatError(line.number, "a quote is not closed; keep each field on one line")
     try:
         if delimiter != " ":
             fields = next(csv.reader([line.text], delimiter=delimiter, skipinitialspace=True))

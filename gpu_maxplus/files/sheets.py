@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs, warn_of_zeros
-from . import edges, graphs, grids, printed
-from .opening import HEAD_LINES, File
-from .rows import Row, Table, bulk, split
-from .tables.arcs import system_in
+from . import bulk, edges, graphs, grids, printed
+from .opening import File
+from .rows import Row, Table, split
+from .tables import roles
+from .tables.arcs import explaining, system_in
+from .tables.frame import Frame
 from .tables.messages import FormatError, add_warning
 from .tables.options import ReadOptions
 
@@ -16,18 +19,12 @@ def read(file: File, reading: ReadOptions) -> Arcs:
     first, rest = file.parts
     if reading.format != "matrix" and graphs.has_attributes(first):
         return graphs.read_attributed(file.lines, reading)
-    table = split(first) if rest and not printed.bracketed(first) else None
+    ends_in_quotes = sum(line.text.count('"') for line in first) % 2
+    table = split(first) if rest and not ends_in_quotes and not printed.bracketed(first) else None
     if table is not None and _is_list(table, reading):
-        # The first lines show how the list is laid out, and pandas splits the rest.
         frame = edges.frame_of(table, reading)
-        more = bulk(rest, table.delimiter, len(frame.columns))
-        if more:
-            known, place = frame.rows, frame.place
-            whole = replace(
-                frame,
-                columns=[[*a, *b] for a, b in zip(frame.columns, more)],
-                place=lambda row: place(row) if row < known else HEAD_LINES + 1 + row - known,
-            )
+        whole = bulk.with_rest(frame, rest, table.delimiter, _weights_in(frame, reading))
+        if whole:
             return system_in(whole, reading)
     rows = printed.bracketed(file.lines)
     if rows and not _is_list(Table(rows, " "), reading):
@@ -35,10 +32,26 @@ def read(file: File, reading: ReadOptions) -> Arcs:
     return read_table(Table(rows, " ") if rows else split(printed.as_table(file.lines)), reading)
 
 
+def _weights_in(frame: Frame, reading: ReadOptions) -> int | None:
+    """The column that surely holds the weights of a list of arcs, if a point is its decimal mark."""
+    if frame.continental or reading.decimal == "," or reading.names_columns or reading.named:
+        return None
+    if frame.headings is None:
+        return 2 if reading.format in (None, "edges") else None
+    found = roles.understood(frame.headings)
+    return found["weight"][0] if found.keys() >= {*roles.ROLES[:3]} else None
+
+
 def _is_list(table: Table, reading: ReadOptions) -> bool:
     if reading.format:
         return reading.format != "matrix"
-    return reading.names_columns or reading.undirected or _counts(table.rows) or edges.is_list(table)
+    return (
+        reading.names_columns
+        or bool(reading.named)
+        or reading.undirected
+        or _counts(table.rows)
+        or edges.is_list(table)
+    )
 
 
 def _counts(rows: list[Row]) -> bool:
@@ -51,7 +64,8 @@ def _counts(rows: list[Row]) -> bool:
 
 def read_table(table: Table, reading: ReadOptions) -> Arcs:
     if not _is_list(table, reading):
-        return _matrix(grids.read_grid(table, reading), reading)
+        with explaining(_headings(table) if not reading.format else None, reading):
+            return _matrix(grids.read_grid(table, reading), reading)
     if reading.labels is None and _counts(table.rows):
         (line, counts), *rows = [row for row in table.rows if any(row.fields)]
         if len(counts) == 1 or int(counts[1]) != len(rows):
@@ -62,6 +76,17 @@ def read_table(table: Table, reading: ReadOptions) -> Arcs:
         if len(counts) == 1 and len(rows) == len(rows[0].fields) == int(counts[0]) and not reading.format:
             return _matrix(grids.read_grid(table, reading), reading)
     return system_in(edges.frame_of(table, reading), reading)
+
+
+def _headings(table: Table) -> list[str] | None:
+    """The words above a table's entries, unless they label a matrix."""
+    rows = [row for row in table.rows[:1000] if any(row.fields)]
+    head = next(
+        (row for row in reversed(list(takewhile(lambda row: row.wordy, rows))) if row.length > 1), None
+    )
+    if head is None or not head.fields[0] or {*head.fields[1:]} & {row.fields[0] for row in rows}:
+        return None
+    return head.fields
 
 
 def _matrix(arcs: Arcs, reading: ReadOptions) -> Arcs:

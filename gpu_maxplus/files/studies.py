@@ -74,9 +74,8 @@ def _timetable(text: str, folder: pathlib.Path, system: object, reading: ReadOpt
         raise ValueError(
             "a timetable from a file needs one system from a file, to match its names; give --system"
         )
-    return read_timetable(
-        folder / pathlib.Path(text).expanduser(), system.names or range(system.cells), reading.decimal
-    )
+    path = folder / pathlib.Path(text).expanduser()
+    return read_timetable(path, system.names or range(system.cells), reading, getattr(system, "unit", None))
 
 
 def with_files(options: Options, folder: pathlib.Path, on_read: OnRead) -> Options:
@@ -107,7 +106,9 @@ def with_files(options: Options, folder: pathlib.Path, on_read: OnRead) -> Optio
             return load_system(path)
         if name in DELAYS:
             is_file = re.search(r"\.[A-Za-z][A-Za-z0-9]+$", word) and not re.fullmatch(r"[\d.]+[eE]\d+", word)
-            return read_measured(path, replace(reading, sheet=None)) if is_file else word
+            # A log is converted as it is read, since only here are the lengths of a day and a week known.
+            unit = None if name == "factor" else getattr(options.get("system"), "unit", None)
+            return read_measured(path, replace(reading, sheet=None, unit=unit)) if is_file else word
         if word in FAMILIES or not (path.suffix or path.exists()):
             return word
         found = read(path, replace(reading, arcs_only=True))

@@ -11,11 +11,12 @@ from ..errors import one_of
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs
 from ..model.systems.matrices import as_arcs
 from ..model.systems.networks import Network
-from ..typing import Number, Path, System
+from ..typing import Number, Path, Roles, System
 from . import bnet, lintim, workbooks
-from .formats import FORMATS, OWN_OPTIONS, TABLE, format_of
+from .formats import FORMATS, OWN_OPTIONS, TABLE, format_of, holding_table
 from .opening import File
 from .results.reading import holds_results
+from .tables import stations
 from .tables.messages import FormatError, naming
 from .tables.objects import NO_COLUMNS, read_object, with_weights
 from .tables.options import Column, ReadOptions
@@ -37,6 +38,11 @@ def read_system(
     sheet: Column = None,
     every: Number | None = None,
     without: str | Sequence[str] = (),
+    columns: Roles | None = None,
+    unit: str | None = None,
+    hours_per_day: Number | None = None,
+    days_per_week: Number | None = None,
+    estimates: str | None = None,
 ) -> Arcs:
     """A weighted graph for `simulate`, `analyse` and their kin. Print it to see how it was read.
 
@@ -70,12 +76,25 @@ def read_system(
     every
         The period of LinTim's timetable, if no Config.cnf beside it gives that.
     without
-        LinTim's types of activity to leave out, such as "change".
+        LinTim's types of activity to close, such as "change". By default they are "sync" and the changes that have
+        no passengers, as when LinTim operates a timetable. The empty list [] keeps all.
+    columns
+        The heading or number of any role in any kind of table, as in {"task": "Name", "time": "Days"}. An error
+        names the roles that are lacking. None says that a table has no such column.
+    unit
+        The unit of time that the system is to have, such as "min". Times that name another are converted. By default
+        it is the one that the main column names.
+    hours_per_day, days_per_week
+        How long a day and a week are, if a table mixes those with other units.
+    estimates
+        "pert" or "triangular": the distribution that three estimates in three columns stand for.
     """
-    columns = source, target, weight, tokens, undirected, ignore
-    return with_weights(
-        read(path, ReadOptions(format, labels, decimal, *columns, min_plus, sheet, every, without))
-    )
+    reading = ReadOptions(
+        format, labels, decimal, source, target, weight, tokens, undirected, ignore, min_plus, sheet, every,
+        None if without == () else without,
+        columns=columns, unit=unit, hours_per_day=hours_per_day, days_per_week=days_per_week, estimates=estimates,
+    )  # fmt: skip
+    return with_weights(read(path, reading))
 
 
 def read_network(
@@ -88,10 +107,19 @@ def read_network(
     target: Column = None,
     undirected: bool = False,
     sheet: Column = None,
+    columns: Roles | None = None,
 ) -> Network:
     """The arcs of anything that `read_system` reads, without their weights, which it need not have."""
     reading = ReadOptions(
-        format, labels, decimal, source, target, undirected=undirected, sheet=sheet, arcs_only=True
+        format,
+        labels,
+        decimal,
+        source,
+        target,
+        undirected=undirected,
+        sheet=sheet,
+        arcs_only=True,
+        columns=columns,
     )
     return read(path, reading).network(pathlib.Path(path).name if isinstance(path, str | os.PathLike) else "")
 
@@ -118,7 +146,7 @@ def read(path_or_table: Path | System, reading: ReadOptions) -> Arcs:
         table = read_object(path_or_table, reading)
         if table is None and reading.weight is not None:
             raise TypeError(NO_COLUMNS)
-        return table or as_arcs(path_or_table)
+        return _with_unit(table or as_arcs(path_or_table), reading)
     with naming(path_or_table):
         if str(path_or_table).lower().endswith(".csv") and holds_results(path_or_table):
             raise FormatError(None, "this table holds results, and no system; use summary, plot or open_runs")
@@ -126,6 +154,8 @@ def read(path_or_table: Path | System, reading: ReadOptions) -> Arcs:
         file = File(lintim.activities_in(path) if path.is_dir() else path_or_table)
         if not asked:
             found = format_of(file)
+        elif asked in stations.HEADINGS:
+            found = holding_table(file)
         else:  # a kind of table that is asked for may still lie in a workbook
             found = "xlsx" if not FORMATS[asked].detect and workbooks.is_workbook(file) else None
         found = None if found == "lintim" and reading.names_columns else found
@@ -137,6 +167,14 @@ def read(path_or_table: Path | System, reading: ReadOptions) -> Arcs:
         as_table = asked if asked and not FORMATS[asked].detect else found if found == "edges" else None
         arcs = known.read(file, replace(reading, format=as_table))
     account = arcs.account or Account("", AS_MATRIX, {})
-    return replace(
-        arcs, account=account._replace(format=known.words or account.format, origin=str(path_or_table))
-    )
+    account = account._replace(format=known.words or account.format, origin=str(path_or_table))
+    return _with_unit(replace(arcs, account=account), reading)
+
+
+def _with_unit(arcs: Arcs, reading: ReadOptions) -> Arcs:
+    """The arcs in the unit that is asked for. If they name none, they are taken to have it."""
+    if reading.unit and arcs.unit not in (None, reading.unit):
+        raise ValueError(
+            f"this system's times are in {arcs.unit}, and only a table's are converted; leave out unit="
+        )
+    return replace(arcs, unit=reading.unit) if reading.unit else arcs

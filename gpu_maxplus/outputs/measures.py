@@ -22,6 +22,7 @@ AUTOMATON = ATTRACTOR + REAL_TIME + SYNCHRONOUS
 AT_TIME = "density_at"
 OF_TIMES = ("finish", "lateness")
 ALL = (*OF_TIMES, *TIMING, "drift", *AUTOMATON, AT_TIME)
+IN_TIME = (*OF_TIMES, "cycletime", "cycletimes", "drift")  # the measures that have the system's unit
 PER_CELL = ("cycletimes",)
 SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
 _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)

@@ -54,7 +54,7 @@ def _heaviest_critical(analysis: Analysis, ax: Axes | None, most: int) -> Axes:
     top = critical[np.argsort(-ticks.values[critical], kind="stable")][:most]
     ax = named_rows(ax, list(map(graph.arc_name, top)), "arcs")
     ax.barh(range(len(top)), ticks.values[top] / ticks.scale, 0.7, color=VERMILION)
-    ax.set(xlabel="weight")
+    ax.set(xlabel=f"weight ({graph.unit})" if graph.unit else "weight")
     title(
         ax,
         f"the heaviest {len(top)} of {len(critical):,} critical arcs"

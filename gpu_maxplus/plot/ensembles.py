@@ -13,7 +13,7 @@ from ..errors import whole
 from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
-from ..results.datasets import each_point, measure_of, sweep_axes
+from ..results.datasets import each_point, in_words, measure_of, sweep_axes
 from ..results.histograms import histogram_of
 from ..statistics.rounding import blur_of
 from ..statistics.summary import check_confidence, moments
@@ -100,7 +100,7 @@ def tail(
         level = float(as_fraction("the threshold", threshold))
         chance = above(fields, np.array([level]), confidence, blur)["probability"][0]
         ax.axvline(level, color=colour, linestyle="--", linewidth=1, label=f"above {level:g}: {chance:.3g}")
-    words = measure.replace("_", " ")
+    words = in_words(runs, measure)
     ax.set(
         yscale="log",
         ylim=(floor, 1.5),
@@ -157,7 +157,7 @@ def distribution(
     )
     ax.axvline(mean, color=VERMILION, linestyle="--", label=f"mean {mean:.5g}{notes}")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, borderaxespad=0)
-    ax.set(xlabel=as_typed(measure.replace("_", " ")), ylabel="share of members")
+    ax.set(xlabel=as_typed(in_words(runs, measure)), ylabel="share of members")
     if (values == np.rint(values)).all():
         whole_ticks(ax.xaxis)
     return ax
@@ -187,7 +187,7 @@ def _overlaid(runs: xr.Dataset, measure: str, ax: Axes, bins: int, survival: boo
         shares = np.histogram(values, edges, weights=counts)[0] / counts.sum()
         ax.stairs(shares, edges, color=colour, alpha=0.12, fill=True)
         ax.stairs(shares, edges, color=colour, linewidth=1.4, label=as_typed(label))
-    ax.set(xlabel=as_typed(measure.replace("_", " ")), ylabel="share of members")
+    ax.set(xlabel=as_typed(in_words(runs, measure)), ylabel="share of members")
     legend(ax)
     return ax
 

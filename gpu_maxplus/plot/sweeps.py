@@ -13,7 +13,7 @@ from ..errors import one_of
 from ..files.results.opening import as_runs
 from ..model.weighing import DELAYS
 from ..outputs.measures import listed
-from ..results.datasets import measure_of, sweep_axes
+from ..results.datasets import in_words, measure_of, sweep_axes
 from ..statistics.pairs import Against
 from ..statistics.summary import summary
 from ..typing import Measures, Runs
@@ -101,8 +101,11 @@ def sweep(
         _draw(panel, rows.assign(**{x: rows[x].map(numbers)}) if numbers else rows, x, others)
         if against is not None:
             panel.axhline(0, color=GREY, linewidth=0.8)
-        words = f"{'mean' if against is None else 'change in'} {name.replace('_', ' ')}"
-        panel.set(xlabel=as_typed(title), ylabel=f"{as_typed(words)} ({100 * confidence:g}% interval)")
+        words = f"{'mean' if against is None else 'change in'} {in_words(runs, name)}"
+        panel.set(
+            xlabel=as_typed(title),
+            ylabel=f"{as_typed(words)} ({100 * confidence:g}% interval)".replace(") (", "; "),
+        )
     if others:
         _one_legend(panels.flat[(_columns(len(names)) if ax is None else panels.shape[-1]) - 1])
     return panels if several else panels[0]

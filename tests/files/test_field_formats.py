@@ -1,15 +1,18 @@
 """SDF3's dataflow graphs and LinTim's timetables, in made-up files."""
 
-import heapq
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore::gpu_maxplus.ConvergenceWarning", "ignore::gpu_maxplus.ModelWarning"
+)
 
 
 def sdf3(times, channels):
@@ -35,36 +38,34 @@ def sdf3(times, channels):
 
 
 def played(times, channels, firings):
-    """The start times of the first actor, by moving tokens. Each actor does one firing at a time."""
-    tokens, fired, busy, ends, now, starts = (
-        [c[4] for c in channels],
-        dict.fromkeys(times, 0),
-        set(),
-        [],
-        0,
-        [],
-    )
-    while len(starts) < firings:
+    """The start times of the first actor, by moving tokens. Firings and a channel's tokens keep their order."""
+    arrivals, taken = [[0] * c[4] for c in channels], [0] * len(channels)
+    starts = {actor: [] for actor in times}
+    first = starts[next(iter(times))]
+    while len(first) < firings:
+        fired = sum(map(len, starts.values()))
         for actor, own in times.items():
-            phase = fired[actor] % len(own)
+            phase = len(starts[actor]) % len(own)
             needs = {n: c[3][phase] for n, c in enumerate(channels) if c[1] == actor}
-            if actor not in busy and all(tokens[n] >= need for n, need in needs.items()):
-                tokens = [held - needs.get(n, 0) for n, held in enumerate(tokens)]
-                heapq.heappush(ends, (now + own[phase], actor, phase))
-                busy.add(actor)
-                fired[actor] += 1
-                starts += [now] * (actor == next(iter(times)))
-        if not ends:
+            if all(len(arrivals[n]) >= taken[n] + need for n, need in needs.items()):
+                ready = (
+                    time for n, need in needs.items() for time in arrivals[n][taken[n] : taken[n] + need]
+                )
+                starts[actor].append(max([0, *starts[actor][-1:], *ready]))
+                for n, c in enumerate(channels):
+                    taken[n] += needs.get(n, 0)
+                    if c[0] == actor:
+                        arrivals[n] += [starts[actor][-1] + own[phase]] * c[2][phase]
+        if fired == sum(map(len, starts.values())):
             return None
-        now, actor, phase = heapq.heappop(ends)
-        busy.remove(actor)
-        tokens = [held + (c[2][phase] if c[0] == actor else 0) for held, c in zip(tokens, channels)]
-    return starts
+    return first
 
 
-def test_dataflow_against_moving_its_tokens(write):
+@pytest.mark.parametrize("serial", ["abc", "b", ""])
+def test_dataflow_against_moving_its_tokens(write, serial):
+    """The actors in `serial` have channels to themselves."""
     rng, deadlocks = np.random.default_rng(0), 0
-    for _ in range(60):
+    for _ in range(40):
         times = {actor: rng.integers(1, 9, rng.integers(1, 4)).tolist() for actor in "abc"}
         rounds = dict(zip("abc", rng.integers(1, 4, 3).tolist()))
 
@@ -74,16 +75,32 @@ def test_dataflow_against_moving_its_tokens(write):
         channels = [
             (u, v, rates(u, rounds[v]), rates(v, rounds[u]), rng.integers(4)) for u, v in ("ab", "bc", "ca")
         ]
-        channels += [(actor, actor, [1] * len(own), [1] * len(own), 1) for actor, own in times.items()]
+        channels += [(actor, actor, [1] * len(times[actor]), [1] * len(times[actor]), 1) for actor in serial]
         path = write(sdf3(times, channels))
         each = rounds["a"] // int(np.gcd.reduce(list(rounds.values()))) * len(times["a"])
-        if (starts := played(times, channels, 90 * each + 1)) is None:
+        if (starts := played(times, channels, 920 * each + 1)) is None:
             with pytest.raises(ValueError, match="deadlock: the circuit"):
                 gm.read_system(path)
             deadlocks += 1
         else:
-            assert gm.analyse(gm.read_system(path)).cycletime == Fraction(starts[-1] - starts[30 * each], 60)
-    assert 0 < deadlocks < 40
+            assert gm.analyse(gm.read_system(path)).cycletime == Fraction(starts[-1] - starts[80 * each], 840)
+    assert 0 < deadlocks < 30
+
+
+@pytest.mark.parametrize("options", [{}, {"paired": True}, {"redraw": True, "steps": 1, "burn_in": 9}])
+def test_a_firing_has_one_factor_for_all_its_channels(write, options):
+    channels = [("a", "b", [1], [1], 0)] * 3 + [("b", "a", [1], [1], 1)]
+    system = gm.read_system(write(sdf3({"a": [10], "b": [2]}, channels)))
+    for each in (system, gm.read_system(system.to_frame())):
+        runs = gm.simulate(each, factor="uniform(0.5,1.5)", members=50, backend="numpy", **options)
+        weights = gm.draws(runs, **({"steps": 1} if "redraw" in options else {})).weight.values.reshape(50, 4)
+        assert (weights[:, :3] == weights[:, :1]).all() and len(set(weights[:, 0] / weights[:, 3])) > 40
+
+
+def test_a_mapping_beside_the_graph(write):
+    text = sdf3({"a": [4]}, [("a", "a", [1], [1], 1)])
+    mapped = text.replace("</sdf3>", '<mapping><actor name="a"/><channel name="c0"/></mapping></sdf3>')
+    assert gm.analyse(gm.read_system(write(mapped))).cycletime == 4
 
 
 TIMES = {"a": [4], "b": [3]}
@@ -101,6 +118,7 @@ def test_rates_count(write):
         (sdf3(TIMES, [("a", "b", [3], [1], 0), ("b", "a", [1], [2], 3)]), "inconsistent.*the channel 'c1'"),
         (sdf3(TIMES, [("a", "b", [10**9], [1], 0)]), "1,000,000,001 firings.*limits are 2,000,000"),
         (sdf3(TIMES, [("a", "b", ["999999999*1"], [1], 0)]), "a repeat must be"),
+        (sdf3(TIMES, [("a", "a", ["1999999*1"], ["1999999*1"], 1)] * 99), "its phases alone pass the limits"),
         (sdf3(TIMES, []).replace("<sdf3", '<!DOCTYPE sdf3 [<!ENTITY x "xx">]>\n<sdf3'), "entities"),
         (sdf3(TIMES, []).replace('actor="b"', 'actor="a"'), "'b' has no executionTime"),
         (sdf3(TIMES, [])[:-9], "not valid XML"),
@@ -130,8 +148,7 @@ def lintim(tmp_path):
 def test_lintim(lintim):
     with pytest.raises(ValueError, match="give every="):
         gm.read_system(lintim, ignore=True)
-    with pytest.warns(UserWarning, match="left out 'upper bound'"):
-        system = gm.read_system(lintim / "Activities-periodic.giv", every=30)
+    system = gm.read_system(lintim / "Activities-periodic.giv", every=30)
     assert system.tokens.tolist() == [0, 0, 1, 1, 1] and system.cells == 5
     assert gm.analyse(system).cycletime == 27
     (lintim / "Config.cnf").write_text("setting-name; setting-value\nperiod_length; 30\n")
@@ -159,3 +176,105 @@ def test_a_system_from_lintim_carries_its_timetable(lintim, capsys):
     assert carried.lateness.mean() > 0
     words = "run --every 30 --ignore all --redraw --measures lateness --members 4 --backend numpy --system"
     assert main([*words.split(), str(lintim)]) == 0 and "lateness" in capsys.readouterr().out
+
+
+HEAD = "# activity_index; type; from_event; to_event; lower_bound; upper_bound; passengers\n"
+# A line that runs twice an hour. Its two trains each have a round trip of 40 minutes.
+TWICE = HEAD + (
+    '1; "drive"; 1; 2; 20; 25; 5\n2; "sync"; 1; 3; 30; 30; 0\n3; "turnaround"; 2; 1; 20; 79; 0\n'
+    '4; "drive"; 3; 4; 20; 25; 7\n'
+    '5; "turnaround"; 4; 3; 20; 79; 0\n6; "sync"; 3; 1; 30; 30; 0\n'
+    '7; "change"; 2; 3; 3; 62; 0\n8; "change"; 4; 1; 3; 62; 2\n'
+)
+
+
+@pytest.fixture
+def data_set(tmp_path):
+    files = {
+        "timetabling/Activities-periodic.giv": TWICE,
+        "timetabling/Timetable-periodic.tim": "# event-id; time\n1; 0\n2; 25\n3; 30\n4; 55\n",
+        "timetabling/Events-periodic.giv": '1; "departure"; 7; 4\n2; "arrival"; 8; 4\n'
+        '3; "departure"; 7; 4\n4; "arrival"; 8; 4\n',
+        "basis/Stop.giv": "# stop-id; short-name; long-name; x; y\n7; P; Port; 0; 0\n",
+        "basis/Config.cnf": 'include; "../Global.cnf"\ninclude_if_exists; "gone.cnf"\ntime_units_per_minute; 1\n',
+        "Global.cnf": 'include; "basis/Config.cnf"\nperiod_length; 60\ntime_units_per_minute; 60\n',
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    return tmp_path
+
+
+def test_lintim_as_it_is_operated(data_set, monkeypatch):
+    monkeypatch.chdir(data_set / "timetabling")
+    system = gm.read_system("Activities-periodic.giv")
+    arcs = system.to_frame()
+    assert np.flatnonzero(arcs.weight == -np.inf).tolist() == [1, 5, 6]
+    assert arcs.passengers.tolist() == [5, 0, 0, 7, 0, 0, 0, 2] and arcs.type[1] == "sync"
+    assert "2 sync, 1 change with no passengers" in repr(system) and system.unit == "min"
+    assert system.names[:2] == ("1: line 4 leaves Port", "2: line 4 reaches stop 8")
+    assert (
+        gm.analyse(system).cycletime == 40
+        and gm.analyse(gm.read_system(data_set, without=[])).cycletime == 60
+    )
+    with pytest.warns(gm.ReadingWarning, match="sync activities pass delays on"):
+        gm.read_system(data_set, without="change")
+    by_number = pd.Series([55, 30, 25, 0], [4, 3, 2, 1])
+    assert np.array_equal(
+        gm.orbit(system, 2, timetable=by_number, every=60),
+        gm.orbit(system, 2, timetable=[0, 25, 30, 55], every=60),
+    )
+
+
+@pytest.mark.parametrize("times", ["1; 40\n2; 20\n3; 0\n", "1; 0\n2; 20\n3; 40\n"])
+def test_headways_hold_both_ways_under_the_names_of_timpasslib(write, times):
+    write("period_length; 60\n", "Config.csv")
+    write(times, "Timetable.csv")
+    pairs = enumerate(["1; 2", "1; 3", "2; 3"])
+    path = write(HEAD + "".join(f'{n}; "headway"; {pair}; 5; 55; 0\n' for n, pair in pairs), "Activities.csv")
+    assert gm.analyse(gm.read_system(path.parent)).cycletime == 15
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ('9; "wait"', "needs these fields"),
+        ('9; "wait"; 1; 2; uniform(1,2); 5; 1', "must be a number"),
+        ('9; "headway"; 1; 2; 3', "upper bound"),
+    ],
+)
+def test_an_activity_that_is_none(data_set, row, message):
+    (data_set / "timetabling/Activities-periodic.giv").write_text(TWICE + row)
+    with pytest.raises(ValueError, match=f"line 10: .*{message}"):
+        gm.read_system(data_set)
+
+
+def test_tokens_come_from_the_timetable_if_no_column_has_them():
+    ferry = [("quay", "isle", 24), ("isle", "back", "uniform(28,29)"), ("back", "quay", 0)]
+    call = {"tau": 2, "timetable": [0, 25, 55], "every": 60, "members": 2, "steps": 20, "backend": "numpy"}
+    with pytest.warns(gm.ReadingWarning, match="no column of tokens.*1 of 3"):
+        taken = gm.lyapunov(ferry, **call)
+    assert taken.equals(gm.lyapunov(ferry, tokens=[0, 0, 1], **call)) and taken.lateness.min() > 0
+
+
+@pytest.mark.parametrize("kind", ["lintim", "units", "tokens"])
+def test_a_store_of_a_system_that_was_misread_goes_on(data_set, write, kind):
+    call = {"tau": "0..3", "steps": 20, "burn_in": 5, "backend": "numpy"}
+    if kind == "lintim":
+        system, call = gm.read_system(data_set), call | {"measures": "lateness"}
+        before = replace(gm.read_system(data_set, without=[]), uncorrected=None)
+    elif kind == "units":
+        system, before = (
+            gm.read_system(write(f"machine,time (s),mtbf ({u}),mttr (s)\na,4,2,1\n")) for u in ("h", "s")
+        )
+    else:
+        system, call = (
+            gm.read_system([("a", "b", 1), ("b", "a", 1)]),
+            call | {"timetable": [0, 3], "every": 6},
+        )
+        before = replace(system, tokens=np.ones(2, int))
+    gm.lyapunov(before, members=3, store=data_set / "runs.zarr", **call)
+    with pytest.warns(UserWarning) as heard:
+        extended = gm.lyapunov(system, members=6, store=data_set / "runs.zarr", **call)
+    assert any("as an earlier release began it" in str(each.message) for each in heard)
+    assert extended.equals(gm.lyapunov(before, members=6, **call))

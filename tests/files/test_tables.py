@@ -177,10 +177,11 @@ def test_times_on_nodes_are_named_and_go_in_xi():
     assert runs.cycletime.item() == 7
 
 
-def test_durations_are_refused_with_a_remedy():
+def test_durations_are_in_seconds_and_dates_are_refused():
     table = pd.DataFrame({"from": ["a"], "to": ["a"], "time": [pd.Timedelta(minutes=20)]})
-    with pytest.raises(ValueError, match=r"divide each by pandas.Timedelta\(minutes=1\)"):
-        gm.analyse(table)
+    assert (cycletime(table), gm.read_system(table).unit) == (1200, "s")
+    with pytest.raises(ValueError, match="subtract the start from each"):
+        gm.analyse(table.assign(time=pd.Timestamp("2020-01-01")))
     assert cycletime(table.assign(time=table.time / pd.Timedelta(minutes=1))) == 20
 
 
@@ -361,3 +362,27 @@ def test_life_patterns_and_rules_as_bits(tmp_path, capsys):
     with pytest.raises(ValueError, match="pattern"):
         gm.automaton(gm.torus(3, 3, neighbours=9), "B3/S23", "x = 5, y = 1\n5o!")
     assert gm.automaton(gm.ring(6), "00000110", "011010", steps=1).states[1].tolist() == [1, 0, 0, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "weight"),
+    [
+        ("007", "0.1234567890123456789"),
+        ("+7", "-inf"),
+        ("7", "1/3"),
+        ("7.5", "2 min"),
+        ("True", "12345678901234567"),
+        ("-0", "1e3"),
+    ],
+)
+def test_a_long_list_keeps_an_odd_name_or_weight(write, monkeypatch, name, weight):
+    lines = [
+        "from,to,time (s)",
+        *(f"{n % 900},{n % 701},{n % 9}.5" for n in range(9000)),
+        f"{name},3,{weight}",
+        "1,2,3",
+    ]
+    path = write("\n".join(lines))
+    long = gm.read_system(path).to_frame()
+    monkeypatch.setattr(opening, "HEAD_LINES", 10**5)
+    assert long.to_dict("list") == gm.read_system(path).to_frame().to_dict("list")

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 NEEDS = {".csv": (), ".parquet": ("pyarrow",), ".nc": ("h5netcdf", "h5py")}
 _COLUMNS = measures.columns(name for name in measures.ALL if name not in measures.PER_CELL)
 _OF_A_CELL = re.compile(r"cycletimes\[(.*)\]", re.DOTALL)
+_QUOTED = re.compile(r'"[^"]*"')
 _HISTOGRAM = ("measure", "value", "count")
 _AGAIN = "export the runs themselves, or use their store"
 
@@ -45,12 +46,19 @@ def need_libraries(path: pathlib.Path) -> None:
         raise ValueError(f"{path.suffix} needs more: pip install {' '.join(missing)}, or use .csv")
 
 
-def _heads_results(line: str) -> bool:
-    """Whether a line is the heading of runs, of their histograms or of their summary."""
-    words = {word.strip("\"' ") for word in re.split(r"[,;\t]", line.lower())}
-    of_members = "cycletime_num" in words or ("member" in words and bool(words & _COLUMNS.keys()))
-    found = of_members or words >= {*_HISTOGRAM} or words >= {"measure", "mean", "se"}
-    return found and not words & {"from", "source", "task", "machine"}
+def _separator(line: str) -> str | None:
+    """The separator with which a line is the heading of runs, of their histograms or of their summary."""
+    for mark in ",;\t":
+        words = {word.strip("\"' ") for word in _QUOTED.sub(_first_word, line.lower()).split(mark)}
+        of_members = "cycletime_num" in words or ("member" in words and bool(words & _COLUMNS.keys()))
+        found = of_members or words >= {*_HISTOGRAM} or words >= {"measure", "mean", "se"}
+        if found and ("cycletime_num" in words or not words & {"from", "source", "task", "machine"}):
+            return mark
+    return None
+
+
+def _first_word(quoted: re.Match[str]) -> str:
+    return re.split(r"[,;\t]", quoted[0])[0]
 
 
 def holds_results(path: object) -> bool:
@@ -60,7 +68,7 @@ def holds_results(path: object) -> bool:
         return is_table(path)
     with file.open("rb") as stream:
         start = stream.read(2**16)
-    return any(map(_heads_results, _first_lines(start.decode(encoding_of(start), "replace"))))
+    return any(map(_separator, _first_lines(start.decode(encoding_of(start), "replace"))))
 
 
 def _first_lines(text: str) -> list[str]:
@@ -89,8 +97,8 @@ def _read_csv(path: pathlib.Path) -> pd.DataFrame:
 
     content = in_unicode(path.read_bytes())
     lines = _first_lines(content)
-    titles = next((number for number, line in enumerate(lines) if _heads_results(line)), 0)
-    mark = max(",;\t", key=lines[titles].count)
+    titles = next((number for number, line in enumerate(lines) if _separator(line)), 0)
+    mark = _separator(lines[titles]) or max(",;\t", key=lines[titles].count)
     texts = pd.read_csv(
         io.BytesIO(content.encode()), sep=mark, header=None, skiprows=titles, dtype=str, keep_default_na=False
     )
@@ -98,8 +106,8 @@ def _read_csv(path: pathlib.Path) -> pd.DataFrame:
     known = {*_COLUMNS, *_HISTOGRAM, *OPTIONS}
     texts = texts[1:].set_axis([text.lower() if text.lower() in known else text for text in headings], axis=1)
     texts = texts[(texts != "").any(axis=1) & (texts.iloc[:, 0] != "```")]
-    # A point of a sweep may be labelled "max", but then it has other rows too.
-    firsts = texts.iloc[-2:, 0].str.strip().tolist()
+    # A point of a sweep may be labelled "max", but then it has other rows too, or an apostrophe before it.
+    firsts = texts.iloc[:, 0].str.strip().tolist()
     if firsts and is_total(firsts[-1]) and firsts[-1] not in firsts[:-1]:
         warn_of_total(None, "the last row")
         texts = texts[:-1]
@@ -110,7 +118,8 @@ def _typed(heading: str, texts: pd.Series, mark: str) -> np.ndarray:
     """A column as numbers if all its texts are. `export` puts an apostrophe before text that looks like one."""
     import pandas as pd
 
-    which, distinct = pd.factorize(texts.str.strip())
+    which, distinct = pd.factorize(texts)
+    distinct = [text if text.startswith("'") else text.strip() for text in distinct]
     is_result = heading in (*_COLUMNS, "member", *_HISTOGRAM[1:]) or _OF_A_CELL.fullmatch(heading)
     plain = [(text.replace(",", ".") if mark != "," else text) or "nan" for text in distinct]
     for kind in (np.int64, np.float64):

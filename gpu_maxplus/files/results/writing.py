@@ -21,6 +21,7 @@ from ...results.datasets import along_members, each_point, summarised
 from ...results.histograms import histogram_of
 from ...results.members import study_of
 from ...typing import Path, Runs
+from ..tables.frame import is_total
 from . import netcdf
 from .opening import as_runs
 from .reading import NEEDS, is_table, need_libraries
@@ -143,9 +144,8 @@ def _tables(results: xr.Dataset | pd.DataFrame) -> Iterator[pd.DataFrame]:
                 found = histogram_of(point, measure)
                 values = np.append(found.value, np.nan)
                 counts = np.append(found.counts, found.flagged)
-                yield pd.DataFrame(labels | {"measure": measure, "value": values, "count": counts})[
-                    counts > 0
-                ]
+                rows = pd.DataFrame(labels | {"measure": measure, "value": values, "count": counts})
+                yield rows[counts > 0] if counts.any() else rows  # a point with no members keeps a row
             continue
         size = max(BLOCK // (8 + len(names)), 1)
         for first in range(0, max(point.sizes["member"], 1), size):
@@ -162,7 +162,11 @@ def _tables(results: xr.Dataset | pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 
 def _as_text(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
+    """A text with an apostrophe before it, if a spreadsheet or the reader here would take it for something else."""
+    if not isinstance(value, str):
+        return value
+    is_fragile = value != value.strip() or value.startswith(("'", "```")) or not value or is_total(value)
+    return f"'{value}" if is_fragile or _NOT_TEXT.fullmatch(value) else value
 
 
 def _write_csv(results: xr.Dataset | pd.DataFrame, path: pathlib.Path) -> None:
@@ -174,7 +178,10 @@ def _write_csv(results: xr.Dataset | pd.DataFrame, path: pathlib.Path) -> None:
                 safe = {value: _as_text(value) for value in table[name].unique()}
                 table[name] = table[name].map(safe)
                 texts += map(str, safe)
-            heads = [name if re.fullmatch(r"[\d.]+%", str(name)) else _as_text(str(name)) for name in table]
+            heads = [
+                name if re.fullmatch(r"[\d.]+%", str(name)) or is_total(name) else _as_text(str(name))
+                for name in table
+            ]
             # Left to itself, the csv module would not quote a carriage return.
             quoting = csv.QUOTE_NONNUMERIC if any("\r" in text for text in texts) else csv.QUOTE_MINIMAL
             table.to_csv(file, header=heads if not place else False, index=False, quoting=quoting)

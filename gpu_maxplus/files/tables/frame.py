@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .coded import Coded, distinct, numbered
 from .messages import Field, FormatError, Place, add_warning, at
 from .options import ReadOptions
+from .values import Typed, as_text
 
-Entries = list[Any] | np.ndarray  # texts, or whatever a graph or a DataFrame holds. "" is a blank.
+Entries = list[Any] | np.ndarray | Coded  # texts, or whatever a graph or a DataFrame holds. "" is a blank.
 
 _TOTAL = re.compile(r"(grand |sub-?)?(total|sum|mean|average|avg|median|min|max)s?:?", re.IGNORECASE)
 
@@ -27,18 +29,28 @@ class Frame:
     ends_known: bool = False  # its first two columns are the source and the target
     undirected: bool = False
     from_file: bool = True
+    unit: str | None = None  # the unit that a DataFrame from `to_frame` has for its weights
 
     @property
     def rows(self) -> int:
         return len(self.columns[0])
 
+    def entries(self, column: int) -> list[Any]:
+        """A column as Python's own values. A workbook's cell is its text."""
+        entries = self.columns[column]
+        return entries.tolist() if isinstance(entries, np.ndarray) else list(map(as_text, entries))
+
     def blanks(self, column: int) -> np.ndarray:
         entries = self.columns[column]
         if isinstance(entries, np.ndarray):
             return entries != entries
+        if {*map(type, distinct(entries))} == {str} and "" not in distinct(entries):
+            return np.full(len(entries), False)
         return np.array([entry is None or (isinstance(entry, str) and not entry) for entry in entries], bool)
 
     def is_empty(self, column: int) -> bool:
+        if isinstance(self.columns[column], np.ndarray):
+            return bool(self.blanks(column).all())
         return all(entry is None or (isinstance(entry, str) and not entry) for entry in self.columns[column])
 
     def only(self, rows: np.ndarray) -> "Frame":
@@ -62,28 +74,35 @@ class Frame:
         entries = self.columns[column]
         if isinstance(entries, np.ndarray) and entries.dtype.kind in "iuf":
             return entries
-        kinds = set(map(type, entries))
+        kinds = set(map(type, distinct(entries)))
+        if Typed in kinds:
+            entries = [entry.value if isinstance(entry, Typed) else entry for entry in entries]
+            kinds = set(map(type, entries))
         if any(
             issubclass(kind, datetime.timedelta | np.timedelta64 | datetime.date | datetime.time)
             for kind in kinds
         ):
             raise FormatError(
                 self.head,
-                "these are durations or dates, not numbers of one unit. For minutes, divide each by "
-                "pandas.Timedelta(minutes=1)",
+                "these are dates or times of day, and no numbers; subtract the start from each",
             )
-        texts = (
-            [entry if isinstance(entry, str) else None for entry in entries] if kinds != {str} else entries
+        is_text = (
+            np.full(len(entries), True)
+            if kinds == {str}
+            else np.array([isinstance(e, str) for e in entries], bool)
         )
-        first = dict(zip(reversed(texts), range(len(texts) - 1, -1, -1)))
-        rows = sorted(row for text, row in first.items() if text is not None)
-        found = read([Field(self.place(row), str(texts[row])) for row in rows], reading, self.continental)
-        number = {texts[row]: place for place, row in enumerate(rows)}
+        rows = np.flatnonzero(is_text)
+        texts, which = numbered(entries if kinds == {str} else [str(entries[row]) for row in rows.tolist()])
+        firsts = rows[np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1))].tolist()
+        found = read(
+            [Field(self.place(row), text) for row, text in zip(firsts, texts)], reading, self.continental
+        )
         if kinds == {str}:
-            return found[np.fromiter(map(number.__getitem__, texts), np.int64, len(texts))]
-        return as_column(
-            [entry if text is None else found[number[text]] for entry, text in zip(entries, texts)]
-        )
+            return found[which]
+        values = list(entries)
+        for row, value in zip(rows.tolist(), found[which].tolist()):
+            values[row] = value
+        return as_column(values)
 
 
 def is_total(entry: object) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import filterfalse
 from typing import NamedTuple
 
 from ...errors import printable
@@ -11,6 +12,7 @@ from ...warning import ReadingWarning, warn
 from .options import ReadOptions
 
 Place = int | str | None  # a line of a file, or words such as "row 3". 0 and None are no place.
+_DIGIT = re.compile(r"\d")
 _WARNINGS: ContextVar[list[str]] = ContextVar("warnings")
 
 
@@ -32,8 +34,9 @@ def at(place: Place, message: str) -> str:
 class FormatError(ValueError):
     """A fault in a table. `naming` puts the table's name before it."""
 
-    def __init__(self, place: Place, message: str) -> None:
+    def __init__(self, place: Place, message: str, is_explained: bool = False) -> None:
         super().__init__(at(place, message))
+        self.is_explained = is_explained  # whether it lists the table's headings and their roles
 
 
 @contextmanager
@@ -75,11 +78,10 @@ def left_out(what: str, headings: Iterable[object], reading: ReadOptions, remedy
 def warn_of_twins(names: Iterable[str]) -> None:
     """Warns of names that differ only in case, spaces or punctuation. Those are more often a slip than two cells."""
     seen: dict[str, str] = {}
-    for name in names:
-        if not re.search(r"\d", name):
-            plain = re.sub(r"[\W_]+", "", name.casefold())
-            if len(plain) > 1 and seen.setdefault(plain, name) != name:
-                return add_warning(
-                    f"{seen[plain]!r} and {name!r} are read as two cells; if they are one, spell them alike"
-                )
-    return None
+    for name in filterfalse(_DIGIT.search, names):
+        plain = re.sub(r"[\W_]+", "", name.casefold())
+        if len(plain) > 1 and seen.setdefault(plain, name) != name:
+            add_warning(
+                f"{seen[plain]!r} and {name!r} are read as two cells; if they are one, spell them alike"
+            )
+            return

@@ -2,25 +2,26 @@
 
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...applications.dataflow.graph import Dataflow
 from ...arrays.labels import is_pandas, names_of
 from ...errors import printable
 from ...model.systems.arcs import AS_MATRIX, Account, Arcs
-from ...model.systems.frames import CELLS
+from ...model.systems.frames import CELLS, DESIGN, UNIT
 from ...model.systems.matrices import of_array
 from ...model.systems.networks import Network
 from ...typing import Graph
 from . import roles, stations
 from .arcs import system_in
 from .frame import Entries, Frame
-from .messages import FormatError, add_warning, left_out, naming
+from .messages import Field, FormatError, add_warning, left_out, naming
 from .options import ReadOptions
-from .values import is_value
+from .values import is_value, numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -154,12 +155,21 @@ def is_list_of_arcs(user_input: object) -> bool:
 def _lists_things(table: Any, reading: ReadOptions) -> bool:
     """Whether a DataFrame has a row for each arc, machine or task, and so is no matrix."""
     headings, (rows, width) = list(map(str, table.columns)), table.shape
-    if reading.names_columns or reading.format not in (None, "matrix") or table.index.nlevels == 2:
+    if (
+        reading.names_columns
+        or reading.named
+        or reading.format not in (None, "matrix")
+        or table.index.nlevels == 2
+    ):
         return True
     if reading.format or set(map(str, table.index)) == set(headings) and rows == width:
         return False
     if stations.kind_of(headings) or roles.names_ends(
         headings, usual=rows == width and not roles.claims(headings, "weight")
+    ):
+        return True
+    if rows != width and (
+        stations.columns_of(headings, "tasks") or stations.columns_of(headings, "machines")
     ):
         return True
     return rows > 0 and width > 1 and is_list_of_arcs([table.iloc[0].tolist()])
@@ -168,8 +178,13 @@ def _lists_things(table: Any, reading: ReadOptions) -> bool:
 def _of_pandas_matrix(table: Any, reading: ReadOptions) -> Arcs | None:
     """The arcs of a DataFrame that is a matrix. None if it can be read as the plain array that it holds."""
     turned = roles.rows_are_sources(f"{table.index.name or ''}\\{table.columns.name or ''}")
-    if not (turned or table.isna().any(axis=None)):
+    texts = [entry for _, column in table.items() if column.dtype.kind not in "iufb" for entry in column]
+    texts = list({entry: None for entry in texts if isinstance(entry, str)})
+    if not (turned or texts or table.isna().any(axis=None)):
         return None
+    if texts:  # they are read as a file's would be
+        values = dict(zip(texts, numbers([Field(None, text.strip()) for text in texts], reading).tolist()))
+        table = table.astype(object).apply(lambda column: column.map(lambda entry: values.get(entry, entry)))
     if turned or names_of(table) and {*table.index} & {*table.columns}:  # a pivot leaves out what has no arcs
         names = list(dict.fromkeys([*table.index, *table.columns]))
         gaps = table.isna().sum(axis=None).sum()
@@ -209,13 +224,16 @@ def read_object(system: Any, reading: ReadOptions) -> Arcs | None:
     else:
         return None
     with naming(name):
-        return _named(system_in(make(system), reading), name)
+        arcs = system_in(make(system), reading)
+    if is_frame and system.attrs.get(DESIGN) == Dataflow.__name__:
+        arcs = Dataflow(**{each.name: getattr(arcs, each.name) for each in fields(Arcs)})
+    return _named(arcs, name)
 
 
 def _of_pandas_table(table: "pd.DataFrame") -> Frame:
     flat = table.reset_index() if any(table.index.names) else table
     frame = of_columns(list(map(str, flat)), [column for _, column in flat.items()], table.index)
-    cells = table.attrs.get(CELLS)
+    frame, cells = replace(frame, unit=table.attrs.get(UNIT)), table.attrs.get(CELLS)
     if cells is None or not {"source", "target"} <= set(table.columns):
         return frame
     # It comes from to_frame. Its cells keep their order, and any that the user has added follow them.
@@ -251,7 +269,7 @@ def with_weights(arcs: Arcs) -> Arcs:
 
 NO_COLUMNS = "only a table or a graph has columns to name; for a file's, tell read_system"
 # The options that only say how to read a table. `tokens` does so too, if it is a column's name or number.
-READING_OPTIONS = ("source", "target", "undirected", "ignore", "weight")
+READING_OPTIONS = ("source", "target", "columns", "undirected", "ignore", "weight")
 
 
 def take_tables(systems: Sequence[Any], options: dict[str, Any], arcs_only: bool = False) -> list[Any]:

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from .frame import Frame
+from .frame import Entries, Frame
+from .headings import is_blank, parsed, place_of
 from .messages import FormatError, add_warning, left_out
 from .options import ReadOptions
 
@@ -27,12 +28,17 @@ REMEDY = (
 
 
 def words_of(heading: str) -> list[str]:
-    """The words of a heading in lower case, without a unit in brackets."""
-    return re.findall(r"[^\W_]+", re.sub(r"[(\[].*[)\]]|(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+    """The words of a heading in lower case, without its unit and what is in brackets."""
+    return list(parsed(heading).words)
 
 
 def is_index(heading: str) -> bool:
     return bool(_INDEX.fullmatch("".join(words_of(heading))))
+
+
+def is_numbering(heading: str, place: int) -> bool:
+    """Whether a column only numbers the rows. A blank heading says so only in the first place."""
+    return is_index(heading) and (not place or not is_blank(heading) or heading == "Unnamed: 0")
 
 
 def claims(headings: list[str], role: str) -> list[int]:
@@ -69,20 +75,6 @@ def rows_are_sources(corner: str) -> bool:
     return first in _WORDS["source"][0].split() or last in _WORDS["target"][0].split()
 
 
-def place_of(option: str, name: str | int, headings: list[str] | None, width: int) -> int:
-    """The place of a column that the user has named, by heading or by number from 1."""
-    text, known = str(name), headings or []
-    for written, known_as in ((text, known), (text.casefold(), [heading.casefold() for heading in known])):
-        if known_as.count(written) == 1:
-            return known_as.index(written)
-    if text.isdecimal() and 1 <= int(text) <= width:
-        return int(text) - 1
-    choices = f"one of {', '.join(map(repr, filter(None, known)))}, or " if any(known) else ""
-    raise FormatError(
-        None, f"{option}={name!r} names no single column; give {choices}a number from 1 to {width}"
-    )
-
-
 def both_ways(frame: Frame, taken: Roles) -> tuple[int | None, np.ndarray]:
     """The column that says which edges are undirected, if any, and what it says."""
     for place, heading in enumerate(text.lower() for text in frame.headings or ()):
@@ -95,6 +87,11 @@ def both_ways(frame: Frame, taken: Roles) -> tuple[int | None, np.ndarray]:
     return None, np.full(frame.rows, False)
 
 
+def understood(headings: list[str]) -> dict[str, list[int]]:
+    """The roles that these headings claim by themselves."""
+    return {role: places for role in ROLES for places in [claims(headings, role)] if len(places) == 1}
+
+
 def assign(frame: Frame, reading: ReadOptions) -> Roles:
     width, found = len(frame.columns), {"source": 0, "target": 1} if frame.ends_known else {}
     if not frame.rows:
@@ -102,6 +99,9 @@ def assign(frame: Frame, reading: ReadOptions) -> Roles:
     for role in ROLES:
         if getattr(reading, role) is not None:
             found[role] = place_of(role, getattr(reading, role), frame.headings, width)
+    for option, role in (("from", "source"), ("to", "target"), ("time", "weight")):
+        for name in reading.named.get(option, ())[:1]:
+            found.setdefault(role, place_of(f"columns[{option!r}]", name, frame.headings, width))
     if len(set(found.values())) < len(found):
         raise FormatError(None, "one column is named for two roles; name another")
     return _by_place(frame, found, reading) if frame.headings is None else _by_heading(frame, found, reading)
@@ -128,7 +128,7 @@ def _by_place(frame: Frame, found: Roles, reading: ReadOptions) -> Roles:
     return found
 
 
-def counts_up(entries: list[str] | np.ndarray) -> bool:
+def counts_up(entries: Entries) -> bool:
     starts = [int(str(entries[0]))] if len(entries) > 1 and str(entries[0]) in ("0", "1") else []
     return any(all(str(entry) == str(start + n) for n, entry in enumerate(entries)) for start in starts)
 
@@ -153,7 +153,7 @@ def _by_heading(frame: Frame, found: Roles, reading: ReadOptions) -> Roles:
         if place not in (*found.values(), direction)
         and not reading.ignores(text)
         and not frame.is_empty(place)
-        if not (is_index(text) and (text or not place))
+        if not is_numbering(text, place)
     ]
     guessed = [role for role in needed[: 3 if found else 4] if role not in found][: len(left)]
     if "weight" in guessed and len(left) > len(guessed):

@@ -1,9 +1,11 @@
 """Numbers and delays as people write them in a table."""
 
+import datetime
 import math
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,21 +13,42 @@ from ...model.delays import monomials, texts
 from .messages import Field, FormatError
 from .options import ReadOptions
 
+_Entry = TypeVar("_Entry")
 NO_ARC = frozenset({"", ".", "ε", "ϵ", "eps", "epsilon", "-inf", "-infinity", "-∞"})
 INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "+∞"})
 MISSING = frozenset({"nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "?"})
+NONE = MISSING - {"?"} | {"--", "---", "nil", "n.a.", "no", "(none)", "∅"}  # the marks that say there is none
 NOT_FINITE = INFINITE | MISSING
 SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|Err:\d+")
-_CLOCK = re.compile(r"(\d+ days? )?\d+(:\d\d){1,2}([.,]\d+)?|[\d.,]+ ?(m?s|sec|min|h)")
+_CLOCK = re.compile(
+    r"(\d+ days? )?\d+(:\d\d){1,2}([.,]\d+)?|[\d.,]+ ?(m?s|sec|min|h|(hour|hr|day|week|wk)s?\??)"
+)
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)(e[+-]?\d+|/\d+)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
 _SIMPLE = re.compile(r"(?:-?\d{1,15}(?:\.\d+)?(?:[eE][+-]?\d\d?)?\n)*+")
 
 
+class Typed(str):
+    """A workbook's cell that holds a number or a duration. Its text serves as a label, and its `value` as an entry."""
+
+    value: float | datetime.timedelta
+
+    @classmethod
+    def of(cls, text: str, value: float | datetime.timedelta) -> "Typed":
+        cell = cls(text)
+        cell.value = value
+        return cell
+
+
+def as_text(entry: _Entry) -> _Entry | str:
+    return str(entry) if isinstance(entry, Typed) else entry
+
+
 def is_value(text: str) -> bool:
     """Whether a field is meant as an entry, not as a label."""
     return (
-        text.lower() in NO_ARC
+        isinstance(text, Typed)
+        or text.lower() in NO_ARC
         or text.lower() in NOT_FINITE
         or bool(_NUMBER.fullmatch(text))
         or _is_delay(text)
@@ -51,10 +74,12 @@ def numbers(fields: Sequence[Field], reading: ReadOptions, continental: bool = F
 
     A delay stays text. `continental` says that semicolons separate the fields.
     """
+    lines = "".join(f"{text}\n" for _, text in fields)
     if (
         reading.decimal != ","
         and not continental
-        and _SIMPLE.fullmatch("".join(f"{text}\n" for _, text in fields))
+        and lines.count("\n") == len(fields)
+        and _SIMPLE.fullmatch(lines)
     ):
         return np.array([float(text) for _, text in fields])
     decimal = reading.decimal or _decimal_mark(fields, continental)
@@ -86,7 +111,12 @@ def _decimal_mark(fields: Sequence[Field], continental: bool) -> str:
     doubtful = None
     for field in fields:
         place = max(field.text.rfind("."), field.text.rfind(","))
-        if place < 0 or field.text == "." or not _NUMBER.fullmatch(field.text):
+        if (
+            place < 0
+            or isinstance(field.text, Typed)
+            or field.text == "."
+            or not _NUMBER.fullmatch(field.text)
+        ):
             continue
         mark = field.text[place]
         if not _GROUPED[mark].fullmatch(field.text):
@@ -105,6 +135,8 @@ def _decimal_mark(fields: Sequence[Field], continental: bool) -> str:
 
 def _number(field: Field, decimal: str) -> float | Fraction | str:
     text = field.text
+    if isinstance(text, Typed) and not isinstance(text.value, datetime.timedelta):
+        return text.value
     if text.isdecimal() and len(text) < 30:
         return int(text)
     if text.lower() in NO_ARC:
@@ -134,7 +166,7 @@ def _number(field: Field, decimal: str) -> float | Fraction | str:
         pass
     mark = f" with the decimal mark {decimal!r}" if _NUMBER.fullmatch(text) else ""
     remedy = "correct it"
-    if _CLOCK.fullmatch(text):
+    if _CLOCK.fullmatch(text) or isinstance(text, Typed):
         remedy = "convert all times to plain numbers in one unit, such as minutes"
     elif text.lower() in INFINITE:
         remedy = "for no arc write -inf. inf means no arc only with min_plus=True (--minimum)"

@@ -3,7 +3,6 @@
 The index says which of the term's draws each arc takes. The twin is kernels/core/weights.cuh.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -14,7 +13,7 @@ import numpy as np
 
 from . import scores
 from .draws import STREAMS, Cycles, Source
-from .products import ProductOf
+from .products import FACTOR_BITS, ProductOf, times
 from .samplers import MOST_MAGNITUDE, Constants, Integers, PerDraw, Sampler, Table, TableUse, spans
 from .varied import Varied
 
@@ -93,13 +92,14 @@ class _Groups(Index):
     def draw(self, sampler: Sampler, source: Source, stream: int, count: int, cycle: Cycles) -> np.ndarray:
         assert isinstance(sampler, Varied)
         groups = self.groups[:count]
-        return sampler.from_words(source.words(stream, int(groups.max(initial=0)) + 1, cycle)[groups])
+        blocks, in_blocks = np.unique(groups // 4, return_inverse=True)
+        return sampler.from_words(source.blocks(stream, blocks, cycle)[groups % 4, in_blocks])
 
     def is_valid(self, sampler: Sampler, count: int) -> bool:
         return sampler.kind == Varied.kind and spans(self.groups, count, 0, 2**28)
 
     def independent_draws(self, count: int) -> int:
-        return int(self.groups.max(initial=0)) + 1
+        return max(len(np.unique(self.groups)), 1)
 
 
 class CellGroups(_Groups):
@@ -211,20 +211,21 @@ class Term:
     once: bool = False  # whether it has the draws of cycle 0 in every cycle
     # Terms for the same items and arcs, whose draws multiply its own. All samplers of a product are Varied.
     factors: tuple["Term", ...] = ()
+    places: int = 0  # of a factor: FACTOR_BITS if it is in fixed point, and the product is then rounded
 
     @cached_property
     def distribution(self) -> "Sampler | ProductOf":
         """What is known of each value that it adds."""
-        return (
-            ProductOf(tuple(term.sampler for term in (self, *self.factors))) if self.factors else self.sampler
-        )
+        if not self.factors:
+            return self.sampler
+        return ProductOf(*zip(*((term.sampler, term.places) for term in (self, *self.factors))))
 
     def values(self, source: Source, cycle: Cycles, count: int) -> np.ndarray:
         """The values of the first `count` cells or arcs, as a new array (count, members)."""
         own_source, own_cycle = (Source(source.seed, source.members), 0) if self.once else (source, cycle)
         found = self.index.draw(self.sampler.leading(count), own_source, self.stream, count, own_cycle)
         for factor in self.factors:
-            found *= factor.values(source, cycle, count)
+            found = times(found, factor.values(source, cycle, count), factor.places)
         return found
 
     def draw_count(self, cells: int, arcs: int) -> int:
@@ -283,7 +284,10 @@ class Term:
             all(not term.factors and term.is_valid(cells, arcs) for term in self.factors)
             and len({(term.sampler.kind, term.index.per_cell, term.coverage) for term in every}) == 1
             and self.sampler.kind == Varied.kind
-            and math.prod(max(term.sampler.high, 1) for term in every) <= MOST_MAGNITUDE
+            and not self.places
+            and all(term.places in (0, FACTOR_BITS) for term in self.factors)
+            and isinstance(self.distribution, ProductOf)
+            and self.distribution.largest_step <= MOST_MAGNITUDE
         )
 
     def matches(self, other: "Term") -> bool:
@@ -293,12 +297,16 @@ class Term:
             (self.stream, self.coverage, self.index.kind) == (other.stream, other.coverage, other.index.kind)
             and all(np.array_equal(ours[name], theirs[name]) for name in ours)
             and self.sampler.matches(other.sampler)
-            and (self.once, len(self.factors)) == (other.once, len(other.factors))
+            and (self.once, self.places, len(self.factors)) == (other.once, other.places, len(other.factors))
             and all(map(Term.matches, self.factors, other.factors))
         )
 
     def to_json(self) -> Json:
-        optional = {"once": self.once, "factors": [factor.to_json() for factor in self.factors]}
+        optional = {
+            "once": self.once,
+            "places": self.places,
+            "factors": [factor.to_json() for factor in self.factors],
+        }
         return {
             "name": self.name,
             "sampler": [self.sampler.kind, self.sampler.to_record()],
@@ -313,7 +321,16 @@ class Term:
         index = _built({kind.kind: kind.from_record for kind in INDEXES}, data["index"], fetch)
         factors = tuple(cls.from_json(factor, fetch) for factor in data.get("factors", ()))
         coverage, once = Coverage(data["coverage"]), bool(data.get("once"))
-        return cls(str(data["name"]), sampler, int(data["stream"]), index, coverage, once, factors)
+        return cls(
+            str(data["name"]),
+            sampler,
+            int(data["stream"]),
+            index,
+            coverage,
+            once,
+            factors,
+            int(data.get("places", 0)),
+        )
 
 
 def fields_of(part: Any) -> Json:

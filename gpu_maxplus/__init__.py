@@ -14,7 +14,9 @@ _HOMES = {
     "model.systems.network_lists": ("networks",),
     "applications.lines.builder": ("line",),
     "applications.lines.reports": ("machines",),
-    "applications.projects.builder": ("project",),
+    "files.projects": ("project",),
+    "applications.projects.reports": ("tasks", "risks"),
+    "applications.timetables.propagation": ("propagate",),
     "applications.timetables.reports": ("punctuality",),
     "model.delays.shared": ("shared",),
     "model.delays.expressions": ("correlated", "fixed"),
@@ -63,7 +65,9 @@ if TYPE_CHECKING:
     from .algebra.semiring import star as star
     from .applications.lines.builder import line as line
     from .applications.lines.reports import machines as machines
-    from .applications.projects.builder import project as project
+    from .applications.projects.reports import risks as risks
+    from .applications.projects.reports import tasks as tasks
+    from .applications.timetables.propagation import propagate as propagate
     from .applications.timetables.reports import punctuality as punctuality
     from .automata.events import Event as Event
     from .automata.events import HasseDiagram as HasseDiagram
@@ -90,6 +94,7 @@ if TYPE_CHECKING:
     from .experiments.axes import axis as axis
     from .files.bnet import BooleanNetwork as BooleanNetwork
     from .files.measured import read_delays as read_delays
+    from .files.projects import project as project
     from .files.results.opening import open_runs as open_runs
     from .files.results.writing import export as export
     from .files.systems import read_bnet as read_bnet

@@ -273,6 +273,20 @@ MODELS = {
         ),
         "measures": "cycletimes",
     },
+    "project with links and risks": {
+        "network": gm.project(
+            {"a": "pert(1,2,5)", "b": ("1..4", {"a": "FF+1"}), "c": (2, {"b": "SS-1", "a": 0.5})},
+            risks={"rain": (0.5, "uniform(1,2)", ["a", "b"]), "luck": (0.3, 0.7, "b")},
+            correlation=0.4,
+        ),
+    },
+    "line with arrivals and cards": {
+        "network": gm.line(["exponential(1)", "1..2"], 1, arrivals="exponential(3)", cards=3),
+        "measures": "throughput lead_time wip",
+        "redraw": True,
+        "steps": 41,
+        "burn_in": 3,
+    },
     "line": {
         "network": gm.line(["exponential(1)", 0.75, "1..2"], [2, 0], mtbf={0: 4}, mttr=0.5),
         "measures": "finish cycletime",

@@ -140,7 +140,7 @@ def imported_by(path):
 
 
 def layer_of(parts):
-    on_results = parts[0] == "applications" and parts[-1] in ("reports", "pictures", "gantt")
+    on_results = parts[0] == "applications" and parts[-1] in ("reports", "pictures", "gantt", "propagation")
     return LAYERS.index("applications on results" if on_results else parts[0])
 
 

@@ -16,6 +16,7 @@ from gpu_maxplus.files.tables.objects import READING_OPTIONS
 from . import (
     format_3,
     format_4,
+    format_4_applications,
     format_4_terms,
     redrawn_stores,
     released,
@@ -198,7 +199,11 @@ def test_format_3_opens_verifies_and_extends(tmp_path, name):
     ("fixture", "calls", "name"),
     [
         (fixture, calls, name)
-        for fixture, calls in (("format-4", format_4), ("format-4-terms", format_4_terms))
+        for fixture, calls in (
+            ("format-4", format_4),
+            ("format-4-terms", format_4_terms),
+            ("format-4-applications", format_4_applications),
+        )
         for name in calls.CALLS
     ],
 )

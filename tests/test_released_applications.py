@@ -1,11 +1,13 @@
 """Lines, projects, timetables, dataflow graphs and sweeps give what the third release gave."""
 
 import json
+import re
 import shutil
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -34,13 +36,13 @@ def recorded(tmp_path_factory):
 
 
 def without_version(value):
-    """JSON data, less the version of the release that wrote it and the warnings, which it did not keep."""
+    """JSON data, less the version of the release that wrote it and what it did not keep."""
     if not isinstance(value, dict):
         return value
     return {
-        key: without_version(item)
+        key: re.sub(r',"under_repair":"[^"]*"', "", item) if key == "description" else without_version(item)
         for key, item in value.items()
-        if key not in ("gpu_maxplus_version", "warnings")
+        if key not in ("gpu_maxplus_version", "warnings", "seal")
     }
 
 
@@ -119,3 +121,10 @@ def test_an_old_export_reads_back_as_a_new_one_does(recorded, tmp_path, name, su
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         means = gm.summary(old)["mean"].dropna().tolist()
         assert means == pytest.approx(gm.summary(recorded / f"{name}.zarr")["mean"].dropna().tolist())
+
+
+def test_the_time_under_repair_is_unknown_in_an_old_store_until_its_call_is_repeated(recorded, tmp_path):
+    store = shutil.copytree(recorded / "machines.zarr", tmp_path / "runs.zarr")
+    assert np.isnan(calls.report("machines", store)["down"]).all()
+    again = calls.run("machines", STORED, recorded / "inputs", store=store)
+    assert [share > 0 for share in calls.report("machines", again)["down"]] == [False, True, False, False]

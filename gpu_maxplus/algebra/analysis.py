@@ -322,11 +322,13 @@ class Analysis(metaclass=Made):
         )
 
     def _facts(self) -> dict[str, str]:
-        name = self._system.graph.name
+        graph, name = self._system.graph, self._system.graph.name
+        if graph.station_names:
+            return self._facts_of_stations()
         kind = "irreducible" if self.irreducible else f"reducible, {len(self.components):,} components"
         facts = {"system": f"{self.cells:,} cells, {len(self._graph.sources):,} arcs, {kind}"}
         facts |= {"rounded": self._system.rounded} if self._system.rounded else {}
-        facts["cycletime"] = f"{show(self.cycletime)} {self._system.graph.unit or ''}".rstrip()
+        facts["cycletime"] = f"{show(self.cycletime)} {graph.unit or ''}".rstrip()
         if not self.irreducible:
             facts |= {"cycletimes": listed(self.cycletimes), "eigenvalues": listed(self.eigenvalues)}
         matrix = self._system.graph.is_matrix
@@ -338,6 +340,17 @@ class Analysis(metaclass=Made):
             with suppress(RangeError):
                 found = self._search(min(QUICK_STEPS, self._max_steps))
         return facts | ({"transient": f"{found.transient:,}", "period": str(found.period)} if found else {})
+
+    def _facts_of_stations(self) -> dict[str, str]:
+        """The facts of a line or a project, without its inner cells."""
+        graph = self._system.graph
+        count, cells = len(graph.station_names), set(self.critical_nodes)
+        critical = [
+            name for number, name in enumerate(graph.station_names) if count + number in cells
+        ]  # its start
+        facts = {"system": graph.label} | ({"rounded": self._system.rounded} if self._system.rounded else {})
+        facts[graph.cycletime_name] = f"{show(self.cycletime)} {graph.unit or ''}".rstrip()
+        return facts | {"critical": listed(critical)}
 
     def __repr__(self) -> str:
         return as_text(self._facts())

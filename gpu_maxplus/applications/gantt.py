@@ -46,7 +46,7 @@ def gantt(
     times = np.asarray(orbit(system, whole("steps", steps, 1, 2000), **options))[1:]
     done, start = times[:, :count], times[:, count : 2 * count]
     ax = named_rows(ax, system.stations.names, "machines or tasks")
-    colours = mark_parts(ax, times) if is_line else mark_critical_path(ax, system, times)
+    colours = mark_parts(ax, times[:, : 3 * count]) if is_line else mark_critical_path(ax, system, times)
     rows = np.tile(np.arange(count), len(times))
     ax.barh(rows, (done - start).ravel(), 0.6, start.ravel(), color=colours, edgecolor="white", linewidth=0.5)
     ax.set(xlabel=f"time ({system.unit})" if system.unit else "time", xlim=(start.min(), None))

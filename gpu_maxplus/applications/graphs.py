@@ -15,4 +15,4 @@ def refined(graph: EventGraph, data: Json) -> EventGraph:
     if "stations" not in data:
         return graph
     kind, names = data["stations"]
-    return _GRAPHS[kind].of(graph, tuple(map(json_names.unpacked, names)), graph.label)
+    return _GRAPHS[kind].of(graph, tuple(map(json_names.unpacked, names)), graph.label).completed_from(data)

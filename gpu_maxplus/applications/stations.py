@@ -18,8 +18,10 @@ from ..errors import printable
 from ..model.delays import reading, units
 from ..model.systems import names as json_names
 from ..model.systems.arcs import Designed
+from ..model.systems.entrance import sorted_graph
 from ..model.systems.graph import EventGraph, Names
 
+MOST_SHOWN = 12
 ByName = Mapping[Any, Any]  # by whatever names the user has
 
 
@@ -50,10 +52,14 @@ class StationGraph(EventGraph):
     stations: Names = ()
 
     @classmethod
-    def of(cls, graph: EventGraph, stations: Names, label: str) -> Self:
+    def of(cls, graph: EventGraph, stations: Names, label: str) -> "StationGraph":
         parts = {each.name: getattr(graph, each.name) for each in fields(EventGraph)}
         parts["label"] = label
         return cls(**parts, stations=stations)
+
+    def completed_from(self, data: Json) -> "StationGraph":
+        """The graph with what else its own `to_json` wrote."""
+        return self
 
     @property
     def rounded_apart(self) -> int:
@@ -101,12 +107,31 @@ class Built(Designed):
         return own if own.is_intact else graph
 
     @property
+    def graph(self) -> EventGraph | None:
+        """Its event graph, unless the user has changed its arcs into something that has none."""
+        try:
+            return sorted_graph(self)[0]
+        except (ValueError, TypeError):
+            return None
+
+    @property
     def _title(self) -> str:
-        names = self.stations.names
-        some = [f"{printable(name)}: {reading.label(w)}" for name, w in zip(names[:6], self.weights)]
-        if len(names) > len(some):
-            some.append("...")
-        return f"{self.stations.label}: {', '.join(some)}"
+        return self.stations.label
+
+    def _listed(self, endings: Sequence[str]) -> dict[str, str]:
+        """A row for each of the first stations, with its name, its time and its ending."""
+        names, word = self.stations.names, self.graph_type.station_word
+        facts = {
+            f"{word} {number}": printable(f"{name}: {_time_in_words(time)}{ending}")
+            for number, (name, time, ending) in enumerate(
+                zip(names[:MOST_SHOWN], self.weights, endings), start=1
+            )
+        }
+        return facts | ({"...": f"and {len(names) - MOST_SHOWN:,} more"} if len(names) > MOST_SHOWN else {})
+
+
+def _time_in_words(time: object) -> str:
+    return f"{time:.10g}" if isinstance(time, float) else reading.label(time)
 
 
 def in_one_unit(delays: list[Any]) -> tuple[str | None, list[Any]]:

@@ -30,7 +30,7 @@ class _Role(NamedTuple):
     """A term's place among those that a kernel draws. These are fields of the structure Term."""
 
     draws: int
-    is_factor: bool
+    is_factor: int  # 0 if not; 1 if the product is exact; 2 if the factor is in fixed point
     has_factor: bool
     memory_row: int
 
@@ -83,7 +83,9 @@ class KernelDelays:
         draws = head.draw_count(self.model.graph.cells, self.model.graph.arcs)
         for place, term in enumerate((head, *head.factors)):
             row = self.memories if term.index.memory else -1
-            self._roles.append(_Role(draws, place > 0, place < len(head.factors), row))
+            self._roles.append(
+                _Role(draws, 2 if term.places else int(place > 0), place < len(head.factors), row)
+            )
             self.drawn.append(term)
 
     @property

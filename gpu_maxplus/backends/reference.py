@@ -108,7 +108,9 @@ class _MeasuresJob(NumpyJob[Result]):
     def _add(self, batch: Batch, result: Result, rows: slice) -> None:
         found, flags = Columns(), np.zeros(len(batch.members), np.uint8)
         stage_of = {
-            (*measures.TIMING, *measures.OF_TIMES): self._redrawn if self.model.mode.redraws else self._fixed,
+            (*measures.TIMING, *measures.OF_TIMES, *measures.OF_LINES): self._redrawn
+            if self.model.mode.redraws
+            else self._fixed,
             measures.ATTRACTOR: self._attractor,
             _OF_PATTERNS: self._patterns,
         }

@@ -13,6 +13,7 @@ import numpy as np
 import gpu_maxplus as gm
 
 from .. import backends
+from ..applications.stations import Built
 from ..errors import BackendError, printable
 from ..experiments.families import of_family
 from ..files.lintim import find_activities
@@ -29,10 +30,18 @@ from ..model.ticks.exact import as_fraction
 from ..statistics.pairs import Against
 from ..typing import Client, Runs, System
 from . import output
+from .report import TABLES, Report
 
 Options = dict[str, Any]
 # The plots of runs, by their --kind
-OF_STORES = {"tail": "tail", "criticality": "criticality", "arcs": "critical_arcs", "machines": "machines"}
+OF_STORES = {
+    "tail": "tail",
+    "criticality": "criticality",
+    "arcs": "critical_arcs",
+    "machines": "machines",
+    "s-curve": "s_curve",
+    "tornado": "tornado",
+}
 
 
 def _take(options: Options, *names: str) -> Options:
@@ -50,7 +59,7 @@ def _say_how_it_was_read(system: gm.Arcs) -> None:
     output.notice(f"read {in_one_line(system)}")
 
 
-def _report(options: Options) -> output.Report:
+def _report(options: Options) -> Report:
     """Takes the options that say what to print, and checks them before any work."""
     over, shares = (
         [
@@ -63,12 +72,10 @@ def _report(options: Options) -> output.Report:
         raise ValueError("--quantiles are shares from 0 to 1, as 0.999 is for 99.9%")
     if options.get("critical") and options.keys() & {"wait_for", "omega", "scheme"}:
         raise ValueError("--critical needs cells that wait for all inputs; leave one or the other out")
-    tables = [name for name in output.TABLES if options.pop(name, False)]
+    tables = [name for name in TABLES if options.pop(name, False)]
     within = as_fraction("--within", options.pop("within")) if "within" in options else None
     intervals = options.pop("quantile_intervals", False)
-    return output.Report(
-        options.pop("json", False), tables, over, shares, intervals, within, _against(options)
-    )
+    return Report(options.pop("json", False), tables, over, shares, intervals, within, _against(options))
 
 
 def _against(options: Options) -> Against | None:
@@ -81,7 +88,7 @@ def _against(options: Options) -> Against | None:
     )
 
 
-def _as_system(options: Options, report: output.Report) -> None:
+def _as_system(options: Options, report: Report) -> None:
     """Turns --line and --project into --system, and checks before any work that the report can be made."""
     for flag, kind in (("line", "machines"), ("project", "tasks")):
         if flag in options:
@@ -100,6 +107,10 @@ def _as_system(options: Options, report: output.Report) -> None:
     if "machines" in report.tables and ("system" not in options or options.get("format") == "tasks"):
         raise ValueError(
             "--machines needs a production line, given with --line; for any other system, use --critical"
+        )
+    if "tasks" in report.tables and ("system" not in options or options.get("format") == "machines"):
+        raise ValueError(
+            "--tasks needs a project, given with --project; for any other system, use --critical"
         )
     for flag in ("waits", "machines"):
         if flag in report.tables and "redraw" not in options:
@@ -146,7 +157,7 @@ def _client(options: Options) -> Iterator[Client | None]:
         raise BackendError(f"the cluster gave up ({error}). With a store, the same command resumes") from None
 
 
-def _run(function: Callable[..., Runs], report: output.Report, options: Options) -> None:
+def _run(function: Callable[..., Runs], report: Report, options: Options) -> None:
     file = options.pop("store") if is_table(options.get("store")) else None
     if file:
         writing.checked(file, options.get("overwrite", False))
@@ -199,6 +210,7 @@ def examples(options: Options) -> None:
 
 
 def analyse(options: Options) -> None:
+    from ..algebra.analysis import facts_of
     from ..display import show
 
     as_json, everything, minimum = (options.pop(name, False) for name in ("json", "all", "minimum"))
@@ -219,8 +231,11 @@ def analyse(options: Options) -> None:
             "its tokens": found.tokens,
         } | ({"rounded": found.rounded} if found.rounded else {})
     if not minimum:
-        more = output.of_analysis(gm.analyse(system, **options), system.has_tokens, everything)
+        analysis = gm.analyse(system, **options)
+        more = output.of_analysis(analysis, system.has_tokens, everything)
         record, facts = record | more[0], facts | more[1]
+        if isinstance(system, Built):  # its inner cells mean nothing to its user
+            facts = dict(facts_of(analysis))
     if as_json:
         output.print_json(
             {"cells": system.cells, **record, "names": system.names, "rounded": facts.get("rounded")}

@@ -19,6 +19,7 @@ MORE = {
     "xi": " Or a file of measured delays.",
     "store": " A name that ends in .csv, .parquet or .nc gets that format instead, once the run has ended.",
 }
+INSTEAD = {"keep": "Keep only histograms and the extreme members, and not every member."}
 AGAINST = "give the differences from a store, or from one point of the sweep, member by member"
 PICTURES = "a .png, .svg or .pdf file"
 
@@ -128,7 +129,7 @@ def _add(group: Group, names: Iterable[str], lists: Container[str]) -> None:
         option, kind = OPTIONS[name], TYPES[name].partition(" ")[0]
         flags = (f"--{name.replace('_', '-')}",) if option.flags is None else option.flags
         meaning = re.sub(r" In Python also.*|`", "", option.meaning)
-        meaning += MORE.get(name, "")
+        meaning = INSTEAD.get(name, meaning) + MORE.get(name, "")
         if flags and kind == "bool":
             group.add_argument(*flags, dest=name, action=f"store_{not option.default}".lower(), help=meaning)
         elif flags:
@@ -149,6 +150,16 @@ def _ensemble(parser: Parser, command: str, lists: Container[str] = ("time",)) -
             group.add_argument("--line", type=read, metavar="FILE", help=machines)
             group.add_argument(
                 "--project", type=read, metavar="FILE", help="A table headed task, time, predecessors."
+            )
+            group.add_argument(
+                "--arrivals", metavar="DELAY", help="Of a line: the gaps between the parts that arrive."
+            )
+            group.add_argument("--cards", type=count, metavar="N", help="Of a line: the most parts inside.")
+            group.add_argument(
+                "--risks", metavar="FILE", help="Of a project: a table headed risk, chance, factor, tasks."
+            )
+            group.add_argument(
+                "--correlation", type=float, metavar="R", help="Of a project: that of its tasks' times."
             )
     _report(parser, f"example: gpu-maxplus {command} --system line.csv --tau 0..2 --critical --over 9")
     _reading(
@@ -211,6 +222,9 @@ def _report(parser: Parser, example: str) -> None:
     group = parser.add_argument_group("what else to print", example)
     group.add_argument("--critical", action="store_true", help="which arcs set the pace, or make events late")
     group.add_argument("--machines", action="store_true", help="of a line: how each machine spends its time")
+    group.add_argument(
+        "--tasks", action="store_true", help="of a project: each task's float and dates, and each risk"
+    )
     group.add_argument("--waits", action="store_true", help="with redrawn delays: the mean wait on each arc")
     group.add_argument(
         "--within", metavar="T", help="with a timetable: how often each cell is at most T late"
@@ -297,6 +311,8 @@ def build_parser() -> Parser:
             "tail",
             "criticality",
             "machines",
+            "s-curve",
+            "tornado",
         ],
         help="the first five are of a system (default graph), arcs is of either, and the others are of runs",
     )

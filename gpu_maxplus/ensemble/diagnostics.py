@@ -32,6 +32,8 @@ _CHECKS = (
     doubts.no_circuit,
     doubts.other_mode,
     doubts.too_tight,
+    doubts.piling_up,
+    doubts.short_window,
     doubts.heavy_tail,
     doubts.few_ticks,
     doubts.close_rival,

@@ -10,6 +10,7 @@ from cpu_reference.samplers import Method, Table, TableUse
 from ..experiments.describe import NO_CIRCUIT
 from ..experiments.experiment import Experiment
 from ..memo import remembered
+from ..model import flows
 from ..model.mean_system import greatest_variance
 from ..model.systems.arcs import WEIGHTS
 from ..outputs import measures
@@ -68,6 +69,40 @@ def too_tight(e: Experiment, seen: Seen) -> Finding | None:
         "and the tokens; analyse(system).timetable is one that fits"
     )
     return Finding("too tight", ModelWarning, text, short[worst] / e.model.scale)
+
+
+def piling_up(e: Experiment, seen: Seen) -> Finding | None:
+    """Warns of arrivals that a line cannot keep up with, and of a lead time that has no steady state."""
+    model = e.model
+    if not model.graph.flow or not model.mode.redraws or not e.measures.wants("cycletime") or model.timetable:
+        return None
+    if not flows.keeps_up_with_arrivals(model):
+        text = (
+            f"parts arrive at least as fast as the line can work, which takes {seen.cycletime[1]:.4g} for each. So the "
+            "queue before it grows with steps, and so does any time that includes it. Lengthen the gaps in arrivals="
+        )
+        return Finding("piling up", ConvergenceWarning, text)
+    if e.measures.wants("lead_time", "wip") and not flows.has_steady_lead_time(model):
+        text = (
+            "parts pile up in a buffer that has no limit, so lead_time and wip grow with steps and burn_in. Give it a "
+            "limit, or give the line cards= or arrivals="
+        )
+        return Finding("piling up", ConvergenceWarning, text)
+    return None
+
+
+def short_window(e: Experiment, seen: Seen) -> Finding | None:
+    """The jackknife leaves a bias in a quotient, of about the square of its relative variance times two."""
+    for name in filter(e.measures.wants, ("throughput", "wip")):
+        (count, mean, sd), (_, pace, spread) = seen.moments(name), seen.cycletime
+        bias = 2 * abs(mean) * (spread / pace) ** 4 if pace else 0
+        if count > 1 and bias > sd / seen.members**0.5 / 2 > 0:
+            text = (
+                f"{e.model.window.steps:,} parts are too few for the {name} of so many members: it may be off by "
+                f"{bias:.2g}, which is over half its standard error. Raise steps"
+            )
+            return Finding("short window", ConvergenceWarning, text, bias)
+    return None
 
 
 def cut_lap(e: Experiment, seen: Seen) -> Finding | None:

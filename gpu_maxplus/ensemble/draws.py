@@ -11,7 +11,7 @@ from cpu_reference.draws import Cycles, Source
 from cpu_reference.terms import Term
 
 from ..errors import check_memory, whole
-from ..experiments.experiment import Experiment
+from ..experiments.experiment import UNDER_REPAIR, Experiment
 from ..model.model import Model
 from ..outputs.base import member_numbers
 from ..typing import Runs, Whole
@@ -94,6 +94,11 @@ def _drawn(e: Experiment, members: np.ndarray, cycles: int) -> dict[str, np.ndar
                 part /= model.scale
     _add_fixed_arrays(e, found)
     return found
+
+
+def weights_in_ticks(model: Model, members: np.ndarray) -> np.ndarray:
+    """The fixed weights of some members, as (arcs, members)."""
+    return _ticks(model, Source(model.seed, members), 0)["weight"]
 
 
 def _pieces(model: Model, members: np.ndarray, cycles: int) -> Iterator[tuple[slice, Source, Cycles]]:
@@ -189,4 +194,5 @@ def _dataset(
     else:
         labels["source"] = ("arc", names[graph.as_listed(graph.sources, closed[:, 0])])
     table = xr.Dataset(variables, labels, {**e.all_labels, "seed": e.model.seed})
+    table.attrs.pop(UNDER_REPAIR, None)
     return table.assign_coords({name: pd.RangeIndex(table.sizes[name]) for name in ("arc", *along[1:])})

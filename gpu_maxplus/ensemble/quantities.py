@@ -8,6 +8,7 @@ from cpu_reference.graph import finite
 
 from ..experiments.experiment import Experiment
 from ..model.components import settling_arcs
+from ..model.flows import has_steady_lead_time
 from ..outputs.base import Columns
 from ..outputs.measures import MeasureSet
 from ..outputs.observations import Observations
@@ -18,15 +19,22 @@ from .samples import OWN_MEASURES
 from .tasks import Request
 
 
+def slowest_to_settle(e: Experiment) -> str | None:
+    """The measure that shows a run's start for longer than its cycletime does, if it has one."""
+    if e.measures.wants("lateness"):
+        return "lateness"
+    return "lead_time" if e.measures.wants("lead_time", "wip") and has_steady_lead_time(e.model) else None
+
+
 def with_timing_measures(e: Experiment) -> Experiment:
     """The experiment with only those of its measures that tell how it settles."""
-    names = ("lateness", "cycletime", "drift") if e.measures.wants("lateness") else ("cycletime", "drift")
+    names = (*filter(None, [slowest_to_settle(e)]), "cycletime", "drift")
     return replace(e.with_models(lambda model: replace(model, automaton=None)), measures=MeasureSet(names))
 
 
 def _measures(e: Experiment, columns: Columns) -> tuple[np.ndarray, np.ndarray | None]:
-    if "lateness" in columns:
-        return columns["lateness"][:, None], None
+    for name in columns.keys() & {"lateness", "lead_time"}:
+        return columns[name][:, None], None
     # The true cycletime lies between the paces of the latest and the earliest cell, so half the drift is a second view
     # of the bias. It is far less noisy where the start holds the cells together.
     values = np.stack([columns["cycletime"], columns["drift"] / 2], axis=1)

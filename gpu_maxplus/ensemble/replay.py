@@ -32,6 +32,7 @@ from .workers import Workers, workers_for
 if TYPE_CHECKING:
     import pandas as pd
 
+STATIONS = "stations"  # the attribute of a table of arcs whose first rows are machines or tasks: their word and names
 MOST_BYTES = 2**26  # the most bytes of observers' columns for the members that are run at once
 
 
@@ -110,15 +111,19 @@ class Selection:
         self, request: Request, rows: Callable[[Experiment, Totals], pd.DataFrame], checks: Sequence[Check]
     ) -> pd.DataFrame:
         """The rows of all points, under their labels, with a warning for what the checks find."""
-        import pandas as pd
-
         totals, workers = self.totals(request), workers_for(self.how)
         findings: list[tuple[str, Finding]] = []
         for labels, e, own, numbers in zip(self.labels, self.experiments, totals, self.numbers):
             found = (check(Replayed(e, own, len(numbers), workers)) for check in checks if own)
             findings += [(point_name(labels), finding) for finding in found if finding]
         tell(findings)
-        tables, axes = list(map(rows, self.experiments, totals)), list(self.labels[0])
+        return self.joined(list(map(rows, self.experiments, totals)))
+
+    def joined(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """The tables of all points, under their labels and with their warnings."""
+        import pandas as pd
+
+        axes = list(self.labels[0])
         keys = [tuple(row.values()) for row in self.labels]
         return with_warnings(pd.concat(tables, keys=keys, names=axes) if axes else tables[0], self.warnings)
 
@@ -191,4 +196,15 @@ def arc_table(model: Model, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     names = pd.Index(net.names or range(net.cells), tupleize_cols=False)
     ends = {"source": names[sources[order]], "target": names[targets[order]]}
     table = pd.DataFrame(ends | {name: column[order] for name, column in columns.items()})
+    if net.station_names:  # so that pictures and the command line can speak of those
+        table.attrs[STATIONS] = net.station_word, net.station_names
     return (table if net.closed is None else table.set_axis(net.arc_numbers[order])).rename_axis("arc")
+
+
+def by_station(table: pd.DataFrame) -> pd.DataFrame | None:
+    """The rows of a table of arcs that are machines or tasks, under their names. None if it has no such rows."""
+    if STATIONS not in table.attrs:
+        return None
+    word, names = table.attrs[STATIONS]
+    rows = table[table.index.get_level_values("arc") < len(names)].drop(columns=["source", "target"])
+    return rows.rename(index=dict(enumerate(names)), level="arc").rename_axis(index={"arc": word})

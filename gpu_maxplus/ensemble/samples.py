@@ -7,7 +7,7 @@ import numpy as np
 
 from ..experiments.experiment import Experiment
 from ..experiments.study import Study
-from ..outputs.base import Columns
+from ..outputs.base import Columns, Members
 from .scheduler import fill
 from .sinks import Sink
 from .tasks import Request, Task, measures_of
@@ -18,7 +18,7 @@ OWN_MEASURES = Request(measures_of)
 
 class Sample(NamedTuple):
     experiment: Experiment
-    members: range
+    members: Members
 
 
 class _Collected(Sink):
@@ -26,15 +26,27 @@ class _Collected(Sink):
 
     def __init__(self, samples: Sequence[Sample], request: Request) -> None:
         super().__init__(Study({"sample": list(range(len(samples)))}, [each.experiment for each in samples]))
-        self.request, self.joins_points, self._samples = request, request == OWN_MEASURES, samples
-        self.parts: list[list[Columns]] = [[] for _ in samples]
+        self.request, self._samples = request, samples
+        self.joins_points = request == OWN_MEASURES and all(
+            isinstance(each.members, range) for each in samples
+        )
+        self.parts: list[dict[int, Columns]] = [{} for _ in samples]
 
     def gaps(self) -> Iterator[Task]:
         for place, (_, members) in enumerate(self._samples):
-            yield Task((place,), members.start, len(members))
+            # A range's task has the members' own numbers, so that it can be joined with others.
+            yield Task((place,), members.start if isinstance(members, range) else 0, len(members))
+
+    def members_of(self, task: Task) -> Members:
+        members = self._samples[task.point[0]].members
+        return (
+            super().members_of(task)
+            if isinstance(members, range)
+            else members[task.first : task.first + task.size]
+        )
 
     def accept(self, task: Task, backend: str, result: Columns) -> None:
-        self.parts[task.point[0]].append(result)
+        self.parts[task.point[0]][task.first] = result
         super().accept(task, backend, result)
 
 
@@ -45,7 +57,7 @@ def collected(workers: Workers, samples: Sequence[Sample], request: Request = OW
     sink = _Collected(samples, request)
     with workers.working_on(sink.study):
         fill(sink, workers, progress=None)
-    return list(map(joined, sink.parts))
+    return [joined([own[first] for first in sorted(own)]) for own in sink.parts]
 
 
 def joined(parts: Sequence[Columns]) -> Columns:

@@ -19,7 +19,7 @@ from ..warning import ConvergenceWarning
 from . import burn_in, stability
 from .findings import Finding, Seen, is_clear
 from .probes import FEWEST_MEMBERS, TOLERANCE, Bias, Probe, biases, have_met, visits
-from .quantities import MEASURES, STATE, with_timing_measures
+from .quantities import MEASURES, STATE, slowest_to_settle, with_timing_measures
 from .replay import Replayed
 from .samples import Sample, collected
 from .stability import OwnPace
@@ -44,8 +44,7 @@ def biases_of_runs(points: Sequence[tuple[Experiment, Seen]], workers: Workers) 
 def of_run(e: Experiment, seen: Seen, bias: Bias | None) -> Finding | None:
     """The check of a run's own measures, given what `biases_of_runs` has found."""
     if bias:
-        subject = "the lateness" if e.measures.wants("lateness") else "the cycletime"
-        return _biased(e, subject, bias, seen)
+        return _biased(e, f"the {slowest_to_settle(e) or 'cycletime'}", bias, seen)
     if not _is_long_run(e):
         return None
     if not e.model.timetable:
@@ -134,6 +133,8 @@ def _needs_probe(e: Experiment, seen: Seen) -> bool:
         return False
     if e.model.timetable:
         return not _has_short_memory(e, seen)
+    if slowest_to_settle(e):
+        return True
     # The true cycletime lies between the paces of the latest and the earliest cell, which differ by the drift. With
     # very few members, its interval is wider than any drift that they do not show.
     count, drift, sd = seen.drift

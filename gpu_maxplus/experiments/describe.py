@@ -37,7 +37,7 @@ from ..model.windows import MOST_CYCLES
 from ..outputs import measures
 from ..outputs.measures import MeasureSet
 from ..typing import System, Whole
-from .experiment import AUTO, Experiment
+from .experiment import AUTO, UNDER_REPAIR, Experiment
 
 _LABELLED: Final = (
     "wait_for",
@@ -64,7 +64,13 @@ def describe(network: Network | System, **keywords: Unpack[ModelOptions]) -> Exp
     if wants_timetable and network.timetable is not None:
         options["timetable"], options["every"] = network.timetable, options["every"] or network.every
     found = experiment_of(enter_with(network, options), options)
-    return replace(found, uncorrected=partial(_uncorrected, network, options))
+    shares = network.repair_shares()
+    labels = (
+        found.labels
+        if shares is None
+        else found.labels | {UNDER_REPAIR: " ".join(f"{s:.9g}" for s in shares)}
+    )
+    return replace(found, labels=labels, uncorrected=partial(_uncorrected, network, options))
 
 
 def enter_with(system: Network | System, options: ModelOptions) -> Entered:
@@ -128,6 +134,7 @@ def _in_one_unit(system: Entered, options: ModelOptions, unit: str | None) -> Ex
         tokens=not graph.is_matrix,
         timed=options["time"] is not None,
         timetable=options["timetable"] is not None,
+        line=graph.flow is not None,
     )
     max_steps = most_steps(options["max_steps"], graph.cells, has_rule)
     seed = as_seed(options["seed"])

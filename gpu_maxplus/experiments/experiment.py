@@ -9,6 +9,8 @@ from ..model.ticks.rounding import Rounding
 from ..outputs.measures import MeasureSet
 
 AUTO = "auto"  # the burn-in that is searched for
+# The label with each station's share of its time that is repairs. Any release of format 3 reads past a label.
+UNDER_REPAIR = "under_repair"
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from .._version import __version__
 from ..arrays.labels import distinct_texts
 from ..outputs import measures
-from .experiment import Experiment
+from .experiment import UNDER_REPAIR, Experiment
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -77,6 +77,7 @@ class Study:
             for e in self.experiments
         ]
         common = {key: value for key, value in facts[0].items() if all(f.get(key) == value for f in facts)}
+        common.pop(UNDER_REPAIR, None)  # it is for `machines`, and not for people
         if "burn_in" not in common and any(e.finds_burn_in for e in self.experiments):
             common["burn_ins"] = [
                 e.model.window.burn_in for e in self.experiments

@@ -88,6 +88,12 @@ def with_files(options: Options, folder: pathlib.Path, on_read: OnRead) -> Optio
     # With a timetable of the user's own, `every` is its period, and says nothing about a file.
     options = dict(options)
     own = {"every": options.pop("every")} if "every" in options and "timetable" in options else {}
+    if isinstance(options.get("risks"), str):
+        options["risks"] = folder / pathlib.Path(options["risks"]).expanduser()
+    for name in (
+        options.keys() & {"risks", "correlation", "arrivals", "cards"} if "system" not in options else ()
+    ):
+        raise ValueError(f"--{name} goes with a table of tasks or of machines; give --project or --line")
     reading, rules = take_reading(options), []
     options |= own
     if reading.every is not None and "system" not in options:

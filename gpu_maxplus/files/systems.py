@@ -6,20 +6,29 @@ import os
 import pathlib
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from ..applications.stations import Built, ByName
 from ..errors import one_of
 from ..model.systems.arcs import AS_MATRIX, Account, Arcs
 from ..model.systems.matrices import as_arcs
 from ..model.systems.networks import Network
-from ..typing import Number, Path, Roles, System
+from ..typing import Delay, Matrix, Number, Path, Roles, System, Whole
 from . import bnet, lintim, workbooks
 from .formats import FORMATS, OWN_OPTIONS, TABLE, format_of, holding_table
 from .opening import File
 from .results.reading import holds_results
+from .risks import read_risks
 from .tables import stations
 from .tables.messages import FormatError, naming
 from .tables.objects import NO_COLUMNS, read_object, with_weights
 from .tables.options import Column, ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The options that only one application takes
+_OWNERS = {"risks": "project", "correlation": "project", "arrivals": "line", "cards": "line"}
 
 
 def read_system(
@@ -43,6 +52,10 @@ def read_system(
     hours_per_day: Number | None = None,
     days_per_week: Number | None = None,
     estimates: str | None = None,
+    risks: ByName | pd.DataFrame | Path | None = None,
+    correlation: Number | Matrix | None = None,
+    arrivals: Delay | None = None,
+    cards: Whole | None = None,
 ) -> Arcs:
     """A weighted graph for `simulate`, `analyse` and their kin. Print it to see how it was read.
 
@@ -88,11 +101,16 @@ def read_system(
         How long a day and a week are, if a table mixes those with other units.
     estimates
         "pert" or "triangular": the distribution that three estimates in three columns stand for.
+    risks, correlation
+        For a table of tasks, as in `project`. A table of risks may name tasks by their IDs.
+    arrivals, cards
+        For a table of machines, as in `line`.
     """
     reading = ReadOptions(
         format, labels, decimal, source, target, weight, tokens, undirected, ignore, min_plus, sheet, every,
         None if without == () else without,
         columns=columns, unit=unit, hours_per_day=hours_per_day, days_per_week=days_per_week, estimates=estimates,
+        risks=risks, correlation=correlation, arrivals=arrivals, cards=cards,
     )  # fmt: skip
     return with_weights(read(path, reading))
 
@@ -141,6 +159,18 @@ def read_bnet(path: Path) -> bnet.BooleanNetwork:
 
 def read(path_or_table: Path | System, reading: ReadOptions) -> Arcs:
     """Reads a file or a table. If it has no weights they are 0, and its `account` says so."""
+    arcs = _read(path_or_table, replace(reading, risks=read_risks(reading.risks, reading)))
+    for option, kind in _OWNERS.items():
+        if getattr(reading, option) is not None and not (
+            isinstance(arcs, Built) and arcs.stations.kind == kind and arcs.account
+        ):
+            raise ValueError(
+                f"{option}= (--{option}) is for the table of a {kind}, and this is none; leave it out"
+            )
+    return arcs
+
+
+def _read(path_or_table: Path | System, reading: ReadOptions) -> Arcs:
     asked = reading.format and one_of("format", reading.format, FORMATS)
     if not isinstance(path_or_table, str | os.PathLike):
         table = read_object(path_or_table, reading)

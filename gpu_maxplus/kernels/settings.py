@@ -62,7 +62,7 @@ SETTINGS = {
     "TERM_COVERAGE":    Setting(_MEMBERS, range(len(Coverage)), "the list of which arcs each term adds to"),
     "TERM_DRAWS":       Setting(_MEMBERS, _COUNT, "each term's draws if UNROLLED; else 1 if it skips arcs"),
     "TERM_ONCE":        Setting(_MEMBERS, SWITCH, "for each term, whether it keeps the draws of cycle 0"),
-    "TERM_IS_FACTOR":   Setting(_MEMBERS, SWITCH, "for each term, whether it multiplies the one before it"),
+    "TERM_IS_FACTOR":   Setting(_MEMBERS, range(3), "1: it multiplies the term before; 2: in fixed point"),
     "TERM_MEMORIES":    Setting(_MEMBERS, _COUNT, "for each term, its row of remembered scores counted from 1, or 0"),
     "SCORES":           Setting(_MEMBERS, SWITCH, "some term is drawn by normal scores"),
     "MEMORIES":         Setting(_MEMBERS, _COUNT, "how many terms remember their scores from cycle to cycle"),

@@ -23,7 +23,7 @@ from cpu_reference.samplers import Constants
 from ..errors import RangeError
 from ..memo import remembered
 from ..warning import ModelWarning, warn
-from . import leaders
+from . import adjusting, leaders
 from .delays import compounds, reading, separately, shared
 from .delays.compounds import ReadProduct, RoundedProduct
 from .delays.distributions import Continuous
@@ -81,6 +81,12 @@ def weighed(
     timing = options["timetable"], options["every"], options["x0"]
     named = [*parts.items(), *((product.name, product.head) for product in rounded)]
     scale_and_steps = tuple((name, part.scale, part.resolution) for name, part in named)
+    if graph.factor_count:
+        fine = adjusting.step_of_products(part for name, part in named if name == WEIGHTS)
+        scale_and_steps += (("the risks", fine.denominator, fine),)
+        parts = {
+            name: adjusting.multipliable(part) if name == WEIGHTS else part for name, part in parts.items()
+        }
     frame = partial(_without_weights, graph, options, precision, eps, scale_and_steps)
     bare, rounding = remembered(frame, (precision, eps, scale_and_steps), graph, *timing)
 
@@ -93,7 +99,9 @@ def weighed(
     if rounded:
         weights = _with_products(graph, weights, rounded, bare.scale)
         compounds.check_size(weights.terms)
-    weights = leaders.following(graph, weights)
+    weights = leaders.following(
+        graph, adjusting.adjusted(graph, weights, bare.scale, bool(options["paired"]))
+    )
     if graph.inner_arcs is not None and any(
         term.sampler.high for term in weights.terms if term.name != "own"
     ):

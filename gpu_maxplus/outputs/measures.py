@@ -21,10 +21,18 @@ SYNCHRONOUS = ("sync_density", "sync_entropy", "sync_word_entropy")
 AUTOMATON = ATTRACTOR + REAL_TIME + SYNCHRONOUS
 AT_TIME = "density_at"
 OF_TIMES = ("finish", "lateness")
-ALL = (*OF_TIMES, *TIMING, "drift", *AUTOMATON, AT_TIME)
-IN_TIME = (*OF_TIMES, "cycletime", "cycletimes", "drift")  # the measures that have the system's unit
+OF_LINES = ("throughput", "lead_time", "wip")
+ALL = (*OF_TIMES, *OF_LINES, *TIMING, "drift", *AUTOMATON, AT_TIME)
+IN_TIME = (
+    *OF_TIMES,
+    "lead_time",
+    "cycletime",
+    "cycletimes",
+    "drift",
+)  # the measures that have the system's unit
 PER_CELL = ("cycletimes",)
 SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
+OTHER_NAMES = {"completion": "cycletime", "lead-time": "lead_time", "leadtime": "lead_time"}
 _COUNTS = ("cycletime_num", "cycletime_den", "cyclicity", "transient", "period", *ATTRACTOR)
 
 
@@ -34,7 +42,7 @@ def listed(measures: Measures) -> list[str]:
     names = list(words) if isinstance(words, Iterable) else [words]
     if not names:
         raise ValueError(f"measures is empty; choose from {', '.join(ALL)}")
-    return names
+    return [OTHER_NAMES.get(name, name) if isinstance(name, str) else name for name in names]
 
 
 def choose(
@@ -47,17 +55,25 @@ def choose(
     tokens: bool = False,
     timed: bool = False,
     timetable: bool = False,
+    line: bool = False,
 ) -> tuple[str, ...]:
     """The measures asked for in their standard order, or by default those that suit the model."""
-    kind = rule, ranked, redraw, clocked, tokens, timed, timetable
+    kind = rule, ranked, redraw, clocked, tokens, timed, timetable, line
     return _usual(*kind) if measures is None else _checked(listed(measures), _barred(*kind), redraw, timed)
 
 
 @cache
 def _usual(
-    rule: bool, ranked: bool, redraw: bool, clocked: bool, tokens: bool, timed: bool, timetable: bool
+    rule: bool,
+    ranked: bool,
+    redraw: bool,
+    clocked: bool,
+    tokens: bool,
+    timed: bool,
+    timetable: bool,
+    line: bool,
 ) -> tuple[str, ...]:
-    barred = _barred(rule, ranked, redraw, clocked, tokens, timed, timetable)
+    barred = _barred(rule, ranked, redraw, clocked, tokens, timed, timetable, line)
     usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked and not redraw else TIMING[:4]
     names = [AT_TIME] if timed else [name for name in (*usual, "lateness") if name not in barred]
     return _checked(listed(names), barred, redraw, timed)
@@ -65,7 +81,14 @@ def _usual(
 
 @cache
 def _barred(
-    rule: bool, ranked: bool, redraw: bool, clocked: bool, tokens: bool, timed: bool, timetable: bool
+    rule: bool,
+    ranked: bool,
+    redraw: bool,
+    clocked: bool,
+    tokens: bool,
+    timed: bool,
+    timetable: bool,
+    line: bool,
 ) -> Mapping[str, str]:
     """The measures that a model lacks, each with the reason."""
     barred: dict[str, str] = {}
@@ -79,7 +102,11 @@ def _barred(
         barred |= dict.fromkeys(TIMING[1:4], "needs fixed delays, and these are redrawn every cycle")
     else:
         barred |= dict.fromkeys(
-            ("drift", *OF_TIMES), "needs redrawn delays; pass redraw=True, or use lyapunov"
+            ("drift", *OF_TIMES, *OF_LINES), "needs redrawn delays; pass redraw=True, or use lyapunov"
+        )
+    if not line:
+        barred |= dict.fromkeys(
+            OF_LINES, "needs a production line; build one with line, or give it with --line"
         )
     if timetable:
         barred["cycletimes"] = "is not defined with a timetable; punctuality tells of each cell"
@@ -102,8 +129,8 @@ def _checked(asked: list[str], barred: Mapping[str, str], redraw: bool, timed: b
     names = {one_of("measure", name, ALL) for name in asked}
     for name in sorted(names & barred.keys()):
         raise ValueError(f"the measure {name!r} {barred[name]}")
-    # With lateness, the cycletime tells whether the timetable can be kept.
-    if names & {"cycletime", "cycletimes", "drift", "lateness"}:
+    # With lateness, the cycletime tells whether the timetable can be kept, and on a line whether it keeps up.
+    if names & {"cycletime", "cycletimes", "drift", "lateness", *OF_LINES}:
         names |= {"cycletime", "drift"} if redraw else {"cycletime"}
     return tuple(name for name in ALL if name in names or (timed and name == AT_TIME))
 

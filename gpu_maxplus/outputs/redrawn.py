@@ -14,15 +14,20 @@ from ..model.components import is_divided, parts_of, scores_of
 from ..model.model import Model
 from ..model.windows import reach_of
 from .base import Columns
-from .measures import MeasureSet
+from .measures import OF_LINES, MeasureSet
 from .observations import Observations, Observer
 from .observers.finish import Finish
 from .observers.growth import Growth
 from .observers.kept_times import KeptTimes
 from .observers.lateness import Lateness
+from .observers.passage import Passage
 
-# The measures that are one observer's column
-_OBSERVERS: dict[str, Observer] = {"finish": Finish(), "lateness": Lateness()}
+# The measures that are an observer's columns
+_OBSERVERS: dict[tuple[str, ...], Observer] = {
+    ("finish",): Finish(),
+    ("lateness",): Lateness(),
+    OF_LINES: Passage(),
+}
 
 
 class Runs(NamedTuple):
@@ -32,7 +37,7 @@ class Runs(NamedTuple):
 
 def runs_for(model: Model, measures: MeasureSet) -> Runs:
     """The runs of the recurrence that give these measures."""
-    observers = tuple(observer for name, observer in _OBSERVERS.items() if measures.wants(name))
+    observers = tuple(observer for names, observer in _OBSERVERS.items() if measures.wants(*names))
     slowest = _slowest_part(model, measures) if measures.wants("cycletime") else None
     if slowest and slowest.cut is None:  # one run serves all
         return Runs([Observations(model.window, slowest.observers + observers)], False)

@@ -7,6 +7,8 @@ Time runs down. The first seven colours are Okabe and Ito's, for colour-blind re
 
 from ..applications.gantt import gantt
 from ..applications.lines.pictures import machines
+from ..applications.projects.pictures import s_curve, tornado
+from ..applications.timetables.pictures import propagation
 from .arcs import critical_arcs
 from .ensembles import distribution, tail
 from .graphs import hasse, transition_graph
@@ -25,6 +27,8 @@ __all__ = [
     "hasse",
     "limiting_contours",
     "machines",
+    "propagation",
+    "s_curve",
     "snapshots",
     "spacetime",
     "stages",
@@ -32,5 +36,6 @@ __all__ = [
     "sweep",
     "tail",
     "timing_graph",
+    "tornado",
     "transition_graph",
 ]

@@ -13,8 +13,9 @@ from ..errors import whole
 from ..files.results.opening import as_runs
 from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
-from ..results.datasets import each_point, in_words, measure_of, sweep_axes
+from ..results.datasets import each_point, measure_of, sweep_axes
 from ..results.histograms import histogram_of
+from ..results.words import in_words
 from ..statistics.rounding import blur_of
 from ..statistics.summary import check_confidence, moments
 from ..statistics.tails import above, is_shaped

@@ -13,7 +13,8 @@ from ..errors import one_of
 from ..files.results.opening import as_runs
 from ..model.weighing import DELAYS
 from ..outputs.measures import listed
-from ..results.datasets import in_words, measure_of, sweep_axes
+from ..results.datasets import measure_of, sweep_axes
+from ..results.words import in_words
 from ..statistics.pairs import Against
 from ..statistics.summary import summary
 from ..typing import Measures, Runs

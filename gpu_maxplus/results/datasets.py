@@ -37,16 +37,13 @@ def summarised(runs: "xr.Dataset") -> list[str]:
     return names
 
 
-def in_words(runs: "xr.Dataset", measure: str) -> str:
-    """A measure as its user calls it, with its unit if the system has one."""
-    unit = runs.attrs.get("unit")
-    words = measure.replace("_", " ")
-    return f"{words} ({unit})" if unit and measure in measures.IN_TIME else words
-
-
 def measure_of(runs: "xr.Dataset", measure: str | None) -> str:
     """The measure that is named, or else the runs' first."""
-    return one_of("measure of these runs", measure or summarised(runs)[0], summarised(runs))
+    return one_of(
+        "measure of these runs",
+        measures.OTHER_NAMES.get(measure or "", measure) or summarised(runs)[0],
+        summarised(runs),
+    )
 
 
 def sweep_axes(runs: "xr.Dataset") -> list[str]:

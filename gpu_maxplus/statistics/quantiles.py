@@ -10,6 +10,7 @@ import numpy as np
 
 from cpu_reference.histogram import tally
 
+from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields, Histogram
 from ..results.histograms import PLAIN, most_bins, paired_values
 from .rounding import EXACT, NEGLIGIBLE, Blur
@@ -20,6 +21,14 @@ if TYPE_CHECKING:
 
 def quantile_name(share: float) -> str:
     return f"{100 * share:.10g}%"
+
+
+def as_shares(quantiles: object) -> list[float]:
+    """One quantile's share, or several, checked."""
+    shares = [float(as_fraction("a quantile", q)) for q in np.ravel(np.asarray(quantiles, dtype=object))]
+    if not all(0 <= share <= 1 for share in shares):
+        raise ValueError(f"quantiles are shares from 0 to 1, as 0.999 is for 99.9%, not {quantiles!r}")
+    return shares
 
 
 def quantile(fields: Fields, share: float) -> float:

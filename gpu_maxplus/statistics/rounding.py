@@ -16,7 +16,7 @@ from ..warning import RoundingWarning, warn
 if TYPE_CHECKING:
     import xarray as xr
 
-TIMES = ("cycletime", "finish", "lateness")
+TIMES = ("cycletime", "finish", "lateness", "lead_time")
 OF_TIES = (
     "transient",
     "period",

@@ -11,16 +11,16 @@ import numpy as np
 
 from ..errors import one_of
 from ..files.results.opening import as_runs
-from ..model.ticks.exact import as_fraction
 from ..outputs.histograms import Fields
 from ..outputs.measures import listed
 from ..results.datasets import along_members, each_point, summarised, sweep_axes
 from ..results.histograms import histogram_of
 from ..results.members import confirmed, study_of
+from ..results.words import with_unit
 from ..typing import Array, Measures, Number, Runs
 from ..warning import ConvergenceWarning, ModelWarning, kept_in, recording, warn
 from .pairs import Against, baseline, paired, share_little
-from .quantiles import quantile, quantile_changes, quantile_interval, quantile_name
+from .quantiles import as_shares, quantile, quantile_changes, quantile_interval, quantile_name
 from .rounding import EXACT, Blur, blur_of
 from .tables import with_warnings
 
@@ -89,9 +89,7 @@ def summary(
             f"the second argument is the confidence; to choose measures, write measures={confidence!r}"
         )
     check_confidence(confidence)
-    shares = [float(as_fraction("a quantile", q)) for q in np.ravel(np.asarray(quantiles, dtype=object))]
-    if not all(0 <= share <= 1 for share in shares):
-        raise ValueError(f"quantiles are shares from 0 to 1, as 0.999 is for 99.9%, not {quantiles!r}")
+    shares = as_shares(quantiles)
     runs = as_runs(runs)
     other, axes = None if against is None else baseline(runs, against), sweep_axes(runs)
     names = [name for name in summarised(runs) if other is None or name in other]
@@ -140,7 +138,8 @@ def summary(
         )
     index = pd.MultiIndex.from_tuples(keys, names=[*axes, "measure"])
     table = pd.DataFrame(rows, index=index if axes else index.get_level_values(0))
-    return with_warnings(table, kept_in(runs.attrs) + ([] if other is None else kept_in(other.attrs)))
+    heard = kept_in(runs.attrs) + ([] if other is None else kept_in(other.attrs))
+    return with_warnings(table, heard, {name: with_unit(runs, name) for name in names})
 
 
 def _asked(measures: Measures, known: list[str]) -> list[str]:

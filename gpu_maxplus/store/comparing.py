@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..experiments.experiment import Experiment
+from ..experiments.experiment import UNDER_REPAIR, Experiment
 from ..experiments.study import Label, Study
 from ..model.model import Model
 from .description import as_json
@@ -10,7 +10,7 @@ from .slots import samplers_of
 
 # Options whose values a message can quote
 _NUMBERS = ("seed", "resolution", "max_steps", "redraw", "burn_in", "steps")
-_LABELS = ("names", "places", "closed", "stations")  # what the user calls cells and arcs
+_LABELS = ("names", "places", "closed", "stations", "risks")  # what the user calls cells and arcs
 # Fields that do not change the members, or that the run itself fills in
 _NO_EFFECT = ("labels", "pace", "margin", *_LABELS)
 
@@ -35,7 +35,7 @@ def difference(stored: Study, asked: Study) -> str | None:
         relabelled = [
             name for name in {**old.labels, **new.labels} if old.labels.get(name) != new.labels.get(name)
         ]
-        relabelled = [name for name in relabelled if name not in _NUMBERS]
+        relabelled = [name for name in relabelled if name not in (*_NUMBERS, UNDER_REPAIR)]
         plain = [name for name in odd if name in (*_NUMBERS, "measures")]
         changes = [(name, old.labels.get(name), new.labels.get(name)) for name in relabelled]
         changes += [(name, one[name], other[name]) for name in plain if name != "max_steps" or not relabelled]
@@ -80,13 +80,16 @@ def with_labels_of(asked: Study, stored: Study) -> Study:
     pairs = list(zip(stored.experiments, asked.experiments))
     if all(_labels(old) == _labels(new) for old, new in pairs):
         return stored
-    return Study(
-        stored.axes, [replace(old, model=replace(old.model, graph=new.model.graph)) for old, new in pairs]
-    )
+
+    def relabelled(old: Experiment, new: Experiment) -> Experiment:
+        added = {UNDER_REPAIR: new.labels[UNDER_REPAIR]} if UNDER_REPAIR in new.labels else {}
+        return replace(old, model=replace(old.model, graph=new.model.graph), labels=old.labels | added)
+
+    return Study(stored.axes, [relabelled(old, new) for old, new in pairs])
 
 
 def _labels(e: Experiment) -> list[object]:
-    return list(map(as_json(e).get, _LABELS))
+    return [*map(as_json(e).get, _LABELS), e.labels.get(UNDER_REPAIR)]
 
 
 def renamed(stored: Study, asked: Study) -> bool:

@@ -15,13 +15,13 @@ from cpu_reference.terms import Json, UnknownKind
 
 from ..applications.graphs import refined
 from ..errors import StoreError
-from ..experiments.experiment import Experiment
+from ..experiments.experiment import UNDER_REPAIR, Experiment
 from ..experiments.study import Study
 from ..memo import remembered, remembering
 from ..model.model import Model, model_from_json
 from ..model.systems.graph import EventGraph
 from ..model.ticks.rounding import Rounding
-from ..outputs.measures import MeasureSet
+from ..outputs.measures import OF_LINES, MeasureSet
 from . import slots
 from .validation import is_valid
 
@@ -41,15 +41,12 @@ _last_compressed: dict[str, str] = {}
 
 def format_for(study: Study) -> int:
     """The format of a new store: the earliest that can hold the study, so that as many releases as possible open it."""
-    models, plain = (
-        (each.model for each in study.experiments),
-        not any(each.others for each in study.experiments),
-    )
-    return (
-        3
-        if all(slots.fit(model.weights.terms) and not model.graph.self_loops for model in models) and plain
-        else 4
-    )
+
+    def fits_format_3(e: Experiment) -> bool:
+        is_plain = not e.others and not e.measures.wants(*OF_LINES)
+        return is_plain and e.model.graph.least_format == 3 and slots.fit(e.model.weights.terms)
+
+    return 3 if all(map(fits_format_3, study.experiments)) else 4
 
 
 def digest(text: str) -> str:
@@ -160,6 +157,7 @@ def decode(text: str) -> Study:
             "terms",
             "first_draw",
             "networks",
+            "risks",
         }
     except UnknownKind as error:
         unknown = {str(error)}
@@ -200,7 +198,7 @@ def _experiment(point: Json, arrays: dict[str, np.ndarray]) -> Experiment:
         MeasureSet(tuple(point["measures"])),
         Rounding(point["resolution"], words is not None, words),
         labels,
-        frozenset(labels.keys() - {"network", "unit"}),
+        frozenset(labels.keys() - {"network", "unit", UNDER_REPAIR}),
         str(point.get("impossible", "")),
         tuple(others),
     )

@@ -35,6 +35,7 @@ def _is_valid(experiment: Experiment) -> bool:
         tokens=not graph.is_matrix,
         timed=type(moment) is int and abs(moment) <= MOST_TICKS,
         timetable=model.timetable is not None,
+        line=graph.flow is not None,
     )
     needs_inputs = bool(automaton) or (mode.redraws and not (graph.weighted or model.timetable))
     return bool(

@@ -68,3 +68,48 @@ def test_machines_of_a_project_is_refused_with_a_remedy_that_works(tmp_path, cap
     assert main(["run", "--project", str(path), "--members", "2", "--machines", *more]) == 2
     assert "needs a production line" in capsys.readouterr().err
     assert main(["run", "--project", str(path), "--members", "2", "--critical", *more]) == 0
+
+
+def test_a_project_speaks_of_tasks(cli, tmp_path):  # noqa: F811
+    words = [
+        "run",
+        "--project",
+        EXAMPLES / "tasks.csv",
+        "--risks",
+        EXAMPLES / "risks.csv",
+        "--correlation",
+        0.2,
+        "--members",
+        300,
+    ]
+    text = cli(*words, "--critical", "--tasks", "--over", 30, "--out", "runs.zarr")
+    assert "completion" in text and "rain" in text and "walls" in text
+    assert not any(
+        word in text + cli("analyse", EXAMPLES / "tasks.csv")
+        for word in ("cycletime", "xi 0", "dig start", "dig done")
+    )
+    found = cli(*words, "--critical", "--json")
+    assert {"cycletime"} == found["summary"].keys() and {"criticality", "tasks"} <= found.keys()
+    for kind in ("s-curve", "tornado"):
+        cli("plot", "runs.zarr", "--kind", kind, "--out", f"{kind}.png")
+        assert (tmp_path / f"{kind}.png").stat().st_size > 5000
+    assert "is for the table of a project" in cli(
+        "run", "--line", EXAMPLES / "machines.csv", "--correlation", 0.2, status=2
+    )
+
+
+def test_a_line_with_arrivals_and_cards(cli):  # noqa: F811
+    words = [
+        "run",
+        "--line",
+        EXAMPLES / "machines.csv",
+        "--arrivals",
+        "exponential(9)",
+        "--cards",
+        4,
+        "--members",
+        8,
+    ]
+    text = cli(*words, "--measures", "lead_time", "--critical", "--waits")
+    assert "lead_time" in text and "drill is blocked" in text and "a part waits for a card" in text
+    assert not any(word in text for word in ("saw done", "saw leave", "tau 0"))

@@ -151,7 +151,7 @@ def test_names_and_forms():
     times = pd.Series({"saw": EXP, ("drill", 2): 3})
     line = gm.line(times, pd.Series({"saw": 2}), mtbf=[None, 9], mttr=1)
     runs = gm.lyapunov(line, members=2, steps=5, **NUMPY)
-    assert list(gm.machines(runs).index) == ["saw", ("drill", 2)] and "line of 2 machines: saw" in repr(line)
+    assert list(gm.machines(runs).index) == ["saw", ("drill", 2)] and "line of 2 machines" in repr(line)
     same = gm.line([EXP, np.int64(3)], np.array([2.0]), mtbf={1: 9}, mttr=[5, 1])
     assert gm.lyapunov(same, members=2, steps=5, **NUMPY).cycletime.equals(runs.cycletime)
     with pytest.raises(ValueError, match="a system that line built"):

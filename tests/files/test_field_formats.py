@@ -278,3 +278,14 @@ def test_a_store_of_a_system_that_was_misread_goes_on(data_set, write, kind):
         extended = gm.lyapunov(system, members=6, store=data_set / "runs.zarr", **call)
     assert any("as an earlier release began it" in str(each.message) for each in heard)
     assert extended.equals(gm.lyapunov(before, members=6, **call))
+
+
+def test_delays_on_drives_and_lateness_by_passengers(data_set):
+    system = gm.read_system(data_set)
+    arcs = system.to_frame()
+    runs = gm.lyapunov(
+        system, tau=np.where(arcs.type == "drive", 7, 0), measures="lateness", members=2, steps=9
+    )
+    drives = arcs[arcs.type == "drive"]
+    assert np.average(gm.punctuality(runs).lateness[drives.target], weights=drives.passengers) == 2
+    assert gm.propagate(system, {1: 9}).sel(cycle=1, cell="2: line 4 reaches stop 8") == 4

@@ -29,7 +29,7 @@ FAULTS = {
     ),
     "a block does not wait for its draws": (
         "kernels/core/weights.cuh",
-        ("Team::block_barrier();", ""),
+        ("to, back);\n            Team::block_barrier();", "to, back);"),
         RACES + "no_race[redrawn, ranked]",
     ),
     "a block reuses rows that it is still reading": (

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...arrays.labels import distinct_texts
 from ...arrays.placement import on_host
-from ...errors import printable, whole
+from ...errors import counted, printable, whole
 from ...model.delays import separately
 from ...model.delays.breakdowns import interrupted
+from ...model.delays.labels import label
 from ...model.systems.arcs import Arcs
 from ...model.ticks.exact import as_fraction
 from ...typing import Array, Delay, Number, Whole
@@ -28,6 +29,18 @@ class Line(Built):
     graph_type = LineGraph
     usually_redrawn = True
 
+    def repair_shares(self) -> list[float]:
+        return [getattr(time, "repair_share", 0.0) for time in self.weights[: len(self.stations.names)]]
+
+    def _contents(self) -> dict[str, str]:
+        graph = self.graph
+        if not isinstance(graph, LineGraph):
+            return super()._contents()
+        after = ["no limit" if n == NO_LIMIT else counted(n, "place") for n in graph.places]
+        facts = {"arrivals": f"gaps of {label(self.weights[-1])}"} if graph.flow.arrival is not None else {}
+        facts |= {"cards": f"at most {counted(graph.cards, 'part')} inside"} if graph.cards else {}
+        return facts | self._listed([*(f"; then a buffer with {words}" for words in after), ""])
+
 
 def line(
     times: Sequence[Delay] | ByName | Array,
@@ -35,11 +48,14 @@ def line(
     *,
     mtbf: Number | Array | ByName | None = None,
     mttr: Number | Array | ByName | None = None,
+    arrivals: Delay | None = None,
+    cards: Whole | None = None,
 ) -> Arcs:
     """A production line: machines in a row, with a buffer between each two. Run it with `lyapunov`.
 
-    The line starts empty. The first machine never lacks parts, and the last is never blocked. A finished part stays on
-    its machine until there is a free place after it. The cycletime is the mean time from one finished part to the next.
+    The line starts empty. The last machine is never blocked. A finished part stays on its machine until there is a
+    free place after it. The cycletime is the mean time from one finished part to the next. `measures=` also takes
+    "throughput", "lead_time" (a part's time from entering until it leaves) and "wip" (the mean number inside).
 
     `buffers`, `mtbf` and `mttr` each take one number for all machines, a list, or a dict by name for some of them.
 
@@ -52,6 +68,10 @@ def line(
     mtbf, mttr
         A machine fails after an exponential amount of work with the mean `mtbf`. It is repaired in an exponential time
         with the mean `mttr`, and takes the part up again. With None it never fails.
+    arrivals, cards
+        The gap from one part's arrival to the next's, and the most parts that may be inside (CONWIP). A part enters
+        when it has arrived and has a card, and queues before the first machine. With neither, that machine never lacks
+        parts, and a part enters when it is taken up.
 
     Returns
     -------
@@ -66,7 +86,8 @@ def line(
     2.1
     """
     names, delays = names_and_values("machine", on_host(times))
-    unit, delays = in_one_unit(delays)
+    unit, (*delays, gap) = in_one_unit([*delays, on_host(arrivals)])
+    card_count = 0 if cards is None or _is_endless(cards) else whole("cards", cards, 1, MOST_PLACES)
     places = [_places(name, value) for name, value in zip(names, _each("buffers", buffers, names, 1))]
     if mtbf is None and mttr is not None:
         raise ValueError("with mttr, give mtbf too: the mean amount of work between two failures")
@@ -78,7 +99,16 @@ def line(
     unnamed = names == tuple(range(len(names)))
     texts = [f"machine {name}" for name in names] if unnamed else distinct_texts(names)
     cells = [f"{text} {moment}" for moment in ("done", "start", "leave") for text in texts]
-    return Line.of(names, delays, line_layout(tuple(places)), cells, unit)
+    if gap is not None:
+        cells += ["entry", "arrival"]
+    elif card_count:
+        cells.append("entry")
+    built = Line.of(names, delays, line_layout(tuple(places), gap is not None, card_count), cells, unit)
+    if gap is not None:
+        with naming_station("option", "arrivals"):
+            separately.check(gap)
+        built.weights[-1] = gap
+    return built
 
 
 def _each(option: str, values: Any, names: tuple[Hashable, ...], fewer: int = 0) -> list[Any]:

@@ -12,7 +12,7 @@ from ...ensemble.replay import Replayed, Selection, engine, estimate
 from ...ensemble.tasks import Request
 from ...ensemble.waits import check_redrawn, growing_waits
 from ...errors import printable
-from ...experiments.experiment import Experiment
+from ...experiments.experiment import UNDER_REPAIR, Experiment
 from ...model.model import Model
 from ...model.systems.graph import EventGraph, Names
 from ...outputs.base import Columns, Totals
@@ -49,6 +49,7 @@ def machines(
         - `bottleneck`: the per cent by which the cycletime grows if its times grow by one per cent. Machines that
           tie share it evenly.
         - `throughput`: its parts in a unit of time.
+        - `down`: the share of its time under repair, which is part of `busy`.
 
     Examples
     --------
@@ -78,6 +79,11 @@ def _rows(e: Experiment, totals: Totals) -> pd.DataFrame:
     columns = {
         name + end: pair[place] for place, end in enumerate(("", "_se")) for name, pair in found.items()
     }
+    # Repairs are drawn as one with the work, so their share of the busy time is taken at its long-run value.
+    shares = np.array(
+        e.labels.get(UNDER_REPAIR, "nan").split(), float
+    )  # an earlier release did not record them
+    columns |= {"down": shares * found["busy"][0], "down_se": shares * found["busy"][1]}
     return pd.DataFrame(columns, pd.Index(_stations(e), tupleize_cols=False, name="machine"))
 
 
@@ -130,8 +136,8 @@ def _of_machines(model: Model, found: Columns) -> Totals:
 
     From one part's leaving to the next's, a machine is starved, then busy, then blocked.
     """
-    graph, count = model.graph, model.graph.cells // 3
-    done, start, leave = np.arange(graph.cells).reshape(3, count)
+    graph, count = model.graph, len(model.graph.station_names)
+    done, start, leave = np.arange(3 * count).reshape(3, count)
 
     def wait(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         return found["waits"][:, _arcs(graph, sources, targets)]

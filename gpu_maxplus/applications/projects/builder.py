@@ -2,56 +2,96 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...arrays.labels import distinct_texts
+from ...display import listed
 from ...errors import CircuitError, printable
 from ...model.delays import separately, units
-from ...model.delays.expressions import Negated
+from ...model.delays.expressions import Correlated, Negated, correlated, holds_expressions
 from ...model.systems.arcs import Arcs
-from ...typing import Delay
-from ..stations import Built, ByName, in_one_unit, names_and_values, naming_station
+from ...model.systems.graph import EventGraph
+from ...model.ticks.exact import as_fraction
+from ...typing import Delay, Matrix, Number
+from ...warning import ModelWarning, warn
+from ..stations import MOST_SHOWN, Built, ByName, in_one_unit, names_and_values, naming_station
 from .graph import ProjectGraph, held_tasks, project_layout
 from .links import Link, links_in
+from .risks import ONE, Risk, in_layers, risks_in
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Project(Built):
     """What `project` returns."""
 
+    risks: tuple[Risk, ...] = ()
+    correlation: Correlated | None = None
+
     graph_type = ProjectGraph
 
+    @property
+    def design(self) -> object:
+        return self.stations, self.risks, self.correlation, self.correlation and self.correlation.names
 
-def project(tasks: ByName) -> Arcs:
-    """A project: tasks that each start when their predecessors are done. Run it with `simulate`.
+    def refined(self, graph: EventGraph) -> EventGraph:
+        own = super().refined(graph)
+        if isinstance(own, ProjectGraph):
+            words = tuple((risk.name, risk.word) for risk in self.risks)
+            return replace(own, risks=self.risks, risk_words=words, correlation=self.correlation)
+        if self.risks or self.correlation:
+            raise ValueError(
+                "a project with risks or a correlation must keep its arcs; change the tasks, and call project"
+            )
+        return own
 
-    Its cycletime is the time to complete it. `criticality` tells how often each task is on the critical path, in the
-    row of the arc from its start to its end.
+    def mean_factors(self) -> np.ndarray | None:
+        if not self.risks:
+            return None
+        count, factors = len(self.stations.names), np.ones(len(self.sources))
+        for risk in self.risks:
+            factors[list(risk.tasks)] *= round(risk.table.mean / ONE, 6)
+        negated = self.sources > 2 * count
+        factors[negated] = factors[self.targets[negated] - count]
+        return factors
 
-    Parameters
-    ----------
-    tasks
-        For each task's name, its time and a list of its predecessors. A time is a number or any delay. Predecessors
-        may be a dict: {"a": 2} is a lag after a's finish, and {"a": "SS+2"} names the kind of link, which is FS, SS,
-        FF or SF. A task is never stretched, so FF and SF move its start. None starts before 0.
+    def to_frame(self) -> pd.DataFrame:
+        if self.risks or self.correlation:
+            warn(
+                "a list of arcs cannot hold a project's risks or its correlation, so they are left out",
+                ModelWarning,
+            )
+        return super().to_frame()
 
-    Returns
-    -------
-    Arcs
-        A system with two cells for each task, such as "dig start" and "dig done", and the cell "completion".
+    def _contents(self) -> dict[str, str]:
+        names, count = self.stations.names, len(self.stations.names)
+        before: list[dict[Hashable, None]] = [{} for _ in names]
+        held = {
+            source: target - count
+            for source, target in zip(self.sources.tolist(), self.targets.tolist())
+            if source > 2 * count
+        }
+        for source, target in zip(self.sources[count:].tolist(), self.targets[count:].tolist()):
+            if source < 2 * count != target:
+                before[held.get(target, target - count)][names[source % count]] = None
+        facts = self._listed([f"; after {listed(list(own), 4)}" if own else "" for own in before])
+        for number, risk in enumerate(self.risks[:MOST_SHOWN], start=1):
+            hit = listed([names[task] for task in risk.tasks], 4)
+            facts[f"risk {number}"] = printable(f"{risk.name}: {risk.words}; on {hit}")
+        return facts | ({"correlation": self.correlation.dependence} if self.correlation else {})
 
-    Examples
-    --------
-    >>> import gpu_maxplus as gm
-    >>> plan = gm.project({"dig": (3, []), "walls": (8, ["dig"]), "pipes": (4, ["dig"])})
-    >>> float(gm.analyse(plan).cycletime)
-    11.0
-    """
+
+def project(tasks: ByName, risks: ByName | None = None, correlation: Number | Matrix | None = None) -> Arcs:
+    """The system of some tasks. `files.projects.project` explains the arguments, and reads those that are tables."""
     if not hasattr(tasks, "items"):
         raise TypeError('tasks must be a dict such as {"dig": (3, []), "pour": (4, ["dig"])}')
     names, entries = names_and_values("task", tasks)
@@ -83,7 +123,26 @@ def project(tasks: ByName) -> Arcs:
     for arc in np.flatnonzero(layout.sources > 2 * len(names)).tolist():
         time = delays[layout.targets[arc] - len(names)]
         built.weights[arc] = -time if isinstance(time, Real) else Negated(time)
-    return built
+    if risks is not None and not isinstance(risks, Mapping):
+        raise TypeError('risks must be a table, or a dict such as {"rain": (0.3, 1.5, ["dig", "pour"])}')
+    own_risks = risks_in(risks or {}, number)
+    in_layers(own_risks)  # raises if there are too many
+    return replace(built, risks=own_risks, correlation=_correlation(correlation, delays))
+
+
+def _correlation(given: Number | Matrix | None, delays: list[Delay]) -> Correlated | None:
+    if given is None or (isinstance(given, Real) and given == 0):
+        return None
+    if holds_expressions(delays):
+        raise ValueError(
+            "correlation needs tasks whose times are plain delays; put correlated(...) into their own sums"
+        )
+    try:
+        found = correlated(0, float(as_fraction("correlation", given)) if isinstance(given, str) else given)
+    except ValueError as error:
+        raise ValueError(str(error).replace("between", "correlation", 1)) from None
+    assert isinstance(found, Correlated)
+    return found
 
 
 def _time_and_links(entry: Any, number: dict[Hashable, int]) -> tuple[Delay, list[Link]]:

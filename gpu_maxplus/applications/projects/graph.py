@@ -7,14 +7,24 @@ A task whose end has a link (FF or SF) has one more cell, after those: the earli
 from there to its start weighs minus its own time. So the task is moved, and never stretched.
 """
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
+from cpu_reference.products import FACTOR_BITS
+from cpu_reference.scores import ONE
+from cpu_reference.terms import ArcGroups, Index, Json, PerArc, Scores, Term
+
+from ...model.delays import copulas
+from ...model.delays.expressions import Correlated
+from ...model.delays.shared import Items
+from ...model.systems import names as json_names
 from ..stations import Layout, StationGraph
 from .links import Link
+from .risks import STREAM, Risk, drawn, in_layers
 
 
 def held_tasks(links: list[list[Link]]) -> list[int]:
@@ -46,9 +56,23 @@ def project_layout(links: list[list[Link]]) -> tuple[Layout, list[Fraction | int
     return Layout(np.array(sources), np.array(targets), np.array(tokens)), list(lags)
 
 
+def _is_independent(index: Index) -> bool:
+    """Whether each arc has a draw of its own, as in a plain run or a paired one."""
+    return isinstance(index, PerArc) or (
+        isinstance(index, Scores)
+        and not index.memory
+        and len({*index.slots.tolist()}) == len(index.slots)
+        and bool((index.loadings == ONE).all())
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class ProjectGraph(StationGraph):
-    kind = "project"
+    risks: tuple[Risk, ...] = ()  # a store keeps only `risk_words`, since the terms hold the rest
+    risk_words: tuple[tuple[Hashable, int], ...] = ()  # each risk's name, and its place in the random stream
+    correlation: Correlated | None = None
+
+    kind, station_word, cycletime_name = "project", "task", "completion"
     redrawn_delays_warning = (
         "with redrawn delays each member is the mean of many projects, so their spread is averaged away and the "
         "quantiles are no dates of completion. For those, use simulate (leave out --redraw)"
@@ -58,6 +82,37 @@ class ProjectGraph(StationGraph):
     def is_intact(self) -> bool:
         count = len(self.stations)
         return self.cells > 2 * count and np.array_equal(self.targets[:count], np.arange(count))
+
+    @property
+    def least_format(self) -> int:
+        return 3 if self.cells == 2 * len(self.stations) + 1 and not self.risk_words else 4
+
+    def to_json(self) -> Json:
+        listed = [[json_names.packed(name), word] for name, word in self.risk_words]
+        return super().to_json() | ({"risks": listed} if listed else {})
+
+    def completed_from(self, data: Json) -> "ProjectGraph":
+        return replace(
+            self,
+            risk_words=tuple((json_names.unpacked(name), int(word)) for name, word in data.get("risks", ())),
+        )
+
+    @property
+    def factor_count(self) -> int:
+        return len(in_layers(self.risks))
+
+    def adjusted(self, term: Term, is_paired: bool) -> Term:
+        items = Items((), self.targets, stations=self.stations)
+        if self.correlation and _is_independent(term.index):
+            term = replace(
+                term,
+                index=copulas.scores("correlation", np.arange(self.arcs), items, self.correlation, False),
+            )
+        for sampler, words in (drawn(layer, self.arcs) for layer in in_layers(self.risks)):
+            index = copulas.scores("a risk", words, items, None, False) if is_paired else ArcGroups(words)
+            factor = Term(term.name, sampler, STREAM, index, places=FACTOR_BITS)
+            term = replace(term, factors=(*term.factors, factor))
+        return term
 
     @cached_property
     def negated_arcs(self) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""The columns of a table of tasks."""
+"""The columns of a table of tasks, and of one of risks."""
 
-from ..headings import TIMES, Role
+from ..headings import ESTIMATES, TIMES, Role
 
 HEADINGS = {
     "task": Role(
@@ -32,4 +32,17 @@ HEADINGS = {
     "parent": Role("parent parentid parenttask summarytask"),
     "from": Role("from tail i fromnode startnode tailnode fromevent startevent tailevent"),
     "to": Role("to head j tonode endnode headnode toevent endevent headevent"),
+}
+RISKS = {
+    "risk": Role(
+        "risk riskname name riskdriver driver event description title id riskid",
+        "risk",
+        "factor chance probability",
+    ),
+    "chance": Role("chance probability likelihood prob", "chance probability likelihood"),
+    "factor": Role("factor multiplier impact effect", "factor multiplier impact", "min max likely cost"),
+    **{role: TIMES[role] for role in ESTIMATES},
+    "tasks": Role(
+        "tasks task activities activity affects appliesto", "tasks task activities activity affected"
+    ),
 }

@@ -14,7 +14,7 @@ from .frame import Frame
 from .headings import Found
 from .messages import add_warning, at
 from .options import ReadOptions
-from .times import Times
+from .times import Times, split_unit
 from .totals import without_summaries
 from .values import INFINITE, NONE, numbers
 
@@ -35,10 +35,19 @@ def read_machines(frame: Frame, reading: ReadOptions) -> Arcs:
             add_warning(
                 at(frame.place(row), "this machine has no mtbf, so it never fails, and its mttr is left out")
             )
-    built = line(dict(zip(names, work)), _buffers(frame, found, reading), mtbf=mtbf, mttr=mttr)
+    gap, unit = split_unit(reading.arrivals)
+    arrivals = times.converted(gap, unit, None) if unit else gap
+    built = line(
+        dict(zip(names, work)),
+        _buffers(frame, found, reading),
+        mtbf=mtbf,
+        mttr=mttr,
+        arrivals=arrivals,
+        cards=reading.cards,
+    )
     if times.converts and not reading.is_uncorrected:
         built = replace(built, uncorrected=_without_units(frame, reading))
-    return stations.finished(built, frame, "machines", found, times, "parts go down the rows")
+    return stations.finished(built, frame, "machines", found, times)
 
 
 def _without_units(frame: Frame, reading: ReadOptions) -> Arcs | None:

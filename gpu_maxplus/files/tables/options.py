@@ -12,7 +12,7 @@ from ...applications.timetables.headings import TIMETABLE
 from ...errors import one_of, printable
 from ...model.delays import units
 from ...model.ticks.exact import as_fraction
-from ...typing import Number, Roles
+from ...typing import Delay, Matrix, Number, Roles, Whole
 
 Column = str | int | None  # a heading, or a number from 1
 # The roles that also have an option of their own
@@ -23,7 +23,9 @@ _OPTION_OF = {
     "tokens": "tokens",
     "delay": "column",
 }
-ROLES = tuple(dict.fromkeys([*_OPTION_OF, "count", *lines.HEADINGS, *projects.HEADINGS, *TIMETABLE]))
+ROLES = tuple(
+    dict.fromkeys([*_OPTION_OF, "count", *lines.HEADINGS, *projects.HEADINGS, *projects.RISKS, *TIMETABLE])
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,10 @@ class ReadOptions:
     hours_per_day: Number | None = None
     days_per_week: Number | None = None
     estimates: str | None = None
+    risks: object = None  # of a table of tasks, with its correlation
+    correlation: Number | Matrix | None = None
+    arrivals: Delay | None = None  # of a table of machines, with its cards
+    cards: Whole | None = None
     is_uncorrected: bool = False  # whether to leave units unconverted, as the release of format 3 did
 
     def __post_init__(self) -> None:

@@ -1,5 +1,7 @@
 """The outline of a table of tasks. A summary row is no task: its links hold for the tasks under it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...applications.projects.links import Link
@@ -10,6 +12,12 @@ from .predecessors import Tasks, as_key
 from .values import count
 
 TOP = -1  # the parent of a row that is under no other
+
+
+class Flattened(NamedTuple):
+    rows: np.ndarray  # the rows that are tasks. Below, tasks are numbered among those.
+    links: list[list[Link]]  # each task's links
+    under: list[list[int]]  # the tasks that each row stands for
 
 
 def parents_of(frame: Frame, found: Found, tasks: Tasks) -> list[int]:
@@ -40,10 +48,7 @@ def _by_levels(levels: list[int]) -> list[int]:
     return parents
 
 
-def flattened(
-    frame: Frame, parents: list[int], links: list[list[Link]]
-) -> tuple[np.ndarray, list[list[Link]]]:
-    """The rows that are tasks, and their links, in which predecessors are numbered among those."""
+def flattened(frame: Frame, parents: list[int], links: list[list[Link]]) -> Flattened:
     summaries = set(parents)
     leaves = [row for row in range(frame.rows) if row not in summaries]
     under: list[list[int]] = [[] for _ in parents]
@@ -73,15 +78,18 @@ def flattened(
         return firsts
 
     number = {leaf: place for place, leaf in enumerate(leaves)}
-    return np.array(leaves), [
-        [
+
+    def links_of(leaf: int) -> list[Link]:
+        inherited = ((link, row) for row in lineage[leaf] for link in links[row])
+        return [
             link._replace(predecessor=number[source])
-            for row in lineage[leaf]
-            for link in links[row]
+            for link, row in inherited
             for source in sources(link, row)
         ]
-        for leaf in leaves
-    ]
+
+    return Flattened(
+        np.array(leaves), list(map(links_of, leaves)), [[number[leaf] for leaf in own] for own in under]
+    )
 
 
 def _lineage(frame: Frame, parents: list[int], row: int) -> list[int]:

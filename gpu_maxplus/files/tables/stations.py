@@ -13,12 +13,13 @@ from ...model.systems.arcs import Account, Arcs
 from . import headings, roles
 from .frame import Frame
 from .headings import Found
-from .messages import FormatError, add_warning, left_out
+from .messages import FormatError, Place, add_warning, left_out
 from .options import ReadOptions
 from .times import Times
 
 HEADINGS = {"machines": lines.HEADINGS, "tasks": projects.HEADINGS}
 _NAMES = {"machines": ("machine",), "tasks": ("task", "id", "outline", "from")}  # any of these can name a row
+AS_PERT = 'three estimates are read as pert(a,m,b). Set estimates="pert" (--estimates) to confirm that, or "triangular"'
 _LINKS = {"predecessors", "successors", "level", "outline"}
 
 
@@ -120,9 +121,7 @@ def unused(frame: Frame, found: Found) -> list[int]:
     ]
 
 
-def finished(
-    built: Arcs, frame: Frame, kind: str, found: Found, times: Times, direction: str, note: str = ""
-) -> Arcs:
+def finished(built: Arcs, frame: Frame, kind: str, found: Found, times: Times, note: str = "") -> Arcs:
     """The system with its unit and its account. The columns that were not used get a warning."""
     texts, reading = frame.headings or [""] * len(frame.columns), times.reading
     remedy = "To use a column, give it its role with columns= (--columns)"
@@ -134,7 +133,7 @@ def finished(
     return replace(
         built,
         unit=times.unit or built.unit,
-        account=Account(f"a table of {kind}", direction, used, note=note),
+        account=Account(f"a table of {kind}", "", used, note=note),
     )
 
 
@@ -150,12 +149,8 @@ def times_of(frame: Frame, found: Found, times: Times, what: str, rows: np.ndarr
         columns[role] = (
             dict(zip(filled.tolist(), times.of(found[role][0], filled).tolist())) if len(filled) else {}
         )
-    family = times.reading.estimates or "pert"
     if columns["optimistic"] and not times.reading.estimates:
-        add_warning(
-            'three estimates are read as pert(a,m,b). Set estimates="pert" (--estimates) to confirm that, or '
-            '"triangular"'
-        )
+        add_warning(AS_PERT)
 
     def time_of(row: int) -> Any:
         time, low, likely, high = (columns[role].get(row) for role in ("time", *ESTIMATES))
@@ -164,15 +159,19 @@ def times_of(frame: Frame, found: Found, times: Times, what: str, rows: np.ndarr
         three = [low, time if likely is None else likely, high]
         if three == [None] * 3:
             raise FormatError(frame.place(row), f"this {what} has no time; write 0 if it takes none")
-        numbers = [float(each) for each in three if each is not None and not isinstance(each, str)]
-        if len(numbers) < 3 or numbers != sorted(numbers) or numbers[0] < 0:
-            raise FormatError(
-                frame.place(row),
-                "three estimates must be numbers in rising order: optimistic, likely, pessimistic",
-            )
-        return f"{family}({','.join(f'{number:.15g}' for number in numbers)})"
+        return from_estimates(three, times.reading, frame.place(row))
 
     return [time_of(row) for row in rows.tolist()]
+
+
+def from_estimates(three: Sequence[Any], reading: ReadOptions, place: Place) -> str:
+    """The text of the delay that three estimates stand for."""
+    numbers = [float(each) for each in three if each is not None and not isinstance(each, str)]
+    if len(numbers) < 3 or numbers != sorted(numbers) or numbers[0] < 0:
+        raise FormatError(
+            place, "three estimates must be numbers in rising order: optimistic, likely, pessimistic"
+        )
+    return f"{reading.estimates or 'pert'}({','.join(f'{number:.15g}' for number in numbers)})"
 
 
 def distinct_names(frame: Frame, column: int, what: str) -> list[Hashable]:

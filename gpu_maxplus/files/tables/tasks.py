@@ -17,6 +17,7 @@ from .headings import Found
 from .messages import FormatError, add_warning
 from .options import ReadOptions
 from .predecessors import Tasks, as_key
+from .risks import with_tasks
 from .times import Times, split_unit
 from .totals import without_summaries
 from .values import is_value
@@ -43,7 +44,7 @@ def read_tasks(frame: Frame, reading: ReadOptions) -> Arcs:
     ):
         _question_missing_links(frame, found, tasks, reading)
     links = _links(frame, found, tasks, times) if arrows is None else _links_of_arrows(arrows)
-    rows, links = outlines.flattened(frame, outlines.parents_of(frame, found, tasks), links)
+    rows, links, under = outlines.flattened(frame, outlines.parents_of(frame, found, tasks), links)
     names = _names(frame.only(rows), found, arrows and [arrows[row] for row in rows])
     work = stations.times_of(frame, found, times, "task", rows)
     before = [[{names[link.predecessor]: f"{link.kind} {link.lag}"} for link in each] for each in links]
@@ -51,8 +52,9 @@ def read_tasks(frame: Frame, reading: ReadOptions) -> Arcs:
     note = (
         f"{counted(summaries, 'summary row')} left out, and linked through their tasks" if summaries else ""
     )
-    built = project(dict(zip(names, zip(work, before))))
-    return stations.finished(built, frame, "tasks", found, times, "each waits for its predecessors", note)
+    risks = with_tasks(reading.risks, tasks, [[names[task] for task in own] for own in under])
+    built = project(dict(zip(names, zip(work, before))), risks, reading.correlation)
+    return stations.finished(built, frame, "tasks", found, times, note)
 
 
 def _by_place(frame: Frame) -> dict[str, int] | None:

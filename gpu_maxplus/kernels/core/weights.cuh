@@ -44,6 +44,14 @@ INLINE void draw_by_index(const Delays& delays, const Term& term, int index, con
     sample<METHOD, COUNT>(term.sampler, source, stream, cycle, from, to, put);
 }
 
+constexpr int FIXED_POINT = 2, FACTOR_BITS = 24;  // such a factor's kind in `is_factor`, and its binary places
+
+// A value times a factor of some kind. The definition is in cpu_reference/products.py.
+INLINE Lane times_factor(Lane value, Lane factor, int kind) {
+    if (kind != FIXED_POINT) return value * factor;
+    return to_lane((convert<i64>(value) * convert<i64>(factor) + (1 << (FACTOR_BITS - 1))) >> FACTOR_BITS);
+}
+
 // Whether this is the run's first cycle. Only a term with a memory needs to know.
 INLINE bool is_first(const Model& model, Cycles cycle) { return !any_of(cycle != u32(model.delays.first_cycle)); }
 
@@ -68,7 +76,7 @@ struct TermDraws {
             const int last = per_cell ? to : smaller(end, int(term.draws)), coverage = term.coverage;
             auto put = [&](int i, Lane value) {
                 if (adds_directly) arcs[i] += value;
-                else drawn[i] = is_factor ? drawn[i] * value : value;
+                else drawn[i] = is_factor ? times_factor(drawn[i], value, term.is_factor) : value;
             };
             draw_by_index<ANY_METHOD, 0>(n, term, term.index, source, Stream(term.stream),
                                          term.once ? Cycles{} : cycle, per_cell ? from : first, last,
@@ -119,7 +127,8 @@ struct TermFacts {
     static constexpr int METHOD = METHOD_OF[T], STREAM = STREAM_OF[T], INDEX = INDEX_OF[T], COVERAGE = COVERAGE_OF[T];
     static constexpr bool BY_CELL = IS_PER_CELL[T];
     static constexpr int DRAWS = DRAWS_OF[T], MEMORY_ROW = MEMORY_OF[T] - 1, HEAD = head_of(At<T>{});
-    static constexpr bool ONCE = IS_ONCE[T], FACTOR = IS_FACTOR[T];  // a factor multiplies the row of its head
+    static constexpr bool ONCE = IS_ONCE[T];
+    static constexpr int FACTOR = IS_FACTOR[T];  // a factor multiplies the row of its head
     static constexpr bool CARRIES_BASE = T == first_term(At<1>{});  // adding it to cells is less work than to arcs
     static constexpr bool USES_ARC_ROW = T == first_term(At<0>{});  // so it needs no row of its own
     static constexpr int ROW_SIZE =
@@ -158,7 +167,7 @@ struct TermDraws : TermRows<0> {
             if (!UNROLLED && Facts::DRAWS) end = smaller(end, int(term.draws));
             if (!UNROLLED && Facts::DRAWS && first >= end) return;
             auto put = [row = &row_of_term<Facts::HEAD>(arcs), offset, low](int i, Lane value) {
-                (*row)[i - offset] = Facts::FACTOR ? (*row)[i - offset] * value : value + low;
+                (*row)[i - offset] = Facts::FACTOR ? times_factor((*row)[i - offset], value, Facts::FACTOR) : value + low;
             };
             const auto remember = memory.of(term, Facts::MEMORY_ROW, is_first(model, cycle));
             if (Facts::FACTOR) Team::block_barrier();

@@ -55,7 +55,11 @@ def _interrupted(delay: UserInput, mtbf: Fraction, mttr: Fraction) -> Tabulated:
     distribution = Discrete(Numbers(Ticks(values, scale)), total[:-1] / total[-1])
     words = f"{reading.label(delay)}, mtbf {float(mtbf):g}, mttr {float(mttr):g}"
     return Tabulated(
-        distribution, means.mean_of(delay) * float(1 + mttr / mtbf), max(step, work.resolution or step), words
+        distribution,
+        means.mean_of(delay) * float(1 + mttr / mtbf),
+        max(step, work.resolution or step),
+        words,
+        float(mttr / (mtbf + mttr)),
     )
 
 

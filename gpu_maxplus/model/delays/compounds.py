@@ -205,7 +205,11 @@ class RoundedProduct:
 
 def check_size(terms: Sequence[Term]) -> None:
     """Refuses more terms than a kernel can draw. Numbers that are added to all arcs do not count."""
-    drawn = (term for term in terms if np.any(term.sampler.deviation) or term.coverage != Coverage.ALL)
+    drawn = (
+        term
+        for term in terms
+        if term.factors or np.any(term.sampler.deviation) or term.coverage != Coverage.ALL
+    )
     if sum(1 + len(term.factors) for term in drawn) > MOST_DRAWS:
         raise _too_many()
 

@@ -94,6 +94,7 @@ class Tabulated:
     mean: float
     resolution: Fraction  # the step that its values were rounded to
     words: str
+    repair_share: float  # the part of its mean that is repairs
 
     def __repr__(self) -> str:
         return self.words

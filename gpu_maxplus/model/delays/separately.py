@@ -23,7 +23,7 @@ from .samplers import InTicks, in_ticks
 
 SHIFT = 24  # the binary places of a gain; one of up to 100 then fits in 32 bits
 STEPS_IN_A_NUMBER = 10**4  # a computed float is rounded so that it spans at least so many steps
-_NOTHING = Table(np.zeros(1, np.int64), np.array([2**32]))
+NOTHING = Table(np.zeros(1, np.int64), np.array([2**32]))  # the table whose only value is 0
 
 
 def check(delay: UserInput) -> None:
@@ -67,7 +67,7 @@ def _in_own_ticks(delay: UserInput, resolution: Fraction | None) -> InTicks:
     sampler = found.sampler
     if not isinstance(sampler, Varied):
         assert found.fixed is not None
-        sampler = Varied((_NOTHING,), zero, zero, zero + 1, found.fixed, 0, zero)
+        sampler = Varied((NOTHING,), zero, zero, zero + 1, found.fixed, 0, zero)
     gain, phase = (
         round(int(a[0]) * Fraction(2) ** (SHIFT - sampler.shift)) for a in (sampler.gains, sampler.phases)
     )

@@ -154,7 +154,8 @@ class Cycles(TypedDict, Generic[Swept], total=False):
 class Measuring(TypedDict, total=False):
     measures: Annotated["Measures | None", Option(
         'By default "cycletime", "cyclicity", "transient" and "period", or those that suit the model. "cycletimes" '
-        "gives each cell's. Redrawn delays also have \"finish\", and with a timetable \"lateness\".",
+        "gives each cell's. Redrawn delays also have \"finish\", and with a timetable \"lateness\". "
+        'A line has "throughput", "lead_time" and "wip".',
         metavar="A,B", swept_by="nothing")]
 
 
@@ -218,7 +219,7 @@ class Ending(TypedDict, total=False):
     """When an ensemble ends, and where its results go."""
 
     keep: Annotated["bool", Option(
-        "Keep every member. If not (--no-keep), only histograms and the extreme members are kept.", True,
+        "If False, only histograms and the extreme members are kept, and not every member.", True,
         flags=("--no-keep",))]
     until_se: Annotated["float | dict[str, float] | None", Option(
         "Add members until the first measure's standard error is at most this. In Python also a dict by measure.",

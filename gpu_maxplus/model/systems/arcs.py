@@ -87,17 +87,20 @@ class Arcs(metaclass=Plain):
         if account:
             origin = f", from {printable(account.origin)}" if account.origin else ""
             facts["read as"] = account.format + origin
-            facts["direction"] = account.direction
-            telling = {role: column for role, column in account.roles.items() if column.lower() != repr(role)}
+            facts |= {"direction": account.direction} if account.direction else {}
+            telling = {role: column for role, column in account.roles.items() if not _says(column, role)}
             columns = ", ".join(f"{column} is the {role}" for role, column in telling.items())
             facts |= {"columns": printable(columns)} if columns else {}
             facts |= {"note": printable(account.note)} if account.note else {}
         if self.timetable is not None:
             facts["timetable"] = f"repeats every {self.every}"
+        return facts | self._contents()
+
+    def _contents(self) -> dict[str, str]:
         # Arcs that were made by hand are checked only when they are used.
         with suppress(IndexError, TypeError, ValueError):
-            facts |= {f"arc {arc}": self._in_words(arc) for arc in range(min(len(self.sources), ARCS_SHOWN))}
-        return facts
+            return {f"arc {arc}": self._in_words(arc) for arc in range(min(len(self.sources), ARCS_SHOWN))}
+        return {}
 
     def _in_words(self, arc: int) -> str:
         source, target = (
@@ -118,6 +121,14 @@ class Arcs(metaclass=Plain):
     def has_tokens(self) -> bool:
         """Whether some arc spans other than one cycle."""
         return self.tokens is not None and bool((self.tokens != 1).any())
+
+    def repair_shares(self) -> list[float] | None:
+        """For each machine of a line, the share of its time for a part that is spent on repairs."""
+        return None
+
+    def mean_factors(self) -> np.ndarray | None:
+        """The mean of what an application multiplies each weight by, if it does."""
+        return None
 
     def plain(self) -> "Arcs":
         """The same arcs as those of a matrix, each of which spans one cycle."""
@@ -219,12 +230,20 @@ class Designed(Arcs):
         raise NotImplementedError
 
 
+def _says(column: str, role: str) -> bool:
+    """Whether a column's heading, in quotes, is itself the name of its role."""
+    word = column.lower().strip("'").partition(" (")[0]
+    return word == role or (word, role) in (
+        ("from", "source"),
+        ("to", "target"),
+        ("predecessor", "predecessors"),
+    )
+
+
 def in_one_line(arcs: Arcs) -> str:
-    """How some arcs were read, in one line. An application's own arcs say nothing to its user, and are left out."""
+    """What the repr of some arcs says of how they were read, in one line and with only the first arc."""
     facts = arcs._facts()
-    names = ["read as", "system", "unit", "columns", "timetable", "note"]
-    if not isinstance(arcs, Designed):
-        names += ["direction", "arc 0"]
+    names = ("read as", "system", "unit", "direction", "columns", "timetable", "note", "arc 0")
     return "; ".join(facts[name] for name in names if name in facts)
 
 
@@ -266,9 +285,12 @@ def is_random(arcs: Arcs) -> bool:
 def by_means(arcs: Arcs) -> Arcs:
     """The arcs with each random weight replaced by its mean. If there were any, a warning says so."""
     arcs = replace(arcs, weights=np.asarray(arcs.weights))
-    if not is_random(arcs):
+    factors = arcs.mean_factors()
+    if factors is None and not is_random(arcs):
         return arcs
     weights = np.array([means.mean_of(weight) for weight in arcs.weights], dtype=object)
+    if factors is not None:
+        weights[factors != 1] *= factors[factors != 1]
     if not all(weight is None or weight < np.inf for weight in weights):
         raise ValueError("one of these weights has no finite mean; draw members with simulate (run --system)")
     warn(

@@ -3,14 +3,14 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from cpu_reference import one_pass, paths
 from cpu_reference.draws import Source
 from cpu_reference.graph import Digraph, all_one, one_token
-from cpu_reference.terms import Fetch, Json
+from cpu_reference.terms import Fetch, Json, Term
 
 from ...errors import printable, whole
 from . import names as json_names
@@ -19,6 +19,14 @@ MOST_CELLS = 2**24
 CACHED_CELLS = 2**11  # the most cells whose rows fit in a core's own cache
 LONGEST_ROUTE = 24  # the most cells of a circuit that a message names
 Names = tuple[Hashable, ...]
+
+
+class Flow(NamedTuple):
+    """Where parts pass through a graph: part k enters at x_entry(k), and leaves at x_exit(k)."""
+
+    entry: int
+    exit: int
+    arrival: int | None = None  # the cell at which parts arrive from outside, if they do
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +56,8 @@ class EventGraph:
     # The warnings to give if its delays are random, and are drawn once or are averaged over many cycles.
     fixed_delays_warning: ClassVar[str] = ""
     redrawn_delays_warning: ClassVar[str] = ""
+    cycletime_name: ClassVar[str] = "cycletime"  # what its users call that
+    station_word: ClassVar[str] = ""  # what they call each of its `station_names`
 
     @property
     def is_intact(self) -> bool:
@@ -68,6 +78,25 @@ class EventGraph:
     def inner_arcs(self) -> slice | None:
         """The arcs that only order events, and are meant to take no time."""
         return None
+
+    @property
+    def flow(self) -> Flow | None:
+        """Where parts enter and leave, if it has the measures of a line."""
+        return None
+
+    @property
+    def least_format(self) -> int:
+        """The earliest format of a store that can hold it."""
+        return 4 if self.self_loops else 3
+
+    @property
+    def factor_count(self) -> int:
+        """How many factors in fixed point `adjusted` adds to a term."""
+        return 0
+
+    def adjusted(self, term: Term, is_paired: bool) -> Term:
+        """A term of its own weights, with the factors and the correlation that an application gives those."""
+        return term
 
     @property
     def leaders(self) -> np.ndarray | None:

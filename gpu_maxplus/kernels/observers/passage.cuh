@@ -1,0 +1,67 @@
+// How parts pass through a line: its throughput, its lead time and its work in progress.
+// The definition is in cpu_reference/observers/passage.py.
+#include "recurrence/run.cuh"
+
+struct Passage : Observer {
+    int at;
+
+    // The cycles before the measured ones, at the end of their first half, and at the end of the second
+    static INLINE i64 marked(const Run& run, int mark) { return run.plan.burn_in + run.plan.steps * mark / 2; }
+
+    INLINE i64 next(const Run& run) const {
+        return run.k < marked(run, 0) ? marked(run, 0) : run.next_of(marked(run, 1), marked(run, 2));
+    }
+
+    INLINE bool visit(const Run& run) {
+        const PassageParameters& own = run.observers.passage;
+        RESUME(run.m.team, at)
+        if (run.k != marked(run, 0) && run.k != marked(run, 1) && run.k != marked(run, 2)) DONE;
+        if (run.k == marked(run, 0)) AWAIT(run.clear(own.sums_at, 8));
+        AWAIT(run.m.team.each(1, LANES, [&](int) {
+            const Rows<i64> left = run.rows<i64>(own.marks_at);
+            run.each_lane([&](int lane, i64 slot) {
+                for (int mark = 0; mark < 3; ++mark)
+                    if (run.k == marked(run, mark)) left[mark * LANES + lane] = run.ticks(own.exit, lane);
+                if (run.k == run.cycles()) write(run, lane, slot);
+            });
+        }));
+        FINISH;
+    }
+
+    // The times inside in one half: the sum of its times of leaving, less that of its times of entering
+    static INLINE double inside(const Run& run, int half, int lane) {
+        const Rows<> sums = run.rows(run.observers.passage.sums_at);
+        auto difference = [&](int row) { return i64(get(sums[4 * half + 2 + row], lane)) - get(sums[4 * half + row], lane); };
+        const i64 low = difference(0), high = difference(1) + (low >> Sums::LOW_BITS);
+        return double(high) * (1 << Sums::LOW_BITS) + double(low & ((1 << Sums::LOW_BITS) - 1));
+    }
+
+    static INLINE void write(const Run& run, int lane, i64 slot) {
+        const PassageParameters& own = run.observers.passage;
+        const Rows<i64> left = run.rows<i64>(own.marks_at);
+        const double steps = run.plan.steps, scale = run.m.model.numbers.units.scale;
+        const double first = run.plan.steps / 2, second = steps - first;
+        const double early = left[LANES + lane] - left[lane], late = left[2 * LANES + lane] - left[LANES + lane];
+        auto per_tick = [&](double one, double other) {
+            if (one + other == 0) return 0.0;
+            const double whole = (one + other) / (early + late);
+            return early > 0 && late > 0 ? 2 * whole - (first * one / early + second * other / late) / steps : whole;
+        };
+        const double one = inside(run, 0, lane), other = inside(run, 1, lane);
+        if (own.throughput) own.throughput[slot] = per_tick(first, second) * scale;
+        if (own.lead_time) own.lead_time[slot] = (one + other) / (steps * scale);
+        if (own.wip) own.wip[slot] = per_tick(one, other);
+    }
+
+    // The two cells may be updated by different threads, so each has its own sum. Their times have the same base.
+    INLINE auto on_update(const Run& run, i64 k) const {
+        const PassageParameters& own = run.observers.passage;
+        const Sums sums{run.rows(own.sums_at)};
+        const bool measured = run.measures(k);
+        const int entry = measured ? own.entry : -1, exit = measured ? own.exit : -1, half = k > marked(run, 1);
+        return [=](auto i, Lane time, Lane, auto&&) {
+            if (i == entry) sums.add(2 * half, time);
+            if (i == exit) sums.add(2 * half + 1, time);
+        };
+    }
+};

@@ -22,6 +22,7 @@ from gpu_maxplus.outputs.critical import CriticalCounts
 from gpu_maxplus.outputs.observations import Observations
 from gpu_maxplus.outputs.observers.kept_times import KeptTimes
 from gpu_maxplus.outputs.observers.lateness import Lateness
+from gpu_maxplus.outputs.observers.passage import Passage
 from gpu_maxplus.outputs.observers.path import Path, tracing_of
 from gpu_maxplus.outputs.observers.waits import Waits
 from gpu_maxplus.outputs.redrawn import runs_for
@@ -413,7 +414,9 @@ def observations(name):
     tracing = tracing_of(e.model, e.measures.wants("finish"))
     path = Path(tracing._replace(length=8, overlap=3, last=e.model.window.cycles + 3))
     lateness = [Lateness(e.model.scale)] if e.model.timetable else []
-    return Observations(e.model.window, (KeptTimes((range(-2, 2), range(3, 4))), Waits(), *lateness, path))
+    passage = [Passage()] if e.model.graph.flow else []
+    kept = KeptTimes((range(-2, 2), range(3, 4)))
+    return Observations(e.model.window, (kept, Waits(), *lateness, *passage, path))
 
 
 def observed(name, members, backend, first=5):

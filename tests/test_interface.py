@@ -24,6 +24,7 @@ CALLS = {
     gm.attractor: ({"rule": "parity", "state": "01"}, tuple),
     gm.transition_graph: ({"rule": "parity"}, lambda graph: graph.attractors),
     gm.hasse: ({}, repr),
+    gm.propagate: ({"delays": {0: 5}, "timetable": [0, 0], "every": 9}, lambda late: late.values.tolist()),
     gm.plot.timing_graph: ({}, lambda ax: [text.get_text() for text in ax.texts]),
     gm.plot.limiting_contours: ({}, lambda ax: [line.get_xydata().tolist() for line in ax.lines]),
     gm.plot.gantt: ({}, lambda ax: [bar.get_width() for bar in ax.patches]),

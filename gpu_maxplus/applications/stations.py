@@ -118,7 +118,7 @@ class Built(Designed):
     def _title(self) -> str:
         return self.stations.label
 
-    def _listed(self, endings: Sequence[str]) -> dict[str, str]:
+    def station_rows(self, endings: Sequence[str]) -> dict[str, str]:
         """A row for each of the first stations, with its name, its time and its ending."""
         names, word = self.stations.names, self.graph_type.station_word
         facts = {

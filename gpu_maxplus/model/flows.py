@@ -1,5 +1,7 @@
 """Whether the parts in a line pile up, from the paces of its components."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cpu_reference import paths
@@ -28,10 +30,7 @@ def has_steady_lead_time(model: Model) -> bool:
     assert graph.flow
     if graph.irreducible or model.timetable:
         return True
-    forwards = graph.digraph()
-    backwards = type(forwards)(
-        graph.cells, forwards.targets, forwards.sources, forwards.weights, forwards.tokens
-    )
+    backwards = replace(graph.digraph(), sources=graph.targets, targets=graph.fixed_sources)
     holds_entry_back = paths.search_tree(backwards, np.array([graph.flow.entry])) >= 0
     holds_entry_back[graph.flow.entry] = True
     return _is_slowest(model, holds_entry_back)

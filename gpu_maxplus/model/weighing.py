@@ -102,18 +102,24 @@ def weighed(
     weights = leaders.following(
         graph, adjusting.adjusted(graph, weights, bare.scale, bool(options["paired"]))
     )
-    if graph.inner_arcs is not None and any(
-        term.sampler.high for term in weights.terms if term.name != "own"
+    added = (delay for name, delay in user_delays.items() if name != "factor")
+    if graph.inner_arcs is not None and not all(
+        isinstance(delay, int | float) and not delay for delay in added
     ):
-        _warn_of_inner_delays(graph, weights)
+        _warn_of_inner_delays(system, weights)
     return Model(
         graph, weights, bare.mode, bare.x0, timetable=bare.timetable, scale=bare.scale, origin=bare.origin
     ), rounding
 
 
-def _warn_of_inner_delays(graph: EventGraph, weights: Drawn) -> None:
-    """Warns if ξ or τ adds to arcs that an application has made for itself."""
-    added = weights.per_arc(graph, lambda sampler: sampler.magnitudes, graph.fixed_sources)[graph.inner_arcs]
+def _warn_of_inner_delays(system: Entered, weights: Drawn) -> None:
+    """Warns if ξ or τ adds to arcs that an application has made for itself, and has given no weight."""
+    graph, arcs = system
+    assert arcs is not None
+    sizes = weights.per_arc(graph, lambda sampler: sampler.magnitudes, graph.fixed_sources)
+    added = np.where(arcs.weights == 0, sizes, 0)
+    added[graph.negated_arcs] = 0
+    added = added[graph.inner_arcs]
     if added.any() or any(term.name == "tau_self" for term in weights.terms):
         warn(
             f"xi, tau and tau_self are for the cells and arcs of a graph. In this {graph.label}, they do not add once "

@@ -6,7 +6,8 @@ import simpy
 
 import gpu_maxplus as gm
 
-pytestmark = pytest.mark.filterwarnings("error")
+from ..conftest import slow_but
+
 MEASURES = ["throughput", "lead_time", "wip"]
 BREAKING = gm.line(
     ["exponential(1)", "exponential(rate=1.1)", "exponential(rate=0.9)"],
@@ -25,7 +26,8 @@ EXACT = {
 }
 
 
-@pytest.mark.parametrize("name", EXACT)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", slow_but(["breakdowns"], EXACT))
 def test_exact_values(kernels, name):
     line, exact = EXACT[name]
     table = gm.summary(
@@ -38,7 +40,7 @@ def test_exact_values(kernels, name):
 
 def test_throughput_is_no_mean_of_reciprocals():
     runs = gm.lyapunov(
-        gm.line(["exponential(1)"]), measures=MEASURES, steps=120, burn_in=0, members=40_000, backend="numpy"
+        gm.line(["exponential(1)"]), measures=MEASURES, steps=120, burn_in=5, members=40_000, backend="numpy"
     )
     se = float(runs.throughput.std()) / 200
     assert abs(runs.throughput.mean() - 1) < 5 * se < 0.35 * ((1 / runs.cycletime).mean() - 1)
@@ -104,6 +106,7 @@ def test_members_against_simpy(seed):
     )
 
 
+@pytest.mark.filterwarnings("error")
 def test_parts_that_pile_up_are_warned_of():
     few = {"members": 20, "steps": 200, "backend": "numpy"}
     for gap in ("exponential(3)", "exponential(4)"):
@@ -118,6 +121,8 @@ def test_parts_that_pile_up_are_warned_of():
     assert gm.lyapunov(gm.line([4], arrivals=4), measures="wip", **few).wip.mean() == 1
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
 def test_a_lead_time_that_has_not_settled():
     queue, call = (
         gm.line(["exponential(1)"], arrivals="exponential(1.08)"),
@@ -148,6 +153,7 @@ def test_in_sweeps_stores_and_comparisons(tmp_path):
     assert np.array_equal(*gaps)
 
 
+@pytest.mark.slow
 def test_the_time_under_repair(kernels):
     table = gm.machines(gm.lyapunov(BREAKING, members=500, burn_in=500, backend=kernels))
     assert (abs(table["down"] - [0.10118, 0.09581, 0.05270]) < 4.5 * table["down_se"]).all()

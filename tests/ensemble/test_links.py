@@ -18,6 +18,13 @@ def test_two_tasks(link, right):
     assert float(gm.analyse(gm.project({"a": 5, "b": (4, {"a": link})})).cycletime) == right
 
 
+def test_a_lag_is_no_inner_delay():
+    assert (
+        gm.simulate(gm.project({"a": 5, "b": (4, {"a": 2})}), members=1, backend="numpy").cycletime.item()
+        == 11
+    )
+
+
 def test_a_link_that_is_none():
     with pytest.raises(ValueError, match="task 'b': cannot read the link 'XS'"):
         gm.project({"a": 5, "b": (4, {"a": "XS"})})

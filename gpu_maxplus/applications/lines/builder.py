@@ -32,14 +32,14 @@ class Line(Built):
     def repair_shares(self) -> list[float]:
         return [getattr(time, "repair_share", 0.0) for time in self.weights[: len(self.stations.names)]]
 
-    def _contents(self) -> dict[str, str]:
+    def described_parts(self) -> dict[str, str]:
         graph = self.graph
         if not isinstance(graph, LineGraph):
-            return super()._contents()
+            return super().described_parts()
         after = ["no limit" if n == NO_LIMIT else counted(n, "place") for n in graph.places]
         facts = {"arrivals": f"gaps of {label(self.weights[-1])}"} if graph.flow.arrival is not None else {}
         facts |= {"cards": f"at most {counted(graph.cards, 'part')} inside"} if graph.cards else {}
-        return facts | self._listed([*(f"; then a buffer with {words}" for words in after), ""])
+        return facts | self.station_rows([*(f"; then a buffer with {words}" for words in after), ""])
 
 
 def line(

@@ -72,7 +72,7 @@ class Project(Built):
             )
         return super().to_frame()
 
-    def _contents(self) -> dict[str, str]:
+    def described_parts(self) -> dict[str, str]:
         names, count = self.stations.names, len(self.stations.names)
         before: list[dict[Hashable, None]] = [{} for _ in names]
         held = {
@@ -83,7 +83,7 @@ class Project(Built):
         for source, target in zip(self.sources[count:].tolist(), self.targets[count:].tolist()):
             if source < 2 * count != target:
                 before[held.get(target, target - count)][names[source % count]] = None
-        facts = self._listed([f"; after {listed(list(own), 4)}" if own else "" for own in before])
+        facts = self.station_rows([f"; after {listed(list(own), 4)}" if own else "" for own in before])
         for number, risk in enumerate(self.risks[:MOST_SHOWN], start=1):
             hit = listed([names[task] for task in risk.tasks], 4)
             facts[f"risk {number}"] = printable(f"{risk.name}: {risk.words}; on {hit}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from ...model.systems.graph import EventGraph
 from ...model.ticks.exact import MOST_TICKS, as_fraction, check_range
 from ...typing import Array, Delay, Number, System, Whole
 from ...warning import ConvergenceWarning, ModelWarning, recorded, warn
+from ..stations import ByName
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 @public("system")
 def propagate(
     system: System,
-    delays: Mapping[Any, Number],
+    delays: ByName,
     *,
     timetable: Array | None = None,
     every: Number | None = None,

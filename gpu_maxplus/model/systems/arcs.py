@@ -94,9 +94,10 @@ class Arcs(metaclass=Plain):
             facts |= {"note": printable(account.note)} if account.note else {}
         if self.timetable is not None:
             facts["timetable"] = f"repeats every {self.every}"
-        return facts | self._contents()
+        return facts | self.described_parts()
 
-    def _contents(self) -> dict[str, str]:
+    def described_parts(self) -> dict[str, str]:
+        """The last rows that it prints: its first arcs, or an application's own parts."""
         # Arcs that were made by hand are checked only when they are used.
         with suppress(IndexError, TypeError, ValueError):
             return {f"arc {arc}": self._in_words(arc) for arc in range(min(len(self.sources), ARCS_SHOWN))}

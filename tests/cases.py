@@ -281,6 +281,13 @@ MODELS = {
             correlation=0.4,
         ),
     },
+    "long line": {
+        "network": gm.line(["1..4"] * 40, 1, cards=5),
+        "measures": "throughput lead_time wip",
+        "redraw": True,
+        "steps": 9,
+        "burn_in": 2,
+    },
     "line with arrivals and cards": {
         "network": gm.line(["exponential(1)", "1..2"], 1, arrivals="exponential(3)", cards=3),
         "measures": "throughput lead_time wip",

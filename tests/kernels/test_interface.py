@@ -70,13 +70,17 @@ def test_the_compiler_checks_the_layout_of_a_generated_structure():
     assert 8 * programs.generic(cases.program("clocks"), 128).parameters.words <= 4096  # a GPU's limit
 
 
-@pytest.mark.parametrize(("most_bytes", "held"), [(4096, 21), (3000, 0)])
-def test_the_longest_unrolled_line_holds_its_draws_only_if_they_fit(monkeypatch, most_bytes, held):
+@pytest.mark.parametrize(
+    ("every_observer", "most_bytes", "held"), [(False, 4096, 21), (True, 4096, 0), (False, 3000, 0)]
+)
+def test_the_longest_unrolled_line_holds_its_draws_only_if_they_fit(
+    monkeypatch, every_observer, most_bytes, held
+):
     monkeypatch.setitem(
         cases.MODELS, "line", {"network": gm.line(["exponential(1)"] * 21, 2), "redraw": True}
     )
     monkeypatch.setattr(recurrence_layout, "MOST_BYTES", most_bytes)
-    program = cases.program("line", counting=True)
+    program = cases.program("line", counting=every_observer)
     assert (program["UNROLLED"], program["HELD_ITEMS"]) == (1, held)
     assert 8 * program.parameters.words <= most_bytes
 

@@ -1,6 +1,7 @@
 """A model's terms as a kernel takes them: the settings that specialise it, and the structures that it reads."""
 
 from collections.abc import Hashable
+from enum import IntEnum
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -26,11 +27,19 @@ _NO_SAMPLER = dict.fromkeys(("method", "low", "count", "step", "span", "reject",
 )
 
 
+class _Factor(IntEnum):
+    """Whether a term multiplies the one before it, and how. The kernels' times_factor has the same numbers."""
+
+    NO = 0
+    EXACT = 1
+    FIXED_POINT = 2
+
+
 class _Role(NamedTuple):
     """A term's place among those that a kernel draws. These are fields of the structure Term."""
 
     draws: int
-    is_factor: int  # 0 if not; 1 if the product is exact; 2 if the factor is in fixed point
+    is_factor: _Factor
     has_factor: bool
     memory_row: int
 
@@ -83,9 +92,8 @@ class KernelDelays:
         draws = head.draw_count(self.model.graph.cells, self.model.graph.arcs)
         for place, term in enumerate((head, *head.factors)):
             row = self.memories if term.index.memory else -1
-            self._roles.append(
-                _Role(draws, 2 if term.places else int(place > 0), place < len(head.factors), row)
-            )
+            kind = _Factor.FIXED_POINT if term.places else _Factor.EXACT if place else _Factor.NO
+            self._roles.append(_Role(draws, kind, place < len(head.factors), row))
             self.drawn.append(term)
 
     @property
@@ -124,7 +132,7 @@ class KernelDelays:
             "TERM_COVERAGE": [term.coverage for term in terms],
             "TERM_DRAWS": self._draw_counts if unrolled else skips_arcs,
             "TERM_ONCE": [term.once for term in terms],
-            "TERM_IS_FACTOR": [role.is_factor for role in self._roles],
+            "TERM_IS_FACTOR": [int(role.is_factor) for role in self._roles],
             "TERM_MEMORIES": [role.memory_row + 1 for role in self._roles],
             "SCORES": any(map(_has_scores, terms)),
             "MEMORIES": self.memories,

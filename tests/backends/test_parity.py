@@ -19,6 +19,27 @@ from gpu_maxplus.outputs.base import first_difference
 from .. import cases
 from ..conftest import slow_but
 
+# A model for each program and each kind of term. The others differ in their settings, and wait for the slow tests.
+QUICK = [
+    "paper",
+    "tables, stragglers",
+    "long ring, cyclicity",
+    "uneven, 64-bit",
+    "a delay for each",
+    "shared",
+    "correlated",
+    "paired, with a memory",
+    "tokens",
+    "given, reducible",
+    "drawn networks",
+    "redrawn",
+    "project with links and risks",
+    "line with arrivals and cards",
+    "timetable",
+    "elementary rule",
+    "clocks",
+]
+
 
 @cache
 def reference(name, members):
@@ -32,7 +53,7 @@ def assert_same(runs, expected):
         np.testing.assert_array_equal(runs[name], expected[name], name)
 
 
-@pytest.mark.parametrize("name", cases.MODELS)
+@pytest.mark.parametrize("name", slow_but(QUICK, cases.MODELS))
 def test_every_kernel_variant(kernels, name):
     runs = cases.run(name, 300, kernels)
     assert runs.attrs["backend"] == kernels
@@ -40,7 +61,7 @@ def test_every_kernel_variant(kernels, name):
     assert_same(cases.run(name, 1, kernels), reference(name, 300).isel(member=[0]))
 
 
-@pytest.mark.parametrize("name", cases.MODELS)
+@pytest.mark.parametrize("name", slow_but(QUICK, cases.MODELS))
 def test_generic_programs(kernels, name):
     with gm.testing.tuned(kernels, kernels="generic"):
         assert_same(cases.run(name, 40, kernels), reference(name, 300).isel(member=slice(40)))

@@ -85,6 +85,8 @@ def run(page, write=False):
 
 
 if __name__ == "__main__":
+    # The package `statistics` beside this script would hide Python's own.
+    sys.path[:] = [folder for folder in sys.path if Path(folder).resolve() != ROOT / "tests"]
     os.environ["MPLBACKEND"] = "agg"
     for page in [Path(word).resolve() for word in sys.argv[1:] if word != "--write"] or PAGES:
         run(page, "--write" in sys.argv)

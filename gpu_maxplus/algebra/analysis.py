@@ -344,10 +344,7 @@ class Analysis(metaclass=Made):
     def _facts_of_stations(self) -> dict[str, str]:
         """The facts of a line or a project, without its inner cells."""
         graph = self._system.graph
-        count, cells = len(graph.station_names), set(self.critical_nodes)
-        critical = [
-            name for number, name in enumerate(graph.station_names) if count + number in cells
-        ]  # its start
+        critical = [graph.station_names[station] for station in critical_stations(self)]
         facts = {"system": graph.label} | ({"rounded": self._system.rounded} if self._system.rounded else {})
         facts[graph.cycletime_name] = f"{show(self.cycletime)} {graph.unit or ''}".rstrip()
         return facts | {"critical": listed(critical)}
@@ -362,6 +359,12 @@ class Analysis(metaclass=Made):
 def system_of(analysis: Analysis) -> ExactSystem:
     """The system behind an analysis, which the pictures need."""
     return analysis._system
+
+
+def critical_stations(analysis: Analysis) -> list[int]:
+    """The machines or tasks whose starts lie on a critical circuit."""
+    count, cells = len(system_of(analysis).graph.station_names), set(analysis.critical_nodes)
+    return [station for station in range(count) if count + station in cells]
 
 
 def facts_of(analysis: Analysis) -> dict[str, str]:

@@ -59,7 +59,8 @@ def criticality(
 
     With redrawn delays, paths that tie share evenly, and a warning says if that matters.
 
-    The members are drawn again from the seed, so they need not have been kept.
+    The members are drawn again from the seed, so they need not have been kept. For a row for each machine of a line or
+    each task of a project, use `machines` or `tasks`.
 
     Parameters
     ----------

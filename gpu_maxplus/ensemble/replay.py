@@ -32,7 +32,8 @@ from .workers import Workers, workers_for
 if TYPE_CHECKING:
     import pandas as pd
 
-STATIONS = "stations"  # the attribute of a table of arcs whose first rows are machines or tasks: their word and names
+# The attribute of a table of arcs whose first rows are machines or tasks. It holds their word, names and links.
+STATIONS = "stations"
 MOST_BYTES = 2**26  # the most bytes of observers' columns for the members that are run at once
 
 
@@ -197,7 +198,7 @@ def arc_table(model: Model, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     ends = {"source": names[sources[order]], "target": names[targets[order]]}
     table = pd.DataFrame(ends | {name: column[order] for name, column in columns.items()})
     if net.station_names:  # so that pictures and the command line can speak of those
-        table.attrs[STATIONS] = net.station_word, net.station_names
+        table.attrs[STATIONS] = net.station_word, net.station_names, net.station_links
     return (table if net.closed is None else table.set_axis(net.arc_numbers[order])).rename_axis("arc")
 
 
@@ -205,6 +206,6 @@ def by_station(table: pd.DataFrame) -> pd.DataFrame | None:
     """The rows of a table of arcs that are machines or tasks, under their names. None if it has no such rows."""
     if STATIONS not in table.attrs:
         return None
-    word, names = table.attrs[STATIONS]
+    word, names, _ = table.attrs[STATIONS]
     rows = table[table.index.get_level_values("arc") < len(names)].drop(columns=["source", "target"])
     return rows.rename(index=dict(enumerate(names)), level="arc").rename_axis(index={"arc": word})

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
-from ..algebra.analysis import Analysis, system_of
+from ..algebra.analysis import Analysis, critical_stations, system_of
 from ..display import show
 from ..drawing import GREY, ORANGE, VERMILION, arrow, axes, inches, loop, one_point, shortened, title
 from ..ensemble import criticality as counting
+from ..ensemble.replay import STATIONS
 from ..interface import public
 from ..model.options.declarations import Weighted
 from ..model.systems.networks import Network, graph_of
 from ..typing import Runs, System
+from . import stations
 from .inputs import as_analysis
 
 if TYPE_CHECKING:
@@ -149,6 +151,7 @@ def timing_graph(
 
     An arc shows its weight, and in brackets its tokens if the system has any. Of over 16 cells, the critical
     ones form the ring. If they are too many to name here, `critical_arcs` lists them. A Network has only its arcs.
+    A line or a project has a box for each machine or task, with its time.
     """
     if isinstance(system, Network):
         graph = graph_of(system)
@@ -159,6 +162,8 @@ def timing_graph(
         return ax
     analysis = as_analysis(system)
     exact = system_of(analysis)
+    if exact.graph.station_names:
+        return _timing_of_stations(ax, analysis)
     graph, weights, arcs = exact.graph, exact.weights, []
     critical = (
         analysis.slack["critical"].loc[graph.arc_numbers].values
@@ -175,8 +180,21 @@ def timing_graph(
     return ax
 
 
+def _timing_of_stations(ax: Axes | None, analysis: Analysis) -> Axes:
+    graph, weights = system_of(analysis).graph, system_of(analysis).weights
+    critical = set(critical_stations(analysis))
+    boxes = [
+        stations.Box(name, f"{weights.values[i] / weights.scale:.4g}", ORANGE if i in critical else None)
+        for i, name in enumerate(graph.station_names)
+    ]
+    ax = stations.draw(ax, boxes, graph.station_links)
+    pace = f"{graph.cycletime_name} {float(analysis.cycletime):.6g} {graph.unit or ''}".rstrip()
+    title(ax, f"{pace}\ncritical {graph.station_word}s are coloured")
+    return ax
+
+
 def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The network, with each arc coloured by its criticality.
+    """The network, with each arc coloured by its criticality; or a line's machines, or a project's tasks.
 
     It takes what `gm.criticality` takes, or its table. Of over 16 cells, those on arcs with a share of at least a
     tenth of the largest form the ring.
@@ -185,26 +203,42 @@ def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
     from matplotlib.cm import ScalarMappable
 
     table = one_point(runs if hasattr(runs, "iloc") else counting.criticality(runs))
+    top = float(table["share"].max()) or 1
+    scale = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.12, 0.9, 256)))
+
+    def colour(share: float) -> str:
+        return colors.to_hex(scale(share / top))
+
+    ax = _draw_stations(ax, table, colour) if STATIONS in table.attrs else _draw_arcs(ax, table, top, colour)
+    key = ScalarMappable(colors.Normalize(0, 100 * top), scale)
+    ax.figure.colorbar(key, ax=ax, shrink=0.6, label="criticality in %")
+    return ax
+
+
+def _per_cent(share: float) -> str:
+    return f"{100 * share:.{1 if 0 < share < 0.01 else 0}f}%"
+
+
+def _draw_stations(ax: Axes | None, table: pd.DataFrame, colour: Callable[[float], str]) -> Axes:
+    _, names, links = table.attrs[STATIONS]
+    shares = table["share"].reindex(range(len(names)), fill_value=0)
+    boxes = [
+        stations.Box(name, _per_cent(share), colour(share) if share > 0 else None)
+        for name, share in zip(names, shares)
+    ]
+    return stations.draw(ax, boxes, links)
+
+
+def _draw_arcs(ax: Axes | None, table: pd.DataFrame, top: float, colour: Callable[[float], str]) -> Axes:
     names = list(dict.fromkeys(table[["source", "target"]].values.ravel().tolist()))
     names = sorted(names) if all(isinstance(name, int) for name in names) else names
     number = {name: cell for cell, name in enumerate(names)}
-    top = float(table["share"].max()) or 1
-    scale = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.12, 0.9, 256)))
     arcs = []
     for j, i, share in zip(table["source"], table["target"], table["share"]):
-        mark = share / top if len(names) <= ALL_ON_RING or 10 * share >= top else 0
-        colour = colors.to_hex(scale(share / top)) if mark else GREY
-        arcs.append(
-            Arc(
-                number[j],
-                number[i],
-                mark,
-                colour,
-                (f"{100 * share:.{0 if share >= 0.01 else 1}f}%" if mark else ""),
-            )
-        )
+        if share and (len(names) <= ALL_ON_RING or 10 * share >= top):
+            arcs.append(Arc(number[j], number[i], share / top, colour(share), _per_cent(share)))
+        else:
+            arcs.append(Arc(number[j], number[i], 0, GREY, ""))
     ax = axes(ax, (6.4, 5.2))
     _draw(ax, list(map(str, names)), arcs)
-    key = ScalarMappable(colors.Normalize(0, 100 * top), scale)
-    ax.figure.colorbar(key, ax=ax, shrink=0.6, label="criticality in %")
     return ax

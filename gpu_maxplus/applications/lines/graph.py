@@ -6,6 +6,7 @@ With arrivals or cards, cell 3n is the moment at which a part enters. With arriv
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -61,6 +62,10 @@ class LineGraph(StationGraph):
         count = len(self.stations)
         entry = count if self.cells == 3 * count else 3 * count
         return Flow(entry, 3 * count - 1, entry + 1 if self.cells == 3 * count + 2 else None)
+
+    @property
+    def station_links(self) -> list[tuple[int, int]]:
+        return list(pairwise(range(len(self.stations))))
 
     @cached_property
     def buffers(self) -> np.ndarray:

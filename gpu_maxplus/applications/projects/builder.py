@@ -22,7 +22,7 @@ from ...model.ticks.exact import as_fraction
 from ...typing import Delay, Matrix, Number
 from ...warning import ModelWarning, warn
 from ..stations import MOST_SHOWN, Built, ByName, in_one_unit, names_and_values, naming_station
-from .graph import ProjectGraph, held_tasks, project_layout
+from .graph import ProjectGraph, held_tasks, linked_tasks, project_layout
 from .links import Link, links_in
 from .risks import ONE, Risk, in_layers, risks_in
 
@@ -73,17 +73,11 @@ class Project(Built):
         return super().to_frame()
 
     def described_parts(self) -> dict[str, str]:
-        names, count = self.stations.names, len(self.stations.names)
-        before: list[dict[Hashable, None]] = [{} for _ in names]
-        held = {
-            source: target - count
-            for source, target in zip(self.sources.tolist(), self.targets.tolist())
-            if source > 2 * count
-        }
-        for source, target in zip(self.sources[count:].tolist(), self.targets[count:].tolist()):
-            if source < 2 * count != target:
-                before[held.get(target, target - count)][names[source % count]] = None
-        facts = self.station_rows([f"; after {listed(list(own), 4)}" if own else "" for own in before])
+        names = self.stations.names
+        before: list[list[Hashable]] = [[] for _ in names]
+        for predecessor, task in linked_tasks(len(names), self.sources, self.targets):
+            before[task].append(names[predecessor])
+        facts = self.station_rows([f"; after {listed(own, 4)}" if own else "" for own in before])
         for number, risk in enumerate(self.risks[:MOST_SHOWN], start=1):
             hit = listed([names[task] for task in risk.tasks], 4)
             facts[f"risk {number}"] = printable(f"{risk.name}: {risk.words}; on {hit}")

@@ -56,6 +56,19 @@ def project_layout(links: list[list[Link]]) -> tuple[Layout, list[Fraction | int
     return Layout(np.array(sources), np.array(targets), np.array(tokens)), list(lags)
 
 
+def linked_tasks(count: int, sources: np.ndarray, targets: np.ndarray) -> list[tuple[int, int]]:
+    """The pairs of tasks (predecessor, successor) that the arcs of a project of `count` tasks link."""
+    arcs = list(zip(sources[count:].tolist(), targets[count:].tolist()))
+    completion = 2 * count
+    held = {source: target - count for source, target in arcs if source > completion}
+    pairs = (
+        (source % count, held.get(target, target - count))
+        for source, target in arcs
+        if source < completion != target
+    )
+    return list(dict.fromkeys(pairs))
+
+
 def _is_independent(index: Index) -> bool:
     """Whether each arc has a draw of its own, as in a plain run or a paired one."""
     return isinstance(index, PerArc) or (
@@ -82,6 +95,10 @@ class ProjectGraph(StationGraph):
     def is_intact(self) -> bool:
         count = len(self.stations)
         return self.cells > 2 * count and np.array_equal(self.targets[:count], np.arange(count))
+
+    @property
+    def station_links(self) -> list[tuple[int, int]]:
+        return linked_tasks(len(self.stations), self.fixed_sources, self.targets)
 
     @property
     def least_format(self) -> int:

@@ -75,6 +75,11 @@ class EventGraph:
         return ()
 
     @property
+    def station_links(self) -> list[tuple[int, int]]:
+        """The pairs of those stations (before, after) of which the second follows the first."""
+        return []
+
+    @property
     def inner_arcs(self) -> slice | None:
         """The arcs that only order events, and are meant to take no time."""
         return None

@@ -1,0 +1,122 @@
+"""A line's machines or a project's tasks, from left to right in the order in which they follow each other."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Hashable, Sequence
+from graphlib import TopologicalSorter
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..drawing import GREY, arrow, axes, inches, shortened
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COLUMN_INCHES, ROW_INCHES = 1.25, 0.75  # the space for a box at the full font size
+MOST_INCHES = 16
+MOST_ROUTED = 200  # of more stations, the links are straight lines
+FONT_SIZE, LEAST_FONT_SIZE = 9, 4  # below the least, a station is a dot with no name
+LUMINANCE = (0.3, 0.59, 0.11)  # of red, green and blue
+Node = tuple[int, int]  # a station and a column: its own, or a later one that its links pass through
+
+
+class Box(NamedTuple):
+    name: Hashable
+    value: str  # the line under the name
+    colour: str | None  # None if it is not marked
+
+
+def draw(ax: Axes | None, boxes: Sequence[Box], links: Sequence[tuple[int, int]]) -> Axes:
+    """Draws a box for each station, and an arrow for each link (before, after)."""
+    from matplotlib.collections import LineCollection
+
+    columns = _columns(len(boxes), links)
+    if len(boxes) <= MOST_ROUTED:
+        steps = _steps(columns, links)
+    else:
+        steps = [((before, columns[before]), (after, columns[after])) for before, after in links]
+    at = _places(columns, steps)
+    width, height = max(max(columns) + 1, 4), max(2 * max(y for _, y in at.values()) + 1, 2)
+    size = min(COLUMN_INCHES * width + 1, MOST_INCHES), min(ROW_INCHES * height + 1, MOST_INCHES)
+    ax = axes(ax, size)
+    tall = ax.get_position(original=True).height * ax.figure.get_figheight()
+    scale = min(1, inches(ax) / (COLUMN_INCHES * width), tall / (ROW_INCHES * height))
+    has_names = FONT_SIZE * scale >= LEAST_FONT_SIZE
+    half = np.array([0.36 if has_names else 0, 0])  # a link runs level for this far on each side of a column
+    segments = [(at[node] - half, at[node] + half) for node in at if node[1] != columns[node[0]]]
+    for start, end in steps:
+        if has_names and end[1] == columns[end[0]]:
+            arrow(ax, at[start] + half, at[end] - half, GREY, scale, gap=0)
+        else:
+            segments.append((at[start] + half, at[end] - half))
+    ax.add_collection(
+        LineCollection(np.reshape(segments, (-1, 2, 2)).tolist(), colors=GREY, linewidths=scale)
+    )
+    centres = np.array([at[node] for node in enumerate(columns)])
+    if has_names:
+        for centre, box in zip(centres, boxes):
+            _draw_box(ax, centre, box, scale)
+    else:
+        ax.scatter(*centres.T, 14, [box.colour or "white" for box in boxes], edgecolors=GREY, zorder=3)
+    middle = max(columns) / 2
+    ax.set(xlim=(middle - width / 2, middle + width / 2), ylim=(height / 2, -height / 2))
+    ax.set_axis_off()
+    return ax
+
+
+def _draw_box(ax: Axes, centre: np.ndarray, box: Box, scale: float) -> None:
+    from matplotlib.colors import to_rgb
+    from matplotlib.patches import Rectangle
+
+    fill = box.colour or "white"
+    corner = (centre[0] - 0.36, centre[1] - 0.4)
+    ax.add_patch(Rectangle(corner, 0.72, 0.8, facecolor=fill, edgecolor="black", linewidth=0.7 * scale))
+    name = textwrap.fill(shortened(str(box.name), 24), 13)
+    ax.text(
+        centre[0],
+        centre[1],
+        f"{name}\n{box.value}",
+        color="white" if np.dot(to_rgb(fill), LUMINANCE) < 0.5 else "black",
+        fontsize=FONT_SIZE * scale,
+        ha="center",
+        va="center",
+        parse_math=False,
+    )
+
+
+def _columns(count: int, links: Sequence[tuple[int, int]]) -> list[int]:
+    """Each station's column, which is the first after those of all its predecessors."""
+    predecessors: dict[int, list[int]] = {station: [] for station in range(count)}
+    for before, after in links:
+        predecessors[after].append(before)
+    columns = [0] * count
+    for station in TopologicalSorter(predecessors).static_order():
+        columns[station] = max((columns[before] + 1 for before in predecessors[station]), default=0)
+    return columns
+
+
+def _steps(columns: list[int], links: Sequence[tuple[int, int]]) -> list[tuple[Node, Node]]:
+    """The links in steps of one column, so that none runs behind a box. Those from one station share their steps."""
+    steps: dict[tuple[Node, Node], None] = {}
+    for before, after in links:
+        passed = [(before, column) for column in range(columns[before], columns[after])]
+        steps |= dict.fromkeys(pairwise([*passed, (after, columns[after])]))
+    return list(steps)
+
+
+def _places(columns: list[int], steps: list[tuple[Node, Node]]) -> dict[Node, np.ndarray]:
+    """Each node's column and row. A column is sorted by the mean row of its nodes' sources, so that few links cross."""
+    sources: dict[Node, list[Node]] = {node: [] for node in enumerate(columns)}
+    for start, end in steps:
+        sources.setdefault(end, []).append(start)
+    by_column: list[list[Node]] = [[] for _ in range(max(columns) + 1)]
+    for node in sources:
+        by_column[node[1]].append(node)
+    at: dict[Node, np.ndarray] = {}
+    for column, nodes in enumerate(by_column):
+        nodes.sort(key=lambda node: np.mean([at[source][1] for source in sources[node]] or [0]))
+        at |= {node: np.array([column, row - (len(nodes) - 1) / 2]) for row, node in enumerate(nodes)}
+    return at

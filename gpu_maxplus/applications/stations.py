@@ -4,6 +4,7 @@ With n stations, arc i is the work of station i, and cell i the end of that work
 station's draws have the same place in the random stream, whatever the other stations and the buffers are.
 """
 
+import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -165,6 +166,8 @@ def is_list(values: object) -> bool:
 
 
 def names_and_values(kind: str, values: Any) -> tuple[tuple[Hashable, ...], list[Any]]:
+    if isinstance(values, str | os.PathLike) or hasattr(values, "columns"):
+        raise ValueError(f"give a list or a dict of {kind}s; read_system reads a file or a table of them")
     found = values_by_name(values) or (dict(enumerate(values)) if is_list(values) else None)
     if not found:
         raise ValueError(

@@ -51,6 +51,6 @@ def project(
     >>> float(gm.analyse(plan).cycletime)
     11.0
     """
-    names = list(tasks.keys()) if hasattr(tasks, "keys") else []
+    names = list(builder.names_and_entries(tasks)[0])
     listed = with_tasks(read_risks(risks, ReadOptions()), Tasks([names]), [[name] for name in names])
     return builder.project(tasks, listed, correlation)

@@ -125,9 +125,11 @@ def _delimiter(lines: list[Line]) -> str:
     def usual(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, text)) for text in sample) > len(sample)
 
-    # Semicolons may instead part a list of tasks within a field. Then no heading has one, and all rows have commas.
-    commas, is_headed = bare[0].count(","), not re.search(r"\d", bare[0])
-    has_columns = ";" not in bare[0] and all(text.count(",") >= max(commas, 2) for text in [bare[0], *sample])
+    # Semicolons may instead part a list of tasks within a field. Then no heading has one, and all rows another mark.
+    is_headed = not re.search(r"\d", bare[0])
+    has_columns = ";" not in bare[0] and any(
+        all(text.count(mark) >= max(bare[0].count(mark), 2) for text in [bare[0], *sample]) for mark in ",\t|"
+    )
     is_within = has_columns and not any(
         ";" in text for text in bare if is_headed and not re.search(r"\d", text)
     )

@@ -216,3 +216,24 @@ def test_a_random_project_comes_back_however_it_is_written(write, tmp_path, seed
             found = gm.read_system(source)
         assert (cycletime(found), found.unit) == (planning.passes(times, links).end, "h")
         assert sorted(found.stations.names) == names
+
+
+@pytest.mark.parametrize("mark", ",\t|")
+def test_semicolons_within_most_rows_part_tasks_and_not_fields(write, mark):
+    def table(name, rows):
+        return write("".join(mark.join(row.split()) + "\n" for row in rows), name)
+
+    tasks = table("tasks.txt", ["task time predecessors", "a 1 -", "b 2 -", "c 3 a;b", "d 4 a;c", "e 5 b;d"])
+    risks = table("risks.txt", ["risk chance factor tasks", "rain 1 2 b;c"])
+    assert gm.analyse(gm.read_system(tasks)).cycletime == 14
+    runs = gm.simulate(gm.read_system(tasks, risks=risks), members=2, backend="numpy")
+    assert runs.cycletime.values.tolist() == [19, 19]
+
+
+@pytest.mark.parametrize("table", ["tasks.csv", pd.DataFrame({"task": ["a"], "time": [1]})])
+def test_the_builders_send_a_table_to_read_system(table):
+    risks = pd.DataFrame({"risk": ["rain"], "chance": [0.5], "factor": [2], "tasks": ["a"]})
+    with pytest.raises((TypeError, ValueError), match="read_system reads"):
+        gm.project(table, risks=risks)
+    with pytest.raises(ValueError, match="read_system reads"):
+        gm.line(table)

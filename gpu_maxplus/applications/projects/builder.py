@@ -84,11 +84,17 @@ class Project(Built):
         return facts | ({"correlation": self.correlation.dependence} if self.correlation else {})
 
 
+def names_and_entries(tasks: ByName) -> tuple[tuple[Hashable, ...], list[object]]:
+    if not hasattr(tasks, "items"):
+        raise TypeError(
+            'tasks must be a dict such as {"dig": (3, []), "pour": (4, ["dig"])}; read_system reads a file of them'
+        )
+    return names_and_values("task", tasks)
+
+
 def project(tasks: ByName, risks: ByName | None = None, correlation: Number | Matrix | None = None) -> Arcs:
     """The system of some tasks. `files.projects.project` explains the arguments, and reads those that are tables."""
-    if not hasattr(tasks, "items"):
-        raise TypeError('tasks must be a dict such as {"dig": (3, []), "pour": (4, ["dig"])}')
-    names, entries = names_and_values("task", tasks)
+    names, entries = names_and_entries(tasks)
     number, delays, before = {name: i for i, name in enumerate(names)}, [], []
     for name, entry in zip(names, entries):
         with naming_station("task", name):

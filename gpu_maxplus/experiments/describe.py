@@ -125,8 +125,7 @@ def _in_one_unit(system: Entered, options: ModelOptions, unit: str | None) -> Ex
     scheme = schemes.parse_scheme(options["scheme"], graph.cells, as_resolution(options["resolution"]))
     ranks, clocked = as_ranks(graph, options), scheme is not None
     _check_together(graph, options, clocked, ranks is not None)
-    names = measures.choose(
-        options["measures"],
+    kind = measures.Kind(
         rule=has_rule,
         ranked=ranks is not None,
         redraw=redraw,
@@ -136,6 +135,7 @@ def _in_one_unit(system: Entered, options: ModelOptions, unit: str | None) -> Ex
         timetable=options["timetable"] is not None,
         line=graph.flow is not None,
     )
+    names = measures.choose(options["measures"], kind)
     max_steps = most_steps(options["max_steps"], graph.cells, has_rule)
     seed = as_seed(options["seed"])
     delays = {} if clocked else delays_in(options, graph.weighted)

@@ -69,14 +69,12 @@ class OwnRows(ABC):
         self.start = as_start(options["x0"], graph.cells, Precision(self.tick_limit, self.step))
         self.ranks = as_ranks(graph, options)
         self.mode = mode or Fixed(most_steps(options["max_steps"], graph.cells, False))
-        names = measures.choose(
-            options["measures"],
-            rule=False,
+        kind = measures.Kind(
             ranked=self.ranks is not None,
             redraw=self.mode.redraws,
-            clocked=False,
             tokens=not graph.is_matrix,
         )
+        names = measures.choose(options["measures"], kind)
         if self.mode.redraws and "cycletimes" in names:
             raise ValueError(
                 "with weights that change there is no measure cycletimes; ask for cycletime or finish"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +24,7 @@ AT_TIME = "density_at"
 OF_TIMES = ("finish", "lateness")
 OF_LINES = ("throughput", "lead_time", "wip")
 ALL = (*OF_TIMES, *OF_LINES, *TIMING, "drift", *AUTOMATON, AT_TIME)
-IN_TIME = (
-    *OF_TIMES,
-    "lead_time",
-    "cycletime",
-    "cycletimes",
-    "drift",
-)  # the measures that have the system's unit
+IN_TIME = (*OF_TIMES, "lead_time", "cycletime", "cycletimes", "drift")  # these have the system's unit
 PER_CELL = ("cycletimes",)
 SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
 OTHER_NAMES = {"completion": "cycletime", "lead-time": "lead_time", "leadtime": "lead_time"}
@@ -45,94 +40,79 @@ def listed(measures: Measures) -> list[str]:
     return [OTHER_NAMES.get(name, name) if isinstance(name, str) else name for name in names]
 
 
-def choose(
-    measures: Measures | None,
-    *,
-    rule: bool,
-    ranked: bool,
-    redraw: bool,
-    clocked: bool,
-    tokens: bool = False,
-    timed: bool = False,
-    timetable: bool = False,
-    line: bool = False,
-) -> tuple[str, ...]:
+class Kind(NamedTuple):
+    """What decides which measures a model has."""
+
+    rule: bool = False  # it runs an automaton
+    ranked: bool = False  # its cells wait for only some of their inputs
+    redraw: bool = False  # its delays are redrawn for every cycle
+    clocked: bool = False  # its cells update by a scheme, and do not wait
+    tokens: bool = False  # not every arc has one token
+    timed: bool = False  # its automaton is read at a given time
+    timetable: bool = False
+    line: bool = False
+
+
+def choose(measures: Measures | None, kind: Kind) -> tuple[str, ...]:
     """The measures asked for in their standard order, or by default those that suit the model."""
-    kind = rule, ranked, redraw, clocked, tokens, timed, timetable, line
-    return _usual(*kind) if measures is None else _checked(listed(measures), _barred(*kind), redraw, timed)
+    return _usual(kind) if measures is None else _checked(listed(measures), kind)
 
 
 @cache
-def _usual(
-    rule: bool,
-    ranked: bool,
-    redraw: bool,
-    clocked: bool,
-    tokens: bool,
-    timed: bool,
-    timetable: bool,
-    line: bool,
-) -> tuple[str, ...]:
-    barred = _barred(rule, ranked, redraw, clocked, tokens, timed, timetable, line)
-    usual = ("cycletime", *AUTOMATON) if rule else TIMING if ranked and not redraw else TIMING[:4]
-    names = [AT_TIME] if timed else [name for name in (*usual, "lateness") if name not in barred]
-    return _checked(listed(names), barred, redraw, timed)
+def _usual(kind: Kind) -> tuple[str, ...]:
+    if kind.timed:
+        return _checked([AT_TIME], kind)
+    timing = TIMING if kind.ranked and not kind.redraw else TIMING[:4]
+    usual = ("cycletime", *AUTOMATON) if kind.rule else timing
+    return _checked(listed([name for name in (*usual, "lateness") if name not in _barred(kind)]), kind)
 
 
 @cache
-def _barred(
-    rule: bool,
-    ranked: bool,
-    redraw: bool,
-    clocked: bool,
-    tokens: bool,
-    timed: bool,
-    timetable: bool,
-    line: bool,
-) -> Mapping[str, str]:
+def _barred(kind: Kind) -> Mapping[str, str]:
     """The measures that a model lacks, each with the reason."""
     barred: dict[str, str] = {}
-    if ranked:
+    if kind.ranked:
         barred["cyclicity"] = (
             "belongs to the critical graph of max-plus timing, which wait_for and omega replace"
         )
-    if ranked or clocked:
+    if kind.ranked or kind.clocked:
         barred |= dict.fromkeys(ATTRACTOR, "needs max-plus timing, in which the contours follow one orbit")
-    if redraw:
+    if kind.redraw:
         barred |= dict.fromkeys(TIMING[1:4], "needs fixed delays, and these are redrawn every cycle")
     else:
         barred |= dict.fromkeys(
             ("drift", *OF_TIMES, *OF_LINES), "needs redrawn delays; pass redraw=True, or use lyapunov"
         )
-    if not line:
+    if not kind.line:
         barred |= dict.fromkeys(
             OF_LINES, "needs a production line; build one with line, or give it with --line"
         )
-    if timetable:
+    if kind.timetable:
         barred["cycletimes"] = "is not defined with a timetable; punctuality tells of each cell"
     else:
         barred["lateness"] = "needs a timetable; pass timetable= and every= to lyapunov"
-    if tokens:
+    if kind.tokens:
         barred |= dict.fromkeys(
             TIMING[1:4], "is not defined where arcs carry tokens; ask for cycletime or cycletimes"
         )
-    if clocked:
+    if kind.clocked:
         barred |= dict.fromkeys(TIMING, "needs cells that wait for each other, and in this scheme none does")
-    if not rule:
+    if not kind.rule:
         barred |= dict.fromkeys(AUTOMATON, "needs an automaton; pass rule=")
-    if not timed:
+    if not kind.timed:
         barred[AT_TIME] = "needs an automaton and a real time; pass rule= and time="
     return barred
 
 
-def _checked(asked: list[str], barred: Mapping[str, str], redraw: bool, timed: bool) -> tuple[str, ...]:
+def _checked(asked: list[str], kind: Kind) -> tuple[str, ...]:
+    barred = _barred(kind)
     names = {one_of("measure", name, ALL) for name in asked}
     for name in sorted(names & barred.keys()):
         raise ValueError(f"the measure {name!r} {barred[name]}")
     # With lateness, the cycletime tells whether the timetable can be kept, and on a line whether it keeps up.
     if names & {"cycletime", "cycletimes", "drift", "lateness", *OF_LINES}:
-        names |= {"cycletime", "drift"} if redraw else {"cycletime"}
-    return tuple(name for name in ALL if name in names or (timed and name == AT_TIME))
+        names |= {"cycletime", "drift"} if kind.redraw else {"cycletime"}
+    return tuple(name for name in ALL if name in names or (kind.timed and name == AT_TIME))
 
 
 def columns(measures: Iterable[str]) -> dict[str, np.dtype]:

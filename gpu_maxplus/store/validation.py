@@ -26,8 +26,7 @@ def _is_valid(experiment: Experiment) -> bool:
     model, names = experiment.model, experiment.measures.names
     graph, mode, automaton = model.graph, model.mode, model.automaton
     moment = automaton and automaton.moment
-    allowed = measures.choose(
-        names,
+    kind = measures.Kind(
         rule=bool(automaton),
         ranked=model.ranks is not None,
         redraw=mode.redraws,
@@ -37,6 +36,7 @@ def _is_valid(experiment: Experiment) -> bool:
         timetable=model.timetable is not None,
         line=graph.flow is not None,
     )
+    allowed = measures.choose(names, kind)
     needs_inputs = bool(automaton) or (mode.redraws and not (graph.weighted or model.timetable))
     return bool(
         _graph_is_valid(graph, needs_inputs)

@@ -1,31 +1,23 @@
 """From a Frame to the system that it holds: a list of arcs, a line or a project."""
 
-import re
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from decimal import Decimal
-from itertools import chain
 
 import numpy as np
 
 from ...applications.headings import TIMES
 from ...model.systems.arcs import Account, Arcs, present
 from . import roles, stations
-from .coded import Coded, numbered
-from .frame import Entries, Frame
+from .cells import cells_in
+from .frame import Frame
 from .headings import explained, place_of
 from .machines import read_machines
-from .messages import FormatError, add_warning, at, in_words, warn_of_twins
+from .messages import FormatError, add_warning, at, in_words
 from .options import ReadOptions
 from .tasks import read_tasks
 from .times import Times
-from .values import MISSING, as_text, transit_times
-
-# A whole number written as a float: 2.0, as pandas writes it in a column that has had a gap, or 1e+05, as R and NumPy
-# do
-_WHOLE = re.compile(r"\d{1,18}[.,]0*|\d(\.\d{1,20})?e\+[01]\d")
-_SEVERAL = re.compile(r"\s*(?:[,;&+|]|\band\b)\s*")
+from .values import as_text, transit_times
 
 
 def system_in(frame: Frame, reading: ReadOptions) -> Arcs:
@@ -76,7 +68,7 @@ def _edges(frame: Frame, reading: ReadOptions) -> Arcs:
     if not frame.rows and frame.nodes is None:
         raise FormatError(None, "the edge list has no arcs")
     found = roles.assign(frame, reading)
-    names, sources, targets = _cells(frame, found["source"], found["target"])
+    names, sources, targets = cells_in(frame, found["source"], found["target"])
     times = Times(frame, [found["weight"]], reading) if "weight" in found else None
     weights = _weights(frame, found, times) if times else np.zeros(frame.rows)
     tokens = _tokens(frame, found["tokens"], present(weights), reading) if "tokens" in found else None
@@ -114,69 +106,6 @@ def _others(frame: Frame, found: roles.Roles) -> dict[str, np.ndarray] | None:
         else np.fromiter(map(as_text, column), object, frame.rows)
         for heading, column in columns.items()
     } or None
-
-
-def _cells(frame: Frame, source: int, target: int) -> tuple[list[Hashable], np.ndarray, np.ndarray]:
-    """The cells' names, and each arc's ends by number."""
-    used, which = numbered(_interleaved(frame.columns[source], frame.columns[target]))
-    met = used if frame.nodes is None else frame.nodes
-    if frame.nodes is None and any(name is None or name == "" or name != name for name in met):
-        row = int((frame.blanks(source) | frame.blanks(target)).argmax())
-        raise FormatError(
-            frame.place(row), "an arc needs both its ends; fill in the missing one, or remove the row"
-        )
-    are_words = {*map(type, used)} == {str} and all(
-        map(str.isalnum, used)
-    )  # as most are, which is quick to see
-    spelling = {} if are_words or frame.nodes is not None else _spellings(used)
-    spelt = [spelling.get(name, name) for name in met] if spelling else met
-    names = list(map(as_text, dict.fromkeys(spelt) if spelling else spelt))
-    texts = [name for name in names if isinstance(name, str) and not name.isdecimal()]
-    if frame.nodes is None and not texts and {*map(type, names)} <= {str, int}:
-        is_short = max(map(len, map(str, names)), default=0) < 19
-        names.sort(key=int if is_short else Decimal)  # type: ignore[arg-type]  # each is a whole number or its text
-    warn_of_twins(texts)
-    if frame.nodes is None:
-        _question([text for text in texts if not text.isalnum() or text.lower() in MISSING], set(names))
-    if names != used:
-        number = dict(zip(names, range(len(names))))
-        which = np.array([number[spelling.get(name, name)] for name in used], np.int64)[which]
-    sources, targets = which.reshape(-1, 2).T.copy()
-    return names, sources, targets
-
-
-def _interleaved(one: Entries, other: Entries) -> Iterable[Hashable]:
-    if isinstance(one, Coded) and isinstance(other, Coded):
-        return Coded.joined([one, other], np.arange(2 * len(one)).reshape(2, -1).T.ravel())
-    return chain.from_iterable(zip(*(c.tolist() if isinstance(c, np.ndarray) else c for c in (one, other))))
-
-
-def _spellings(names: list[Hashable]) -> dict[Hashable, Hashable]:
-    """The names that stand for another cell, each with that cell.
-
-    A whole number written as a float stands for that number, if all names are numbers or one is that number.
-    """
-    whole: dict[Hashable, Hashable] = {}
-    for name in names:
-        if isinstance(name, float) and name.is_integer():
-            whole[name] = int(name)
-        elif isinstance(name, str) and not name.isalnum() and _WHOLE.fullmatch(name):
-            value = Decimal(name.replace(",", "."))
-            whole |= {name: str(int(value))} if value == int(value) else {}
-    numeric = bool(whole) and all(name in whole or str(name).isdecimal() for name in names)
-    known = set(names) if whole else set()
-    return {name: cell for name, cell in whole.items() if numeric or cell in known}
-
-
-def _question(texts: list[str], names: set[Hashable]) -> None:
-    for text in texts:
-        parts = _SEVERAL.split(text)
-        if text.lower() in MISSING:
-            add_warning(
-                f"{text!r} is read as a cell's name; if it marks a missing one, fill that in or remove the row"
-            )
-        elif len(parts) > 1 and names.issuperset(parts):
-            add_warning(f"{text!r} is read as one cell; if it lists several, give each arc a row of its own")
 
 
 def _weights(frame: Frame, found: roles.Roles, times: Times) -> np.ndarray:

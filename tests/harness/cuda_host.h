@@ -84,7 +84,8 @@ void atomicMax(T* at, T value) {
     for (T held = __atomic_load_n(at, __ATOMIC_RELAXED); held < value;) held = atomicCAS(at, held, value);
 }
 
-#define EXPORT(kernel)                                                                                  \
-    extern "C" void launch_##kernel(const void* bytes, int grid, int block, int at_once) {              \
+#define VISIBLE extern "C" __attribute__((visibility("default")))
+#define EXPORT(kernel)                                                                                 \
+    VISIBLE void launch_##kernel(const void* bytes, int grid, int block, int at_once) {                \
         harness::launch([](const void* v) { harness::call(kernel, v); }, bytes, grid, block, at_once); \
     }

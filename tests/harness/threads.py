@@ -43,7 +43,8 @@ WORK_BUDGET = 20_000
 def _library(source, sanitizer):
     kernels = set(re.findall(r"KERNEL (?:\w+ )?(\w+)\(", source)) - {"enter_block"}
     text = Path(__file__).with_name("cuda_host.h").read_text() + source
-    flags = ["-std=c++17", "-O0", "-fPIC", "-shared", "-w", "-Wl,-Bsymbolic", "-ffp-contract=off"]
+    # Symbols are hidden, or GCC would give all libraries one copy of a kernel's shared memory, whatever its size.
+    flags = ["-std=c++17", "-O0", "-fPIC", "-shared", "-w", "-fvisibility=hidden", "-ffp-contract=off"]
     command = (*compiler.find_compiler(), *flags, *SANITIZERS[sanitizer])
     return ctypes.CDLL(
         str(compiler.build(text + "".join(f"\nEXPORT({name})" for name in sorted(kernels)), command))

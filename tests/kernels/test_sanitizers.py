@@ -82,6 +82,11 @@ def test_bounds_and_overflow(compiler, way):
 
 
 @pytest.mark.slow
+def test_a_wide_program_after_a_narrow_one_has_shared_memory_of_its_own(compiler):
+    sanitised("address", threads.Job("alone", "line, drifting apart"))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("sanitizer", ["thread", "address"])
 def test_points_that_share_a_launch_keep_to_their_own_memory(compiler, sanitizer):
     sanitised(sanitizer, "alone:sweeps", "block:sweeps")

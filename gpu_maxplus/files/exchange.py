@@ -36,11 +36,10 @@ def _ends(rows: list[list[Field]], place: int, nodes: int) -> np.ndarray:
 
 def is_d(file: File) -> bool:
     first = next((text for text in file.head.split("\n") if not re.match(r"\s*c(\s|$)", text)), "")
+    if not re.fullmatch(r"\s*p\s+\S+\s+\d+\s+\d+\s*", first):
+        return False
     last = file.text.rstrip().rpartition("\n")[2]
-    return bool(
-        re.fullmatch(r"\s*p\s+\S+\s+\d+\s+\d+\s*", first)
-        and re.fullmatch(r"\s*a(\s+\d+){2}(\s+\S+){1,2}", last)
-    )
+    return bool(re.fullmatch(r"\s*a(\s+\d+){2}(\s+\S+){1,2}", last))
 
 
 def is_matrix_market(file: File) -> bool:

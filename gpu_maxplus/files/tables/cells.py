@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable
 from decimal import Decimal
-from itertools import chain, filterfalse
+from itertools import chain
 
 import numpy as np
 
@@ -25,11 +25,10 @@ def cells_in(frame: Frame, source: int, target: int) -> tuple[list[Hashable], np
         names = list(map(as_text, frame.nodes))
         warn_of_twins(_texts(names))
     elif {*map(type, used)} == {str} and all(map(str.isalnum, used)):  # most lists, which need fewer checks
-        texts = list(filterfalse(str.isdecimal, used))
-        names = used if texts else _by_value(used)
-        warn_of_twins(texts)
-        if not MISSING.isdisjoint(map(str.lower, texts)):
-            _question(texts, names)
+        names = _by_value(used) if all(map(str.isdecimal, used)) else used
+        words = list(filter(str.isalpha, used))
+        warn_of_twins(words)
+        _question(words, words)
     else:
         _check_ends(frame, source, target, used)
         spelling = _spellings(used)
@@ -88,7 +87,7 @@ def _spellings(names: list[Hashable]) -> dict[Hashable, Hashable]:
     return {name: cell for name, cell in whole.items() if numeric or cell in known}
 
 
-def _question(texts: list[str], names: list[Hashable]) -> None:
+def _question(texts: list[str], names: Iterable[Hashable]) -> None:
     """Warns of names that may be marks for a missing cell, or lists of several."""
     known = set(names)
     for text in texts:

@@ -31,7 +31,9 @@ struct Passage : Observer {
     // The times inside in one half: the sum of its times of leaving, less that of its times of entering
     static INLINE double inside(const Run& run, int half, int lane) {
         const Rows<> sums = run.rows(run.observers.passage.sums_at);
-        auto difference = [&](int row) { return i64(get(sums[4 * half + 2 + row], lane)) - get(sums[4 * half + row], lane); };
+        auto difference = [&](int row) {
+            return i64(get(sums[4 * half + 2 + row], lane)) - get(sums[4 * half + row], lane);
+        };
         const i64 low = difference(0), high = difference(1) + (low >> Sums::LOW_BITS);
         return double(high) * (1 << Sums::LOW_BITS) + double(low & ((1 << Sums::LOW_BITS) - 1));
     }
@@ -53,15 +55,37 @@ struct Passage : Observer {
         if (own.wip) own.wip[slot] = per_tick(one, other);
     }
 
-    // The two cells may be updated by different threads, so each has its own sum. Their times have the same base.
-    INLINE auto on_update(const Run& run, i64 k) const {
-        const PassageParameters& own = run.observers.passage;
-        const Sums sums{run.rows(own.sums_at)};
-        const bool measured = run.measures(k);
-        const int entry = measured ? own.entry : -1, exit = measured ? own.exit : -1, half = k > marked(run, 1);
-        return [=](auto i, Lane time, Lane, auto&&) {
+    // Adds a cycle's times of entering and of leaving to the sums of its half. They have the same base.
+    struct Adder {
+        Sums sums;
+        int entry, exit;  // the two cells, or -1 if the cycle does not count
+        int half;
+        mutable Lane entered, left;
+
+        template <class Cell, class Inputs>
+        INLINE void operator()(Cell i, Lane time, Lane, Inputs&&) const {
+#if UNROLLED
+            // A GPU would issue the sums' instructions at every cell. So the two times wait for the cycle's last.
+            if constexpr (WARP > 1) {
+                entered = i == entry ? time : entered;
+                left = i == exit ? time : left;
+                if (i != cell_in(At<CELL_CAPACITY - 1>{}) || entry < 0) return;
+                sums.add(2 * half, entered);
+                sums.add(2 * half + 1, left);
+                return;
+            }
+#endif
+            // The two cells may be updated by different threads, so each adds to its own sum.
             if (i == entry) sums.add(2 * half, time);
             if (i == exit) sums.add(2 * half + 1, time);
-        };
+        }
+    };
+
+    INLINE Adder on_update(const Run& run, i64 k) const {
+        const PassageParameters& own = run.observers.passage;
+        const Sums sums{run.rows(own.sums_at)};
+        const bool counts = run.measures(k) && (own.lead_time || own.wip);
+        const int entry = counts ? own.entry : -1, exit = counts ? own.exit : -1, half = k > marked(run, 1);
+        return {sums, entry, exit, half, Lane{}, Lane{}};
     }
 };

@@ -141,7 +141,8 @@ def _activities(file: File, events: dict[str, str] | None, events_name: str) -> 
     for row in rows:
         if len(row.fields) <= LOWER or not all(row.fields[: LOWER + 1]):
             raise FormatError(
-                row.line, f"an activity needs these fields: {', '.join(ACTIVITIES[: LOWER + 1])}"
+                row.line,
+                f"an activity needs these fields, with semicolons between them: {'; '.join(ACTIVITIES[: LOWER + 1])}",
             )
         if events is not None and not events.keys() >= {*row.fields[2:4]}:
             raise FormatError(row.line, f"this activity has an event that {events_name} lacks")

@@ -183,7 +183,7 @@ def _read(path_or_table: Path | System, reading: ReadOptions) -> Arcs:
         path = pathlib.Path(path_or_table).expanduser()
         file = File(lintim.activities_in(path) if path.is_dir() else path_or_table)
         if not asked:
-            found = format_of(file)
+            found = "lintim" if path.is_dir() else format_of(file)
         elif asked in stations.HEADINGS:
             found = holding_table(file)
         else:  # a kind of table that is asked for may still lie in a workbook

@@ -289,3 +289,19 @@ def test_delays_on_drives_and_lateness_by_passengers(data_set):
     drives = arcs[arcs.type == "drive"]
     assert np.average(gm.punctuality(runs).lateness[drives.target], weights=drives.passengers) == 2
     assert gm.propagate(system, {1: 9}).sel(cycle=1, cell="2: line 4 reaches stop 8") == 4
+
+
+@pytest.mark.parametrize("mark", [",", "\t"])
+def test_a_data_set_is_never_read_as_a_plain_edge_list(tmp_path, mark):
+    rows = [
+        "activity_index;type;from_event;to_event;lower_bound;upper_bound",
+        "1;drive;1;2;21;25",
+        "2;wait;2;1;4;9",
+    ]
+    (tmp_path / "Timetable.csv").write_text("1;0\n2;22\n")
+    (tmp_path / "Config.csv").write_text("period_length;30\n")
+    (tmp_path / "Activities.csv").write_text("\n".join(rows[1:]))
+    assert gm.analyse(gm.read_system(tmp_path)).cycletime == 25
+    (tmp_path / "Activities.csv").write_text("\n".join(rows).replace(";", mark))
+    with pytest.raises(ValueError, match="with semicolons between them"):
+        gm.read_system(tmp_path)

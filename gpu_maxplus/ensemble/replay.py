@@ -32,8 +32,9 @@ from .workers import Workers, workers_for
 if TYPE_CHECKING:
     import pandas as pd
 
-# The attribute of a table of arcs whose first rows are machines or tasks. It holds their word, names and links.
-STATIONS = "stations"
+# The attributes of a table of arcs whose first rows are machines or tasks
+STATIONS = "stations"  # their word and their names
+LINKS = "links"  # which of them follow which
 MOST_BYTES = 2**26  # the most bytes of observers' columns for the members that are run at once
 
 
@@ -126,7 +127,13 @@ class Selection:
 
         axes = list(self.labels[0])
         keys = [tuple(row.values()) for row in self.labels]
-        return with_warnings(pd.concat(tables, keys=keys, names=axes) if axes else tables[0], self.warnings)
+        table = pd.concat(tables, keys=keys, names=axes) if axes else tables[0]
+        table.attrs = {
+            key: value
+            for key, value in tables[0].attrs.items()
+            if all(own.attrs.get(key) == value for own in tables)
+        }
+        return with_warnings(table, self.warnings)
 
 
 def _on_one_network(e: Experiment, members: Members) -> Experiment:
@@ -198,7 +205,8 @@ def arc_table(model: Model, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     ends = {"source": names[sources[order]], "target": names[targets[order]]}
     table = pd.DataFrame(ends | {name: column[order] for name, column in columns.items()})
     if net.station_names:  # so that pictures and the command line can speak of those
-        table.attrs[STATIONS] = net.station_word, net.station_names, net.station_links
+        table.attrs[STATIONS] = net.station_word, net.station_names
+        table.attrs[LINKS] = net.station_links
     return (table if net.closed is None else table.set_axis(net.arc_numbers[order])).rename_axis("arc")
 
 
@@ -206,6 +214,6 @@ def by_station(table: pd.DataFrame) -> pd.DataFrame | None:
     """The rows of a table of arcs that are machines or tasks, under their names. None if it has no such rows."""
     if STATIONS not in table.attrs:
         return None
-    word, names, _ = table.attrs[STATIONS]
+    word, names = table.attrs[STATIONS]
     rows = table[table.index.get_level_values("arc") < len(names)].drop(columns=["source", "target"])
     return rows.rename(index=dict(enumerate(names)), level="arc").rename_axis(index={"arc": word})

@@ -13,7 +13,7 @@ from ..algebra.analysis import Analysis, critical_stations, system_of
 from ..display import show
 from ..drawing import GREY, ORANGE, VERMILION, arrow, axes, inches, loop, one_point, shortened, title
 from ..ensemble import criticality as counting
-from ..ensemble.replay import STATIONS
+from ..ensemble.replay import LINKS, STATIONS
 from ..interface import public
 from ..model.options.declarations import Weighted
 from ..model.systems.networks import Network, graph_of
@@ -209,7 +209,8 @@ def criticality(runs: Runs | pd.DataFrame, ax: Axes | None = None) -> Axes:
     def colour(share: float) -> str:
         return colors.to_hex(scale(share / top))
 
-    ax = _draw_stations(ax, table, colour) if STATIONS in table.attrs else _draw_arcs(ax, table, top, colour)
+    has_stations = table.attrs.keys() >= {STATIONS, LINKS}
+    ax = _draw_stations(ax, table, colour) if has_stations else _draw_arcs(ax, table, top, colour)
     key = ScalarMappable(colors.Normalize(0, 100 * top), scale)
     ax.figure.colorbar(key, ax=ax, shrink=0.6, label="criticality in %")
     return ax
@@ -220,13 +221,13 @@ def _per_cent(share: float) -> str:
 
 
 def _draw_stations(ax: Axes | None, table: pd.DataFrame, colour: Callable[[float], str]) -> Axes:
-    _, names, links = table.attrs[STATIONS]
+    _, names = table.attrs[STATIONS]
     shares = table["share"].reindex(range(len(names)), fill_value=0)
     boxes = [
         stations.Box(name, _per_cent(share), colour(share) if share > 0 else None)
         for name, share in zip(names, shares)
     ]
-    return stations.draw(ax, boxes, links)
+    return stations.draw(ax, boxes, table.attrs[LINKS])
 
 
 def _draw_arcs(ax: Axes | None, table: pd.DataFrame, top: float, colour: Callable[[float], str]) -> Axes:

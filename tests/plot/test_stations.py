@@ -61,3 +61,11 @@ def test_boxes_stand_apart_and_after_their_predecessors(seed):
 def test_many_tasks_are_dots():
     ax = gm.plot.timing_graph(gm.project({task: (1, [task // 2] if task else []) for task in range(300)}))
     assert not ax.texts and len(ax.collections[-1].get_offsets()) == 300
+
+
+def test_a_sweep_over_other_links_still_names_the_tasks():
+    plans = {"series": gm.project({"a": 2, "b": (1, ["a"])}), "parallel": gm.project({"a": 2, "b": 1})}
+    runs = gm.sweep(plans, members=2, backend="numpy")
+    ax = gm.plot.critical_arcs(gm.criticality(runs).loc["series"])
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b"]
+    assert list(boxes(gm.plot.criticality(runs.sel(system="parallel")))) == ["a\n100%", "b\n0%"]

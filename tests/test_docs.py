@@ -16,12 +16,13 @@ from nbclient import NotebookClient
 import gpu_maxplus as gm
 
 from . import manual
-from .conftest import need
+from .conftest import need, slow_but
 
 ROOT = manual.ROOT
+QUICK_PAGES = [page for page in manual.PAGES if page.parent.name != "guides"]
 
 
-@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", slow_but(QUICK_PAGES, manual.PAGES), ids=lambda page: page.name)
 def test_page(page):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         linked = page.parent / (target or page.name)

@@ -13,7 +13,7 @@ import pytest
 
 import gpu_maxplus as gm
 
-from .conftest import need
+from .conftest import need, slow_but
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
@@ -103,7 +103,7 @@ def install(tmp_path, source):
     return target
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", slow_but(["wheel"], ["wheel", "git"]))
 def test_an_installed_copy_finds_its_kernels(compiler, tmp_path, source):
     target = install(tmp_path, source)
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}}

@@ -14,7 +14,7 @@ import xarray as xr
 import gpu_maxplus as gm
 
 from . import released_applications as calls
-from .conftest import need
+from .conftest import need, slow_but
 from .released import EXTENDED, STORED, fingerprints
 
 DATA = Path(__file__).with_name("data")
@@ -73,7 +73,9 @@ def test_a_store_opens_verifies_and_extends(recorded, tmp_path, name):
         assert runs.attrs["gpu_maxplus_format"] == 3
 
 
-@pytest.mark.parametrize("name", ["machines", "project", "lintim", "dataflow, redrawn", "rings"])
+@pytest.mark.parametrize(
+    "name", slow_but(["machines", "project"], ["machines", "project", "lintim", "dataflow, redrawn", "rings"])
+)
 def test_the_kernels_give_the_same_members(recorded, kernels, name):
     runs = calls.run(name, EXTENDED, recorded / "inputs", backend=kernels)
     assert fingerprints(runs) == RECORDED["seeded"][name]

@@ -9,6 +9,7 @@ import gpu_maxplus as gm
 from gpu_maxplus.outputs import measures
 
 from .. import brute
+from ..conftest import slow_but
 
 PAPER = ["0000100000", "0001110000", "0010101000", "0110101100", "1000100010", "1101110110"]
 FOUR_CELLS = gm.Network.from_adjacency(
@@ -215,10 +216,12 @@ def test_a_member_without_a_window_is_flagged(host):
     assert set(runs.status.values) == {0, 8} and np.array_equal(np.isnan(runs.density), runs.status == 8)
 
 
-@pytest.mark.parametrize(
-    ("cells", "neighbours", "rule"), [(1, 1, 1), (2, 2, 9), (64, 2, 6), (65, 5, 0x1E2D4B87), (128, 4, 0x9A6C)]
-)
-def test_packed_rings_at_word_boundaries(compiler, cells, neighbours, rule):
+RINGS = [(65, 5, 0x1E2D4B87), (1, 1, 1), (2, 2, 9), (64, 2, 6), (128, 4, 0x9A6C)]
+
+
+@pytest.mark.parametrize("ring", slow_but(RINGS[:1], RINGS), ids=str)
+def test_packed_rings_at_word_boundaries(compiler, ring):
+    cells, neighbours, rule = ring
     options = {
         "rule": rule,
         "members": 20,

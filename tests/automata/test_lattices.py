@@ -32,7 +32,7 @@ LATTICES = {
 }
 
 
-@pytest.mark.parametrize("name", slow_but(list(LATTICES)[:2], LATTICES))
+@pytest.mark.parametrize("name", slow_but(list(LATTICES)[:1], LATTICES))
 def test_whole_words_follow_the_rule(kernels, name):
     networks, rule = LATTICES[name]
     options = {

@@ -20,6 +20,7 @@ from gpu_maxplus.outputs.observers.path import Path, tracing_of
 from gpu_maxplus.outputs.observers.waits import Waits
 
 from .. import cases
+from ..conftest import slow_but
 
 NUMPY = backends.choose("numpy")
 
@@ -33,7 +34,7 @@ def reference(name, members):
     return cases.observed(name, members, NUMPY)
 
 
-@pytest.mark.parametrize("name", cases.OBSERVED)
+@pytest.mark.parametrize("name", slow_but(["line", "timetable"], cases.OBSERVED))
 def test_kernels_equal_the_reference(kernels, name):
     assert first_difference(cases.observed(name, 37, backends.choose(kernels)), reference(name, 37)) is None
     assert all(column.any() for column in reference(name, 37).values())

@@ -72,7 +72,7 @@ def test_generic_programs(kernels, name):
             assert first_difference(*found) is None
 
 
-@pytest.mark.parametrize("name", cases.COUNTED)
+@pytest.mark.parametrize("name", slow_but(["paper", "project"], cases.COUNTED))
 def test_counts_of_critical_arcs(kernels, name):
     assert cases.criticality(name, 203, kernels).equals(cases.criticality(name, 203, "numpy"))
 

@@ -19,6 +19,7 @@ distributed = pytest.importorskip("distributed")
 
 
 @pytest.mark.filterwarnings("error:the Dask cluster has no workers")  # or the test would wait for ever
+@pytest.mark.slow
 def test_a_cluster_gives_the_single_process_results(compiler, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(layout, "MOST_BATCH", 1024)
     batch_size = workers.Cluster.batch_size

@@ -20,6 +20,7 @@ def test_exact_values(host, tau, exact):
 
 
 @pytest.mark.parametrize(("tau", "exact"), KNOWN)
+@pytest.mark.slow
 def test_intervals_cover_as_often_as_they_claim(tau, exact):
     runs = gm.lyapunov(gm.complete(2), 0, tau, 1600 * 8, 40, backend="numpy")
     rows = [gm.summary(runs.isel(member=slice(at, at + 8)), 0.9).iloc[0] for at in range(0, 1600 * 8, 8)]

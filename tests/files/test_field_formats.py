@@ -10,6 +10,8 @@ import pytest
 import gpu_maxplus as gm
 from gpu_maxplus.cli import main
 
+from ..conftest import slow_but
+
 pytestmark = pytest.mark.filterwarnings(
     "error", "ignore::gpu_maxplus.ConvergenceWarning", "ignore::gpu_maxplus.ModelWarning"
 )
@@ -61,7 +63,7 @@ def played(times, channels, firings):
     return first
 
 
-@pytest.mark.parametrize("serial", ["abc", "b", ""])
+@pytest.mark.parametrize("serial", slow_but([""], ["abc", "b", ""]))
 def test_dataflow_against_moving_its_tokens(write, serial):
     """The actors in `serial` have channels to themselves."""
     rng, deadlocks = np.random.default_rng(0), 0

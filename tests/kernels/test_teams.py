@@ -27,7 +27,7 @@ def same_as_numpy(name, members, backend):
     xr.testing.assert_equal(cases.run(name, members, backend), cases.run(name, members, "numpy"))
 
 
-@pytest.mark.parametrize("name", slow_but([*QUICK, "tokens", "reducible", "redrawn"], PAUSING))
+@pytest.mark.parametrize("name", slow_but(["uneven, 64-bit", "tokens", "redrawn"], PAUSING))
 def test_lone_threads_resume(kernels, tune, name):
     tune(kernels, work_budget=TINY_BUDGET, teams=False)
     same_as_numpy(name, 19, kernels)

@@ -159,6 +159,7 @@ def test_tasks_with_their_own_times_are_correlated_and_share_a_risk():
     assert np.allclose(gm.draws(at_risk).weight[:, :2].mean("member"), [15, 30], 0.02)
 
 
+@pytest.mark.slow
 def test_slow_spells_cost_a_line_throughput_and_its_reports_see_them(host):
     def runs(memory):
         line = gm.line([gm.correlated("exponential(1)", cycles=memory)] * 2, 2)

@@ -16,6 +16,7 @@ from gpu_maxplus.cli import main
 from gpu_maxplus.experiments.describe import describe
 
 from .. import cases
+from ..conftest import slow_but
 
 FEW = {"members": 40, "backend": "numpy"}
 ROADS = nx.DiGraph(
@@ -128,7 +129,7 @@ def test_its_text_works_in_python_in_a_sweep_and_on_the_command_line(capsys):
     assert f"{float(expected.cycletime.mean()):.4f}"[:-1] in json.dumps(json.loads(capsys.readouterr().out))
 
 
-@pytest.mark.parametrize("name", ["shared", "shared, redrawn"])
+@pytest.mark.parametrize("name", slow_but(["shared"], ["shared", "shared, redrawn"]))
 def test_reports_run_its_members_again(name, kernels):
     runs = gm.simulate(**cases.MODELS[name], **FEW)
     pd.testing.assert_frame_equal(gm.criticality(runs, backend=kernels), gm.criticality(runs))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Hashable, Sequence
-from graphlib import TopologicalSorter
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+from cpu_reference import paths
+from cpu_reference.graph import Digraph
 
 from ..drawing import GREY, arrow, axes, inches, shortened
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 COLUMN_INCHES, ROW_INCHES = 1.25, 0.75  # the space for a box at the full font size
 MOST_INCHES = 16
+BOX_WIDTH, BOX_HEIGHT = 0.72, 0.8  # as shares of a column and of a row
 MOST_ROUTED = 200  # of more stations, the links are straight lines
 FONT_SIZE, LEAST_FONT_SIZE = 9, 4  # below the least, a station is a dot with no name
 LUMINANCE = (0.3, 0.59, 0.11)  # of red, green and blue
@@ -45,7 +48,9 @@ def draw(ax: Axes | None, boxes: Sequence[Box], links: Sequence[tuple[int, int]]
     tall = ax.get_position(original=True).height * ax.figure.get_figheight()
     scale = min(1, inches(ax) / (COLUMN_INCHES * width), tall / (ROW_INCHES * height))
     has_names = FONT_SIZE * scale >= LEAST_FONT_SIZE
-    half = np.array([0.36 if has_names else 0, 0])  # a link runs level for this far on each side of a column
+    half = np.array(
+        [BOX_WIDTH / 2 if has_names else 0, 0]
+    )  # the offset from a box's centre to its right edge
     segments = [(at[node] - half, at[node] + half) for node in at if node[1] != columns[node[0]]]
     for start, end in steps:
         if has_names and end[1] == columns[end[0]]:
@@ -72,8 +77,10 @@ def _draw_box(ax: Axes, centre: np.ndarray, box: Box, scale: float) -> None:
     from matplotlib.patches import Rectangle
 
     fill = box.colour or "white"
-    corner = (centre[0] - 0.36, centre[1] - 0.4)
-    ax.add_patch(Rectangle(corner, 0.72, 0.8, facecolor=fill, edgecolor="black", linewidth=0.7 * scale))
+    corner = (centre[0] - BOX_WIDTH / 2, centre[1] - BOX_HEIGHT / 2)
+    ax.add_patch(
+        Rectangle(corner, BOX_WIDTH, BOX_HEIGHT, facecolor=fill, edgecolor="black", linewidth=0.7 * scale)
+    )
     name = textwrap.fill(shortened(str(box.name), 24), 13)
     ax.text(
         centre[0],
@@ -88,14 +95,10 @@ def _draw_box(ax: Axes, centre: np.ndarray, box: Box, scale: float) -> None:
 
 
 def _columns(count: int, links: Sequence[tuple[int, int]]) -> list[int]:
-    """Each station's column, which is the first after those of all its predecessors."""
-    predecessors: dict[int, list[int]] = {station: [] for station in range(count)}
-    for before, after in links:
-        predecessors[after].append(before)
-    columns = [0] * count
-    for station in TopologicalSorter(predecessors).static_order():
-        columns[station] = max((columns[before] + 1 for before in predecessors[station]), default=0)
-    return columns
+    """Longest-path layering: a station's column is the number of links on the longest path to it."""
+    sources, targets = np.array(sorted(links, key=lambda link: link[1]), np.int64).reshape(-1, 2).T
+    zeros = np.zeros_like(targets)
+    return paths.levels(Digraph(count, sources, targets, weights=zeros, tokens=zeros)).tolist()
 
 
 def _steps(columns: list[int], links: Sequence[tuple[int, int]]) -> list[tuple[Node, Node]]:

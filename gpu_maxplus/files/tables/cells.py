@@ -28,7 +28,8 @@ def cells_in(frame: Frame, source: int, target: int) -> tuple[list[Hashable], np
         names = _by_value(used) if all(map(str.isdecimal, used)) else used
         words = list(filter(str.isalpha, used))
         warn_of_twins(words)
-        _question(words, words)
+        for word in words:
+            _warn_if_missing_value(word)
     else:
         _check_ends(frame, source, target, used)
         spelling = _spellings(used)
@@ -37,7 +38,10 @@ def cells_in(frame: Frame, source: int, target: int) -> tuple[list[Hashable], np
         if not texts and {*map(type, names)} <= {str, int}:
             names = _by_value(names)
         warn_of_twins(texts)
-        _question(texts, names)
+        known = set(names)
+        for text in texts:
+            _warn_if_missing_value(text)
+            _warn_if_list(text, known)
     if names != used:
         number = dict(zip(names, range(len(names))))
         number |= {name: number[cell] for name, cell in spelling.items()}
@@ -87,14 +91,15 @@ def _spellings(names: list[Hashable]) -> dict[Hashable, Hashable]:
     return {name: cell for name, cell in whole.items() if numeric or cell in known}
 
 
-def _question(texts: list[str], names: Iterable[Hashable]) -> None:
-    """Warns of names that may be marks for a missing cell, or lists of several."""
-    known = set(names)
-    for text in texts:
-        parts = [text] if text.isalnum() else _SEVERAL.split(text)
-        if text.lower() in MISSING:
-            add_warning(
-                f"{text!r} is read as a cell's name; if it marks a missing one, fill that in or remove the row"
-            )
-        elif len(parts) > 1 and known.issuperset(parts):
-            add_warning(f"{text!r} is read as one cell; if it lists several, give each arc a row of its own")
+def _warn_if_missing_value(text: str) -> None:
+    if text.lower() in MISSING:
+        add_warning(
+            f"{text!r} is read as a cell's name; if it marks a missing one, fill that in or remove the row"
+        )
+
+
+def _warn_if_list(text: str, names: set[Hashable]) -> None:
+    """Warns of a name such as "a;b", whose parts are the names of other cells."""
+    parts = [text] if text.isalnum() else _SEVERAL.split(text)
+    if len(parts) > 1 and names.issuperset(parts):
+        add_warning(f"{text!r} is read as one cell; if it lists several, give each arc a row of its own")

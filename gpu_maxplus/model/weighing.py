@@ -4,7 +4,6 @@ Each part is read (`delays.reading`), W and the factor are multiplied exactly, o
 (`ticks.steps`), and then each part is rounded once (`delays.samplers`).
 """
 
-import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
@@ -15,9 +14,7 @@ from typing import Final, NamedTuple, TypeVar
 
 import numpy as np
 
-from cpu_reference import paths, terms
-from cpu_reference.graph import finite
-from cpu_reference.recurrence import Timetable
+from cpu_reference import terms
 from cpu_reference.samplers import Constants
 
 from ..errors import RangeError
@@ -27,21 +24,19 @@ from . import adjusting, leaders
 from .delays import compounds, reading, separately, shared
 from .delays.compounds import ReadProduct, RoundedProduct
 from .delays.distributions import Continuous
-from .delays.expressions import holds_expressions
 from .delays.from_scipy import is_distribution, shape_of
 from .delays.reading import DelayArray, holds_delays
 from .delays.samplers import InTicks, in_ticks
-from .items import BY_CELL, context_of, items_of, used
+from .items import items_of, used
 from .model import Model
-from .modes import Fixed, usual_max_steps
 from .options.declarations import ModelOptions, Usual
+from .products import read_compounds, with_products
+from .start_times import without_weights
 from .systems.arcs import WEIGHTS, Arcs
 from .systems.entrance import Entered
 from .systems.graph import EventGraph
-from .ticks import numbers
-from .ticks.exact import Ticks, as_fraction, as_resolution, check_range
-from .ticks.rounding import Rounding, range_error_context, to_ticks
-from .ticks.start import as_start
+from .ticks.exact import Ticks, as_resolution, check_range
+from .ticks.rounding import Rounding, range_error_context
 from .ticks.steps import FEWEST_STEPS, Precision, shared_step
 from .weights import Drawn, standard_terms
 
@@ -71,7 +66,7 @@ def weighed(
     graph, system = system.graph, leaders.without_negated(system)
     user_delays = delays_in(options, graph.weighted)
     step = as_resolution(options["resolution"])
-    products = _read_compounds(system, user_delays, bool(options["paired"]), bool(options["redraw"]))
+    products = read_compounds(system, user_delays, bool(options["paired"]), bool(options["redraw"]))
     parts, precision, indexes = _parts_in_ticks(system, user_delays, step, tick_limit, approximate, products)
     rounded = [
         RoundedProduct.of(name, each, precision, approximate)
@@ -87,7 +82,7 @@ def weighed(
         parts = {
             name: adjusting.multipliable(part) if name == WEIGHTS else part for name, part in parts.items()
         }
-    frame = partial(_without_weights, graph, options, precision, eps, scale_and_steps)
+    frame = partial(without_weights, graph, options, precision, eps, scale_and_steps)
     bare, rounding = remembered(frame, (precision, eps, scale_and_steps), graph, *timing)
 
     def summed() -> Drawn:
@@ -97,7 +92,7 @@ def weighed(
         summed, (bare.scale, graph.arcs_key, *parts, *indexes), *parts.values(), *indexes.values()
     )
     if rounded:
-        weights = _with_products(graph, weights, rounded, bare.scale)
+        weights = with_products(graph, weights, rounded, bare.scale)
         compounds.check_size(weights.terms)
     weights = leaders.following(
         graph, adjusting.adjusted(graph, weights, bare.scale, bool(options["paired"]))
@@ -126,70 +121,6 @@ def _warn_of_inner_delays(system: Entered, weights: Drawn) -> None:
             f"to each time: {np.count_nonzero(added):,} inner arcs get a delay too. Put it into the times themselves",
             ModelWarning,
         )
-
-
-def _without_weights(
-    graph: EventGraph,
-    options: ModelOptions,
-    precision: Precision,
-    eps: bool,
-    parts: Sequence[tuple[str, int, Fraction | None]],
-) -> tuple[Model, Rounding]:
-    """The model's start and its tick, which suits these parts of a weight: each a name, a scale and a resolution."""
-    scheduled, every = options["timetable"] is not None, _every(options, precision)
-    name = "timetable" if scheduled else "x0"
-    start = as_start(
-        options["timetable"] if scheduled else options["x0"], graph.cells, precision, eps or scheduled, name
-    )
-    scale = math.lcm(start.ticks.scale, every.scale, graph.token_scale, *(own for _, own, _ in parts))
-    resolutions: dict[str, Fraction | None] = {}
-    for part, _, resolution in parts:  # a sum has several under one name
-        resolutions[part] = max(filter(None, (resolution, resolutions.get(part))), default=None)
-    resolutions |= {name: start.ticks.resolution, "every": every.resolution}
-    x0 = start.ticks.at(scale)
-    model = Model(
-        graph,
-        Drawn(),
-        Fixed(usual_max_steps(graph.cells, False)),
-        _on_time(graph, x0) if scheduled else x0,
-        timetable=Timetable(x0, int(every.at(scale))) if scheduled else None,
-        scale=scale,
-        origin=start.origin,
-    )
-    return model, Rounding.of(resolutions, scale)
-
-
-def _every(options: ModelOptions, precision: Precision) -> Ticks:
-    """The period of a timetable, or 0 if there is none."""
-    if (options["timetable"] is None) != (options["every"] is None):
-        raise ValueError(
-            "timetable and every go together: each cell's time in the first cycle, and the time after which all repeats"
-        )
-    if options["every"] is None:
-        return Ticks(np.zeros((), np.int64))
-    if options["x0"] is not None:
-        raise ValueError("with a timetable, all before the start was on time; leave out x0")
-    every = as_fraction("every", options["every"])
-    if every <= 0:
-        raise ValueError(f"every must be positive, not {options['every']!r}")
-    period = numbers.read(
-        "every", options["every"] if isinstance(options["every"], float) else every
-    ).with_fractions()
-    return to_ticks("every", period, precision.for_size(float(every)), precision.tick_limit)
-
-
-def _on_time(graph: EventGraph, due: np.ndarray) -> np.ndarray:
-    """The start under a timetable. A cell with no time of its own has none before the start either.
-
-    If no cell with a time ever reaches it, it would then never go. So such a cell starts with the earliest.
-    """
-    timed = finite(due)
-    if not timed.any():
-        raise ValueError("the timetable gives no cell a time; -inf is for those that have none")
-    if timed.all():
-        return due
-    reached = timed | (paths.search_tree(graph.digraph(), np.flatnonzero(timed)) >= 0)
-    return np.where(reached, due, due[timed].min())
 
 
 def fixed_weights(graph: EventGraph, arcs: Arcs, resolution: Fraction | None, tick_limit: int) -> Ticks:
@@ -274,55 +205,6 @@ def _parts_in_ticks(
         for name, delay in delays.items()
     }
     return _Parts(parts | apart, precision, indexes)
-
-
-def _read_compounds(
-    system: Entered, user_delays: Mapping[str, object], is_paired: bool, has_cycles: bool
-) -> dict[str, list[ReadProduct]]:
-    """The products of each part that is built from several delays, or of every random one if the run is paired."""
-    graph, arcs = system
-
-    def read(name: str, delay: object) -> list[ReadProduct]:
-        return compounds.read(
-            name, delay, context_of(name, graph, is_paired, has_cycles), signed=name == WEIGHTS
-        )
-
-    wanted = [name for name, delay in user_delays.items() if is_paired or compounds.is_compound(name, delay)]
-    found = {name: read(name, user_delays[name]) for name in wanted if name != "factor"}
-    if arcs is not None:
-        factor = user_delays.get("factor", 1)
-        is_random = holds_delays(arcs.weights)
-        has_shared_factor = is_random and holds_expressions(factor)
-        if (
-            "factor" in wanted
-            or has_shared_factor
-            or (is_random and (is_paired or holds_expressions(arcs.weights)))
-        ):
-            factors = read("factor", factor)
-            found[WEIGHTS] = [own.times(other) for own in read(WEIGHTS, arcs.weights) for other in factors]
-    return found
-
-
-def _with_products(graph: EventGraph, plain: Drawn, products: Sequence[RoundedProduct], scale: int) -> Drawn:
-    """The weights with a term for each product, in the place of the empty terms that their options had."""
-    coverages = {term.name: term.coverage for term in plain.terms}
-
-    def term_of(product: RoundedProduct) -> terms.Term:
-        name = "own" if product.name == WEIGHTS else product.name
-        coverage = coverages.get(name, terms.Coverage.ALL)
-
-        def on_arcs(values: np.ndarray) -> np.ndarray:
-            values = values[graph.targets] if name in BY_CELL else values
-            if coverage == terms.Coverage.ALL:
-                return values
-            is_covered = (graph.fixed_sources == graph.targets) == (coverage == terms.Coverage.SELF_LOOPS)
-            return np.where(is_covered, values, 0)
-
-        return product.term(name, scale, coverage, on_arcs)
-
-    added = tuple(map(term_of, products))
-    replaced = {term.name for term in added}
-    return replace(plain, terms=(*(term for term in plain.terms if term.name not in replaced), *added))
 
 
 def _read(

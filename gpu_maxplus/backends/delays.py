@@ -28,7 +28,7 @@ _NO_SAMPLER = dict.fromkeys(("method", "low", "count", "step", "span", "reject",
 
 
 class _Factor(IntEnum):
-    """Whether a term multiplies the one before it, and how. The kernels' times_factor has the same numbers."""
+    """The kind of multiplication by which a term scales the previous term. The kernels use the same values."""
 
     NO = 0
     EXACT = 1

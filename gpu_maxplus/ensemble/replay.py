@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # The attributes of a table of arcs whose first rows are machines or tasks
-STATIONS = "stations"  # their word and their names
-LINKS = "links"  # which of them follow which
+STATIONS = "stations"  # ("machine" or "task", the names)
+LINKS = "links"  # the precedence links (predecessor, successor)
 MOST_BYTES = 2**26  # the most bytes of observers' columns for the members that are run at once
 
 

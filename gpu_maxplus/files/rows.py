@@ -125,7 +125,8 @@ def _delimiter(lines: list[Line]) -> str:
     def usual(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, text)) for text in sample) > len(sample)
 
-    # Semicolons may instead part a list of tasks within a field. Then no heading has one, and all rows another mark.
+    # A semicolon is a list separator within a field, as in a;b, if the headings have none and every row has another
+    # delimiter.
     is_headed = not re.search(r"\d", bare[0])
     has_columns = ";" not in bare[0] and any(
         all(text.count(mark) >= max(bare[0].count(mark), 2) for text in [bare[0], *sample]) for mark in ",\t|"

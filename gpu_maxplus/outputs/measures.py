@@ -24,7 +24,7 @@ AT_TIME = "density_at"
 OF_TIMES = ("finish", "lateness")
 OF_LINES = ("throughput", "lead_time", "wip")
 ALL = (*OF_TIMES, *OF_LINES, *TIMING, "drift", *AUTOMATON, AT_TIME)
-IN_TIME = (*OF_TIMES, "lead_time", "cycletime", "cycletimes", "drift")  # these have the system's unit
+IN_TIME = (*OF_TIMES, "lead_time", "cycletime", "cycletimes", "drift")  # measures with a unit of time
 PER_CELL = ("cycletimes",)
 SUMMARISED = tuple(name for name in ALL if name not in (*PER_CELL, "drift"))
 OTHER_NAMES = {"completion": "cycletime", "lead-time": "lead_time", "leadtime": "lead_time"}
@@ -41,7 +41,7 @@ def listed(measures: Measures) -> list[str]:
 
 
 class Kind(NamedTuple):
-    """What decides which measures a model has."""
+    """The features of a model that decide which measures it has."""
 
     rule: bool = False  # it runs an automaton
     ranked: bool = False  # its cells wait for only some of their inputs

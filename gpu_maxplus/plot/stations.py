@@ -1,4 +1,4 @@
-"""A line's machines or a project's tasks, from left to right in the order in which they follow each other."""
+"""A layered drawing of the precedence graph of a line's machines or a project's tasks."""
 
 from __future__ import annotations
 
@@ -20,20 +20,20 @@ if TYPE_CHECKING:
 COLUMN_INCHES, ROW_INCHES = 1.25, 0.75  # the space for a box at the full font size
 MOST_INCHES = 16
 BOX_WIDTH, BOX_HEIGHT = 0.72, 0.8  # as shares of a column and of a row
-MOST_ROUTED = 200  # of more stations, the links are straight lines
-FONT_SIZE, LEAST_FONT_SIZE = 9, 4  # below the least, a station is a dot with no name
-LUMINANCE = (0.3, 0.59, 0.11)  # of red, green and blue
-Node = tuple[int, int]  # a station and a column: its own, or a later one that its links pass through
+MOST_ROUTED = 200  # the most stations whose links are routed around the boxes; beyond it they are straight
+FONT_SIZE, LEAST_FONT_SIZE = 9, 4  # in points. Below the least size, stations are drawn as dots.
+LUMINANCE = (0.3, 0.59, 0.11)  # the weights of red, green and blue in a colour's brightness
+Node = tuple[int, int]  # (station, column). In a column after the station's own it is a dummy node on a link.
 
 
 class Box(NamedTuple):
     name: Hashable
-    value: str  # the line under the name
-    colour: str | None  # None if it is not marked
+    value: str  # the text under the name
+    colour: str | None  # the fill colour, or None for white
 
 
 def draw(ax: Axes | None, boxes: Sequence[Box], links: Sequence[tuple[int, int]]) -> Axes:
-    """Draws a box for each station, and an arrow for each link (before, after)."""
+    """Draws a box for each station, and an arrow for each link (predecessor, successor)."""
     from matplotlib.collections import LineCollection
 
     columns = _columns(len(boxes), links)
@@ -102,7 +102,7 @@ def _columns(count: int, links: Sequence[tuple[int, int]]) -> list[int]:
 
 
 def _steps(columns: list[int], links: Sequence[tuple[int, int]]) -> list[tuple[Node, Node]]:
-    """The links in steps of one column, so that none runs behind a box. Those from one station share their steps."""
+    """The links, split at dummy nodes into steps of one column. Links from one station share their dummy nodes."""
     steps: dict[tuple[Node, Node], None] = {}
     for before, after in links:
         passed = [(before, column) for column in range(columns[before], columns[after])]
@@ -111,7 +111,7 @@ def _steps(columns: list[int], links: Sequence[tuple[int, int]]) -> list[tuple[N
 
 
 def _places(columns: list[int], steps: list[tuple[Node, Node]]) -> dict[Node, np.ndarray]:
-    """Each node's column and row. A column is sorted by the mean row of its nodes' sources, so that few links cross."""
+    """Each node's position (column, row). Rows are ordered by the barycentre heuristic, to reduce crossings."""
     sources: dict[Node, list[Node]] = {node: [] for node in enumerate(columns)}
     for start, end in steps:
         sources.setdefault(end, []).append(start)

@@ -57,7 +57,7 @@ def project_layout(links: list[list[Link]]) -> tuple[Layout, list[Fraction | int
 
 
 def linked_tasks(count: int, sources: np.ndarray, targets: np.ndarray) -> list[tuple[int, int]]:
-    """The pairs of tasks (predecessor, successor) that the arcs of a project of `count` tasks link."""
+    """The precedence links (predecessor, successor) among `count` tasks, recovered from the project's arcs."""
     arcs = list(zip(sources[count:].tolist(), targets[count:].tolist()))
     completion = 2 * count
     held = {source: target - count for source, target in arcs if source > completion}

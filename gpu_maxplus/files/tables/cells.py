@@ -1,4 +1,4 @@
-"""The cells that a list of arcs names, and their numbers."""
+"""Numbers the cells of an edge list, and warns of doubtful names."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -18,13 +18,13 @@ _SEVERAL = re.compile(r"\s*(?:[,;&+|]|\band\b)\s*")
 
 
 def cells_in(frame: Frame, source: int, target: int) -> tuple[list[Hashable], np.ndarray, np.ndarray]:
-    """The cells' names, and each arc's ends by number."""
+    """The cells' names, and the cell numbers of each arc's source and target."""
     used, which = numbered(_interleaved(frame.columns[source], frame.columns[target]))
     spelling: dict[Hashable, Hashable] = {}
     if frame.nodes is not None:
         names = list(map(as_text, frame.nodes))
         warn_of_twins(_texts(names))
-    elif {*map(type, used)} == {str} and all(map(str.isalnum, used)):  # most lists, which need fewer checks
+    elif {*map(type, used)} == {str} and all(map(str.isalnum, used)):  # fast path: alphanumeric names
         names = _by_value(used) if all(map(str.isdecimal, used)) else used
         words = list(filter(str.isalpha, used))
         warn_of_twins(words)
@@ -55,7 +55,7 @@ def _texts(names: list[Hashable]) -> list[str]:
 
 
 def _by_value(names: list[Hashable]) -> list[Hashable]:
-    """Whole numbers or their texts, in order."""
+    """Names that are whole numbers or their texts, sorted by value."""
     is_short = max(map(len, map(str, names)), default=0) < 19
     return sorted(names, key=int if is_short else Decimal)  # type: ignore[arg-type]
 

@@ -55,17 +55,19 @@ struct Passage : Observer {
         if (own.wip) own.wip[slot] = per_tick(one, other);
     }
 
-    // Adds a cycle's times of entering and of leaving to the sums of its half. They have the same base.
+    // Accumulates a part's entry time and exit time, in the sums for its half of the measured cycles.
+    // Both times are relative to Run::base, which cancels in their difference.
     struct Adder {
         Sums sums;
-        int entry, exit;  // the two cells, or -1 if the cycle does not count
+        int entry, exit;  // the entry cell and the exit cell, or -1 if this cycle is not accumulated
         int half;
         mutable Lane entered, left;
 
         template <class Cell, class Inputs>
         INLINE void operator()(Cell i, Lane time, Lane, Inputs&&) const {
 #if UNROLLED
-            // A GPU would issue the sums' instructions at every cell. So the two times wait for the cycle's last.
+            // A GPU issues predicated instructions even if their condition is false. So both times are kept in
+            // registers, and are accumulated once, at the last cell of the cycle.
             if constexpr (WARP > 1) {
                 entered = i == entry ? time : entered;
                 left = i == exit ? time : left;
@@ -75,7 +77,7 @@ struct Passage : Observer {
                 return;
             }
 #endif
-            // The two cells may be updated by different threads, so each adds to its own sum.
+            // Different threads may update the entry cell and the exit cell, so each cell has its own sum.
             if (i == entry) sums.add(2 * half, time);
             if (i == exit) sums.add(2 * half + 1, time);
         }

@@ -76,7 +76,7 @@ class EventGraph:
 
     @property
     def station_links(self) -> list[tuple[int, int]]:
-        """The pairs of those stations (before, after) of which the second follows the first."""
+        """The precedence links (predecessor, successor) among its machines or tasks."""
         return []
 
     @property
